@@ -10,10 +10,10 @@ from functools import cache
 
 import torch
 
-from spike_turnover.config.burst_consolidation import BurstConsolidationConfig
-from spike_turnover.config.study import load_study_config
 from spike_turnover.studies.burst_consolidation import BurstCircuit
+from spike_turnover.studies.burst_consolidation.config import BurstConsolidationConfig
 from spike_turnover.studies.burst_consolidation.study import STUDY
+from spike_turnover.studies.config import load_study_config
 
 TARGET_MS = 1
 

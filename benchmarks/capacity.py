@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 import spike_turnover as st
-from spike_turnover.analysis.capacity import Capacity, capacity_of_table
 from spike_turnover.cli import main as command
-from spike_turnover.experiments.capacity import measure
-from spike_turnover.experiments.capacity_sources import model_sample
+from spike_turnover.studies.capacity.job import measure
+from spike_turnover.studies.capacity.measure import Capacity, capacity_of_table
+from spike_turnover.studies.capacity.sources import model_sample
 
 SYNAPSES = 10**6
 # Plastic synapses, and what a pair shares. The default 1,000 leave about two pairs on a branch.

@@ -15,8 +15,8 @@ import numpy as np
 import spike_turnover as st
 from spike_turnover.config.network import NetworkConfig
 from spike_turnover.engines import make_engine
-from spike_turnover.jit import kernel
-from spike_turnover.lanes import LANES, aligned_zeros, fma, load, store
+from spike_turnover.equations.jit import kernel
+from spike_turnover.equations.lanes import LANES, aligned_zeros, fma, load, store
 
 GROWING = [name for name in NetworkConfig.model_fields if "cells" in name or "synapses" in name]
 SOMA_STORES = 3

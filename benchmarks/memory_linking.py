@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 import torch
 
-from spike_turnover.config.memory_linking import MemoryLinkingConfig
+from spike_turnover.studies.memory_linking.config import MemoryLinkingConfig
 from spike_turnover.studies.memory_linking.study import STUDY
 
 MODES = ("both", "somatic", "local")

@@ -16,8 +16,8 @@ from sklearn.preprocessing import StandardScaler
 
 import spike_turnover as st
 from spike_turnover.cli import main
-from spike_turnover.data.examples import Examples
 from spike_turnover.data.own_data import read_own_examples
+from spike_turnover.data.readers.examples import Examples
 
 SPLITS = 3
 

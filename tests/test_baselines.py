@@ -17,9 +17,9 @@ from spike_turnover.baselines.selection import fitter
 from spike_turnover.baselines.task import Task, Wiring
 from spike_turnover.cli import main
 from spike_turnover.data.images import ImageSet
-from spike_turnover.errors import InputError
-from spike_turnover.experiments.comparison import COLUMNS, compare_model, task_of
-from spike_turnover.files import read_json
+from spike_turnover.runs.comparison import COLUMNS, compare_model, task_of
+from spike_turnover.support.errors import InputError
+from spike_turnover.support.files import read_json
 
 
 @pytest.fixture(autouse=True)

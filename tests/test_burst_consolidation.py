@@ -10,13 +10,13 @@ import pytest
 import torch
 
 from spike_turnover import InputError
-from spike_turnover.config.burst_consolidation import BurstConsolidationConfig, CircuitConfig, LateWeightConfig
-from spike_turnover.config.study import load_study_config
 from spike_turnover.data.images import ImageSet
-from spike_turnover.experiments.page import Page
+from spike_turnover.reports.page import Page
 from spike_turnover.studies.burst_consolidation import BurstCircuit, SoftBoundCalcium, SpikeTiming, patterns
+from spike_turnover.studies.burst_consolidation.config import BurstConsolidationConfig, CircuitConfig, LateWeightConfig
 from spike_turnover.studies.burst_consolidation.study import STUDY
 from spike_turnover.studies.burst_consolidation.targets import compare
+from spike_turnover.studies.config import load_study_config
 
 DEFAULT = CircuitConfig()
 

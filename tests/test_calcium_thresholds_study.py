@@ -10,10 +10,10 @@ import pytest
 from conftest import shared
 
 from spike_turnover.config.documents import presets_folder
-from spike_turnover.config.study import load_study_config
-from spike_turnover.experiments.page import Page
+from spike_turnover.reports.page import Page
 from spike_turnover.studies.calcium_thresholds import SpikeTrains, measures
 from spike_turnover.studies.calcium_thresholds.study import STUDY
+from spike_turnover.studies.config import load_study_config
 
 CONFIG = STUDY.schema()
 CLASSES = [f"change_{name}_spikes" for name in ("1_to_3", "4_to_7", "8_to_14", "15_to_19", "20_up")]

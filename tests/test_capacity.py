@@ -14,10 +14,16 @@ from pytest import approx
 from scipy.stats import ks_2samp, norm
 
 from spike_turnover import InputError
-from spike_turnover.analysis.capacity import capacity, capacity_of_table, find_states, pair_cv, signal_detection_states
-from spike_turnover.analysis.capacity_resampling import resampled_medians, state_errors
-from spike_turnover.analysis.capacity_states import most_states
-from spike_turnover.data.tables import read_table
+from spike_turnover.data.readers.tables import read_table
+from spike_turnover.studies.capacity.measure import (
+    capacity,
+    capacity_of_table,
+    find_states,
+    pair_cv,
+    signal_detection_states,
+)
+from spike_turnover.studies.capacity.resampling import resampled_medians, state_errors
+from spike_turnover.studies.capacity.states import most_states
 
 CA1_LOG_SD = math.sqrt(math.log(1 + 0.95**2))
 
@@ -150,5 +156,5 @@ def test_bad_arrays(arguments, cause):
 
 
 def test_the_functions_do_not_load_torch():
-    code = "import sys, spike_turnover.analysis.capacity; sys.exit('torch' in sys.modules)"
+    code = "import sys, spike_turnover.studies.capacity.measure; sys.exit('torch' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)

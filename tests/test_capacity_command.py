@@ -11,9 +11,10 @@ from matplotlib.figure import Figure
 from spike_turnover import Classifier, load_config
 from spike_turnover.cli import main
 from spike_turnover.config.documents import to_yaml
-from spike_turnover.experiments import capacity_report, checkpoint
-from spike_turnover.experiments.capacity import measure
-from spike_turnover.experiments.capacity_sources import model_sample
+from spike_turnover.runs import checkpoint
+from spike_turnover.studies.capacity import report as capacity_report
+from spike_turnover.studies.capacity.job import measure
+from spike_turnover.studies.capacity.sources import model_sample
 
 FLAGS = ["--size", "volume_µm3", "--pair-by", "axon", "dendrite"]
 CLEAN = "axon,dendrite,volume_µm3\na,1,0.25\na,1,0.5\nb,1,1.5\nb,1,1.75\nc,2,2.5\nc,2,7.5\nc,3,0.26\n"

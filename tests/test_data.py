@@ -9,9 +9,9 @@ from conftest import SHAPES_REFERENCE
 from spike_turnover import ImageSet, InputError
 from spike_turnover.config.data import InputConfig
 from spike_turnover.data.encoding import regular_train
-from spike_turnover.data.image_table import read_image_table
 from spike_turnover.data.mnist import load_mnist
 from spike_turnover.data.order import alternating_order
+from spike_turnover.data.readers.image_table import read_image_table
 from spike_turnover.data.shapes import draw_shapes
 
 

@@ -14,9 +14,9 @@ from spike_turnover.engines import make_engine
 from spike_turnover.engines.cpu.trial import run_trials
 from spike_turnover.engines.random_circuit import random_circuit
 from spike_turnover.engines.torch_engine import TorchEngine
-from spike_turnover.jit import kernel
-from spike_turnover.lanes import LANES, exp, load, store
-from spike_turnover.learning import tag_capture_fused
+from spike_turnover.equations.jit import kernel
+from spike_turnover.equations.lanes import LANES, exp, load, store
+from spike_turnover.learning.rules import tag_capture_fused
 from spike_turnover.network import Dendrites, Network, Population, Synapses
 
 

@@ -10,7 +10,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from spike_turnover import InputError, load, save
-from spike_turnover.experiments import checkpoint, run_folder
+from spike_turnover.runs import checkpoint, run_folder
 
 
 @pytest.mark.parametrize(("call", "code"), [("os.fsync", errno.ENOSPC), ("pathlib.Path.open", errno.EROFS)])
@@ -37,7 +37,7 @@ def test_a_second_job_on_a_folder_is_refused(tmp_path, refusal):
 
 @pytest.mark.parametrize("setting", ["network.pyramidal_cells_per_class=1000000000", "synapses=1000000000"])
 def test_a_network_too_large_for_memory_is_refused(tmp_path, refusal, monkeypatch, setting):
-    monkeypatch.setattr("spike_turnover.memory.memory_bytes", lambda: 16e9)
+    monkeypatch.setattr("spike_turnover.support.memory.memory_bytes", lambda: 16e9)
     assert "GB of memory" in refusal("train", "--set", setting, "--out", tmp_path / "run")
     assert not (tmp_path / "run" / "config.yaml").exists()
 

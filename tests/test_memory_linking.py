@@ -10,10 +10,10 @@ from conftest import same_state
 from spike_turnover import InputError
 from spike_turnover.analysis import engrams
 from spike_turnover.cli import main
-from spike_turnover.config.memory_linking import MemoryLinkingConfig
-from spike_turnover.config.study import load_study_config
+from spike_turnover.studies.config import load_study_config
 from spike_turnover.studies.memory_linking import MemoryNetwork
 from spike_turnover.studies.memory_linking.conditions import resolve
+from spike_turnover.studies.memory_linking.config import MemoryLinkingConfig
 from spike_turnover.studies.memory_linking.study import STUDY
 
 SMALL = {

@@ -17,8 +17,8 @@ from sklearn.preprocessing import StandardScaler
 from spike_turnover import Classifier, InputError, SpikingClassifier, load, load_config, own_data, prepare
 from spike_turnover.cli import main
 from spike_turnover.config.preparation import PreparationConfig
-from spike_turnover.data.example_files import read_examples
 from spike_turnover.data.preparation import prepare_images
+from spike_turnover.data.readers.example_files import read_examples
 
 BRIEF = {"stopping.max_trials": 3000}
 

@@ -16,14 +16,19 @@ from spike_turnover.cli import main
 PACKAGE = ROOT / "spike_turnover"
 LAYERS = [
     "",
+    "support",
     "config",
+    "equations",
     "data",
     "network",
     "engines",
     "analysis",
     "learning",
+    "classifier",
     "baselines",
-    "experiments",
+    "reports",
+    "runs",
+    "sweeps",
     "studies",
     "cli",
 ]
@@ -83,7 +88,7 @@ def test_the_wheel_carries_presets_types_and_the_report_template(tmp_path):
         next(WheelBuilder(str(ROOT)).build(directory=str(tmp_path), versions=["standard"]))
     ).namelist()
     presets = [f"config/presets/{file.relative_to(ROOT / 'configs')}" for file in ROOT.glob("configs/**/*.yaml")]
-    assert {f"spike_turnover/{name}" for name in (*presets, "py.typed", "experiments/page.html")} <= set(names)
+    assert {f"spike_turnover/{name}" for name in (*presets, "py.typed", "reports/page.html")} <= set(names)
 
 
 def test_the_version_is_the_same_everywhere(capsys):

@@ -13,10 +13,10 @@ from conftest import ROOT, SHORT, SHORT_FLAGS, short_model
 from test_data import write_idx_files
 
 from spike_turnover.cli import main
-from spike_turnover.config.sweep import load_sweep, parse_vary
 from spike_turnover.data.shapes import draw_shapes
-from spike_turnover.experiments.cluster import _guarded
-from spike_turnover.files import write_csv
+from spike_turnover.support.files import write_csv
+from spike_turnover.sweeps.cluster import _guarded
+from spike_turnover.sweeps.config import load_sweep, parse_vary
 
 GRID = [
     "sweep",
@@ -156,7 +156,7 @@ def test_a_bad_sweep_is_refused_before_it_starts(refusal, tmp_path, words, cause
 
 
 def test_an_unreachable_scheduler_is_refused(refusal, tmp_path, monkeypatch):
-    monkeypatch.setattr("spike_turnover.experiments.cluster._CONNECT_TIMEOUT_S", 0.3)
+    monkeypatch.setattr("spike_turnover.sweeps.cluster._CONNECT_TIMEOUT_S", 0.3)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"

@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from spike_turnover.data import table_rows
-from spike_turnover.data.tables import read_table
-from spike_turnover.errors import InputError
-from spike_turnover.text import read_text
+from spike_turnover.data.readers import table_rows
+from spike_turnover.data.readers.tables import read_table
+from spike_turnover.support.errors import InputError
+from spike_turnover.support.text import read_text
 
 CLEAN = "label,time_s,size\ncafé,0.25,1200\ndog,1.125,7\ncat,-3,40\n"
 ROWS = [["label", "time_s", "size"], ["café", 0.25, 1200], ["dog", 1.125, 7], ["cat", -3, 40]]

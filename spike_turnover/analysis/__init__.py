@@ -1,1 +1,1 @@
-"""Pure functions from arrays to numbers, tables and figures."""
+"""Pure functions from arrays to numbers."""

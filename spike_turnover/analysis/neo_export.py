@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from ..errors import require_extra
+from ..support.errors import require_extra
 
 
 def to_block(trials: Iterable[Any]) -> Any:

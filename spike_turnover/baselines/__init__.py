@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from ..errors import InputError, require_extra, suggest
+from ..support.errors import InputError, require_extra, suggest
 
 NAMES = ("authors_ann_raw", "authors_ann_scaled", "logistic_regression", "tuned_mlp", "sparse_ann", "surrogate_snn")
 

@@ -10,7 +10,7 @@ from torch import Tensor, nn
 
 from ..data.encoding import MAX_INTENSITY
 from ..data.images import ImageSet
-from ..seeding import generator
+from ..support.seeding import generator
 from .task import Fitted, Task, pixel_rows
 from .tuning import choose
 

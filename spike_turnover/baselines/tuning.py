@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.model_selection import StratifiedKFold
 
 from ..data.images import ImageSet
-from ..seeding import generator
+from ..support.seeding import generator
 from .task import Settings
 
 Candidate = TypeVar("Candidate")

@@ -6,8 +6,8 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
-from ..errors import InputError
-from ..experiments.interrupts import Interrupted
+from ..runs.interrupts import Interrupted
+from ..support.errors import InputError
 from . import capacity, compare, evaluate, report, study, sweep, train
 from .arguments import Parser
 

@@ -4,12 +4,12 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
-from ..errors import InputError, suggest
-from ..experiments.execution import Execution
+from ..runs.execution import Execution
+from ..support.errors import InputError, suggest
 
 if TYPE_CHECKING:
     from ..config.data import DataConfig
-    from ..experiments.cluster import Cluster
+    from ..sweeps.cluster import Cluster
 
 _BUILT_IN = ("shapes", "mnist", "fashion-mnist", "kmnist")
 
@@ -128,7 +128,7 @@ def add_batch_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def cluster(options: argparse.Namespace) -> "Cluster":
-    from ..experiments.cluster import Cluster
+    from ..sweeps.cluster import Cluster
 
     if options.workers and options.scheduler:
         raise InputError("--workers starts local workers, and a --scheduler has its own. Give only one of them.")

@@ -4,11 +4,11 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..errors import InputError, require_extra
+from ..support.errors import InputError, require_extra
 from .arguments import positive_whole
 
 if TYPE_CHECKING:
-    from ..experiments.capacity_sources import Sample
+    from ..studies.capacity.sources import Sample
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,9 +30,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     require_extra("reports", "scipy")
-    from ..experiments import run_folder
-    from ..experiments.capacity import measure, refuse_overwrite, write_capacity
-    from ..experiments.capacity_report import headline
+    from ..runs import run_folder
+    from ..studies.capacity.job import measure, refuse_overwrite, write_capacity
+    from ..studies.capacity.report import headline
 
     folder = options.out or run_folder.unused(
         (options.source if options.source.is_dir() else Path("runs")) / "capacity"
@@ -46,7 +46,7 @@ def run(options: argparse.Namespace) -> None:
 
 
 def _sample(options: argparse.Namespace) -> "Sample":
-    from ..experiments.capacity_sources import run_sample, table_sample
+    from ..studies.capacity.sources import run_sample, table_sample
 
     source = options.source
     if not source.exists():

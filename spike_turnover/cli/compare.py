@@ -17,12 +17,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from ..experiments.run_folder import read_run_config
+    from ..runs.run_folder import read_run_config
 
     names = checked_names(options.models)
     config = read_run_config(options.run, arguments.moved_data(options))
 
-    from ..experiments.comparison import FIGURE, TABLE, compare_run
+    from ..runs.comparison import FIGURE, TABLE, compare_run
 
     table = compare_run(options.run, config, names, options.threads)
     print(table.to_string(index=False, formatters={"test_accuracy": "{:.3f}".format, "seconds": "{:.2f}".format}))

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from ..errors import InputError
+from ..support.errors import InputError
 from . import arguments
 from .summary import summarise
 
@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     from ..config import load_config
-    from ..experiments import run_folder
+    from ..runs import run_folder
 
     if bool(options.run) == bool(options.lamodel_network):
         raise InputError("Give either a run folder or --lamodel-network FILE.")
@@ -41,7 +41,7 @@ def run(options: argparse.Namespace) -> None:
     folder = options.out or run_folder.unused((options.run or Path("runs")) / "evaluation")
     run_folder.refuse_overwrite(folder, "Choose another --out.")
 
-    from ..experiments.scoring import open_lamodel, open_run, score
+    from ..runs.scoring import open_lamodel, open_run, score
 
     execution = arguments.execution(options)
     model = (

@@ -22,7 +22,7 @@ def fitted_to_data(asked: dict[str, Any]) -> dict[str, Any]:
 
     train, test = read_own_examples(config.data)
 
-    from ..learning.choosing import choose_settings
+    from ..classifier.choosing import choose_settings
 
     settings = choose_settings(train, asked)
     config = load_config(None, settings)

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from ..errors import InputError, require_extra
+from ..support.errors import InputError, require_extra
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -11,18 +11,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from ..experiments import batch, run_folder
-    from ..files import read_json
+    from ..runs import run_folder
+    from ..support.files import read_json
+    from ..sweeps import batch
 
     folder = options.folder
     if (folder / batch.MANIFEST).exists():
         require_extra("reports", "statsmodels")
-        from ..experiments.sweep_report import write_sweep_report
         from ..studies.running import write_study_report
+        from ..sweeps.report import write_sweep_report
 
         print((write_sweep_report if batch.read_manifest(folder)["kind"] == "sweep" else write_study_report)(folder))
     elif (folder / run_folder.CONFIG).exists():
-        from ..experiments.run_report import write_run_report
+        from ..runs.report import write_run_report
 
         if not (folder / run_folder.METRICS).exists():
             raise run_folder.unfinished(folder)

@@ -3,8 +3,8 @@
 import argparse
 from pathlib import Path
 
-from ..errors import require_extra
 from ..studies import NAMES, find_study
+from ..support.errors import require_extra
 from . import arguments
 from .summary import summarise_batch
 
@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     from ..config.documents import presets_folder
-    from ..config.study import load_study_config
+    from ..studies.config import load_study_config
 
     require_extra("studies", "distributed", "sklearn", "statsmodels")
     study = find_study(options.name)

@@ -2,7 +2,7 @@
 
 import argparse
 
-from ..errors import require_extra
+from ..support.errors import require_extra
 from . import arguments
 from .own_data import fitted_to_data
 from .summary import summarise_batch
@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     from ..baselines import NAMES, checked_names
-    from ..config.sweep import load_sweep, parse_vary
+    from ..sweeps.config import load_sweep, parse_vary
 
     settings = arguments.from_file(options) | arguments.overrides(options)
     baselines = list(NAMES) if options.baselines == [] else options.baselines
@@ -42,8 +42,8 @@ def run(options: argparse.Namespace) -> None:
 
     sweep = sweep.model_copy(update={"settings": fitted_to_data(sweep.settings)})
 
-    from ..experiments.sweep_report import write_sweep_report
-    from ..experiments.sweeps import run_sweep
+    from ..sweeps.report import write_sweep_report
+    from ..sweeps.sweep import run_sweep
 
     results = run_sweep(sweep, options.out, execution, cluster, options.command_line)
     write_sweep_report(options.out)

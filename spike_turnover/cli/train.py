@@ -23,8 +23,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     from ..config import load_config
-    from ..experiments import run_folder
-    from ..files import read_json
+    from ..runs import run_folder
+    from ..support.files import read_json
 
     asked = arguments.from_file(options) | arguments.overrides(options)
     if options.data_dir:  # so that the run finds its data from any folder
@@ -46,7 +46,7 @@ def run(options: argparse.Namespace) -> None:
     arguments.refuse_unused_flags(options, config.data)
 
     if resume and (folder / run_folder.METRICS).exists():
-        from ..experiments.checkpoint import load
+        from ..runs.checkpoint import load
 
         load(folder)  # a damaged run must not pass for a finished one
         print(f"The run in {folder} is already finished.", file=sys.stderr)
@@ -56,7 +56,7 @@ def run(options: argparse.Namespace) -> None:
     if not resume:
         config = load_config(None, fitted_to_data(asked))
 
-    from ..experiments.training import train_run
+    from ..runs.training import train_run
 
     # Engines round differently, so a run goes on with the one that it began on.
     inherited = {name: origin[name] for name in ("engine", "device") if name in origin and not options.device}
@@ -65,14 +65,14 @@ def run(options: argparse.Namespace) -> None:
 
 
 def _default_folder(config: "Config", resume: bool) -> Path:
-    from ..experiments.run_folder import numbered, unused
+    from ..runs.run_folder import numbered, unused
 
     folder = Path("runs") / f"{config.data.task_name}-seed{config.seed}"
     return [folder, *takewhile(Path.exists, numbered(folder))][-1] if resume else unused(folder)
 
 
 def _resumed_config(folder: Path, asked: dict[str, Any]) -> "Config":
-    from ..experiments.run_folder import read_run_config, refuse_changed_settings
+    from ..runs.run_folder import read_run_config, refuse_changed_settings
 
     stored, config = read_run_config(folder), read_run_config(folder, asked)
     refuse_changed_settings(folder, stored, config)

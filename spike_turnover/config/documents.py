@@ -6,8 +6,8 @@ from typing import Any
 
 import yaml
 
-from ..errors import InputError, require_format
-from ..text import read_text
+from ..support.errors import InputError, require_format
+from ..support.text import read_text
 from .base import Settings
 
 FORMAT_VERSION = 1

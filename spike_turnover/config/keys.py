@@ -8,7 +8,7 @@ from typing import Any, TypeVar, cast
 from pydantic import ValidationError
 from pydantic.fields import FieldInfo
 
-from ..errors import InputError, suggest
+from ..support.errors import InputError, suggest
 from .base import Settings
 from .documents import parse_yaml
 

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from functools import partial
 
 from ..config import Config
-from ..errors import InputError
-from ..seeding import generator
+from ..support.errors import InputError
+from ..support.seeding import generator
 from . import mnist, shapes
 from .images import ImageSet
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
+from ..support.errors import InputError
 from .images import ImageSet
 
 SIDE_PIXELS = 28

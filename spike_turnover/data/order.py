@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..errors import InputError
-from ..seeding import generator
+from ..support.errors import InputError
+from ..support.seeding import generator
 from .images import ImageSet
 
 

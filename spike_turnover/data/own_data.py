@@ -5,12 +5,12 @@ from pathlib import Path
 
 from ..config import Config
 from ..config.data import DataConfig
-from ..errors import InputError, suggest
-from ..seeding import generator
-from .example_files import read_examples
-from .examples import Examples, stratified_split
+from ..support.errors import InputError, suggest
+from ..support.seeding import generator
 from .images import ImageSet
 from .preparation import prepare_labelled
+from .readers.example_files import read_examples
+from .readers.examples import Examples, stratified_split
 
 
 def read_own_examples(data: DataConfig) -> tuple[Examples, Examples]:

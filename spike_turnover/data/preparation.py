@@ -7,11 +7,11 @@ import numpy as np
 import torch
 
 from ..config.preparation import Feature, PreparationConfig
-from ..errors import InputError, suggest
+from ..support.errors import InputError, suggest
 from .encoding import MAX_INTENSITY
-from .examples import Examples
 from .images import ImageSet
-from .table_rows import name_key
+from .readers.examples import Examples
+from .readers.table_rows import name_key
 
 # The receptive fields suit images of about this many pixels across; others are scaled to it.
 _SIDE_RANGE_PIXELS = (20, 28)

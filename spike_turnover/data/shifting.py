@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..seeding import generator
+from ..support.seeding import generator
 
 _TRIALS_PER_DRAW = 1000
 

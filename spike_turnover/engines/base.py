@@ -8,8 +8,8 @@ from typing import ClassVar
 from torch import Tensor
 
 from ..data.schedule import Schedule
-from ..errors import InputError
 from ..network import Network
+from ..support.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..errors import InputError
 from ..network import Dendrites, Network, Population, Somas, Synapses
+from ..support.errors import InputError
 
 SPIKING, SUBLINEAR, LINEAR = range(3)
 _KINDS = {"spiking": SPIKING, "sublinear": SUBLINEAR, "linear": LINEAR}

@@ -2,8 +2,8 @@
 
 import torch
 
-from ..errors import InputError, require_extra, suggest
 from ..network import Network
+from ..support.errors import InputError, require_extra, suggest
 from .base import Engine
 from .torch_engine import TorchEngine
 

@@ -1,11 +1,11 @@
 """What happens between trials: plasticity, turnover and stopping; and reading a class out of spikes."""
 
-from .error_gated import ErrorGatedLearner, ErrorGatedRule
 from .learner import Learner
 from .readout import ActiveCellReadout, Verdict
+from .rules.error_gated import ErrorGatedLearner, ErrorGatedRule
+from .rules.tag_capture import TagAndCapture
 from .stopping import StrongShareStopping
-from .tag_capture import TagAndCapture
-from .turnover import Turnover
+from .turnover.anywhere import Turnover
 
 __all__ = [
     "ActiveCellReadout",

@@ -10,11 +10,11 @@ from torch import Tensor, nn
 
 from ..data.schedule import Schedule
 from ..engines import Engine
-from ..errors import InputError
 from ..network import Network
+from ..support.errors import InputError
 from .recording import Recorder, plastic_synapses
+from .rules.tag_capture import TagAndCapture
 from .stopping import StrongShareStopping
-from .tag_capture import TagAndCapture
 
 if TYPE_CHECKING:
     from ..engines.cpu.engine import CpuEngine
@@ -77,7 +77,7 @@ class Learner(nn.Module):
         rule, turnover = cast(TagAndCapture, self.rule), self.timed_turnover
         wait: Callable[[Network, int], None] = rule.wait
         if engine.name == "cpu" and type(rule) is TagAndCapture:
-            from .waiting_fused import wait_fused
+            from .rules.waiting_fused import wait_fused
 
             wait = partial(wait_fused, rule)
         left, every = int(minutes), getattr(turnover, "every_min", 1)
@@ -105,7 +105,7 @@ class Learner(nn.Module):
             and rule.config.cell_wide_only
             and not self.timed_turnover
         ):
-            from .tag_capture_fused import train_fused
+            from .rules.tag_capture_fused import train_fused
 
             left = max(stopping.config.max_trials - int(self.trials), 1)
             return train_fused(cast("CpuEngine", engine), schedule.part(slice(left)), rule, stopping.config)

@@ -9,8 +9,8 @@ import numpy as np
 
 from ..data.schedule import Schedule
 from ..engines import Engine
-from ..errors import InputError
 from ..network import Network
+from ..support.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd

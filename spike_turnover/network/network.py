@@ -8,7 +8,7 @@ from typing import NamedTuple, cast
 import torch
 from torch import Tensor, nn
 
-from ..errors import InputError, suggest
+from ..support.errors import InputError, suggest
 from .population import Population, PopulationState
 from .synapses import Synapses
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from torch import Tensor, nn
 
 from ..config import CellConfig
-from ..errors import InputError
+from ..support.errors import InputError
 from .dendrites import Dendrites, DendriteState
 from .somas import Somas, SomaState
 

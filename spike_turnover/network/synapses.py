@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from torch import Tensor, nn
 
 from ..config import CalciumConfig
-from ..errors import InputError
+from ..support.errors import InputError
 
 
 class Synapses(nn.Module):

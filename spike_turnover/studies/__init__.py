@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from ..errors import InputError, suggest
+from ..support.errors import InputError, suggest
 
 if TYPE_CHECKING:
     from .base import Study

@@ -4,13 +4,13 @@ from abc import ABC, abstractmethod
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
-from ..config.study import StudyConfig
-from ..errors import InputError
+from ..support.errors import InputError
+from .config import StudyConfig
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ..experiments.page import Page
+    from ..reports.page import Page
 
 C = TypeVar("C", bound=StudyConfig)
 Condition = dict[str, Any]

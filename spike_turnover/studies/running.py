@@ -10,13 +10,13 @@ import pandas as pd
 
 from ..config.documents import to_yaml
 from ..config.keys import flat_values
-from ..config.study import StudyConfig, load_study_config
-from ..experiments.batch import Batch, read_manifest
-from ..experiments.cluster import Call, Cluster
-from ..experiments.page import Page
-from ..files import write_whole
+from ..reports.page import Page
+from ..support.files import write_whole
+from ..sweeps.batch import Batch, read_manifest
+from ..sweeps.cluster import Call, Cluster
 from . import find_study
 from .base import Condition, Study
+from .config import StudyConfig, load_study_config
 
 
 def _batch_of(study: Study, config: StudyConfig, folder: Path, digest: str | None) -> tuple[Batch, list[Any]]:

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ...jit import inlined
-from ...lanes import (
+from ...equations.jit import inlined
+from ...equations.lanes import (
     LANES,
     absolute,
     bits,

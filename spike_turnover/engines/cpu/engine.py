@@ -9,10 +9,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ...cores import usable_cores
 from ...data.schedule import Schedule
-from ...errors import InputError
 from ...network import Network, Synapses
+from ...support.cores import usable_cores
+from ...support.errors import InputError
 from ..base import Activity, Engine
 from .layout import Layout
 from .probes import probes_for

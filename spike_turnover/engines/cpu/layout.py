@@ -6,7 +6,7 @@ an extra row for each branch. That holds when the branch may next spike or, if i
 
 import numpy as np
 
-from ...lanes import LANES
+from ...equations.lanes import LANES
 from ...network import Network, Synapses
 from ..constants import population_constants
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...jit import inlined
+from ...equations.jit import inlined
 from .layout import BRANCH_SUM, SOMA_VOLTAGE, Layout
 
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ...jit import inlined
-from ...lanes import LANES, fma, load, store, where
+from ...equations.jit import inlined
+from ...equations.lanes import LANES, fma, load, store, where
 from ..constants import SUBLINEAR
 from .cells import FORMULAS
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...lanes import LANES, aligned_zeros
+from ...equations.lanes import LANES, aligned_zeros
 from ...network import Network, Synapses
 from ..constants import calcium_constants, first_sources
 from .layout import Layout

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ...jit import inlined, kernel
-from ...lanes import LANES, aligned_zeros, rarely
+from ...equations.jit import inlined, kernel
+from ...equations.lanes import LANES, aligned_zeros, rarely
 from .cells import copy_backprops, rescale, rest, step_cells, summarise
 from .layout import LAST_BIT
 from .probes import read_probes

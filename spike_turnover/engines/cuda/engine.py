@@ -10,8 +10,8 @@ from numba import cuda
 from torch import Tensor
 
 from ...data.schedule import Schedule
-from ...errors import InputError
 from ...network import Network
+from ...support.errors import InputError
 from ..base import Activity, Engine
 from ..constants import calcium_constants
 from .kernels import run_trials, state_size

@@ -5,7 +5,7 @@ from functools import cache
 
 import torch
 
-from ...errors import InputError
+from ...support.errors import InputError
 from ..cpu.engine import CpuEngine
 from ..random_circuit import random_circuit
 from .engine import CudaEngine

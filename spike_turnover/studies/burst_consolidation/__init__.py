@@ -2,13 +2,13 @@
 
 from typing import TYPE_CHECKING
 
-from ...lazy import lazy_names
+from ...support.lazy import lazy_names
 
 if TYPE_CHECKING:
-    from .cells import ConductanceCells
-    from .circuit import BurstCircuit
-    from .rules import BistableCalcium, SoftBoundCalcium, SpikeTiming
-    from .synapses import EarlyLateSynapses
+    from .model.cells import ConductanceCells
+    from .model.circuit import BurstCircuit
+    from .model.rules import BistableCalcium, SoftBoundCalcium, SpikeTiming
+    from .model.synapses import EarlyLateSynapses
 
 __all__ = [
     "BistableCalcium",
@@ -18,4 +18,4 @@ __all__ = [
     "SoftBoundCalcium",
     "SpikeTiming",
 ]
-__getattr__ = lazy_names(__name__, dict.fromkeys(__all__, ".circuit"))
+__getattr__ = lazy_names(__name__, dict.fromkeys(__all__, ".model.circuit"))

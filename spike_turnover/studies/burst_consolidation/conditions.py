@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Literal, get_args
 
-from ...config.burst_consolidation import BurstConsolidationConfig, RuleName, TrainingConfig
+from .config import BurstConsolidationConfig, RuleName, TrainingConfig
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ...analysis.canvas import GREY, canvas, grid
-from ...analysis.sweep_figures import colour
+from ...reports.canvas import GREY, canvas, grid
+from ...reports.sweep_figures import colour
 
 Run = dict[str, Any]
 _MOST_COLUMNS = 12

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ...config.burst_consolidation import DigitsConfig
 from ...data.encoding import MAX_INTENSITY
 from ...data.mnist import SIDE_PIXELS, load_mnist
-from ...errors import InputError
+from ...support.errors import InputError
+from .config import DigitsConfig
 
 _SQUARE = np.array([[[1, 1, 0], [1, 1, 0], [0, 0, 0]]], dtype=bool)
 _COLUMNS = np.eye(4, dtype=bool)[:, None, :].repeat(4, axis=1)

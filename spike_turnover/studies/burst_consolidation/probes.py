@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import torch
 
-from ...config.burst_consolidation import BurstConsolidationConfig
-from .circuit import BurstCircuit
+from .config import BurstConsolidationConfig
+from .model.circuit import BurstCircuit
 from .patterns import PATTERNS
 
 _SAMPLE_MS = 0.1

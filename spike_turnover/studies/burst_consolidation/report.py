@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from ...config.burst_consolidation import BurstConsolidationConfig
-from ...experiments.page import Page
+from ...reports.page import Page
 from . import figures
+from .config import BurstConsolidationConfig
 from .targets import compare
 
 _SECTIONS = {

@@ -3,14 +3,14 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ...config.burst_consolidation import BurstConsolidationConfig
 from ..base import Condition, Study
 from . import conditions
+from .config import BurstConsolidationConfig
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ...experiments.page import Page
+    from ...reports.page import Page
 
 
 class BurstConsolidation(Study[BurstConsolidationConfig]):

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ...config.burst_consolidation import BurstConsolidationConfig
-from ...seeding import generator
-from .circuit import BurstCircuit
+from ...support.seeding import generator
 from .conditions import Training
-from .drive import within
+from .config import BurstConsolidationConfig
+from .model.circuit import BurstCircuit
+from .model.drive import within
 
 
 def train(

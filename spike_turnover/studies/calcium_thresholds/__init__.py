@@ -5,22 +5,22 @@ The public names load on first use, so that finding the study does not import to
 
 from typing import TYPE_CHECKING
 
-from ...lazy import lazy_names
+from ...support.lazy import lazy_names
 
 if TYPE_CHECKING:
-    from ...config.calcium_thresholds import SpineNeuronConfig, ThresholdRuleConfig
-    from .neuron import SpineNeuron
-    from .rule import ThresholdRule
-    from .trains import SpikeTrains
-    from .trial import run_trial
+    from .config import SpineNeuronConfig, ThresholdRuleConfig
+    from .model.neuron import SpineNeuron
+    from .model.rule import ThresholdRule
+    from .model.trains import SpikeTrains
+    from .model.trial import run_trial
 
 __all__ = ["SpikeTrains", "SpineNeuron", "SpineNeuronConfig", "ThresholdRule", "ThresholdRuleConfig", "run_trial"]
 _HOMES = {
-    "SpikeTrains": ".trains",
-    "SpineNeuron": ".neuron",
-    "SpineNeuronConfig": ".neuron",
-    "ThresholdRule": ".rule",
-    "ThresholdRuleConfig": ".rule",
-    "run_trial": ".trial",
+    "SpikeTrains": ".model.trains",
+    "SpineNeuron": ".model.neuron",
+    "SpineNeuronConfig": ".model.neuron",
+    "ThresholdRule": ".model.rule",
+    "ThresholdRuleConfig": ".model.rule",
+    "run_trial": ".model.trial",
 }
 __getattr__ = lazy_names(__name__, _HOMES)

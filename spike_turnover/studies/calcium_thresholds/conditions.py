@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from ...config.calcium_thresholds import CalciumThresholdsConfig
+from .config import CalciumThresholdsConfig
 
 AS_SET = "neuron as set"
 SPATIAL_FEATURES = ("neighbour rate", "neighbour correlation", "distance to soma")

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ...config.calcium_thresholds import CalciumThresholdsConfig
 from .conditions import Variant, variants
+from .config import CalciumThresholdsConfig
 from .measures import change_bins, class_means, correlation, coverage, direction, mean, neighbour_rate, trend
+from .model.trains import SpikeTrains
 from .protocol import Events, final_change, record
-from .trains import SpikeTrains
 
 
 def run_experiment(

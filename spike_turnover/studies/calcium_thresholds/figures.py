@@ -7,9 +7,9 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from ...analysis.canvas import BLUE, GREY, ORANGE, canvas
-from ...analysis.sweep_figures import colour
-from ...config.calcium_thresholds import CalciumThresholdsConfig
+from ...reports.canvas import BLUE, GREY, ORANGE, canvas
+from ...reports.sweep_figures import colour
+from .config import CalciumThresholdsConfig
 
 
 def outcome_figure(runs: pd.DataFrame, details: list[dict[str, Any]]) -> Figure:

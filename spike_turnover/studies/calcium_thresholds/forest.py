@@ -4,9 +4,9 @@ import numpy as np
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.model_selection import GroupShuffleSplit, cross_val_score
 
-from ...config.calcium_thresholds import ForestConfig
-from ...seeding import generator
+from ...support.seeding import generator
 from .conditions import SPATIAL_FEATURES, Variant
+from .config import ForestConfig
 from .measures import correlation, neighbour_rate
 from .protocol import Events
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse, stats
 
-from .trains import SpikeTrains
+from .model.trains import SpikeTrains
 
 
 def mean(values: np.ndarray) -> float:

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...config.calcium_thresholds import CalciumThresholdsConfig
-from ...seeding import generator
+from ...support.seeding import generator
 from .conditions import Variant
+from .config import CalciumThresholdsConfig
 from .measures import smoothed_rate
-from .neuron import SpineNeuron
-from .rule import ThresholdRule
-from .trains import SpikeTrains, in_steps
-from .trial import run_trial
+from .model.neuron import SpineNeuron
+from .model.rule import ThresholdRule
+from .model.trains import SpikeTrains, in_steps
+from .model.trial import run_trial
 
 
 @dataclass(frozen=True)

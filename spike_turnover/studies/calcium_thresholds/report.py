@@ -4,8 +4,8 @@ from typing import Any
 
 import pandas as pd
 
-from ...config.calcium_thresholds import CalciumThresholdsConfig
-from ...experiments.page import Page
+from ...reports.page import Page
+from .config import CalciumThresholdsConfig
 from .figures import averages_figure, outcome_figure, variants_figure
 from .tables import NEIGHBOURS, OUTCOME, means, rows_of, source
 

@@ -3,15 +3,15 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ...config.calcium_thresholds import CalciumThresholdsConfig
-from ...errors import InputError
+from ...support.errors import InputError
 from ..base import Condition, Study
 from .conditions import variants
+from .config import CalciumThresholdsConfig
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ...experiments.page import Page
+    from ...reports.page import Page
 
 _MOST_VALUES = 10**8  # in one array of float64
 
@@ -27,7 +27,7 @@ class CalciumThresholds(Study[CalciumThresholdsConfig]):
         return super().seeds(config, condition)[: config.forest.seeds if condition["experiment"] == "forest" else None]
 
     def read_input(self, config: CalciumThresholdsConfig, spikes: Path | None) -> Any:
-        from .trains import SpikeTrains
+        from .model.trains import SpikeTrains
 
         if not spikes:
             _check_size(config, config.synthetic.trains)
@@ -40,7 +40,7 @@ class CalciumThresholds(Study[CalciumThresholdsConfig]):
         import numpy as np
 
         from .experiments import run_experiment
-        from .trains import SpikeTrains
+        from .model.trains import SpikeTrains
 
         if given:
             base = SpikeTrains(

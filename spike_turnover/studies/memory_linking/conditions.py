@@ -5,9 +5,9 @@ from itertools import product
 from typing import Any
 
 from ...config.keys import flat_values
-from ...config.memory_linking import MemoryLinkingConfig, Step
-from ...config.study import load_study_config
 from ..base import Condition
+from ..config import load_study_config
+from .config import MemoryLinkingConfig, Step
 
 INTACT = "intact"
 PAIR = "strong-strong"

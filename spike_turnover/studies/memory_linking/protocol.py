@@ -9,18 +9,18 @@ import torch
 from torch import Tensor, nn
 
 from ...analysis import engrams
+from ...classifier.circuit import PYRAMIDAL
 from ...config.data import InputConfig
-from ...config.memory_linking import MemoryLinkingConfig, Step
-from ...config.study import load_study_config
 from ...data.encoding import regular_train
 from ...data.schedule import Schedule
 from ...engines import make_engine
-from ...errors import InputError, suggest
 from ...learning import Learner, TagAndCapture
-from ...learning.timed_turnover import TimedTurnover
-from ...network.linking_circuit import BACKGROUND, build_linking_network, memory_name
-from ...network.turnover_circuit import PYRAMIDAL
-from ...seeding import generator
+from ...learning.turnover.timed import TimedTurnover
+from ...support.errors import InputError, suggest
+from ...support.seeding import generator
+from ..config import load_study_config
+from .circuit import BACKGROUND, build_linking_network, memory_name
+from .config import MemoryLinkingConfig, Step
 
 
 class MemoryNetwork(nn.Module):

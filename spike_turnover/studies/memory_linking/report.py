@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ...analysis.canvas import BLUE, GREY, ORANGE, canvas, literal
-from ...analysis.sweep_figures import bars_figure, colour, lines_figure
-from ...experiments.page import Page
+from ...reports.canvas import BLUE, GREY, ORANGE, canvas, literal
+from ...reports.page import Page
+from ...reports.sweep_figures import bars_figure, colour, lines_figure
 from .conditions import INTACT, PAIR
 
 _LABELS = ["protocol", "protein", "interval_min", "variant"]

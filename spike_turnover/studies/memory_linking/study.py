@@ -2,14 +2,14 @@
 
 from typing import TYPE_CHECKING, Any
 
-from ...config.memory_linking import MemoryLinkingConfig
 from ..base import Condition, Study
 from .conditions import conditions, resolve
+from .config import MemoryLinkingConfig
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ...experiments.page import Page
+    from ...reports.page import Page
 
 
 class MemoryLinking(Study[MemoryLinkingConfig]):

@@ -1,0 +1,152 @@
+"""A network, its Learner and its readout, put together to classify images."""
+
+import math
+from collections.abc import Iterator, Sequence
+from time import perf_counter
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from torch import nn
+
+from ..config import Config
+from ..data.datasets import describe_dataset
+from ..data.encoding import RateEncoder
+from ..data.images import ImageSet, as_images
+from ..data.order import alternating_order
+from ..data.shifting import shifted
+from ..engines import Engine, make_engine
+from ..learning.readout import ActiveCellReadout, most_spikes
+from ..learning.stopping import strong_share
+from ..support.errors import InputError
+from .circuit import PYRAMIDAL, build_turnover_network
+from .evaluation import Evaluation, activity_status
+from .learners import make_learner
+
+# Bounds the memory that schedules take, whatever the number of images.
+_PIXELS_AT_ONCE = 2**22
+_TRIALS_AT_ONCE = 1000
+
+
+class Classifier(nn.Module):
+    """The turnover network as an image classifier.
+
+    The image shape and the classes are those of the config's data set, unless they are given.
+
+    >>> from spike_turnover import load_config, load_dataset
+    >>> config = load_config("shapes", {"difficulty": "easy"})
+    >>> train, test = load_dataset(config)
+    >>> Classifier(config).fit(train).evaluate(test).accuracy
+    1.0
+    """
+
+    def __init__(
+        self,
+        config: Config,
+        image_shape: Sequence[int] | None = None,
+        class_names: Sequence[str] | None = None,
+        *,
+        engine: str = "auto",
+        threads: int | None = None,
+    ) -> None:
+        super().__init__()
+        self.config = config
+        self.image_shape = tuple(describe_dataset(config)[0] if image_shape is None else image_shape)
+        self.class_names = tuple(describe_dataset(config)[1] if class_names is None else class_names)
+        classes = len(self.class_names)
+        if classes < 2:
+            raise InputError(f"There is {classes} class. A classifier needs at least two.")
+        self.network = build_turnover_network(config, self.image_shape, classes)
+        self.learner = make_learner(config, self.image_shape, classes)
+        self.encoder = RateEncoder(config.input, classes)
+        self.readout = most_spikes if config.readout.by == "spikes" else ActiveCellReadout(config.readout)
+        self.history: list[dict[str, Any]] = []
+        self.seconds_train = 0.0
+        self._engine_name, self._threads = engine, threads
+        self._engines: dict[str, Engine] = {}
+
+    @property
+    def engine(self) -> Engine:
+        """The engine for the device that the network is on now."""
+        device = str(self.network.device)
+        if device not in self._engines:
+            self._engines[device] = make_engine(self.network, self._engine_name, threads=self._threads)
+        return self._engines[device]
+
+    def fit(self, train: ImageSet, curve_images: ImageSet | None = None) -> Self:
+        """Train until the stopping rule ends it. `curve_images` are scored for the learning curve."""
+        for _ in self.training_steps(train, curve_images):
+            pass
+        return self
+
+    def training_steps(self, train: ImageSet, curve_images: ImageSet | None = None) -> Iterator[dict[str, Any]]:
+        """`fit`, a few trials (one row of `history`) at a time. A model saved between rows goes on where it stopped."""
+        self._check_fits(train)
+        curve, order = self.config.curve, np.empty(0, np.int64)
+        periods = [self.config.turnover.every_trials, curve.every_trials or _TRIALS_AT_ONCE, _TRIALS_AT_ONCE]
+        while not self.learner.finished:
+            started, done = perf_counter(), int(self.learner.trials)
+            until = min(done + every - done % every for every in periods)
+            if until > len(order):
+                order = alternating_order(train, 2 * until + len(train), self.config.seed)
+            images, labels = train.images[order[done:until]], train.labels[order[done:until]]
+            images = shifted(
+                images.reshape(-1, *self.image_shape), self.config.input.shift_pixels, done, self.config.seed
+            )
+            replaced = self.learner(self.engine, self.encoder(images, teach=labels), labels)
+            row: dict[str, Any] = {
+                "trial": int(self.learner.trials),
+                "strong_share": strong_share(self.network, self.config.stopping.strong_weight),
+                "synapses_replaced": replaced,
+                "curve_accuracy": None,
+            }
+            self.seconds_train += perf_counter() - started
+            if (
+                curve_images
+                and curve.every_trials
+                and (row["trial"] % curve.every_trials == 0 or self.learner.finished)
+            ):
+                row["curve_accuracy"] = self.evaluate(curve_images.subset(slice(curve.images))).accuracy
+            self.history.append(row)
+            yield row
+
+    def shown_order(self, train: ImageSet) -> np.ndarray:
+        """The index in `train` of the image of each training trial so far."""
+        return alternating_order(train, int(self.learner.trials), self.config.seed)
+
+    def spike_counts(self, images: ArrayLike) -> np.ndarray:
+        """[images, cells], with no teacher and no plasticity."""
+        checked = as_images(images)
+        self._check_size(checked.shape[1:])
+        at_once = _PIXELS_AT_ONCE // checked[0].size + 1
+        batches = (checked[first : first + at_once] for first in range(0, len(checked), at_once))
+        return np.concatenate([self.engine.run(self.encoder(batch)).spike_counts.cpu().numpy() for batch in batches])
+
+    def predict(self, images: ArrayLike) -> np.ndarray:
+        """The class number of each image, or -1 where it is undecided."""
+        return self.readout(self.by_class(self.spike_counts(images))).predicted
+
+    def evaluate(self, test: ImageSet) -> Evaluation:
+        self._check_fits(test)
+        started = perf_counter()
+        counts = self.spike_counts(test.images)
+        by_class = self.by_class(counts)
+        status = activity_status(by_class, self.config.readout.active_above_spikes)
+        return Evaluation(test.labels, self.readout(by_class), counts, status, perf_counter() - started)
+
+    def by_class(self, counts: np.ndarray) -> np.ndarray:
+        """The pyramidal cells' part of `spike_counts`: [images, classes, cells of a class]."""
+        return counts[:, self.network.cell_slices[PYRAMIDAL]].reshape(len(counts), len(self.class_names), -1)
+
+    def _check_size(self, shape: tuple[int, ...]) -> None:
+        if shape not in (self.image_shape, (1, math.prod(self.image_shape))):
+            given, taken = ("×".join(map(str, each)) for each in (shape, self.image_shape))
+            raise InputError(f"The images are {given}, but the network takes {taken}. Resize them.")
+
+    def _check_fits(self, images: ImageSet) -> None:
+        self._check_size(images.image_shape)
+        if images.class_names != self.class_names:
+            raise InputError(
+                f"The images have the classes {list(images.class_names)}, but the network has "
+                f"{list(self.class_names)}. Pass class_names when you build the Classifier."
+            )

@@ -1,0 +1,1 @@
+"""Users' files as examples: image folders, tables and arrays."""

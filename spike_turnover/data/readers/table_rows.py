@@ -1,0 +1,125 @@
+"""Split delimited text or an Excel workbook into rows of trimmed cells."""
+
+import csv
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+from ...support.errors import InputError
+from ...support.text import decode, read_bytes
+from .table_numbers import is_number
+
+MAX_BYTES = 2**30
+SAMPLE_ROWS = 60
+# Rarest in ordinary text first: a semicolon file may well have a comma on every line.
+_SEPARATORS = "\t;|, "
+_ONE_COLUMN = "\x1f"  # Never occurs: decode() refuses control characters.
+
+
+class Row(NamedTuple):
+    number: int  # As an editor or a spreadsheet shows it.
+    cells: list[str]
+
+
+def name_key(name: str) -> str:
+    """A column name without the differences that do not count."""
+    return "_".join(name.casefold().replace("_", " ").split())
+
+
+def count_names(row: Row, keys: set[str]) -> int:
+    return len(keys.intersection(name_key(cell.lstrip("#")) for cell in row.cells))
+
+
+def read_rows(path: Path, keys: set[str]) -> tuple[list[Row], str]:
+    """The rows that are not empty, and the separator ('' for a workbook). `keys` are likely column names."""
+    data = read_bytes(path, max_bytes=MAX_BYTES)
+    if data.startswith(b"PK\x03\x04"):
+        return _workbook_rows(data, path), ""
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path} is an old or password-protected workbook. Save it as plain .xlsx or CSV.")
+    lines = decode(data, path).split("\n")
+    if declared := re.match(r'"?sep=([^\w"])', lines[0], re.IGNORECASE):
+        separator, lines[0] = declared[1], ""
+    else:
+        separator = _find_separator(lines, keys)
+    return list(_split(lines, separator, path)), separator
+
+
+def _split(lines: Iterable[str], separator: str, path: Path | None = None) -> Iterator[Row]:
+    """Broken quoting is an error in the file at `path`; with no path it only ends a trial split."""
+    if separator == " ":
+        lines = (line.replace("\t", " ").strip() for line in lines)
+    # Strict reading refuses space after a closing quote, which aligned columns have.
+    padding = re.compile(rf'(?<=") +(?={re.escape(separator)}|$)')
+    lines = (padding.sub("", line) if '" ' in line and separator != " " else line for line in lines)
+    reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True, strict=True)
+    number = 1
+    try:
+        for record in reader:
+            if any(cells := list(map(str.strip, record))):
+                yield Row(number, cells)
+            number = reader.line_num + 1
+    except csv.Error as error:
+        if path:
+            raise InputError(
+                f"{path}, row {number}: cannot be split into cells ({error}). Check its quotation marks."
+            ) from None
+
+
+def _find_separator(lines: list[str], keys: set[str]) -> str:
+    sample = list(islice(filter(str.strip, lines), SAMPLE_ROWS))
+    trials = {separator: list(_split(sample, separator)) for separator in _SEPARATORS + _ONE_COLUMN}
+
+    def score(separator: str) -> tuple[bool, int, bool]:
+        rows = trials[separator]
+        body = rows[len(rows) // 2 :]  # The top may be titles.
+        splits = 2 * sum(len(row.cells) > 1 for row in body) > len(body)
+        if separator == " ":
+            splits &= any(is_number(cell) for row in body for cell in row.cells)
+        # In '65 899 0,3' the comma is a decimal mark, which shows in a cell such as '65 899 0'.
+        glued = separator == "," and all(
+            any(" " in cell and all(map(is_number, cell.split())) for cell in row.cells) for row in body
+        )
+        headers = [row for row in rows if len(row.cells) > 1]
+        names = max((count_names(row, keys) for row in headers), default=0)
+        if separator == _ONE_COLUMN:  # A name alone on its line counts only if it heads nothing but numbers.
+            names = any(count_names(row, keys) for row in rows) and all(is_number(r.cells[0]) for r in body)
+        return splits or separator == _ONE_COLUMN, names, not glued
+
+    # A broken quote near the top spoils every trial; the full read then reports it.
+    return max(trials, key=score)
+
+
+def _workbook_rows(data: bytes, path: Path) -> list[Row]:
+    import openpyxl
+
+    sheets: dict[str, list[Row]] = {}
+    # A cell far to the right takes a few bytes in the file but a whole row of empty cells in memory.
+    cells_left = MAX_BYTES // 8
+    too_large = InputError(f"{path} unpacks to more than {MAX_BYTES:,} bytes. Use a smaller workbook.")
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
+                raise too_large
+        with warnings.catch_warnings(action="ignore"):  # They concern styles and extensions.
+            for sheet in openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets:
+                if sheet.sheet_state != "visible":
+                    continue
+                sheet.reset_dimensions()  # Some writers state a wrong size, which would cut the table.
+                for number, values in enumerate(sheet.values, 1):
+                    if (cells_left := cells_left - len(values) - 1) < 0:
+                        raise too_large
+                    if any(cells := ["" if value is None else str(value).strip() for value in values]):
+                        sheets.setdefault(sheet.title, []).append(Row(number, cells))
+    except InputError:
+        raise
+    except Exception as error:  # Damage surfaces as almost any error of zipfile, zlib, XML or openpyxl.
+        raise InputError(f"{path} is not a readable .xlsx workbook. Save it again, or as CSV.") from error
+    if len(sheets) > 1:
+        raise InputError(f"{path} has several sheets ({', '.join(sheets)}). Save the one to read on its own.")
+    return next(iter(sheets.values()), [])

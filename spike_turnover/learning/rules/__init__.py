@@ -1,0 +1,1 @@
+"""Rules that change synapses between trials."""

@@ -1,0 +1,63 @@
+"""The protein transients that are under way in a network."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from ...config.learning import TagCaptureConfig
+
+# Ten times to its peak after its onset, a transient is below a five-hundredth of that peak.
+_LIFE_IN_PEAKS = 10
+
+
+def transient(age_min: np.ndarray, delay_min: float, peak_min: float) -> np.ndarray:
+    """s·e^(1−s), with s the time since the delay over the time to the peak."""
+    phase = np.maximum(age_min - delay_min, 0) / peak_min
+    return (phase * np.exp(1 - phase)).astype(np.float32)
+
+
+class Proteins(nn.Module):
+    """A row for each recent trial: its age, and the cells and branches in which it started a transient."""
+
+    age_min: Tensor
+    in_cell: Tensor
+    in_branch: Tensor
+
+    def __init__(self, config: TagCaptureConfig) -> None:
+        super().__init__()
+        self.config = config
+        for name, dtype in (("age_min", torch.int64), ("in_cell", torch.bool), ("in_branch", torch.bool)):
+            self.register_buffer(name, torch.zeros(0, dtype=dtype, device="cpu"), persistent=config.lasting_protein)
+        self.register_load_state_dict_pre_hook(_take_stored_shapes)
+
+    def start(self, in_cell: Tensor, in_branch: Tensor) -> None:
+        self.age_min = torch.cat([self.age_min, self.age_min.new_zeros(1)])
+        self.in_cell = torch.cat([self.in_cell.view(-1, len(in_cell)), in_cell[None]])
+        self.in_branch = torch.cat([self.in_branch.view(-1, len(in_branch)), in_branch[None]])
+
+    def levels(self, minutes: int) -> tuple[np.ndarray, np.ndarray]:
+        """The somatic and the local level of each row's transients in the coming minutes: [minutes, rows]."""
+        config, age_min = self.config, np.arange(minutes)[:, None] + self.age_min.cpu().numpy()
+        return (
+            transient(age_min, config.protein_delay_min, config.protein_peak_min) * (config.protein != "local"),
+            transient(age_min, 0, config.local_protein_peak_min) * (config.protein != "somatic"),
+        )
+
+    def grow_older(self, minutes: int) -> None:
+        config = self.config
+        life_min = config.protein_delay_min + _LIFE_IN_PEAKS * max(
+            config.protein_peak_min, config.local_protein_peak_min
+        )
+        self.age_min += minutes
+        self.keep(self.age_min < life_min)
+
+    def keep(self, rows: Tensor | slice) -> None:
+        self.age_min, self.in_cell, self.in_branch = self.age_min[rows], self.in_cell[rows], self.in_branch[rows]
+
+
+def _take_stored_shapes(module: Proteins, stored: dict[str, Tensor], prefix: str, *_: Any) -> None:
+    for name, buffer in list(module.named_buffers()):
+        if prefix + name in stored:
+            setattr(module, name, buffer.new_zeros(stored[prefix + name].shape))

@@ -1,0 +1,46 @@
+"""Pruning weak synapses and growing new ones."""
+
+import torch
+from torch import Tensor, nn
+
+from ...config.learning import TurnoverConfig
+from ...network import Network
+from ...support.seeding import generator
+
+
+class Turnover(nn.Module):
+    """Every so many trials, moves each weak plastic synapse to a random source and branch.
+
+    `turnover(network, trials_done)` returns how many it replaced, or None if no round was due.
+    """
+
+    ended: Tensor
+
+    def __init__(self, config: TurnoverConfig, classes: int, seed: int) -> None:
+        super().__init__()
+        self.config, self.classes, self.seed = config, classes, seed
+        self.every_trials = config.every_trials
+        self.register_buffer("ended", torch.tensor(False, device="cpu"))
+
+    def forward(self, network: Network, trials_done: int) -> int | None:
+        config = self.config
+        if config.mode == "none" or trials_done % self.every_trials or self.ended:
+            return None
+        # Drawn on the host, so that a seed regrows the same synapses on every device.
+        rng = generator(self.seed, "turnover", trials_done)
+        groups = self.classes if config.mode == "constrained" else 1
+        pruned_by_group = torch.zeros(groups, dtype=torch.int64, device=network.device)
+        for synapses in network.plastic.values():
+            pruned = synapses.weight <= config.prune_at_weight
+            group_branches = network.populations[synapses.post].total_branches // groups
+            group = synapses.branch[pruned] // group_branches
+            pruned_by_group += torch.bincount(group, minlength=groups)
+            within_group = torch.as_tensor(rng.integers(group_branches, size=len(group)), device=network.device)
+            synapses.regrow(
+                pruned,
+                source=rng.integers(network.size_of(synapses.pre), size=len(group)),
+                branch=group * group_branches + within_group,
+                weight=rng.uniform(config.new_weight_min, config.new_weight_max, len(group)),
+            )
+        self.ended.copy_(pruned_by_group.min() <= config.end_at_pruned)
+        return int(pruned_by_group.sum())

@@ -1,0 +1,92 @@
+"""The figures of a sweep. Runs are grouped by `task`, and coloured by a second factor, `hue`."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ..analysis.statistics import mean_intervals
+from .canvas import BLUE, GREY, ORANGE, canvas, grid, literal, weight_colours
+
+_COLOURS = [BLUE, ORANGE, "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", GREY]
+
+
+def colour(index: int) -> str:
+    return _COLOURS[index % len(_COLOURS)]
+
+
+def _legend(figure: Figure, panel: Any, hue: str) -> None:
+    handles, labels = panel.get_legend_handles_labels()
+    figure.legend(handles, labels, title=literal(hue), loc="outside right upper", frameon=False)
+
+
+def bars_figure(runs: pd.DataFrame, task: str, hue: str, measures: Mapping[str, str]) -> Figure:
+    """A panel for each measure: the mean with its confidence interval, and a dot for each run."""
+    tasks, levels = list(runs[task].unique()), list(runs[hue].unique())
+    width_inches = float(np.clip(3 + 0.3 * len(tasks) * len(levels), 6, 13))
+    figure, axes = canvas(len(measures), 1, (width_inches, 3.2), sharex=True)
+    width = 0.8 / len(levels)
+    for panel, (measure, title) in zip(axes, measures.items(), strict=True):
+        for index, level in enumerate(levels):
+            group = runs[runs[hue] == level]
+            means, shift = mean_intervals(group, [task], measure), (index + 0.5) * width - 0.4
+            error = (means["ci_high"] - means["mean"]).fillna(0)
+            places = means[task].map(tasks.index) + shift
+            panel.bar(places, means["mean"], width, yerr=error, color=colour(index), alpha=0.6, label=literal(level))
+            panel.plot(group[task].map(tasks.index) + shift, group[measure], ".", color=colour(index), markersize=3)
+        panel.set(ylabel=title, ylim=(0, 1.05 if "accuracy" in measure else None))
+    slanted = sum(len(str(name)) for name in tasks) > 7 * width_inches
+    style: dict[str, Any] = {"rotation": 60, "ha": "right"} if slanted else {}
+    axes[-1].set_xticks(range(len(tasks)), map(literal, tasks), **style)
+    axes[-1].set_xlabel(literal(task))
+    _legend(figure, axes[0], hue)
+    return figure
+
+
+def lines_figure(runs: pd.DataFrame, x: str, hue: str, panels: str, measure: str, title: str) -> Figure:
+    """The mean and its confidence band against a number, such as the synapse budget or the trial."""
+    groups, levels = runs.groupby(panels, sort=False), list(runs[hue].unique())
+    figure, axes = grid(len(groups), 3, (3.8, 2.9) if len(groups) > 1 else (6.4, 3.6), sharey=True)
+    for panel, (name, group) in zip(axes, groups, strict=True):
+        for index, level in enumerate(levels):
+            means = mean_intervals(group[group[hue] == level], [x], measure).sort_values(x)
+            panel.plot(means[x], means["mean"], "o-", markersize=3, color=colour(index), label=literal(level))
+            panel.fill_between(means[x], means["ci_low"], means["ci_high"], color=colour(index), alpha=0.2, lw=0)
+        heading = name if isinstance(name, str) else f"{panels} = {name}"
+        panel.set(title=literal(heading), xlabel=literal(x))
+        values = np.sort(group[x].unique())
+        if len(values) <= 7:
+            panel.set_xscale("log" if 0 < 4 * values[0] <= values[-1] else "linear")
+            panel.set_xticks(values, [f"{value:g}" for value in values])
+            panel.minorticks_off()
+    if "accuracy" in measure:  # a wide confidence band may leave the possible range
+        low, high = axes[0].get_ylim()
+        axes[0].set_ylim(max(low, 0), min(high, 1.02))
+    figure.supylabel(title, fontsize="medium")
+    _legend(figure, axes[0], hue)
+    return figure
+
+
+def pair_matrix_figure(matrices: Mapping[str, np.ndarray]) -> Figure:
+    """A 10 × 10 matrix of mean accuracy for each title; NaN where a pair was not run."""
+    figure, axes = grid(len(matrices), 2, (5.4, 4.8))
+    for panel, (title, matrix) in zip(axes, matrices.items(), strict=True):
+        image = panel.imshow(matrix, cmap="viridis", vmin=0.5, vmax=1)
+        for row, column in np.argwhere(np.isfinite(matrix)):
+            value = matrix[row, column]
+            ink = "black" if value > 0.8 else "white"
+            panel.text(column, row, f"{value:.2f}", ha="center", va="center", fontsize=8, color=ink)
+        panel.set(title=literal(title), xticks=range(10), yticks=range(10), xlabel="digit", ylabel="digit")
+    figure.colorbar(image, ax=axes, label="test accuracy", shrink=0.8)
+    return figure
+
+
+def map_gallery_figure(maps: Sequence[tuple[str, np.ndarray]]) -> Figure:
+    figure, axes = grid(len(maps), 4 if len(maps) <= 12 else 8, (2.0, 2.1) if len(maps) <= 12 else (1.5, 1.8))
+    for panel, (title, weights) in zip(axes, maps, strict=True):
+        panel.imshow(weights, **weight_colours(weights))
+        panel.set_title(literal(title), fontsize=8)
+        panel.set_axis_off()
+    return figure

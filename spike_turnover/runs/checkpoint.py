@@ -1,0 +1,89 @@
+"""A classifier as one safetensors file. Opening it runs no code from the file."""
+
+import hashlib
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+
+import safetensors
+import safetensors.torch
+from torch import Tensor
+
+from ..classifier.classifier import Classifier
+from ..config import Config
+from ..config.documents import parse_document, to_yaml
+from ..config.keys import flatten, validate
+from ..support.errors import InputError, require_format
+from ..support.files import write_whole
+from .run_folder import CHECKPOINT
+
+FORMAT_VERSION = "1"
+
+
+def save(model: Classifier, path: str | os.PathLike[str]) -> None:
+    """Write the model's settings, state and history. The file is replaced whole or not at all."""
+    tensors = {name: tensor.cpu().contiguous() for name, tensor in model.state_dict().items()}
+    description = {
+        "config": to_yaml(model.config),
+        "image_shape": model.image_shape,
+        "class_names": model.class_names,
+        "history": model.history,
+        "seconds_train": model.seconds_train,
+    }
+    text = json.dumps(description)
+    metadata = {"format_version": FORMAT_VERSION, "description": text, "sha256": _digest(text, tensors)}
+    write_whole(Path(path), safetensors.torch.save(tensors, metadata))
+
+
+def load(
+    path: str | os.PathLike[str], *, engine: str = "auto", threads: int | None = None, into: Classifier | None = None
+) -> Classifier:
+    """A saved model, from its file or its run folder, on the CPU.
+
+    A file holds no code. If you had replaced parts of the model, build it that way again and pass it as `into`.
+    """
+    file = Path(path) / CHECKPOINT if Path(path).is_dir() else Path(path)
+    if not file.is_file():
+        raise InputError(f"There is no checkpoint {file}. Give a saved model, or the folder of a trained run.")
+    damaged = InputError(
+        f"The checkpoint {file} is cut short or damaged. Restore it from a copy or, in a run folder, "
+        "delete it and train again with --resume."
+    )
+    try:
+        with safetensors.safe_open(file, "pt") as stored:
+            metadata, names = stored.metadata() or {}, stored.keys()
+            tensors = {name: stored.get_tensor(name) for name in names}
+    except (safetensors.SafetensorError, OSError):
+        raise damaged from None
+    if "format_version" not in metadata:
+        raise InputError(f"{file} is not a spike-turnover checkpoint. Give a file that it saved.")
+    require_format(file, metadata["format_version"], FORMAT_VERSION)
+    if metadata.get("sha256") != _digest(metadata.get("description", ""), tensors):
+        raise damaged
+    try:
+        description = json.loads(metadata["description"])
+        config = validate(Config, flatten(parse_document(description["config"], str(file))))
+        shape, names = description["image_shape"], description["class_names"]
+        model = into or Classifier(config, shape, names, engine=engine, threads=threads)
+        history, seconds_train = list(description["history"]), float(description["seconds_train"])
+    except InputError:
+        raise
+    except (AttributeError, KeyError, TypeError, ValueError, RecursionError):
+        raise damaged from None
+    try:
+        model.load_state_dict(tensors)
+    except RuntimeError:
+        raise InputError(
+            f"{file} holds the state of a model with other parts or sizes. Build that model, and pass it as `into`."
+        ) from None
+    model.network.check()
+    model.history, model.seconds_train = history, seconds_train
+    return model
+
+
+def _digest(description: str, tensors: Mapping[str, Tensor]) -> str:
+    digest = hashlib.sha256(description.encode())
+    for name in sorted(tensors):
+        digest.update(name.encode() + tensors[name].numpy().tobytes())
+    return digest.hexdigest()

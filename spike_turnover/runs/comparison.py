@@ -1,0 +1,101 @@
+"""The comparison job: baselines trained on the images that a run saw."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from time import perf_counter
+
+import numpy as np
+import pandas as pd
+import torch
+
+from ..baselines import checked_names
+from ..baselines.task import Task, Wiring
+from ..classifier.circuit import PIXELS, PYRAMIDAL
+from ..classifier.classifier import Classifier
+from ..config import Config
+from ..data.datasets import load_dataset
+from ..data.images import ImageSet
+from ..reports.baseline_figure import baselines_figure
+from ..reports.canvas import png
+from ..support.errors import InputError
+from ..support.files import read_json, write_csv, write_whole
+from . import run_folder
+from .execution import Execution
+from .scoring import open_run
+
+TABLE = "baselines.csv"
+FIGURE = f"{run_folder.FIGURES}/baselines.png"
+COLUMNS = ["model", "parameters", "training_images", "test_accuracy", "seconds", "settings"]
+NETWORK_NAME = "spike_turnover"
+
+
+def task_of(model: Classifier, train: ImageSet) -> Task:
+    """The distinct images that the model saw, in the order it met them, and its wiring as it is now."""
+    seen = pd.unique(model.shown_order(train))
+    if len(np.unique(train.labels[seen])) < 2:
+        raise InputError(
+            f"The run saw {len(seen)} of its training images, and baselines need images of two classes. "
+            "Train for more trials: raise stopping.max_trials, or the share at which training stops."
+        )
+    synapses, cells = model.network.projections[PIXELS], model.network.populations[PYRAMIDAL]
+    wiring = Wiring(synapses.source.cpu().numpy(), synapses.branch.cpu().numpy(), cells.cells, cells.config.branches)
+    return Task(train.subset(seen), wiring, model.config.seed)
+
+
+def compare_model(model: Classifier, train: ImageSet, test: ImageSet, names: Sequence[str]) -> pd.DataFrame:
+    """A row for each baseline. All but `seconds` follows from the run's seed."""
+    names, task = checked_names(names), task_of(model, train)
+
+    from ..baselines.selection import fitter
+
+    rows = []
+    for name in names:
+        fit = fitter(name)
+        started = perf_counter()
+        fitted = fit(task)
+        accuracy = float(np.mean(fitted.predict(test.images) == test.labels))
+        settings = " ".join(f"{key}={value}" for key, value in fitted.settings.items())
+        rows.append((name, fitted.parameters, len(task.train), accuracy, perf_counter() - started, settings))
+    return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def compare_run(folder: Path, config: Config, names: Sequence[str], threads: int | None) -> pd.DataFrame:
+    """Write the table and the figure into a run's folder, in place of earlier ones. `config` names the data."""
+    with run_folder.exclusive(folder):
+        model = open_run(folder, Execution(threads=threads))
+        train, test = load_dataset(config)
+        network = _network_row(folder, task_of(model, train))
+        with thread_limit(threads):
+            baselines = compare_model(model, train, test, names)
+        table = pd.concat([network, baselines], ignore_index=True)
+        write_csv(folder / TABLE, table)
+        write_whole(folder / FIGURE, png(baselines_figure(table, len(model.class_names))))
+    return table
+
+
+def _network_row(folder: Path, task: Task) -> pd.DataFrame:
+    """From the run's metrics, since simulating the test set again could take longer than all the baselines."""
+    path = folder / run_folder.METRICS
+    metrics = read_json(path)
+    try:
+        accuracy, seconds = float(metrics["test_accuracy"]), float(metrics["seconds_train"] + metrics["seconds_test"])
+        settings = f"trials={metrics['training_trials']}"
+    except (KeyError, TypeError, ValueError):
+        raise InputError(f"{path} lacks the run's scores. Restore it, or train again in a new folder.") from None
+    return pd.DataFrame([(NETWORK_NAME, task.synapses, len(task.train), accuracy, seconds, settings)], columns=COLUMNS)
+
+
+@contextmanager
+def thread_limit(threads: int | None) -> Iterator[None]:
+    # A limit reaches only the libraries that are loaded, and scikit-learn brings its own.
+    import sklearn.linear_model  # noqa: F401
+    from threadpoolctl import threadpool_limits
+
+    before = torch.get_num_threads()
+    torch.set_num_threads(threads or before)
+    try:
+        with threadpool_limits(threads):
+            yield
+    finally:
+        torch.set_num_threads(before)

@@ -1,0 +1,49 @@
+"""Drawing a trained model's figures into its run folder."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ..analysis.representation import confusion_matrix
+from ..classifier.circuit import PIXELS, PYRAMIDAL
+from ..classifier.classifier import Classifier
+from ..classifier.evaluation import Evaluation
+from ..data.images import ImageSet
+from ..reports import run_figures
+from ..reports.canvas import png
+from ..support.files import write_whole
+from .results import history_of, maps_of
+from .run_folder import FIGURES
+
+
+def write_figures(folder: Path, model: Classifier, test: ImageSet, evaluation: Evaluation) -> None:
+    names, history = model.class_names, history_of(model)
+    untrained = Classifier(model.config, model.image_shape, names)
+    weights = (each.network.projections[PIXELS].weight.cpu().numpy() for each in (untrained, model))
+    confusion = confusion_matrix(evaluation.labels, evaluation.verdict.predicted, len(names))
+    figures = {
+        "representation_maps": run_figures.maps_figure(maps_of(model), names),
+        "learning_curve": run_figures.learning_curve_figure(history, len(names)),
+        "weights": run_figures.weights_figure(*weights),
+        "turnover": run_figures.turnover_figure(history),
+        "raster": run_figures.raster_figure(_rasters(model, test), _cell_groups(model)),
+        "confusion_matrix": run_figures.confusion_figure(confusion, names),
+    }
+    for name, figure in figures.items():
+        write_whole(folder / FIGURES / f"{name}.png", png(figure))
+
+
+def _rasters(model: Classifier, test: ImageSet) -> dict[str, np.ndarray]:
+    """The response to the first test image of the first two classes."""
+    firsts = np.unique(test.labels, return_index=True)[1][:2]
+    rasters = model.engine.run(model.encoder(test.images[firsts]), raster=True).raster
+    assert rasters is not None
+    titles = [f"Spikes for a test image of '{model.class_names[label]}'" for label in test.labels[firsts]]
+    return dict(zip(titles, rasters.cpu().numpy(), strict=True))
+
+
+def _cell_groups(model: Classifier) -> dict[str, slice]:
+    size = model.config.network.cells_per_class(len(model.class_names))
+    groups = {f"'{name}' cells": slice(k * size, (k + 1) * size) for k, name in enumerate(model.class_names)}
+    others = model.network.cell_slices.items()
+    return groups | {name.replace("_", "-"): cells for name, cells in others if name != PYRAMIDAL}

@@ -1,0 +1,79 @@
+"""A scored model as numbers and files."""
+
+import copy
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..analysis.representation import representation_maps, similarity_score
+from ..classifier.circuit import PIXELS, PYRAMIDAL
+from ..classifier.classifier import Classifier
+from ..classifier.evaluation import Evaluation
+from ..data.images import ImageSet
+from ..learning.readout import UNDECIDED
+from ..support.files import write_csv
+from .run_folder import PREDICTIONS, SPIKE_COUNTS
+
+_compiled: set[tuple[str, type, bool]] = set()
+
+
+def compile_kernels(model: Classifier, images: ImageSet, training: bool) -> None:
+    """Run a copy of the model once, so that no timing includes compilation."""
+    purpose = (model.engine.name, type(model.learner), training)
+    if model.engine.name == "torch" or purpose in _compiled:
+        return
+    _compiled.add(purpose)
+    scratch = copy.deepcopy(model)
+    scratch.spike_counts(images.images[:1])
+    if training:
+        next(scratch.training_steps(images), None)
+
+
+def maps_of(model: Classifier) -> np.ndarray:
+    synapses, classes = model.network.projections[PIXELS], len(model.class_names)
+    pixel, branch, weight = (each.cpu().numpy() for each in (synapses.source, synapses.branch, synapses.weight))
+    target_class = branch // (model.network.populations[PYRAMIDAL].total_branches // classes)
+    return representation_maps(pixel, target_class, weight, classes, model.image_shape)
+
+
+def history_of(model: Classifier) -> pd.DataFrame:
+    return pd.DataFrame(model.history).astype({"synapses_replaced": "Int64", "curve_accuracy": float})
+
+
+def metrics_of(model: Classifier, test: ImageSet, evaluation: Evaluation) -> dict[str, Any]:
+    pyramidal_counts = evaluation.spike_counts[:, model.network.cell_slices[PYRAMIDAL]]
+    return {
+        "status": evaluation.status,
+        "test_accuracy": evaluation.accuracy,
+        "strict_accuracy": evaluation.strict_accuracy,
+        "guessing_accuracy": evaluation.guessing_accuracy,
+        "similarity_score": similarity_score(maps_of(model), test.images, test.labels),
+        "classes": len(model.class_names),
+        "test_images": len(test),
+        "pyramidal_rate_hz": float(pyramidal_counts.mean() * 1000 / model.config.input.trial_ms),
+        "undecided_images": int(np.sum(evaluation.verdict.predicted == UNDECIDED)),
+        "training_trials": int(model.learner.trials),
+        "plastic_synapses": sum(map(len, model.network.plastic.values())),
+        "synapses_replaced": sum(row["synapses_replaced"] or 0 for row in model.history),
+        "engine": model.engine.name,
+        "seconds_train": model.seconds_train,
+        "seconds_test": evaluation.seconds,
+    }
+
+
+def write_predictions(
+    folder: Path, model: Classifier, evaluation: Evaluation, examples: np.ndarray | None = None, labelled: bool = True
+) -> None:
+    names, predicted = np.array([*model.class_names, "undecided"]), evaluation.verdict.predicted
+    predictions = {
+        "image": np.arange(len(predicted)) if examples is None else examples,
+        "label": evaluation.labels,
+        "predicted": predicted,
+        "label_name": names[evaluation.labels],
+        "predicted_name": names[predicted],
+    }
+    unknown = [] if labelled else ["label", "label_name"]
+    write_csv(folder / PREDICTIONS, pd.DataFrame(predictions).drop(columns=unknown))
+    write_csv(folder / SPIKE_COUNTS, pd.DataFrame(evaluation.spike_counts).add_prefix("n"))

@@ -1,0 +1,88 @@
+"""The training job: from settings to a finished run folder."""
+
+import shlex
+from pathlib import Path
+from time import monotonic
+from typing import Any
+
+from tqdm import tqdm
+
+from ..classifier.classifier import Classifier
+from ..config import Config
+from ..config.documents import to_yaml
+from ..data.datasets import load_dataset
+from ..data.images import ImageSet
+from ..engines.selection import find_device
+from ..support.files import write_csv, write_json, write_whole
+from . import checkpoint, run_folder
+from .execution import Execution
+from .figures import write_figures
+from .interrupts import Interrupted, deferred_stop
+from .report import write_run_report
+from .results import compile_kernels, history_of, metrics_of, write_predictions
+
+CHECKPOINT_EVERY_S = 5
+
+
+def train_run(config: Config, folder: Path, execution: Execution, command: str, resume: bool) -> dict[str, Any]:
+    """Train in `folder`, from its checkpoint if `resume`, and return the metrics."""
+    device = find_device(execution.device)
+    train, test = load_dataset(config)
+    with run_folder.exclusive(folder):
+        if not resume:
+            run_folder.refuse_overwrite(folder, "Choose another --out.")
+        if (folder / run_folder.CHECKPOINT).exists():
+            model = checkpoint.load(folder, engine=execution.engine, threads=execution.threads)
+            run_folder.refuse_changed_settings(folder, model.config, config)
+        else:
+            model = Classifier(
+                config,
+                train.image_shape,
+                train.class_names,
+                engine=execution.engine,
+                threads=execution.threads,
+            )
+        engine = model.to(device).engine.name
+        if not resume:
+            origin = {
+                "command": command,
+                "engine": engine,
+                "device": str(device),
+                "versions": run_folder.versions(),
+            }
+            write_json(folder / run_folder.ORIGIN, origin)
+            write_whole(folder / run_folder.CONFIG, to_yaml(config))
+        _train_with_checkpoints(model, train, test, folder)
+        evaluation = model.evaluate(test)
+        write_csv(folder / run_folder.HISTORY, history_of(model))
+        write_predictions(folder, model, evaluation)
+        write_figures(folder, model, test, evaluation)
+        metrics = metrics_of(model, test, evaluation)
+        write_run_report(folder, metrics)
+        write_json(folder / run_folder.METRICS, metrics)
+    return metrics
+
+
+def _train_with_checkpoints(model: Classifier, train: ImageSet, test: ImageSet, folder: Path) -> None:
+    most, done = model.config.stopping.max_trials, int(model.learner.trials)
+    with deferred_stop() as stop, tqdm(desc="Training", total=most, initial=done, unit=" trials") as bar:
+        compile_kernels(model, train, training=True)
+        bar.unpause()
+        saved_at = monotonic()
+        for row in model.training_steps(train, test):
+            if row["curve_accuracy"] is not None:
+                bar.set_postfix_str(f"accuracy {row['curve_accuracy']:.2f}", refresh=False)
+            bar.update(row["trial"] - bar.n)
+            if stop:
+                break
+            if monotonic() - saved_at > CHECKPOINT_EVERY_S:
+                checkpoint.save(model, folder / run_folder.CHECKPOINT)
+                saved_at = monotonic()
+        checkpoint.save(model, folder / run_folder.CHECKPOINT)
+        if stop:
+            raise Interrupted(
+                f"Stopped and saved after trial {bar.n}. To go on: "
+                f"spike-turnover train --resume --out {shlex.quote(str(folder))}",
+                stop[0],
+            )
+        bar.total = bar.n  # the stopping rule usually ends training early

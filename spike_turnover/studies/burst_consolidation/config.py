@@ -1,0 +1,386 @@
+"""Settings of the burst-consolidation study (Kellens 2023), on the cell of Drion et al. (2018).
+
+Conductances are in mS/cm² (`_msiemens`) and currents in µA/cm² (`_ua`), on a membrane of 1 µF/cm².
+S(a, b) = 1/(1 + exp((V + a)/b)), with a and b in mV.
+"""
+
+from typing import Annotated, Any, Literal, Self, get_args
+
+from pydantic import AfterValidator, Field, field_validator, model_validator
+
+from ...config.base import NonNegative, Number, Positive, PositiveCount, Settings, Share, TimeConstant, with_defaults
+from ..config import StudyConfig
+
+# Found by trial with the default cell, which diverges at 0.025 ms.
+LONGEST_STEP_MS = 0.02
+
+
+def _check_slope(sigmoid: tuple[float, ...]) -> tuple[float, ...]:
+    if sigmoid[-1] == 0:
+        raise ValueError("its last number is a slope, which cannot be 0")
+    return sigmoid
+
+
+def _check_positive(curve: tuple[float, ...]) -> tuple[float, ...]:
+    if min(curve[0], curve[0] + curve[1]) < 0 or not any(curve[:2]):
+        raise ValueError("it must stay above 0 at every voltage; raise its first number")
+    return curve
+
+
+Sigmoid = Annotated[tuple[Number, Number], AfterValidator(_check_slope)]
+Curve = Annotated[tuple[Number, Number, Number, Number], AfterValidator(_check_slope), AfterValidator(_check_positive)]
+Rate = Annotated[NonNegative, Field(le=300)]
+Duration = Annotated[Number, Field(ge=1, le=600_000)]
+Cycles = Annotated[PositiveCount, Field(le=1000)]
+RuleName = Literal["calcium-2016", "calcium-2012", "pair", "triplet-cortex", "triplet-hippocampus"]
+Probe = Literal["switch", "reset", "rates", "transmission"]
+Task = Literal["square", "bars", "classes", "overlap", "mnist", "correlation", "recognition"]
+
+
+class ConductanceConfig(Settings):
+    sodium_msiemens: NonNegative = 170
+    """Gated by m³h."""
+    potassium_msiemens: NonNegative = 40
+    """Gated by n⁴."""
+    calcium_msiemens: NonNegative = 0.55
+    """The T-type current, gated by p³q."""
+    calcium_potassium_msiemens: NonNegative = 4
+    """The potassium current that calcium opens."""
+    h_current_msiemens: NonNegative = 0.01
+    """Gated by r."""
+    leak_msiemens: NonNegative = 0.055
+    """Always open."""
+    sodium_mv: Number = 50
+    """Reversal of sodium."""
+    potassium_mv: Number = -85
+    """Reversal of both potassium currents."""
+    calcium_mv: Number = 120
+    """Reversal of the T-type current."""
+    h_current_mv: Number = -20
+    """Reversal of the H current."""
+    leak_mv: Number = -55
+    """Reversal of the leak."""
+    calcium_influx: NonNegative = 0.1
+    """The cell's calcium gains this a ms for each µA/cm² of T-type current."""
+    calcium_removal_per_ms: Positive = 0.01
+    """The share of it that is removed."""
+    calcium_half: Positive = 170
+    """The calcium that half opens a gate of the potassium current."""
+    initial_mv: Number = -60
+    """Cells start here, with gates and calcium at their steady values."""
+    spike_mv: Number = 0
+    """A spike is a rise through this voltage."""
+    m_steady: Sigmoid = (35.5, -5.29)
+    """Sodium activation tends to S(a, b)."""
+    h_steady: Sigmoid = (48.9, 5.18)
+    """Sodium inactivation."""
+    n_steady: Sigmoid = (12.3, -11.8)
+    """Potassium activation."""
+    p_steady: Sigmoid = (67.1, -7.2)
+    """T-type activation."""
+    q_steady: Sigmoid = (80.1, 5.5)
+    """T-type inactivation."""
+    r_steady: Sigmoid = (80, 6)
+    """H-current activation."""
+    m_tau_ms: Curve = (1.32, -1.26, 120, -25)
+    """The time constant of m is base + span·S(a, b), given as [base, span, a, b]."""
+    h_tau_ms: Curve = (0, 0.67, 62.9, -10)
+    """That of h, before `h_tau_factor`."""
+    n_tau_ms: Curve = (7.2, -6.4, 28.3, -19.2)
+    """That of n."""
+    p_tau_ms: Curve = (21.7, -21.3, 68.1, -20.5)
+    """That of p."""
+    q_tau_ms: Curve = (410, -179.6, 55, -16.9)
+    """That of q."""
+    r_tau_ms: Curve = (272, 1149, 42.2, -8.73)
+    """That of r."""
+    h_tau_factor: Curve = (1.5, 1, 34.9, 3.6)
+    """A second curve, which multiplies the time constant of h."""
+
+
+class ReceptorConfig(Settings):
+    release: Sigmoid = (-2, -5)
+    """Transmitter is S(a, b) of the sender's voltage."""
+    ampa_opening_per_ms: NonNegative = 1.1
+    """α of the synapses from inputs to outputs."""
+    ampa_closing_per_ms: NonNegative = 0.19
+    """Their β."""
+    ampa_mv: Number = 0
+    """Their reversal."""
+    gaba_a_opening_per_ms: NonNegative = 0.53
+    """α of fast inhibition."""
+    gaba_a_closing_per_ms: NonNegative = 0.18
+    """Its β."""
+    gaba_a_mv: Number = -70
+    """Its reversal."""
+    gaba_a_msiemens: NonNegative = 2
+    """Its conductance."""
+    gaba_b_opening_per_ms: NonNegative = 0.016
+    """α of slow inhibition."""
+    gaba_b_closing_per_ms: NonNegative = 0.0047
+    """Its β."""
+    gaba_b_mv: Number = -85
+    """Its reversal."""
+    gaba_b_msiemens: NonNegative = 1.5
+    """Its conductance."""
+
+
+class DriveConfig(Settings):
+    tonic_inhibitory_ua: Number = 3
+    """Current into the inhibitory cell in the tonic state."""
+    burst_inhibitory_ua: Number = -1.2
+    """The same in the burst state; this is the switch."""
+    tonic_noise_ua: NonNegative = 10
+    """Each step, each excitatory cell gets a uniform current from 0 to this."""
+    burst_noise_ua: NonNegative = 1
+    """The same in the burst state."""
+    pulse_ua: NonNegative = 50
+    """A pulse, which makes one spike."""
+    pulse_ms: Positive = Field(default=3, le=1000)
+    """Its length."""
+    jitter_periods: Share = 0.1
+    """Standard deviation of each pulse's onset."""
+
+
+class CalciumRuleConfig(Settings):
+    tau_ms: TimeConstant
+    """Decay of synaptic calcium."""
+    pre_jump: NonNegative
+    """What an input spike adds to it."""
+    post_jump: NonNegative
+    """What an output spike adds."""
+    delay_ms: NonNegative = Field(le=1000)
+    """From an input spike to its jump; at least one step."""
+    depression_threshold: Positive = 1
+    """θ_d."""
+    potentiation_threshold: Positive
+    """θ_p."""
+    potentiation_rate: Positive
+    """γ_p."""
+    depression_rate: NonNegative
+    """γ_d."""
+    weight_tau_ms: TimeConstant
+    """τ_w."""
+
+    @model_validator(mode="after")
+    def _check_rule(self) -> Self:
+        if self.potentiation_threshold < self.depression_threshold:
+            raise ValueError("potentiation_threshold is below depression_threshold; raise it")
+        if self.potentiation_rate + self.depression_rate > self.weight_tau_ms:
+            raise ValueError("the weight would settle within 1 ms, which is unstable; raise weight_tau_ms")
+        return self
+
+
+class SoftBoundConfig(CalciumRuleConfig):
+    burst_target: Share | None = 0.6
+    """Ω in bursts. With null it is γ_p/(γ_p + γ_d), as in the tonic state."""
+
+
+class BistableConfig(CalciumRuleConfig):
+    unstable_weight: Share = 0.5
+    """Without activity, weights drift away from this to 0 or 1."""
+    tonic_gain: NonNegative = Field(default=1.1, le=10)
+    """Multiplies γ_p in the tonic state."""
+    burst_gain: NonNegative = Field(default=0.95, le=10)
+    """Multiplies γ_p in bursts."""
+
+
+class SpikeTimingConfig(Settings):
+    depression: Share
+    """A, at each input spike."""
+    pair_potentiation: Share
+    """B, at each output spike."""
+    triplet_potentiation: Share
+    """B₃, which the trace of earlier output spikes multiplies."""
+    pre_tau_ms: TimeConstant = 16.8
+    """Decay of the input's trace x."""
+    post_tau_ms: TimeConstant = 33.7
+    """Decay of the output's trace y."""
+    triplet_tau_ms: TimeConstant
+    """Decay of the output's trace z."""
+
+
+class LateWeightConfig(Settings):
+    initial: Positive
+    """l₀, in mS/cm²."""
+    tau: Positive
+    """τ_l, with no unit: a burst state adds (w before − w after)/τ_l."""
+    cap: Positive | None
+    """The largest late weight, or null."""
+    homeostasis: Literal["none", "mean", "linear"] = "none"
+    """What divides an output's synapses: 1, its mean late weight over l₀, or a number that grows with time."""
+    linear_growth_per_s: NonNegative = 0.05
+    """How fast that number grows from 1."""
+
+    @model_validator(mode="after")
+    def _check_cap(self) -> Self:
+        if self.cap is not None and self.cap < self.initial:
+            raise ValueError("the cap is below the initial late weight; raise it")
+        return self
+
+
+class CircuitConfig(Settings):
+    step_ms: Number = Field(default=0.01, ge=0.001)
+    """The step of forward Euler."""
+    rule: RuleName = "calcium-2016"
+    """What changes the early weights."""
+    initial_weight: Share = 0.5
+    """The early weight at the start."""
+    cell: ConductanceConfig = Field(default_factory=ConductanceConfig)
+    receptors: ReceptorConfig = Field(default_factory=ReceptorConfig)
+    drive: DriveConfig = Field(default_factory=DriveConfig)
+    calcium_2016: SoftBoundConfig = with_defaults(
+        SoftBoundConfig,
+        tau_ms=22.27212,
+        pre_jump=0.8441,
+        post_jump=1.62138,
+        delay_ms=9.53709,
+        potentiation_threshold=2.009289,
+        potentiation_rate=597.08922,
+        depression_rate=137.7586,
+        weight_tau_ms=520761.29,
+    )
+    calcium_2012: BistableConfig = with_defaults(
+        BistableConfig,
+        tau_ms=22.6936,
+        pre_jump=0.56,
+        post_jump=1.24,
+        delay_ms=4.6,
+        potentiation_threshold=1.3,
+        potentiation_rate=725.085,
+        depression_rate=331.909,
+        weight_tau_ms=346361.5,
+    )
+    pair: SpikeTimingConfig = with_defaults(
+        SpikeTimingConfig, depression=0.0053, pair_potentiation=0.0096, triplet_potentiation=0, triplet_tau_ms=40
+    )
+    triplet_cortex: SpikeTimingConfig = with_defaults(
+        SpikeTimingConfig,
+        depression=0.00826477,
+        pair_potentiation=0,
+        triplet_potentiation=0.0165746,
+        triplet_tau_ms=56.3824,
+    )
+    triplet_hippocampus: SpikeTimingConfig = with_defaults(
+        SpikeTimingConfig, depression=0.0035, pair_potentiation=0.0053, triplet_potentiation=0.008, triplet_tau_ms=40
+    )
+
+    @field_validator("step_ms")
+    @classmethod
+    def _check_step(cls, step_ms: float) -> float:
+        if step_ms > LONGEST_STEP_MS:
+            raise ValueError(
+                f"so long a time step is unstable: forward Euler diverges in a spike. Use {LONGEST_STEP_MS} or less"
+            )
+        return step_ms
+
+
+class TrainingConfig(Settings):
+    cycles: Cycles
+    """Tonic states, each with one pattern and followed by a burst state."""
+    on_hz: Rate
+    """Pulses to the pattern's pixels."""
+    output_hz: Rate
+    """Pulses to the output of its class."""
+    late: LateWeightConfig = Field(default_factory=lambda: SQUARE_LATE)
+
+
+SQUARE_LATE: LateWeightConfig = LateWeightConfig(initial=0.05, tau=15, cap=None)
+_BARS_LATE = LateWeightConfig(initial=0.02, tau=50, cap=0.1)
+_SLOW_LATE = _BARS_LATE.model_copy(update={"tau": 200.0})
+_MNIST_LATE = LateWeightConfig(initial=0.001, tau=400, cap=0.04)
+_SCALED_LATE = LateWeightConfig(initial=0.03, tau=25, cap=None)
+
+
+def _training(cycles: int, late: LateWeightConfig, on_hz: float = 55, output_hz: float = 40) -> Any:
+    return with_defaults(TrainingConfig, cycles=cycles, late=late, on_hz=on_hz, output_hz=output_hz)
+
+
+class ProbeConfig(Settings):
+    inputs: PositiveCount = Field(default=9, le=1000)
+    """Input cells in the switch and the reset."""
+    switch_ms: Duration = Field(default=3000, ge=2000)
+    """Each of the switch's two states; their second halves are measured."""
+    reset_late_weights: tuple[Positive, ...] = (0.02, 0.05, 0.1)
+    """Fixed late weights under which a burst state resets early weights from 0 to 1."""
+    rate_pairs_hz: tuple[tuple[Rate, Rate], ...] = ((0, 40), (0, 45), (0, 55), (55, 0), (35, 0))
+    """Rates of one input and one output, for one tonic state."""
+    synchronous_inputs: tuple[Annotated[PositiveCount, Field(le=1000)], ...] = (1, 2, 4)
+    """Transmission: how many inputs fire together."""
+    summed_late_weights: tuple[Positive, ...] = (0.3, 0.4, 0.9, 1.2, 1.6)
+    """Transmission: the late weight that they share among them."""
+    transmission_ms: Duration = 3000
+    """Transmission: how long they fire."""
+
+
+class DigitsConfig(Settings):
+    digits: tuple[Literal[0, 1, 2, 3, 4, 5, 6, 7, 8, 9], ...] = Field(default=(0, 1, 2), min_length=2)
+    """One output for each."""
+    side_pixels: PositiveCount = Field(default=22, le=28)
+    """Images are cropped to a centred square."""
+    on_above: Share = 0.5
+    """A pixel is on above this share of full intensity."""
+    per_digit: PositiveCount = Field(default=100, le=5000)
+    """Patterns are drawn from this many training images of each digit."""
+    seeds: PositiveCount = 1
+    """At most this many seeds, since these runs are by far the longest."""
+
+
+class RecognitionConfig(Settings):
+    pattern_ms: Duration = 1000
+    """How long each test pattern is shown."""
+    above_hz: Positive = 20
+    """A pattern is recognised if the output fires faster."""
+    early_weights: tuple[Share, ...] = (0.55, 0.77)
+    """Besides the trained circuit, test ones with these early weights and the bars' late weights at the cap."""
+    rates_hz: tuple[Rate, ...] = Field(default=(55, 70, 80, 90, 100, 110), min_length=1)
+    """Rates at which one whole bar is shown."""
+
+
+class BurstConsolidationConfig(StudyConfig):
+    seeds: PositiveCount = Field(default=3, le=10_000)
+    """Runs of each condition."""
+    tasks: tuple[Literal[Probe, Task], ...] = Field(default=get_args(Probe) + get_args(Task), min_length=1)
+    """Four probes of the circuit, and the seven tasks."""
+    data_dir: str = "data"
+    """The folder that holds MNIST/raw, or into which it is downloaded."""
+    tonic_ms: Duration = 15_000
+    """Length of a tonic state."""
+    burst_ms: Duration = 15_000
+    """Length of a burst state, and of the rest that replaces it in S1."""
+    off_hz: Rate = 0.01
+    """Pulses to cells outside the pattern; there are none if the period exceeds the state."""
+    rest_hz: Rate = 1
+    """Pulses to all excitatory cells at rest."""
+    most_cycles: Cycles | None = None
+    """Ends every task after this many cycles."""
+    lag_ms: NonNegative = 10
+    """Correlation: ON pulses lead the output's by this, and OFF pulses lag by it."""
+    circuit: CircuitConfig = Field(default_factory=CircuitConfig)
+    probes: ProbeConfig = Field(default_factory=ProbeConfig)
+    images: DigitsConfig = Field(default_factory=DigitsConfig)
+    test: RecognitionConfig = Field(default_factory=RecognitionConfig)
+    square: TrainingConfig = _training(8, SQUARE_LATE)
+    square_capped: TrainingConfig = _training(8, SQUARE_LATE.model_copy(update={"cap": 0.08}))
+    square_scaled: TrainingConfig = _training(10, _SCALED_LATE)
+    bars: TrainingConfig = _training(10, _BARS_LATE)
+    classes: TrainingConfig = _training(8, _BARS_LATE)
+    classes_in_order: TrainingConfig = _training(8, _SLOW_LATE, output_hz=45)
+    overlap: TrainingConfig = _training(4, _BARS_LATE)
+    overlap_slower: TrainingConfig = _training(4, _BARS_LATE, on_hz=35)
+    overlap_2012: TrainingConfig = _training(4, _SLOW_LATE, on_hz=40, output_hz=55)
+    mnist_2016: TrainingConfig = _training(24, _MNIST_LATE)
+    mnist_2012: TrainingConfig = _training(24, _MNIST_LATE, on_hz=40)
+    correlation: TrainingConfig = _training(4, _BARS_LATE, on_hz=15, output_hz=15)
+    correlation_slower: TrainingConfig = _training(4, _BARS_LATE, on_hz=10, output_hz=10)
+    recognition: TrainingConfig = _training(30, _BARS_LATE.model_copy(update={"cap": 0.08}))
+
+    @model_validator(mode="after")
+    def _check_tasks(self) -> Self:
+        if any(each.on_hz != each.output_hz for each in (self.correlation, self.correlation_slower)):
+            raise ValueError("in the correlation task all cells share one rate; make on_hz and output_hz equal")
+        if self.recognition.late.cap is None:
+            raise ValueError("recognition is tested with late weights at the cap; give recognition.late.cap")
+        if len(set(self.images.digits)) < len(self.images.digits):
+            raise ValueError("images.digits names a digit twice; give each once")
+        return self

@@ -1,0 +1,1 @@
+"""The cells, synapses and rules of the circuit, and the loop that runs them."""

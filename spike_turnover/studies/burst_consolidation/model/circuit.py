@@ -1,0 +1,139 @@
+"""The circuit that switches between tonic and burst firing."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike
+from torch import Tensor, nn
+
+from ....support.errors import InputError, suggest
+from ....support.seeding import generator
+from ..config import SQUARE_LATE, CircuitConfig, LateWeightConfig
+from .cells import ConductanceCells
+from .drive import DIVERGED_MV, Drive, Recording, diverged, pulse_train
+from .rules import BistableCalcium, SoftBoundCalcium, SpikeTiming
+from .synapses import EarlyLateSynapses
+
+Plastic = Literal["none", "early", "both"]
+
+
+class BurstCircuit(nn.Module):
+    """Inputs contact outputs, and one inhibitory cell contacts them all. Its current sets the state.
+
+    `forward` defines one step. `run` takes a whole state, compiled (`engine="cpu"`) or through `forward` ("torch").
+    """
+
+    ampa: Tensor
+    gaba_a: Tensor
+    gaba_b: Tensor
+    states: Tensor
+
+    def __init__(
+        self,
+        inputs: int,
+        outputs: int,
+        config: CircuitConfig | None = None,
+        late: LateWeightConfig = SQUARE_LATE,
+        seed: int = 0,
+        engine: Literal["cpu", "torch"] = "cpu",
+    ) -> None:
+        super().__init__()
+        if min(inputs, outputs) < 1:
+            raise InputError(f"A circuit cannot have {inputs} inputs and {outputs} outputs. Give at least 1 of each.")
+        _check_choice("engine", engine, ("cpu", "torch"))
+        self.config = config = config or CircuitConfig()
+        self.inputs, self.outputs, self.seed, self.engine = inputs, outputs, seed, engine
+        self.cells = ConductanceCells(config.cell, inputs + outputs + 1, config.step_ms)
+        self.synapses = EarlyLateSynapses(late, inputs, outputs, config.step_ms, config.initial_weight)
+        kind = {"calcium-2016": SoftBoundCalcium, "calcium-2012": BistableCalcium}.get(config.rule, SpikeTiming)
+        self.rule: nn.Module = kind(getattr(config, config.rule.replace("-", "_")), inputs, outputs, config.step_ms)
+        for name, shape in (("ampa", (inputs,)), ("gaba_a", ()), ("gaba_b", ())):
+            self.register_buffer(name, torch.zeros(shape, dtype=torch.float64))
+        self.register_buffer("states", torch.tensor(0))
+
+    def forward(self, applied_ua: Tensor, bursting: bool = False, plastic: Plastic = "both") -> Tensor:
+        """One step under a current for each cell. Returns which cells spike."""
+        config, voltage_mv = self.config.receptors, self.cells.voltage_mv
+        inputs, outputs = slice(self.inputs), slice(self.inputs, -1)
+        synaptic_ua = config.gaba_a_msiemens * self.gaba_a * (voltage_mv - config.gaba_a_mv)
+        synaptic_ua += config.gaba_b_msiemens * self.gaba_b * (voltage_mv - config.gaba_b_mv)
+        synaptic_ua[outputs] += self.synapses(self.ampa) * (voltage_mv[outputs] - config.ampa_mv)
+        synaptic_ua[-1] = 0
+        released = torch.sigmoid(-(voltage_mv + config.release[0]) / config.release[1])
+        for opened, opening_per_ms, closing_per_ms in (
+            (self.ampa, config.ampa_opening_per_ms * released[inputs], config.ampa_closing_per_ms),
+            (self.gaba_a, config.gaba_a_opening_per_ms * released[-1], config.gaba_a_closing_per_ms),
+            (self.gaba_b, config.gaba_b_opening_per_ms * released[-1], config.gaba_b_closing_per_ms),
+        ):
+            opened.add_(self.config.step_ms * (opening_per_ms * (1 - opened) - closing_per_ms * opened))
+        spikes: Tensor = self.cells(applied_ua - synaptic_ua)
+        # Traces follow the spikes even while weights are frozen.
+        change = self.rule(self.synapses.early, spikes[inputs], spikes[outputs], bursting)
+        if plastic != "none":
+            self.synapses.learn(change, consolidating=bursting and plastic == "both")
+        return spikes
+
+    def pulses(self, rates_hz: ArrayLike, duration_ms: float) -> list[np.ndarray]:
+        """A jittered train of onsets in ms for each rate, drawn anew for each state."""
+        rates = np.asarray(rates_hz, dtype=float).ravel()
+        if not np.all((rates >= 0) & (rates * self.config.drive.pulse_ms <= 1000)):
+            raise InputError(f"Give rates from 0 to {1000 / self.config.drive.pulse_ms:.0f} Hz, where pulses merge.")
+        chance = generator(self.seed, "pulses", int(self.states))
+        return [pulse_train(rate, duration_ms, self.config.drive.jitter_periods, chance) for rate in rates]
+
+    def run(
+        self,
+        state: Literal["tonic", "burst"],
+        duration_ms: float,
+        pulses_ms: Sequence[ArrayLike] | None = None,
+        plastic: Plastic = "both",
+        sample_ms: float | None = None,
+    ) -> Recording:
+        """One state. `pulses_ms` has onsets for each input, then each output. Late weights change in bursts only.
+
+        With `sample_ms`, voltages are recorded that often. All variables carry over to the next state.
+        """
+        _check_choice("state", state, ("tonic", "burst"))
+        _check_choice("kind of plasticity", plastic, ("none", "early", "both"))
+        step_ms, excitatory, bursting = self.config.step_ms, self.inputs + self.outputs, state == "burst"
+        if not all(step_ms <= time_ms < np.inf for time_ms in (duration_ms, sample_ms) if time_ms is not None):
+            raise InputError(f"Give a finite duration_ms and sample_ms of at least one step, {step_ms:g} ms.")
+        pulses_ms = [()] * excitatory if pulses_ms is None else pulses_ms
+        if len(pulses_ms) != excitatory:
+            raise InputError(f"There are {len(pulses_ms)} pulse trains. Give {excitatory}: inputs, then outputs.")
+        chance = generator(self.seed, "noise", int(self.states))
+        drive = Drive.draw(self.config, bursting, duration_ms, pulses_ms, chance)
+        every = round(sample_ms / step_ms) if sample_ms else drive.steps + 1
+        voltage_mv = np.empty((drive.steps // every, excitatory + 1), dtype=np.float32)
+        if self.engine == "cpu":
+            from .fused import run_fused
+
+            spikes = run_fused(self, drive, bursting, plastic, voltage_mv, every)
+        else:
+            spikes = self._run_steps(drive, bursting, plastic, voltage_mv, every)
+        self.states.add_(1)
+        return Recording(duration_ms, (spikes[:, 0] + 1) * step_ms, spikes[:, 1], voltage_mv)
+
+    def _run_steps(self, drive: Drive, bursting: bool, plastic: Plastic, samples: np.ndarray, every: int) -> np.ndarray:
+        """Fills `samples` with voltages, and returns a row of (step, cell) for each spike."""
+        voltage_mv, spikes = self.cells.voltage_mv, []
+        pulse_ends = np.zeros(len(voltage_mv), dtype=int)
+        for step, place in enumerate(drive.noise_places):
+            begun = slice(*np.searchsorted(drive.onset_steps, [step, step + 1]))
+            pulse_ends[drive.onset_cells[begun]] = step + drive.pulse_steps
+            applied_ua = self.config.drive.pulse_ua * (step < pulse_ends) + drive.noise_ua[place:][: len(pulse_ends)]
+            applied_ua[-1] = drive.inhibitory_ua
+            fired = self(voltage_mv.new_tensor(applied_ua), bursting, plastic)
+            if not voltage_mv.abs().max() < DIVERGED_MV:
+                raise diverged(self.config.step_ms)
+            spikes += [(step, cell) for cell in fired.nonzero()[:, 0].tolist()]
+            if (step + 1) % every == 0:
+                samples[step // every] = voltage_mv.cpu().numpy()
+        return np.array(spikes, dtype=np.int64).reshape(-1, 2)
+
+
+def _check_choice(what: str, name: str, known: tuple[str, ...]) -> None:
+    if name not in known:
+        raise InputError(f"There is no {what} '{name}'. {suggest(str(name), known)}")

@@ -1,0 +1,39 @@
+"""One trial of a neuron that learns."""
+
+import torch
+from torch import Tensor
+
+from ....support.errors import InputError
+from . import fused
+from .neuron import SpineNeuron
+from .rule import ThresholdRule
+from .trains import SpikeTrains, in_steps
+
+
+def run_trial(neuron: SpineNeuron, rule: ThresholdRule, trains: SpikeTrains, silence_ms: float = 0) -> Tensor:
+    """Play train k to synapse k, then wait. Returns calcium in µM, [steps, synapses]; the weights are the rule's.
+
+    The modules as they are run compiled on the CPU. Subclasses, other devices and float32 step through `forward`.
+    """
+    if not trains.trains == len(neuron.branch) == len(rule.weight):
+        raise InputError(
+            f"There are {trains.trains} trains, {len(neuron.branch)} synapses on the neuron and {len(rule.weight)} "
+            "in the rule. Build both with one synapse for each train."
+        )
+    if neuron.step_ms != rule.step_ms:
+        raise InputError(
+            f"The neuron steps by {neuron.step_ms} ms and the rule by {rule.step_ms}. Give both one step_ms."
+        )
+    if not 0 <= silence_ms < torch.inf:
+        raise InputError(f"Cannot wait {silence_ms} ms. Give a silence_ms from 0 up.")
+    spikes = trains.binned(neuron.step_ms)
+    steps = len(spikes) + int(in_steps(silence_ms, neuron.step_ms))
+    if fused.can_run(neuron, SpineNeuron) and fused.can_run(rule, ThresholdRule):
+        return fused.run_neuron(neuron, rule, spikes, steps)
+    arriving = neuron.branch.new_zeros(steps, trains.trains)
+    arriving[: len(spikes)] = torch.from_numpy(spikes)
+    calcium_um = rule.weight.new_empty(arriving.shape)
+    for step in range(steps):
+        calcium_um[step] = neuron(arriving[step], rule.weight)
+        rule(calcium_um[step])
+    return calcium_um

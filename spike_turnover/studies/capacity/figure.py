@@ -1,0 +1,53 @@
+"""The figure of a capacity analysis: the states, and the pairs that set their width."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatter
+
+from ...reports.canvas import BLUE, GREY, ORANGE, canvas, literal
+from .result import Capacity
+from .states import pair_cv
+
+_MOST_BARS = 100
+_MOST_POINTS = 5000
+
+
+def states_figure(result: Capacity, size_name: str = "size") -> Figure:
+    figure, (states, pairs) = canvas(1, 2, (4.8, 3.6), sharex=True)
+    for panel in (states, pairs):
+        panel.set_xscale("log")
+        # The default labels, such as 2 × 10⁻¹, collide when the range is narrow.
+        panel.xaxis.set_major_formatter("{x:g}")
+        panel.xaxis.set_minor_formatter(_PlainLabels())
+    _draw_states(states, result)
+    _draw_pairs(pairs, result)
+    states.set_xlabel(literal(size_name))
+    pairs.set_xlabel(f"{literal(size_name)}, mean of a pair")
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    return figure
+
+
+class _PlainLabels(LogFormatter):
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return f"{x:g}" if super().__call__(x, pos) else ""
+
+
+def _draw_states(panel: Axes, result: Capacity) -> None:
+    smallest, largest, counts = result.state_table
+    if result.states <= _MOST_BARS:
+        # The outline shows a state that holds a single size, and so has no width.
+        panel.bar(smallest, counts, largest - smallest, align="edge", facecolor=(BLUE, 0.4), edgecolor=BLUE)
+    else:
+        panel.plot(smallest, counts, color=BLUE, drawstyle="steps-post")
+    panel.axhline(counts.mean(), color=GREY, linestyle=":", label="equally full states")
+    panel.set(ylabel="synapses in the state", title=f"States: {result.states:,} ({result.entropy_bits:.2f} bits)")
+
+
+def _draw_pairs(panel: Axes, result: Capacity) -> None:
+    shown = result.pair_sizes[np.linspace(0, result.pairs - 1, min(result.pairs, _MOST_POINTS), dtype=np.int64)]
+    panel.scatter(shown.mean(axis=1), pair_cv(*shown.T), s=12, color=BLUE, alpha=0.5, linewidths=0, clip_on=False)
+    panel.axhline(result.precision, color=BLUE, label="median of the pairs (precision)")
+    panel.axhline(result.random_pairs.precision, color=ORANGE, linestyle="--", label="median of random pairs")
+    part = f" ({len(shown):,} shown)" if len(shown) < result.pairs else ""
+    panel.set(ylabel="CV of the pair", ylim=(0, None), title=f"Pairs: {result.pairs:,}{part}")

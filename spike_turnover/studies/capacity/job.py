@@ -1,0 +1,32 @@
+"""The capacity job: measure a sample and write the result."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ...runs import run_folder
+from ...support.files import write_json
+from .measure import Capacity, capacity
+from .report import write_capacity_report
+from .sources import Sample
+
+# Written last, so it marks a finished analysis.
+CAPACITY = "capacity.json"
+
+
+def measure(sample: Sample, resamples: int = 1000, seed: int = 0) -> Capacity:
+    result = capacity(sample.sizes, *sample.labels, bounds=sample.bounds, resamples=resamples, seed=seed)
+    return replace(result, source_warnings=sample.warnings)
+
+
+def refuse_overwrite(folder: Path) -> None:
+    run_folder.refuse_overwrite(folder, "Choose another --out, or leave it out.", (CAPACITY, *run_folder.RESULTS))
+
+
+def write_capacity(folder: Path, result: Capacity, settings: Mapping[str, Any], command: str) -> None:
+    origin = {"command": command, "versions": run_folder.versions()}
+    with run_folder.exclusive(folder):
+        refuse_overwrite(folder)
+        write_capacity_report(folder, result, settings, origin)
+        write_json(folder / CAPACITY, {**result.to_dict(), "settings": dict(settings), **origin})

@@ -1,0 +1,74 @@
+"""The sizes and pair labels of a user's table, or of a run's plastic synapses."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ...data.readers.tables import read_table
+from ...runs import run_folder
+from ...runs.execution import Execution
+from ...support.errors import InputError
+
+if TYPE_CHECKING:
+    from ...classifier.classifier import Classifier
+
+
+@dataclass(frozen=True)
+class Sample:
+    sizes: np.ndarray
+    labels: list[np.ndarray]
+    settings: dict[str, Any]
+    bounds: tuple[float, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+def table_sample(path: Path, size: str, pair_by: Sequence[str]) -> Sample:
+    table = read_table(path, expected=[size, *pair_by])
+    size, pair_by = table.find(size), [table.find(name) for name in pair_by]
+    if size in pair_by:
+        raise InputError(f"'{size}' is the size, so pairs that share it would all be equal. Take it out of --pair-by.")
+    sizes, labels, warnings = table.numbers(size, minimum=0), [], []
+    for name in pair_by:
+        codes, spellings = pd.factorize(table.text(name))
+        merged, distinct = pd.factorize(pd.Series(spellings).str.casefold())
+        if len(distinct) < len(spellings):
+            warnings.append(f"Labels in '{name}' that differ only in letter case were taken as one.")
+        labels.append(merged[codes])
+    return Sample(sizes, labels, {"source": str(path), "size": size, "pair_by": pair_by}, warnings=tuple(warnings))
+
+
+def run_sample(folder: Path, pair_by: str, before_learning: bool) -> Sample:
+    if pair_by not in ("branch", "cell"):
+        raise InputError(f"A run has no pairs by '{pair_by}'. Use --pair-by branch or --pair-by cell.")
+    run_folder.read_run_config(folder)  # Refuses a wrong folder before torch is loaded.
+    from ...classifier.classifier import Classifier
+    from ...runs.scoring import open_run
+
+    model = open_run(folder, Execution())
+    if before_learning:
+        model = Classifier(model.config, model.image_shape, model.class_names)
+    return model_sample(model, pair_by == "cell", source=str(folder), before_learning=before_learning)
+
+
+def model_sample(model: "Classifier", by_cell: bool, **settings: Any) -> Sample:
+    from ...classifier.circuit import PIXELS
+
+    synapses = model.network.projections[PIXELS]
+    weight, source, branch = (each.cpu().numpy() for each in (synapses.weight, synapses.source, synapses.branch))
+    target = branch // model.network.populations[synapses.post].config.branches if by_cell else branch
+    lowest = model.config.error_gated.weight_min if model.config.rule == "error-gated" else 0
+    warnings = []
+    if negative := int(np.sum(weight < 0)):
+        warnings.append(
+            f"Negative weights: {negative:,} of {len(weight):,}. Sizes are magnitudes, so the bits leave out "
+            "the sign, and a pair of opposite signs can look precise."
+        )
+    settings |= {"size": "weight magnitude" if negative else "weight"}
+    settings |= {"pair_by": ["source", "cell" if by_cell else "branch"]}
+    # The bound must be rounded as the weights are, or none would equal it.
+    bounds = (1.0, float(np.float32(-lowest)))
+    return Sample(np.abs(weight), [source, target], settings, bounds, tuple(warnings))

@@ -1,0 +1,1 @@
+"""Errors, files, seeds and the machine's limits: what every other package uses."""

@@ -1,0 +1,107 @@
+"""Running many independent calls on Dask."""
+
+import logging
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+from ..support.cores import usable_cores
+from ..support.errors import InputError, require_extra
+
+_CONNECT_TIMEOUT_S = 5
+# Enough that no worker waits for the client, and few enough that memory does not grow with the sweep.
+_CALLS_PER_THREAD = 3
+
+Call = Callable[[], dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class Cluster:
+    """Local worker processes (one a core by default), or the workers of a running scheduler."""
+
+    workers: int | None = None
+    scheduler: str | None = None
+
+    @contextmanager
+    def connect(self, calls: int) -> Iterator[Any]:
+        require_extra("sweeps", "distributed")
+        import dask
+        from distributed import Client, LocalCluster
+
+        with ExitStack() as stack:
+            # A call carries its images, since a worker may not see the client's disk.
+            stack.enter_context(dask.config.set({"distributed.admin.large-graph-warning-threshold": "4GB"}))
+            address = self.scheduler or stack.enter_context(
+                LocalCluster(
+                    n_workers=min(self.workers or usable_cores(), calls),
+                    threads_per_worker=1,
+                    host="127.0.0.1",
+                    dashboard_address="127.0.0.1:0",
+                    memory_limit=0,
+                    silence_logs=logging.CRITICAL,
+                )
+            )
+            try:
+                client = Client(address, timeout=_CONNECT_TIMEOUT_S if self.scheduler else 60, set_as_default=False)
+            except (OSError, ValueError, TypeError) as error:
+                raise InputError(
+                    f"Cannot reach a Dask scheduler at {address} ({error}). Start one with `dask scheduler` and "
+                    "give its address, like tcp://127.0.0.1:8786, or leave --scheduler out."
+                ) from None
+            stack.enter_context(client)
+            if not client.nthreads():
+                print(f"Waiting for a worker to join {address}.", file=sys.stderr)
+            yield client
+
+
+def completed(client: Any, calls: Iterable[tuple[int, Call]]) -> Iterator[tuple[int, dict[str, Any]]]:
+    """Each call's number and result, as they finish. One that fails gives its cause instead."""
+    from distributed import KilledWorker, as_completed
+
+    waiting, running = iter(calls), as_completed(loop=client.loop)
+    numbers: dict[str, int] = {}
+    while True:
+        try:
+            room = _CALLS_PER_THREAD * max(sum(client.nthreads().values()), 1) - len(numbers)
+            for number, call in islice(waiting, max(room, 0)):
+                future = client.submit(_guarded, call, pure=False)
+                numbers[future.key] = number
+                running.add(future)
+        except InputError:
+            raise
+        except Exception as error:  # a lost connection shows as any of several types
+            raise _lost(error) from None
+        if not numbers:
+            return
+        future = next(running)
+        try:
+            result = future.result()
+        except KilledWorker:
+            result = _failure("it ended every worker that ran it, perhaps for lack of memory")
+        except Exception as error:
+            raise _lost(error) from None
+        yield numbers.pop(future.key), result
+        future.release()
+
+
+def _lost(error: Exception) -> InputError:
+    return InputError(
+        f"The cluster stopped answering or cannot run spike-turnover ({type(error).__name__}: {error}). "
+        "Finished runs are saved. Check the scheduler and its workers, then give the same command again."
+    )
+
+
+def _guarded(call: Call) -> dict[str, Any]:
+    try:
+        return call()
+    except InputError as error:
+        return _failure(str(error))
+    except Exception as error:
+        return _failure(f"{type(error).__name__}: {error}")
+
+
+def _failure(cause: str) -> dict[str, Any]:
+    return {"status": "failed", "error": cause}

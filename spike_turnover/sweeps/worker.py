@@ -1,0 +1,40 @@
+"""One run of a sweep, as a worker does it. It touches no file."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from ..config import Config
+from ..data.images import ImageSet
+from ..runs.execution import Execution
+
+
+def sweep_run(
+    config: Config, images: tuple[ImageSet, ImageSet] | None, execution: Execution, baselines: Sequence[str]
+) -> dict[str, Any]:
+    # Imported here, so that the client and the scheduler never load torch.
+    import torch
+
+    from ..classifier.classifier import Classifier
+    from ..data.datasets import load_dataset
+    from ..engines.selection import find_device
+    from ..runs.results import compile_kernels, maps_of, metrics_of
+
+    threads = execution.threads or 1
+    torch.set_num_threads(threads)
+    train, test = images or load_dataset(config)
+    model = Classifier(config, train.image_shape, train.class_names, engine=execution.engine, threads=threads)
+    compile_kernels(model.to(find_device(execution.device)), train, training=True)
+    metrics = metrics_of(model.fit(train, test), test, model.evaluate(test))
+    if baselines:
+        from ..runs.comparison import compare_model, thread_limit
+
+        with thread_limit(threads):
+            table = compare_model(model, train, test, baselines)
+        metrics |= {f"{row.model}_accuracy": float(row.test_accuracy) for row in table.itertuples()}
+    return {
+        "status": metrics.pop("status"),
+        "metrics": metrics,
+        "curve": [[row["trial"], row["curve_accuracy"]] for row in model.history if row["curve_accuracy"] is not None],
+        "class_names": model.class_names,
+        "maps": maps_of(model).round(2).tolist(),
+    }
