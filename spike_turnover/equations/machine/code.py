@@ -1,0 +1,229 @@
+"""One compiled function as it is written: its arguments, arrays, variables, loops and branches."""
+
+import platform
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+
+from .registers import DOUBLE, FLAG, FLOAT, LANES, SHORT, WHOLE, Register, converted, intrinsic, lanes_of
+
+ENTRY = "kernel"
+_BYTE = ir.IntType(8)
+_ELEMENTS = {"float32": FLOAT, "float64": DOUBLE, "int64": WHOLE, "int32": SHORT, "uint32": SHORT, "bool": _BYTE}
+# A decaying value ends up denormal, which x86 processors handle a hundred times slower unless they flush it.
+_FLUSH_DENORMALS = 0x8040 if platform.machine().lower() in ("x86_64", "amd64") else 0
+
+
+def padded(count: Any) -> Any:
+    """The count, rounded up to whole vectors."""
+    return (count + (LANES - 1)) // LANES * LANES
+
+
+def aligned_zeros(count: int, dtype: type = np.float32) -> np.ndarray:
+    """At least `count` zeros, in whole vectors that each begin on a cache line."""
+    memory: np.ndarray = np.zeros(padded(count) + LANES, dtype=dtype)
+    start = -(memory.ctypes.data // memory.itemsize) % LANES
+    return memory[start : start + padded(count)]
+
+
+class Array:
+    """Flat memory. Bounds are not checked. A whole number that is read alone is widened to 64 bits."""
+
+    def __init__(self, builder: Any, pointer: Any, dtype: str, fixed: bool) -> None:
+        self._builder, self._pointer, self._dtype, self._fixed = builder, pointer, dtype, fixed
+        self._element, self._bytes = _ELEMENTS[dtype], np.dtype(dtype).itemsize
+
+    def _address(self, index: Any, wide: bool) -> Any:
+        address = self._builder.gep(self._pointer, [converted(self._builder, index, WHOLE, False)], inbounds=True)
+        return self._builder.bitcast(address, lanes_of(self._element, wide).as_pointer())
+
+    def _load(self, index: Any, wide: bool) -> Any:
+        value = self._builder.load(self._address(index, wide), align=self._bytes)
+        if self._fixed:
+            value.set_metadata("invariant.load", self._builder.module.add_metadata([]))
+        return value
+
+    def __getitem__(self, index: Any) -> Register:
+        """At a vector of indices, a vector of values."""
+        builder = self._builder
+        if isinstance(index, Register) and index.wide:
+            vector = lanes_of(self._element, True)(ir.Undefined)
+            for lane in range(LANES):
+                vector = builder.insert_element(vector, self._load(index.lane(lane), False), SHORT(lane))
+            return Register(builder, vector)
+        value = self._load(index, False)
+        if self._element in (SHORT, _BYTE):
+            value = (builder.sext if self._dtype == "int32" else builder.zext)(value, WHOLE)
+        return Register(builder, value)
+
+    def __setitem__(self, index: Any, x: Any) -> None:
+        self._store(index, x, False)
+
+    def vector(self, index: Any) -> Register:
+        """The 16 values from `index` on."""
+        return Register(self._builder, self._load(index, True))
+
+    def set_vector(self, index: Any, x: Any) -> None:
+        self._store(index, x, True)
+
+    def _store(self, index: Any, x: Any, wide: bool) -> None:
+        builder = self._builder
+        if self._element == _BYTE:
+            value = builder.zext(converted(builder, x, FLAG, wide), lanes_of(_BYTE, wide))
+        else:
+            value = converted(builder, x, self._element, wide)
+        builder.store(value, self._address(index, wide), align=self._bytes)
+
+    def after(self, count: Any) -> "Array":
+        """The part that follows the first `count` values."""
+        return Array(self._builder, self._address(count, False), self._dtype, self._fixed)
+
+    def fill(self, count: Any, source: "Array | None" = None) -> None:
+        """Set the first `count` values to those of `source`, or to zero."""
+        builder, byte_pointer = self._builder, _BYTE.as_pointer()
+        size = converted(builder, count * self._bytes, WHOLE, False)
+        target = builder.bitcast(self._pointer, byte_pointer)
+        content = _BYTE(0) if source is None else builder.bitcast(source._pointer, byte_pointer)
+        name = "llvm.memset.p0.i64" if source is None else "llvm.memcpy.p0.p0.i64"
+        intrinsic(builder, name, ir.VoidType(), target, content, size, FLAG(0))
+
+
+class Variable:
+    """A value that loops and branches can change. It keeps the type that it starts with."""
+
+    def __init__(self, builder: Any, place: Any) -> None:
+        self._builder, self._place = builder, place
+
+    @property
+    def value(self) -> Any:
+        return Register(self._builder, self._builder.load(self._place))
+
+    @value.setter
+    def value(self, x: Any) -> None:
+        like = self.value
+        self._builder.store(converted(self._builder, x, like.element, like.wide), self._place)
+
+
+class Code:
+    """The function takes named arguments, declared by their first use, and one whole number: `index`.
+
+    It returns a whole number, which is 0 unless `finish` is given another.
+    """
+
+    def __init__(self) -> None:
+        self.module = ir.Module()
+        function = ir.Function(self.module, ir.FunctionType(WHOLE, [WHOLE.as_pointer(), WHOLE]), ENTRY)
+        self._prologue = ir.IRBuilder(function.append_basic_block())
+        self._body, self._exit = function.append_basic_block(), function.append_basic_block()
+        self._builder = ir.IRBuilder(self._body)
+        self._table, self.index = function.args[0], Register(self._builder, function.args[1])
+        self.arguments: dict[str, str] = {}
+        """The dtype of each array, or "" for a whole number."""
+        self._loaded: dict[str, Any] = {}
+        self._result = self.variable(0)
+
+    def _argument(self, name: str, dtype: str) -> Any:
+        if self.arguments.setdefault(name, dtype) != dtype:
+            raise TypeError(f"The argument {name} is used with two types.")
+        if name not in self._loaded:
+            prologue = self._prologue
+            value = prologue.load(prologue.gep(self._table, [WHOLE(len(self._loaded))]))
+            self._loaded[name] = prologue.inttoptr(value, _ELEMENTS[dtype].as_pointer()) if dtype else value
+        return self._loaded[name]
+
+    def whole(self, name: str) -> Any:
+        return Register(self._builder, self._argument(name, ""))
+
+    def array(self, name: str, dtype: str = "float32") -> Array:
+        return Array(self._builder, self._argument(name, dtype), dtype, fixed=False)
+
+    def table(self, name: str, dtype: str = "uint32") -> Array:
+        """An array that nothing writes to during the call."""
+        return Array(self._builder, self._argument(name, dtype), dtype, fixed=True)
+
+    def number(self, x: Any, wide: bool = False, double: bool = False) -> Register:
+        """A float as a register."""
+        return Register(self._builder, converted(self._builder, x, DOUBLE if double else FLOAT, wide))
+
+    def condition(self, x: Any, wide: bool = False) -> Register:
+        return Register(self._builder, converted(self._builder, x, FLAG, wide))
+
+    def lane_numbers(self) -> Register:
+        return Register(self._builder, lanes_of(SHORT, True)(list(range(LANES))))
+
+    def variable(self, initial: Any) -> Variable:
+        if not isinstance(initial, Register):
+            initial = Register(self._builder, (WHOLE if isinstance(initial, int) else FLOAT)(initial))
+        place = self._prologue.alloca(initial.value.type)
+        self._builder.store(initial.value, place)
+        return Variable(self._builder, place)
+
+    @contextmanager
+    def when(self, condition: Any, rare: bool = False) -> Iterator[None]:
+        with self._builder.if_then(self.condition(condition).value, likely=False if rare else None):
+            yield
+
+    @contextmanager
+    def either(self, condition: Any, rare: bool = False) -> Iterator[tuple[Any, Any]]:
+        """Gives two context managers: for where the condition holds, and for where it does not."""
+        with self._builder.if_else(self.condition(condition).value, likely=False if rare else None) as arms:
+            yield arms
+
+    @contextmanager
+    def while_(self, condition: Callable[[], Any]) -> Iterator[None]:
+        builder = self._builder
+        test, body, after = (builder.append_basic_block() for _ in range(3))
+        builder.branch(test)
+        builder.position_at_end(test)
+        builder.cbranch(self.condition(condition()).value, body, after)
+        builder.position_at_end(body)
+        yield
+        builder.branch(test)
+        builder.position_at_end(after)
+
+    @contextmanager
+    def loop(self, start: Any, stop: Any, step: Any = 1) -> Iterator[Any]:
+        counter = self.variable(start)
+        with self.while_(lambda: counter.value < stop):
+            index = counter.value
+            yield index
+            counter.value = index + step
+
+    @contextmanager
+    def each_lane(self, conditions: Register) -> Iterator[Register]:
+        """A loop over the lanes in which the condition holds."""
+        left = self.variable(conditions.bits())
+        with self.while_(lambda: left.value != 0):
+            yield left.value.lowest_bit()
+            left.value &= left.value - 1
+
+    def call(self, function: Register, arguments: Register, index: Register) -> Register:
+        """Run another kernel, given its address and that of its arguments."""
+        builder = self._builder
+        callee = builder.inttoptr(function.value, builder.function.ftype.as_pointer())
+        table = builder.inttoptr(arguments.value, WHOLE.as_pointer())
+        return Register(builder, builder.call(callee, [table, index.value]))
+
+    def finish(self, result: Any = 0) -> None:
+        """Return from the function."""
+        self._result.value = result
+        self._builder.branch(self._exit)
+        self._builder.position_at_end(self._builder.append_basic_block())
+
+    def text(self) -> str:
+        """Ends the function, and gives it as LLVM's assembly language."""
+        builder, prologue = self._builder, self._prologue
+        builder.branch(self._exit)
+        builder.position_at_end(self._exit)
+        if _FLUSH_DENORMALS:
+            callers, ours = prologue.alloca(SHORT), prologue.alloca(SHORT)
+            intrinsic(prologue, "llvm.x86.sse.stmxcsr", ir.VoidType(), callers)
+            prologue.store(prologue.or_(prologue.load(callers), SHORT(_FLUSH_DENORMALS)), ours)
+            intrinsic(prologue, "llvm.x86.sse.ldmxcsr", ir.VoidType(), ours)
+            intrinsic(builder, "llvm.x86.sse.ldmxcsr", ir.VoidType(), callers)
+        builder.ret(self._result.value.value)
+        prologue.branch(self._body)
+        return str(self.module)
