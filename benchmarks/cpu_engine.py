@@ -15,8 +15,7 @@ import numpy as np
 import spike_turnover as st
 from spike_turnover.config.network import NetworkConfig
 from spike_turnover.engines import make_engine
-from spike_turnover.equations.jit import kernel
-from spike_turnover.equations.lanes import LANES, aligned_zeros, fma, load, store
+from spike_turnover.equations.machine import LANES, Call, Code, aligned_zeros, compiled
 
 GROWING = [name for name in NetworkConfig.model_fields if "cells" in name or "synapses" in name]
 SOMA_STORES = 3
@@ -32,11 +31,9 @@ def best_seconds(*jobs: Callable[[], object], rounds: int = 7) -> list[float]:
     return times.min(axis=0).tolist()
 
 
-@kernel
-def leak_rows(state: np.ndarray, steps: int) -> None:
-    for _ in range(steps):
-        for row in range(0, len(state), LANES):
-            store(state, row, fma(load(state, row), 0.95, 1.0))
+def leak_rows(code: Code) -> None:
+    with code.loop(0, code.index), code.loop(0, code.whole("size"), LANES) as row:
+        code.array("state").set_vector(row, code.array("state").vector(row) * 0.95 + 1.0)
 
 
 def training_and_floor(model: st.Classifier, train: st.ImageSet, test: st.ImageSet) -> None:
@@ -46,10 +43,11 @@ def training_and_floor(model: st.Classifier, train: st.ImageSet, test: st.ImageS
         -(-each.cells // LANES) * (each.config.branches + SOMA_STORES) for each in model.network.populations.values()
     )
     state = aligned_zeros(rows * LANES)
+    leak = Call(compiled(leak_rows), {"state": state, "size": len(state)})
     one_s, train_s, floor_s = best_seconds(
         lambda: model.engine.run(schedule),
         lambda: fresh.pop().fit(train),
-        lambda: leak_rows(state, schedule.steps * len(test)),
+        lambda: leak(schedule.steps * len(test)),
     )
     trial_s = one_s / len(test)
     print(f"A test trial: {trial_s * 1e3:.2f} ms on one core")

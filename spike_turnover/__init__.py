@@ -1,7 +1,7 @@
 """Spiking networks with active dendrites, synaptic tag and capture, and synapse turnover.
 
-The public names are those here and those in the `__all__` of `config`, `network`, `engines` and `learning`.
-They load on first use, so that importing the package does not import torch.
+The public names are those here and those in the `__all__` of `config`, `equations`, `network`, `engines`,
+`learning` and the studies. They load on first use, so that importing the package does not import torch.
 """
 
 import sys

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import torch
+from burst_targets import compare
 
 from spike_turnover import InputError
 from spike_turnover.data.images import ImageSet
@@ -15,7 +16,6 @@ from spike_turnover.reports.page import Page
 from spike_turnover.studies.burst_consolidation import BurstCircuit, SoftBoundCalcium, SpikeTiming, patterns
 from spike_turnover.studies.burst_consolidation.config import BurstConsolidationConfig, CircuitConfig, LateWeightConfig
 from spike_turnover.studies.burst_consolidation.study import STUDY
-from spike_turnover.studies.burst_consolidation.targets import compare
 from spike_turnover.studies.config import load_study_config
 
 DEFAULT = CircuitConfig()
@@ -174,7 +174,7 @@ def test_bad_calls_name_the_cause():
     ]:
         with pytest.raises(InputError, match=cause):
             circuit.run(*arguments)
-    circuit.rule = type("Mine", (SpikeTiming,), {})(DEFAULT.pair, 1, 1, 0.01)
+    circuit.rule = type("Mine", (SpikeTiming,), {"forward": lambda *_: 0})(DEFAULT.pair, 1, 1, 0.01)
     with pytest.raises(InputError, match="no compiled form of Mine"):
         circuit.run("tonic", 10)
 

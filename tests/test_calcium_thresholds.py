@@ -19,7 +19,10 @@ from spike_turnover.studies.calcium_thresholds import (
 
 
 class ReadableRule(ThresholdRule):
-    """A subclass steps through `forward`, and takes the neuron with it."""
+    """Its own `forward` makes it go step by step, and takes the neuron with it."""
+
+    def forward(self, calcium_um):
+        return super().forward(calcium_um)
 
 
 RULES = pytest.mark.parametrize("kind", [ThresholdRule, ReadableRule])

@@ -65,7 +65,7 @@ def test_help_and_config_errors_import_nothing_heavy(words):
     result = subprocess.run([sys.executable, "-X", "importtime", ROOT / "train.py", *words], capture_output=True)
     imported = {line.rpartition("|")[2].strip() for line in result.stderr.decode().splitlines()}
     assert "argparse" in imported
-    assert not imported & {"torch", "numba", "pandas", "matplotlib"}
+    assert not imported & {"torch", "llvmlite", "pandas", "matplotlib"}
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,4 @@
 import copy
-from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -11,12 +10,9 @@ from hypothesis import strategies as st
 from spike_turnover import InputError, Schedule
 from spike_turnover.config import CellConfig
 from spike_turnover.engines import make_engine
-from spike_turnover.engines.cpu.trial import run_trials
 from spike_turnover.engines.random_circuit import random_circuit
 from spike_turnover.engines.torch_engine import TorchEngine
-from spike_turnover.equations.jit import kernel
-from spike_turnover.equations.lanes import LANES, exp, load, store
-from spike_turnover.learning.rules import tag_capture_fused
+from spike_turnover.equations.machine import compiled
 from spike_turnover.network import Dendrites, Network, Population, Synapses
 
 
@@ -97,18 +93,6 @@ def test_torch_engine_and_learner_make_no_tensor_off_the_networks_device():
     assert model.history[-1]["synapses_replaced"] > 0
 
 
-def test_vector_exponential():
-    @kernel
-    def apply(values):
-        for row in range(0, len(values), LANES):
-            store(values, row, exp(load(values, row)))
-
-    values = np.linspace(-60, 60, 4096, dtype=np.float32)
-    expected = np.exp(values.astype(np.float64))
-    apply(values)
-    np.testing.assert_allclose(values, expected, rtol=3e-7)
-
-
 @pytest.mark.parametrize("train", [[-1], [10], [1.5], [2, 2], [np.nan]])
 def test_a_schedule_refuses_impossible_spikes(train):
     with pytest.raises(InputError, match="whole steps from 0 to 9"):
@@ -118,22 +102,10 @@ def test_a_schedule_refuses_impossible_spikes(train):
 def test_other_constants_and_sizes_compile_nothing():
     first, train, test = short_model()
     first.fit(train).evaluate(test)
-    compiled = len(run_trials.signatures), len(tag_capture_fused._train.signatures)
+    kernels = compiled.cache_info().currsize
     other = short_model({"synapses": 777, "network.pyramidal.branches": 7, "network.pyramidal.coupling": 0.2})[0]
     assert other.fit(train).evaluate(test).spike_counts.any()
-    assert (len(run_trials.signatures), len(tag_capture_fused._train.signatures)) == compiled
-    assert min(compiled) >= 1
-
-
-def test_kernels_work_where_no_cache_folder_is_writable(monkeypatch):
-    monkeypatch.setattr("numba.core.caching._CacheLocator.ensure_cache_path", Mock(side_effect=PermissionError))
-
-    def double(x):
-        return 2 * x
-
-    compiled = kernel(double)
-    assert compiled(21) == 42
-    assert compiled.stats.cache_path is None
+    assert compiled.cache_info().currsize == kernels > 0
 
 
 def test_a_fused_engine_refuses_equations_that_it_does_not_know():

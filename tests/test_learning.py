@@ -67,7 +67,8 @@ def test_training_stops_at_the_first_trial_with_enough_strong_synapses():
 
 def test_the_compiled_loop_follows_the_rules_definition():
     class Defined(TagAndCapture):
-        pass
+        def forward(self, network, activity):
+            super().forward(network, activity)
 
     fused, train, _ = short_model({"stopping.max_trials": 12})
     defined = copy.deepcopy(fused)

@@ -1,10 +1,12 @@
 """The examples, the generated docs, the wheel, and the direction of imports."""
 
 import ast
+import graphlib
 import re
 import runpy
 import tomllib
 import zipfile
+from collections import Counter
 
 import pytest
 import yaml
@@ -33,6 +35,10 @@ LAYERS = [
     "cli",
 ]
 EXAMPLES = {
+    "custom_cell": lambda names: names["accuracy"] > 0.75,
+    "custom_synapse": lambda names: names["correlated"] > 0.7 > 0.3 > names["independent"],
+    "benchmark_networks": lambda names: 5 < names["rates_hz"]["CUBA"] < 6.5 and 15 < names["rates_hz"]["COBA"] < 26,
+    "competitive_stdp": lambda names: min(names["histogram"][[0, -1]]) > 2 * names["histogram"][3:7].mean(),
     "custom_rule": lambda names: names["accuracy"] > 0.9,
     "custom_turnover": lambda names: names["accuracy"] > 0.9,
     "new_circuit": lambda names: names["clustered"] >= 5 and names["spread"] == 0,
@@ -43,7 +49,7 @@ EXAMPLES = {
 
 @pytest.mark.parametrize("file", sorted(ROOT.glob("examples/*.py")), ids=lambda file: file.stem)
 def test_an_example_shows_what_it_says(file):
-    assert EXAMPLES[file.stem](runpy.run_path(str(file)))
+    assert EXAMPLES[file.stem](runpy.run_path(str(file), run_name="__main__"))
 
 
 def imported_packages(file):
@@ -68,6 +74,28 @@ def test_imports_point_one_way():
     ]
     assert backwards == []
     assert "engines" in set(imported_packages(PACKAGE / "learning" / "learner.py"))
+
+
+def imported_modules(file):
+    here = file.relative_to(ROOT).parts[:-1]
+    for node in ast.walk(ast.parse(file.read_text())):
+        if isinstance(node, ast.ImportFrom) and node.level:
+            base = ROOT.joinpath(*here[: len(here) - node.level + 1], *(node.module or "").split("."))
+            for alias in node.names:
+                candidates = (base / f"{alias.name}.py", base / alias.name / "__init__.py", base.with_suffix(".py"))
+                yield next((each for each in candidates if each.exists()), base / "__init__.py")
+
+
+def test_no_files_import_each_other_however_indirectly():
+    imports = {file: set(imported_modules(file)) for file in PACKAGE.rglob("*.py")}
+    assert PACKAGE / "network" / "somas.py" in imports[PACKAGE / "network" / "population.py"]
+    graphlib.TopologicalSorter(imports).prepare()
+
+
+def test_no_folder_is_a_heap():
+    sizes = Counter(file.parent for file in PACKAGE.rglob("*.py") if not file.name.startswith("__"))
+    assert PACKAGE not in sizes
+    assert {folder: size for folder, size in sizes.items() if size > 14} == {}
 
 
 def test_the_settings_page_is_current():

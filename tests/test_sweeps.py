@@ -96,7 +96,7 @@ def test_the_report_stands_alone_and_escapes_names(swept):
     assert html.escape("<b>&name") in page
     assert "<b>" not in page
     assert page.count("<img") == page.count('src="data:image/png') == 4
-    assert all(word in page for word in ("synapses × turnover.mode", "p_bonferroni", "--seeds 4", "numba"))
+    assert all(word in page for word in ("synapses × turnover.mode", "p_bonferroni", "--seeds 4", "llvmlite"))
 
 
 def test_workers_need_no_files_and_a_failed_run_spares_the_rest(cluster, tmp_path, monkeypatch, refusal):

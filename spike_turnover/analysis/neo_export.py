@@ -14,15 +14,16 @@ def to_block(trials: Iterable[Any]) -> Any:
 
     block = neo.Block(name="spike-turnover")
     for record in trials:
+        step = record.step_ms * ms
         segment = neo.Segment(**({} if record.trial is None else {"trial": record.trial}))
         for cell, steps in record.spike_steps.items():
             segment.spiketrains.append(
-                neo.SpikeTrain(steps.astype(float) * ms, t_stop=record.steps * ms, name=f"cell {cell}", cell=cell)
+                neo.SpikeTrain(steps.astype(float) * step, t_stop=record.steps * step, name=f"cell {cell}", cell=cell)
             )
         for part, traces in (("soma", record.soma_mv), ("branches", record.branch_mv)):
-            for cell, trace in traces.items():
+            for cell, trace in ((cell, trace) for cell, trace in traces.items() if trace.size):
                 signal = neo.AnalogSignal(
-                    trace, units="mV", sampling_period=1 * ms, name=f"cell {cell} {part}", cell=cell
+                    trace, units="mV", sampling_period=step, name=f"cell {cell} {part}", cell=cell
                 )
                 segment.analogsignals.append(signal)
         block.segments.append(segment)

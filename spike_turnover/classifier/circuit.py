@@ -56,7 +56,11 @@ def build_turnover_network(config: Config, image_shape: tuple[int, ...], classes
     count = net.plastic_synapses
     weight = generator(config.seed, "weights").uniform(net.initial_weight_min, net.initial_weight_max, count)
     pools = everyone(PIXELS), everyone(PYRAMIDAL)
-    connect(PIXELS, (PIXELS, PYRAMIDAL), pools, count, True, weight=weight, calcium=config.calcium, **excite)
+    plastic: dict[str, Any] = {"weight": weight, "calcium": config.calcium}
+    if net.max_delay_ms:
+        delay_ms = generator(config.seed, "delays").uniform(0, net.max_delay_ms, count)
+        plastic |= {"delay_ms": delay_ms, "redraw_delay_ms": (0, net.max_delay_ms)}
+    connect(PIXELS, (PIXELS, PYRAMIDAL), pools, count, True, **plastic, **excite)
     if config.rule == "error-gated" or net.receptive_field_pixels:
         _deal_to_branches(projections[PIXELS], config, populations[PYRAMIDAL].total_branches, image_shape)
 
@@ -93,7 +97,7 @@ def build_turnover_network(config: Config, image_shape: tuple[int, ...], classes
         count, pools = net.from_feedback_synapses_per_class, (by_class("feedback"), rivals)
         connect("from_feedback", ends[::-1], pools, count, True, weight=net.feedback_weight, **inhibit)
 
-    return Network(inputs, populations, projections)
+    return Network(inputs, populations, projections, step_ms=net.step_ms)
 
 
 def _deal_to_branches(synapses: Synapses, config: Config, branches: int, image_shape: tuple[int, ...]) -> None:

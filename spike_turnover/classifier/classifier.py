@@ -58,7 +58,7 @@ class Classifier(nn.Module):
             raise InputError(f"There is {classes} class. A classifier needs at least two.")
         self.network = build_turnover_network(config, self.image_shape, classes)
         self.learner = make_learner(config, self.image_shape, classes)
-        self.encoder = RateEncoder(config.input, classes)
+        self.encoder = RateEncoder(config.input, classes, config.network.step_ms)
         self.readout = most_spikes if config.readout.by == "spikes" else ActiveCellReadout(config.readout)
         self.history: list[dict[str, Any]] = []
         self.seconds_train = 0.0

@@ -4,8 +4,8 @@ import numpy as np
 
 from ..config import Config
 from ..data.encoding import regular_train
-from ..learning.learner import Learner
-from ..learning.rules.error_gated import ErrorGatedLearner, ErrorGatedRule
+from ..learning.learner import ErrorGatedLearner, Learner
+from ..learning.rules.error_gated import ErrorGatedRule
 from ..learning.rules.tag_capture import TagAndCapture
 from ..learning.stopping import StrongShareStopping, TrialLimit
 from ..learning.turnover.anywhere import Turnover
@@ -18,11 +18,11 @@ def make_learner(config: Config, image_shape: tuple[int, ...], classes: int) -> 
     if config.rule == "tag-capture":
         turnover = Turnover(config.turnover, classes, config.seed)
         return Learner(TagAndCapture(config.tag_capture), turnover, StrongShareStopping(config.stopping))
-    fastest = regular_train(np.float32(config.input.max_rate_hz), config.input)
+    fastest = regular_train(np.float32(config.input.max_rate_hz), config.input, step_ms=config.network.step_ms)
     if not len(fastest):
         raise InputError("Even the brightest pixel never fires. Raise input.max_rate_hz or input.stimulus_ms.")
-    kept_per_ms = 1 - 1 / config.network.pyramidal.branch_tau_ms
-    drive_mv = config.network.excitation_mv * float(np.sum(kept_per_ms ** (fastest[-1] - fastest)))
+    kept_per_step = 1 - config.network.step_ms / config.network.pyramidal.branch_tau_ms
+    drive_mv = config.network.excitation_mv * float(np.sum(kept_per_step ** (fastest[-1] - fastest)))
     trials = config.stopping.max_trials
     rule = ErrorGatedRule(config.error_gated, PIXELS, classes, trials, len(fastest), drive_mv)
     return ErrorGatedLearner(rule, BranchTurnover(config, PIXELS, image_shape), TrialLimit(trials))

@@ -85,13 +85,13 @@ class DataConfig(Settings):
 
 class InputConfig(Settings):
     trial_ms: PositiveCount = Field(default=4000, le=10**6)
-    """Length of a trial; the step is 1 ms."""
+    """Length of a trial."""
     onset_ms: Count = 100
     """When the stimulus begins."""
     stimulus_ms: PositiveCount = 3800
     """How long the stimulus lasts."""
     onset_spike: bool = True
-    """Every source that fires at all also fires one step after onset."""
+    """Every source that fires at all also fires 1 ms after onset."""
     max_rate_hz: Positive = Field(default=30, le=MAX_RATE_HZ)
     """Rate of a pixel of intensity 255."""
     teacher_rate_hz: NonNegative = Field(default=35, le=MAX_RATE_HZ)

@@ -63,13 +63,6 @@ class TagCaptureConfig(Settings):
     interval_min: Count = Field(default=138, le=10**6)
     """Time that passes after each training trial."""
 
-    @property
-    def cell_wide_only(self) -> bool:
-        """True for the turnover network's rule, in which only a trial's own somatic protein changes weights."""
-        return (
-            self.protein == "somatic" and self.raise_excitability and not (self.lasting_protein or self.homeostasis_min)
-        )
-
 
 class ErrorGatedConfig(Settings):
     first_rate: NonNegative = 0.06

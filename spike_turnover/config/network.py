@@ -25,15 +25,17 @@ class CellConfig(Settings):
     branch_spike_interval_ms: PositiveCount = 71
     """The shortest time between two spikes of a branch."""
     branch_first_spike_ms: Count = 70
-    """The first step of a trial at which a branch can spike."""
+    """The first time in a trial at which a branch can spike."""
     coupling: NonNegative = 0.12
-    """The share of the summed branch voltages that reaches the soma each step."""
+    """The share of the summed branch voltages that reaches the soma each ms."""
     soma_tau_ms: TimeConstant = 30
     """Leak of the soma."""
     soma_threshold_mv: Positive = 20
     """The soma fires above this."""
     soma_spike_interval_ms: PositiveCount = 3
     """The shortest time between two somatic spikes."""
+    capacitance_pf: Positive = 200
+    """Turns a receptor's or an injected current into voltage. The published model has no currents."""
     backprop_mv: NonNegative = 30
     """Height of the back-propagating spike."""
     backprop_tau_ms: TimeConstant = 17
@@ -65,6 +67,10 @@ class SomaTargetingConfig(InterneuronConfig):
 class NetworkConfig(Settings):
     """The turnover network. A population with no cells is left out, with its synapses."""
 
+    step_ms: Positive = Field(default=1, ge=0.001, le=1)
+    """The time step. The published model is defined at 1."""
+    max_delay_ms: NonNegative = Field(default=0, le=1000)
+    """Each plastic synapse gets a random delay up to this, and a new one when it regrows."""
     plastic_synapses: PositiveCount = 1000
     """Synapses from the pixels onto the pyramidal cells."""
     initial_weight_min: Number = Field(default=0.1, ge=-1, le=1)

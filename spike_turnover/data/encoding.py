@@ -1,6 +1,8 @@
 """Images to regular spike trains."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -12,7 +14,7 @@ _TEACHER_TRAIN = MAX_INTENSITY + 1
 
 
 def regular_train(
-    rate_hz: np.float32, config: InputConfig, delays: Callable[[int], np.ndarray] | None = None
+    rate_hz: np.float32, config: InputConfig, delays: Callable[[int], np.ndarray] | None = None, step_ms: float = 1
 ) -> np.ndarray:
     """The steps at which a source fires. `delays(count)` gives each spike's delay, in periods.
 
@@ -23,20 +25,25 @@ def regular_train(
         return np.empty(0)
     period_ms = np.float32(1000) / rate_hz
     periods = (np.arange(count) + (delays(count) if delays else 0)).astype(np.float32)
-    steps = np.floor(np.float32(config.onset_ms) + periods * period_ms)
-    steps = np.union1d(steps, [config.onset_ms + 1] * config.onset_spike)
-    return steps[steps < config.trial_ms]
+    times_ms = np.union1d(np.float32(config.onset_ms) + periods * period_ms, [config.onset_ms + 1] * config.onset_spike)
+    # The allowance keeps 0.3 / 0.1 from falling short of 3, and is below the last digit of a float32.
+    steps = np.unique(np.floor(times_ms.astype(float) / step_ms * (1 + 1e-12)))
+    return steps[steps < round(config.trial_ms / step_ms)]
+
+
+@lru_cache(8)
+def _trains_by_intensity(config: InputConfig, step_ms: float) -> Schedule:
+    intensities = np.arange(MAX_INTENSITY + 1, dtype=np.float32)
+    rates_hz = np.float32(config.max_rate_hz) * intensities / np.float32(MAX_INTENSITY)
+    trains = [regular_train(rate, config, None, step_ms) for rate in (*rates_hz, np.float32(config.teacher_rate_hz))]
+    return replace(Schedule.from_trains(trains, round(config.trial_ms / step_ms)), step_ms=step_ms)
 
 
 class RateEncoder:
     """Schedules for a network whose inputs are the pixels, then one teacher for each class."""
 
-    def __init__(self, config: InputConfig, classes: int) -> None:
-        self.classes = classes
-        intensities = np.arange(MAX_INTENSITY + 1, dtype=np.float32)
-        rates_hz = np.float32(config.max_rate_hz) * intensities / np.float32(MAX_INTENSITY)
-        trains = [regular_train(rate_hz, config) for rate_hz in (*rates_hz, np.float32(config.teacher_rate_hz))]
-        self._pool = Schedule.from_trains(trains, config.trial_ms)
+    def __init__(self, config: InputConfig, classes: int, step_ms: float = 1) -> None:
+        self.classes, self._pool = classes, _trains_by_intensity(config, step_ms)
 
     def __call__(self, images: np.ndarray, teach: np.ndarray | None = None) -> Schedule:
         """A trial for each uint8 image. `teach` holds the class whose teacher fires in each."""

@@ -1,6 +1,7 @@
-"""Engines run trials on a network: `torch` is the definition, `cpu` and `cuda` its fused versions."""
+"""Engines run trials on a network: `torch` is the definition, `cpu` and `cuda` its compiled forms."""
 
 from .base import Activity, Engine
 from .selection import make_engine
+from .snapshot import Snapshot
 
-__all__ = ["Activity", "Engine", "make_engine"]
+__all__ = ["Activity", "Engine", "Snapshot", "make_engine"]

@@ -26,7 +26,7 @@ def find_device(name: str | torch.device) -> torch.device:
 
 
 def make_engine(network: Network, name: str = "auto", *, threads: int | None = None) -> Engine:
-    """`auto` is the fused engine for the network's device, or `torch` where there is none.
+    """`auto` is the compiled engine for the network's device, or `torch` where there is none.
 
     `threads` limits the cpu engine, which otherwise uses every core that the process may.
     """

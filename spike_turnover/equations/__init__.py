@@ -1,6 +1,7 @@
 """The vocabulary in which models are written, and how it is traced and compiled."""
 
 from .state import Clock, State
+from .sums import largest, mean, total
 from .vocabulary import clip, cos, exp, floor, log, maximum, minimum, power, sigmoid, sin, sqrt, tanh, where
 
 __all__ = [
@@ -10,13 +11,16 @@ __all__ = [
     "cos",
     "exp",
     "floor",
+    "largest",
     "log",
     "maximum",
+    "mean",
     "minimum",
     "power",
     "sigmoid",
     "sin",
     "sqrt",
     "tanh",
+    "total",
     "where",
 ]

@@ -7,8 +7,6 @@ from pydantic import ConfigDict, ValidationError
 from ..config.base import Settings
 from ..support.errors import InputError, suggest
 
-_PACKAGE = __name__.partition(".")[0]
-
 
 class Model(Settings):
     """Settings are annotated class attributes, given by keyword. Methods are pure functions of them."""
@@ -29,8 +27,3 @@ class Model(Settings):
                 raise InputError(f"{name} has no setting '{key}'. {suggest(key, known)}") from None
             cause = fault["msg"].removeprefix("Value error, ")
             raise InputError(f"{name}: {key or 'the settings'} cannot be used. {cause}.") from None
-
-    @property
-    def may_change(self) -> bool:
-        """A user's methods may read a global that changes between runs, so they are traced anew for each."""
-        return not type(self).__module__.startswith(f"{_PACKAGE}.")

@@ -1,6 +1,8 @@
 """A graph in the form that engines compile: its structure, which is hashable, apart from its numbers."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 from .graph import Value, walk
@@ -37,6 +39,23 @@ class Program(NamedTuple):
                 needed.update(self.nodes[index].operands)
         return sorted({self.nodes[index].label for index in needed if self.nodes[index].operation == "input"})
 
+    def cannot_hide(self, output: str, name: str) -> bool:
+        """For the next value of the input `name`: a value that is not finite either stays so, or cannot arise."""
+        tainted, tame = set[int](), set[int]()
+        for index, node in enumerate(self.nodes):
+            numbers = set(node.operands[node.operation == "where" :])
+            itself, linear = (node.operation, node.label) == ("input", name), node.operation in ("add", "subtract")
+            spreads = (linear or node.operation in ("multiply", "negate")) and tainted & numbers
+            if itself or spreads or (node.operation == "where" and numbers <= tainted):
+                tainted.add(index)
+            if (
+                itself
+                or node.operation in ("constant", "literal")
+                or (numbers <= tame and (linear or node.operation in ("minimum", "maximum", "where")))
+            ):
+                tame.add(index)
+        return dict(self.outputs)[output] in tainted | tame
+
 
 class Traced(NamedTuple):
     program: Program
@@ -55,6 +74,20 @@ class Traced(NamedTuple):
             nodes.append(Node(value.operation, operands, label, value.is_flag, value.level))
         named = tuple((name, places[value]) for name, value in outputs.items())
         return cls(Program(tuple(nodes), named), tuple(constants))
+
+
+@dataclass(frozen=True, eq=False)
+class Equations:
+    outputs: dict[str, Value]
+    initial: dict[str, float] = field(default_factory=dict)
+    """The variables that start anew with each trial."""
+
+    @cached_property
+    def traced(self) -> Traced:
+        return Traced.of(self.outputs)
+
+    def same_as(self, other: "Equations | None") -> bool:
+        return other is not None and (self.initial, self.traced) == (other.initial, other.traced)
 
 
 class Evaluation:

@@ -3,7 +3,7 @@
 import sys
 from typing import Any, NamedTuple, NoReturn
 
-from ..support.errors import suggest
+from ..support.errors import InputError, suggest
 
 
 class UnknownVariable(AttributeError):
@@ -65,3 +65,11 @@ class Clock(NamedTuple):
     def steps(self, duration_ms: float) -> int:
         """The nearest whole number of steps."""
         return round(duration_ms / self.step_ms)
+
+    def share_of(self, tau_ms: float) -> float:
+        """step/τ, the share that forward Euler takes each step. It refuses one that would overshoot."""
+        if self.step_ms > tau_ms:
+            raise InputError(
+                f"A step of {self.step_ms:g} ms is unstable with a time constant of {tau_ms:g} ms. Lower step_ms."
+            )
+        return self.step_ms / tau_ms

@@ -4,14 +4,16 @@ import inspect
 import linecache
 import math
 import traceback
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..support.errors import InputError, suggest
-from .graph import USE_THE_VOCABULARY, Untraceable, Value, as_number, variable
-from .program import Traced
+from .graph import USE_THE_VOCABULARY, Untraceable, Value, as_number, as_value, variable
+from .program import Equations, Traced
 from .state import State, UnknownVariable
 
 _HERE = str(Path(__file__).parent)
@@ -19,10 +21,6 @@ _HERE = str(Path(__file__).parent)
 
 class BadModel(InputError):
     """A model that cannot be traced."""
-
-
-def variables(names: Iterable[str], level: str = "trial") -> dict[str, Value]:
-    return {name: variable(name, level) for name in names}
 
 
 def fault(method: Callable[..., Any], cause: str, place: tuple[str, int] | None = None) -> BadModel:
@@ -76,7 +74,11 @@ def call(method: Callable[..., Any], **arguments: Any) -> Any:
 
 
 def returned_state(
-    method: Callable[..., Any], result: Any, required: Iterable[str] = (), allowed: Iterable[str] | None = None
+    method: Callable[..., Any],
+    result: Any,
+    required: Iterable[str] = (),
+    allowed: Iterable[str] | None = None,
+    home: str = "rest",
 ) -> dict[str, Any]:
     """The variables of a State that `method` returned."""
     if not isinstance(result, State):
@@ -84,7 +86,7 @@ def returned_state(
     found = vars(result)
     for name in found if allowed is not None else ():
         if allowed is not None and name not in (known := list(allowed)):
-            cause = f"it sets '{name}', which is not a state variable. Declare it in `rest`. {suggest(name, known)}"
+            cause = f"it sets '{name}', which is not a state variable. Declare it in `{home}`. {suggest(name, known)}"
             raise fault(method, cause, result.made_at)
     for name in required:
         if name not in found:
@@ -104,7 +106,7 @@ def next_state(method: Callable[..., Any], result: Any, before: Iterable[str]) -
 def initial_values(method: Callable[..., Any], result: Any, required: Iterable[str] = ()) -> dict[str, float]:
     found = returned_state(method, result, required)
     for name, value in found.items():
-        if isinstance(value, Value) or getattr(value, "ndim", 0) or not _is_finite(value) or hasattr(State, name):
+        if isinstance(value, Value) or np.ndim(value) or not _is_finite(value) or hasattr(State, name):
             cause = f"'{name}' cannot start at {value!r}. Give one finite number, under a name that State does not use."
             raise fault(method, cause, result.made_at)
     return {name: float(value) for name, value in found.items()}
@@ -117,16 +119,34 @@ def _is_finite(value: Any) -> bool:
         return False
 
 
-def repeatably(method: Callable[..., Any], trace: Callable[[], dict[str, Value]]) -> dict[str, Value]:
-    """Traces twice. A function that is not pure would be frozen in compiled code, with no sign of it."""
-    first, second = trace(), trace()
-    a, b = Traced.of(first), Traced.of(second)
-    if any(map(math.isnan, a.constants)):
+def repeatably(method: Callable[..., Any], trace: Callable[[], Equations], known: Equations | None = None) -> Equations:
+    """Two traces must agree. A function that is not pure would be frozen in compiled code, with no sign of it."""
+    first = trace()
+    if known and first.same_as(known):
+        return known
+    if any(map(math.isnan, first.traced.constants)):
         raise fault(method, "its settings lead to a number that is NaN. Check their ranges.")
-    if a != b:
+    if not first.same_as(trace()):
         raise fault(
             method,
             "two calls with the same arguments differ, so it draws random numbers or changes something. "
             "Keep what changes in the state, and give noise as Poisson inputs or as a current.",
         )
     return first
+
+
+def traceable(function: Callable[[Any], Any]) -> bool:
+    """Whether a function of one variable is pure, and within the vocabulary."""
+    try:
+        with blaming(function):
+            repeatably(function, lambda: Equations({"": as_number(function(variable("x")))}))
+    except BadModel:
+        return False
+    return True
+
+
+def trace_function(function: Callable[[State], Mapping[str, Any]], *names: str) -> Traced:
+    """For a loop of one's own: `function` takes the named variables, and returns named results."""
+    with blaming(function):
+        results = function(State(**{name: variable(name) for name in names}))
+        return Traced.of({name: as_value(result) for name, result in results.items()})

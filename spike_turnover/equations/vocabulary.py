@@ -37,7 +37,7 @@ def sigmoid(x: Any) -> Any:
     return _call("sigmoid", torch.sigmoid, lambda x: np.exp(-np.logaddexp(0, -x)), x)
 
 
-def _tensor_where(condition: Any, yes: Any, no: Any) -> Tensor:
+def _tensor_where(condition: Any, yes: Any, no: Any) -> Any:
     return torch.where(condition, *(float(x) if type(x) is int else x for x in (yes, no)))
 
 

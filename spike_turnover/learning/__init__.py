@@ -1,8 +1,9 @@
 """What happens between trials: plasticity, turnover and stopping; and reading a class out of spikes."""
 
-from .learner import Learner
+from .learner import ErrorGatedLearner, Learner
 from .readout import ActiveCellReadout, Verdict
-from .rules.error_gated import ErrorGatedLearner, ErrorGatedRule
+from .rules.base import Rule
+from .rules.error_gated import ErrorGatedRule
 from .rules.tag_capture import TagAndCapture
 from .stopping import StrongShareStopping
 from .turnover.anywhere import Turnover
@@ -12,6 +13,7 @@ __all__ = [
     "ErrorGatedLearner",
     "ErrorGatedRule",
     "Learner",
+    "Rule",
     "StrongShareStopping",
     "TagAndCapture",
     "Turnover",

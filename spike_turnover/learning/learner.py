@@ -1,8 +1,8 @@
 """The Learner: what changes a network between trials."""
 
 from collections.abc import Callable
-from functools import partial
-from typing import TYPE_CHECKING, cast
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import torch
@@ -10,39 +10,40 @@ from torch import Tensor, nn
 
 from ..data.schedule import Schedule
 from ..engines import Engine
+from ..engines.between_trials import Training
 from ..network import Network
 from ..support.errors import InputError
 from .recording import Recorder, plastic_synapses
-from .rules.tag_capture import TagAndCapture
-from .stopping import StrongShareStopping
-
-if TYPE_CHECKING:
-    from ..engines.cpu.engine import CpuEngine
+from .rules.base import checked_labels
 
 
 class Learner(nn.Module):
-    """After each training trial: the plasticity `rule`, then `turnover`, then the `stopping` check.
+    """After each training trial: keeps what synapse models learned, then the `rule`, `turnover` and `stopping`.
 
     `timed_turnover` acts during `wait`. Each is an attribute that you can replace. No gradient is taken.
     """
 
     trials: Tensor
     finished: Tensor
-    collects_calcium = True
 
     def __init__(
         self,
-        rule: nn.Module,
+        rule: nn.Module | None = None,
         turnover: nn.Module | None = None,
         stopping: Callable[[Network, int], bool] | None = None,
         timed_turnover: nn.Module | None = None,
     ) -> None:
         super().__init__()
-        self.rule, self.turnover, self.stopping = rule, turnover, stopping
-        self.timed_turnover = timed_turnover
+        self.rule: Any = rule
+        self.turnover, self.stopping, self.timed_turnover = turnover, stopping, timed_turnover
         self.recorder: Recorder | None = None
         self.register_buffer("trials", torch.tensor(0, device="cpu"))
         self.register_buffer("finished", torch.tensor(False, device="cpu"))
+
+    @property
+    def collects_calcium(self) -> bool:
+        """Whether its trials run with `learning`."""
+        return bool(getattr(self.rule, "learning_trials", True))
 
     def forward(self, engine: Engine, schedule: Schedule, labels: np.ndarray | None = None) -> int | None:
         """Learn from the trials in order, until they or the training end.
@@ -50,6 +51,8 @@ class Learner(nn.Module):
         Returns the synapses replaced, if a round of turnover was due. `labels` are for rules that need them.
         """
         engine.check(schedule)
+        if hasattr(self.rule, "learn") and self.rule.classes and schedule.trials:
+            labels = checked_labels(labels, self.rule.classes, schedule.trials)
         first = done = int(self.trials)
         rounds = []
         while done - first < schedule.trials and not self.finished:
@@ -74,18 +77,21 @@ class Learner(nn.Module):
         """Let time pass with no trial, through the rule's own `wait`."""
         if minutes < 0 or minutes != int(minutes):
             raise InputError(f"Cannot wait {minutes} minutes. Give a whole number from 0 up.")
-        rule, turnover = cast(TagAndCapture, self.rule), self.timed_turnover
-        wait: Callable[[Network, int], None] = rule.wait
-        if engine.name == "cpu" and type(rule) is TagAndCapture:
-            from .rules.waiting_fused import wait_fused
-
-            wait = partial(wait_fused, rule)
-        left, every = int(minutes), getattr(turnover, "every_min", 1)
+        left, turnover = int(minutes), self.timed_turnover
+        every = getattr(turnover, "every_min", 1)
         while turnover and left >= every:
-            wait(engine.network, every)
+            self._wait(engine, every)
             self._turn_over(engine.network, turnover)
             left -= every
-        wait(engine.network, left)
+        self._wait(engine, left)
+
+    def _wait(self, engine: Engine, minutes: int) -> None:
+        if engine.compiles_rules and getattr(self.rule, "compiles_waits", False):
+            each_minute, after_wait = self.rule.waiting(self.rule.domain(engine.network), minutes)
+            engine.wait(each_minute, after_wait, minutes)
+            self.rule.waited(minutes)
+        elif self.rule is not None:
+            self.rule.wait(engine.network, minutes)
 
     def _turn_over(self, network: Network, policy: nn.Module, *arguments: int) -> int | None:
         before = plastic_synapses(network) if self.recorder else {}
@@ -96,18 +102,39 @@ class Learner(nn.Module):
 
     def _learn(self, engine: Engine, schedule: Schedule, labels: np.ndarray | None) -> int:
         """Learn from the first trials of the schedule, and return how many."""
-        rule, stopping = self.rule, self.stopping
-        # A subclass may change any part, so only these very types take the compiled loop.
-        if (
-            engine.name == "cpu"
-            and type(rule) is TagAndCapture
-            and type(stopping) is StrongShareStopping
-            and rule.config.cell_wide_only
-            and not self.timed_turnover
-        ):
-            from .rules.tag_capture_fused import train_fused
-
-            left = max(stopping.config.max_trials - int(self.trials), 1)
-            return train_fused(cast("CpuEngine", engine), schedule.part(slice(left)), rule, stopping.config)
-        rule(engine.network, engine.run(schedule.part(slice(1)), learning=True))
+        rule, network, done = self.rule, engine.network, int(self.trials)
+        if engine.compiles_rules and (rule is None or getattr(rule, "compiles_trials", False)):
+            domain = rule and rule.domain(network)
+            if not domain or all(each.plastic for each in domain.projections.values()):
+                equations = rule and (rule.learning(domain), *rule.waiting(domain, rule.interval_min))
+                ahead = getattr(self.stopping, "look_ahead", lambda *_: (1 if self.stopping else None, None))
+                trials, stop = ahead(network, done)
+                training = Training(equations, rule.interval_min if rule else 0, stop, done, labels)
+                return engine.train(schedule.part(slice(trials)), self.collects_calcium, training)
+        one = schedule.part(slice(1))
+        activity = engine.run(one, learning=self.collects_calcium)
+        for name, variables in activity.synapses.items():
+            for learned in network.projections[name].learned:
+                getattr(network.projections[name], learned).copy_(variables[learned][0])
+        if hasattr(rule, "learn"):
+            activity = replace(activity, input_counts=torch.as_tensor(one.spike_counts(), device=network.device))
+            rule.learn(network, activity, None if labels is None else int(labels[0]), done)
+        elif rule is not None:
+            self._call_rule(network, one, activity, labels)
         return 1
+
+    def _call_rule(self, network: Network, schedule: Schedule, activity: Any, labels: np.ndarray | None) -> None:
+        self.rule(network, activity)
+
+
+class ErrorGatedLearner(Learner):
+    """Learns from labels. A rule that is not a `Rule` is called as `ErrorGatedRule.forward` is."""
+
+    @property
+    def collects_calcium(self) -> bool:
+        return bool(getattr(self.rule, "learning_trials", False))
+
+    def _call_rule(self, network: Network, schedule: Schedule, activity: Any, labels: np.ndarray | None) -> None:
+        label = int(checked_labels(None if labels is None else labels[:1], self.rule.classes, 1)[0])
+        inputs = torch.as_tensor(schedule.spike_counts()[0], dtype=torch.float32, device=network.device)
+        self.rule(network, inputs, activity.spike_counts[0], label, float(self.rule.rates(int(self.trials), 1)[0]))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import torch
 
 from ..data.schedule import Schedule
 from ..engines import Engine
@@ -32,6 +33,7 @@ class TrialRecord:
     branch_mv: dict[int, np.ndarray]
     synapses: Columns
     """For each plastic synapse on those cells: the trial's calcium, and the tag and weight that it began with."""
+    step_ms: float = 1
 
 
 class Recorder:
@@ -73,7 +75,10 @@ class Recorder:
             assert activity.raster is not None
             raster = activity.raster[0, :, self.cells].cpu().numpy()
             synapses = plastic_synapses(engine.network)
-            calcium = [each[0].cpu().numpy() for each in activity.calcium.values()]
+            calcium = [
+                activity.calcium[name][0].cpu().numpy() if name in activity.calcium else np.zeros(len(each), np.float32)
+                for name, each in engine.network.plastic.items()
+            ]
             synapses["calcium"] = np.concatenate(calcium) if calcium else np.zeros_like(synapses["weight"])
             record = TrialRecord(
                 trial,
@@ -82,6 +87,7 @@ class Recorder:
                 {cell: trace[0].cpu().numpy() for cell, trace in activity.soma_mv.items()},
                 {cell: trace[0].cpu().numpy() for cell, trace in activity.branch_mv.items()},
                 _rows(synapses, np.isin(synapses["cell"], self.cells)),
+                engine.network.step_ms,
             )
             self._keep(record, (record.spike_steps, record.soma_mv, record.branch_mv, record.synapses))
 
@@ -114,10 +120,18 @@ def plastic_synapses(network: Network) -> Columns:
     """A copy of every plastic synapse. `synapse` numbers them through, and `branch` counts within the cell."""
     parts: dict[str, list[np.ndarray]] = {name: [] for name in ("source", "cell", "branch", "tag", "weight")}
     for each in network.plastic.values():
-        branches = network.populations[each.post].config.branches
+        branches = network.populations[each.post].branches
         cell = network.cell_slices[each.post].start + each.branch // branches
         for part, tensor in zip(
-            parts.values(), (each.source, cell, each.branch % branches, each.tag, each.weight), strict=True
+            parts.values(),
+            (
+                each.source,
+                cell,
+                each.branch % branches,
+                getattr(each, "tag", torch.zeros_like(each.weight)),
+                each.weight,
+            ),
+            strict=True,
         ):
             part.append(tensor.cpu().numpy())
     columns = {name: np.concatenate(arrays or [np.empty(0)]) for name, arrays in parts.items()}

@@ -1,15 +1,38 @@
-"""When training ends."""
+"""When training ends.
+
+`look_ahead` lets the Learner stay in compiled code. It gives the most trials that may run before it asks again, and
+equations that say when it must ask sooner.
+"""
+
+from functools import lru_cache
+from typing import Any
 
 import torch
 
 from ..config.learning import StoppingConfig
+from ..engines.between_trials import STOP, Domain, RuleEquations
+from ..equations import total
+from ..equations.graph import variable
+from ..equations.program import Equations
 from ..network import Network
+from ..support.subclasses import overrides
+
+
+def _is_strong(weight: Any, strong_weight: float) -> Any:
+    return abs(weight) > strong_weight
 
 
 def strong_share(network: Network, strong_weight: float) -> float:
     plastic = network.plastic.values()
-    strong = sum(int(torch.count_nonzero(synapses.weight.abs() > strong_weight)) for synapses in plastic)
+    strong = sum(int(torch.count_nonzero(_is_strong(synapses.weight, strong_weight))) for synapses in plastic)
     return strong / max(sum(map(len, plastic)), 1)
+
+
+@lru_cache(16)
+def _nearly_enough(strong_weight: float, enough: float) -> Equations:
+    """A little early, so that no rounding makes it late."""
+    strong = total(_is_strong(variable("state.weight", "synapse"), strong_weight), "trial")
+    return Equations({STOP: strong >= enough * (1 - 1e-6)})
 
 
 class StrongShareStopping:
@@ -22,6 +45,13 @@ class StrongShareStopping:
         config = self.config
         return trials_done >= config.max_trials or strong_share(network, config.strong_weight) >= config.strong_share
 
+    def look_ahead(self, network: Network, trials_done: int) -> tuple[int, RuleEquations | None]:
+        if overrides(self, StrongShareStopping, "__call__"):
+            return 1, None
+        config, domain = self.config, Domain(network, list(network.populations), list(network.plastic), 0)
+        near = _nearly_enough(config.strong_weight, config.strong_share * domain.sizes["synapse"])
+        return max(config.max_trials - trials_done, 1), RuleEquations(domain, near, {}, {})
+
 
 class TrialLimit:
     """Stops after a fixed number of trials."""
@@ -31,3 +61,6 @@ class TrialLimit:
 
     def __call__(self, network: Network, trials_done: int) -> bool:
         return trials_done >= self.max_trials
+
+    def look_ahead(self, network: Network, trials_done: int) -> tuple[int, None]:
+        return 1 if overrides(self, TrialLimit, "__call__") else max(self.max_trials - trials_done, 1), None

@@ -1,9 +1,40 @@
-"""The modules that hold a network's lasting state and define one step of it."""
+"""Populations, projections and their models. The modules hold a network's lasting state and define one step of it."""
 
 from .dendrites import Dendrites
+from .models.kinds import BranchModel, ReceptorModel, SomaModel, SynapseModel
+from .models.plasticity import PairSTDP, ShortTermPlasticity, TripletSTDP
+from .models.published import PublishedBranch, PublishedSoma
+from .models.receptors import ConductanceReceptor, CurrentReceptor
+from .models.somas import LIF, AdEx, Izhikevich
 from .network import Network
 from .population import Population
 from .somas import Somas
 from .synapses import Synapses
+from .wiring import all_to_all, fixed_in_degree, fixed_out_degree, one_to_one, with_probability
 
-__all__ = ["Dendrites", "Network", "Population", "Somas", "Synapses"]
+__all__ = [
+    "LIF",
+    "AdEx",
+    "BranchModel",
+    "ConductanceReceptor",
+    "CurrentReceptor",
+    "Dendrites",
+    "Izhikevich",
+    "Network",
+    "PairSTDP",
+    "Population",
+    "PublishedBranch",
+    "PublishedSoma",
+    "ReceptorModel",
+    "ShortTermPlasticity",
+    "SomaModel",
+    "Somas",
+    "SynapseModel",
+    "Synapses",
+    "TripletSTDP",
+    "all_to_all",
+    "fixed_in_degree",
+    "fixed_out_degree",
+    "one_to_one",
+    "with_probability",
+]

@@ -1,51 +1,74 @@
 """The dendritic branches of a population."""
 
-from typing import NamedTuple
+from typing import Any
 
 import torch
 from torch import Tensor, nn
 
 from ..config import CellConfig
+from ..equations import Clock, State
+from .models.kinds import BranchModel
+from .models.published import PublishedBranch
+from .on_tensors import checked_model, clock_like, shaped_like, state_type
 
-
-class DendriteState(NamedTuple):
-    """Each tensor is [trials, cells, branches]."""
-
-    voltage_mv: Tensor
-    ready_step: Tensor
+DendriteState = state_type("DendriteState", *vars(PublishedBranch().rest(Clock(0, 1))))
 
 
 class Dendrites(nn.Module):
-    """Leaky branches that are spiking, sublinear or linear.
+    """Runs a `BranchModel` on tensors: the one given, or else the published one with the settings in `config`.
+
+    A state is a named tuple of the model's variables, each [trials, cells, branches].
 
     >>> dendrites = Dendrites(CellConfig())
     >>> state = dendrites.resting_state(1, 2, torch.device("cpu"))
     >>> state = dendrites(state, torch.ones(1, 2, 10), backprop_mv=torch.zeros(1, 2), step=0)
     """
 
-    def __init__(self, config: CellConfig) -> None:
+    def __init__(
+        self, config: CellConfig | None, model: BranchModel | None = None, branches: int | None = None
+    ) -> None:
         super().__init__()
-        self.config = config
+        self.config, self._published, self._branches = config, PublishedBranch(cell=config or CellConfig()), branches
+        self.own_model = model if model is None else checked_model(model, BranchModel, "branch")
 
-    def resting_state(self, trials: int, cells: int, device: torch.device) -> DendriteState:
-        shape = (trials, cells, self.config.branches)
-        return DendriteState(
-            torch.zeros(shape, dtype=torch.float32, device=device),
-            torch.full(shape, self.config.branch_first_spike_ms, dtype=torch.int32, device=device),
-        )
+    @property
+    def branches(self) -> int:
+        """On each cell."""
+        return self._branches or (self.config.branches if self.config else 1)
 
-    def forward(self, state: DendriteState, input_mv: Tensor, backprop_mv: Tensor, step: int) -> DendriteState:
-        """d ← d − d/τ + u, with u^0.7 if sublinear. If spiking and ready, d + b > θ sets d to the spike."""
-        config = self.config
-        if config.branch_kind == "sublinear":
-            # In float32, torch's power rounds by a value's place in the batch.
-            wide = input_mv if input_mv.is_mps else input_mv.double()
-            input_mv = (wide.sign() * wide.abs() ** config.sublinear_exponent).float()
-        voltage_mv = state.voltage_mv - state.voltage_mv / config.branch_tau_ms + input_mv
-        if config.branch_kind != "spiking":
-            return DendriteState(voltage_mv, state.ready_step)
-        spikes = (voltage_mv + backprop_mv[..., None] > config.branch_threshold_mv) & (state.ready_step <= step)
-        return DendriteState(
-            voltage_mv.masked_fill(spikes, config.branch_spike_mv),
-            state.ready_step.masked_fill(spikes, step + config.branch_spike_interval_ms),
+    @property
+    def model(self) -> BranchModel:
+        if self.config and self._published.cell is not self.config:
+            self._published = PublishedBranch(cell=self.config)
+        return self.own_model or self._published
+
+    @model.setter
+    def model(self, model: BranchModel) -> None:
+        self.own_model = checked_model(model, BranchModel, "branch")
+
+    def resting_state(self, trials: int, cells: int, device: torch.device, *, step_ms: float = 1) -> Any:
+        zeros = torch.zeros(trials, cells, self.branches, dtype=torch.float32, device=device)
+        variables = shaped_like(zeros, vars(self.model.rest(Clock(0, step_ms))))
+        return state_type("DendriteState", *variables)(**variables)
+
+    def forward(
+        self,
+        state: Any,
+        input_mv: Tensor,
+        backprop_mv: Tensor,
+        step: int,
+        *,
+        soma_mv: Tensor | None = None,
+        current_pa: Tensor | None = None,
+        step_ms: float = 1,
+        learning: bool = False,
+    ) -> Any:
+        like = state.voltage_mv
+        given = State(
+            input_mv=input_mv,
+            current_pa=like.new_zeros(()) if current_pa is None else current_pa,
+            backprop_mv=backprop_mv[..., None],
+            soma_mv=like.new_zeros(()) if soma_mv is None else soma_mv[..., None],
         )
+        after = self.model.step(State(**state._asdict()), given, clock_like(like, step, step_ms, learning))
+        return state._replace(**shaped_like(like, vars(after)))

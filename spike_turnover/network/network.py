@@ -3,28 +3,47 @@
 import math
 from collections.abc import Mapping
 from itertools import accumulate
+from types import MappingProxyType
 from typing import NamedTuple, cast
 
 import torch
 from torch import Tensor, nn
 
+from ..equations import Clock
 from ..support.errors import InputError, suggest
+from .models.tracing import arrival_groups
+from .on_tensors import clock_like, offered, shaped_like
 from .population import Population, PopulationState
 from .synapses import Synapses
+from .transmission import Transmission, step_population
+
+Variables = Mapping[str, Mapping[str, Tensor]]
+# Delays are kept as a row of all sources for each step.
+_LONGEST_WAIT_STEPS = 10**6
 
 
 class NetworkState(NamedTuple):
-    """What a trial carries from step to step. `calcium` is [trials, synapses] for each plastic projection."""
+    """What a trial carries from step to step."""
 
     populations: dict[str, PopulationState]
     calcium: dict[str, Tensor]
+    """[trials, synapses] for each projection that collects it, in learning."""
+    synapses: Variables = MappingProxyType({})
+    """Each projection's variables that change within a trial: [trials, synapses]."""
+    receptors: Variables = MappingProxyType({})
+    """[trials, cells] on somas, and [trials, cells, branches] on branches."""
+    recent: Tensor | None = None
+    """[trials, steps, sources], from the last step backward, where delays need it."""
+    routes: Mapping[str, list[Transmission]] | None = None
+    """The projections onto each population, made ready once for the trial."""
 
 
 class Network(nn.Module):
     """Named inputs (with their sizes), populations and projections.
 
     Populations step in the order given. Each sees this step's spikes from those before it, and the last
-    step's from the rest and from the inputs. Inputs, and cells, are numbered through in the order given.
+    step's from the rest and from the inputs. A projection with `delay_ms` always counts from the last step.
+    Inputs, and cells, are numbered through in the order given; as sources, the cells come first.
     """
 
     def __init__(
@@ -32,23 +51,42 @@ class Network(nn.Module):
         inputs: Mapping[str, int],
         populations: Mapping[str, Population],
         projections: Mapping[str, Synapses],
+        *,
+        step_ms: float = 1,
     ) -> None:
         super().__init__()
-        if not populations or inputs.keys() & populations.keys():
-            raise InputError("A network needs at least one population, and no input may share its name.")
-        self.inputs = dict(inputs)
+        for name in (*populations, *projections):
+            if not isinstance(name, str) or not name or "." in name or hasattr(nn.ModuleDict(), name):
+                raise InputError(f"A population or projection cannot be called {name!r}. Give it another name.")
+        self.inputs, self.step_ms = dict(inputs), step_ms
         # A ModuleDict is a mapping, but is not typed as one.
         self.populations = cast(Mapping[str, Population], nn.ModuleDict(dict(populations)))
         self.projections = cast(Mapping[str, Synapses], nn.ModuleDict(dict(projections)))
-        self.input_slices = _slices(self.inputs)
-        self.cell_slices = _slices({name: population.cells for name, population in populations.items()})
-        self.total_inputs = sum(self.inputs.values())
-        self.total_cells = sum(population.cells for population in populations.values())
         self.check()
 
     @property
+    def input_slices(self) -> dict[str, slice]:
+        return _slices(self.inputs)
+
+    @property
+    def cell_slices(self) -> dict[str, slice]:
+        return _slices({name: population.cells for name, population in self.populations.items()})
+
+    @property
+    def source_slices(self) -> dict[str, slice]:
+        return _slices({name: population.cells for name, population in self.populations.items()} | self.inputs)
+
+    @property
+    def total_inputs(self) -> int:
+        return sum(self.inputs.values())
+
+    @property
+    def total_cells(self) -> int:
+        return sum(population.cells for population in self.populations.values())
+
+    @property
     def device(self) -> torch.device:
-        return next(self.buffers()).device
+        return next(iter(self.populations.values())).somas.excitability.device
 
     @property
     def plastic(self) -> dict[str, Synapses]:
@@ -61,6 +99,25 @@ class Network(nn.Module):
 
     def size_of(self, group: str) -> int:
         return self.inputs[group] if group in self.inputs else self.populations[group].cells
+
+    def site_of(self, synapses: Synapses) -> str:
+        return synapses.site if self.populations[synapses.post].dendrites else "soma"
+
+    def waits(self, synapses: Synapses) -> Tensor | int:
+        """The steps from a source's spike to the one in which it is felt: for all synapses, or for each."""
+        if synapses.delay_ms is not None:
+            return (synapses.delay_ms / self.step_ms).round().long() + 1
+        order = list(self.populations)
+        return 0 if synapses.pre in order[: order.index(synapses.post)] else 1
+
+    def longest_wait(self) -> int:
+        """For how many steps a spike can still have an effect to come."""
+        longest = 1
+        for synapses in self.projections.values():
+            lags = [lag for lag, _ in arrival_groups(synapses.plasticity, Clock(0, self.step_ms)).values()]
+            waits = self.waits(synapses) if len(synapses) else 1
+            longest = max(longest, (waits if isinstance(waits, int) else int(waits.max())) + max(lags, default=0))
+        return longest
 
     def locate(self, cell: int) -> tuple[str, int]:
         """The population of a cell that is numbered through all, and its number within it."""
@@ -78,13 +135,28 @@ class Network(nn.Module):
 
     def check(self, projections: Mapping[str, Synapses] | None = None) -> None:
         """Refuse synapses that lead nowhere, in these projections or in all."""
+        if not self.populations or self.inputs.keys() & self.populations.keys():
+            raise InputError("A network needs at least one population, and no input may share its name.")
+        if not 0 < self.step_ms < math.inf:
+            raise InputError(f"step_ms is {self.step_ms}. Give a time above 0.")
+        for name, population in self.populations.items():
+            if population.somas.excitability.shape != (population.cells,):
+                raise InputError(f"Population '{name}' cannot change its number of cells. Put a new one in its place.")
         for name, synapses in (self.projections if projections is None else projections).items():
             ends = (synapses.pre, [*self.inputs, *self.populations]), (synapses.post, list(self.populations))
             for group, known in ends:
                 if group not in known:
                     raise InputError(f"Projection '{name}' names the unknown '{group}'. {suggest(group, known)}")
             if any(buffer.shape != (synapses.weight.numel(),) for buffer in synapses.buffers()):
-                raise InputError(f"Projection '{name}' needs one source, branch and weight for each synapse.")
+                raise InputError(f"Projection '{name}' needs one source, branch, weight and delay for each synapse.")
+            longest_ms = _LONGEST_WAIT_STEPS * self.step_ms
+            if (
+                synapses.delay_ms is not None
+                and not ((synapses.delay_ms >= 0) & (synapses.delay_ms <= longest_ms)).all()
+            ):
+                raise InputError(f"Projection '{name}' has an impossible delay. Use 0 to {longest_ms:g} ms.")
+            if (synapses.calcium is not None) != hasattr(synapses, "tag"):
+                raise InputError(f"Projection '{name}' cannot gain or lose calcium. Put a new one in its place.")
             if synapses.weight.dtype != torch.float32 or not math.isfinite(synapses.weight.sum()):
                 raise InputError(f"Projection '{name}' needs finite float32 weights.")
             for what, indices, limit in (
@@ -96,40 +168,76 @@ class Network(nn.Module):
                         raise InputError(f"Projection '{name}' has {what} {extreme}. Use 0 to {limit - 1}.")
 
     def resting_state(self, trials: int, learning: bool = False) -> NetworkState:
+        clock, synapse_states, receptors = Clock(0, self.step_ms, learning), {}, {}
+        for name, synapses in self.projections.items():
+            initial = {key: x for model in synapses.models for key, x in vars(model.rest(clock)).items()}
+            initial |= {key: getattr(synapses, key) for key in synapses.learned}
+            synapse_states[name] = shaped_like(synapses.weight.expand(trials, -1), initial)
+            if synapses.receptor:
+                post = self.populations[synapses.post]
+                shape = (post.cells, post.branches) if self.site_of(synapses) == "branch" else (post.cells,)
+                zeros = synapses.weight.new_zeros(trials, *shape)
+                receptors[name] = shaped_like(zeros, vars(synapses.receptor.rest(clock)))
+        depth, sources = self.longest_wait(), self.total_cells + self.total_inputs
         return NetworkState(
-            {name: population.resting_state(trials) for name, population in self.populations.items()},
             {
-                name: synapses.weight.new_zeros(trials, len(synapses))
-                for name, synapses in self.plastic.items()
-                if learning
+                name: population.resting_state(trials, **offered(population, "resting_state", step_ms=self.step_ms))
+                for name, population in self.populations.items()
             },
+            {
+                name: synapse_states[name]["calcium"]
+                for name, each in self.projections.items()
+                if each.calcium and learning
+            },
+            synapse_states,
+            receptors,
+            torch.zeros(trials, depth, sources, dtype=torch.bool, device=self.device) if depth > 1 else None,
+            self._routes(learning),
         )
 
-    def forward(self, state: NetworkState, arriving: Tensor, step: int, learning: bool = False) -> NetworkState:
-        """One 1 ms step. `arriving` [trials, inputs] marks the inputs that fired in the step before."""
-        states, calcium = dict(state.populations), dict(state.calcium)
-        spikes = {name: arriving[:, columns] for name, columns in self.input_slices.items()}
-        spikes |= {name: population.somas.spikes for name, population in states.items()}
+    def _routes(self, learning: bool) -> dict[str, list[Transmission]]:
+        routes: dict[str, list[Transmission]] = {name: [] for name in self.populations}
+        for name, each in self.projections.items():
+            place = (self.source_slices[each.pre], self.waits(each), self.site_of(each))
+            routes[each.post].append(Transmission(name, each, *place, Clock(0, self.step_ms, learning)))
+        return routes
+
+    def forward(
+        self,
+        state: NetworkState,
+        arriving: Tensor,
+        step: int,
+        learning: bool = False,
+        *,
+        currents_pa: Mapping[str, Tensor] | None = None,
+    ) -> NetworkState:
+        """One step. `arriving` [trials, inputs] marks the inputs that fired in the step before.
+
+        `currents_pa` has [trials, cells] for each population into whose somas a current is injected.
+        """
+        routes = state.routes or self._routes(learning)
+        if any(each.learning != learning for onto in routes.values() for each in onto):
+            routes = self._routes(learning)
+        last = torch.cat([*(each.somas.spikes for each in state.populations.values()), arriving], dim=1)
+        history = torch.stack([torch.zeros_like(last), last], dim=1)
+        if state.recent is not None:
+            history[:, 1] |= state.recent[:, 0]
+            history = torch.cat([history, state.recent[:, 1:]], dim=1)
+        variables = {name: dict(state.synapses.get(name, {})) for name in self.projections}
+        for name, calcium in state.calcium.items():
+            variables[name]["calcium"] = calcium
+        populations, receptors, first = dict(state.populations), dict(state.receptors), 0
+        clock = clock_like(next(iter(populations.values())).somas.voltage_mv, step, self.step_ms, learning)
         for name, population in self.populations.items():
-            before = states[name]
-            active = {
-                projection: synapses
-                for projection, synapses in self.projections.items()
-                if synapses.post == name and spikes[synapses.pre].any()
-            }
-            nothing = torch.zeros_like(before.dendrites.voltage_mv)
-            input_mv = {"branch": nothing, "soma": nothing}
-            for synapses in active.values():
-                added_mv = synapses(spikes[synapses.pre], population.total_branches)
-                input_mv[synapses.site] = input_mv[synapses.site] + added_mv.view_as(nothing)
-            after = population(before, input_mv["branch"], input_mv["soma"].sum(-1), step, learning)
-            for projection in active.keys() & calcium.keys():
-                synapses = active[projection]
-                depolarisation_mv = after.dendrites.voltage_mv + before.somas.backprop_mv[..., None]
-                influx = synapses.calcium_influx(spikes[synapses.pre], depolarisation_mv.flatten(1))
-                calcium[projection] = calcium[projection] + influx
-            states[name], spikes[name] = after, after.somas.spikes
-        return NetworkState(states, calcium)
+            injected_pa = (currents_pa or {}).get(name)
+            populations[name] = step_population(
+                population, populations[name], routes[name], history, variables, receptors, injected_pa, clock, step
+            )
+            history[:, 0, first : first + population.cells] = populations[name].somas.spikes
+            first += population.cells
+        recent = None if state.recent is None else history[:, :-1]
+        calcium_now = {name: variables[name]["calcium"] for name in state.calcium}
+        return NetworkState(populations, calcium_now, variables, receptors, recent, routes)
 
 
 def _slices(sizes: Mapping[str, int]) -> dict[str, slice]:

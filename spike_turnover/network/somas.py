@@ -1,25 +1,24 @@
 """The somas of a population."""
 
-from typing import NamedTuple
+from typing import Any
 
 import torch
 from torch import Tensor, nn
 
 from ..config import CellConfig
+from ..equations import Clock, State, where
+from .models.kinds import SomaModel
+from .models.published import PublishedSoma
+from .on_tensors import checked_model, clock_like, shaped_like, state_type
 
-
-class SomaState(NamedTuple):
-    """Each tensor is [trials, cells]."""
-
-    voltage_mv: Tensor
-    adaptation: Tensor
-    backprop_mv: Tensor
-    ready_step: Tensor
-    spikes: Tensor
+SomaState = state_type("SomaState", *vars(PublishedSoma().rest(Clock(0, 1))), "spikes")
 
 
 class Somas(nn.Module):
-    """Adaptive integrate-and-fire somas. `excitability` lasts between trials and acts only in training.
+    """Runs a `SomaModel` on tensors: the one given, or else the published one with the settings in `config`.
+
+    A state is a named tuple of the model's variables and `spikes`, each [trials, cells], before the spikes' reset.
+    `excitability` lasts between trials.
 
     >>> somas = Somas(2, CellConfig())
     >>> somas(somas.resting_state(1), torch.full((1, 2), 200.0), torch.zeros(1, 2), 0, False).spikes
@@ -28,39 +27,55 @@ class Somas(nn.Module):
 
     excitability: Tensor
 
-    def __init__(self, cells: int, config: CellConfig) -> None:
+    def __init__(self, cells: int, config: CellConfig | None, model: SomaModel | None = None) -> None:
         super().__init__()
-        self.config = config
+        self.config, self._published = config, PublishedSoma(cell=config or CellConfig())
+        self.own_model = model if model is None else checked_model(model, SomaModel, "soma")
         self.register_buffer("excitability", torch.zeros(cells, dtype=torch.float32))
 
-    def resting_state(self, trials: int) -> SomaState:
+    @property
+    def model(self) -> SomaModel:
+        if self.config and self._published.cell is not self.config:
+            self._published = PublishedSoma(cell=self.config)
+        return self.own_model or self._published
+
+    @model.setter
+    def model(self, model: SomaModel) -> None:
+        self.own_model = checked_model(model, SomaModel, "soma")
+
+    def resting_state(self, trials: int, *, step_ms: float = 1) -> Any:
         zeros = self.excitability.new_zeros(trials, len(self.excitability))
-        return SomaState(zeros, zeros, zeros, zeros.int(), zeros.bool())
+        variables = shaped_like(zeros, vars(self.model.rest(Clock(0, step_ms))))
+        return state_type("SomaState", *variables, "spikes")(**variables, spikes=zeros.bool())
+
+    def settled(self, state: Any, step: int, step_ms: float, learning: bool) -> dict[str, Tensor]:
+        """The variables as `step` begins: after the reset that a spike in the step before causes."""
+        variables: dict[str, Tensor] = state._asdict()
+        spikes = variables.pop("spikes")
+        if spikes.any():
+            reset = self.model.reset(State(**variables), clock_like(state.voltage_mv, step - 1, step_ms, learning))
+            changed = {name: x for name, x in vars(reset).items() if x is not variables[name]}
+            variables |= {name: where(spikes, x, variables[name]) for name, x in changed.items()}
+        return variables
 
     def forward(
-        self, state: SomaState, branch_sum_mv: Tensor, input_mv: Tensor, step: int, learning: bool
-    ) -> SomaState:
-        """V ← V + k·Σd + u − V/τ − a·(V − E), after the reset that a spike in the last step causes."""
-        config = self.config
-        voltage_mv = state.voltage_mv.masked_fill(state.spikes, 0)
-        adaptation = state.adaptation + config.adaptation_step * state.spikes.float()
-        voltage_mv = (
-            voltage_mv
-            + config.coupling * branch_sum_mv
-            + input_mv
-            - voltage_mv / config.soma_tau_ms
-            - adaptation * (voltage_mv - config.adaptation_reversal_mv)
+        self,
+        state: Any,
+        branch_sum_mv: Tensor,
+        input_mv: Tensor,
+        step: int,
+        learning: bool,
+        *,
+        current_pa: Tensor | None = None,
+        step_ms: float = 1,
+    ) -> Any:
+        like = state.voltage_mv
+        given = State(
+            branch_sum_mv=branch_sum_mv,
+            input_mv=input_mv,
+            current_pa=like.new_zeros(()) if current_pa is None else current_pa,
+            excitability=self.excitability,
         )
-        decay = adaptation / config.adaptation_tau_ms
-        if learning:
-            excitable = self.excitability > config.excitable_above
-            decay = torch.where(excitable, adaptation / config.excitable_adaptation_tau_ms, decay)
-        spikes = (voltage_mv > config.soma_threshold_mv) & (state.ready_step <= step)
-        backprop_mv = state.backprop_mv.masked_fill(spikes, config.backprop_mv)
-        return SomaState(
-            voltage_mv,
-            adaptation - decay,
-            backprop_mv - backprop_mv / config.backprop_tau_ms,
-            state.ready_step.masked_fill(spikes, step + config.soma_spike_interval_ms),
-            spikes,
-        )
+        before = State(**self.settled(state, step, step_ms, learning))
+        after, spiked = self.model.step(before, given, clock_like(like, step, step_ms, learning))
+        return state._replace(**shaped_like(like, vars(after)), **shaped_like(state.spikes, {"spikes": spiked}))

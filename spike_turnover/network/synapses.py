@@ -1,20 +1,35 @@
 """A projection: the synapses from one group of sources onto one population."""
 
+from collections.abc import Sequence
 from typing import Literal
 
+import numpy as np
 import torch
 from numpy.typing import ArrayLike
 from torch import Tensor, nn
 
 from ..config import CalciumConfig
+from ..equations import Clock
+from ..equations.program import Equations
 from ..support.errors import InputError
+from .models.kinds import ReceptorModel, SynapseModel
+from .models.published import CalciumInflux
+from .models.tracing import lasting_variables, trace_synapse
+from .on_tensors import checked_model
+
+# Which variables a model changes does not depend on the step, and no model is unstable at this one.
+_ANY_LEARNING_CLOCK = Clock(0, 1e-6, learning=True)
 
 
 class Synapses(nn.Module):
     """Synapses as (source, branch, weight) triplets. A repeated contact stays a synapse of its own.
 
-    `pre` names an input or a population, and `post` a population. A spike adds `gain_mv * weight` to the
-    branch, or to its soma if `site` is "soma". Synapses with `calcium` settings are plastic and carry a `tag`.
+    `pre` names an input or a population, and `post` a population. A spike adds `gain_mv * weight` to the voltage of
+    the branch, or of its soma if `site` is "soma". With a `receptor` it passes the weight to that instead.
+    `plasticity` is one `SynapseModel` or several. Synapses with `calcium` settings collect calcium and carry a `tag`.
+
+    With `delay_ms`, a spike is felt that long after the step that follows it. Turnover keeps a synapse's delay, or
+    draws a new one between the two ends of `redraw_delay_ms`.
 
     >>> synapses = Synapses("pixels", "cells", source=[0, 0], branch=[3, 3], weight=[0.5, 1.0], gain_mv=4)
     >>> synapses(torch.tensor([[True]]), total_branches=4)
@@ -25,6 +40,7 @@ class Synapses(nn.Module):
     branch: Tensor
     weight: Tensor
     tag: Tensor
+    delay_ms: Tensor | None
 
     def __init__(
         self,
@@ -34,46 +50,126 @@ class Synapses(nn.Module):
         source: ArrayLike,
         branch: ArrayLike,
         weight: ArrayLike,
-        gain_mv: float,
+        gain_mv: float | None = None,
         site: Literal["branch", "soma"] = "branch",
         calcium: CalciumConfig | None = None,
+        receptor: ReceptorModel | None = None,
+        plasticity: SynapseModel | Sequence[SynapseModel] = (),
+        plastic: bool = False,
+        delay_ms: ArrayLike | None = None,
+        redraw_delay_ms: tuple[float, float] | None = None,
     ) -> None:
         super().__init__()
         if site not in ("branch", "soma") or (site == "soma" and calcium is not None):
             raise InputError(f"site is '{site}'. Use 'branch', or 'soma' for synapses without calcium.")
+        if redraw_delay_ms and (delay_ms is None or not 0 <= redraw_delay_ms[0] <= redraw_delay_ms[1] < np.inf):
+            raise InputError("redraw_delay_ms is the shortest and the longest delay, from 0 up. Give delay_ms too.")
         self.pre, self.post, self.gain_mv, self.site, self.calcium = pre, post, gain_mv, site, calcium
+        self.receptor, self.redraw_delay_ms, self._plastic = receptor, redraw_delay_ms, plastic
         self.register_buffer("source", torch.as_tensor(source, dtype=torch.int64).clone())
         self.register_buffer("branch", torch.as_tensor(branch, dtype=torch.int64).clone())
-        weights = torch.as_tensor(weight, dtype=torch.float32)
-        self.register_buffer("weight", weights.repeat(len(self.source)) if weights.ndim == 0 else weights.clone())
+        self.register_buffer("weight", self._for_each(weight))
+        self.register_buffer("delay_ms", None if delay_ms is None else self._for_each(delay_ms))
         if calcium is not None:
             self.register_buffer("tag", torch.zeros_like(self.weight))
+        self._influx: CalciumInflux | None = None
+        self.lasting: dict[str, float] = {}
+        """The models' lasting variables, with the values that a new synapse has."""
+        self.plasticity = plasticity
+        self.gain  # noqa: B018 (refuses a gain and a receptor that do not fit)
+
+    def _for_each(self, values: ArrayLike) -> Tensor:
+        given = torch.as_tensor(values, dtype=torch.float32, device=self.source.device)
+        return given.repeat(len(self.source)) if given.ndim == 0 else given.clone()
 
     def __len__(self) -> int:
-        return len(self.weight)
+        return self.weight.shape[0]
+
+    @property
+    def gain(self) -> float:
+        """What multiplies all that the synapses transmit."""
+        if (self.gain_mv is None) == (self.receptor is None):
+            raise InputError("Give a projection either gain_mv, for a jump in voltage, or a receptor, for a current.")
+        if self.gain_mv is None:
+            checked_model(self.receptor, ReceptorModel, "receptor")
+        return 1 if self.gain_mv is None else self.gain_mv
+
+    @property
+    def plasticity(self) -> tuple[SynapseModel, ...]:
+        return self._plasticity
+
+    @plasticity.setter
+    def plasticity(self, models: SynapseModel | Sequence[SynapseModel]) -> None:
+        given = models if isinstance(models, Sequence) else [models]
+        chosen = tuple(checked_model(model, SynapseModel, "plasticity") for model in given)
+        equations = trace_synapse(self._after_calcium(chosen), _ANY_LEARNING_CLOCK) if chosen else None
+        lasting = lasting_variables(chosen)
+        for name in lasting.keys() - self.lasting.keys():
+            if hasattr(self, name):
+                raise InputError(f"A lasting variable cannot be called '{name}'. Give it another name.")
+        for name in self.lasting.keys() - lasting.keys():
+            delattr(self, name)
+        for name in [name for name in lasting if name not in self.lasting]:
+            self.register_buffer(name, torch.full_like(self.weight, lasting[name]))
+        self._plasticity, self.lasting = chosen, lasting
+        self.note_changes(equations)
+
+    def note_changes(self, in_learning: Equations | None) -> None:
+        """Sets `learned`: the lasting variables that its models change within a learning trial."""
+        changed = [name.partition(".")[2] for name in in_learning.outputs] if in_learning else []
+        self.learned = tuple(name for name in ("weight", *self.lasting) if name in changed)
+
+    @property
+    def models(self) -> tuple[SynapseModel, ...]:
+        """All that act within a trial, in order."""
+        return self._after_calcium(self._plasticity)
+
+    def _after_calcium(self, models: tuple[SynapseModel, ...]) -> tuple[SynapseModel, ...]:
+        if self.calcium is None:
+            return models
+        if self._influx is None or self._influx.calcium is not self.calcium:
+            self._influx = CalciumInflux(calcium=self.calcium)
+        return (self._influx, *models)
 
     @property
     def plastic(self) -> bool:
-        return self.calcium is not None
+        """Rules and turnover act on the projections that are built so, have calcium, or learn within a trial."""
+        return self._plastic or self.calcium is not None or bool(self.learned)
 
     def forward(self, spikes: Tensor, total_branches: int) -> Tensor:
         """The summed input in mV to each branch, [trials, branches], from spikes [trials, sources]."""
-        arriving_mv = spikes.index_select(1, self.source) * (self.gain_mv * self.weight)
-        return arriving_mv.new_zeros(len(spikes), total_branches).index_add_(1, self.branch, arriving_mv)
+        return self.summed(spikes.index_select(1, self.source), self.weight, total_branches)
+
+    def summed(self, arrived: Tensor, amount: Tensor, total_branches: int) -> Tensor:
+        """The same, from [trials, synapses] of where spikes arrive and of what each would transmit."""
+        arriving = torch.where(arrived, self.gain * amount, 0)
+        return arriving.new_zeros(len(arrived), total_branches).index_add_(1, self.branch, arriving)
 
     def calcium_influx(self, spikes: Tensor, depolarisation_mv: Tensor) -> Tensor:
-        """gain·σ((x − half)/slope) for each synapse whose spike arrives, with x its branch's d + b."""
-        assert self.calcium is not None
-        local_mv = depolarisation_mv.index_select(1, self.branch)
-        opened = spikes.index_select(1, self.source) & (local_mv > self.calcium.above_mv)
-        return opened * self.calcium.gain * torch.sigmoid((local_mv - self.calcium.half_mv) / self.calcium.slope_mv)
+        """The calcium that each synapse gains from spikes [trials, sources], given each branch's d + b."""
+        assert self.calcium
+        influx = CalciumInflux(calcium=self.calcium).influx(depolarisation_mv.index_select(1, self.branch))
+        return spikes.index_select(1, self.source) * influx
 
-    def regrow(self, pruned: Tensor, source: ArrayLike, branch: ArrayLike, weight: ArrayLike) -> None:
-        """Replace the synapses that the mask `pruned` marks by untagged ones, given in the same order."""
-        for buffer, values in ((self.source, source), (self.branch, branch), (self.weight, weight)):
-            buffer[pruned] = torch.as_tensor(values, dtype=buffer.dtype, device=buffer.device)
-        if self.plastic:
-            self.tag.masked_fill_(pruned, 0)
+    def regrow(
+        self, pruned: Tensor, source: ArrayLike, branch: ArrayLike, weight: ArrayLike, delay_ms: ArrayLike | None = None
+    ) -> None:
+        """Replace the synapses that the mask `pruned` marks by new, untagged ones, given in the same order."""
+        if delay_ms is not None and self.delay_ms is None:
+            raise InputError("These synapses have no delays. Build them with delay_ms.")
+        new = {"source": source, "branch": branch, "weight": weight, "delay_ms": delay_ms} | self.lasting
+        places = pruned.nonzero()[:, 0] if pruned.dtype == torch.bool else pruned
+        for name, values in (new | {"tag": 0} if self.calcium else new).items():
+            if values is not None:
+                buffer = getattr(self, name)
+                buffer[places] = torch.as_tensor(values, dtype=buffer.dtype, device=buffer.device)
+
+    def drawn_delays_ms(self, rng: np.random.Generator, count: int) -> np.ndarray | None:
+        """For `regrow`. None keeps the delays."""
+        return rng.uniform(*self.redraw_delay_ms, count) if self.redraw_delay_ms else None
 
     def extra_repr(self) -> str:
-        return f"{self.pre} -> {self.post} ({self.site}), {len(self)} synapses, gain_mv={self.gain_mv}"
+        effect = f"gain_mv={self.gain_mv}" if self.receptor is None else repr(self.receptor)
+        return ", ".join(
+            [f"{self.pre} -> {self.post} ({self.site}), {len(self)} synapses", effect, *map(repr, self._plasticity)]
+        )

@@ -1,6 +1,17 @@
-"""Drawing the ends of synapses at random."""
+"""The ends of synapses: the usual wirings, and draws for the dendritic circuits."""
+
+from typing import TypedDict
 
 import numpy as np
+
+from ..support.errors import InputError
+from ..support.memory import require_network_memory
+from ..support.seeding import generator, successes
+
+
+class Contacts(TypedDict):
+    source: np.ndarray
+    branch: np.ndarray
 
 
 def even_cells(rng: np.random.Generator, cells: np.ndarray, count: int) -> np.ndarray:
@@ -20,3 +31,57 @@ def pixels_near(
     """A pixel for each (row, column) centre, Gaussian around it and moved inside the image."""
     places = np.rint(rng.normal(centres, sd_pixels)).astype(np.int64).clip(0, np.subtract(image_shape, 1))
     return places[:, 0] * image_shape[1] + places[:, 1]
+
+
+def all_to_all(sources: int, targets: int, *, self_contacts: bool = True) -> Contacts:
+    """Each of these gives the `source` and `branch` of `Synapses`. `targets` counts branches, or point cells.
+
+    `self_contacts=False` leaves out those from k to k, for a population of point cells onto itself.
+
+    >>> all_to_all(2, 2, self_contacts=False)
+    {'source': array([0, 1]), 'branch': array([1, 0])}
+    """
+    return with_probability(sources, targets, 1, seed=0, self_contacts=self_contacts)
+
+
+def one_to_one(count: int) -> Contacts:
+    _check_sizes(count, count)
+    return {"source": np.arange(count), "branch": np.arange(count)}
+
+
+def with_probability(
+    sources: int, targets: int, probability: float, *, seed: int, self_contacts: bool = True
+) -> Contacts:
+    """Each pair, by a draw of its own. Time and memory follow the synapses, not the pairs."""
+    _check_sizes(sources, targets)
+    if not 0 <= probability <= 1:
+        raise InputError(f"A probability cannot be {probability}. Give one from 0 to 1.")
+    require_network_memory(round(sources * targets * probability), 0)
+    source, branch = np.divmod(successes(generator(seed, "wiring"), probability, sources * targets), targets)
+    kept = slice(None) if self_contacts else source != branch
+    return {"source": source[kept], "branch": branch[kept]}
+
+
+def fixed_in_degree(sources: int, targets: int, degree: int, *, seed: int, self_contacts: bool = True) -> Contacts:
+    """Each target gets `degree` different sources."""
+    reverse = fixed_out_degree(targets, sources, degree, seed=seed, self_contacts=self_contacts)
+    return {"source": reverse["branch"], "branch": reverse["source"]}
+
+
+def fixed_out_degree(sources: int, targets: int, degree: int, *, seed: int, self_contacts: bool = True) -> Contacts:
+    """Each source contacts `degree` different targets."""
+    _check_sizes(sources, targets)
+    if not 0 <= degree <= (most := targets - (not self_contacts)):
+        raise InputError(f"A degree of {degree} cannot be met with different partners. Give one from 0 to {most}.")
+    require_network_memory(sources * degree, 0)
+    rng, branch = generator(seed, "wiring"), np.empty((sources, degree), np.int64)
+    for source in range(sources):
+        skips_itself = not self_contacts and source < targets
+        drawn = rng.choice(targets - skips_itself, degree, replace=False)
+        branch[source] = drawn + (skips_itself & (drawn >= source))
+    return {"source": np.repeat(np.arange(sources), degree), "branch": branch.ravel()}
+
+
+def _check_sizes(sources: int, targets: int) -> None:
+    if min(sources, targets) < 1:
+        raise InputError(f"Cannot wire {sources} sources to {targets} targets. Give at least 1 of each.")

@@ -55,14 +55,14 @@ def turnover_figure(history: pd.DataFrame) -> Figure:
     return figure
 
 
-def raster_figure(rasters: Mapping[str, np.ndarray], groups: Mapping[str, slice]) -> Figure:
+def raster_figure(rasters: Mapping[str, np.ndarray], groups: Mapping[str, slice], step_ms: float) -> Figure:
     """A panel for each [steps, cells] raster, with the cells coloured by group."""
     figure, axes = canvas(1, len(rasters), (5.6, 4.6), sharey=True)
     for panel, (title, raster) in zip(axes, rasters.items(), strict=True):
         for index, cells in enumerate(groups.values()):
             step, cell = np.nonzero(raster[:, cells])
-            panel.plot(step, cell + cells.start, "|", markersize=2, color=f"C{index % 10}")
-        panel.set(xlabel="time (ms)", xlim=(0, len(raster)), ylim=(raster.shape[1], -1), title=literal(title))
+            panel.plot(step * step_ms, cell + cells.start, "|", markersize=2, color=f"C{index % 10}")
+        panel.set(xlabel="time (ms)", xlim=(0, len(raster) * step_ms), ylim=(raster.shape[1], -1), title=literal(title))
     axes[0].set_yticks([(cells.start + cells.stop - 1) / 2 for cells in groups.values()], map(literal, groups))
     return figure
 

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import textwrap
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -28,6 +29,7 @@ def save(model: Classifier, path: str | os.PathLike[str]) -> None:
         "config": to_yaml(model.config),
         "image_shape": model.image_shape,
         "class_names": model.class_names,
+        "models": _models_of(model),
         "history": model.history,
         "seconds_train": model.seconds_train,
     }
@@ -66,11 +68,18 @@ def load(
         config = validate(Config, flatten(parse_document(description["config"], str(file))))
         shape, names = description["image_shape"], description["class_names"]
         model = into or Classifier(config, shape, names, engine=engine, threads=threads)
+        stored_models = dict(description.get("models", {}))
         history, seconds_train = list(description["history"]), float(description["seconds_train"])
     except InputError:
         raise
     except (AttributeError, KeyError, TypeError, ValueError, RecursionError):
         raise damaged from None
+    for part, now in _models_of(model).items() if into is None else ():
+        if stored_models.get(part, now) != now:
+            raise InputError(
+                f"In {file}, {part} was {textwrap.shorten(stored_models[part], 80) or 'absent'}. "
+                "A file holds no code: build the model that way again, and pass it as `into`."
+            )
     try:
         model.load_state_dict(tensors)
     except RuntimeError:
@@ -80,6 +89,19 @@ def load(
     model.network.check()
     model.history, model.seconds_train = history, seconds_train
     return model
+
+
+def _models_of(model: Classifier) -> dict[str, str]:
+    """What has been put in place of the parts that the config gives."""
+    network, parts = model.network, dict[str, object]()
+    for name, population in network.populations.items():
+        parts[f"{name}.soma"], parts[f"{name}.branch"] = (
+            population.somas.own_model,
+            getattr(population.dendrites, "own_model", None),
+        )
+    for name, synapses in network.projections.items():
+        parts |= {f"{name}.receptor": synapses.receptor, f"{name}.plasticity": synapses.plasticity}
+    return {part: repr(each) if each else "" for part, each in parts.items()}
 
 
 def _digest(description: str, tensors: Mapping[str, Tensor]) -> str:

@@ -26,7 +26,7 @@ def write_figures(folder: Path, model: Classifier, test: ImageSet, evaluation: E
         "learning_curve": run_figures.learning_curve_figure(history, len(names)),
         "weights": run_figures.weights_figure(*weights),
         "turnover": run_figures.turnover_figure(history),
-        "raster": run_figures.raster_figure(_rasters(model, test), _cell_groups(model)),
+        "raster": run_figures.raster_figure(_rasters(model, test), _cell_groups(model), model.network.step_ms),
         "confusion_matrix": run_figures.confusion_figure(confusion, names),
     }
     for name, figure in figures.items():

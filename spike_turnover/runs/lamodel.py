@@ -11,7 +11,6 @@ import torch
 
 from ..classifier.circuit import PIXELS, TEACHERS
 from ..data.readers.tables import read_table
-from ..engines.constants import first_sources
 from ..network import Network
 from ..support.errors import InputError
 
@@ -31,7 +30,7 @@ def load_lamodel_synapses(network: Network, path: Path) -> None:
             f"The sources in {path} imply {max(pixels, 0)} pixels, but the config has {network.inputs[PIXELS]}. "
             "Give a whole network file, with the --config of its task."
         )
-    first_source = first_sources(network)
+    first_source = {name: sources.start for name, sources in network.source_slices.items()}
     branch_starts = accumulate((each.total_branches for each in network.populations.values()), initial=0)
     first_branch = dict(zip(network.populations, branch_starts, strict=False))
 
@@ -54,5 +53,7 @@ def load_lamodel_synapses(network: Network, path: Path) -> None:
         synapses.source = torch.from_numpy(source[rows] - first_source[synapses.pre])
         synapses.branch = torch.from_numpy(branch[rows] - first_branch[synapses.post])
         synapses.weight = torch.from_numpy(weight[rows])
-        if synapses.plastic:
+        if synapses.delay_ms is not None:
+            raise InputError(f"{path} holds no delays. Set network.max_delay_ms to 0.")
+        if synapses.calcium:
             synapses.tag = torch.zeros_like(synapses.weight)

@@ -87,5 +87,5 @@ def exclusive(folder: Path) -> Iterator[None]:
 
 
 def versions() -> dict[str, str]:
-    packages = ("spike-turnover", "torch", "numba", "numpy")
+    packages = ("spike-turnover", "torch", "llvmlite", "numpy")
     return {"python": platform.python_version(), **{name: version(name) for name in packages}}

@@ -8,3 +8,14 @@ import numpy as np
 def generator(seed: int, purpose: str, index: int = 0) -> np.random.Generator:
     """An independent stream for each purpose and index, so that a checkpoint needs no generator state."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(zlib.crc32(purpose.encode()), index)))
+
+
+def successes(rng: np.random.Generator, chance: float, draws: int) -> np.ndarray:
+    """Which of so many independent draws succeed, in order. Only the gaps between successes are drawn."""
+    parts, last = [np.empty(0, np.int64)], -1
+    while chance > 0 and last < draws:
+        gaps = rng.geometric(chance, int((draws - last) * chance * 1.05) + 8)
+        parts.append(last + np.cumsum(np.minimum(gaps, draws + 1)))
+        last = parts[-1][-1]
+    found = np.concatenate(parts)
+    return found[found < draws]

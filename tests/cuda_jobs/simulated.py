@@ -5,11 +5,13 @@ import sys
 import pytest
 import torch
 from conftest import short_model
+from models import assert_same_run, cut, mixed_network, run_fully
+from test_bad_models import diverging
 from test_engines import assert_same_activity
 
 from spike_turnover import InputError
 from spike_turnover.engines import make_engine
-from spike_turnover.engines.cuda import engine, self_check
+from spike_turnover.engines.cuda import launch, self_check
 from spike_turnover.engines.random_circuit import random_circuit
 
 # The simulator's threads spin at each barrier until Python switches between them.
@@ -37,13 +39,31 @@ TINY = {
 
 @pytest.mark.parametrize(("seed", "on_chip_bytes"), [(1, 48 * 1024), (2, 0), (3, 0), (4, 48 * 1024)])
 def test_random_circuits_on_and_off_chip(seed, on_chip_bytes, monkeypatch):
-    monkeypatch.setattr(engine, "ON_CHIP_BYTES", on_chip_bytes)
+    monkeypatch.setattr(launch, "ON_CHIP_BYTES", on_chip_bytes)
     network, schedule = random_circuit(seed, steps=40)
     both = schedule.playing([range(6), range(5, -1, -1)])
     found, expected = (make_engine(network, name).run(both, learning=seed > 2, raster=True) for name in ("cuda", "cpu"))
     assert expected.spike_counts.sum() > 0
     assert found.raster.equal(expected.raster)
     assert_same_activity(found, expected)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_mixed_networks_in_two_parts(seed, monkeypatch):
+    monkeypatch.setattr(launch, "_SCRATCH_BYTES", 1 if seed % 2 else 2**30)
+    network, schedule = mixed_network(seed, steps=50, most_cells=4, most_synapses=12)
+    cuda, cpu, start = make_engine(network, "cuda"), make_engine(network, "cpu"), None
+    for part in (cut(schedule, 0, 35), cut(schedule, 35, 50)):
+        found, expected = (run_fully(engine, part, seed > 0, start) for engine in (cuda, cpu))
+        assert_same_run(found, expected)
+        start = found.end
+    assert cpu.run(schedule).spike_counts.any()
+
+
+def test_a_state_that_is_not_finite_is_named():
+    network, schedule = diverging("soma")
+    with pytest.raises(InputError, match=r"'cells.soma.reserve' became NaN or infinite at 2 ms"):
+        make_engine(network, "cuda").run(schedule)
 
 
 def test_training_and_test_match_the_cpu_engine_with_no_stray_tensor():
@@ -66,8 +86,8 @@ def test_the_check_trial_covers_every_kind_of_branch():
 
 
 def test_a_device_that_computes_wrongly_is_refused(monkeypatch):
-    right = engine.incoming_synapses
-    monkeypatch.setattr(engine, "incoming_synapses", lambda net: right(net)._replace(psp_mv=right(net).psp_mv * 1.05))
+    right = launch.Launch._pool
+    monkeypatch.setattr(launch.Launch, "_pool", lambda *all: right(*all) * (1.05 if all[1] == "floats" else 1))
     self_check.check_device.cache_clear()
     with pytest.raises(InputError, match="differs from the cpu engine"):
         make_engine(random_circuit(0)[0], "cuda")

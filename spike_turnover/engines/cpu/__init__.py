@@ -1,1 +1,1 @@
-"""The fused CPU engine."""
+"""The cpu engine: it writes machine code around a network's traced models."""

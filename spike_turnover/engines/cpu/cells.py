@@ -1,180 +1,239 @@
-"""One step of a population, 16 cells at a time.
+"""Writes the code of a population's step, 16 cells at a time."""
 
-Branches are not leaked one by one. Their stored values stay put while one `scale` for the whole network
-shrinks, and a voltage is the product of the two. So each cell's branch sum and highest branch stay valid until
-input arrives or a branch recovers, and a step with neither touches only the somas.
-"""
-
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
-import numpy as np
+from ...equations import floor, maximum, where
+from ...equations.machine import LANES, Array, Variable
+from ...equations.machine.registers import SHORT, WHOLE
+from ...equations.program import Evaluation
+from .plan import WINDOW_STEPS
+from .writer import Writer
 
-from ...equations.jit import inlined
-from ...equations.lanes import (
-    LANES,
-    absolute,
-    bits,
-    fma,
-    load,
-    lowest_lane,
-    maximum,
-    minimum,
-    rarely,
-    sigmoid,
-    splat,
-    store,
-    where,
-)
-from ..constants import SPIKING, SUBLINEAR
-from ..formulas import compile_formulas
-from .layout import (
-    ADAPTATION,
-    ADAPTATION_LEAK,
-    BACKPROP,
-    BRANCH_SUM,
-    FIRST_BRANCH,
-    HIGHEST_BRANCH,
-    SOMA_INPUT,
-    SOMA_READY,
-    SOMA_VOLTAGE,
-)
-
-_leaked, _soma_leaked, _spikes, _ = FORMULAS = compile_formulas(inlined, fma, sigmoid)
-# Branches count time in units so large that "now − ready" is above any voltage, or below all. Its minimum with
-# the voltage then hides a refractory branch, with no comparison.
-_STEP_MV = np.float32(2**50)
-# A decaying value ends up denormal, which some processors handle a hundred times slower.
-_NEGLIGIBLE = 1e-15
+_BELOW_ALL = -3e38
 
 
-@inlined
-def rest(population: Any, excitability: Any, learning: bool, state: Any) -> None:
-    """Put the population at rest for a new trial."""
-    for row in range(population.start, population.end, LANES):
-        store(state, row, 0.0)
-    for index in range(population.cells):
-        block = population.start + index // LANES * population.block_size
-        excitable = learning and excitability[population.first_cell + index] > population.excitable_above
-        leak = population.excitable_adaptation_leak if excitable else population.adaptation_leak
-        state[block + ADAPTATION_LEAK + index % LANES] = leak
-        if population.kind == SPIKING and index % LANES == 0:
-            for row in range(block + FIRST_BRANCH + population.branches * LANES, block + population.block_size, LANES):
-                store(state, row, population.branch_first_spike_ms * _STEP_MV)
+class PopulationWriter:
+    """While a block's code is written, `block` is its place in memory and `first` its first cell."""
 
+    block: Any
+    first: Any
 
-@inlined
-def _shrink(state: Any, row: int, factor: Any) -> None:
-    values = load(state, row) * factor
-    store(state, row, where(absolute(values) < _NEGLIGIBLE, 0.0, values))
+    def __init__(self, writer: Writer, index: int) -> None:
+        self.writer, self.code, self.name = writer, writer.code, f"c{index}"
+        self.plan, self.bit = writer.plan.populations[index], 1 << index
+        self.incoming = [each for each in writer.plan.projections if each.post == index]
+        # A bit for each step of the window in which a branch recovers.
+        self.recovering = self.code.variable(0)
 
+    def _size(self, name: str) -> Any:
+        return self.code.whole(f"{self.name}.{name}")
 
-@inlined
-def rescale(population: Any, state: Any, branch_factor: Any, input_factor: Any) -> None:
-    """Multiply the stored branches, and the input that waits. The summaries must be taken anew afterwards."""
-    extra = population.branches * LANES
-    for block in range(population.start, population.end, population.block_size):
-        for row in range(block + FIRST_BRANCH, block + FIRST_BRANCH + extra, LANES):
-            _shrink(state, row, branch_factor)
-            if population.kind == SUBLINEAR:
-                _shrink(state, row + extra, input_factor)
-        _shrink(state, block + SOMA_INPUT, input_factor)
-        for row in (SOMA_VOLTAGE, ADAPTATION, BACKPROP):
-            _shrink(state, block + row, 1.0)
+    @contextmanager
+    def _blocks(self) -> Iterator[Array]:
+        first = self.code.variable(0)
+        with self.code.loop(self._size("start"), self._size("end"), self._size("block_size")) as self.block:
+            self.first = first.value
+            yield self.writer.memory.after(self.block)
+            first.value = self.first + LANES
 
+    @contextmanager
+    def _branches(self, cell: Array) -> Iterator[Array]:
+        with self.code.loop(self.plan.first_branch, self._size("block_size"), self.plan.branch_size) as row:
+            yield cell.after(row)
 
-@inlined
-def _add_sublinear_input(state: Any, first: int, extra: int, exponent: float, scale: float) -> None:
-    for row in range(first, first + extra, LANES):
-        touched = bits(load(state, row + extra) != 0.0)
-        while touched:
-            slot = row + lowest_lane(touched)
-            input_mv = np.float64(state[slot + extra]) * scale
-            state[slot] += np.float32(np.sign(input_mv) * abs(input_mv) ** np.float64(exponent) / scale)
-            state[slot + extra] = 0
-            touched &= touched - 1
+    def _real(self) -> Any:
+        return self.code.lane_numbers() < (self._size("cells") - self.first).to(SHORT)
 
+    def _soma(self, cell: Array, name: str) -> Any:
+        known = f"soma.{name}" in self.plan.cell_rows
+        return cell.vector(self.plan.cell_row(f"soma.{name}")) if known else self.code.number(0, wide=True)
 
-@inlined
-def summarise(population: Any, state: Any, step: int, scale: Any) -> None:
-    """Take in the input, and find each cell's branch sum and its highest branch that may spike."""
-    clock_mv, extra = (splat(step) + 0.5) * _STEP_MV, population.branches * LANES
-    kind, block, end, block_size = population.kind, population.start, population.end, population.block_size
-    while block < end:
-        row = first = block + FIRST_BRANCH
-        total, highest = splat(0.0), splat(-np.inf)
-        if kind == SUBLINEAR:
-            _add_sublinear_input(state, first, extra, population.sublinear_exponent, scale)
-        while row < first + extra:
-            stored = load(state, row)
-            highest = maximum(highest, minimum(stored, clock_mv - load(state, row + extra)))
-            total += stored
-            row += LANES
-        store(state, block + BRANCH_SUM, total)
-        store(state, block + HIGHEST_BRANCH, highest if kind == SPIKING else splat(-np.inf))
-        store(
-            state, block + SOMA_VOLTAGE, fma(load(state, block + SOMA_INPUT), scale, load(state, block + SOMA_VOLTAGE))
+    def _taken(self, rows: Array, row: int) -> Any:
+        """Input, which is cleared as it is read."""
+        stored = rows.vector(row)
+        rows.set_vector(row, 0)
+        return self.writer.scaled(stored)
+
+    def _branch(self, cell: Array, branch: Array | None, **given: Any) -> Evaluation:
+        def read(key: str) -> Any:
+            group, _, name = key.rpartition(".")
+            if group == "state":
+                assert branch
+                return branch.vector(self.plan.branch_row(f"branch.{name}"))
+            return given[name] if name in given else self._soma(cell, "voltage_mv" if name == "soma_mv" else name)
+
+        assert self.plan.branch
+        return self.writer.evaluation(f"{self.name}.branch", self.plan.branch, read)
+
+    def _current(self, site: str, rows: Array) -> Any:
+        """Steps the receptors on a soma or a branch."""
+        row_of, total = self.plan.cell_row if site == "soma" else self.plan.branch_row, None
+        for each in self.incoming:
+            if each.receptor and each.site == site:
+                part = f"{each.name}.receptor"
+                inputs = {
+                    f"state.{name}": rows.vector(row_of(f"{part}.{name}")) for name in each.receptor.named("next")
+                }
+                if part in (*self.plan.cell_rows, *self.plan.branch_rows):
+                    inputs["given.arriving"] = self._taken(rows, row_of(part))
+                inputs["given.voltage_mv"] = rows.vector(row_of(f"{site}.voltage_mv"))
+                values = self.writer.evaluation(part, each.receptor, inputs.__getitem__)
+                total = values["current_pa"] if total is None else total + values["current_pa"]
+                self.writer.guard(part, self.writer.fleeting(each.receptor, "next", values.group("next")), self._real)
+                for name, value in values.group("next").items():
+                    rows.set_vector(row_of(f"{part}.{name}"), value)
+        return total
+
+    def _step_branches(self, cell: Array) -> Any:
+        """Every branch, one by one. Returns their sum."""
+        plan, total = self.plan, self.code.variable(self.code.number(0, wide=True))
+        with self._branches(cell) as branch:
+            input_mv = self._taken(branch, plan.branch_row("input")) if "input" in plan.branch_rows else None
+            current_pa = self._current("branch", branch)
+            after = self._branch(cell, branch, input_mv=input_mv, current_pa=current_pa).group("next")
+            assert plan.branch
+            self.writer.guard(f"{self.name}.branch", self.writer.fleeting(plan.branch, "next", after), self._real)
+            for name, value in after.items():
+                branch.set_vector(plan.branch_row(f"branch.{name}"), value)
+            total.value += after["voltage_mv"]
+        return total.value
+
+    def begin_window(self) -> None:
+        if self.plan.shares_leak and self.plan.branch and self.plan.branch.has("ready"):
+            bits = self._no_bits()
+            with self._blocks() as cell, self._branches(cell) as branch:
+                self._note_recovery(bits, self._branch(cell, branch)["ready"])
+            self.recovering.value = bits.value.across("or")
+
+    def _no_bits(self) -> Variable:
+        return self.code.variable(self.code.number(0).to(WHOLE, wide=True))
+
+    def _note_recovery(self, bits: Variable, ready: Any) -> None:
+        """Sets a bit for the steps from now until `ready`, if they are within a window."""
+        ahead = -floor(self.writer.now - ready)
+        soon = (ahead > 0) & (ahead < WINDOW_STEPS)
+        bits.value |= soon.to(WHOLE) << where(soon, ahead, 0.0).to(SHORT)
+
+    def end_window(self, scale: Any) -> None:
+        if self.plan.shares_leak:
+            row = self.plan.branch_row("branch.voltage_mv")
+            with self._blocks() as cell, self._branches(cell) as branch:
+                branch.set_vector(row, branch.vector(row) * scale)
+
+    @contextmanager
+    def _summary(self, cell: Array) -> Iterator[Array]:
+        """A loop over the branches, after which the cell has their sum and the highest that may spike."""
+        code, plan, program = self.code, self.plan, self.plan.branch
+        assert program
+        total, highest = (code.variable(code.number(x, wide=True)) for x in (0, _BELOW_ALL))
+        with self._branches(cell) as branch:
+            yield branch
+            stored = branch.vector(plan.branch_row("branch.voltage_mv"))
+            total.value += stored
+            ready = self._branch(cell, branch)["ready"] <= self.writer.now if program.has("ready") else True
+            highest.value = maximum(highest.value, where(ready, stored, _BELOW_ALL))
+        cell.set_vector(plan.cell_row("branch_sum"), total.value)
+        if program.has("crossed"):
+            cell.set_vector(plan.cell_row("highest"), highest.value)
+
+    def _summarise(self) -> None:
+        code, plan, writer, due = self.code, self.plan, self.writer, self.recovering.value & 1
+        assert plan.branch
+        with code.when((writer.stale.value & self.bit | due) != 0, rare=True):
+            writer.stale.value &= ~self.bit
+            with self._blocks() as cell, self._summary(cell) as branch:
+                if "input" in plan.branch_rows:
+                    with code.when((branch.vector(plan.branch_row("input")) != 0).any()):
+                        intake = self._branch(cell, branch, input_mv=self._taken(branch, plan.branch_row("input")))
+                        row = plan.branch_row("branch.voltage_mv")
+                        branch.set_vector(row, branch.vector(row) + writer.unscaled(intake["intake"]))
+
+    def _spike_branches(self, cell: Array) -> Any:
+        """With the shared leak. Returns the branches' sum."""
+        plan, writer = self.plan, self.writer
+        assert plan.branch
+        if plan.branch.has("crossed"):
+            highest = writer.scaled(cell.vector(plan.cell_row("highest")))
+            with self.code.when(self._branch(cell, None, leaked=highest)["crossed"].any(), rare=True):
+                bits, row = self._no_bits(), plan.branch_row("branch.voltage_mv")
+                with self._summary(cell) as branch:
+                    values = self._branch(cell, branch, leaked=writer.scaled(stored := branch.vector(row)))
+                    after = values.group("next")
+                    after["voltage_mv"] = where(values["spiked"], writer.unscaled(after["voltage_mv"]), stored)
+                    writer.guard(f"{self.name}.branch", after, self._real)
+                    for name, value in after.items():
+                        branch.set_vector(plan.branch_row(f"branch.{name}"), value)
+                    if plan.branch.has("ready"):
+                        self._note_recovery(bits, self._branch(cell, branch)["ready"])
+                self.recovering.value |= bits.value.across("or")
+        return writer.scaled(cell.vector(plan.cell_row("branch_sum")))
+
+    def step(self, fired: Array, count: Variable) -> None:
+        """Adds the cells that fire to the `count` that are in `fired`."""
+        code, plan, writer = self.code, self.plan, self.writer
+        if plan.shares_leak:
+            self._summarise()
+        with self._blocks() as cell:
+            inputs = {f"state.{name}": self._soma(cell, name) for name in plan.soma.named("next")}
+            for name, variable in (("soma_mv", "voltage_mv"), ("backprop_mv", "backprop_mv")):
+                if name in self._read_at_sites():
+                    cell.set_vector(plan.cell_row(name), self._soma(cell, variable))
+            if plan.branch:
+                inputs["given.branch_sum_mv"] = (
+                    self._spike_branches(cell) if plan.shares_leak else self._step_branches(cell)
+                )
+            if "given.input_mv" in plan.soma.reads():
+                inputs["given.input_mv"] = self._taken(cell, plan.cell_row("soma_input"))
+            inputs["given.excitability"] = code.array("excitability").vector(self._size("first_cell") + self.first)
+            inputs["given.current_pa"] = self._with_injection(self._current("soma", cell))
+            values = writer.evaluation(f"{self.name}.soma", plan.soma, inputs.__getitem__)
+            spiked = code.condition(values["spiked"], wide=True)
+            with code.either(spiked.any(), rare=True) as (some, none):
+                with some:
+                    own = values.fork()
+                    self._store_soma(cell, inputs, own.group("next"), spiked, own.group("reset"))
+                    with code.each_lane(spiked & self._real()) as lane:
+                        fired[count.value] = self._size("first_cell") + self.first + lane
+                        count.value += 1
+                with none:
+                    self._store_soma(cell, inputs, values.fork().group("quiet"), False, {})
+        self.recovering.value >>= 1
+
+    def _read_at_sites(self) -> set[str]:
+        """What synapses need of the soma as the step began."""
+        return {
+            "soma_mv" if (key, each.site) == ("site.voltage_mv", "soma") else key.removeprefix("site.")
+            for each in self.incoming
+            for key in (each.synapse.reads() if each.synapse else ())
+        }
+
+    def _with_injection(self, current_pa: Any) -> Any:
+        if not self.plan.injected:
+            return current_pa
+        writer, size = self.writer, self._size
+        place = (
+            writer.trial * size("current_trial")
+            + writer.step * size("current_step")
+            + self.first * size("current_cell")
         )
-        store(state, block + SOMA_INPUT, 0.0)
-        block += block_size
+        injected_pa = self.code.table(f"{self.name}.current_pa", "float32").vector(place)
+        return injected_pa if current_pa is None else current_pa + injected_pa
 
-
-@inlined
-def _spike_branches(population: Any, state: Any, block: int, now: Any, margin: Any, per_scale: Any) -> None:
-    spike, extra = splat(population.branch_spike_mv * per_scale), population.branches * LANES
-    ready_again = (now + population.branch_spike_interval_ms) * _STEP_MV
-    total, highest = splat(0.0), splat(-np.inf)
-    row = first = block + FIRST_BRANCH
-    while row < first + extra:
-        stored, ready = load(state, row), load(state, row + extra)
-        spikes = _spikes(stored, margin, ready, now * _STEP_MV)
-        stored, ready = where(spikes, spike, stored), where(spikes, ready_again, ready)
-        store(state, row, stored)
-        store(state, row + extra, ready)
-        highest = maximum(highest, minimum(stored, (now + 0.5) * _STEP_MV - ready))
-        total += stored
-        row += LANES
-    store(state, block + BRANCH_SUM, total)
-    store(state, block + HIGHEST_BRANCH, highest)
-
-
-@inlined
-def step_cells(population: Any, state: Any, step: int, scale: Any, per_scale: Any, fired: Any) -> tuple[int, bool]:
-    """Lists the cells that fire in `fired`. Returns how many, and whether any branch spiked.
-
-    A soma is stored after its reset and the next step's leak, since nothing reads it in between.
-    """
-    now, coupling = splat(step), population.coupling * scale
-    block, end, cell, count, branch_spiked = population.start, population.end, population.first_cell, 0, False
-    while block < end:
-        backprop_mv = load(state, block + BACKPROP)
-        margin = (population.branch_threshold_mv - backprop_mv) * per_scale
-        if rarely(bits(load(state, block + HIGHEST_BRANCH) > margin) != 0):
-            _spike_branches(population, state, block, now, margin, per_scale)
-            branch_spiked = True
-        voltage_mv = fma(load(state, block + BRANCH_SUM), coupling, load(state, block + SOMA_VOLTAGE))
-        adaptation, ready = load(state, block + ADAPTATION), load(state, block + SOMA_READY)
-        adaptation -= adaptation * load(state, block + ADAPTATION_LEAK)
-        spikes = _spikes(voltage_mv, population.soma_threshold_mv, ready, now)
-        if rarely(bits(spikes) != 0):
-            voltage_mv = where(spikes, 0.0, voltage_mv)
-            adaptation = where(spikes, adaptation + population.adaptation_step, adaptation)
-            backprop_mv = where(spikes, population.backprop_mv, backprop_mv)
-            store(state, block + SOMA_READY, where(spikes, now + population.soma_spike_interval_ms, ready))
-            firing = bits(spikes)
-            while firing:
-                fired[np.uint64(count)] = cell + lowest_lane(firing)
-                count += 1
-                firing &= firing - 1
-        store(state, block + SOMA_VOLTAGE, _soma_leaked(voltage_mv, adaptation, population))
-        store(state, block + ADAPTATION, adaptation)
-        store(state, block + BACKPROP, _leaked(backprop_mv, population.backprop_leak))
-        block, cell = block + population.block_size, cell + LANES
-    return count, branch_spiked
-
-
-@inlined
-def copy_backprops(population: Any, state: Any, backprops_mv: Any) -> None:
-    block, cell = population.start, population.first_cell
-    while block < population.end:
-        store(backprops_mv, cell, load(state, block + BACKPROP))
-        block, cell = block + population.block_size, cell + LANES
+    def _store_soma(
+        self, cell: Array, before: dict[str, Any], after: dict[str, Any], spiked: Any, reset: dict[str, Any]
+    ) -> None:
+        part, writer = f"{self.name}.soma", self.writer
+        changed = {name: x for name, x in after.items() if x is not before[f"state.{name}"]}
+        settled = {name: where(spiked, x, after[name]) for name, x in reset.items() if x is not after[name]}
+        branches = {f"{self.name}.branch.voltage_mv": before["given.branch_sum_mv"]} if self.plan.shares_leak else {}
+        writer.guard(
+            part, changed if reset else writer.fleeting(self.plan.soma, "quiet", changed), self._real, **branches
+        )
+        writer.guard(part, settled, self._real)
+        for name, value in (changed | settled).items():
+            cell.set_vector(self.plan.cell_row(f"soma.{name}"), value)
+        for name, value in after.items():
+            if f"{part}.{name}" in writer.plan.probes:
+                self.code.array("unreset").set_vector(self.block + self.plan.cell_row(f"soma.{name}"), value)

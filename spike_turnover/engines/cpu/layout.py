@@ -1,59 +1,76 @@
-"""Where each variable of a trial lives in the kernel's one state array.
+"""Where each variable of the cells lives in a trial's one array of memory."""
 
-Cells go in blocks of 16, one to a lane. A block is a run of 16-wide rows: the soma's, a voltage for each branch, then
-an extra row for each branch. That holds when the branch may next spike or, if it is sublinear, its summed input.
-"""
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
-from ...equations.lanes import LANES
-from ...network import Network, Synapses
-from ..constants import population_constants
-
-SOMA_VOLTAGE, SOMA_INPUT, SOMA_READY, ADAPTATION, ADAPTATION_LEAK, BACKPROP = range(0, 6 * LANES, LANES)
-BRANCH_SUM, HIGHEST_BRANCH, FIRST_BRANCH = range(6 * LANES, 9 * LANES, LANES)
-# A scale that shrank faster would leave the range of float32 between two rescalings.
-_LEAST_KEPT = 0.9
-# Each population has a bit of a whole number to say that it has had input. Those past the last share it.
-LAST_BIT = 62
+from ...equations.machine import LANES, aligned_zeros, padded
+from ..description import Description, Projection
+from .plan import Planned
 
 
 class Layout:
-    def __init__(self, network: Network) -> None:
-        self.network = network
-        self.populations = records = population_constants(network)
-        records["block_size"] = FIRST_BRANCH + 2 * LANES * records["branches"]
-        sizes = -(-records["cells"] // LANES) * records["block_size"]
-        records["end"] = np.cumsum(sizes)
-        records["start"] = records["end"] - sizes
-        self.size = int(sizes.sum())
-        self._records = dict(zip(network.populations, records, strict=True))
-        # The scale leaks as the first population's branches do. Any other rate needs a factor each step.
-        kept = np.array([1 - 1 / each.config.branch_tau_ms for each in network.populations.values()])
-        self.kept_per_step = max(float(kept[0]), _LEAST_KEPT)
-        self.extra_leak = kept / self.kept_per_step
+    def __init__(self, description: Description, planned: Planned) -> None:
+        self.description, self.names, self.populations = description, planned.names, planned.plan.populations
+        self.inlets = planned.inlets
+        self.arguments: dict[str, Any] = {}
+        self.size = first_cell = 0
+        self._homes = {f"{each.name}.receptor": (each.post, each.site) for each in description.projections}
+        for index, (cells, plan) in enumerate(zip(description.populations, self.populations, strict=True)):
+            block_size = plan.first_branch + cells.branches * plan.branch_size
+            end = self.size + padded(cells.cells) // LANES * block_size
+            sizes = {
+                "start": self.size,
+                "end": end,
+                "block_size": block_size,
+                "cells": cells.cells,
+                "first_cell": first_cell,
+            }
+            self.arguments |= {f"c{index}.{name}": size for name, size in sizes.items()}
+            self._homes |= {f"{cells.name}.{part}": (index, part) for part in ("soma", "branch")}
+            self.size, first_cell = end, first_cell + cells.cells
+        self.arguments |= {"memory_size": self.size, "cells": first_cell}
+        self.rest = aligned_zeros(self.size)
+        for part in description.parts():
+            for name, value in part.equations.initial.items() if part.key in self._homes else ():
+                self.rest[self.slots(f"{part.key}.{name}", with_padding=True)] = value
 
-    def gain_mv(self, synapses: Synapses) -> np.float32:
-        """A spike onto a population that has already stepped arrives a step later, when the scale is smaller."""
-        order = list(self.network.populations)
-        late = synapses.pre in order[order.index(synapses.post) :]
-        return np.float32(synapses.gain_mv / (self.kept_per_step if late else 1))
+    def cell_slots(self, population: int, cells: np.ndarray) -> np.ndarray:
+        """Add a cell's row to these for its variable."""
+        start, block_size = (self.arguments[f"c{population}.{name}"] for name in ("start", "block_size"))
+        slots: np.ndarray = start + cells // LANES * block_size + cells % LANES
+        return slots
 
-    def bit(self, population: str) -> int:
-        return 1 << min(list(self.network.populations).index(population), LAST_BIT)
+    def site_slots(self, population: int, site: str, row: str, branches: np.ndarray) -> np.ndarray:
+        """The row on each of these branches, or on their somas."""
+        plan, (cells, within) = self.populations[population], np.divmod(branches, self._branches(population))
+        place = (
+            plan.cell_row(row)
+            if site == "soma"
+            else plan.first_branch + within * plan.branch_size + plan.branch_row(row)
+        )
+        return self.cell_slots(population, cells) + place
 
-    def cell_slots(self, population: str, cells: np.ndarray) -> np.ndarray:
-        """Add a soma's row to these for its variable."""
-        record = self._records[population]
-        return record["start"] + cells // LANES * record["block_size"] + cells % LANES
+    def _branches(self, population: int) -> int:
+        return self.description.populations[population].branches
 
-    def branch_slots(self, population: str, branches: np.ndarray) -> np.ndarray:
-        cells, within = np.divmod(branches, self.network.populations[population].config.branches)
-        return self.cell_slots(population, cells) + FIRST_BRANCH + within * LANES
+    def slots(self, key: str, with_padding: bool = False) -> np.ndarray:
+        """Of each value of a soma's, a branch's or a receptor's variable."""
+        part, _, name = key.rpartition(".")
+        population, site = self._homes[part]
+        cells, branches = self.description.populations[population].cells, self._branches(population)
+        numbers = np.arange(0, (padded(cells) if with_padding else cells) * branches, branches if site == "soma" else 1)
+        row = f"{self.names[part]}.{name}" if part.endswith(".receptor") else f"{site}.{name}"
+        return self.site_slots(population, site, row, numbers)
 
-    def input_slots(self, population: str, branches: np.ndarray, site: str) -> np.ndarray:
+    def input_slots(self, projection: Projection, branches: np.ndarray) -> np.ndarray:
         """Where a spike onto these branches is added."""
-        config = self.network.populations[population].config
-        if site == "soma":
-            return self.cell_slots(population, branches // config.branches) + SOMA_INPUT
-        return self.branch_slots(population, branches) + LANES * config.branches * (config.branch_kind == "sublinear")
+        return self.site_slots(projection.post, projection.site, self.inlets[projection.name][0], branches)
+
+    def image(self, variables: Mapping[str, np.ndarray], trials: int) -> np.ndarray:
+        """The memory as each trial starts, [trials, size]: at rest, but for the variables given."""
+        image = np.tile(self.rest, (trials, 1))
+        for key, values in variables.items():
+            image[:, self.slots(key)] = values
+        return image

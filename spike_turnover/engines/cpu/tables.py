@@ -1,111 +1,173 @@
-"""A network's synapses, sorted by source for the kernel. Cells are numbered first, then the inputs."""
+"""A network's synapses, sorted for the compiled code by the channel through which their spikes come."""
 
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...equations.lanes import LANES, aligned_zeros
+from ...equations.machine import LANES, aligned_zeros
 from ...network import Network, Synapses
-from ..constants import calcium_constants, first_sources
+from ..description import Projection
 from .layout import Layout
 
-# From this many contacts of one source within a row of the state, one vector add beats single adds.
+# From this many contacts of one channel within a row of the memory, one vector add beats single adds.
 _CONTACTS_FOR_VECTOR = 2
-
-
-class FixedTable(NamedTuple):
-    """Source s makes the single adds `start[s]:start[s + 1]`, and likewise its vector adds."""
-
-    start: np.ndarray
-    slot: np.ndarray
-    psp_mv: np.ndarray
-    vector_start: np.ndarray
-    vector_slot: np.ndarray
-    vector_psp_mv: np.ndarray
-
-
-class PlasticTable(NamedTuple):
-    """`synapse` is each entry's place among the plastic synapses in the network's order."""
-
-    start: np.ndarray
-    slot: np.ndarray
-    psp_mv: np.ndarray
-    synapse: np.ndarray
-    cell: np.ndarray
-    projection_end: np.ndarray
-    calcium_constants: np.ndarray
+# Vectors that no longer fit in the core's cache are worth it only where they are no larger than the single adds.
+_VECTORS_IN_CACHE, _CONTACTS_OUT_OF_CACHE = 8192, 8
 
 
 def _joined(arrays: Iterable[np.ndarray], dtype: type) -> np.ndarray:
     return np.concatenate([np.empty(0, dtype), *arrays], dtype=dtype, casting="unsafe")
 
 
-def psps_mv(layout: Layout, projections: list[Synapses]) -> np.ndarray:
-    return _joined((layout.gain_mv(each) * each.weight.numpy() for each in projections), np.float32)
+def starts_of(numbers: np.ndarray, count: int) -> np.ndarray:
+    """Where each number's run begins once they are sorted, and the end of the last."""
+    return np.cumsum(np.bincount(numbers + 1, minlength=count + 1), dtype=np.uint32)
 
 
-def _sources(network: Network, projections: list[Synapses]) -> np.ndarray:
-    first = first_sources(network)
-    return _joined((first[each.pre] + each.source.numpy() for each in projections), np.int64)
+def in_vectors(values: np.ndarray, dtype: type) -> np.ndarray:
+    """A copy, with zeros up to whole vectors."""
+    copy = aligned_zeros(len(values), dtype)
+    copy[: len(values)] = values
+    return copy
 
 
-def _slots(layout: Layout, projections: list[Synapses]) -> np.ndarray:
-    return _joined((layout.input_slots(each.post, each.branch.numpy(), each.site) for each in projections), np.uint32)
+def sorting_order(keys: np.ndarray) -> np.ndarray:
+    """Stable. NumPy sorts short keys by radix, which is several times faster."""
+    return np.argsort(keys.astype(np.uint16) if keys.max(initial=0) < 2**16 else keys, kind="stable")
 
 
-def _target_cells(network: Network, projections: list[Synapses]) -> np.ndarray:
-    cells = (
-        network.cell_slices[each.post].start + each.branch.numpy() // network.populations[each.post].config.branches
-        for each in projections
+class Channels:
+    """A channel is a source and a wait. Source s after one step is channel s, and cell c at once is `sources + c`.
+
+    Longer waits follow. A spike goes from each channel of its source to the next, `gap` steps later.
+    """
+
+    def __init__(self, network: Network, projections: Iterable[Projection]) -> None:
+        self.network, self._slices = network, network.source_slices
+        self.sources, self.depth = network.total_cells + network.total_inputs, network.longest_wait()
+        self._first_late = self.sources + network.total_cells
+        keys = (
+            self._keys(network.projections[each.name], lag)
+            for each in projections
+            for lag in {0, *dict(each.lags).values()}
+            if lag or network.projections[each.name].delay_ms is not None
+        )
+        self._late = np.unique(_joined((each[each % (self.depth + 1) > 1] for each in keys), np.int64))
+        self.count = self._first_late + len(self._late)
+        source, wait = np.divmod(self._late, self.depth + 1)
+        numbers, continues = np.arange(self._first_late, self.count), np.diff(source, prepend=-1) == 0
+        before = np.where(continues, numbers - 1, source)
+        following, gap = np.zeros((2, self.count), np.uint32)
+        following[before], gap[before] = numbers, wait - np.where(continues, np.roll(wait, 1), 1)
+        self.delayed_sources = int((~continues).sum())
+        ring = 1 << self.depth.bit_length()
+        self.arguments = {"following": following, "gap": gap, "queue.mask": ring - 1, "sources": self.sources}
+
+    def sources_of(self, synapses: Synapses) -> np.ndarray:
+        sources: np.ndarray = self._slices[synapses.pre].start + synapses.source.numpy()
+        return sources
+
+    def _keys(self, synapses: Synapses, lag: int = 0) -> np.ndarray:
+        return self.sources_of(synapses) * (self.depth + 1) + np.asarray(self.network.waits(synapses)) + lag
+
+    def order_of(self, synapses: Synapses) -> np.ndarray:
+        """By source, and then by wait."""
+        return sorting_order(synapses.source.numpy() if synapses.delay_ms is None else self._keys(synapses))
+
+    def of(self, synapses: Synapses, lag: int = 0) -> np.ndarray:
+        if isinstance(waits := self.network.waits(synapses), int) and waits + lag < 2:
+            return self.sources_of(synapses) + (0 if waits + lag else self.sources)
+        keys = self._keys(synapses, lag)
+        source, wait = np.divmod(keys, self.depth + 1)
+        return np.where(wait == 1, source, self._first_late + np.searchsorted(self._late, keys))
+
+    def pending(self, recent: np.ndarray) -> dict[str, np.ndarray]:
+        """For each trial, the next channel of each spike that is on its way as a run starts, and the step of that."""
+        trial, age, source = np.nonzero(recent)
+        place = np.searchsorted(self._late, source * (self.depth + 1) + age + 1)
+        late_source, wait = np.divmod(np.append(self._late, -1)[place], self.depth + 1)
+        due = (age == 0) | (late_source == source)
+        return {
+            "pending.start": starts_of(trial[due], len(recent)),
+            "pending.channel": np.where(age == 0, source, self._first_late + place)[due].astype(np.uint32),
+            "pending.step": np.where(age == 0, 0, wait - age - 1)[due].astype(np.uint32),
+        }
+
+
+class Table(NamedTuple):
+    arguments: dict[str, Any]
+    reach: np.ndarray
+    """For each channel, the bits of the populations on whose branches it has synapses."""
+    connected: np.ndarray
+    """Whether each source has a synapse here."""
+    order: np.ndarray
+    """The synapse of each entry."""
+
+
+def _reach(
+    layout: Layout, channels: Channels, projections: Mapping[Projection, np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    reach, connected = np.zeros(channels.count, np.int64), np.zeros(channels.sources, bool)
+    for each, channel in projections.items():
+        connected[channels.sources_of(channels.network.projections[each.name])] = True
+        if each.site == "branch" and layout.populations[each.post].shares_leak:
+            reach[channel] |= 1 << each.post
+    return reach, connected
+
+
+def common_table(layout: Layout, channels: Channels, projections: list[Projection]) -> Table:
+    """All fixed synapses. Channel c makes the single adds `start[c]:start[c + 1]`, and likewise its vector adds."""
+    modules, rows = {each: channels.network.projections[each.name] for each in projections}, layout.size // LANES
+    through = {each: channels.of(synapses) for each, synapses in modules.items()}
+    channel = _joined(through.values(), np.int64)
+    slot = _joined((layout.input_slots(each, synapses.branch.numpy()) for each, synapses in modules.items()), np.uint32)
+    amount = _joined(
+        (np.float32(x.gain * layout.inlets[each.name][1]) * x.weight.numpy() for each, x in modules.items()), np.float32
     )
-    return _joined(cells, np.uint32)
-
-
-def _starts(network: Network, sources: np.ndarray) -> np.ndarray:
-    counts = np.bincount(sources + 1, minlength=network.total_cells + network.total_inputs + 1)
-    return np.cumsum(counts, dtype=np.uint32)
-
-
-def fixed_table(layout: Layout, projections: list[Synapses]) -> FixedTable:
-    network, rows = layout.network, layout.size // LANES
-    source, slot, psp_mv = _sources(network, projections), _slots(layout, projections), psps_mv(layout, projections)
-    pairs, pair_of, contacts = np.unique(source * rows + slot // LANES, return_inverse=True, return_counts=True)
+    pairs, pair_of, contacts = np.unique(channel * rows + slot // LANES, return_inverse=True, return_counts=True)
     crowded = contacts >= _CONTACTS_FOR_VECTOR
-    in_vector = crowded[pair_of]
-    vector_psp_mv = aligned_zeros(int(crowded.sum()) * LANES)
+    crowded = crowded if crowded.sum() <= _VECTORS_IN_CACHE else contacts >= _CONTACTS_OUT_OF_CACHE
+    in_vector, vector_amount = crowded[pair_of], aligned_zeros(int(crowded.sum()) * LANES)
     places = (np.cumsum(crowded) - 1)[pair_of] * LANES + slot % LANES
-    np.add.at(vector_psp_mv, places[in_vector], psp_mv[in_vector])
+    np.add.at(vector_amount, places[in_vector], amount[in_vector])
     single = np.flatnonzero(~in_vector)
     single = single[np.argsort(pair_of[single])]
-    return FixedTable(
-        _starts(network, source[single]),
-        slot[single],
-        psp_mv[single],
-        _starts(network, pairs[crowded] // rows),
-        (pairs[crowded] % rows * LANES).astype(np.uint32),
-        vector_psp_mv,
-    )
+    arguments = {
+        "single.start": starts_of(channel[single], channels.count),
+        "single.slot": slot[single],
+        "single.amount": amount[single],
+        "vector.start": starts_of(pairs[crowded] // rows, channels.count),
+        "vector.slot": (pairs[crowded] % rows * LANES).astype(np.uint32),
+        "vector.amount": vector_amount,
+    }
+    return Table(arguments, *_reach(layout, channels, through), single[:0])
 
 
-def plastic_table(layout: Layout, projections: list[Synapses]) -> PlasticTable:
-    source = _sources(layout.network, projections)
-    order = np.argsort(source, kind="stable")
-    return PlasticTable(
-        _starts(layout.network, source),
-        _slots(layout, projections)[order],
-        psps_mv(layout, projections)[order],
-        order.astype(np.uint32),
-        _target_cells(layout.network, projections)[order],
-        np.cumsum([len(each) for each in projections], dtype=np.uint32),
-        calcium_constants(layout.network),
-    )
-
-
-def reached_populations(layout: Layout, projections: list[Synapses]) -> np.ndarray:
-    """For each source, the bits of the populations that it has synapses on."""
-    network = layout.network
-    reach, first = np.zeros(network.total_cells + network.total_inputs, np.int64), first_sources(network)
-    for synapses in projections:
-        reach[first[synapses.pre] + synapses.source.numpy()] |= layout.bit(synapses.post)
-    return reach
+def own_table(layout: Layout, channels: Channels, projection: Projection) -> Table:
+    synapses, post = channels.network.projections[projection.name], projection.post
+    order, through = channels.order_of(synapses), channels.of(synapses)
+    branch = synapses.branch.numpy()[order]
+    cell = branch // layout.description.populations[post].branches
+    arguments = {
+        "size": len(order),
+        "gain": np.array([synapses.gain * layout.inlets[projection.name][1]], np.float32),
+        "slot": layout.input_slots(projection, branch).astype(np.uint32),
+        "cell_slot": in_vectors(layout.cell_slots(post, cell), np.uint32),
+    }
+    if synapses.plasticity:
+        arguments["cell_start"] = starts_of(cell + layout.arguments[f"c{post}.first_cell"], layout.arguments["cells"])
+        arguments["by_cell"] = sorting_order(cell).astype(np.uint32)
+    if projection.site == "branch":
+        arguments["branch_slot"] = in_vectors(layout.site_slots(post, "branch", "branch.voltage_mv", branch), np.uint32)
+    for group, lag in ({"arrival": 0} | dict(projection.lags)).items():
+        channel, ranges = (
+            (channels.of(synapses, lag) if lag else through)[order],
+            np.zeros((channels.count, 2), np.uint32),
+        )
+        firsts = np.flatnonzero(np.diff(channel, prepend=-1))
+        ranges[channel[firsts], 0], ranges[channel[firsts], 1] = firsts, np.append(firsts, len(order))[1:]
+        arguments[f"{group}.ranges"] = ranges
+    name = layout.names[f"{projection.name}.synapse"].partition(".")[0]
+    named = {f"{name}.{key}": value for key, value in arguments.items()}
+    return Table(named, *_reach(layout, channels, {projection: through}), order)

@@ -1,1 +1,1 @@
-"""The fused CUDA engine."""
+"""The cuda engine: it writes a Numba kernel around a network's traced models."""

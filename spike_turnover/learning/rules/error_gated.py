@@ -1,29 +1,31 @@
 """The error-gated rule: local, free of gradients, and not a published model."""
 
-from typing import TYPE_CHECKING, cast
+from typing import Any
 
 import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from ...config.learning import ErrorGatedConfig
-from ...data.schedule import Schedule
-from ...engines import Engine
+from ...engines import Activity
+from ...engines.between_trials import OnTensors, RuleEquations
+from ...equations import State, clip, exp, largest, mean, minimum, total, where
+from ...equations.graph import variable
+from ...equations.program import Equations
+from ...equations.tracing import traceable
 from ...network import Network
-from ...support.errors import InputError
-from ..learner import Learner
-from ..stopping import TrialLimit
-
-if TYPE_CHECKING:
-    from ...engines.cpu.engine import CpuEngine
+from ...support.subclasses import overrides
+from .base import Rule
 
 
-class ErrorGatedRule(nn.Module):
+class ErrorGatedRule(Rule):
     """Δw = rate · error · gate · input, on one projection whose target cells are grouped by class.
 
     A synapse uses its input's spike count, its branch's summed drive, and one error broadcast to its class.
     `drive_mv` is the peak depolarisation that a full-rate input of weight 1 causes, and `most_spikes` its count.
     """
+
+    learning_trials = False
 
     def __init__(
         self, config: ErrorGatedConfig, projection: str, classes: int, trials: int, most_spikes: int, drive_mv: float
@@ -32,55 +34,76 @@ class ErrorGatedRule(nn.Module):
         self.config, self.projection, self.classes = config, projection, classes
         self.trials, self.most_spikes, self.drive_mv = trials, most_spikes, drive_mv
 
-    def rates(self, trials_done: int, count: int) -> np.ndarray:
-        """The learning rate of the next trials. It falls linearly over the training."""
-        progress = np.minimum(np.arange(trials_done, trials_done + count) / self.trials, 1)
-        return (self.config.first_rate + (self.config.last_rate - self.config.first_rate) * progress).astype(np.float32)
+    def after_trial(self, state: State, trial: State) -> State:
+        errors = self.class_errors(mean(trial.cell_spikes, "class"), trial.is_label)
+        # A branch with no threshold has none to be near.
+        gates = self.gates(self.drive(state, trial)) if trial.branch_threshold_mv else 1
+        return self.changed(state, trial, self.rate(trial.number), errors, gates)
 
-    def errors(self, spike_counts: Tensor, label: int) -> Tensor:
-        """[class is the label] − softmax(spikes per cell of each class / scale), with a head start for the rivals."""
+    def rate(self, number: Any) -> Any:
+        """It falls linearly over the training."""
         config = self.config
-        target = (torch.arange(self.classes, device=spike_counts.device) == label).float()
-        spikes = spike_counts.view(self.classes, -1).float().mean(dim=1) - config.margin_spikes * target
-        errors = target - torch.softmax(spikes / config.softmax_spikes, dim=0)
-        return errors * (errors.abs() > config.ignore_error)
+        return config.first_rate + (config.last_rate - config.first_rate) * minimum(number / self.trials, 1)
 
-    def gates(self, drive: Tensor) -> Tensor:
+    def class_errors(self, spikes_per_cell: Any, is_label: Any) -> Any:
+        """[class is the label] − softmax(spikes / scale), with a head start for the rivals."""
+        config = self.config
+        spikes = spikes_per_cell - config.margin_spikes * is_label
+        odds = exp((spikes - largest(spikes, "trial")) / config.softmax_spikes)
+        errors = is_label - odds / total(odds, "trial")
+        return where(abs(errors) > config.ignore_error, errors, 0)
+
+    def drive(self, state: State, trial: State) -> Any:
+        """Each branch's, in thresholds."""
+        weighted = total(state.weight * (trial.source_spikes / self.most_spikes), "branch")
+        return weighted * (self.drive_mv / trial.branch_threshold_mv)
+
+    def gates(self, drive: Any) -> Any:
         """1/(1 + ((z − 1)/width)²)², with z the drive over the threshold: a branch near it learns most."""
         return 1 / (1 + ((drive - 1) / self.config.gate_width) ** 2) ** 2
 
-    def forward(self, network: Network, input_counts: Tensor, spike_counts: Tensor, label: int, rate: float) -> None:
+    def changed(self, state: State, trial: State, rate: Any, errors: Any, gates: Any) -> State:
+        activity = trial.source_spikes / self.most_spikes
+        weight = clip(state.weight + rate * errors * gates * activity, self.config.weight_min, 1)
+        return state.replace(weight=where((largest(abs(errors), "trial") > 0) & (activity > 0), weight, state.weight))
+
+    def rates(self, trials_done: int, count: int) -> np.ndarray:
+        """The learning rate of the next trials."""
+        return np.asarray(self.rate(np.arange(trials_done, trials_done + count)), np.float32)
+
+    def errors(self, spike_counts: Tensor, label: int) -> Tensor:
+        """Each class's error, from the spikes of the target's cells."""
+        is_label = (torch.arange(self.classes, device=spike_counts.device) == label).float()
+        return self.class_errors(spike_counts.view(self.classes, -1).float().mean(dim=1), is_label)
+
+    def forward(self, network: Network, input_counts: Tensor, spike_counts: Tensor, label: int, rate: float) -> None:  # type: ignore[override]
         """Learn from one trial, given the spike counts of all inputs and of all cells."""
-        synapses = network.projections[self.projection]
-        population = network.populations[synapses.post]
-        activity = input_counts[network.input_slices[synapses.pre]][synapses.source] / self.most_spikes
-        drive = synapses.weight.new_zeros(population.total_branches)
-        drive.index_put_((synapses.branch,), synapses.weight * activity, accumulate=True)
-        errors = self.errors(spike_counts[network.cell_slices[synapses.post]], label)
-        change = rate * errors.repeat_interleave(population.total_branches // self.classes)
-        if population.config.branch_kind == "spiking":  # other branches have no threshold to be near
-            change = change * self.gates(drive * self.drive_mv / population.config.branch_threshold_mv)
-        synapses.weight.add_(change[synapses.branch] * activity).clamp_(self.config.weight_min, 1)
+        activity, domain = Activity(spike_counts[None], {}, input_counts=input_counts[None]), self.domain(network)
+        inputs = self.trial_inputs(domain, activity, label, 0)
+        state, trial = State(weight=variable("state.weight", "synapse")), self.traced_trial(domain)
+        standing = {"errors": ("class", self.errors(inputs["trial.cell_spikes"], label))}
+        if trial.branch_threshold_mv:
+            drive = RuleEquations(domain, Equations({"drive": self.drive(state, trial)}), {}, {})
+            standing["gates"] = "branch", self.gates(OnTensors(drive)(inputs)["drive"])
 
+        def change(state: State, trial: State) -> State:
+            return self.changed(state, trial, rate, state.errors, vars(state).get("gates", 1))
 
-class ErrorGatedLearner(Learner):
-    """Learns from labels through an `ErrorGatedRule`. Its trials have no teacher and need no calcium."""
+        self.apply_trial(network, activity, label, equations=self.learning(domain, change, standing))
 
-    rule: ErrorGatedRule
-    collects_calcium = False
+    def learn(self, network: Network, activity: Activity, label: int | None, number: int) -> None:
+        if self._has_tensor_steps():
+            assert activity.input_counts is not None
+            counts = activity.input_counts[0].float(), activity.spike_counts[0]
+            self(network, *counts, label, float(self.rates(number, 1)[0]))
+        else:
+            Rule.forward(self, network, activity, label, number)
 
-    def _learn(self, engine: Engine, schedule: Schedule, labels: np.ndarray | None) -> int:
-        rule, stopping, done = self.rule, self.stopping, int(self.trials)
-        if labels is None or len(labels) != schedule.trials or not 0 <= labels.min() <= labels.max() < rule.classes:
-            raise InputError(f"The error-gated rule needs a label from 0 to {rule.classes - 1} for each trial.")
-        if engine.name == "cpu" and type(rule) is ErrorGatedRule and type(stopping) is TrialLimit:
-            from .error_gated_fused import train_fused
+    def _has_tensor_steps(self) -> bool:
+        if overrides(self, ErrorGatedRule, "forward", "errors", "rates"):
+            return True
+        return overrides(self, ErrorGatedRule, "gates") and not traceable(self.gates)
 
-            part = schedule.part(slice(max(stopping.max_trials - done, 1)))
-            train_fused(cast("CpuEngine", engine), part, labels, rule, rule.rates(done, part.trials))
-            return part.trials
-        spike_counts = engine.run(schedule.part(slice(1))).spike_counts[0]
-        fired = np.diff(schedule.train_start).astype(np.float32)[schedule.train_of_input[0]]
-        input_counts = torch.as_tensor(fired, device=engine.network.device)
-        rule(engine.network, input_counts, spike_counts, int(labels[0]), float(rule.rates(done, 1)[0]))
-        return 1
+    @property
+    def compiles_trials(self) -> bool:
+        return self.compiles_waits and not (self._has_tensor_steps() or self.scales_fixed)

@@ -2,20 +2,20 @@
 
 from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 
 from ...config.learning import TagCaptureConfig
+from ...equations import exp, maximum
 
 # Ten times to its peak after its onset, a transient is below a five-hundredth of that peak.
 _LIFE_IN_PEAKS = 10
 
 
-def transient(age_min: np.ndarray, delay_min: float, peak_min: float) -> np.ndarray:
+def transient(age_min: Any, delay_min: float, peak_min: float) -> Any:
     """s·e^(1−s), with s the time since the delay over the time to the peak."""
-    phase = np.maximum(age_min - delay_min, 0) / peak_min
-    return (phase * np.exp(1 - phase)).astype(np.float32)
+    phase = maximum(age_min - delay_min, 0) / peak_min
+    return phase * exp(1 - phase)
 
 
 class Proteins(nn.Module):
@@ -36,14 +36,6 @@ class Proteins(nn.Module):
         self.age_min = torch.cat([self.age_min, self.age_min.new_zeros(1)])
         self.in_cell = torch.cat([self.in_cell.view(-1, len(in_cell)), in_cell[None]])
         self.in_branch = torch.cat([self.in_branch.view(-1, len(in_branch)), in_branch[None]])
-
-    def levels(self, minutes: int) -> tuple[np.ndarray, np.ndarray]:
-        """The somatic and the local level of each row's transients in the coming minutes: [minutes, rows]."""
-        config, age_min = self.config, np.arange(minutes)[:, None] + self.age_min.cpu().numpy()
-        return (
-            transient(age_min, config.protein_delay_min, config.protein_peak_min) * (config.protein != "local"),
-            transient(age_min, 0, config.local_protein_peak_min) * (config.protein != "somatic"),
-        )
 
     def grow_older(self, minutes: int) -> None:
         config = self.config

@@ -1,17 +1,22 @@
 """Synaptic tag and capture."""
 
-from collections.abc import Iterator
-
-import torch
-from torch import Tensor, nn
+from collections.abc import Mapping
+from typing import Any
 
 from ...config.learning import TagCaptureConfig
 from ...engines import Activity
-from ...network import Network, Synapses
-from .proteins import Proteins
+from ...engines.between_trials import Domain
+from ...equations import State, clip, maximum, mean, minimum, sigmoid, total, where
+from ...equations.program import Equations
+from ...equations.tracing import traceable
+from ...network import Network
+from ...support.subclasses import overrides
+from .base import Rule, Standing
+from .proteins import Proteins, transient
+from .tensor_steps import TensorSteps
 
 
-class TagAndCapture(nn.Module):
+class TagAndCapture(TensorSteps, Rule):
     """Calcium tags synapses, and proteins in strongly driven cells or branches turn tags into weight.
 
     `rule(network, activity)` takes one training trial and the interval after it. `wait` lets more time pass.
@@ -19,10 +24,82 @@ class TagAndCapture(nn.Module):
 
     def __init__(self, config: TagCaptureConfig) -> None:
         super().__init__()
-        self.config = config
-        self.proteins = Proteins(config)
+        self.config, self.proteins = config, Proteins(config)
 
-    def forward(self, network: Network, activity: Activity) -> None:
+    def variables(self) -> Mapping[str, str]:
+        """Where the last trial started proteins."""
+        return {"in_cell": "cell", "in_branch": "branch"}
+
+    def after_trial(self, state: State, trial: State) -> State:
+        config, branch_calcium = self.config, total(state.calcium, "branch")
+        in_cell = total(branch_calcium, "cell") > config.protein_calcium
+        return state.replace(
+            tag=self.new_tag(state.tag, state.calcium),
+            excitability=where(in_cell, 1, state.excitability) if config.raise_excitability else state.excitability,
+            in_cell=in_cell,
+            in_branch=branch_calcium > config.local_protein_calcium,
+        )
+
+    def new_tag(self, tag: Any, calcium: Any) -> Any:
+        """g = 2σ(100c − 35) − σ(190c − 38), unless the old tag is still large."""
+        config = self.config
+        rising = sigmoid(config.potentiation_slope * calcium - config.potentiation_offset)
+        falling = sigmoid(config.depression_slope * calcium - config.depression_offset)
+        new_tag = config.potentiation_gain * rising - config.depression_gain * falling
+        return where(abs(tag) < config.retag_below, new_tag, tag)
+
+    def each_minute(self, state: State, minute: Any) -> State:
+        """Capture, then homeostasis, which scales fixed synapses too."""
+        tag, weight = self.captured(state.tag, state.weight, self.protein(state, minute))
+        if self.scales_fixed:
+            weight = where(state.plastic > 0, weight, state.weight)
+            weight = weight + weight * self.scaling(mean(state.weight, "cell"))
+        return state.replace(tag=tag, weight=weight)
+
+    def protein(self, state: State, minute: Any) -> Any:
+        """The largest somatic transient, plus the largest local one, up to 1."""
+        config, found = self.config, vars(state)
+        rows = [f"_{row}" for row in range(len(self.proteins.age_min))] or [""] * (not config.lasting_protein)
+        somatic: Any = 0
+        local: Any = 0
+        for row in rows:
+            age_min = found.get(f"age_min{row}", 0) + minute
+            if config.protein != "local":
+                level = transient(age_min, config.protein_delay_min, config.protein_peak_min) * found[f"in_cell{row}"]
+                somatic = level if row == rows[0] else maximum(somatic, level)
+            if config.protein != "somatic":
+                level = transient(age_min, 0, config.local_protein_peak_min) * found[f"in_branch{row}"]
+                local = level if row == rows[0] else maximum(local, level)
+        return (
+            minimum(somatic + local, 1)
+            if config.protein == "both"
+            else somatic
+            if config.protein == "somatic"
+            else local
+        )
+
+    def captured(self, tag: Any, weight: Any, protein: Any) -> tuple[Any, Any]:
+        """g ← g − g/τ and, where the protein P is high enough, w ← w + k·η(w)·g·P. Then w is clipped."""
+        config = self.config
+        tag = tag - tag / config.tag_tau_min
+        grown = weight + config.capture_rate_per_min * protein * self.learning_rate(weight) * tag
+        return tag, clip(where(protein > config.capture_above, grown, weight), 0, config.weight_max)
+
+    def learning_rate(self, weight: Any) -> Any:
+        """η(w) = η_min + (η_max − η_min)·σ(−10(w − 0.5)): strong synapses change slowly."""
+        config = self.config
+        weakness = sigmoid((config.learning_rate_midpoint - weight) * config.learning_rate_slope)
+        return config.learning_rate_min + (config.learning_rate_max - config.learning_rate_min) * weakness
+
+    def scaling(self, mean_weight: Any) -> Any:
+        """(1 − S)/τ, with S a cell's mean weight over the target."""
+        return (1 - mean_weight / self.config.homeostatic_weight) / self.config.homeostasis_min
+
+    def after_wait(self, state: State, minutes: int) -> State:
+        faded = maximum(state.excitability - minutes / self.config.excitability_min, 0)
+        return state.replace(excitability=faded, in_cell=0, in_branch=0)
+
+    def forward(self, network: Network, activity: Activity) -> None:  # type: ignore[override]
         self.mark(network, activity)
         self.wait(network, self.config.interval_min)
         if not self.config.lasting_protein:
@@ -30,83 +107,60 @@ class TagAndCapture(nn.Module):
 
     def mark(self, network: Network, activity: Activity) -> None:
         """Set tags, start proteins and raise excitability, from the calcium of one trial."""
-        config, in_cells, in_branches = self.config, [], []
-        for name, population in network.populations.items():
-            branch_calcium = population.somas.excitability.new_zeros(population.total_branches)
-            for key, synapses in network.plastic.items():
-                if synapses.post == name:
-                    self.set_tags(synapses, activity.calcium[key][0])
-                    # Unlike index_add_, this sums in a fixed order on a GPU too.
-                    branch_calcium.index_put_((synapses.branch,), activity.calcium[key][0], accumulate=True)
-            in_branches.append(branch_calcium > config.local_protein_calcium)
-            in_cells.append(branch_calcium.view(population.cells, -1).sum(dim=1) > config.protein_calcium)
-            if config.raise_excitability:
-                population.somas.excitability.masked_fill_(in_cells[-1], 1)
-        self.proteins.start(torch.cat(in_cells), torch.cat(in_branches))
-
-    def set_tags(self, synapses: Synapses, calcium: Tensor) -> None:
-        """g = 2σ(100c − 35) − σ(190c − 38), unless the old tag is still large."""
-        config = self.config
-        rising = torch.sigmoid(config.potentiation_slope * calcium - config.potentiation_offset)
-        falling = torch.sigmoid(config.depression_slope * calcium - config.depression_offset)
-        new_tag = config.potentiation_gain * rising - config.depression_gain * falling
-        synapses.tag.copy_(torch.where(synapses.tag.abs() < config.retag_below, new_tag, synapses.tag))
+        equations = self.learning(self.domain(network))
+        if overrides(self, TagAndCapture, "set_tags"):
+            equations = equations._replace(
+                graph=Equations({k: x for k, x in equations.outputs.items() if k != "state.tag"})
+            )
+            for name, calcium in activity.calcium.items():
+                self.set_tags(network.projections[name], calcium[0])
+        self.apply_trial(network, activity, equations=equations)
+        self.proteins.start(equations.own["in_cell"] > 0, equations.own["in_branch"] > 0)
 
     def wait(self, network: Network, minutes: int) -> None:
-        """Each minute: capture, then homeostasis. Only populations with plastic synapses take part."""
-        somatic, local = (torch.as_tensor(each, device=network.device) for each in self.proteins.levels(minutes))
-        for name, in_cell, in_branch in self.learning_populations(network):
-            population = network.populations[name]
-            incoming = [each for each in network.projections.values() if each.post == name]
-            cells = [each.branch // population.config.branches for each in incoming]
-            in_cell = in_cell.repeat_interleave(population.config.branches, dim=1)
-            for minute in range(minutes):
-                scaling = self.homeostatic_scaling(incoming, cells, population.cells)
-                protein = (_largest(somatic[minute], in_cell) + _largest(local[minute], in_branch)).clamp(max=1)
-                for synapses, cell in zip(incoming, cells, strict=True):
-                    if synapses.plastic:
-                        self.capture(synapses, protein[synapses.branch])
-                    if scaling is not None:
-                        synapses.weight += synapses.weight * scaling[cell]
-        self.pass_time(network, minutes)
+        if self._has_tensor_steps():
+            self.wait_in_steps(network, minutes)
+        else:
+            super().wait(network, minutes)
 
-    def capture(self, synapses: Synapses, protein: Tensor) -> None:
-        """g ← g − g/τ and, where the protein P is high enough, w ← w + k·η(w)·g·P. Then w is clipped."""
-        config, tag, weight = self.config, synapses.tag, synapses.weight
-        tag -= tag / config.tag_tau_min
-        change = config.capture_rate_per_min * self.learning_rate(weight) * tag * protein
-        weight.add_(change * (protein > config.capture_above)).clamp_(0, config.weight_max)
-
-    def learning_rate(self, weight: Tensor) -> Tensor:
-        """η(w) = η_min + (η_max − η_min)·σ(−10(w − 0.5)): strong synapses change slowly."""
-        config = self.config
-        weakness = torch.sigmoid(-config.learning_rate_slope * (weight - config.learning_rate_midpoint))
-        return config.learning_rate_min + (config.learning_rate_max - config.learning_rate_min) * weakness
-
-    def homeostatic_scaling(self, incoming: list[Synapses], cells: list[Tensor], count: int) -> Tensor | None:
-        """(1 − S)/τ for each cell, with S its mean weight over the target. Fixed synapses count too."""
-        if self.config.homeostasis_min is None:
-            return None
-        cell, weight = torch.cat(cells), torch.cat([each.weight for each in incoming])
-        total = weight.new_zeros(count).index_put_((cell,), weight, accumulate=True)
-        mean = total / torch.bincount(cell, minlength=count).clamp(min=1)
-        return (1 - mean / self.config.homeostatic_weight) / self.config.homeostasis_min
-
-    def learning_populations(self, network: Network) -> Iterator[tuple[str, Tensor, Tensor]]:
-        """Each population with plastic synapses, and its transients: [rows, cells] and [rows, branches]."""
-        branches = [each.total_branches for each in network.populations.values()]
-        in_cell = self.proteins.in_cell.view(-1, network.total_cells)
-        in_branches = self.proteins.in_branch.view(-1, sum(branches)).split(branches, dim=1)
-        for name, in_branch in zip(network.populations, in_branches, strict=True):
-            if any(each.post == name for each in network.plastic.values()):
-                yield name, in_cell[:, network.cell_slices[name]], in_branch
-
-    def pass_time(self, network: Network, minutes: int) -> None:
+    def waited(self, minutes: int) -> None:
         self.proteins.grow_older(minutes)
-        for population in network.populations.values():
-            population.somas.excitability.sub_(minutes / self.config.excitability_min).clamp_(min=0)
 
+    def standing(self) -> Standing:
+        proteins, rows = self.proteins, {}
+        for row in range(proteins.age_min.shape[0]):
+            rows[f"age_min_{row}"] = "trial", proteins.age_min[row : row + 1].float()
+            rows |= {
+                f"in_cell_{row}": ("cell", proteins.in_cell[row]),
+                f"in_branch_{row}": ("branch", proteins.in_branch[row]),
+            }
+        return rows
 
-def _largest(levels: Tensor, started: Tensor) -> Tensor:
-    """For each column, the largest level among the rows that it started."""
-    return (levels[:, None] * started).amax(dim=0) if len(levels) else levels.new_zeros(started.shape[1])
+    def _own(self, domain: Domain) -> Standing:
+        # These are zero after every wait, so they are not saved.
+        for name, level in TagAndCapture.variables(self).items():
+            if len(getattr(self, name, ())) != domain.sizes[level]:
+                self.register_buffer(name, domain.zeros(domain.sizes[level]), persistent=False)
+        return super()._own(domain)
+
+    @property
+    def interval_min(self) -> int:  # type: ignore[override]
+        return self.config.interval_min
+
+    @property
+    def scales_fixed(self) -> bool:  # type: ignore[override]
+        return self.config.homeostasis_min is not None
+
+    def _has_tensor_steps(self) -> bool:
+        if overrides(self, TagAndCapture, "capture", "homeostatic_scaling", "learning_populations", "pass_time"):
+            return True
+        return overrides(self, TagAndCapture, "learning_rate") and not traceable(self.learning_rate)
+
+    @property
+    def compiles_waits(self) -> bool:
+        return not (overrides(self, TagAndCapture, "wait") or self._has_tensor_steps())
+
+    @property
+    def compiles_trials(self) -> bool:
+        plain = not (self.config.lasting_protein or self.scales_fixed or len(self.proteins.age_min))
+        return plain and self.compiles_waits and not overrides(self, TagAndCapture, "forward", "mark", "set_tags")

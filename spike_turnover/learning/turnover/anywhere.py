@@ -41,6 +41,7 @@ class Turnover(nn.Module):
                 source=rng.integers(network.size_of(synapses.pre), size=len(group)),
                 branch=group * group_branches + within_group,
                 weight=rng.uniform(config.new_weight_min, config.new_weight_max, len(group)),
+                delay_ms=synapses.drawn_delays_ms(rng, len(group)),
             )
         self.ended.copy_(pruned_by_group.min() <= config.end_at_pruned)
         return int(pruned_by_group.sum())

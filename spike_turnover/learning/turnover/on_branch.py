@@ -43,6 +43,10 @@ class BranchTurnover(nn.Module):
             centres = np.stack(np.divmod(siblings, self.image_shape[1]), axis=1)
             source = pixels_near(rng, centres, rule.regrow_within_pixels, self.image_shape)
         synapses.regrow(
-            pruned, source, branch, rng.uniform(turnover.new_weight_min, turnover.new_weight_max, len(branch))
+            pruned,
+            source,
+            branch,
+            rng.uniform(turnover.new_weight_min, turnover.new_weight_max, len(branch)),
+            synapses.drawn_delays_ms(rng, len(branch)),
         )
         return len(branch)

@@ -26,6 +26,12 @@ class TimedTurnover(nn.Module):
             pruned = chosen & (synapses.weight <= self.config.prune_at_weight)
             count, branches = int(pruned.sum()), network.populations[synapses.post].total_branches
             source = rng.integers(network.size_of(synapses.pre), size=count)
-            synapses.regrow(pruned, source, rng.integers(branches, size=count), self.new_weight)
+            synapses.regrow(
+                pruned,
+                source,
+                rng.integers(branches, size=count),
+                self.new_weight,
+                synapses.drawn_delays_ms(rng, count),
+            )
             replaced += count
         return replaced

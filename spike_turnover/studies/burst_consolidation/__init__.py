@@ -5,17 +5,26 @@ from typing import TYPE_CHECKING
 from ...support.lazy import lazy_names
 
 if TYPE_CHECKING:
-    from .model.cells import ConductanceCells
-    from .model.circuit import BurstCircuit
-    from .model.rules import BistableCalcium, SoftBoundCalcium, SpikeTiming
-    from .model.synapses import EarlyLateSynapses
+    from .model.cells import ConductanceCells as ConductanceCells
+    from .model.cells import ConductanceSoma as ConductanceSoma
+    from .model.circuit import BurstCircuit as BurstCircuit
+    from .model.parts import BistableCalciumSynapse as BistableCalciumSynapse
+    from .model.parts import LateWeight as LateWeight
+    from .model.parts import MeanLateWeight as MeanLateWeight
+    from .model.parts import SoftBoundCalciumSynapse as SoftBoundCalciumSynapse
+    from .model.rules import BistableCalcium as BistableCalcium
+    from .model.rules import SoftBoundCalcium as SoftBoundCalcium
+    from .model.rules import SpikeTiming as SpikeTiming
+    from .model.synapses import EarlyLateSynapses as EarlyLateSynapses
 
-__all__ = [
-    "BistableCalcium",
-    "BurstCircuit",
-    "ConductanceCells",
-    "EarlyLateSynapses",
-    "SoftBoundCalcium",
-    "SpikeTiming",
-]
-__getattr__ = lazy_names(__name__, dict.fromkeys(__all__, ".model.circuit"))
+_HOMES = {
+    **dict.fromkeys(["ConductanceCells", "ConductanceSoma"], ".model.cells"),
+    "BurstCircuit": ".model.circuit",
+    **dict.fromkeys(
+        ["BistableCalciumSynapse", "LateWeight", "MeanLateWeight", "SoftBoundCalciumSynapse"], ".model.parts"
+    ),
+    **dict.fromkeys(["BistableCalcium", "SoftBoundCalcium", "SpikeTiming"], ".model.rules"),
+    "EarlyLateSynapses": ".model.synapses",
+}
+__all__ = list(_HOMES)
+__getattr__ = lazy_names(__name__, _HOMES)

@@ -8,7 +8,6 @@ import pandas as pd
 from ...reports.page import Page
 from . import figures
 from .config import BurstConsolidationConfig
-from .targets import compare
 
 _SECTIONS = {
     "switch": ("The switch", "Hyperpolarising the inhibitory cell makes the whole circuit burst."),
@@ -50,16 +49,6 @@ def add_sections(
         _add_figures(page, config, str(task), runs)
         table = means(rows).drop(columns="task")
         page.table(table.rename(columns=lambda name: name.replace("_", " ")))
-    if len(table := compare(results, details)):
-        page.section(
-            "Published beside measured",
-            f"{(table['verdict'] == 'met').sum()} of {len(table)} values are within the tolerance of the reference, "
-            "a separate scalar implementation of the same equations. Published values are from Kellens (2023). "
-            "Both hold for the default settings only. Misses come first.",
-        )
-        labels = table["task"] + ", " + table["variant"]
-        table = table.assign(task=labels, measure=table["measure"].str.replace("_", " ")).drop(columns="variant")
-        page.table(table.set_index("verdict").sort_index(kind="stable").reset_index())
 
 
 def _add_figures(page: Page, config: BurstConsolidationConfig, task: str, runs: dict[str, list[figures.Run]]) -> None:

@@ -10,12 +10,24 @@ from ...support.lazy import lazy_names
 if TYPE_CHECKING:
     from .config import SpineNeuronConfig, ThresholdRuleConfig
     from .model.neuron import SpineNeuron
+    from .model.parts import CalciumThresholds, SpineCalcium
     from .model.rule import ThresholdRule
     from .model.trains import SpikeTrains
     from .model.trial import run_trial
 
-__all__ = ["SpikeTrains", "SpineNeuron", "SpineNeuronConfig", "ThresholdRule", "ThresholdRuleConfig", "run_trial"]
+__all__ = [
+    "CalciumThresholds",
+    "SpikeTrains",
+    "SpineCalcium",
+    "SpineNeuron",
+    "SpineNeuronConfig",
+    "ThresholdRule",
+    "ThresholdRuleConfig",
+    "run_trial",
+]
 _HOMES = {
+    "CalciumThresholds": ".model.parts",
+    "SpineCalcium": ".model.parts",
     "SpikeTrains": ".model.trains",
     "SpineNeuron": ".model.neuron",
     "SpineNeuronConfig": ".model.neuron",

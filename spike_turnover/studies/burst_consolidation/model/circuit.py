@@ -11,8 +11,9 @@ from torch import Tensor, nn
 from ....support.errors import InputError, suggest
 from ....support.seeding import generator
 from ..config import SQUARE_LATE, CircuitConfig, LateWeightConfig
-from .cells import ConductanceCells
-from .drive import DIVERGED_MV, Drive, Recording, diverged, pulse_train
+from .cells import ConductanceCells, opened_next, released, synaptic_ua
+from .compiled import run_compiled
+from .drive import DIVERGED_MV, Drive, Recording, applied_ua, diverged, pulse_train
 from .rules import BistableCalcium, SoftBoundCalcium, SpikeTiming
 from .synapses import EarlyLateSynapses
 
@@ -56,19 +57,15 @@ class BurstCircuit(nn.Module):
     def forward(self, applied_ua: Tensor, bursting: bool = False, plastic: Plastic = "both") -> Tensor:
         """One step under a current for each cell. Returns which cells spike."""
         config, voltage_mv = self.config.receptors, self.cells.voltage_mv
-        inputs, outputs = slice(self.inputs), slice(self.inputs, -1)
-        synaptic_ua = config.gaba_a_msiemens * self.gaba_a * (voltage_mv - config.gaba_a_mv)
-        synaptic_ua += config.gaba_b_msiemens * self.gaba_b * (voltage_mv - config.gaba_b_mv)
-        synaptic_ua[outputs] += self.synapses(self.ampa) * (voltage_mv[outputs] - config.ampa_mv)
-        synaptic_ua[-1] = 0
-        released = torch.sigmoid(-(voltage_mv + config.release[0]) / config.release[1])
-        for opened, opening_per_ms, closing_per_ms in (
-            (self.ampa, config.ampa_opening_per_ms * released[inputs], config.ampa_closing_per_ms),
-            (self.gaba_a, config.gaba_a_opening_per_ms * released[-1], config.gaba_a_closing_per_ms),
-            (self.gaba_b, config.gaba_b_opening_per_ms * released[-1], config.gaba_b_closing_per_ms),
-        ):
-            opened.add_(self.config.step_ms * (opening_per_ms * (1 - opened) - closing_per_ms * opened))
-        spikes: Tensor = self.cells(applied_ua - synaptic_ua)
+        inputs, outputs, excitation = slice(self.inputs), slice(self.inputs, -1), torch.zeros_like(voltage_mv)
+        excitation[outputs] = self.synapses(self.ampa)
+        current_ua = synaptic_ua(config, voltage_mv, self.gaba_a, self.gaba_b, excitation)
+        current_ua[-1] = 0
+        transmitter = released(config, voltage_mv)
+        for kind, senders in (("ampa", inputs), ("gaba_a", -1), ("gaba_b", -1)):
+            opened = self.get_buffer(kind)
+            opened.copy_(opened_next(config, kind, opened, transmitter[senders], self.config.step_ms))
+        spikes: Tensor = self.cells(applied_ua + current_ua)
         # Traces follow the spikes even while weights are frozen.
         change = self.rule(self.synapses.early, spikes[inputs], spikes[outputs], bursting)
         if plastic != "none":
@@ -108,9 +105,7 @@ class BurstCircuit(nn.Module):
         every = round(sample_ms / step_ms) if sample_ms else drive.steps + 1
         voltage_mv = np.empty((drive.steps // every, excitatory + 1), dtype=np.float32)
         if self.engine == "cpu":
-            from .fused import run_fused
-
-            spikes = run_fused(self, drive, bursting, plastic, voltage_mv, every)
+            spikes = run_compiled(self, drive, bursting, plastic, voltage_mv, every)
         else:
             spikes = self._run_steps(drive, bursting, plastic, voltage_mv, every)
         self.states.add_(1)
@@ -123,9 +118,10 @@ class BurstCircuit(nn.Module):
         for step, place in enumerate(drive.noise_places):
             begun = slice(*np.searchsorted(drive.onset_steps, [step, step + 1]))
             pulse_ends[drive.onset_cells[begun]] = step + drive.pulse_steps
-            applied_ua = self.config.drive.pulse_ua * (step < pulse_ends) + drive.noise_ua[place:][: len(pulse_ends)]
-            applied_ua[-1] = drive.inhibitory_ua
-            fired = self(voltage_mv.new_tensor(applied_ua), bursting, plastic)
+            noise_ua = drive.noise_ua[place:][: len(pulse_ends)].astype(float)
+            current_ua = applied_ua(self.config.drive, step < pulse_ends, noise_ua)
+            current_ua[-1] = drive.inhibitory_ua
+            fired = self(voltage_mv.new_tensor(current_ua), bursting, plastic)
             if not voltage_mv.abs().max() < DIVERGED_MV:
                 raise diverged(self.config.step_ms)
             spikes += [(step, cell) for cell in fired.nonzero()[:, 0].tolist()]

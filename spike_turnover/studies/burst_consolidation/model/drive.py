@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ....equations import where
 from ....support.errors import InputError
-from ..config import CircuitConfig
+from ..config import CircuitConfig, DriveConfig
 
 # No reversal potential is near this, so a voltage beyond it has diverged.
 DIVERGED_MV = 200
@@ -20,6 +21,11 @@ def diverged(step_ms: float) -> InputError:
         f"The voltage diverged: a time step of {step_ms:g} ms is unstable with these conductances, weights and "
         "currents. Lower circuit.step_ms, or undo the changes to them."
     )
+
+
+def applied_ua(config: DriveConfig, pulsing: Any, noise_ua: Any) -> Any:
+    """Into an excitatory cell."""
+    return where(pulsing, noise_ua + config.pulse_ua, noise_ua)
 
 
 def pulse_train(rate_hz: float, duration_ms: float, jitter_periods: float, chance: np.random.Generator) -> np.ndarray:

@@ -1,15 +1,61 @@
-"""Rules for the early weight.
+"""Rules for the early weight, on every pair of an input and an output.
 
-`rule(weight, pre, post, bursting)` takes one step's spikes, and returns the change of `weight` [outputs, inputs].
+`rule(weight, pre, post, bursting)` takes one step's spikes, and returns the change of `weight` [outputs, inputs]. The
+equations are those of the synapse models. Traces are kept for each cell, as all its synapses would have the same.
 """
+
+from typing import Any
 
 import torch
 from torch import Tensor, nn
 
+from ....equations import Clock, State
+from ....network import TripletSTDP
 from ..config import BistableConfig, CalciumRuleConfig, SoftBoundConfig, SpikeTimingConfig
+from .parts import BistableCalciumSynapse, CalciumSynapse, SoftBoundCalciumSynapse
 
 
-class CalciumRule(nn.Module):
+class TraceRule(nn.Module):
+    """A step: `input_traces` and `output_traces` give what the synapses see and what is kept; then `change`."""
+
+    inputs_keep: tuple[str, ...] = ("pre_trace",)
+    outputs_keep: tuple[str, ...] = ("post_trace",)
+
+    def __init__(self, config: Any, inputs: int, outputs: int, step_ms: float) -> None:
+        super().__init__()
+        self.config, self.step_ms = config, step_ms
+        for names, cells in ((self.inputs_keep, inputs), (self.outputs_keep, outputs)):
+            for name in names:
+                self.register_buffer(name, torch.zeros(cells, dtype=torch.float64))
+
+    def input_traces(self, traces: State, spikes: Any) -> tuple[State, State]:
+        raise NotImplementedError
+
+    def output_traces(self, traces: State, spikes: Any) -> tuple[State, State]:
+        raise NotImplementedError
+
+    def change(self, weight: Any, pre: State, post: State, bursting: bool) -> Any:
+        raise NotImplementedError
+
+    def arriving(self, pre: Tensor) -> Tensor:
+        return pre
+
+    def forward(self, weight: Tensor, pre: Tensor, post: Tensor, bursting: bool = False) -> Tensor:
+        seen = []
+        for names, advance, spikes in (
+            (self.inputs_keep, self.input_traces, self.arriving(pre)),
+            (self.outputs_keep, self.output_traces, post),
+        ):
+            now, kept = advance(State(**{name: self.get_buffer(name) for name in names}), spikes.to(weight))
+            seen.append(vars(now))
+            for name in names:
+                self.get_buffer(name).copy_(getattr(kept, name))
+        at_outputs = State(**{name: values[:, None] for name, values in seen[1].items()})
+        change: Tensor = self.change(weight, State(**seen[0]), at_outputs, bursting)
+        return change
+
+
+class CalciumRule(TraceRule):
     """Synaptic calcium. Its jumps add up and decay alike, so it is an input's part plus an output's part."""
 
     pre_trace: Tensor
@@ -18,86 +64,81 @@ class CalciumRule(nn.Module):
     next_row: Tensor
 
     def __init__(self, config: CalciumRuleConfig, inputs: int, outputs: int, step_ms: float) -> None:
-        super().__init__()
-        self.config, self.step_ms = config, step_ms
-        self.register_buffer("pre_trace", torch.zeros(inputs, dtype=torch.float64))
-        self.register_buffer("post_trace", torch.zeros(outputs, dtype=torch.float64))
+        super().__init__(config, inputs, outputs, step_ms)
         # A ring with a row for each step of the delay.
         delay_steps = max(round(config.delay_ms / step_ms), 1)
         self.register_buffer("in_transit", torch.zeros(delay_steps, inputs, dtype=torch.bool))
         self.register_buffer("next_row", torch.tensor(0))
 
-    def forward(self, weight: Tensor, pre: Tensor, post: Tensor, bursting: bool = False) -> Tensor:
-        config, row = self.config, int(self.next_row)
-        kept = 1 - self.step_ms / config.tau_ms
-        self.pre_trace.mul_(kept).add_(self.in_transit[row], alpha=config.pre_jump)
-        self.post_trace.mul_(kept).add_(post, alpha=config.post_jump)
-        self.in_transit[row] = pre
+    def arriving(self, pre: Tensor) -> Tensor:
+        row = int(self.next_row)
+        arrived, self.in_transit[row] = self.in_transit[row].clone(), pre
         self.next_row.fill_((row + 1) % len(self.in_transit))
-        calcium = self.post_trace[:, None] + self.pre_trace
-        high, raised = calcium >= config.potentiation_threshold, calcium >= config.depression_threshold
-        return self.drift(weight, high, raised, bursting) * (self.step_ms / config.weight_tau_ms)
+        return arrived
 
-    def drift(self, weight: Tensor, high: Tensor, raised: Tensor, bursting: bool) -> Tensor:
+    def input_traces(self, traces: State, spikes: Any) -> tuple[State, State]:
+        model = CalciumSynapse(config=self.config)
+        now = State(pre_trace=model.after_input(model.faded(traces.pre_trace, Clock(0, self.step_ms)), spikes))
+        return now, now
+
+    def output_traces(self, traces: State, spikes: Any) -> tuple[State, State]:
+        model = CalciumSynapse(config=self.config)
+        now = State(post_trace=model.after_output(model.faded(traces.post_trace, Clock(0, self.step_ms)), spikes))
+        return now, now
+
+    def change(self, weight: Any, pre: State, post: State, bursting: bool) -> Any:
+        model = CalciumSynapse(config=self.config)
+        return model.change(self.drift(weight, *model.zones(pre.pre_trace + post.post_trace), bursting), self.step_ms)
+
+    def drift(self, weight: Any, high: Any, raised: Any, bursting: bool) -> Any:
         """τ_w·dw/dt, given where calcium reaches θ_p (`high`) and θ_d (`raised`)."""
         raise NotImplementedError
 
 
 class SoftBoundCalcium(CalciumRule):
-    """Graupner, Wallisch & Ostojic (2016): τ_w·dw/dt = (Ω − w)(γ_p + γ_d) from θ_p up, and −γ_d·w from θ_d to θ_p."""
+    """`SoftBoundCalciumSynapse` on every pair."""
 
     config: SoftBoundConfig
 
     def target(self, bursting: bool) -> float:
-        """Ω."""
-        config = self.config
-        if bursting and config.burst_target is not None:
-            return config.burst_target
-        return config.potentiation_rate / (config.potentiation_rate + config.depression_rate)
+        return SoftBoundCalciumSynapse(config=self.config, bursting=bursting).target()
 
-    def drift(self, weight: Tensor, high: Tensor, raised: Tensor, bursting: bool) -> Tensor:
-        config = self.config
-        to_target = (self.target(bursting) - weight) * (config.potentiation_rate + config.depression_rate)
-        return torch.where(high, to_target, -config.depression_rate * weight * raised)
+    def drift(self, weight: Any, high: Any, raised: Any, bursting: bool) -> Any:
+        return SoftBoundCalciumSynapse(config=self.config).drift(weight, high, raised, self.target(bursting))
 
 
 class BistableCalcium(CalciumRule):
-    """Graupner & Brunel (2012), noiseless: τ_w·dw/dt = −w(1 − w)(w* − w) + kγ_p(1 − w)[c ≥ θ_p] − γ_d·w[c ≥ θ_d]."""
+    """`BistableCalciumSynapse` on every pair."""
 
     config: BistableConfig
 
     def potentiation_rate(self, bursting: bool) -> float:
-        """kγ_p."""
-        return self.config.potentiation_rate * (self.config.burst_gain if bursting else self.config.tonic_gain)
+        return BistableCalciumSynapse(config=self.config, bursting=bursting).potentiation_rate()
 
-    def drift(self, weight: Tensor, high: Tensor, raised: Tensor, bursting: bool) -> Tensor:
-        return (
-            -weight * (1 - weight) * (self.config.unstable_weight - weight)
-            + self.potentiation_rate(bursting) * (1 - weight) * high
-            - self.config.depression_rate * weight * raised
-        )
+    def drift(self, weight: Any, high: Any, raised: Any, bursting: bool) -> Any:
+        return BistableCalciumSynapse(config=self.config).drift(weight, high, raised, self.potentiation_rate(bursting))
 
 
-class SpikeTiming(nn.Module):
-    """Pair and triplet STDP: an input spike takes A·y·w, and an output spike adds x(B + B₃z)(1 − w)."""
+class SpikeTiming(TraceRule):
+    """`TripletSTDP` with soft bounds. Here traces decay by forward Euler, and spikes of one step do not pair."""
 
+    config: SpikeTimingConfig
+    outputs_keep = ("post_trace", "triplet_trace")
     pre_trace: Tensor
     post_trace: Tensor
     triplet_trace: Tensor
 
-    def __init__(self, config: SpikeTimingConfig, inputs: int, outputs: int, step_ms: float) -> None:
-        super().__init__()
-        self.config, self.step_ms = config, step_ms
-        for name, cells in (("pre_trace", inputs), ("post_trace", outputs), ("triplet_trace", outputs)):
-            self.register_buffer(name, torch.zeros(cells, dtype=torch.float64))
+    def _traces(self, traces: State, spikes: Any) -> tuple[State, State]:
+        shares = {name: self.step_ms / getattr(self.config, name.replace("trace", "tau_ms")) for name in vars(traces)}
+        faded = {name: trace - trace * shares[name] for name, trace in vars(traces).items()}
+        return State(spikes=spikes, **faded), State(**{name: trace + spikes for name, trace in faded.items()})
 
-    def forward(self, weight: Tensor, pre: Tensor, post: Tensor, bursting: bool = False) -> Tensor:
+    input_traces = output_traces = _traces
+
+    def change(self, weight: Any, pre: State, post: State, bursting: bool) -> Any:
         config = self.config
-        x = self.pre_trace.mul_(1 - self.step_ms / config.pre_tau_ms)
-        y = self.post_trace.mul_(1 - self.step_ms / config.post_tau_ms)
-        z = self.triplet_trace.mul_(1 - self.step_ms / config.triplet_tau_ms)
-        potentiation = post * (config.pair_potentiation + config.triplet_potentiation * z)
-        change = potentiation[:, None] * x * (1 - weight) - config.depression * y[:, None] * pre * weight
-        for trace, spikes in ((x, pre), (y, post), (z, post)):
-            trace.add_(spikes)
-        return change
+        amplitudes = {"depression": config.depression, "triplet_potentiation": config.triplet_potentiation}
+        model = TripletSTDP(potentiation=config.pair_potentiation, soft_bounds=True, **amplitudes)
+        traces = {"pre_trace": pre.pre_trace, "post_trace": post.post_trace, "post_triplet_trace": post.triplet_trace}
+        state = State(weight=weight, pre_triplet_trace=0, **traces)
+        return post.spikes * model.gain(state) - pre.spikes * model.loss(state)

@@ -1,13 +1,20 @@
 """A reduced dendritic neuron that turns input spikes into spine calcium."""
 
-from math import exp
+from collections.abc import Callable
+from typing import Any
 
 import torch
 from numpy.typing import ArrayLike
 from torch import Tensor, nn
 
+from ....equations import Clock, State, exp, where
+from ....equations.program import Traced
+from ....equations.tracing import trace_function
 from ....support.errors import InputError
+from ....support.subclasses import overrides
 from ..config import SpineNeuronConfig
+from . import loops
+from .parts import SpineCalcium, kept_share
 
 
 class SpineNeuron(nn.Module):
@@ -57,7 +64,7 @@ class SpineNeuron(nn.Module):
             self.register_buffer(name, zeros.new_zeros(()))
 
     def decay(self, tau_ms: float) -> float:
-        return exp(-self.step_ms / tau_ms)
+        return kept_share(self.step_ms, tau_ms)
 
     @property
     def branch_synapses(self) -> Tensor:
@@ -66,39 +73,86 @@ class SpineNeuron(nn.Module):
 
     def coupling(self, sources: Tensor) -> Tensor:
         """The share of each source's input that reaches each synapse, [sources, synapses]."""
-        distance_um = (self.position_um[sources, None] - self.position_um).abs()
-        share = (self.branch[sources, None] == self.branch) * torch.exp(
-            -distance_um / (self.config.coupling_um or torch.inf)
-        )
-        if self.config.conserve_charge:
-            share *= self.branch_synapses / share.sum(dim=1, keepdim=True)
-        return share
+        near = self._falloff(State(source_um=self.position_um[sources, None], position_um=self.position_um))["share"]
+        share: Tensor = (self.branch[sources, None] == self.branch).to(self.position_um) * near
+        return share * self._conserving(self.branch_synapses, share.sum(dim=1, keepdim=True))
+
+    # Each of these takes named values, and returns those that it changes or gives.
+
+    def _fade(self, state: State) -> dict[str, Any]:
+        faded = SpineCalcium(config=self.config).faded(state, self.decay)
+        return loops.changed(state, faded.replace(branch_mv=state.branch_mv * self.decay(self.config.branch_tau_ms)))
+
+    def _fade_soma(self, state: State) -> dict[str, Any]:
+        return {"backpropagation_mv": state.backpropagation_mv * self.decay(self.config.backpropagation_tau_ms)}
+
+    def _falloff(self, state: State) -> dict[str, Any]:
+        coupling_um = self.config.coupling_um
+        return {"share": exp(abs(state.source_um - state.position_um) / -coupling_um) if coupling_um else 1}
+
+    def _conserving(self, branch_synapses: Any, total_share: Any) -> Any:
+        return branch_synapses / total_share if self.config.conserve_charge else 1
+
+    def _peak_mv(self, weight: Any, spikes: Any) -> Any:
+        return self.config.synapse_mv * weight * spikes
+
+    def _input(self, state: State) -> dict[str, Any]:
+        return {
+            "input_mv": self._peak_mv(state.weight, state.spikes)
+            * self._conserving(state.branch_synapses, state.total_share)
+        }
+
+    def _branch(self, state: State) -> dict[str, Any]:
+        """A branch spikes once, and re-arms below its threshold."""
+        config, changes = self.config, {"branch_mv": state.branch_mv}
+        if config.dendritic_spikes:
+            above = state.branch_mv > config.branch_threshold_mv
+            changes = {
+                "branch_mv": where(above & (state.armed > 0), config.branch_spike_mv, state.branch_mv),
+                "armed": ~above,
+            }
+        return changes | {"part_mv": changes["branch_mv"] / state.branch_synapses}
+
+    def _soma(self, state: State) -> dict[str, Any]:
+        config = self.config
+        lag_mv = config.soma_gain * state.summed_mv / config.branches - state.soma_mv
+        soma_mv = state.soma_mv + (1 - self.decay(config.soma_tau_ms)) * lag_mv
+        spiked = soma_mv > config.soma_threshold_mv
+        backpropagation_mv = where(spiked, config.backpropagation_mv, state.backpropagation_mv)
+        return {"soma_mv": where(spiked, 0, soma_mv), "backpropagation_mv": backpropagation_mv}
+
+    def _arrival(self, state: State) -> dict[str, Any]:
+        site = State(voltage_mv=state.branch_mv, backprop_mv=state.backpropagation_mv)
+        return loops.changed(state, SpineCalcium(config=self.config).on_arrival(state, site, Clock(0, self.step_ms)))
+
+    def _level(self, state: State) -> dict[str, Any]:
+        return {"calcium_um": SpineCalcium(config=self.config).level_um(state)}
+
+    def traced(self) -> dict[str, Traced] | None:
+        """None if it must step through `forward`."""
+        if overrides(self, SpineNeuron, "forward", "coupling", "branch_synapses") or not loops.fits(self):
+            return None
+        given = ("position_um", "source_um", "weight", "spikes", "total_share", "branch_synapses", "summed_mv")
+        names = (*loops.SPINE_VARIABLES, *loops.SOMA_VARIABLES, *given)
+        steps = ("fade", "fade_soma", "falloff", "input", "branch", "soma", "arrival", "level")
+        return {name: trace_function(getattr(self, f"_{name}"), *names) for name in steps}
 
     @torch.no_grad()
     def forward(self, spikes: Tensor, weight: Tensor) -> Tensor:
         """One step: each synapse's count of spikes and its weight give its calcium in µM."""
-        config, sources = self.config, spikes.nonzero()[:, 0]
-        self.branch_mv *= self.decay(config.branch_tau_ms)
-        self.backpropagation_mv *= self.decay(config.backpropagation_tau_ms)
-        self.branch_mv += (config.synapse_mv * weight * spikes)[sources].to(self.branch_mv) @ self.coupling(sources)
+        buffers, sources = dict(self.named_buffers()), spikes.nonzero()[:, 0]
 
-        if config.dendritic_spikes:
-            above = self.branch_mv > config.branch_threshold_mv
-            self.branch_mv.masked_fill_(above & self.armed, config.branch_spike_mv)
-            self.armed.copy_(~above)
+        def advance(step: Callable[[State], dict[str, Any]], chosen: Any = True, **given: Any) -> dict[str, Any]:
+            results = step(State(**buffers, **given))
+            for name in results.keys() & buffers.keys():
+                buffers[name].copy_(where(chosen, results[name], buffers[name]))
+            return results
 
-        mean_mv = (self.branch_mv / self.branch_synapses).sum() / config.branches
-        self.soma_mv += (1 - self.decay(config.soma_tau_ms)) * (config.soma_gain * mean_mv - self.soma_mv)
-        if self.soma_mv > config.soma_threshold_mv:
-            self.soma_mv.zero_()
-            self.backpropagation_mv.fill_(config.backpropagation_mv)
-
-        self.spine_trace *= self.decay(config.spine_tau_ms)
-        self.excess_calcium_um *= self.decay(config.calcium_tau_ms)
+        advance(self._fade)
+        advance(self._fade_soma)
+        self.branch_mv += self._peak_mv(weight, spikes)[sources].to(self.branch_mv) @ self.coupling(sources)
+        advance(self._soma, summed_mv=advance(self._branch, branch_synapses=self.branch_synapses)["part_mv"].sum())
         for earlier in range(int(spikes.max())):  # a second spike in a step finds the spine depolarised by the first
-            arrives = spikes > earlier
-            self.spine_trace += arrives
-            spine_mv = self.branch_mv + self.backpropagation_mv + config.spine_mv * self.spine_trace
-            unblocked = torch.sigmoid((spine_mv - config.unblock_half_mv) / config.unblock_slope_mv)
-            self.excess_calcium_um += config.calcium_jump_um * unblocked * arrives
-        return config.calcium_rest_um + self.excess_calcium_um
+            advance(self._arrival, spikes > earlier)
+        calcium_um: Tensor = advance(self._level)["calcium_um"]
+        return calcium_um

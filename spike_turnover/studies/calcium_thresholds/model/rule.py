@@ -1,17 +1,23 @@
 """The plasticity rule with amplitude and duration thresholds."""
 
+from typing import Any
+
 import torch
 from numpy.typing import ArrayLike
 from torch import Tensor, nn
 
+from ....equations import State
+from ....equations.program import Traced
+from ....equations.tracing import trace_function
 from ....support.errors import InputError
+from ....support.subclasses import overrides
 from ..config import ThresholdRuleConfig
-from . import fused
-from .trains import in_steps
+from . import loops
+from .parts import CalciumThresholds
 
 
 class ThresholdRule(nn.Module):
-    """A weight changes once its calcium has stayed long enough in one of two exclusive zones.
+    """`CalciumThresholds` on calcium traces of your own, in float64.
 
     >>> rule = ThresholdRule(synapses=2)
     >>> calcium_um = [[0.43, 1.0]] * 100
@@ -34,27 +40,25 @@ class ThresholdRule(nn.Module):
     @property
     def waits(self) -> tuple[int, int]:
         """The steps that pass in the LTP zone, and in the LTD zone, with no change."""
-        durations_ms = self.config.ltp_duration_ms, self.config.ltd_duration_ms
-        ltp, ltd = (int(in_steps(duration_ms, self.step_ms)) for duration_ms in durations_ms)
-        return ltp, ltd
+        return CalciumThresholds(config=self.config).waits(self.step_ms)
+
+    def _learned(self, state: State) -> dict[str, Any]:
+        return loops.changed(state, CalciumThresholds(config=self.config).learned(state, self.waits, self.step_ms))
+
+    def traced(self) -> Traced | None:
+        """None if it must step through `forward`."""
+        if overrides(self, ThresholdRule, "forward") or not loops.fits(self):
+            return None
+        return trace_function(self._learned, *loops.RULE_VARIABLES, "calcium_um")
 
     @torch.no_grad()
     def forward(self, calcium_um: Tensor) -> Tensor:
-        """One step, which returns the new weights.
-
-        LTP: w += dt·min(cap, γP(Ca − θP))·√(1 − w/w_max).  LTD: w −= dt·min(cap, γD(Ca − θD))·√(w/w_max).
-        """
+        """One step, which returns the new weights."""
         self._check_finite(calcium_um)
-        config, (ltp_wait, ltd_wait) = self.config, self.waits
-        high = calcium_um >= config.ltp_threshold_um
-        self.ltp_steps.add_(1).mul_(high)
-        self.ltd_steps.add_(1).mul_(~high & (calcium_um >= config.ltd_threshold_um))
-        rise = (config.ltp_gain_per_um_s * (calcium_um - config.ltp_threshold_um)).clamp(max=config.max_rate_per_s)
-        fall = (config.ltd_gain_per_um_s * (calcium_um - config.ltd_threshold_um)).clamp(max=config.max_rate_per_s)
-        share = (self.weight / config.weight_max).clamp(0, 1)
-        rate_per_s = torch.where(self.ltp_steps > ltp_wait, rise * (1 - share).sqrt(), 0)
-        rate_per_s -= torch.where(self.ltd_steps > ltd_wait, fall * share.sqrt(), 0)
-        return self.weight.add_(self.step_ms / 1000 * rate_per_s).clamp_(0, config.weight_max).clone()
+        before = {name: self.get_buffer(name).to(self.weight) for name in loops.RULE_VARIABLES}
+        for name, values in self._learned(State(**before, calcium_um=calcium_um)).items():
+            self.get_buffer(name).copy_(values)
+        return self.weight.clone()
 
     def run(self, calcium_um: Tensor | ArrayLike) -> Tensor:
         """The weights after each step of calcium traces, both [steps, synapses]. A later call goes on from there."""
@@ -65,8 +69,8 @@ class ThresholdRule(nn.Module):
                 "a row for each step, and a column for each synapse."
             )
         self._check_finite(traces)
-        if fused.can_run(self, ThresholdRule):
-            return fused.run_rule(self, traces)
+        if traced := self.traced():
+            return loops.run_rule(traced, dict(self.named_buffers()), traces)
         weights = torch.empty_like(traces)
         for step, row in enumerate(traces):
             weights[step] = self(row)

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from ....support.errors import InputError
-from . import fused
+from . import loops
 from .neuron import SpineNeuron
 from .rule import ThresholdRule
 from .trains import SpikeTrains, in_steps
@@ -13,7 +13,7 @@ from .trains import SpikeTrains, in_steps
 def run_trial(neuron: SpineNeuron, rule: ThresholdRule, trains: SpikeTrains, silence_ms: float = 0) -> Tensor:
     """Play train k to synapse k, then wait. Returns calcium in µM, [steps, synapses]; the weights are the rule's.
 
-    The modules as they are run compiled on the CPU. Subclasses, other devices and float32 step through `forward`.
+    It runs compiled on the CPU. A subclass's own `forward`, other devices and float32 go step by step.
     """
     if not trains.trains == len(neuron.branch) == len(rule.weight):
         raise InputError(
@@ -28,8 +28,9 @@ def run_trial(neuron: SpineNeuron, rule: ThresholdRule, trains: SpikeTrains, sil
         raise InputError(f"Cannot wait {silence_ms} ms. Give a silence_ms from 0 up.")
     spikes = trains.binned(neuron.step_ms)
     steps = len(spikes) + int(in_steps(silence_ms, neuron.step_ms))
-    if fused.can_run(neuron, SpineNeuron) and fused.can_run(rule, ThresholdRule):
-        return fused.run_neuron(neuron, rule, spikes, steps)
+    if (equations := neuron.traced()) and (learning := rule.traced()):
+        buffers = dict(neuron.named_buffers(), branch_synapses=neuron.branch_synapses) | dict(rule.named_buffers())
+        return loops.run_neuron(equations | {"rule": learning}, buffers, spikes, steps)
     arriving = neuron.branch.new_zeros(steps, trains.trains)
     arriving[: len(spikes)] = torch.from_numpy(spikes)
     calcium_um = rule.weight.new_empty(arriving.shape)

@@ -1,6 +1,12 @@
-"""Published values and those of a separate scalar implementation (the reference), beside the measured ones."""
+"""Published values and those of a separate scalar implementation (the reference), beside the measured ones.
 
+Usage: burst_targets.py STUDY_DIR
+"""
+
+import json
+import sys
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -125,3 +131,11 @@ def compare(results: pd.DataFrame, details: list[dict[str, Any]]) -> pd.DataFram
 
 def _span(low: float, high: float) -> str:
     return "–".join(dict.fromkeys(f"{value:.3g}" if np.isfinite(value) else "never" for value in (low, high)))
+
+
+if __name__ == "__main__":
+    folder = Path(sys.argv[1])
+    runs = [json.loads(file.read_text()) for file in sorted(folder.glob("runs/*.json"))]
+    table = compare(pd.read_csv(folder / "results.csv"), runs).sort_values("verdict", kind="stable")
+    print(table.to_string(index=False))
+    print(f"{(table['verdict'] == 'met').sum()} of {len(table)} values are within tolerance")

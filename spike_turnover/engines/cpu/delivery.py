@@ -1,0 +1,109 @@
+"""Writes the code that gets spikes to their synapses."""
+
+from collections.abc import Collection
+from typing import Any
+
+from ...equations.machine import LANES
+from .plan import INPUTS
+from .synapses import ProjectionWriter
+from .writer import Writer
+
+
+class DeliveryWriter:
+    """Spikes with a delay wait in a linked list for each step of a ring. Node 0 stands for none."""
+
+    def __init__(self, writer: Writer, projections: list[ProjectionWriter]) -> None:
+        self.writer, self.code, self.projections = writer, writer.code, projections
+        self._free, self._used = self.code.variable(0), self.code.variable(0)
+
+    def _work(self, name: str) -> Any:
+        return self.code.array(name, "uint32")
+
+    def begin_trial(self) -> None:
+        self._sort_inputs()
+        code, trial = self.code, self.writer.trial
+        if self.writer.plan.queued:
+            self._work("queue.first").fill(code.whole("queue.mask") + 1)
+            starts = code.table("pending.start")
+            with code.loop(starts[trial], starts[trial + 1]) as place:
+                self._enqueue(code.table("pending.channel")[place], code.table("pending.step")[place])
+
+    def _sort_inputs(self) -> None:
+        """A counting sort: afterwards the inputs that arrive at step t are `events[starts[t]:starts[t + 1]]`."""
+        code, starts, active = self.code, self._work("event_start"), self._work("active_inputs")
+        trains = code.table("train_of_input").after(self.writer.trial * code.whole("inputs"))
+        train_start, count, buckets = code.table("train_start"), code.variable(0), code.whole("steps") + 3
+        with code.loop(0, code.whole("connected")) as place:
+            active[count.value] = source = code.table("connected_inputs")[place]
+            count.value += train_start[trains[source]] < train_start[trains[source] + 1]
+        starts.fill(buckets)
+        for placing in (False, True):
+            with code.loop(0, count.value) as place:
+                source = active[place]
+                with code.loop(train_start[trains[source]], train_start[trains[source] + 1]) as spike:
+                    bucket = code.table("spike_steps")[spike] + (2 if placing else 3)
+                    filled = starts[bucket]
+                    if placing:
+                        self._work("events")[filled] = code.whole("cells") + source
+                    starts[bucket] = filled + 1
+            if not placing:
+                total = code.variable(0)
+                with code.loop(0, buckets) as bucket:
+                    total.value += starts[bucket]
+                    starts[bucket] = total.value
+
+    def begin_step(self, fired: Any, count: Any) -> None:
+        """Delivers the last step's spikes of cells, those that have waited, and those of inputs."""
+        code, plan, step = self.code, self.writer.plan, self.writer.step
+        if late := [index for index, each in enumerate(plan.populations) if each.sends_later]:
+            with code.loop(0, count) as place:
+                self._deliver_and_pass_on(fired[place], late)
+        if plan.queued:
+            firsts, links, bucket = self._work("queue.first"), self._work("queue.link"), step & code.whole("queue.mask")
+            node = code.variable(firsts[bucket])
+            firsts[bucket] = 0
+            with code.while_(lambda: node.value != 0):
+                done = node.value
+                node.value, channel = links[done], self._work("queue.channel")[done]
+                links[done], self._free.value = self._free.value, done
+                self._deliver_and_pass_on(channel, range(INPUTS, len(plan.populations)))
+        starts = self._work("event_start")
+        with code.loop(starts[step], starts[step + 1]) as place:
+            self._deliver_and_pass_on(self._work("events")[place], [INPUTS])
+
+    def _deliver_and_pass_on(self, channel: Any, origins: Collection[int]) -> None:
+        self.deliver(channel, origins)
+        if self.writer.plan.queued:
+            following = self.code.table("following")[channel]
+            with self.code.when(following != 0):
+                self._enqueue(following, self.writer.step + self.code.table("gap")[channel])
+
+    def _enqueue(self, channel: Any, step: Any) -> None:
+        code, links, node = self.code, self._work("queue.link"), self.code.variable(self._free.value)
+        with code.either(node.value != 0) as (reused, new):
+            with reused:
+                self._free.value = links[node.value]
+            with new:
+                node.value = self._used.value = self._used.value + 1
+        firsts, bucket = self._work("queue.first"), step & code.whole("queue.mask")
+        self._work("queue.channel")[node.value], links[node.value] = channel, firsts[bucket]
+        firsts[bucket] = node.value
+
+    def deliver(self, channel: Any, origins: Collection[int]) -> None:
+        code, writer, memory = self.code, self.writer, self.writer.memory
+        if writer.plan.scaled:
+            writer.stale.value |= code.table("reach", "int64")[channel]
+        for projection in self.projections:
+            if projection.plan.origin in origins:
+                projection.deliver(channel)
+        starts = code.table("single.start")
+        with code.loop(starts[channel], starts[channel + 1]) as entry:
+            slot = code.table("single.slot")[entry]
+            memory[slot] = memory[slot] + writer.unscaled(code.table("single.amount", "float32")[entry])
+        starts = code.table("vector.start")
+        with code.loop(starts[channel], starts[channel + 1]) as entry:
+            slot, amounts = (
+                code.table("vector.slot")[entry],
+                code.table("vector.amount", "float32").vector(entry * LANES),
+            )
+            memory.set_vector(slot, memory.vector(slot) + writer.unscaled(amounts))

@@ -1,0 +1,176 @@
+"""Writes the code of a projection whose synapses have weights or variables of their own.
+
+They lie in the order of their sources. A channel has the entries from `ranges[2c]` to below `ranges[2c + 1]`.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from ...equations.machine import LANES, Array, padded
+from ...equations.machine.registers import SHORT
+from ...equations.program import Evaluation
+from .plan import ProjectionPlan
+from .writer import Writer
+
+NOTES_AT_ONCE = 1024
+
+
+class _Synapse:
+    """One synapse, or 16 in a row. Its variables are read when needed, and kept here until `store`."""
+
+    def __init__(self, owner: "ProjectionWriter", entry: Any, wide: bool = False) -> None:
+        self.owner, self.entry, self.wide, self.changed = owner, entry, wide, dict[str, Any]()
+        self._caught_up = False
+
+    def _at(self, array: Array) -> Any:
+        return array.vector(self.entry) if self.wide else array[self.entry]
+
+    def _put(self, array: Array, value: Any) -> None:
+        (array.set_vector if self.wide else array.__setitem__)(self.entry, value)
+
+    def read(self, key: str) -> Any:
+        owner, (group, _, name) = self.owner, key.rpartition(".")
+        writer, post = owner.writer, owner.writer.plan.populations[owner.plan.post]
+        if group == "state":
+            return self.changed[name] if name in self.changed else self._at(owner.values(name))
+        if key == "elapsed_ms":
+            elapsed = writer.step - self._at(owner.array("decayed_at", "int32"))
+            return elapsed.to(SHORT) * writer.code.table("step_ms", "float32")[0]
+        if (name, owner.plan.site) == ("voltage_mv", "branch"):
+            stored = writer.memory[self._at(owner.table("branch_slot"))]
+            return writer.scaled(stored) if post.shares_leak else stored
+        row = post.cell_row("soma_mv" if name == "voltage_mv" else name)
+        return writer.memory.after(row)[self._at(owner.table("cell_slot"))]
+
+    def values(self) -> Evaluation:
+        return self.owner.writer.evaluation(self.owner.part, self.owner.program, self.read)
+
+    def catch_up(self) -> "_Synapse":
+        if not self._caught_up:
+            self._caught_up, self.changed = True, self.values().group("decay")
+        return self
+
+    def apply(self, group: str) -> "_Synapse":
+        self.changed = self.catch_up().changed | self.values().group(group)
+        return self
+
+    def store(self) -> None:
+        owner = self.owner
+        real = (lambda: owner.code.lane_numbers() < (owner.size - self.entry).to(SHORT)) if self.wide else None
+        owner.writer.guard(owner.part, self.changed, real)
+        for name, value in self.changed.items():
+            self._put(owner.values(name), value)
+        if self._caught_up and owner.program.named("decay"):
+            self._put(owner.array("decayed_at", "int32"), owner.writer.step)
+
+
+class ProjectionWriter:
+    def __init__(self, writer: Writer, plan: ProjectionPlan) -> None:
+        assert plan.synapse
+        self.writer, self.code, self.plan, self.program = writer, writer.code, plan, plan.synapse
+        self.part, self.size = f"{plan.name}.synapse", writer.code.whole(f"{plan.name}.size")
+        self.gains = self.program.named("gain")
+        sees_site = any(key.startswith("site.") for key in self.program.reads("arrival"))
+        self._at_once = "arrival" in plan.arrivals and not sees_site
+        later = [group for group in plan.arrivals if group != "arrival" or sees_site] + ["arrival"] * bool(self.gains)
+        # For each group, the channels whose arrival waits for the population's step.
+        self._waiting = {group: self.code.variable(0) for group in later}
+        self._noted = self.code.variable(0)
+
+    def table(self, name: str, dtype: str = "uint32") -> Array:
+        return self.code.table(f"{self.plan.name}.{name}", dtype)
+
+    def array(self, name: str, dtype: str = "float32") -> Array:
+        return self.code.array(f"{self.plan.name}.{name}", dtype)
+
+    def values(self, name: str) -> Array:
+        return self.array(f"work.{name}" if name in self.plan.changing else f"start.{name}")
+
+    @contextmanager
+    def _entries(self, group: str, channel: Any) -> Iterator[Any]:
+        ranges = self.table(f"{group}.ranges")
+        with self.code.loop(ranges[2 * channel], ranges[2 * channel + 1]) as entry:
+            yield entry
+
+    def begin_trial(self) -> None:
+        for name in self.plan.changing:
+            first = self.writer.trial * self.code.whole(f"{self.plan.name}.stride.{name}")
+            self.values(name).fill(padded(self.size), self.array(f"start.{name}").after(first))
+        if self.program.named("decay"):
+            with self.code.loop(0, self.size, LANES) as entry:
+                self.array("decayed_at", "int32").set_vector(entry, -1)
+
+    def deliver(self, channel: Any) -> None:
+        memory, gain = self.writer.memory, self.writer.unscaled(self.table("gain", "float32")[0])
+        decays = {f"state.{name}" for name in self.program.named("decay")} & {*self.program.reads("transmit")}
+        with self._entries("arrival", channel) as entry:
+            synapse, slot = _Synapse(self, entry), self.table("slot")[entry]
+            if decays or self._at_once:
+                synapse.catch_up()
+            memory[slot] = memory[slot] + synapse.values()["transmit"] * gain
+            (synapse.apply("arrival") if self._at_once else synapse).store()
+        for group, count in self._waiting.items():
+            ranges = self.table(f"{group}.ranges")
+            self.array(f"{group}.waiting", "uint32")[count.value] = channel
+            count.value += ranges[2 * channel] < ranges[2 * channel + 1]
+
+    def after_step(self, fired: Array, first: Any, last: Any) -> None:
+        """Follows the step of its population, in which the cells `fired[first:last]` fired."""
+        code = self.code
+        for group, count in self._waiting.items():
+            with code.when(count.value != 0, rare=True):
+                waiting = self.array(f"{group}.waiting", "uint32")
+                with code.loop(0, count.value) as place, self._entries(group, waiting[place]) as entry:
+                    self._note(entry) if self.gains else _Synapse(self, entry).apply(group).store()
+                count.value = 0
+                if self.gains:
+                    with code.when(self._noted.value >= NOTES_AT_ONCE, rare=True):
+                        self._add_gains()
+        if self.program.named("cell_spike"):
+            starts = self.table("cell_start")
+            with code.loop(first, last) as place, code.loop(starts[fired[place]], starts[fired[place] + 1]) as index:
+                _Synapse(self, self.table("by_cell")[index]).apply("cell_spike").store()
+        if self.program.named("step"):
+            with code.loop(0, self.size, LANES) as entry:
+                _Synapse(self, entry, wide=True).apply("step").store()
+
+    def _note(self, entry: Any) -> None:
+        """A gain acts on nothing within a trial, so it can wait and be computed 16 at a time."""
+        place = self._noted.value
+        self.array("noted", "uint32")[place] = entry
+        for key in self.program.reads("gain"):
+            self.array(f"noted.{key}")[place] = _Synapse(self, entry).read(key)
+        self._noted.value = place + 1
+
+    def _add_gains(self) -> None:
+        code, count = self.code, self._noted.value
+        with code.loop(0, count, LANES) as place:
+            values = self.writer.evaluation(
+                self.part, self.program, lambda key: self.array(f"noted.{key}").vector(place)
+            )
+            for name, gain in values.group("gain").items():
+                self.array(f"noted.gain.{name}").set_vector(place, gain)
+        with code.loop(0, count) as place:
+            entry = self.array("noted", "uint32")[place]
+            for name in self.gains:
+                self.values(name)[entry] = self.values(name)[entry] + self.array(f"noted.gain.{name}")[place]
+        self._noted.value = 0
+
+    def now(self, entry: Any, name: str) -> Any:
+        """A variable's value, with no effect on it."""
+        return _Synapse(self, entry).catch_up().read(f"state.{name}")
+
+    def end_trial(self) -> None:
+        code = self.code
+        if self.gains:
+            self._add_gains()
+        if self.gains or self.program.named("decay"):
+            with code.loop(0, self.size, LANES) as entry:
+                synapse = _Synapse(self, entry, wide=True).catch_up()
+                synapse.changed |= {name: synapse.read(f"state.{name}") for name in self.gains}
+                synapse.store()
+        with code.when(code.whole("keeps_synapses") != 0):
+            for name in self.plan.changing:
+                end = self.array(f"end.{name}").after(self.writer.trial * padded(self.size))
+                end.fill(padded(self.size), self.values(name))

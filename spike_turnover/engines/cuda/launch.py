@@ -1,0 +1,128 @@
+"""A job as the kernel's source and its tensors, made on the network's own device."""
+
+from collections.abc import Mapping
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ...network import Network
+from ...support.errors import InputError
+from ..base import Job, Outcome, not_finite
+from ..snapshot import Snapshot
+from .trial import write_trials
+
+# What a block may use on every supported GPU without opting in to more.
+ON_CHIP_BYTES = 48 * 1024
+_SCRATCH_BYTES = 2**30
+_FLOAT_BYTES = 4
+
+
+class Launch:
+    def __init__(self, network: Network, job: Job, threads: int) -> None:
+        self.network, self.job, schedule = network, job, job.schedule
+        self._like = like = torch.cat([each.somas.excitability for each in network.populations.values()])
+        start, cells, trials = job.start or Snapshot.at_rest(network, job.description), len(like), schedule.trials
+        rows, depth, sources = start.recent.shape
+        # A spike of k steps before the first lies k places from the ring's end.
+        ring = torch.cat([start.recent[:, :1] & False, start.recent.flip(1)], dim=1).flatten(1).float()
+        memory = {key: start.variables[key] for key in job.description.sizes}
+        memory |= {f"unreset.{key}": memory[key] for key in job.probes if key.split(".")[1] == "soma"}
+        memory |= {"soma_mv": like.expand(rows, -1), "backprop_mv": like.expand(rows, -1), "fired": ring}
+        self._sizes = _places("memory", {key: each[:1] for key, each in memory.items()})
+        size = sum(each.shape[1] for each in memory.values())
+        self._sizes |= {"memory": size, "image_stride": size * bool(job.start), "ring": depth + 1, "sources": sources}
+        self._sizes |= {"cells": cells, "inputs": sources - cells, "every": job.every, "first_step": job.first_step}
+        frames = schedule.steps if job.raster else min(depth, schedule.steps) * bool(job.start)
+        self._sizes["raster_from"] = schedule.steps - frames
+
+        slots = [
+            self._sizes.get(f"memory:unreset.{key}", self._sizes[f"memory:{key}"]) + x for key, x in job.probes.items()
+        ]
+        wholes: dict[str, Any] = {
+            "train_of_input": schedule.train_of_input.astype(np.int64),
+            "probes": np.concatenate([[], *slots]),
+        }
+        floats = {"image": torch.cat(list(memory.values()), dim=1), "excitability": like, "step_ms": [network.step_ms]}
+        self._add_network(wholes, floats)
+        self._pools = [self._pool("wholes", wholes, torch.int32), self._pool("floats", floats, torch.float32)]
+
+        on_chip = size * _FLOAT_BYTES <= ON_CHIP_BYTES
+        self.source, self.on_chip_bytes = write_trials(job, on_chip), size * _FLOAT_BYTES * on_chip
+        self.at_once = max(min(trials, _SCRATCH_BYTES // (size * _FLOAT_BYTES)), 1)
+        fired = torch.as_tensor(schedule.firing().astype(np.uint8), device=like.device)
+        self._pools += [fired, like.new_zeros(self.at_once, 0 if on_chip else size)]
+        self._outputs = [
+            like.new_zeros(trials, cells, dtype=torch.int32),
+            like.new_zeros(trials, frames, cells, dtype=torch.uint8),
+            like.new_zeros(trials, job.samples, len(wholes["probes"])),
+            like.new_zeros(trials, sum(job.description.sizes.values()) * bool(job.wanted)),
+            like.new_zeros(trials, threads, 2, dtype=torch.int32),
+        ]
+
+    def _add_network(self, wholes: dict[str, Any], floats: dict[str, Any]) -> None:
+        network, description, sizes = self.network, self.job.description, self._sizes
+        floats |= {f"{part.key}.constants": part.equations.traced.constants for part in description.parts()}
+        for name, cells, branches, *_ in description.populations:
+            sizes |= {
+                f"{name}.cells": cells,
+                f"{name}.branches": branches,
+                f"{name}.first_cell": network.cell_slices[name].start,
+            }
+        for name, current_pa in self.job.schedule.currents_pa.items():
+            floats[f"{name}.current_pa"], shape = current_pa, current_pa.shape
+            for place, axis in enumerate(("trial", "step", "cell")):
+                sizes[f"{name}.current_{axis}"] = int(np.prod(shape[place + 1 :])) * (shape[place] > 1)
+        for each in description.projections:
+            name, synapses = each.name, network.projections[each.name]
+            targets = network.populations[synapses.post].total_branches
+            sizes |= {f"{name}.size": each.size} | {f"{name}.{group}": lag for group, lag in each.lags}
+            floats |= {f"{name}.gain": [synapses.gain]} | {
+                f"{name}.synapse.{x}": getattr(synapses, x) for x in each.lasting
+            }
+            wholes |= {
+                f"{name}.source": network.source_slices[each.pre].start + synapses.source,
+                f"{name}.branch": synapses.branch,
+                f"{name}.wait": torch.zeros_like(synapses.source) + network.waits(synapses),
+                f"{name}.order": synapses.branch.argsort(stable=True),
+                f"{name}.start": torch.bincount(synapses.branch + 1, minlength=targets + 1).cumsum(0),
+            }
+
+    def _pool(self, pool: str, parts: Mapping[str, object], dtype: torch.dtype) -> Tensor:
+        tensors = {name: torch.as_tensor(x, device=self._like.device).to(dtype).flatten() for name, x in parts.items()}
+        self._sizes |= _places(pool, tensors)
+        return torch.cat(list(tensors.values()))
+
+    def tensors(self, first_trial: int) -> list[Tensor]:
+        """The kernel's arguments, for the trials from this one on."""
+        sizes = [(self._sizes | {"first_trial": first_trial})[name] for name in self.source.sizes]
+        outputs = [each[first_trial : first_trial + self.at_once] for each in self._outputs]
+        return [torch.tensor(sizes, device=self._like.device), *self._pools, *outputs]
+
+    def outcome(self) -> Outcome:
+        (counts, frames, traces, final, faults), job = self._outputs, self.job
+        if faults.any():
+            raise self._first_fault(faults)
+        sizes, chosen = job.description.sizes, [len(each) for each in job.probes.values()]
+        ends = dict(zip(sizes, final.split(list(sizes.values()), dim=1), strict=True)) if job.wanted else {}
+        return Outcome(
+            counts,
+            frames.bool() if job.raster else None,
+            dict(zip(job.probes, traces.split(chosen, dim=2), strict=True)) if chosen else {},
+            {key: ends[key] for key in job.wanted},
+            frames[:, -job.start.recent.shape[1] :].flip(1).bool() if job.start else None,
+        )
+
+    def _first_fault(self, faults: Tensor) -> InputError:
+        trial = int(faults[..., 1].any(dim=1).nonzero()[0])
+        keys = list(self.job.description.sizes)
+        found = [(step, keys[place - 1]) for step, place in faults[trial].tolist() if place]
+        step, key = min(found, key=lambda fault: (fault[0], ".receptor." not in fault[1], keys.index(fault[1])))
+        return not_finite(key, self.job.first_step + step, self.network.step_ms, trial)
+
+
+def _places(pool: str, parts: Mapping[str, Tensor]) -> dict[str, int]:
+    firsts = accumulate((each.numel() for each in parts.values()), initial=0)
+    return {f"{pool}:{name}": first for name, first in zip(parts, firsts, strict=False)}

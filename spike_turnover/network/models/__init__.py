@@ -1,0 +1,1 @@
+"""The kinds of model that a network is made of, and the ones that come with it."""

@@ -1,0 +1,82 @@
+"""The studies' rules on a projection of an ordinary network, against the studies' own modules."""
+
+import numpy as np
+import pytest
+import torch
+
+from spike_turnover import InputError, Schedule
+from spike_turnover.config import CellConfig
+from spike_turnover.engines import make_engine
+from spike_turnover.learning import Learner
+from spike_turnover.network import LIF, Network, Population, Synapses, all_to_all
+from spike_turnover.studies import burst_consolidation as bursts
+from spike_turnover.studies.burst_consolidation.config import CircuitConfig, LateWeightConfig
+from spike_turnover.studies.calcium_thresholds import CalciumThresholds, SpineCalcium, ThresholdRule
+
+ENGINES = pytest.mark.parametrize("engine", ["cpu", "torch"])
+
+
+def network_with(parts, population, step_ms, weight=0.5, gain_mv=4):
+    synapses = Synapses("in", "cell", **all_to_all(4, 1), weight=weight, gain_mv=gain_mv, plasticity=parts)
+    return Network({"in": 4}, {"cell": population}, {"it": synapses}, step_ms=step_ms)
+
+
+@ENGINES
+def test_calcium_thresholds_on_the_published_cell(engine):
+    network = network_with([SpineCalcium(), CalciumThresholds()], Population(1, CellConfig()), 1, weight=1)
+    schedule = Schedule.from_times([range(0, 300, 10), range(0, 300, 40), [200], []], 400, 1)
+    activity = make_engine(network, engine).run(schedule, learning=True, record="it.synapse.calcium_um")
+    weight = activity.synapses["it"]["weight"][0]
+    np.testing.assert_allclose(weight, ThresholdRule(4).run(activity.traces["it.synapse.calcium_um"][0])[-1], atol=1e-5)
+    assert weight[0] > 1.05 > 0.995 > weight[1]
+    assert weight[3] == 1
+
+
+def test_the_threshold_rule_asks_for_its_calcium():
+    with pytest.raises(InputError, match="no variable 'calcium_um'"):
+        network_with(CalciumThresholds(), Population(1, CellConfig()), 1)
+
+
+@ENGINES
+@pytest.mark.parametrize("bursting", [False, True])
+@pytest.mark.parametrize(
+    ("part", "module"),
+    [
+        (bursts.SoftBoundCalciumSynapse, bursts.SoftBoundCalcium),
+        (bursts.BistableCalciumSynapse, bursts.BistableCalcium),
+    ],
+)
+def test_the_graupner_rules_and_late_weights(engine, bursting, part, module):
+    late = LateWeightConfig(initial=0.5, tau=0.5, cap=0.52, homeostasis="linear", linear_growth_per_s=2)
+    parts = [part(bursting=bursting), bursts.LateWeight(config=late, consolidating=bursting)]
+    network = network_with(parts, Population(1, soma=LIF()), 0.5)
+    schedule = Schedule.poisson([0, 20, 60, 150], 200, 0.5, seed=0).with_currents({"cell": 200})
+    runner, ours = make_engine(network, engine), network.projections["it"]
+    raster = runner.run(schedule, learning=True, raster=True).raster[0]
+    Learner()(runner, schedule)
+    rule, theirs = module(parts[0].config, 4, 1, 0.5), bursts.EarlyLateSynapses(late, 4, 1, 0.5, 0.5)
+    for pre, post in zip(torch.from_numpy(schedule.arrivals()), raster, strict=True):
+        theirs.learn(rule(theirs.early, pre, post, bursting), consolidating=bursting)
+    assert (ours.weight - 0.5).abs().max() > 0.02
+    np.testing.assert_allclose(ours.weight, theirs.early[0], atol=1e-6)
+    np.testing.assert_allclose(ours.late, theirs.late[0], atol=1e-6)
+    np.testing.assert_allclose(ours.divisor, 1.4, atol=1e-6)
+
+
+def test_a_late_weight_scales_what_is_transmitted_and_its_mean_is_kept():
+    model = bursts.LateWeight(config=LateWeightConfig(initial=0.5, tau=1, cap=None, homeostasis="mean"))
+    network = network_with(model, Population(1, soma=LIF(tau_ms=1e9)), 1)
+    network.projections["it"].late[0] = 2.5
+    engine, schedule = make_engine(network), Schedule.from_trains([[0], [], [], []], 3)
+    assert engine.run(schedule, voltages_of=[0]).soma_mv[0][0, -1] == -60 + 4 * 0.5 * 2.5
+    Learner(bursts.MeanLateWeight("it", model.config))(engine, schedule)
+    assert engine.run(schedule, voltages_of=[0]).soma_mv[0][0, -1] == -60 + 4 * 0.5 * 2.5 / 2
+
+
+def test_the_conductance_soma_in_a_network_is_the_studys_cell():
+    network = Network({}, {"cell": Population(1, soma=bursts.ConductanceSoma())}, {}, step_ms=0.01)
+    activity = make_engine(network).run(Schedule.from_trains([], 600).with_currents({"cell": 2000}), voltages_of=[0])
+    cells = bursts.ConductanceCells(CircuitConfig().cell, 1, 0.01)
+    spikes = sum(int(cells(torch.tensor([20.0]))) for _ in range(600))
+    assert activity.spike_counts == spikes > 0
+    assert activity.soma_mv[0][0, -1] == pytest.approx(float(cells.voltage_mv), abs=0.01)
