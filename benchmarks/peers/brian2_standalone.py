@@ -13,14 +13,18 @@ from measurement import Measurement, best_of_repeats
 from workload import Workload
 
 
-def measure(workload: Workload, build_folder: Path) -> Measurement:
-    started = perf_counter()
+def use_tuned_cpp() -> None:
     b2.set_device("cpp_standalone", build_on_run=False)
     b2.prefs.core.default_float_dtype = np.float32
     b2.prefs.codegen.cpp.extra_compile_args_gcc = ["-w", "-O3", "-march=native", "-ffast-math", "-std=c++17"]
     # At link time this flag flushes denormals, which decaying voltages would otherwise be slowed by.
     b2.prefs.codegen.cpp.extra_link_args = ["-ffast-math"]
     b2.prefs.devices.cpp_standalone.extra_make_args_unix = [f"-j{os.cpu_count() or 1}"]
+
+
+def measure(workload: Workload, build_folder: Path) -> Measurement:
+    started = perf_counter()
+    use_tuned_cpp()
     network, somas = build_network(workload)
     network.run(workload.trials * workload.steps * STEP, namespace={})
     b2.device.build(directory=str(build_folder), run=False, with_output=False)

@@ -1,47 +1,42 @@
-"""Runs the Brian2 benchmark in an environment of its own, which is made on first use."""
+"""Peers that need an environment of their own, which is made on first use."""
 
-import json
 import os
 import shutil
 import subprocess
 import sys
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
-from measurement import BenchmarkError, Measurement
-from workload import Workload
+from measurement import BenchmarkError
 
 FOLDER = Path(__file__).resolve().parent
-REQUIREMENTS = FOLDER / "requirements-brian2.txt"
-ENVIRONMENT = FOLDER.parents[1] / ".venv-brian2"
-PYTHON = ENVIRONMENT / "bin" / "python"
 ERROR_LINES = 8
 
 
-def prepare_brian2() -> None:
-    for program in (os.environ.get("CXX") or "g++").split()[0], "make":
+def _python(peer: str) -> Path:
+    return FOLDER.parents[1] / f".venv-{peer}" / "bin" / "python"
+
+
+def prepare(peer: str) -> None:
+    for program in ((os.environ.get("CXX") or "g++").split()[0], "make") if peer == "brian2" else ():
         if not shutil.which(program):
             raise BenchmarkError(
                 f"Brian2 needs a C++ compiler and make, and '{program}' was not found. "
                 "Install them (on Debian or Ubuntu: apt install g++ make), or set CXX to your compiler."
             )
+    python, requirements = _python(peer), FOLDER / f"requirements-{peer}.txt"
     # Written last, so that an interrupted or outdated install is done again.
-    installed = ENVIRONMENT / REQUIREMENTS.name
-    if PYTHON.exists() and installed.exists() and installed.read_text() == REQUIREMENTS.read_text():
+    installed = python.parents[1] / requirements.name
+    if python.exists() and installed.exists() and installed.read_text() == requirements.read_text():
         return
-    print(f"Installing Brian2 into {ENVIRONMENT.name}", file=sys.stderr)
-    failure = f"Brian2 could not be installed into {ENVIRONMENT.name}. Fix this and run again"
-    _call([sys.executable, "-m", "venv", "--clear", ENVIRONMENT], failure)
-    _call([PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "-r", REQUIREMENTS], failure)
-    shutil.copyfile(REQUIREMENTS, installed)
+    print(f"Installing {peer} into {installed.parent.name}", file=sys.stderr)
+    failure = f"{peer} could not be installed into {installed.parent.name}. Fix this and run again"
+    _call([sys.executable, "-m", "venv", "--clear", installed.parent], failure)
+    _call([python, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "-r", requirements], failure)
+    shutil.copyfile(requirements, installed)
 
 
-def measure_brian2(workload: Workload) -> Measurement:
-    with TemporaryDirectory() as folder:
-        workload_path, result_path = Path(folder, "workload.npz"), Path(folder, "result.json")
-        workload.save(workload_path)
-        _call([PYTHON, FOLDER / "brian2_standalone.py", workload_path, result_path], "Brian2 failed to build or run")
-        return Measurement(**json.loads(result_path.read_text()))
+def run_script(peer: str, script: str, *arguments: str | Path) -> None:
+    _call([_python(peer), FOLDER / script, *arguments], f"{peer} failed to build or run")
 
 
 def _call(command: list[str | Path], failure: str) -> None:

@@ -10,7 +10,7 @@ from spike_turnover.network import Network
 
 
 def warm_up(name: str, network: Network) -> None:
-    """One silent step, which compiles the engine's kernels or loads them from Numba's cache."""
+    """One silent step, which compiles the engine's kernels or loads them from the cache."""
     make_engine(network, name, threads=1).run(Schedule.from_trains([[]] * network.total_inputs, steps=1))
 
 

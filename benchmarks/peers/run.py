@@ -6,7 +6,8 @@ from functools import partial
 from importlib.util import find_spec
 
 import torch
-from brian2_peer import measure_brian2, prepare_brian2
+from brian2_peer import measure_brian2
+from environments import prepare
 from export import export
 from measurement import BenchmarkError, seconds_of
 from own_engines import measure_engine, warm_up
@@ -26,7 +27,7 @@ def benchmark(images: int) -> None:
         raise BenchmarkError("snnTorch is not installed. Run: pip install -e '.[baselines]'")
     from snntorch_peer import measure_snntorch
 
-    prepare_brian2()
+    prepare("brian2")
     torch.set_num_threads(1)
     model = st.Classifier(config, threads=1)
     # Before training, which would otherwise hide the cpu engine's compile time.
