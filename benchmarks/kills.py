@@ -15,7 +15,7 @@ import pandas as pd
 KILLS = 20
 # Checkpoints come far more often than usual, so that kills also land while one is being written.
 LAUNCH = (
-    "import sys; from spike_turnover.cli import main; from spike_turnover.experiments import training; "
+    "import sys; from spike_turnover.cli import main; from spike_turnover.runs import training; "
     "training.CHECKPOINT_EVERY_S = 0.02; sys.exit(main())"
 )
 TRAIN = [sys.executable, "-c", LAUNCH, "train", "--dataset", "shapes", "--resume"]

@@ -14,6 +14,8 @@ from conftest import ROOT
 from hatchling.builders.wheel import WheelBuilder
 
 from spike_turnover.cli import main
+from spike_turnover.engines import make_engine
+from spike_turnover.network import Network, Population
 
 PACKAGE = ROOT / "spike_turnover"
 LAYERS = [
@@ -50,6 +52,18 @@ EXAMPLES = {
 @pytest.mark.parametrize("file", sorted(ROOT.glob("examples/*.py")), ids=lambda file: file.stem)
 def test_an_example_shows_what_it_says(file):
     assert EXAMPLES[file.stem](runpy.run_path(str(file), run_name="__main__"))
+
+
+@pytest.mark.parametrize("page", ["circuits", "extending"])
+def test_the_manuals_code_runs(page, tmp_path):
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / f"{page}.md").read_text(), re.DOTALL)
+    (tmp_path / "page.py").write_text("\n".join(blocks))
+    names = runpy.run_path(str(tmp_path / "page.py"))
+    if page == "circuits":
+        assert names["state"].time_ms == 1500
+        assert names["synapses"].weight.std() > 0
+    else:
+        assert make_engine(Network({}, {"cells": Population(2, soma=names["Adaptive"]())}, {})).at_rest().variables
 
 
 def imported_packages(file):
