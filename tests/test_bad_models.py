@@ -12,7 +12,7 @@ from spike_turnover import InputError, Schedule, load, save
 from spike_turnover.config import CellConfig
 from spike_turnover.engines import make_engine
 from spike_turnover.equations import State, exp, log, maximum, sqrt
-from spike_turnover.learning import Learner
+from spike_turnover.learning import Learner, Rule
 from spike_turnover.network import (
     LIF,
     BranchModel,
@@ -331,3 +331,67 @@ def test_a_checkpoint_of_other_models_does_not_open_as_the_published_ones(tmp_pa
     with pytest.raises(InputError, match=r"pyramidal.soma was Louder.*`into`"):
         load(tmp_path / "model")
     assert load(tmp_path / "model", into=model) is model
+
+
+def mine(base, **members):
+    return type("Mine", (base,), members | {"__module__": __name__})
+
+
+def unchanged(self, state, *_):
+    return state
+
+
+def learn_with(rule):
+    Learner(rule)(
+        make_engine(one_projection(Population(3, soma=LIF()), plastic=True)), Schedule.from_trains([[]] * 3, 5)
+    )
+
+
+@pytest.mark.parametrize(
+    ("mistake", "remedy"),
+    [
+        (
+            lambda: one_projection(Population(3, soma=LIF()), plasticity=mine(SynapseModel, on_pre=unchanged)()),
+            "nothing calls it.*on_arrival",
+        ),
+        (
+            lambda: make_engine(one_projection(Population(3, soma=mine(LIF, on_spike=unchanged)()))).at_rest(),
+            "nothing calls it.*reset",
+        ),
+        (lambda: learn_with(mine(Rule, after_trail=unchanged)()), "nothing calls it.*after_trial"),
+        (lambda: learn_with(mine(Rule, variables={"rate": "cell"})()), "method that returns a dict"),
+        (lambda: learn_with(Rule), r"Call it: Rule\(\)"),
+        (lambda: mine(SomaModel, tau_ms=3), "tau_ms: float = 20"),
+        (lambda: setattr(LIF(), "tau_ms", 3), r"model.replace\(tau_ms"),
+        (lambda: one_projection(Population(3, soma=LIF()), gain_mv=[1, 2, 3]), "one finite number"),
+        (lambda: Synapses("a", "b", source=[0], branch=[0.7], weight=1, gain_mv=1), "not a whole number"),
+    ],
+)
+def test_a_newcomers_mistake_is_refused(mistake, remedy):
+    with pytest.raises(InputError, match=remedy):
+        mistake()
+
+
+def test_a_random_rest_is_refused_and_a_helper_is_not():
+    class Random(Soma):
+        def rest(self, clock):
+            return State(voltage_mv=np.random.default_rng().random())
+
+    class Helped(LIF):
+        def on_spike(self, state):
+            return state.replace(voltage_mv=-70)
+
+        def reset(self, state, clock):
+            return self.on_spike(state)
+
+    with pytest.raises(InputError, match="all cells get one value"):
+        make_engine(one_projection(Population(3, soma=Random()))).at_rest()
+    assert make_engine(one_projection(Population(3, soma=Helped()))).at_rest().step == 0
+
+
+def test_setting_what_has_no_effect_warns():
+    model = short_model()[0]
+    with pytest.warns(UserWarning, match="model.learner.rule"):
+        model.rule = Rule()
+    with pytest.warns(UserWarning, match="mean 'delay_ms'"):
+        model.network.projections["pixels"].delay = 5

@@ -1,6 +1,7 @@
 """A network, its Learner and its readout, put together to classify images."""
 
 import math
+import warnings
 from collections.abc import Iterator, Sequence
 from time import perf_counter
 from typing import Any, Self
@@ -64,6 +65,11 @@ class Classifier(nn.Module):
         self.seconds_train = 0.0
         self._engine_name, self._threads = engine, threads
         self._engines: dict[str, Engine] = {}
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in ("rule", "turnover", "stopping", "recorder"):
+            warnings.warn(f"Setting model.{name} has no effect on training. Set model.learner.{name}.", stacklevel=2)
+        super().__setattr__(name, value)
 
     @property
     def engine(self) -> Engine:

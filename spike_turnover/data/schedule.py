@@ -86,6 +86,8 @@ class Schedule:
 
     def with_currents(self, currents_pa: Mapping[str, ArrayLike]) -> Self:
         """Inject into populations' somas a number, [cells], [steps, cells] or [trials, steps, cells]."""
+        if not isinstance(currents_pa, Mapping):
+            raise InputError("Name the population that each current goes into, as in with_currents({'cells': 100}).")
         arrays = {name: np.array(each, np.float32, ndmin=3) for name, each in currents_pa.items()}
         for name, current_pa in arrays.items():
             shape = current_pa.shape

@@ -135,6 +135,8 @@ class Engine(ABC):
         network, named = self.network, [record] if isinstance(record, str) else record
         description = self.describe(schedule, learning, start.step if isinstance(start, Snapshot) else 0)
         sizes = description.sizes
+        if not isinstance(named, Iterable):
+            raise InputError(f"record takes the names of variables. Choose from: {', '.join(sizes)}.")
         asked = {key: _chosen(key, each, sizes) for key, each in _as_mapping(named).items()}
         voltages = {cell: _voltages_of(network, cell) for cell in voltages_of}
         probes = dict(asked)
@@ -144,8 +146,10 @@ class Engine(ABC):
             if not isinstance(start, Snapshot):
                 raise InputError("start must be engine.at_rest(), or the `end` of a run that was given a start.")
             start = start.fitted(Snapshot.at_rest(network, description), schedule.trials)
-        if not isinstance(record_every, int | np.integer) or record_every < 1:
-            raise InputError(f"record_every is {record_every}. Give a whole number of steps, from 1 up.")
+        if not isinstance(record_every, int | np.integer) or not 1 <= record_every <= max(schedule.steps, 1):
+            raise InputError(
+                f"record_every is {record_every}. Give a whole number of steps, from 1 to {schedule.steps}."
+            )
         job = Job(description, schedule, learning, raster, probes, int(record_every), start)
         if raster or probes:
             each_trial = schedule.steps * network.total_cells * raster + 4 * job.samples * sum(
@@ -164,6 +168,8 @@ class Engine(ABC):
         return activity
 
     def check(self, schedule: Schedule) -> None:
+        if not isinstance(schedule, Schedule):
+            raise InputError("Inputs must be a Schedule. Make one with Schedule.from_times, .from_trains or .poisson.")
         network, given = self.network, schedule.train_of_input.shape[1]
         if given != network.total_inputs:
             raise InputError(

@@ -140,7 +140,7 @@ class Describer:
             arriving[each.post, site, "current_pa" if receptor else "input_mv"] = f"the projection '{name}'"
             if site == "branch":
                 arriving[each.post, "soma", "branch_sum_mv"] = f"the projection '{name}'"
-            each.gain  # noqa: B018 (refuses a gain and a receptor that do not fit)
+            each.check_settings()
             synapse = self._equations(name, models, trace_synapse, models, clock)
             if each.plasticity and learning:
                 each.note_changes(synapse)

@@ -109,7 +109,9 @@ def _with_matching_types(operation: str, values: list[Value]) -> tuple[list[Valu
     """Refuses what would mean something else on tensors. Also says whether the result is a condition."""
     conditions = values if operation in _LOGIC else values[:1] if operation == "where" else []
     if not all(value.is_flag for value in conditions):
-        raise Untraceable("it uses a number as a condition. Compare it, in brackets: (x > 0) & (y > 0).")
+        raise Untraceable(
+            "it uses a number as a condition. Compare it, in brackets: (x > 0) & (y > 0). A plain bool takes `not`."
+        )
     rest = values[len(conditions) :]
     flags = sum(value.is_flag for value in rest)
     if flags == len(rest) and operation in (*_LOGIC, "where"):

@@ -6,12 +6,15 @@ import math
 import traceback
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from difflib import get_close_matches
 from pathlib import Path
+from types import CodeType
 from typing import Any
 
 import numpy as np
 
 from ..support.errors import InputError, suggest
+from ..support.subclasses import built_in_code
 from .graph import USE_THE_VOCABULARY, Untraceable, Value, as_number, as_value, variable
 from .program import Equations, Traced
 from .state import State, UnknownVariable
@@ -150,3 +153,20 @@ def trace_function(function: Callable[[State], Mapping[str, Any]], *names: str) 
     with blaming(function):
         results = function(State(**{name: variable(name) for name in names}))
         return Traced.of({name: as_value(result) for name, result in results.items()})
+
+
+def refuse_misnamed_methods(model: object, base: type) -> None:
+    """A method that is named like one that engines call, but that nothing calls, would be passed over in silence."""
+    expected = [name for name, each in vars(base).items() if inspect.isfunction(each) and not name.startswith("_")]
+    users = [kind for kind in type(model).__mro__ if issubclass(kind, base) and built_in_code(kind) is None]
+    own = {name: each for kind in users for name, each in vars(kind).items() if inspect.isfunction(each)}
+    for name in own:
+        like_one = name.startswith(("on_", "after_", "each_")) or get_close_matches(name, expected, 1, 0.8)
+        known = any(name in vars(kind) for kind in type(model).__mro__ if kind not in users)
+        if like_one and not known and not any(name in _names_in(each.__code__) for each in own.values()):
+            hooks = ", ".join(expected[: expected.index("forward")] if "forward" in expected else expected)
+            raise fault(getattr(model, name), f"nothing calls it. Engines call only these: {hooks}.")
+
+
+def _names_in(code: CodeType) -> set[str]:
+    return {*code.co_names}.union(*(_names_in(each) for each in code.co_consts if isinstance(each, CodeType)))

@@ -50,6 +50,10 @@ class Learner(nn.Module):
 
         Returns the synapses replaced, if a round of turnover was due. `labels` are for rules that need them.
         """
+        if not isinstance(engine, Engine):
+            raise InputError("A Learner takes an engine, and then a schedule. Pass make_engine(network).")
+        if isinstance(self.rule, type):
+            raise InputError(f"The rule is a class. Call it: {self.rule.__name__}().")
         engine.check(schedule)
         if hasattr(self.rule, "learn") and self.rule.classes and schedule.trials:
             labels = checked_labels(labels, self.rule.classes, schedule.trials)

@@ -143,6 +143,7 @@ class Network(nn.Module):
             if population.somas.excitability.shape != (population.cells,):
                 raise InputError(f"Population '{name}' cannot change its number of cells. Put a new one in its place.")
         for name, synapses in (self.projections if projections is None else projections).items():
+            synapses.check_settings()
             ends = (synapses.pre, [*self.inputs, *self.populations]), (synapses.post, list(self.populations))
             for group, known in ends:
                 if group not in known:

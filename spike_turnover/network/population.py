@@ -41,8 +41,8 @@ class Population(nn.Module):
         branches: int | None = None,
     ) -> None:
         super().__init__()
-        if cells < 1:
-            raise InputError(f"A population needs at least one cell, not {cells}.")
+        if not hasattr(cells, "__index__") or cells < 1:
+            raise InputError(f"A population needs at least one cell, and a whole number of them, not {cells}.")
         if not isinstance(config, CellConfig) and (config is not None or soma is None):
             raise InputError("Give a population a CellConfig, or its models by name: Population(10, soma=LIF()).")
         if branches is not None and (branches < 1 or not (config or branch)):

@@ -1,7 +1,8 @@
 """A projection: the synapses from one group of sources onto one population."""
 
+import warnings
 from collections.abc import Sequence
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import torch
@@ -19,6 +20,14 @@ from .on_tensors import checked_model
 
 # Which variables a model changes does not depend on the step, and no model is unstable at this one.
 _ANY_LEARNING_CLOCK = Clock(0, 1e-6, learning=True)
+_MISSPELT = {"weights": "weight", "w": "weight", "delay": "delay_ms", "delays": "delay_ms", "delays_ms": "delay_ms"}
+
+
+def _indices(name: str, values: ArrayLike) -> Tensor:
+    given = torch.as_tensor(values)
+    if given.is_floating_point() and (given != given.round()).any():
+        raise InputError(f"A synapse's {name} is not a whole number. Give the {name}'s place, counted from 0.")
+    return torch.as_tensor(values, dtype=torch.int64).clone()
 
 
 class Synapses(nn.Module):
@@ -60,14 +69,12 @@ class Synapses(nn.Module):
         redraw_delay_ms: tuple[float, float] | None = None,
     ) -> None:
         super().__init__()
-        if site not in ("branch", "soma") or (site == "soma" and calcium is not None):
-            raise InputError(f"site is '{site}'. Use 'branch', or 'soma' for synapses without calcium.")
         if redraw_delay_ms and (delay_ms is None or not 0 <= redraw_delay_ms[0] <= redraw_delay_ms[1] < np.inf):
             raise InputError("redraw_delay_ms is the shortest and the longest delay, from 0 up. Give delay_ms too.")
         self.pre, self.post, self.gain_mv, self.site, self.calcium = pre, post, gain_mv, site, calcium
         self.receptor, self.redraw_delay_ms, self._plastic = receptor, redraw_delay_ms, plastic
-        self.register_buffer("source", torch.as_tensor(source, dtype=torch.int64).clone())
-        self.register_buffer("branch", torch.as_tensor(branch, dtype=torch.int64).clone())
+        self.register_buffer("source", _indices("source", source))
+        self.register_buffer("branch", _indices("branch", branch))
         self.register_buffer("weight", self._for_each(weight))
         self.register_buffer("delay_ms", None if delay_ms is None else self._for_each(delay_ms))
         if calcium is not None:
@@ -76,7 +83,24 @@ class Synapses(nn.Module):
         self.lasting: dict[str, float] = {}
         """The models' lasting variables, with the values that a new synapse has."""
         self.plasticity = plasticity
-        self.gain  # noqa: B018 (refuses a gain and a receptor that do not fit)
+        self.check_settings()
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in ("weight", "delay_ms") and not (value is None or isinstance(value, Tensor)):
+            value = self._for_each(value)
+        elif meant := _MISSPELT.get(name):
+            warnings.warn(f"Setting '{name}' has no effect on the synapses. Did you mean '{meant}'?", stacklevel=2)
+        super().__setattr__(name, value)
+
+    def check_settings(self) -> None:
+        if self.site not in ("branch", "soma") or (self.site == "soma" and self.calcium is not None):
+            raise InputError(f"site is '{self.site}'. Use 'branch', or 'soma' for synapses without calcium.")
+        if (self.gain_mv is None) == (self.receptor is None):
+            raise InputError("Give a projection either gain_mv, for a jump in voltage, or a receptor, for a current.")
+        if self.gain_mv is None:
+            checked_model(self.receptor, ReceptorModel, "receptor")
+        elif isinstance(self.gain_mv, str) or np.ndim(self.gain_mv) or not np.isfinite(float(self.gain_mv)):
+            raise InputError("gain_mv is one finite number for the projection. Put what differs in `weight`.")
 
     def _for_each(self, values: ArrayLike) -> Tensor:
         given = torch.as_tensor(values, dtype=torch.float32, device=self.source.device)
@@ -88,11 +112,7 @@ class Synapses(nn.Module):
     @property
     def gain(self) -> float:
         """What multiplies all that the synapses transmit."""
-        if (self.gain_mv is None) == (self.receptor is None):
-            raise InputError("Give a projection either gain_mv, for a jump in voltage, or a receptor, for a current.")
-        if self.gain_mv is None:
-            checked_model(self.receptor, ReceptorModel, "receptor")
-        return 1 if self.gain_mv is None else self.gain_mv
+        return 1 if self.gain_mv is None else float(self.gain_mv)
 
     @property
     def plasticity(self) -> tuple[SynapseModel, ...]:
@@ -100,7 +120,7 @@ class Synapses(nn.Module):
 
     @plasticity.setter
     def plasticity(self, models: SynapseModel | Sequence[SynapseModel]) -> None:
-        given = models if isinstance(models, Sequence) else [models]
+        given = models if isinstance(models, Sequence) else [] if models is None else [models]
         chosen = tuple(checked_model(model, SynapseModel, "plasticity") for model in given)
         equations = trace_synapse(self._after_calcium(chosen), _ANY_LEARNING_CLOCK) if chosen else None
         lasting = lasting_variables(chosen)

@@ -14,7 +14,7 @@ from ...engines.between_trials import Domain, OnTensors, RuleEquations, not_fini
 from ...equations import State
 from ...equations.graph import LEVELS, Value, as_number, spread, variable
 from ...equations.program import Equations
-from ...equations.tracing import blaming, call, fault, repeatably, returned_state
+from ...equations.tracing import blaming, call, fault, refuse_misnamed_methods, repeatably, returned_state
 from ...network import Network
 from ...network.on_tensors import offered
 from ...support.errors import InputError, suggest
@@ -145,10 +145,16 @@ class Rule(nn.Module):
 
     def _own(self, domain: Domain) -> Standing:
         own = {}
-        for name, level in call(self.variables).items():
+        declared = call(self.variables) if callable(self.variables) else None
+        if not isinstance(declared, Mapping):
+            raise InputError(
+                f"{type(self).__name__}.variables must be a method that returns a dict, like {{'rate': 'cell'}}."
+            )
+        for name, level in declared.items():
             if level not in LEVELS[:-1] or not domain.sizes[level]:
                 raise fault(
-                    self.variables, f"'{name}' cannot belong to a {level}. A synapse's are a SynapseModel's `lasting`."
+                    self.variables,
+                    f"'{name}' cannot be per '{level}'. Use branch, cell, trial or, with `classes`, class.",
                 )
             if name not in self._buffers:
                 self.register_buffer(name, domain.zeros(domain.sizes[level]))
@@ -193,6 +199,8 @@ class Rule(nn.Module):
         basis = code, settings, levels, [x for x in plain if not isinstance(x, Value)]
         last_basis, graph = known.get(method.__name__, (None, None))
         if code is None or not inspect.ismethod(method) or basis != last_basis:
+            if graph is None:
+                refuse_misnamed_methods(self, Rule)
             graph = repeatably(method, lambda: Equations(trace()), graph)
             if not domain.classes and any(node.level == "class" for node in graph.traced.program.nodes):
                 raise fault(method, "it combines values per class, but the rule has none. Set `classes`.")

@@ -1,4 +1,7 @@
-"""The usual point neurons, by forward Euler. Each also takes branches, if its population has them."""
+"""The usual point neurons, by forward Euler. A jump in voltage comes before the step.
+
+Each also takes branches, whose voltages it takes to be above their rest.
+"""
 
 from typing import Any
 

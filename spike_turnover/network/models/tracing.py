@@ -12,7 +12,16 @@ import numpy as np
 from ...equations import Clock, State
 from ...equations.graph import ZERO, Value, as_number, as_value, inputs_of, variable
 from ...equations.program import Equations
-from ...equations.tracing import blaming, call, fault, initial_values, next_state, repeatably, returned_state
+from ...equations.tracing import (
+    blaming,
+    call,
+    fault,
+    initial_values,
+    next_state,
+    refuse_misnamed_methods,
+    repeatably,
+    returned_state,
+)
 from ...support.errors import InputError
 from ...support.subclasses import overrides
 from .kinds import (
@@ -42,6 +51,11 @@ def _declared(
 ) -> dict[str, float]:
     result = call(method, **arguments)
     initial = initial_values(method, result, required)
+    if initial != initial_values(method, call(method, **arguments)):
+        cause = (
+            "two calls differ, but all cells get one value. Set values for each in engine.at_rest(), and start there."
+        )
+        raise fault(method, cause, result.made_at)
     for name in initial:
         if name in (*_TAKEN_NAMES, *taken) or name.startswith("_"):
             raise fault(method, f"the name '{name}' is taken. Give the variable another.", result.made_at)
@@ -64,6 +78,7 @@ def _traced_clock(clock: Clock) -> Clock:
 
 def trace_soma(model: SomaModel, clock: Clock, absent: Collection[str] = ()) -> Equations:
     """Outputs: "next.x", "spiked", and "reset.x", which follows from "next.x"."""
+    refuse_misnamed_methods(model, SomaModel)
     initial = _declared(model.rest, ["voltage_mv"], clock=clock)
 
     def trace() -> dict[str, Value]:
@@ -79,6 +94,7 @@ def trace_soma(model: SomaModel, clock: Clock, absent: Collection[str] = ()) -> 
 
 def trace_branch(model: BranchModel, clock: Clock, absent: Collection[str] = ()) -> Equations:
     """Outputs: "next.x"."""
+    refuse_misnamed_methods(model, BranchModel)
     initial = _declared(model.rest, ["voltage_mv"], clock=clock)
 
     def trace() -> dict[str, Value]:
@@ -91,6 +107,7 @@ def trace_branch(model: BranchModel, clock: Clock, absent: Collection[str] = ())
 
 def trace_receptor(model: ReceptorModel, clock: Clock) -> Equations:
     """Outputs: "next.x" and "current_pa"."""
+    refuse_misnamed_methods(model, ReceptorModel)
     initial = _declared(model.rest, clock=clock)
 
     def trace() -> dict[str, Value]:
@@ -131,6 +148,7 @@ def trace_synapse(models: Sequence[SynapseModel], clock: Clock) -> Equations:
     lasting, own = ["weight", *lasting_variables(models)], {}
     initial: dict[str, float] = {}
     for model in models:
+        refuse_misnamed_methods(model, SynapseModel)
         own[id(model)] = _declared(model.rest, taken=[*lasting, *initial], clock=clock)
         initial |= own[id(model)]
 
