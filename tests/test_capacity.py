@@ -14,7 +14,7 @@ from pytest import approx
 from scipy.stats import ks_2samp, norm
 
 from spike_turnover import InputError
-from spike_turnover.data.readers.tables import read_table
+from spike_turnover.data.readers.tables.table import read_table
 from spike_turnover.studies.capacity.measure import (
     capacity,
     capacity_of_table,

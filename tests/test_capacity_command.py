@@ -14,7 +14,7 @@ from spike_turnover.config.documents import to_yaml
 from spike_turnover.runs import checkpoint
 from spike_turnover.studies.capacity import report as capacity_report
 from spike_turnover.studies.capacity.job import measure
-from spike_turnover.studies.capacity.sources import model_sample
+from spike_turnover.studies.capacity.sources import model_sample, table_sample
 
 FLAGS = ["--size", "volume_µm3", "--pair-by", "axon", "dendrite"]
 CLEAN = "axon,dendrite,volume_µm3\na,1,0.25\na,1,0.5\nb,1,1.5\nb,1,1.75\nc,2,2.5\nc,2,7.5\nc,3,0.26\n"
@@ -70,7 +70,17 @@ def test_other_forms_give_the_clean_result(form, clean, tmp_path, no_drawing):
     assert analyse(file, tmp_path / "out", *FLAGS) == clean[1]
 
 
-@pytest.mark.parametrize("cell", ["", "-1", "big", "NaN", '"1,234"'])
+@pytest.mark.parametrize("cell", ["", "NaN", "NA"])
+def test_a_missing_size_is_left_out_and_counted(cell, tmp_path, no_drawing, capsys):
+    (tmp_path / "gap.csv").write_text(CLEAN.replace("1.5", cell), encoding="utf-8")
+    (tmp_path / "less.csv").write_text(CLEAN.replace("b,1,1.5\n", ""), encoding="utf-8")
+    gap, less = (table_sample(tmp_path / name, FLAGS[1], FLAGS[3:]) for name in ("gap.csv", "less.csv"))
+    assert gap.sizes.tolist() == less.sizes.tolist()
+    analyse(tmp_path / "gap.csv", tmp_path / "out", *FLAGS)
+    assert "Left out 1 of 7 synapses" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("cell", ["-1", "big", "inf", '"1,234"'])
 def test_a_bad_size_is_located(cell, tmp_path, refusal):
     (tmp_path / "bad.csv").write_text(CLEAN.replace("1.5", cell), encoding="utf-8")
     assert "row 4, column 'volume_µm3'" in refusal("capacity", tmp_path / "bad.csv", *FLAGS, "--out", tmp_path / "out")

@@ -11,7 +11,7 @@ from spike_turnover.config.data import InputConfig
 from spike_turnover.data.encoding import regular_train
 from spike_turnover.data.mnist import load_mnist
 from spike_turnover.data.order import alternating_order
-from spike_turnover.data.readers.image_table import read_image_table
+from spike_turnover.data.readers.tables.images import read_image_table
 from spike_turnover.data.shapes import draw_shapes
 
 
@@ -85,3 +85,15 @@ def test_labels_are_numbers_or_names_and_pixels_go_by_name(tmp_path, labels):
     images = ImageSet(*read_image_table(tmp_path / "images.csv", (1, 2), "38"), "38")
     assert images.labels.tolist() == [1, 0]
     assert images.images.tolist() == [[[6, 5]], [[8, 7]]]
+
+
+def test_a_cut_archive_spoils_nothing_once_a_good_one_is_there(tmp_path):
+    raw, images = tmp_path / "MNIST" / "raw", np.random.default_rng(0).integers(256, size=(4, 28, 28), dtype=np.uint8)
+    write_idx_files(raw, images, [3, 8, 8, 3], ".gz")
+    archive = raw / "train-images-idx3-ubyte.gz"
+    archive.write_bytes((good := archive.read_bytes())[:-200])
+    with pytest.raises(InputError, match=r"idx3-ubyte\.gz is cut short"):
+        load_mnist(str(tmp_path), [3, 8], train=True)
+    archive.write_bytes(good)
+    archive.with_suffix("").write_bytes(gzip.decompress(good)[:-200])
+    assert (load_mnist(str(tmp_path), [3, 8], train=True).images == images).all()

@@ -1,6 +1,9 @@
 import errno
 import json
 import os
+import socket
+import time
+from unittest.mock import Mock
 
 import pytest
 import safetensors.torch
@@ -10,7 +13,10 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from spike_turnover import InputError, load, save
-from spike_turnover.runs import checkpoint, run_folder
+from spike_turnover.engines import make_engine
+from spike_turnover.engines.selection import find_device
+from spike_turnover.runs import checkpoint
+from spike_turnover.runs.locking import exclusive
 
 
 @pytest.mark.parametrize(("call", "code"), [("os.fsync", errno.ENOSPC), ("pathlib.Path.open", errno.EROFS)])
@@ -29,7 +35,7 @@ def test_a_full_or_read_only_disk_leaves_the_last_checkpoint_whole(tmp_path, mon
 
 
 def test_a_second_job_on_a_folder_is_refused(tmp_path, refusal):
-    with run_folder.exclusive(tmp_path):
+    with exclusive(tmp_path):
         assert "Another job" in refusal("train", *SHORT_FLAGS, "--out", tmp_path)
         assert "Another job" in refusal("sweep", "--vary", "turnover=none", "--out", tmp_path)
     assert not list(tmp_path.glob("*.*ml"))
@@ -89,3 +95,46 @@ def test_any_run_keeps_its_budget_and_bounds_and_round_trips(tmp_path, seed, syn
     assert 0 <= weight.min() <= weight.max() <= 1
     assert same_state(loaded, model)
     assert (loaded.config, loaded.history) == (model.config, model.history)
+
+
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK])
+def test_without_file_locks_a_dead_jobs_folder_can_be_taken_over(tmp_path, monkeypatch, code):
+    monkeypatch.setattr("fcntl.flock", Mock(side_effect=OSError(code, os.strerror(code))))
+    marker = tmp_path / ".held"
+    with exclusive(tmp_path), pytest.raises(InputError, match=r"Another job.*delete .*\.held"), exclusive(tmp_path):
+        pass
+    marker.write_text("another-node 1")
+    with pytest.raises(InputError, match="try again in 60 s"), exclusive(tmp_path):
+        pass
+    os.utime(marker, (0, time.time() - 61))
+    with exclusive(tmp_path):
+        assert marker.read_text().endswith(f" {os.getpid()}")
+    marker.write_text(f"{socket.gethostname()} {2**22 + 1}")  # above the largest process number
+    with exclusive(tmp_path):
+        pass
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("built_for", "failure", "cause"),
+    [
+        (None, None, "built without CUDA"),
+        ("13.0", "The NVIDIA driver on your system is too old", r"CUDA cannot start on it \(The NVIDIA driver"),
+        ("13.0", "CUDA error: no kernel image is available for execution on the device", "too old or too new"),
+        ("13.0", "CUDA error: out of memory", "GPU ran out of memory"),
+    ],
+)
+def test_a_gpu_that_cannot_be_used_says_why(monkeypatch, built_for, failure, cause):
+    monkeypatch.setattr("torch.version.cuda", built_for)
+    monkeypatch.setattr("torch.cuda.device_count", lambda: 1)
+    monkeypatch.setattr("torch.cuda.init", Mock(side_effect=RuntimeError(failure)))
+    with pytest.raises(InputError, match=cause):
+        find_device("cuda")
+
+
+def test_an_old_gpu_and_a_full_one_get_a_message(monkeypatch, refusal, tmp_path):
+    monkeypatch.setattr("torch.cuda.get_device_capability", lambda _: (6, 1))
+    with pytest.raises(InputError, match=r"is sm_61.*--engine torch"):
+        make_engine(Mock(device=torch.device("cuda")))
+    monkeypatch.setattr("spike_turnover.Classifier.training_steps", Mock(side_effect=torch.OutOfMemoryError("")))
+    assert "GPU ran out of memory" in refusal("train", "--out", tmp_path)

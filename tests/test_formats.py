@@ -41,3 +41,10 @@ def test_a_stored_sweep_or_study_counts_as_finished_and_reports(batch, tmp_path,
     assert "already finished" in capsys.readouterr().err
     assert (copy / "results.csv").read_text() == (batch / "results.csv").read_text()
     assert "<img" in (copy / "report.html").read_text()
+
+
+@pytest.mark.parametrize("name", ["images", "table"])
+def test_a_stored_run_on_own_data_reads_its_files_as_it_did(name, tmp_path):
+    run = shutil.copytree(FORMATS / "own-v1", tmp_path / "project") / f"{name}-run"
+    assert main(["evaluate", str(run), "--out", str(tmp_path / "again")]) == 0
+    assert (tmp_path / "again" / "spike_counts.csv").read_text() == (run / "spike_counts.csv").read_text()

@@ -13,13 +13,15 @@ from sklearn.datasets import load_breast_cancer, load_digits, load_iris
 from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
+from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from spike_turnover import Classifier, InputError, SpikingClassifier, load, load_config, own_data, prepare
 from spike_turnover.cli import main
 from spike_turnover.config.preparation import PreparationConfig
-from spike_turnover.data.preparation import prepare_images
+from spike_turnover.data.own.preparation import prepare_images
 from spike_turnover.data.readers.example_files import read_examples
 
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 BRIEF = {"stopping.max_trials": 3000}
 
 
@@ -136,6 +138,18 @@ def test_a_named_test_set_has_no_say_in_the_settings(tmp_path):
     assert usual[0].preparation == odd[0].preparation
 
 
+@parametrize_with_checks([SpikingClassifier(trials=2000)])
+def test_scikit_learns_own_checks(estimator, check):
+    check(estimator)
+
+
+def test_a_random_state_is_taken_as_scikit_learn_takes_it():
+    x, y = load_iris(return_X_y=True)
+    states = (None, None, np.random.RandomState(3), np.random.RandomState(3), 7)
+    seeds = [SpikingClassifier(trials=10, random_state=state).fit(x, y).model_.config.seed for state in states]
+    assert (seeds[0] != seeds[1], seeds[2] == seeds[3], seeds[4]) == (True, True, 7)
+
+
 def test_scikit_learn_pipelines_cross_validation_and_search():
     x, y = load_iris(return_X_y=True)
     names = np.array(["setosa", "versicolor", "virginica"])[y]
@@ -152,7 +166,7 @@ def test_scikit_learn_pipelines_cross_validation_and_search():
     [
         ("a.npz", npz(x=np.array([{}, {}]), y=[0, 1]), "could run code"),
         ("a.npz", npz(pictures=np.zeros((2, 2))), "Name the examples x"),
-        ("a.npz", npz(x=np.full((2, 2), np.nan), y=[0, 1]), "missing or infinite"),
+        ("a.npz", npz(x=np.full((4, 2), np.nan), y=[0, 1] * 2), "no feature that varies"),
         ("a.npz", npz(x=np.eye(3), y=[0, 1]), "3 examples and 2 labels"),
         ("a.csv", b"a,kind\n1,x\n2,y\n", "--label-column"),
         ("a.csv", b"a,label\n1,x\n2,x\n", "1 different labels"),

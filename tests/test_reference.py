@@ -5,7 +5,7 @@ import pytest
 from conftest import SHAPES_REFERENCE, shared
 
 from spike_turnover import Classifier, ImageSet, load_config
-from spike_turnover.data.readers.image_table import read_image_table
+from spike_turnover.data.readers.tables.images import read_image_table
 from spike_turnover.runs.lamodel import load_lamodel_synapses
 
 ENGINES = ["cpu", "torch", pytest.param("cuda", marks=pytest.mark.gpu)]

@@ -1,11 +1,15 @@
 import html
+import os
+import shutil
 import signal
 import socket
 import subprocess
 import sys
 import time
 from contextlib import ExitStack
+from functools import partial
 
+import dask
 import numpy as np
 import pandas as pd
 import pytest
@@ -15,7 +19,8 @@ from test_data import write_idx_files
 from spike_turnover.cli import main
 from spike_turnover.data.shapes import draw_shapes
 from spike_turnover.support.files import write_csv
-from spike_turnover.sweeps.cluster import _guarded
+from spike_turnover.support.versions import _versions, versions
+from spike_turnover.sweeps.cluster import Cluster, _guarded, completed
 from spike_turnover.sweeps.config import load_sweep, parse_vary
 
 GRID = [
@@ -135,7 +140,48 @@ def test_a_killed_worker_and_a_killed_client_change_nothing(cluster, swept, tmp_
 
 
 def test_any_exception_becomes_a_recorded_cause():
-    assert _guarded(lambda: 1 / 0) == {"status": "failed", "error": "ZeroDivisionError: division by zero"}
+    assert _guarded(lambda: 1 / 0) == {
+        "status": "failed",
+        "error": "ZeroDivisionError: division by zero",
+        "versions": versions(),
+    }
+
+
+def test_a_result_of_another_version_is_refused_and_a_resumed_sweep_warns(
+    cluster, swept, tmp_path, monkeypatch, refusal
+):
+    folder = shutil.copytree(swept, tmp_path / "copy")
+    (folder / "runs" / "00003.json").unlink()
+    monkeypatch.setitem(_versions(), "spike-turnover", "9.9")
+    message = refusal(*GRID, "--scheduler", cluster[0], "--out", folder)
+    assert "warning: earlier runs were made with spike-turnover 0.1.0, and here 9.9" in message
+    assert "its worker has spike-turnover 0.1.0, and here 9.9" in message
+    assert (results(folder)["status"] == "failed").sum() == 1
+
+
+def test_only_the_call_that_ends_its_worker_is_blamed():
+    def call(number):
+        time.sleep(0.2)  # so that the others are on the worker by then
+        return os._exit(1) if number == 0 else {"status": "ok"}
+
+    with dask.config.set({"distributed.scheduler.allowed-failures": 0}), Cluster(workers=1).connect(3) as client:
+        found = dict(completed(client, [(number, partial(call, number)) for number in range(3)]))
+    assert [found[number]["status"] for number in range(3)] == ["failed", "ok", "ok"]
+
+
+def test_a_sweep_grows_by_seeds_and_values_and_runs_only_what_is_new(cluster, swept, tmp_path, refusal):
+    def words(synapses, seeds):
+        grid = ["--vary", f"synapses={synapses}", "--vary", "turnover.mode=random,none", "--seeds", str(seeds)]
+        return ["sweep", *SHORT_FLAGS, *grid, "--scheduler", cluster[0], "--out", str(tmp_path)]
+
+    assert main(words("2000", 2)) == 0
+    before = {file: file.stat().st_mtime_ns for file in tmp_path.glob("runs/*")}
+    assert main(words("1000,2000", 3)) == main(words("500,1000,2000", 4)) == main(["report", str(tmp_path)]) == 0
+    assert {file: file.stat().st_mtime_ns for file in before} == before
+    assert len(list(tmp_path.glob("runs/*"))) == 24
+    pd.testing.assert_frame_equal(results(tmp_path), results(swept))
+    assert "different sweep" in refusal(*words("500,1000,2000", 3))
+    assert "different sweep" in refusal(*words("500,1000,3000", 4))
 
 
 @pytest.mark.parametrize(

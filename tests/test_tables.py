@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from spike_turnover.data.readers import table_rows
-from spike_turnover.data.readers.tables import read_table
+from spike_turnover.data.readers.tables import rows as table_rows
+from spike_turnover.data.readers.tables.table import read_table
 from spike_turnover.support.errors import InputError
 from spike_turnover.support.text import read_text
 

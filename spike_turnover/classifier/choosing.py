@@ -1,9 +1,11 @@
 """Choosing the preparation and the settings for a user's own data, from the training examples alone."""
 
 import os
+import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,11 +15,12 @@ from ..config.loading import full_keys
 from ..config.preparation import PreparationConfig
 from ..data.encoding import MAX_INTENSITY
 from ..data.images import ImageSet
-from ..data.own_data import digest, hold_out, read_own_examples
-from ..data.preparation import candidate_preparations, prepare_images, prepare_labelled
-from ..data.readers.example_files import read_examples
-from ..data.readers.examples import Examples, from_arrays, stratified_split
-from ..support.errors import InputError
+from ..data.own.account import Account
+from ..data.own.preparation import candidate_preparations, prepare_labelled, prepare_noting, reading_for
+from ..data.own_data import Split, digest, prepare_own_data, read_own_examples, split_of
+from ..data.readers.arrays import from_arrays
+from ..data.readers.example_files import like_training, read_examples
+from ..data.readers.examples import Examples, Reading, stratified_split
 from ..support.seeding import generator
 from .classifier import Classifier
 
@@ -31,6 +34,17 @@ _TRIAL_RUN_TRIALS = 15_000
 _STROKE_SHARE = 0.6
 
 
+class Fitted(NamedTuple):
+    """Own data, read and prepared once."""
+
+    settings: dict[str, Any]
+    config: Config
+    train: ImageSet
+    test: ImageSet
+    account: Account
+    unlabelled: tuple[Examples, ...]
+
+
 def own_data(
     data: Any,
     labels: Any = None,
@@ -41,43 +55,63 @@ def own_data(
 ) -> tuple[Config, ImageSet, ImageSet]:
     """Settings, training images and test images for your own data.
 
-    `data` and `test` are each a path, an array of images or of feature rows, a DataFrame, or a torch Dataset.
-    Without `test`, a stratified share of `data` is held out. `settings` replace what would be chosen.
+    `data` and `test` are each a path, an array of images or of feature rows, a DataFrame, or a torch Dataset or
+    DataLoader. Without `test`, a stratified share of `data` is held out. `settings` replace what would be chosen.
+    What is left out, assumed or suspect is given as a warning.
     """
     asked = full_keys(settings or {}) | {"data.dataset": "own"}
+    if isinstance(data, str | os.PathLike) and isinstance(labels, str):
+        asked["data.label_column"] = labels
     if isinstance(data, str | os.PathLike) and (test is None or isinstance(test, str | os.PathLike)):
-        asked |= full_keys({"data.path": data, "data.test_path": test})
-        train, held_out = read_own_examples(load_config(None, asked).data)
+        asked |= full_keys({"data.path": Path(data).resolve(), "data.test_path": test and Path(test).resolve()})
+        split = read_own_examples(load_config(None, asked))
     else:
-        options = load_config(None, asked).data
-        train = as_examples(data, labels, options.label_column)
-        train, held_out = (
-            hold_out(train, options) if test is None else (train, as_examples(test, test_labels, options.label_column))
-        )
-    config = load_config(None, choose_settings(train, asked))
-    return config, prepare_labelled(config.preparation, train), prepare_labelled(config.preparation, held_out)
+        config = load_config(None, asked)
+        train, reading = as_examples(data, labels, reading_for(config)), reading_for(config)
+        given = None if test is None else as_examples(test, test_labels, like_training(reading, train), "The test data")
+        if given:
+            given.required_labels()
+        split = split_of(train, given, config.data)
+    fitted = fit_to(split, asked)
+    _warn([*fitted.account.notes, *fitted.account.warnings])
+    return fitted.config, fitted.train, fitted.test
 
 
 def prepare(config: Config, data: Any) -> np.ndarray:
     """New examples as images for `Classifier.predict`, prepared as the training data of `own_data` was."""
-    return prepare_images(config.preparation, as_examples(data, None, config.data.label_column))
+    images, notes = prepare_noting(
+        config.preparation, as_examples(data, None, replace(reading_for(config), keeps_all=True))
+    )
+    _warn(notes)
+    return images
 
 
-def as_examples(data: Any, labels: Any, label_column: str | None = None) -> Examples:
-    return read_examples(Path(data), label_column) if isinstance(data, str | os.PathLike) else from_arrays(data, labels)
+def _warn(lines: list[str]) -> None:
+    if lines:
+        warnings.warn("\n".join(lines), stacklevel=3)
 
 
-def choose_settings(train: Examples, asked: Mapping[str, Any]) -> dict[str, Any]:
+def as_examples(data: Any, labels: Any, reading: Reading, origin: str = "The data") -> Examples:
+    is_path = isinstance(data, str | os.PathLike)
+    return read_examples(Path(data), reading) if is_path else from_arrays(data, labels, origin, reading)
+
+
+def fit_to(split: Split, asked: Mapping[str, Any]) -> Fitted:
+    settings, train = (
+        (dict(asked), None) if asked.get("preparation.class_names") else choose_settings(split.train, asked)
+    )
+    config = load_config(None, settings)
+    train, test = prepare_own_data(config, split, train)
+    account = Account.of(split, config.preparation, config.data, [*train.notes, *test.notes])
+    return Fitted(settings, config, train, test, account, split.unlabelled)
+
+
+def choose_settings(train: Examples, asked: Mapping[str, Any]) -> tuple[dict[str, Any], ImageSet]:
     """What was `asked` for, on top of what suits the data. Where encodings compete, short trial runs decide."""
-    candidates = candidate_preparations(train)
-    if wanted := asked.get("preparation.encoding"):
-        kinds = [each.encoding for each in candidates]
-        if wanted not in kinds:
-            raise InputError(f"The encoding '{wanted}' does not suit {train.origin}. Choose from: {kinds}.")
-        candidates = [candidates[kinds.index(wanted)]]
+    candidates = candidate_preparations(train, load_config(None, asked).data, asked.get("preparation.encoding"))
     best = max(candidates, key=lambda each: _trial_accuracy(each, train, asked)) if candidates[1:] else candidates[0]
     settings, images = _settings_for(best, train, asked)
-    return settings | {"preparation.training_sha256": digest(images)}
+    return settings | {"preparation.training_sha256": digest(images)}, images
 
 
 def _settings_for(

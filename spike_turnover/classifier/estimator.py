@@ -1,15 +1,17 @@
 """The classifier behind scikit-learn's interface."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
 
 from ..config import load_config
 from ..config.loading import full_keys
-from ..data.preparation import prepare_images, prepare_labelled
-from ..data.readers.examples import from_arrays
-from ..support.errors import require_extra
+from ..data.own.preparation import prepare_images, reading_for
+from ..data.readers.arrays import from_arrays
+from ..support.errors import InputError, require_extra
 from .choosing import choose_settings
 from .classifier import Classifier
 
@@ -17,6 +19,7 @@ require_extra("baselines", "sklearn")
 
 from scipy.special import softmax  # noqa: E402
 from sklearn.base import BaseEstimator, ClassifierMixin  # noqa: E402
+from sklearn.utils import check_random_state  # noqa: E402
 from sklearn.utils.multiclass import check_classification_targets  # noqa: E402
 from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
 
@@ -36,28 +39,42 @@ class SpikingClassifier(ClassifierMixin, BaseEstimator):
         rule: str | None = None,
         turnover: str = "random",
         settings: Mapping[str, Any] | None = None,
-        random_state: int | None = 0,
+        random_state: int | np.random.RandomState | None = 0,
     ) -> None:
         self.synapses, self.trials, self.rule, self.turnover = synapses, trials, rule, turnover
         self.settings, self.random_state = settings, random_state
 
     def fit(self, X: Any, y: Any) -> Self:
-        X, y = validate_data(self, X, y, allow_nd=True, ensure_min_samples=2)
+        X, y = validate_data(self, X, y, allow_nd=True, ensure_min_samples=2, ensure_all_finite="allow-nan")
         check_classification_targets(y)
         self.classes_, numbers = np.unique(y, return_inverse=True)
+        if len(self.classes_) < 2:
+            raise InputError("y has 1 class. Give examples of at least two.")
+        state = self.random_state
+        seed = int(state) if isinstance(state, Integral) else check_random_state(state).randint(2**31 - 1)
         named = {"synapses": self.synapses, "stopping.max_trials": self.trials, "rule": self.rule}
-        named |= {"turnover": self.turnover, "seed": self.random_state, "dataset": "own"}
+        named |= {"turnover": self.turnover, "seed": seed, "dataset": "own"}
         asked = full_keys({key: value for key, value in named.items() if value is not None} | dict(self.settings or {}))
-        examples = from_arrays(X, numbers, "X")
-        config = load_config(None, choose_settings(examples, asked))
-        self.model_ = Classifier(config).fit(prepare_labelled(config.preparation, examples))
+        # In scikit-learn, every column of X is a feature.
+        examples = replace(from_arrays(X, numbers, "X", reading_for(load_config(None, asked))), identifiers={})
+        settings, images = choose_settings(examples, asked)
+        self.model_ = Classifier(load_config(None, settings)).fit(images)
         return self
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.three_d_array = True
+        return tags
 
     def predict_proba(self, X: Any) -> np.ndarray:
         """The softmax of each class's spikes that the error-gated rule learns from. It is not calibrated."""
         check_is_fitted(self)
-        config, X = self.model_.config, validate_data(self, X, allow_nd=True, reset=False)
-        counts = self.model_.by_class(self.model_.spike_counts(prepare_images(config.preparation, from_arrays(X))))
+        config, X = (
+            self.model_.config,
+            validate_data(self, X, allow_nd=True, reset=False, ensure_all_finite="allow-nan"),
+        )
+        images = prepare_images(config.preparation, from_arrays(X, None, "X", reading_for(config)))
+        counts = self.model_.by_class(self.model_.spike_counts(images))
         return np.asarray(softmax(counts.mean(axis=2) / config.error_gated.softmax_spikes, axis=1))
 
     def predict(self, X: Any) -> np.ndarray:

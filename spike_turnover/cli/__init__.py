@@ -8,12 +8,14 @@ from typing import Any
 
 from ..runs.interrupts import Interrupted
 from ..support.errors import InputError
-from . import capacity, compare, evaluate, report, study, sweep, train
+from ..support.memory import out_of_memory
+from . import capacity, compare, evaluate, inspect, report, study, sweep, train
 from .arguments import Parser
 
 COMMANDS = {
     "train": train,
     "evaluate": evaluate,
+    "inspect": inspect,
     "sweep": sweep,
     "study": study,
     "compare": compare,
@@ -55,5 +57,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 2
     except OSError as error:
         print(f"error: {error}. Check the path and its permissions.", file=sys.stderr)
+        return 2
+    except RuntimeError as error:
+        if not (cause := out_of_memory(error)):
+            raise
+        print(f"error: {cause}", file=sys.stderr)
         return 2
     return 0

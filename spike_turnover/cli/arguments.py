@@ -41,15 +41,32 @@ def add_config_flags(parser: argparse.ArgumentParser, example: str = "input.max_
 
 
 def add_data_dir_flag(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--data-dir", metavar="DIR", help="the folder that holds MNIST/raw (default: data)")
+    parser.add_argument(
+        "--data-dir", metavar="DIR", help="the folder that holds MNIST/raw (default: data), or a run's moved data"
+    )
+
+
+def add_own_data_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--test-dataset", type=Path, metavar="PATH", help="for own data (default: hold out a fifth)")
+    parser.add_argument("--label-column", metavar="NAME", help="or its position: 1, 2, …, last (default: label)")
+    parser.add_argument("--keep-columns", nargs="+", metavar="NAME", help="features that look like counters or ids")
+    parser.add_argument("--ignore-columns", nargs="+", metavar="NAME", help="columns to leave out")
+    parser.add_argument("--as", dest="kind", choices=["images", "table"], help="default: by the shape and the names")
+
+
+def own_data_settings(options: argparse.Namespace) -> dict[str, Any]:
+    given = {
+        f"data.{name}": getattr(options, name) for name in ("label_column", "keep_columns", "ignore_columns", "kind")
+    }
+    given["data.test_path"] = options.test_dataset and str(options.test_dataset.resolve())
+    return {key: value for key, value in given.items() if value is not None}
 
 
 def add_model_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--dataset", metavar="NAME|PATH", help=f"{', '.join(_BUILT_IN)}, or your own image folder, table or .npz"
     )
-    parser.add_argument("--test-dataset", type=Path, metavar="PATH", help="for own data (default: hold out a fifth)")
-    parser.add_argument("--label-column", metavar="NAME", help="of your own table (default: label)")
+    add_own_data_flags(parser)
     parser.add_argument("--difficulty", choices=["easy", "medium", "hard"], help="of the shapes (default: hard)")
     parser.add_argument("--digits", nargs="+", metavar="DIGIT", help="two or more, or 'all' (default: 3 8)")
     add_data_dir_flag(parser)
@@ -105,16 +122,13 @@ def overrides(options: argparse.Namespace) -> dict[str, Any]:
                 f"There is no file, folder or data set '{options.dataset}'. {suggest(options.dataset, _BUILT_IN)}"
             )
         flags |= {"dataset": "own", "data.path": Path(options.dataset).resolve()}
-    flags |= {
-        "data.test_path": options.test_dataset and options.test_dataset.resolve(),
-        "data.label_column": options.label_column,
-    }
+    flags |= own_data_settings(options)
     return full_keys({name: value for name, value in flags.items() if value is not None} | assignments(options))
 
 
 def refuse_unused_flags(options: argparse.Namespace, data: "DataConfig") -> None:
-    if (options.test_dataset or options.label_column) and data.dataset != "own":
-        raise InputError("--test-dataset and --label-column are for your own data. Add --dataset PATH.")
+    if own_data_settings(options) and data.dataset != "own":
+        raise InputError("--test-dataset, --as and the flags for columns are for your own data. Add --dataset PATH.")
     for flag, needs in (("digits", "mnist"), ("difficulty", "shapes")):
         if getattr(options, flag) is not None and not data.uses(f"data.{flag}"):
             raise InputError(f"--{flag} does nothing for {data.dataset}. Leave it out, or use --dataset {needs}.")

@@ -20,7 +20,7 @@ def run(options: argparse.Namespace) -> None:
     from ..runs.run_folder import read_run_config
 
     names = checked_names(options.models)
-    config = read_run_config(options.run, arguments.moved_data(options))
+    config = read_run_config(options.run, arguments.moved_data(options), needs_data=True)
 
     from ..runs.comparison import FIGURE, TABLE, compare_run
 

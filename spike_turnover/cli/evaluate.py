@@ -33,7 +33,7 @@ def run(options: argparse.Namespace) -> None:
     if options.run:
         if options.config or options.set:
             raise InputError("A run has its own settings. Use --config and --set only with --lamodel-network.")
-        config = run_folder.read_run_config(options.run, moved)
+        config = run_folder.read_run_config(options.run, moved, needs_data=not options.dataset)
     elif options.config:
         config = load_config(options.config, moved | arguments.assignments(options))
     else:
@@ -47,4 +47,4 @@ def run(options: argparse.Namespace) -> None:
     model = (
         open_run(options.run, execution) if options.run else open_lamodel(options.lamodel_network, config, execution)
     )
-    summarise(score(model, config, options.dataset, folder), folder)
+    summarise(score(model, config, options.dataset, folder, options.run), folder)

@@ -40,12 +40,12 @@ def run(options: argparse.Namespace) -> None:
 
         find_device(options.device)
 
-    sweep = sweep.model_copy(update={"settings": fitted_to_data(sweep.settings)})
-
     from ..sweeps.report import write_sweep_report
-    from ..sweeps.sweep import run_sweep
+    from ..sweeps.sweep import run_sweep, settings_fitted_before
 
-    results = run_sweep(sweep, options.out, execution, cluster, options.command_line)
+    fitted = fitted_to_data(settings_fitted_before(sweep.settings, options.out))
+    sweep = sweep.model_copy(update={"settings": fitted.settings}) if fitted else sweep
+    results = run_sweep(sweep, options.out, execution, cluster, options.command_line, fitted)
     write_sweep_report(options.out)
     conditions, measures = list(sweep.vary) or ["status"], ["test_accuracy", "training_trials"]
     summarise_batch(

@@ -53,15 +53,16 @@ def run(options: argparse.Namespace) -> None:
         summarise(read_json(folder / run_folder.METRICS), folder)
         return
 
-    if not resume:
-        config = load_config(None, fitted_to_data(asked))
+    fitted = None if resume else fitted_to_data(asked)
 
     from ..runs.training import train_run
 
     # Engines round differently, so a run goes on with the one that it began on.
     inherited = {name: origin[name] for name in ("engine", "device") if name in origin and not options.device}
     execution = arguments.execution(options, **inherited)
-    summarise(train_run(config, folder, execution, options.command_line, resume), folder)
+    summarise(
+        train_run(fitted.config if fitted else config, folder, execution, options.command_line, resume, fitted), folder
+    )
 
 
 def _default_folder(config: "Config", resume: bool) -> Path:
@@ -74,6 +75,6 @@ def _default_folder(config: "Config", resume: bool) -> Path:
 def _resumed_config(folder: Path, asked: dict[str, Any]) -> "Config":
     from ..runs.run_folder import read_run_config, refuse_changed_settings
 
-    stored, config = read_run_config(folder), read_run_config(folder, asked)
+    stored, config = read_run_config(folder), read_run_config(folder, asked, needs_data=True)
     refuse_changed_settings(folder, stored, config)
     return config

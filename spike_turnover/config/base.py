@@ -13,6 +13,8 @@ def _refuse_booleans(value: Any) -> Any:
 
 
 Number = Annotated[float, BeforeValidator(_refuse_booleans), Field(ge=-1e9, le=1e9)]
+# YAML reads the name 3 as a number.
+Text = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value)]
 Whole = Annotated[int, BeforeValidator(_refuse_booleans)]
 Count = Annotated[Whole, Field(ge=0, le=10**9)]
 PositiveCount = Annotated[Whole, Field(ge=1, le=10**9)]

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from .base import Count, NonNegative, Positive, PositiveCount, Settings, Whole
+from .base import Count, NonNegative, Positive, PositiveCount, Settings, Text, Whole
 
 OVERLAP_AND_STABILITY = {"easy": (0, 2), "medium": (2, 1), "hard": (4, 0)}
 # Any faster, and a source would fire twice within one step at onset.
@@ -19,8 +19,16 @@ class DataConfig(Settings):
     """Own data: an image folder, a table or an .npz."""
     test_path: str | None = None
     """Own data: the test set; null holds one out."""
-    label_column: str | None = None
-    """Own data: a table's column of labels; null takes the one named label."""
+    label_column: Text | None = None
+    """Own data: a table's column of labels, by name or by position from 1; null takes the one named label."""
+    kind: Literal["images", "table"] | None = None
+    """Own data: how to take arrays and columns that could be either; null decides by their shape and names."""
+    keep_columns: tuple[Text, ...] = ()
+    """Own data: features that would be left out as counters or identifiers."""
+    ignore_columns: tuple[Text, ...] = ()
+    """Own data: columns to leave out."""
+    real_classes: tuple[Text, ...] = ()
+    """Own data: labels such as NA that are classes, and do not stand for a missing label."""
     test_share: Positive = Field(default=0.2, lt=1)
     """Own data: the share of each class to hold out."""
     split_seed: Count = 0

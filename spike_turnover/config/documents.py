@@ -11,11 +11,12 @@ from ..support.text import read_text
 from .base import Settings
 
 FORMAT_VERSION = 1
-MAX_BYTES = 10_000_000
+MAX_BYTES = 50_000_000
 MAX_DEPTH = 20
 
 
-class _Loader(yaml.SafeLoader):
+# A table of 100,000 features has as many entries, for which the loader in Python takes minutes.
+class _Loader(getattr(yaml, "CSafeLoader", yaml.SafeLoader)):  # type: ignore[misc]
     """Refuses a key given twice, of which YAML would silently keep the last."""
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
@@ -29,18 +30,21 @@ class _Loader(yaml.SafeLoader):
 
 
 def parse_yaml(text: str, origin: str) -> Any:
+    too_deep = InputError(f"{origin} is nested more than {MAX_DEPTH} deep. Flatten it.")
     try:
         depth = 0
         for event in yaml.parse(text, _Loader):
             depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
             if depth > MAX_DEPTH:
-                raise InputError(f"{origin} is nested more than {MAX_DEPTH} deep. Flatten it.")
+                raise too_deep
             if isinstance(event, yaml.AliasEvent):  # a few lines of aliases can expand without bound
                 raise InputError(f"{origin} uses the YAML alias *{event.anchor}. Write the values out.")
         return yaml.load(text, _Loader)
     except InputError:
         raise
     except yaml.MarkedYAMLError as error:
+        if "nesting depth" in str(error.problem):  # the parser looks ahead, and may meet its own limit first
+            raise too_deep from None
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise InputError(f"{origin}{line} is not valid YAML: {error.problem}. Correct it.") from None
     except (yaml.YAMLError, ValueError) as error:
@@ -83,4 +87,6 @@ def read_document(name: str | os.PathLike[str]) -> dict[str, Any]:
 
 def to_yaml(settings: Settings) -> str:
     document = {"format_version": FORMAT_VERSION, **settings.model_dump(mode="json")}
-    return yaml.safe_dump(document, sort_keys=False, allow_unicode=True)
+    return yaml.dump(
+        document, Dumper=getattr(yaml, "CSafeDumper", yaml.SafeDumper), sort_keys=False, allow_unicode=True
+    )

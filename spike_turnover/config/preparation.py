@@ -4,7 +4,9 @@ from typing import Literal, Self
 
 from pydantic import Field, FiniteFloat, model_validator
 
-from .base import PositiveCount, Settings
+from .base import Count, PositiveCount, Settings
+
+EDITION = 2
 
 
 class Feature(Settings):
@@ -23,7 +25,15 @@ class PreparationConfig(Settings):
     width: PositiveCount = Field(default=28, le=512)
     """And to this width; for a table, the inputs that one feature gets."""
     value_range: tuple[FiniteFloat, FiniteFloat] = (0, 255)
-    """The darkest and the brightest value in the training images."""
+    """The darkest and the brightest value in the training images, without hot pixels."""
+    white: FiniteFloat | None = None
+    """The value that their type of number takes for white, if any: 1, 255 or 65535."""
+    channels: PositiveCount = Field(default=3, le=10_000)
+    """Their pages and channels."""
+    unnamed_columns: Count = 0
+    """The columns of a training table that had no row of names."""
+    edition: PositiveCount = Field(default=1, le=EDITION)
+    """How files are read. 1 takes only first pages and three channels, and stretches each 16-bit image on its own."""
     features: tuple[Feature, ...] = ()
     """A table's columns, with the thresholds or categories found in the training rows."""
     class_names: tuple[str, ...] = ()

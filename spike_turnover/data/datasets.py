@@ -12,7 +12,16 @@ from .images import ImageSet
 
 def load_dataset(config: Config) -> tuple[ImageSet, ImageSet]:
     """The training images, and the images to score on: the test set or, if the config asks, a validation split."""
-    load, held_out = _loader(config), config.data.validation_images
+    return _limited(config, _loader(config))
+
+
+def own_sets(config: Config, train: ImageSet, test: ImageSet) -> tuple[ImageSet, ImageSet]:
+    """What `load_dataset` gives, from own data that is prepared already."""
+    return _limited(config, _own_loader(config, train, test))
+
+
+def _limited(config: Config, load: Callable[[bool], ImageSet]) -> tuple[ImageSet, ImageSet]:
+    held_out = config.data.validation_images
     train = load(True)
     if held_out >= len(train):
         raise InputError(f"data.validation_images is {held_out}, of only {len(train)} training images. Lower it.")
@@ -24,7 +33,7 @@ def load_dataset(config: Config) -> tuple[ImageSet, ImageSet]:
 def describe_dataset(config: Config) -> tuple[tuple[int, int], tuple[str, ...]]:
     """The image shape and the class names, without reading any image."""
     if config.data.dataset == "own":
-        from .preparation import prepared_shape
+        from .own.preparation import prepared_shape
 
         return prepared_shape(config.preparation), config.preparation.class_names
     if config.data.dataset == "shapes":
@@ -36,9 +45,12 @@ def _loader(config: Config) -> Callable[[bool], ImageSet]:
     """A function that gives the training set, or for False the test set."""
     if config.data.dataset != "own":
         return partial(_load, config)
-    from .own_data import load_own_data
+    from .own_data import prepare_own_data
 
-    train, test = load_own_data(config)
+    return _own_loader(config, *prepare_own_data(config))
+
+
+def _own_loader(config: Config, train: ImageSet, test: ImageSet) -> Callable[[bool], ImageSet]:
     if config.data.validation_images or config.data.max_train_images:  # files tend to come sorted by class
         train = train.subset(generator(config.data.split_seed, "own order").permutation(len(train)))
     return lambda training: train if training else test

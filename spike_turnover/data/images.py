@@ -29,7 +29,15 @@ class ImageSet:
     2
     """
 
-    def __init__(self, images: ArrayLike, labels: ArrayLike, class_names: Sequence[str]) -> None:
+    def __init__(
+        self,
+        images: ArrayLike,
+        labels: ArrayLike,
+        class_names: Sequence[str],
+        *,
+        names: ArrayLike | None = None,
+        notes: Sequence[str] = (),
+    ) -> None:
         self.images = as_images(images)
         self.class_names = tuple(map(str, class_names))
         given = np.asarray(labels)
@@ -38,6 +46,10 @@ class ImageSet:
                 f"Give one label from 0 to {len(self.class_names) - 1} for each of the {len(self.images)} images."
             )
         self.labels = given.astype(np.int64)
+        self.names = np.arange(len(given)) if names is None else np.asarray(names)
+        """Each one's id, file name or place in its source."""
+        self.notes = tuple(notes)
+        """What was left out, assumed or mended while they were read."""
 
     @property
     def image_shape(self) -> tuple[int, int]:
@@ -47,4 +59,4 @@ class ImageSet:
         return len(self.labels)
 
     def subset(self, which: slice | np.ndarray) -> Self:
-        return type(self)(self.images[which], self.labels[which], self.class_names)
+        return type(self)(self.images[which], self.labels[which], self.class_names, names=self.names[which])

@@ -1,12 +1,17 @@
 """MNIST (LeCun, Cortes & Burges) and the data sets in its format, through torchvision."""
 
+import gzip
+import math
 import socket
+import struct
+import zlib
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from ..support.errors import InputError
+from ..support.files import write_whole
 from .images import ImageSet
 
 SIDE_PIXELS = 28
@@ -26,10 +31,28 @@ def class_names(kind: str, digits: Sequence[int]) -> tuple[str, ...]:
     return tuple(KINDS[kind][1][digit] for digit in digits)
 
 
+def _is_whole(file: Path) -> bool:
+    """Whether an IDX file is as long as its header says."""
+    try:
+        with file.open("rb") as stream:
+            dimensions = stream.read(4)[3]
+            sizes = struct.unpack(f">{dimensions}I", stream.read(4 * dimensions))
+        return file.stat().st_size == 4 + 4 * dimensions + math.prod(sizes)
+    except (OSError, IndexError, struct.error):
+        return False
+
+
+def _unpack(archive: Path, file: Path) -> None:
+    try:
+        content = gzip.decompress(archive.read_bytes())
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        raise InputError(f"{archive} is cut short or damaged. Replace it, or delete it to download it anew.") from None
+    write_whole(file, content)
+
+
 def load_mnist(data_dir: str, digits: Sequence[int], train: bool, kind: str = "mnist") -> ImageSet:
     """The images of these digits in their stored order, labelled by their place in `digits`."""
     import torchvision
-    from torchvision.datasets.utils import extract_archive
 
     title = KINDS[kind][0]
     dataset = getattr(torchvision.datasets, title)
@@ -41,11 +64,13 @@ def load_mnist(data_dir: str, digits: Sequence[int], train: bool, kind: str = "m
         # torchvision sets no time limit, and a cluster node's firewall may never answer.
         socket.setdefaulttimeout(_DOWNLOAD_TIMEOUT_S)
         for name in names:
-            if not (raw / name).exists() and (raw / f"{name}.gz").exists():
-                extract_archive(raw / f"{name}.gz")
+            if (raw / f"{name}.gz").exists() and not _is_whole(raw / name):
+                _unpack(raw / f"{name}.gz", raw / name)
         stored = dataset(root, train=train, download=True)
         if len(stored.data) != len(stored.targets):
             raise ValueError("images and labels differ in number")
+    except InputError:
+        raise
     except (OSError, EOFError, RuntimeError, ValueError, TypeError, AssertionError, KeyError):
         complete = all((raw / name).exists() for name in names)
         cause = "has a damaged file" if complete else "is missing and could not be downloaded"

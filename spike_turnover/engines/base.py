@@ -1,5 +1,6 @@
 """What every engine offers."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -146,9 +147,11 @@ class Engine(ABC):
             if not isinstance(start, Snapshot):
                 raise InputError("start must be engine.at_rest(), or the `end` of a run that was given a start.")
             start = start.fitted(Snapshot.at_rest(network, description), schedule.trials)
-        if not isinstance(record_every, int | np.integer) or not 1 <= record_every <= max(schedule.steps, 1):
+        # One part of a longer run may be too short for a sample.
+        longest = math.inf if start else max(schedule.steps, 1)
+        if not isinstance(record_every, int | np.integer) or not 1 <= record_every <= longest:
             raise InputError(
-                f"record_every is {record_every}. Give a whole number of steps, from 1 to {schedule.steps}."
+                f"record_every is {record_every}. Give a whole number of steps, from 1 to the run's length."
             )
         job = Job(description, schedule, learning, raster, probes, int(record_every), start)
         if raster or probes:

@@ -4,8 +4,11 @@ import torch
 
 from ..network import Network
 from ..support.errors import InputError, require_extra, suggest
+from ..support.memory import out_of_memory
 from .base import Engine
 from .torch_engine import TorchEngine
+
+_OLDEST_GPU = (7, 5)
 
 
 def find_device(name: str | torch.device) -> torch.device:
@@ -17,12 +20,50 @@ def find_device(name: str | torch.device) -> torch.device:
         return device
     backend = getattr(torch, device.type, None)
     found = backend.device_count() if hasattr(backend, "device_count") and backend else 0
+    if device.type == "cuda" and not (torch.version.cuda or torch.version.hip):
+        raise InputError(
+            f"Device '{name}' is not available: this torch ({torch.__version__}) was built without CUDA. "
+            "Install a CUDA build, with the command from https://pytorch.org/get-started, or use --device cpu."
+        )
     if (device.index or 0) >= found:
         raise InputError(
             f"Device '{name}' is not available: torch finds {found or 'no'} {device.type.upper()} GPU(s) here. "
             "Use --device cpu, or check the GPU's driver."
         )
+    if device.type == "cuda":
+        _require_working(device)
     return device
+
+
+def _require_working(device: torch.device) -> None:
+    """Torch counts GPUs through NVML, which may see one that CUDA cannot start."""
+    try:
+        torch.cuda.init()
+        torch.ones(1, device=device).add_(1).item()
+    except (RuntimeError, AssertionError) as error:
+        cause = str(error).strip().partition("\n")[0]
+        if "no kernel image" in cause:
+            raise InputError(
+                f"This torch has no code for the GPU {device}, which is too old or too new for it. "
+                "Install another build, or use --device cpu."
+            ) from None
+        raise InputError(
+            out_of_memory(error)
+            or f"The GPU {device} is listed, but CUDA cannot start on it ({cause}). This torch needs a driver for CUDA "
+            f"{torch.version.cuda}: update it, check that this job may use the GPU, or use --device cpu."
+        ) from None
+
+
+def _require_cuda_engine(device: torch.device) -> None:
+    if device.type != "cuda":
+        return
+    if torch.version.hip:
+        raise InputError("The cuda engine needs an NVIDIA GPU. Use --engine torch on this one.")
+    if (found := torch.cuda.get_device_capability(device)) < _OLDEST_GPU:
+        raise InputError(
+            f"The GPU {device} is sm_{found[0]}{found[1]}, and the cuda engine needs sm_75 (Turing) or newer. "
+            "Use --device cpu, or --engine torch on this GPU."
+        )
 
 
 def make_engine(network: Network, name: str = "auto", *, threads: int | None = None) -> Engine:
@@ -34,6 +75,7 @@ def make_engine(network: Network, name: str = "auto", *, threads: int | None = N
         raise InputError(f"threads is {threads}. Use 1 or more.")
     if name == "auto":
         name = network.device.type if network.device.type in ("cpu", "cuda") else "torch"
+        name = "torch" if name == "cuda" and torch.version.hip else name
     if name == "torch":
         return TorchEngine(network)
     if name == "cpu":
@@ -41,6 +83,7 @@ def make_engine(network: Network, name: str = "auto", *, threads: int | None = N
 
         return CpuEngine(network, threads)
     if name == "cuda":
+        _require_cuda_engine(network.device)
         require_extra("cuda", "numba_cuda")
         from .cuda.engine import CudaEngine
         from .cuda.self_check import check_device

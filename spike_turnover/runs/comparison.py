@@ -22,6 +22,7 @@ from ..support.errors import InputError
 from ..support.files import read_json, write_csv, write_whole
 from . import run_folder
 from .execution import Execution
+from .locking import exclusive
 from .scoring import open_run
 
 TABLE = "baselines.csv"
@@ -62,7 +63,7 @@ def compare_model(model: Classifier, train: ImageSet, test: ImageSet, names: Seq
 
 def compare_run(folder: Path, config: Config, names: Sequence[str], threads: int | None) -> pd.DataFrame:
     """Write the table and the figure into a run's folder, in place of earlier ones. `config` names the data."""
-    with run_folder.exclusive(folder):
+    with exclusive(folder):
         model = open_run(folder, Execution(threads=threads))
         train, test = load_dataset(config)
         network = _network_row(folder, task_of(model, train))

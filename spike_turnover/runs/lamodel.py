@@ -10,7 +10,7 @@ import numpy as np
 import torch
 
 from ..classifier.circuit import PIXELS, TEACHERS
-from ..data.readers.tables import read_table
+from ..data.readers.tables.table import read_table
 from ..network import Network
 from ..support.errors import InputError
 

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from ..config.keys import flat_values
-from ..data.readers.tables import read_table
+from ..data.readers.tables.table import read_table
 from ..reports.page import Page
 from ..support.files import read_json
 from . import run_folder
@@ -20,6 +20,10 @@ def write_run_report(folder: Path, metrics: dict[str, Any]) -> Path:
     if metrics["status"] != "ok":
         page.text(f"The network ended {metrics['status']}, so its accuracy says little about learning.")
     page.values(metrics, "metric")
+    if (folder / run_folder.ACCOUNT).exists():
+        page.section("Data")
+        for line in (folder / run_folder.ACCOUNT).read_text(encoding="utf-8", errors="replace").splitlines():
+            page.text(line)
     page.section("Figures")
     figures = {file.stem: file for file in (folder / run_folder.FIGURES).glob("*.png")}
     for name in _FIGURES:

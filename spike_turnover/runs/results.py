@@ -1,6 +1,7 @@
 """A scored model as numbers and files."""
 
 import copy
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +13,11 @@ from ..classifier.circuit import PIXELS, PYRAMIDAL
 from ..classifier.classifier import Classifier
 from ..classifier.evaluation import Evaluation
 from ..data.images import ImageSet
+from ..data.own.preparation import prepare_noting
+from ..data.readers.examples import Examples
 from ..learning.readout import UNDECIDED
 from ..support.files import write_csv
-from .run_folder import PREDICTIONS, SPIKE_COUNTS
+from .run_folder import PREDICTIONS, SPIKE_COUNTS, UNLABELLED
 
 _compiled: set[tuple[str, type, bool]] = set()
 
@@ -77,3 +80,22 @@ def write_predictions(
     unknown = [] if labelled else ["label", "label_name"]
     write_csv(folder / PREDICTIONS, pd.DataFrame(predictions).drop(columns=unknown))
     write_csv(folder / SPIKE_COUNTS, pd.DataFrame(evaluation.spike_counts).add_prefix("n"))
+
+
+def write_unlabelled(folder: Path, model: Classifier, parts: Sequence[Examples]) -> None:
+    tables, names = [], np.array([*model.class_names, "undecided"])
+    for examples in parts:
+        images, notes = prepare_noting(model.config.preparation, examples)
+        predicted = model.predict(images)
+        tables.append(
+            pd.DataFrame(
+                {
+                    "source": examples.origin,
+                    "image": examples.names,
+                    "predicted": predicted,
+                    "predicted_name": names[predicted],
+                }
+            )
+        )
+        print(*notes, f"The predictions for {examples.origin} are in {folder / UNLABELLED}.", sep="\n")
+    write_csv(folder / UNLABELLED, pd.concat(tables))

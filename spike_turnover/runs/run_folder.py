@@ -1,9 +1,6 @@
 """The folder of a run: its files, and who may write to it. Nothing here imports torch."""
 
-import platform
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
-from importlib.metadata import version
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -14,7 +11,7 @@ from ..config.keys import flat_values, flatten, validate
 from ..config.loading import full_keys
 from ..reports import FIGURES, REPORT
 from ..support.errors import InputError
-from ..support.files import unwritable
+from .locating import found_data
 
 CONFIG = "config.yaml"
 ORIGIN = "run.json"
@@ -22,6 +19,9 @@ CHECKPOINT = "checkpoint.safetensors"
 HISTORY = "history.csv"
 PREDICTIONS = "predictions.csv"
 SPIKE_COUNTS = "spike_counts.csv"
+UNLABELLED = "unlabelled_predictions.csv"
+ACCOUNT = "data.txt"
+FINGERPRINTS = "training_examples.u64"
 # Marks the folder of a sweep or a study.
 BATCH = "batch.json"
 # Written last, so it marks a finished run.
@@ -29,12 +29,14 @@ METRICS = "metrics.json"
 RESULTS = (CONFIG, CHECKPOINT, HISTORY, PREDICTIONS, SPIKE_COUNTS, FIGURES, REPORT, METRICS, BATCH)
 
 
-def read_run_config(folder: Path, changes: Mapping[str, Any] | None = None) -> Config:
+def read_run_config(folder: Path, changes: Mapping[str, Any] | None = None, needs_data: bool = False) -> Config:
     if not (folder / CONFIG).is_file():
         cause = f"it has no {CONFIG}" if folder.is_dir() else "there is no such folder"
         raise InputError(f"{folder} is not a run: {cause}. Give a folder that train wrote.")
     # A stored config is complete, so no preset may add to it.
-    return validate(Config, flatten(read_document(folder / CONFIG)) | full_keys(changes or {}))
+    stored, asked = flatten(read_document(folder / CONFIG)), full_keys(changes or {})
+    found = found_data(stored | asked, folder, asked.get("data.data_dir")) if needs_data else {}
+    return validate(Config, stored | asked | found)
 
 
 def unfinished(folder: Path) -> InputError:
@@ -44,7 +46,9 @@ def unfinished(folder: Path) -> InputError:
 def refuse_changed_settings(folder: Path, stored: Config, asked: Config) -> None:
     before, now = flat_values(stored), flat_values(asked)
     changes = [f"{key} is {before[key]}, not {now[key]}" for key in now if now[key] != before[key]]
-    changes = [change for change in changes if not change.startswith(("data.data_dir ", "data.path "))]
+    same_test_set = Path(before["data.test_path"] or "").name == Path(now["data.test_path"] or "").name
+    movable = ("data.data_dir ", "data.path ", *["data.test_path "] * same_test_set)
+    changes = [change for change in changes if not change.startswith(movable)]
     if changes:
         raise InputError(
             f"{folder} holds a run with other settings: {'; '.join(changes[:3])}. "
@@ -65,27 +69,3 @@ def numbered(folder: Path) -> Iterator[Path]:
 
 def unused(folder: Path) -> Path:
     return next(candidate for candidate in numbered(folder) if not candidate.exists())
-
-
-@contextmanager
-def exclusive(folder: Path) -> Iterator[None]:
-    """Make the folder and hold it against other jobs. The system frees the lock of a killed job."""
-    from filelock import FileLock, Timeout
-
-    lock = FileLock(folder / ".lock", timeout=0)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except Timeout:
-        raise InputError(f"Another job is using {folder}. Wait for it to end, or choose another --out.") from None
-    except OSError as error:
-        raise unwritable(folder, error) from None
-    try:
-        yield
-    finally:
-        lock.release()
-
-
-def versions() -> dict[str, str]:
-    packages = ("spike-turnover", "torch", "llvmlite", "numpy")
-    return {"python": platform.python_version(), **{name: version(name) for name in packages}}

@@ -11,15 +11,18 @@ from ..config import Config
 from ..config.preparation import PreparationConfig
 from ..data.datasets import load_dataset
 from ..data.images import ImageSet
-from ..data.preparation import class_numbers, prepare_images
+from ..data.own.leaks import fingerprints, overlap_warning
+from ..data.own.preparation import class_numbers, prepare_noting, reading_for
 from ..data.readers.example_files import read_examples
+from ..data.readers.examples import Reading
 from ..data.readers.image_folder import SUFFIXES
-from ..data.readers.image_table import read_image_table
+from ..data.readers.tables.images import read_image_table
 from ..engines.selection import find_device
-from ..support.files import write_json
+from ..support.files import write_json, write_whole
 from . import checkpoint, run_folder
 from .execution import Execution
 from .lamodel import load_lamodel_synapses
+from .locking import exclusive
 from .results import compile_kernels, metrics_of, write_predictions
 
 
@@ -38,14 +41,22 @@ def open_lamodel(file: Path, config: Config, execution: Execution) -> Classifier
     return model.to(find_device(execution.device))
 
 
-def score(model: Classifier, config: Config, path: Path | None, folder: Path) -> dict[str, Any]:
+def score(
+    model: Classifier, config: Config, path: Path | None, folder: Path, run: Path | None = None
+) -> dict[str, Any]:
     """Predict for the examples at `path` or, without one, for the test set that `config` names."""
     labels: np.ndarray | None
     if path:
-        images, labels, names = _read_for(model, config, path)
+        images, labels, names, notes = _read_for(model, config, path, run)
     else:
         test = load_dataset(config)[1]
-        images, labels, names = test.images, test.labels, None
+        images, labels, names, notes = (
+            test.images,
+            test.labels,
+            test.names if config.data.dataset == "own" else None,
+            [],
+        )
+    print(*notes, sep="\n", end="\n" * bool(notes), file=sys.stderr)
     # Unlabelled examples go through the same steps under a stand-in label, which no file shows.
     test = ImageSet(images, np.zeros(len(images)) if labels is None else labels, model.class_names)
     compile_kernels(model, test, training=False)
@@ -53,22 +64,31 @@ def score(model: Classifier, config: Config, path: Path | None, folder: Path) ->
     metrics = metrics_of(model, test, evaluation)
     if labels is None:
         metrics |= dict.fromkeys(("test_accuracy", "strict_accuracy", "guessing_accuracy", "similarity_score"))
-    with run_folder.exclusive(folder):
+    with exclusive(folder):
         run_folder.refuse_overwrite(folder, "Choose another --out.")
         write_predictions(folder, model, evaluation, names, labelled=labels is not None)
+        if notes:
+            write_whole(folder / run_folder.ACCOUNT, "\n".join([*notes, ""]))
         write_json(folder / run_folder.METRICS, metrics)
     return metrics
 
 
-def _read_for(model: Classifier, config: Config, path: Path) -> tuple[np.ndarray, np.ndarray | None, np.ndarray | None]:
-    """Images as the model takes them, their class numbers if known, and their names if they have any."""
-    preparation = config.preparation
+def _read_for(
+    model: Classifier, config: Config, path: Path, run: Path | None
+) -> tuple[np.ndarray, np.ndarray | None, np.ndarray | None, list[str]]:
+    """Images as the model takes them, their class numbers if known, their names if they have any, and notes."""
+    preparation, reading = config.preparation, reading_for(config)
     if config.data.dataset != "own":
-        if path.is_file() and path.suffix.lower() not in (".npz", *SUFFIXES):
-            return *read_image_table(path, model.image_shape, model.class_names), None
+        if path.is_file() and path.suffix.lower() not in (".npz", ".npy", *SUFFIXES):
+            return *read_image_table(path, model.image_shape, model.class_names), None, []
         preparation = PreparationConfig(encoding="ink", height=model.image_shape[0], width=model.image_shape[1])
-    examples = read_examples(path, config.data.label_column)
-    for note in examples.notes:
-        print(note, file=sys.stderr)
+        reading = Reading(kind="images")
+    examples = read_examples(path, reading)
     labels = None if examples.labels is None else class_numbers(examples.labels, model.class_names, examples.origin)
-    return prepare_images(preparation, examples), labels, examples.names
+    images, notes = prepare_noting(preparation, examples)
+    if run and labels is not None and (run / run_folder.FINGERPRINTS).is_file():
+        found = fingerprints(examples, [feature.name for feature in preparation.features])
+        notes += [
+            f"warning: {each}" for each in overlap_warning(np.fromfile(run / run_folder.FINGERPRINTS, "<u8"), found)
+        ]
+    return images, labels, examples.names, notes

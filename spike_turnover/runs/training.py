@@ -7,28 +7,37 @@ from typing import Any
 
 from tqdm import tqdm
 
+from ..classifier.choosing import Fitted, fit_to
 from ..classifier.classifier import Classifier
 from ..config import Config
 from ..config.documents import to_yaml
-from ..data.datasets import load_dataset
+from ..config.keys import flat_values
+from ..data.datasets import load_dataset, own_sets
 from ..data.images import ImageSet
+from ..data.own_data import read_own_examples
 from ..engines.selection import find_device
 from ..support.files import write_csv, write_json, write_whole
+from ..support.versions import versions
 from . import checkpoint, run_folder
 from .execution import Execution
 from .figures import write_figures
 from .interrupts import Interrupted, deferred_stop
+from .locking import exclusive
 from .report import write_run_report
-from .results import compile_kernels, history_of, metrics_of, write_predictions
+from .results import compile_kernels, history_of, metrics_of, write_predictions, write_unlabelled
 
 CHECKPOINT_EVERY_S = 5
 
 
-def train_run(config: Config, folder: Path, execution: Execution, command: str, resume: bool) -> dict[str, Any]:
+def train_run(
+    config: Config, folder: Path, execution: Execution, command: str, resume: bool, fitted: Fitted | None = None
+) -> dict[str, Any]:
     """Train in `folder`, from its checkpoint if `resume`, and return the metrics."""
     device = find_device(execution.device)
-    train, test = load_dataset(config)
-    with run_folder.exclusive(folder):
+    if fitted is None and config.data.dataset == "own":
+        fitted = fit_to(read_own_examples(config), flat_values(config))
+    train, test = own_sets(config, fitted.train, fitted.test) if fitted else load_dataset(config)
+    with exclusive(folder):
         if not resume:
             run_folder.refuse_overwrite(folder, "Choose another --out.")
         if (folder / run_folder.CHECKPOINT).exists():
@@ -48,14 +57,19 @@ def train_run(config: Config, folder: Path, execution: Execution, command: str, 
                 "command": command,
                 "engine": engine,
                 "device": str(device),
-                "versions": run_folder.versions(),
+                "versions": versions(),
             }
             write_json(folder / run_folder.ORIGIN, origin)
             write_whole(folder / run_folder.CONFIG, to_yaml(config))
+        if fitted and not (folder / run_folder.FINGERPRINTS).exists():
+            write_whole(folder / run_folder.ACCOUNT, fitted.account.text())
+            write_whole(folder / run_folder.FINGERPRINTS, fitted.account.fingerprints.astype("<u8").tobytes())
         _train_with_checkpoints(model, train, test, folder)
         evaluation = model.evaluate(test)
         write_csv(folder / run_folder.HISTORY, history_of(model))
-        write_predictions(folder, model, evaluation)
+        write_predictions(folder, model, evaluation, test.names if fitted else None)
+        if fitted and fitted.unlabelled:
+            write_unlabelled(folder, model, fitted.unlabelled)
         write_figures(folder, model, test, evaluation)
         metrics = metrics_of(model, test, evaluation)
         write_run_report(folder, metrics)

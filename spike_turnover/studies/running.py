@@ -64,4 +64,4 @@ def write_study_report(folder: Path) -> Path:
     if len(results):
         details = [batch.result(number) or {} for number in results.index]
         study.report(page, config, results.reset_index(drop=True), details)
-    return page.finish(flat_values(config), manifest)
+    return page.finish(flat_values(config), batch.origin())

@@ -35,3 +35,12 @@ def require_network_memory(synapses: int, branches: int) -> None:
         f"A network of {synapses:,} synapses and {branches:,} branches",
         "Lower the numbers of synapses, cells or branches.",
     )
+
+
+def out_of_memory(error: BaseException) -> str | None:
+    """A message, if this is torch's or CUDA's way of saying so."""
+    if "can't allocate memory" in str(error):
+        return "The job ran out of memory. Use a smaller network or fewer examples."
+    if type(error).__name__ == "OutOfMemoryError" or "out of memory" in str(error).lower().replace("_", " "):
+        return "The GPU ran out of memory. End other jobs on it, use a smaller network, or use --device cpu."
+    return None

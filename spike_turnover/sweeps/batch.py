@@ -1,6 +1,7 @@
 """The folder of a batch of numbered runs, such as a sweep. Giving the same batch again runs what is missing."""
 
 import sys
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,21 +10,25 @@ from typing import TYPE_CHECKING, Any
 from ..config.keys import flatten
 from ..runs import run_folder
 from ..runs.interrupts import stop_at_once
+from ..runs.locking import exclusive
 from ..support.errors import InputError, require_format
 from ..support.files import read_json, write_csv, write_json
+from ..support.versions import differences, versions
 from .cluster import Call, Cluster, completed
 
 if TYPE_CHECKING:
     import pandas as pd
 
-FORMAT_VERSION = 1
+# A batch that has grown lists each run's file, which version 1 does not.
+FORMAT_VERSIONS = (1, 2)
 MANIFEST = run_folder.BATCH
 RESULTS = "results.csv"
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
     manifest = read_json(folder / MANIFEST)
-    require_format(folder / MANIFEST, manifest.get("format_version"), FORMAT_VERSION)
+    if manifest.get("format_version") not in FORMAT_VERSIONS:
+        require_format(folder / MANIFEST, manifest.get("format_version"), FORMAT_VERSIONS[-1])
     if not isinstance(manifest.get("plan"), dict) or not {"kind", "command"} <= manifest.keys():
         raise InputError(f"{folder / MANIFEST} is damaged. Restore it, or run again in a new folder.")
     return manifest
@@ -37,6 +42,10 @@ class Batch:
     kind: str
     plan: dict[str, Any]
     labels: list[dict[str, Any]]
+    files: list[int] | None = None
+    """The number of each run's file, where that is not the run's own."""
+    grown_from: dict[str, Any] | None = None
+    """The stored plan, if this one only adds runs to it."""
 
     def refuse_another(self) -> None:
         if not (self.folder / MANIFEST).exists():
@@ -44,7 +53,9 @@ class Batch:
             return
         manifest = read_manifest(self.folder)
         stored, asked = flatten(manifest["plan"]), flatten(self.plan)
-        keys = [key for key in {**stored, **asked} if not key.endswith("data_dir")]
+        if manifest["plan"] == self.grown_from:
+            return
+        keys = [key for key in {**stored, **asked} if not key.endswith(("data_dir", "data.path", "data.test_path"))]
         # The order of the varied settings decides the runs' numbers.
         reordered = list(manifest["plan"].get("vary", [])) != list(self.plan.get("vary", []))
         changes = [key for key in keys if stored.get(key) != asked.get(key)] + ["vary"] * reordered
@@ -89,29 +100,64 @@ class Batch:
 
         self.refuse_another()
         left = len(missing())
+        if (
+            left
+            and (self.folder / MANIFEST).exists()
+            and (other := differences(read_manifest(self.folder).get("versions", {})))
+        ):
+            print(f"warning: earlier runs were made with {other}. The report lists each version.", file=sys.stderr)
         if not left:
             print(f"All {runs} runs are already finished.", file=sys.stderr)
-            with run_folder.exclusive(self.folder):
+            with exclusive(self.folder):
+                self._write_manifest(command)
                 write_csv(self.folder / RESULTS, self.table())
             return
         advice = "Stopped. Finished runs are saved; give the same command again to go on."
         if self.folder.exists():
-            with run_folder.exclusive(self.folder):
+            with exclusive(self.folder):
                 pass  # a busy folder is refused before any worker starts
-        with stop_at_once(advice), cluster.connect(left) as client, run_folder.exclusive(self.folder):
+        with stop_at_once(advice), cluster.connect(left) as client, exclusive(self.folder):
             self.refuse_another()
-            if not (self.folder / MANIFEST).exists():
-                origin = {"command": command, "versions": run_folder.versions()}
-                manifest = {"format_version": FORMAT_VERSION, "kind": self.kind, "plan": self.plan, **origin}
-                write_json(self.folder / MANIFEST, manifest)
+            self._write_manifest(command)
+            told: set[str] = set()
             numbers = missing()  # again, now that no other job can add to them
             try:
                 with tqdm(desc="Runs", total=runs, initial=runs - len(numbers), smoothing=0.05) as bar:
                     for number, result in completed(client, calls(numbers)):
                         write_json(self._file(number), result, indent=None)
                         bar.update()
+                        if (other := differences(result.get("versions", versions()))) and other not in told:
+                            told.add(other)
+                            bar.write(f"warning: a worker has {other}.", file=sys.stderr)
             finally:
                 write_csv(self.folder / RESULTS, self.table())
 
+    def _write_manifest(self, command: str) -> None:
+        """One write makes a grown batch the folder's, and no result moves."""
+        exists = (self.folder / MANIFEST).exists()
+        if self.grown_from or not exists:
+            origin = {
+                "command": command,
+                "versions": read_manifest(self.folder).get("versions", {}) if exists else versions(),
+            }
+            grown = {"files": self.files} if self.files else {}
+            manifest = {
+                "format_version": FORMAT_VERSIONS[bool(grown)],
+                "kind": self.kind,
+                "plan": self.plan,
+                **origin,
+                **grown,
+            }
+            write_json(self.folder / MANIFEST, manifest)
+
+    def origin(self) -> dict[str, Any]:
+        """The command, and every version that made a result."""
+        manifest, counts = read_manifest(self.folder), defaultdict[str, Counter[str]](Counter)
+        for result in filter(None, map(self.result, range(len(self.labels)))):
+            for name, each in result.get("versions", manifest.get("versions", {})).items():
+                counts[name][each] += 1
+        listed = {name: ", ".join(f"{x} ({runs} runs)" for x, runs in each.items()) for name, each in counts.items()}
+        return manifest | ({"versions": listed} if listed else {})
+
     def _file(self, number: int) -> Path:
-        return self.folder / "runs" / f"{number:05d}.json"
+        return self.folder / "runs" / f"{self.files[number] if self.files else number:05d}.json"

@@ -10,6 +10,8 @@ from typing import Any
 
 from ..support.cores import usable_cores
 from ..support.errors import InputError, require_extra
+from ..support.memory import out_of_memory
+from ..support.versions import OURS, differences, versions
 
 _CONNECT_TIMEOUT_S = 5
 # Enough that no worker waits for the client, and few enough that memory does not grow with the sweep.
@@ -59,48 +61,70 @@ class Cluster:
 
 def completed(client: Any, calls: Iterable[tuple[int, Call]]) -> Iterator[tuple[int, dict[str, Any]]]:
     """Each call's number and result, as they finish. One that fails gives its cause instead."""
+    suspects: list[tuple[int, Call]] = []
+    yield from _completed(client, calls, suspects)
+    # Dask blames every call on a dead worker, even one that was only waiting. Alone, only the guilty ends one.
+    for suspect in suspects:
+        guilty: list[tuple[int, Call]] = []
+        yield from _completed(client, [suspect], guilty)
+        for number, _ in guilty:
+            yield number, _failure("it ended every worker that ran it, perhaps for lack of memory")
+
+
+def _completed(
+    client: Any, calls: Iterable[tuple[int, Call]], suspects: list[tuple[int, Call]]
+) -> Iterator[tuple[int, dict[str, Any]]]:
     from distributed import KilledWorker, as_completed
 
     waiting, running = iter(calls), as_completed(loop=client.loop)
-    numbers: dict[str, int] = {}
+    submitted: dict[str, tuple[int, Call]] = {}
     while True:
         try:
-            room = _CALLS_PER_THREAD * max(sum(client.nthreads().values()), 1) - len(numbers)
+            room = _CALLS_PER_THREAD * max(sum(client.nthreads().values()), 1) - len(submitted)
             for number, call in islice(waiting, max(room, 0)):
                 future = client.submit(_guarded, call, pure=False)
-                numbers[future.key] = number
+                submitted[future.key] = number, call
                 running.add(future)
         except InputError:
             raise
         except Exception as error:  # a lost connection shows as any of several types
             raise _lost(error) from None
-        if not numbers:
+        if not submitted:
             return
         future = next(running)
+        number, call = submitted.pop(future.key)
         try:
             result = future.result()
         except KilledWorker:
-            result = _failure("it ended every worker that ran it, perhaps for lack of memory")
+            suspects.append((number, call))
         except Exception as error:
             raise _lost(error) from None
-        yield numbers.pop(future.key), result
+        else:
+            yield number, _from_our_version(result)
         future.release()
+
+
+def _from_our_version(result: dict[str, Any]) -> dict[str, Any]:
+    if other := differences(result.get("versions", {}), OURS):
+        return _failure(f"its worker has {other}. Install the same spike-turnover on the workers, and restart them")
+    return result
 
 
 def _lost(error: Exception) -> InputError:
     return InputError(
-        f"The cluster stopped answering or cannot run spike-turnover ({type(error).__name__}: {error}). "
+        f"The cluster stopped answering or has no spike-turnover of this version ({type(error).__name__}: {error}). "
         "Finished runs are saved. Check the scheduler and its workers, then give the same command again."
     )
 
 
 def _guarded(call: Call) -> dict[str, Any]:
     try:
-        return call()
+        result = call()
     except InputError as error:
-        return _failure(str(error))
+        result = _failure(str(error))
     except Exception as error:
-        return _failure(f"{type(error).__name__}: {error}")
+        result = _failure(out_of_memory(error) or f"{type(error).__name__}: {error}")
+    return result | {"versions": versions()}
 
 
 def _failure(cause: str) -> dict[str, Any]:

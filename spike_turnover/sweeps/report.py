@@ -29,7 +29,7 @@ def write_sweep_report(folder: Path) -> Path:
     # A preset may follow a varied setting, so a key can have several values without being varied itself.
     conditions = [flat_values(point.config) for point in points[:: sweep.seeds]]
     settings = {key: " | ".join(dict.fromkeys(str(each[key]) for each in conditions)) for key in conditions[0]}
-    return page.finish({"seeds": sweep.seeds} | settings, manifest)
+    return page.finish({"seeds": sweep.seeds} | settings, batch.origin())
 
 
 class _SweepSections:

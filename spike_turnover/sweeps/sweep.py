@@ -1,36 +1,84 @@
 """The sweep job: a grid of training runs, and a table of their results."""
 
+from dataclasses import replace
 from functools import lru_cache, partial
+from itertools import count
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from ..config import Config
 from ..config.data import DataConfig
+from ..config.keys import validate
 from ..config.preparation import PreparationConfig
-from ..data.datasets import load_dataset
+from ..data.datasets import load_dataset, own_sets
 from ..data.images import ImageSet
 from ..runs.execution import Execution
-from .batch import Batch
+from ..runs.run_folder import ACCOUNT
+from ..support.files import write_whole
+from .batch import MANIFEST, Batch, read_manifest
 from .cluster import Call, Cluster
 from .config import Point, Sweep
 from .worker import sweep_run
 
+if TYPE_CHECKING:
+    from ..classifier.choosing import Fitted
+
 KIND = "sweep"
 
 
+def _labels(points: list[Point]) -> list[dict[str, Any]]:
+    return [point.varied | {"seed": point.config.seed} for point in points]
+
+
 def batch_of(sweep: Sweep, folder: Path) -> tuple[Batch, list[Point]]:
-    points = list(sweep.points())
-    labels = [point.varied | {"seed": point.config.seed} for point in points]
-    return Batch(folder, KIND, sweep.model_dump(mode="json"), labels), points
+    """If the folder holds this sweep with fewer seeds or values, its runs keep their files."""
+    points, plan = list(sweep.points()), sweep.model_dump(mode="json")
+    batch = Batch(folder, KIND, plan, _labels(points))
+    manifest = read_manifest(folder) if (folder / MANIFEST).exists() else {}
+    if manifest.get("kind") != KIND:
+        return batch, points
+    stored = validate(Sweep, manifest["plan"])
+    if stored == sweep and list(stored.vary) == list(sweep.vary):
+        return replace(batch, files=manifest.get("files")), points
+    before = list(stored.points())
+    files = dict(zip(map(_identity, before), manifest.get("files") or range(len(before)), strict=True))
+    if stored.baselines != sweep.baselines or not files.keys() <= set(map(_identity, points)):
+        return replace(batch, files=manifest.get("files")), points
+    unused = count(max(files.values()) + 1)
+    numbers = [files[key] if (key := _identity(point)) in files else next(unused) for point in points]
+    return replace(
+        batch, files=None if numbers == list(range(len(numbers))) else numbers, grown_from=manifest["plan"]
+    ), points
 
 
-def run_sweep(sweep: Sweep, folder: Path, execution: Execution, cluster: Cluster, command: str) -> pd.DataFrame:
+def _identity(point: Point) -> Config:
+    """All that decides a run's result. Where its data lies does not."""
+    config = point.config
+    test_name = config.data.test_path and Path(config.data.test_path).name
+    return config.model_copy(
+        update={"data": config.data.model_copy(update={"data_dir": "", "path": None, "test_path": test_name})}
+    )
+
+
+def settings_fitted_before(asked: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """A sweep on own data goes on with the settings that it began with, whatever would be chosen today."""
+    manifest = read_manifest(folder) if (folder / MANIFEST).exists() else {}
+    stored = manifest["plan"].get("settings", {}) if manifest.get("kind") == KIND else {}
+    return stored | asked if stored.get("preparation.class_names") and asked.get("data.dataset") == "own" else asked
+
+
+def run_sweep(
+    sweep: Sweep, folder: Path, execution: Execution, cluster: Cluster, command: str, fitted: "Fitted | None" = None
+) -> pd.DataFrame:
     batch, points = batch_of(sweep, folder)
     batch.refuse_another()
 
     @lru_cache(maxsize=2)
     def stored_images(data: DataConfig, preparation: PreparationConfig) -> tuple[ImageSet, ImageSet] | None:
+        if fitted and (data, preparation) == (fitted.config.data, fitted.config.preparation):
+            return own_sets(fitted.config, fitted.train, fitted.test)
         return None if data.dataset == "shapes" else load_dataset(Config(data=data, preparation=preparation))
 
     def make_call(number: int) -> Call:
@@ -40,4 +88,6 @@ def run_sweep(sweep: Sweep, folder: Path, execution: Execution, cluster: Cluster
     for config in {(each.config.data.dataset, each.config.data.data_dir): each.config for each in points}.values():
         stored_images(config.data, config.preparation)  # missing files are refused before any run starts
     batch.run(make_call, cluster, command)
+    if fitted:
+        write_whole(folder / ACCOUNT, fitted.account.text())
     return batch.table()

@@ -1,89 +1,87 @@
-"""Examples from whatever a path names: an image folder, an .npz, or a table."""
+"""Examples from whatever a path names, in the parts for training, validation and test that it has."""
 
-import math
-import re
-import zipfile
-from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from ...support.errors import InputError
-from .examples import Examples, from_arrays
-from .image_folder import SUFFIXES, read_image, read_image_folder
-from .tables import Table, read_table
+from .archives import read_npy, read_npz
+from .examples import Examples, Reading, listed
+from .image_folder import SUFFIXES, is_hidden, read_image_files, read_image_folder
+from .parts import TEST, TO_PREDICT, TRAIN, VALIDATION, WHOLE, part_of
+from .tables.examples import read_table_examples
 
-MAX_NPZ_BYTES = 4 * 2**30
-_DATA_KEYS = ("x", "images", "data", "features", "x_train", "train_images", "arr_0")
-_LABEL_KEYS = ("y", "labels", "label", "target", "targets", "y_train", "train_labels", "arr_1")
-_ROW_NAMES = ("id", "index")
+_FILES_OF_EXAMPLES = (".csv", ".tsv", ".txt", ".xlsx", ".npz", ".gz")
 
 
-def read_examples(path: Path, label_column: str | None = None) -> Examples:
+def read_parts(path: Path, reading: Reading) -> dict[str, Examples]:
+    """With no named parts, there is the one WHOLE."""
     if not path.exists():
         raise InputError(f"There is no {path}. Give an image folder, a table or an .npz file.")
     if path.is_dir():
-        return read_image_folder(path)
+        return _read_folder(path, reading)
     if path.suffix.lower() in SUFFIXES:
-        return Examples(str(path), np.array([path.name]), None, images=[read_image(path)])
-    if path.suffix.lower() == ".npz":
-        return _read_npz(path)
-    return _from_table(read_table(path, expected=[label_column or "label", "pixel0"]), label_column or "label")
+        return {WHOLE: read_image_files(path, [path], np.array([path.name]), None, reading)}
+    if path.suffix.lower() in (".npz", ".npy"):
+        return read_npz(path, reading) if path.suffix.lower() == ".npz" else read_npy(path, [path], reading)
+    return {WHOLE: read_table_examples(path, reading)}
 
 
-def _read_npz(path: Path) -> Examples:
-    try:
-        with zipfile.ZipFile(path) as archive:
-            if sum(member.file_size for member in archive.infolist()) > MAX_NPZ_BYTES:
-                raise InputError(f"{path} unpacks to more than {MAX_NPZ_BYTES // 2**30} GiB. Give fewer examples.")
-        with np.load(path, allow_pickle=False) as stored:
-            names = {name.lower(): name for name in stored.files}
-            data, labels = (
-                next((stored[names[k]] for k in keys if k in names), None) for keys in (_DATA_KEYS, _LABEL_KEYS)
+def read_examples(path: Path, reading: Reading | None = None) -> Examples:
+    """What a path offers for testing or predicting: never its training part, if it has another."""
+    parts = read_parts(path, reading or Reading())
+    order = [part for part in (TEST, VALIDATION, TO_PREDICT, WHOLE, TRAIN) if part in parts]
+    chosen, others = parts[order[0]], [parts[part].origin for part in order[1:]]
+    return chosen.noting(f"Took {chosen.origin}, and left out {listed(others)}.") if others else chosen
+
+
+def _read_folder(folder: Path, reading: Reading) -> dict[str, Examples]:
+    entries = sorted(each for each in folder.iterdir() if not is_hidden(Path(each.name)))
+    folders, files = [each for each in entries if each.is_dir()], [each for each in entries if not each.is_dir()]
+    named = {each: part for each in folders if (part := part_of(each.name))}
+    if reading.first_edition:
+        named = {each: each.name for each in folders if each.name in (TRAIN, TEST) and any(each.glob("*/"))}
+        named = named if len(named) == 2 else {}
+    # 'train' may be a class, beside 'car'. A part has classes of its own, or stands only beside other parts.
+    elif len(named) < len(folders) and not any(part == TRAIN and any(each.glob("*/")) for each, part in named.items()):
+        named = {}
+    if not named and not reading.first_edition and not any(file.suffix.lower() in SUFFIXES for file in files):
+        if arrays := [file for file in files if file.suffix.lower() == ".npy"]:
+            return read_npy(folder, arrays, reading)
+        if len(folders) == 1 and any(folders[0].glob("*/")):  # as unpacking an archive leaves it
+            return _read_folder(folders[0], reading)
+        if not any(each.suffix.lower() in SUFFIXES for sub in folders for each in sub.rglob("*")):
+            named = {
+                each: part
+                for each in files
+                if each.suffix.lower() in _FILES_OF_EXAMPLES and (part := part_of(each.name))
+            }
+    if not named:
+        return {WHOLE: read_image_folder(folder, reading)}
+    parts: dict[str, Examples] = {}
+    for each, part in sorted(named.items(), key=lambda pair: pair[1] != TRAIN):
+        if part in parts:
+            raise InputError(
+                f"{folder} has two parts for {part}: {parts[part].origin} and {each}. Name the files to use."
             )
-    except InputError:
-        raise
-    except Exception as error:  # the zip, the compression and the array header each fail in their own way
-        cause = "it holds Python objects, which could run code" if "allow_pickle" in str(error) else error
-        raise InputError(f"{path} cannot be read: {cause}. Save plain arrays with numpy.savez.") from None
-    if data is None:
-        raise InputError(f"{path} has the arrays {list(names.values())}. Name the examples x and the labels y.")
-    return from_arrays(np.asarray(data), labels, str(path))
+        parts[part] = _read_part(each, reading, parts.get(TRAIN))
+    unused = [each.name for each in entries if each not in named]
+    return {
+        part: each.noting(f"Left out {listed(unused)} in {folder}.") if unused else each for part, each in parts.items()
+    }
 
 
-def _from_table(table: Table, label_column: str) -> Examples:
-    label = table.find(label_column) if table.has(label_column) else None
-    labels = np.array(label_texts(table, label)) if label else None
-    row_names = next((table.find(name) for name in _ROW_NAMES if table.has(name) and table.find(name) != label), None)
-    names = table.text(row_names) if row_names else np.arange(len(table))
-    pixels = pixel_columns(table)
-    side = math.isqrt(len(pixels))
-    if side > 1 and side * side == len(pixels):
-        return Examples(str(table.path), names, labels, images=list(table.matrix(pixels).reshape(-1, side, side, 1)))
-    columns = {name: _feature(table, name) for name in table.columns if name not in (label, row_names)}
-    notes = (f"Column '{row_names}' names the rows, and is not a feature.",) if row_names else ()
-    return Examples(str(table.path), names, labels, columns=columns, notes=notes)
+def _read_part(path: Path, reading: Reading, train: Examples | None) -> Examples:
+    examples = read_examples(path, like_training(reading, train) if train else reading)
+    classes = set() if examples.labels is None else set(examples.labels.tolist())
+    if path.is_dir() and len(classes) == 1 and train and train.labels is not None and classes.pop() not in train.labels:
+        return replace(examples, labels=None)  # such as test/images/
+    return examples
 
 
-def pixel_columns(table: Table) -> list[str]:
-    """The columns pixel0, pixel1, … in the order of their numbers."""
-    found = [name for name in table.columns if re.fullmatch(r"pixel\d{1,9}", name, re.IGNORECASE)]
-    return sorted(found, key=lambda name: int(name[len("pixel") :]))
-
-
-def label_texts(table: Table, column: str) -> list[str]:
-    """Labels as text, with every spelling of a number (1, 1.0, 1e0) made the same."""
-    with suppress(InputError):
-        return [f"{number:.15g}" for number in table.numbers(column)]
-    return table.text(column).tolist()
-
-
-def _feature(table: Table, name: str) -> np.ndarray:
-    try:
-        return table.numbers(name)
-    except InputError:
-        texts = table.text(name)
-        # A column of numbers with a bad cell, or with units, must not pass for categories.
-        if np.mean([bool(re.fullmatch(r"[-+−]?[\d\s.,']+([eE][-+]?\d+)?(%| \S+)?", text)) for text in texts]) >= 0.5:
-            raise
-        return texts
+def like_training(reading: Reading, train: Examples) -> Reading:
+    """So that another part is read as the training part was."""
+    texts = frozenset(name for name, values in train.columns.items() if values.dtype.kind == "U")
+    kind = "table" if train.columns else "images"
+    return replace(reading, kind=kind, text_columns=reading.text_columns | texts, unnamed_columns=train.unnamed_columns)

@@ -2,27 +2,51 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from ...support.errors import InputError
+from .labels import without_missing
 
 MAX_EXAMPLES = 2_000_000
-MAX_FEATURES = 10_000
+MAX_FEATURES = 100_000
 MAX_CLASSES = 1000
 
 
 @dataclass(frozen=True)
+class Reading:
+    """What is known before a file is opened: from the user, and from the data that a model was trained on."""
+
+    label_column: str | None = None
+    kind: str | None = None
+    real_classes: tuple[str, ...] = ()
+    """Labels such as NA that do not stand for a missing one."""
+    text_columns: frozenset[str] = frozenset()
+    """Categories, however they are spelled."""
+    unnamed_columns: int = 0
+    """How many columns the training table had, if it had no names for them."""
+    first_edition: bool = False
+    """As a run with `preparation.edition` 1 read its files."""
+    keeps_all: bool = False
+    """For predicting: labels are not read, so no example is left out for lack of one."""
+
+
+@dataclass(frozen=True)
 class Examples:
-    """Either `images`, each [height, width, channels], or named `columns` of numbers or text."""
+    """Either `images`, each [height, width, channels], or named `columns` of numbers or text. NaN is missing."""
 
     origin: str
     names: np.ndarray
     labels: np.ndarray | None
-    images: Sequence[np.ndarray] = ()
+    images: Sequence[np.ndarray] | np.ndarray = ()
     columns: dict[str, np.ndarray] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    identifiers: dict[str, str] = field(default_factory=dict)
+    """The columns that are no features, each with the reason."""
+    white: float | None = None
+    """The brightest value that the images' type of number stands for, if it stands for one."""
+    unnamed_columns: int = 0
 
     def __post_init__(self) -> None:
         for what, count, limit in (
@@ -38,19 +62,36 @@ class Examples:
         return len(self.names)
 
     def subset(self, rows: np.ndarray) -> Self:
+        whole = isinstance(self.images, np.ndarray)
         return replace(
             self,
             names=self.names[rows],
             labels=None if self.labels is None else self.labels[rows],
-            images=[self.images[row] for row in rows] if len(self.images) else (),
+            images=np.asarray(self.images)[rows] if whole else [self.images[row] for row in rows if len(self.images)],
             columns={name: values[rows] for name, values in self.columns.items()},
         )
 
+    def noting(self, *notes: str) -> Self:
+        return replace(self, notes=(*self.notes, *notes))
+
+    def with_known_labels(self, reading: Reading) -> Self:
+        """Without the examples whose label is missing. If all are, the examples are unlabelled."""
+        if self.labels is None or reading.keeps_all:
+            return replace(self, labels=None)
+        labels, markers = without_missing(self.labels, reading.real_classes)
+        if not markers or (labels == "").all():
+            return replace(self, labels=None) if markers else self
+        note = f"Left out {np.sum(labels == '')} examples of {self.origin} with no label"
+        if words := [marker for marker in markers if marker]:
+            note += f" ({', '.join(words)}). If one is a class, add --set 'data.real_classes=[\"{words[0]}\"]'"
+        return self.subset(np.flatnonzero(labels != "")).noting(note + ".")
+
     def required_labels(self) -> np.ndarray:
         if self.labels is None:
+            how = "by its position, as in --label-column 1 or last" if self.unnamed_columns else "with --label-column"
             raise InputError(
                 f"{self.origin} has no labels. Put images in a subfolder for each class, name a table's label "
-                "column with --label-column, or give an array of labels."
+                f"column {how}, or give an array of labels."
             )
         return self.labels
 
@@ -80,65 +121,5 @@ def stratified_split(labels: np.ndarray, share: float, rng: np.random.Generator)
     return np.flatnonzero(~held), np.flatnonzero(held)
 
 
-def from_arrays(data: Any, labels: Any = None, origin: str = "The data") -> Examples:
-    """From an array of images or of feature rows, a DataFrame, or a torch Dataset of (example, label) pairs."""
-    if hasattr(data, "columns"):
-        columns = {str(name): _column(data[name].to_numpy(), f"{origin}, column '{name}'") for name in data.columns}
-        return Examples(origin, np.arange(len(data)), _label_texts(labels, origin), columns=columns)
-    if not hasattr(data, "shape") and not isinstance(data, list | tuple):
-        items = [data[index] for index in range(len(data))] if hasattr(data, "__len__") else list(data)
-        if items and isinstance(items[0], list | tuple):
-            labels = [np.asarray(item[1]).item() for item in items] if labels is None and len(items[0]) > 1 else labels
-            items = [item[0] for item in items]
-        data = items
-    arrays = [_numbers(item, origin) for item in data] if isinstance(data, list | tuple) else _numbers(data, origin)
-    shapes = {item.shape for item in arrays} if isinstance(arrays, list) else {arrays.shape[1:]}
-    dimensions = {len(shape) for shape in shapes}
-    if (
-        not len(arrays)
-        or any(0 in shape for shape in shapes)
-        or not (dimensions <= {2, 3} or (dimensions == {1} and len(shapes) == 1))
-    ):
-        raise InputError(
-            f"{origin} has examples of the shape {next(iter(shapes), ())}. Give images, or rows of features."
-        )
-    names, texts = np.arange(len(arrays)), _label_texts(labels, origin)
-    if dimensions == {1}:
-        return Examples(origin, names, texts, columns={str(k): column for k, column in enumerate(np.asarray(arrays).T)})
-    return Examples(origin, names, texts, images=[_channels_last(image, origin) for image in arrays])
-
-
-def _numbers(values: Any, origin: str) -> np.ndarray:
-    try:
-        array = np.atleast_1d(values.detach().cpu() if hasattr(values, "detach") else values)
-        array = array if array.dtype.kind in "iuf" else array.astype(np.float64)
-    except (TypeError, ValueError):
-        raise InputError(f"{origin} holds something other than numbers. Give numeric arrays.") from None
-    if not np.isfinite(array).all():
-        place = np.argwhere(~np.isfinite(array))[0].tolist()
-        raise InputError(f"{origin} has a missing or infinite value at index {place}. Fill it in or drop the example.")
-    return array
-
-
-def _column(values: np.ndarray, origin: str) -> np.ndarray:
-    return values.astype(str) if all(isinstance(value, str) for value in values) else _numbers(values, origin)
-
-
-def _label_texts(labels: Any, origin: str) -> np.ndarray | None:
-    if labels is None:
-        return None
-    array = np.asarray(labels)
-    array = array[:, 0] if array.ndim == 2 and array.shape[1] == 1 else array
-    if array.dtype.kind == "f":
-        return np.char.mod("%.15g", _numbers(array, f"{origin}'s labels"))
-    return np.char.decode(array, errors="replace") if array.dtype.kind == "S" else array.astype(str)
-
-
-def _channels_last(image: np.ndarray, origin: str) -> np.ndarray:
-    if image.ndim == 2:
-        return image[..., None]
-    if image.shape[2] not in (1, 3, 4):
-        image = np.moveaxis(image, 0, 2)
-    if image.shape[2] not in (1, 3, 4):
-        raise InputError(f"{origin} has an image with {image.shape[2]} channels. Give 1, 3 or 4.")
-    return image[..., :3]
+def listed(names: Sequence[str], most: int = 10) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")

@@ -6,6 +6,7 @@ from functools import cache
 import torch
 
 from ...support.errors import InputError
+from ...support.memory import out_of_memory
 from ..cpu.engine import CpuEngine
 from ..random_circuit import random_circuit
 from .engine import CudaEngine
@@ -24,7 +25,9 @@ def check_device(device: torch.device) -> None:
         found = CudaEngine(copy.deepcopy(network).to(device)).run(schedule, learning=True)
     except Exception as error:  # the driver, the compiler and the linker each have their own types
         cause = f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0]}"
-        raise InputError(f"The cuda engine cannot run on {device} ({cause}). {remedy}") from None
+        raise InputError(
+            out_of_memory(error) or f"The cuda engine cannot run on {device} ({cause}). {remedy}"
+        ) from None
     same_calcium = all(
         torch.allclose(found.calcium[name].cpu(), calcium, rtol=_CALCIUM_TOLERANCE, atol=_CALCIUM_TOLERANCE)
         for name, calcium in expected.calcium.items()

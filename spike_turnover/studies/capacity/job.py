@@ -6,7 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from ...runs import run_folder
+from ...runs.locking import exclusive
 from ...support.files import write_json
+from ...support.versions import versions
 from .measure import Capacity, capacity
 from .report import write_capacity_report
 from .sources import Sample
@@ -25,8 +27,8 @@ def refuse_overwrite(folder: Path) -> None:
 
 
 def write_capacity(folder: Path, result: Capacity, settings: Mapping[str, Any], command: str) -> None:
-    origin = {"command": command, "versions": run_folder.versions()}
-    with run_folder.exclusive(folder):
+    origin = {"command": command, "versions": versions()}
+    with exclusive(folder):
         refuse_overwrite(folder)
         write_capacity_report(folder, result, settings, origin)
         write_json(folder / CAPACITY, {**result.to_dict(), "settings": dict(settings), **origin})

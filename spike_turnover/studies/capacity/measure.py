@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ...data.readers.labels import MISSING_TEXT
 from ...support.errors import InputError, require_extra, suggest
 from ...support.seeding import generator
 from .resampling import random_pair_baseline, resampled_medians, state_errors
@@ -91,6 +92,9 @@ def _group_numbers(labels: Sequence[ArrayLike], synapses: int) -> np.ndarray:
     groups = np.zeros(synapses, np.int64)
     for column in labels:
         codes, names = pd.factorize(pd.Series(column))
+        codes = np.where(
+            np.isin(codes, [k for k, name in enumerate(names) if MISSING_TEXT.fullmatch(str(name))]), -1, codes
+        )
         if codes.min() < 0:
             raise InputError(f"The label at position {codes.argmin()} is missing. Fill it in or drop that synapse.")
         groups = pd.factorize(groups * len(names) + codes)[0]

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ...data.readers.tables import read_table
+from ...data.readers.labels import without_missing
+from ...data.readers.tables.table import read_table
 from ...runs import run_folder
 from ...runs.execution import Execution
 from ...support.errors import InputError
@@ -31,9 +32,20 @@ def table_sample(path: Path, size: str, pair_by: Sequence[str]) -> Sample:
     size, pair_by = table.find(size), [table.find(name) for name in pair_by]
     if size in pair_by:
         raise InputError(f"'{size}' is the size, so pairs that share it would all be equal. Take it out of --pair-by.")
-    sizes, labels, warnings = table.numbers(size, minimum=0), [], []
+    sizes, labels, warnings = table.numbers(size, minimum=0, missing=True), [], []
+    if np.isinf(sizes).any():
+        table.numbers(size)  # refuses it by its place
+    texts = {name: without_missing(table.labels(name))[0] for name in pair_by}
+    known = np.all([~np.isnan(sizes), *(each != "" for each in texts.values())], axis=0)
+    if not known.any():
+        raise InputError(f"No row of {path} has both a size and all of {', '.join(pair_by)}. Check the columns.")
+    if not known.all():
+        warnings.append(
+            f"Left out {np.sum(~known):,} of {len(known):,} synapses whose size or pairing label is missing."
+        )
+    sizes = sizes[known]
     for name in pair_by:
-        codes, spellings = pd.factorize(table.text(name))
+        codes, spellings = pd.factorize(texts[name][known])
         merged, distinct = pd.factorize(pd.Series(spellings).str.casefold())
         if len(distinct) < len(spellings):
             warnings.append(f"Labels in '{name}' that differ only in letter case were taken as one.")

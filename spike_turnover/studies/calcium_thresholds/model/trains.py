@@ -6,7 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from ....data.readers.tables import read_table
+from ....data.readers.tables.spikes import TIME_COLUMNS, UNIT_COLUMNS, times_s, unit_column
+from ....data.readers.tables.table import read_table
 from ....support.errors import InputError
 from ....support.seeding import generator
 from ..config import SyntheticConfig
@@ -38,13 +39,19 @@ class SpikeTrains:
 
     @classmethod
     def read(cls, path: Path | str, trial_ms: float) -> Self:
-        """A table with the columns train and time_s. Trains are renumbered in the order of their numbers or names."""
-        table = read_table(path, expected=("train", "time_s"))
-        labels, time_s = table.text("train"), table.numbers("time_s")
+        """A table with a train (or unit, or sender) and time_s or time_ms. Trains are renumbered in their order."""
+        table = read_table(path, expected=(*UNIT_COLUMNS, *TIME_COLUMNS))
+        unit, (time_column, time_s) = unit_column(table), times_s(table)
+        labels = table.text(unit)
         if not any(character.isalpha() for character in "".join(set(labels))):
-            labels = table.numbers("train", whole=True)
+            table.numbers(unit, whole=True)  # refuses any other
+            labels = np.array([int(label) for label in table.labels(unit)], dtype=object)
+        else:
+            labels = table.labels(unit)
         if len(outside := _outside(time_s, trial_ms)):
-            raise InputError(f"{table.where(outside[0], 'time_s')}: {_outside_message(time_s[outside[0]], trial_ms)}")
+            raise InputError(
+                f"{table.where(outside[0], time_column)}: {_outside_message(time_s[outside[0]], trial_ms)}"
+            )
         names, train = np.unique(labels, return_inverse=True)
         order = np.lexsort((time_s, train))  # so that the order of the rows changes no result
         return cls(train[order], time_s[order], len(names), trial_ms)

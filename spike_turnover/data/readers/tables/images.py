@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ...support.errors import InputError
-from ..encoding import MAX_INTENSITY
-from .example_files import label_texts, pixel_columns
-from .tables import Table, read_table
+from ....support.errors import InputError
+from ...encoding import MAX_INTENSITY
+from .examples import pixel_columns
+from .table import Table, read_table
 
 
 def read_image_table(
@@ -18,7 +18,7 @@ def read_image_table(
     """The images, and their class numbers if the table has labels."""
     table = read_table(path, expected=["label", "pixel0"])
     label = table.find("label") if table.has("label") else None
-    columns = pixel_columns(table) or [name for name in table.columns if name != label]
+    columns = pixel_columns(table.columns)[0] or [name for name in table.columns if name != label]
     pixels = math.prod(image_shape)
     if len(columns) != pixels:
         side = math.isqrt(len(columns))
@@ -33,7 +33,7 @@ def read_image_table(
 
 def _labels(table: Table, class_names: Sequence[str]) -> np.ndarray:
     """Labels are class numbers from 0 or, failing that, class names."""
-    texts = [text.casefold() for text in label_texts(table, "label")]
+    texts = [text.casefold() for text in table.labels("label").tolist()]
     numbers = [str(number) for number in range(len(class_names))]
     spellings = max(numbers, [name.casefold() for name in class_names], key=lambda known: np.isin(texts, known).sum())
     for row, text in enumerate(texts):

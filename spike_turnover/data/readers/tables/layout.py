@@ -6,11 +6,13 @@ from statistics import mode
 
 import numpy as np
 
-from ...support.errors import InputError
-from .table_numbers import is_number
-from .table_rows import SAMPLE_ROWS, Row, count_names
+from ....support.errors import InputError
+from .numbers import is_number
+from .rows import SAMPLE_ROWS, Row, count_names
 
 MISSING = re.compile(r"|nan|#?n/a|na|null|#[a-z/0]+[!?]", re.IGNORECASE)
+# Among numbers, these too can mean nothing else.
+NO_NUMBER = re.compile(rf"{MISSING.pattern}|<na>|nat|none|missing|unknown|n\.[ad]\.|nd|\?+|[-–—.]+|\\N", re.IGNORECASE)
 # A broken value must not pass for a title, or its row would be dropped in silence.
 _VALUE = re.compile(r"[+−-]?(?:[.,]?\d\S*|inf|infinity)", re.IGNORECASE)
 _TOTAL = re.compile(r"(?:(?:grand )?totals?|sum|average):?", re.IGNORECASE)
@@ -26,6 +28,31 @@ def _values(row: Row) -> int:
 
 def _usual_width(top: list[Row]) -> int:
     return mode(_filled(row) for row in reversed(top[len(top) // 2 :]))
+
+
+def has_names(rows: list[Row], keys: set[str]) -> bool:
+    """False if the first full row is like those under it: numbers above numbers, and words that come again below."""
+    top = skip_titles(rows[:SAMPLE_ROWS])
+    if top[0] is not rows[0] and _filled(rows[rows.index(top[0]) - 1]) >= _filled(top[0]) - 1:
+        return True
+    if any(count_names(row, keys & {"label", "pixel0"}) for row in top) or len(top) < 2:
+        return True
+    first, below = top[0].cells, rows[rows.index(top[0]) + 1 :]
+    if [cell for cell in first if cell] == [str(place) for place in range(_filled(top[0]))] and len(
+        first
+    ) > 2:  # pandas' own
+        return True
+    like_data = False
+    for place, cell in enumerate(first):
+        if is_number(cell):
+            like_data = True
+        elif not NO_NUMBER.fullmatch(cell):
+            column = [row.cells[place] for row in below if place < len(row.cells)]
+            is_id = place == 0 and len(set(column)) == len(column) and not any(map(is_number, column))
+            if cell not in column and not (is_id and not count_names(Row(0, [cell]), keys)):
+                return True
+            like_data |= cell in column
+    return not like_data
 
 
 def split_header(rows: list[Row], keys: set[str], path: Path) -> tuple[Row, list[Row]]:
@@ -70,12 +97,19 @@ def refuse_totals(rows: list[Row], path: Path) -> None:
         raise InputError(f"{path}, row {rows[-1].number}: '{label}' looks like a summary. Delete the row.")
 
 
-def to_grid(head: Row | None, rows: list[Row], path: Path, *, ragged: bool) -> tuple[list[str], np.ndarray]:
-    """Column names and cells, without the empty columns. `ragged` lets rows omit their last cells."""
+def to_grid(
+    head: Row | None, rows: list[Row], path: Path, *, ragged: bool
+) -> tuple[list[str], np.ndarray, np.ndarray | None]:
+    """Column names, cells without the empty columns, and any row names. `ragged` lets rows omit their last cells."""
 
     def extent(row: Row) -> int:
         return next(i for i in range(len(row.cells), 0, -1) if row.cells[i - 1])
 
+    # R's write.table gives the row names no cell in the header.
+    if head and len(rows) > 1 and all(len(row.cells) == len(head.cells) + 1 for row in rows):
+        firsts = {row.cells[0] for row in rows if row.cells[0].isdecimal() or not is_number(row.cells[0])}
+        if len(firsts) == len(rows) and any(row.cells[-1] for row in rows):
+            head = Row(head.number, ["", *head.cells])
     width = extent(head) if head else mode(extent(row) for row in rows[:SAMPLE_ROWS])
     for row in rows:
         short = len(row.cells) < width
@@ -88,15 +122,12 @@ def to_grid(head: Row | None, rows: list[Row], path: Path, *, ragged: bool) -> t
     cells = np.array([(row.cells + [""] * (width - len(row.cells)))[:width] for row in rows], dtype=object)
     used = [i for i in range(width) if (head and head.cells[i]) or any(cells[:, i])]
     if head is None:
-        return [str(i + 1) for i in range(len(used))], cells[:, used]
-    # pandas and R write their row numbers in a first column that has no name.
-    if not head.cells[used[0]]:
-        counts = [str(i) for i in range(len(rows) + 1)]
-        if cells[:, used[0]].tolist() in (counts[:-1], counts[1:]):
-            del used[0]
+        return [str(i + 1) for i in range(len(used))], cells[:, used], None
+    # pandas and R write their row names in a first column that has no name.
+    row_names = cells[:, used.pop(0)].astype(str) if not head.cells[used[0]] else None
     for i in used:
         if not head.cells[i]:
             raise InputError(f"{path}, row {head.number}, column {i + 1}: has no name. Name or delete it.")
     names = [head.cells[i] for i in used]
     names[0] = names[0].removeprefix("# ")  # numpy.savetxt writes its header as a comment.
-    return names, cells[:, used]
+    return names, cells[:, used], row_names

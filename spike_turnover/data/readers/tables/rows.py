@@ -1,18 +1,20 @@
 """Split delimited text or an Excel workbook into rows of trimmed cells."""
 
 import csv
+import gzip
 import io
 import re
 import warnings
 import zipfile
+import zlib
 from collections.abc import Iterable, Iterator
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from ...support.errors import InputError
-from ...support.text import decode, read_bytes
-from .table_numbers import is_number
+from ....support.errors import InputError
+from ....support.text import decode, read_bytes
+from .numbers import is_number
 
 MAX_BYTES = 2**30
 SAMPLE_ROWS = 60
@@ -38,6 +40,8 @@ def count_names(row: Row, keys: set[str]) -> int:
 def read_rows(path: Path, keys: set[str]) -> tuple[list[Row], str]:
     """The rows that are not empty, and the separator ('' for a workbook). `keys` are likely column names."""
     data = read_bytes(path, max_bytes=MAX_BYTES)
+    if data.startswith(b"\x1f\x8b"):
+        data = _unzipped(data, path)
     if data.startswith(b"PK\x03\x04"):
         return _workbook_rows(data, path), ""
     if data.startswith(b"\xd0\xcf\x11\xe0"):
@@ -48,6 +52,16 @@ def read_rows(path: Path, keys: set[str]) -> tuple[list[Row], str]:
     else:
         separator = _find_separator(lines, keys)
     return list(_split(lines, separator, path)), separator
+
+
+def _unzipped(data: bytes, path: Path) -> bytes:
+    try:
+        content = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_BYTES + 1)
+    except (OSError, EOFError, zlib.error):
+        raise InputError(f"{path} is cut short or damaged. Copy or download it again.") from None
+    if len(content) > MAX_BYTES:
+        raise InputError(f"{path} unpacks to more than {MAX_BYTES:,} bytes. Use a smaller table.")
+    return content
 
 
 def _split(lines: Iterable[str], separator: str, path: Path | None = None) -> Iterator[Row]:

@@ -1,6 +1,7 @@
 """The one reader for users' tables: delimited text or .xlsx, of up to 1 GiB (unpacked)."""
 
 import gc
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
@@ -10,20 +11,34 @@ from unicodedata import normalize
 
 import numpy as np
 
-from ...support.errors import InputError, suggest
-from .table_layout import MISSING, refuse_totals, skip_titles, split_header, to_grid
-from .table_numbers import Notation, plain_numbers
-from .table_rows import name_key, read_rows
+from ....support.errors import InputError, suggest
+from ..labels import MISSING_TEXT, is_plain_number, one_spelling
+from .layout import MISSING, NO_NUMBER, has_names, refuse_totals, skip_titles, split_header, to_grid
+from .numbers import Notation, is_number, plain_numbers, readings
+from .rows import name_key, read_rows
+
+_INFINITE = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
+_ROUNDED_FROM = 1e11
+_COLUMNS_AT_ONCE = 256
 
 
 class Table:
     """Cells by column name. Every error names the cell as the user sees it in their file."""
 
     def __init__(
-        self, path: Path, columns: list[str], cells: np.ndarray, row_numbers: list[int], separator: str
+        self,
+        path: Path,
+        columns: list[str],
+        cells: np.ndarray,
+        row_numbers: list[int],
+        separator: str,
+        row_names: np.ndarray | None = None,
+        is_named: bool = True,
     ) -> None:
         self.path = path
         self.columns = columns
+        self.row_names, self.is_named = row_names, is_named
+        """Names from a first column that has none itself; and whether the columns have names."""
         self._cells = cells
         self._row_numbers = row_numbers
         self._semicolons = separator == ";"
@@ -47,15 +62,59 @@ class Table:
 
     def text(self, name: str) -> np.ndarray:
         """A column as trimmed strings, none of them empty or a marker such as NaN or #N/A."""
-        cells = self._cells[:, self._position(name)]
-        texts = cells.tolist()
-        # Each spelling is looked at once. macOS spells accents as separate marks.
-        spellings = {cell: normalize("NFC", cell) for cell in dict.fromkeys(texts)}
-        for cell in spellings:
+        texts = self.cells(name)
+        for cell in dict.fromkeys(texts.tolist()):
             # 'NA' may be a label, as for sodium or noradrenaline.
             if MISSING.fullmatch(cell) and cell.casefold() != "na":
-                self._refuse(texts.index(cell), name, "stands for a missing value. Fill it in or delete the row.")
+                self._refuse(
+                    texts.tolist().index(cell), name, "stands for a missing value. Fill it in or delete the row."
+                )
+        return texts
+
+    def cells(self, name: str) -> np.ndarray:
+        """A column as trimmed strings, whatever they hold."""
+        texts = self._cells[:, self._position(name)].tolist()
+        # Each spelling is looked at once. macOS spells accents as separate marks.
+        spellings = {cell: normalize("NFC", cell) for cell in dict.fromkeys(texts)}
         return np.array([spellings[cell] for cell in texts])
+
+    def lacks_number(self, name: str) -> np.ndarray:
+        spellings, places = np.unique(self.cells(name), return_inverse=True)
+        return np.array([bool(NO_NUMBER.fullmatch(cell)) for cell in spellings.tolist()])[places]
+
+    def labels(self, name: str) -> np.ndarray:
+        """A column of labels or ids. If all are numbers or missing, every spelling of a number is made the same."""
+        spellings, firsts, places = np.unique(self.cells(name), return_index=True, return_inverse=True)
+        known = {
+            cell: row for cell, row in zip(spellings.tolist(), firsts, strict=True) if not MISSING_TEXT.fullmatch(cell)
+        }
+        if not all(map(is_number, known)):
+            return spellings[places]
+        same = {}
+        for cell, row in known.items():
+            if "e" in cell.lower() and abs(max(readings(cell).values())) >= _ROUNDED_FROM:
+                self._refuse(row, name, "is a long id that a spreadsheet has rounded. Save the column as text.")
+            try:
+                exact = is_plain_number(cell) and not (self._foreign and "." in cell)
+                same[cell] = one_spelling(cell if exact else repr(self._notation.value(cell)))
+            except (ValueError, ArithmeticError):
+                return spellings[places]
+        return np.array([same.get(cell, cell) for cell in spellings.tolist()])[places]
+
+    def plain_columns(self, names: Sequence[str]) -> dict[str, np.ndarray]:
+        """The fast way to those of the columns that hold nothing but plain numbers."""
+        found: dict[str, np.ndarray] = {}
+        for first in range(0, len(names), _COLUMNS_AT_ONCE) if not self._foreign else ():
+            some = names[first : first + _COLUMNS_AT_ONCE]
+            values = plain_numbers(self._cells.take([self._position(name) for name in some], axis=1))
+            if values is not None and np.isfinite(values).all():
+                found |= dict(zip(some, np.ascontiguousarray(values.T), strict=True))
+        return found
+
+    def with_cells(self, name: str, replacements: dict[str, str]) -> "Table":
+        """A table of this one column, with some spellings replaced."""
+        cells = np.array([[replacements.get(cell, cell)] for cell in self.cells(name).tolist()], dtype=object)
+        return Table(self.path, [name], cells, self._row_numbers, ";" * self._semicolons)
 
     def numbers(
         self,
@@ -65,9 +124,12 @@ class Table:
         maximum: float | None = None,
         whole: bool = False,
         positive: bool = False,
+        missing: bool = False,
     ) -> np.ndarray:
         """A column as finite float64 values. The options are those of `matrix`."""
-        return self.matrix([name], minimum=minimum, maximum=maximum, whole=whole, positive=positive)[:, 0]
+        return self.matrix([name], minimum=minimum, maximum=maximum, whole=whole, positive=positive, missing=missing)[
+            :, 0
+        ]
 
     def matrix(
         self,
@@ -77,9 +139,21 @@ class Table:
         maximum: float | None = None,
         whole: bool = False,
         positive: bool = False,
+        missing: bool = False,
     ) -> np.ndarray:
-        """Finite float64 values, [rows, len(names)]. The bounds are inclusive; `positive` excludes 0."""
+        """Finite float64 values, [rows, len(names)]. The bounds are inclusive; `positive` excludes 0.
+
+        With `missing`, a cell that is empty or holds a marker such as NA is NaN, and one of 'inf' is infinite.
+        """
         cells = self._cells.take([self._position(name) for name in names], axis=1)
+        special = {}
+        if missing and plain_numbers(cells) is None:
+            spellings = dict.fromkeys(cells.ravel().tolist())
+            special = {cell: np.nan for cell in spellings if NO_NUMBER.fullmatch(cell)}
+            special |= {cell: float(cell) for cell in spellings if _INFINITE.fullmatch(cell)}
+            places = {cell: cells == cell for cell in special}
+            for place in places.values():
+                cells[place] = "1"
         values = plain_numbers(cells)
         # A point is a decimal point unless the file shows signs of another convention.
         if values is None or (self._foreign and _has(".", cells)):
@@ -99,6 +173,8 @@ class Table:
             require(values >= minimum, f"is below the minimum of {minimum:.15g}")
         if maximum is not None:
             require(values <= maximum, f"is above the maximum of {maximum:.15g}")
+        for cell, value in special.items():
+            values[places[cell]] = value
         return values
 
     @cached_property
@@ -152,21 +228,22 @@ def _collector_paused() -> Iterator[None]:
 
 
 @_collector_paused()
-def read_table(path: Path | str, *, header: bool = True, expected: Sequence[str] = ()) -> Table:
+def read_table(path: Path | str, *, header: bool | None = True, expected: Sequence[str] = ()) -> Table:
     """Read a table with at least one row of data.
 
     `expected` are names the caller may ask for. They need not all be there: they only help to find
     the separator, and the header under any titles. With `header=False` the columns are named "1",
-    "2", ... and lines of words above the numbers are skipped.
+    "2", ... and lines of words above the numbers are skipped. With None, the rows decide.
     """
     path = Path(path)
-    keys = {name_key(name) for name in expected} if header else set()
+    keys = {name_key(name) for name in expected} if header is not False else set()
     rows, separator = read_rows(path, keys)
     if not rows:
         raise InputError(f"{path} is empty. Give a table with at least one row of data.")
+    header = has_names(rows, keys) if header is None else header
     head, rows = split_header(rows, keys, path) if header else (None, skip_titles(rows))
     if not rows:
         raise InputError(f"{path} has no data under its column names. Add at least one row.")
     refuse_totals(rows, path)
-    columns, cells = to_grid(head, rows, path, ragged=not separator)
-    return Table(path, columns, cells, [row.number for row in rows], separator)
+    columns, cells, row_names = to_grid(head, rows, path, ragged=not separator)
+    return Table(path, columns, cells, [row.number for row in rows], separator, row_names, header)

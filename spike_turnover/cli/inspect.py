@@ -1,0 +1,51 @@
+"""Say how a data set is understood, and draw some examples as the network gets them. Nothing is trained."""
+
+import argparse
+from pathlib import Path
+
+from . import arguments
+from .own_data import encoding_in_words, tell
+
+_CLASSES_DRAWN, _EXAMPLES_OF_EACH = 10, 4
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("path", type=Path, metavar="PATH", help="an image folder, a table or an .npz")
+    arguments.add_own_data_flags(parser)
+    arguments.add_config_flags(parser, example="data.test_share=0.3")
+    parser.add_argument("--out", type=Path, metavar="DIR", help="for the figure (default: a new folder in runs/)")
+
+
+def run(options: argparse.Namespace) -> None:
+    import numpy as np
+
+    from ..config import load_config
+    from ..data.own.account import Account
+    from ..data.own.preparation import candidate_preparations, prepare_labelled
+    from ..data.own_data import read_own_examples
+    from ..reports.canvas import png
+    from ..reports.example_figure import examples_figure
+    from ..runs import run_folder
+    from ..support.files import write_whole
+
+    asked = arguments.from_file(options) | {"data.dataset": "own", "data.path": options.path}
+    config = load_config(None, asked | arguments.own_data_settings(options) | arguments.assignments(options))
+    folder = options.out or run_folder.unused(Path("runs") / f"{options.path.resolve().stem}-inspected")
+    run_folder.refuse_overwrite(folder, "Choose another --out.", (*run_folder.RESULTS, "examples.png"))
+    split = read_own_examples(config)
+    candidates = candidate_preparations(split.train, config.data, config.preparation.encoding)
+    prepared = [prepare_labelled(candidates[0], each) for each in (split.train, split.test)]
+    account = Account.of(split, candidates[0], config.data, [note for each in prepared for note in each.notes])
+    tell(account)
+    lead = "The encoding is" if len(candidates) == 1 else "Training chooses its encoding among"
+    print(f"{lead} {'; '.join(map(encoding_in_words, candidates))}.")
+    classes = range(min(len(candidates[0].class_names), _CLASSES_DRAWN))
+    shown = split.train.subset(
+        np.concatenate([np.flatnonzero(prepared[0].labels == k)[:_EXAMPLES_OF_EACH] for k in classes])
+    )
+    figure = examples_figure(
+        {each.encoding or "": prepare_labelled(each, shown) for each in candidates}, bool(shown.columns)
+    )
+    write_whole(folder / "examples.png", png(figure))
+    write_whole(folder / run_folder.ACCOUNT, account.text())
+    print(f"Examples are drawn in {folder / 'examples.png'}")

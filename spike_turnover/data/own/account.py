@@ -1,0 +1,63 @@
+"""What was understood of a user's data, in words."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ...config.data import DataConfig
+from ...config.preparation import PreparationConfig
+from ..own_data import Split
+from ..readers.examples import listed
+from .leaks import fingerprints, giving_away, overlap_warning
+from .table_encoding import left_out_columns
+
+_MOST_CLASSES_SHOWN = 50
+
+
+@dataclass(frozen=True)
+class Account:
+    facts: list[str]
+    notes: list[str]
+    """What was left out, assumed or mended."""
+    warnings: list[str]
+    fingerprints: np.ndarray
+    """Of the training examples."""
+
+    @classmethod
+    def of(cls, split: Split, preparation: PreparationConfig, data: DataConfig, notes: Iterable[str]) -> Self:
+        train, test, features = split.train, split.test, [feature.name for feature in preparation.features]
+        counts, classes = [Counter(each.required_labels().tolist()) for each in (train, test)], preparation.class_names
+        each_class = [f"{name} {counts[0][name]:,}+{counts[1][name]:,}" for name in classes]
+        facts = [
+            f"Found {len(classes)} classes, with {len(train):,} training and {len(test):,} test examples.",
+            f"Training+test examples: {listed(each_class, _MOST_CLASSES_SHOWN)}.",
+            f"The test set is {split.test_is}.",
+            *(
+                f"{each.origin} has no labels. Its {len(each):,} examples are only predicted."
+                for each in split.unlabelled
+            ),
+        ]
+        reasons, used, by_reason = left_out_columns(train, data), set(features), dict[str, list[str]]()
+        for name in (name for name in train.columns if name not in used):
+            by_reason.setdefault(reasons.get(name, "is constant or never repeats"), []).append(f"'{name}'")
+        left_out = [
+            f"Left out {'the' if len(names) == 1 else 'each'} column that {reason}: {listed(names)}."
+            for reason, names in by_reason.items()
+        ]
+        left_out += ["--keep-columns NAME makes one a feature."] * bool(reasons.keys() & train.identifiers.keys())
+        seen = fingerprints(train, features)
+        warnings = overlap_warning(seen, fingerprints(test, features))
+        if leaking := giving_away(train, features):
+            warnings.append(
+                f"The label follows from {listed([repr(name) for name in leaking], 5)} alone. If that is not known "
+                "when you predict, leave it out with --ignore-columns."
+            )
+        if untested := [name for name in classes if not counts[1][name]]:
+            warnings.append(f"The test set has no example of {listed(untested)}.")
+        return cls(facts, list(dict.fromkeys([*notes, *left_out])), warnings, seen)
+
+    def text(self) -> str:
+        return "\n".join([*self.facts, *self.notes, *(f"warning: {each}" for each in self.warnings)]) + "\n"

@@ -1,0 +1,112 @@
+"""A user's columns as the network's inputs. A missing value lights none."""
+
+from collections import Counter
+
+import numpy as np
+
+from ...config.data import DataConfig
+from ...config.preparation import Feature, PreparationConfig
+from ...support.errors import InputError, suggest
+from ..encoding import MAX_INTENSITY
+from ..readers.examples import Examples
+from ..readers.labels import MISSING_TEXT, is_plain_number, one_spelling
+from ..readers.tables.rows import name_key
+
+_TABLE_INPUTS = 2000
+_MOST_THRESHOLDS = 12
+_MOST_CATEGORIES = 100
+
+
+def left_out_columns(examples: Examples, data: DataConfig) -> dict[str, str]:
+    """Each with the reason."""
+    names = {name_key(name): name for name in examples.columns}
+    for name in (*data.keep_columns, *data.ignore_columns):
+        if name_key(name) not in names:
+            raise InputError(f"{examples.origin} has no column '{name}'. {suggest(name, examples.columns)}")
+    kept = {names[name_key(name)] for name in data.keep_columns}
+    found = {name: reason for name, reason in examples.identifiers.items() if name not in kept}
+    return found | {names[name_key(name)]: "was to be ignored" for name in data.ignore_columns}
+
+
+def table_preparations(examples: Examples, base: PreparationConfig, data: DataConfig) -> list[PreparationConfig]:
+    left_out = left_out_columns(examples, data)
+    columns = {name: values for name, values in examples.columns.items() if name not in left_out}
+    width = int(np.clip(_TABLE_INPUTS // max(len(columns), 1), 2, _MOST_THRESHOLDS)) // 2 * 2
+    features = tuple(filter(None, (_fit_feature(name, values, width) for name, values in columns.items())))
+    if not features:
+        reasons = "".join(
+            f" '{name}' {reason}; --keep-columns keeps it." for name, reason in list(left_out.items())[:3]
+        )
+        raise InputError(
+            f"{examples.origin} has no feature that varies.{reasons} Add columns that describe the examples."
+        )
+    return [base.model_copy(update={"encoding": "quantiles", "width": width, "features": features})]
+
+
+def _fit_feature(name: str, values: np.ndarray, thresholds: int) -> Feature | None:
+    """None for a column that tells nothing: one value throughout, or text that never repeats."""
+    if values.dtype.kind == "U":
+        common = Counter(values.tolist()).most_common(_MOST_CATEGORIES)
+        categories = tuple(sorted(text for text, count in common if count > 1 and not MISSING_TEXT.fullmatch(text)))
+        return Feature(name=name, categories=categories) if categories and len(common) > 1 else None
+    known = np.sort(values[np.isfinite(values)].astype(np.float64))
+    if not len(known) or (known[0] == known[-1] and len(known) == len(values)):
+        return None
+    if known[0] == known[-1]:  # a tick or a blank
+        return Feature(name=name, categories=(one_spelling(repr(float(known[0]))),))
+    levels = np.interp((np.arange(thresholds) + 0.5) / thresholds * (len(known) - 1), np.arange(len(known)), known)
+    # A rare value is beyond every quantile on its side, and a two-valued column has no other to pass.
+    low, high = known[known.searchsorted(known[0], "right")], known[known.searchsorted(known[-1]) - 1]
+    levels[0], levels[-1] = max(levels[0], low), min(levels[-1], high)
+    return Feature(name=name, thresholds=tuple(levels.tolist()))
+
+
+def _rows_of(feature: Feature, width: int) -> int:
+    return max(-(-len(feature.categories) // width), 1)
+
+
+def table_shape(preparation: PreparationConfig) -> tuple[int, int]:
+    return sum(_rows_of(feature, preparation.width) for feature in preparation.features), preparation.width
+
+
+def _as_texts(values: np.ndarray, categories: tuple[str, ...]) -> np.ndarray:
+    """A number is spelled as the category that equals it."""
+    spellings = {one_spelling(each): each for each in categories if is_plain_number(each)}
+    distinct, places = np.unique(values.astype(str), return_inverse=True)
+    known = set(categories)
+    texts = (
+        x if x in known or not is_plain_number(x) else spellings.get(one_spelling(x), x) for x in distinct.tolist()
+    )
+    return np.array(list(texts))[places]
+
+
+def encode_columns(preparation: PreparationConfig, examples: Examples) -> tuple[np.ndarray, list[str]]:
+    """A number lights the thresholds that it passes on its way out from the median; a category has its own input."""
+    columns, width = {name_key(name): values for name, values in examples.columns.items()}, preparation.width
+    lit, first, missing, unknown = np.zeros((table_shape(preparation)[0] * width, len(examples)), bool), 0, 0, 0
+    for feature in preparation.features:
+        values = columns.get(name_key(feature.name))
+        if values is None:
+            raise InputError(f"{examples.origin} lacks the feature '{feature.name}'. Give the training data's columns.")
+        if feature.categories:
+            texts = _as_texts(values, feature.categories)
+            matches = lit[first : first + len(feature.categories)] = texts == np.array(feature.categories)[:, None]
+            for text, count in Counter(texts[~matches.any(axis=0)].tolist()).items():
+                missing, unknown = (
+                    (missing + count, unknown) if MISSING_TEXT.fullmatch(text) else (missing, unknown + count)
+                )
+        elif values.dtype.kind == "U":
+            raise InputError(f"{examples.origin} has text in '{feature.name}', which held numbers. Correct it.")
+        else:
+            levels, half = np.array(feature.thresholds)[:, None], width // 2
+            lit[first : first + half], lit[first + half : first + width] = (
+                values < levels[:half],
+                values > levels[half:],
+            )
+            missing += int(np.count_nonzero(values != values))
+        first += _rows_of(feature, width) * width
+    notes = [f"{missing:,} values of {examples.origin} are missing, and their inputs stay silent."] * bool(missing)
+    notes += [f"{unknown:,} values of {examples.origin} are new or rare categories, and light no input."] * bool(
+        unknown
+    )
+    return np.ascontiguousarray(lit.T).reshape(len(examples), -1, width) * np.uint8(MAX_INTENSITY), notes

@@ -1,0 +1,155 @@
+"""Examples from arrays, DataFrames, and torch's Datasets and DataLoaders."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...support.errors import InputError, suggest
+from .examples import Examples, Reading
+from .identifiers import find_identifiers
+from .labels import label_texts
+from .parts import role_of
+
+# An array this many times longer than it is wide is channels by steps, and no picture.
+_SERIES_ASPECT = 4
+_WHITE = {"uint8": 255, "uint16": 65535}
+
+
+def from_arrays(data: Any, labels: Any = None, origin: str = "The data", reading: Reading | None = None) -> Examples:
+    reading = reading or Reading()
+    if hasattr(data, "columns"):
+        return _from_frame(data, labels, origin, reading).with_known_labels(reading)
+    if not hasattr(data, "shape") and not isinstance(data, list | tuple):
+        data, found = _items_of(data, origin)
+        labels = found if labels is None else labels
+    data = data.toarray() if hasattr(data, "toarray") else data
+    arrays = [_numbers(item, origin) for item in data] if isinstance(data, list | tuple) else _numbers(data, origin)
+    shapes = {item.shape for item in arrays} if isinstance(arrays, list) else {arrays.shape[1:]}
+    dimensions, shape = {len(shape) for shape in shapes}, max(shapes, default=())
+    if (
+        not len(arrays)
+        or any(0 in each for each in shapes)
+        or not (dimensions <= {2, 3} or (dimensions == {1} and len(shapes) == 1))
+    ):
+        raise InputError(f"{origin} has examples of the shape {shape}. Give images, or rows of features.")
+    examples = Examples(origin, np.arange(len(arrays)), label_texts(labels, origin))
+    is_long = dimensions == {2} and max(shape) >= _SERIES_ASPECT * min(shape) and len(shapes) == 1
+    if dimensions == {1} or reading.kind == "table" or (is_long and reading.kind is None):
+        if len(shapes) > 1 or reading.kind == "images":
+            raise InputError(
+                f"{origin} cannot be read as {reading.kind}. Give examples of one shape, or leave --as out."
+            )
+        columns = {str(k): column for k, column in enumerate(np.asarray(arrays).reshape(len(arrays), -1).T)}
+        examples = replace(
+            examples, columns=columns, identifiers=find_identifiers(columns) if dimensions == {1} else {}
+        )
+        if is_long and reading.kind is None:
+            examples = examples.noting(
+                f"Took each {shape[0]}×{shape[1]} array of {origin} as features. --as images changes that."
+            )
+        return examples.with_known_labels(reading)
+    axis = _channel_axis(shape, reading) if 3 in dimensions else 2
+    if isinstance(arrays, list):
+        images: Any = [_channels_last(image, _channel_axis(image.shape, reading), reading) for image in arrays]
+    else:
+        images = _channels_last(arrays, axis, reading, examples_first=True)
+    if len(shape) == 3 and shape[axis] not in (1, 3):
+        examples = examples.noting(f"Took the examples of {origin} as images with {shape[axis]} channels.")
+    return replace(examples, images=images, white=white_of(arrays)).with_known_labels(reading)
+
+
+def white_of(arrays: Any) -> float | None:
+    """Floats up to 1 are shares of white. Others, and wide integers, may be in any unit."""
+    kinds = {each.dtype.name for each in arrays} if isinstance(arrays, list) else {arrays.dtype.name}
+    if all(kind.startswith("float") for kind in kinds):
+        parts = arrays if isinstance(arrays, list) else [arrays]
+        return 1 if all(not ((each < 0) | (each > 1))[np.isfinite(each)].any() for each in parts) else None
+    return _WHITE.get(kinds.pop()) if len(kinds) == 1 else None
+
+
+def _items_of(data: Any, origin: str) -> tuple[list[Any], list[Any] | None]:
+    """The examples and the labels of a Dataset, a DataLoader or any iterable."""
+    in_batches = getattr(data, "batch_sampler", None) is not None
+    # Through its data set, a loader neither shuffles nor drops its last batch.
+    if (
+        in_batches
+        and type(data.sampler).__name__ in ("SequentialSampler", "RandomSampler")
+        and data.collate_fn.__name__ == "default_collate"
+    ):
+        data, in_batches = data.dataset, False
+    try:
+        by_index = hasattr(data, "__len__") and hasattr(data, "__getitem__") and not hasattr(data, "__iter__")
+        items = [_pair(item, origin) for item in ([data[k] for k in range(len(data))] if by_index else data)]
+    except TypeError:
+        raise InputError(
+            f"{origin} is a {type(data).__name__}. Give a path, arrays, a DataFrame or a Dataset."
+        ) from None
+    if in_batches:
+        items = [pair for x, y in items for pair in zip(x, [None] * len(x) if y is None else y, strict=True)]
+    labels = [label.tolist() if hasattr(label, "tolist") else label for _, label in items]
+    return [example for example, _ in items], labels if any(label is not None for label in labels) else None
+
+
+def _pair(item: Any, origin: str) -> tuple[Any, Any]:
+    if isinstance(item, Mapping):
+        roles = {role_of(str(key)): value for key, value in item.items()}
+        if "data" not in roles:
+            raise InputError(f"{origin} has items with the keys {list(item)}. Name them x or image, and y or label.")
+        return roles["data"], roles.get("labels")
+    return (item[0], item[1] if len(item) > 1 else None) if isinstance(item, list | tuple) else (item, None)
+
+
+def _from_frame(frame: pd.DataFrame, labels: Any, origin: str, reading: Reading) -> Examples:
+    frame = frame.rename(columns=str)
+    if frame.columns.has_duplicates:
+        raise InputError(
+            f"{origin} has two columns named '{frame.columns[frame.columns.duplicated()][0]}'. Rename one."
+        )
+    if isinstance(labels, str) and labels not in frame:
+        raise InputError(f"{origin} has no column '{labels}'. {suggest(labels, frame.columns)}")
+    label = labels if isinstance(labels, str) else reading.label_column or "label"
+    if label in frame and (labels is None or isinstance(labels, str)):
+        frame, labels = frame.drop(columns=label), frame[label]
+    columns = {name: _column(values, f"{origin}, column '{name}'") for name, values in frame.items()}
+    names = (
+        np.arange(len(frame))
+        if frame.index.dtype.kind in "iu" and frame.index.is_monotonic_increasing and not frame.index[:1].any()
+        else np.array(frame.index.map(str), str)
+    )
+    return Examples(origin, names, label_texts(labels, origin), columns=columns, identifiers=find_identifiers(columns))
+
+
+def _column(values: pd.Series, origin: str) -> np.ndarray:
+    known = values.dropna()
+    if values.dtype.kind in "mM" or (len(known) and all(isinstance(value, str) for value in known)):
+        return np.array(["" if pd.isna(value) else str(value) for value in values])
+    return _numbers(
+        values.to_numpy()
+        if values.dtype.kind in "iu" and len(known) == len(values)
+        else values.astype(object).where(values.notna(), np.nan),
+        origin,
+    )
+
+
+def _numbers(values: Any, origin: str) -> np.ndarray:
+    try:
+        array = np.atleast_1d(values.detach().cpu() if hasattr(values, "detach") else values)
+        return array if array.dtype.kind in "iuf" else array.astype(np.float64)
+    except (TypeError, ValueError):
+        raise InputError(f"{origin} holds something other than numbers. Give numeric arrays.") from None
+
+
+def _channel_axis(shape: tuple[int, ...], reading: Reading) -> int:
+    """Where two sides are equal they are the picture's. Else the shorter end has the channels."""
+    if len(shape) == 2 or reading.first_edition:
+        return 2 if len(shape) == 2 or shape[2] in (1, 3, 4) else 0
+    return 2 if shape[0] == shape[1] else 0 if shape[1] == shape[2] or shape[0] < shape[2] else 2
+
+
+def _channels_last(images: np.ndarray, axis: int, reading: Reading, examples_first: bool = False) -> np.ndarray:
+    if images.ndim - examples_first == 2:
+        return images[..., None]
+    return np.moveaxis(images, axis + examples_first, -1)[..., : 3 if reading.first_edition else None]
