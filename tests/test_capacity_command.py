@@ -77,7 +77,7 @@ def test_a_missing_size_is_left_out_and_counted(cell, tmp_path, no_drawing, caps
     gap, less = (table_sample(tmp_path / name, FLAGS[1], FLAGS[3:]) for name in ("gap.csv", "less.csv"))
     assert gap.sizes.tolist() == less.sizes.tolist()
     analyse(tmp_path / "gap.csv", tmp_path / "out", *FLAGS)
-    assert "Left out 1 of 7 synapses" in capsys.readouterr().err
+    assert "Left out 1 of 7 synapses" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize("cell", ["-1", "big", "inf", '"1,234"'])

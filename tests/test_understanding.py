@@ -20,6 +20,7 @@ from spike_turnover.data import own_data as reader
 from spike_turnover.data.readers.example_files import read_examples
 from spike_turnover.data.readers.identifiers import identifying
 from spike_turnover.data.readers.parts import part_of, role_of
+from spike_turnover.data.readers.tables.images import read_image_table
 from spike_turnover.studies.calcium_thresholds import SpikeTrains
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -428,3 +429,23 @@ def test_a_run_finds_its_data_after_a_move(tmp_path, refusal):
     assert main(["train", "--resume", "--out", str(run), "--data-dir", str(elsewhere)]) == 0
     shutil.copy(CASES / "dates-and-terms/terms.csv", elsewhere / "named.csv")
     assert "is not this run's" in refusal("evaluate", run, "--data-dir", elsewhere)
+
+
+def test_a_spike_with_no_unit_or_time_is_left_out_and_counted(tmp_path, capsys):
+    (tmp_path / "t.csv").write_text("unit,time_ms\na,1\nNA,2\nb,\nb,4\n")
+    trains = SpikeTrains.read(tmp_path / "t.csv", 1000)
+    assert (trains.trains, trains.time_s.tolist()) == (2, [0.001, 0.004])
+    assert "Left out 2 of the 4 rows" in capsys.readouterr().err
+
+
+def test_a_table_for_a_built_in_network_may_have_gaps(tmp_path):
+    (tmp_path / "t.csv").write_text("label,pixel0,pixel1\n0,5,\n?,6,7\n1,8,9\n")
+    notes = []
+    images, labels = read_image_table(tmp_path / "t.csv", (1, 2), "ab", notes.append)
+    assert (images.tolist(), labels.tolist()) == ([[[5, 0]], [[8, 9]]], [0, 1])
+    assert [note[:10] for note in notes] == ["Left out 1", "1 pixels o"]
+
+
+def test_a_row_of_dashes_is_no_example(tmp_path):
+    (tmp_path / "t.csv").write_text("label,x,y\n-,-,-\n" + "+,1,2\n-,3,1\n" * 5)
+    assert "+ 4+1, - 4+1" in fitted(tmp_path / "t.csv").account.text()

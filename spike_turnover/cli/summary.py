@@ -38,7 +38,7 @@ def summarise(metrics: Mapping[str, Any], folder: Path) -> None:
     print(f"{'Results':<15}{folder}")
     if labelled and (doubt := _doubt(metrics)):
         print(
-            f"warning: {doubt} Pyramidal cells fire at {metrics['pyramidal_rate_hz']:.2g} Hz on average. If they are "
+            f"warning: {doubt} Pyramidal cells fire at {metrics['pyramidal_rate_hz']:.1f} Hz on average. If they are "
             "nearly silent, raise input.max_rate_hz, input.teacher_rate_hz or network.plastic_synapses; "
             "if they all fire fast, lower them.",
             file=sys.stderr,

@@ -57,7 +57,9 @@ def split_of(
     chosen = next(
         (offered[x] for x in ("given", TEST, VALIDATION) if x in offered and offered[x].labels is not None), None
     )
-    unused = [each for each in offered.values() if each.labels is not None and each is not chosen]
+    unused = [
+        each for each in offered.values() if each.labels is not None and not (chosen and each.origin == chosen.origin)
+    ]
     train = train.noting(
         *(f"Left out the {len(each):,} examples of {each.origin}, as another part is the test set." for each in unused)
     )

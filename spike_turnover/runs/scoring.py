@@ -80,7 +80,8 @@ def _read_for(
     preparation, reading = config.preparation, reading_for(config)
     if config.data.dataset != "own":
         if path.is_file() and path.suffix.lower() not in (".npz", ".npy", *SUFFIXES):
-            return *read_image_table(path, model.image_shape, model.class_names), None, []
+            notes: list[str] = []
+            return *read_image_table(path, model.image_shape, model.class_names, notes.append), None, notes
         preparation = PreparationConfig(encoding="ink", height=model.image_shape[0], width=model.image_shape[1])
         reading = Reading(kind="images")
     examples = read_examples(path, reading)

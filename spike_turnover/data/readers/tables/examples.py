@@ -39,6 +39,9 @@ def read_table_examples(path: Path, reading: Reading) -> Examples:
         )
     label = None if unnamed == reading.unnamed_columns - 1 > 0 else _label_column(table, wanted)
     others = [name for name in table.columns if name != label]
+    if (rules := table.rules()).any():
+        table = table.without(rules)
+        notes.append(f"Left out {rules.sum()} rows of {path} that hold only dashes.")
     if table.row_names is not None:
         notes.append(f"The first column of {path} has no name, so it names the rows.")
     if unnamed:

@@ -1,7 +1,7 @@
 """Images in a table, `label, pixel0, pixel1, …`, that are exactly those which a network takes."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +13,7 @@ from .table import Table, read_table
 
 
 def read_image_table(
-    path: Path, image_shape: tuple[int, ...], class_names: Sequence[str]
+    path: Path, image_shape: tuple[int, ...], class_names: Sequence[str], tell: Callable[[str], None] = print
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """The images, and their class numbers if the table has labels."""
     table = read_table(path, expected=["label", "pixel0"])
@@ -27,7 +27,16 @@ def read_image_table(
             f"The images in {path} have {len(columns)} pixels{square}, but the network takes {pixels} "
             f"({image_shape[0]}×{image_shape[1]}). Give images of that size, or a network trained on these."
         )
-    images = table.matrix(columns, minimum=0, maximum=MAX_INTENSITY, whole=True).astype(np.uint8)
+    if label and (unlabelled := table.lacks_label(label)).any():
+        if unlabelled.all():
+            label = None
+        else:
+            tell(f"Left out {unlabelled.sum():,} examples of {path} with no label.")
+            table = table.without(unlabelled)
+    values = table.matrix(columns, minimum=0, maximum=MAX_INTENSITY, whole=True, missing=True)
+    if (missing := ~np.isfinite(values)).any():
+        tell(f"{missing.sum():,} pixels of {path} are missing, and their inputs stay silent.")
+    images = np.where(missing, 0, values).astype(np.uint8)
     return images.reshape(-1, *image_shape), _labels(table, class_names) if label else None
 
 

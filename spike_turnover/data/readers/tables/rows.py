@@ -34,7 +34,10 @@ def name_key(name: str) -> str:
 
 
 def count_names(row: Row, keys: set[str]) -> int:
-    return len(keys.intersection(name_key(cell.lstrip("#")) for cell in row.cells))
+    numbered = any(key.lstrip("-")[:1].isdigit() for key in keys)
+    # Wide tables are nearly all numbers, which need no closer look.
+    cells = (cell for cell in set(row.cells) if numbered or not cell.lstrip("-")[:1].isdigit())
+    return len(keys.intersection(name_key(cell.lstrip("#")) for cell in cells))
 
 
 def read_rows(path: Path, keys: set[str]) -> tuple[list[Row], str]:

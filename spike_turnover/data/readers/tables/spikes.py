@@ -33,9 +33,21 @@ def unit_column(table: Table) -> str:
     return table.find(next((name for name in UNIT_COLUMNS if table.has(name)), UNIT_COLUMNS[0]))
 
 
-def times_s(table: Table) -> tuple[str, np.ndarray]:
-    """The column, and its values in seconds."""
+def _time_column(table: Table) -> str:
     name = next((name for name in TIME_COLUMNS if table.has(name)), None)
     if name is None and (bare := next((word for word in _TIME_WORDS if table.has(word)), None)):
         raise InputError(f"{table.path}: is '{table.find(bare)}' in seconds or in ms? Rename it time_s or time_ms.")
-    return table.find(name or "time_s"), table.numbers(name or "time_s") / TIME_COLUMNS[name or "time_s"]
+    return name or "time_s"
+
+
+def times_s(table: Table) -> tuple[str, np.ndarray]:
+    """The column, and its values in seconds."""
+    name = _time_column(table)
+    return table.find(name), table.numbers(name) / TIME_COLUMNS[name]
+
+
+def whole_spikes(table: Table) -> tuple[Table, list[str]]:
+    """The rows that have both a unit and a time, and a note if any others were left out."""
+    lacking = table.lacks_label(unit_column(table)) | table.lacks_number(_time_column(table))
+    note = f"Left out {lacking.sum():,} of the {len(table):,} rows of {table.path}, which lack a unit or a time."
+    return (table.without(lacking), [note]) if lacking.any() else (table, [])

@@ -12,7 +12,7 @@ from unicodedata import normalize
 import numpy as np
 
 from ....support.errors import InputError, suggest
-from ..labels import MISSING_TEXT, is_plain_number, one_spelling
+from ..labels import MISSING_TEXT, is_plain_number, one_spelling, without_missing
 from .layout import MISSING, NO_NUMBER, has_names, refuse_totals, skip_titles, split_header, to_grid
 from .numbers import Notation, is_number, plain_numbers, readings
 from .rows import name_key, read_rows
@@ -110,6 +110,21 @@ class Table:
             if values is not None and np.isfinite(values).all():
                 found |= dict(zip(some, np.ascontiguousarray(values.T), strict=True))
         return found
+
+    def lacks_label(self, name: str) -> np.ndarray:
+        return without_missing(self.cells(name))[0] == ""
+
+    def rules(self) -> np.ndarray:
+        """Marks the rows of nothing but dashes, such as one that underlines the names."""
+        return np.array([all(cell and not cell.strip("-–—") for cell in row) for row in self._cells])
+
+    def without(self, rows: np.ndarray) -> "Table":
+        """Leaves out the marked rows. The others keep their numbers."""
+        numbers = np.array(self._row_numbers)[~rows].tolist()
+        names = None if self.row_names is None else self.row_names[~rows]
+        if not numbers:
+            raise InputError(f"Every row of {self.path} has a value missing. Check its columns.")
+        return Table(self.path, self.columns, self._cells[~rows], numbers, ";" * self._semicolons, names, self.is_named)
 
     def with_cells(self, name: str, replacements: dict[str, str]) -> "Table":
         """A table of this one column, with some spellings replaced."""

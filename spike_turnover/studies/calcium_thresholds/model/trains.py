@@ -1,12 +1,13 @@
 """The spikes of one trial: from a file or synthetic, and their perturbed repeats."""
 
+import sys
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
 
 import numpy as np
 
-from ....data.readers.tables.spikes import TIME_COLUMNS, UNIT_COLUMNS, times_s, unit_column
+from ....data.readers.tables.spikes import TIME_COLUMNS, UNIT_COLUMNS, times_s, unit_column, whole_spikes
 from ....data.readers.tables.table import read_table
 from ....support.errors import InputError
 from ....support.seeding import generator
@@ -40,7 +41,9 @@ class SpikeTrains:
     @classmethod
     def read(cls, path: Path | str, trial_ms: float) -> Self:
         """A table with a train (or unit, or sender) and time_s or time_ms. Trains are renumbered in their order."""
-        table = read_table(path, expected=(*UNIT_COLUMNS, *TIME_COLUMNS))
+        table, notes = whole_spikes(read_table(path, expected=(*UNIT_COLUMNS, *TIME_COLUMNS)))
+        for note in notes:
+            print(f"warning: {note}", file=sys.stderr)
         unit, (time_column, time_s) = unit_column(table), times_s(table)
         labels = table.text(unit)
         if not any(character.isalpha() for character in "".join(set(labels))):
