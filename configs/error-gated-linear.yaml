@@ -1,8 +1,9 @@
-# The error-gated rule without dendritic spikes: more coupling makes up for them, and ungated steps must be smaller.
+# The volley recipe without dendritic spikes: more coupling makes up for them, and ungated steps must be smaller.
 rule: error-gated
 network:
   linear_dendrites: true
   pyramidal:
     coupling: 0.3
 error_gated:
+  recipe: volley
   first_rate: 0.01

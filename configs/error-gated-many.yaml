@@ -1,5 +1,6 @@
-# The error-gated rule with more than two classes.
+# The volley recipe with more than two classes.
 rule: error-gated
 error_gated:
+  recipe: volley
   softmax_spikes: 0.15
   margin_spikes: 0.75

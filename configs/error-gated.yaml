@@ -1,4 +1,4 @@
-# The error-gated rule's network: one volley of spikes onto pyramidal cells alone. This is not the published model.
+# The volley recipe of the error-gated rule: each pixel and each branch fires at most once.
 rule: error-gated
 input:
   trial_ms: 22
@@ -24,6 +24,8 @@ network:
     soma_spike_interval_ms: 1
     backprop_mv: 0
     adaptation_step: 0
+error_gated:
+  recipe: volley
 turnover:
   every_trials: 1000
   prune_at_weight: 0.07

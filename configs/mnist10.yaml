@@ -4,8 +4,6 @@ data:
   digits: all
 network:
   plastic_synapses: 20000
-stopping:
-  max_trials: 550000
 curve:
   every_trials: 25000
   images: 1000

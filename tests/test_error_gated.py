@@ -10,7 +10,7 @@ from test_data import write_idx_files
 
 from spike_turnover import Classifier, load, load_config, load_dataset, save
 from spike_turnover.cli import main
-from spike_turnover.data.shifting import shifted
+from spike_turnover.data.varying import shifted
 
 BRIEF = {"rule": "error-gated", "stopping.max_trials": 3000, "turnover.every_trials": 500, "input.shift_pixels": 1}
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice, product
 
 import numpy as np
@@ -12,11 +13,12 @@ from ..data.encoding import MAX_INTENSITY
 from ..data.images import ImageSet
 from ..support.seeding import generator
 from .task import Fitted, Task, pixel_rows
-from .tuning import choose
+from .tuning import best_view, choose
+from .views import View
 
 Builder = Callable[[ImageSet, np.random.Generator], nn.Module]
 
-EPOCHS = 40
+EPOCHS, EPOCHS_IF_SHIFTED = 40, 120
 BATCH_IMAGES = 128
 FEWEST_STEPS, MOST_SEARCH_STEPS, MOST_STEPS = 60, 300, 4000
 WEIGHT_DECAY = 0.01
@@ -35,17 +37,22 @@ RECIPES = (Recipe(0.03, 0.2), Recipe(0.1, 0.4), Recipe(0.03, 0.0))
 class TrainedNetwork:
     """A network trained with AdamW on centred pixels, its learning rate falling linearly to 0."""
 
-    def __init__(self, build: Builder, recipe: Recipe, train: ImageSet, seed: int, most_steps: int) -> None:
-        rng = generator(seed, "baseline training")
+    def __init__(
+        self, build: Builder, recipe: Recipe, train: ImageSet, seed: int, most_steps: int, view: View | None = None
+    ) -> None:
+        rng, self.view = generator(seed, "baseline training"), view or View()
+        train = ImageSet(self.view.inputs(train.images), train.labels, train.class_names)
+        epochs = EPOCHS_IF_SHIFTED if self.view.shifted_as else EPOCHS
         self.network = build(train, rng)
-        self.steps = min(max(EPOCHS * len(train) // BATCH_IMAGES, FEWEST_STEPS), most_steps)
+        self.steps = min(max(epochs * len(train) // BATCH_IMAGES, FEWEST_STEPS), most_steps)
         self._mean = (train.images.mean(axis=0).ravel() / MAX_INTENSITY).astype(np.float32)
         optimiser = torch.optim.AdamW(
             self.network.parameters(), recipe.learning_rate, weight_decay=WEIGHT_DECAY, fused=True
         )
         schedule = torch.optim.lr_scheduler.LinearLR(optimiser, 1, 0, self.steps)
-        for batch in islice(_batches(len(train), rng), self.steps):
-            pixels = self._centred(train.images[batch])
+        for step, batch in enumerate(islice(_batches(len(train), rng), self.steps)):
+            shown = self.view.shown(train.images[batch], step * BATCH_IMAGES, self.steps * BATCH_IMAGES, seed)
+            pixels = self._centred(shown)
             if recipe.pixel_dropout:
                 pixels *= rng.random(pixels.shape, np.float32) >= recipe.pixel_dropout
                 pixels /= 1 - recipe.pixel_dropout
@@ -57,7 +64,7 @@ class TrainedNetwork:
 
     @torch.no_grad()
     def probabilities(self, images: np.ndarray) -> np.ndarray:
-        parts = torch.from_numpy(self._centred(images)).split(_SCORED_IMAGES_AT_ONCE)
+        parts = torch.from_numpy(self._centred(self.view.inputs(images))).split(_SCORED_IMAGES_AT_ONCE)
         scores: Tensor = torch.cat([self.network(part) for part in parts])
         return scores.softmax(dim=1).numpy()
 
@@ -66,18 +73,22 @@ class TrainedNetwork:
 
 
 def tune_and_fit(task: Task, designs: Mapping[str, Builder]) -> Fitted:
-    """Try each design with each recipe, then train the best pair afresh on all images."""
+    """Try each design with each recipe, and then each view of the input. The best is trained afresh on all images."""
 
     def probabilities(candidate: tuple[str, Recipe], train: ImageSet, images: np.ndarray) -> np.ndarray:
         trained = TrainedNetwork(designs[candidate[0]], candidate[1], train, task.seed, MOST_SEARCH_STEPS)
         return trained.probabilities(images)
 
     (design, recipe), search = choose(list(product(designs, RECIPES)), probabilities, task.train, task.seed)
-    trained = TrainedNetwork(designs[design], recipe, task.train, task.seed, MOST_STEPS)
+    train = partial(TrainedNetwork, designs[design], recipe)
+    view = best_view(
+        task, lambda view, fit, images: train(fit, task.seed, MOST_SEARCH_STEPS, view).probabilities(images)
+    )
+    trained = train(task.train, task.seed, MOST_STEPS, view)
     return Fitted(
         lambda images: trained.probabilities(images).argmax(axis=1),
         sum(parameter.numel() for parameter in trained.network.parameters()),
-        {"design": design, **vars(recipe), "steps": trained.steps, **search},
+        {"design": design, **vars(recipe), **view.settings, "steps": trained.steps, **search},
     )
 
 

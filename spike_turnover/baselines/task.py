@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..config.data import InputConfig
 from ..data.images import ImageSet
 
 Settings = Mapping[str, object]
@@ -25,6 +26,8 @@ class Task:
     train: ImageSet
     wiring: Wiring
     seed: int
+    input: InputConfig | None = None
+    """The network's, if its encoding and its shifts are on offer."""
 
     @property
     def synapses(self) -> int:

@@ -8,7 +8,8 @@ from sklearn.model_selection import StratifiedKFold
 
 from ..data.images import ImageSet
 from ..support.seeding import generator
-from .task import Settings
+from .task import Settings, Task
+from .views import View, views_of
 
 Candidate = TypeVar("Candidate")
 
@@ -16,15 +17,19 @@ FOLDS = 3
 # Once this many images have been held out, another fold would add time but little certainty.
 ENOUGH_VALIDATION_IMAGES = 500
 MOST_SEARCH_IMAGES = 12_000
+# Shifts pay only once each image has been seen several times, which a short run does with few.
+MOST_VIEW_IMAGES = 3000
 
 
 def sklearn_seed(seed: int, purpose: str) -> int:
     return int(generator(seed, purpose).integers(2**32))
 
 
-def validation_splits(train: ImageSet, seed: int) -> list[tuple[ImageSet, ImageSet]]:
+def validation_splits(
+    train: ImageSet, seed: int, most_images: int = MOST_SEARCH_IMAGES
+) -> list[tuple[ImageSet, ImageSet]]:
     """Pairs of images to fit and to validate on. There are none if a class has only one image."""
-    pool = train.subset(generator(seed, "search images").permutation(len(train))[:MOST_SEARCH_IMAGES])
+    pool = train.subset(generator(seed, "search images").permutation(len(train))[:most_images])
     folds = min(FOLDS, int(np.unique(pool.labels, return_counts=True)[1].min()))
     if folds < 2:
         return []
@@ -41,13 +46,14 @@ def choose(
     probabilities: Callable[[Candidate, ImageSet, np.ndarray], np.ndarray],
     train: ImageSet,
     seed: int,
+    most_images: int = MOST_SEARCH_IMAGES,
 ) -> tuple[Candidate, Settings]:
     """The best candidate and how it was found; the first if no image can be held out.
 
     `probabilities(candidate, fit, images)` trains on `fit` and gives [images, classes]. Candidates are ranked by
     Brier score: accuracy on few images is full of ties, and log loss is ruled by one confident mistake.
     """
-    splits = validation_splits(train, seed)
+    splits = validation_splits(train, seed, most_images)
     one_hot = np.eye(len(train.class_names))
 
     def brier_score(candidate: Candidate) -> float:
@@ -55,3 +61,8 @@ def choose(
         return float(sum(np.square(error).sum() for error in errors))
 
     return min(candidates, key=brier_score), {"validation_images": sum(len(held) for _, held in splits)}
+
+
+def best_view(task: Task, probabilities: Callable[[View, ImageSet, np.ndarray], np.ndarray]) -> View:
+    views = views_of(task.input)
+    return choose(views, probabilities, task.train, task.seed, MOST_VIEW_IMAGES)[0] if views[1:] else views[0]

@@ -23,6 +23,7 @@ from ..data.readers.example_files import like_training, read_examples
 from ..data.readers.examples import Examples, Reading, stratified_split
 from ..support.seeding import generator
 from .classifier import Classifier
+from .tuning import Tuned, best_way, with_length
 
 _SYNAPSES_PER_CLASS = (500, 2000)
 _SYNAPSES_IN_ALL = 40_000
@@ -108,39 +109,56 @@ def fit_to(split: Split, asked: Mapping[str, Any]) -> Fitted:
 
 def choose_settings(train: Examples, asked: Mapping[str, Any]) -> tuple[dict[str, Any], ImageSet]:
     """What was `asked` for, on top of what suits the data. Where encodings compete, short trial runs decide."""
-    candidates = candidate_preparations(train, load_config(None, asked).data, asked.get("preparation.encoding"))
-    best = max(candidates, key=lambda each: _trial_accuracy(each, train, asked)) if candidates[1:] else candidates[0]
-    settings, images = _settings_for(best, train, asked)
+    asked = {key: value for key, value in asked.items() if value is not None or not key.startswith("preparation.")}
+    config = load_config(None, {"rule": "error-gated"} | asked)
+    candidates = candidate_preparations(train, config)
+    if config.is_graded:
+        ways = (_best_way(each, train, asked, len(candidates) > 1) for each in candidates)
+        way, images = min(ways, key=lambda each: each[0].loss)
+        settings = with_length(way, images)
+    else:
+        best = max(candidates, key=lambda x: _trial_accuracy(x, train, asked)) if candidates[1:] else candidates[0]
+        settings, images = _settings_for(best, train, asked)
     return settings | {"preparation.training_sha256": digest(images)}, images
+
+
+def _best_way(
+    candidate: PreparationConfig, train: Examples, asked: Mapping[str, Any], has_rivals: bool
+) -> tuple[Tuned, ImageSet]:
+    settings, images = _settings_for(candidate, train, asked)
+    return best_way(settings, images, always_score=has_rivals), images
 
 
 def _settings_for(
     candidate: PreparationConfig, train: Examples, asked: Mapping[str, Any]
 ) -> tuple[dict[str, Any], ImageSet]:
-    fitted = {"rule": "error-gated"} | flatten({"preparation": candidate.model_dump(mode="json")})
-    fitted |= {key: value for key, value in asked.items() if value is not None or not key.startswith("preparation.")}
+    fitted = {"rule": "error-gated"} | flatten({"preparation": candidate.model_dump(mode="json")}) | dict(asked)
     config = load_config(None, fitted)
     images, classes = prepare_labelled(config.preparation, train), len(candidate.class_names)
     if config.rule != "error-gated":
         return fitted, images
     per_class = np.clip(min(len(train) * 15, _SYNAPSES_IN_ALL) // classes, *_SYNAPSES_PER_CLASS)
+    chosen: dict[str, Any] = {"network.plastic_synapses": int(per_class) * classes}
+    if candidate.encoding in ("brightness", "colour"):  # the outer planes matter as much as the inner ones
+        chosen["network.receptive_field_border"] = 0
+    return chosen | ({} if config.is_graded else _for_one_volley(config, images)) | fitted, images
+
+
+def _for_one_volley(config: Config, images: ImageSet) -> dict[str, Any]:
     strokes = images.images[images.images > MAX_INTENSITY // 10]
     firing_intensity = _STROKE_SHARE * (strokes.mean() if len(strokes) else MAX_INTENSITY)
     # Half a spike rounds up to one.
     rate_hz = 0.5 * 1000 / config.input.stimulus_ms * MAX_INTENSITY / firing_intensity
     chosen: dict[str, Any] = {
-        "network.plastic_synapses": int(per_class) * classes,
         "input.max_rate_hz": min(round(rate_hz), 500),
-        "stopping.max_trials": int(np.clip(round(len(train) * _SHOWINGS_PER_EXAMPLE, -3), *_TRIALS)),
+        "stopping.max_trials": int(np.clip(round(len(images) * _SHOWINGS_PER_EXAMPLE, -3), *_TRIALS)),
     }
     chosen["curve.every_trials"] = round(chosen["stopping.max_trials"] / 20 + 500, -3)
-    if candidate.encoding == "quantiles":  # neighbouring columns are unrelated
+    if config.preparation.features:  # neighbouring columns are unrelated
         chosen |= {"network.receptive_field_pixels": None, "error_gated.regrow_within_pixels": None}
-    elif candidate.encoding == "ink":
+    elif config.preparation.encoding == "ink":
         chosen["input.shift_pixels"] = 1
-    else:  # the outer planes matter as much as the inner ones
-        chosen["network.receptive_field_border"] = 0
-    return chosen | fitted, images
+    return chosen
 
 
 def _trial_accuracy(candidate: PreparationConfig, train: Examples, asked: Mapping[str, Any]) -> float:

@@ -97,6 +97,10 @@ def build_turnover_network(config: Config, image_shape: tuple[int, ...], classes
         count, pools = net.from_feedback_synapses_per_class, (by_class("feedback"), rivals)
         connect("from_feedback", ends[::-1], pools, count, True, weight=net.feedback_weight, **inhibit)
 
+    if config.inputs_per_pixel > 1:
+        synapses = projections[PIXELS]
+        synapses.source.add_(inputs[PIXELS] * (synapses.weight <= 0))
+        inputs[PIXELS] *= config.inputs_per_pixel
     return Network(inputs, populations, projections, step_ms=net.step_ms)
 
 

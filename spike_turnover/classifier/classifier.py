@@ -15,9 +15,9 @@ from ..data.datasets import describe_dataset
 from ..data.encoding import RateEncoder
 from ..data.images import ImageSet, as_images
 from ..data.order import alternating_order
-from ..data.shifting import shifted
+from ..data.varying import with_dropout, with_shifts
 from ..engines import Engine, make_engine
-from ..learning.readout import ActiveCellReadout, most_spikes
+from ..learning.readout import UNDECIDED, ActiveCellReadout, Verdict, most_spikes, sole_winner
 from ..learning.stopping import strong_share
 from ..support.errors import InputError
 from .circuit import PYRAMIDAL, build_turnover_network
@@ -59,7 +59,7 @@ class Classifier(nn.Module):
             raise InputError(f"There is {classes} class. A classifier needs at least two.")
         self.network = build_turnover_network(config, self.image_shape, classes)
         self.learner = make_learner(config, self.image_shape, classes)
-        self.encoder = RateEncoder(config.input, classes, config.network.step_ms)
+        self.encoder = RateEncoder(config.input, classes, config.network.step_ms, config.inputs_per_pixel)
         self.readout = most_spikes if config.readout.by == "spikes" else ActiveCellReadout(config.readout)
         self.history: list[dict[str, Any]] = []
         self.seconds_train = 0.0
@@ -88,7 +88,8 @@ class Classifier(nn.Module):
     def training_steps(self, train: ImageSet, curve_images: ImageSet | None = None) -> Iterator[dict[str, Any]]:
         """`fit`, a few trials (one row of `history`) at a time. A model saved between rows goes on where it stopped."""
         self._check_fits(train)
-        curve, order = self.config.curve, np.empty(0, np.int64)
+        config, order = self.config, np.empty(0, np.int64)
+        curve, most = config.curve, config.stopping.max_trials
         periods = [self.config.turnover.every_trials, curve.every_trials or _TRIALS_AT_ONCE, _TRIALS_AT_ONCE]
         while not self.learner.finished:
             started, done = perf_counter(), int(self.learner.trials)
@@ -96,9 +97,8 @@ class Classifier(nn.Module):
             if until > len(order):
                 order = alternating_order(train, 2 * until + len(train), self.config.seed)
             images, labels = train.images[order[done:until]], train.labels[order[done:until]]
-            images = shifted(
-                images.reshape(-1, *self.image_shape), self.config.input.shift_pixels, done, self.config.seed
-            )
+            images = with_shifts(images.reshape(-1, *self.image_shape), config.input, done, most, config.seed)
+            images = with_dropout(images, config.input.dropout, done, config.seed)
             replaced = self.learner(self.engine, self.encoder(images, teach=labels), labels)
             row: dict[str, Any] = {
                 "trial": int(self.learner.trials),
@@ -130,7 +130,33 @@ class Classifier(nn.Module):
 
     def predict(self, images: ArrayLike) -> np.ndarray:
         """The class number of each image, or -1 where it is undecided."""
-        return self.readout(self.by_class(self.spike_counts(images))).predicted
+        return self._verdict(as_images(images), self.by_class(self.spike_counts(images))).predicted
+
+    def class_scores(self, images: ArrayLike) -> np.ndarray:
+        """The spikes of each class's mean cell, [images, classes]. Where timing settles a tie, it adds a fraction."""
+        counts = self.by_class(self.spike_counts(images))
+        scores: np.ndarray = self._with_timing(as_images(images), counts.sum(axis=2)) / counts.shape[2]
+        return scores
+
+    def _verdict(self, images: np.ndarray, counts: np.ndarray) -> Verdict:
+        verdict = self.readout(counts)
+        if self.readout is not most_spikes:
+            return verdict
+        return Verdict(sole_winner(self._with_timing(images, counts.sum(axis=2))), verdict.strict)
+
+    def _with_timing(self, images: np.ndarray, totals: np.ndarray) -> np.ndarray:
+        """Tied images run again, for their spike times. The earlier a class fires, the more of a spike it gains."""
+        scores, config = totals.astype(float), self.config
+        tied = np.flatnonzero((sole_winner(totals) == UNDECIDED) & totals.any(axis=1))
+        steps = round(config.input.trial_ms / config.network.step_ms)
+        at_once = _PIXELS_AT_ONCE // max(steps * self.network.total_cells, images[0].size) + 1
+        for first in range(0, len(tied), at_once) if config.readout.ties == "earliest" else ():
+            rows = tied[first : first + at_once]
+            raster = self.engine.run(self.encoder(images[rows]), raster=True).raster
+            assert raster is not None
+            left = self.by_class(np.einsum("isc,s->ic", raster.cpu().numpy(), steps - 1 - np.arange(steps))).sum(axis=2)
+            scores[rows] += left / (steps * totals[rows].clip(1))
+        return scores
 
     def evaluate(self, test: ImageSet) -> Evaluation:
         self._check_fits(test)
@@ -138,7 +164,7 @@ class Classifier(nn.Module):
         counts = self.spike_counts(test.images)
         by_class = self.by_class(counts)
         status = activity_status(by_class, self.config.readout.active_above_spikes)
-        return Evaluation(test.labels, self.readout(by_class), counts, status, perf_counter() - started)
+        return Evaluation(test.labels, self._verdict(test.images, by_class), counts, status, perf_counter() - started)
 
     def by_class(self, counts: np.ndarray) -> np.ndarray:
         """The pyramidal cells' part of `spike_counts`: [images, classes, cells of a class]."""

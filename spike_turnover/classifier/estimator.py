@@ -74,10 +74,9 @@ class SpikingClassifier(ClassifierMixin, BaseEstimator):
             validate_data(self, X, allow_nd=True, reset=False, ensure_all_finite="allow-nan"),
         )
         images = prepare_images(config.preparation, from_arrays(X, None, "X", reading_for(config)))
-        counts = self.model_.by_class(self.model_.spike_counts(images))
-        return np.asarray(softmax(counts.mean(axis=2) / config.error_gated.softmax_spikes, axis=1))
+        return np.asarray(softmax(self.model_.class_scores(images) / config.error_gated.softmax_spikes, axis=1))
 
     def predict(self, X: Any) -> np.ndarray:
-        """The class with the most spikes. scikit-learn has no "undecided", so a tie goes to the first."""
+        """The class with the most spikes, or the earliest. What is still undecided goes to the first class."""
         winners = self.predict_proba(X).argmax(axis=1)
         return np.asarray(self.classes_[winners])

@@ -25,4 +25,6 @@ def make_learner(config: Config, image_shape: tuple[int, ...], classes: int) -> 
     drive_mv = config.network.excitation_mv * float(np.sum(kept_per_step ** (fastest[-1] - fastest)))
     trials = config.stopping.max_trials
     rule = ErrorGatedRule(config.error_gated, PIXELS, classes, trials, len(fastest), drive_mv)
-    return ErrorGatedLearner(rule, BranchTurnover(config, PIXELS, image_shape), TrialLimit(trials))
+    learner = ErrorGatedLearner(rule, BranchTurnover(config, PIXELS, image_shape), TrialLimit(trials))
+    learner.decay_every_trials = config.turnover.every_trials
+    return learner

@@ -105,10 +105,9 @@ def assignments(options: argparse.Namespace) -> dict[str, Any]:
 
 
 def from_file(options: argparse.Namespace) -> dict[str, Any]:
-    from ..config.documents import read_document
-    from ..config.loading import full_keys
+    from ..config.loading import read_settings
 
-    return full_keys(read_document(options.config)) if options.config else {}
+    return read_settings(options.config) if options.config else {}
 
 
 def overrides(options: argparse.Namespace) -> dict[str, Any]:

@@ -28,12 +28,12 @@ def run(options: argparse.Namespace) -> None:
     from ..runs import run_folder
     from ..support.files import write_whole
 
-    asked = arguments.from_file(options) | {"data.dataset": "own", "data.path": options.path}
+    asked = {"rule": "error-gated"} | arguments.from_file(options) | {"data.dataset": "own", "data.path": options.path}
     config = load_config(None, asked | arguments.own_data_settings(options) | arguments.assignments(options))
     folder = options.out or run_folder.unused(Path("runs") / f"{options.path.resolve().stem}-inspected")
     run_folder.refuse_overwrite(folder, "Choose another --out.", (*run_folder.RESULTS, "examples.png"))
     split = read_own_examples(config)
-    candidates = candidate_preparations(split.train, config.data, config.preparation.encoding)
+    candidates = candidate_preparations(split.train, config)
     prepared = [prepare_labelled(candidates[0], each) for each in (split.train, split.test)]
     account = Account.of(split, candidates[0], config.data, [note for each in prepared for note in each.notes])
     tell(account)

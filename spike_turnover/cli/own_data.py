@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ..classifier.choosing import Fitted
+    from ..config import Config
     from ..config.preparation import PreparationConfig
     from ..data.own.account import Account
 
@@ -13,6 +14,7 @@ _ENCODINGS = {
     "brightness": "{height}×{width} pixels, as planes of dark and bright",
     "colour": "{height}×{width} pixels, as planes of dark and bright for each of {channels} channels",
     "quantiles": "{count:,} features, as {width} thresholds or their categories",
+    "ramps": "{count:,} features, as {width} ramps that rise away from the median, or their categories",
 }
 
 
@@ -44,10 +46,30 @@ def fitted_to_data(asked: dict[str, Any]) -> "Fitted | None":
     fitted = fit_to(split, asked)
     config = fitted.config
     tell(fitted.account)
-    print(f"The encoding is {encoding_in_words(config.preparation)}, firing at up to {config.input.max_rate_hz:g} Hz.")
+    print(f"The encoding is {encoding_in_words(config.preparation)}.")
+    tell_choices(config)
+    return fitted
+
+
+def tell_choices(config: "Config") -> None:
+    way = f", in the {config.error_gated.style} style" * config.is_graded
+    way += ", with shifted images" * bool(config.input.shift_pixels)
     print(
         f"The {config.rule} rule gets {config.network.plastic_synapses} synapses and up to "
-        f"{config.stopping.max_trials} trials. config.yaml keeps all of this.",
+        f"{config.stopping.max_trials} trials{way}. config.yaml keeps all of this.",
         flush=True,
     )
-    return fitted
+
+
+def tuned_for_built_in(asked: dict[str, Any], config: "Config") -> "Config":
+    """`config` is what `asked` resolves to."""
+    if not config.is_graded:
+        return config
+
+    from ..classifier.tuning import tuned
+    from ..config import load_config
+    from ..data.datasets import load_dataset
+
+    config = load_config(None, tuned(asked, load_dataset(config)[0]))
+    tell_choices(config)
+    return config

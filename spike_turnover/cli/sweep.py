@@ -43,8 +43,9 @@ def run(options: argparse.Namespace) -> None:
     from ..sweeps.report import write_sweep_report
     from ..sweeps.sweep import run_sweep, settings_fitted_before
 
-    fitted = fitted_to_data(settings_fitted_before(sweep.settings, options.out))
-    sweep = sweep.model_copy(update={"settings": fitted.settings}) if fitted else sweep
+    settings = settings_fitted_before(sweep.settings, options.out)
+    fitted = fitted_to_data(settings)
+    sweep = sweep.model_copy(update={"settings": fitted.settings if fitted else settings})
     results = run_sweep(sweep, options.out, execution, cluster, options.command_line, fitted)
     write_sweep_report(options.out)
     conditions, measures = list(sweep.vary) or ["status"], ["test_accuracy", "training_trials"]

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from . import arguments
-from .own_data import fitted_to_data
+from .own_data import fitted_to_data, tuned_for_built_in
 from .summary import summarise
 
 if TYPE_CHECKING:
@@ -54,15 +54,15 @@ def run(options: argparse.Namespace) -> None:
         return
 
     fitted = None if resume else fitted_to_data(asked)
+    if not resume:
+        config = fitted.config if fitted else tuned_for_built_in(asked, config)
 
     from ..runs.training import train_run
 
     # Engines round differently, so a run goes on with the one that it began on.
     inherited = {name: origin[name] for name in ("engine", "device") if name in origin and not options.device}
     execution = arguments.execution(options, **inherited)
-    summarise(
-        train_run(fitted.config if fitted else config, folder, execution, options.command_line, resume, fitted), folder
-    )
+    summarise(train_run(config, folder, execution, options.command_line, resume, fitted), folder)
 
 
 def _default_folder(config: "Config", resume: bool) -> Path:

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from .base import Count, NonNegative, Positive, PositiveCount, Settings, Text, Whole
+from .base import Count, NonNegative, Positive, PositiveCount, Settings, Share, Text, Whole
 
 OVERLAP_AND_STABILITY = {"easy": (0, 2), "medium": (2, 1), "hard": (4, 0)}
 # Any faster, and a source would fire twice within one step at onset.
@@ -102,10 +102,18 @@ class InputConfig(Settings):
     """Every source that fires at all also fires 1 ms after onset."""
     max_rate_hz: Positive = Field(default=30, le=MAX_RATE_HZ)
     """Rate of a pixel of intensity 255."""
+    intensity_exponent: Positive = Field(default=1, le=10)
+    """A pixel's rate grows with this power of its intensity."""
     teacher_rate_hz: NonNegative = Field(default=35, le=MAX_RATE_HZ)
     """Rate of the true class's teacher, in training."""
     shift_pixels: Count = Field(default=0, le=100)
     """Each training image is moved by up to this many pixels each way."""
+    shifted_share: Share = 1
+    """The share of the training images that are moved."""
+    shift_until_share: Share = 1
+    """Images are moved for this share of the training."""
+    dropout: Share = Field(default=0, lt=1)
+    """The chance that an input stays silent in a training trial."""
 
     @model_validator(mode="after")
     def _check_stimulus_fits(self) -> Self:

@@ -1,6 +1,7 @@
 """Settings as YAML text: reading it safely, and writing it with its format version."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -72,17 +73,20 @@ def locate(name: str | os.PathLike[str]) -> Path:
     return presets[key]
 
 
-def parse_document(text: str, origin: str) -> dict[str, Any]:
+def parse_document(text: str, origin: str, if_versioned: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """`if_versioned` are settings to put under those of a document that states its version, as a stored one does."""
     document = parse_yaml(text, origin)
     if not isinstance(document, dict):
         raise InputError(f"{origin} holds no settings. Write one 'key: value' a line.")
+    if "format_version" in document:
+        document = {**(if_versioned or {}), **document}
     require_format(origin, document.pop("format_version", FORMAT_VERSION), FORMAT_VERSION)
     return document
 
 
-def read_document(name: str | os.PathLike[str]) -> dict[str, Any]:
+def read_document(name: str | os.PathLike[str], if_versioned: Mapping[str, Any] | None = None) -> dict[str, Any]:
     path = locate(name)
-    return parse_document(read_text(path, max_bytes=MAX_BYTES), str(path))
+    return parse_document(read_text(path, max_bytes=MAX_BYTES), str(path), if_versioned)
 
 
 def to_yaml(settings: Settings) -> str:

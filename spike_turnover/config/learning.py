@@ -65,6 +65,10 @@ class TagCaptureConfig(Settings):
 
 
 class ErrorGatedConfig(Settings):
+    recipe: Literal["volley", "graded"] = "volley"
+    """The presets that the rule starts from. New settings get `graded`, and stored ones that name none `volley`."""
+    style: Literal["plain", "noisy", "sparse"] = "plain"
+    """A further preset of the graded recipe. Unless it is named, trial runs choose it for own data."""
     first_rate: NonNegative = 0.06
     """Learning rate of the first trial; it falls linearly."""
     last_rate: NonNegative = 0.002
@@ -75,14 +79,22 @@ class ErrorGatedConfig(Settings):
     """The head start, in spikes per cell, that the wrong classes get when errors are computed."""
     ignore_error: Share = 0.02
     """A class whose error is no larger than this does not learn."""
+    gate_centre: Number = 1
+    """The drive, in thresholds, at which a branch learns most."""
     gate_width: Positive = 2
-    """How many thresholds away from its threshold a branch still learns."""
+    """How many thresholds away from that it still learns."""
+    weight_decay: NonNegative = 0
+    """In each trial, weights lose this share times the learning rate. It is applied every `turnover.every_trials`."""
+    fixed_signs: bool = False
+    """Dale's law: each pixel drives an excitatory and an inhibitory input, and no weight changes sign."""
     weight_min: Number = Field(default=-1, ge=-1, le=0)
     """Lower bound of a weight; below 0, a synapse can turn inhibitory."""
     turnover_share: Share = 0.7
     """Turnover goes on for this share of the trials."""
     regrow_within_pixels: Positive | None = 2.3
     """SD of a new synapse's pixel around that of a strong sibling; null regrows anywhere."""
+    sprouting_share: Share = 0
+    """Of those that regrow anywhere, the share that take a feature by the strength of its synapses."""
 
 
 class TurnoverConfig(Settings):
@@ -129,6 +141,8 @@ class StoppingConfig(Settings):
 class ReadoutConfig(Settings):
     by: Literal["active-cells", "spikes"] = "active-cells"
     """The class with the most of these wins."""
+    ties: Literal["undecided", "earliest"] = "undecided"
+    """A tie has no winner, or goes to the class whose spikes came earliest on average."""
     active_above_spikes: Count = 20
     """A pyramidal cell is active in a trial with more spikes than this."""
 

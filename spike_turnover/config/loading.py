@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 from .documents import presets_folder, read_document
@@ -16,6 +17,12 @@ SHORT_NAMES = {
     "turnover": "turnover.mode",
     "synapses": "network.plastic_synapses",
 }
+RECIPE = "error_gated.recipe"
+_DECIDING = (
+    *("rule", "data.dataset", "data.digits", "preparation.class_names", "preparation.encoding"),
+    *("network.linear_dendrites", "error_gated.style"),
+)
+_FOLLOW_SIZE = ("softmax_spikes", "weight_decay")
 
 
 def full_keys(settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -31,26 +38,53 @@ def load_config(file: str | os.PathLike[str] | None = None, overrides: Mapping[s
     >>> load_config("shapes", {"difficulty": "easy", "turnover.every_trials": 20}).turnover.every_trials
     20
     """
-    chosen = full_keys(read_document(file) if file is not None else {}) | full_keys(overrides or {})
+    chosen = (read_settings(file) if file is not None else {}) | full_keys(overrides or {})
+    deciding = validate(Config, {key: chosen[key] for key in _DECIDING if key in chosen})
     values: dict[str, Any] = {}
-    for preset in _presets_for(chosen):
-        values |= full_keys(read_document(presets_folder() / f"{preset}.yaml"))
-    return validate(Config, values | chosen)
+    for preset in _presets_for(deciding, chosen):
+        values |= _preset(preset)
+    config = validate(Config, values | chosen)
+    if values.get(RECIPE) != "graded":
+        return config
+    # The noise in a class's mean count falls with the root of its cells.
+    root = config.network.cells_per_class(_classes(config)) ** 0.5
+    sized = {name: float(f"{values[f'error_gated.{name}'] / root:.3g}") for name in _FOLLOW_SIZE}
+    sized = {name: value for name, value in sized.items() if f"error_gated.{name}" not in chosen}
+    return config.model_copy(update={"error_gated": config.error_gated.model_copy(update=sized)})
 
 
-def _presets_for(chosen: Mapping[str, Any]) -> list[str]:
-    deciding = ("rule", "data.dataset", "data.digits", "preparation.class_names", "network.linear_dendrites")
-    config = validate(Config, {key: chosen[key] for key in deciding if key in chosen})
-    stored, linear = config.data.uses("data.digits"), config.network.linear_dendrites
-    many = len(config.data.digits if stored else config.preparation.class_names) > 2
+def read_settings(file: str | os.PathLike[str]) -> dict[str, Any]:
+    """A stored config that names no recipe was written when there was only one."""
+    return full_keys(read_document(file, if_versioned={RECIPE: "volley"}))
+
+
+@cache
+def _preset(name: str) -> dict[str, Any]:
+    return full_keys(read_document(presets_folder() / f"{name}.yaml"))
+
+
+def _classes(config: Config) -> int:
+    return max(len(config.data.digits if config.data.uses("data.digits") else config.preparation.class_names), 2)
+
+
+def _presets_for(config: Config, chosen: Mapping[str, Any]) -> list[str]:
+    stored, linear, many = config.data.uses("data.digits"), config.network.linear_dendrites, _classes(config) > 2
     ours = config.rule == "error-gated" or (many and "rule" not in chosen)
+    volley = ours and chosen.get(RECIPE) == "volley"
+    graded, style = ours and not volley, config.error_gated.style
     applies = {
         "mnist": stored,
         "linear-dendrites": linear and not ours,
-        "error-gated": ours,
+        "error-gated": volley,
+        "graded": graded,
         "error-gated-mnist": ours and stored,
-        "error-gated-many": ours and many,
+        "error-gated-many": volley and many,
         "mnist10": ours and many and stored,
-        "error-gated-linear": ours and linear,
+        "volley-mnist10": volley and many and stored,
+        "graded-mnist10": graded and many and stored,
+        "graded-table": graded and config.preparation.encoding in ("quantiles", "ramps"),
+        f"graded-{style}": graded and style != "plain",
+        "error-gated-linear": volley and linear,
+        "graded-linear": graded and linear,
     }
     return [preset for preset, wanted in applies.items() if wanted]

@@ -22,6 +22,10 @@ class CellConfig(Settings):
     """A spiking branch fires above this, counting the back-propagating spike."""
     branch_spike_mv: NonNegative = 50
     """The voltage that a dendritic spike sets."""
+    branch_spike_gain: NonNegative | None = None
+    """It sets this much more for each mV above the threshold; null is all or none, as published."""
+    branch_spike_most_mv: NonNegative | None = None
+    """The most that such a graded spike sets; null has no limit."""
     branch_spike_interval_ms: PositiveCount = 71
     """The shortest time between two spikes of a branch."""
     branch_first_spike_ms: Count = 70

@@ -18,7 +18,7 @@ class Feature(Settings):
 
 
 class PreparationConfig(Settings):
-    encoding: Literal["ink", "brightness", "colour", "quantiles"] | None = None
+    encoding: Literal["ink", "brightness", "colour", "quantiles", "ramps"] | None = None
     """Own data: how examples become inputs; null chooses it."""
     height: PositiveCount = Field(default=28, le=512)
     """Own images are resized to this height."""
@@ -45,6 +45,7 @@ class PreparationConfig(Settings):
     def _check_consistent(self) -> Self:
         if self.value_range[0] >= self.value_range[1]:
             raise ValueError("value_range must go from a lower value to a higher one")
-        if any(not each.categories and len(each.thresholds) != self.width for each in self.features):
+        needed = self.width + 2 * (self.encoding == "ramps")  # the outer ramps also need their ends
+        if any(not each.categories and len(each.thresholds) != needed for each in self.features):
             raise ValueError("each numeric feature needs as many thresholds as width; leave both to be chosen")
         return self

@@ -29,3 +29,12 @@ class Config(Settings):
     stopping: StoppingConfig = Field(default_factory=StoppingConfig)
     readout: ReadoutConfig = Field(default_factory=ReadoutConfig)
     curve: CurveConfig = Field(default_factory=CurveConfig)
+
+    @property
+    def is_graded(self) -> bool:
+        return self.rule == "error-gated" and self.error_gated.recipe == "graded"
+
+    @property
+    def inputs_per_pixel(self) -> int:
+        """Under Dale's law, all the excitatory inputs come first, and then their inhibitory twins."""
+        return 2 if self.rule == "error-gated" and self.error_gated.fixed_signs else 1

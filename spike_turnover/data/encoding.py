@@ -33,21 +33,29 @@ def regular_train(
 
 @lru_cache(8)
 def _trains_by_intensity(config: InputConfig, step_ms: float) -> Schedule:
-    intensities = np.arange(MAX_INTENSITY + 1, dtype=np.float32)
+    intensities: np.ndarray = np.arange(MAX_INTENSITY + 1, dtype=np.float32)
+    if config.intensity_exponent != 1:
+        intensities = np.float32(MAX_INTENSITY) * (intensities / MAX_INTENSITY) ** np.float32(config.intensity_exponent)
     rates_hz = np.float32(config.max_rate_hz) * intensities / np.float32(MAX_INTENSITY)
     trains = [regular_train(rate, config, None, step_ms) for rate in (*rates_hz, np.float32(config.teacher_rate_hz))]
     return replace(Schedule.from_trains(trains, round(config.trial_ms / step_ms)), step_ms=step_ms)
 
 
-class RateEncoder:
-    """Schedules for a network whose inputs are the pixels, then one teacher for each class."""
+def spikes_by_intensity(config: InputConfig, step_ms: float) -> np.ndarray:
+    every_intensity = np.arange(MAX_INTENSITY + 1, dtype=np.uint32)[None]
+    counts: np.ndarray = _trains_by_intensity(config, step_ms).playing(every_intensity).spike_counts()[0]
+    return counts
 
-    def __init__(self, config: InputConfig, classes: int, step_ms: float = 1) -> None:
-        self.classes, self._pool = classes, _trains_by_intensity(config, step_ms)
+
+class RateEncoder:
+    """Schedules for a network whose inputs are the pixels, `copies` times over, then a teacher for each class."""
+
+    def __init__(self, config: InputConfig, classes: int, step_ms: float = 1, copies: int = 1) -> None:
+        self.classes, self.copies, self._pool = classes, copies, _trains_by_intensity(config, step_ms)
 
     def __call__(self, images: np.ndarray, teach: np.ndarray | None = None) -> Schedule:
         """A trial for each uint8 image. `teach` holds the class whose teacher fires in each."""
-        pixels = images.reshape(len(images), -1)
+        pixels = np.tile(images.reshape(len(images), -1), self.copies)
         trains = np.zeros((len(images), pixels.shape[1] + self.classes), dtype=np.uint32)
         trains[:, : pixels.shape[1]] = pixels
         if teach is not None:

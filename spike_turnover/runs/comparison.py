@@ -40,8 +40,12 @@ def task_of(model: Classifier, train: ImageSet) -> Task:
             "Train for more trials: raise stopping.max_trials, or the share at which training stops."
         )
     synapses, cells = model.network.projections[PIXELS], model.network.populations[PYRAMIDAL]
-    wiring = Wiring(synapses.source.cpu().numpy(), synapses.branch.cpu().numpy(), cells.cells, cells.config.branches)
-    return Task(train.subset(seen), wiring, model.config.seed)
+    pixel = synapses.source.cpu().numpy() % train.images[0].size
+    wiring = Wiring(pixel, synapses.branch.cpu().numpy(), cells.cells, cells.config.branches)
+    config, offered = model.config, model.config.input
+    if config.is_graded and not config.preparation.features:  # shifts that did not help the network may help others
+        offered = offered.model_copy(update={"shift_pixels": offered.shift_pixels or 1})
+    return Task(train.subset(seen), wiring, config.seed, offered if config.rule == "error-gated" else None)
 
 
 def compare_model(model: Classifier, train: ImageSet, test: ImageSet, names: Sequence[str]) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """A scored model as numbers and files."""
 
 import copy
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -38,7 +39,7 @@ def maps_of(model: Classifier) -> np.ndarray:
     synapses, classes = model.network.projections[PIXELS], len(model.class_names)
     pixel, branch, weight = (each.cpu().numpy() for each in (synapses.source, synapses.branch, synapses.weight))
     target_class = branch // (model.network.populations[PYRAMIDAL].total_branches // classes)
-    return representation_maps(pixel, target_class, weight, classes, model.image_shape)
+    return representation_maps(pixel % math.prod(model.image_shape), target_class, weight, classes, model.image_shape)
 
 
 def history_of(model: Classifier) -> pd.DataFrame:

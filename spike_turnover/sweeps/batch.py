@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..config.keys import flatten
+from ..config.loading import RECIPE
 from ..runs import run_folder
 from ..runs.interrupts import stop_at_once
 from ..runs.locking import exclusive
@@ -31,6 +32,8 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         require_format(folder / MANIFEST, manifest.get("format_version"), FORMAT_VERSIONS[-1])
     if not isinstance(manifest.get("plan"), dict) or not {"kind", "command"} <= manifest.keys():
         raise InputError(f"{folder / MANIFEST} is damaged. Restore it, or run again in a new folder.")
+    if manifest["kind"] == "sweep" and isinstance(settings := manifest["plan"].get("settings"), dict):
+        settings.setdefault(RECIPE, "volley")  # it began when there was no other
     return manifest
 
 

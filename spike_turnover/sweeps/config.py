@@ -25,6 +25,8 @@ class Point(NamedTuple):
 
     varied: dict[str, Any]
     config: Config
+    asked: dict[str, Any]
+    """The settings that were named. Trial runs may choose some of the others."""
 
 
 class Sweep(Settings):
@@ -40,11 +42,12 @@ class Sweep(Settings):
     def points(self) -> Iterator[Point]:
         for values in product(*self.vary.values()):
             chosen = dict(zip(self.vary, values, strict=True))
-            first = load_config(None, self.settings | full_keys(chosen))
+            asked = self.settings | full_keys(chosen)
+            first = load_config(None, asked)
             resolved = flat_values(first)
             varied = {name: _label(resolved[SHORT_NAMES.get(name, name)]) for name in chosen}
             for seed in range(first.seed, first.seed + self.seeds):
-                yield Point(varied, first.model_copy(update={"seed": seed}))
+                yield Point(varied, first.model_copy(update={"seed": seed}), asked | {"seed": seed})
 
 
 def parse_vary(text: str) -> tuple[str, Any]:

@@ -11,6 +11,7 @@ import pandas as pd
 from ..config import Config
 from ..config.data import DataConfig
 from ..config.keys import validate
+from ..config.loading import RECIPE
 from ..config.preparation import PreparationConfig
 from ..data.datasets import load_dataset, own_sets
 from ..data.images import ImageSet
@@ -34,6 +35,7 @@ def _labels(points: list[Point]) -> list[dict[str, Any]]:
 
 def batch_of(sweep: Sweep, folder: Path) -> tuple[Batch, list[Point]]:
     """If the folder holds this sweep with fewer seeds or values, its runs keep their files."""
+    sweep = sweep.model_copy(update={"settings": {RECIPE: "graded"} | sweep.settings})
     points, plan = list(sweep.points()), sweep.model_dump(mode="json")
     batch = Batch(folder, KIND, plan, _labels(points))
     manifest = read_manifest(folder) if (folder / MANIFEST).exists() else {}
@@ -63,10 +65,11 @@ def _identity(point: Point) -> Config:
 
 
 def settings_fitted_before(asked: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """A sweep on own data goes on with the settings that it began with, whatever would be chosen today."""
+    """A sweep goes on with its recipe, and on own data with all that it chose, whatever would be chosen today."""
     manifest = read_manifest(folder) if (folder / MANIFEST).exists() else {}
     stored = manifest["plan"].get("settings", {}) if manifest.get("kind") == KIND else {}
-    return stored | asked if stored.get("preparation.class_names") and asked.get("data.dataset") == "own" else asked
+    is_fitted = stored.get("preparation.class_names") and asked.get("data.dataset") == "own"
+    return {key: value for key, value in stored.items() if is_fitted or key == RECIPE} | asked
 
 
 def run_sweep(
@@ -82,8 +85,9 @@ def run_sweep(
         return None if data.dataset == "shapes" else load_dataset(Config(data=data, preparation=preparation))
 
     def make_call(number: int) -> Call:
-        config = points[number].config
-        return partial(sweep_run, config, stored_images(config.data, config.preparation), execution, sweep.baselines)
+        _, config, asked = points[number]
+        images, is_open = stored_images(config.data, config.preparation), config.is_graded and not fitted
+        return partial(sweep_run, config, images, execution, sweep.baselines, asked if is_open else None)
 
     for config in {(each.config.data.dataset, each.config.data.data_dir): each.config for each in points}.values():
         stored_images(config.data, config.preparation)  # missing files are refused before any run starts

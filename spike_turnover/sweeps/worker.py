@@ -1,20 +1,25 @@
 """One run of a sweep, as a worker does it. It touches no file."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..config import Config
+from ..config import Config, load_config
 from ..data.images import ImageSet
 from ..runs.execution import Execution
 
 
 def sweep_run(
-    config: Config, images: tuple[ImageSet, ImageSet] | None, execution: Execution, baselines: Sequence[str]
+    config: Config,
+    images: tuple[ImageSet, ImageSet] | None,
+    execution: Execution,
+    baselines: Sequence[str],
+    asked: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
     # Imported here, so that the client and the scheduler never load torch.
     import torch
 
     from ..classifier.classifier import Classifier
+    from ..classifier.tuning import tuned
     from ..data.datasets import load_dataset
     from ..engines.selection import find_device
     from ..runs.results import compile_kernels, maps_of, metrics_of
@@ -22,6 +27,7 @@ def sweep_run(
     threads = execution.threads or 1
     torch.set_num_threads(threads)
     train, test = images or load_dataset(config)
+    config = config if asked is None else load_config(None, tuned(asked, train))
     model = Classifier(config, train.image_shape, train.class_names, engine=execution.engine, threads=threads)
     compile_kernels(model.to(find_device(execution.device)), train, training=True)
     metrics = metrics_of(model.fit(train, test), test, model.evaluate(test))

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...config import Config
-from ...config.data import DataConfig
 from ...config.preparation import EDITION, PreparationConfig
 from ...support.errors import InputError, suggest
 from ..images import ImageSet
@@ -29,12 +28,18 @@ def reading_for(config: Config) -> Reading:
     )
 
 
-def candidate_preparations(examples: Examples, data: DataConfig, wanted: str | None = None) -> list[PreparationConfig]:
+def candidate_preparations(examples: Examples, config: Config) -> list[PreparationConfig]:
     """The ways to prepare these training examples that are worth trying, the plainest first."""
+    wanted = config.preparation.encoding
+    ramps = wanted == "ramps" if wanted else config.is_graded
     base = PreparationConfig(
         class_names=examples.class_names(), edition=EDITION, unnamed_columns=examples.unnamed_columns
     )
-    found = image_preparations(examples, base) if len(examples.images) else table_preparations(examples, base, data)
+    found = (
+        image_preparations(examples, base)
+        if len(examples.images)
+        else table_preparations(examples, base, config.data, ramps)
+    )
     if wanted and wanted not in (kinds := [each.encoding for each in found]):
         raise InputError(f"The encoding '{wanted}' does not suit {examples.origin}. Choose from: {kinds}.")
     return [each for each in found if wanted in (None, each.encoding)]

@@ -15,6 +15,9 @@ from ..readers.tables.rows import name_key
 _TABLE_INPUTS = 2000
 _MOST_THRESHOLDS = 12
 _MOST_CATEGORIES = 100
+_RAMP_INPUTS, _MOST_RAMPS = 100, 24
+# The outer ramps end at this share of the training values from each side.
+_RAMP_REACH = 0.02
 
 
 def left_out_columns(examples: Examples, data: DataConfig) -> dict[str, str]:
@@ -28,11 +31,14 @@ def left_out_columns(examples: Examples, data: DataConfig) -> dict[str, str]:
     return found | {names[name_key(name)]: "was to be ignored" for name in data.ignore_columns}
 
 
-def table_preparations(examples: Examples, base: PreparationConfig, data: DataConfig) -> list[PreparationConfig]:
+def table_preparations(
+    examples: Examples, base: PreparationConfig, data: DataConfig, ramps: bool
+) -> list[PreparationConfig]:
     left_out = left_out_columns(examples, data)
     columns = {name: values for name, values in examples.columns.items() if name not in left_out}
-    width = int(np.clip(_TABLE_INPUTS // max(len(columns), 1), 2, _MOST_THRESHOLDS)) // 2 * 2
-    features = tuple(filter(None, (_fit_feature(name, values, width) for name, values in columns.items())))
+    inputs, most = (_RAMP_INPUTS, _MOST_RAMPS) if ramps else (_TABLE_INPUTS, _MOST_THRESHOLDS)
+    width = int(np.clip(inputs // max(len(columns), 1), 2, most)) // 2 * 2
+    features = tuple(filter(None, (_fit_feature(name, values, width, ramps) for name, values in columns.items())))
     if not features:
         reasons = "".join(
             f" '{name}' {reason}; --keep-columns keeps it." for name, reason in list(left_out.items())[:3]
@@ -40,10 +46,12 @@ def table_preparations(examples: Examples, base: PreparationConfig, data: DataCo
         raise InputError(
             f"{examples.origin} has no feature that varies.{reasons} Add columns that describe the examples."
         )
-    return [base.model_copy(update={"encoding": "quantiles", "width": width, "features": features})]
+    return [
+        base.model_copy(update={"encoding": "ramps" if ramps else "quantiles", "width": width, "features": features})
+    ]
 
 
-def _fit_feature(name: str, values: np.ndarray, thresholds: int) -> Feature | None:
+def _fit_feature(name: str, values: np.ndarray, thresholds: int, ramps: bool) -> Feature | None:
     """None for a column that tells nothing: one value throughout, or text that never repeats."""
     if values.dtype.kind == "U":
         common = Counter(values.tolist()).most_common(_MOST_CATEGORIES)
@@ -54,10 +62,13 @@ def _fit_feature(name: str, values: np.ndarray, thresholds: int) -> Feature | No
         return None
     if known[0] == known[-1]:  # a tick or a blank
         return Feature(name=name, categories=(one_spelling(repr(float(known[0]))),))
-    levels = np.interp((np.arange(thresholds) + 0.5) / thresholds * (len(known) - 1), np.arange(len(known)), known)
+    shares = (np.arange(thresholds) + 0.5) / thresholds
+    if ramps:  # both sides start at the median
+        shares = np.insert(np.linspace(_RAMP_REACH, 1 - _RAMP_REACH, thresholds + 1), thresholds // 2, 0.5)
+    levels = np.interp(shares * (len(known) - 1), np.arange(len(known)), known)
     # A rare value is beyond every quantile on its side, and a two-valued column has no other to pass.
     low, high = known[known.searchsorted(known[0], "right")], known[known.searchsorted(known[-1]) - 1]
-    levels[0], levels[-1] = max(levels[0], low), min(levels[-1], high)
+    levels[int(ramps)], levels[-1 - ramps] = max(levels[int(ramps)], low), min(levels[-1 - ramps], high)
     return Feature(name=name, thresholds=tuple(levels.tolist()))
 
 
@@ -80,17 +91,30 @@ def _as_texts(values: np.ndarray, categories: tuple[str, ...]) -> np.ndarray:
     return np.array(list(texts))[places]
 
 
+def _passed(values: np.ndarray, thresholds: tuple[float, ...], width: int) -> np.ndarray:
+    """From 0 to 1, [width, values]. A ramp rises from its threshold to the next one out; one of no length is a step."""
+    levels, half = np.array(thresholds)[:, None], width // 2
+    starts = ends = levels
+    if len(levels) > width:
+        starts, ends = levels[1:-1], np.concatenate([levels[:half], levels[half + 2 :]])
+    outward = np.where(np.arange(width) < half, -1, 1)[:, None]
+    with np.errstate(all="ignore"):
+        beyond, length = outward * (values - starts), outward * (ends - starts)
+        return np.where(beyond > 0, np.where(length > 0, np.fmin(beyond / length, 1), 1), 0)
+
+
 def encode_columns(preparation: PreparationConfig, examples: Examples) -> tuple[np.ndarray, list[str]]:
-    """A number lights the thresholds that it passes on its way out from the median; a category has its own input."""
+    """A number lights the inputs that it passes on its way out from the median; a category has its own input."""
     columns, width = {name_key(name): values for name, values in examples.columns.items()}, preparation.width
-    lit, first, missing, unknown = np.zeros((table_shape(preparation)[0] * width, len(examples)), bool), 0, 0, 0
+    lit, first, missing, unknown = np.zeros((table_shape(preparation)[0] * width, len(examples)), np.uint8), 0, 0, 0
     for feature in preparation.features:
         values = columns.get(name_key(feature.name))
         if values is None:
             raise InputError(f"{examples.origin} lacks the feature '{feature.name}'. Give the training data's columns.")
         if feature.categories:
             texts = _as_texts(values, feature.categories)
-            matches = lit[first : first + len(feature.categories)] = texts == np.array(feature.categories)[:, None]
+            matches = texts == np.array(feature.categories)[:, None]
+            lit[first : first + len(feature.categories)] = matches * MAX_INTENSITY
             for text, count in Counter(texts[~matches.any(axis=0)].tolist()).items():
                 missing, unknown = (
                     (missing + count, unknown) if MISSING_TEXT.fullmatch(text) else (missing, unknown + count)
@@ -98,15 +122,11 @@ def encode_columns(preparation: PreparationConfig, examples: Examples) -> tuple[
         elif values.dtype.kind == "U":
             raise InputError(f"{examples.origin} has text in '{feature.name}', which held numbers. Correct it.")
         else:
-            levels, half = np.array(feature.thresholds)[:, None], width // 2
-            lit[first : first + half], lit[first + half : first + width] = (
-                values < levels[:half],
-                values > levels[half:],
-            )
+            lit[first : first + width] = np.rint(MAX_INTENSITY * _passed(values, feature.thresholds, width))
             missing += int(np.count_nonzero(values != values))
         first += _rows_of(feature, width) * width
     notes = [f"{missing:,} values of {examples.origin} are missing, and their inputs stay silent."] * bool(missing)
     notes += [f"{unknown:,} values of {examples.origin} are new or rare categories, and light no input."] * bool(
         unknown
     )
-    return np.ascontiguousarray(lit.T).reshape(len(examples), -1, width) * np.uint8(MAX_INTENSITY), notes
+    return np.ascontiguousarray(lit.T).reshape(len(examples), -1, width), notes

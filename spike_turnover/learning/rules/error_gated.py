@@ -1,5 +1,6 @@
 """The error-gated rule: local, free of gradients, and not a published model."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,9 @@ from ...equations.tracing import traceable
 from ...network import Network
 from ...support.subclasses import overrides
 from .base import Rule
+
+# An excitatory weight stays above 0, so that a weight tells its own sign.
+_FAINTEST = 1e-6
 
 
 class ErrorGatedRule(Rule):
@@ -59,13 +63,25 @@ class ErrorGatedRule(Rule):
         return weighted * (self.drive_mv / trial.branch_threshold_mv)
 
     def gates(self, drive: Any) -> Any:
-        """1/(1 + ((z − 1)/width)²)², with z the drive over the threshold: a branch near it learns most."""
-        return 1 / (1 + ((drive - 1) / self.config.gate_width) ** 2) ** 2
+        """1/(1 + ((z − centre)/width)²)², with z the drive over the threshold."""
+        return 1 / (1 + ((drive - self.config.gate_centre) / self.config.gate_width) ** 2) ** 2
 
     def changed(self, state: State, trial: State, rate: Any, errors: Any, gates: Any) -> State:
         activity = trial.source_spikes / self.most_spikes
-        weight = clip(state.weight + rate * errors * gates * activity, self.config.weight_min, 1)
+        weight = self._bounded(state.weight + rate * errors * gates * activity, state.weight)
         return state.replace(weight=where((largest(abs(errors), "trial") > 0) & (activity > 0), weight, state.weight))
+
+    def _bounded(self, weight: Any, before: Any) -> Any:
+        lowest = self.config.weight_min
+        if not self.config.fixed_signs:
+            return clip(weight, lowest, 1)
+        return where(before > 0, clip(weight, _FAINTEST, 1), clip(weight, lowest, 0))
+
+    def decay(self, network: Network, trials_done: int, trials: int) -> None:
+        """The weight decay of the last `trials`, all at once: trial by trial, it would visit every synapse."""
+        weight = next(iter(self.domain(network).projections.values())).weight
+        kept = math.exp(-self.config.weight_decay * float(self.rates(trials_done, 1)[0]) * trials)
+        weight.copy_(self._bounded(weight * kept, weight))
 
     def rates(self, trials_done: int, count: int) -> np.ndarray:
         """The learning rate of the next trials."""

@@ -2,10 +2,10 @@
 
 import numpy as np
 import torch
-from torch import nn
+from torch import Tensor, nn
 
 from ...config import Config
-from ...network import Network
+from ...network import Network, Synapses
 from ...network.wiring import pixels_near
 from ...support.seeding import generator
 
@@ -29,24 +29,30 @@ class BranchTurnover(nn.Module):
         synapses = network.projections[self.projection]
         pruned = synapses.weight.abs() <= turnover.prune_at_weight
         branch = synapses.branch[pruned]
-        if rule.regrow_within_pixels is None:
-            source = rng.integers(network.size_of(synapses.pre), size=len(branch))
-        else:
-            order = synapses.branch.argsort(stable=True)
-            # Whole-number sums are exact, and so the same on every device. No synapse has a share of zero.
-            shares = (synapses.weight[order].abs() * _PARTS).long() + 1
-            edges = torch.cat([shares.new_zeros(1), shares.cumsum(0)])
-            low, high = (edges[torch.searchsorted(synapses.branch[order], branch + k)] for k in (0, 1))
-            fraction = torch.as_tensor(rng.integers(_PARTS, size=len(branch)), device=network.device)
-            drawn = low + (high - low) * fraction // _PARTS
-            siblings = synapses.source[order[torch.searchsorted(edges, drawn, right=True) - 1]].cpu().numpy()
-            centres = np.stack(np.divmod(siblings, self.image_shape[1]), axis=1)
+        pixels, width = network.size_of(synapses.pre) // self.config.inputs_per_pixel, self.image_shape[1]
+        if rule.regrow_within_pixels is not None:
+            centres = np.stack(np.divmod(_by_strength(synapses, rng, branch) % pixels, width), axis=1)
             source = pixels_near(rng, centres, rule.regrow_within_pixels, self.image_shape)
-        synapses.regrow(
-            pruned,
-            source,
-            branch,
-            rng.uniform(turnover.new_weight_min, turnover.new_weight_max, len(branch)),
-            synapses.drawn_delays_ms(rng, len(branch)),
-        )
+        else:
+            source = rng.integers(pixels, size=len(branch))
+            if rule.sprouting_share:  # a feature is a row of inputs
+                rows = _by_strength(synapses, rng, branch, anywhere=True) % pixels // width
+                source = np.where(rng.random(len(branch)) < rule.sprouting_share, rows * width + source % width, source)
+        weight = rng.uniform(turnover.new_weight_min, turnover.new_weight_max, len(branch))
+        if self.config.inputs_per_pixel > 1:
+            source = source + pixels * (weight <= 0)
+        synapses.regrow(pruned, source, branch, weight, synapses.drawn_delays_ms(rng, len(branch)))
         return len(branch)
+
+
+def _by_strength(synapses: Synapses, rng: np.random.Generator, branch: Tensor, anywhere: bool = False) -> np.ndarray:
+    """For each branch, the source of a synapse drawn by its strength, from that branch or from all."""
+    order = synapses.branch.argsort(stable=True)
+    # Whole-number sums are exact, and so the same on every device. No synapse has a share of zero.
+    shares = (synapses.weight[order].abs() * _PARTS).long() + 1
+    edges = torch.cat([shares.new_zeros(1), shares.cumsum(0)])
+    ends = (0, -1) if anywhere else [torch.searchsorted(synapses.branch[order], branch + k) for k in (0, 1)]
+    low, high = (edges[each] for each in ends)
+    fraction = torch.as_tensor(rng.integers(_PARTS, size=len(branch)), device=branch.device)
+    drawn = low + (high - low) * fraction // _PARTS
+    return synapses.source[order[torch.searchsorted(edges, drawn, right=True) - 1]].cpu().numpy()

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 from pydantic import Field
 
 from ...config import CalciumConfig, CellConfig
-from ...equations import Clock, State, power, sigmoid, where
+from ...equations import Clock, State, minimum, power, sigmoid, where
 from .kinds import BranchModel, SomaModel, SynapseModel
 
 
@@ -27,8 +27,12 @@ class PublishedBranch(BranchModel):
         if cell.branch_kind != "spiking":
             return state.replace(voltage_mv=voltage_mv)
         spiked = (voltage_mv + given.backprop_mv > cell.branch_threshold_mv) & (state.ready_step <= clock.step)
+        spike_mv: Any = cell.branch_spike_mv
+        if cell.branch_spike_gain:
+            spike_mv = spike_mv + cell.branch_spike_gain * (voltage_mv + given.backprop_mv - cell.branch_threshold_mv)
+            spike_mv = spike_mv if cell.branch_spike_most_mv is None else minimum(spike_mv, cell.branch_spike_most_mv)
         return State(
-            voltage_mv=where(spiked, cell.branch_spike_mv, voltage_mv),
+            voltage_mv=where(spiked, spike_mv, voltage_mv),
             ready_step=where(spiked, clock.step + clock.steps(cell.branch_spike_interval_ms), state.ready_step),
         )
 

@@ -1,0 +1,3 @@
+# All ten digits, where training is not ended on validation data.
+stopping:
+  max_trials: 423000

@@ -1,0 +1,124 @@
+"""Settings that short trial runs choose on held-out training examples. The test set plays no part."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..config import Config, load_config
+from ..data.images import ImageSet
+from ..support.seeding import generator
+from .classifier import Classifier
+
+SHIFT, STYLE, TRIALS = "input.shift_pixels", "error_gated.style", "stopping.max_trials"
+_NARROW_FIELDS = {"network.receptive_field_pixels": 3, "error_gated.regrow_within_pixels": 2.3}
+
+_FOLDS = 4
+# Once this many examples have been held out, another fold would add time but little certainty.
+_ENOUGH_HELD_OUT, _MOST_HELD_OUT = 240, 2500
+_COMPARED_ON_EXAMPLES = 3000
+_SHOWINGS_TO_COMPARE, _TRIALS_TO_COMPARE = 10, (3000, 12_000)
+_MOST_SHOWINGS, _FEWEST_TRIALS = 100, 10_000
+# Work is trials times synapses. A small network gets more trials, within these bounds.
+_MOST_WORK, _MOST_TRIALS = 1.1e10, (400_000, 800_000)
+_LONGER_BY = 3
+_WORK_TO_FIND_LENGTH = 1.3e9
+# A trial's fixed cost, in synapses.
+_OVERHEAD_SYNAPSES = 6000
+_TEMPERATURES = np.geomspace(0.01, 3, 24)
+
+Splits = list[tuple[ImageSet, ImageSet]]
+
+
+class Tuned(NamedTuple):
+    settings: dict[str, Any]
+    loss: float
+    """Of the best way to learn, in the short runs; infinite if nothing could be held out."""
+
+
+def tuned(asked: Mapping[str, Any], train: ImageSet) -> dict[str, Any]:
+    """What was `asked` for, and the choices that it leaves open."""
+    if not load_config(None, asked).is_graded:
+        return dict(asked)
+    return with_length(best_way(asked, train), train)
+
+
+def best_way(asked: Mapping[str, Any], train: ImageSet, always_score: bool = False) -> Tuned:
+    """Each change is tried once, and kept if it does better than the best so far."""
+    config, best = load_config(None, asked), dict(asked)
+    changes = [each for each in _changes(config, len(train)) if not each.keys() & asked.keys()]
+    splits = _splits(train, _COMPARED_ON_EXAMPLES) if changes or always_score else []
+    if not splits:
+        return Tuned(best, np.inf)
+    trials = min(_shortest(train), asked.get(TRIALS, np.inf))
+    least = _loss(best | {TRIALS: trials}, splits)
+    for change in changes:
+        if (loss := _loss(best | change | {TRIALS: trials}, splits)) < least:
+            best, least = best | change, loss
+    return Tuned(best, least)
+
+
+def _changes(config: Config, examples: int) -> Iterator[dict[str, Any]]:
+    if config.preparation.features:
+        yield from ({STYLE: style} for style in ("noisy", "sparse"))
+        return
+    yield {SHIFT: int(not config.input.shift_pixels)}
+    # These help only with few examples, so a run on part of a large set would overrate them.
+    if examples <= _COMPARED_ON_EXAMPLES:
+        yield from (_NARROW_FIELDS, {STYLE: "noisy"})
+
+
+def with_length(way: Tuned, train: ImageSet) -> dict[str, Any]:
+    """Trains ever longer until that does not help. If it still helps when time runs out, takes the longest."""
+    asked = way.settings
+    if TRIALS in asked:
+        return asked
+    cost = load_config(None, asked).network.plastic_synapses + _OVERHEAD_SYNAPSES
+    most = _round(np.clip(_MOST_SHOWINGS * len(train), _FEWEST_TRIALS, np.clip(_MOST_WORK / cost, *_MOST_TRIALS)))
+    splits, trials, least, work = _splits(train, len(train)), _shortest(train), np.inf, 0
+    if len(train) <= _COMPARED_ON_EXAMPLES and way.loss < np.inf:  # the shortest has been run on these splits
+        trials, least = trials * _LONGER_BY, way.loss
+    while splits and trials * 2 <= most and (work := work + trials * len(splits) * cost) <= _WORK_TO_FIND_LENGTH:
+        if (loss := _loss(asked | {TRIALS: trials}, splits)) >= least:
+            most = trials // _LONGER_BY
+            break
+        trials, least = trials * _LONGER_BY, loss
+    return {"curve.every_trials": _round(most / 20 + 500), **asked, TRIALS: most}
+
+
+def _shortest(train: ImageSet) -> int:
+    return _round(np.clip(_SHOWINGS_TO_COMPARE * len(train), *_TRIALS_TO_COMPARE))
+
+
+def _round(trials: float) -> int:
+    return int(round(trials, -3))
+
+
+def _splits(train: ImageSet, most_examples: int) -> Splits:
+    """Pairs to train and to score on, each with every class. There are none if a class has only one example."""
+    order = generator(0, "tuning").permutation(len(train))
+    order = order[np.argsort(train.labels[order], kind="stable")]
+    counts = np.bincount(train.labels, minlength=len(train.class_names))
+    if counts.min() < 2:
+        return []
+    labels = train.labels[order]
+    rank = np.arange(len(order)) - (np.cumsum(counts) - counts)[labels]
+    used = rank < np.maximum(counts * most_examples / len(train), 2)[labels]
+    folds, splits = max(_FOLDS, int(used.sum()) // _MOST_HELD_OUT), Splits()
+    for held in (used & (rank % folds == fold) for fold in range(folds)):
+        if held.any() and sum(len(each) for _, each in splits) < _ENOUGH_HELD_OUT:
+            splits.append((train.subset(order[used & ~held]), train.subset(order[held])))
+    return splits
+
+
+def _loss(settings: Mapping[str, Any], splits: Splits) -> float:
+    """The Brier score at the temperature that suits the scores best. Accuracy on few examples is too coarse."""
+    config, scores = load_config(None, {**settings, "curve.every_trials": 0}), []
+    for train, held in splits:
+        model = Classifier(config, train.image_shape, train.class_names, engine="cpu", threads=1)
+        scores.append(model.fit(train).class_scores(held.images))
+    leads = np.concatenate(scores)
+    leads = (leads - leads.max(axis=1, keepdims=True)) / (leads.std(axis=1).mean() or 1)
+    truth = np.eye(leads.shape[1])[np.concatenate([held.labels for _, held in splits])]
+    odds = (np.exp(leads / temperature) for temperature in _TEMPERATURES)
+    return min(float(np.square(each / each.sum(axis=1, keepdims=True) - truth).sum(axis=1).mean()) for each in odds)
