@@ -2,6 +2,6 @@
 network:
   linear_dendrites: true
   pyramidal:
-    coupling: 0.6
+    coupling: 0.25
 error_gated:
-  first_rate: 0.03
+  first_rate: 0.05

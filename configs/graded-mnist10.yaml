@@ -1,3 +1,3 @@
 # All ten digits, where training is not ended on validation data.
 stopping:
-  max_trials: 423000
+  max_trials: 500000

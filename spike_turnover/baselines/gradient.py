@@ -1,7 +1,7 @@
 """Tuning and training a torch network within a budget of steps."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice, product
 
@@ -13,7 +13,7 @@ from ..data.encoding import MAX_INTENSITY
 from ..data.images import ImageSet
 from ..support.seeding import generator
 from .task import Fitted, Task, pixel_rows
-from .tuning import best_view, choose
+from .tuning import MOST_SEARCH_IMAGES, MOST_VIEW_IMAGES, best_view, brier, choose
 from .views import View
 
 Builder = Callable[[ImageSet, np.random.Generator], nn.Module]
@@ -84,12 +84,30 @@ def tune_and_fit(task: Task, designs: Mapping[str, Builder]) -> Fitted:
     view = best_view(
         task, lambda view, fit, images: train(fit, task.seed, MOST_SEARCH_STEPS, view).probabilities(images)
     )
-    trained = train(task.train, task.seed, MOST_STEPS, view)
+    recipe, view = _if_it_lasts(task, designs[design], recipe, view)
+    trained = TrainedNetwork(designs[design], recipe, task.train, task.seed, MOST_STEPS, view)
     return Fitted(
         lambda images: trained.probabilities(images).argmax(axis=1),
         sum(parameter.numel() for parameter in trained.network.parameters()),
         {"design": design, **vars(recipe), **view.settings, "steps": trained.steps, **search},
     )
+
+
+def _if_it_lasts(task: Task, build: Builder, recipe: Recipe, view: View) -> tuple[Recipe, View]:
+    """Runs on part of a large set overrate dropout and shifts, so a long run on nearly all tries doing without."""
+    finalists = list(
+        dict.fromkeys([(recipe, view), (replace(recipe, pixel_dropout=0), replace(view, shifted_as=None))])
+    )
+    if len(task.train) <= MOST_SEARCH_IMAGES or len(finalists) == 1:
+        return recipe, view
+    order = generator(task.seed, "finalists").permutation(len(task.train))
+    held, kept = map(task.train.subset, np.split(order, [MOST_VIEW_IMAGES]))
+
+    def brier_score(finalist: tuple[Recipe, View]) -> float:
+        trained = TrainedNetwork(build, finalist[0], kept, task.seed, MOST_STEPS // 2, finalist[1])
+        return brier(trained.probabilities(held.images), held)
+
+    return min(finalists, key=brier_score)
 
 
 def _batches(images: int, rng: np.random.Generator) -> Iterator[np.ndarray]:

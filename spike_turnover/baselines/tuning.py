@@ -41,6 +41,10 @@ def validation_splits(
     return splits
 
 
+def brier(probabilities: np.ndarray, held: ImageSet) -> float:
+    return float(np.square(probabilities - np.eye(len(held.class_names))[held.labels]).sum())
+
+
 def choose(
     candidates: Sequence[Candidate],
     probabilities: Callable[[Candidate, ImageSet, np.ndarray], np.ndarray],
@@ -54,11 +58,9 @@ def choose(
     Brier score: accuracy on few images is full of ties, and log loss is ruled by one confident mistake.
     """
     splits = validation_splits(train, seed, most_images)
-    one_hot = np.eye(len(train.class_names))
 
     def brier_score(candidate: Candidate) -> float:
-        errors = (probabilities(candidate, fit, held.images) - one_hot[held.labels] for fit, held in splits)
-        return float(sum(np.square(error).sum() for error in errors))
+        return sum(brier(probabilities(candidate, fit, held.images), held) for fit, held in splits)
 
     return min(candidates, key=brier_score), {"validation_images": sum(len(held) for _, held in splits)}
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..config import Config, load_config
+from ..data.encoding import spikes_by_intensity
 from ..data.images import ImageSet
 from ..support.seeding import generator
 from .classifier import Classifier
@@ -20,11 +21,11 @@ _COMPARED_ON_EXAMPLES = 3000
 _SHOWINGS_TO_COMPARE, _TRIALS_TO_COMPARE = 10, (3000, 12_000)
 _MOST_SHOWINGS, _FEWEST_TRIALS = 100, 10_000
 # Work is trials times synapses. A small network gets more trials, within these bounds.
-_MOST_WORK, _MOST_TRIALS = 1.1e10, (400_000, 800_000)
+_MOST_WORK, _MOST_TRIALS = 1.3e10, (250_000, 800_000)
 _LONGER_BY = 3
 _WORK_TO_FIND_LENGTH = 1.3e9
-# A trial's fixed cost, in synapses.
-_OVERHEAD_SYNAPSES = 6000
+# A trial's fixed cost, and that of a synapse and of each spike through it.
+_OVERHEAD_SYNAPSES, _SPIKE_COST = 6000, 0.65
 _TEMPERATURES = np.geomspace(0.01, 3, 24)
 
 Splits = list[tuple[ImageSet, ImageSet]]
@@ -73,7 +74,7 @@ def with_length(way: Tuned, train: ImageSet) -> dict[str, Any]:
     asked = way.settings
     if TRIALS in asked:
         return asked
-    cost = load_config(None, asked).network.plastic_synapses + _OVERHEAD_SYNAPSES
+    cost = _trial_cost(load_config(None, asked), train)
     most = _round(np.clip(_MOST_SHOWINGS * len(train), _FEWEST_TRIALS, np.clip(_MOST_WORK / cost, *_MOST_TRIALS)))
     splits, trials, least, work = _splits(train, len(train)), _shortest(train), np.inf, 0
     if len(train) <= _COMPARED_ON_EXAMPLES and way.loss < np.inf:  # the shortest has been run on these splits
@@ -84,6 +85,13 @@ def with_length(way: Tuned, train: ImageSet) -> dict[str, Any]:
             break
         trials, least = trials * _LONGER_BY, loss
     return {"curve.every_trials": _round(most / 20 + 500), **asked, TRIALS: most}
+
+
+def _trial_cost(config: Config, train: ImageSet) -> float:
+    """In synapses. It is counted and not timed, so that every machine makes the same choices."""
+    some = train.images[:: len(train) // _COMPARED_ON_EXAMPLES + 1]
+    spikes = float(spikes_by_intensity(config.input, config.network.step_ms)[some].mean())
+    return _OVERHEAD_SYNAPSES + config.network.plastic_synapses * (1 + spikes) * _SPIKE_COST
 
 
 def _shortest(train: ImageSet) -> int:

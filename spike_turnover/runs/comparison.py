@@ -31,7 +31,7 @@ COLUMNS = ["model", "parameters", "training_images", "test_accuracy", "seconds",
 NETWORK_NAME = "spike_turnover"
 
 
-def task_of(model: Classifier, train: ImageSet) -> Task:
+def task_of(model: Classifier, train: ImageSet, offer_shifts: bool = True) -> Task:
     """The distinct images that the model saw, in the order it met them, and its wiring as it is now."""
     seen = pd.unique(model.shown_order(train))
     if len(np.unique(train.labels[seen])) < 2:
@@ -43,14 +43,17 @@ def task_of(model: Classifier, train: ImageSet) -> Task:
     pixel = synapses.source.cpu().numpy() % train.images[0].size
     wiring = Wiring(pixel, synapses.branch.cpu().numpy(), cells.cells, cells.config.branches)
     config, offered = model.config, model.config.input
-    if config.is_graded and not config.preparation.features:  # shifts that did not help the network may help others
+    # Shifts that did not help the network may help a baseline.
+    if offer_shifts and config.is_graded and not config.preparation.features:
         offered = offered.model_copy(update={"shift_pixels": offered.shift_pixels or 1})
     return Task(train.subset(seen), wiring, config.seed, offered if config.rule == "error-gated" else None)
 
 
-def compare_model(model: Classifier, train: ImageSet, test: ImageSet, names: Sequence[str]) -> pd.DataFrame:
+def compare_model(
+    model: Classifier, train: ImageSet, test: ImageSet, names: Sequence[str], offer_shifts: bool = True
+) -> pd.DataFrame:
     """A row for each baseline. All but `seconds` follows from the run's seed."""
-    names, task = checked_names(names), task_of(model, train)
+    names, task = checked_names(names), task_of(model, train, offer_shifts)
 
     from ..baselines.selection import fitter
 
