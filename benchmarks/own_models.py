@@ -64,7 +64,7 @@ if __name__ == "__main__":
     torch.set_num_threads(1)
     published, gated = (
         st.load_config("shapes"),
-        st.load_config("shapes", {"rule": "error-gated", "stopping.max_trials": 30000}),
+        st.load_config("shapes", {"rule": "error-gated", "error_gated.recipe": "volley", "stopping.max_trials": 30000}),
     )
     print("| a user's | trial | times the built-in | first use, s | accuracy |\n|-|-|-|-|-|")
     met = []

@@ -13,6 +13,7 @@ from spike_turnover.cli import main
 from spike_turnover.data.varying import shifted
 
 BRIEF = {"rule": "error-gated", "stopping.max_trials": 3000, "turnover.every_trials": 500, "input.shift_pixels": 1}
+VOLLEY = {"error_gated.recipe": "volley"}
 
 
 def brief_model(overrides=None, **options):
@@ -36,9 +37,11 @@ def test_the_rule_follows_the_classes_unless_it_is_named(settings, rule):
     assert (config.input.trial_ms == 4000) == (rule == "tag-capture")
 
 
-@pytest.mark.parametrize("linear", [False, True])
-def test_the_torch_engine_runs_the_same_rule(linear):
-    settings = {"stopping.max_trials": 40, "turnover.every_trials": 20, "network.linear_dendrites": linear}
+@pytest.mark.parametrize(
+    "variant", [{}, VOLLEY, {"network.linear_dendrites": True}, {"error_gated.fixed_signs": True}], ids=str
+)
+def test_the_torch_engine_runs_the_same_rule(variant):
+    settings = {"stopping.max_trials": 40, "turnover.every_trials": 20} | variant
     fused, train, _ = brief_model(settings)
     before = fused.network.projections["pixels"].weight.clone()
     defined = brief_model(settings, engine="torch")[0]
@@ -49,8 +52,9 @@ def test_the_torch_engine_runs_the_same_rule(linear):
     assert fused.history[0]["synapses_replaced"] > 0
 
 
-def test_one_update_by_hand():
-    model, _, _ = brief_model({"error_gated.margin_spikes": 0})
+@pytest.mark.parametrize(("recipe", "gate"), [("volley", 1), ("graded", 1 / (1 + (0.8 / 2.9) ** 2) ** 2)])
+def test_one_update_by_hand(recipe, gate):
+    model, _, _ = brief_model({"error_gated.margin_spikes": 0, "error_gated.recipe": recipe})
     rule, synapses = model.learner.rule, model.network.projections["pixels"]
     synapses.weight.zero_()
     threshold_mv = model.config.network.pyramidal.branch_threshold_mv
@@ -61,13 +65,13 @@ def test_one_update_by_hand():
     inputs[pixel] = rule.most_spikes
     label = int(synapses.branch[0]) * 2 // model.network.populations["pyramidal"].total_branches
     rule(model.network, inputs, torch.zeros(model.network.total_cells), label, rate=0.1)
-    # Equal classes give an error of one half, and a branch exactly at its threshold a gate of one.
-    assert synapses.weight[0].item() == pytest.approx(threshold_mv / rule.drive_mv + 0.1 * 0.5)
+    # Equal classes give an error of one half. The branch is exactly at its threshold.
+    assert synapses.weight[0].item() == pytest.approx(threshold_mv / rule.drive_mv + 0.1 * 0.5 * gate)
     assert not synapses.weight[synapses.source != pixel].any()
 
 
 def test_turnover_keeps_every_branchs_budget_and_weights_keep_their_bounds():
-    model, train, _ = brief_model({"error_gated.first_rate": 2})
+    model, train, _ = brief_model({"error_gated.first_rate": 2, "error_gated.weight_decay": 0})
     before = copy.deepcopy(model.network.projections["pixels"])
     after = model.fit(train).network.projections["pixels"]
     assert after.branch.equal(before.branch)

@@ -8,7 +8,7 @@ import pytest
 import retyped
 import torch
 from conftest import same_state, short_model
-from test_error_gated import brief_model
+from test_error_gated import VOLLEY, brief_model
 
 import spike_turnover as st
 from spike_turnover import InputError, Schedule
@@ -115,7 +115,7 @@ def test_sums_by_hand(engine):
 
 def test_the_retyped_soma_and_rules_are_the_published_ones():
     config = st.load_config("shapes", {"stopping.max_trials": 4})
-    (gated, images, _), published = brief_model({"stopping.max_trials": 200}), st.Classifier(config)
+    (gated, images, _), published = brief_model({"stopping.max_trials": 200} | VOLLEY), st.Classifier(config)
     ours, own_gated = copy.deepcopy(published), copy.deepcopy(gated)
     ours.learner.rule, ours.network.populations["pyramidal"].soma = retyped.Capture(), retyped.Soma()
     own_gated.learner.rule = retyped.Gated(2, 200)

@@ -18,7 +18,7 @@ _FOLDS = 4
 # Once this many examples have been held out, another fold would add time but little certainty.
 _ENOUGH_HELD_OUT, _MOST_HELD_OUT = 240, 2500
 _COMPARED_ON_EXAMPLES = 3000
-_SHOWINGS_TO_COMPARE, _TRIALS_TO_COMPARE = 10, (3000, 12_000)
+_SHOWINGS_TO_COMPARE, _TRIALS_TO_COMPARE = 10, (6000, 12_000)
 _MOST_SHOWINGS, _FEWEST_TRIALS = 100, 10_000
 # Work is trials times synapses. A small network gets more trials, within these bounds.
 _MOST_WORK, _MOST_TRIALS = 1.3e10, (250_000, 800_000)
