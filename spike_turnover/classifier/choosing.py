@@ -23,7 +23,7 @@ from ..data.readers.example_files import like_training, read_examples
 from ..data.readers.examples import Examples, Reading, stratified_split
 from ..support.seeding import generator
 from .classifier import Classifier
-from .tuning import Tuned, best_way, with_length
+from .tuning import Tuned, best_way, scored, with_length
 
 _SYNAPSES_PER_CLASS = (500, 2000)
 _SYNAPSES_IN_ALL = 40_000
@@ -113,20 +113,16 @@ def choose_settings(train: Examples, asked: Mapping[str, Any]) -> tuple[dict[str
     config = load_config(None, {"rule": "error-gated"} | asked)
     candidates = candidate_preparations(train, config)
     if config.is_graded:
-        ways = (_best_way(each, train, asked, len(candidates) > 1) for each in candidates)
-        way, images = min(ways, key=lambda each: each[0].loss)
-        settings = with_length(way, images)
+        prepared = (_settings_for(each, train, asked) for each in candidates)
+        ways = (
+            (scored(settings, images) if candidates[1:] else Tuned(settings), images) for settings, images in prepared
+        )
+        way, images = min(ways, key=lambda each: each[0].loss or 0)
+        settings = with_length(best_way(way, images), images)
     else:
         best = max(candidates, key=lambda x: _trial_accuracy(x, train, asked)) if candidates[1:] else candidates[0]
         settings, images = _settings_for(best, train, asked)
     return settings | {"preparation.training_sha256": digest(images)}, images
-
-
-def _best_way(
-    candidate: PreparationConfig, train: Examples, asked: Mapping[str, Any], has_rivals: bool
-) -> tuple[Tuned, ImageSet]:
-    settings, images = _settings_for(candidate, train, asked)
-    return best_way(settings, images, always_score=has_rivals), images
 
 
 def _settings_for(

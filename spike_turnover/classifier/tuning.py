@@ -33,30 +33,30 @@ Splits = list[tuple[ImageSet, ImageSet]]
 
 class Tuned(NamedTuple):
     settings: dict[str, Any]
-    loss: float
-    """Of the best way to learn, in the short runs; infinite if nothing could be held out."""
+    loss: float | None = None
+    """In a short run, if there has been one."""
 
 
 def tuned(asked: Mapping[str, Any], train: ImageSet) -> dict[str, Any]:
     """What was `asked` for, and the choices that it leaves open."""
     if not load_config(None, asked).is_graded:
         return dict(asked)
-    return with_length(best_way(asked, train), train)
+    return with_length(best_way(Tuned(dict(asked)), train), train)
 
 
-def best_way(asked: Mapping[str, Any], train: ImageSet, always_score: bool = False) -> Tuned:
-    """Each change is tried once, and kept if it does better than the best so far."""
-    config, best = load_config(None, asked), dict(asked)
-    changes = [each for each in _changes(config, len(train)) if not each.keys() & asked.keys()]
-    splits = _splits(train, _COMPARED_ON_EXAMPLES) if changes or always_score else []
-    if not splits:
-        return Tuned(best, np.inf)
+def scored(asked: Mapping[str, Any], train: ImageSet) -> Tuned:
     trials = min(_shortest(train), asked.get(TRIALS, np.inf))
-    least = _loss(best | {TRIALS: trials}, splits)
-    for change in changes:
-        if (loss := _loss(best | change | {TRIALS: trials}, splits)) < least:
-            best, least = best | change, loss
-    return Tuned(best, least)
+    return Tuned(dict(asked), _loss({**asked, TRIALS: trials}, _splits(train, _COMPARED_ON_EXAMPLES)))
+
+
+def best_way(way: Tuned, train: ImageSet) -> Tuned:
+    """Each change is tried once, and kept if it does better than the best so far."""
+    asked = way.settings
+    for change in _changes(load_config(None, asked), len(train)):
+        if not change.keys() & asked.keys():
+            way = scored(way.settings, train) if way.loss is None else way
+            way = min(way, scored(way.settings | change, train), key=lambda each: each.loss or 0)
+    return way
 
 
 def _changes(config: Config, examples: int) -> Iterator[dict[str, Any]]:
@@ -77,7 +77,7 @@ def with_length(way: Tuned, train: ImageSet) -> dict[str, Any]:
     cost = _trial_cost(load_config(None, asked), train)
     most = _round(np.clip(_MOST_SHOWINGS * len(train), _FEWEST_TRIALS, np.clip(_MOST_WORK / cost, *_MOST_TRIALS)))
     splits, trials, least, work = _splits(train, len(train)), _shortest(train), np.inf, 0
-    if len(train) <= _COMPARED_ON_EXAMPLES and way.loss < np.inf:  # the shortest has been run on these splits
+    if len(train) <= _COMPARED_ON_EXAMPLES and way.loss is not None:  # the shortest has been run on these splits
         trials, least = trials * _LONGER_BY, way.loss
     while splits and trials * 2 <= most and (work := work + trials * len(splits) * cost) <= _WORK_TO_FIND_LENGTH:
         if (loss := _loss(asked | {TRIALS: trials}, splits)) >= least:
@@ -95,7 +95,8 @@ def _trial_cost(config: Config, train: ImageSet) -> float:
 
 
 def _shortest(train: ImageSet) -> int:
-    return _round(np.clip(_SHOWINGS_TO_COMPARE * len(train), *_TRIALS_TO_COMPARE))
+    trials = np.clip(_SHOWINGS_TO_COMPARE * len(train), *_TRIALS_TO_COMPARE)
+    return _round(min(trials, _MOST_SHOWINGS * len(train) + 500))
 
 
 def _round(trials: float) -> int:
@@ -121,6 +122,8 @@ def _splits(train: ImageSet, most_examples: int) -> Splits:
 
 def _loss(settings: Mapping[str, Any], splits: Splits) -> float:
     """The Brier score at the temperature that suits the scores best. Accuracy on few examples is too coarse."""
+    if not splits:
+        return np.inf
     config, scores = load_config(None, {**settings, "curve.every_trials": 0}), []
     for train, held in splits:
         model = Classifier(config, train.image_shape, train.class_names, engine="cpu", threads=1)
