@@ -46,7 +46,8 @@ def raw_values(examples: Examples) -> np.ndarray:
 
 def logistic_accuracy(run: Path) -> float:
     """On the original values, standardised, with the penalty chosen by cross-validation."""
-    train, test = read_own_examples(st.load(run).config.data)
+    split = read_own_examples(st.load(run).config)
+    train, test = split.train, split.test
     pipeline = make_pipeline(StandardScaler(), LogisticRegression(max_iter=2000))
     search = GridSearchCV(pipeline, {"logisticregression__C": [0.01, 0.1, 1, 10]}, cv=3)
     return search.fit(raw_values(train), train.labels).score(raw_values(test), test.labels)

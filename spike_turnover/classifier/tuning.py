@@ -24,7 +24,7 @@ _MOST_SHOWINGS, _FEWEST_TRIALS = 100, 10_000
 _MOST_WORK, _MOST_TRIALS = 1.3e10, (250_000, 800_000)
 _LONGER_BY = 3
 _WORK_TO_FIND_LENGTH = 1.3e9
-# A trial's fixed cost, and that of a synapse and of each spike through it.
+# A trial's cost for its inputs, and that of a synapse and of each spike through it.
 _OVERHEAD_SYNAPSES, _SPIKE_COST = 6000, 0.65
 _TEMPERATURES = np.geomspace(0.01, 3, 24)
 
@@ -79,6 +79,8 @@ def with_length(way: Tuned, train: ImageSet) -> dict[str, Any]:
     splits, trials, least, work = _splits(train, len(train)), _shortest(train), np.inf, 0
     if len(train) <= _COMPARED_ON_EXAMPLES and way.loss is not None:  # the shortest has been run on these splits
         trials, least = trials * _LONGER_BY, way.loss
+    elif (1 + _LONGER_BY) * trials * len(splits) * cost > _WORK_TO_FIND_LENGTH:  # one length alone tells nothing
+        splits = []
     while splits and trials * 2 <= most and (work := work + trials * len(splits) * cost) <= _WORK_TO_FIND_LENGTH:
         if (loss := _loss(asked | {TRIALS: trials}, splits)) >= least:
             most = trials // _LONGER_BY
@@ -91,7 +93,7 @@ def _trial_cost(config: Config, train: ImageSet) -> float:
     """In synapses. It is counted and not timed, so that every machine makes the same choices."""
     some = train.images[:: len(train) // _COMPARED_ON_EXAMPLES + 1]
     spikes = float(spikes_by_intensity(config.input, config.network.step_ms)[some].mean())
-    return _OVERHEAD_SYNAPSES + config.network.plastic_synapses * (1 + spikes) * _SPIKE_COST
+    return _OVERHEAD_SYNAPSES * config.inputs_per_pixel + config.network.plastic_synapses * (1 + spikes) * _SPIKE_COST
 
 
 def _shortest(train: ImageSet) -> int:

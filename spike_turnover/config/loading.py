@@ -20,7 +20,7 @@ SHORT_NAMES = {
 RECIPE = "error_gated.recipe"
 _DECIDING = (
     *("rule", "data.dataset", "data.digits", "preparation.class_names", "preparation.encoding"),
-    *("network.linear_dendrites", "error_gated.style"),
+    *("network.linear_dendrites", "error_gated.style", "turnover.mode"),
 )
 _FOLLOW_SIZE = ("softmax_spikes", "weight_decay")
 
@@ -82,6 +82,7 @@ def _presets_for(config: Config, chosen: Mapping[str, Any]) -> list[str]:
         "mnist10": ours and many and stored,
         "volley-mnist10": volley and many and stored,
         "graded-mnist10": graded and many and stored,
+        "graded-no-turnover": graded and config.turnover.mode == "none",
         "graded-table": graded and config.preparation.encoding in ("quantiles", "ramps"),
         f"graded-{style}": graded and style != "plain",
         "error-gated-linear": volley and linear,
