@@ -76,7 +76,7 @@ def with_length(way: Tuned, train: ImageSet) -> dict[str, Any]:
         return asked
     cost = _trial_cost(load_config(None, asked), train)
     most = _round(np.clip(_MOST_SHOWINGS * len(train), _FEWEST_TRIALS, np.clip(_MOST_WORK / cost, *_MOST_TRIALS)))
-    splits, trials, least, work = _splits(train, len(train)), _shortest(train), np.inf, 0
+    splits, trials, least, work = _splits(train, len(train)), _shortest(train), np.inf, 0.0
     if len(train) <= _COMPARED_ON_EXAMPLES and way.loss is not None:  # the shortest has been run on these splits
         trials, least = trials * _LONGER_BY, way.loss
     elif (1 + _LONGER_BY) * trials * len(splits) * cost > _WORK_TO_FIND_LENGTH:  # one length alone tells nothing
