@@ -25,8 +25,9 @@ from spike_turnover.studies.calcium_thresholds import SpikeTrains
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 CASES = ROOT / "tests" / "cases"
-BRIEF = {"stopping.max_trials": 2000}
-QUICK = ["--set", "stopping.max_trials=2000"]
+# These tests are of reading, so they leave few choices to trial runs.
+BRIEF = {"stopping.max_trials": 2000, "error_gated.style": "plain", "input.shift_pixels": 0}
+QUICK = [word for key, value in BRIEF.items() for word in ("--set", f"{key}={value}")]
 RNG = np.random.default_rng(0)
 
 
