@@ -30,7 +30,9 @@ def members(thing):
     names = {name for each in ours for name in vars(each) if name == "__init__" or not name.startswith(("_", "model_"))}
     names -= {"set_score_request"}  # scikit-learn adds it
     found = {name: getattr(thing, name) for name in sorted(names)}
-    return {name: parameters(each) if inspect.isroutine(each) else None for name, each in found.items()}
+    return {
+        name: parameters(each) if inspect.isroutine(each) and callable(each) else None for name, each in found.items()
+    }
 
 
 def surface():

@@ -160,3 +160,14 @@ def test_a_stopping_rule_of_ones_own_is_asked_after_every_trial():
     model, train, _ = short_model()
     model.learner.stopping = Impatient(model.config.stopping)
     assert model.fit(train).learner.trials == 3
+
+
+def test_what_was_a_plain_attribute_can_still_be_set():
+    model, train, _ = short_model({"stopping.max_trials": 3})
+    before = model.network.projections["pixels"].tag.clone()
+    for name in ("input_slices", "cell_slices", "total_inputs", "total_cells"):
+        setattr(model.network, name, getattr(model.network, name))
+    model.learner.collects_calcium, model.learner.rule = False, None
+    assert not model.learner.collects_calcium
+    assert model.fit(train).network.projections["pixels"].tag.equal(before)
+    assert short_model()[0].learner.collects_calcium

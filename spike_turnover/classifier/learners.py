@@ -25,6 +25,5 @@ def make_learner(config: Config, image_shape: tuple[int, ...], classes: int) -> 
     drive_mv = config.network.excitation_mv * float(np.sum(kept_per_step ** (fastest[-1] - fastest)))
     trials = config.stopping.max_trials
     rule = ErrorGatedRule(config.error_gated, PIXELS, classes, trials, len(fastest), drive_mv)
-    learner = ErrorGatedLearner(rule, BranchTurnover(config, PIXELS, image_shape), TrialLimit(trials))
-    learner.decay_every_trials = config.turnover.every_trials
-    return learner
+    rule.decay_every_trials = config.turnover.every_trials
+    return ErrorGatedLearner(rule, BranchTurnover(config, PIXELS, image_shape), TrialLimit(trials))

@@ -13,9 +13,9 @@ from ..engines import Engine
 from ..engines.between_trials import Training
 from ..network import Network
 from ..support.errors import InputError
+from ..support.subclasses import derived
 from .recording import Recorder, plastic_synapses
 from .rules.base import checked_labels
-from .rules.error_gated import ErrorGatedRule
 
 
 class Learner(nn.Module):
@@ -41,7 +41,7 @@ class Learner(nn.Module):
         self.register_buffer("trials", torch.tensor(0, device="cpu"))
         self.register_buffer("finished", torch.tensor(False, device="cpu"))
 
-    @property
+    @derived
     def collects_calcium(self) -> bool:
         """Whether its trials run with `learning`."""
         return bool(getattr(self.rule, "learning_trials", True))
@@ -64,7 +64,7 @@ class Learner(nn.Module):
             # Compiled loops come back to Python whenever turnover or stopping may be due.
             every = getattr(self.turnover, "every_trials", 1) if self.turnover else schedule.trials
             block = slice(done - first, done - first + every - done % every)
-            if period := self._round_trials():
+            if period := getattr(self.rule, "round_trials", 0):
                 block = slice(block.start, min(block.stop, block.start + period - done % period))
             if self.recorder:
                 since = done % self.recorder.every_trials
@@ -75,7 +75,7 @@ class Learner(nn.Module):
             done += self._learn(engine, schedule.part(block), None if labels is None else labels[block])
             self.trials.fill_(done)
             if period and not done % period:
-                self.rule.decay(engine.network, done, period)
+                self.rule.after_round(engine.network, done)
             rounds.append(self._turn_over(engine.network, self.turnover, done) if self.turnover else None)
             if self.stopping is not None and self.stopping(engine.network, done):
                 self.finished.fill_(True)
@@ -93,10 +93,6 @@ class Learner(nn.Module):
             self._turn_over(engine.network, turnover)
             left -= every
         self._wait(engine, left)
-
-    def _round_trials(self) -> int:
-        """The trials between two calls of the rule's `decay`, or 0."""
-        return 0
 
     def _wait(self, engine: Engine, minutes: int) -> None:
         if engine.compiles_rules and getattr(self.rule, "compiles_waits", False):
@@ -143,13 +139,7 @@ class Learner(nn.Module):
 class ErrorGatedLearner(Learner):
     """Learns from labels. A rule that is not a `Rule` is called as `ErrorGatedRule.forward` is."""
 
-    decay_every_trials = 1000
-
-    def _round_trials(self) -> int:
-        decays = isinstance(self.rule, ErrorGatedRule) and self.rule.config.weight_decay
-        return self.decay_every_trials if decays else 0
-
-    @property
+    @derived
     def collects_calcium(self) -> bool:
         return bool(getattr(self.rule, "learning_trials", False))
 

@@ -11,6 +11,7 @@ from torch import Tensor, nn
 
 from ..equations import Clock
 from ..support.errors import InputError, suggest
+from ..support.subclasses import derived
 from .models.tracing import arrival_groups
 from .on_tensors import clock_like, offered, shaped_like
 from .population import Population, PopulationState
@@ -64,11 +65,11 @@ class Network(nn.Module):
         self.projections = cast(Mapping[str, Synapses], nn.ModuleDict(dict(projections)))
         self.check()
 
-    @property
+    @derived
     def input_slices(self) -> dict[str, slice]:
         return _slices(self.inputs)
 
-    @property
+    @derived
     def cell_slices(self) -> dict[str, slice]:
         return _slices({name: population.cells for name, population in self.populations.items()})
 
@@ -76,11 +77,11 @@ class Network(nn.Module):
     def source_slices(self) -> dict[str, slice]:
         return _slices({name: population.cells for name, population in self.populations.items()} | self.inputs)
 
-    @property
+    @derived
     def total_inputs(self) -> int:
         return sum(self.inputs.values())
 
-    @property
+    @derived
     def total_cells(self) -> int:
         return sum(population.cells for population in self.populations.values())
 

@@ -1,8 +1,21 @@
-"""Noticing that a user has replaced a method."""
+"""Noticing that a user has replaced a method, and letting them replace a value."""
 
+from collections.abc import Callable
 from functools import cache
 from types import FunctionType
-from typing import Any
+from typing import Any, Generic, TypeVar
+
+T = TypeVar("T")
+
+
+class derived(Generic[T]):
+    """A property that an instance can be given a value for, which then counts instead."""
+
+    def __init__(self, compute: Callable[[Any], T]) -> None:
+        self._compute, self.__doc__ = compute, compute.__doc__
+
+    def __get__(self, instance: object, owner: type | None = None) -> T:
+        return self if instance is None else self._compute(instance)  # type: ignore[return-value]
 
 
 def overrides(instance: object, base: type, *methods: str) -> bool:

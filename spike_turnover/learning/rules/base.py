@@ -98,6 +98,14 @@ class Rule(nn.Module):
         """More variables for `state`, with their levels. They cannot be changed."""
         return {}
 
+    @property
+    def round_trials(self) -> int:
+        """The trials between two calls of `after_round`, or 0 for none."""
+        return 0
+
+    def after_round(self, network: Network, trials_done: int) -> None:
+        """For what is slow, and would visit every synapse if it were done after each trial."""
+
     def waited(self, minutes: int) -> None:
         """Called after each wait that is not part of a compiled block."""
 

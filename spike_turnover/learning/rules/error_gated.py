@@ -30,6 +30,7 @@ class ErrorGatedRule(Rule):
     """
 
     learning_trials = False
+    decay_every_trials = 1000
 
     def __init__(
         self, config: ErrorGatedConfig, projection: str, classes: int, trials: int, most_spikes: int, drive_mv: float
@@ -77,10 +78,14 @@ class ErrorGatedRule(Rule):
             return clip(weight, lowest, 1)
         return where(before > 0, clip(weight, _FAINTEST, 1), clip(weight, lowest, 0))
 
-    def decay(self, network: Network, trials_done: int, trials: int) -> None:
-        """The weight decay of the last `trials`, all at once: trial by trial, it would visit every synapse."""
+    @property
+    def round_trials(self) -> int:
+        return self.decay_every_trials if self.config.weight_decay else 0
+
+    def after_round(self, network: Network, trials_done: int) -> None:
+        """The weight decay of the round's trials, all at once."""
         weight = next(iter(self.domain(network).projections.values())).weight
-        kept = math.exp(-self.config.weight_decay * float(self.rates(trials_done, 1)[0]) * trials)
+        kept = math.exp(-self.config.weight_decay * float(self.rates(trials_done, 1)[0]) * self.round_trials)
         weight.copy_(self._bounded(weight * kept, weight))
 
     def rates(self, trials_done: int, count: int) -> np.ndarray:
