@@ -35,7 +35,7 @@ RECIPES = (Recipe(0.03, 0.2), Recipe(0.1, 0.4), Recipe(0.03, 0.0))
 
 
 class TrainedNetwork:
-    """A network trained with AdamW on centred pixels, its learning rate falling linearly to 0."""
+    """A network trained on centred pixels."""
 
     def __init__(
         self, build: Builder, recipe: Recipe, train: ImageSet, seed: int, most_steps: int, view: View | None = None
@@ -46,21 +46,17 @@ class TrainedNetwork:
         self.network = build(train, rng)
         self.steps = min(max(epochs * len(train) // BATCH_IMAGES, FEWEST_STEPS), most_steps)
         self._mean = (train.images.mean(axis=0).ravel() / MAX_INTENSITY).astype(np.float32)
-        optimiser = torch.optim.AdamW(
-            self.network.parameters(), recipe.learning_rate, weight_decay=WEIGHT_DECAY, fused=True
-        )
-        schedule = torch.optim.lr_scheduler.LinearLR(optimiser, 1, 0, self.steps)
-        for step, batch in enumerate(islice(_batches(len(train), rng), self.steps)):
-            shown = self.view.shown(train.images[batch], step * BATCH_IMAGES, self.steps * BATCH_IMAGES, seed)
-            pixels = self._centred(shown)
-            if recipe.pixel_dropout:
-                pixels *= rng.random(pixels.shape, np.float32) >= recipe.pixel_dropout
-                pixels /= 1 - recipe.pixel_dropout
-            scores = self.network(torch.from_numpy(pixels))
-            optimiser.zero_grad()
-            nn.functional.cross_entropy(scores, torch.from_numpy(train.labels[batch])).backward()
-            optimiser.step()
-            schedule.step()
+
+        def examples() -> Iterator[tuple[np.ndarray, np.ndarray]]:
+            for step, batch in enumerate(batches(len(train), rng, BATCH_IMAGES)):
+                shown = self.view.shown(train.images[batch], step * BATCH_IMAGES, self.steps * BATCH_IMAGES, seed)
+                pixels = self._centred(shown)
+                if recipe.pixel_dropout:
+                    pixels *= rng.random(pixels.shape, np.float32) >= recipe.pixel_dropout
+                    pixels /= 1 - recipe.pixel_dropout
+                yield pixels, train.labels[batch]
+
+        descend(self.network, examples(), recipe.learning_rate, self.steps)
 
     @torch.no_grad()
     def probabilities(self, images: np.ndarray) -> np.ndarray:
@@ -110,6 +106,18 @@ def _if_it_lasts(task: Task, build: Builder, recipe: Recipe, view: View) -> tupl
     return min(finalists, key=brier_score)
 
 
-def _batches(images: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
+def batches(examples: int, rng: np.random.Generator, size: int) -> Iterator[np.ndarray]:
     while True:
-        yield from np.array_split(rng.permutation(images), -(-images // BATCH_IMAGES))
+        yield from np.array_split(rng.permutation(examples), -(-examples // size))
+
+
+def descend(network: nn.Module, examples: Iterator[tuple[np.ndarray, np.ndarray]], rate: float, steps: int) -> None:
+    """AdamW on batches of inputs and labels, with the learning rate falling linearly to 0."""
+    optimiser = torch.optim.AdamW(network.parameters(), rate, weight_decay=WEIGHT_DECAY, fused=True)
+    schedule = torch.optim.lr_scheduler.LinearLR(optimiser, 1, 0, steps)
+    for inputs, labels in islice(examples, steps):
+        scores = network(torch.from_numpy(inputs))
+        optimiser.zero_grad()
+        nn.functional.cross_entropy(scores, torch.from_numpy(labels)).backward()
+        optimiser.step()
+        schedule.step()

@@ -36,16 +36,23 @@ def fit(task: Task) -> Fitted:
 def _regression(view: View, inverse_penalty: float, train: ImageSet) -> LogisticRegression:
     copies = min(MOST_COPIES, max(MOST_IMAGES_WITH_COPIES // len(train), 1)) if view.shifted_as else 1
     images = view.shown(np.tile(view.inputs(train.images), (copies, 1, 1)), 0, copies * len(train), seed=0)
-    model = LogisticRegression(C=inverse_penalty / copies, max_iter=MOST_ITERATIONS, random_state=0)
+    return regression(pixel_rows(images, MAX_INTENSITY), np.tile(train.labels, copies), inverse_penalty / copies)
+
+
+def regression(features: np.ndarray, labels: np.ndarray, inverse_penalty: float) -> LogisticRegression:
     with warnings.catch_warnings():
         # The limit on iterations is what bounds the time on large sets.
         warnings.simplefilter("ignore", ConvergenceWarning)
-        return model.fit(pixel_rows(images, MAX_INTENSITY), np.tile(train.labels, copies))
+        return LogisticRegression(C=inverse_penalty, max_iter=MOST_ITERATIONS, random_state=0).fit(features, labels)
+
+
+def all_probabilities(model: LogisticRegression, features: np.ndarray, classes: int) -> np.ndarray:
+    """A short run may not have met every class."""
+    probabilities = np.zeros((len(features), classes))
+    probabilities[:, model.classes_] = model.predict_proba(features)
+    return probabilities
 
 
 def _probabilities(view: View, inverse_penalty: float, train: ImageSet, images: np.ndarray) -> np.ndarray:
-    model = _regression(view, inverse_penalty, train)
-    # A short run may not have met every class.
-    probabilities = np.zeros((len(images), len(train.class_names)))
-    probabilities[:, model.classes_] = model.predict_proba(pixel_rows(view.inputs(images), MAX_INTENSITY))
-    return probabilities
+    features = pixel_rows(view.inputs(images), MAX_INTENSITY)
+    return all_probabilities(_regression(view, inverse_penalty, train), features, len(train.class_names))

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from . import authors_ann, logistic, mlp, sparse_ann
 from .task import Fitted, Task
+from .timed import linear, networks
 
 
 def fitter(name: str) -> Callable[[Task], Fitted]:
@@ -18,4 +19,8 @@ def fitter(name: str) -> Callable[[Task], Fitted]:
         "logistic_regression": logistic.fit,
         "tuned_mlp": mlp.fit,
         "sparse_ann": sparse_ann.fit,
+        "logistic_on_bins": linear.fit_logistic,
+        "minirocket": linear.fit_minirocket,
+        "convolution": networks.fit_convolution,
+        "recurrent_snn": networks.fit_recurrent_snn,
     }[name]

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..config.data import InputConfig
+from ..config.preparation import TimedPreparation
 from ..data.images import ImageSet
 
 Settings = Mapping[str, object]
@@ -28,6 +30,8 @@ class Task:
     seed: int
     input: InputConfig | None = None
     """The network's, if its encoding and its shifts are on offer."""
+    timed: TimedPreparation | None = None
+    stretch: float = 0
 
     @property
     def synapses(self) -> int:
@@ -36,9 +40,9 @@ class Task:
 
 @dataclass(frozen=True)
 class Fitted:
-    """`predict` takes images with intensities 0-255 to class numbers."""
+    """`predict` takes images with intensities 0-255, or else `Recordings`, to class numbers."""
 
-    predict: Callable[[np.ndarray], np.ndarray]
+    predict: Callable[[Any], np.ndarray]
     parameters: int
     settings: Settings
 

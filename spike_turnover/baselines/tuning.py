@@ -1,11 +1,12 @@
 """Choosing settings on held-out training images."""
 
 from collections.abc import Callable, Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
-from sklearn.model_selection import StratifiedKFold
+from sklearn.model_selection import GroupKFold, StratifiedKFold
 
+from ..analysis.scores import brier_scores
 from ..data.images import ImageSet
 from ..support.seeding import generator
 from .task import Settings, Task
@@ -34,7 +35,11 @@ def validation_splits(
     if folds < 2:
         return []
     splits = []
-    for fit, held_out in StratifiedKFold(folds).split(pool.labels, pool.labels):
+    parts = list(StratifiedKFold(folds).split(pool.labels, pool.labels))
+    if pool.groups is not None and (groups := len(np.unique(pool.groups))) > 1:
+        apart = GroupKFold(min(FOLDS, groups)).split(pool.labels, groups=pool.groups)
+        parts = [each for each in apart if set(pool.labels[each[0]]) == set(pool.labels)] or parts
+    for fit, held_out in parts:
         splits.append((pool.subset(fit), pool.subset(held_out)))
         if len(splits) * len(held_out) >= ENOUGH_VALIDATION_IMAGES:
             break
@@ -42,20 +47,19 @@ def validation_splits(
 
 
 def brier(probabilities: np.ndarray, held: ImageSet) -> float:
-    return float(np.square(probabilities - np.eye(len(held.class_names))[held.labels]).sum())
+    return float(brier_scores(probabilities, held.labels).sum())
 
 
 def choose(
     candidates: Sequence[Candidate],
-    probabilities: Callable[[Candidate, ImageSet, np.ndarray], np.ndarray],
-    train: ImageSet,
+    probabilities: Callable[[Candidate, Any, Any], np.ndarray],
+    train: Any,
     seed: int,
     most_images: int = MOST_SEARCH_IMAGES,
 ) -> tuple[Candidate, Settings]:
     """The best candidate and how it was found; the first if no image can be held out.
 
-    `probabilities(candidate, fit, images)` trains on `fit` and gives [images, classes]. Candidates are ranked by
-    Brier score: accuracy on few images is full of ties, and log loss is ruled by one confident mistake.
+    `probabilities(candidate, fit, images)` trains on `fit` and gives [images, classes]. Brier scores rank them.
     """
     splits = validation_splits(train, seed, most_images)
 

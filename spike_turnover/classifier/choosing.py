@@ -16,6 +16,7 @@ from ..config.preparation import PreparationConfig
 from ..data.encoding import MAX_INTENSITY
 from ..data.images import ImageSet
 from ..data.own.account import Account
+from ..data.own.groups import with_groups
 from ..data.own.preparation import candidate_preparations, prepare_labelled, prepare_noting, reading_for
 from ..data.own_data import Split, digest, prepare_own_data, read_own_examples, split_of
 from ..data.readers.arrays import from_arrays
@@ -23,10 +24,11 @@ from ..data.readers.example_files import like_training, read_examples
 from ..data.readers.examples import Examples, Reading, stratified_split
 from ..support.seeding import generator
 from .classifier import Classifier
-from .tuning import Tuned, best_way, scored, with_length
+from .tuning import Tuned, best_way, curve_trials, scored, with_length
 
 _SYNAPSES_PER_CLASS = (500, 2000)
 _SYNAPSES_IN_ALL = 40_000
+_SYNAPSES_FOR_TIME, _DELAY_SHARE, _MOST_DELAY_STEPS = 20_000, 0.4, 32
 _SHOWINGS_PER_EXAMPLE = 60
 _TRIALS = (10_000, 500_000)
 _TRIAL_RUN_EXAMPLES = 2000
@@ -52,23 +54,31 @@ def own_data(
     *,
     test: Any = None,
     test_labels: Any = None,
+    groups: Any = None,
     settings: Mapping[str, Any] | None = None,
 ) -> tuple[Config, ImageSet, ImageSet]:
     """Settings, training images and test images for your own data.
 
-    `data` and `test` are each a path, an array of images or of feature rows, a DataFrame, or a torch Dataset or
-    DataLoader. Without `test`, a stratified share of `data` is held out. `settings` replace what would be chosen.
+    `data` and `test` are each a path, an array of images, feature rows, series or spikes, a DataFrame, a torch or Tonic
+    Dataset, a DataLoader, or a list of Neo spike trains for each trial. Without `test`, a share of each class is held
+    out, or whole `groups`: one for each example, or the name of their column. `settings` replace what would be chosen.
     What is left out, assumed or suspect is given as a warning.
     """
-    asked = full_keys(settings or {}) | {"data.dataset": "own"}
+    asked = {"rule": "error-gated"} | full_keys(settings or {}) | {"data.dataset": "own"}
+    if groups is not None:
+        asked["data.group_by"] = groups if isinstance(groups, str | int) else "groups"
+        groups = None if isinstance(groups, str | int) else groups
     if isinstance(data, str | os.PathLike) and isinstance(labels, str):
         asked["data.label_column"] = labels
-    if isinstance(data, str | os.PathLike) and (test is None or isinstance(test, str | os.PathLike)):
+    if isinstance(data, str | os.PathLike) and groups is None and (test is None or isinstance(test, str | os.PathLike)):
         asked |= full_keys({"data.path": Path(data).resolve(), "data.test_path": test and Path(test).resolve()})
         split = read_own_examples(load_config(None, asked))
     else:
         config = load_config(None, asked)
-        train, reading = as_examples(data, labels, reading_for(config)), reading_for(config)
+        reading = replace(reading_for(config), group_by=config.data.group_by if groups is None else None)
+        train = as_examples(data, labels, reading)
+        if groups is not None:
+            train = with_groups(train, groups)
         given = None if test is None else as_examples(test, test_labels, like_training(reading, train), "The test data")
         if given:
             given.required_labels()
@@ -78,8 +88,8 @@ def own_data(
     return fitted.config, fitted.train, fitted.test
 
 
-def prepare(config: Config, data: Any) -> np.ndarray:
-    """New examples as images for `Classifier.predict`, prepared as the training data of `own_data` was."""
+def prepare(config: Config, data: Any) -> Any:
+    """New examples for `Classifier.predict`, prepared as the training data of `own_data` was."""
     images, notes = prepare_noting(
         config.preparation, as_examples(data, None, replace(reading_for(config), keeps_all=True))
     )
@@ -113,12 +123,14 @@ def choose_settings(train: Examples, asked: Mapping[str, Any]) -> tuple[dict[str
     config = load_config(None, {"rule": "error-gated"} | asked)
     candidates = candidate_preparations(train, config)
     if config.is_graded:
-        prepared = (_settings_for(each, train, asked) for each in candidates)
-        ways = (
-            (scored(settings, images) if candidates[1:] else Tuned(settings), images) for settings, images in prepared
-        )
-        way, images = min(ways, key=lambda each: each[0].loss or 0)
-        settings = with_length(best_way(way, images), images)
+        settings, images = _settings_for(candidates[0], train, asked)
+        way = scored(settings, images) if candidates[1:] else Tuned(settings)
+        for candidate in candidates[1:]:
+            if not way.is_flawless(images):
+                settings, other_images = _settings_for(candidate, train, asked)
+                if (other := scored(settings, other_images)).beats(way, images):
+                    way, images = other, other_images
+        settings = with_length(best_way(way, images, asked), images)
     else:
         best = max(candidates, key=lambda x: _trial_accuracy(x, train, asked)) if candidates[1:] else candidates[0]
         settings, images = _settings_for(best, train, asked)
@@ -135,9 +147,20 @@ def _settings_for(
         return fitted, images
     per_class = np.clip(min(len(train) * 15, _SYNAPSES_IN_ALL) // classes, *_SYNAPSES_PER_CLASS)
     chosen: dict[str, Any] = {"network.plastic_synapses": int(per_class) * classes}
+    if candidate.timed.source:
+        chosen = _for_time(config)
     if candidate.encoding in ("brightness", "colour"):  # the outer planes matter as much as the inner ones
         chosen["network.receptive_field_border"] = 0
     return chosen | ({} if config.is_graded else _for_one_volley(config, images)) | fitted, images
+
+
+def _for_time(config: Config) -> dict[str, Any]:
+    timed, classes = config.preparation.timed, len(config.preparation.class_names)
+    per_class = int(np.clip(_SYNAPSES_FOR_TIME // classes, *_SYNAPSES_PER_CLASS))
+    chosen: dict[str, Any] = {"network.plastic_synapses": per_class * classes}
+    if config.is_timed:
+        chosen["time.delay_steps"] = min(round(_DELAY_SHARE * timed.steps), _MOST_DELAY_STEPS)
+    return chosen
 
 
 def _for_one_volley(config: Config, images: ImageSet) -> dict[str, Any]:
@@ -149,7 +172,7 @@ def _for_one_volley(config: Config, images: ImageSet) -> dict[str, Any]:
         "input.max_rate_hz": min(round(rate_hz), 500),
         "stopping.max_trials": int(np.clip(round(len(images) * _SHOWINGS_PER_EXAMPLE, -3), *_TRIALS)),
     }
-    chosen["curve.every_trials"] = round(chosen["stopping.max_trials"] / 20 + 500, -3)
+    chosen["curve.every_trials"] = curve_trials(chosen["stopping.max_trials"])
     if config.preparation.features:  # neighbouring columns are unrelated
         chosen |= {"network.receptive_field_pixels": None, "error_gated.regrow_within_pixels": None}
     elif config.preparation.encoding == "ink":

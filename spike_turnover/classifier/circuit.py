@@ -11,7 +11,7 @@ from ..config import Config
 from ..network.network import Network
 from ..network.population import Population
 from ..network.synapses import Synapses
-from ..network.wiring import even_cells, pixels_near, random_branches
+from ..network.wiring import even_cells, pixels_near, random_branches, with_signs
 from ..support.memory import require_network_memory
 from ..support.seeding import generator
 
@@ -99,7 +99,7 @@ def build_turnover_network(config: Config, image_shape: tuple[int, ...], classes
 
     if config.inputs_per_pixel > 1:
         synapses = projections[PIXELS]
-        synapses.source.add_(inputs[PIXELS] * (synapses.weight <= 0))
+        synapses.source.copy_(with_signs(synapses.source, synapses.weight, inputs[PIXELS]))
         inputs[PIXELS] *= config.inputs_per_pixel
     return Network(inputs, populations, projections, step_ms=net.step_ms)
 

@@ -1,8 +1,8 @@
-"""A network, its Learner and its readout, put together to classify images."""
+"""A network, its Learner and its readout, put together to classify examples."""
 
 import math
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from time import perf_counter
 from typing import Any, Self
 
@@ -13,9 +13,11 @@ from torch import nn
 from ..config import Config
 from ..data.datasets import describe_dataset
 from ..data.encoding import RateEncoder
+from ..data.events import EventEncoder, Events
 from ..data.images import ImageSet, as_images
 from ..data.order import alternating_order
-from ..data.varying import with_dropout, with_shifts
+from ..data.schedule import Schedule
+from ..data.varying import varied_events, with_dropout, with_shifts
 from ..engines import Engine, make_engine
 from ..learning.readout import UNDECIDED, ActiveCellReadout, Verdict, most_spikes, sole_winner
 from ..learning.stopping import strong_share
@@ -23,6 +25,7 @@ from ..support.errors import InputError
 from .circuit import PYRAMIDAL, build_turnover_network
 from .evaluation import Evaluation, activity_status
 from .learners import make_learner
+from .timed_circuit import build_timed_network, timed_learner
 
 # Bounds the memory that schedules take, whatever the number of images.
 _PIXELS_AT_ONCE = 2**22
@@ -57,9 +60,14 @@ class Classifier(nn.Module):
         classes = len(self.class_names)
         if classes < 2:
             raise InputError(f"There is {classes} class. A classifier needs at least two.")
-        self.network = build_turnover_network(config, self.image_shape, classes)
-        self.learner = make_learner(config, self.image_shape, classes)
-        self.encoder = RateEncoder(config.input, classes, config.network.step_ms, config.inputs_per_pixel)
+        self.encoder: Callable[..., Schedule]
+        if config.is_timed:
+            self.network, self.learner = build_timed_network(config, classes), timed_learner(config, classes)
+            self.encoder = EventEncoder(config.time.clock_inputs, config.trial_steps, config.step_ms)
+        else:
+            self.network = build_turnover_network(config, self.image_shape, classes)
+            self.learner = make_learner(config, self.image_shape, classes)
+            self.encoder = RateEncoder(config.input, classes, config.step_ms, config.inputs_per_pixel)
         self.readout = most_spikes if config.readout.by == "spikes" else ActiveCellReadout(config.readout)
         self.history: list[dict[str, Any]] = []
         self.seconds_train = 0.0
@@ -97,8 +105,11 @@ class Classifier(nn.Module):
             if until > len(order):
                 order = alternating_order(train, 2 * until + len(train), self.config.seed)
             images, labels = train.images[order[done:until]], train.labels[order[done:until]]
-            images = with_shifts(images.reshape(-1, *self.image_shape), config.input, done, most, config.seed)
-            images = with_dropout(images, config.input.dropout, done, config.seed)
+            if config.is_timed:
+                images = varied_events(images, config.input, config.time.stretch, done, most, config.seed)
+            else:
+                images = with_shifts(images.reshape(-1, *self.image_shape), config.input, done, most, config.seed)
+                images = with_dropout(images, config.input.dropout, done, config.seed)
             replaced = self.learner(self.engine, self.encoder(images, teach=labels), labels)
             row: dict[str, Any] = {
                 "trial": int(self.learner.trials),
@@ -120,22 +131,22 @@ class Classifier(nn.Module):
         """The index in `train` of the image of each training trial so far."""
         return alternating_order(train, int(self.learner.trials), self.config.seed)
 
-    def spike_counts(self, images: ArrayLike) -> np.ndarray:
+    def spike_counts(self, images: ArrayLike | Events) -> np.ndarray:
         """[images, cells], with no teacher and no plasticity."""
-        checked = as_images(images)
-        self._check_size(checked.shape[1:])
-        at_once = _PIXELS_AT_ONCE // checked[0].size + 1
+        checked = self._checked(images)
+        at_once = _PIXELS_AT_ONCE // self._size_of_one() + 1
         batches = (checked[first : first + at_once] for first in range(0, len(checked), at_once))
         return np.concatenate([self.engine.run(self.encoder(batch)).spike_counts.cpu().numpy() for batch in batches])
 
-    def predict(self, images: ArrayLike) -> np.ndarray:
+    def predict(self, images: ArrayLike | Events) -> np.ndarray:
         """The class number of each image, or -1 where it is undecided."""
-        return self._verdict(as_images(images), self.by_class(self.spike_counts(images))).predicted
+        checked = self._checked(images)
+        return self._verdict(checked, self.by_class(self.spike_counts(checked))).predicted
 
-    def class_scores(self, images: ArrayLike) -> np.ndarray:
+    def class_scores(self, images: ArrayLike | Events) -> np.ndarray:
         """The spikes of each class's mean cell, [images, classes]. Where timing settles a tie, it adds a fraction."""
-        counts = self.by_class(self.spike_counts(images))
-        scores: np.ndarray = self._with_timing(as_images(images), counts.sum(axis=2)) / counts.shape[2]
+        counts = self.by_class(self.spike_counts(checked := self._checked(images)))
+        scores: np.ndarray = self._with_timing(checked, counts.sum(axis=2)) / counts.shape[2]
         return scores
 
     def _verdict(self, images: np.ndarray, counts: np.ndarray) -> Verdict:
@@ -148,8 +159,8 @@ class Classifier(nn.Module):
         """Tied images run again, for their spike times. The earlier a class fires, the more of a spike it gains."""
         scores, config = totals.astype(float), self.config
         tied = np.flatnonzero((sole_winner(totals) == UNDECIDED) & totals.any(axis=1))
-        steps = round(config.input.trial_ms / config.network.step_ms)
-        at_once = _PIXELS_AT_ONCE // max(steps * self.network.total_cells, images[0].size) + 1
+        steps = config.trial_steps
+        at_once = _PIXELS_AT_ONCE // max(steps * self.network.total_cells, self._size_of_one()) + 1
         for first in range(0, len(tied), at_once) if config.readout.ties == "earliest" else ():
             rows = tied[first : first + at_once]
             raster = self.engine.run(self.encoder(images[rows]), raster=True).raster
@@ -170,13 +181,24 @@ class Classifier(nn.Module):
         """The pyramidal cells' part of `spike_counts`: [images, classes, cells of a class]."""
         return counts[:, self.network.cell_slices[PYRAMIDAL]].reshape(len(counts), len(self.class_names), -1)
 
-    def _check_size(self, shape: tuple[int, ...]) -> None:
+    def _size_of_one(self) -> int:
+        return self.network.total_inputs * (self.config.trial_steps if self.config.is_timed else 1)
+
+    def _checked(self, images: ArrayLike | Events) -> Any:
+        if isinstance(images, Events) != self.config.is_timed:
+            kind = self.config.preparation.timed.source or "images"
+            raise InputError(f"The network takes prepared {kind}. Pass them through spike_turnover.prepare first.")
+        checked = as_images(images)
+        shape = checked.shape[1:]
+        if isinstance(images, Events) and images.steps != self.config.preparation.timed.steps:
+            raise InputError("These events were prepared for another network. Prepare them with this one's config.")
         if shape not in (self.image_shape, (1, math.prod(self.image_shape))):
             given, taken = ("×".join(map(str, each)) for each in (shape, self.image_shape))
             raise InputError(f"The images are {given}, but the network takes {taken}. Resize them.")
+        return checked
 
     def _check_fits(self, images: ImageSet) -> None:
-        self._check_size(images.image_shape)
+        self._checked(images.images)
         if images.class_names != self.class_names:
             raise InputError(
                 f"The images have the classes {list(images.class_names)}, but the network has "

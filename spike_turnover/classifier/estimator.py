@@ -11,6 +11,7 @@ from ..config import load_config
 from ..config.loading import full_keys
 from ..data.own.preparation import prepare_images, reading_for
 from ..data.readers.arrays import from_arrays
+from ..data.readers.timed.arrays import is_spike_trains
 from ..support.errors import InputError, require_extra
 from .choosing import choose_settings
 from .classifier import Classifier
@@ -21,11 +22,18 @@ from scipy.special import softmax  # noqa: E402
 from sklearn.base import BaseEstimator, ClassifierMixin  # noqa: E402
 from sklearn.utils import check_random_state  # noqa: E402
 from sklearn.utils.multiclass import check_classification_targets  # noqa: E402
-from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
+from sklearn.utils.validation import check_consistent_length, check_is_fitted, column_or_1d, validate_data  # noqa: E402
+
+
+def _is_ragged(X: Any) -> bool:
+    """Spike trains, events, and series of unequal lengths make no array of numbers."""
+    if not (isinstance(X, list | tuple) or (isinstance(X, np.ndarray) and X.dtype == object and X.ndim == 1)):
+        return False
+    return len(X) > 0 and (is_spike_trains(X[0]) or len({getattr(each, "shape", None) for each in X}) > 1)
 
 
 class SpikingClassifier(ClassifierMixin, BaseEstimator):
-    """For `Pipeline`, `cross_val_score` and `GridSearchCV`. X is rows of features, or images.
+    """For `Pipeline`, `cross_val_score` and `GridSearchCV`. X is rows of features, images, series or spikes.
 
     A parameter left at None is chosen from the training data. `settings` takes any other by its dotted key.
     After `fit`, `model_` is the trained `Classifier`.
@@ -45,15 +53,18 @@ class SpikingClassifier(ClassifierMixin, BaseEstimator):
         self.settings, self.random_state = settings, random_state
 
     def fit(self, X: Any, y: Any) -> Self:
-        X, y = validate_data(self, X, y, allow_nd=True, ensure_min_samples=2, ensure_all_finite="allow-nan")
+        if _is_ragged(X):
+            check_consistent_length(X, y := column_or_1d(y))
+        else:
+            X, y = validate_data(self, X, y, allow_nd=True, ensure_min_samples=2, ensure_all_finite="allow-nan")
         check_classification_targets(y)
         self.classes_, numbers = np.unique(y, return_inverse=True)
         if len(self.classes_) < 2:
             raise InputError("y has 1 class. Give examples of at least two.")
         state = self.random_state
         seed = int(state) if isinstance(state, Integral) else check_random_state(state).randint(2**31 - 1)
-        named = {"synapses": self.synapses, "stopping.max_trials": self.trials, "rule": self.rule}
-        named |= {"turnover": self.turnover, "seed": seed, "dataset": "own"}
+        named: dict[str, Any] = {"synapses": self.synapses, "stopping.max_trials": self.trials}
+        named |= {"turnover": self.turnover, "seed": seed, "dataset": "own", "rule": self.rule or "error-gated"}
         asked = full_keys({key: value for key, value in named.items() if value is not None} | dict(self.settings or {}))
         # In scikit-learn, every column of X is a feature.
         examples = replace(from_arrays(X, numbers, "X", reading_for(load_config(None, asked))), identifiers={})
@@ -69,10 +80,9 @@ class SpikingClassifier(ClassifierMixin, BaseEstimator):
     def predict_proba(self, X: Any) -> np.ndarray:
         """The softmax of each class's spikes that the error-gated rule learns from. It is not calibrated."""
         check_is_fitted(self)
-        config, X = (
-            self.model_.config,
-            validate_data(self, X, allow_nd=True, reset=False, ensure_all_finite="allow-nan"),
-        )
+        config = self.model_.config
+        if config.preparation.timed.source is None:  # series may be of any length
+            X = validate_data(self, X, allow_nd=True, reset=False, ensure_all_finite="allow-nan")
         images = prepare_images(config.preparation, from_arrays(X, None, "X", reading_for(config)))
         return np.asarray(softmax(self.model_.class_scores(images) / config.error_gated.softmax_spikes, axis=1))
 

@@ -5,7 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..analysis.scores import brier_scores
 from ..config import Config, load_config
+from ..config.learning import TimeConfig
 from ..data.encoding import spikes_by_intensity
 from ..data.images import ImageSet
 from ..support.seeding import generator
@@ -26,6 +28,11 @@ _LONGER_BY = 3
 _WORK_TO_FIND_LENGTH = 1.3e9
 # A trial's cost for its inputs, and that of a synapse and of each spike through it.
 _OVERHEAD_SYNAPSES, _SPIKE_COST = 6000, 0.65
+# For time: that of a synapse in each step, and of an input's spike. Trial runs there take a smaller network.
+_STEP_COST, _EVENT_COST, _FEWEST_TIMED_TRIALS = 0.1, 12, 20_000
+_SYNAPSES_TO_COMPARE, _SYNAPSES_OF_A_CLASS = 2000, 230
+_TRIALS_TO_COMPARE_IN_TIME = 3000, 10_000
+_CLEAR_LEAD, _CLEAR_LOSS = 0.03, 0.01
 _TEMPERATURES = np.geomspace(0.01, 3, 24)
 
 Splits = list[tuple[ImageSet, ImageSet]]
@@ -36,30 +43,56 @@ class Tuned(NamedTuple):
     loss: float | None = None
     """In a short run, if there has been one."""
 
+    def is_flawless(self, train: ImageSet) -> bool:
+        """Then nothing could beat it."""
+        return bool(train.recordings) and self.loss is not None and self.loss <= _CLEAR_LOSS
+
+    def beats(self, other: "Tuned", train: ImageSet) -> bool:
+        """Among the many choices for time, a small lead would mostly be chance."""
+        ours, theirs = self.loss or 0, other.loss or 0
+        return ours * (1 + _CLEAR_LEAD) + _CLEAR_LOSS < theirs if train.recordings else ours < theirs
+
 
 def tuned(asked: Mapping[str, Any], train: ImageSet) -> dict[str, Any]:
     """What was `asked` for, and the choices that it leaves open."""
     if not load_config(None, asked).is_graded:
         return dict(asked)
-    return with_length(best_way(Tuned(dict(asked)), train), train)
+    return with_length(best_way(Tuned(dict(asked)), train, asked), train)
 
 
 def scored(asked: Mapping[str, Any], train: ImageSet) -> Tuned:
     trials = min(_shortest(train), asked.get(TRIALS, np.inf))
-    return Tuned(dict(asked), _loss({**asked, TRIALS: trials}, _splits(train, _COMPARED_ON_EXAMPLES)))
+    short, config = {TRIALS: trials}, load_config(None, asked)
+    if train.recordings:
+        enough = max(_SYNAPSES_TO_COMPARE, _SYNAPSES_OF_A_CLASS * len(train.class_names))
+        short["network.plastic_synapses"] = min(config.network.plastic_synapses, enough)
+    return Tuned(dict(asked), _loss({**asked, **short}, _splits(train, _COMPARED_ON_EXAMPLES)))
 
 
-def best_way(way: Tuned, train: ImageSet) -> Tuned:
-    """Each change is tried once, and kept if it does better than the best so far."""
-    asked = way.settings
-    for change in _changes(load_config(None, asked), len(train)):
+def best_way(way: Tuned, train: ImageSet, asked: Mapping[str, Any]) -> Tuned:
+    """Each change to what was not `asked` for is tried once, and kept if it does better than the best so far."""
+    for change in _changes(load_config(None, way.settings), len(train)):
         if not change.keys() & asked.keys():
             way = scored(way.settings, train) if way.loss is None else way
-            way = min(way, scored(way.settings | change, train), key=lambda each: each.loss or 0)
+            if way.is_flawless(train):
+                break
+            other = scored(way.settings | change, train)
+            way = other if other.beats(way, train) else way
     return way
 
 
+def _changes_for_time(config: Config) -> Iterator[dict[str, Any]]:
+    time, steps = config.time, config.preparation.timed.steps
+    yield {"time.clock_inputs": 0 if time.clock_inputs else TimeConfig().clock_inputs}
+    yield from ({"time.tau_steps": max(time.tau_steps * factor, 1)} for factor in (0.5, 2))
+    yield from ({"time.delay_steps": min(round(time.delay_steps * factor), steps)} for factor in (0.3, 2))
+    yield {STYLE: "noisy"}
+
+
 def _changes(config: Config, examples: int) -> Iterator[dict[str, Any]]:
+    if config.is_timed:
+        yield from _changes_for_time(config)
+        return
     if config.preparation.features:
         yield from ({STYLE: style} for style in ("noisy", "sparse"))
         return
@@ -74,10 +107,17 @@ def with_length(way: Tuned, train: ImageSet) -> dict[str, Any]:
     asked = way.settings
     if TRIALS in asked:
         return asked
-    cost = _trial_cost(load_config(None, asked), train)
-    most = _round(np.clip(_MOST_SHOWINGS * len(train), _FEWEST_TRIALS, np.clip(_MOST_WORK / cost, *_MOST_TRIALS)))
+    cost = _trial_cost(config := load_config(None, asked), train)
+    affordable = np.clip(
+        _MOST_WORK / cost, _FEWEST_TIMED_TRIALS if config.is_timed else _MOST_TRIALS[0], _MOST_TRIALS[1]
+    )
+    most = _round(np.clip(_MOST_SHOWINGS * len(train), _FEWEST_TRIALS, affordable))
     splits, trials, least, work = _splits(train, len(train)), _shortest(train), np.inf, 0.0
-    if len(train) <= _COMPARED_ON_EXAMPLES and way.loss is not None:  # the shortest has been run on these splits
+    if config.is_timed:  # varied examples keep a long training from fitting their noise
+        splits = []
+    elif (
+        len(train) <= _COMPARED_ON_EXAMPLES and not train.recordings and way.loss is not None
+    ):  # the shortest has been run on these splits
         trials, least = trials * _LONGER_BY, way.loss
     elif (1 + _LONGER_BY) * trials * len(splits) * cost > _WORK_TO_FIND_LENGTH:  # one length alone tells nothing
         splits = []
@@ -86,18 +126,28 @@ def with_length(way: Tuned, train: ImageSet) -> dict[str, Any]:
             most = trials // _LONGER_BY
             break
         trials, least = trials * _LONGER_BY, loss
-    return {"curve.every_trials": _round(most / 20 + 500), **asked, TRIALS: most}
+    return {"curve.every_trials": curve_trials(most), **asked, TRIALS: most}
+
+
+def curve_trials(trials: int) -> int:
+    """Between the twenty points of a learning curve."""
+    return _round(trials / 20 + 500)
 
 
 def _trial_cost(config: Config, train: ImageSet) -> float:
     """In synapses. It is counted and not timed, so that every machine makes the same choices."""
+    if config.is_timed:
+        events = _EVENT_COST * len(train.images.step) / len(train)
+        return _OVERHEAD_SYNAPSES + events + config.network.plastic_synapses * config.trial_steps * _STEP_COST
     some = train.images[:: len(train) // _COMPARED_ON_EXAMPLES + 1]
     spikes = float(spikes_by_intensity(config.input, config.network.step_ms)[some].mean())
     return _OVERHEAD_SYNAPSES * config.inputs_per_pixel + config.network.plastic_synapses * (1 + spikes) * _SPIKE_COST
 
 
 def _shortest(train: ImageSet) -> int:
-    trials = np.clip(_SHOWINGS_TO_COMPARE * len(train), *_TRIALS_TO_COMPARE)
+    trials = np.clip(
+        _SHOWINGS_TO_COMPARE * len(train), *(_TRIALS_TO_COMPARE_IN_TIME if train.recordings else _TRIALS_TO_COMPARE)
+    )
     return _round(min(trials, _MOST_SHOWINGS * len(train) + 500))
 
 
@@ -116,14 +166,19 @@ def _splits(train: ImageSet, most_examples: int) -> Splits:
     rank = np.arange(len(order)) - (np.cumsum(counts) - counts)[labels]
     used = rank < np.maximum(counts * most_examples / len(train), 2)[labels]
     folds, splits = max(_FOLDS, int(used.sum()) // _MOST_HELD_OUT), Splits()
-    for held in (used & (rank % folds == fold) for fold in range(folds)):
+    helds = [used & (rank % folds == fold) for fold in range(folds)]
+    if train.groups is not None:
+        group = np.unique(train.groups, return_inverse=True)[1][order]
+        apart = (used & (group % folds == fold) for fold in range(folds))
+        helds = [each for each in apart if each.any() and len(set(labels[used & ~each])) == len(counts)] or helds
+    for held in helds:
         if held.any() and sum(len(each) for _, each in splits) < _ENOUGH_HELD_OUT:
             splits.append((train.subset(order[used & ~held]), train.subset(order[held])))
     return splits
 
 
 def _loss(settings: Mapping[str, Any], splits: Splits) -> float:
-    """The Brier score at the temperature that suits the scores best. Accuracy on few examples is too coarse."""
+    """The Brier score at the temperature that suits the scores best."""
     if not splits:
         return np.inf
     config, scores = load_config(None, {**settings, "curve.every_trials": 0}), []
@@ -132,6 +187,6 @@ def _loss(settings: Mapping[str, Any], splits: Splits) -> float:
         scores.append(model.fit(train).class_scores(held.images))
     leads = np.concatenate(scores)
     leads = (leads - leads.max(axis=1, keepdims=True)) / (leads.std(axis=1).mean() or 1)
-    truth = np.eye(leads.shape[1])[np.concatenate([held.labels for _, held in splits])]
+    labels = np.concatenate([held.labels for _, held in splits])
     odds = (np.exp(leads / temperature) for temperature in _TEMPERATURES)
-    return min(float(np.square(each / each.sum(axis=1, keepdims=True) - truth).sum(axis=1).mean()) for each in odds)
+    return min(float(brier_scores(each / each.sum(axis=1, keepdims=True), labels).mean()) for each in odds)

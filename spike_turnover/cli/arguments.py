@@ -11,6 +11,16 @@ if TYPE_CHECKING:
     from ..config.data import DataConfig
     from ..sweeps.cluster import Cluster
 
+_OWN_DATA_SETTINGS = (
+    "label_column",
+    "keep_columns",
+    "ignore_columns",
+    "kind",
+    "align",
+    "window_s",
+    "time_unit",
+    "group_by",
+)
 _BUILT_IN = ("shapes", "mnist", "fashion-mnist", "kmnist")
 
 
@@ -51,20 +61,35 @@ def add_own_data_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--label-column", metavar="NAME", help="or its position: 1, 2, …, last (default: label)")
     parser.add_argument("--keep-columns", nargs="+", metavar="NAME", help="features that look like counters or ids")
     parser.add_argument("--ignore-columns", nargs="+", metavar="NAME", help="columns to leave out")
-    parser.add_argument("--as", dest="kind", choices=["images", "table"], help="default: by the shape and the names")
+    parser.add_argument(
+        "--as", dest="kind", choices=["images", "series", "spikes", "table"], help="default: by the shape and the names"
+    )
+    parser.add_argument("--align", metavar="COLUMN", help="for spikes: the event of each trial from which time counts")
+    parser.add_argument(
+        "--window",
+        dest="window_s",
+        nargs=2,
+        type=float,
+        metavar=("FROM", "TO"),
+        help="for spikes: the seconds to take around it",
+    )
+    parser.add_argument("--time-unit", choices=["s", "ms", "us"], help="for spikes, if the column's name gives none")
+    parser.add_argument(
+        "--group-by", metavar="NAME", help="hold out whole groups: a column, or a part of the file names (1, 2, …)"
+    )
 
 
 def own_data_settings(options: argparse.Namespace) -> dict[str, Any]:
-    given = {
-        f"data.{name}": getattr(options, name) for name in ("label_column", "keep_columns", "ignore_columns", "kind")
-    }
+    given = {f"data.{name}": getattr(options, name) for name in _OWN_DATA_SETTINGS}
     given["data.test_path"] = options.test_dataset and str(options.test_dataset.resolve())
     return {key: value for key, value in given.items() if value is not None}
 
 
 def add_model_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--dataset", metavar="NAME|PATH", help=f"{', '.join(_BUILT_IN)}, or your own image folder, table or .npz"
+        "--dataset",
+        metavar="NAME|PATH",
+        help=f"{', '.join(_BUILT_IN)}, or your own images, table, spikes, sound or series",
     )
     add_own_data_flags(parser)
     parser.add_argument("--difficulty", choices=["easy", "medium", "hard"], help="of the shapes (default: hard)")
@@ -127,7 +152,9 @@ def overrides(options: argparse.Namespace) -> dict[str, Any]:
 
 def refuse_unused_flags(options: argparse.Namespace, data: "DataConfig") -> None:
     if own_data_settings(options) and data.dataset != "own":
-        raise InputError("--test-dataset, --as and the flags for columns are for your own data. Add --dataset PATH.")
+        raise InputError(
+            "--test-dataset, --as and the flags for columns and spikes are for your own data. Add --dataset PATH."
+        )
     for flag, needs in (("digits", "mnist"), ("difficulty", "shapes")):
         if getattr(options, flag) is not None and not data.uses(f"data.{flag}"):
             raise InputError(f"--{flag} does nothing for {data.dataset}. Leave it out, or use --dataset {needs}.")

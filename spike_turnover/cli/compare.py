@@ -1,16 +1,19 @@
-"""Train baselines on the images that a run saw, and score them on its test set."""
+"""Train baselines on the examples that a run saw, and score them on its test set."""
 
 import argparse
 from pathlib import Path
 
-from ..baselines import NAMES, checked_names
+from ..baselines import NAMES, TIMED_NAMES, all_names, checked_names
 from . import arguments
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("run", type=Path, metavar="RUN_DIR", help="a folder that train wrote")
     parser.add_argument(
-        "--models", nargs="+", default=NAMES, metavar="NAME", help=f"any of {', '.join(NAMES)} (default: all)"
+        "--models",
+        nargs="+",
+        metavar="NAME",
+        help=f"any of {', '.join(NAMES)}; for data in time, {', '.join(TIMED_NAMES)} (default: all)",
     )
     arguments.add_data_dir_flag(parser)
     parser.add_argument("--threads", type=arguments.positive_whole, metavar="N", help="default: every core")
@@ -19,8 +22,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     from ..runs.run_folder import read_run_config
 
-    names = checked_names(options.models)
+    checked_names(options.models or ())
     config = read_run_config(options.run, arguments.moved_data(options), needs_data=True)
+    timed = bool(config.preparation.timed.source)
+    names = checked_names(options.models or all_names(timed), timed)
 
     from ..runs.comparison import FIGURE, TABLE, compare_run
 

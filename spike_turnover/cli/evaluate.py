@@ -14,7 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--dataset",
         type=Path,
         metavar="PATH",
-        help="a table, image folder or .npz, with or without labels (default: the run's test set)",
+        help="data like the training data, with or without labels (default: the run's test set)",
     )
     parser.add_argument("--lamodel-network", type=Path, metavar="FILE", help="rows of source, branch, weight")
     arguments.add_config_flags(parser)

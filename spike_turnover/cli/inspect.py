@@ -10,7 +10,7 @@ _CLASSES_DRAWN, _EXAMPLES_OF_EACH = 10, 4
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("path", type=Path, metavar="PATH", help="an image folder, a table or an .npz")
+    parser.add_argument("path", type=Path, metavar="PATH", help="a file or a folder that train takes")
     arguments.add_own_data_flags(parser)
     arguments.add_config_flags(parser, example="data.test_share=0.3")
     parser.add_argument("--out", type=Path, metavar="DIR", help="for the figure (default: a new folder in runs/)")
@@ -22,9 +22,11 @@ def run(options: argparse.Namespace) -> None:
     from ..config import load_config
     from ..data.own.account import Account
     from ..data.own.preparation import candidate_preparations, prepare_labelled
+    from ..data.own.timed_encoding import as_events
     from ..data.own_data import read_own_examples
     from ..reports.canvas import png
     from ..reports.example_figure import examples_figure
+    from ..reports.timed_figures import input_rasters_figure
     from ..runs import run_folder
     from ..support.files import write_whole
 
@@ -43,9 +45,15 @@ def run(options: argparse.Namespace) -> None:
     shown = split.train.subset(
         np.concatenate([np.flatnonzero(prepared[0].labels == k)[:_EXAMPLES_OF_EACH] for k in classes])
     )
-    figure = examples_figure(
-        {each.encoding or "": prepare_labelled(each, shown) for each in candidates}, bool(shown.columns)
-    )
+    if shown.recordings:
+        events, timed = as_events(candidates[0].timed, shown.recordings)
+        titles = [
+            f"{label}: {Path(str(name)).name}" for label, name in zip(shown.required_labels(), shown.names, strict=True)
+        ]
+        figure = input_rasters_figure(events, titles, timed, _EXAMPLES_OF_EACH)
+    else:
+        encodings = {str(each.encoding): prepare_labelled(each, shown) for each in candidates}
+        figure = examples_figure(encodings, bool(shown.columns))
     write_whole(folder / "examples.png", png(figure))
     write_whole(folder / run_folder.ACCOUNT, account.text())
     print(f"Examples are drawn in {folder / 'examples.png'}")

@@ -1,5 +1,6 @@
 """Resolving settings for --dataset PATH, and saying what was understood and chosen."""
 
+import math
 import sys
 from typing import TYPE_CHECKING, Any
 
@@ -15,11 +16,24 @@ _ENCODINGS = {
     "colour": "{height}×{width} pixels, as planes of dark and bright for each of {channels} channels",
     "quantiles": "{count:,} features, as {width} thresholds or their categories",
     "ramps": "{count:,} features, as {width} ramps that rise away from the median, or their categories",
+    "spikes": "{inputs:,} inputs, in {steps} steps of {step_ms:g} ms",
+    "thresholds": "{inputs:,} thresholds on the channels and their slopes, in {steps} steps of {step_ms:g} samples",
+    "cochlea": "{inputs} mel bands up to {top_hz:g} Hz, in {steps} steps of {step_ms:g} ms",
 }
 
 
 def encoding_in_words(preparation: "PreparationConfig") -> str:
-    meaning = _ENCODINGS[preparation.encoding or ""].format(count=len(preparation.features), **dict(preparation))
+    timed = preparation.timed
+    sizes = dict(preparation) | dict(timed) | {"count": len(preparation.features), "inputs": math.prod(timed.layout)}
+    meaning = _ENCODINGS[preparation.encoding or ""].format_map(sizes)
+    if timed.source and preparation.features:
+        meaning = f"each unit's spikes, counted in {timed.steps} × {timed.step_ms:.4g} ms"
+    if timed.window_s:
+        meaning += ", from {:g} to {:g} s".format(*timed.window_s)
+    if timed.pool > 1:
+        meaning += f", with the sensor shrunk {timed.pool} times" + f" and one event in {timed.keep_every} kept" * (
+            timed.keep_every > 1
+        )
     return f"'{preparation.encoding}': {meaning}"
 
 
@@ -35,7 +49,7 @@ def fitted_to_data(asked: dict[str, Any]) -> "Fitted | None":
 
     if asked.get("data.dataset") != "own":
         return None
-    config = load_config(None, asked)
+    config = load_config(None, {"rule": "error-gated"} | asked)
 
     from ..data.own_data import read_own_examples
 
@@ -53,7 +67,15 @@ def fitted_to_data(asked: dict[str, Any]) -> "Fitted | None":
 
 def tell_choices(config: "Config") -> None:
     way = f", in the {config.error_gated.style} style" * config.is_graded
-    way += ", with shifted images" * bool(config.input.shift_pixels)
+    if config.is_timed:
+        time, unit = config.time, "samples" if config.preparation.timed.source == "series" else "ms"
+        print(
+            f"Branches leak over {time.tau_steps * config.step_ms:g} {unit}, and delays reach "
+            f"{time.delay_steps * config.step_ms:g} {unit}. "
+            + ("Clock inputs tell the time since the start." if time.clock_inputs else "A pattern counts at any time.")
+        )
+    else:
+        way += ", with shifted images" * bool(config.input.shift_pixels)
     print(
         f"The {config.rule} rule gets {config.network.plastic_synapses} synapses and up to "
         f"{config.stopping.max_trials} trials{way}. config.yaml keeps all of this.",

@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from ..baselines import NAMES, checked_names
+    from ..baselines import NAMES, all_names, checked_names
     from ..sweeps.config import load_sweep, parse_vary
 
     settings = arguments.from_file(options) | arguments.overrides(options)
@@ -46,6 +46,10 @@ def run(options: argparse.Namespace) -> None:
     settings = settings_fitted_before(sweep.settings, options.out)
     fitted = fitted_to_data(settings)
     sweep = sweep.model_copy(update={"settings": fitted.settings if fitted else settings})
+    if sweep.baselines:
+        timed = bool(fitted and fitted.train.recordings)
+        names = checked_names(all_names(timed) if options.baselines == [] else sweep.baselines, timed)
+        sweep = sweep.model_copy(update={"baselines": list(names)})
     results = run_sweep(sweep, options.out, execution, cluster, options.command_line, fitted)
     write_sweep_report(options.out)
     conditions, measures = list(sweep.vary) or ["status"], ["test_accuracy", "training_trials"]

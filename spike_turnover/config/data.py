@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from .base import Count, NonNegative, Positive, PositiveCount, Settings, Share, Text, Whole
+from .base import Count, NonNegative, Number, Positive, PositiveCount, Settings, Share, Text, Whole
 
 OVERLAP_AND_STABILITY = {"easy": (0, 2), "medium": (2, 1), "hard": (4, 0)}
 # Any faster, and a source would fire twice within one step at onset.
@@ -16,19 +16,29 @@ class DataConfig(Settings):
     dataset: Literal["shapes", "mnist", "fashion-mnist", "kmnist", "own"] = "shapes"
     """Where the images come from; `own` reads `path`."""
     path: str | None = None
-    """Own data: an image folder, a table or an .npz."""
+    """Own data: a file or a folder."""
     test_path: str | None = None
     """Own data: the test set; null holds one out."""
     label_column: Text | None = None
     """Own data: a table's column of labels, by name or by position from 1; null takes the one named label."""
-    kind: Literal["images", "table"] | None = None
-    """Own data: how to take arrays and columns that could be either; null decides by their shape and names."""
+    kind: Literal["images", "table", "series", "spikes"] | None = None
+    """Own data: how to take arrays and columns that could be several; null decides by their shape and names."""
     keep_columns: tuple[Text, ...] = ()
     """Own data: features that would be left out as counters or identifiers."""
     ignore_columns: tuple[Text, ...] = ()
     """Own data: columns to leave out."""
     real_classes: tuple[Text, ...] = ()
     """Own data: labels such as NA that are classes, and do not stand for a missing label."""
+    align: Text | None = None
+    """Spikes: the column with each trial's event, from which time counts."""
+    window_s: tuple[Number, Number] | None = None
+    """Spikes: the seconds to take of each trial, from and to."""
+    time_unit: Literal["s", "ms", "us"] | None = None
+    """Spikes: the unit of a column of times whose name gives none."""
+    group_by: Text | None = None
+    """Own data: hold out whole groups, named by a column, an array, `folder`, or a part of the file names (1, 2, …)."""
+    test_groups: tuple[Text, ...] = ()
+    """Own data: the groups to hold out; with none they are drawn."""
     test_share: Positive = Field(default=0.2, lt=1)
     """Own data: the share of each class to hold out."""
     split_seed: Count = 0
@@ -67,6 +77,13 @@ class DataConfig(Settings):
         if len(digits) < 2:
             raise ValueError("needs at least two digits, such as 3 and 8")
         return digits
+
+    @field_validator("window_s")
+    @classmethod
+    def _check_window(cls, window_s: tuple[float, float] | None) -> tuple[float, float] | None:
+        if window_s and window_s[0] >= window_s[1]:
+            raise ValueError("it must end after it begins; give two times in seconds, such as -0.5 and 1")
+        return window_s
 
     def uses(self, key: str) -> bool:
         """Whether `data.digits` or `data.difficulty` means anything for this data set."""

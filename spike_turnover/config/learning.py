@@ -97,6 +97,25 @@ class ErrorGatedConfig(Settings):
     """Of those that regrow anywhere, the share that take a feature by the strength of its synapses."""
 
 
+class TimeConfig(Settings):
+    """The network for spikes, sound and series. Its times are in steps of `preparation.timed.step_ms`."""
+
+    tau_steps: Number = Field(default=4, ge=1)
+    """The leak of a branch's drive, and of a synapse's trace."""
+    delay_steps: Count = Field(default=20, le=4096)
+    """The longest delay. Turnover draws a new one with each new source."""
+    settling_steps: PositiveCount = Field(default=6, le=4096)
+    """A trial goes on for this long after the last spike can arrive."""
+    input_thresholds: Positive = 2.5
+    """What the usual peak of an input adds to its branch at weight 1, in thresholds."""
+    clock_inputs: Count = Field(default=8, le=1000)
+    """Inputs that fire in turn, and so tell the time since the start. With 0, a pattern counts wherever it occurs."""
+    clock_share: Share = 0.1
+    """The share of new synapses that come from them."""
+    stretch: Share = 0
+    """Training examples are played slower or faster, by up to e to this power."""
+
+
 class TurnoverConfig(Settings):
     mode: Literal["random", "constrained", "none"] = "random"
     """Regrow on any pyramidal cell, within the class that lost the synapse, or not at all."""

@@ -20,7 +20,7 @@ SHORT_NAMES = {
 RECIPE = "error_gated.recipe"
 _DECIDING = (
     *("rule", "data.dataset", "data.digits", "preparation.class_names", "preparation.encoding"),
-    *("network.linear_dendrites", "error_gated.style", "turnover.mode"),
+    *("network.linear_dendrites", "error_gated.style", "turnover.mode", "preparation.timed.layout"),
 )
 _FOLLOW_SIZE = ("softmax_spikes", "weight_decay")
 
@@ -72,6 +72,11 @@ def _presets_for(config: Config, chosen: Mapping[str, Any]) -> list[str]:
     ours = config.rule == "error-gated" or (many and "rule" not in chosen)
     volley = ours and chosen.get(RECIPE) == "volley"
     graded, style = ours and not volley, config.error_gated.style
+    if graded and config.is_timed:
+        rows, columns, _ = config.preparation.timed.layout
+        inputs = "camera" if columns > 1 else "cochlea" if rows > 1 else config.preparation.encoding
+        presets = ["graded", "timed", f"timed-{inputs}"]
+        return presets + ["timed-noisy"] * (style != "plain") + ["timed-linear"] * linear
     applies = {
         "mnist": stored,
         "linear-dendrites": linear and not ours,

@@ -4,9 +4,11 @@ from typing import Literal, Self
 
 from pydantic import Field, FiniteFloat, model_validator
 
-from .base import Count, PositiveCount, Settings
+from .base import Count, Positive, PositiveCount, Settings
 
 EDITION = 2
+MOST_STEPS = 4096
+TIMED_ENCODINGS = ("spikes", "thresholds", "cochlea")
 
 
 class Feature(Settings):
@@ -17,8 +19,39 @@ class Feature(Settings):
     categories: tuple[str, ...] = ()
 
 
+class TimedPreparation(Settings):
+    source: Literal["spikes", "series", "sound"] | None = None
+    """What the examples are, if they unfold in time."""
+    step_ms: Positive | None = None
+    """The network's step; null chooses it. A sample of a series counts as 1 ms, and sound comes in frames of 10."""
+    steps: PositiveCount = Field(default=1, le=MOST_STEPS)
+    """The length of an example. What comes later is left out."""
+    window_s: tuple[FiniteFloat, FiniteFloat] | None = None
+    """Spikes: the seconds that are taken of each trial."""
+    align: str | None = None
+    """NWB: the event from which they count."""
+    units: tuple[str, ...] = ()
+    """Spikes: the unit behind each input."""
+    layout: tuple[PositiveCount, PositiveCount, PositiveCount] = (1, 1, 1)
+    """The inputs' rows and columns, in which neighbours are alike, and how many lie at each place."""
+    pool: PositiveCount = 1
+    """Sensors: this many rows and columns share a place."""
+    keep_every: PositiveCount = 1
+    """Sensors: of so many events at a place, one becomes a spike."""
+    levels: tuple[tuple[FiniteFloat, ...], ...] = ()
+    """Series: the thresholds of each channel, then of its slope and, where samples are averaged, its roughness."""
+    top_hz: Positive | None = None
+    """Sound: the upper edge of the highest band."""
+    steps_first: bool = False
+    """Tensors are [steps, examples, inputs], as in snnTorch."""
+    usual_peaks: tuple[Positive, ...] = (1,)
+    """The mean peak of an active input's spikes, filtered over 1, 2, 4, … steps. Synapses are scaled by it."""
+
+
 class PreparationConfig(Settings):
-    encoding: Literal["ink", "brightness", "colour", "quantiles", "ramps"] | None = None
+    encoding: Literal["ink", "brightness", "colour", "quantiles", "ramps", "spikes", "thresholds", "cochlea"] | None = (
+        None
+    )
     """Own data: how examples become inputs; null chooses it."""
     height: PositiveCount = Field(default=28, le=512)
     """Own images are resized to this height."""
@@ -40,6 +73,7 @@ class PreparationConfig(Settings):
     """The classes found in the training data."""
     training_sha256: str | None = None
     """A digest of the prepared training data, by which a change to the files is noticed."""
+    timed: TimedPreparation = Field(default_factory=TimedPreparation)
 
     @model_validator(mode="after")
     def _check_consistent(self) -> Self:

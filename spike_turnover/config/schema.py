@@ -6,9 +6,17 @@ from pydantic import Field
 
 from .base import Settings, Whole
 from .data import DataConfig, InputConfig
-from .learning import CurveConfig, ErrorGatedConfig, ReadoutConfig, StoppingConfig, TagCaptureConfig, TurnoverConfig
+from .learning import (
+    CurveConfig,
+    ErrorGatedConfig,
+    ReadoutConfig,
+    StoppingConfig,
+    TagCaptureConfig,
+    TimeConfig,
+    TurnoverConfig,
+)
 from .network import CalciumConfig, NetworkConfig
-from .preparation import PreparationConfig
+from .preparation import TIMED_ENCODINGS, PreparationConfig
 
 
 class Config(Settings):
@@ -25,6 +33,7 @@ class Config(Settings):
     calcium: CalciumConfig = Field(default_factory=CalciumConfig)
     tag_capture: TagCaptureConfig = Field(default_factory=TagCaptureConfig)
     error_gated: ErrorGatedConfig = Field(default_factory=ErrorGatedConfig)
+    time: TimeConfig = Field(default_factory=TimeConfig)
     turnover: TurnoverConfig = Field(default_factory=TurnoverConfig)
     stopping: StoppingConfig = Field(default_factory=StoppingConfig)
     readout: ReadoutConfig = Field(default_factory=ReadoutConfig)
@@ -33,6 +42,20 @@ class Config(Settings):
     @property
     def is_graded(self) -> bool:
         return self.rule == "error-gated" and self.error_gated.recipe == "graded"
+
+    @property
+    def is_timed(self) -> bool:
+        return self.preparation.encoding in TIMED_ENCODINGS
+
+    @property
+    def step_ms(self) -> float:
+        return (self.preparation.timed.step_ms or 1) if self.is_timed else self.network.step_ms
+
+    @property
+    def trial_steps(self) -> int:
+        if self.is_timed:
+            return self.preparation.timed.steps + self.time.delay_steps + self.time.settling_steps
+        return round(self.input.trial_ms / self.step_ms)
 
     @property
     def inputs_per_pixel(self) -> int:

@@ -1,17 +1,21 @@
 """Labelled images."""
 
 from collections.abc import Sequence
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..support.errors import InputError
 from .encoding import MAX_INTENSITY
+from .events import Events
+from .readers.recordings import Recordings
 
 
-def as_images(images: ArrayLike) -> np.ndarray:
-    """Check intensities, and give them as uint8 [images, height, width]."""
+def as_images(images: ArrayLike | Events) -> Any:
+    """Check intensities, and give them as uint8 [images, height, width]. Events stay as they are."""
+    if isinstance(images, Events):
+        return images
     array = np.asarray(images)
     if array.ndim not in (2, 3) or array.size == 0:
         raise InputError(f"Images have the shape {array.shape}. Give [images, height, width] or [images, pixels].")
@@ -25,18 +29,22 @@ def as_images(images: ArrayLike) -> np.ndarray:
 class ImageSet:
     """Images with intensities 0-255, and for each the number of its class in `class_names`.
 
+    For examples that unfold in time, `images` holds their sparse `Events` instead.
+
     >>> len(ImageSet([[[0, 255]], [[255, 0]]], labels=[0, 1], class_names=["right", "left"]))
     2
     """
 
     def __init__(
         self,
-        images: ArrayLike,
+        images: ArrayLike | Events,
         labels: ArrayLike,
         class_names: Sequence[str],
         *,
         names: ArrayLike | None = None,
         notes: Sequence[str] = (),
+        groups: np.ndarray | None = None,
+        recordings: Recordings | None = None,
     ) -> None:
         self.images = as_images(images)
         self.class_names = tuple(map(str, class_names))
@@ -50,6 +58,10 @@ class ImageSet:
         """Each one's id, file name or place in its source."""
         self.notes = tuple(notes)
         """What was left out, assumed or mended while they were read."""
+        self.groups = groups
+        """Each one's speaker, animal or session, which validation keeps apart."""
+        self.recordings = recordings
+        """The spikes, series or sound that they were made from."""
 
     @property
     def image_shape(self) -> tuple[int, int]:
@@ -59,4 +71,7 @@ class ImageSet:
         return len(self.labels)
 
     def subset(self, which: slice | np.ndarray) -> Self:
-        return type(self)(self.images[which], self.labels[which], self.class_names, names=self.names[which])
+        part = type(self)(self.images[which], self.labels[which], self.class_names, names=self.names[which])
+        part.groups = None if self.groups is None else self.groups[which]
+        part.recordings = self.recordings and self.recordings.subset(which)
+        return part

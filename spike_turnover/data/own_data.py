@@ -3,16 +3,20 @@
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import reduce
 from pathlib import Path
+
+import numpy as np
 
 from ..config import Config
 from ..config.data import DataConfig
 from ..support.errors import InputError, suggest
 from ..support.seeding import generator
 from .images import ImageSet
+from .own.groups import held_out_groups, required_groups
 from .own.preparation import prepare_labelled, reading_for
-from .readers.example_files import like_training, read_examples, read_parts
-from .readers.examples import Examples, stratified_split
+from .readers.example_files import like_training, read_examples, read_parts, test_file_beside
+from .readers.examples import Examples, listed, stratified_split
 from .readers.parts import TEST, TRAIN, VALIDATION, WHOLE
 
 
@@ -27,7 +31,7 @@ class Split:
 
 
 def read_own_examples(config: Config) -> Split:
-    data, reading = config.data, reading_for(config)
+    data, reading = config.data, replace(reading_for(config), group_by=config.data.group_by)
     if data.path is None:
         raise InputError("This model's data came from no file. Name the data with --dataset PATH.")
     for path in filter(None, (data.path, data.test_path)) if config.preparation.class_names else ():
@@ -41,6 +45,8 @@ def read_own_examples(config: Config) -> Split:
         )
     if reading.first_edition and not Path(data.path).is_dir():
         parts = {}
+    if not data.test_path and (beside := test_file_beside(Path(data.path))):
+        parts[TEST] = read_examples(beside, like_training(reading, train))
     test = read_examples(Path(data.test_path), like_training(reading, train)) if data.test_path else None
     return split_of(train, test, data, parts)
 
@@ -54,6 +60,10 @@ def split_of(
         {"given": test} if test else {}
     )
     unlabelled = tuple(each for each in offered.values() if each.labels is None)
+    if data.test_groups and (test or not data.group_by):
+        raise InputError("data.test_groups needs --group-by, and no --test-dataset. Change one of them.")
+    if data.group_by and not test:
+        return _by_groups([train, *(each for each in offered.values() if each.labels is not None)], data, unlabelled)
     chosen = next(
         (offered[x] for x in ("given", TEST, VALIDATION) if x in offered and offered[x].labels is not None), None
     )
@@ -68,6 +78,19 @@ def split_of(
     kept, held = stratified_split(train.required_labels(), data.test_share, generator(data.split_seed, "test split"))
     test = replace(train.subset(held), origin=f"the held-out part of {train.origin}", notes=())
     return Split(train.subset(kept), test, f"{data.test_share:.0%} of each class, held out at random", unlabelled)
+
+
+def _by_groups(parts: list[Examples], data: DataConfig, unlabelled: tuple[Examples, ...]) -> Split:
+    for each in parts:
+        required_groups(each, data.group_by or "")
+    whole = reduce(Examples.joined, parts)
+    held = held_out_groups(whole, data)
+    is_held = np.isin(required_groups(whole, ""), held)
+    test = replace(whole.subset(np.flatnonzero(is_held)), origin=f"the held-out part of {whole.origin}", notes=())
+    test_is = f"all examples of {listed(held)}, and of no group that is trained on" + "; all parts were pooled" * (
+        len(parts) > 1
+    )
+    return Split(whole.subset(np.flatnonzero(~is_held)), test, test_is, unlabelled)
 
 
 def digest(images: ImageSet) -> str:

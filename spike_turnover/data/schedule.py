@@ -110,6 +110,13 @@ class Schedule:
         currents_pa = {name: each[trials] if len(each) > 1 else each for name, each in self.currents_pa.items()}
         return replace(self, train_of_input=self.train_of_input[trials], currents_pa=currents_pa)
 
+    def compact(self) -> Self:
+        """The same trials, with a pool of only the trains that they play."""
+        played, places = np.unique(self.train_of_input, return_inverse=True)
+        train_start, spikes = runs_of(self.train_start, played)
+        pool = replace(self, train_start=train_start.astype(np.uint32), spike_steps=self.spike_steps[spikes])
+        return pool.playing(places.reshape(self.train_of_input.shape))
+
     def arrays(self) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
         """The fields as a tuple, which compiled code can take."""
         return self.steps, self.train_start, self.spike_steps, self.train_of_input
@@ -141,6 +148,14 @@ class Schedule:
         arrives = np.roll(self.firing(), 1, axis=0)
         arrives[0] = False
         return arrives
+
+
+def runs_of(starts: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Run k has the places `starts[k]:starts[k + 1]`. Gives new starts for the chosen runs, and their old places."""
+    firsts = starts[:-1][chosen].astype(np.int64)
+    lengths = starts[1:][chosen] - firsts
+    new_starts = np.concatenate([[0], np.cumsum(lengths)])
+    return new_starts, np.arange(new_starts[-1]) + np.repeat(firsts - new_starts[:-1], lengths)
 
 
 def _steps_of(duration_ms: float, step_ms: float) -> int:

@@ -22,7 +22,7 @@ class TorchEngine(Engine):
 
     @torch.no_grad()
     def _run(self, job: Job) -> Outcome:
-        network, schedule, device = self.network, job.schedule, self.network.device
+        network, schedule, device = self.network, job.schedule.compact(), self.network.device
         network.check()
         arrivals = torch.as_tensor(schedule.arrivals(), device=device)
         trains = torch.as_tensor(schedule.train_of_input.astype("int64"), device=device)

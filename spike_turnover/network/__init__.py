@@ -2,6 +2,7 @@
 
 from .dendrites import Dendrites
 from .models.kinds import BranchModel, ReceptorModel, SomaModel, SynapseModel
+from .models.peaks import LevelSoma, PeakBranch, PeakTag
 from .models.plasticity import PairSTDP, ShortTermPlasticity, TripletSTDP
 from .models.published import PublishedBranch, PublishedSoma
 from .models.receptors import ConductanceReceptor, CurrentReceptor
@@ -20,8 +21,11 @@ __all__ = [
     "CurrentReceptor",
     "Dendrites",
     "Izhikevich",
+    "LevelSoma",
     "Network",
     "PairSTDP",
+    "PeakBranch",
+    "PeakTag",
     "Population",
     "PublishedBranch",
     "PublishedSoma",

@@ -1,5 +1,6 @@
 """The comparison job: baselines trained on the images that a run saw."""
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -40,9 +41,12 @@ def task_of(model: Classifier, train: ImageSet, offer_shifts: bool = True) -> Ta
             "Train for more trials: raise stopping.max_trials, or the share at which training stops."
         )
     synapses, cells = model.network.projections[PIXELS], model.network.populations[PYRAMIDAL]
-    pixel = synapses.source.cpu().numpy() % train.images[0].size
+    pixel = synapses.source.cpu().numpy() % math.prod(train.image_shape)
     wiring = Wiring(pixel, synapses.branch.cpu().numpy(), cells.cells, cells.config.branches)
     config, offered = model.config, model.config.input
+    if train.recordings:
+        stretch = config.time.stretch * config.is_timed
+        return Task(train.subset(seen), wiring, config.seed, offered, config.preparation.timed, stretch)
     # Shifts that did not help the network may help a baseline.
     if offer_shifts and config.is_graded and not config.preparation.features:
         offered = offered.model_copy(update={"shift_pixels": offered.shift_pixels or 1})
@@ -53,7 +57,7 @@ def compare_model(
     model: Classifier, train: ImageSet, test: ImageSet, names: Sequence[str], offer_shifts: bool = True
 ) -> pd.DataFrame:
     """A row for each baseline. All but `seconds` follows from the run's seed."""
-    names, task = checked_names(names), task_of(model, train, offer_shifts)
+    names, task = checked_names(names, bool(train.recordings)), task_of(model, train, offer_shifts)
 
     from ..baselines.selection import fitter
 
@@ -62,7 +66,7 @@ def compare_model(
         fit = fitter(name)
         started = perf_counter()
         fitted = fit(task)
-        accuracy = float(np.mean(fitted.predict(test.images) == test.labels))
+        accuracy = float(np.mean(fitted.predict(test.recordings or test.images) == test.labels))
         settings = " ".join(f"{key}={value}" for key, value in fitted.settings.items())
         rows.append((name, fitted.parameters, len(task.train), accuracy, perf_counter() - started, settings))
     return pd.DataFrame(rows, columns=COLUMNS)

@@ -3,13 +3,15 @@
 from pathlib import Path
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from ..analysis.representation import confusion_matrix
 from ..classifier.circuit import PIXELS, PYRAMIDAL
 from ..classifier.classifier import Classifier
 from ..classifier.evaluation import Evaluation
 from ..data.images import ImageSet
-from ..reports import run_figures
+from ..data.own.timed_encoding import as_events
+from ..reports import run_figures, timed_figures
 from ..reports.canvas import png
 from ..support.files import write_whole
 from .results import history_of, maps_of
@@ -22,7 +24,7 @@ def write_figures(folder: Path, model: Classifier, test: ImageSet, evaluation: E
     weights = (each.network.projections[PIXELS].weight.cpu().numpy() for each in (untrained, model))
     confusion = confusion_matrix(evaluation.labels, evaluation.verdict.predicted, len(names))
     figures = {
-        "representation_maps": run_figures.maps_figure(maps_of(model), names),
+        **_figures_of_inputs(model, test),
         "learning_curve": run_figures.learning_curve_figure(history, len(names)),
         "weights": run_figures.weights_figure(*weights),
         "turnover": run_figures.turnover_figure(history),
@@ -33,12 +35,29 @@ def write_figures(folder: Path, model: Classifier, test: ImageSet, evaluation: E
         write_whole(folder / FIGURES / f"{name}.png", png(figure))
 
 
+def _figures_of_inputs(model: Classifier, test: ImageSet) -> dict[str, Figure]:
+    figures, names, timed = {}, model.class_names, model.config.preparation.timed
+    if test.recordings:
+        firsts = np.unique(test.labels, return_index=True)[1][: timed_figures.MOST_CLASSES]
+        events, drawn = as_events(timed, test.recordings.subset(firsts))
+        figures["examples"] = timed_figures.input_rasters_figure(events, [names[k] for k in test.labels[firsts]], drawn)
+    if not model.config.is_timed:
+        return figures | {"representation_maps": run_figures.maps_figure(maps_of(model), names)}
+    synapses, branches = model.network.projections[PIXELS], model.network.populations[PYRAMIDAL].total_branches
+    source, delay_ms, weight, branch = (
+        synapses.get_buffer(x).cpu().numpy() for x in ("source", "delay_ms", "weight", "branch")
+    )
+    return figures | {
+        "branches": timed_figures.branches_figure(source, delay_ms, weight, branch, branches, names, timed)
+    }
+
+
 def _rasters(model: Classifier, test: ImageSet) -> dict[str, np.ndarray]:
     """The response to the first test image of the first two classes."""
     firsts = np.unique(test.labels, return_index=True)[1][:2]
     rasters = model.engine.run(model.encoder(test.images[firsts]), raster=True).raster
     assert rasters is not None
-    titles = [f"Spikes for a test image of '{model.class_names[label]}'" for label in test.labels[firsts]]
+    titles = [f"Spikes for a test example of '{model.class_names[label]}'" for label in test.labels[firsts]]
     return dict(zip(titles, rasters.cpu().numpy(), strict=True))
 
 

@@ -11,7 +11,16 @@ from ..reports.page import Page
 from ..support.files import read_json
 from . import run_folder
 
-_FIGURES = ("representation_maps", "confusion_matrix", "learning_curve", "weights", "turnover", "raster")
+_FIGURES = (
+    "examples",
+    "branches",
+    "representation_maps",
+    "confusion_matrix",
+    "learning_curve",
+    "weights",
+    "turnover",
+    "raster",
+)
 
 
 def write_run_report(folder: Path, metrics: dict[str, Any]) -> Path:

@@ -39,7 +39,9 @@ def maps_of(model: Classifier) -> np.ndarray:
     synapses, classes = model.network.projections[PIXELS], len(model.class_names)
     pixel, branch, weight = (each.cpu().numpy() for each in (synapses.source, synapses.branch, synapses.weight))
     target_class = branch // (model.network.populations[PYRAMIDAL].total_branches // classes)
-    return representation_maps(pixel % math.prod(model.image_shape), target_class, weight, classes, model.image_shape)
+    pixels = math.prod(model.image_shape)
+    weight = weight * (pixel < pixels * model.config.inputs_per_pixel)  # clock inputs have no place
+    return representation_maps(pixel % pixels, target_class, weight, classes, model.image_shape)
 
 
 def history_of(model: Classifier) -> pd.DataFrame:
@@ -47,16 +49,17 @@ def history_of(model: Classifier) -> pd.DataFrame:
 
 
 def metrics_of(model: Classifier, test: ImageSet, evaluation: Evaluation) -> dict[str, Any]:
+    config = model.config
     pyramidal_counts = evaluation.spike_counts[:, model.network.cell_slices[PYRAMIDAL]]
     return {
         "status": evaluation.status,
         "test_accuracy": evaluation.accuracy,
         "strict_accuracy": evaluation.strict_accuracy,
         "guessing_accuracy": evaluation.guessing_accuracy,
-        "similarity_score": similarity_score(maps_of(model), test.images, test.labels),
+        "similarity_score": None if config.is_timed else similarity_score(maps_of(model), test.images, test.labels),
         "classes": len(model.class_names),
         "test_images": len(test),
-        "pyramidal_rate_hz": float(pyramidal_counts.mean() * 1000 / model.config.input.trial_ms),
+        "pyramidal_rate_hz": float(pyramidal_counts.mean() * 1000 / (config.trial_steps * config.step_ms)),
         "undecided_images": int(np.sum(evaluation.verdict.predicted == UNDECIDED)),
         "training_trials": int(model.learner.trials),
         "plastic_synapses": sum(map(len, model.network.plastic.values())),

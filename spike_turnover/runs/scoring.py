@@ -15,7 +15,7 @@ from ..data.own.leaks import fingerprints, overlap_warning
 from ..data.own.preparation import class_numbers, prepare_noting, reading_for
 from ..data.readers.example_files import read_examples
 from ..data.readers.examples import Reading
-from ..data.readers.image_folder import SUFFIXES
+from ..data.readers.image_files import SUFFIXES
 from ..data.readers.tables.images import read_image_table
 from ..engines.selection import find_device
 from ..support.files import write_json, write_whole

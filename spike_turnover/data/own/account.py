@@ -50,7 +50,13 @@ class Account:
         left_out += ["--keep-columns NAME makes one a feature."] * bool(reasons.keys() & train.identifiers.keys())
         seen = fingerprints(train, features)
         warnings = overlap_warning(seen, fingerprints(test, features))
-        if leaking := giving_away(train, features):
+        if (
+            train.groups is not None
+            and test.groups is not None
+            and (both := np.intersect1d(train.groups, test.groups)).size
+        ):
+            warnings.append(f"The groups {listed(both.tolist())} are in both the training and the test set.")
+        if leaking := giving_away(train, features if train.columns else ()):
             warnings.append(
                 f"The label follows from {listed([repr(name) for name in leaking], 5)} alone. If that is not known "
                 "when you predict, leave it out with --ignore-columns."

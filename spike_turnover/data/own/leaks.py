@@ -40,8 +40,15 @@ def giving_away(examples: Examples, features: Iterable[str]) -> list[str]:
 
 def fingerprints(examples: Examples, features: Iterable[str]) -> np.ndarray:
     """A number for each example, which is the same for a copy of it."""
-    if len(examples.images):
-        rows: Iterable[np.ndarray] = examples.images
+    rows: Iterable[np.ndarray]
+    if (recordings := examples.recordings) and recordings.source == "spikes":
+        codes = _text_codes(np.array(recordings.units or [""]))
+        rows = (
+            np.sort(np.append(each["time_s"], codes[each["unit"]] if recordings.units else each["unit"]))
+            for each in recordings.items
+        )
+    elif recordings or len(examples.images):
+        rows = recordings.items if recordings else examples.images
     else:
         columns = {name_key(name): values for name, values in examples.columns.items()}
         used = (columns[name_key(name)] for name in features)
@@ -61,6 +68,6 @@ def _text_codes(texts: np.ndarray) -> np.ndarray:
 
 
 def overlap_warning(training: np.ndarray, test: np.ndarray) -> list[str]:
-    copies = int(np.isin(test, training).sum())
+    copies = int((np.isin(test, training) & (test != _digest(b""))).sum())  # trials with no spike are no copies
     text = f"{copies:,} of the {len(test):,} test examples are also training examples, so the accuracy may be too high."
     return [text] if copies else []

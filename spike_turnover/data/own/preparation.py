@@ -1,31 +1,47 @@
 """Turning a user's examples into the network's images, and fitting the way to do that."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ...config import Config
-from ...config.preparation import EDITION, PreparationConfig
+from ...config.preparation import EDITION, TIMED_ENCODINGS, PreparationConfig
 from ...support.errors import InputError, suggest
 from ..images import ImageSet
 from ..readers.examples import Examples, Reading
 from .image_encoding import encode_images, image_preparations, image_shape
+from .signal_encoding import channels_of
 from .table_encoding import encode_columns, table_preparations, table_shape
+from .timed_encoding import encode_timed, timed_preparations
 
 
 def reading_for(config: Config) -> Reading:
     """Once settings are fitted, files are read as their training data was."""
     data, preparation = config.data, config.preparation
+    reading = Reading(data.label_column, data.kind, data.real_classes, may_be_timed=config.is_graded)
+    reading = replace(reading, align=data.align, window_s=data.window_s, time_unit=data.time_unit)
     if not preparation.class_names:
-        return Reading(data.label_column, data.kind, data.real_classes)
-    return Reading(
-        data.label_column,
-        "table" if preparation.features else "images",
-        (*data.real_classes, *preparation.class_names),
-        frozenset(feature.name for feature in preparation.features if feature.categories),
-        preparation.unnamed_columns,
-        preparation.edition == 1,
+        return reading
+    timed = preparation.timed
+    return replace(
+        reading,
+        kind=_kind_of(preparation),
+        real_classes=(*data.real_classes, *preparation.class_names),
+        text_columns=frozenset(feature.name for feature in preparation.features if feature.categories),
+        unnamed_columns=preparation.unnamed_columns,
+        first_edition=preparation.edition == 1,
+        align=timed.align or data.align,
+        window_s=timed.window_s,
+        top_hz=timed.top_hz,
+        steps_first=timed.steps_first,
+        channels=len(timed.units) or channels_of(timed),
     )
+
+
+def _kind_of(preparation: PreparationConfig) -> str:
+    return preparation.timed.source or ("table" if preparation.features else "images")
 
 
 def candidate_preparations(examples: Examples, config: Config) -> list[PreparationConfig]:
@@ -35,37 +51,47 @@ def candidate_preparations(examples: Examples, config: Config) -> list[Preparati
     base = PreparationConfig(
         class_names=examples.class_names(), edition=EDITION, unnamed_columns=examples.unnamed_columns
     )
-    found = (
-        image_preparations(examples, base)
-        if len(examples.images)
-        else table_preparations(examples, base, config.data, ramps)
-    )
+    if examples.kind != "spikes" and (config.data.align or config.data.window_s or config.data.time_unit):
+        raise InputError(
+            f"--align, --window and --time-unit are for spikes, and {examples.origin} holds none. Leave them out."
+        )
+    if examples.recordings:
+        found = timed_preparations(examples, base, config)
+    elif len(examples.images):
+        found = image_preparations(examples, base)
+    else:
+        found = table_preparations(examples, base, config.data, ramps)
     if wanted and wanted not in (kinds := [each.encoding for each in found]):
         raise InputError(f"The encoding '{wanted}' does not suit {examples.origin}. Choose from: {kinds}.")
     return [each for each in found if wanted in (None, each.encoding)]
 
 
 def prepared_shape(preparation: PreparationConfig) -> tuple[int, int]:
+    if preparation.encoding in TIMED_ENCODINGS:
+        rows, columns, kinds = preparation.timed.layout
+        return rows, columns * kinds
     return table_shape(preparation) if preparation.features else image_shape(preparation)
 
 
-def prepare_noting(preparation: PreparationConfig, examples: Examples) -> tuple[np.ndarray, list[str]]:
-    """uint8 [examples, height, width], and notes on what was read and done."""
-    if bool(preparation.features) == bool(len(examples.images)):
-        needed = "rows of features" if preparation.features else "images"
+def prepare_noting(preparation: PreparationConfig, examples: Examples) -> tuple[Any, list[str]]:
+    """uint8 [examples, height, width] or `Events`, and notes on what was read and done."""
+    if (kind := _kind_of(preparation)) != examples.kind:
+        needed = "rows of features" if kind == "table" else kind
         raise InputError(f"The network takes {needed}, and {examples.origin} holds something else. Give {needed}.")
-    images, notes = (encode_columns if preparation.features else encode_images)(preparation, examples)
+    encode = encode_timed if examples.recordings else encode_columns if preparation.features else encode_images
+    images, notes = encode(preparation, examples)
     return images, [*examples.notes, *notes]
 
 
-def prepare_images(preparation: PreparationConfig, examples: Examples) -> np.ndarray:
+def prepare_images(preparation: PreparationConfig, examples: Examples) -> Any:
     return prepare_noting(preparation, examples)[0]
 
 
 def prepare_labelled(preparation: PreparationConfig, examples: Examples) -> ImageSet:
     labels = class_numbers(examples.required_labels(), preparation.class_names, examples.origin)
     images, notes = prepare_noting(preparation, examples)
-    return ImageSet(images, labels, preparation.class_names, names=examples.names, notes=notes)
+    more: dict[str, Any] = {"groups": examples.groups, "recordings": examples.recordings}
+    return ImageSet(images, labels, preparation.class_names, names=examples.names, notes=notes, **more)
 
 
 def class_numbers(labels: np.ndarray, class_names: Sequence[str], origin: str) -> np.ndarray:

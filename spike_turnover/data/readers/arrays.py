@@ -12,22 +12,37 @@ from .examples import Examples, Reading
 from .identifiers import find_identifiers
 from .labels import label_texts
 from .parts import role_of
+from .tables.table import Table
+from .timed import arrays as timed
+from .timed.spike_tables import has_spike_columns, is_spike_table, spike_table_examples
 
-# An array this many times longer than it is wide is channels by steps, and no picture.
-_SERIES_ASPECT = 4
 _WHITE = {"uint8": 255, "uint16": 65535}
 
 
 def from_arrays(data: Any, labels: Any = None, origin: str = "The data", reading: Reading | None = None) -> Examples:
     reading = reading or Reading()
     if hasattr(data, "columns"):
+        if reading.kind == "spikes" or (reading.kind is None and has_spike_columns(data.columns)):
+            table = Table.of_frame(data, origin)
+            if reading.kind or is_spike_table(table):
+                if not isinstance(labels, str | None):
+                    raise InputError(f"{origin} has a row for each spike. Put the labels in a column, and name that.")
+                return spike_table_examples(table, replace(reading, label_column=labels or reading.label_column))
         return _from_frame(data, labels, origin, reading).with_known_labels(reading)
+    data = getattr(data, "segments", data)  # of a Neo Block
+    data = list(data) if getattr(data, "dtype", None) == np.dtype(object) and _is_ragged(data) else data
     if not hasattr(data, "shape") and not isinstance(data, list | tuple):
         data, found = _items_of(data, origin)
         labels = found if labels is None else labels
+    if isinstance(data, list | tuple) and any(map(timed.is_spike_trains, data[:1])):
+        return _recorded(timed.from_objects(data, origin), labels, origin, reading)
+    if steps_first := timed.has_steps_first(data, labels, reading):
+        data = data.swapaxes(0, 1)
     data = data.toarray() if hasattr(data, "toarray") else data
     arrays = [_numbers(item, origin) for item in data] if isinstance(data, list | tuple) else _numbers(data, origin)
     shapes = {item.shape for item in arrays} if isinstance(arrays, list) else {arrays.shape[1:]}
+    if len(arrays) and (kind := timed.timed_kind(arrays, shapes, reading, steps_first)):
+        return _recorded(timed.from_numbers(arrays, kind, origin, reading, steps_first), labels, origin, reading)
     dimensions, shape = {len(shape) for shape in shapes}, max(shapes, default=())
     if (
         not len(arrays)
@@ -36,7 +51,7 @@ def from_arrays(data: Any, labels: Any = None, origin: str = "The data", reading
     ):
         raise InputError(f"{origin} has examples of the shape {shape}. Give images, or rows of features.")
     examples = Examples(origin, np.arange(len(arrays)), label_texts(labels, origin))
-    is_long = dimensions == {2} and max(shape) >= _SERIES_ASPECT * min(shape) and len(shapes) == 1
+    is_long = dimensions == {2} and max(shape) >= timed.SERIES_ASPECT * min(shape) and len(shapes) == 1
     if dimensions == {1} or reading.kind == "table" or (is_long and reading.kind is None):
         if len(shapes) > 1 or reading.kind == "images":
             raise InputError(
@@ -59,6 +74,16 @@ def from_arrays(data: Any, labels: Any = None, origin: str = "The data", reading
     if len(shape) == 3 and shape[axis] not in (1, 3):
         examples = examples.noting(f"Took the examples of {origin} as images with {shape[axis]} channels.")
     return replace(examples, images=images, white=white_of(arrays)).with_known_labels(reading)
+
+
+def _is_ragged(objects: np.ndarray) -> bool:
+    return objects.ndim == 1 and all(hasattr(each, "__len__") and not isinstance(each, str) for each in objects)
+
+
+def _recorded(found: timed.Found, labels: Any, origin: str, reading: Reading) -> Examples:
+    recordings, notes = found
+    names, texts = np.arange(len(recordings)), label_texts(labels, origin)
+    return Examples(origin, names, texts, recordings=recordings, notes=tuple(notes)).with_known_labels(reading)
 
 
 def white_of(arrays: Any) -> float | None:
@@ -94,6 +119,8 @@ def _items_of(data: Any, origin: str) -> tuple[list[Any], list[Any] | None]:
 
 
 def _pair(item: Any, origin: str) -> tuple[Any, Any]:
+    if timed.is_spike_trains(item):
+        return item, None
     if isinstance(item, Mapping):
         roles = {role_of(str(key)): value for key, value in item.items()}
         if "data" not in roles:
@@ -113,13 +140,23 @@ def _from_frame(frame: pd.DataFrame, labels: Any, origin: str, reading: Reading)
     label = labels if isinstance(labels, str) else reading.label_column or "label"
     if label in frame and (labels is None or isinstance(labels, str)):
         frame, labels = frame.drop(columns=label), frame[label]
+    groups = None
+    if reading.group_by and reading.group_by in frame:
+        frame, groups = frame.drop(columns=reading.group_by), label_texts(frame[reading.group_by], origin)
     columns = {name: _column(values, f"{origin}, column '{name}'") for name, values in frame.items()}
     names = (
         np.arange(len(frame))
         if frame.index.dtype.kind in "iu" and frame.index.is_monotonic_increasing and not frame.index[:1].any()
         else np.array(frame.index.map(str), str)
     )
-    return Examples(origin, names, label_texts(labels, origin), columns=columns, identifiers=find_identifiers(columns))
+    return Examples(
+        origin,
+        names,
+        label_texts(labels, origin),
+        columns=columns,
+        identifiers=find_identifiers(columns),
+        groups=groups,
+    )
 
 
 def _column(values: pd.Series, origin: str) -> np.ndarray:

@@ -3,29 +3,39 @@
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from ...support.errors import InputError
 from .archives import read_npy, read_npz
+from .class_folders import SUFFIXES, is_hidden, read_class_folders, read_one_file
 from .examples import Examples, Reading, listed
-from .image_folder import SUFFIXES, is_hidden, read_image_files, read_image_folder
 from .parts import TEST, TO_PREDICT, TRAIN, VALIDATION, WHOLE, part_of
 from .tables.examples import read_table_examples
+from .timed.nwb import read_nwb
+from .timed.sensors import read_heidelberg
+from .timed.series import read_ts
 
-_FILES_OF_EXAMPLES = (".csv", ".tsv", ".txt", ".xlsx", ".npz", ".gz")
+_READERS = {".nwb": read_nwb, ".ts": read_ts, ".h5": read_heidelberg, ".hdf5": read_heidelberg}
+_FILES_OF_EXAMPLES = (".csv", ".tsv", ".txt", ".xlsx", ".npz", ".gz", *_READERS)
 
 
 def read_parts(path: Path, reading: Reading) -> dict[str, Examples]:
     """With no named parts, there is the one WHOLE."""
     if not path.exists():
-        raise InputError(f"There is no {path}. Give an image folder, a table or an .npz file.")
+        raise InputError(f"There is no {path}. Give a file of examples, or a folder.")
     if path.is_dir():
         return _read_folder(path, reading)
     if path.suffix.lower() in SUFFIXES:
-        return {WHOLE: read_image_files(path, [path], np.array([path.name]), None, reading)}
+        return {WHOLE: read_one_file(path, reading)}
     if path.suffix.lower() in (".npz", ".npy"):
         return read_npz(path, reading) if path.suffix.lower() == ".npz" else read_npy(path, [path], reading)
-    return {WHOLE: read_table_examples(path, reading)}
+    return {WHOLE: _READERS.get(path.suffix.lower(), read_table_examples)(path, reading)}
+
+
+def test_file_beside(path: Path) -> Path | None:
+    """Archives of series and of cochlea spikes come as X_TRAIN and X_TEST."""
+    if path.suffix.lower() not in _READERS:
+        return None
+    names = (path.name.replace(*words) for words in (("TRAIN", "TEST"), ("train", "test")))
+    return next((path.with_name(name) for name in names if name != path.name and path.with_name(name).is_file()), None)
 
 
 def read_examples(path: Path, reading: Reading | None = None) -> Examples:
@@ -58,7 +68,7 @@ def _read_folder(folder: Path, reading: Reading) -> dict[str, Examples]:
                 if each.suffix.lower() in _FILES_OF_EXAMPLES and (part := part_of(each.name))
             }
     if not named:
-        return {WHOLE: read_image_folder(folder, reading)}
+        return {WHOLE: read_class_folders(folder, reading)}
     parts: dict[str, Examples] = {}
     for each, part in sorted(named.items(), key=lambda pair: pair[1] != TRAIN):
         if part in parts:
@@ -83,5 +93,11 @@ def _read_part(path: Path, reading: Reading, train: Examples | None) -> Examples
 def like_training(reading: Reading, train: Examples) -> Reading:
     """So that another part is read as the training part was."""
     texts = frozenset(name for name, values in train.columns.items() if values.dtype.kind == "U")
-    kind = "table" if train.columns else "images"
-    return replace(reading, kind=kind, text_columns=reading.text_columns | texts, unnamed_columns=train.unnamed_columns)
+    reading = replace(
+        reading, kind=train.kind, text_columns=reading.text_columns | texts, unnamed_columns=train.unnamed_columns
+    )
+    if not (found := train.recordings):
+        return reading
+    channels = len(found.units) if found.source == "spikes" else len(found.items[0])
+    reading = replace(reading, top_hz=found.top_hz, steps_first=found.steps_first, channels=channels)
+    return replace(reading, align=found.align, window_s=found.window_s) if found.align else reading

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Self
+from pathlib import Path
+from typing import Any, Self
 
 import numpy as np
 
 from ...support.errors import InputError
 from .labels import without_missing
+from .recordings import Recordings
 
 MAX_EXAMPLES = 2_000_000
 MAX_FEATURES = 100_000
@@ -30,11 +32,20 @@ class Reading:
     """As a run with `preparation.edition` 1 read its files."""
     keeps_all: bool = False
     """For predicting: labels are not read, so no example is left out for lack of one."""
+    may_be_timed: bool = False
+    """Whether the rule can learn from series and spikes, so that long arrays are taken as those."""
+    align: str | None = None
+    window_s: tuple[float, float] | None = None
+    time_unit: str | None = None
+    group_by: str | None = None
+    top_hz: float | None = None
+    steps_first: bool | None = None
+    channels: int | None = None
 
 
 @dataclass(frozen=True)
 class Examples:
-    """Either `images`, each [height, width, channels], or named `columns` of numbers or text. NaN is missing."""
+    """`images`, each [height, width, channels], named `columns` of numbers or text, or `recordings`. NaN is missing."""
 
     origin: str
     names: np.ndarray
@@ -47,8 +58,13 @@ class Examples:
     white: float | None = None
     """The brightest value that the images' type of number stands for, if it stands for one."""
     unnamed_columns: int = 0
+    recordings: Recordings | None = None
+    groups: np.ndarray | None = None
+    """Each one's speaker, animal or session."""
 
     def __post_init__(self) -> None:
+        if self.recordings:
+            self.recordings.check(self.origin)
         for what, count, limit in (
             ("examples", len(self), MAX_EXAMPLES),
             ("features", len(self.columns), MAX_FEATURES),
@@ -69,6 +85,31 @@ class Examples:
             labels=None if self.labels is None else self.labels[rows],
             images=np.asarray(self.images)[rows] if whole else [self.images[row] for row in rows if len(self.images)],
             columns={name: values[rows] for name, values in self.columns.items()},
+            recordings=self.recordings and self.recordings.subset(rows),
+            groups=None if self.groups is None else self.groups[rows],
+        )
+
+    @property
+    def kind(self) -> str:
+        return self.recordings.source if self.recordings else "images" if len(self.images) else "table"
+
+    def joined(self, other: Self) -> Self:
+        """Both, of which each has labels and groups."""
+        if (self.kind, self.columns.keys()) != (other.kind, other.columns.keys()):
+            raise InputError(f"{self.origin} and {other.origin} hold different things. Make them alike.")
+        both: dict[str, Any] = {
+            name: np.concatenate([getattr(each, name) for each in (self, other)]) for name in ("labels", "groups")
+        }
+        names = [f"{Path(each.origin).name}/{name}" for each in (self, other) for name in each.names]
+        return replace(
+            self,
+            origin=f"{self.origin} with {other.origin}",
+            names=np.array(names),
+            images=[*self.images, *other.images],
+            columns={name: np.concatenate([each, other.columns[name]]) for name, each in self.columns.items()},
+            recordings=self.recordings.joined(other.recordings) if self.recordings and other.recordings else None,
+            notes=(*self.notes, *other.notes),
+            **both,
         )
 
     def noting(self, *notes: str) -> Self:
@@ -90,7 +131,7 @@ class Examples:
         if self.labels is None:
             how = "by its position, as in --label-column 1 or last" if self.unnamed_columns else "with --label-column"
             raise InputError(
-                f"{self.origin} has no labels. Put images in a subfolder for each class, name a table's label "
+                f"{self.origin} has no labels. Put files in a subfolder for each class, name a table's label "
                 f"column {how}, or give an array of labels."
             )
         return self.labels

@@ -13,6 +13,7 @@ from ..base import Job, not_finite
 from ..description import Projection, refuse_own_equations
 from .layout import Layout
 from .plan import has_own_table, make_plan
+from .rows import row_table, row_workspace, write_replay
 from .synapses import NOTES_AT_ONCE
 from .tables import Channels, common_table, in_vectors, own_table
 from .trial import write_trial
@@ -20,6 +21,7 @@ from .trial import write_trial
 T = TypeVar("T")
 # Up to here, room for a trial's input spikes is a quick bound rather than a count.
 _ROOMY_EVENTS = 10**7
+_MOST_RECORDED = 2**26
 _MOST_SLOTS = 2**31
 
 
@@ -63,6 +65,7 @@ class Circuit:
         refuse_own_equations(network)
         self.network, self.job, description, modules = network, job, job.description, network.projections
         delayed = tuple(name for name, each in modules.items() if each.delay_ms is not None)
+        branches = sum(padded(each.cells) * each.branches for each in description.populations)
         uses = (
             delayed,
             tuple(job.schedule.currents_pa),
@@ -70,10 +73,14 @@ class Circuit:
             tuple(job.wanted),
             job.start is not None,
             careful,
+            job.schedule.steps * branches <= _MOST_RECORDED,
         )
         planned = memo(("plan", job.learning), (description, uses), lambda: make_plan(description, *uses))
         self.plan, self.names, self._memo = planned.plan, planned.names, memo
-        self.kernel = memo(("kernel", job.learning), self.plan, lambda: compiled(write_trial, self.plan))
+        writers = [write_trial, *[write_replay] * bool(planned.in_rows)]
+        self.kernels = memo(
+            ("kernel", job.learning), self.plan, lambda: [compiled(each, self.plan) for each in writers]
+        )
         self.layout = layout = memo(("layout", job.learning), (description, uses), lambda: Layout(description, planned))
         if layout.size >= _MOST_SLOTS:
             raise InputError("The network has too many cells and branches for the cpu engine. Use fewer.")
@@ -86,6 +93,7 @@ class Circuit:
         own = [each for each in description.projections if each.name in planned.own]
         common = [each for each in description.projections if each.name not in planned.own]
         waiting = [each for each in description.projections if each.name in delayed or any(lag for _, lag in each.lags)]
+        waiting = [each for each in waiting if each.name not in planned.in_rows]
 
         def checked(projections: list[Projection], make: Callable[..., T], *arguments: Any) -> Callable[[], T]:
             def check_and_make() -> T:
@@ -94,15 +102,21 @@ class Circuit:
 
             return check_and_make
 
-        basis: Any = frame, delayed, [_contents(modules[each.name], "source", "delay_ms") for each in waiting]
+        basis: Any = (
+            frame,
+            delayed,
+            planned.in_rows,
+            [_contents(modules[each.name], "source", "delay_ms") for each in waiting],
+        )
         self.channels = channels = memo("channels", basis, checked(waiting, Channels, network, waiting))
         basis = channels, [_contents(modules[each.name], "source", "branch", "weight") for each in common]
         tables = [memo("common", basis, checked(common, common_table, layout, channels, common))]
         self.orders: dict[str, np.ndarray] = {}
         """For each projection with a table of its own, the synapse of each entry."""
         for each in own:
-            basis = channels, _contents(modules[each.name], "source", "branch")
-            tables.append(memo(("own", each.name), basis, checked([each], own_table, layout, channels, each)))
+            make = row_table if each.name in planned.in_rows else own_table
+            basis = channels, make, _contents(modules[each.name], "source", "branch", "delay_ms")
+            tables.append(memo(("own", each.name), basis, checked([each], make, layout, channels, each)))
             self.orders[each.name] = tables[-1].order
 
         self.cells = cells = layout.arguments["cells"]
@@ -190,10 +204,15 @@ class Circuit:
             arguments |= {f"{name}.places": places[chosen].astype(np.uint32), f"{name}.probes": len(chosen)}
         return arguments
 
-    def _workspace(self, sizes: Mapping[str, int]) -> tuple[Call, dict[str, Any]]:
-        work: dict[str, Any] = {name: np.empty(size, np.uint32) for name, size in sizes.items()}
+    def _workspace(self, sizes: Mapping[str, int]) -> tuple[list[Call], dict[str, Any]]:
+        taken = {name: each for kernel in self.kernels for name, each in kernel.arguments.items()}
+        work: dict[str, Any] = {
+            name: aligned_zeros(sizes[name], np.dtype(dtype).type)
+            for name, (_, dtype) in taken.items()
+            if name in sizes
+        }
         work |= {"memory": aligned_zeros(self.layout.size), "fault_step": np.zeros(1, np.int64)}
-        for name, (_, dtype) in self.kernel.arguments.items():
+        for name, (_, dtype) in taken.items():
             owner, _, rest = name.partition(".")
             if name == "unreset":
                 work[name] = aligned_zeros(self.layout.size)
@@ -202,11 +221,15 @@ class Circuit:
                 work[name] = aligned_zeros(size, np.dtype(dtype).type)
             elif "end" in (name, rest.partition(".")[0]) and dtype:
                 work[name] = np.empty(0, np.float32)
-        return Call(self.kernel), work | {"raster": np.empty(0, bool), "keeps_memory": False, "keeps_synapses": False}
+        return list(map(Call, self.kernels)), work | {
+            "raster": np.empty(0, bool),
+            "keeps_memory": False,
+            "keeps_synapses": False,
+        }
 
     @contextmanager
-    def call(self, outputs: Mapping[str, Any]) -> Iterator[tuple[Call, dict[str, Any]]]:
-        """One thread's call and its memory, which are used again later. What `outputs` has no place for is not kept."""
+    def call(self, outputs: Mapping[str, Any]) -> Iterator[tuple[list[Call], dict[str, Any]]]:
+        """One thread's calls and their memory, which are used again later. What `outputs` has no place for is not kept."""
         schedule, channels, connected = self.job.schedule, self.channels, self.arguments["connected_inputs"]
         lengths = (schedule.train_start[1:] - schedule.train_start[:-1]).astype(np.int64)
         events = len(connected) * int(lengths.max(initial=0))
@@ -216,13 +239,17 @@ class Circuit:
         sizes = {"event_start": schedule.steps + 3, "events": 1 << events.bit_length(), "fired": self.cells}
         sizes |= {"active_inputs": channels.sources, "queue.first": self.arguments["queue.mask"] + 1}
         sizes |= {"queue.link": nodes, "queue.channel": nodes}
-        idle: list[Any] = self._memo(("idle", self.job.learning), (self.kernel, self.layout, sizes), list)
+        for name in self.kernels[0].arguments if self.kernels[1:] else ():
+            if size := row_workspace(name, self.arguments, schedule.steps):
+                sizes[name] = size
+        idle: list[Any] = self._memo(("idle", self.job.learning), (self.kernels, self.layout, sizes), list)
         try:
-            call, work = idle.pop()
+            calls, work = idle.pop()
         except IndexError:
-            call, work = self._workspace(sizes)
-        yield call.set(self.arguments | work | {"raster_from": schedule.steps} | dict(outputs)), work
-        idle.append((call.set(work), work))
+            calls, work = self._workspace(sizes)
+        given = self.arguments | work | {"raster_from": schedule.steps} | dict(outputs)
+        yield [call.set(given) for call in calls], work
+        idle.append(([call.set(work) for call in calls], work))
 
     def fault(self, result: int, work: Mapping[str, Any], trial: int) -> InputError:
         key = list(self.job.description.sizes)[result - 1]

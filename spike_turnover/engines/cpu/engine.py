@@ -91,10 +91,10 @@ class CpuEngine(Engine):
             shares.put(first)
 
         def work_through_shares() -> None:
-            with circuit.call(outputs) as (call, work), suppress(Empty):
+            with circuit.call(outputs) as (calls, work), suppress(Empty):
                 while not faults:
                     first = shares.get_nowait()
-                    trial, result = in_turn([call], first, min(first + size, trials))
+                    trial, result = in_turn(calls, first, min(first + size, trials))
                     if result:
                         faults[trial] = circuit.fault(result, work, trial)
 

@@ -12,7 +12,7 @@ import numpy as np
 from ...equations.machine import LANES
 from ...equations.program import Program, Traced
 from ..description import Description, Projection
-from .shortcuts import SharedLeak, direct_input, shared_leak, soma_outputs, synapse_outputs
+from .shortcuts import SharedLeak, direct_input, only_listens, shared_leak, soma_outputs, synapse_outputs
 
 INPUTS = -1
 # The shared scale starts anew after this many steps, for each of which a whole number has a bit.
@@ -59,6 +59,10 @@ class ProjectionPlan(NamedTuple):
     arrivals: tuple[str, ...]
     changing: tuple[str, ...]
     """The variables of which each trial has its own."""
+    anew: tuple[str, ...]
+    """Those that do not last from one trial to the next."""
+    in_rows: bool
+    """Whether it is run as `rows.py` says."""
 
 
 class Plan(NamedTuple):
@@ -84,6 +88,7 @@ class Planned(NamedTuple):
     """The plan's name for each "name.part" of the network."""
     own: frozenset[str]
     """The projections that have a table of their own."""
+    in_rows: frozenset[str]
     inlets: dict[str, tuple[str, float]]
     """For each projection, the row to which its spikes are added, and the factor on them."""
 
@@ -102,7 +107,9 @@ def make_plan(
     wanted: Collection[str],
     continuing: bool,
     careful: bool,
+    brief: bool,
 ) -> Planned:
+    """In a `brief` trial, the record of all branches fits in memory."""
     order, constants, names = [cells.name for cells in description.populations], {}, dict[str, str]()
 
     def program(name: str, traced: Traced) -> Program:
@@ -111,6 +118,16 @@ def make_plan(
         return traced.program
 
     own, leaks = frozenset(x.name for x in description.projections if has_own_table(x)), _shared_leaks(description)
+    in_rows = frozenset(
+        each.name
+        for each in description.projections
+        if brief
+        and not (leaks or continuing or careful or each.receptor or each.pre in order)
+        and (each.site == "branch" and each.size and only_listens(each))
+        and not any(key.startswith(f"{each.name}.synapse.") for key in probes)
+        and any(key.startswith(f"{each.name}.synapse.") for key in wanted)
+    )
+    delayed = set(delayed) - in_rows
     projections, inlets = list[ProjectionPlan](), dict[str, tuple[str, float]]()
     for each in description.projections:
         leak = leaks.get(each.post)
@@ -138,6 +155,8 @@ def make_plan(
                     program(f"{name}.synapse", Traced.of(outputs)) if each.name in own else None,
                     tuple(group for group, _ in each.lags if any(key.startswith(f"{group}.") for key in outputs)),
                     (*each.synapse.initial, *each.learned) if asked or len(outputs) > 1 else (),
+                    tuple(each.synapse.initial),
+                    each.name in in_rows,
                 )
             )
 
@@ -175,7 +194,7 @@ def make_plan(
     plan = Plan(tuple(populations), tuple(projections), queued, renamed(probes), renamed(description.sizes), careful)
     scale = next((each.kept_per_step for each in leaks.values()), 1) ** np.arange(1, WINDOW_STEPS + 1)
     constants |= {"scale": scale.astype(np.float32), "per_scale": (1 / scale).astype(np.float32)}
-    return Planned(plan, constants, names, own, inlets)
+    return Planned(plan, constants, names, own, in_rows, inlets)
 
 
 def _shared_leaks(description: Description) -> dict[int, SharedLeak]:

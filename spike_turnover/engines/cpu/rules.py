@@ -8,12 +8,12 @@ source visits only the sources that fired.
 import functools
 import math
 import operator
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from ...equations import maximum, where
-from ...equations.graph import ZERO, Value, conjuncts, substituted, walk
+from ...equations.graph import LEVELS, ZERO, Value, as_number, conjuncts, spread, substituted, walk
 from ...equations.machine import LANES, Array, Code
 from ...equations.machine.registers import FLOAT, SHORT
 from ...equations.program import Evaluation, Program, Traced
@@ -57,6 +57,25 @@ def plan_rule(
     )
     program, constants = Traced.of(guarded)
     return RulePlan(program, tuple(changes.items()), frozenset(sparse), from_inputs), constants
+
+
+def changing_cells(outputs: Mapping[str, Value], late: Collection[str]) -> Value | None:
+    """A condition on cells, outside which the rule needs none of the `late` variables of their synapses."""
+    tainted = set[Value]()
+    for value in walk(outputs.values()):
+        if (value.operation == "input" and value.label in late) or tainted.intersection(value.operands):
+            if value.level not in ("cell", "branch", "synapse"):
+                return None
+            tainted.add(value)
+    shared = [
+        [test for test in conjuncts(value.operands[0]) if test.level in LEVELS[:3] and test not in tainted]
+        if _keeps(name, value)
+        else []
+        for name, value in outputs.items()
+        if value in tainted
+    ]
+    tests = [test for test in (shared or [[]])[0] if all(test in set(others) for others in shared)]
+    return spread(as_number(functools.reduce(operator.and_, tests)), "cell") if tests else None
 
 
 def _keeps(name: str, value: Value) -> bool:

@@ -99,6 +99,28 @@ def synapse_outputs(projection: Projection, asked: bool, watched: bool) -> dict[
     return outputs
 
 
+def only_listens(projection: Projection) -> bool:
+    """Whether its synapses step, and yet what they transmit stays the same through a trial.
+
+    A value that is not finite must last until the trial's end, or be a copy of one that does.
+    """
+    outputs, program = projection.synapse.outputs, projection.synapse.traced.program
+    changes = {name: name.partition(".") for name in outputs if name != "transmit"}
+    groups, changed = {group for group, _, _ in changes.values()}, {f"state.{x}" for _, _, x in changes.values()}
+    return (
+        "step" in groups
+        and groups <= {"decay", "arrival", "step"}
+        and not inputs_of(outputs["transmit"]) & {*changed, "step"}
+        and all(
+            program.cannot_hide(name, f"state.{x}") or _is_copy(outputs[name]) for name, (_, _, x) in changes.items()
+        )
+    )
+
+
+def _is_copy(value: Value) -> bool:
+    return all(map(_is_copy, value.operands[1:])) if value.operation == "where" else not value.operands
+
+
 def direct_input(receptor: Equations) -> tuple[str, float, Traced] | None:
     """If what arrives is only added to one variable: that variable, the factor, and the equations after the add."""
     values = walk(receptor.outputs.values())

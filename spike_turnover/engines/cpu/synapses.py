@@ -101,6 +101,9 @@ class ProjectionWriter:
             with self.code.loop(0, self.size, LANES) as entry:
                 self.array("decayed_at", "int32").set_vector(entry, -1)
 
+    def before_step(self) -> None:
+        """For input that does not come through a channel."""
+
     def deliver(self, channel: Any) -> None:
         memory, gain = self.writer.memory, self.writer.unscaled(self.table("gain", "float32")[0])
         decays = {f"state.{name}" for name in self.program.named("decay")} & {*self.program.reads("transmit")}
@@ -170,6 +173,10 @@ class ProjectionWriter:
                 synapse = _Synapse(self, entry, wide=True).catch_up()
                 synapse.changed |= {name: synapse.read(f"state.{name}") for name in self.gains}
                 synapse.store()
+        self._keep_final_values()
+
+    def _keep_final_values(self) -> None:
+        code = self.code
         with code.when(code.whole("keeps_synapses") != 0):
             for name in self.plan.changing:
                 end = self.array(f"end.{name}").after(self.writer.trial * padded(self.size))

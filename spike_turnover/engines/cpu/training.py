@@ -12,7 +12,7 @@ from ...network import Network
 from ..between_trials import Domain, RuleEquations, Training, not_finite_after
 from .circuit import Circuit, Memo
 from .minutes import arrange, rows_of, write_minutes
-from .rules import STOPPED, plan_rule, write_rule
+from .rules import STOPPED, changing_cells, plan_rule, write_rule
 from .tables import in_vectors, starts_of
 
 
@@ -22,6 +22,12 @@ def _rule_kernel(
 ) -> tuple[Kernel, tuple[Node, ...], tuple[float, ...]]:
     plan, constants = plan_rule(graph.outputs, dict(levels), from_inputs)
     return compiled(write_rule, plan), plan.program.nodes, constants
+
+
+@lru_cache(64)
+def _needed_cells(graph: Equations, late: tuple[str, ...]) -> Equations | None:
+    cells = changing_cells(graph.outputs, late)
+    return None if cells is None else Equations({"state.needed": cells})
 
 
 class _Block:
@@ -136,6 +142,22 @@ class _Block:
 
         return [self._call(role, equations, kernel, lasting)]
 
+    def narrowed(self, replay: Call, training: Training) -> list[Call]:
+        """The replay of synapses in rows. Where the rule tells, only on the cells that it will change."""
+        assert self.circuit
+        in_rows = {each.name for each in self.circuit.plan.projections if each.in_rows}
+        rule = training.rule[0] if training.rule else None
+        if rule is None or len(rule.domain.populations) > 1 or rule.own:
+            return [replay]
+        names = [name for name, each in rule.domain.projections.items() if not each.learned]
+        owners = in_rows.intersection(map(self.circuit.own_name, names))
+        if not (graph := _needed_cells(rule.graph, tuple(f"state.{x}" for x in rule.domain.trial_variables()))):
+            return [replay]
+        own = {"needed": rule.domain.zeros(rule.domain.sizes["cell"])}
+        needed = RuleEquations(rule.domain, graph, {"state.needed": "cell"}, own)
+        replay.set({f"{owner}.needed": self._of_others(needed, "needed", False) for owner in owners})
+        return [*self.rule("needed", needed), replay]
+
     def minutes(self, equations: RuleEquations, minutes: int) -> list[Call]:
         domain = equations.domain
         if not (minutes and equations.outputs and domain.sizes["synapse"]):
@@ -179,11 +201,11 @@ def train(memo: Memo, circuit: Circuit, training: Training) -> int:
         for owner, name in learned
     }
     outputs = {"counts": aligned_zeros(circuit.cells + LANES, np.int32), "counts_stride": 0, **in_place}
-    with circuit.call(outputs) as (trial, work):
+    with circuit.call(outputs) as ((trial, *replay), work):
         block = _Block(circuit.network, memo, circuit, **work | outputs, trials_done=done, labels=training.labels)
         for owner, name in learned if job.learning else ():
             block.of_synapses(owner, name, changes=True)
-        calls = [trial]
+        calls = [trial, *(block.narrowed(replay[0], training) if replay else ())]
         if training.rule:
             after_trial, each_minute, after_wait = training.rule
             calls += [*block.rule("after_trial", after_trial), *block.minutes(each_minute, training.interval_min)]

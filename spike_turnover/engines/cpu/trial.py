@@ -7,6 +7,7 @@ from ...equations.machine import Code
 from .cells import PopulationWriter
 from .delivery import DeliveryWriter
 from .plan import WINDOW_STEPS, Plan
+from .rows import RowWriter
 from .synapses import ProjectionWriter
 from .writer import Writer
 
@@ -14,7 +15,9 @@ from .writer import Writer
 def write_trial(code: Code, plan: Plan) -> None:
     writer, trial, steps, cells = Writer(code, plan), code.index, code.whole("steps"), code.whole("cells")
     populations = [PopulationWriter(writer, index) for index in range(len(plan.populations))]
-    projections = [ProjectionWriter(writer, each) for each in plan.projections if each.synapse]
+    projections = [
+        (RowWriter if each.in_rows else ProjectionWriter)(writer, each) for each in plan.projections if each.synapse
+    ]
     delivery, size = DeliveryWriter(writer, projections), code.whole("memory_size")
     counts = code.array("counts", "int32").after(trial * code.whole("counts_stride"))
     fired, count = code.array("fired", "uint32"), code.variable(0)
@@ -40,6 +43,8 @@ def write_trial(code: Code, plan: Plan) -> None:
             set_step(step)
             delivery.begin_step(fired, count.value)
             count.value = 0
+            for projection in projections:
+                projection.before_step()
             for index, population in enumerate(populations):
                 first = count.value
                 population.step(fired, count)

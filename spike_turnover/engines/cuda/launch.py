@@ -22,7 +22,7 @@ _FLOAT_BYTES = 4
 
 class Launch:
     def __init__(self, network: Network, job: Job, threads: int) -> None:
-        self.network, self.job, schedule = network, job, job.schedule
+        self.network, self.job, schedule = network, job, job.schedule.compact()
         self._like = like = torch.cat([each.somas.excitability for each in network.populations.values()])
         start, cells, trials = job.start or Snapshot.at_rest(network, job.description), len(like), schedule.trials
         rows, depth, sources = start.recent.shape

@@ -22,18 +22,17 @@ from .base import Rule
 _FAINTEST = 1e-6
 
 
-class ErrorGatedRule(Rule):
+class GatedRule(Rule):
     """Δw = rate · error · gate · input, on one projection whose target cells are grouped by class.
 
-    A synapse uses its input's spike count, its branch's summed drive, and one error broadcast to its class.
+    A synapse uses its own `input`, its branch's summed drive, and one error broadcast to its class.
     `drive_mv` is the peak depolarisation that a full-rate input of weight 1 causes, and `most_spikes` its count.
     """
 
-    learning_trials = False
     decay_every_trials = 1000
 
     def __init__(
-        self, config: ErrorGatedConfig, projection: str, classes: int, trials: int, most_spikes: int, drive_mv: float
+        self, config: ErrorGatedConfig, projection: str, classes: int, trials: int, most_spikes: float, drive_mv: float
     ) -> None:
         super().__init__()
         self.config, self.projection, self.classes = config, projection, classes
@@ -44,6 +43,10 @@ class ErrorGatedRule(Rule):
         # A branch with no threshold has none to be near.
         gates = self.gates(self.drive(state, trial)) if trial.branch_threshold_mv else 1
         return self.changed(state, trial, self.rate(trial.number), errors, gates)
+
+    def input(self, state: State, trial: State) -> Any:
+        """1 at the full rate."""
+        raise NotImplementedError
 
     def rate(self, number: Any) -> Any:
         """It falls linearly over the training."""
@@ -60,7 +63,7 @@ class ErrorGatedRule(Rule):
 
     def drive(self, state: State, trial: State) -> Any:
         """Each branch's, in thresholds."""
-        weighted = total(state.weight * (trial.source_spikes / self.most_spikes), "branch")
+        weighted = total(state.weight * self.input(state, trial), "branch")
         return weighted * (self.drive_mv / trial.branch_threshold_mv)
 
     def gates(self, drive: Any) -> Any:
@@ -68,9 +71,13 @@ class ErrorGatedRule(Rule):
         return 1 / (1 + ((drive - self.config.gate_centre) / self.config.gate_width) ** 2) ** 2
 
     def changed(self, state: State, trial: State, rate: Any, errors: Any, gates: Any) -> State:
-        activity = trial.source_spikes / self.most_spikes
+        activity = self.input(state, trial)
         weight = self._bounded(state.weight + rate * errors * gates * activity, state.weight)
-        return state.replace(weight=where((largest(abs(errors), "trial") > 0) & (activity > 0), weight, state.weight))
+        return state.replace(weight=where(self._learns(errors, activity), weight, state.weight))
+
+    def _learns(self, errors: Any, activity: Any) -> Any:
+        """Nothing changes elsewhere, and a compiled engine then skips the work."""
+        return (largest(abs(errors), "trial") > 0) & (activity > 0)
 
     def _bounded(self, weight: Any, before: Any) -> Any:
         lowest = self.config.weight_min
@@ -91,6 +98,25 @@ class ErrorGatedRule(Rule):
     def rates(self, trials_done: int, count: int) -> np.ndarray:
         """The learning rate of the next trials."""
         return np.asarray(self.rate(np.arange(trials_done, trials_done + count)), np.float32)
+
+
+class PeakTagRule(GatedRule):
+    """For patterns in time, on synapses with a `PeakTag`: a synapse's input is its tag."""
+
+    def input(self, state: State, trial: State) -> Any:
+        return state.peak_tag / self.most_spikes
+
+    def _learns(self, errors: Any, activity: Any) -> Any:
+        return (largest(abs(errors), "trial") > 0) & (errors != 0)
+
+
+class ErrorGatedRule(GatedRule):
+    """For one volley: a synapse's input is the number of its source's spikes."""
+
+    learning_trials = False
+
+    def input(self, state: State, trial: State) -> Any:
+        return trial.source_spikes / self.most_spikes
 
     def errors(self, spike_counts: Tensor, label: int) -> Tensor:
         """Each class's error, from the spikes of the target's cells."""

@@ -6,7 +6,7 @@ from torch import Tensor, nn
 
 from ...config import Config
 from ...network import Network, Synapses
-from ...network.wiring import pixels_near
+from ...network.wiring import inputs_near, pixels_near, with_signs
 from ...support.seeding import generator
 
 _PARTS = 2**16
@@ -29,20 +29,43 @@ class BranchTurnover(nn.Module):
         synapses = network.projections[self.projection]
         pruned = synapses.weight.abs() <= turnover.prune_at_weight
         branch = synapses.branch[pruned]
-        pixels, width = network.size_of(synapses.pre) // self.config.inputs_per_pixel, self.image_shape[1]
-        if rule.regrow_within_pixels is not None:
-            centres = np.stack(np.divmod(_by_strength(synapses, rng, branch) % pixels, width), axis=1)
-            source = pixels_near(rng, centres, rule.regrow_within_pixels, self.image_shape)
-        else:
-            source = rng.integers(pixels, size=len(branch))
-            if rule.sprouting_share:  # a feature is a row of inputs
-                rows = _by_strength(synapses, rng, branch, anywhere=True) % pixels // width
-                source = np.where(rng.random(len(branch)) < rule.sprouting_share, rows * width + source % width, source)
+        source = self._new_sources(rng, synapses, branch, network.size_of(synapses.pre) // self.config.inputs_per_pixel)
         weight = rng.uniform(turnover.new_weight_min, turnover.new_weight_max, len(branch))
         if self.config.inputs_per_pixel > 1:
-            source = source + pixels * (weight <= 0)
-        synapses.regrow(pruned, source, branch, weight, synapses.drawn_delays_ms(rng, len(branch)))
+            source = with_signs(source, weight, network.size_of(synapses.pre) // 2)
+        synapses.regrow(pruned, source, branch, weight, self._new_delays_ms(rng, synapses, len(branch)))
         return len(branch)
+
+    def _new_sources(self, rng: np.random.Generator, synapses: Synapses, branch: Tensor, pixels: int) -> np.ndarray:
+        rule, width = self.config.error_gated, self.image_shape[1]
+        if rule.regrow_within_pixels is not None:
+            centres = np.stack(np.divmod(_by_strength(synapses, rng, branch) % pixels, width), axis=1)
+            return pixels_near(rng, centres, rule.regrow_within_pixels, self.image_shape)
+        source = rng.integers(pixels, size=len(branch))
+        if rule.sprouting_share:  # a feature is a row of inputs
+            rows = _by_strength(synapses, rng, branch, anywhere=True) % pixels // width
+            source = np.where(rng.random(len(branch)) < rule.sprouting_share, rows * width + source % width, source)
+        return source
+
+    def _new_delays_ms(self, rng: np.random.Generator, synapses: Synapses, count: int) -> np.ndarray | None:
+        return synapses.drawn_delays_ms(rng, count)
+
+
+class DelayTurnover(BranchTurnover):
+    """Searches for patterns in time: a new synapse has a new delay too. `image_shape` is the inputs' layout."""
+
+    def _new_sources(self, rng: np.random.Generator, synapses: Synapses, branch: Tensor, pixels: int) -> np.ndarray:
+        rule, time, count = self.config.error_gated, self.config.time, len(branch)
+        source = inputs_near(rng, _by_strength(synapses, rng, branch), rule.regrow_within_pixels, self.image_shape)
+        if time.clock_inputs:
+            ticks = pixels - 1 - rng.integers(time.clock_inputs, size=count)
+            source = np.where(rng.random(count) < time.clock_share, ticks, source)
+        sprouting = np.flatnonzero(rng.random(count) < rule.sprouting_share)
+        source[sprouting] = _by_strength(synapses, rng, branch[sprouting], anywhere=True)
+        return source
+
+    def _new_delays_ms(self, rng: np.random.Generator, synapses: Synapses, count: int) -> np.ndarray:
+        return rng.integers(self.config.time.delay_steps + 1, size=count) * self.config.step_ms
 
 
 def _by_strength(synapses: Synapses, rng: np.random.Generator, branch: Tensor, anywhere: bool = False) -> np.ndarray:

@@ -9,6 +9,13 @@ from ...equations import Clock, State, minimum, power, sigmoid, where
 from .kinds import BranchModel, SomaModel, SynapseModel
 
 
+def dendritic_spike_mv(cell: CellConfig, depolarisation_mv: Any) -> Any:
+    if not cell.branch_spike_gain:
+        return cell.branch_spike_mv
+    spike_mv = cell.branch_spike_mv + cell.branch_spike_gain * (depolarisation_mv - cell.branch_threshold_mv)
+    return spike_mv if cell.branch_spike_most_mv is None else minimum(spike_mv, cell.branch_spike_most_mv)
+
+
 class PublishedBranch(BranchModel):
     """d ← d − d/τ + u, with u^0.7 if sublinear. If spiking and ready, d + b > θ sets d to the spike."""
 
@@ -27,10 +34,7 @@ class PublishedBranch(BranchModel):
         if cell.branch_kind != "spiking":
             return state.replace(voltage_mv=voltage_mv)
         spiked = (voltage_mv + given.backprop_mv > cell.branch_threshold_mv) & (state.ready_step <= clock.step)
-        spike_mv: Any = cell.branch_spike_mv
-        if cell.branch_spike_gain:
-            spike_mv = spike_mv + cell.branch_spike_gain * (voltage_mv + given.backprop_mv - cell.branch_threshold_mv)
-            spike_mv = spike_mv if cell.branch_spike_most_mv is None else minimum(spike_mv, cell.branch_spike_most_mv)
+        spike_mv = dendritic_spike_mv(cell, voltage_mv + given.backprop_mv)
         return State(
             voltage_mv=where(spiked, spike_mv, voltage_mv),
             ready_step=where(spiked, clock.step + clock.steps(cell.branch_spike_interval_ms), state.ready_step),

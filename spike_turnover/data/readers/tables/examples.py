@@ -10,7 +10,9 @@ import numpy as np
 
 from ....support.errors import InputError
 from ..examples import MAX_FEATURES, Examples, Reading, listed
-from ..identifiers import find_identifiers
+from ..identifiers import find_identifiers, identifying
+from ..timed.arrays import from_numbers
+from ..timed.spike_tables import is_spike_table, spike_table_examples
 from .numbers import is_number
 from .rows import name_key
 from .table import Table, read_table
@@ -37,11 +39,14 @@ def read_table_examples(path: Path, reading: Reading) -> Examples:
             f"{path} must have no row of names, and the {reading.unnamed_columns} columns of the training table; "
             "only the label's may be left out."
         )
-    label = None if unnamed == reading.unnamed_columns - 1 > 0 else _label_column(table, wanted)
-    others = [name for name in table.columns if name != label]
     if (rules := table.rules()).any():
         table = table.without(rules)
         notes.append(f"Left out {rules.sum()} rows of {path} that hold only dashes.")
+    if reading.kind == "spikes" or (reading.kind is None and is_spike_table(table)):
+        return spike_table_examples(table, reading).noting(*notes)
+    label = None if unnamed == reading.unnamed_columns - 1 > 0 else _label_column(table, wanted)
+    group = table.find(reading.group_by) if reading.group_by else None
+    others = [name for name in table.columns if name not in (label, group)]
     if table.row_names is not None:
         notes.append(f"The first column of {path} has no name, so it names the rows.")
     if unnamed:
@@ -51,7 +56,13 @@ def read_table_examples(path: Path, reading: Reading) -> Examples:
         np.arange(len(table)) if table.row_names is None else table.row_names,
         table.labels(label) if label else None,
         unnamed_columns=unnamed,
+        groups=table.labels(group) if group else None,
     )
+    if reading.kind == "series":
+        samples = [name for name in others if not identifying(name, table.cells(name)[:0])]
+        series, _ = from_numbers(table.matrix(samples, missing=True), "series", str(path), reading, False)
+        notes.append(f"Took the {len(samples)} columns of {path} from '{samples[0]}' to '{samples[-1]}' as one series.")
+        return replace(examples, recordings=series).noting(*notes).with_known_labels(reading)
     pixels, shape = ([], None) if reading.kind == "table" else _pixels(table, others, reading)
     if shape:
         notes.append(

@@ -19,12 +19,12 @@ UNIT_COLUMNS = (
     "cluster_id",
     "channel",
 )
-_TIME_WORDS = ("time", "times", "spike_time", "spike_times", "timestamp", "t")
-_PER_SECOND = {"s": 1, "sec": 1, "seconds": 1, "ms": 1000, "msec": 1000, "us": 10**6, "µs": 10**6}
+TIME_WORDS = ("time", "times", "spike_time", "spike_times", "timestamp", "t")
+PER_SECOND = {"s": 1, "sec": 1, "seconds": 1, "ms": 1000, "msec": 1000, "us": 10**6, "µs": 10**6}
 TIME_COLUMNS = {
     form.format(word, unit): per_second
-    for word in _TIME_WORDS
-    for unit, per_second in _PER_SECOND.items()
+    for word in TIME_WORDS
+    for unit, per_second in PER_SECOND.items()
     for form in ("{}_{}", "{} ({})", "{} [{}]", "{}({})", "{}[{}]")
 }
 
@@ -35,7 +35,7 @@ def unit_column(table: Table) -> str:
 
 def _time_column(table: Table) -> str:
     name = next((name for name in TIME_COLUMNS if table.has(name)), None)
-    if name is None and (bare := next((word for word in _TIME_WORDS if table.has(word)), None)):
+    if name is None and (bare := next((word for word in TIME_WORDS if table.has(word)), None)):
         raise InputError(f"{table.path}: is '{table.find(bare)}' in seconds or in ms? Rename it time_s or time_ms.")
     return name or "time_s"
 

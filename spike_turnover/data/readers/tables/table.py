@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 from unicodedata import normalize
 
 import numpy as np
@@ -45,6 +45,11 @@ class Table:
         self._positions: dict[str, list[int]] = {}
         for position, name in enumerate(columns):
             self._positions.setdefault(name_key(name), []).append(position)
+
+    @classmethod
+    def of_frame(cls, frame: Any, origin: str) -> "Table":
+        cells = frame.astype(object).where(frame.notna(), "").map(str).to_numpy(object)
+        return cls(Path(origin), list(map(str, frame.columns)), cells, list(range(len(frame))), ",")
 
     def __len__(self) -> int:
         return len(self._cells)
@@ -116,7 +121,9 @@ class Table:
 
     def rules(self) -> np.ndarray:
         """Marks the rows of nothing but dashes, such as one that underlines the names."""
-        return np.array([all(cell and not cell.strip("-–—") for cell in row) for row in self._cells])
+        marks = np.isin(self._cells[:, 0].astype("U1"), list("-–—"))
+        marks[marks] = [all(cell and not cell.strip("-–—") for cell in row) for row in self._cells[marks]]
+        return marks
 
     def without(self, rows: np.ndarray) -> "Table":
         """Leaves out the marked rows. The others keep their numbers."""

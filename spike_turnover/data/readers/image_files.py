@@ -1,17 +1,16 @@
-"""A folder of image files, with a subfolder for each class or, if unlabelled, with none."""
+"""Image files, with all their pages and channels."""
 
 import warnings
 from collections import Counter
 from pathlib import Path
 from typing import BinaryIO
-from unicodedata import normalize
 
 import numpy as np
 from PIL import Image, ImageOps, ImageSequence
 
 from ...support.errors import InputError
 from .arrays import white_of
-from .examples import Examples, Reading, listed
+from .examples import Examples, Reading
 
 # Pillow hands some other formats to outside programs.
 FORMATS = ("PNG", "JPEG", "BMP", "GIF", "TIFF", "WEBP", "PPM")
@@ -19,25 +18,6 @@ SUFFIXES = {".png", ".jpg", ".jpeg", ".bmp", ".gif", ".tif", ".tiff", ".webp", "
 # Images are shrunk as they are read, so that memory follows their number and not their size.
 KEPT_SIDE_PIXELS = 64
 MAX_CHANNELS = 256
-
-
-def read_image_folder(folder: Path, reading: Reading) -> Examples:
-    # A class's folder may be a link, which rglob alone would not enter.
-    found = sorted(
-        file for top in folder.iterdir() for file in (top.rglob("*") if top.is_dir() else [top]) if file.is_file()
-    )
-    files = [file for file in found if file.suffix.lower() in SUFFIXES and not is_hidden(file.relative_to(folder))]
-    sorted_into_classes = [file for file in files if file.parent != folder]
-    files = sorted_into_classes or files
-    if not files:
-        raise InputError(f"{folder} holds no images. Put files of these kinds in it: {', '.join(FORMATS)}.")
-    names = [file.relative_to(folder) for file in files]
-    labels = np.array([normalize("NFC", name.parts[0]) for name in names]) if sorted_into_classes else None
-    examples = read_image_files(folder, files, np.array([name.as_posix() for name in names]), labels, reading)
-    if skipped := [file.name for file in sorted(set(found) - set(files))]:
-        why = "are hidden, not images, or in no class's folder"
-        examples = examples.noting(f"Skipped {len(skipped)} files of {folder} that {why}: {listed(skipped, 3)}.")
-    return examples
 
 
 def read_image_files(
@@ -66,10 +46,6 @@ def read_image_files(
             (255,),
         )
     return Examples(str(origin), names, labels, images=list(images), notes=tuple(notes), white=whites[0])
-
-
-def is_hidden(name: Path) -> bool:
-    return any(part.startswith(".") or part == "__MACOSX" for part in name.parts)
 
 
 def read_image(file: Path, reading: Reading) -> tuple[np.ndarray, float | None, int]:

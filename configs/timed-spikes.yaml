@@ -1,0 +1,3 @@
+time:
+  tau_steps: 5
+  stretch: 0.1

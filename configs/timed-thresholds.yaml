@@ -1,0 +1,9 @@
+# A quarter of these inputs fire in every step.
+input:
+  dropout: 0.1
+time:
+  tau_steps: 3
+  input_thresholds: 1.5
+error_gated:
+  softmax_spikes: 3
+  margin_spikes: 2

@@ -1,0 +1,1 @@
+"""Baselines for examples that unfold in time."""

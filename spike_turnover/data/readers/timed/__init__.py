@@ -1,0 +1,1 @@
+"""Readers for examples that unfold in time: spikes, sound and series."""

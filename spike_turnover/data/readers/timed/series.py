@@ -1,0 +1,67 @@
+"""Series from the .ts files of the UCR and UEA archives, aeon and sktime."""
+
+import re
+from pathlib import Path
+from unicodedata import normalize
+
+import numpy as np
+
+from ....support.errors import InputError
+from ....support.text import read_text
+from ..examples import Examples, Reading
+from ..recordings import Recordings
+
+MAX_BYTES = 2**30
+
+
+def read_ts(path: Path, reading: Reading) -> Examples:
+    text = read_text(path, max_bytes=MAX_BYTES)
+    lines = [(number, line.strip()) for number, line in enumerate(text.split("\n"), 1)]
+    lines = [(number, line) for number, line in lines if line and line[0] not in "#%"]
+    first = next((place + 1 for place, (_, line) in enumerate(lines) if line.casefold() == "@data"), len(lines))
+    if first == len(lines):
+        raise InputError(f"{path} is empty, or has no series under a line @data. Give a whole .ts file.")
+    tags = {words[0].casefold(): words[1:] for _, line in lines[:first] for words in [normalize("NFC", line).split()]}
+
+    def holds(tag: str) -> bool:
+        return [word.casefold() for word in tags.get(tag, [])[:1]] == ["true"]
+
+    if holds("@timestamps") or holds("@targetlabel"):
+        what = "a time stamp for each value" if holds("@timestamps") else "numbers to predict, and no classes"
+        raise InputError(f"{path} has {what}. Give evenly sampled series with class labels.")
+    classes = {name.casefold(): name for name in tags["@classlabel"][1:]} if holds("@classlabel") else None
+    exact, items, labels = set(tags.get("@classlabel", [])[1:]), list[np.ndarray](), []
+    for number, line in lines[first:]:
+        where, parts = f"{path}, line {number}", line.split(":")
+        if classes is not None:
+            label = normalize("NFC", parts.pop().strip())
+            if not parts or (classes and label.casefold() not in classes):
+                raise InputError(f"{where} does not end in one of the classes of @classLabel. Is the file cut short?")
+            labels.append(label if label in exact else classes.get(label.casefold(), label))
+        items.append(_series(parts, where))
+        (channels, length), usual = items[-1].shape, items[0].shape
+        if channels != usual[0] or (holds("@equallength") and length != usual[1]):
+            raise InputError(
+                f"{where} has {channels} channels of {length} values, and the first series {usual[0]} of {usual[1]}. "
+                "Correct or delete the line."
+            )
+    examples = Examples(
+        str(path),
+        np.arange(len(items)),
+        None if classes is None else np.array(labels),
+        recordings=Recordings("series", items, sample_ms=1),
+    )
+    return examples.with_known_labels(reading)
+
+
+def _series(channels: list[str], where: str) -> np.ndarray:
+    """A channel that ends early is filled with NaN."""
+    rows = [each.replace("?", "nan").split(",") for each in channels]
+    series = np.full((len(rows), max(map(len, rows))), np.nan)
+    for row, channel, values in zip(series, channels, rows, strict=True):
+        try:
+            row[: len(values)] = np.array(values, float)
+        except ValueError:
+            odd = next((x for x in values if not re.fullmatch(r"\s*[-+]?([\d.]+([eE][-+]?\d+)?|nan)\s*", x)), channel)
+            raise InputError(f"{where}: '{odd[:40]}' is not a number. Correct it, or write ? for a gap.") from None
+    return series
