@@ -45,12 +45,14 @@ EXAMPLES = {
     "custom_turnover": lambda names: names["accuracy"] > 0.9,
     "new_circuit": lambda names: names["clustered"] >= 5 and names["spread"] == 0,
     "own_data": lambda names: names["accuracy"] > 0.9,
+    "spike_patterns": lambda names: names["spikes"].groupby("label").size().nunique() == 1,
     "recording": lambda names: len(names["segment"].spiketrains) == 10 and len(names["recorder"].turnover) > 0,
 }
 
 
 @pytest.mark.parametrize("file", sorted(ROOT.glob("examples/*.py")), ids=lambda file: file.stem)
-def test_an_example_shows_what_it_says(file):
+def test_an_example_shows_what_it_says(file, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     assert EXAMPLES[file.stem](runpy.run_path(str(file), run_name="__main__"))
 
 

@@ -147,7 +147,7 @@ def _settings_for(
         return fitted, images
     per_class = np.clip(min(len(train) * 15, _SYNAPSES_IN_ALL) // classes, *_SYNAPSES_PER_CLASS)
     chosen: dict[str, Any] = {"network.plastic_synapses": int(per_class) * classes}
-    if candidate.timed.source:
+    if config.is_timed:
         chosen = _for_time(config)
     if candidate.encoding in ("brightness", "colour"):  # the outer planes matter as much as the inner ones
         chosen["network.receptive_field_border"] = 0
@@ -157,10 +157,8 @@ def _settings_for(
 def _for_time(config: Config) -> dict[str, Any]:
     timed, classes = config.preparation.timed, len(config.preparation.class_names)
     per_class = int(np.clip(_SYNAPSES_FOR_TIME // classes, *_SYNAPSES_PER_CLASS))
-    chosen: dict[str, Any] = {"network.plastic_synapses": per_class * classes}
-    if config.is_timed:
-        chosen["time.delay_steps"] = min(round(_DELAY_SHARE * timed.steps), _MOST_DELAY_STEPS)
-    return chosen
+    delay_steps = min(round(_DELAY_SHARE * timed.steps), _MOST_DELAY_STEPS)
+    return {"network.plastic_synapses": per_class * classes, "time.delay_steps": delay_steps}
 
 
 def _for_one_volley(config: Config, images: ImageSet) -> dict[str, Any]:

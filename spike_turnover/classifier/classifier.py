@@ -68,6 +68,7 @@ class Classifier(nn.Module):
             self.network = build_turnover_network(config, self.image_shape, classes)
             self.learner = make_learner(config, self.image_shape, classes)
             self.encoder = RateEncoder(config.input, classes, config.step_ms, config.inputs_per_pixel)
+        self._given_models = self._models()
         self.readout = most_spikes if config.readout.by == "spikes" else ActiveCellReadout(config.readout)
         self.history: list[dict[str, Any]] = []
         self.seconds_train = 0.0
@@ -86,6 +87,20 @@ class Classifier(nn.Module):
         if device not in self._engines:
             self._engines[device] = make_engine(self.network, self._engine_name, threads=self._threads)
         return self._engines[device]
+
+    def _models(self) -> dict[str, object]:
+        parts = dict[str, object]()
+        for name, population in self.network.populations.items():
+            parts[f"{name}.soma"] = population.somas.own_model
+            parts[f"{name}.branch"] = getattr(population.dendrites, "own_model", None)
+        for name, synapses in self.network.projections.items():
+            parts |= {f"{name}.receptor": synapses.receptor, f"{name}.plasticity": synapses.plasticity}
+        return parts
+
+    def replaced_models(self) -> dict[str, str]:
+        """For each part, what has been put in place of the model that the config gives, or ""."""
+        given = self._given_models
+        return {part: repr(x) if (x or None) != (given.get(part) or None) else "" for part, x in self._models().items()}
 
     def fit(self, train: ImageSet, curve_images: ImageSet | None = None) -> Self:
         """Train until the stopping rule ends it. `curve_images` are scored for the learning curve."""

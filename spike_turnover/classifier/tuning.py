@@ -114,7 +114,7 @@ def with_length(way: Tuned, train: ImageSet) -> dict[str, Any]:
     most = _round(np.clip(_MOST_SHOWINGS * len(train), _FEWEST_TRIALS, affordable))
     splits, trials, least, work = _splits(train, len(train)), _shortest(train), np.inf, 0.0
     if config.is_timed:  # varied examples keep a long training from fitting their noise
-        splits = []
+        splits, most = [], min(most, _LONGER_BY * trials) if way.is_flawless(train) else most
     elif (
         len(train) <= _COMPARED_ON_EXAMPLES and not train.recordings and way.loss is not None
     ):  # the shortest has been run on these splits

@@ -28,8 +28,8 @@ def encoding_in_words(preparation: "PreparationConfig") -> str:
     meaning = _ENCODINGS[preparation.encoding or ""].format_map(sizes)
     if timed.source and preparation.features:
         meaning = f"each unit's spikes, counted in {timed.steps} × {timed.step_ms:.4g} ms"
-    if timed.window_s:
-        meaning += ", from {:g} to {:g} s".format(*timed.window_s)
+    if window_s := timed.counted_s or timed.window_s:
+        meaning += ", from {:g} to {:g} s".format(*window_s)
     if timed.pool > 1:
         meaning += f", with the sensor shrunk {timed.pool} times" + f" and one event in {timed.keep_every} kept" * (
             timed.keep_every > 1

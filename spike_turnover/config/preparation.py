@@ -28,6 +28,8 @@ class TimedPreparation(Settings):
     """The length of an example. What comes later is left out."""
     window_s: tuple[FiniteFloat, FiniteFloat] | None = None
     """Spikes: the seconds that are taken of each trial."""
+    counted_s: tuple[FiniteFloat, FiniteFloat] | None = None
+    """Spikes that are counted in bins: the part of those seconds that the bins cover."""
     align: str | None = None
     """NWB: the event from which they count."""
     units: tuple[str, ...] = ()

@@ -59,7 +59,9 @@ def branches_figure(
     """Each class's strongest branches, by the sum of their squared weights."""
     strengths, inputs = np.bincount(branch, weight**2, branches).reshape(len(class_names), -1), np.prod(timed.layout)
     classes, (unit, what) = min(len(class_names), MOST_CLASSES), _axis_names(timed)
-    figure, axes = grid(classes, 5, (3.6, 3.4) if classes < 4 else (2.3, 2.2), sharex=True, sharey=True)
+    figure, axes = grid(
+        classes, 5, (max(2.4, 7 / classes), 3.6) if classes <= 5 else (2.3, 2.2), sharex=True, sharey=True
+    )
     has_clock, area = bool((source >= inputs).any()), 70 / (np.abs(weight).max() or 1)
     for label, panel in enumerate(axes):
         for marker, strongest in zip(_MARKERS, np.argsort(-strengths[label]), strict=False):

@@ -29,7 +29,7 @@ def save(model: Classifier, path: str | os.PathLike[str]) -> None:
         "config": to_yaml(model.config),
         "image_shape": model.image_shape,
         "class_names": model.class_names,
-        "models": _models_of(model),
+        "models": model.replaced_models(),
         "history": model.history,
         "seconds_train": model.seconds_train,
     }
@@ -74,7 +74,7 @@ def load(
         raise
     except (AttributeError, KeyError, TypeError, ValueError, RecursionError):
         raise damaged from None
-    for part, now in _models_of(model).items() if into is None else ():
+    for part, now in model.replaced_models().items() if into is None else ():
         if stored_models.get(part, now) != now:
             raise InputError(
                 f"In {file}, {part} was {textwrap.shorten(stored_models[part], 80) or 'absent'}. "
@@ -89,19 +89,6 @@ def load(
     model.network.check()
     model.history, model.seconds_train = history, seconds_train
     return model
-
-
-def _models_of(model: Classifier) -> dict[str, str]:
-    """What has been put in place of the parts that the config gives."""
-    network, parts = model.network, dict[str, object]()
-    for name, population in network.populations.items():
-        parts[f"{name}.soma"], parts[f"{name}.branch"] = (
-            population.somas.own_model,
-            getattr(population.dendrites, "own_model", None),
-        )
-    for name, synapses in network.projections.items():
-        parts |= {f"{name}.receptor": synapses.receptor, f"{name}.plasticity": synapses.plasticity}
-    return {part: repr(each) if each else "" for part, each in parts.items()}
 
 
 def _digest(description: str, tensors: Mapping[str, Tensor]) -> str:

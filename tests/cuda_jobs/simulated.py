@@ -2,17 +2,20 @@
 
 import sys
 
+import numpy as np
 import pytest
 import torch
 from conftest import short_model
 from models import assert_same_run, cut, mixed_network, run_fully
 from test_bad_models import diverging
 from test_engines import assert_same_activity
+from test_peaks import RULE, peak_network
 
 from spike_turnover import InputError
 from spike_turnover.engines import make_engine
 from spike_turnover.engines.cuda import launch, self_check
 from spike_turnover.engines.random_circuit import random_circuit
+from spike_turnover.learning import Learner, PeakTagRule
 
 # The simulator's threads spin at each barrier until Python switches between them.
 sys.setswitchinterval(1e-5)
@@ -58,6 +61,14 @@ def test_mixed_networks_in_two_parts(seed, monkeypatch):
         assert_same_run(found, expected)
         start = found.end
     assert cpu.run(schedule).spike_counts.any()
+
+
+def test_peak_tags_are_learned_as_on_the_cpu():
+    (found, schedule), (expected, _) = (peak_network(0, 2, 12, 20, 2, 5) for _ in range(2))
+    for network, engine in ((found, "cuda"), (expected, "cpu")):
+        Learner(PeakTagRule(RULE, "in", 2, 10, 2, 1.4))(make_engine(network, engine), schedule, np.arange(2))
+    assert not found.projections["in"].weight.equal(peak_network(0, 2, 12, 20, 2, 5)[0].projections["in"].weight)
+    torch.testing.assert_close(found.state_dict(), expected.state_dict())
 
 
 def test_a_state_that_is_not_finite_is_named():

@@ -6,13 +6,14 @@ import numpy as np
 from sklearn.linear_model import RidgeClassifierCV
 from sklearn.preprocessing import StandardScaler
 
+from ...data.own.spike_encoding import telling_window_s
 from ...support.memory import require_memory
 from ..logistic import all_probabilities, regression
 from ..task import Fitted, Task
 from ..tuning import choose, sklearn_seed
 from .signals import SignalReader, Signals, SignalSet
 
-BINS, MOST_FEATURES = (4, 1, 2, 8, 16, 32, 64), 6000
+BINS, MOST_FEATURES = (1, 2, 4, 8, 16, 32, 64), 5000
 INVERSE_PENALTIES = (0.03, 0.001, 0.003, 0.01, 0.1, 0.3, 1.0, 10.0)
 RIDGE_PENALTIES = np.logspace(-3, 5, 17)
 _MINIROCKET_SHORTEST, _MINIROCKET_FIT_EXAMPLES, _MINIROCKET_FEATURES = 9, 1000, 10_000
@@ -25,12 +26,14 @@ class Binning(NamedTuple):
     roots: bool
     """The root of a count has nearly the same spread at any rate."""
     standardised: bool
+    part: tuple[float, float] = (0, 1)
+    """Of the length, that the bins cover."""
 
     def features(self, signals: Signals) -> np.ndarray:
         found = []
         for part in signals.parts():
             lengths = part.lengths[:, None] if self.own_length else np.full((len(part), 1), part.steps)
-            edges, step = lengths * np.linspace(0, 1, self.bins + 1), np.arange(part.steps)[:, None]
+            edges, step = lengths * np.linspace(*self.part, self.bins + 1), np.arange(part.steps)[:, None]
             overlap = np.minimum(step + 1, edges[:, None, 1:]) - np.maximum(step, edges[:, None, :-1])
             shares = overlap.clip(0) * self.bins / lengths[..., None]
             found.append((part.dense() @ shares.astype(np.float32)).reshape(len(part), -1))
@@ -61,6 +64,11 @@ def fit_logistic(task: Task) -> Fitted:
     counts = {min(each, signals.steps) for each in BINS if each == 1 or each * signals.channels <= MOST_FEATURES}
     lengths = (False, True)[: 1 + bool(np.ptp(signals.lengths))]
     binnings = [Binning(bins, own, spikes, True) for bins in sorted(counts) for own in lengths]
+    if task.timed.units and task.timed.window_s and task.train.recordings:  # as the network may
+        telling_s = telling_window_s(task.timed, task.train.recordings, train.labels)
+        span_s = reader.steps * (reader.timed.step_ms or 1) / 1000
+        first, last = (round((each_s - task.timed.window_s[0]) / span_s, 3) for each_s in telling_s)
+        binnings += [each._replace(part=(first, last)) for each in binnings[:3]]
     (binning, _), _ = best(binnings, (INVERSE_PENALTIES[0], 1.0))
     scalings = [binning._replace(roots=roots, standardised=each) for roots in {False, spikes} for each in (True, False)]
     (binning, inverse_penalty), search = best(scalings, INVERSE_PENALTIES)
@@ -68,7 +76,7 @@ def fit_logistic(task: Task) -> Fitted:
     return Fitted(
         lambda recordings: model.predict(features(reader(recordings))),
         model.coef_.size + model.intercept_.size,
-        {**binning._asdict(), "C": inverse_penalty, **search},
+        {**binning._asdict(), "part": "{:g}-{:g}".format(*binning.part), "C": inverse_penalty, **search},
     )
 
 

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
+from itertools import combinations
 
 import numpy as np
 
@@ -20,7 +21,8 @@ _EXAMPLES_TO_FIT = 500
 # A few stray times must not stretch the window.
 _STRAY_SHARE, _STRAY_REACH = 0.001, 0.25
 # A time on the edge of a step may have been rounded down, as a float32.
-_SLACK_STEPS = 1e-3
+_SLACK = 2e-7
+_PARTS_OF_WINDOW = 10
 
 
 def some_of(recordings: Recordings) -> Recordings:
@@ -41,7 +43,7 @@ def fit_spikes(
 ) -> list[TimedPreparation]:
     """The usual step first, and then a finer one."""
     times_s = np.concatenate([each["time_s"] for each in some_of(recordings).items])
-    window_s = window_s or recordings.window_s or _window_s(times_s)
+    window_s = window_s or recordings.window_s or _window_s(times_s, recordings)
     if not np.any((times_s >= window_s[0]) & (times_s < window_s[1])):
         raise InputError(
             f"{origin} has no spike from {window_s[0]:g} to {window_s[1]:g} s. Check --window and --align."
@@ -54,7 +56,7 @@ def fit_spikes(
     ).model_copy(update=_inputs_of(recordings))
     found = []
     for each_ms in [step_ms] if step_ms else dict.fromkeys(steps_ms):
-        steps = require_steps(max(math.ceil(span_ms / each_ms - _SLACK_STEPS), 1), each_ms)
+        steps = require_steps(max(math.ceil(span_ms / each_ms * (1 - _SLACK)), 1), each_ms)
         timed = base.model_copy(update={"step_ms": float(each_ms), "steps": steps})
         if timed.pool > 1:  # so many pixels would keep their input firing in every step
             keys = np.concatenate([each for each, _ in placed(timed, some_of(recordings))])
@@ -69,15 +71,20 @@ def _round_up(number: float) -> float:
     return float(f"{next(each for each in _ROUND_NUMBERS if each * power >= number * (1 - 1e-9)) * power:.2g}")
 
 
-def _window_s(times_s: np.ndarray) -> tuple[float, float]:
+def _window_s(times_s: np.ndarray, recordings: Recordings) -> tuple[float, float]:
     if not len(times_s):
         return 0, 1
     low, high = np.quantile(times_s.astype(float), [_STRAY_SHARE, 1 - _STRAY_SHARE])
     reach = _STRAY_REACH * (high - low)
-    low, high = max(times_s.min(), low - reach), min(times_s.max(), high + reach)
-    grain = _round_up((high - low or abs(high) or 1) / (10 * USUAL_STEPS))
-    low = 0 if 0 < low < reach else math.floor(low / grain + _SLACK_STEPS) * grain
-    return float(f"{low:.9g}"), float(f"{(math.floor(high / grain + _SLACK_STEPS) + 1) * grain:.9g}")
+    ends = np.array([(each["time_s"].min(), each["time_s"].max()) for each in recordings.items if len(each)], float)
+    low, high = max(_lifted(ends).min(), low - reach), min(_lifted(ends).max(), high + reach)
+    grain = 10 ** math.floor(math.log10((high - low or abs(high) or 1) / USUAL_STEPS))
+    low = 0 if 0 < low < reach else math.floor(low / grain) * grain
+    return float(f"{low:.9g}"), float(f"{(math.floor(high / grain) + 1) * grain:.9g}")
+
+
+def _lifted(time_s: np.ndarray) -> np.ndarray:
+    return time_s + (abs(time_s) * _SLACK + 1e-12)
 
 
 def _inputs_of(recordings: Recordings) -> dict[str, object]:
@@ -109,14 +116,14 @@ def placed(
 ) -> Iterator[tuple[np.ndarray, range]]:
     """Some examples at a time: (example·inputs + input)·steps + step for each spike that has a place, in order."""
     assert timed.window_s and timed.step_ms
+    from_s, to_s = timed.counted_s or timed.window_s
     lengths, counts = np.array([len(each) for each in recordings.items]), Counter() if counts is None else counts
     cuts = [0, *np.flatnonzero(np.diff(np.cumsum(lengths) // _SPIKES_AT_ONCE)) + 1, len(lengths)]
     for examples in map(range, cuts, cuts[1:]):
         unit, time_s = (np.concatenate([recordings.items[k][name] for k in examples]) for name in ("unit", "time_s"))
         example, input = np.repeat(examples, lengths[examples]), _input_of(timed, recordings, unit)
-        step = (time_s.astype(float) - timed.window_s[0]) * (1000 / timed.step_ms) + _SLACK_STEPS
-        length = min((timed.window_s[1] - timed.window_s[0]) * 1000 / timed.step_ms, timed.steps)
-        inside = (step >= 0) & (step < length)
+        step = (_lifted(time_s.astype(float)) - from_s) * (1000 / timed.step_ms)
+        inside = (step >= 0) & (step < min((to_s - from_s) * 1000 / timed.step_ms, timed.steps))
         counts["unsorted"] += _unsorted(example, unit, time_s)
         counts["unknown"] += int(np.sum(input < 0))
         counts["outside"] += int(np.sum(~inside & (input >= 0)))
@@ -148,14 +155,35 @@ def encode_spikes(timed: TimedPreparation, recordings: Recordings, counts: Count
     return Events.joined(parts)
 
 
-def in_bins(timed: TimedPreparation, bins: int) -> TimedPreparation:
+def in_bins(timed: TimedPreparation, bins: int, counted_s: tuple[float, float] | None = None) -> TimedPreparation:
     assert timed.window_s
-    return timed.model_copy(update={"steps": bins, "step_ms": (timed.window_s[1] - timed.window_s[0]) * 1000 / bins})
+    from_s, to_s = counted_s or timed.window_s
+    return timed.model_copy(update={"steps": bins, "step_ms": (to_s - from_s) * 1000 / bins, "counted_s": counted_s})
 
 
 def at_usual_step(timed: TimedPreparation) -> TimedPreparation:
     """For drawing, and for baselines, where the network takes spike counts in a few bins."""
-    return in_bins(timed, USUAL_STEPS) if timed.source == "spikes" and not timed.usual_peaks[1:] else timed
+    return in_bins(timed, USUAL_STEPS) if timed.counted_s else timed
+
+
+def telling_window_s(timed: TimedPreparation, recordings: Recordings, labels: np.ndarray) -> tuple[float, float]:
+    """The part of the window in which the units' counts differ most between classes, by their summed F ratios."""
+    assert timed.window_s
+    sums = np.cumsum(
+        np.pad(spike_counts(in_bins(timed, _PARTS_OF_WINDOW), recordings), ((0, 0), (0, 0), (1, 0))), axis=2
+    )
+    _, classes, sizes = np.unique(labels, return_inverse=True, return_counts=True)
+    averaging = (classes == np.arange(len(sizes))[:, None]) / sizes[:, None]
+
+    def difference(ends: tuple[int, int]) -> float:
+        roots = np.sqrt(sums[..., ends[1]] - sums[..., ends[0]])
+        means = averaging @ roots
+        between, within = sizes @ (means - roots.mean(axis=0)) ** 2, ((roots - means[classes]) ** 2).sum(axis=0)
+        return float(np.sum(between / (within + 1)))
+
+    ends = max(combinations(range(_PARTS_OF_WINDOW + 1), 2), key=difference)
+    from_s, to_s = (float(f"{each:.9g}") for each in np.linspace(*timed.window_s, _PARTS_OF_WINDOW + 1)[list(ends)])
+    return from_s, to_s
 
 
 def spike_counts(timed: TimedPreparation, recordings: Recordings, counts: Counter[str] | None = None) -> np.ndarray:

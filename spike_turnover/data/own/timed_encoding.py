@@ -13,7 +13,7 @@ from ..events import Events
 from ..readers.examples import Examples
 from ..readers.recordings import Recordings
 from .signal_encoding import channels_of, encode_signals, fit_signals
-from .spike_encoding import at_usual_step, encode_spikes, fit_spikes, in_bins, some_of, spike_counts
+from .spike_encoding import at_usual_step, encode_spikes, fit_spikes, in_bins, some_of, spike_counts, telling_window_s
 from .table_encoding import encode_columns, table_preparations
 
 _ENCODINGS = {"spikes": "spikes", "series": "thresholds", "sound": "cochlea"}
@@ -49,8 +49,17 @@ def timed_preparations(examples: Examples, base: PreparationConfig, config: Conf
         timed = timed.model_copy(update={"usual_peaks": _usual_peaks(_events(timed, some, Counter()), origin)})
         found.append(base.model_copy(update={"encoding": _ENCODINGS[recordings.source], "timed": timed}))
     units, wanted = len(ways[0].units), config.preparation.encoding == "ramps"
-    if units and not step_ms and (wanted or np.mean(list(map(len, some.items))) >= _SPIKES_FOR_RATES * units):
-        for timed in (in_bins(ways[0], bins) for bins in _BINS if bins * units <= _MOST_COUNTS):
+    if (
+        0 < units <= _MOST_COUNTS
+        and not step_ms
+        and (wanted or np.mean(list(map(len, some.items))) >= _SPIKES_FOR_RATES * units)
+    ):
+        whole_s = ways[0].window_s
+        telling_s = config.data.window_s or telling_window_s(ways[0], recordings, examples.required_labels())
+        for bins, counted_s in zip(_BINS, (telling_s, telling_s, whole_s, whole_s), strict=True):
+            if bins * units > _MOST_COUNTS:
+                break
+            timed = in_bins(ways[0], bins, counted_s)
             counts = _as_table(timed, examples, Counter())
             if any(np.ptp(each) for each in counts.columns.values()):
                 table = table_preparations(counts, base, DataConfig(), ramps=True)[0]

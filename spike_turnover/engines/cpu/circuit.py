@@ -229,7 +229,7 @@ class Circuit:
 
     @contextmanager
     def call(self, outputs: Mapping[str, Any]) -> Iterator[tuple[list[Call], dict[str, Any]]]:
-        """One thread's calls and their memory, which are used again later. What `outputs` has no place for is not kept."""
+        """One thread's calls and their memory, which are used again. What `outputs` has no place for is not kept."""
         schedule, channels, connected = self.job.schedule, self.channels, self.arguments["connected_inputs"]
         lengths = (schedule.train_start[1:] - schedule.train_start[:-1]).astype(np.int64)
         events = len(connected) * int(lengths.max(initial=0))
