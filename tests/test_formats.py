@@ -43,7 +43,7 @@ def test_a_stored_sweep_or_study_counts_as_finished_and_reports(batch, tmp_path,
     assert "<img" in (copy / "report.html").read_text()
 
 
-@pytest.mark.parametrize("name", ["images", "table"])
+@pytest.mark.parametrize("name", ["images", "table", "spikes", "series"])
 def test_a_stored_run_on_own_data_reads_its_files_as_it_did(name, tmp_path):
     run = shutil.copytree(FORMATS / "own-v1", tmp_path / "project") / f"{name}-run"
     assert main(["evaluate", str(run), "--out", str(tmp_path / "again")]) == 0

@@ -1,0 +1,285 @@
+format_version: 1
+seed: 0
+rule: error-gated
+data:
+  dataset: own
+  path: /tmp/project/spikes.csv
+  test_path: null
+  label_column: null
+  kind: null
+  keep_columns: []
+  ignore_columns: []
+  real_classes: []
+  align: null
+  window_s: null
+  time_unit: null
+  group_by: null
+  test_groups: []
+  test_share: 0.2
+  split_seed: 0
+  difficulty: hard
+  overlap: null
+  stability: null
+  shapes_train_per_class: 1000
+  shapes_test_per_class: 200
+  digits:
+  - 3
+  - 8
+  data_dir: data
+  max_test_images: null
+  max_train_images: null
+  validation_images: 0
+preparation:
+  encoding: spikes
+  height: 28
+  width: 28
+  value_range:
+  - 0.0
+  - 255.0
+  white: null
+  channels: 3
+  unnamed_columns: 0
+  edition: 2
+  features: []
+  class_names:
+  - down
+  - up
+  training_sha256: ad98e527886ef74c86b6b008e03d4856d81b4131c22d5f2900065b4afaaa82f5
+  timed:
+    source: spikes
+    step_ms: 5.0
+    steps: 38
+    window_s:
+    - -0.098
+    - 0.092
+    counted_s: null
+    align: null
+    units:
+    - '0'
+    - '1'
+    - '2'
+    - '3'
+    layout:
+    - 1
+    - 1
+    - 4
+    pool: 1
+    keep_every: 1
+    levels: []
+    top_hz: null
+    steps_first: false
+    usual_peaks:
+    - 1.0
+    - 1.0
+    - 1.0
+    - 1.0
+    - 1.0
+    - 1.0
+    - 1.0
+    - 1.0
+input:
+  trial_ms: 46
+  onset_ms: 0
+  stimulus_ms: 8
+  onset_spike: false
+  max_rate_hz: 500.0
+  intensity_exponent: 0.4
+  teacher_rate_hz: 0.0
+  shift_pixels: 0
+  shifted_share: 0.7
+  shift_until_share: 0.8
+  dropout: 0.0
+network:
+  step_ms: 1.0
+  max_delay_ms: 0.0
+  plastic_synapses: 200
+  initial_weight_min: -0.18
+  initial_weight_max: 0.18
+  linear_dendrites: false
+  pyramidal_cells_per_class: null
+  branch_load: 23.0
+  receptive_field_pixels: null
+  receptive_field_border: 0.18
+  feedback_cells_per_class: 0
+  dendrite_targeting_cells: 0
+  soma_targeting_cells: 0
+  teacher_synapses_per_class: 0
+  to_feedback_synapses_per_class: 160
+  from_feedback_synapses_per_class: 160
+  to_dendrite_targeting_synapses: 500
+  from_dendrite_targeting_synapses: 5000
+  to_soma_targeting_synapses: 100
+  from_soma_targeting_synapses: 200
+  teacher_weight: 1.0
+  feedback_weight: 1.0
+  control_weight: 0.3
+  excitation_mv: 1.3
+  branch_inhibition_mv: 3.0
+  soma_inhibition_mv: 0.54
+  pyramidal:
+    branches: 5
+    branch_kind: spiking
+    branch_tau_ms: 40.0
+    sublinear_exponent: 0.7
+    branch_threshold_mv: 1.0
+    branch_spike_mv: 20.0
+    branch_spike_gain: 20.0
+    branch_spike_most_mv: 100.0
+    branch_spike_interval_ms: 71
+    branch_first_spike_ms: 7
+    coupling: 1.0
+    soma_tau_ms: 1000.0
+    soma_threshold_mv: 10.0
+    soma_spike_interval_ms: 1
+    capacitance_pf: 200.0
+    backprop_mv: 0.0
+    backprop_tau_ms: 17.0
+    adaptation_step: 0.0
+    adaptation_reversal_mv: -10.0
+    adaptation_tau_ms: 180.0
+    excitable_adaptation_tau_ms: 110.0
+    excitable_above: 0.2
+  dendrite_targeting:
+    branches: 10
+    branch_kind: spiking
+    branch_tau_ms: 20.0
+    sublinear_exponent: 0.7
+    branch_threshold_mv: 25.0
+    branch_spike_mv: 50.0
+    branch_spike_gain: null
+    branch_spike_most_mv: null
+    branch_spike_interval_ms: 71
+    branch_first_spike_ms: 70
+    coupling: 0.12
+    soma_tau_ms: 10.0
+    soma_threshold_mv: 20.0
+    soma_spike_interval_ms: 3
+    capacitance_pf: 200.0
+    backprop_mv: 30.0
+    backprop_tau_ms: 17.0
+    adaptation_step: 0.0
+    adaptation_reversal_mv: -10.0
+    adaptation_tau_ms: 180.0
+    excitable_adaptation_tau_ms: 110.0
+    excitable_above: 0.2
+  soma_targeting:
+    branches: 10
+    branch_kind: sublinear
+    branch_tau_ms: 20.0
+    sublinear_exponent: 0.7
+    branch_threshold_mv: 25.0
+    branch_spike_mv: 50.0
+    branch_spike_gain: null
+    branch_spike_most_mv: null
+    branch_spike_interval_ms: 71
+    branch_first_spike_ms: 70
+    coupling: 0.12
+    soma_tau_ms: 10.0
+    soma_threshold_mv: 20.0
+    soma_spike_interval_ms: 3
+    capacitance_pf: 200.0
+    backprop_mv: 30.0
+    backprop_tau_ms: 17.0
+    adaptation_step: 0.0
+    adaptation_reversal_mv: -10.0
+    adaptation_tau_ms: 180.0
+    excitable_adaptation_tau_ms: 110.0
+    excitable_above: 0.2
+  feedback:
+    branches: 10
+    branch_kind: spiking
+    branch_tau_ms: 20.0
+    sublinear_exponent: 0.7
+    branch_threshold_mv: 25.0
+    branch_spike_mv: 50.0
+    branch_spike_gain: null
+    branch_spike_most_mv: null
+    branch_spike_interval_ms: 71
+    branch_first_spike_ms: 70
+    coupling: 0.12
+    soma_tau_ms: 10.0
+    soma_threshold_mv: 20.0
+    soma_spike_interval_ms: 3
+    capacitance_pf: 200.0
+    backprop_mv: 30.0
+    backprop_tau_ms: 17.0
+    adaptation_step: 0.0
+    adaptation_reversal_mv: -10.0
+    adaptation_tau_ms: 180.0
+    excitable_adaptation_tau_ms: 110.0
+    excitable_above: 0.2
+calcium:
+  gain: 1.1
+  above_mv: 1.0
+  half_mv: 30.0
+  slope_mv: 5.0
+tag_capture:
+  potentiation_gain: 2.0
+  potentiation_slope: 100.0
+  potentiation_offset: 35.0
+  depression_gain: 1.0
+  depression_slope: 190.0
+  depression_offset: 38.0
+  retag_below: 0.1
+  tag_tau_min: 60.0
+  protein: somatic
+  lasting_protein: false
+  local_protein_calcium: 1.8
+  local_protein_peak_min: 15.0
+  protein_calcium: 1.0
+  protein_delay_min: 20.0
+  protein_peak_min: 30.0
+  capture_above: 0.1
+  capture_rate_per_min: 0.15
+  learning_rate_min: 0.001
+  learning_rate_max: 0.01
+  learning_rate_midpoint: 0.5
+  learning_rate_slope: 10.0
+  weight_max: 1.0
+  homeostasis_min: null
+  homeostatic_weight: 0.3
+  raise_excitability: true
+  excitability_min: 480.0
+  interval_min: 138
+error_gated:
+  recipe: graded
+  style: plain
+  first_rate: 0.2
+  last_rate: 0.004
+  softmax_spikes: 2.6
+  margin_spikes: 3.0
+  ignore_error: 0.02
+  gate_centre: 1.3
+  gate_width: 3.5
+  weight_decay: 0.0008
+  fixed_signs: false
+  weight_min: -1.0
+  turnover_share: 0.75
+  regrow_within_pixels: null
+  sprouting_share: 0.4
+time:
+  tau_steps: 2.0
+  delay_steps: 10
+  settling_steps: 6
+  input_thresholds: 2.5
+  clock_inputs: 0
+  clock_share: 0.1
+  stretch: 0.1
+turnover:
+  mode: random
+  every_trials: 250
+  prune_at_weight: 0.06
+  new_weight_min: -0.045
+  new_weight_max: 0.045
+  end_at_pruned: 5
+stopping:
+  strong_weight: 0.5
+  strong_share: 0.5
+  max_trials: 500
+readout:
+  by: spikes
+  ties: earliest
+  active_above_spikes: 50
+curve:
+  every_trials: 0
+  images: 400
