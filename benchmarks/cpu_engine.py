@@ -117,6 +117,16 @@ def first_compile() -> None:
     print(f"The first compile: {cold_s - warm_s:.1f} s")
 
 
+def main_job() -> None:
+    def python(*words: str) -> None:
+        subprocess.run([sys.executable, *words], check=True, capture_output=True)
+
+    with tempfile.TemporaryDirectory() as runs:
+        job = lambda: python("-m", "spike_turnover", "train", "--out", tempfile.mkdtemp(dir=runs))  # noqa: E731
+        job_s, import_s = best_seconds(job, lambda: python("-c", "import torch"), rounds=4)
+    print(f"The main job: {job_s:.1f} s, {job_s / import_s:.2f} times the import of torch")
+
+
 if __name__ == "__main__":
     config = st.load_config("shapes")
     train_set, test_set = st.load_dataset(config)
@@ -126,3 +136,4 @@ if __name__ == "__main__":
     larger_networks(trained, train_set, test_set)
     larger_image(trained, test_set)
     first_compile()
+    main_job()

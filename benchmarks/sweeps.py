@@ -7,6 +7,7 @@ import tempfile
 import time
 from pathlib import Path
 
+import pandas as pd
 import psutil
 
 SHAPE_SWEEPS = ["difficulty", "overlap-stability", "budget", "constrained", "linear-dendrites"]
@@ -51,10 +52,22 @@ def time_workers(seeds: int) -> None:
     print(f"Two workers are {one[0] / two[0]:.2f} times as fast; {one[1] / two[1]:.2f} without start-up and report")
 
 
+def time_overhead(seeds: int) -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        words = ["--vary", "turnover=random", "--seeds", str(seeds), "--workers", "1"]
+        _, busy_s, _ = timed_sweep(words, Path(scratch) / "sweep")
+        runs = pd.read_csv(Path(scratch) / "sweep" / "results.csv")
+    own_s, each_s = (runs["seconds_train"] + runs["seconds_test"]).mean(), busy_s / (seeds - 1)
+    print(f"A run in a sweep takes {each_s:.2f} s, {each_s / own_s:.2f} times its own training and test")
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=["shapes", "workers"])
+    parser.add_argument("part", choices=["shapes", "workers", "overhead"])
     parser.add_argument("--out", type=Path, default=Path("runs/paper"), help="where the shape sweeps go")
-    parser.add_argument("--seeds", type=int, default=50, help="for the comparison of workers")
+    parser.add_argument("--seeds", type=int, default=50, help="for workers and overhead")
     options = parser.parse_args()
-    time_shape_sweeps(options.out) if options.part == "shapes" else time_workers(options.seeds)
+    if options.part == "shapes":
+        time_shape_sweeps(options.out)
+    else:
+        {"workers": time_workers, "overhead": time_overhead}[options.part](options.seeds)

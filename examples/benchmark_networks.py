@@ -25,14 +25,17 @@ MODELS = {
 }
 
 
-def build(name, seed=0):
-    """An engine on the network, its starting state, and one second with no input."""
+def build(name, seed=0, scale=1, probability=0.02):
+    """An engine on the network with `scale` times the cells, its starting state, and one second with no input."""
     soma, *receptors = MODELS[name]
-    cells, first, projections = sum(SIZES.values()), 0, {}
+    cells, first, projections = scale * sum(SIZES.values()), 0, {}
     for (kind, size), receptor in zip(SIZES.items(), receptors, strict=True):
-        contacts = with_probability(size, cells, 0.02, seed=2 * seed + len(projections))
+        contacts = with_probability(scale * size, cells, probability, seed=2 * seed + len(projections))
         contacts["source"] += first
-        projections[kind], first = Synapses("cells", "cells", **contacts, weight=1, receptor=receptor), first + size
+        projections[kind], first = (
+            Synapses("cells", "cells", **contacts, weight=1, receptor=receptor),
+            first + scale * size,
+        )
     engine = make_engine(Network({}, {"cells": Population(cells, soma=soma)}, projections, step_ms=STEP_MS))
     start, rng = engine.at_rest(), np.random.default_rng(seed)
     start["cells.soma.voltage_mv"] = rng.uniform(-60, -50, cells)

@@ -10,10 +10,21 @@ from hypothesis import strategies as st
 from spike_turnover import InputError, Schedule
 from spike_turnover.config import CellConfig
 from spike_turnover.engines import make_engine
+from spike_turnover.engines.base import Job
+from spike_turnover.engines.cpu import circuit, common_table, team
 from spike_turnover.engines.random_circuit import random_circuit
 from spike_turnover.engines.torch_engine import TorchEngine
+from spike_turnover.equations import sqrt
 from spike_turnover.equations.machine import compiled
-from spike_turnover.network import Dendrites, Network, Population, Synapses
+from spike_turnover.network import (
+    LIF,
+    CurrentReceptor,
+    Dendrites,
+    Network,
+    Population,
+    Synapses,
+    with_probability,
+)
 
 
 def assert_same_activity(ours, expected):
@@ -26,10 +37,10 @@ def assert_same_activity(ours, expected):
 @given(st.integers(0, 10**6), st.booleans())
 def test_engines_agree_on_random_circuits(seed, learning):
     network, schedule = random_circuit(seed)
-    fused, defined = (
-        make_engine(network, name).run(schedule, learning=learning, raster=True) for name in ("cpu", "torch")
-    )
+    engines = make_engine(network, "cpu"), make_engine(network, "torch"), TorchEngine(network, shortcuts=False)
+    fused, defined = (each.run(schedule, learning=learning, raster=True) for each in engines[::2])
     assert fused.raster.equal(defined.raster)
+    assert learning or engines[1].run(schedule, raster=True).raster.equal(defined.raster)
     assert fused.raster.sum(1).equal(fused.spike_counts.long())
     assert_same_activity(fused, defined)
 
@@ -128,3 +139,64 @@ def test_the_engine_sees_a_projection_that_is_replaced():
     silent.weight.zero_()
     model.network.projections["pixels"] = silent
     assert not model.spike_counts(test.images).any()
+
+
+@pytest.mark.parametrize(("seed", "threads"), [(4, 2), (5, 3), (8, 2)])
+def test_threads_that_share_a_trial_give_one_threads_result(seed, threads, monkeypatch):
+    monkeypatch.setattr(team, "_LEAST_VARIABLES", 1)
+    rng, soma = np.random.default_rng(seed), LIF(rest_mv=-49)
+    cells = {
+        "a": Population(70, CellConfig(branch_first_spike_ms=5)),
+        "b": Population(int(rng.integers(5, 60)), soma=soma),
+    }
+    sizes = {"in": 9} | {name: each.cells for name, each in cells.items()}
+    projections = {
+        f"{pre}_{post}": Synapses(
+            pre,
+            post,
+            **with_probability(sizes[pre], each.total_branches, 0.2, seed=seed),
+            weight=rng.uniform(-0.1, 1) if pre != "in" else 4,
+            **{"gain_mv": 1} if post == "a" else {"receptor": CurrentReceptor(peak_pa=30)},
+            plastic=bool(rng.integers(2)),
+            delay_ms=3 if rng.integers(3) == 0 else None,
+        )
+        for pre in sizes
+        for post, each in cells.items()
+    }
+    network = Network({"in": 9}, cells, projections)
+    schedule = Schedule.poisson([80] * 9, 150, 1, seed=seed).with_currents({"b": rng.uniform(0, 99, sizes["b"])})
+    engines = [make_engine(network, threads=count) for count in (1, threads)]
+    one, many = (each.run(schedule, raster=True, voltages_of=[3, 69, 72], start=each.at_rest()) for each in engines)
+    assert team.members_for(Job(engines[1].describe(schedule, False), schedule, False), threads) == threads
+    assert all(one.spike_counts[0, each].any() for each in network.cell_slices.values())
+    torch.testing.assert_close(
+        *([x.raster, x.soma_mv, x.branch_mv, x.end.variables] for x in (one, many)), rtol=0, atol=0
+    )
+
+
+def test_a_fault_in_one_thread_ends_the_others(monkeypatch):
+    monkeypatch.setattr(team, "_LEAST_VARIABLES", 1)
+
+    class Rooting(LIF):
+        def step(self, state, given, clock):
+            return state.replace(voltage_mv=sqrt(given.current_pa)), state.voltage_mv > 1
+
+    network = Network({}, {"cells": Population(64, soma=Rooting())}, {})
+    schedule = Schedule.from_times([], 50, 1).with_currents({"cells": np.where(np.arange(64) == 60, -1, 4)})
+    with pytest.raises(InputError, match="became NaN or infinite"):
+        make_engine(network, threads=2).run(schedule)
+
+
+def test_a_table_made_in_parts_and_known_by_its_checksums_is_the_same(monkeypatch):
+    network, schedule = random_circuit(4)
+    expected = make_engine(network).run(schedule, raster=True)
+    monkeypatch.setattr(common_table, "_AT_ONCE", 7)
+    monkeypatch.setattr(circuit, "_COPIED_UP_TO", 7)
+    engine = make_engine(network)
+    assert engine.run(schedule, raster=True).raster.equal(expected.raster)
+    for each in network.projections.values():
+        each.weight.numpy()[8:] = 0
+    assert engine.run(schedule, raster=True).raster.equal(
+        make_engine(network, "torch").run(schedule, raster=True).raster
+    )
+    assert not engine.run(schedule, raster=True).raster.equal(expected.raster)

@@ -1,16 +1,22 @@
 """Any mix of models means the same on every engine, and the library matches its closed forms."""
 
 import copy
+import os
+import subprocess
+import sys
 
 import numpy as np
 import pytest
 import torch
-from models import ResettingBranch, assert_same_run, cut, mixed_network, run_fully
+from models import PlateauBranch, ResettingBranch, assert_same_run, cut, mixed_network, run_fully
 
 from spike_turnover import InputError, Schedule
 from spike_turnover.config import CellConfig
-from spike_turnover.engines import make_engine
-from spike_turnover.engines.cpu.shortcuts import shared_leak
+from spike_turnover.engines import make_engine, torch_batches
+from spike_turnover.engines.base import Job
+from spike_turnover.engines.random_circuit import random_circuit
+from spike_turnover.engines.shortcuts import shared_leak
+from spike_turnover.engines.torch_engine import TorchEngine
 from spike_turnover.equations import Clock, State, where
 from spike_turnover.learning import Learner
 from spike_turnover.network import (
@@ -19,6 +25,7 @@ from spike_turnover.network import (
     CurrentReceptor,
     Network,
     PairSTDP,
+    PeakBranch,
     Population,
     PublishedBranch,
     ShortTermPlasticity,
@@ -38,7 +45,7 @@ ENGINES = pytest.mark.parametrize("engine", ["cpu", "torch"])
 @pytest.mark.parametrize("seed", range(12))
 def test_engines_agree_on_every_variable_of_mixed_networks(seed):
     (network, schedule), learning = mixed_network(seed), seed % 4 > 0
-    cpu, defined = make_engine(network, "cpu"), make_engine(network, "torch")
+    cpu, defined = make_engine(network, "cpu"), TorchEngine(network, shortcuts=False)
     expected = run_fully(defined, schedule, learning)
     assert expected.spike_counts.sum() > 5
     assert_same_run(run_fully(cpu, schedule, learning), expected)
@@ -50,7 +57,7 @@ def test_engines_agree_on_every_variable_of_mixed_networks(seed):
 @pytest.mark.parametrize("seed", range(1, 7))
 def test_a_run_in_parts_on_either_engine_is_the_whole_run(seed):
     network, schedule = mixed_network(seed)
-    cpu, defined = make_engine(network, "cpu"), make_engine(network, "torch")
+    cpu, defined = make_engine(network, "cpu"), TorchEngine(network, shortcuts=False)
     whole, state, rasters = run_fully(cpu, schedule, True), None, []
     for engine, first, last in ((cpu, 0, 70), (defined, 70, 95), (cpu, 95, 96), (defined, 96, 98), (cpu, 98, 150)):
         part = run_fully(engine, cut(schedule, first, last), True, state)
@@ -234,3 +241,26 @@ def test_times_on_the_grid_fall_in_their_own_step(dtype):
 def test_bad_input_names_its_cause(call, cause):
     with pytest.raises(InputError, match=cause):
         call(make_engine(one_synapse()).run)
+
+
+@pytest.mark.parametrize("branch", [PlateauBranch(), ResettingBranch(), PeakBranch()], ids=lambda x: type(x).__name__)
+def test_the_torch_engines_quick_way_gives_the_definitions_spikes_for_any_branch(branch):
+    network, schedule = random_circuit(4)
+    for population in network.populations.values():
+        population.branch, population.soma = branch, population.soma.replace(cell=CellConfig(soma_threshold_mv=3))
+    both = schedule.playing([range(6), range(5, -1, -1), [0] * 6])
+    quick, defined = TorchEngine(network, batch_size=2), TorchEngine(network, shortcuts=False)
+    assert torch_batches.suits(network, Job(quick.describe(both, False), both, False))
+    expected = defined.run(both, raster=True).raster
+    assert expected.any()
+    assert quick.run(both, raster=True).raster.equal(expected)
+
+
+def test_a_processor_without_fused_multiply_add_calls_no_library_for_it(tmp_path):
+    job = "from spike_turnover.engines import make_engine, random_circuit as r; n, s = r.random_circuit(4); "
+    job += "print(make_engine(n).run(s).spike_counts.tolist())"
+    environment = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}
+    printed = subprocess.run([sys.executable, "-c", job], env=environment, capture_output=True, text=True).stdout
+    network, schedule = random_circuit(4)
+    assert printed.strip() == str(make_engine(network).run(schedule).spike_counts.tolist())
+    assert [b"fmaf" in file.read_bytes() for file in tmp_path.glob("*/*")] == [False, False]

@@ -20,6 +20,7 @@ from spike_turnover.cli import main
 from spike_turnover.data.shapes import draw_shapes
 from spike_turnover.support.files import write_csv
 from spike_turnover.support.versions import _versions, versions
+from spike_turnover.sweeps.batch import Batch
 from spike_turnover.sweeps.cluster import Cluster, _guarded, completed
 from spike_turnover.sweeps.config import load_sweep, parse_vary
 
@@ -235,3 +236,22 @@ def test_ways_to_write_digits(text):
 def test_names_stay_text_in_a_spreadsheet(tmp_path):
     write_csv(tmp_path / "table.csv", pd.DataFrame({"=name": ["=1+1", "a,b"], "value": [-1, 2]}))
     assert (tmp_path / "table.csv").read_text() == "'=name,value\n'=1+1,-1\n\"a,b\",2\n"
+
+
+def test_runs_that_go_to_a_worker_together_each_keep_their_own_result(tmp_path):
+    def make_call(number):
+        def call(gpu):
+            from spike_turnover.engines.together import served
+
+            company = served(lambda all: [len(all)] * len(all), number)
+            return {"status": "ok", "metrics": {"inverse": 1 / (number - 3), "company": company, "gpu": gpu}}
+
+        return call
+
+    batch = Batch(tmp_path, "sweep", {}, [{"seed": k} for k in range(5)])
+    batch.run(make_call, Cluster(gpus=2), "", at_once=128)
+    table = batch.table()
+    assert table["status"].tolist() == ["ok", "ok", "ok", "failed", "ok"]
+    assert table["inverse"].dropna().tolist() == [-1 / 3, -1 / 2, -1, 1]
+    assert table["company"].dropna().tolist() == [3, 3, 3, 2]
+    assert sorted(table["gpu"].dropna().unique()) == [0, 1]

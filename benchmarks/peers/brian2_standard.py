@@ -1,7 +1,9 @@
 """Builds and times a standard network in Brian2's environment: brian2_standard.py NAME GIVEN.npz RESULT.npz"""
 
+import subprocess
 import sys
 from pathlib import Path
+from time import perf_counter
 
 import brian2 as b2
 import numpy as np
@@ -29,7 +31,11 @@ def recurrent(name: str, given: dict) -> list:
     parts = [cells]
     for variable, jump in jumps.items():
         parts.append(b2.Synapses(cells, cells, on_pre=f"{variable} += {jump}"))
-        parts[-1].connect(i=given[f"{variable}_source"], j=given[f"{variable}_target"])
+        if "probability" in given:  # Brian2 draws its own, in C++
+            first, last = given[f"{variable}_sources"]
+            parts[-1].connect(j=f"k for k in sample(N_post, p={given['probability']}) if i >= {first} and i < {last}")
+        else:
+            parts[-1].connect(i=given[f"{variable}_source"], j=given[f"{variable}_target"])
     return parts
 
 
@@ -48,6 +54,7 @@ def stdp(given: dict) -> list:
 
 if __name__ == "__main__":
     name, given, result = sys.argv[1], dict(np.load(sys.argv[2])), Path(sys.argv[3])
+    started = perf_counter()
     use_tuned_cpp()
     parts = stdp(given) if name == "STDP" else recurrent(name, given)
     spikes = b2.SpikeMonitor(parts[0], record=False)
@@ -57,4 +64,10 @@ if __name__ == "__main__":
     for _ in range(int(given["repeats"])):
         b2.device.run(with_output=False)
         seconds.append(b2.device._last_run_time)
-    np.savez(result, seconds=min(seconds), counts=spikes.count[:], weights=parts[1].w[:] if name == "STDP" else [])
+    more = {"weights": parts[1].w[:] if name == "STDP" else [], "whole_seconds": perf_counter() - started}
+    if "probability" in given:  # once more, as the only child of a process, whose peak is then its own
+        job = "import os, resource as r; os.system('./main >/dev/null'); print(r.getrusage(-1).ru_maxrss)"
+        more["peak_bytes"] = 1024 * int(
+            subprocess.check_output([sys.executable, "-S", "-c", job], cwd=result.with_suffix(".build"))
+        )
+    np.savez(result, seconds=min(seconds), counts=spikes.count[:], **more)

@@ -1,6 +1,8 @@
 """The commands. Each imports what it needs only when it runs, so that --help answers at once."""
 
 import argparse
+import atexit
+import gc
 import shlex
 import sys
 from collections.abc import Sequence
@@ -9,9 +11,10 @@ from typing import Any
 from ..runs.interrupts import Interrupted
 from ..support.errors import InputError
 from ..support.memory import out_of_memory
-from . import capacity, compare, evaluate, inspect, report, study, sweep, train
+from . import capacity, compare, doctor, evaluate, inspect, report, study, sweep, train
 from .arguments import Parser
 
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 COMMANDS = {
     "train": train,
     "evaluate": evaluate,
@@ -21,6 +24,7 @@ COMMANDS = {
     "compare": compare,
     "report": report,
     "capacity": capacity,
+    "doctor": doctor,
 }
 
 
@@ -33,6 +37,9 @@ class _Version(argparse.Action):
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    if "torch" not in sys.modules:  # its import and its exit would spend a fifth of their time looking for cycles
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+        atexit.register(gc.freeze)
     words = list(sys.argv[1:] if arguments is None else arguments)
     parser = Parser(prog="spike-turnover", description="Spiking networks that learn with no gradients.")
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")

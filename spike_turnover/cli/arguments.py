@@ -163,7 +163,9 @@ def refuse_unused_flags(options: argparse.Namespace, data: "DataConfig") -> None
 def add_batch_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seeds", type=positive_whole, metavar="N", help="runs of each condition")
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="give it again to go on")
-    parser.add_argument("--workers", type=positive_whole, metavar="N", help="local processes (default: one a core)")
+    parser.add_argument(
+        "--workers", type=positive_whole, metavar="N", help="local processes (default: one a core or GPU)"
+    )
     parser.add_argument("--scheduler", metavar="ADDRESS", help="use this running Dask scheduler's workers")
 
 

@@ -20,9 +20,13 @@ _REMEDIES = {
 
 
 def summarise(metrics: Mapping[str, Any], folder: Path) -> None:
-    status = metrics["status"]
-    if status in _REMEDIES:
-        raise InputError(f"The network is {status}: {_REMEDIES[status]} (with --set). Its files are in {folder}.")
+    print_results(metrics)
+    conclude(metrics, folder)
+
+
+def print_results(metrics: Mapping[str, Any]) -> None:
+    if metrics["status"] in _REMEDIES:
+        return
     labelled = metrics["test_accuracy"] is not None
     lines = {
         "Test accuracy": "{test_accuracy:.3f} on {test_images} images (strict {strict_accuracy:.3f})" * labelled,
@@ -34,9 +38,15 @@ def summarise(metrics: Mapping[str, Any], folder: Path) -> None:
     }
     for name, line in lines.items():
         if line:
-            print(f"{name:<15}{line.format_map(metrics)}")
+            print(f"{name:<15}{line.format_map(metrics)}", flush=True)
+
+
+def conclude(metrics: Mapping[str, Any], folder: Path) -> None:
+    """Once the files are written."""
+    if (status := metrics["status"]) in _REMEDIES:
+        raise InputError(f"The network is {status}: {_REMEDIES[status]} (with --set). Its files are in {folder}.")
     print(f"{'Results':<15}{folder}")
-    if labelled and (doubt := _doubt(metrics)):
+    if metrics["test_accuracy"] is not None and (doubt := _doubt(metrics)):
         print(
             f"warning: {doubt} Pyramidal cells fire at {metrics['pyramidal_rate_hz']:.1f} Hz on average. If they are "
             "nearly silent, raise input.max_rate_hz, input.teacher_rate_hz or network.plastic_synapses; "

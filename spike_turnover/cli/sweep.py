@@ -1,6 +1,7 @@
 """Train over a grid of settings and seeds, and write results.csv and a report."""
 
 import argparse
+from dataclasses import replace
 
 from ..support.errors import require_extra
 from . import arguments
@@ -38,7 +39,10 @@ def run(options: argparse.Namespace) -> None:
     if not cluster.scheduler and options.device:
         from ..engines.selection import find_device
 
-        find_device(options.device)
+        if (device := find_device(options.device)).type == "cuda":
+            import torch
+
+            cluster = replace(cluster, gpus=torch.cuda.device_count() if device.index is None else 1)
 
     from ..sweeps.report import write_sweep_report
     from ..sweeps.sweep import run_sweep, settings_fitted_before

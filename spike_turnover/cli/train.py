@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from . import arguments
 from .own_data import fitted_to_data, tuned_for_built_in
-from .summary import summarise
+from .summary import conclude, print_results, summarise
 
 if TYPE_CHECKING:
     from ..config import Config
@@ -53,16 +53,20 @@ def run(options: argparse.Namespace) -> None:
         summarise(read_json(folder / run_folder.METRICS), folder)
         return
 
-    fitted = None if resume else fitted_to_data(asked)
-    if not resume:
-        config = fitted.config if fitted else tuned_for_built_in(asked, config)
-
-    from ..runs.training import train_run
-
     # Engines round differently, so a run goes on with the one that it began on.
     inherited = {name: origin[name] for name in ("engine", "device") if name in origin and not options.device}
     execution = arguments.execution(options, **inherited)
-    summarise(train_run(config, folder, execution, options.command_line, resume, fitted), folder)
+    from ..reports.painters import painters
+
+    with painters(options.threads) as drawing:
+        fitted = None if resume else fitted_to_data(asked)
+        if not resume:
+            config = fitted.config if fitted else tuned_for_built_in(asked, config)
+
+        from ..runs.training import train_run
+
+        metrics = train_run(config, folder, execution, options.command_line, resume, fitted, drawing, print_results)
+    conclude(metrics, folder)
 
 
 def _default_folder(config: "Config", resume: bool) -> Path:

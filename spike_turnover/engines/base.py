@@ -99,7 +99,9 @@ class Engine(ABC):
 
     name: ClassVar[str]
     compiles_rules: ClassVar[bool] = False
-    """Whether it has `train` and `wait`, through which the Learner changes the network."""
+    """Whether it has `train`, through which the Learner changes the network."""
+    compiles_waits: ClassVar[bool] = False
+    """Likewise for `wait`."""
 
     def __init__(self, network: Network) -> None:
         self.network = network

@@ -193,14 +193,17 @@ def _trace_cell(
 
 def refuse_own_equations(network: Network) -> None:
     """A compiled engine runs the models, and so would pass over a module's own `forward`."""
+    for name, module in with_own_equations(network):
+        raise InputError(
+            f"'{name}' has its own equations in {type(module).__name__}, which cannot be compiled. "
+            "Use the torch engine, or write them as a model."
+        )
+
+
+def with_own_equations(network: Network) -> list[tuple[str, Any]]:
     modules: list[tuple[str, Any, type]] = [("network", network, Network)]
     for name, population in network.populations.items():
         modules += [(name, population, Population), (name, population.somas, Somas)]
         modules += [(name, population.dendrites, Dendrites)] if population.dendrites else []
     modules += [(name, synapses, Synapses) for name, synapses in network.projections.items()]
-    for name, module, base in modules:
-        if overrides(module, base, *_OWN_EQUATIONS[base]):
-            raise InputError(
-                f"'{name}' has its own equations in {type(module).__name__}, which cannot be compiled. "
-                "Use the torch engine, or write them as a model."
-            )
+    return [(name, module) for name, module, base in modules if overrides(module, base, *_OWN_EQUATIONS[base])]

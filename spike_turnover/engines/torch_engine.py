@@ -9,16 +9,19 @@ from ..network import Network
 from ..network.network import NetworkState
 from ..network.on_tensors import offered
 from ..network.population import PopulationState
+from . import torch_batches
 from .base import Engine, Job, Outcome, not_finite
 from .snapshot import Snapshot
 
 
 class TorchEngine(Engine):
+    """With `shortcuts`, test trials that need no more than spikes take a quicker way, where the network allows it."""
+
     name = "torch"
 
-    def __init__(self, network: Network, batch_size: int = 200) -> None:
+    def __init__(self, network: Network, batch_size: int = 200, *, shortcuts: bool = True) -> None:
         super().__init__(network)
-        self.batch_size = batch_size
+        self.batch_size, self.shortcuts = batch_size, shortcuts
 
     @torch.no_grad()
     def _run(self, job: Job) -> Outcome:
@@ -38,13 +41,26 @@ class TorchEngine(Engine):
             name: torch.as_tensor(each, device=device).expand(trials, schedule.steps, network.populations[name].cells)
             for name, each in schedule.currents_pa.items()
         }
+        quick = self.shortcuts and torch_batches.suits(network, job)
         for batch in (slice(first, first + self.batch_size) for first in range(0, trials, self.batch_size)):
+            if (
+                quick
+                and (found := torch_batches.run_batch(network, job, schedule.part(batch), frames[batch])) is not None
+            ):
+                counts[batch] = found
+                continue
             state = network.resting_state(len(trains[batch]), job.learning)
             state = _restored(state, job.start, batch) if job.start else state
             for step, arriving in enumerate(arrivals):
                 injected = {name: each[batch, step] for name, each in currents_pa.items()}
                 more = offered(network, "forward", currents_pa=injected or None)
-                state = network(state, arriving[trains[batch]], job.first_step + step, job.learning, **more)
+                state = network(
+                    state,
+                    arriving.index_select(0, trains[batch].flatten()).view_as(trains[batch]),
+                    job.first_step + step,
+                    job.learning,
+                    **more,
+                )
                 spikes = torch.cat([population.somas.spikes for population in state.populations.values()], dim=1)
                 counts[batch] += spikes
                 if job.raster:

@@ -95,7 +95,7 @@ class Learner(nn.Module):
         self._wait(engine, left)
 
     def _wait(self, engine: Engine, minutes: int) -> None:
-        if engine.compiles_rules and getattr(self.rule, "compiles_waits", False):
+        if engine.compiles_waits and getattr(self.rule, "compiles_waits", False):
             each_minute, after_wait = self.rule.waiting(self.rule.domain(engine.network), minutes)
             engine.wait(each_minute, after_wait, minutes)
             self.rule.waited(minutes)

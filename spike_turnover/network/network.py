@@ -104,10 +104,10 @@ class Network(nn.Module):
     def site_of(self, synapses: Synapses) -> str:
         return synapses.site if self.populations[synapses.post].dendrites else "soma"
 
-    def waits(self, synapses: Synapses) -> Tensor | int:
+    def waits(self, synapses: Synapses, part: slice = slice(None)) -> Tensor | int:
         """The steps from a source's spike to the one in which it is felt: for all synapses, or for each."""
         if synapses.delay_ms is not None:
-            return (synapses.delay_ms / self.step_ms).round().long() + 1
+            return (synapses.delay_ms[part] / self.step_ms).round().long() + 1
         order = list(self.populations)
         return 0 if synapses.pre in order[: order.index(synapses.post)] else 1
 
@@ -200,7 +200,12 @@ class Network(nn.Module):
     def _routes(self, learning: bool) -> dict[str, list[Transmission]]:
         routes: dict[str, list[Transmission]] = {name: [] for name in self.populations}
         for name, each in self.projections.items():
-            place = (self.source_slices[each.pre], self.waits(each), self.site_of(each))
+            place = (
+                self.source_slices[each.pre],
+                self.waits(each),
+                self.site_of(each),
+                self.populations[each.post].branches,
+            )
             routes[each.post].append(Transmission(name, each, *place, Clock(0, self.step_ms, learning)))
         return routes
 

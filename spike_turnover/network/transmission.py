@@ -19,18 +19,41 @@ from .population import Population, PopulationState
 from .synapses import Synapses
 
 
+class BySource:
+    """Synapses that only add an amount to a place, sorted so that a step costs what its spikes do."""
+
+    def __init__(self, source: Tensor, place: Tensor, amount: Tensor, sources: int) -> None:
+        source, order = source.sort(stable=True)
+        self._place, self._amount = place[order], amount[order]
+        edges = torch.searchsorted(source, torch.arange(sources + 1, device=source.device))
+        self._ends, self._lengths = edges[1:], edges.diff()
+
+    def add(self, source: Tensor, offset: Tensor, sums: Tensor) -> None:
+        """Each spike has a source, and the offset of its trial's places in the flat `sums`."""
+        lengths = self._lengths.index_select(0, source)
+        spike = torch.repeat_interleave(lengths)
+        entry = self._ends.index_select(0, source).sub_(lengths.cumsum(0)).index_select(0, spike)
+        entry += torch.arange(len(entry), device=entry.device)
+        places = self._place.index_select(0, entry).add_(offset.index_select(0, spike))
+        sums.view(-1).index_add_(0, places, self._amount.index_select(0, entry))
+
+
 class Transmission:
     def __init__(
-        self, name: str, synapses: Synapses, sources: slice, waits: Tensor | int, site: str, clock: Clock
+        self, name: str, synapses: Synapses, sources: slice, waits: Tensor | int, site: str, branches: int, clock: Clock
     ) -> None:
         self.name, self.synapses, self.site, self.learning = name, synapses, site, clock.learning
-        self._sources, self._waits = sources, waits
+        self._sources, self._waits, self._branches_in_one = sources, waits, branches if site == "soma" else 1
         self._plain = isinstance(waits, int) and not synapses.plasticity
         if not self._plain and overrides(synapses, Synapses, "forward", "calcium_influx"):
             raise InputError(
                 f"{type(synapses).__name__} has its own forward or calcium_influx, which know no delays or plasticity. "
                 "Write its equations as a SynapseModel."
             )
+        self._by_source = None
+        if self._plain and not overrides(synapses, Synapses, "forward", "summed"):
+            place, amount = synapses.branch // self._branches_in_one, synapses.gain * synapses.weight
+            self._by_source = BySource(synapses.source, place, amount, sources.stop - sources.start)
         self._own_influx = overrides(synapses, Synapses, "calcium_influx") and synapses.calcium and clock.learning
         models = () if self._own_influx else synapses.models
         self._acting = {
@@ -57,10 +80,17 @@ class Transmission:
         lasting = {name: getattr(self.synapses, name) for name in ("weight", *self.synapses.lasting)}
         return State(**lasting | dict(variables))
 
-    def arriving(
+    def add_arriving(self, variables: dict[str, Tensor], history: Tensor, sums: Tensor, clock: Clock) -> None:
+        """Lets the step's time pass, and adds what is transmitted to `sums`: [trials, branches or somas]."""
+        if self._by_source:
+            if len(spikes := history[:, self._waits, self._sources].nonzero()):
+                self._by_source.add(spikes[:, 1], spikes[:, 0] * sums.shape[1], sums)
+        elif (added := self._arriving(variables, history, sums.shape[1] * self._branches_in_one, clock)) is not None:
+            sums += added.view(*sums.shape, -1).sum(-1)
+
+    def _arriving(
         self, variables: dict[str, Tensor], history: Tensor, total_branches: int, clock: Clock
     ) -> Tensor | None:
-        """Lets the step's time pass, and transmits: [trials, branches], or None if no spike arrives."""
         if self._plain:
             spikes = self._spikes(history)
             return None if spikes is None else self.synapses(spikes, total_branches)
@@ -125,24 +155,26 @@ def step_population(
 ) -> PopulationState:
     """Also puts the projections' new `variables` and `receptors` in those."""
     soma_mv, backprop_mv = population.soma_before(before, step, clock.step_ms, clock.learning)
-    nothing = soma_mv.new_zeros(*soma_mv.shape, population.branches)
-    input_mv, currents_pa = {"branch": nothing, "soma": nothing}, {} if injected_pa is None else {"soma": injected_pa}
+    shapes = {"soma": soma_mv.shape, "branch": (*soma_mv.shape, population.branches)}
+    input_mv = {site: soma_mv.new_zeros(shape) for site, shape in shapes.items()}
+    currents_pa = {} if injected_pa is None else {"soma": injected_pa}
     for each in incoming:
-        added, site = each.arriving(variables[each.name], history, nothing[0].numel(), clock), each.site
-        if receptor := each.synapses.receptor:
-            added = nothing if added is None else added.view_as(nothing)
+        receptor, site = each.synapses.receptor, each.site
+        sums = soma_mv.new_zeros(shapes[site]) if receptor else input_mv[site]
+        each.add_arriving(variables[each.name], history, sums.flatten(1), clock)
+        if receptor:
             local_mv = soma_mv if site == "soma" else before.dendrites.voltage_mv
-            given = State(arriving=added.sum(-1) if site == "soma" else added, voltage_mv=local_mv)
-            opened, current_pa = receptor.step(State(**receptors[each.name]), given, clock)
+            opened, current_pa = receptor.step(
+                State(**receptors[each.name]), State(arriving=sums, voltage_mv=local_mv), clock
+            )
             receptors[each.name] = shaped_like(local_mv, vars(opened))
             currents_pa[site] = currents_pa.get(site, torch.zeros_like(local_mv)) + current_pa
-        elif added is not None:
-            input_mv[site] = input_mv[site] + added.view_as(nothing)
+
     more = {"currents_pa": currents_pa or None, "step_ms": clock.step_ms, "soma_before": (soma_mv, backprop_mv)}
     after: PopulationState = population(
         before,
         input_mv["branch"],
-        input_mv["soma"].sum(-1),
+        input_mv["soma"],
         step,
         clock.learning,
         **offered(population, "forward", **more),
@@ -150,7 +182,9 @@ def step_population(
     for each in incoming:
         if each.reacts:
             in_soma = {"soma_mv": soma_mv[..., None], "backprop_mv": backprop_mv[..., None]}
-            local_mv = in_soma["soma_mv"].expand_as(nothing) if each.site == "soma" else after.dendrites.voltage_mv
+            local_mv = (
+                in_soma["soma_mv"].expand(shapes["branch"]) if each.site == "soma" else after.dendrites.voltage_mv
+            )
             spikes = after.somas.spikes[..., None]
             each.react(variables[each.name], history, in_soma | {"voltage_mv": local_mv}, spikes, clock)
     return after

@@ -78,9 +78,10 @@ def with_probability(
     if not 0 <= probability <= 1:
         raise InputError(f"A probability cannot be {probability}. Give one from 0 to 1.")
     require_network_memory(round(sources * targets * probability), 0)
-    source, branch = np.divmod(successes(generator(seed, "wiring"), probability, sources * targets), targets)
-    kept = slice(None) if self_contacts else source != branch
-    return {"source": source[kept], "branch": branch[kept]}
+    pairs = successes(generator(seed, "wiring"), probability, sources * targets)
+    if not self_contacts:
+        pairs = pairs[pairs // targets != pairs % targets]
+    return {"source": pairs // targets, "branch": np.remainder(pairs, targets, out=pairs)}
 
 
 def fixed_in_degree(sources: int, targets: int, degree: int, *, seed: int, self_contacts: bool = True) -> Contacts:

@@ -1,10 +1,14 @@
 """What all figures share. None goes through pyplot, so none needs a screen or stays in memory."""
 
+from __future__ import annotations
+
 import io
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.figure import Figure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#888888"
 
@@ -13,6 +17,8 @@ def canvas(
     rows: int = 1, columns: int = 1, panel_inches: tuple[float, float] = (5.6, 3.6), **options: Any
 ) -> tuple[Figure, Any]:
     """A figure and its axes, as a flat array."""
+    from matplotlib.figure import Figure
+
     figure = Figure(figsize=(columns * panel_inches[0], rows * panel_inches[1]), layout="constrained")
     axes = figure.subplots(rows, columns, squeeze=False, **options).ravel()
     for panel in axes:
@@ -43,5 +49,5 @@ def literal(name: object) -> str:
 
 def png(figure: Figure) -> bytes:
     image = io.BytesIO()
-    figure.savefig(image, format="png", dpi=110)
+    figure.savefig(image, format="png", dpi=110, pil_kwargs={"compress_level": 3})
     return image.getvalue()

@@ -1,18 +1,22 @@
 """A report as one HTML file, with its figures inside it. All text is escaped."""
 
+from __future__ import annotations
+
 import base64
 import textwrap
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jinja2
 import pandas as pd
-from matplotlib.figure import Figure
 
 from ..support.files import write_whole
 from . import FIGURES, REPORT
 from .canvas import png
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Page:

@@ -1,13 +1,17 @@
 """The figures of one run."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from .canvas import BLUE, GREY, ORANGE, canvas, grid, literal, weight_colours
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def maps_figure(maps: np.ndarray, class_names: Sequence[str]) -> Figure:
@@ -50,7 +54,7 @@ def turnover_figure(history: pd.DataFrame) -> Figure:
         panel.text(0.5, 0.5, "no round of turnover took place", ha="center", transform=panel.transAxes)
         panel.set(xticks=[], yticks=[])
     else:
-        panel.xaxis.set_major_locator(MaxNLocator(integer=True))
+        panel.locator_params("x", integer=True)
     panel.set(xlabel="round", ylabel="synapses replaced", title="Turnover")
     return figure
 

@@ -1,16 +1,19 @@
 """Figures of examples and of branches in time."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from textwrap import shorten
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
 
 from ..config.preparation import TimedPreparation
 from ..data.events import Events
 from .canvas import BLUE, GREY, ORANGE, grid, literal
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 MOST_CLASSES = 30
 _MARKERS = ("o", "s", "^")
@@ -38,7 +41,7 @@ def input_rasters_figure(events: Events, titles: Sequence[str], timed: TimedPrep
         panel.plot(start_ms + (events[k].step + 0.5) * step_ms, events[k].input, "|", markersize=size, color=BLUE)
         panel.set(xlim=(start_ms, start_ms + events.steps * step_ms), ylim=(-1, events.inputs))
         panel.set_title(_title(title), fontsize=10)
-        panel.yaxis.set_major_locator(MaxNLocator(4, integer=True))
+        panel.locator_params("y", nbins=4, integer=True)
     for panel in axes[-columns:]:
         panel.tick_params(labelbottom=True)
     figure.supxlabel(f"time ({unit})", fontsize=10)
@@ -73,13 +76,13 @@ def branches_figure(
         if has_clock:
             panel.axhline(inputs - 0.5, color=GREY, linestyle=":", linewidth=1)
         panel.set_title(_title(class_names[label]), fontsize=10)
-        panel.yaxis.set_major_locator(MaxNLocator(4, integer=True))
+        panel.locator_params("y", nbins=4, integer=True)
     for panel in axes[-5:]:
         panel.tick_params(labelbottom=True)
         panel.set_xlabel(f"delay ({unit})")
     keys = [(GREY, marker, name) for marker, name in zip(_MARKERS, ("strongest", "second", "third"), strict=True)]
     keys += [(ORANGE, "o", "excitatory"), (BLUE, "o", "inhibitory")]
-    handles = [Line2D([], [], color=colour, marker=marker, linestyle="", label=name) for colour, marker, name in keys]
+    handles = [axes[0].plot([], [], marker, color=colour, label=name)[0] for colour, marker, name in keys]
     figure.legend(handles=handles, loc="outside lower center", ncols=len(keys), frameon=False, columnspacing=0.8)
     figure.supylabel(what + ", and clock inputs above the line" * has_clock, fontsize=10)
     figure.suptitle("The synapses of each class's three strongest branches")

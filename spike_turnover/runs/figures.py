@@ -1,9 +1,9 @@
 """Drawing a trained model's figures into its run folder."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from ..analysis.representation import confusion_matrix
 from ..classifier.circuit import PIXELS, PYRAMIDAL
@@ -12,44 +12,43 @@ from ..classifier.evaluation import Evaluation
 from ..data.images import ImageSet
 from ..data.own.timed_encoding import as_events
 from ..reports import run_figures, timed_figures
-from ..reports.canvas import png
-from ..support.files import write_whole
+from ..reports.painters import Painters
 from .results import history_of, maps_of
 from .run_folder import FIGURES
 
 
-def write_figures(folder: Path, model: Classifier, test: ImageSet, evaluation: Evaluation) -> None:
-    names, history = model.class_names, history_of(model)
-    untrained = Classifier(model.config, model.image_shape, names)
-    weights = (each.network.projections[PIXELS].weight.cpu().numpy() for each in (untrained, model))
-    confusion = confusion_matrix(evaluation.labels, evaluation.verdict.predicted, len(names))
-    figures = {
-        **_figures_of_inputs(model, test),
-        "learning_curve": run_figures.learning_curve_figure(history, len(names)),
-        "weights": run_figures.weights_figure(*weights),
-        "turnover": run_figures.turnover_figure(history),
-        "raster": run_figures.raster_figure(_rasters(model, test), _cell_groups(model), model.network.step_ms),
-        "confusion_matrix": run_figures.confusion_figure(confusion, names),
+def start_training_figures(painters: Painters, folder: Path, model: Classifier, test: ImageSet) -> None:
+    """Those that need no test result, and so can be drawn during the test."""
+    names, history, timed = model.class_names, history_of(model), model.config.preparation.timed
+    synapses, untrained = model.network.projections[PIXELS], Classifier(model.config, model.image_shape, names)
+    weights = (each.weight.cpu().numpy() for each in (untrained.network.projections[PIXELS], synapses))
+    figures: dict[str, Any] = {
+        "raster": (run_figures.raster_figure, _rasters(model, test), _cell_groups(model), model.network.step_ms),
+        "learning_curve": (run_figures.learning_curve_figure, history, len(names)),
+        "weights": (run_figures.weights_figure, *weights),
+        "turnover": (run_figures.turnover_figure, history),
     }
-    for name, figure in figures.items():
-        write_whole(folder / FIGURES / f"{name}.png", png(figure))
-
-
-def _figures_of_inputs(model: Classifier, test: ImageSet) -> dict[str, Figure]:
-    figures, names, timed = {}, model.class_names, model.config.preparation.timed
     if test.recordings:
         firsts = np.unique(test.labels, return_index=True)[1][: timed_figures.MOST_CLASSES]
         events, drawn = as_events(timed, test.recordings.subset(firsts))
-        figures["examples"] = timed_figures.input_rasters_figure(events, [names[k] for k in test.labels[firsts]], drawn)
-    if not model.config.is_timed:
-        return figures | {"representation_maps": run_figures.maps_figure(maps_of(model), names)}
-    synapses, branches = model.network.projections[PIXELS], model.network.populations[PYRAMIDAL].total_branches
-    source, delay_ms, weight, branch = (
-        synapses.get_buffer(x).cpu().numpy() for x in ("source", "delay_ms", "weight", "branch")
+        figures["examples"] = timed_figures.input_rasters_figure, events, [names[k] for k in test.labels[firsts]], drawn
+    if model.config.is_timed:
+        wiring = (synapses.get_buffer(name).cpu().numpy() for name in ("source", "delay_ms", "weight", "branch"))
+        branches = model.network.populations[PYRAMIDAL].total_branches
+        figures["branches"] = timed_figures.branches_figure, *wiring, branches, names, timed
+    else:
+        figures["representation_maps"] = run_figures.maps_figure, maps_of(model), names
+    for name, drawing in figures.items():
+        painters.start(folder / FIGURES / f"{name}.png", *drawing)
+
+
+def start_test_figures(
+    painters: Painters, folder: Path, model: Classifier, test: ImageSet, evaluation: Evaluation
+) -> None:
+    confusion = confusion_matrix(evaluation.labels, evaluation.verdict.predicted, len(model.class_names))
+    painters.start(
+        folder / FIGURES / "confusion_matrix.png", run_figures.confusion_figure, confusion, model.class_names
     )
-    return figures | {
-        "branches": timed_figures.branches_figure(source, delay_ms, weight, branch, branches, names, timed)
-    }
 
 
 def _rasters(model: Classifier, test: ImageSet) -> dict[str, np.ndarray]:

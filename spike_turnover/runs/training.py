@@ -1,6 +1,7 @@
 """The training job: from settings to a finished run folder."""
 
 import shlex
+from collections.abc import Callable
 from pathlib import Path
 from time import monotonic
 from typing import Any
@@ -16,11 +17,12 @@ from ..data.datasets import load_dataset, own_sets
 from ..data.images import ImageSet
 from ..data.own_data import read_own_examples
 from ..engines.selection import find_device
+from ..reports.painters import Painters
 from ..support.files import write_csv, write_json, write_whole
 from ..support.versions import versions
 from . import checkpoint, run_folder
 from .execution import Execution
-from .figures import write_figures
+from .figures import start_test_figures, start_training_figures
 from .interrupts import Interrupted, deferred_stop
 from .locking import exclusive
 from .report import write_run_report
@@ -30,9 +32,17 @@ CHECKPOINT_EVERY_S = 5
 
 
 def train_run(
-    config: Config, folder: Path, execution: Execution, command: str, resume: bool, fitted: Fitted | None = None
+    config: Config,
+    folder: Path,
+    execution: Execution,
+    command: str,
+    resume: bool,
+    fitted: Fitted | None = None,
+    painters: Painters | None = None,
+    announce: Callable[[dict[str, Any]], object] = len,
 ) -> dict[str, Any]:
-    """Train in `folder`, from its checkpoint if `resume`, and return the metrics."""
+    """Train in `folder`, from its checkpoint if `resume`, and return the metrics. It will `announce` them first."""
+    painters = painters or Painters()
     device = find_device(execution.device)
     if fitted is None and config.data.dataset == "own":
         fitted = fit_to(read_own_examples(config), flat_values(config))
@@ -65,13 +75,15 @@ def train_run(
             write_whole(folder / run_folder.ACCOUNT, fitted.account.text())
             write_whole(folder / run_folder.FINGERPRINTS, fitted.account.fingerprints.astype("<u8").tobytes())
         _train_with_checkpoints(model, train, test, folder)
+        start_training_figures(painters, folder, model, test)
         evaluation = model.evaluate(test)
+        announce(metrics := metrics_of(model, test, evaluation))
+        start_test_figures(painters, folder, model, test, evaluation)
         write_csv(folder / run_folder.HISTORY, history_of(model))
         write_predictions(folder, model, evaluation, test.names if fitted else None)
         if fitted and fitted.unlabelled:
             write_unlabelled(folder, model, fitted.unlabelled)
-        write_figures(folder, model, test, evaluation)
-        metrics = metrics_of(model, test, evaluation)
+        painters.finish()
         write_run_report(folder, metrics)
         write_json(folder / run_folder.METRICS, metrics)
     return metrics

@@ -15,7 +15,7 @@ def successes(rng: np.random.Generator, chance: float, draws: int) -> np.ndarray
     parts, last = [np.empty(0, np.int64)], -1
     while chance > 0 and last < draws:
         gaps = rng.geometric(chance, int((draws - last) * chance * 1.05) + 8)
-        parts.append(last + np.cumsum(np.minimum(gaps, draws + 1)))
-        last = parts[-1][-1]
-    found = np.concatenate(parts)
-    return found[found < draws]
+        np.minimum(gaps, draws + 1, out=gaps)[0] += last
+        last = np.cumsum(gaps, out=gaps)[-1]
+        parts.append(gaps[: gaps.searchsorted(draws)])
+    return parts[1] if len(parts) == 2 else np.concatenate(parts)

@@ -4,6 +4,7 @@ import sys
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +16,7 @@ from ..runs.locking import exclusive
 from ..support.errors import InputError, require_format
 from ..support.files import read_json, write_csv, write_json
 from ..support.versions import differences, versions
-from .cluster import Call, Cluster, completed
+from .cluster import Call, Cluster, completed, together
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -89,14 +90,21 @@ class Batch:
         table = pd.DataFrame(rows.values(), list(rows), None if rows else [*self.labels[0], "status", "error"])
         return table[[*table.columns.drop("error"), "error"]]
 
-    def run(self, make_call: Callable[[int], Call], cluster: Cluster, command: str) -> None:
-        """Run what is missing or failed. The table of results is written however that ends."""
+    def run(self, make_call: Callable[[int], Call], cluster: Cluster, command: str, at_once: int = 1) -> None:
+        """Run what is missing or failed, up to `at_once` in a call. The results' table is written however that ends."""
         from tqdm import tqdm
 
         runs = len(self.labels)
 
-        def calls(numbers: list[int]) -> Iterator[tuple[int, Call]]:
-            return ((number, make_call(number)) for number in numbers)
+        def results(client: Any, numbers: list[int]) -> Iterator[tuple[int, dict[str, Any]]]:
+            if at_once == 1 and cluster.gpus < 2:
+                yield from completed(client, ((number, make_call(number)) for number in numbers))
+                return
+            size = cluster.share_of(len(numbers), at_once) or 1
+            firsts = range(0, len(numbers), size)
+            calls = ((k, partial(together, list(map(make_call, numbers[k : k + size])), cluster.gpus)) for k in firsts)
+            for first, result in completed(client, calls):
+                yield from zip(numbers[first : first + size], result.get("results", [result] * size), strict=False)
 
         def missing() -> list[int]:
             return [k for k in range(runs) if (self.result(k) or {"status": "failed"})["status"] == "failed"]
@@ -126,7 +134,7 @@ class Batch:
             numbers = missing()  # again, now that no other job can add to them
             try:
                 with tqdm(desc="Runs", total=runs, initial=runs - len(numbers), smoothing=0.05) as bar:
-                    for number, result in completed(client, calls(numbers)):
+                    for number, result in results(client, numbers):
                         write_json(self._file(number), result, indent=None)
                         bar.update()
                         if (other := differences(result.get("versions", versions()))) and other not in told:

@@ -5,6 +5,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -26,6 +27,12 @@ class Cluster:
 
     workers: int | None = None
     scheduler: str | None = None
+    gpus: int = 0
+    """How many the local workers have between them. There is then one worker for each, unless `workers` is given."""
+
+    def share_of(self, calls: int, most: int) -> int:
+        """How many runs one call should take, so that they can share their launches."""
+        return min(-(-calls // (self.workers or self.gpus or 1)), most)
 
     @contextmanager
     def connect(self, calls: int) -> Iterator[Any]:
@@ -38,7 +45,7 @@ class Cluster:
             stack.enter_context(dask.config.set({"distributed.admin.large-graph-warning-threshold": "4GB"}))
             address = self.scheduler or stack.enter_context(
                 LocalCluster(
-                    n_workers=min(self.workers or usable_cores(), calls),
+                    n_workers=min(self.workers or self.gpus or usable_cores(), calls),
                     threads_per_worker=1,
                     host="127.0.0.1",
                     dashboard_address="127.0.0.1:0",
@@ -57,6 +64,16 @@ class Cluster:
             if not client.nthreads():
                 print(f"Waiting for a worker to join {address}.", file=sys.stderr)
             yield client
+
+
+def together(calls: list[Call], gpus: int = 0) -> dict[str, Any]:
+    """Their training shares its launches on the cuda engine. A local worker keeps to one of the `gpus`."""
+    from distributed import get_worker
+
+    from ..engines.together import in_company
+
+    own = {"gpu": int(get_worker().name) % gpus} if gpus > 1 else {}
+    return {"results": in_company([partial(_guarded, partial(call, **own)) for call in calls])}
 
 
 def completed(client: Any, calls: Iterable[tuple[int, Call]]) -> Iterator[tuple[int, dict[str, Any]]]:

@@ -27,6 +27,9 @@ if TYPE_CHECKING:
     from ..classifier.choosing import Fitted
 
 KIND = "sweep"
+# About one for each of a large GPU's multiprocessors.
+_RUNS_IN_A_LAUNCH = 128
+_MOST_CURVE_SHARES = 10
 
 
 def _labels(points: list[Point]) -> list[dict[str, Any]]:
@@ -86,12 +89,22 @@ def run_sweep(
 
     def make_call(number: int) -> Call:
         _, config, asked = points[number]
+        among = 1 if "curve.images" in asked else min(sweep.seeds, _MOST_CURVE_SHARES)
         images, is_open = stored_images(config.data, config.preparation), config.is_graded and not fitted
-        return partial(sweep_run, config, images, execution, sweep.baselines, asked if is_open else None)
+        return partial(
+            sweep_run,
+            config,
+            images,
+            execution,
+            sweep.baselines,
+            asked if is_open else None,
+            (config.seed % among, among),
+        )
 
     for config in {(each.config.data.dataset, each.config.data.data_dir): each.config for each in points}.values():
         stored_images(config.data, config.preparation)  # missing files are refused before any run starts
-    batch.run(make_call, cluster, command)
+    on_cuda = execution.engine == "cuda" or (execution.engine == "auto" and execution.device.startswith("cuda"))
+    batch.run(make_call, cluster, command, _RUNS_IN_A_LAUNCH if on_cuda else 1)
     if fitted:
         write_whole(folder / ACCOUNT, fitted.account.text())
     return batch.table()

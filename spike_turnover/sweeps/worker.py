@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from ..config import Config, load_config
 from ..data.images import ImageSet
 from ..runs.execution import Execution
@@ -14,7 +16,10 @@ def sweep_run(
     execution: Execution,
     baselines: Sequence[str],
     asked: Mapping[str, Any] | None = None,
+    curve_share: tuple[int, int] = (0, 1),
+    gpu: int | None = None,
 ) -> dict[str, Any]:
+    """The seeds of a condition share the learning curve's images: this one takes part k of n."""
     # Imported here, so that the client and the scheduler never load torch.
     import torch
 
@@ -29,8 +34,16 @@ def sweep_run(
     train, test = images or load_dataset(config)
     config = config if asked is None else load_config(None, tuned(asked, train))
     model = Classifier(config, train.image_shape, train.class_names, engine=execution.engine, threads=threads)
-    compile_kernels(model.to(find_device(execution.device)), train, training=True)
-    metrics = metrics_of(model.fit(train, test), test, model.evaluate(test))
+    device = execution.device if gpu is None else f"cuda:{gpu}"
+    compile_kernels(model.to(find_device(device)), train, training=True)
+    which, among = curve_share
+    curve_images = test.subset(slice(config.curve.images))
+    curve_images = (
+        curve_images.subset(np.array_split(np.arange(len(curve_images)), among)[which])
+        if len(curve_images) >= among
+        else test
+    )
+    metrics = metrics_of(model.fit(train, curve_images), test, model.evaluate(test))
     if baselines:
         from ..runs.comparison import compare_model, thread_limit
 

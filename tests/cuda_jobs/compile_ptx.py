@@ -11,18 +11,43 @@ from numba import cuda
 
 from spike_turnover.engines import make_engine
 from spike_turnover.engines.base import Job
+from spike_turnover.engines.cpu.engine import CpuEngine
 from spike_turnover.engines.cuda.launch import Launch
 from spike_turnover.engines.cuda.source import kernel_of
-from spike_turnover.engines.random_circuit import random_circuit
+from spike_turnover.engines.cuda.training import TrainingLaunch, joined
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
+from conftest import short_model
 from models import mixed_network
 from test_bad_models import diverging
 
+INTERNEURONS = ("feedback_cells_per_class", "dendrite_targeting_cells", "soma_targeting_cells")
+
+
+def arguments(place):
+    """Trials of networks with every kind of model, and the training of both built-in rules."""
+    if place < 3:
+        network, schedule = diverging("receptor") if place else mixed_network(5)
+        launch = Launch(network, Job(make_engine(network).describe(schedule, True), schedule, True), threads=256)
+        return launch, launch.tensors(0)
+    settings = {"rule": ("tag-capture", "error-gated")[place - 3], "stopping.max_trials": 1}
+    model, train, _ = short_model(settings | {f"network.{name}": 0 for name in INTERNEURONS})
+    found = []
+
+    def train_one(engine, schedule, learning, training):
+        found.append(
+            TrainingLaunch(engine.network, Job(engine.describe(schedule, learning), schedule, learning), 256, training)
+        )
+        return 1
+
+    with patch.object(CpuEngine, "train", train_one):
+        model.fit(train)
+    return found[0], joined(found)
+
+
 for place, capability in enumerate(sys.argv[1:]):
-    network, schedule = [random_circuit(4), mixed_network(5), *[diverging("receptor")] * 3][place]
-    launch = Launch(network, Job(make_engine(network).describe(schedule, True), schedule, True), threads=256)
-    types = tuple(numba.typeof(tensor.numpy()) for tensor in launch.tensors(0))
+    launch, tensors = arguments(place)
+    types = tuple(numba.typeof(tensor.numpy()) for tensor in tensors)
     device = SimpleNamespace(compute_capability=divmod(int(capability), 10))
     # Numba asks the current device which architecture a device function is for, whatever `cc` says.
     with patch("numba.cuda.dispatcher.get_current_device", return_value=device):

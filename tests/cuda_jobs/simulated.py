@@ -1,33 +1,49 @@
 """The real kernel in Numba's CUDA simulator. test_cuda.py runs this file in a process of its own."""
 
-import sys
+import threading
+from functools import partial
 
 import numpy as np
 import pytest
 import torch
-from conftest import short_model
+from conftest import same_state, short_model
 from models import assert_same_run, cut, mixed_network, run_fully
+from numba.cuda.simulator.kernel import BlockThread
 from test_bad_models import diverging
 from test_engines import assert_same_activity
 from test_peaks import RULE, peak_network
+from torch.utils._python_dispatch import TorchDispatchMode
 
 from spike_turnover import InputError
 from spike_turnover.engines import make_engine
-from spike_turnover.engines.cuda import launch, self_check
+from spike_turnover.engines.cuda import engine, launch, self_check
 from spike_turnover.engines.random_circuit import random_circuit
-from spike_turnover.learning import Learner, PeakTagRule
+from spike_turnover.equations import largest, mean, total
+from spike_turnover.learning import Learner, PeakTagRule, Rule
+from spike_turnover.sweeps.cluster import together
 
-# The simulator's threads spin at each barrier until Python switches between them.
-sys.setswitchinterval(1e-5)
+
+@pytest.fixture(autouse=True)
+def waiting_threads(monkeypatch):
+    """The simulator polls its barriers. Waiting at them does the same several times as fast."""
+    barriers = {}
+
+    def wait(thread):
+        barriers.setdefault(thread._manager, threading.Barrier(engine.THREADS_PER_TRIAL)).wait(timeout=60)
+
+    monkeypatch.setattr(BlockThread, "syncthreads", wait)
+    monkeypatch.setattr(BlockThread, "is_alive", lambda thread: thread.join(0.05) or threading.Thread.is_alive(thread))
+
 
 TINY = {
-    "input.trial_ms": 50,
+    "input.trial_ms": 20,
     "input.onset_ms": 0,
-    "input.stimulus_ms": 50,
-    "network.pyramidal.branch_first_spike_ms": 10,
-    "input.max_rate_hz": 100,
-    "input.teacher_rate_hz": 100,
-    "synapses": 200,
+    "input.stimulus_ms": 20,
+    "network.pyramidal.branch_first_spike_ms": 3,
+    "input.max_rate_hz": 300,
+    "input.teacher_rate_hz": 300,
+    "synapses": 100,
+    "network.excitation_mv": 8,
     "network.pyramidal_cells_per_class": 2,
     "network.feedback_cells_per_class": 1,
     "network.dendrite_targeting_cells": 1,
@@ -35,9 +51,11 @@ TINY = {
     "network.from_dendrite_targeting_synapses": 20,
     "network.to_dendrite_targeting_synapses": 20,
     "network.teacher_synapses_per_class": 10,
-    "turnover.every_trials": 2,
-    "stopping.max_trials": 3,
+    "turnover.every_trials": 1,
+    "stopping.max_trials": 2,
+    "tag_capture.interval_min": 30,
 }
+GATED = {"rule": "error-gated", "synapses": 100, "input.trial_ms": 12, "input.stimulus_ms": 8, "stopping.max_trials": 2}
 
 
 @pytest.mark.parametrize(("seed", "on_chip_bytes"), [(1, 48 * 1024), (2, 0), (3, 0), (4, 48 * 1024)])
@@ -65,8 +83,8 @@ def test_mixed_networks_in_two_parts(seed, monkeypatch):
 
 def test_peak_tags_are_learned_as_on_the_cpu():
     (found, schedule), (expected, _) = (peak_network(0, 2, 12, 20, 2, 5) for _ in range(2))
-    for network, engine in ((found, "cuda"), (expected, "cpu")):
-        Learner(PeakTagRule(RULE, "in", 2, 10, 2, 1.4))(make_engine(network, engine), schedule, np.arange(2))
+    for network, name in ((found, "cuda"), (expected, "cpu")):
+        Learner(PeakTagRule(RULE, "in", 2, 10, 2, 1.4))(make_engine(network, name), schedule, np.arange(2))
     assert not found.projections["in"].weight.equal(peak_network(0, 2, 12, 20, 2, 5)[0].projections["in"].weight)
     torch.testing.assert_close(found.state_dict(), expected.state_dict())
 
@@ -87,6 +105,97 @@ def test_training_and_test_match_the_cpu_engine_with_no_stray_tensor():
     assert found.network.projections["pixels"].weight.max() > 0.21
     assert counts.any()
     assert (counts == expected.spike_counts(test.images[:2])).all()
+
+
+class Operations(TorchDispatchMode):
+    """Counts all that torch does, and so its copies and its waits for the device too."""
+
+    count = 0
+
+    def __torch_dispatch__(self, operation, types, arguments=(), keywords=None):
+        self.count += 1
+        return operation(*arguments, **(keywords or {}))
+
+
+@pytest.fixture
+def launches(monkeypatch):
+    """The blocks of each launch, which ends in one synchronisation."""
+    self_check.check_device(torch.device("cpu"))
+    blocks, run = [], engine.run_kernel
+    monkeypatch.setattr(engine, "run_kernel", lambda *all: (blocks.append(all[1]), run(*all)))
+    return blocks
+
+
+@pytest.mark.parametrize("settings", [TINY, GATED], ids=["tag-capture", "error-gated"])
+def test_a_round_of_turnover_costs_the_same_launches_and_operations_for_any_number_of_trials(settings, launches):
+    found = []
+    for trials in (1, 3):
+        changes = {"turnover.every_trials": trials, "stopping.max_trials": 100, "curve.every_trials": 0}
+        model, train, _ = short_model(settings | changes, engine="cuda")
+        with Operations() as operations:
+            assert next(model.training_steps(train))["trial"] == trials
+        found.append(operations.count)
+    assert launches == [1, 1]
+    assert found[0] == found[1] < 400
+    expected = short_model(settings | changes, engine="cpu")[0]
+    next(expected.training_steps(train))
+    torch.testing.assert_close(model.state_dict(), expected.state_dict(), atol=1e-4, rtol=0)
+
+
+def test_runs_that_share_their_launches_end_as_they_do_alone(launches):
+    others = [{"seed": 1, "synapses": 60, "input.trial_ms": 24}, {"calcium.gain": 20, "stopping.max_trials": 1}]
+    each_one = [TINY, *(TINY | each for each in others), GATED]
+
+    def fit(settings):
+        model, train, _ = short_model(settings | {"turnover.every_trials": 1}, engine="cuda")
+        return model.fit(train)
+
+    in_one = together([partial(lambda settings: {"model": fit(settings)}, each) for each in each_one])["results"]
+    assert sorted(launches) == [1, 1, 2, 3]
+    assert all(same_state(result["model"], fit(each)) for result, each in zip(in_one[1:3], each_one[1:3], strict=True))
+
+
+def test_training_stops_within_a_block_where_the_cpu_engine_does():
+    settings = TINY | {"stopping.strong_weight": 0.2, "stopping.strong_share": 0.01, "turnover.every_trials": 9}
+    models = [short_model(settings | {"stopping.max_trials": 9}, engine=name) for name in ("cuda", "cpu")]
+    assert [int(model.fit(train).learner.trials) for model, train, _ in models] == [1, 1]
+
+
+def test_learning_synapses_and_a_users_rule_train_as_on_the_cpu():
+    class Scaling(Rule):
+        interval_min = 2
+
+        def variables(self):
+            return {"rate": "cell", "busiest": "trial"}
+
+        def after_trial(self, state, trial):
+            rate = 0.5 * state.rate + trial.cell_spikes
+            weight = state.weight + 0.01 * (trial.source_spikes - state.rate) / (1 + total(state.weight, "branch") ** 2)
+            return state.replace(rate=rate, busiest=largest(rate, "trial") + trial.number, weight=weight)
+
+        def each_minute(self, state, minute):
+            return state.replace(weight=state.weight - 0.01 * minute * mean(state.weight, "cell"))
+
+    found = []
+    for name in ("cuda", "cpu"):
+        network, schedule = mixed_network(3, steps=20, most_cells=4, most_synapses=12)
+        learner = Learner(Scaling())
+        learner(make_engine(network, name), schedule)
+        found.append(network.state_dict() | learner.state_dict())
+    assert found[1]["rule.busiest"] > 1
+    torch.testing.assert_close(*found, atol=1e-4, rtol=1e-4)
+
+
+def test_a_rule_that_divides_by_zero_changes_nothing():
+    class Broken(Rule):
+        def after_trial(self, state, trial):
+            return state.replace(weight=state.weight / (1 - trial.number))
+
+    network, schedule = peak_network(0, 2, 12, 4, 3, 2)
+    before = network.projections["in"].weight.clone()
+    with pytest.raises(InputError, match="made 'weight' NaN or infinite after trial 1"):
+        Learner(Broken())(make_engine(network, "cuda"), schedule)
+    assert network.projections["in"].weight.equal(before)
 
 
 def test_the_check_trial_covers_every_kind_of_branch():

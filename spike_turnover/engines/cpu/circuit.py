@@ -1,5 +1,6 @@
 """A network as the compiled trial reads it. Only what has changed since the last run is made anew."""
 
+import zlib
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -11,17 +12,19 @@ from ...network import Network, Synapses
 from ...support.errors import InputError
 from ..base import Job, not_finite
 from ..description import Projection, refuse_own_equations
+from .common_table import common_table
 from .layout import Layout
 from .plan import has_own_table, make_plan
-from .rows import row_table, row_workspace, write_replay
-from .synapses import NOTES_AT_ONCE
-from .tables import Channels, common_table, in_vectors, own_table
-from .trial import write_trial
+from .tables import Channels, in_vectors, own_table
+from .writing.rows import row_table, row_workspace, write_replay
+from .writing.synapses import NOTES_AT_ONCE
+from .writing.trial import write_trial
 
 T = TypeVar("T")
 # Up to here, room for a trial's input spikes is a quick bound rather than a count.
 _ROOMY_EVENTS = 10**7
 _MOST_RECORDED = 2**26
+_COPIED_UP_TO = 2**17
 _MOST_SLOTS = 2**31
 
 
@@ -45,8 +48,16 @@ def _contents(synapses: Synapses, *buffers: str) -> tuple[Any, ...]:
     return (
         synapses.gain,
         bool(synapses.plasticity),
-        *(None if each is None else (each.dtype, each.numpy().tobytes()) for each in tensors),
+        *(None if each is None else (each.dtype, _summary(each.numpy())) for each in tensors),
     )
+
+
+def _summary(values: np.ndarray) -> Any:
+    """A copy or, where that would cost much memory, a checksum of each part."""
+    if len(values) <= _COPIED_UP_TO:
+        return values.tobytes()
+    parts = (values[first : first + _COPIED_UP_TO] for first in range(0, len(values), _COPIED_UP_TO))
+    return len(values), [zlib.crc32(np.ascontiguousarray(each).data) for each in parts]
 
 
 def _frame(network: Network, layout: Layout) -> tuple[Any, ...]:
@@ -60,10 +71,11 @@ def _frame(network: Network, layout: Layout) -> tuple[Any, ...]:
 
 
 class Circuit:
-    def __init__(self, network: Network, job: Job, memo: Memo, careful: bool = False) -> None:
+    def __init__(self, network: Network, job: Job, memo: Memo, careful: bool = False, members: int = 1) -> None:
         require_cpu(network)
         refuse_own_equations(network)
         self.network, self.job, description, modules = network, job, job.description, network.projections
+        self.members = members
         delayed = tuple(name for name, each in modules.items() if each.delay_ms is not None)
         branches = sum(padded(each.cells) * each.branches for each in description.populations)
         uses = (
@@ -74,6 +86,7 @@ class Circuit:
             job.start is not None,
             careful,
             job.schedule.steps * branches <= _MOST_RECORDED,
+            members > 1,
         )
         planned = memo(("plan", job.learning), (description, uses), lambda: make_plan(description, *uses))
         self.plan, self.names, self._memo = planned.plan, planned.names, memo
@@ -109,14 +122,14 @@ class Circuit:
             [_contents(modules[each.name], "source", "delay_ms") for each in waiting],
         )
         self.channels = channels = memo("channels", basis, checked(waiting, Channels, network, waiting))
-        basis = channels, [_contents(modules[each.name], "source", "branch", "weight") for each in common]
-        tables = [memo("common", basis, checked(common, common_table, layout, channels, common))]
+        basis = channels, members, [_contents(modules[each.name], "source", "branch", "weight") for each in common]
+        tables = [memo("common", basis, checked(common, common_table, layout, channels, common, members))]
         self.orders: dict[str, np.ndarray] = {}
         """For each projection with a table of its own, the synapse of each entry."""
         for each in own:
             make = row_table if each.name in planned.in_rows else own_table
-            basis = channels, make, _contents(modules[each.name], "source", "branch", "delay_ms")
-            tables.append(memo(("own", each.name), basis, checked([each], make, layout, channels, each)))
+            basis = channels, members, make, _contents(modules[each.name], "source", "branch", "delay_ms")
+            tables.append(memo(("own", each.name), basis, checked([each], make, layout, channels, each, members)))
             self.orders[each.name] = tables[-1].order
 
         self.cells = cells = layout.arguments["cells"]
@@ -211,7 +224,7 @@ class Circuit:
             for name, (_, dtype) in taken.items()
             if name in sizes
         }
-        work |= {"memory": aligned_zeros(self.layout.size), "fault_step": np.zeros(1, np.int64)}
+        work |= {"memory": aligned_zeros(self.layout.size * (self.members == 1)), "fault_step": np.zeros(1, np.int64)}
         for name, (_, dtype) in taken.items():
             owner, _, rest = name.partition(".")
             if name == "unreset":

@@ -17,6 +17,7 @@ from ..base import Engine, Job, Outcome
 from ..between_trials import RuleEquations, Training
 from ..description import refuse_own_equations
 from .circuit import Circuit, Memo, require_cpu
+from .team import members_for, run_as_team
 from .training import train, wait
 
 # Trials differ in cost, so threads take them in small shares.
@@ -25,7 +26,7 @@ _SHARES_PER_THREAD = 16
 
 class CpuEngine(Engine):
     name = "cpu"
-    compiles_rules = True
+    compiles_rules = compiles_waits = True
 
     def __init__(self, network: Network, threads: int | None = None) -> None:
         super().__init__(network)
@@ -45,7 +46,8 @@ class CpuEngine(Engine):
         wait(self._memo, each_minute, after_wait, minutes)
 
     def _run(self, job: Job) -> Outcome:
-        circuit, trials, steps = Circuit(self.network, job, self._memo), job.schedule.trials, job.schedule.steps
+        trials, steps = job.schedule.trials, job.schedule.steps
+        circuit = Circuit(self.network, job, self._memo, members=members_for(job, self.threads))
         depth = job.start.recent.shape[1] if job.start else 0
         frames = np.zeros((trials, steps if job.raster else min(depth, steps), circuit.cells), bool)
         counts = np.empty((trials, circuit.cells), np.int32)
@@ -82,6 +84,10 @@ class CpuEngine(Engine):
         )
 
     def _share_out(self, circuit: Circuit, outputs: dict[str, Any]) -> None:
+        if circuit.members > 1:
+            if not run_as_team(circuit, outputs):
+                self._share_out(circuit.with_care(), outputs)
+            return
         trials = circuit.job.schedule.trials
         threads = min(self.threads, trials)
         size = trials // (threads * _SHARES_PER_THREAD) + 1 if threads > 1 else trials + 1

@@ -68,6 +68,19 @@ class Layout:
         """Where a spike onto these branches is added."""
         return self.site_slots(projection.post, projection.site, self.inlets[projection.name][0], branches)
 
+    def first_blocks(self, population: int, members: int) -> np.ndarray:
+        """Where each member's share of the population's blocks begins, and the end of the last."""
+        blocks: np.ndarray = (
+            np.arange(members + 1) * padded(self.description.populations[population].cells) // LANES // members
+        )
+        return blocks
+
+    def member_of(self, population: int, branches: np.ndarray, members: int) -> Any:
+        if members == 1:
+            return 0
+        blocks = branches // (self._branches(population) * LANES)
+        return self.first_blocks(population, members)[1:].searchsorted(blocks, "right")
+
     def image(self, variables: Mapping[str, np.ndarray], trials: int) -> np.ndarray:
         """The memory as each trial starts, [trials, size]: at rest, but for the variables given."""
         image = np.tile(self.rest, (trials, 1))

@@ -12,7 +12,7 @@ import numpy as np
 from ...equations.machine import LANES
 from ...equations.program import Program, Traced
 from ..description import Description, Projection
-from .shortcuts import SharedLeak, direct_input, only_listens, shared_leak, soma_outputs, synapse_outputs
+from ..shortcuts import SharedLeak, direct_input, only_listens, shared_leak, soma_outputs, synapse_outputs
 
 INPUTS = -1
 # The shared scale starts anew after this many steps, for each of which a whole number has a bit.
@@ -73,6 +73,8 @@ class Plan(NamedTuple):
     probes: tuple[str, ...]
     variables: tuple[str, ...]
     """A fault is reported by its place among these."""
+    team: bool
+    """Several threads share the trial."""
     careful: bool
     """Looks for values that are not finite at once, even where they would still be found at the trial's end."""
 
@@ -108,6 +110,7 @@ def make_plan(
     continuing: bool,
     careful: bool,
     brief: bool,
+    team: bool,
 ) -> Planned:
     """In a `brief` trial, the record of all branches fits in memory."""
     order, constants, names = [cells.name for cells in description.populations], {}, dict[str, str]()
@@ -191,7 +194,9 @@ def make_plan(
         return tuple(f"{names[part]}.{name}" for part, _, name in (key.rpartition(".") for key in keys))
 
     queued = continuing or bool(delayed) or any(lag for each in description.projections for _, lag in each.lags)
-    plan = Plan(tuple(populations), tuple(projections), queued, renamed(probes), renamed(description.sizes), careful)
+    plan = Plan(
+        tuple(populations), tuple(projections), queued, renamed(probes), renamed(description.sizes), team, careful
+    )
     scale = next((each.kept_per_step for each in leaks.values()), 1) ** np.arange(1, WINDOW_STEPS + 1)
     constants |= {"scale": scale.astype(np.float32), "per_scale": (1 / scale).astype(np.float32)}
     return Planned(plan, constants, names, own, in_rows, inlets)

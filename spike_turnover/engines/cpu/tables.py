@@ -1,19 +1,16 @@
 """A network's synapses, sorted for the compiled code by the channel through which their spikes come."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...equations.machine import LANES, aligned_zeros
+from ...equations.machine import aligned_zeros
 from ...network import Network, Synapses
 from ..description import Projection
 from .layout import Layout
 
-# From this many contacts of one channel within a row of the memory, one vector add beats single adds.
-_CONTACTS_FOR_VECTOR = 2
-# Vectors that no longer fit in the core's cache are worth it only where they are no larger than the single adds.
-_VECTORS_IN_CACHE, _CONTACTS_OUT_OF_CACHE = 8192, 8
+_ALL = slice(None)
 
 
 def _joined(arrays: Iterable[np.ndarray], dtype: type) -> np.ndarray:
@@ -64,21 +61,21 @@ class Channels:
         ring = 1 << self.depth.bit_length()
         self.arguments = {"following": following, "gap": gap, "queue.mask": ring - 1, "sources": self.sources}
 
-    def sources_of(self, synapses: Synapses) -> np.ndarray:
-        sources: np.ndarray = self._slices[synapses.pre].start + synapses.source.numpy()
+    def sources_of(self, synapses: Synapses, part: slice = _ALL) -> np.ndarray:
+        sources: np.ndarray = self._slices[synapses.pre].start + synapses.source.numpy()[part]
         return sources
 
-    def _keys(self, synapses: Synapses, lag: int = 0) -> np.ndarray:
-        return self.sources_of(synapses) * (self.depth + 1) + np.asarray(self.network.waits(synapses)) + lag
+    def _keys(self, synapses: Synapses, lag: int = 0, part: slice = _ALL) -> np.ndarray:
+        return self.sources_of(synapses, part) * (self.depth + 1) + np.asarray(self.network.waits(synapses, part)) + lag
 
     def order_of(self, synapses: Synapses) -> np.ndarray:
         """By source, and then by wait."""
         return sorting_order(synapses.source.numpy() if synapses.delay_ms is None else self._keys(synapses))
 
-    def of(self, synapses: Synapses, lag: int = 0) -> np.ndarray:
-        if isinstance(waits := self.network.waits(synapses), int) and waits + lag < 2:
-            return self.sources_of(synapses) + (0 if waits + lag else self.sources)
-        keys = self._keys(synapses, lag)
+    def of(self, synapses: Synapses, lag: int = 0, part: slice = _ALL) -> np.ndarray:
+        if isinstance(waits := self.network.waits(synapses, part), int) and waits + lag < 2:
+            return self.sources_of(synapses, part) + (0 if waits + lag else self.sources)
+        keys = self._keys(synapses, lag, part)
         source, wait = np.divmod(keys, self.depth + 1)
         return np.where(wait == 1, source, self._first_late + np.searchsorted(self._late, keys))
 
@@ -105,48 +102,23 @@ class Table(NamedTuple):
     """The synapse of each entry."""
 
 
-def _reach(
-    layout: Layout, channels: Channels, projections: Mapping[Projection, np.ndarray]
+def reach_of(
+    layout: Layout, channels: Channels, parts: Iterable[tuple[Projection, slice]]
 ) -> tuple[np.ndarray, np.ndarray]:
     reach, connected = np.zeros(channels.count, np.int64), np.zeros(channels.sources, bool)
-    for each, channel in projections.items():
-        connected[channels.sources_of(channels.network.projections[each.name])] = True
+    for each, part in parts:
+        synapses = channels.network.projections[each.name]
+        connected[channels.sources_of(synapses, part)] = True
         if each.site == "branch" and layout.populations[each.post].shares_leak:
-            reach[channel] |= 1 << each.post
+            reach[channels.of(synapses, 0, part)] |= 1 << each.post
     return reach, connected
 
 
-def common_table(layout: Layout, channels: Channels, projections: list[Projection]) -> Table:
-    """All fixed synapses. Channel c makes the single adds `start[c]:start[c + 1]`, and likewise its vector adds."""
-    modules, rows = {each: channels.network.projections[each.name] for each in projections}, layout.size // LANES
-    through = {each: channels.of(synapses) for each, synapses in modules.items()}
-    channel = _joined(through.values(), np.int64)
-    slot = _joined((layout.input_slots(each, synapses.branch.numpy()) for each, synapses in modules.items()), np.uint32)
-    amount = _joined(
-        (np.float32(x.gain * layout.inlets[each.name][1]) * x.weight.numpy() for each, x in modules.items()), np.float32
-    )
-    pairs, pair_of, contacts = np.unique(channel * rows + slot // LANES, return_inverse=True, return_counts=True)
-    crowded = contacts >= _CONTACTS_FOR_VECTOR
-    crowded = crowded if crowded.sum() <= _VECTORS_IN_CACHE else contacts >= _CONTACTS_OUT_OF_CACHE
-    in_vector, vector_amount = crowded[pair_of], aligned_zeros(int(crowded.sum()) * LANES)
-    places = (np.cumsum(crowded) - 1)[pair_of] * LANES + slot % LANES
-    np.add.at(vector_amount, places[in_vector], amount[in_vector])
-    single = np.flatnonzero(~in_vector)
-    single = single[np.argsort(pair_of[single])]
-    arguments = {
-        "single.start": starts_of(channel[single], channels.count),
-        "single.slot": slot[single],
-        "single.amount": amount[single],
-        "vector.start": starts_of(pairs[crowded] // rows, channels.count),
-        "vector.slot": (pairs[crowded] % rows * LANES).astype(np.uint32),
-        "vector.amount": vector_amount,
-    }
-    return Table(arguments, *_reach(layout, channels, through), single[:0])
-
-
-def own_table(layout: Layout, channels: Channels, projection: Projection) -> Table:
+def own_table(layout: Layout, channels: Channels, projection: Projection, members: int) -> Table:
     synapses, post = channels.network.projections[projection.name], projection.post
-    order, through = channels.order_of(synapses), channels.of(synapses)
+    order, member = channels.order_of(synapses), layout.member_of(post, synapses.branch.numpy(), members)
+    if members > 1:
+        order = order[sorting_order(member[order])]
     branch = synapses.branch.numpy()[order]
     cell = branch // layout.description.populations[post].branches
     arguments = {
@@ -161,13 +133,11 @@ def own_table(layout: Layout, channels: Channels, projection: Projection) -> Tab
     if projection.site == "branch":
         arguments["branch_slot"] = in_vectors(layout.site_slots(post, "branch", "branch.voltage_mv", branch), np.uint32)
     for group, lag in ({"arrival": 0} | dict(projection.lags)).items():
-        channel, ranges = (
-            (channels.of(synapses, lag) if lag else through)[order],
-            np.zeros((channels.count, 2), np.uint32),
-        )
+        channel = (member * channels.count + channels.of(synapses, lag))[order]
+        ranges = np.zeros((members * channels.count, 2), np.uint32)
         firsts = np.flatnonzero(np.diff(channel, prepend=-1))
         ranges[channel[firsts], 0], ranges[channel[firsts], 1] = firsts, np.append(firsts, len(order))[1:]
         arguments[f"{group}.ranges"] = ranges
     name = layout.names[f"{projection.name}.synapse"].partition(".")[0]
     named = {f"{name}.{key}": value for key, value in arguments.items()}
-    return Table(named, *_reach(layout, channels, {projection: through}), order)
+    return Table(named, *reach_of(layout, channels, [(projection, _ALL)]), order)

@@ -11,9 +11,9 @@ from ...equations.program import Equations, Node
 from ...network import Network
 from ..between_trials import Domain, RuleEquations, Training, not_finite_after
 from .circuit import Circuit, Memo
-from .minutes import arrange, rows_of, write_minutes
-from .rules import STOPPED, changing_cells, plan_rule, write_rule
 from .tables import in_vectors, starts_of
+from .writing.minutes import arrange, rows_of, write_minutes
+from .writing.rules import STOPPED, changing_cells, plan_rule, write_rule
 
 
 @lru_cache(64)

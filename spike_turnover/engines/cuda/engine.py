@@ -1,6 +1,7 @@
-"""Launches the CUDA kernel on a network's own tensors."""
+"""Launches the CUDA kernels on a network's own tensors."""
 
 import warnings
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -9,48 +10,81 @@ import torch
 from numba import cuda
 from torch import Tensor
 
+from ...data.schedule import Schedule
 from ...network import Network
 from ...support.errors import InputError
 from ..base import Engine, Job, Outcome
+from ..between_trials import Training
 from ..description import refuse_own_equations
+from ..together import served
 from .launch import Launch
 from .source import SIMULATED, kernel_of
+from .training import TrainingLaunch, joined
 
 THREADS_PER_TRIAL = 2 if SIMULATED else 256
 
 
 class CudaEngine(Engine):
     name = "cuda"
+    compiles_rules = True
 
     def __init__(self, network: Network) -> None:
         super().__init__(network)
         if network.device.type != "cuda" and not SIMULATED:
             raise InputError(f"The cuda engine cannot run a network on {network.device}. Add --device cuda.")
 
-    def _run(self, job: Job) -> Outcome:
+    def _check(self) -> None:
         self.network.check()
         refuse_own_equations(self.network)
+
+    def _run(self, job: Job) -> Outcome:
+        self._check()
         launch, trials = Launch(self.network, job, THREADS_PER_TRIAL), job.schedule.trials
-        kernel = kernel_of(launch.source.text())
-        with self._on_device() as stream:
-            for first in range(0, trials, launch.at_once):
-                blocks = min(launch.at_once, trials - first)
-                tensors = launch.tensors(first)
-                kernel[blocks, THREADS_PER_TRIAL, stream, launch.on_chip_bytes](*map(_view, tensors))
-                stream.synchronize()
+        for first in range(0, trials, launch.at_once):
+            blocks = min(launch.at_once, trials - first)
+            run_kernel(launch.source.text(), blocks, launch.on_chip_bytes, launch.tensors(first))
         return launch.outcome()
 
-    @contextmanager
-    def _on_device(self) -> Iterator[Any]:
-        """Torch's current stream, so that the kernel is ordered with the Learner's operations."""
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Grid size")  # a training trial is one block by nature
-            if SIMULATED:
-                yield cuda.stream()
-                return
-            with torch.cuda.device(self.network.device), cuda.gpus[self.network.device.index]:
-                handle = torch.cuda.current_stream().cuda_stream
-                yield cuda.external_stream(handle) if handle else cuda.default_stream()
+    def train(self, schedule: Schedule, learning: bool, training: Training) -> int:
+        """Networks that train `in_company` share a launch."""
+        job = Job(self.describe(schedule, learning), schedule, learning)
+        self._check()
+        launch = TrainingLaunch(self.network, job, THREADS_PER_TRIAL, training)
+        floats, faults, trials = served(_train_all, launch)
+        launch.keep(floats, faults)
+        return int(trials)
+
+
+def _train_all(launches: list[TrainingLaunch]) -> list[tuple[Tensor, Tensor, Tensor]]:
+    """One launch for all whose equations differ only in their numbers."""
+    alike, results = defaultdict(list), {}
+    for each in launches:
+        alike[each.source.text(), each.network.device].append(each)
+    for (text, _), group in alike.items():
+        tensors = joined(group)
+        run_kernel(text, len(group), max(each.on_chip_bytes for each in group), tensors)
+        for each, trials, faults in zip(group, tensors[-2].cpu(), tensors[-1].cpu(), strict=True):
+            results[each] = tensors[2][each.numbers["first_of_floats"] :], faults, trials
+    return [results[each] for each in launches]
+
+
+def run_kernel(text: str, blocks: int, on_chip_bytes: int, tensors: list[Tensor]) -> None:
+    with _on_device(tensors[0].device) as stream:
+        kernel_of(text)[blocks, THREADS_PER_TRIAL, stream, on_chip_bytes](*map(_view, tensors))
+        stream.synchronize()
+
+
+@contextmanager
+def _on_device(device: torch.device) -> Iterator[Any]:
+    """Torch's current stream, so that the kernel is ordered with the Learner's operations."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Grid size")  # one network in training is one block by nature
+        if SIMULATED:
+            yield cuda.stream()
+            return
+        with torch.cuda.device(device), cuda.gpus[device.index]:
+            handle = torch.cuda.current_stream().cuda_stream
+            yield cuda.external_stream(handle) if handle else cuda.default_stream()
 
 
 def _view(tensor: Tensor) -> Any:

@@ -1,6 +1,8 @@
 """A job as the kernel's source and its tensors, made on the network's own device."""
 
+import math
 from collections.abc import Mapping
+from functools import cached_property
 from itertools import accumulate
 from typing import Any
 
@@ -12,7 +14,7 @@ from ...network import Network
 from ...support.errors import InputError
 from ..base import Job, Outcome, not_finite
 from ..snapshot import Snapshot
-from .trial import write_trials
+from .trial import TrialWriter
 
 # What a block may use on every supported GPU without opting in to more.
 ON_CHIP_BYTES = 48 * 1024
@@ -22,7 +24,8 @@ _FLOAT_BYTES = 4
 
 class Launch:
     def __init__(self, network: Network, job: Job, threads: int) -> None:
-        self.network, self.job, schedule = network, job, job.schedule.compact()
+        schedule = job.schedule.compact()
+        self.network, self.job = network, job._replace(schedule=schedule)
         self._like = like = torch.cat([each.somas.excitability for each in network.populations.values()])
         start, cells, trials = job.start or Snapshot.at_rest(network, job.description), len(like), schedule.trials
         rows, depth, sources = start.recent.shape
@@ -31,39 +34,51 @@ class Launch:
         memory = {key: start.variables[key] for key in job.description.sizes}
         memory |= {f"unreset.{key}": memory[key] for key in job.probes if key.split(".")[1] == "soma"}
         memory |= {"soma_mv": like.expand(rows, -1), "backprop_mv": like.expand(rows, -1), "fired": ring}
-        self._sizes = _places("memory", {key: each[:1] for key, each in memory.items()})
         size = sum(each.shape[1] for each in memory.values())
-        self._sizes |= {"memory": size, "image_stride": size * bool(job.start), "ring": depth + 1, "sources": sources}
-        self._sizes |= {"cells": cells, "inputs": sources - cells, "every": job.every, "first_step": job.first_step}
-        frames = schedule.steps if job.raster else min(depth, schedule.steps) * bool(job.start)
-        self._sizes["raster_from"] = schedule.steps - frames
-
-        slots = [
-            self._sizes.get(f"memory:unreset.{key}", self._sizes[f"memory:{key}"]) + x for key, x in job.probes.items()
-        ]
-        wholes: dict[str, Any] = {
-            "train_of_input": schedule.train_of_input.astype(np.int64),
-            "probes": np.concatenate([[], *slots]),
-        }
-        floats = {"image": torch.cat(list(memory.values()), dim=1), "excitability": like, "step_ms": [network.step_ms]}
-        self._add_network(wholes, floats)
-        self._pools = [self._pool("wholes", wholes, torch.int32), self._pool("floats", floats, torch.float32)]
-
         on_chip = size * _FLOAT_BYTES <= ON_CHIP_BYTES
-        self.source, self.on_chip_bytes = write_trials(job, on_chip), size * _FLOAT_BYTES * on_chip
+        self.on_chip_bytes, self.scratch_size = size * _FLOAT_BYTES * on_chip, size * (not on_chip)
+        self.source = code = TrialWriter(self.job, threads, on_chip)
+        self.numbers = numbers = code.numbers
+        numbers |= _places("memory", {key: each[:1] for key, each in memory.items()})
+        numbers |= {"memory": size, "image_stride": size * bool(job.start), "ring": depth + 1, "sources": sources}
+        numbers |= {"cells": cells, "inputs": sources - cells, "every": job.every, "first_step": job.first_step}
+        frames = schedule.steps if job.raster else min(depth, schedule.steps) * bool(job.start)
+        numbers |= {"steps": schedule.steps, "raster_from": schedule.steps - frames}
+        slots = [numbers.get(f"memory:unreset.{key}", numbers[f"memory:{key}"]) + x for key, x in job.probes.items()]
+        code.wholes |= {"train_of_input": schedule.train_of_input, "probes": np.concatenate([[], *slots])}
+        code.floats |= {"image": torch.cat(list(memory.values()), dim=1), "excitability": like}
+        code.floats["step_ms"] = [network.step_ms]
+        self._add_network(code.wholes, code.floats)
+        self._write(code)
+        self.pools = {
+            "wholes": self._pool("wholes", code.wholes, torch.int32),
+            "floats": self._pool("floats", code.floats, torch.float32),
+            "fired": torch.as_tensor(schedule.firing().view(np.uint8), device=like.device),
+        }
         self.at_once = max(min(trials, _SCRATCH_BYTES // (size * _FLOAT_BYTES)), 1)
-        fired = torch.as_tensor(schedule.firing().astype(np.uint8), device=like.device)
-        self._pools += [fired, like.new_zeros(self.at_once, 0 if on_chip else size)]
-        self._outputs = [
+
+    def _write(self, code: TrialWriter) -> None:
+        code.begin()
+        code.line(f"whole_trial = trial + {code.size('first_trial')}")
+        code.begin_trial()
+        code.steps()
+        with code.shared_out("slot", "final.shape[1]"):
+            code.line("final[trial, slot] = memory[slot]")
+
+    @cached_property
+    def _outputs(self) -> list[Tensor]:
+        like, job, numbers = self._like, self.job, self.numbers
+        trials, cells = job.schedule.trials, numbers["cells"]
+        return [
             like.new_zeros(trials, cells, dtype=torch.int32),
-            like.new_zeros(trials, frames, cells, dtype=torch.uint8),
-            like.new_zeros(trials, job.samples, len(wholes["probes"])),
+            like.new_zeros(trials, numbers["steps"] - numbers["raster_from"], cells, dtype=torch.uint8),
+            like.new_zeros(trials, job.samples, len(self.source.wholes["probes"])),
             like.new_zeros(trials, sum(job.description.sizes.values()) * bool(job.wanted)),
-            like.new_zeros(trials, threads, 2, dtype=torch.int32),
+            like.new_zeros(trials, self.source.threads, 3, dtype=torch.int32),
         ]
 
     def _add_network(self, wholes: dict[str, Any], floats: dict[str, Any]) -> None:
-        network, description, sizes = self.network, self.job.description, self._sizes
+        network, description, sizes = self.network, self.job.description, self.numbers
         floats |= {f"{part.key}.constants": part.equations.traced.constants for part in description.parts()}
         for name, cells, branches, *_ in description.populations:
             sizes |= {
@@ -91,20 +106,25 @@ class Launch:
             }
 
     def _pool(self, pool: str, parts: Mapping[str, object], dtype: torch.dtype) -> Tensor:
-        tensors = {name: torch.as_tensor(x, device=self._like.device).to(dtype).flatten() for name, x in parts.items()}
-        self._sizes |= _places(pool, tensors)
-        return torch.cat(list(tensors.values()))
+        """What is on the host goes to the device in one copy."""
+        on_device = {name: x.to(dtype).flatten() for name, x in parts.items() if isinstance(x, Tensor)}
+        plain = np.int32 if dtype == torch.int32 else np.float32
+        on_host = {name: np.ravel(np.asarray(x, plain)) for name, x in parts.items() if name not in on_device}
+        self.numbers |= _places(pool, on_host | on_device)
+        copied = torch.as_tensor(np.concatenate(list(on_host.values())), device=self._like.device)
+        return torch.cat([copied, *on_device.values()])
 
     def tensors(self, first_trial: int) -> list[Tensor]:
         """The kernel's arguments, for the trials from this one on."""
-        sizes = [(self._sizes | {"first_trial": first_trial})[name] for name in self.source.sizes]
+        sizes = [(self.numbers | {"first_trial": first_trial})[name] for name in self.source.sizes]
         outputs = [each[first_trial : first_trial + self.at_once] for each in self._outputs]
-        return [torch.tensor(sizes, device=self._like.device), *self._pools, *outputs]
+        scratch = self._like.new_zeros(self.at_once, self.scratch_size)
+        return [torch.tensor(sizes, device=self._like.device), *self.pools.values(), scratch, *outputs]
 
     def outcome(self) -> Outcome:
         (counts, frames, traces, final, faults), job = self._outputs, self.job
         if faults.any():
-            raise self._first_fault(faults)
+            raise self.not_finite(*self.first_fault(faults))
         sizes, chosen = job.description.sizes, [len(each) for each in job.probes.values()]
         ends = dict(zip(sizes, final.split(list(sizes.values()), dim=1), strict=True)) if job.wanted else {}
         return Outcome(
@@ -115,14 +135,16 @@ class Launch:
             frames[:, -job.start.recent.shape[1] :].flip(1).bool() if job.start else None,
         )
 
-    def _first_fault(self, faults: Tensor) -> InputError:
-        trial = int(faults[..., 1].any(dim=1).nonzero()[0])
-        keys = list(self.job.description.sizes)
-        found = [(step, keys[place - 1]) for step, place in faults[trial].tolist() if place]
-        step, key = min(found, key=lambda fault: (fault[0], ".receptor." not in fault[1], keys.index(fault[1])))
+    def first_fault(self, faults: Tensor) -> tuple[int, int, str]:
+        """Its trial, its step and its variable."""
+        keys = self.source.guarded
+        found = [(trial, step, keys[place - 1]) for step, place, trial in faults.view(-1, 3).tolist() if place]
+        return min(found, key=lambda fault: (*fault[:2], ".receptor." not in fault[2], keys.index(fault[2])))
+
+    def not_finite(self, trial: int, step: int, key: str) -> InputError:
         return not_finite(key, self.job.first_step + step, self.network.step_ms, trial)
 
 
-def _places(pool: str, parts: Mapping[str, Tensor]) -> dict[str, int]:
-    firsts = accumulate((each.numel() for each in parts.values()), initial=0)
+def _places(pool: str, parts: Mapping[str, Any]) -> dict[str, int]:
+    firsts = accumulate((math.prod(each.shape) for each in parts.values()), initial=0)
     return {f"{pool}:{name}": first for name, first in zip(parts, firsts, strict=False)}

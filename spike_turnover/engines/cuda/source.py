@@ -59,6 +59,7 @@ class Source:
 
     def __init__(self) -> None:
         self.sizes: dict[str, int] = {}
+        self.arguments, self.sizes_row = list(ARGUMENTS), ""
         self._lines, self._depth = list[str](), 1
 
     def line(self, text: str) -> None:
@@ -70,7 +71,7 @@ class Source:
         return Local(self, name)
 
     def size(self, name: str) -> str:
-        return f"sizes[{self.sizes.setdefault(name, len(self.sizes))}]"
+        return f"n{self.sizes.setdefault(name, len(self.sizes))}"
 
     def at(self, pool: str, name: str, index: Any) -> str:
         return f"{pool}[{self.size(f'{pool}:{name}')} + {index}]"
@@ -89,7 +90,8 @@ class Source:
         return self.block(f"for {index} in range(thread, {count}, threads)")
 
     def text(self) -> str:
-        return "\n".join([f"def run_trials({', '.join(ARGUMENTS)}):", *self._lines])
+        sizes = (f"    n{place} = sizes[{self.sizes_row}{place}]" for place in range(len(self.sizes)))
+        return "\n".join([f"def run_trials({', '.join(self.arguments)}):", *sizes, *self._lines])
 
 
 @cache

@@ -14,9 +14,15 @@ from ..description import Cells, Projection
 from .source import Source, text_of
 
 
-class _Writer(Source):
-    def __init__(self, job: Job) -> None:
+class TrialWriter(Source):
+    """`numbers`, `wholes` and `floats` hold what the kernel reads by name."""
+
+    def __init__(self, job: Job, threads: int, on_chip: bool) -> None:
         super().__init__()
+        self.threads, self.on_chip = threads, on_chip
+        self.numbers, self.wholes, self.floats = dict[str, int](), dict[str, Any](), dict[str, Any]()
+        self.guarded = list(job.description.sizes)
+        """A fault is reported by its place among these."""
         self.job, self.variables = job, list(job.description.sizes)
 
     def memory(self, key: str, index: Any) -> str:
@@ -32,13 +38,15 @@ class _Writer(Source):
             changes = f"{part}.{name}" in self.variables
             return self.local(self.at("memory" if changes else "floats", f"{part}.{name}", index))
 
-        return Evaluation(equations.traced.program, _Constants(self, part), read)
+        return Evaluation(equations.traced.program, Constants(self, part), read)
 
     def guard(self, part: str, values: Mapping[str, Any]) -> None:
         for name, value in values.items():
+            self.guarded += [f"{part}.{name}"] * (f"{part}.{name}" not in self.guarded)
             with self.block(f"if not abs({text_of(value)}) < inf and faults[trial, thread, 1] == 0"):
                 self.line("faults[trial, thread, 0] = step")
-                self.line(f"faults[trial, thread, 1] = {1 + self.variables.index(f'{part}.{name}')}")
+                self.line(f"faults[trial, thread, 1] = {1 + self.guarded.index(f'{part}.{name}')}")
+                self.line("faults[trial, thread, 2] = whole_trial")
 
     def store(self, part: str, index: Any, values: Mapping[str, Any]) -> None:
         self.guard(part, values)
@@ -150,40 +158,40 @@ class _Writer(Source):
                 with self.block(events[group]):
                     self.store(f"{name}.synapse", "synapse", self.synapse(projection, at_site).group(group))
 
+    def begin(self) -> None:
+        self.line("trial, thread, threads = cuda.blockIdx.x, cuda.threadIdx.x, cuda.blockDim.x")
+        self.line("memory = " + ("cuda.shared.array(0, STATE_TYPE)" if self.on_chip else "scratch[trial]"))
 
-class _Constants:
+    def begin_trial(self) -> None:
+        with self.shared_out("slot", self.size("memory")):
+            start = self.at("floats", "image", f"whole_trial * {self.size('image_stride')} + slot")
+            self.line(f"memory[slot] = {start}")
+        self.line("cuda.syncthreads()")
+
+    def steps(self) -> None:
+        description = self.job.description
+        with self.block(f"for step in range({self.size('steps')})"):
+            self.line(f"now = step + {self.size('first_step')}")
+            with self.shared_out("source", self.size("inputs")):
+                train = self.at("wholes", "train_of_input", f"whole_trial * {self.size('inputs')} + source")
+                self.line(self.flag("0", f"{self.size('cells')} + source") + f" = fired[step, {train}]")
+            for post, cells in enumerate(description.populations):
+                if cells.branch:
+                    self.step_branches(post, cells, cells.branch)
+                self.step_somas(post, cells)
+            for each in description.projections:
+                self.step_synapses(each, description.populations[each.post])
+            self.line("cuda.syncthreads()")
+            with self.block(f"if traces.shape[2] > 0 and (step + 1) % {self.size('every')} == 0"):
+                with self.shared_out("probe", "traces.shape[2]"):
+                    slot = self.at("wholes", "probes", "probe")
+                    self.line(f"traces[trial, step // {self.size('every')}, probe] = memory[{slot}]")
+                self.line("cuda.syncthreads()")
+
+
+class Constants:
     def __init__(self, source: Source, part: str) -> None:
         self.source, self.part = source, part
 
     def __getitem__(self, place: int) -> Any:
         return self.source.local(self.source.at("floats", f"{self.part}.constants", place))
-
-
-def write_trials(job: Job, on_chip: bool) -> Source:
-    code, description = _Writer(job), job.description
-    code.line("trial, thread, threads = cuda.blockIdx.x, cuda.threadIdx.x, cuda.blockDim.x")
-    code.line("memory = " + ("cuda.shared.array(0, STATE_TYPE)" if on_chip else "scratch[trial]"))
-    code.line(f"whole_trial = trial + {code.size('first_trial')}")
-    with code.shared_out("slot", code.size("memory")):
-        code.line("memory[slot] = " + code.at("floats", "image", f"whole_trial * {code.size('image_stride')} + slot"))
-    code.line("cuda.syncthreads()")
-    with code.block("for step in range(fired.shape[0])"):
-        code.line(f"now = step + {code.size('first_step')}")
-        with code.shared_out("source", code.size("inputs")):
-            train = code.at("wholes", "train_of_input", f"whole_trial * {code.size('inputs')} + source")
-            code.line(code.flag("0", f"{code.size('cells')} + source") + f" = fired[step, {train}]")
-        for post, cells in enumerate(description.populations):
-            if cells.branch:
-                code.step_branches(post, cells, cells.branch)
-            code.step_somas(post, cells)
-        for each in description.projections:
-            code.step_synapses(each, description.populations[each.post])
-        code.line("cuda.syncthreads()")
-        with code.block(f"if traces.shape[2] > 0 and (step + 1) % {code.size('every')} == 0"):
-            with code.shared_out("probe", "traces.shape[2]"):
-                slot = code.at("wholes", "probes", "probe")
-                code.line(f"traces[trial, step // {code.size('every')}, probe] = memory[{slot}]")
-            code.line("cuda.syncthreads()")
-    with code.shared_out("slot", "final.shape[1]"):
-        code.line("final[trial, slot] = memory[slot]")
-    return code

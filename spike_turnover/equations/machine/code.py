@@ -77,6 +77,13 @@ class Array:
             value = converted(builder, x, self._element, wide)
         builder.store(value, self._address(index, wide), align=self._bytes)
 
+    def acquire(self, index: Any) -> Register:
+        """With `release`: a thread that reads a released value sees all that was written before it."""
+        return Register(self._builder, self._builder.load_atomic(self._address(index, False), "acquire", self._bytes))
+
+    def release(self, index: Any, x: Register) -> None:
+        self._builder.store_atomic(x.value, self._address(index, False), "release", self._bytes)
+
     def after(self, count: Any) -> "Array":
         """The part that follows the first `count` values."""
         return Array(self._builder, self._address(count, False), self._dtype, self._fixed)

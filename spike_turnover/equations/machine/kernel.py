@@ -22,7 +22,7 @@ _TUNING = {"loop_unrolling": False, "loop_vectorization": False, "loop_interleav
 
 
 @cache
-def _processor() -> tuple[str, str]:
+def processor() -> tuple[str, str]:
     """Its name and features. Numba's variable chooses another, as for a cache that unlike machines share."""
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
@@ -35,12 +35,19 @@ def _processor() -> tuple[str, str]:
 
 
 def _target_machine() -> Any:
-    name, features = _processor()
+    name, features = processor()
     target = llvm.Target.from_triple(llvm.get_process_triple())
     return target.create_target_machine(name, features, opt=2, codemodel="jitdefault", jit=True)
 
 
+def has_fused_multiply_add() -> bool:
+    """False also for a processor that is only named."""
+    return bool({"+fma", "+neon"} & set(processor()[1].split(",")))
+
+
 def _machine_code(text: str) -> bytes:
+    if not has_fused_multiply_add():  # the C library would emulate it, one number at a time
+        text = text.replace("llvm.fma.", "llvm.fmuladd.")
     machine, module = _target_machine(), llvm.parse_assembly(text, llvm.create_context())
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     module.verify()
@@ -59,7 +66,9 @@ def cache_folder() -> Path:
 
 def _cached_machine_code(text: str) -> bytes:
     """The key is the function's whole text, with the compiler and the processor: all that the result depends on."""
-    key = repr((text, _processor(), llvm.get_process_triple(), llvm.llvm_version_info, _TUNING))
+    key = repr(
+        (text, processor(), has_fused_multiply_add(), llvm.get_process_triple(), llvm.llvm_version_info, _TUNING)
+    )
     name = hashlib.sha256(key.encode()).hexdigest()
     with suppress(OSError, RuntimeError):  # the latter if there is no home folder
         stored = (cache_folder() / name).read_bytes()

@@ -12,15 +12,15 @@ from typing import Any
 
 import numpy as np
 
-from ...equations import minimum, where
-from ...equations.machine import LANES, Array, Code, Variable
-from ...equations.machine.registers import SHORT
-from ...equations.program import Evaluation
-from ..description import Projection
-from .layout import Layout
-from .plan import Plan, ProjectionPlan
+from ....equations import minimum, where
+from ....equations.machine import LANES, Array, Code, Variable
+from ....equations.machine.registers import SHORT
+from ....equations.program import Evaluation
+from ...description import Projection
+from ..layout import Layout
+from ..plan import Plan, ProjectionPlan
+from ..tables import Channels, Table, in_vectors, sorting_order, starts_of
 from .synapses import ProjectionWriter
-from .tables import Channels, Table, in_vectors, sorting_order, starts_of
 from .writer import Writer
 
 WORD_STEPS = 32
@@ -30,7 +30,8 @@ _SUMS_AT_ONCE = 16
 _SIDE_BY_SIDE = 3
 
 
-def row_table(layout: Layout, channels: Channels, projection: Projection) -> Table:
+def row_table(layout: Layout, channels: Channels, projection: Projection, members: int) -> Table:
+    assert members == 1
     network, post = channels.network, projection.post
     synapses, cells = network.projections[projection.name], layout.description.populations[post]
     order = sorting_order(synapses.source.numpy())

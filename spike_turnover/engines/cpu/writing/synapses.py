@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ...equations.machine import LANES, Array, padded
-from ...equations.machine.registers import SHORT
-from ...equations.program import Evaluation
-from .plan import ProjectionPlan
+from ....equations.machine import LANES, Array, padded
+from ....equations.machine.registers import SHORT
+from ....equations.program import Evaluation
+from ..plan import ProjectionPlan
 from .writer import Writer
 
 NOTES_AT_ONCE = 1024

@@ -2,13 +2,14 @@
 
 from typing import Any
 
-from ...equations import minimum
-from ...equations.machine import Code
+from ....equations import minimum
+from ....equations.machine import Code
+from ..plan import WINDOW_STEPS, Plan
 from .cells import PopulationWriter
 from .delivery import DeliveryWriter
-from .plan import WINDOW_STEPS, Plan
 from .rows import RowWriter
 from .synapses import ProjectionWriter
+from .team import TeamWriter
 from .writer import Writer
 
 
@@ -20,6 +21,7 @@ def write_trial(code: Code, plan: Plan) -> None:
     ]
     delivery, size = DeliveryWriter(writer, projections), code.whole("memory_size")
     counts = code.array("counts", "int32").after(trial * code.whole("counts_stride"))
+    team = TeamWriter(writer)
     fired, count = code.array("fired", "uint32"), code.variable(0)
 
     def set_step(step: Any) -> None:
@@ -31,6 +33,7 @@ def write_trial(code: Code, plan: Plan) -> None:
 
     writer.memory.fill(size, code.array("image").after(trial * code.whole("image_stride")))
     counts.fill(cells)
+    team.meet()
     delivery.begin_trial()
     for projection in projections:
         projection.begin_trial()
@@ -54,8 +57,12 @@ def write_trial(code: Code, plan: Plan) -> None:
                     with code.when(step >= code.whole("raster_from"), rare=True):
                         frame = trial * (steps - code.whole("raster_from")) + step - code.whole("raster_from")
                         code.array("raster", "bool")[frame * cells + cell] = True
-                    if population.plan.sends_now:
+                    if population.plan.sends_now and not plan.team:
                         delivery.deliver(code.whole("sources") + cell, [index])
+                if plan.team:
+                    team.exchange(index, fired, first, count)
+                    with code.loop(first, count.value if population.plan.sends_now else first) as place:
+                        delivery.deliver(code.whole("sources") + fired[place], [index])
                 for projection in projections:
                     if projection.plan.post == index:
                         projection.after_step(fired, first, count.value)
@@ -63,17 +70,21 @@ def write_trial(code: Code, plan: Plan) -> None:
                     count.value = first
             if plan.probes:
                 with code.when((step + 1) % code.whole("every") == 0):
+                    team.meet()
                     _write_probes(writer, projections)
+                    team.meet()
         set_step(window_end - 1)
         for population in populations:
             population.end_window(writer.scale)
     set_step(steps - 1)
+    team.meet()
     for projection in projections:
         projection.end_trial()
     if not plan.careful:
         writer.guard_memory()
     with code.when(code.whole("keeps_memory") != 0):
         code.array("end").after(trial * size).fill(size, writer.memory)
+    team.meet()
 
 
 def _write_probes(writer: Writer, projections: list[ProjectionWriter]) -> None:

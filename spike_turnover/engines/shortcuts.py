@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...equations.graph import FALSE, ZERO, Value, conjuncts, inputs_of, substituted, terms, variable, walk
-from ...equations.program import Equations, Evaluation, Traced
-from ..description import Projection
+from ..equations.graph import FALSE, ZERO, Value, conjuncts, inputs_of, substituted, terms, variable, walk
+from ..equations.program import Equations, Evaluation, Traced
+from .description import Projection
 
 VOLTAGE = "state.voltage_mv"
 _SAME_FOR_A_CELL = {"given.backprop_mv", "given.soma_mv", "step"}

@@ -3,8 +3,8 @@
 from collections.abc import Collection
 from typing import Any
 
-from ...equations.machine import LANES
-from .plan import INPUTS
+from ....equations.machine import LANES
+from ..plan import INPUTS
 from .synapses import ProjectionWriter
 from .writer import Writer
 

@@ -12,12 +12,12 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
-from ...equations import maximum, where
-from ...equations.graph import LEVELS, ZERO, Value, as_number, conjuncts, spread, substituted, walk
-from ...equations.machine import LANES, Array, Code
-from ...equations.machine.registers import FLOAT, SHORT
-from ...equations.program import Evaluation, Program, Traced
-from ..between_trials import STOP
+from ....equations import maximum, where
+from ....equations.graph import LEVELS, ZERO, Value, as_number, conjuncts, spread, substituted, walk
+from ....equations.machine import LANES, Array, Code
+from ....equations.machine.registers import FLOAT, SHORT
+from ....equations.program import Evaluation, Program, Traced
+from ...between_trials import STOP
 
 SOURCE_SPIKES = "trial.source_spikes"
 STOPPED = -1

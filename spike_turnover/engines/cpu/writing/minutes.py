@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ...equations import maximum, where
-from ...equations.machine import LANES, Code, padded
-from ...equations.program import Evaluation, Program
-from .tables import sorting_order, starts_of
+from ....equations import maximum, where
+from ....equations.machine import LANES, Code, padded
+from ....equations.program import Evaluation, Program
+from ..tables import sorting_order, starts_of
 
 # The rows of this many synapses fit in the first-level cache.
 _SYNAPSES_AT_ONCE = 768

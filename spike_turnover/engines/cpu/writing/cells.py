@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ...equations import floor, maximum, where
-from ...equations.machine import LANES, Array, Variable
-from ...equations.machine.registers import SHORT, WHOLE
-from ...equations.program import Evaluation
-from .plan import WINDOW_STEPS
+from ....equations import floor, maximum, where
+from ....equations.machine import LANES, Array, Variable
+from ....equations.machine.registers import SHORT, WHOLE
+from ....equations.program import Evaluation
+from ..plan import WINDOW_STEPS
 from .writer import Writer
 
 _BELOW_ALL = -3e38

@@ -1,0 +1,58 @@
+"""Jobs that take turns, so that one call can serve a request of each."""
+
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+Serve = Callable[[list[Any]], Sequence[Any]]
+_own = threading.local()
+
+
+class _Company:
+    """Only the job that holds `turn` runs, so none needs to be safe against another."""
+
+    def __init__(self, jobs: int) -> None:
+        self.turn, self.running = threading.Condition(), jobs
+        self.waiting: list[tuple[Serve, Any, Future[Any]]] = []
+
+    def serve_if_all_wait(self) -> None:
+        if self.waiting and len(self.waiting) == self.running:
+            (serve, *_), requests, answers = zip(*self.waiting, strict=True)
+            self.waiting = []
+            try:
+                for answer, result in zip(answers, serve(list(requests)), strict=True):
+                    answer.set_result(result)
+            except BaseException as error:
+                for answer in answers:
+                    answer.set_exception(error)
+            self.turn.notify_all()
+
+
+def in_company(jobs: Sequence[Callable[[], T]]) -> list[T]:
+    """Each job runs until it calls `served`. Once all have, or have ended, their requests are served at once."""
+    company = _Company(len(jobs))
+
+    def run(job: Callable[[], T]) -> T:
+        _own.company = company
+        with company.turn:
+            try:
+                return job()
+            finally:
+                company.running -= 1
+                company.serve_if_all_wait()
+
+    with ThreadPoolExecutor(len(jobs)) as pool:
+        return list(pool.map(run, jobs))
+
+
+def served(serve: Serve, request: Any) -> Any:
+    """`serve` gives a result for each of a list of requests. All jobs of a company must name the same one."""
+    company: _Company | None = getattr(_own, "company", None)
+    if company is None:
+        return serve([request])[0]
+    company.waiting.append((serve, request, answer := Future[Any]()))
+    company.serve_if_all_wait()
+    company.turn.wait_for(answer.done)
+    return answer.result()

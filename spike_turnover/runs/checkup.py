@@ -1,0 +1,100 @@
+"""Whether this machine's engines work, and how fast."""
+
+import os
+import platform
+from functools import cache
+from importlib.metadata import PackageNotFoundError, version
+from time import perf_counter
+
+import numpy as np
+import torch
+
+from ..classifier.classifier import Classifier
+from ..config import Config, load_config
+from ..data.datasets import load_dataset
+from ..engines.selection import find_device
+from ..equations.machine.kernel import has_fused_multiply_add, processor
+from ..support.cores import usable_cores
+from ..support.errors import InputError
+from ..support.memory import memory_bytes
+from ..support.versions import versions
+
+_OPTIONAL = ("numba-cuda", "distributed", "scikit-learn", "snntorch", "pynwb", "soundfile", "tonic", "nir", "morphio")
+# The published network in a short trial, with a round of turnover. More calcium lets it learn in that time.
+CHECK = {"input.trial_ms": 200, "input.onset_ms": 0, "input.stimulus_ms": 200, "calcium.gain": 10}
+CHECK |= {"stopping.max_trials": 3, "turnover.every_trials": 2, "data.shapes_test_per_class": 2}
+# Rounding may move a spike, and so a few weights.
+_AGREEING_SHARE, _WEIGHT_TOLERANCE = 0.95, 1e-3
+_TIMED_TRIALS = 10
+
+
+def devices(asked: str | None) -> list[torch.device]:
+    names = ["cpu", *(f"cuda:{k}" for k in range(torch.cuda.device_count())), *["mps"] * torch.mps.is_available()]
+    return [find_device(asked)] if asked else list(map(torch.device, names))
+
+
+def engines_for(device: torch.device) -> list[str]:
+    compiled = {"cpu": ["cpu"], "cuda": [] if torch.version.hip else ["cuda"]}.get(device.type, [])
+    simulated = device.type == "cpu" and os.environ.get("NUMBA_ENABLE_CUDASIM") == "1"
+    return [*compiled, *["cuda"] * simulated, "torch"]
+
+
+def facts(found: list[torch.device]) -> dict[str, str]:
+    known = versions()
+    for name in _OPTIONAL:
+        try:
+            known[name] = version(name)
+        except PackageNotFoundError:
+            known[name] = "not installed"
+    known["system"] = platform.platform()
+    known["cpu"] = f"{processor()[0]}, {usable_cores()} cores, {memory_bytes() / 1e9:.0f} GB"
+    known["cpu"] += "" if has_fused_multiply_add() else "; no fused multiply-add, so rounding differs slightly"
+    for device in (each for each in found if each.type == "cuda"):
+        try:
+            gpu = torch.cuda.get_device_properties(device)
+            known[str(device)] = f"{gpu.name}, sm_{gpu.major}{gpu.minor}, {gpu.total_memory / 1e9:.0f} GB"
+        except (RuntimeError, AssertionError):
+            known[str(device)] = "listed, but it does not start"
+    if not torch.cuda.device_count():
+        known["cuda"] = "no GPU found" if torch.version.cuda or torch.version.hip else "this torch was built without it"
+    return known
+
+
+@cache
+def _definition() -> tuple[np.ndarray, np.ndarray, str]:
+    return _run(load_config("shapes", CHECK), "torch", torch.device("cpu"))
+
+
+def _run(config: Config, engine: str, device: torch.device) -> tuple[np.ndarray, np.ndarray, str]:
+    """The spike counts before training, the weights after it, and how long both took."""
+    (train, test), model = load_dataset(config), Classifier(config, engine=engine).to(device)
+    started = perf_counter()
+    counts = model.spike_counts(test.images)
+    test_ms = 1000 * (perf_counter() - started) / len(test)
+    weights = next(iter(model.fit(train).network.plastic.values())).weight.cpu().numpy()
+    train_ms = 1000 * model.seconds_train / int(model.learner.trials)
+    return (
+        counts,
+        weights,
+        f"{config.trial_steps:,} steps take {test_ms:.2f} ms in test and {train_ms:.2f} ms in training",
+    )
+
+
+def check_engine(engine: str, device: torch.device) -> tuple[bool, str]:
+    """Whether it passed, and what was found."""
+    try:
+        expected = _definition()
+        if (engine, device.type) == ("torch", "cpu"):
+            return True, f"is the definition; {expected[2]}"
+        counts, weights, timing = _run(load_config("shapes", CHECK), engine, find_device(device))
+        shares = np.mean(counts == expected[0]), np.mean(abs(weights - expected[1]) <= _WEIGHT_TOLERANCE)
+        agreement = "{:.1%} of spike counts and {:.1%} of trained weights".format(*shares)
+        if min(shares) < _AGREEING_SHARE:
+            return False, f"FAILED: it agrees in only {agreement}"
+        if engine == device.type:  # it is compiled by now, and fast enough for the main job's whole trials
+            timing = _run(load_config("shapes", {"stopping.max_trials": _TIMED_TRIALS}), engine, device)[2]
+        return True, f"agrees in {agreement}; {timing}"
+    except InputError as error:
+        return False, f"FAILED: {error}"
+    except Exception as error:  # a driver or a compiler may fail in any way
+        return False, f"FAILED: {type(error).__name__}: {str(error).strip().partition(chr(10))[0]}"
