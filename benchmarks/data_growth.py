@@ -1,4 +1,4 @@
-"""Time and peak memory of reading, preparing, training on and scoring a table and an image set, at two sizes."""
+"""Time and peak memory of reading, preparing, training on and scoring a table, images and spikes, at two sizes."""
 
 import tempfile
 import time
@@ -19,6 +19,15 @@ def write(kind: str, examples: int, folder: Path) -> Path:
         np.savez(file, x=values.reshape(-1, 12, 12), y=labels)
     else:
         pd.DataFrame(values).add_prefix("x").assign(label=labels).to_csv(file, index=False)
+    return file
+
+
+def write_spikes(trials: int, seconds: float, folder: Path) -> Path:
+    rng, file, count = np.random.default_rng(0), folder / f"{trials}-{seconds}.csv", round(40 * seconds * trials)
+    trial = np.sort(rng.integers(trials, size=count))
+    unit = np.minimum(rng.integers(41, size=count), 39 - trial % 2)
+    spikes = {"trial": trial, "unit": unit, "time_s": rng.uniform(0, seconds, count).round(4), "label": trial % 2}
+    pd.DataFrame(spikes).to_csv(file, index=False)
     return file
 
 
@@ -45,3 +54,7 @@ if __name__ == "__main__":
             usual, large = (cost(write(kind, examples, Path(scratch))) for examples in (2000, 20_000))
             time_ratio, memory_ratio = large / usual
             print(f"{kind}, 10 times the examples: {time_ratio:.1f} times the time, {memory_ratio:.1f} the memory")
+        usual = cost(write_spikes(100, 1, Path(scratch)))
+        for what, sizes in (("trials", (1000, 1)), ("length", (100, 10))):
+            time_ratio, memory_ratio = cost(write_spikes(*sizes, Path(scratch))) / usual
+            print(f"spikes, 10 times the {what}: {time_ratio:.1f} times the time, {memory_ratio:.1f} the memory")

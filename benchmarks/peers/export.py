@@ -16,7 +16,7 @@ def export(network: Network, schedule: Schedule) -> Workload:
     sizes = {INPUTS: network.total_inputs}
     constants: dict[str, dict] = {}
     for name, population in network.populations.items():
-        own = population.config.model_dump()
+        own = population.config.model_dump(exclude_none=True)
         group = next((other for other in constants if constants[other] == own), name)
         constants[group] = own
         place[name] = group, sizes.get(group, 0)

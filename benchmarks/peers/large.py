@@ -3,6 +3,7 @@
 import resource
 import runpy
 import sys
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import perf_counter
@@ -11,7 +12,7 @@ import numpy as np
 from environments import FOLDER, prepare, run_script
 from measurement import BenchmarkError, seconds_of
 
-SCALE, PROBABILITY, DURATION_MS, ROUNDS = 25, 0.001, 500, 4
+SCALE, PROBABILITY, DURATION_MS, ROUNDS = 25, 0.001, 1000, 5
 
 
 def peak_bytes() -> int:
@@ -35,8 +36,9 @@ def benchmark() -> None:
     synapses, grown = sum(map(len, engine.network.projections.values())), peak_bytes() - before
     two = type(engine)(engine.network, threads=2)
     assert two.run(schedule, start=start).spike_counts.equal(counts)
-    times = [[seconds_of(lambda e=each: e.run(schedule, start=start)) for each in (engine, two)] for _ in range(ROUNDS)]
-    one_s, two_s = np.min(times, axis=0)
+    apart, both = type(engine)(engine.network, threads=2), schedule.playing(np.zeros((2, 0)))
+    jobs = [partial(e.run, s, start=start) for e, s in ((engine, schedule), (two, schedule), (apart, both))]
+    one_s, two_s, apart_s = np.min([list(map(seconds_of, jobs)) for _ in range(ROUNDS)], axis=0)
 
     cells = counts.shape[1]
     given = {"v": start["cells.soma.voltage_mv"][0], "ge": 0, "gi": 0, "duration_ms": DURATION_MS, "repeats": 1}
@@ -54,6 +56,7 @@ def benchmark() -> None:
         rate_hz = spikes.mean() * 1000 / DURATION_MS
         print(f"| {name} | {building_s:.1f} | {run_s:.2f} | {peak / synapses:.0f} | {rate_hz:.2f} |")
     print(f"Two threads take {two_s:.2f} s, and are {one_s / two_s:.2f} times as fast as one.")
+    print(f"With a trial each, and so no waiting, they are {2 * one_s / apart_s:.2f} times as fast.")
 
 
 if __name__ == "__main__":

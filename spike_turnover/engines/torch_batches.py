@@ -5,7 +5,7 @@ only on the cells in which one is near a spike. Tensors are [units, trials].
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,13 +13,16 @@ import torch
 from torch import Tensor
 
 from ..data.schedule import Schedule, runs_of
-from ..equations.program import Evaluation, Traced
+from ..equations.program import Equations, Evaluation, Traced
 from ..equations.vocabulary import OPERATIONS
 from ..network import Network
 from ..network.transmission import BySource
 from .base import Job
-from .description import Cells, with_own_equations
+from .description import Cells, Projection, with_own_equations
 from .shortcuts import shared_leak, synapse_outputs
+
+# A projection between cells is a matrix if that has at most this many entries for each synapse.
+_MATRIX_UP_TO = 16
 
 
 def suits(network: Network, job: Job) -> bool:
@@ -60,6 +63,21 @@ def _all_of(traced: Traced, *groups: str) -> _Function:
     return _Function(traced, [name for name, _ in traced.program.outputs if name.partition(".")[0] in groups])
 
 
+def _fleeting(equations: Equations) -> set[str]:
+    """The next values in which a fault might not last until the trial's end."""
+    program = equations.traced.program
+    lasting = (
+        x
+        for x in equations.initial
+        if all(
+            program.cannot_hide(f"{group}.{x}", f"state.{x}")
+            for group in ("next", "reset")
+            if program.has(f"{group}.{x}")
+        )
+    )
+    return {f"next.{name}" for name in equations.initial.keys() - set(lasting)}
+
+
 class _Cells:
     """A population through one batch. `inlets` are its rows of the memory that spikes are added to."""
 
@@ -70,9 +88,9 @@ class _Cells:
             excitability[:, None],
             _all_of(cells.soma.traced, "next", "spiked", "reset"),
         )
-        self.branches = {}
+        self.branches, self._fleeting = {}, _fleeting(cells.soma)
         if cells.branch:
-            self.leak = shared_leak(cells.branch)
+            self.leak, self._branch_fleeting = shared_leak(cells.branch), _fleeting(cells.branch)
             self._traced = self.leak.traced if self.leak else cells.branch.traced
             self._next, self._crossed, self._intake = (_all_of(self._traced, x) for x in ("next", "crossed", "intake"))
             self.branches = {f"state.{name}": inlets["branch"] * 0 + x for name, x in cells.branch.initial.items()}
@@ -87,7 +105,7 @@ class _Cells:
         given["given.backprop_mv"] = self.soma.get("state.backprop_mv", self.like)
         voltage_mv, program = self.branches["state.voltage_mv"], self._traced.program
         if not self.leak:
-            self._keep(self.branches, self._next(given | self.branches), voltage_mv)
+            self._keep(self.branches, self._next(given | self.branches), voltage_mv, self._branch_fleeting)
             return self.branches["state.voltage_mv"].sum(0)
         intake = self.inlets["branch"]
         if program.has("intake") and len(reached := intake.view(-1).nonzero()[:, 0]):
@@ -101,16 +119,19 @@ class _Cells:
                     key: given[key].view(-1).index_select(0, near) for key in ("given.soma_mv", "given.backprop_mv")
                 }
                 after = self._next(some | {"step": step, "leaked": some["state.voltage_mv"]})
-                self._keep(some, after, some["state.voltage_mv"])
+                self._keep(some, after, some["state.voltage_mv"], after)
                 for key, values in self.branches.items():
                     values.flatten(1).index_copy_(1, near, some[key])
         return voltage_mv.sum(0)
 
-    def _keep(self, state: dict[str, Tensor], after: Mapping[str, Any], like: Tensor) -> None:
+    def _keep(
+        self, state: dict[str, Tensor], after: Mapping[str, Any], like: Tensor, fleeting: Collection[str]
+    ) -> None:
         for name, x in after.items():
             whole = isinstance(x, Tensor) and x.shape == like.shape and x.dtype == like.dtype
             state[f"state.{name.partition('.')[2]}"] = kept = x if whole else torch.zeros_like(like) + x
-            self.checked += kept.sum()
+            if name in fleeting:
+                self.checked += kept.sum()
 
     def step(self, step: float) -> Tensor:
         """Which somas fire."""
@@ -119,7 +140,9 @@ class _Cells:
         after = self._step_soma(given | self.soma)
         spiked = after.pop("spiked")
         spiked = spiked if isinstance(spiked, Tensor) and spiked.shape == self.like.shape else (self.like == 0) & spiked
-        self._keep(self.soma, {name: x for name, x in after.items() if name.startswith("next.")}, self.like)
+        self._keep(
+            self.soma, {name: x for name, x in after.items() if name.startswith("next.")}, self.like, self._fleeting
+        )
         for key, before in self.soma.items():
             if (reset := after[key.replace("state.", "reset.")]) is not after[key.replace("state.", "next.")]:
                 self.soma[key] = OPERATIONS["where"](spiked, reset, before)
@@ -158,30 +181,46 @@ def run_batch(network: Network, job: Job, schedule: Schedule, raster: Tensor) ->
         )
         populations.append(_Cells(cells, network.populations[cells.name].somas.excitability, inlets))
 
+    def rows_of(each: Projection) -> Tensor:
+        cells, branch = description.populations[each.post], network.projections[each.name].branch
+        return branch % cells.branches * (each.site == "branch") * cells.cells + branch // cells.branches
+
     def table(wait: int) -> BySource:
         parts = [(like.new_zeros(0, dtype=torch.int64),) * 2 + (like[:0],)]
         for each in description.projections:
-            synapses, cells = network.projections[each.name], description.populations[each.post]
-            if network.waits(synapses) == wait:
-                within = synapses.branch % cells.branches * (each.site == "branch")
-                row = firsts[each.post, each.site] + within * cells.cells + synapses.branch // cells.branches
-                parts.append((slices[each.pre].start + synapses.source, row * trials, synapses.gain * synapses.weight))
+            if network.waits(synapses := network.projections[each.name]) == wait and each not in matrices:
+                place = (firsts[each.post, each.site] + rows_of(each)) * trials
+                parts.append((slices[each.pre].start + synapses.source, place, synapses.gain * synapses.weight))
         source, place, amount = map(torch.cat, zip(*parts, strict=True))
         return BySource(source, place, amount, network.total_cells + network.total_inputs)
 
+    matrices, newest = dict[Projection, Tensor](), dict[str, Tensor]()
+    for each in description.projections:
+        synapses, shape = (
+            network.projections[each.name],
+            (populations[each.post].inlets[each.site][..., 0].numel(), network.size_of(each.pre)),
+        )
+        if each.pre in network.populations and math.prod(shape) <= _MATRIX_UP_TO * each.size:
+            places = rows_of(each), synapses.source
+            matrices[each] = like.new_zeros(shape).index_put_(places, synapses.gain * synapses.weight, accumulate=True)
     at_once, later, fired = table(0), table(1), list[Tensor]()
-    sends_at_once = {x.pre for x in network.projections.values() if network.waits(x) == 0}
+    sends_at_once = {name for name, own in slices.items() if at_once.has_any(own)}
     for step, arriving in enumerate(_input_spikes(schedule, network.total_cells, like.device)[: schedule.steps]):
         spikes = torch.cat([*fired, arriving])
         later.add(spikes[:, 0], spikes[:, 1], memory.zero_())
         fired = []
-        for cells, population in zip(description.populations, populations, strict=True):
-            spiked, own = population.step(float(step)), slices[cells.name]
-            if len(spikes := spiked.nonzero()):
-                spikes[:, 0] += own.start
-                fired.append(spikes)
-                if cells.name in sends_at_once:
-                    at_once.add(spikes[:, 0], spikes[:, 1], memory)
+        for post, (cells, population) in enumerate(zip(description.populations, populations, strict=True)):
+            for each, matrix in matrices.items():
+                if each.post == post and each.pre in newest:
+                    population.inlets[each.site].view(-1, trials).addmm_(matrix, newest[each.pre].to(like.dtype))
+            newest[cells.name] = population.step(float(step))
+            if not len(spikes := newest[cells.name].nonzero()):
+                del newest[cells.name]
+                continue
+            spikes[:, 0] += slices[cells.name].start
+            fired.append(spikes)
+            if cells.name in sends_at_once:
+                at_once.add(spikes[:, 0], spikes[:, 1], memory)
         if fired:
             cell, trial = torch.cat(fired).unbind(1)
             counts[cell, trial] += 1

@@ -1,6 +1,8 @@
 """The definition of a trial: the network's own `forward`, step by step, on any device."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import torch
 from torch import Tensor
@@ -14,6 +16,17 @@ from .base import Engine, Job, Outcome, not_finite
 from .snapshot import Snapshot
 
 
+@contextmanager
+def _flushing_denormals() -> Iterator[None]:
+    """Decaying values end up denormal, which some processors handle far more slowly."""
+    did_before = not torch.full((), torch.finfo(torch.float32).tiny, dtype=torch.float32, device="cpu").div(2)
+    torch.set_flush_denormal(True)
+    try:
+        yield
+    finally:
+        torch.set_flush_denormal(did_before)
+
+
 class TorchEngine(Engine):
     """With `shortcuts`, test trials that need no more than spikes take a quicker way, where the network allows it."""
 
@@ -24,6 +37,7 @@ class TorchEngine(Engine):
         self.batch_size, self.shortcuts = batch_size, shortcuts
 
     @torch.no_grad()
+    @_flushing_denormals()
     def _run(self, job: Job) -> Outcome:
         network, schedule, device = self.network, job.schedule.compact(), self.network.device
         network.check()

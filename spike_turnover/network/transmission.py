@@ -28,6 +28,9 @@ class BySource:
         edges = torch.searchsorted(source, torch.arange(sources + 1, device=source.device))
         self._ends, self._lengths = edges[1:], edges.diff()
 
+    def has_any(self, sources: slice) -> bool:
+        return bool(self._lengths[sources].any())
+
     def add(self, source: Tensor, offset: Tensor, sums: Tensor) -> None:
         """Each spike has a source, and the offset of its trial's places in the flat `sums`."""
         lengths = self._lengths.index_select(0, source)

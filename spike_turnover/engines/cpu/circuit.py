@@ -1,13 +1,12 @@
 """A network as the compiled trial reads it. Only what has changed since the last run is made anew."""
 
-import zlib
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import numpy as np
 
-from ...equations.machine import LANES, Call, aligned_zeros, compiled, padded
+from ...equations.machine import LANES, Call, Code, aligned_zeros, compiled, padded
 from ...network import Network, Synapses
 from ...support.errors import InputError
 from ..base import Job, not_finite
@@ -24,7 +23,7 @@ T = TypeVar("T")
 # Up to here, room for a trial's input spikes is a quick bound rather than a count.
 _ROOMY_EVENTS = 10**7
 _MOST_RECORDED = 2**26
-_COPIED_UP_TO = 2**17
+_COPIED_UP_TO, _ODD_FACTOR = 2**17, 0x5BD1E995
 _MOST_SLOTS = 2**31
 
 
@@ -53,11 +52,21 @@ def _contents(synapses: Synapses, *buffers: str) -> tuple[Any, ...]:
 
 
 def _summary(values: np.ndarray) -> Any:
-    """A copy or, where that would cost much memory, a checksum of each part."""
-    if len(values) <= _COPIED_UP_TO:
+    """A copy or, where that would cost much memory, a checksum that any one changed value changes."""
+    if len(values) <= _COPIED_UP_TO or values.itemsize % 4:
         return values.tobytes()
-    parts = (values[first : first + _COPIED_UP_TO] for first in range(0, len(values), _COPIED_UP_TO))
-    return len(values), [zlib.crc32(np.ascontiguousarray(each).data) for each in parts]
+    words, sums = np.ascontiguousarray(values).view(np.uint32), aligned_zeros(LANES, np.uint32)
+    whole = len(words) // LANES * LANES
+    Call(compiled(_write_checksum), {"words": words, "sums": sums})(whole)
+    return whole, sums.tobytes(), words[whole:].tobytes()
+
+
+def _write_checksum(code: Code) -> None:
+    sums = code.variable(code.array("sums", "uint32").vector(0))
+    with code.loop(0, code.index, LANES) as place:
+        mixed = (sums.value + code.table("words").vector(place)) * _ODD_FACTOR
+        sums.value = mixed << 13 | mixed >> 19
+    code.array("sums", "uint32").set_vector(0, sums.value)
 
 
 def _frame(network: Network, layout: Layout) -> tuple[Any, ...]:

@@ -77,6 +77,11 @@ class Array:
             value = converted(builder, x, self._element, wide)
         builder.store(value, self._address(index, wide), align=self._bytes)
 
+    def prefetch(self, index: Any) -> None:
+        """Asks for its cache line, and goes on."""
+        address = self._builder.bitcast(self._address(index, False), _BYTE.as_pointer())
+        intrinsic(self._builder, "llvm.prefetch.p0", ir.VoidType(), address, SHORT(0), SHORT(3), SHORT(1))
+
     def acquire(self, index: Any) -> Register:
         """With `release`: a thread that reads a released value sees all that was written before it."""
         return Register(self._builder, self._builder.load_atomic(self._address(index, False), "acquire", self._bytes))

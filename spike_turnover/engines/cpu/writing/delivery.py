@@ -8,6 +8,8 @@ from ..plan import INPUTS
 from .synapses import ProjectionWriter
 from .writer import Writer
 
+_SPIKES_TO_FETCH_AHEAD = 20
+
 
 class DeliveryWriter:
     """Spikes with a delay wait in a linked list for each step of a ring. Node 0 stands for none."""
@@ -56,6 +58,8 @@ class DeliveryWriter:
         """Delivers the last step's spikes of cells, those that have waited, and those of inputs."""
         code, plan, step = self.code, self.writer.plan, self.writer.step
         if late := [index for index, each in enumerate(plan.populations) if each.sends_later]:
+            with code.when(count > _SPIKES_TO_FETCH_AHEAD, rare=True):
+                self._fetch_ahead(fired, count)
             with code.loop(0, count) as place:
                 self._deliver_and_pass_on(fired[place], late)
         if plan.queued:
@@ -70,6 +74,15 @@ class DeliveryWriter:
         starts = self._work("event_start")
         with code.loop(starts[step], starts[step + 1]) as place:
             self._deliver_and_pass_on(self._work("events")[place], [INPUTS])
+
+    def _fetch_ahead(self, fired: Any, count: Any) -> None:
+        """A large network's lists lie in main memory. Asked for all at once, they arrive side by side."""
+        code, starts = self.code, self.code.table("single.start")
+        with code.loop(0, count) as place:
+            starts.prefetch(fired[place])
+        with code.loop(0, count) as place, code.loop(starts[fired[place]], starts[fired[place] + 1], LANES) as entry:
+            code.table("single.slot").prefetch(entry)
+            code.table("single.amount", "float32").prefetch(entry)
 
     def _deliver_and_pass_on(self, channel: Any, origins: Collection[int]) -> None:
         self.deliver(channel, origins)
