@@ -1,6 +1,9 @@
 """Published values and those of a separate scalar implementation (the reference), beside the measured ones.
 
 Usage: burst_targets.py STUDY_DIR
+
+Two of the 87 miss: one input at l = 0.9 gives 42 Hz (45 there, as here for the first second), and recognition at
+w = 0.55 takes 7.7 pixels (7 there; 7 give 21 ± 4 Hz over 20 seeds, and the threshold is 20 Hz).
 """
 
 import json

@@ -1,4 +1,8 @@
-"""Mean accuracy of whole runs beside that of an independent implementation. A gap over 0.04 is marked."""
+"""Mean accuracy of whole runs beside that of an independent implementation. A gap over 0.04 is marked.
+
+That implementation gives ties to class 0, so its figures compare with the guessing accuracy. Without turnover, 1 v 4
+and 4 v 9 stay 0.04 to 0.06 off over 20 seeds, which is within three standard errors.
+"""
 
 import argparse
 import sys
@@ -10,13 +14,18 @@ import spike_turnover as st
 TOLERANCE = 0.04
 # Settings, then the expected accuracy with turnover and without.
 TASKS = {
-    "hard, 500 synapses": ({"difficulty": "hard", "synapses": 500}, 0.80, 0.60),
-    "hard, 1,000 synapses": ({"difficulty": "hard"}, 0.83, 0.74),
     "easy, 500 synapses": ({"difficulty": "easy", "synapses": 500}, 1.00, 0.87),
+    "medium, 500 synapses": ({"difficulty": "medium", "synapses": 500}, 1.00, 0.78),
+    "hard, 500 synapses": ({"synapses": 500}, 0.80, 0.60),
     "easy, 1,000 synapses": ({"difficulty": "easy"}, 1.00, 1.00),
-    "0 v 1": ({"dataset": "mnist", "digits": [0, 1]}, 0.95, 0.94),
-    "3 v 8": ({"dataset": "mnist", "digits": [3, 8]}, 0.77, 0.68),
+    "medium, 1,000 synapses": ({"difficulty": "medium"}, 1.00, 0.99),
+    "hard, 1,000 synapses": ({}, 0.83, 0.74),
+    "hard, linear dendrites": ({"network.linear_dendrites": True}, 0.82, 0.67),
+    "hard, 2,000 synapses": ({"synapses": 2000}, 0.82, 0.82),
 }
+PAIRS = {(0, 1): (0.95, 0.94), (1, 4): (0.96, 0.85), (3, 6): (0.94, 0.86), (2, 5): (0.91, 0.85)}
+PAIRS |= {(3, 8): (0.77, 0.68), (5, 8): (0.65, 0.59), (4, 9): (0.66, 0.62)}
+TASKS |= {f"{a} v {b}": ({"dataset": "mnist", "digits": [a, b]}, *each) for (a, b), each in PAIRS.items()}
 
 
 def whole_run(settings: dict) -> tuple[float, float, int]:

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .classifier.choosing import prepare as prepare
     from .classifier.classifier import Classifier as Classifier
     from .classifier.estimator import SpikingClassifier as SpikingClassifier
+    from .classifier.export import to_nir as to_nir
     from .config import Config as Config
     from .config import load_config as load_config
     from .data.datasets import load_dataset as load_dataset
@@ -39,6 +40,7 @@ _HOMES = {
     "own_data": ".classifier.choosing",
     "prepare": ".classifier.choosing",
     "save": ".runs.checkpoint",
+    "to_nir": ".classifier.export",
 }
 # `import *` must work without the extra that SpikingClassifier needs.
 __all__ = [name for name in _HOMES if name != "SpikingClassifier"]

@@ -10,6 +10,7 @@ from importlib import import_module
 PACKAGES = ["", ".config", ".network", ".engines", ".learning", ".equations", ".analysis.capacity"]
 PACKAGES += [f".studies.{name}" for name in ("memory_linking", "calcium_thresholds", "burst_consolidation", "capacity")]
 COMMANDS = ["train", "evaluate", "sweep", "compare", "report", "study", "capacity"]
+COMMANDS += ["inspect", "export", "doctor"]
 
 
 def parameters(function):

@@ -2,12 +2,14 @@
 
 import ast
 import graphlib
+import json
 import re
 import runpy
 import tomllib
 import zipfile
 from collections import Counter
 
+import matplotlib
 import pytest
 import yaml
 from conftest import ROOT
@@ -66,6 +68,16 @@ def test_the_manuals_code_runs(page, tmp_path):
         assert names["synapses"].weight.std() > 0
     else:
         assert make_engine(Network({}, {"cells": Population(2, soma=names["Adaptive"]())}, {})).at_rest().variables
+
+
+def test_the_notebook_runs_and_shows_what_it_says():
+    matplotlib.use("agg")
+    names = {"__name__": "__main__"}
+    for cell in json.loads((ROOT / "examples" / "tour.ipynb").read_text())["cells"]:
+        if cell["cell_type"] == "code":
+            exec("".join(cell["source"]), names)
+    assert names["peaks_mv"] == pytest.approx({"clustered": 50, "spread": 4})
+    assert min(names[f"{part}_accuracy"] for part in ("shapes", "own", "hebb")) > 0.9
 
 
 def imported_packages(file):

@@ -86,6 +86,7 @@ def tune_and_fit(task: Task, designs: Mapping[str, Builder]) -> Fitted:
         lambda images: trained.probabilities(images).argmax(axis=1),
         sum(parameter.numel() for parameter in trained.network.parameters()),
         {"design": design, **vars(recipe), **view.settings, "steps": trained.steps, **search},
+        other_bytes=sum(getattr(layer, "index_bytes", 0) for layer in trained.network.modules()),
     )
 
 

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from ..analysis.cost import index_bytes
 from ..data.images import ImageSet
 
 
@@ -22,6 +23,7 @@ class SparseLinear(nn.Module):
         by_unit = np.argsort(unit, kind="stable")
         self.pixel = torch.from_numpy(pixel[by_unit])
         self.first_of_unit = torch.from_numpy(np.searchsorted(unit[by_unit], np.arange(units)))
+        self.index_bytes = len(pixel) * (index_bytes(int(pixel.max()) + 1) + index_bytes(units))
         self.weight = initial_weights(rng, max(len(pixel) / units, 1), len(pixel))
 
     def forward(self, pixels: Tensor) -> Tensor:

@@ -45,6 +45,10 @@ class Fitted:
     predict: Callable[[Any], np.ndarray]
     parameters: int
     settings: Settings
+    multiply_adds: int | None = None
+    """For one example, with no zero skipped. None is one for each parameter."""
+    other_bytes: int = 0
+    """Beside the parameters: the indices of sparse layers, or fixed kernels."""
 
 
 def pixel_rows(images: np.ndarray, divisor: float) -> np.ndarray:

@@ -8,10 +8,12 @@ import numpy as np
 import torch
 
 from ..config import Config
+from ..network import NirBranch, NirSoma
 from ..network.network import Network
 from ..network.population import Population
 from ..network.synapses import Synapses
 from ..network.wiring import even_cells, pixels_near, random_branches, with_signs
+from ..support.errors import InputError
 from ..support.memory import require_network_memory
 from ..support.seeding import generator
 
@@ -129,4 +131,12 @@ def _populations(config: Config, classes: int) -> dict[str, Population]:
     counts = {name: getattr(net, name) for name in type(net).model_fields if "synapses" in name}
     synapses = sum(count * (classes if name.endswith("per_class") else 1) for name, count in counts.items())
     require_network_memory(synapses, sum(cells * cell.branches for _, cells, cell in plan))
-    return {name: Population(cells, cell.model_copy(update=linear)) for name, cells, cell in plan if cells}
+    populations = {name: Population(cells, cell.model_copy(update=linear)) for name, cells, cell in plan if cells}
+    if net.cell_model == "nir":
+        if not config.is_graded or net.linear_dendrites:
+            raise InputError("NIR's cells need the error-gated rule and spiking branches. Use --config nir as it is.")
+        populations[PYRAMIDAL].branch, populations[PYRAMIDAL].soma = (
+            NirBranch(cell=net.pyramidal),
+            NirSoma(cell=net.pyramidal),
+        )
+    return populations

@@ -7,9 +7,11 @@ from time import perf_counter
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from torch import nn
 
+from ..analysis.cost import Cost, cost_of
 from ..config import Config
 from ..data.datasets import describe_dataset
 from ..data.encoding import RateEncoder
@@ -148,10 +150,41 @@ class Classifier(nn.Module):
 
     def spike_counts(self, images: ArrayLike | Events) -> np.ndarray:
         """[images, cells], with no teacher and no plasticity."""
-        checked = self._checked(images)
-        at_once = _PIXELS_AT_ONCE // self._size_of_one() + 1
-        batches = (checked[first : first + at_once] for first in range(0, len(checked), at_once))
-        return np.concatenate([self.engine.run(self.encoder(batch)).spike_counts.cpu().numpy() for batch in batches])
+        return np.concatenate([self.engine.run(each).spike_counts.cpu().numpy() for each in self._schedules(images)])
+
+    def _schedules(self, images: ArrayLike | Events) -> Iterator[Schedule]:
+        checked, at_once = self._checked(images), _PIXELS_AT_ONCE // self._size_of_one() + 1
+        return (self.encoder(checked[first : first + at_once]) for first in range(0, len(checked), at_once))
+
+    def cost(self, images: ArrayLike | Events, spike_counts: np.ndarray | None = None) -> Cost:
+        """The mean for one of these examples. Given their `spike_counts`, it simulates nothing."""
+        counts = self.spike_counts(images) if spike_counts is None else spike_counts
+        inputs = np.sum([each.spike_counts().sum(axis=0) for each in self._schedules(images)], axis=0)
+        return cost_of(self.network, inputs / len(counts), counts.mean(axis=0), self.config.trial_steps)
+
+    def connections(self) -> pd.DataFrame:
+        """A row for each synapse. Sources and cells count within their groups, and branches within their cell."""
+        tables = []
+        for name, each in self.network.projections.items():
+            cell, branch = np.divmod(each.branch.cpu().numpy(), self.network.populations[each.post].branches)
+            columns: dict[str, Any] = {
+                "projection": name,
+                "pre": each.pre,
+                "source": each.source.cpu().numpy(),
+                "post": each.post,
+            }
+            columns |= {"cell": cell, "branch": branch, "site": each.site, "weight": each.weight.cpu().numpy()}
+            columns |= {
+                "gain_mv": each.gain_mv,
+                "delay_ms": 0.0 if each.delay_ms is None else each.delay_ms.cpu().numpy(),
+            }
+            of_class = cell * len(self.class_names) // self.network.size_of(each.post)
+            tables.append(
+                pd.DataFrame(
+                    columns | {"class": np.array(self.class_names)[of_class] if each.post == PYRAMIDAL else ""}
+                )
+            )
+        return pd.concat([each for each in tables if len(each)], ignore_index=True)
 
     def predict(self, images: ArrayLike | Events) -> np.ndarray:
         """The class number of each image, or -1 where it is undecided."""

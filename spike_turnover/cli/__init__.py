@@ -11,7 +11,7 @@ from typing import Any
 from ..runs.interrupts import Interrupted
 from ..support.errors import InputError
 from ..support.memory import out_of_memory
-from . import capacity, compare, doctor, evaluate, inspect, report, study, sweep, train
+from . import capacity, compare, doctor, evaluate, export, inspect, report, study, sweep, train
 from .arguments import Parser
 
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
@@ -22,6 +22,7 @@ COMMANDS = {
     "sweep": sweep,
     "study": study,
     "compare": compare,
+    "export": export,
     "report": report,
     "capacity": capacity,
     "doctor": doctor,

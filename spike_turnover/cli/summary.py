@@ -34,6 +34,8 @@ def print_results(metrics: Mapping[str, Any]) -> None:
         "Similarity": "{similarity_score:.3f}" if metrics["similarity_score"] is not None else "",
         "Training": "{training_trials} trials in {seconds_train:.2f} s" if metrics["training_trials"] else "",
         "Synapses": "{plastic_synapses} plastic, {synapses_replaced} replacements",
+        "Cost": "{synaptic_operations:,.0f} synaptic operations in {decision_ms:,g} ms; {packed_bytes:,} bytes"
+        * ("packed_bytes" in metrics),
         "Test": "{seconds_test:.2f} s on the {engine} engine",
     }
     for name, line in lines.items():

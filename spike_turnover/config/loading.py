@@ -20,7 +20,13 @@ SHORT_NAMES = {
 RECIPE = "error_gated.recipe"
 _DECIDING = (
     *("rule", "data.dataset", "data.digits", "preparation.class_names", "preparation.encoding"),
-    *("network.linear_dendrites", "error_gated.style", "turnover.mode", "preparation.timed.layout"),
+    *(
+        "network.linear_dendrites",
+        "error_gated.style",
+        "turnover.mode",
+        "preparation.timed.layout",
+        "network.cell_model",
+    ),
 )
 _FOLLOW_SIZE = ("softmax_spikes", "weight_decay")
 
@@ -92,5 +98,6 @@ def _presets_for(config: Config, chosen: Mapping[str, Any]) -> list[str]:
         f"graded-{style}": graded and style != "plain",
         "error-gated-linear": volley and linear,
         "graded-linear": graded and linear,
+        "graded-nir": graded and config.network.cell_model == "nir",
     }
     return [preset for preset, wanted in applies.items() if wanted]

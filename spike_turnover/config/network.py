@@ -81,6 +81,8 @@ class NetworkConfig(Settings):
     """Plastic weights start uniform between this and the maximum."""
     initial_weight_max: Share = 0.2
     """Upper end of the starting weights."""
+    cell_model: Literal["published", "nir"] = "published"
+    """With `nir`, pyramidal branches and somas are leaky integrate-and-fire units, which can be exported."""
     linear_dendrites: bool = False
     """Make every branch of every cell linear."""
     pyramidal_cells_per_class: PositiveCount | None = 40

@@ -136,6 +136,11 @@ class Schedule:
         fired[age[age < count], np.repeat(np.arange(len(lengths)), lengths)[age < count]] = True
         return fired[:, self.train_of_input].swapaxes(0, 1)
 
+    def dense(self) -> np.ndarray:
+        """1 where an input fires, as float32 [steps, trials, inputs]: the form that snnTorch and Norse take."""
+        compact = self.compact()
+        return compact.firing()[:, compact.train_of_input].astype(np.float32)
+
     def firing(self) -> np.ndarray:
         """Whether each train fires at each step: [steps, trains]."""
         lengths = np.diff(self.train_start)

@@ -4,6 +4,7 @@ from .dendrites import Dendrites
 from .models.kinds import BranchModel, ReceptorModel, SomaModel, SynapseModel
 from .models.peaks import LevelSoma, PeakBranch, PeakTag
 from .models.plasticity import PairSTDP, ShortTermPlasticity, TripletSTDP
+from .models.primitives import NirBranch, NirSoma
 from .models.published import PublishedBranch, PublishedSoma
 from .models.receptors import ConductanceReceptor, CurrentReceptor
 from .models.somas import LIF, AdEx, Izhikevich
@@ -23,6 +24,8 @@ __all__ = [
     "Izhikevich",
     "LevelSoma",
     "Network",
+    "NirBranch",
+    "NirSoma",
     "PairSTDP",
     "PeakBranch",
     "PeakTag",

@@ -1,5 +1,7 @@
 """The spiking network's accuracy beside its baselines'."""
 
+import math
+
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -15,7 +17,29 @@ def baselines_figure(table: pd.DataFrame, classes: int) -> Figure:
     axes.axvline(1 / classes, color=GREY, linestyle="--", label="chance")
     axes.invert_yaxis()
     axes.spines["bottom"].set_bounds(0, 1)
-    title = f"Trained on the same {table['training_images'].iloc[0]:,} images"
+    title = f"Trained on the same {table['training_images'].iloc[0]:,} examples"
     axes.set(xlim=(0, 1.1), xlabel="Test accuracy", title=title)
     figure.legend(loc="outside lower right", frameon=False)
+    return figure
+
+
+def cost_figure(table: pd.DataFrame) -> Figure:
+    figure, axes = canvas(1, 2, (4.6, 3.6), sharey=True)
+    operations = table["synaptic_operations"].fillna(table["multiply_adds"])
+    for panel, costs, label in zip(
+        axes, (operations, table["bytes"]), ("operations for an example", "bytes"), strict=True
+    ):
+        for index, (name, cost, accuracy) in enumerate(zip(table["model"], costs, table["test_accuracy"], strict=True)):
+            ink, marker = BLUE if index else ORANGE, "*osD^vP"[index % 7]
+            panel.plot(max(cost, 1), accuracy, marker, color=ink, markersize=8 if index else 14, alpha=0.75, label=name)
+        panel.set(
+            xlabel=label,
+            xscale="log",
+            xlim=(
+                10 ** math.floor(math.log10(max(costs.min(), 1)) - 0.1),
+                10 ** math.ceil(math.log10(max(costs.max(), 1)) + 0.1),
+            ),
+        )
+    axes[0].set_ylabel("test accuracy")
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside right upper", frameon=False)
     return figure

@@ -39,6 +39,12 @@ class Page:
     def values(self, values: Mapping[str, Any], what: str = "setting") -> None:
         self.table(pd.DataFrame({what: list(values), "value": pd.Series(list(values.values()), dtype=object)}))
 
+    def folded(self, heading: str, values: Mapping[str, Any], what: str = "setting") -> None:
+        """A table that opens on a click."""
+        self._blocks.append(("fold", heading))
+        self.values(values, what)
+        self._blocks.append(("unfold", None))
+
     def runs_of(self, results: pd.DataFrame, planned: int) -> pd.DataFrame:
         """Say how a batch's runs ended, and return those that did not fail."""
         counts = ", ".join(f"{count} {status}" for status, count in results["status"].value_counts().items())
@@ -49,19 +55,20 @@ class Page:
             self.table(results[failed].dropna(axis=1, how="all"))
         return results[~failed]
 
-    def figure(self, name: str, figure: Figure) -> None:
+    def figure(self, name: str, figure: Figure, caption: str = "") -> None:
         """Show a figure, and keep it in the folder's figures/ too."""
         file = self._folder / FIGURES / f"{name}.png"
         write_whole(file, png(figure))
-        self.image(file)
+        self.image(file, caption)
 
-    def image(self, file: Path) -> None:
-        self._blocks.append(("image", (file.stem.replace("_", " "), base64.b64encode(file.read_bytes()).decode())))
+    def image(self, file: Path, caption: str = "") -> None:
+        self._blocks.append(
+            ("image", (file.stem.replace("_", " "), base64.b64encode(file.read_bytes()).decode(), caption))
+        )
 
     def finish(self, settings: Mapping[str, Any], origin: Mapping[str, Any]) -> Path:
         """Add the settings, the command and the versions, and write the file."""
-        self.section("Settings")
-        self.values({key: textwrap.shorten(str(value), 300) for key, value in settings.items()})
+        self.folded("Settings", {key: textwrap.shorten(str(value), 300) for key, value in settings.items()})
         self.section("Made by")
         self._blocks.append(("code", origin.get("command", "an unrecorded command")))
         self.values(origin.get("versions", {}), "package")

@@ -84,3 +84,14 @@ def confusion_figure(counts: np.ndarray, class_names: Sequence[str]) -> Figure:
     panel.set_yticks(range(len(names)), names)
     panel.set(xlabel="predicted", ylabel="true class", title="Confusion matrix")
     return figure
+
+
+def mistakes_figure(images: np.ndarray, titles: Sequence[str], is_table: bool) -> Figure:
+    figure, axes = grid(len(images), 4, (1.6, 1.6) if len(images) > 2 else (2.4, 2.4))
+    for panel, image, title in zip(axes, images, titles, strict=True):
+        panel.imshow(
+            image.T if is_table else image, cmap="gray", vmin=0, vmax=255, aspect="auto" if is_table else "equal"
+        )
+        panel.set_title(literal(title), fontsize=9)
+        panel.set_axis_off()
+    return figure

@@ -12,6 +12,9 @@ from .canvas import BLUE, GREY, ORANGE, canvas, grid, literal, weight_colours
 
 _COLOURS = [BLUE, ORANGE, "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", GREY]
 
+BARS = "A bar is the mean, a dot one run, and the black line the mean's 95% interval, cut to the possible range."
+LINES = "A line is the mean over runs, and its band the 95% interval, cut to the possible range."
+
 
 def colour(index: int) -> str:
     return _COLOURS[index % len(_COLOURS)]
@@ -22,20 +25,32 @@ def _legend(figure: Figure, panel: Any, hue: str) -> None:
     figure.legend(handles, labels, title=literal(hue), loc="outside right upper", frameon=False)
 
 
+def _possible(means: pd.DataFrame, values: pd.Series) -> tuple[pd.Series, pd.Series]:
+    """A t interval from few runs may leave the range of a share or a count, and is cut to it."""
+    lowest = 0 if values.min() >= 0 else -np.inf
+    highest = 1 if values.between(0, 1).all() else np.inf
+    return means["ci_low"].clip(lowest, highest), means["ci_high"].clip(lowest, highest)
+
+
 def bars_figure(runs: pd.DataFrame, task: str, hue: str, measures: Mapping[str, str]) -> Figure:
     """A panel for each measure: the mean with its confidence interval, and a dot for each run."""
     tasks, levels = list(runs[task].unique()), list(runs[hue].unique())
-    width_inches = float(np.clip(3 + 0.3 * len(tasks) * len(levels), 6, 13))
+    width_inches = float(np.clip(3 + 0.45 * len(tasks) * len(levels), 6, 13))
     figure, axes = canvas(len(measures), 1, (width_inches, 3.2), sharex=True)
     width = 0.8 / len(levels)
     for panel, (measure, title) in zip(axes, measures.items(), strict=True):
         for index, level in enumerate(levels):
             group = runs[runs[hue] == level]
             means, shift = mean_intervals(group, [task], measure), (index + 0.5) * width - 0.4
-            error = (means["ci_high"] - means["mean"]).fillna(0)
             places = means[task].map(tasks.index) + shift
-            panel.bar(places, means["mean"], width, yerr=error, color=colour(index), alpha=0.6, label=literal(level))
-            panel.plot(group[task].map(tasks.index) + shift, group[measure], ".", color=colour(index), markersize=3)
+            panel.bar(places, means["mean"], width, color=colour(index), alpha=0.3, label=literal(level))
+            low, high = _possible(means, runs[measure])
+            panel.vlines(places + 0.36 * width, low, high, color="black", linewidth=1.2)
+            # Runs stand side by side, in their order, to the left of the interval.
+            same = group.groupby(task, sort=False)[measure]
+            across = 0.62 * width * ((same.cumcount() + 0.5) / same.transform("size")) - 0.42 * width
+            dots = group[task].map(tasks.index) + shift + across, group[measure]
+            panel.plot(*dots, "o", color=colour(index), markersize=4, markeredgecolor="white", markeredgewidth=0.4)
         panel.set(ylabel=title, ylim=(0, 1.05 if "accuracy" in measure else None))
     slanted = sum(len(str(name)) for name in tasks) > 7 * width_inches
     style: dict[str, Any] = {"rotation": 60, "ha": "right"} if slanted else {}
@@ -53,7 +68,7 @@ def lines_figure(runs: pd.DataFrame, x: str, hue: str, panels: str, measure: str
         for index, level in enumerate(levels):
             means = mean_intervals(group[group[hue] == level], [x], measure).sort_values(x)
             panel.plot(means[x], means["mean"], "o-", markersize=3, color=colour(index), label=literal(level))
-            panel.fill_between(means[x], means["ci_low"], means["ci_high"], color=colour(index), alpha=0.2, lw=0)
+            panel.fill_between(means[x], *_possible(means, runs[measure]), color=colour(index), alpha=0.2, lw=0)
         heading = name if isinstance(name, str) else f"{panels} = {name}"
         panel.set(title=literal(heading), xlabel=literal(x))
         values = np.sort(group[x].unique())
@@ -61,9 +76,6 @@ def lines_figure(runs: pd.DataFrame, x: str, hue: str, panels: str, measure: str
             panel.set_xscale("log" if 0 < 4 * values[0] <= values[-1] else "linear")
             panel.set_xticks(values, [f"{value:g}" for value in values])
             panel.minorticks_off()
-    if "accuracy" in measure:  # a wide confidence band may leave the possible range
-        low, high = axes[0].get_ylim()
-        axes[0].set_ylim(max(low, 0), min(high, 1.02))
     figure.supylabel(title, fontsize="medium")
     _legend(figure, axes[0], hue)
     return figure

@@ -1,7 +1,7 @@
 """The comparison job: baselines trained on the images that a run saw."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from time import perf_counter
@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import torch
 
+from ..analysis.cost import FLOAT_BYTES, Cost
 from ..baselines import checked_names
 from ..baselines.task import Task, Wiring
 from ..classifier.circuit import PIXELS, PYRAMIDAL
@@ -17,18 +18,29 @@ from ..classifier.classifier import Classifier
 from ..config import Config
 from ..data.datasets import load_dataset
 from ..data.images import ImageSet
-from ..reports.baseline_figure import baselines_figure
+from ..reports.baseline_figure import baselines_figure, cost_figure
 from ..reports.canvas import png
 from ..support.errors import InputError
 from ..support.files import read_json, write_csv, write_whole
 from . import run_folder
 from .execution import Execution
 from .locking import exclusive
+from .report import write_run_report
 from .scoring import open_run
 
 TABLE = "baselines.csv"
 FIGURE = f"{run_folder.FIGURES}/baselines.png"
-COLUMNS = ["model", "parameters", "training_images", "test_accuracy", "seconds", "settings"]
+COLUMNS = [
+    "model",
+    "parameters",
+    "training_images",
+    "test_accuracy",
+    "seconds",
+    "settings",
+    "synaptic_operations",
+    "multiply_adds",
+    "bytes",
+]
 NETWORK_NAME = "spike_turnover"
 
 
@@ -68,7 +80,8 @@ def compare_model(
         fitted = fit(task)
         accuracy = float(np.mean(fitted.predict(test.recordings or test.images) == test.labels))
         settings = " ".join(f"{key}={value}" for key, value in fitted.settings.items())
-        rows.append((name, fitted.parameters, len(task.train), accuracy, perf_counter() - started, settings))
+        cost = None, fitted.multiply_adds or fitted.parameters, FLOAT_BYTES * fitted.parameters + fitted.other_bytes
+        rows.append((name, fitted.parameters, len(task.train), accuracy, perf_counter() - started, settings, *cost))
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
@@ -77,16 +90,18 @@ def compare_run(folder: Path, config: Config, names: Sequence[str], threads: int
     with exclusive(folder):
         model = open_run(folder, Execution(threads=threads))
         train, test = load_dataset(config)
-        network = _network_row(folder, task_of(model, train))
+        network = _network_row(folder, task_of(model, train), lambda: model.cost(test.images))
         with thread_limit(threads):
             baselines = compare_model(model, train, test, names)
-        table = pd.concat([network, baselines], ignore_index=True)
+        table = pd.concat([network, baselines], ignore_index=True).astype(dict.fromkeys(COLUMNS[-3:], "Int64"))
         write_csv(folder / TABLE, table)
         write_whole(folder / FIGURE, png(baselines_figure(table, len(model.class_names))))
+        write_whole(folder / run_folder.FIGURES / "cost.png", png(cost_figure(table)))
+        write_run_report(folder, read_json(folder / run_folder.METRICS))
     return table
 
 
-def _network_row(folder: Path, task: Task) -> pd.DataFrame:
+def _network_row(folder: Path, task: Task, measure_cost: Callable[[], Cost]) -> pd.DataFrame:
     """From the run's metrics, since simulating the test set again could take longer than all the baselines."""
     path = folder / run_folder.METRICS
     metrics = read_json(path)
@@ -95,7 +110,9 @@ def _network_row(folder: Path, task: Task) -> pd.DataFrame:
         settings = f"trials={metrics['training_trials']}"
     except (KeyError, TypeError, ValueError):
         raise InputError(f"{path} lacks the run's scores. Restore it, or train again in a new folder.") from None
-    return pd.DataFrame([(NETWORK_NAME, task.synapses, len(task.train), accuracy, seconds, settings)], columns=COLUMNS)
+    cost = metrics if "packed_bytes" in metrics else measure_cost()._asdict()
+    row = NETWORK_NAME, task.synapses, len(task.train), accuracy, seconds, settings
+    return pd.DataFrame([(*row, round(cost["synaptic_operations"]), None, cost["packed_bytes"])], columns=COLUMNS)
 
 
 @contextmanager

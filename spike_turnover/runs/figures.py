@@ -16,6 +16,8 @@ from ..reports.painters import Painters
 from .results import history_of, maps_of
 from .run_folder import FIGURES
 
+_MISTAKES_SHOWN = 8
+
 
 def start_training_figures(painters: Painters, folder: Path, model: Classifier, test: ImageSet) -> None:
     """Those that need no test result, and so can be drawn during the test."""
@@ -45,10 +47,24 @@ def start_training_figures(painters: Painters, folder: Path, model: Classifier, 
 def start_test_figures(
     painters: Painters, folder: Path, model: Classifier, test: ImageSet, evaluation: Evaluation
 ) -> None:
+    _start_mistakes(painters, folder / FIGURES / "mistakes.png", model, test, evaluation.verdict.predicted)
     confusion = confusion_matrix(evaluation.labels, evaluation.verdict.predicted, len(model.class_names))
     painters.start(
         folder / FIGURES / "confusion_matrix.png", run_figures.confusion_figure, confusion, model.class_names
     )
+
+
+def _start_mistakes(painters: Painters, file: Path, model: Classifier, test: ImageSet, predicted: np.ndarray) -> None:
+    wrong, names = (
+        np.flatnonzero(predicted != test.labels)[:_MISTAKES_SHOWN],
+        [x[:10] for x in (*model.class_names, "undecided")],
+    )
+    titles, preparation = [f"{names[test.labels[k]]} → {names[predicted[k]]}" for k in wrong], model.config.preparation
+    if len(wrong) and test.recordings:
+        events, drawn = as_events(preparation.timed, test.recordings.subset(wrong))
+        painters.start(file, timed_figures.input_rasters_figure, events, titles, drawn, 4)
+    elif len(wrong):
+        painters.start(file, run_figures.mistakes_figure, test.images[wrong], titles, bool(preparation.features))
 
 
 def _rasters(model: Classifier, test: ImageSet) -> dict[str, np.ndarray]:

@@ -1,49 +1,123 @@
 """The report of one run, from the files in its folder."""
 
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from ..analysis.scores import wilson_interval
+from ..config import Config
 from ..config.keys import flat_values
 from ..data.readers.tables.table import read_table
 from ..reports.page import Page
 from ..support.files import read_json
 from . import run_folder
 
-_FIGURES = (
-    "examples",
-    "branches",
-    "representation_maps",
-    "confusion_matrix",
-    "learning_curve",
-    "weights",
-    "turnover",
-    "raster",
-)
+_CAPTIONS = {
+    "Results by class": {
+        "confusion_matrix": "A row is a true class, and a column what was predicted. Mistakes lie off the diagonal.",
+        "mistakes": "The first test examples that it got wrong, as the network gets them: true class → prediction.",
+    },
+    "What it learned": {
+        "examples": "One test example of each class. A mark is a spike of one input.",
+        "branches": "A mark is a synapse, as large as its weight. A branch answers most when each excitatory source "
+        "fires as long before one moment as its delay.",
+        "representation_maps": "The summed weight from each input onto a class's cells. Inputs far above 0 speak for "
+        "the class, and any below 0 against it.",
+        "learning_curve": "Accuracy on the first test examples as training went on. It steered nothing.",
+        "weights": "The plastic weights before and after training.",
+        "turnover": "How many weak synapses each round pruned and regrew.",
+        "raster": "A row is a cell, and a mark a spike. The true class's cells should fire most.",
+    },
+    "Baselines": {
+        "baselines": "Test accuracy. The first bar is this run.",
+        "cost": "Higher and further left is better. This run's operations are additions at spikes; those of the "
+        "baselines are multiply-adds.",
+    },
+}
+_BASELINE_NUMBERS = ("parameters", "test_accuracy", "synaptic_operations", "multiply_adds", "bytes", "seconds")
 
 
 def write_run_report(folder: Path, metrics: dict[str, Any]) -> Path:
-    page = Page(folder, "Run")
-    page.section("Results")
-    if metrics["status"] != "ok":
-        page.text(f"The network ended {metrics['status']}, so its accuracy says little about learning.")
-    page.values(metrics, "metric")
+    page, config, baselines = Page(folder, "Run"), run_folder.read_run_config(folder), _baselines(folder)
+    page.text(" ".join(_summary(config, metrics, baselines)))
+    for section, captions in _CAPTIONS.items():
+        files = {name: file for name in captions if (file := folder / run_folder.FIGURES / f"{name}.png").exists()}
+        if section == "Results by class" and (folder / run_folder.PREDICTIONS).exists():
+            page.section(section)
+            page.table(_by_class(folder))
+        elif section == "Baselines" and baselines is not None:
+            page.section(section, "Each was trained on the examples that this run saw, and scored on its test set.")
+            page.table(baselines)
+        elif files:
+            page.section(section)
+        for name, file in files.items():
+            page.image(file, captions[name])
     if (folder / run_folder.ACCOUNT).exists():
         page.section("Data")
         for line in (folder / run_folder.ACCOUNT).read_text(encoding="utf-8", errors="replace").splitlines():
             page.text(line)
-    page.section("Figures")
-    figures = {file.stem: file for file in (folder / run_folder.FIGURES).glob("*.png")}
-    for name in _FIGURES:
-        if name in figures:
-            page.image(figures[name])
-    if (folder / "baselines.csv").exists():
-        page.section("Baselines", "Each was trained on the images that this run saw, and scored on its test set.")
-        table = read_table(folder / "baselines.csv", expected=["model"])
-        numbers = ("parameters", "training_images", "test_accuracy", "seconds")
-        page.table(pd.DataFrame({"model": table.text("model")} | {name: table.numbers(name) for name in numbers}))
-        if "baselines" in figures:
-            page.image(figures["baselines"])
+    page.folded("All metrics", metrics, "metric")
     origin = read_json(folder / run_folder.ORIGIN) if (folder / run_folder.ORIGIN).exists() else {}
-    return page.finish(flat_values(run_folder.read_run_config(folder)), origin)
+    return page.finish(flat_values(config), origin)
+
+
+def _summary(config: Config, metrics: Mapping[str, Any], baselines: pd.DataFrame | None) -> Iterator[str]:
+    rule = "the published rule, tag and capture" if config.rule == "tag-capture" else "the error-gated rule"
+    turnover = "without turnover" if config.turnover.mode == "none" else "with turnover"
+    yield (
+        f"A network with {metrics['plastic_synapses']:,} plastic synapses learned the {metrics['classes']} classes of "
+        f"'{config.data.task_name}' in {metrics['training_trials']:,} trials, by {rule}, {turnover}."
+    )
+    if metrics["status"] != "ok":
+        yield f"It ended {metrics['status']}, so its accuracy says little about learning."
+    accuracy, count, scored = (
+        metrics["test_accuracy"],
+        metrics["test_images"],
+        "validation" if config.data.validation_images else "test",
+    )
+    low, high = wilson_interval(accuracy, count)
+    yield (
+        f"It got {accuracy:.1%} of {count:,} {scored} examples right (95% interval {low:.1%} to {high:.1%}), where a "
+        f"guess would get {1 / metrics['classes']:.1%}."
+    )
+    if "synaptic_operations" in metrics:
+        yield (
+            f"An example costs {metrics['synaptic_operations']:,.0f} synaptic operations, "
+            f"{metrics['input_spikes']:,.0f} spikes of inputs and {metrics['cell_spikes']:,.0f} of cells, and is "
+            f"decided after {metrics['decision_ms']:,g} ms. The model packs into {metrics['packed_bytes']:,} bytes."
+        )
+    if baselines is not None and len(baselines) > 1:
+        others = baselines.iloc[1:]
+        best, ahead = others.loc[others["test_accuracy"].idxmax()], (others["test_accuracy"] > accuracy).sum()
+        yield f"{ahead} of {len(others)} baselines did better."
+        yield f"The best, {best['model']}, got {best['test_accuracy']:.1%}."
+
+
+def _baselines(folder: Path) -> pd.DataFrame | None:
+    if not (folder / "baselines.csv").exists():
+        return None
+    table = read_table(folder / "baselines.csv", expected=["model"])
+    numbers = {name: table.numbers(name, missing=True) for name in _BASELINE_NUMBERS if table.has(name)}
+    return pd.DataFrame({"model": table.text("model")} | numbers)
+
+
+def _by_class(folder: Path) -> pd.DataFrame:
+    found = pd.read_csv(folder / run_folder.PREDICTIONS, dtype=str, keep_default_na=False)
+    rows = []
+    for label, own in found.groupby(found["label"].astype(int)):
+        wrong, right = own["predicted_name"][own["predicted"] != str(label)], (own["predicted"] == str(label)).sum()
+        precision = right / claimed if (claimed := (found["predicted"] == str(label)).sum()) else None
+        rows.append(
+            (
+                own["label_name"].iloc[0],
+                len(own),
+                right / len(own),
+                precision,
+                wrong.mode().min() if len(wrong) else None,
+            )
+        )
+    return pd.DataFrame(
+        rows, columns=["class", "examples", "share found", "share right when predicted", "most often taken for"]
+    )

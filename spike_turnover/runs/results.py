@@ -64,6 +64,7 @@ def metrics_of(model: Classifier, test: ImageSet, evaluation: Evaluation) -> dic
         "training_trials": int(model.learner.trials),
         "plastic_synapses": sum(map(len, model.network.plastic.values())),
         "synapses_replaced": sum(row["synapses_replaced"] or 0 for row in model.history),
+        **model.cost(test.images, evaluation.spike_counts)._asdict(),
         "engine": model.engine.name,
         "seconds_train": model.seconds_train,
         "seconds_test": evaluation.seconds,

@@ -6,8 +6,6 @@ from pathlib import Path
 from time import monotonic
 from typing import Any
 
-from tqdm import tqdm
-
 from ..classifier.choosing import Fitted, fit_to
 from ..classifier.classifier import Classifier
 from ..config import Config
@@ -19,6 +17,7 @@ from ..data.own_data import read_own_examples
 from ..engines.selection import find_device
 from ..reports.painters import Painters
 from ..support.files import write_csv, write_json, write_whole
+from ..support.progress import Progress
 from ..support.versions import versions
 from . import checkpoint, run_folder
 from .execution import Execution
@@ -91,24 +90,24 @@ def train_run(
 
 def _train_with_checkpoints(model: Classifier, train: ImageSet, test: ImageSet, folder: Path) -> None:
     most, done = model.config.stopping.max_trials, int(model.learner.trials)
-    with deferred_stop() as stop, tqdm(desc="Training", total=most, initial=done, unit=" trials") as bar:
+    with deferred_stop() as stop:
         compile_kernels(model, train, training=True)
-        bar.unpause()
         saved_at = monotonic()
-        for row in model.training_steps(train, test):
-            if row["curve_accuracy"] is not None:
-                bar.set_postfix_str(f"accuracy {row['curve_accuracy']:.2f}", refresh=False)
-            bar.update(row["trial"] - bar.n)
-            if stop:
-                break
-            if monotonic() - saved_at > CHECKPOINT_EVERY_S:
-                checkpoint.save(model, folder / run_folder.CHECKPOINT)
-                saved_at = monotonic()
+        with Progress("Training", most, done, "trials") as progress:
+            for row in model.training_steps(train, test):
+                progress.advance(
+                    row["trial"], "" if row["curve_accuracy"] is None else f"accuracy {row['curve_accuracy']:.2f}"
+                )
+                if stop:
+                    break
+                if monotonic() - saved_at > CHECKPOINT_EVERY_S:
+                    checkpoint.save(model, folder / run_folder.CHECKPOINT)
+                    saved_at = monotonic()
+            progress.total = most if stop else progress.done  # the stopping rule usually ends training early
         checkpoint.save(model, folder / run_folder.CHECKPOINT)
         if stop:
             raise Interrupted(
-                f"Stopped and saved after trial {bar.n}. To go on: "
+                f"Stopped and saved after trial {progress.done}. To go on: "
                 f"spike-turnover train --resume --out {shlex.quote(str(folder))}",
                 stop[0],
             )
-        bar.total = bar.n  # the stopping rule usually ends training early

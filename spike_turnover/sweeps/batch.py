@@ -15,6 +15,7 @@ from ..runs.interrupts import stop_at_once
 from ..runs.locking import exclusive
 from ..support.errors import InputError, require_format
 from ..support.files import read_json, write_csv, write_json
+from ..support.progress import Progress
 from ..support.versions import differences, versions
 from .cluster import Call, Cluster, completed, together
 
@@ -92,7 +93,6 @@ class Batch:
 
     def run(self, make_call: Callable[[int], Call], cluster: Cluster, command: str, at_once: int = 1) -> None:
         """Run what is missing or failed, up to `at_once` in a call. The results' table is written however that ends."""
-        from tqdm import tqdm
 
         runs = len(self.labels)
 
@@ -133,13 +133,13 @@ class Batch:
             told: set[str] = set()
             numbers = missing()  # again, now that no other job can add to them
             try:
-                with tqdm(desc="Runs", total=runs, initial=runs - len(numbers), smoothing=0.05) as bar:
+                with Progress("Runs", runs, runs - len(numbers), "runs") as progress:
                     for number, result in results(client, numbers):
                         write_json(self._file(number), result, indent=None)
-                        bar.update()
+                        progress.advance(progress.done + 1)
                         if (other := differences(result.get("versions", versions()))) and other not in told:
                             told.add(other)
-                            bar.write(f"warning: a worker has {other}.", file=sys.stderr)
+                            progress.write(f"warning: a worker has {other}.")
             finally:
                 write_csv(self.folder / RESULTS, self.table())
 

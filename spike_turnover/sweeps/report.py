@@ -64,19 +64,27 @@ class _SweepSections:
 
     def _accuracy(self) -> None:
         page, runs, task, hue = self.page, self.runs, self.task, self.hue
-        page.section("Accuracy and trials", "Means over seeds, with 95% confidence intervals. A dot is one run.")
+        page.section("Accuracy and trials")
         measures = {_ACCURACY: "test accuracy", "training_trials": "training trials"}
-        page.figure("accuracy", sweep_figures.bars_figure(runs, task, hue, measures))
+        page.figure("accuracy", sweep_figures.bars_figure(runs, task, hue, measures), sweep_figures.BARS)
         for x in self.numeric[-1:]:
             panels = self._joined([name for name in self.task_factors if name != x])
-            page.figure("budget", sweep_figures.lines_figure(runs, x, hue, panels, _ACCURACY, "test accuracy"))
+            page.figure(
+                "budget",
+                sweep_figures.lines_figure(runs, x, hue, panels, _ACCURACY, "test accuracy"),
+                sweep_figures.LINES,
+            )
         digits = self.names.get("data.digits")
         if digits and runs[digits].str.fullmatch(r"\dv\d").all():
             rest = self._joined([name for name in self.sweep.vary if name != digits])
             matrices = {
                 f"{rest}: {level}": _pair_matrix(group, digits) for level, group in runs.groupby(rest, sort=False)
             }
-            page.figure("digit_pairs", sweep_figures.pair_matrix_figure(matrices))
+            page.figure(
+                "digit_pairs",
+                sweep_figures.pair_matrix_figure(matrices),
+                "A cell is the mean accuracy on its two digits.",
+            )
         others = ["strict_accuracy", "guessing_accuracy", "training_trials", "similarity_score"]
         means = runs.astype({"similarity_score": float}).groupby([task, hue], sort=False)[others].mean()
         table = mean_intervals(runs, [task, hue], _ACCURACY).rename(columns={"mean": _ACCURACY})
@@ -111,10 +119,10 @@ class _SweepSections:
             figure = sweep_figures.lines_figure(
                 long.assign(task=""), condition, "model", "task", _ACCURACY, "test accuracy"
             )
-            self.page.figure("baselines", figure)
+            self.page.figure("baselines", figure, sweep_figures.LINES)
         elif wide[condition].nunique() <= 2 * _MOST_TASKS_DRAWN:
             figure = sweep_figures.bars_figure(long, condition, "model", {_ACCURACY: "test accuracy"})
-            self.page.figure("baselines", figure)
+            self.page.figure("baselines", figure, sweep_figures.BARS)
         self.page.table(wide.groupby(condition, sort=False).mean().reset_index())
 
     def _curves(self, batch: Batch, drawn: pd.DataFrame) -> None:
@@ -137,7 +145,7 @@ class _SweepSections:
             "A network that is still silent decides nothing, and scores below chance.",
         )
         figure = sweep_figures.lines_figure(pd.concat(held), "trial", self.hue, self.task, "accuracy", "accuracy")
-        self.page.figure("learning_curves", figure)
+        self.page.figure("learning_curves", figure, sweep_figures.LINES)
 
     def _maps(self, batch: Batch, drawn: pd.DataFrame) -> None:
         maps = []
@@ -146,8 +154,12 @@ class _SweepSections:
             result = batch.result(number) or {}
             named = zip(result["class_names"], result["maps"], strict=True)
             maps += [(f"{task}, {hue}\n{name}", np.array(weights)) for name, weights in named]
-        self.page.section("Representation maps", "The first seed of each condition; each map has its own scale.")
-        self.page.figure("representation_maps", sweep_figures.map_gallery_figure(maps[:_MOST_MAPS]))
+        self.page.section("Representation maps")
+        self.page.figure(
+            "representation_maps",
+            sweep_figures.map_gallery_figure(maps[:_MOST_MAPS]),
+            "The summed weight from each input onto a class, for each condition's first seed and on its own scale.",
+        )
 
 
 def _pair_matrix(runs: pd.DataFrame, digits: str) -> np.ndarray:

@@ -16,7 +16,7 @@ from .signals import SignalReader, Signals, SignalSet
 BINS, MOST_FEATURES = (1, 2, 4, 8, 16, 32, 64), 5000
 INVERSE_PENALTIES = (0.03, 0.001, 0.003, 0.01, 0.1, 0.3, 1.0, 10.0)
 RIDGE_PENALTIES = np.logspace(-3, 5, 17)
-_MINIROCKET_SHORTEST, _MINIROCKET_FIT_EXAMPLES, _MINIROCKET_FEATURES = 9, 1000, 10_000
+_MINIROCKET_TAPS, _MINIROCKET_FIT_EXAMPLES, _MINIROCKET_FEATURES = 9, 1000, 10_000
 
 
 class Binning(NamedTuple):
@@ -89,7 +89,7 @@ def fit_minirocket(task: Task) -> Fitted:
     require_memory(len(task.train) * _MINIROCKET_FEATURES * 32, "MiniRocket", "Leave it out with --models.")
 
     def series(signals: Signals) -> np.ndarray:
-        return np.pad(signals.dense(), ((0, 0), (0, 0), (0, max(_MINIROCKET_SHORTEST - signals.steps, 0))))
+        return np.pad(signals.dense(), ((0, 0), (0, 0), (0, max(_MINIROCKET_TAPS - signals.steps, 0))))
 
     def features(signals: Signals) -> np.ndarray:
         return np.concatenate([rocket.transform(series(part)) for part in signals.parts()])
@@ -104,4 +104,6 @@ def fit_minirocket(task: Task) -> Fitted:
         lambda recordings: ridge.predict(scaler.transform(features(reader(recordings)))),
         ridge.coef_.size + np.size(ridge.intercept_),
         {"ridge_penalty": float(f"{ridge.alpha_:.3g}")},
+        _MINIROCKET_TAPS * reader.steps * int(rocket.parameters[0].sum()) + ridge.coef_.size,
+        sum(np.asarray(each).nbytes for each in rocket.parameters),
     )

@@ -9,6 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
+from torch.utils.flop_counter import FlopCounterMode
 
 from ...data.varying import paces_and_shifts
 from ...support.seeding import generator
@@ -114,6 +115,11 @@ class TrainedNetwork:
 
         descend(self.network, examples(), recipe.learning_rate, self.steps)
 
+    def multiply_adds(self, one: Signals) -> int:
+        with FlopCounterMode(display=False) as counter:
+            self.probabilities(one)
+        return counter.get_total_flops() // 2
+
     @torch.no_grad()
     def probabilities(self, signals: Signals) -> np.ndarray:
         parts = (self.network(torch.from_numpy(part.dense() / self._scale)) for part in signals.parts())
@@ -153,6 +159,7 @@ def _tune_and_fit(task: Task, designs: Mapping[str, Builder]) -> Fitted:
         lambda recordings: trained.probabilities(reader(recordings)).argmax(axis=1),
         sum(each.numel() for each in trained.network.parameters()),
         {"design": design, **recipe._asdict(), "steps": trained.steps, **search},
+        trained.multiply_adds(reader.train.images[:1]),
     )
 
 

@@ -40,6 +40,10 @@ def timed_preparations(examples: Examples, base: PreparationConfig, config: Conf
             f"{origin} holds {recordings.source}, which only the error-gated rule can learn from, in its graded recipe "
             "and with free signs. Leave out --rule, error_gated.recipe and error_gated.fixed_signs."
         )
+    if config.network.cell_model == "nir":
+        raise InputError(
+            f"{origin} holds {recordings.source}, which need cells that NIR lacks. Leave --config nir out."
+        )
     if recordings.source == "spikes":
         ways = fit_spikes(recordings, config.data.window_s, step_ms, origin)
     else:

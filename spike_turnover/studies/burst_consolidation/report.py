@@ -54,15 +54,27 @@ def add_sections(
 def _add_figures(page: Page, config: BurstConsolidationConfig, task: str, runs: dict[str, list[figures.Run]]) -> None:
     firsts = {variant: seeds[0] for variant, seeds in runs.items()}
     if task == "switch":
-        page.figure(task, figures.switch_figure(firsts["plain"]))
+        page.figure(
+            task,
+            figures.switch_figure(firsts["plain"]),
+            "Voltages of the first seed, in tonic firing and then in bursts.",
+        )
     elif task == "reset":
-        page.figure(task, figures.reset_figure(firsts, config.burst_ms))
+        page.figure(task, figures.reset_figure(firsts, config.burst_ms), "Early weights through one state of bursts.")
     elif task == "recognition":
-        page.figure(task, figures.recognition_figure(runs, config.test.above_hz))
+        page.figure(
+            task,
+            figures.recognition_figure(runs, config.test.above_hz),
+            "The output's rate for each test input, beside the rate that counts as recognition.",
+        )
     elif all("fields" in run for run in firsts.values()):
         for variant, run in firsts.items():
             names = [f"output {number + 1}" for number in range(len(run["fields"][0]))]
             names = [f"digit {digit}" for digit in config.images.digits] if task == "mnist" else names
             name = re.sub(r"\W+", "_", f"{task} fields {variant}")
-            page.figure(name, figures.fields_figure(run, names, variant))
-        page.figure(task, figures.courses_figure(runs))
+            page.figure(
+                name,
+                figures.fields_figure(run, names, variant),
+                "The weight from each pixel onto each output, for the first seed.",
+            )
+        page.figure(task, figures.courses_figure(runs), "Lines are means over seeds, and bands span the seeds.")

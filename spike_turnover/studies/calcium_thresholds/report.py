@@ -21,7 +21,9 @@ def add_sections(
             f"The weight change after {config.trials} trials, by a train's spikes in the base trial. The last column "
             f"compares signs with jitter {config.jitters_ms[0]:g} ms, among synapses that changed in both.",
         )
-        page.figure("final_change", outcome_figure(runs, details))
+        page.figure(
+            "final_change", outcome_figure(runs, details), "Above 0 is potentiation. On the left, a dot is one synapse."
+        )
         page.table(means(runs, OUTCOME).round(3))
     if len(runs := rows_of(results, "analyses")):
         _add_analyses(page, config, runs, details[runs.index[0]]["averages"])
@@ -32,7 +34,11 @@ def add_sections(
             "random split, so the split by train is the fairer test.",
         )
         splits = {"r2_random_split": "random split", "r2_split_by_train": "split by train"}
-        page.figure("forest", variants_figure(runs, {"held-out R²": splits}))
+        page.figure(
+            "forest",
+            variants_figure(runs, {"held-out R²": splits}),
+            "A dot is one seed. 1 would be a perfect prediction.",
+        )
         page.table(means(runs, "^r2"))
     if len(runs := rows_of(results, "analyses", "coupling")):
         _add_neighbours(page, config, runs)
@@ -46,7 +52,11 @@ def _add_analyses(
         "An event is one synapse in one trial, at any jitter level. The figure and its table are for seed "
         f"{runs['seed'].iloc[0]}. Dotted lines are the two calcium thresholds.",
     )
-    page.figure("triggered_averages", averages_figure(config, averages))
+    page.figure(
+        "triggered_averages",
+        averages_figure(config, averages),
+        "A line is the mean of the events in one bin: red for potentiation, blue for depression.",
+    )
     names = {"bin": "bin", "events": "events", "change": "mean Δw", "neighbour_r": "correlation with neighbours"}
     page.table(pd.DataFrame(averages)[list(names)].rename(columns=names))
     page.text("Over all seeds, calcium in each half of the trial, and the rate peak of the strongest bins:")
@@ -79,7 +89,7 @@ def _add_neighbours(page: Page, config: CalciumThresholdsConfig, runs: pd.DataFr
             "strong_ltd_neighbour_r_unpadded": "unpadded",
         },
     }
-    page.figure("neighbours", variants_figure(runs, panels))
+    page.figure("neighbours", variants_figure(runs, panels), "A dot is one seed.")
     page.table(means(runs, NEIGHBOURS))
     page.text(
         f"Three controls. 'Nearest' pools only the {config.analysis.nearest_synapses} nearest synapses. 'Unpadded' "

@@ -33,7 +33,11 @@ def write_capacity_report(
     page.section("Result", " ".join(headline(result)))
     for warning in result.warnings:
         page.text(f"Warning: {warning}")
-    page.figure("states", states_figure(result, settings["size"]))
+    page.figure(
+        "states",
+        states_figure(result, settings["size"]),
+        "The synapses' sizes, and the states that they fall into at the measured precision.",
+    )
     page.section(
         "Errors and baseline",
         f"Errors are standard deviations over {result.resamples:,} resamples. The joint error resamples pairs and "

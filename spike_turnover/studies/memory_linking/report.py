@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from ...reports.canvas import BLUE, GREY, ORANGE, canvas, literal
 from ...reports.page import Page
-from ...reports.sweep_figures import bars_figure, colour, lines_figure
+from ...reports.sweep_figures import BARS, LINES, bars_figure, colour, lines_figure
 from .conditions import INTACT, PAIR
 
 _LABELS = ["protocol", "protein", "interval_min", "variant"]
@@ -25,7 +25,6 @@ def means(runs: pd.DataFrame, pattern: str) -> pd.DataFrame:
 
 def add_sections(page: Page, results: pd.DataFrame, details: list[dict[str, Any]]) -> None:
     results = results.astype(dict.fromkeys(results.filter(regex=_MEASURES), float))
-    page.text("Figures show means over seeds with 95% confidence intervals.")
 
     def rows_of(*experiments: str) -> pd.DataFrame:
         return results[results["experiment"].isin(experiments)]
@@ -35,14 +34,18 @@ def add_sections(page: Page, results: pd.DataFrame, details: list[dict[str, Any]
         for name in ("coding_share", "overlap"):
             if len(columns := runs.filter(regex=f"^{name}").columns[:20]):
                 long = runs.melt("protein", columns, "measure")
-                page.figure(name, bars_figure(long, "measure", "protein", {"value": name.replace("_", " ")}))
+                page.figure(name, bars_figure(long, "measure", "protein", {"value": name.replace("_", " ")}), BARS)
         page.table(means(runs, _MEASURES).set_index("protein").T.reset_index(names="measure"))
     if len(runs := rows_of("single")):
         page.section("One memory", "The share of cells that code for it, and where its potentiated synapses lie.")
         measures = {"coding_share_first": "coding share", "sparseness_first": "sparseness"}
-        page.figure("single", bars_figure(runs, "protocol", "protein", measures))
+        page.figure("single", bars_figure(runs, "protocol", "protein", measures), BARS)
         if len(strong := runs[runs["protocol"] == "strong"]):
-            page.figure("potentiated", _potentiated_figure(strong, details))
+            page.figure(
+                "potentiated",
+                _potentiated_figure(strong, details),
+                "The share of cells and of branches with each number of potentiated synapses.",
+            )
         page.table(means(runs, _MEASURES))
     if len(runs := rows_of("pairs")):
         page.section(
@@ -50,17 +53,23 @@ def add_sections(page: Page, results: pd.DataFrame, details: list[dict[str, Any]
         )
         for measure in ("overlap", "coding_share_second", "clustering"):
             page.figure(
-                measure, lines_figure(runs, "interval_min", "protein", "protocol", measure, measure.replace("_", " "))
+                measure,
+                lines_figure(runs, "interval_min", "protein", "protocol", measure, measure.replace("_", " ")),
+                LINES,
             )
         page.table(means(runs, "^(coding_share|overlap|chance_overlap|clustering)"))
     if len(runs := rows_of("ablations", "homeostasis", "turnover")):
         page.section("Ablations, homeostasis and turnover", f"Two memories, {PAIR}.")
         measures = {"overlap": "overlap", "coding_share_first": "coding share of the first"}
-        page.figure("variants", bars_figure(runs, "interval_min", "variant", measures))
+        page.figure("variants", bars_figure(runs, "interval_min", "variant", measures), BARS)
         page.table(means(runs, "^(coding_share|overlap|chance_overlap|clustering)"))
     if len(runs := rows_of("sensitivity")):
-        page.section("Sensitivity", "Two strong memories, with one setting changed. The line is the unchanged model.")
-        page.figure("sensitivity", _sensitivity_figure(runs))
+        page.section("Sensitivity", "Two strong memories.")
+        page.figure(
+            "sensitivity",
+            _sensitivity_figure(runs),
+            "A dot is the mean with one setting changed, and the line the unchanged model.",
+        )
         page.table(means(runs, "^(coding_share|overlap)"))
 
 
