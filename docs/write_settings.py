@@ -6,7 +6,7 @@ from pathlib import Path
 from spike_turnover.config import CellConfig, Config
 from spike_turnover.config.base import Settings
 from spike_turnover.config.keys import fields_by_key, flat_values
-from spike_turnover.studies import NAMES, find_study
+from spike_turnover.studies import NAMES, WITH_MORPHOLOGY, find_study
 
 INTRODUCTION = """# Settings
 
@@ -34,6 +34,12 @@ def page() -> str:
     note = "Every type of cell has all the keys of `network.pyramidal`; the others list only those that differ."
     sections = [f"## train and sweep\n\n{note}\n\n{table(Config, described)}"]
     sections += [f"## study {name}\n\n{table(find_study(name).schema, described)}" for name in NAMES]
+    for name, other in WITH_MORPHOLOGY.items():
+        rows = table(find_study(other).schema, described).split("\n")
+        same = set(table(find_study(name).schema, described).split("\n")[2:])
+        own = "\n".join(row for row in rows if row not in same)
+        note = "The trial, rule, synthetic, analysis and forest keys are as above, where they are not listed."
+        sections.append(f"## study {name} --morphology\n\n{note}\n\n{own}")
     return "\n".join([INTRODUCTION, *(f"{section}\n" for section in sections)])
 
 

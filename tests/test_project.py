@@ -44,6 +44,7 @@ EXAMPLES = {
     "benchmark_networks": lambda names: 5 < names["rates_hz"]["CUBA"] < 6.5 and 15 < names["rates_hz"]["COBA"] < 26,
     "competitive_stdp": lambda names: min(names["histogram"][[0, -1]]) > 2 * names["histogram"][3:7].mean(),
     "custom_rule": lambda names: names["accuracy"] > 0.9,
+    "own_channel": lambda names: names["sag_mv"]["with h"] > 3 * names["sag_mv"]["published"],
     "custom_turnover": lambda names: names["accuracy"] > 0.9,
     "new_circuit": lambda names: names["clustered"] >= 5 and names["spread"] == 0,
     "own_data": lambda names: names["accuracy"] > 0.9,

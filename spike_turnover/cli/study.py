@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from ..studies import NAMES, find_study
+from ..studies import NAMES, WITH_MORPHOLOGY, find_study
 from ..support.errors import require_extra
 from . import arguments
 from .summary import summarise_batch
@@ -14,6 +14,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_config_flags(parser, example="seed=5")
     parser.add_argument("--quick", action="store_true", help="a smaller version that ends within a minute")
     parser.add_argument("--spikes", type=Path, metavar="FILE", help="calcium-thresholds: rows of train, time_s")
+    parser.add_argument(
+        "--morphology", type=Path, metavar="FILE", help="calcium-thresholds: an .swc or GENESIS .p cell, or 'generated'"
+    )
     arguments.add_batch_flags(parser)
 
 
@@ -22,11 +25,13 @@ def run(options: argparse.Namespace) -> None:
     from ..studies.config import load_study_config
 
     require_extra("studies", "distributed", "sklearn", "statsmodels")
-    study = find_study(options.name)
+    study = find_study(WITH_MORPHOLOGY.get(options.name, options.name) if options.morphology else options.name)
     quick = presets_folder() / "studies" / f"{study.name}-quick.yaml" if options.quick else None
     seeds = {"seeds": options.seeds} if options.seeds else None
     config = load_study_config(study.schema, quick, options.config, seeds, arguments.assignments(options))
     given = study.read_input(config, options.spikes)
+    if options.morphology:
+        given = study.with_morphology(config, given, options.morphology)
 
     from ..studies.running import run_study
 

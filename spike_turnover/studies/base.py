@@ -38,6 +38,10 @@ class Study(ABC, Generic[C]):
             raise InputError(f"The {self.name} study takes no --spikes. Leave it out.")
         return None
 
+    def with_morphology(self, config: C, given: Any, morphology: Path) -> Any:
+        """The result of `read_input`, with the cell added."""
+        raise InputError(f"The {self.name} study takes no --morphology. Leave it out.")
+
     @abstractmethod
     def run(self, config: C, condition: Condition, seed: int, given: Any) -> dict[str, Any]:
         """One run, on a worker that may see no file. The result is plain JSON with finite numbers.

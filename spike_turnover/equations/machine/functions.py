@@ -1,4 +1,4 @@
-"""The exponential and its kin in float32, from operations that every vector unit has."""
+"""The exponential and its kin, from operations that every vector unit has."""
 
 import math
 from typing import Any
@@ -11,7 +11,6 @@ _ROUNDER = 1.5 * 2**_MANTISSA_BITS + 127
 # ln(2) in two parts, of which the first times a small whole number is exact.
 _LN2_HIGH = 0.693359375
 _LN2_LOW = math.log(2) - _LN2_HIGH
-_BITS_OF_ROOT_HALF = 0x3F3504F3
 
 
 def _polynomial(x: Any, coefficients: list[float]) -> Any:
@@ -32,13 +31,13 @@ def _exp(x: Any) -> Any:
     return _polynomial(r, [1 / math.factorial(k) for k in range(7, -1, -1)]) * two_to_the_n
 
 
-def _log(x: Any) -> Any:
+def _log(x: Any, mantissa_bits: int, bias: int, bits_of_root_half: int, last_power: int) -> Any:
     """n·ln(2) + 2·artanh((m − 1)/(m + 1)), for x = 2^n·m with m near 1."""
-    shifted = x.reinterpreted() + ((127 << _MANTISSA_BITS) - _BITS_OF_ROOT_HALF)
-    n = ((shifted >> _MANTISSA_BITS) - 127) * 1.0
-    m = ((shifted & (2**_MANTISSA_BITS - 1)) + _BITS_OF_ROOT_HALF).reinterpreted()
+    shifted = x.reinterpreted() + ((bias << mantissa_bits) - bits_of_root_half)
+    n = (((shifted >> mantissa_bits) - bias) * 1.0).to(x.element)
+    m = ((shifted & (2**mantissa_bits - 1)) + bits_of_root_half).reinterpreted()
     s = (m - 1.0) / (m + 1.0)
-    inside = s * _polynomial(s * s, [2 / k for k in (9, 7, 5, 3, 1)]) + n * _LN2_LOW + n * _LN2_HIGH
+    inside = s * _polynomial(s * s, [2 / k for k in range(last_power, 0, -2)]) + n * _LN2_LOW + n * _LN2_HIGH
     return where(x > 0.0, where(x < math.inf, inside, x), where(x == 0.0, -math.inf, math.nan))
 
 
@@ -55,5 +54,10 @@ def _tanh(x: Any) -> Any:
     return where(abs(x) < 0.02, x * _polynomial(x * x, [-17 / 315, 2 / 15, -1 / 3, 1.0]), 2.0 * _sigmoid(x + x) - 1.0)
 
 
-IN_FLOAT32: dict[str, Any] = {"exp": _exp, "log": _log, "power": _power}
+IN_FLOAT32: dict[str, Any] = {
+    "exp": _exp,
+    "log": lambda x: _log(x, _MANTISSA_BITS, 127, 0x3F3504F3, 9),
+    "power": _power,
+}
+IN_FLOAT64: dict[str, Any] = {"log": lambda x: _log(x, 52, 1023, 0x3FE6A09E667F3BCD, 19)}
 COMPOSED: dict[str, Any] = {"sigmoid": _sigmoid, "tanh": _tanh}

@@ -112,7 +112,7 @@ class Register(Symbol):
             name = "f" + (_ARITHMETIC | {"divide": "div", "negate": "neg"})[operation]
             factors = (values[0], values[1]) if operation == "multiply" else None
             return Register(builder, getattr(builder, name)(*values), factors)
-        own = (functions.IN_FLOAT32 if element == FLOAT else {}) | functions.COMPOSED
+        own = (functions.IN_FLOAT32 if element == FLOAT else functions.IN_FLOAT64) | functions.COMPOSED
         if operation in own:
             return own[operation](*(Register(builder, value) for value in values))
         name = f"llvm.{_INTRINSICS.get(operation, operation)}.{suffix(kind)}"
@@ -137,8 +137,8 @@ class Register(Symbol):
         raise TypeError("A register has no value while code is written. Use code.when.")
 
     def reinterpreted(self) -> "Register":
-        """The bits of a float32 as a whole number, or the reverse."""
-        other = lanes_of(SHORT if self.element == FLOAT else FLOAT, self.wide)
+        """The bits of a float as a whole number, or the reverse."""
+        other = lanes_of({FLOAT: SHORT, SHORT: FLOAT, DOUBLE: WHOLE, WHOLE: DOUBLE}[self.element], self.wide)
         return Register(self.builder, self.builder.bitcast(self.value, other))
 
     def bits(self) -> "Register":

@@ -1,4 +1,4 @@
-"""Settings of the calcium-threshold study. The rule is that of Dorman & Blackwell (2021); the neuron is reduced."""
+"""Settings of the calcium-threshold study. The rule is that of Dorman & Blackwell (2021)."""
 
 from typing import Annotated, Literal, Self, get_args
 
@@ -133,7 +133,7 @@ class AnalysisConfig(Settings):
     bins_per_sign: PositiveCount = Field(default=3, le=20)
     """Bins of weight change on each side of no change."""
     nearest_synapses: PositiveCount = 3
-    """Neighbours are the rest of the branch, and then only this many of the nearest on it."""
+    """How many of the nearest synapses count as neighbours. The reduced neuron also pools the whole branch."""
     significant_below: Share = 0.05
     """The p value under which a correlation counts."""
 
@@ -151,11 +151,9 @@ class ForestConfig(Settings):
     """The share held out in each."""
 
 
-class CalciumThresholdsConfig(StudyConfig):
-    experiments: tuple[Experiment, ...] = Field(default=get_args(Experiment), min_length=1)
-    """Which experiments to run."""
-    step_ms: Positive = 1
-    """The time step."""
+class ProtocolConfig(StudyConfig):
+    """What the reduced and the reconstructed neuron share."""
+
     trials: PositiveCount = Field(default=10, le=10**4)
     """The base trial and its perturbed repeats; weights carry over."""
     trial_ms: Positive = 1000
@@ -164,14 +162,7 @@ class CalciumThresholdsConfig(StudyConfig):
     """The pause after each trial."""
     jitters_ms: tuple[NonNegative, ...] = Field(default=(1, 10, 100, 200), min_length=1)
     """Standard deviations of spike times. The analyses pool them, and signs are compared with the first."""
-    moved_shares: tuple[Share, ...] = (0.1, 0.5, 1)
-    """Probabilities that a spike goes to another train."""
-    other_branches: tuple[Annotated[PositiveCount, Field(le=10**5)], ...] = (10,)
-    """Further numbers of branches, tried at the first jitter."""
-    couplings_um: tuple[Positive, ...] = Field(default=(100, 30, 10), min_length=1)
-    """Values of `neuron.coupling_um` in the coupling experiment, each with and without `conserve_charge`."""
     rule: ThresholdRuleConfig = Field(default_factory=ThresholdRuleConfig)
-    neuron: SpineNeuronConfig = Field(default_factory=SpineNeuronConfig)
     synthetic: SyntheticConfig = Field(default_factory=SyntheticConfig)
     analysis: AnalysisConfig = Field(default_factory=AnalysisConfig)
     forest: ForestConfig = Field(default_factory=ForestConfig)
@@ -185,11 +176,29 @@ class CalciumThresholdsConfig(StudyConfig):
         return [(index + 0.5) * self.trial_ms / 1000 / self.samples for index in range(self.samples)]
 
     @model_validator(mode="after")
+    def _check_samples(self) -> Self:
+        if self.samples < max(3, *self.forest.windows):
+            raise ValueError("a trial needs 3 samples, and one for each of forest.windows; lower analysis.sample_ms")
+        return self
+
+
+class CalciumThresholdsConfig(ProtocolConfig):
+    experiments: tuple[Experiment, ...] = Field(default=get_args(Experiment), min_length=1)
+    """Which experiments to run."""
+    step_ms: Positive = 1
+    """The time step."""
+    moved_shares: tuple[Share, ...] = (0.1, 0.5, 1)
+    """Probabilities that a spike goes to another train."""
+    other_branches: tuple[Annotated[PositiveCount, Field(le=10**5)], ...] = (10,)
+    """Further numbers of branches, tried at the first jitter."""
+    couplings_um: tuple[Positive, ...] = Field(default=(100, 30, 10), min_length=1)
+    """Values of `neuron.coupling_um` in the coupling experiment, each with and without `conserve_charge`."""
+    neuron: SpineNeuronConfig = Field(default_factory=SpineNeuronConfig)
+
+    @model_validator(mode="after")
     def _check_times(self) -> Self:
         self.rule.check_step(self.step_ms)
         self.neuron.check_step(self.step_ms)
-        if self.samples < max(3, *self.forest.windows):
-            raise ValueError("a trial needs 3 samples, and one for each of forest.windows; lower analysis.sample_ms")
         if self.samples * self.step_ms > self.trial_ms:
             raise ValueError("analysis.sample_ms is shorter than step_ms; raise it")
         return self

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from ...reports.canvas import BLUE, GREY, ORANGE, canvas
 from ...reports.sweep_figures import colour
-from .config import CalciumThresholdsConfig
+from .config import ProtocolConfig
 
 
 def outcome_figure(runs: pd.DataFrame, details: list[dict[str, Any]]) -> Figure:
@@ -33,7 +33,7 @@ def outcome_figure(runs: pd.DataFrame, details: list[dict[str, Any]]) -> Figure:
     return figure
 
 
-def averages_figure(config: CalciumThresholdsConfig, averages: list[dict[str, Any]]) -> Figure:
+def averages_figure(config: ProtocolConfig, averages: list[dict[str, Any]]) -> Figure:
     """Time courses for each bin of weight change, from blue for depression to red for potentiation."""
     titles = {"rate_hz": "own rate (Hz)", "calcium_um": "calcium (µM)", "neighbour_rate_hz": "neighbours' rate (Hz)"}
     figure, axes = canvas(1, 3, (3.6, 3.1))

@@ -7,7 +7,7 @@ from sklearn.model_selection import GroupShuffleSplit, cross_val_score
 from ...support.seeding import generator
 from .conditions import SPATIAL_FEATURES, Variant
 from .config import ForestConfig
-from .measures import correlation, neighbour_rate
+from .measures import correlation
 from .protocol import Events
 
 
@@ -15,10 +15,9 @@ def features(events: Events, variant: Variant) -> np.ndarray:
     """[events, features]: the mean rate in each window, and perhaps one spatial feature."""
     columns = [window.mean(axis=-1) for window in np.array_split(events.rate_hz, variant.windows, axis=-1)]
     if variant.spatial_feature:
-        around_hz = neighbour_rate(events.rate_hz, events.branch, events.position_um)
         spatial = (
-            around_hz.mean(axis=-1),
-            np.nan_to_num(correlation(events.rate_hz, around_hz)),
+            events.around_hz.mean(axis=-1),
+            np.nan_to_num(correlation(events.rate_hz, events.around_hz)),
             np.broadcast_to(events.position_um, events.change.shape),
         )
         columns.append(spatial[SPATIAL_FEATURES.index(variant.spatial_feature)])
@@ -31,10 +30,10 @@ def held_out_r2(config: ForestConfig, events: Events, variant: Variant, seed: in
     event, state = np.arange(len(change)), int(generator(seed, "forest").integers(2**32))
     forest = RandomForestRegressor(config.trees, random_state=state)
     splitter = GroupShuffleSplit(config.splits, test_size=config.held_out_share, random_state=state)
-    scores = {}
-    for name, groups in {"r2_random_split": event, "r2_split_by_train": event % len(events.branch)}.items():
-        splits = list(splitter.split(inputs, groups=groups)) if groups.any() else []
+    scores, train = {}, events.train[event % len(events.train)]
+    for name, groups in {"r2_random_split": event, "r2_split_by_train": train}.items():
+        splits = list(splitter.split(inputs, groups=groups)) if np.ptp(groups) else []
         # R² is undefined where the held-out changes are all alike.
-        splits = [(train, test) for train, test in splits if np.ptp(change[test])]
+        splits = [(fitted, test) for fitted, test in splits if np.ptp(change[test])]
         scores[name] = cross_val_score(forest, inputs, change, cv=splits).mean() if splits else np.nan
     return scores

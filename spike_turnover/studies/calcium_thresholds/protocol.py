@@ -2,13 +2,15 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ...support.seeding import generator
 from .conditions import Variant
-from .config import CalciumThresholdsConfig
-from .measures import smoothed_rate
+from .config import CalciumThresholdsConfig, ProtocolConfig
+from .measures import neighbour_rate, smoothed_rate
 from .model.neuron import SpineNeuron
 from .model.rule import ThresholdRule
 from .model.trains import SpikeTrains, in_steps
@@ -29,8 +31,28 @@ class Events:
     position_um: np.ndarray
 
     @property
+    def train(self) -> np.ndarray:
+        return np.arange(len(self.branch))
+
+    @cached_property
+    def around_hz(self) -> np.ndarray:
+        """The pooled rate of each synapse's neighbours."""
+        return neighbour_rate(self.rate_hz, self.branch, self.position_um)
+
+    @property
     def final_change(self) -> np.ndarray:
         return self.change.sum(axis=1)
+
+
+def base_trial(config: ProtocolConfig, given: Any) -> tuple[SpikeTrains, dict[str, Any]]:
+    """The user's trains, from their lists, or else synthetic ones; and the columns that describe them."""
+    if given:
+        base = SpikeTrains(
+            np.array(given["train"]), np.array(given["time_s"]), max(given["train"]) + 1, config.trial_ms
+        )
+    else:
+        base = SpikeTrains.synthetic(config.trial_ms, config.synthetic)
+    return base, {"input": "file" if given else "synthetic", "trains": base.trains, "spikes": len(base.train)}
 
 
 def wiring(config: CalciumThresholdsConfig, variant: Variant, synapses: int, seed: int) -> SpineNeuron:
@@ -41,14 +63,19 @@ def wiring(config: CalciumThresholdsConfig, variant: Variant, synapses: int, see
     return SpineNeuron(branch, settings, config.step_ms, position_um)
 
 
+def repeats(config: ProtocolConfig, base: SpikeTrains, variant: Variant, seed: int) -> Iterator[SpikeTrains]:
+    """First the base, then fresh perturbations of it."""
+    rng = generator(seed, f"jitter {variant.jitter_ms:g}, moved {variant.moved_share:g}")
+    for trial in range(config.trials):
+        yield base.jittered(variant.jitter_ms, rng).moved(variant.moved_share, rng) if trial else base
+
+
 def play(
     config: CalciumThresholdsConfig, base: SpikeTrains, variant: Variant, seed: int
 ) -> Iterator[tuple[SpikeTrains, np.ndarray, np.ndarray]]:
-    """The spikes, calcium and weight changes of each trial: first the base, then fresh perturbations of it."""
+    """The spikes, calcium and weight changes of each trial."""
     neuron, rule = wiring(config, variant, base.trains, seed), ThresholdRule(base.trains, config.rule, config.step_ms)
-    rng = generator(seed, f"jitter {variant.jitter_ms:g}, moved {variant.moved_share:g}")
-    for trial in range(config.trials):
-        trains = base.jittered(variant.jitter_ms, rng).moved(variant.moved_share, rng) if trial else base
+    for trains in repeats(config, base, variant, seed):
         before = rule.weight.clone()
         calcium_um = run_trial(neuron, rule, trains, config.silence_ms)
         yield trains, calcium_um.numpy(), (rule.weight - before).numpy()
@@ -58,16 +85,23 @@ def final_change(config: CalciumThresholdsConfig, base: SpikeTrains, variant: Va
     return np.sum([change for _, _, change in play(config, base, variant, seed)], axis=0)
 
 
+def sampled(
+    config: ProtocolConfig, trains: SpikeTrains, trace_um: np.ndarray, step_ms: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The rate of each train and the mean calcium of each synapse, at each sample of a trial."""
+    edges = in_steps(np.linspace(0, config.trial_ms, config.samples + 1), step_ms).astype(int)
+    rate_hz = smoothed_rate(trains, config.sample_times_s, config.analysis.rate_sd_ms / 1000)
+    return rate_hz, np.add.reduceat(trace_um[: edges[-1]], edges[:-1]).T / np.diff(edges)
+
+
 def record(config: CalciumThresholdsConfig, base: SpikeTrains, variant: Variant, seed: int) -> Events:
     """A block for each jitter level."""
-    edges = in_steps(np.linspace(0, config.trial_ms, config.samples + 1), config.step_ms).astype(int)
     change = np.empty((len(config.jitters_ms), config.trials, base.trains))
     rate_hz, calcium_um = np.empty((2, *change.shape, config.samples))
     for block, jitter_ms in enumerate(config.jitters_ms):
         trials = play(config, base, replace(variant, jitter_ms=jitter_ms), seed)
         for trial, (trains, trace_um, trial_change) in enumerate(trials):
             change[block, trial] = trial_change
-            rate_hz[block, trial] = smoothed_rate(trains, config.sample_times_s, config.analysis.rate_sd_ms / 1000)
-            calcium_um[block, trial] = np.add.reduceat(trace_um[: edges[-1]], edges[:-1]).T / np.diff(edges)
+            rate_hz[block, trial], calcium_um[block, trial] = sampled(config, trains, trace_um, config.step_ms)
     neuron = wiring(config, variant, base.trains, seed)
     return Events(change, rate_hz, calcium_um, neuron.branch.numpy(), neuron.position_um.numpy())

@@ -34,22 +34,14 @@ class CalciumThresholds(Study[CalciumThresholdsConfig]):
             return None
         base = SpikeTrains.read(spikes, config.trial_ms)
         _check_size(config, base.trains)
-        return {"train": base.train.tolist(), "time_s": base.time_s.tolist()}
+        return base.as_lists()
 
     def run(self, config: CalciumThresholdsConfig, condition: Condition, seed: int, given: Any) -> dict[str, Any]:
-        import numpy as np
-
         from .experiments import run_experiment
-        from .model.trains import SpikeTrains
+        from .protocol import base_trial
 
-        if given:
-            base = SpikeTrains(
-                np.array(given["train"]), np.array(given["time_s"]), max(given["train"]) + 1, config.trial_ms
-            )
-        else:
-            base = SpikeTrains.synthetic(config.trial_ms, config.synthetic)
+        base, source = base_trial(config, given)
         result = run_experiment(config, base, condition["experiment"], condition["variant"], seed)
-        source = {"input": "file" if given else "synthetic", "trains": base.trains, "spikes": len(base.train)}
         return result | {"metrics": source | result["metrics"]}
 
     def report(

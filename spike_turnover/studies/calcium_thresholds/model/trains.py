@@ -3,7 +3,7 @@
 import sys
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -74,6 +74,9 @@ class SpikeTrains:
             phases.append(np.logaddexp(np.log1p(-steady), np.log(steady) + ramp) / ramp if ramp else steady)
         time_s = _inside(np.concatenate(phases) * trial_ms / 1000, trial_ms)
         return cls(np.repeat(np.arange(config.trains), counts), time_s, config.trains, trial_ms)
+
+    def as_lists(self) -> dict[str, list[Any]]:
+        return {"train": self.train.tolist(), "time_s": self.time_s.tolist()}
 
     @property
     def counts(self) -> np.ndarray:

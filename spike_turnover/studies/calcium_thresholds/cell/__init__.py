@@ -1,0 +1,1 @@
+"""A reconstructed neuron: a branched cable with channels, and spines with calcium."""

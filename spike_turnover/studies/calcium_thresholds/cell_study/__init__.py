@@ -1,0 +1,1 @@
+"""The calcium-threshold study on a reconstructed neuron."""

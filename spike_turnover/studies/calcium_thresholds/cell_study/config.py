@@ -1,0 +1,53 @@
+"""Settings of the calcium-threshold study on a reconstructed neuron."""
+
+from typing import Literal, Self, get_args
+
+from pydantic import Field, model_validator
+
+from ....config.base import Count, NonNegative, Positive, PositiveCount, with_defaults
+from ..cell.config import CableNeuronConfig, WiringConfig
+from ..config import AnalysisConfig, ForestConfig, ProtocolConfig
+
+Experiment = Literal["repeats", "single trials"]
+_WIRINGS = 20
+
+
+class CellStudyConfig(ProtocolConfig):
+    seeds: PositiveCount = Field(default=_WIRINGS, le=10_000)
+    """Wirings that get repeated trials."""
+    experiments: tuple[Experiment, ...] = Field(default=get_args(Experiment), min_length=1)
+    """Which experiments to run."""
+    onset_ms: NonNegative = 100
+    """This much of the silence comes before each trial. Inhibition never pauses."""
+    record_ms: Positive = 1
+    """Spacing of the recorded voltage and calcium."""
+    single_trial_sets: PositiveCount = Field(default=5, le=10_000)
+    """Sets of even wirings, and of clustered ones, that each get the base trial once."""
+    wirings_in_a_set: PositiveCount = Field(default=100, le=10_000)
+    """A set's synapses are pooled."""
+    distant_beyond: Count = 40
+    """The control pools as many spines as the neighbours do, at random from beyond this many of the nearest."""
+    analysis: AnalysisConfig = with_defaults(AnalysisConfig, nearest_synapses=19)
+    forest: ForestConfig = with_defaults(ForestConfig, seeds=_WIRINGS, windows=(1, 3, 5), splits=1)
+    cell: CableNeuronConfig = Field(default_factory=CableNeuronConfig)
+    wiring: WiringConfig = Field(default_factory=WiringConfig)
+
+    @property
+    def period_ms(self) -> float:
+        return self.trial_ms + self.silence_ms
+
+    @model_validator(mode="after")
+    def _check_times(self) -> Self:
+        self.rule.check_step(self.cell.step_ms)
+        if self.samples * self.record_ms > self.trial_ms:
+            raise ValueError("analysis.sample_ms is shorter than record_ms; raise it")
+        if self.onset_ms > self.silence_ms:
+            raise ValueError("onset_ms exceeds silence_ms; lower it")
+        for name, time_ms, unit, unit_ms in (
+            ("record_ms", self.record_ms, "cell.step_ms", self.cell.step_ms),
+            ("onset_ms", self.onset_ms, "record_ms", self.record_ms),
+            ("trial_ms + silence_ms", self.period_ms, "record_ms", self.record_ms),
+        ):
+            if round(time_ms / unit_ms, 6) % 1:
+                raise ValueError(f"{name} is not a whole multiple of {unit}; make it one")
+        return self

@@ -1,0 +1,81 @@
+"""One run of each experiment on a reconstructed neuron, as plain numbers."""
+
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from ....support.seeding import generator
+from ..cell.morphology import Morphology
+from ..cell.wiring import Wiring
+from ..conditions import Variant, forest_variants
+from ..findings import jitter_trends, outcome, plain, same_sign_share, timing, triggered_averages
+from ..measures import change_bins, correlation, direction, mean, trend
+from ..model.trains import SpikeTrains
+from .config import CellStudyConfig
+from .protocol import CellEvents, record, trials
+
+
+def repeated_trials(config: CellStudyConfig, morphology: Morphology, base: SpikeTrains, seed: int) -> dict[str, Any]:
+    """One even wiring, with a block for each jitter level and one in which every spike moves to another train."""
+    wiring = Wiring.drawn(morphology, base.trains, seed, False, config.wiring, config.cell.spines)
+    blocks = [trials(config, base, Variant(jitter_ms), seed) for jitter_ms in config.jitters_ms]
+    events = record(config, morphology, wiring, blocks, seed)
+    moved = record(config, morphology, wiring, [trials(config, base, Variant(moved_share=1), seed)], seed)
+    first, counts = events.final_change[0], base.counts[wiring.train]
+    metrics = findings(config, events, counts, seed)
+    metrics["same_sign_moved"] = same_sign_share(config, np.array([first, moved.final_change[0]]))
+    result = {"metrics": plain(metrics), "spikes": counts.tolist(), "final_change": first.tolist()}
+    if seed == config.seed:
+        result |= {
+            "averages": triggered_averages(events, _bins(config, events), events.around_hz),
+            "soma_mv": events.first_soma_mv.round(2).tolist(),
+            "morphology": morphology.as_lists(),
+            "sites": [wiring.compartment.tolist(), wiring.path_um.tolist()],
+        }
+    return result
+
+
+def _bins(config: CellStudyConfig, events: CellEvents) -> np.ndarray:
+    return change_bins(events.change, config.analysis.changed_above, config.analysis.bins_per_sign)
+
+
+def findings(config: CellStudyConfig, events: CellEvents, counts: np.ndarray, seed: int) -> dict[str, float]:
+    final, bins, strongest = events.final_change, _bins(config, events), config.analysis.bins_per_sign
+    metrics = outcome(config, counts, final[:1])
+    metrics |= {name: outcome(config, counts, final)[name] for name in ("depressed", "potentiated")}
+    metrics |= {"spines": len(counts), "somatic_spikes": events.somatic_spikes.mean()}
+    metrics["same_sign_share"] = same_sign_share(config, final[[0, -1]]) if len(final) > 1 else np.nan
+    metrics |= jitter_trends(config, events) | timing(config, events, bins * (abs(bins) == strongest))
+    for name, pooled_hz in (("neighbour", events.around_hz), ("distant", events.distant_hz)):
+        metrics[f"{name}_r"] = trend(pooled_hz.mean(axis=-1)[bins != 0], events.change[bins != 0])[0]
+        chosen = bins == -strongest
+        metrics[f"strong_ltd_{name}_r"] = mean(correlation(events.rate_hz[chosen], pooled_hz[chosen]))
+    if seed - config.seed < config.forest.seeds:
+        from ..forest import held_out_r2
+
+        for label, variant in forest_variants(config.forest).items():
+            scores = held_out_r2(config.forest, events, variant, seed)
+            metrics |= {f"{name}, {label}": score for name, score in scores.items()}
+    return metrics
+
+
+def single_trials(
+    config: CellStudyConfig, morphology: Morphology, base: SpikeTrains, clustered: bool, seed: int
+) -> dict[str, Any]:
+    """The changed synapses of many wirings, pooled as they are, and with each wiring's own means removed."""
+    pooled = []
+    for own_seed in generator(seed, "single trials", clustered).integers(2**62, size=config.wirings_in_a_set).tolist():
+        wiring = Wiring.drawn(morphology, base.trains, own_seed, clustered, config.wiring, config.cell.spines)
+        events = record(config, morphology, wiring, [islice(trials(config, base, Variant(), own_seed), 1)], own_seed)
+        changed = direction(events.change, config.analysis.changed_above) != 0
+        values = (events.change, events.around_hz.mean(axis=-1), events.distant_hz.mean(axis=-1))
+        pooled.append(np.array([each[changed] for each in values]))
+    centred = [each - each.mean(axis=1, keepdims=True) if each.size else each for each in pooled]
+    metrics: dict[str, float] = {}
+    for suffix, (change, near_hz, distant_hz) in (("", np.hstack(pooled)), ("_within", np.hstack(centred))):
+        metrics |= {
+            f"neighbour_r{suffix}": trend(near_hz, change)[0],
+            f"distant_r{suffix}": trend(distant_hz, change)[0],
+        }
+    return {"metrics": plain(metrics)}

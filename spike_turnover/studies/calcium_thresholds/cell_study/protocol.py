@@ -1,0 +1,82 @@
+"""Trials on a reconstructed neuron, recorded as events: one spine in one trial."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ....support.seeding import generator
+from ..cell.morphology import Morphology
+from ..cell.neuron import CableNeuron
+from ..cell.wiring import Wiring, poisson_inhibition
+from ..conditions import Variant
+from ..model.trains import SpikeTrains
+from ..protocol import Events, repeats, sampled
+from .config import CellStudyConfig
+
+Trials = Iterable[tuple[SpikeTrains, SpikeTrains]]
+"""The excitation and the inhibition of each."""
+
+
+@dataclass(frozen=True)
+class CellEvents(Events):
+    """`branch` is each spine's compartment, and `position_um` its path from the soma."""
+
+    heard: np.ndarray
+    neighbours: np.ndarray
+    distant: np.ndarray
+    """Like `neighbours`: [spines, spines], with 1 for the members of each row's pool."""
+    somatic_spikes: np.ndarray
+    first_soma_mv: np.ndarray
+
+    @property
+    def train(self) -> np.ndarray:
+        return self.heard
+
+    @cached_property
+    def around_hz(self) -> np.ndarray:
+        return self.neighbours @ self.rate_hz
+
+    @cached_property
+    def distant_hz(self) -> np.ndarray:
+        return self.distant @ self.rate_hz
+
+
+def trials(config: CellStudyConfig, base: SpikeTrains, variant: Variant, seed: int) -> Trials:
+    """Every variant gets the same inhibition."""
+    for trial, trains in enumerate(repeats(config, base, variant, seed)):
+        yield trains, poisson_inhibition(config.period_ms, generator(seed, "inhibition", trial), config.wiring)
+
+
+def pools(config: CellStudyConfig, morphology: Morphology, wiring: Wiring, seed: int) -> np.ndarray:
+    """Each spine's nearest by path, and its distant control. A cell with too few spines has an empty control."""
+    count, size, rng = len(wiring.train), config.analysis.nearest_synapses, generator(seed, "distant spines")
+    members = np.zeros((2, count, count))
+    for spine in range(count):
+        order = np.argsort(morphology.distances_um(spine, wiring.compartment, wiring.path_um), kind="stable")
+        others = order[order != spine]
+        members[0, spine, others[:size]] = 1
+        members[1, spine, rng.permutation(others[config.distant_beyond :])[:size]] = 1
+    return members
+
+
+def record(
+    config: CellStudyConfig, morphology: Morphology, wiring: Wiring, blocks: Sequence[Trials], seed: int
+) -> CellEvents:
+    """Each block begins with a cell at rest and fresh weights."""
+    rows, first_soma_mv, onset = [], None, round(config.onset_ms / config.record_ms)
+    for block in blocks:
+        cell = CableNeuron(morphology, wiring, config.cell, config.rule)
+        for trains, inhibition in block:
+            before = cell.rule.weight.clone()
+            trace = cell(config.period_ms, trains, inhibition, onset_ms=config.onset_ms, sample_ms=config.record_ms)
+            rate_hz, calcium_um = sampled(config, trains, trace.calcium_um[onset:].numpy(), config.record_ms)
+            rows.append(((cell.rule.weight - before).numpy(), rate_hz[wiring.train], calcium_um, len(trace.spikes_ms)))
+            first_soma_mv = trace.voltage_mv[:, 0].numpy().copy() if first_soma_mv is None else first_soma_mv
+    change, rate_hz, calcium_um, spikes = (
+        np.reshape(each, (len(blocks), -1, *np.shape(each[0]))) for each in zip(*rows, strict=True)
+    )
+    near, distant = pools(config, morphology, wiring, seed)
+    places = (wiring.compartment, wiring.path_um, wiring.train)
+    return CellEvents(change, rate_hz, calcium_um, *places, near, distant, spikes, np.asarray(first_soma_mv))

@@ -1,0 +1,81 @@
+"""Each finding with its spread over wirings, for the terminal and the report."""
+
+import pandas as pd
+
+from ..conditions import forest_variants
+from ..tables import rows_of, source
+from .config import CellStudyConfig
+
+_SINGLE_TRIALS = {
+    "neighbour_r": "r of Δw with the neighbours' rate",
+    "distant_r": "the same with distant spines",
+    "neighbour_r_within": "neighbours, each wiring's means removed",
+    "distant_r_within": "distant spines, each wiring's means removed",
+}
+
+
+def introduction(results: pd.DataFrame) -> str:
+    run = results.iloc[0]
+    cell = "a generated one, not a reconstruction" if run["cell"] == "generated" else "the --morphology file"
+    size = f"{run['compartments']:.0f} compartments, {run['dendrite_um']:,.0f} µm of dendrite"
+    return f"Cell: {cell} ({size}), with a striatal neuron's channels.\n{source(results)}"
+
+
+def _spread(values: pd.Series) -> str:
+    defined = values.astype(float).dropna()
+    if defined.empty:
+        return "-"
+    digits = 0 if abs(defined.mean()) >= 10 else 2
+    text = f"{defined.mean():z.{digits}f}" + f" ± {defined.std():.{digits}f}" * (len(defined) > 1)
+    return text + f" (of {len(defined)})" * (len(defined) < len(values))
+
+
+def findings(config: CellStudyConfig, runs: pd.DataFrame) -> pd.DataFrame:
+    """The published figures are for the paper's cell, input and one wiring."""
+    least, most = (f"jitter {config.jitters_ms[end]:g} ms" for end in (0, -1))
+    rows = [
+        ("spines", "stimulated spines", "164"),
+        ("somatic_spikes", "somatic spikes in a trial", ""),
+        ("depressed", "depressed, summed over jitter levels", "121"),
+        ("potentiated", "potentiated, summed over jitter levels", "148"),
+    ]
+    for name in runs.filter(regex="^change_"):
+        spikes = name.removeprefix("change_").replace("_to_", "-").replace("_up", "+").replace("_", " ")
+        rows.append((name, f"Δw at {spikes}, {least}", ""))
+    rows += [
+        ("same_sign_share", f"same sign at {most}", "most"),
+        ("same_sign_moved", "same sign with all spikes moved", ""),
+        ("ltd_jitter_r", "R of weight with jitter, depressed", "0.306"),
+        ("ltp_jitter_r", "R of weight with jitter, potentiated", "0.054"),
+    ]
+    for name, height, time in (("ltp", "high", "late"), ("ltd", "moderate", "earlier")):
+        rows += [
+            (f"strong_{name}_peak_hz", f"strong {name.upper()}: rate peak (Hz)", height),
+            (f"strong_{name}_peak_s", f"strong {name.upper()}: its time (s)", time),
+            (f"{name}_early_calcium_um", f"strong {name.upper()}: calcium, first half (µM)", ""),
+            (f"{name}_late_calcium_um", f"strong {name.upper()}: calcium, second half (µM)", ""),
+        ]
+    for split, words in (("r2_random_split", "forest R²"), ("r2_split_by_train", "forest R² on unseen trains")):
+        rows += [(f"{split}, {label}", f"{words}, {label}", "") for label in forest_variants(config.forest)]
+    rows += [(name, _SINGLE_TRIALS[name], "") for name in ("neighbour_r", "distant_r")]
+    rows += [
+        ("strong_ltd_neighbour_r", "strong LTD: r over time with neighbours", "negative"),
+        ("strong_ltd_distant_r", "the same with distant spines", ""),
+    ]
+    table = [(words, published, _spread(runs[name])) for name, words, published in rows if name in runs]
+    return pd.DataFrame(table, columns=["finding", "published", f"mean ± SD of {len(runs)} wirings"])
+
+
+def single_trials(runs: pd.DataFrame) -> pd.DataFrame:
+    columns = {name: [_spread(group[key]) for key in _SINGLE_TRIALS] for name, group in runs.groupby("variant")}
+    return pd.DataFrame({"mean ± SD over sets": list(_SINGLE_TRIALS.values())} | columns)
+
+
+def summary(config: CellStudyConfig, results: pd.DataFrame) -> str:
+    parts = [introduction(results)]
+    if len(runs := rows_of(results, "repeats")):
+        table = findings(config, runs)
+        parts.append(table[~table["finding"].str.contains("forest|calcium")].to_string(index=False))
+    if len(runs := rows_of(results, "single trials")):
+        parts.append(f"Single trials, pooled over wirings:\n{single_trials(runs).to_string(index=False)}")
+    return "\n\n".join(parts) + "\n"
