@@ -23,7 +23,7 @@ def test_the_main_job_learns_and_fills_its_folder(main_job):
     predictions, history = pd.read_csv(main_job / "predictions.csv"), pd.read_csv(main_job / "history.csv")
     assert (predictions["label"] == predictions["predicted"]).mean() == metrics["test_accuracy"]
     assert history["trial"].iloc[-1] == metrics["training_trials"] < 200
-    assert len(list(main_job.glob("figures/*.png"))) == 6
+    assert len(list(main_job.glob("figures/*.png"))) == 7
 
 
 def test_evaluating_repeats_the_run_and_changes_nothing(main_job, tmp_path):

@@ -83,12 +83,16 @@ def test_a_broken_genesis_file_is_refused_by_its_row(read, row):
         read(f"soma none 0 0 10 8\n{row}\n", "cell.p")
 
 
-@pytest.mark.parametrize("name", ["dspn_21-6-DE-cor-rep-ax", "morph_allen_485574832", "morph_ca1_n120"])
-def test_real_files_keep_the_length_of_their_dendrites(name):
+@pytest.mark.parametrize(
+    ("name", "from_soma_ends"),
+    [("dspn_21-6-DE-cor-rep-ax", []), ("morph_allen_485574832", []), ("morph_ca1_n120", [10, 855])],
+)
+def test_real_files_keep_the_length_of_their_dendrites(name, from_soma_ends):
     file = shared(f"data/morphologies/{name}.swc")
     rows = np.loadtxt(file)
     above = rows[rows[:, 6].astype(int) - 1]
-    length_um = np.linalg.norm(rows[:, 2:5] - above[:, 2:5], axis=1)[(rows[:, 1] > 2) & (above[:, 1] > 2)].sum()
+    is_dendrite = (rows[:, 1] > 2) & (above[:, 1] > 2) | np.isin(rows[:, 0], from_soma_ends)
+    length_um = np.linalg.norm(rows[:, 2:5] - above[:, 2:5], axis=1)[is_dendrite].sum()
     assert read_morphology(file).length_um[1:].sum() == pytest.approx(length_um, rel=1e-5)
 
 

@@ -59,7 +59,7 @@ def test_an_example_shows_what_it_says(file, tmp_path, monkeypatch):
     assert EXAMPLES[file.stem](runpy.run_path(str(file), run_name="__main__"))
 
 
-@pytest.mark.parametrize("page", ["circuits", "extending"])
+@pytest.mark.parametrize("page", ["circuits", "extending", "calcium-thresholds"])
 def test_the_manuals_code_runs(page, tmp_path):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / f"{page}.md").read_text(), re.DOTALL)
     (tmp_path / "page.py").write_text("\n".join(blocks))
@@ -67,6 +67,8 @@ def test_the_manuals_code_runs(page, tmp_path):
     if page == "circuits":
         assert names["state"].time_ms == 1500
         assert names["synapses"].weight.std() > 0
+    elif page == "calcium-thresholds":
+        assert min(names["cell"].rule.weight.std(), names["rule"].weight.std()) > 0
     else:
         assert make_engine(Network({}, {"cells": Population(2, soma=names["Adaptive"]())}, {})).at_rest().variables
 

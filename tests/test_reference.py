@@ -1,5 +1,7 @@
 """Both engines against recordings of the authors' simulator."""
 
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 from conftest import SHAPES_REFERENCE, shared
@@ -40,7 +42,10 @@ def test_training_trace(task, engine):
     for trial in range(2 if engine == "torch" else 8):
         schedule = model.encoder(train.images[[trial]], teach=train.labels[[trial]])
         activity = model.engine.run(schedule, learning=True)
-        model.learner(model.engine, schedule)
+        # The torch engine is slow, so the learner is handed the trial that has just run.
+        with patch.object(model.engine, "run", return_value=activity) as run:
+            model.learner(model.engine, schedule)
+        assert [call.kwargs for call in run.call_args_list] == [{"learning": True}] * (engine == "torch")
         np.testing.assert_array_equal(activity.spike_counts[0].cpu(), trace["spike_counts"][trial])
         calcium = trace["calcium"][trial]
         assert (abs(activity.calcium["pixels"][0].cpu().numpy() - calcium) <= 1e-4 * np.maximum(calcium, 1)).all()

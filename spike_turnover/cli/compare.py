@@ -30,10 +30,6 @@ def run(options: argparse.Namespace) -> None:
     from ..runs.comparison import FIGURE, TABLE, compare_run
 
     table = compare_run(options.run, config, names, options.threads)
-    table = (
-        table[[*table.columns.drop("settings"), "settings"]]
-        .astype({"synaptic_operations": object, "multiply_adds": object})
-        .fillna("-")
-    )
-    print(table.to_string(index=False, formatters={"test_accuracy": "{:.3f}".format, "seconds": "{:.2f}".format}))
-    print(f"Wrote {options.run / TABLE} and {options.run / FIGURE}, and added them to the report.")
+    shown = table.drop(columns="settings").astype({"synaptic_operations": object, "multiply_adds": object}).fillna("-")
+    print(shown.to_string(index=False, formatters={"test_accuracy": "{:.3f}".format, "seconds": "{:.2f}".format}))
+    print(f"Wrote {options.run / TABLE}, with the settings chosen, and {options.run / FIGURE}. The report has both.")

@@ -75,6 +75,6 @@ def _add_figures(page: Page, config: BurstConsolidationConfig, task: str, runs: 
             page.figure(
                 name,
                 figures.fields_figure(run, names, variant),
-                "The weight from each pixel onto each output, for the first seed.",
+                "Top, the image shown in a cycle. Below, each pixel's weight onto an output, for the first seed.",
             )
         page.figure(task, figures.courses_figure(runs), "Lines are means over seeds, and bands span the seeds.")

@@ -36,7 +36,8 @@ def write_capacity_report(
     page.figure(
         "states",
         states_figure(result, settings["size"]),
-        "The synapses' sizes, and the states that they fall into at the measured precision.",
+        "Left, the synapses in each state of size that the precision can tell apart. Right, a dot is a pair: the lower "
+        "it lies, the more alike its two sizes.",
     )
     page.section(
         "Errors and baseline",

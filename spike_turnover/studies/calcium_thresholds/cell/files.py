@@ -170,10 +170,20 @@ def _swc(path: Path, lines: list[str], config: CableNeuronConfig) -> Morphology:
     soma_um2, centre_um = _soma(path, points)
     width_um, rows = math.sqrt(soma_um2 / np.pi), [f"1 {_SOMA} 0 0 0 1 -1"]
     renamed = {name: 1 if point.kind == _SOMA else place for place, (name, point) in enumerate(points.items(), 1)}
+    soma = {name for name, point in points.items() if point.kind == _SOMA}
+    # The end of a chain of soma points is on its surface, so a dendrite from there begins there, as in NEURON.
+    chain_ends = soma - {points[name].parent for name in soma} if len(soma) > 3 else set()
+
+    def add(name: int, place_um: list[float], radius_um: float, parent: int) -> None:
+        rows.append(" ".join(map(str, [name, _DENDRITE, *(place_um - centre_um), radius_um, parent])))
+
     for name, point in points.items():
-        if point.kind != _SOMA:
-            sizes_um = [*(point.sizes_um[:3] - centre_um), point.sizes_um[3]]
-            rows.append(" ".join(map(str, [renamed[name], _DENDRITE, *sizes_um, renamed[point.parent]])))
+        if name not in soma:
+            parent = renamed[point.parent]
+            if point.parent in chain_ends:
+                parent = len(points) + renamed[name]
+                add(parent, points[point.parent].sizes_um[:3], point.sizes_um[3], 1)
+            add(renamed[name], point.sizes_um[:3], point.sizes_um[3], parent)
     cell = morphio.Morphology("\n".join(rows) + "\n", "swc", warning_handler=morphio.WarningHandlerCollector())
     compartments: list[tuple[Any, ...]] = [(-1, width_um, soma_um2, [2 / np.pi / width_um] * 2, *np.zeros((2, 3)))]
     last: dict[int, int] = {}

@@ -33,7 +33,14 @@ def add_sections(page: Page, config: CellStudyConfig, results: pd.DataFrame, det
             "Top left, a dot is a synapse at the first jitter level and the line is their mean. Elsewhere a dot is a "
             "wiring, and a line joins its two values.",
         )
-        page.table(tables.findings(config, runs))
+        table = tables.findings(config, runs)
+        of_forest = table["finding"].str.startswith("forest")
+        page.table(table[~of_forest])
+        page.text(
+            "A random forest predicts an event's weight change from its rate in k windows. Repeats of a train leak "
+            "across a random split, so unseen trains are the fairer test."
+        )
+        page.table(table[of_forest].drop(columns="published"))
     if len(runs := rows_of(results, "single trials")):
         page.section(
             "Neighbours in single trials",

@@ -18,7 +18,10 @@ def introduction(results: pd.DataFrame) -> str:
     run = results.iloc[0]
     cell = "a generated one, not a reconstruction" if run["cell"] == "generated" else "the --morphology file"
     size = f"{run['compartments']:.0f} compartments, {run['dendrite_um']:,.0f} µm of dendrite"
-    return f"Cell: {cell} ({size}), with a striatal neuron's channels.\n{source(results)}"
+    text = f"Cell: {cell} ({size}), with a striatal neuron's channels.\n{source(results)}"
+    if "somatic_spikes" in results and results["somatic_spikes"].astype(float).max() == 0:
+        text += "\nThe soma never fired, so expect little LTP. A larger cell needs more input: raise wiring.spines."
+    return text
 
 
 def _spread(values: pd.Series) -> str:
@@ -63,7 +66,7 @@ def findings(config: CellStudyConfig, runs: pd.DataFrame) -> pd.DataFrame:
         ("strong_ltd_distant_r", "the same with distant spines", ""),
     ]
     table = [(words, published, _spread(runs[name])) for name, words, published in rows if name in runs]
-    return pd.DataFrame(table, columns=["finding", "published", f"mean ± SD of {len(runs)} wirings"])
+    return pd.DataFrame(table, columns=["finding", "published", f"mean ± SD over wirings ({len(runs)})"])
 
 
 def single_trials(runs: pd.DataFrame) -> pd.DataFrame:
