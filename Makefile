@@ -14,6 +14,8 @@ test: .venv/dev.stamp
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	@# Tests start many processes, and each would compile the package anew where Python writes no bytecode.
+	$(BIN)/python -m compileall -q spike_turnover
 	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 bench: .venv/dev.stamp

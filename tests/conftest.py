@@ -1,3 +1,4 @@
+import gc
 from pathlib import Path
 
 import pytest
@@ -25,6 +26,8 @@ SHORT_FLAGS = [f"--set={key}={value}" for key, value in SHORT.items()]
 
 # Tests run in two processes, and torch's small steps gain nothing from threads.
 torch.set_num_threads(1)
+# With so many libraries loaded, a full collection is slow, and tracing would set off many.
+gc.set_threshold(50_000, 20, 20)
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 
