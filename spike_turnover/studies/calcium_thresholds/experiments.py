@@ -24,10 +24,9 @@ def run_experiment(
 
         return {"metrics": plain(held_out_r2(config.forest, events, variant, seed))}
     bins = change_bins(events.change, config.analysis.changed_above, config.analysis.bins_per_sign)
-    around_hz = events.around_hz
     metrics = outcome(config, base.counts, events.final_change) | jitter_trends(config, events)
-    metrics |= timing(config, events, bins) | _neighbours(config, events, bins, around_hz)
-    averages = triggered_averages(events, bins, around_hz) if experiment == "analyses" else []
+    metrics |= timing(config, events, bins) | _neighbours(config, events, bins)
+    averages = triggered_averages(events, bins) if experiment == "analyses" else []
     return {"metrics": plain(metrics), "averages": averages}
 
 
@@ -41,9 +40,7 @@ def _variability(config: CalciumThresholdsConfig, base: SpikeTrains, variant: Va
     return {"metrics": plain(metrics), "spikes": base.counts.tolist(), "final_change": final[0].tolist()}
 
 
-def _neighbours(
-    config: CalciumThresholdsConfig, events: Events, bins: np.ndarray, around_hz: np.ndarray
-) -> dict[str, float]:
+def _neighbours(config: CalciumThresholdsConfig, events: Events, bins: np.ndarray) -> dict[str, float]:
     nearest_hz = neighbour_rate(events.rate_hz, events.branch, events.position_um, config.analysis.nearest_synapses)
     # The trains of the next branch are a control: they share the trial's time course, but no voltage.
     branches, branch = np.unique(events.branch, return_inverse=True)
@@ -52,7 +49,7 @@ def _neighbours(
     # Padding with zeros lowers every rate at both ends of the trial, which alone correlates any two of them.
     inside = coverage(config.sample_times_s, config.analysis.rate_sd_ms / 1000, config.trial_ms / 1000)
     metrics: dict[str, float] = {}
-    for pool, pooled_hz in (("neighbour", around_hz), ("nearest", nearest_hz), ("other_branch", elsewhere_hz)):
+    for pool, pooled_hz in (("neighbour", events.around_hz), ("nearest", nearest_hz), ("other_branch", elsewhere_hz)):
         metrics[f"{pool}_rate_r"] = trend(pooled_hz.mean(axis=-1).ravel(), events.change.ravel())[0]
         for name, sign in (("ltd", -1), ("ltp", 1)):
             chosen = bins == sign * config.analysis.bins_per_sign

@@ -45,10 +45,10 @@ def timing(config: ProtocolConfig, events: Events, bins: np.ndarray) -> dict[str
     return metrics
 
 
-def triggered_averages(events: Events, bins: np.ndarray, around_hz: np.ndarray) -> list[dict[str, Any]]:
+def triggered_averages(events: Events, bins: np.ndarray) -> list[dict[str, Any]]:
     """An entry for each bin that has events."""
-    courses = {"rate_hz": events.rate_hz, "calcium_um": events.calcium_um, "neighbour_rate_hz": around_hz}
-    values = {"change": events.change, "neighbour_r": correlation(events.rate_hz, around_hz)}
+    courses = {"rate_hz": events.rate_hz, "calcium_um": events.calcium_um, "neighbour_rate_hz": events.around_hz}
+    values = {"change": events.change, "neighbour_r": correlation(events.rate_hz, events.around_hz)}
     return [
         {"bin": int(index), "events": int(np.sum(bins == index))}
         | plain({name: mean(value[bins == index]) for name, value in values.items()})

@@ -31,9 +31,7 @@ def read_morphology(path: Path | str, config: CableNeuronConfig | None = None) -
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     encoding = "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
     lines = re.split(r"\r\n|\r|\n", content.decode(encoding, errors="replace"))
-    morphology = reader(path, lines, config or CableNeuronConfig())
-    _check_soma(path, morphology.area_um2[0])
-    return morphology
+    return reader(path, lines, config or CableNeuronConfig())
 
 
 def _check_soma(path: Path, area_um2: float) -> None:
@@ -83,7 +81,9 @@ def _genesis(path: Path, lines: list[str], config: CableNeuronConfig) -> Morphol
         rows.append((parent, offset_um, diameter_um))
     if not rows:
         raise InputError(f"{path} has no compartments. Give a row for the soma, and one for each piece of dendrite.")
-    return Morphology.of_cylinders(*zip(*rows, strict=True))
+    morphology = Morphology.of_cylinders(*zip(*rows, strict=True))
+    _check_soma(path, morphology.area_um2[0])
+    return morphology
 
 
 def _warn_of_unused_constant(where: str, words: list[str], config: CableNeuronConfig) -> None:

@@ -28,7 +28,7 @@ def repeated_trials(config: CellStudyConfig, morphology: Morphology, base: Spike
     result = {"metrics": plain(metrics), "spikes": counts.tolist(), "final_change": first.tolist()}
     if seed == config.seed:
         result |= {
-            "averages": triggered_averages(events, _bins(config, events), events.around_hz),
+            "averages": triggered_averages(events, _bins(config, events)),
             "soma_mv": events.first_soma_mv.round(2).tolist(),
             "morphology": morphology.as_lists(),
             "sites": [wiring.compartment.tolist(), wiring.path_um.tolist()],
