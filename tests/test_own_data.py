@@ -18,7 +18,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 from spike_turnover import Classifier, InputError, SpikingClassifier, load, load_config, own_data, prepare
 from spike_turnover.cli import main
 from spike_turnover.config.preparation import PreparationConfig
-from spike_turnover.data.own.preparation import prepare_images
+from spike_turnover.data.own.preparation import prepare_noting
 from spike_turnover.data.readers.example_files import read_examples
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -106,7 +106,7 @@ def test_one_drawing_is_the_same_in_every_mode(tmp_path):
     red_on_blue = np.stack([ink, 0 * ink, 255 - ink], axis=2)
     for index, pixels in enumerate((ink, 255 - ink, ink.astype(np.uint16) * 200, clear, red_on_blue)):
         Image.fromarray(pixels).save(tmp_path / f"{index}.png")
-    prepared = prepare_images(PreparationConfig(encoding="ink", height=20, width=20), read_examples(tmp_path))
+    prepared = prepare_noting(PreparationConfig(encoding="ink", height=20, width=20), read_examples(tmp_path))[0]
     assert len(prepared) == 5
     assert (prepared == ink).all()
 

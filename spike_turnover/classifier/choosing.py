@@ -11,17 +11,20 @@ import numpy as np
 
 from ..config import Config, load_config
 from ..config.keys import flatten
-from ..config.loading import full_keys
+from ..config.loading import full_keys, with_found_trial_table
 from ..config.preparation import PreparationConfig
+from ..config.unused import without_effect
+from ..data.checks.summary import summarised
 from ..data.encoding import MAX_INTENSITY
 from ..data.images import ImageSet
 from ..data.own.account import Account
 from ..data.own.groups import with_groups
+from ..data.own.new_data import reading_for_new_data, refuse_unused_changes
 from ..data.own.preparation import candidate_preparations, prepare_labelled, prepare_noting, reading_for
 from ..data.own_data import Split, digest, prepare_own_data, read_own_examples, split_of
 from ..data.readers.arrays import from_arrays
 from ..data.readers.example_files import like_training, read_examples
-from ..data.readers.examples import Examples, Reading, stratified_split
+from ..data.readers.examples import WARNING, Examples, Reading, stratified_split
 from ..support.seeding import generator
 from .classifier import Classifier
 from .tuning import Tuned, best_way, curve_trials, scored, with_length
@@ -65,6 +68,7 @@ def own_data(
     What is left out, assumed or suspect is given as a warning.
     """
     asked = {"rule": "error-gated"} | full_keys(settings or {}) | {"data.dataset": "own"}
+    asked = with_found_trial_table(asked)
     if groups is not None:
         asked["data.group_by"] = groups if isinstance(groups, str | int) else "groups"
         groups = None if isinstance(groups, str | int) else groups
@@ -84,22 +88,29 @@ def own_data(
             given.required_labels()
         split = split_of(train, given, config.data)
     fitted = fit_to(split, asked)
-    _warn([*fitted.account.notes, *fitted.account.warnings])
+    unused = [] if asked.get("preparation.class_names") else without_effect(fitted.config, full_keys(settings or {}))
+    warn([*fitted.account.notes, *fitted.account.warnings, *unused])
     return fitted.config, fitted.train, fitted.test
 
 
-def prepare(config: Config, data: Any) -> Any:
-    """New examples for `Classifier.predict`, prepared as the training data of `own_data` was."""
-    images, notes = prepare_noting(
-        config.preparation, as_examples(data, None, replace(reading_for(config), keeps_all=True))
-    )
-    _warn(notes)
+def prepare(config: Config, data: Any, *, settings: Mapping[str, Any] | None = None) -> Any:
+    """New examples for `Classifier.predict`, prepared as the training data of `own_data` was.
+
+    `config` is the one that `own_data` gave, and `data` is in any form that it takes. `settings` say how this data is
+    to be read where that differs, as in {"data.time_unit": "ms"}. It warns of data that is unlike the training data.
+    """
+    changes = full_keys(settings or {})
+    examples = as_examples(data, None, replace(reading_for_new_data(config, changes), keeps_all=True))
+    refuse_unused_changes(examples, changes)
+    images, notes = prepare_noting(config.preparation, examples)
+    warn(notes)
     return images
 
 
-def _warn(lines: list[str]) -> None:
+def warn(lines: list[str]) -> None:
+    """As one warning, at the line that called our caller."""
     if lines:
-        warnings.warn("\n".join(lines), stacklevel=3)
+        warnings.warn("\n".join(line.removeprefix(WARNING) for line in lines), stacklevel=3)
 
 
 def as_examples(data: Any, labels: Any, reading: Reading, origin: str = "The data") -> Examples:
@@ -113,7 +124,7 @@ def fit_to(split: Split, asked: Mapping[str, Any]) -> Fitted:
     )
     config = load_config(None, settings)
     train, test = prepare_own_data(config, split, train)
-    account = Account.of(split, config.preparation, config.data, [*train.notes, *test.notes])
+    account = Account.of(split, config.preparation, config.data, (train, test))
     return Fitted(settings, config, train, test, account, split.unlabelled)
 
 
@@ -134,7 +145,9 @@ def choose_settings(train: Examples, asked: Mapping[str, Any]) -> tuple[dict[str
     else:
         best = max(candidates, key=lambda x: _trial_accuracy(x, train, asked)) if candidates[1:] else candidates[0]
         settings, images = _settings_for(best, train, asked)
-    return settings | {"preparation.training_sha256": digest(images)}, images
+    summary = summarised(load_config(None, settings).preparation, train, images.images)
+    fitted = flatten({"preparation.summary": summary.model_dump(mode="json")})
+    return settings | fitted | {"preparation.training_sha256": digest(images)}, images
 
 
 def _settings_for(

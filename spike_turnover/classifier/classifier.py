@@ -13,6 +13,8 @@ from torch import nn
 
 from ..analysis.cost import Cost, cost_of
 from ..config import Config
+from ..config.preparation import Summary
+from ..data.checks.summary import summarised_images, unlike_training_images
 from ..data.datasets import describe_dataset
 from ..data.encoding import RateEncoder
 from ..data.events import EventEncoder, Events
@@ -27,6 +29,7 @@ from ..support.errors import InputError
 from .circuit import PYRAMIDAL, build_turnover_network
 from .evaluation import Evaluation, activity_status
 from .learners import make_learner
+from .sources import describe_sources
 from .timed_circuit import build_timed_network, timed_learner
 
 # Bounds the memory that schedules take, whatever the number of images.
@@ -74,6 +77,7 @@ class Classifier(nn.Module):
         self.readout = most_spikes if config.readout.by == "spikes" else ActiveCellReadout(config.readout)
         self.history: list[dict[str, Any]] = []
         self.seconds_train = 0.0
+        self._image_summary = Summary()
         self._engine_name, self._threads = engine, threads
         self._engines: dict[str, Engine] = {}
 
@@ -114,6 +118,8 @@ class Classifier(nn.Module):
         """`fit`, a few trials (one row of `history`) at a time. A model saved between rows goes on where it stopped."""
         self._check_fits(train)
         config, order = self.config, np.empty(0, np.int64)
+        if not config.preparation.class_names:  # own data has its summary in the config
+            self._image_summary = summarised_images(train.images.reshape(-1, *self.image_shape), train.labels)
         curve, most = config.curve, config.stopping.max_trials
         periods = [self.config.turnover.every_trials, curve.every_trials or _TRIALS_AT_ONCE, _TRIALS_AT_ONCE]
         while not self.learner.finished:
@@ -163,7 +169,10 @@ class Classifier(nn.Module):
         return cost_of(self.network, inputs / len(counts), counts.mean(axis=0), self.config.trial_steps)
 
     def connections(self) -> pd.DataFrame:
-        """A row for each synapse. Sources and cells count within their groups, and branches within their cell."""
+        """A row for each synapse. Sources and cells count within their groups, and branches within their cell.
+
+        `source_kind` says what a source is, such as a unit, a pixel or a clock input, and `source_name` which one.
+        """
         tables = []
         for name, each in self.network.projections.items():
             cell, branch = np.divmod(each.branch.cpu().numpy(), self.network.populations[each.post].branches)
@@ -173,22 +182,23 @@ class Classifier(nn.Module):
                 "source": each.source.cpu().numpy(),
                 "post": each.post,
             }
+            kinds, names = describe_sources(self.config, self.network, self.image_shape, each.pre)
             columns |= {"cell": cell, "branch": branch, "site": each.site, "weight": each.weight.cpu().numpy()}
             columns |= {
                 "gain_mv": each.gain_mv,
                 "delay_ms": 0.0 if each.delay_ms is None else each.delay_ms.cpu().numpy(),
             }
             of_class = cell * len(self.class_names) // self.network.size_of(each.post)
-            tables.append(
-                pd.DataFrame(
-                    columns | {"class": np.array(self.class_names)[of_class] if each.post == PYRAMIDAL else ""}
-                )
-            )
+            columns["class"] = np.array(self.class_names)[of_class] if each.post == PYRAMIDAL else ""
+            columns |= {"source_kind": kinds[columns["source"]], "source_name": names[columns["source"]]}
+            tables.append(pd.DataFrame(columns))
         return pd.concat([each for each in tables if len(each)], ignore_index=True)
 
     def predict(self, images: ArrayLike | Events) -> np.ndarray:
-        """The class number of each image, or -1 where it is undecided."""
+        """The class number of each image, or -1 where it is undecided. It warns of images unlike those trained on."""
         checked = self._checked(images)
+        for text in self._unlike_training(checked, "The data"):
+            warnings.warn(text, stacklevel=2)
         return self._verdict(checked, self.by_class(self.spike_counts(checked))).predicted
 
     def class_scores(self, images: ArrayLike | Events) -> np.ndarray:
@@ -196,6 +206,11 @@ class Classifier(nn.Module):
         counts = self.by_class(self.spike_counts(checked := self._checked(images)))
         scores: np.ndarray = self._with_timing(checked, counts.sum(axis=2)) / counts.shape[2]
         return scores
+
+    def _unlike_training(self, images: np.ndarray, origin: str) -> list[str]:
+        if not self._image_summary.examples:
+            return []
+        return unlike_training_images(self._image_summary, images.reshape(-1, *self.image_shape), origin)
 
     def _verdict(self, images: np.ndarray, counts: np.ndarray) -> Verdict:
         verdict = self.readout(counts)

@@ -1,6 +1,6 @@
 """The classifier behind scikit-learn's interface."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from numbers import Integral
 from typing import Any, Self
@@ -9,11 +9,13 @@ import numpy as np
 
 from ..config import load_config
 from ..config.loading import full_keys
-from ..data.own.preparation import prepare_images, reading_for
+from ..data.checks.losses import loss_warnings
+from ..data.own.preparation import prepare_noting, reading_for
 from ..data.readers.arrays import from_arrays
+from ..data.readers.examples import WARNING
 from ..data.readers.timed.arrays import is_spike_trains
 from ..support.errors import InputError, require_extra
-from .choosing import choose_settings
+from .choosing import choose_settings, warn
 from .classifier import Classifier
 
 require_extra("baselines", "sklearn")
@@ -30,6 +32,10 @@ def _is_ragged(X: Any) -> bool:
     if not (isinstance(X, list | tuple) or (isinstance(X, np.ndarray) and X.dtype == object and X.ndim == 1)):
         return False
     return len(X) > 0 and (is_spike_trains(X[0]) or len({getattr(each, "shape", None) for each in X}) > 1)
+
+
+def _warnings_among(notes: Iterable[str]) -> list[str]:
+    return [note for note in notes if note.startswith(WARNING)]
 
 
 class SpikingClassifier(ClassifierMixin, BaseEstimator):
@@ -69,7 +75,9 @@ class SpikingClassifier(ClassifierMixin, BaseEstimator):
         # In scikit-learn, every column of X is a feature.
         examples = replace(from_arrays(X, numbers, "X", reading_for(load_config(None, asked))), identifiers={})
         settings, images = choose_settings(examples, asked)
-        self.model_ = Classifier(load_config(None, settings)).fit(images)
+        config = load_config(None, settings)
+        warn([*_warnings_among(images.notes), *loss_warnings(config.preparation.timed, examples)])
+        self.model_ = Classifier(config).fit(images)
         return self
 
     def __sklearn_tags__(self) -> Any:
@@ -83,7 +91,8 @@ class SpikingClassifier(ClassifierMixin, BaseEstimator):
         config = self.model_.config
         if config.preparation.timed.source is None:  # series may be of any length
             X = validate_data(self, X, allow_nd=True, reset=False, ensure_all_finite="allow-nan")
-        images = prepare_images(config.preparation, from_arrays(X, None, "X", reading_for(config)))
+        images, notes = prepare_noting(config.preparation, from_arrays(X, None, "X", reading_for(config)))
+        warn(_warnings_among(notes))
         return np.asarray(softmax(self.model_.class_scores(images) / config.error_gated.softmax_spikes, axis=1))
 
     def predict(self, X: Any) -> np.ndarray:

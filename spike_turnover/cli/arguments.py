@@ -11,16 +11,7 @@ if TYPE_CHECKING:
     from ..config.data import DataConfig
     from ..sweeps.cluster import Cluster
 
-_OWN_DATA_SETTINGS = (
-    "label_column",
-    "keep_columns",
-    "ignore_columns",
-    "kind",
-    "align",
-    "window_s",
-    "time_unit",
-    "group_by",
-)
+_ONLY_FOR_OWN_DATA = ("path", "test_path", "real_classes", "test_groups", "test_share", "split_seed")
 _BUILT_IN = ("shapes", "mnist", "fashion-mnist", "kmnist")
 
 
@@ -56,32 +47,50 @@ def add_data_dir_flag(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_reading_flags(parser: argparse.ArgumentParser) -> None:
+    """Those that say how a file is to be understood, and so also serve for a trained run's new data."""
+    names: dict[str, Any] = {"nargs": "+", "metavar": "NAME"}
+    parser.add_argument("--label-column", metavar="NAME", help="or its position: 1, 2, …, last (default: label)")
+    parser.add_argument("--ignore-columns", action="extend", **names, help="columns to leave out")
+    parser.add_argument("--unit-columns", **names, help="for spikes: the columns that together name a unit")
+    parser.add_argument("--trial-columns", **names, help="for spikes or samples: those that together name a trial")
+    parser.add_argument(
+        "--trial-table", metavar="FILE|NAME", help="for spikes: a file with a row for each trial, or an NWB table"
+    )
+    parser.add_argument("--align", metavar="COLUMN", help="for spikes: the event of each trial from which time counts")
+    parser.add_argument("--time-unit", choices=["s", "ms", "us", "samples"], help="for times that state none")
+    parser.add_argument("--sample-rate", dest="sample_rate_hz", type=float, metavar="HZ", help="for times in samples")
+
+
 def add_own_data_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--test-dataset", type=Path, metavar="PATH", help="for own data (default: hold out a fifth)")
-    parser.add_argument("--label-column", metavar="NAME", help="or its position: 1, 2, …, last (default: label)")
-    parser.add_argument("--keep-columns", nargs="+", metavar="NAME", help="features that look like counters or ids")
-    parser.add_argument("--ignore-columns", nargs="+", metavar="NAME", help="columns to leave out")
+    add_reading_flags(parser)
+    parser.add_argument(
+        "--keep-columns", action="extend", nargs="+", metavar="NAME", help="features that look like counters or ids"
+    )
     parser.add_argument(
         "--as", dest="kind", choices=["images", "series", "spikes", "table"], help="default: by the shape and the names"
     )
-    parser.add_argument("--align", metavar="COLUMN", help="for spikes: the event of each trial from which time counts")
     parser.add_argument(
         "--window",
         dest="window_s",
         nargs=2,
         type=float,
         metavar=("FROM", "TO"),
-        help="for spikes: the seconds to take around it",
+        help="for spikes: the seconds to take around each trial's event",
     )
-    parser.add_argument("--time-unit", choices=["s", "ms", "us"], help="for spikes, if the column's name gives none")
     parser.add_argument(
         "--group-by", metavar="NAME", help="hold out whole groups: a column, or a part of the file names (1, 2, …)"
     )
+    parser.add_argument("--split-by", choices=["random", "time"], help="time holds out the last examples")
 
 
 def own_data_settings(options: argparse.Namespace) -> dict[str, Any]:
-    given = {f"data.{name}": getattr(options, name) for name in _OWN_DATA_SETTINGS}
-    given["data.test_path"] = options.test_dataset and str(options.test_dataset.resolve())
+    from ..config.data import FLAGS
+
+    given = {f"data.{name}": getattr(options, name, None) for name in FLAGS}
+    if test_dataset := getattr(options, "test_dataset", None):
+        given["data.test_path"] = str(test_dataset.resolve())
     return {key: value for key, value in given.items() if value is not None}
 
 
@@ -137,7 +146,7 @@ def from_file(options: argparse.Namespace) -> dict[str, Any]:
 
 def overrides(options: argparse.Namespace) -> dict[str, Any]:
     """The settings that the model flags and --set name."""
-    from ..config.loading import SHORT_NAMES, full_keys
+    from ..config.loading import SHORT_NAMES, full_keys, with_found_trial_table
 
     flags = {name: getattr(options, name) for name in ("seed", "rule", *SHORT_NAMES)}
     if options.dataset and options.dataset not in _BUILT_IN:
@@ -147,14 +156,20 @@ def overrides(options: argparse.Namespace) -> dict[str, Any]:
             )
         flags |= {"dataset": "own", "data.path": Path(options.dataset).resolve()}
     flags |= own_data_settings(options)
-    return full_keys({name: value for name, value in flags.items() if value is not None} | assignments(options))
+    given = {name: value for name, value in flags.items() if value is not None}
+    return with_found_trial_table(full_keys(given | assignments(options)))
 
 
 def refuse_unused_flags(options: argparse.Namespace, data: "DataConfig") -> None:
+    from ..config.data import FLAGS
+
     if own_data_settings(options) and data.dataset != "own":
         raise InputError(
             "--test-dataset, --as and the flags for columns and spikes are for your own data. Add --dataset PATH."
         )
+    for key in assignments(options) if data.dataset != "own" else ():
+        if key.startswith("preparation.") or key.removeprefix("data.") in (*FLAGS, *_ONLY_FOR_OWN_DATA):
+            raise InputError(f"{key} is for your own data, and does nothing for {data.dataset}. Leave it out.")
     for flag, needs in (("digits", "mnist"), ("difficulty", "shapes")):
         if getattr(options, flag) is not None and not data.uses(f"data.{flag}"):
             raise InputError(f"--{flag} does nothing for {data.dataset}. Leave it out, or use --dataset {needs}.")

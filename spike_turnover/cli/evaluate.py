@@ -17,6 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="data like the training data, with or without labels (default: the run's test set)",
     )
     parser.add_argument("--lamodel-network", type=Path, metavar="FILE", help="rows of source, branch, weight")
+    arguments.add_reading_flags(parser)
     arguments.add_config_flags(parser)
     arguments.add_data_dir_flag(parser)
     arguments.add_execution_flags(parser)
@@ -29,15 +30,21 @@ def run(options: argparse.Namespace) -> None:
 
     if bool(options.run) == bool(options.lamodel_network):
         raise InputError("Give either a run folder or --lamodel-network FILE.")
-    moved = arguments.moved_data(options)
+    moved, changes = arguments.moved_data(options), arguments.own_data_settings(options)
     if options.run:
-        if options.config or options.set:
-            raise InputError("A run has its own settings. Use --config and --set only with --lamodel-network.")
+        if options.config:
+            raise InputError("A run has its own settings. Use --config only with --lamodel-network.")
+        changes |= arguments.assignments(options)
         config = run_folder.read_run_config(options.run, moved, needs_data=not options.dataset)
     elif options.config:
         config = load_config(options.config, moved | arguments.assignments(options))
     else:
         raise InputError("--lamodel-network needs its task: add --config configs/shapes.yaml or configs/mnist.yaml.")
+    if changes and not (options.dataset and config.data.dataset == "own"):
+        raise InputError(
+            f"{next(iter(changes))} cannot be set here: a trained network keeps its settings. Only how a --dataset is "
+            "read can be set, for a run on your own data."
+        )
     folder = options.out or run_folder.unused((options.run or Path("runs")) / "evaluation")
     run_folder.refuse_overwrite(folder, "Choose another --out.")
 
@@ -47,4 +54,4 @@ def run(options: argparse.Namespace) -> None:
     model = (
         open_run(options.run, execution) if options.run else open_lamodel(options.lamodel_network, config, execution)
     )
-    summarise(score(model, config, options.dataset, folder, options.run), folder)
+    summarise(score(model, config, options.dataset, folder, options.run, changes), folder, None)

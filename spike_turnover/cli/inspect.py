@@ -20,6 +20,8 @@ def run(options: argparse.Namespace) -> None:
     import numpy as np
 
     from ..config import load_config
+    from ..config.loading import with_found_trial_table
+    from ..data.checks.summary import summarised
     from ..data.own.account import Account
     from ..data.own.preparation import candidate_preparations, prepare_labelled
     from ..data.own.timed_encoding import as_events
@@ -31,20 +33,21 @@ def run(options: argparse.Namespace) -> None:
     from ..support.files import write_whole
 
     asked = {"rule": "error-gated"} | arguments.from_file(options) | {"data.dataset": "own", "data.path": options.path}
-    config = load_config(None, asked | arguments.own_data_settings(options) | arguments.assignments(options))
+    asked |= arguments.own_data_settings(options) | arguments.assignments(options)
+    config = load_config(None, with_found_trial_table(asked))
     folder = options.out or run_folder.unused(Path("runs") / f"{options.path.resolve().stem}-inspected")
     run_folder.refuse_overwrite(folder, "Choose another --out.", (*run_folder.RESULTS, "examples.png"))
     split = read_own_examples(config)
     candidates = candidate_preparations(split.train, config)
-    prepared = [prepare_labelled(candidates[0], each) for each in (split.train, split.test)]
-    account = Account.of(split, candidates[0], config.data, [note for each in prepared for note in each.notes])
+    train = prepare_labelled(candidates[0], split.train)
+    summary = summarised(candidates[0], split.train, train.images)
+    test = prepare_labelled(candidates[0].model_copy(update={"summary": summary}), split.test)
+    account = Account.of(split, candidates[0], config.data, (train, test))
     tell(account)
     lead = "The encoding is" if len(candidates) == 1 else "Training chooses its encoding among"
     print(f"{lead} {'; '.join(map(encoding_in_words, candidates))}.")
     classes = range(min(len(candidates[0].class_names), _CLASSES_DRAWN))
-    shown = split.train.subset(
-        np.concatenate([np.flatnonzero(prepared[0].labels == k)[:_EXAMPLES_OF_EACH] for k in classes])
-    )
+    shown = split.train.subset(np.concatenate([np.flatnonzero(train.labels == k)[:_EXAMPLES_OF_EACH] for k in classes]))
     if shown.recordings:
         events, timed = as_events(candidates[0].timed, shown.recordings)
         titles = [

@@ -18,14 +18,14 @@ _ENCODINGS = {
     "ramps": "{count:,} features, as {width} ramps that rise away from the median, or their categories",
     "spikes": "{inputs:,} inputs, in {steps} steps of {step_ms:g} ms",
     "thresholds": "{inputs:,} thresholds on the channels and their slopes, in {steps} steps of {step_ms:g} samples",
-    "cochlea": "{inputs} mel bands up to {top_hz:g} Hz, in {steps} steps of {step_ms:g} ms",
+    "cochlea": "{inputs} mel bands from {bottom_hz:g} to {top_hz:g} Hz, in {steps} steps of {step_ms:g} ms",
 }
 
 
 def encoding_in_words(preparation: "PreparationConfig") -> str:
     timed = preparation.timed
     sizes = dict(preparation) | dict(timed) | {"count": len(preparation.features), "inputs": math.prod(timed.layout)}
-    meaning = _ENCODINGS[preparation.encoding or ""].format_map(sizes)
+    meaning = _ENCODINGS[preparation.encoding or ""].format_map(sizes | {"bottom_hz": timed.bottom_hz or 0})
     if timed.source and preparation.features:
         meaning = f"each unit's spikes, counted in {timed.steps} × {timed.step_ms:.4g} ms"
     if window_s := timed.counted_s or timed.window_s:

@@ -1,5 +1,6 @@
 """What a finished job tells the user."""
 
+import shlex
 import sys
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -10,22 +11,22 @@ from ..support.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
+    from ..config import Config
+
 _MANY_UNDECIDED = 0.2
-_REMEDIES = {
-    "silent": "no pyramidal cell fires for nearly any test image. Raise input.max_rate_hz, "
-    "input.teacher_rate_hz or network.plastic_synapses",
-    "saturated": "most pyramidal cells are active for nearly every test image. Lower input.max_rate_hz "
-    "or network.plastic_synapses, or raise readout.active_above_spikes",
+_FAILURES = {
+    "silent": "no pyramidal cell fires for nearly any test example",
+    "saturated": "most pyramidal cells are active for nearly every test example",
 }
 
 
-def summarise(metrics: Mapping[str, Any], folder: Path) -> None:
+def summarise(metrics: Mapping[str, Any], folder: Path, config: "Config | None") -> None:
     print_results(metrics)
-    conclude(metrics, folder)
+    conclude(metrics, folder, config)
 
 
 def print_results(metrics: Mapping[str, Any]) -> None:
-    if metrics["status"] in _REMEDIES:
+    if metrics["status"] in _FAILURES:
         return
     labelled = metrics["test_accuracy"] is not None
     lines = {
@@ -43,27 +44,46 @@ def print_results(metrics: Mapping[str, Any]) -> None:
             print(f"{name:<15}{line.format_map(metrics)}", flush=True)
 
 
-def conclude(metrics: Mapping[str, Any], folder: Path) -> None:
-    """Once the files are written."""
-    if (status := metrics["status"]) in _REMEDIES:
-        raise InputError(f"The network is {status}: {_REMEDIES[status]} (with --set). Its files are in {folder}.")
-    print(f"{'Results':<15}{folder}")
-    if metrics["test_accuracy"] is not None and (doubt := _doubt(metrics)):
-        print(
-            f"warning: {doubt} Pyramidal cells fire at {metrics['pyramidal_rate_hz']:.1f} Hz on average. If they are "
-            "nearly silent, raise input.max_rate_hz, input.teacher_rate_hz or network.plastic_synapses; "
-            "if they all fire fast, lower them.",
-            file=sys.stderr,
+def conclude(metrics: Mapping[str, Any], folder: Path, config: "Config | None") -> None:
+    """Once the files are written. `config` is that of a network that was just trained, and None for an evaluation."""
+    if (status := metrics["status"]) in _FAILURES:
+        raise InputError(
+            f"The network is {status}: {_FAILURES[status]}. {_remedy(status, config)} Its files are in {folder}."
         )
+    print(f"{'Results':<15}{folder}")
+    if metrics["test_accuracy"] is not None and (doubt := _doubt(metrics, folder, config)):
+        print(f"warning: {doubt}", file=sys.stderr)
 
 
-def _doubt(metrics: Mapping[str, Any]) -> str:
-    chance, images = 1 / metrics["classes"], metrics["test_images"]
-    if metrics["undecided_images"] > _MANY_UNDECIDED * images:
-        return f"{metrics['undecided_images']} of {images} images were undecided, and count as wrong."
-    two_standard_errors = 2 * (chance * (1 - chance) / images) ** 0.5
+def _remedy(status: str, config: "Config | None") -> str:
+    """It names only settings that this kind of network reads."""
+    if config is None:
+        return "Check that this data is like the training data."
+    drive = "time.input_thresholds" if config.is_timed else "input.max_rate_hz"
+    if status == "saturated":
+        return f"Train with a lower {drive} or network.plastic_synapses, or a higher readout.active_above_spikes."
+    teacher = ", input.teacher_rate_hz" if config.rule == "tag-capture" else ""
+    return f"If the examples are not empty, train with a higher {drive}{teacher} or network.plastic_synapses."
+
+
+def _doubt(metrics: Mapping[str, Any], folder: Path, config: "Config | None") -> str:
+    chance, examples = 1 / metrics["classes"], metrics["test_images"]
+    if metrics["undecided_images"] > _MANY_UNDECIDED * examples:
+        return (
+            f"{metrics['undecided_images']} of {examples} test examples were undecided, and count as wrong. Pyramidal "
+            f"cells fire at {metrics['pyramidal_rate_hz']:.1f} Hz on average. {_remedy('silent', config)}"
+        )
+    two_standard_errors = 2 * (chance * (1 - chance) / examples) ** 0.5
+    if metrics["test_accuracy"] >= chance + two_standard_errors:
+        return ""
+    doubt = f"The accuracy is not clearly above chance, which is {chance:.2f}."
+    if metrics["test_accuracy"] > (1 + chance) / 2:
+        return f"{doubt} {examples} test examples are too few to tell."
+    if config is None:
+        return f"{doubt} This data may differ from the training data, or its labels may not follow from it."
     return (
-        "the accuracy is not clearly above chance." if metrics["test_accuracy"] < chance + two_standard_errors else ""
+        f"{doubt} The labels may not follow from the data as it was read. To see whether another model can learn "
+        f"them, run: spike-turnover compare {shlex.quote(str(folder))}"
     )
 
 
@@ -72,9 +92,9 @@ def summarise_batch(results: "pd.DataFrame", describe: Callable[["pd.DataFrame"]
     failed = results["status"] == "failed"
     if not failed.all():
         print(describe(results[~failed]))
-    for status in _REMEDIES:
+    for status in _FAILURES:
         if count := (results["status"] == status).sum():
-            print(f"warning: {count} runs ended {status}: {_REMEDIES[status]}.", file=sys.stderr)
+            print(f"warning: {count} runs ended {status}: {_FAILURES[status]}.", file=sys.stderr)
     print(f"Results: {folder / 'results.csv'}\nReport:  {folder / 'report.html'}")
     if failed.any():
         raise InputError(

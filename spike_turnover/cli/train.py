@@ -23,6 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     from ..config import load_config
+    from ..config.unused import without_effect
     from ..runs import run_folder
     from ..support.files import read_json
 
@@ -50,7 +51,7 @@ def run(options: argparse.Namespace) -> None:
 
         load(folder)  # a damaged run must not pass for a finished one
         print(f"The run in {folder} is already finished.", file=sys.stderr)
-        summarise(read_json(folder / run_folder.METRICS), folder)
+        summarise(read_json(folder / run_folder.METRICS), folder, config)
         return
 
     # Engines round differently, so a run goes on with the one that it began on.
@@ -62,11 +63,13 @@ def run(options: argparse.Namespace) -> None:
         fitted = None if resume else fitted_to_data(asked)
         if not resume:
             config = fitted.config if fitted else tuned_for_built_in(asked, config)
+            for text in without_effect(config, arguments.assignments(options)):
+                print(f"warning: {text}", file=sys.stderr)
 
         from ..runs.training import train_run
 
         metrics = train_run(config, folder, execution, options.command_line, resume, fitted, drawing, print_results)
-    conclude(metrics, folder)
+    conclude(metrics, folder, config)
 
 
 def _default_folder(config: "Config", resume: bool) -> Path:

@@ -10,6 +10,22 @@ from .base import Count, NonNegative, Number, Positive, PositiveCount, Settings,
 OVERLAP_AND_STABILITY = {"easy": (0, 2), "medium": (2, 1), "hard": (4, 0)}
 # Any faster, and a source would fire twice within one step at onset.
 MAX_RATE_HZ = 500
+# The settings for own data that have a flag of their own.
+FLAGS = {
+    "label_column": "--label-column",
+    "keep_columns": "--keep-columns",
+    "ignore_columns": "--ignore-columns",
+    "unit_columns": "--unit-columns",
+    "trial_columns": "--trial-columns",
+    "kind": "--as",
+    "align": "--align",
+    "window_s": "--window",
+    "time_unit": "--time-unit",
+    "sample_rate_hz": "--sample-rate",
+    "trial_table": "--trial-table",
+    "group_by": "--group-by",
+    "split_by": "--split-by",
+}
 
 
 class DataConfig(Settings):
@@ -33,10 +49,20 @@ class DataConfig(Settings):
     """Spikes: the column with each trial's event, from which time counts."""
     window_s: tuple[Number, Number] | None = None
     """Spikes: the seconds to take of each trial, from and to."""
-    time_unit: Literal["s", "ms", "us"] | None = None
-    """Spikes: the unit of a column of times whose name gives none."""
+    time_unit: Literal["s", "ms", "us", "samples"] | None = None
+    """Spikes: the unit of times that do not state one, or of an NWB file's spike times if they are not in seconds."""
+    sample_rate_hz: Positive | None = None
+    """Spikes: the samples in a second, for times that are in samples."""
+    trial_table: Text | None = None
+    """Spikes: the file with a row for each trial, or the name of an NWB file's table of intervals."""
+    unit_columns: tuple[Text, ...] = ()
+    """A table of spikes: the columns that together name a unit; with none, they are found by their names."""
+    trial_columns: tuple[Text, ...] = ()
+    """A table of spikes or samples: the columns that together name a trial; with none, they are found likewise."""
     group_by: Text | None = None
     """Own data: hold out whole groups, named by a column, an array, `folder`, or a part of the file names (1, 2, …)."""
+    split_by: Literal["random", "time"] = "random"
+    """Own data: hold out examples at random, or the last ones in time."""
     test_groups: tuple[Text, ...] = ()
     """Own data: the groups to hold out; with none they are drawn."""
     test_share: Positive = Field(default=0.2, lt=1)

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 from .documents import presets_folder, read_document
@@ -34,6 +35,13 @@ _FOLLOW_SIZE = ("softmax_spikes", "weight_decay")
 def full_keys(settings: Mapping[str, Any]) -> dict[str, Any]:
     values = {SHORT_NAMES.get(key, key): value for key, value in flatten(settings).items()}
     return {key: os.fspath(value) if isinstance(value, os.PathLike) else value for key, value in values.items()}
+
+
+def with_found_trial_table(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """A file of trials gets its full path. Any other name is that of a table within the data."""
+    table = settings.get("data.trial_table")
+    is_file = isinstance(table, str) and Path(table).is_file()
+    return {**settings, "data.trial_table": str(Path(str(table)).resolve())} if is_file else dict(settings)
 
 
 def load_config(file: str | os.PathLike[str] | None = None, overrides: Mapping[str, Any] | None = None) -> Config:

@@ -4,9 +4,9 @@ from typing import Literal, Self
 
 from pydantic import Field, FiniteFloat, model_validator
 
-from .base import Count, Positive, PositiveCount, Settings
+from .base import Count, NonNegative, Positive, PositiveCount, Settings, Share
 
-EDITION = 2
+EDITION = 3
 MOST_STEPS = 4096
 TIMED_ENCODINGS = ("spikes", "thresholds", "cochlea")
 
@@ -17,6 +17,40 @@ class Feature(Settings):
     name: str
     thresholds: tuple[FiniteFloat, ...] = ()
     categories: tuple[str, ...] = ()
+
+
+class Measure(Settings):
+    """What one property of the training examples, such as their length, was for each input or for the whole."""
+
+    name: str
+    low: tuple[FiniteFloat, ...]
+    high: tuple[FiniteFloat, ...]
+    spread: tuple[FiniteFloat, ...]
+
+    @model_validator(mode="after")
+    def _check_lengths(self) -> Self:
+        if not len(self.low) == len(self.high) == len(self.spread):
+            raise ValueError("low, high and spread need as many values each; leave the summary as it was written")
+        return self
+
+
+class Summary(Settings):
+    examples: Count = 0
+    """How many training examples are summarised here, to compare new data with. With 0, nothing is compared."""
+    inputs: tuple[str, ...] = ()
+    """The units, channels, columns or regions that were measured."""
+    active_shares: tuple[Share, ...] = ()
+    """For each of those, the share of the examples in which it was active."""
+    measures: tuple[Measure, ...] = ()
+    """The usual range of the examples' lengths and values."""
+    sources: tuple[tuple[str, str], ...] = ()
+    """The subjects and sessions that the units were recorded in."""
+
+    @model_validator(mode="after")
+    def _check_lengths(self) -> Self:
+        if len(self.inputs) != len(self.active_shares):
+            raise ValueError("each of the inputs needs an active share; leave the summary as it was written")
+        return self
 
 
 class TimedPreparation(Settings):
@@ -31,7 +65,11 @@ class TimedPreparation(Settings):
     counted_s: tuple[FiniteFloat, FiniteFloat] | None = None
     """Spikes that are counted in bins: the part of those seconds that the bins cover."""
     align: str | None = None
-    """NWB: the event from which they count."""
+    """Trials that are cut from a session: the event from which they count."""
+    from_first_spike: bool | None = None
+    """Spikes: whether each example counts from its first spike; with null it does if the times run on."""
+    unit_columns: tuple[str, ...] = ()
+    """A table of spikes: the columns that named a unit, if there were several."""
     units: tuple[str, ...] = ()
     """Spikes: the unit behind each input."""
     layout: tuple[PositiveCount, PositiveCount, PositiveCount] = (1, 1, 1)
@@ -42,8 +80,12 @@ class TimedPreparation(Settings):
     """Sensors: of so many events at a place, one becomes a spike."""
     levels: tuple[tuple[FiniteFloat, ...], ...] = ()
     """Series: the thresholds of each channel, then of its slope and, where samples are averaged, its roughness."""
+    channel_names: tuple[str, ...] = ()
+    """Series from a table with a row for each sample: the channels."""
+    bottom_hz: NonNegative | None = None
+    """Sound: the lower edge of the lowest band; null is 0, unless the sounds lie above the usual bands."""
     top_hz: Positive | None = None
-    """Sound: the upper edge of the highest band."""
+    """Sound: the upper edge of the highest band; null chooses it."""
     steps_first: bool = False
     """Tensors are [steps, examples, inputs], as in snnTorch."""
     usual_peaks: tuple[Positive, ...] = (1,)
@@ -67,8 +109,10 @@ class PreparationConfig(Settings):
     """Their pages and channels."""
     unnamed_columns: Count = 0
     """The columns of a training table that had no row of names."""
+    label_column: str | None = None
+    """The column that was taken as the label, if none was named."""
     edition: PositiveCount = Field(default=1, le=EDITION)
-    """How files are read. 1 takes only first pages and three channels, and stretches each 16-bit image on its own."""
+    """How files are read. A stored run keeps its edition, and so reads its data as it did when it was trained."""
     features: tuple[Feature, ...] = ()
     """A table's columns, with the thresholds or categories found in the training rows."""
     class_names: tuple[str, ...] = ()
@@ -76,6 +120,7 @@ class PreparationConfig(Settings):
     training_sha256: str | None = None
     """A digest of the prepared training data, by which a change to the files is noticed."""
     timed: TimedPreparation = Field(default_factory=TimedPreparation)
+    summary: Summary = Field(default_factory=Summary)
 
     @model_validator(mode="after")
     def _check_consistent(self) -> Self:

@@ -5,18 +5,22 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import reduce
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
 from ..config import Config
 from ..config.data import DataConfig
+from ..config.preparation import EDITION
 from ..support.errors import InputError, suggest
 from ..support.seeding import generator
+from .checks.order import last_in_time, stretches, with_order
 from .images import ImageSet
 from .own.groups import held_out_groups, required_groups
+from .own.leaks import fingerprints
 from .own.preparation import prepare_labelled, reading_for
 from .readers.example_files import like_training, read_examples, read_parts, test_file_beside
-from .readers.examples import Examples, listed, stratified_split
+from .readers.examples import WARNING, Examples, listed, stratified_split
 from .readers.parts import TEST, TRAIN, VALIDATION, WHOLE
 
 
@@ -28,6 +32,8 @@ class Split:
     """Where the test set came from, in words."""
     unlabelled: tuple[Examples, ...] = ()
     """Parts that can only be predicted."""
+    held_out_by: Literal["random", "time", "groups"] | None = None
+    """None if the test set came on its own."""
 
 
 def read_own_examples(config: Config) -> Split:
@@ -45,7 +51,7 @@ def read_own_examples(config: Config) -> Split:
         )
     if reading.first_edition and not Path(data.path).is_dir():
         parts = {}
-    if not data.test_path and (beside := test_file_beside(Path(data.path))):
+    if not data.test_path and (beside := test_file_beside(Path(data.path), reading)):
         parts[TEST] = read_examples(beside, like_training(reading, train))
     test = read_examples(Path(data.test_path), like_training(reading, train)) if data.test_path else None
     return split_of(train, test, data, parts)
@@ -62,6 +68,8 @@ def split_of(
     unlabelled = tuple(each for each in offered.values() if each.labels is None)
     if data.test_groups and (test or not data.group_by):
         raise InputError("data.test_groups needs --group-by, and no --test-dataset. Change one of them.")
+    if data.group_by and data.split_by == "time":
+        raise InputError("--group-by and --split-by time each say what to hold out. Leave one out.")
     if data.group_by and not test:
         return _by_groups([train, *(each for each in offered.values() if each.labels is not None)], data, unlabelled)
     chosen = next(
@@ -73,11 +81,23 @@ def split_of(
     train = train.noting(
         *(f"Left out the {len(each):,} examples of {each.origin}, as another part is the test set." for each in unused)
     )
+    if chosen and data.split_by == "time":
+        raise InputError(f"{chosen.origin} is the test set, so nothing is held out. Leave --split-by out.")
     if chosen:
         return Split(train, chosen, chosen.origin, unlabelled)
-    kept, held = stratified_split(train.required_labels(), data.test_share, generator(data.split_seed, "test split"))
-    test = replace(train.subset(held), origin=f"the held-out part of {train.origin}", notes=())
-    return Split(train.subset(kept), test, f"{data.test_share:.0%} of each class, held out at random", unlabelled)
+    whole = with_order(train)
+    if data.split_by == "time":
+        is_held, test_is = last_in_time(whole, data.test_share)
+        train = whole.subset(np.flatnonzero(~is_held))
+        train = replace(train, groups=stretches(train))
+        return Split(train, _held_out(whole, np.flatnonzero(is_held)), test_is, unlabelled, "time")
+    kept, held = stratified_split(whole.required_labels(), data.test_share, generator(data.split_seed, "test split"))
+    test_is = f"{data.test_share:.0%} of each class, held out at random"
+    return Split(whole.subset(kept), _held_out(whole, held), test_is, unlabelled, "random")
+
+
+def _held_out(whole: Examples, rows: np.ndarray) -> Examples:
+    return replace(whole.subset(rows), origin=f"the held-out part of {whole.origin}", notes=())
 
 
 def _by_groups(parts: list[Examples], data: DataConfig, unlabelled: tuple[Examples, ...]) -> Split:
@@ -86,11 +106,31 @@ def _by_groups(parts: list[Examples], data: DataConfig, unlabelled: tuple[Exampl
     whole = reduce(Examples.joined, parts)
     held = held_out_groups(whole, data)
     is_held = np.isin(required_groups(whole, ""), held)
-    test = replace(whole.subset(np.flatnonzero(is_held)), origin=f"the held-out part of {whole.origin}", notes=())
+    test = _held_out(whole, np.flatnonzero(is_held))
     test_is = f"all examples of {listed(held)}, and of no group that is trained on" + "; all parts were pooled" * (
         len(parts) > 1
     )
-    return Split(whole.subset(np.flatnonzero(~is_held)), test, test_is, unlabelled)
+    return Split(whole.subset(np.flatnonzero(~is_held)), test, test_is, unlabelled, "groups")
+
+
+def misread_warnings(config: Config) -> list[str]:
+    """A run of an earlier release reads its recordings as it did. This says so if they would now be read otherwise."""
+    preparation = config.preparation
+    if config.data.dataset != "own" or preparation.edition == EDITION or preparation.timed.source != "spikes":
+        return []
+    then = read_own_examples(config).train
+    try:
+        now = read_own_examples(
+            config.model_copy(update={"preparation": preparation.model_copy(update={"edition": EDITION})})
+        ).train
+        if np.array_equal(fingerprints(then, ()), fingerprints(now, ())) and np.array_equal(then.labels, now.labels):  # type: ignore[arg-type]
+            return []
+    except InputError:
+        pass
+    return [
+        f"{WARNING}An earlier release trained this run, and misread the units, trials or times of {then.origin}. "
+        "The run still reads them as it did. Train again for a result that can be trusted."
+    ]
 
 
 def digest(images: ImageSet) -> str:

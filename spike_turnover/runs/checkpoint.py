@@ -15,6 +15,7 @@ from ..classifier.classifier import Classifier
 from ..config import Config
 from ..config.documents import parse_document, to_yaml
 from ..config.keys import flatten, validate
+from ..config.preparation import Summary
 from ..support.errors import InputError, require_format
 from ..support.files import write_whole
 from .run_folder import CHECKPOINT
@@ -32,6 +33,7 @@ def save(model: Classifier, path: str | os.PathLike[str]) -> None:
         "models": model.replaced_models(),
         "history": model.history,
         "seconds_train": model.seconds_train,
+        "image_summary": model._image_summary.model_dump(mode="json"),
     }
     text = json.dumps(description)
     metadata = {"format_version": FORMAT_VERSION, "description": text, "sha256": _digest(text, tensors)}
@@ -69,6 +71,7 @@ def load(
         shape, names = description["image_shape"], description["class_names"]
         model = into or Classifier(config, shape, names, engine=engine, threads=threads)
         stored_models = dict(description.get("models", {}))
+        image_summary = Summary.model_validate(description.get("image_summary", {}))
         history, seconds_train = list(description["history"]), float(description["seconds_train"])
     except InputError:
         raise
@@ -87,7 +90,7 @@ def load(
             f"{file} holds the state of a model with other parts or sizes. Build that model, and pass it as `into`."
         ) from None
     model.network.check()
-    model.history, model.seconds_train = history, seconds_train
+    model.history, model.seconds_train, model._image_summary = history, seconds_train, image_summary
     return model
 
 

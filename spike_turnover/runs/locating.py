@@ -25,11 +25,13 @@ def found_data(settings: Mapping[str, Any], folder: Path, data_dir: str | None) 
     given, found = Path(data_dir).expanduser().resolve() if data_dir else None, {}
     dataset = settings.get("data.dataset", "shapes")
     for key in (
-        ("data.path", "data.test_path")
+        ("data.path", "data.test_path", "data.trial_table")
         if dataset == "own"
         else ("data.data_dir",) * (dataset != "shapes" and not given)
     ):
         stored = settings.get(key)
+        if key == "data.trial_table" and not Path(stored or "").is_absolute():  # a name within the data
+            continue
         if not isinstance(stored, str) or (Path(stored).exists() and not given):
             continue
         # A single file that the user points to is the training data; the test set is looked for beside it.

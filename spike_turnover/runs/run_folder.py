@@ -46,8 +46,9 @@ def unfinished(folder: Path) -> InputError:
 def refuse_changed_settings(folder: Path, stored: Config, asked: Config) -> None:
     before, now = flat_values(stored), flat_values(asked)
     changes = [f"{key} is {before[key]}, not {now[key]}" for key in now if now[key] != before[key]]
-    same_test_set = Path(before["data.test_path"] or "").name == Path(now["data.test_path"] or "").name
-    movable = ("data.data_dir ", "data.path ", *["data.test_path "] * same_test_set)
+    files = ("data.test_path", "data.trial_table")
+    same_names = [f"{key} " for key in files if Path(before[key] or "").name == Path(now[key] or "").name]
+    movable = ("data.data_dir ", "data.path ", *same_names)
     changes = [change for change in changes if not change.startswith(movable)]
     if changes:
         raise InputError(

@@ -1,6 +1,7 @@
 """The evaluation job: score a stored network and write what it did."""
 
 import sys
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +13,15 @@ from ..config.preparation import PreparationConfig
 from ..data.datasets import load_dataset
 from ..data.images import ImageSet
 from ..data.own.leaks import fingerprints, overlap_warning
-from ..data.own.preparation import class_numbers, prepare_noting, reading_for
+from ..data.own.new_data import reading_for_new_data, refuse_unused_changes
+from ..data.own.preparation import class_numbers, prepare_noting
+from ..data.own_data import misread_warnings
 from ..data.readers.example_files import read_examples
-from ..data.readers.examples import Reading
+from ..data.readers.examples import WARNING, Reading
 from ..data.readers.image_files import SUFFIXES
 from ..data.readers.tables.images import read_image_table
 from ..engines.selection import find_device
+from ..support.errors import InputError
 from ..support.files import write_json, write_whole
 from . import checkpoint, run_folder
 from .execution import Execution
@@ -42,19 +46,28 @@ def open_lamodel(file: Path, config: Config, execution: Execution) -> Classifier
 
 
 def score(
-    model: Classifier, config: Config, path: Path | None, folder: Path, run: Path | None = None
+    model: Classifier,
+    config: Config,
+    path: Path | None,
+    folder: Path,
+    run: Path | None = None,
+    changes: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
-    """Predict for the examples at `path` or, without one, for the test set that `config` names."""
+    """Predict for the examples at `path` or, without one, for the test set that `config` names.
+
+    `changes` are settings that say how to read `path`.
+    """
     labels: np.ndarray | None
     if path:
-        images, labels, names, notes = _read_for(model, config, path, run)
+        images, labels, names, notes = _read_for(model, config, path, run, changes or {})
+        notes += [WARNING + each for each in model._unlike_training(images, str(path))]
     else:
         test = load_dataset(config)[1]
         images, labels, names, notes = (
             test.images,
             test.labels,
             test.names if config.data.dataset == "own" else None,
-            [],
+            misread_warnings(config),
         )
     print(*notes, sep="\n", end="\n" * bool(notes), file=sys.stderr)
     # Unlabelled examples go through the same steps under a stand-in label, which no file shows.
@@ -74,22 +87,23 @@ def score(
 
 
 def _read_for(
-    model: Classifier, config: Config, path: Path, run: Path | None
+    model: Classifier, config: Config, path: Path, run: Path | None, changes: Mapping[str, Any]
 ) -> tuple[np.ndarray, np.ndarray | None, np.ndarray | None, list[str]]:
     """Images as the model takes them, their class numbers if known, their names if they have any, and notes."""
-    preparation, reading = config.preparation, reading_for(config)
+    preparation, reading = config.preparation, reading_for_new_data(config, changes)
     if config.data.dataset != "own":
-        if path.is_file() and path.suffix.lower() not in (".npz", ".npy", *SUFFIXES):
+        if path.is_file() and path.suffix.lower() not in (".npz", ".npy", ".mat", ".h5", ".hdf5", *SUFFIXES):
             notes: list[str] = []
             return *read_image_table(path, model.image_shape, model.class_names, notes.append), None, notes
         preparation = PreparationConfig(encoding="ink", height=model.image_shape[0], width=model.image_shape[1])
-        reading = Reading(kind="images")
+        reading = Reading(kind="images", as_trained=True)
     examples = read_examples(path, reading)
+    refuse_unused_changes(examples, changes)
+    if examples.labels is None and (asked := changes.get("data.label_column")):
+        raise InputError(f"{examples.origin} has no labels in '{asked}'. Correct --label-column, or leave it out.")
     labels = None if examples.labels is None else class_numbers(examples.labels, model.class_names, examples.origin)
     images, notes = prepare_noting(preparation, examples)
     if run and labels is not None and (run / run_folder.FINGERPRINTS).is_file():
         found = fingerprints(examples, [feature.name for feature in preparation.features])
-        notes += [
-            f"warning: {each}" for each in overlap_warning(np.fromfile(run / run_folder.FINGERPRINTS, "<u8"), found)
-        ]
+        notes += [WARNING + each for each in overlap_warning(np.fromfile(run / run_folder.FINGERPRINTS, "<u8"), found)]
     return images, labels, examples.names, notes

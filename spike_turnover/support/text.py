@@ -6,6 +6,7 @@ import stat
 from pathlib import Path
 
 from .errors import InputError
+from .formats import refusal_of
 
 # UTF-32 comes first: its little-endian mark starts with that of UTF-16.
 _MARKS = (
@@ -47,6 +48,8 @@ def read_bytes(path: Path, *, max_bytes: int) -> bytes:
 
 def decode(data: bytes, path: Path) -> str:
     """Decode the content of `path` and normalise its line endings."""
+    if refusal := refusal_of(path, data):
+        raise refusal
     for encoding in _encodings(data):
         try:
             # DOS programs end a file with Ctrl-Z.
@@ -58,7 +61,7 @@ def decode(data: bytes, path: Path) -> str:
                 line = len(data[: odd.end()].splitlines())
                 raise InputError(f"{path}, line {line}: the encoding is mixed or unknown. Save it as UTF-8.")
             return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
-    raise InputError(f"{path} is binary or damaged, not text. Save it as UTF-8 text.")
+    raise InputError(f"{path} is binary or damaged, and in no known format. If it is text, save it as UTF-8.")
 
 
 def _encodings(data: bytes) -> list[str]:

@@ -1,7 +1,6 @@
 """What was understood of a user's data, in words."""
 
 from collections import Counter
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Self
 
@@ -9,8 +8,12 @@ import numpy as np
 
 from ...config.data import DataConfig
 from ...config.preparation import PreparationConfig
+from ..checks.losses import loss_warnings
+from ..checks.neighbours import as_vectors, neighbour_warnings, shared_group_warnings
+from ..checks.order import block_notes
+from ..images import ImageSet
 from ..own_data import Split
-from ..readers.examples import listed
+from ..readers.examples import WARNING, listed
 from .leaks import fingerprints, giving_away, overlap_warning
 from .table_encoding import left_out_columns
 
@@ -27,7 +30,10 @@ class Account:
     """Of the training examples."""
 
     @classmethod
-    def of(cls, split: Split, preparation: PreparationConfig, data: DataConfig, notes: Iterable[str]) -> Self:
+    def of(
+        cls, split: Split, preparation: PreparationConfig, data: DataConfig, prepared: tuple[ImageSet, ImageSet]
+    ) -> Self:
+        """`prepared` are the training and the test set as the network gets them."""
         train, test, features = split.train, split.test, [feature.name for feature in preparation.features]
         counts, classes = [Counter(each.required_labels().tolist()) for each in (train, test)], preparation.class_names
         each_class = [f"{name} {counts[0][name]:,}+{counts[1][name]:,}" for name in classes]
@@ -50,6 +56,14 @@ class Account:
         left_out += ["--keep-columns NAME makes one a feature."] * bool(reasons.keys() & train.identifiers.keys())
         seen = fingerprints(train, features)
         warnings = overlap_warning(seen, fingerprints(test, features))
+        warnings += shared_group_warnings(train, test, [name for name in train.columns if name not in used])
+        train_vectors, test_vectors = (as_vectors(each.images) for each in prepared)
+        if not warnings:  # copies and groups would be found again as neighbours
+            warnings += neighbour_warnings(train, test, train_vectors, test_vectors, split.held_out_by)
+        notes = [*prepared[0].notes, *prepared[1].notes, *left_out]
+        if split.held_out_by in ("random", "time"):
+            notes += block_notes(train, train_vectors, split.held_out_by == "time")
+        warnings += loss_warnings(preparation.timed, train)
         if (
             train.groups is not None
             and test.groups is not None
@@ -59,11 +73,14 @@ class Account:
         if leaking := giving_away(train, features if train.columns else ()):
             warnings.append(
                 f"The label follows from {listed([repr(name) for name in leaking], 5)} alone. If that is not known "
-                "when you predict, leave it out with --ignore-columns."
+                "when you predict, leave it out with --ignore-columns. If it names a subject or a recording, hold out "
+                "whole ones with --group-by."
             )
         if untested := [name for name in classes if not counts[1][name]]:
             warnings.append(f"The test set has no example of {listed(untested)}.")
-        return cls(facts, list(dict.fromkeys([*notes, *left_out])), warnings, seen)
+        notes = list(dict.fromkeys(notes))
+        warnings += [note.removeprefix(WARNING) for note in notes if note.startswith(WARNING)]
+        return cls(facts, [note for note in notes if not note.startswith(WARNING)], warnings, seen)
 
     def text(self) -> str:
-        return "\n".join([*self.facts, *self.notes, *(f"warning: {each}" for each in self.warnings)]) + "\n"
+        return "\n".join([*self.facts, *self.notes, *(WARNING + each for each in self.warnings)]) + "\n"

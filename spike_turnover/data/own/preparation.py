@@ -9,8 +9,10 @@ import numpy as np
 from ...config import Config
 from ...config.preparation import EDITION, TIMED_ENCODINGS, PreparationConfig
 from ...support.errors import InputError, suggest
+from ..checks.settings import refuse_unused
+from ..checks.summary import unlike_training
 from ..images import ImageSet
-from ..readers.examples import Examples, Reading
+from ..readers.examples import WARNING, Examples, Reading
 from .image_encoding import encode_images, image_preparations, image_shape
 from .signal_encoding import channels_of
 from .table_encoding import encode_columns, table_preparations, table_shape
@@ -19,22 +21,36 @@ from .timed_encoding import encode_timed, timed_preparations
 
 def reading_for(config: Config) -> Reading:
     """Once settings are fitted, files are read as their training data was."""
-    data, preparation = config.data, config.preparation
-    reading = Reading(data.label_column, data.kind, data.real_classes, may_be_timed=config.is_graded)
-    reading = replace(reading, align=data.align, window_s=data.window_s, time_unit=data.time_unit)
+    data, preparation, timed = config.data, config.preparation, config.preparation.timed
+    reading = Reading(
+        label_column=data.label_column,
+        trained_label=preparation.label_column,
+        kind=data.kind,
+        real_classes=data.real_classes,
+        may_be_timed=config.is_graded,
+        ignore_columns=data.ignore_columns,
+        unit_columns=data.unit_columns or timed.unit_columns,
+        trial_columns=data.trial_columns,
+        trial_table=data.trial_table,
+        align=data.align or timed.align,
+        window_s=timed.window_s or data.window_s,
+        time_unit=data.time_unit,
+        sample_rate_hz=data.sample_rate_hz,
+        from_first_spike=timed.from_first_spike,
+        channel_names=timed.channel_names,
+        bottom_hz=timed.bottom_hz,
+        top_hz=timed.top_hz,
+    )
     if not preparation.class_names:
         return reading
-    timed = preparation.timed
     return replace(
         reading,
+        as_trained=True,
+        edition=preparation.edition,
         kind=_kind_of(preparation),
         real_classes=(*data.real_classes, *preparation.class_names),
         text_columns=frozenset(feature.name for feature in preparation.features if feature.categories),
         unnamed_columns=preparation.unnamed_columns,
-        first_edition=preparation.edition == 1,
-        align=timed.align or data.align,
-        window_s=timed.window_s,
-        top_hz=timed.top_hz,
         steps_first=timed.steps_first,
         channels=len(timed.units) or channels_of(timed),
     )
@@ -49,12 +65,12 @@ def candidate_preparations(examples: Examples, config: Config) -> list[Preparati
     wanted = config.preparation.encoding
     ramps = wanted == "ramps" if wanted else config.is_graded
     base = PreparationConfig(
-        class_names=examples.class_names(), edition=EDITION, unnamed_columns=examples.unnamed_columns
+        class_names=examples.class_names(),
+        edition=EDITION,
+        unnamed_columns=examples.unnamed_columns,
+        label_column=None if config.data.label_column else examples.label_column,
     )
-    if examples.kind != "spikes" and (config.data.align or config.data.window_s or config.data.time_unit):
-        raise InputError(
-            f"--align, --window and --time-unit are for spikes, and {examples.origin} holds none. Leave them out."
-        )
+    refuse_unused(examples, config)
     if examples.recordings:
         found = timed_preparations(examples, base, config)
     elif len(examples.images):
@@ -80,11 +96,7 @@ def prepare_noting(preparation: PreparationConfig, examples: Examples) -> tuple[
         raise InputError(f"The network takes {needed}, and {examples.origin} holds something else. Give {needed}.")
     encode = encode_timed if examples.recordings else encode_columns if preparation.features else encode_images
     images, notes = encode(preparation, examples)
-    return images, [*examples.notes, *notes]
-
-
-def prepare_images(preparation: PreparationConfig, examples: Examples) -> Any:
-    return prepare_noting(preparation, examples)[0]
+    return images, [*examples.notes, *notes, *(WARNING + x for x in unlike_training(preparation, examples, images))]
 
 
 def prepare_labelled(preparation: PreparationConfig, examples: Examples) -> ImageSet:

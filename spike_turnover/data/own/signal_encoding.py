@@ -9,7 +9,7 @@ from ...config.preparation import TimedPreparation
 from ...support.errors import InputError
 from ..events import Events
 from ..readers.recordings import Recordings
-from .spike_encoding import FINER_BY, require_steps, some_of
+from .spike_encoding import FINER_BY, odd_sizes, require_steps, some_of
 
 _USUAL_STEPS = {"series": 64, "sound": 100}
 # The longest examples may be cut, so that they do not lengthen every trial.
@@ -19,7 +19,8 @@ _LEVEL_INPUTS, _LEVELS = 100, (8, 16)
 
 def fit_signals(recordings: Recordings, step_ms: float | None, origin: str) -> list[TimedPreparation]:
     """The usual step first, and then any finer one."""
-    sample_ms, lengths = recordings.sample_ms or 1, [each.shape[1] for each in recordings.items]
+    sample_ms, lengths = recordings.sample_ms or 1, np.array([each.shape[1] for each in recordings.items])
+    lengths = lengths[~odd_sizes(lengths)]
     length, is_sound = math.ceil(np.quantile(lengths, _WHOLE_SHARE)), recordings.source == "sound"
     if step_ms and (step_ms < sample_ms or step_ms % sample_ms):
         raise InputError(f"preparation.timed.step_ms is {step_ms:g}. For {origin}, give a multiple of {sample_ms:g}.")
@@ -31,7 +32,9 @@ def fit_signals(recordings: Recordings, step_ms: float | None, origin: str) -> l
             step_ms=samples * sample_ms,
             steps=require_steps(steps, samples * sample_ms),
             layout=(len(recordings.items[0]), 1, 1),
+            bottom_hz=recordings.bottom_hz,
             top_hz=recordings.top_hz,
+            channel_names=recordings.channel_names,
             steps_first=recordings.steps_first,
         )
         found.append(timed if is_sound else _with_levels(timed, recordings, samples, origin))

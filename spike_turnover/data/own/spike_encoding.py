@@ -23,10 +23,31 @@ _STRAY_SHARE, _STRAY_REACH = 0.001, 0.25
 # A time on the edge of a step may have been rounded down, as a float32.
 _SLACK = 2e-7
 _PARTS_OF_WINDOW = 10
+# An example is odd if it is this many times as long or as wide as nine in ten are at most.
+_ODD_FACTOR, _ODD_FACTOR_FOR_SENSORS, _FEWEST_SPIKES_OF_A_CLIP = 4, 2, 10
 
 
 def some_of(recordings: Recordings) -> Recordings:
     return recordings.subset(np.unique(np.linspace(0, len(recordings) - 1, _EXAMPLES_TO_FIT).astype(int)))
+
+
+def odd_sizes(sizes: np.ndarray, factor: float = _ODD_FACTOR) -> np.ndarray:
+    """Marks the few examples that are far larger than the rest. They must not set the limits for all."""
+    usual = np.quantile(sizes, 0.9, method="lower")
+    return np.asarray((sizes > factor * usual) & (usual > 0))
+
+
+def odd_clips(recordings: Recordings) -> np.ndarray:
+    """Marks the examples whose spikes lie far beyond the others' in time, or on the sensor."""
+    items = recordings.items
+    if np.median([len(each) for each in items]) < _FEWEST_SPIKES_OF_A_CLIP:
+        return np.zeros(len(items), bool)
+    start_s = np.median([each["time_s"].min() for each in items if len(each)])
+    are_odd = odd_sizes(np.array([abs(each["time_s"] - start_s).max(initial=0) for each in items]))
+    if recordings.is_sensor:
+        sides = [max(place.max(initial=0) for place in sensor_place(each["unit"])) + 1 for each in items]
+        are_odd |= odd_sizes(np.array(sides), _ODD_FACTOR_FOR_SENSORS)
+    return are_odd
 
 
 def require_steps(steps: int, step_ms: float) -> int:
@@ -42,8 +63,9 @@ def fit_spikes(
     recordings: Recordings, window_s: tuple[float, float] | None, step_ms: float | None, origin: str
 ) -> list[TimedPreparation]:
     """The usual step first, and then a finer one."""
-    times_s = np.concatenate([each["time_s"] for each in some_of(recordings).items])
-    window_s = window_s or recordings.window_s or _window_s(times_s, recordings)
+    usual = recordings.subset(np.flatnonzero(~odd_clips(recordings)))
+    times_s = np.concatenate([each["time_s"] for each in some_of(usual).items])
+    window_s = window_s or recordings.window_s or _window_s(times_s, usual)
     if not np.any((times_s >= window_s[0]) & (times_s < window_s[1])):
         raise InputError(
             f"{origin} has no spike from {window_s[0]:g} to {window_s[1]:g} s. Check --window and --align."
@@ -52,8 +74,13 @@ def fit_spikes(
     usual_ms = (span_ms / steps for steps in (USUAL_STEPS, USUAL_STEPS * FINER_BY))
     steps_ms = [math.ceil(each / grid_ms) * grid_ms if grid_ms else _round_up(each) for each in usual_ms]
     base = TimedPreparation(
-        source="spikes", window_s=window_s, align=recordings.align, steps_first=recordings.steps_first
-    ).model_copy(update=_inputs_of(recordings))
+        source="spikes",
+        window_s=window_s,
+        align=recordings.align,
+        steps_first=recordings.steps_first,
+        from_first_spike=recordings.from_first_spike or None,
+        unit_columns=recordings.unit_columns,
+    ).model_copy(update=_inputs_of(usual if recordings.is_sensor else recordings))
     found = []
     for each_ms in [step_ms] if step_ms else dict.fromkeys(steps_ms):
         steps = require_steps(max(math.ceil(span_ms / each_ms * (1 - _SLACK)), 1), each_ms)
@@ -99,7 +126,7 @@ def _inputs_of(recordings: Recordings) -> dict[str, object]:
     return {"pool": pool, "layout": (-(-rows // pool), -(-columns // pool), min(polarities, MAX_POLARITIES))}
 
 
-def _input_of(timed: TimedPreparation, recordings: Recordings, unit: np.ndarray) -> np.ndarray:
+def inputs_of_units(timed: TimedPreparation, recordings: Recordings, unit: np.ndarray) -> np.ndarray:
     """-1 for a unit that training did not have."""
     if recordings.is_sensor:
         row, column, polarity = sensor_place(unit)
@@ -121,7 +148,7 @@ def placed(
     cuts = [0, *np.flatnonzero(np.diff(np.cumsum(lengths) // _SPIKES_AT_ONCE)) + 1, len(lengths)]
     for examples in map(range, cuts, cuts[1:]):
         unit, time_s = (np.concatenate([recordings.items[k][name] for k in examples]) for name in ("unit", "time_s"))
-        example, input = np.repeat(examples, lengths[examples]), _input_of(timed, recordings, unit)
+        example, input = np.repeat(examples, lengths[examples]), inputs_of_units(timed, recordings, unit)
         step = (_lifted(time_s.astype(float)) - from_s) * (1000 / timed.step_ms)
         inside = (step >= 0) & (step < min((to_s - from_s) * 1000 / timed.step_ms, timed.steps))
         counts["unsorted"] += _unsorted(example, unit, time_s)

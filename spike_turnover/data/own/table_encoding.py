@@ -23,12 +23,13 @@ _RAMP_REACH = 0.02
 def left_out_columns(examples: Examples, data: DataConfig) -> dict[str, str]:
     """Each with the reason."""
     names = {name_key(name): name for name in examples.columns}
-    for name in (*data.keep_columns, *data.ignore_columns):
+    ignored = [name for name in data.ignore_columns if name_key(name) != name_key(data.group_by or "")]
+    for name in (*data.keep_columns, *ignored) if names else ():
         if name_key(name) not in names:
             raise InputError(f"{examples.origin} has no column '{name}'. {suggest(name, examples.columns)}")
-    kept = {names[name_key(name)] for name in data.keep_columns}
+    kept = {names.get(name_key(name)) for name in data.keep_columns}
     found = {name: reason for name, reason in examples.identifiers.items() if name not in kept}
-    return found | {names[name_key(name)]: "was to be ignored" for name in data.ignore_columns}
+    return found | {names[name_key(name)]: "was to be ignored" for name in ignored if names}
 
 
 def table_preparations(
@@ -72,12 +73,12 @@ def _fit_feature(name: str, values: np.ndarray, thresholds: int, ramps: bool) ->
     return Feature(name=name, thresholds=tuple(levels.tolist()))
 
 
-def _rows_of(feature: Feature, width: int) -> int:
+def rows_of(feature: Feature, width: int) -> int:
     return max(-(-len(feature.categories) // width), 1)
 
 
 def table_shape(preparation: PreparationConfig) -> tuple[int, int]:
-    return sum(_rows_of(feature, preparation.width) for feature in preparation.features), preparation.width
+    return sum(rows_of(feature, preparation.width) for feature in preparation.features), preparation.width
 
 
 def _as_texts(values: np.ndarray, categories: tuple[str, ...]) -> np.ndarray:
@@ -124,7 +125,7 @@ def encode_columns(preparation: PreparationConfig, examples: Examples) -> tuple[
         else:
             lit[first : first + width] = np.rint(MAX_INTENSITY * _passed(values, feature.thresholds, width))
             missing += int(np.count_nonzero(values != values))
-        first += _rows_of(feature, width) * width
+        first += rows_of(feature, width) * width
     notes = [f"{missing:,} values of {examples.origin} are missing, and their inputs stay silent."] * bool(missing)
     notes += [f"{unknown:,} values of {examples.origin} are new or rare categories, and light no input."] * bool(
         unknown

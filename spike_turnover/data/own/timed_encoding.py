@@ -35,6 +35,7 @@ _NOTES = {
 def timed_preparations(examples: Examples, base: PreparationConfig, config: Config) -> list[PreparationConfig]:
     recordings, step_ms, origin = examples.recordings, config.preparation.timed.step_ms, examples.origin
     assert recordings
+    window_s = config.data.window_s or config.preparation.timed.window_s
     if not config.is_graded or config.error_gated.fixed_signs:
         raise InputError(
             f"{origin} holds {recordings.source}, which only the error-gated rule can learn from, in its graded recipe "
@@ -45,7 +46,7 @@ def timed_preparations(examples: Examples, base: PreparationConfig, config: Conf
             f"{origin} holds {recordings.source}, which need cells that NIR lacks. Leave --config nir out."
         )
     if recordings.source == "spikes":
-        ways = fit_spikes(recordings, config.data.window_s, step_ms, origin)
+        ways = fit_spikes(recordings, window_s, step_ms, origin)
     else:
         ways = fit_signals(recordings, step_ms, origin)
     found, some = [], some_of(recordings)
@@ -59,7 +60,7 @@ def timed_preparations(examples: Examples, base: PreparationConfig, config: Conf
         and (wanted or np.mean(list(map(len, some.items))) >= _SPIKES_FOR_RATES * units)
     ):
         whole_s = ways[0].window_s
-        telling_s = config.data.window_s or telling_window_s(ways[0], recordings, examples.required_labels())
+        telling_s = window_s or telling_window_s(ways[0], recordings, examples.required_labels())
         for bins, counted_s in zip(_BINS, (telling_s, telling_s, whole_s, whole_s), strict=True):
             if bins * units > _MOST_COUNTS:
                 break
@@ -101,8 +102,15 @@ def _as_table(timed: TimedPreparation, examples: Examples, counts: Counter[str])
     assert examples.recordings
     found = spike_counts(timed, examples.recordings, counts)
     counts["empty"] = int(np.sum(~found.any(axis=(1, 2))))
-    names = (f"unit {place} in bin {step}" for place in range(len(timed.units)) for step in range(timed.steps))
-    return replace(examples, recordings=None, columns=dict(zip(names, found.reshape(len(found), -1).T, strict=True)))
+    columns = dict(zip(counted_units(timed), found.reshape(len(found), -1).T, strict=True))
+    return replace(examples, recordings=None, columns=columns)
+
+
+def counted_units(timed: TimedPreparation) -> dict[str, str]:
+    """Where spikes are counted in bins: the name of each feature, and the unit behind it."""
+    return {
+        f"unit {place} in bin {step}": unit for place, unit in enumerate(timed.units) for step in range(timed.steps)
+    }
 
 
 def encode_timed(preparation: PreparationConfig, examples: Examples) -> tuple[Events | np.ndarray, list[str]]:

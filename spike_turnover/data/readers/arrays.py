@@ -14,7 +14,7 @@ from .labels import label_texts
 from .parts import role_of
 from .tables.table import Table
 from .timed import arrays as timed
-from .timed.spike_tables import has_spike_columns, is_spike_table, spike_table_examples
+from .timed.tables import may_be_timed_table, timed_table_examples
 
 _WHITE = {"uint8": 255, "uint16": 65535}
 
@@ -22,27 +22,25 @@ _WHITE = {"uint8": 255, "uint16": 65535}
 def from_arrays(data: Any, labels: Any = None, origin: str = "The data", reading: Reading | None = None) -> Examples:
     reading = reading or Reading()
     if hasattr(data, "columns"):
-        if reading.kind == "spikes" or (reading.kind is None and has_spike_columns(data.columns)):
-            table = Table.of_frame(data, origin)
-            if reading.kind or is_spike_table(table):
-                if not isinstance(labels, str | None):
-                    raise InputError(f"{origin} has a row for each spike. Put the labels in a column, and name that.")
-                return spike_table_examples(table, replace(reading, label_column=labels or reading.label_column))
+        if may_be_timed_table(data.columns, reading) and (trials := _from_timed_frame(data, labels, origin, reading)):
+            return trials
         return _from_frame(data, labels, origin, reading).with_known_labels(reading)
     data = getattr(data, "segments", data)  # of a Neo Block
+    if getattr(getattr(data, "dtype", None), "names", None):
+        data = list(data) if data.ndim > 1 else [data]
     data = list(data) if getattr(data, "dtype", None) == np.dtype(object) and _is_ragged(data) else data
     if not hasattr(data, "shape") and not isinstance(data, list | tuple):
         data, found = _items_of(data, origin)
         labels = found if labels is None else labels
     if isinstance(data, list | tuple) and any(map(timed.is_spike_trains, data[:1])):
-        return _recorded(timed.from_objects(data, origin), labels, origin, reading)
+        return recorded(timed.from_objects(data, origin, reading), labels, origin, reading)
     if steps_first := timed.has_steps_first(data, labels, reading):
         data = data.swapaxes(0, 1)
     data = data.toarray() if hasattr(data, "toarray") else data
     arrays = [_numbers(item, origin) for item in data] if isinstance(data, list | tuple) else _numbers(data, origin)
     shapes = {item.shape for item in arrays} if isinstance(arrays, list) else {arrays.shape[1:]}
     if len(arrays) and (kind := timed.timed_kind(arrays, shapes, reading, steps_first)):
-        return _recorded(timed.from_numbers(arrays, kind, origin, reading, steps_first), labels, origin, reading)
+        return recorded(timed.from_numbers(arrays, kind, origin, reading, steps_first), labels, origin, reading)
     dimensions, shape = {len(shape) for shape in shapes}, max(shapes, default=())
     if (
         not len(arrays)
@@ -54,9 +52,8 @@ def from_arrays(data: Any, labels: Any = None, origin: str = "The data", reading
     is_long = dimensions == {2} and max(shape) >= timed.SERIES_ASPECT * min(shape) and len(shapes) == 1
     if dimensions == {1} or reading.kind == "table" or (is_long and reading.kind is None):
         if len(shapes) > 1 or reading.kind == "images":
-            raise InputError(
-                f"{origin} cannot be read as {reading.kind}. Give examples of one shape, or leave --as out."
-            )
+            remedy = "like the training data" if reading.as_trained else "of one shape, or leave --as out"
+            raise InputError(f"{origin} cannot be read as {reading.kind}. Give examples {remedy}.")
         columns = {str(k): column for k, column in enumerate(np.asarray(arrays).reshape(len(arrays), -1).T)}
         examples = replace(
             examples, columns=columns, identifiers=find_identifiers(columns) if dimensions == {1} else {}
@@ -76,11 +73,24 @@ def from_arrays(data: Any, labels: Any = None, origin: str = "The data", reading
     return replace(examples, images=images, white=white_of(arrays)).with_known_labels(reading)
 
 
+def _from_timed_frame(frame: pd.DataFrame, labels: Any, origin: str, reading: Reading) -> Examples | None:
+    """None if each row is an example."""
+    if isinstance(labels, str | None):
+        reading = replace(reading, label_column=labels or reading.label_column)
+        return timed_table_examples(Table.of_frame(frame, origin), reading)
+    texts = label_texts(labels, origin)
+    if texts is not None and len(texts) == len(frame):
+        return _from_timed_frame(frame.assign(label=texts), "label", origin, reading)
+    if timed_table_examples(Table.of_frame(frame, origin), replace(reading, as_trained=True)):
+        raise InputError(f"{origin} has a row for each spike or sample. Put the labels in a column, and name that.")
+    return None
+
+
 def _is_ragged(objects: np.ndarray) -> bool:
     return objects.ndim == 1 and all(hasattr(each, "__len__") and not isinstance(each, str) for each in objects)
 
 
-def _recorded(found: timed.Found, labels: Any, origin: str, reading: Reading) -> Examples:
+def recorded(found: timed.Found, labels: Any, origin: str, reading: Reading) -> Examples:
     recordings, notes = found
     names, texts = np.arange(len(recordings)), label_texts(labels, origin)
     return Examples(origin, names, texts, recordings=recordings, notes=tuple(notes)).with_known_labels(reading)
@@ -156,6 +166,7 @@ def _from_frame(frame: pd.DataFrame, labels: Any, origin: str, reading: Reading)
         columns=columns,
         identifiers=find_identifiers(columns),
         groups=groups,
+        took=frozenset({"label_column"}),
     )
 
 

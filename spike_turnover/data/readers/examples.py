@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
+from ...config.preparation import EDITION
 from ...support.errors import InputError
 from .labels import without_missing
 from .recordings import Recordings
@@ -14,6 +15,8 @@ from .recordings import Recordings
 MAX_EXAMPLES = 2_000_000
 MAX_FEATURES = 100_000
 MAX_CLASSES = 1000
+# A note that starts so tells of something that may make the result wrong.
+WARNING = "warning: "
 
 
 @dataclass(frozen=True)
@@ -28,8 +31,10 @@ class Reading:
     """Categories, however they are spelled."""
     unnamed_columns: int = 0
     """How many columns the training table had, if it had no names for them."""
-    first_edition: bool = False
-    """As a run with `preparation.edition` 1 read its files."""
+    edition: int = EDITION
+    """A stored run reads its files as it did, or its data would seem to have changed."""
+    as_trained: bool = False
+    """Whether the training data has settled the kind of data, its window and its inputs."""
     keeps_all: bool = False
     """For predicting: labels are not read, so no example is left out for lack of one."""
     may_be_timed: bool = False
@@ -41,6 +46,31 @@ class Reading:
     top_hz: float | None = None
     steps_first: bool | None = None
     channels: int | None = None
+    bottom_hz: float | None = None
+    sample_rate_hz: float | None = None
+    trial_table: str | None = None
+    unit_columns: tuple[str, ...] = ()
+    trial_columns: tuple[str, ...] = ()
+    ignore_columns: tuple[str, ...] = ()
+    trained_label: str | None = None
+    """The column that was found to be the training data's label."""
+    channel_names: tuple[str, ...] = ()
+    from_first_spike: bool | None = None
+
+    @property
+    def first_edition(self) -> bool:
+        """It took only an image's first page and three channels, and stretched each 16-bit image on its own."""
+        return self.edition == 1
+
+    @property
+    def checks_recordings(self) -> bool:
+        """Before edition 3, what a recording's other columns and fields said was ignored."""
+        return self.edition >= 3
+
+    def for_other_data(self) -> Self:
+        """A file of trials belongs to the training data alone. The name of an NWB table holds for other files too."""
+        is_file = self.trial_table and Path(self.trial_table).is_absolute()
+        return replace(self, trial_table=None) if is_file else self
 
 
 @dataclass(frozen=True)
@@ -61,6 +91,15 @@ class Examples:
     recordings: Recordings | None = None
     groups: np.ndarray | None = None
     """Each one's speaker, animal or session."""
+    context: dict[str, np.ndarray] = field(default_factory=dict)
+    """Where each recording is from, as its file says: the subject, the session and the like."""
+    order: np.ndarray | None = None
+    """Numbers that put the examples in the order of their recording, as far as that is known."""
+    order_is: Literal["clock", "trial numbers", "file"] = "file"
+    label_column: str | None = None
+    """The column that was taken as the label, if the reader chose it."""
+    took: frozenset[str] = frozenset()
+    """The settings of `data` that mean something for this format."""
 
     def __post_init__(self) -> None:
         if self.recordings:
@@ -87,6 +126,8 @@ class Examples:
             columns={name: values[rows] for name, values in self.columns.items()},
             recordings=self.recordings and self.recordings.subset(rows),
             groups=None if self.groups is None else self.groups[rows],
+            context={name: values[rows] for name, values in self.context.items()},
+            order=None if self.order is None else self.order[rows],
         )
 
     @property
@@ -109,11 +150,21 @@ class Examples:
             columns={name: np.concatenate([each, other.columns[name]]) for name, each in self.columns.items()},
             recordings=self.recordings.joined(other.recordings) if self.recordings and other.recordings else None,
             notes=(*self.notes, *other.notes),
+            context={
+                name: np.concatenate([values, other.context[name]])
+                for name, values in self.context.items()
+                if name in other.context
+            },
+            order=None,
+            order_is="file",
             **both,
         )
 
     def noting(self, *notes: str) -> Self:
         return replace(self, notes=(*self.notes, *notes))
+
+    def taking(self, *settings: str) -> Self:
+        return replace(self, took=self.took.union(settings))
 
     def with_known_labels(self, reading: Reading) -> Self:
         """Without the examples whose label is missing. If all are, the examples are unlabelled."""
@@ -129,12 +180,21 @@ class Examples:
 
     def required_labels(self) -> np.ndarray:
         if self.labels is None:
-            how = "by its position, as in --label-column 1 or last" if self.unnamed_columns else "with --label-column"
             raise InputError(
-                f"{self.origin} has no labels. Put files in a subfolder for each class, name a table's label "
-                f"column {how}, or give an array of labels."
+                f"{self.origin} has no labels, so it can be predicted but not learned or scored. {self._how_to_label()}"
             )
         return self.labels
+
+    def _how_to_label(self) -> str:
+        if self.unnamed_columns:
+            return "Name the label's column by its position, as in --label-column 1 or last."
+        if "label_column" in self.took:
+            return "Name the label's column with --label-column."
+        if Path(self.origin).suffix.lower() == ".ts":
+            return "List the classes after '@classLabel true', and end each series with a colon and its class."
+        if Path(self.origin).is_dir():
+            return "Put the files in a subfolder for each class."
+        return "Give an array of labels too, named y or labels."
 
     def class_names(self) -> tuple[str, ...]:
         """In the order of their numbers if all are whole numbers, and else in alphabetical order."""

@@ -30,6 +30,10 @@ class Recordings:
     align: str | None = None
     top_hz: float | None = None
     steps_first: bool = False
+    bottom_hz: float | None = None
+    from_first_spike: bool = False
+    unit_columns: tuple[str, ...] = ()
+    channel_names: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.items)

@@ -12,7 +12,7 @@ from ....support.errors import InputError
 from ..examples import MAX_FEATURES, Examples, Reading, listed
 from ..identifiers import find_identifiers, identifying
 from ..timed.arrays import from_numbers
-from ..timed.spike_tables import is_spike_table, spike_table_examples
+from ..timed.tables import timed_table_examples
 from .numbers import is_number
 from .rows import name_key
 from .table import Table, read_table
@@ -24,6 +24,7 @@ _PLACED_PIXEL = re.compile(
 _WITH_UNIT = re.compile(r"([$€£]? ?)([-+−]?[\d.,' ]*\d)( ?(?:%|[^\W\d_][^\d]*))?")
 _LIKE_A_NUMBER = re.compile(r"[<>≤≥~$€£ ]*[-+−]?[\d\s.,']+([eE][-+]?\d+)?(%|\+| ?[^\W\d_]\D*)?")
 _DATE = re.compile(r"\d{1,2}\.\d{1,2}\.\d{2,4}\b.*|\d{4}\.\d{1,2}\.\d{1,2}\b.*")
+_UCR_NAME = re.compile(r".+_(TRAIN|TEST)(\.(?i:tsv|txt))")
 _MOST_CODED_VALUES = 12
 _SMALLEST_UNNAMED_SIDE = 8
 
@@ -31,6 +32,21 @@ _SMALLEST_UNNAMED_SIDE = 8
 def read_table_examples(path: Path, reading: Reading) -> Examples:
     wanted = reading.label_column or "label"
     table = read_table(path, header=None, expected=["label", "pixel0", *[wanted] * (not is_number(wanted))])
+    return table_examples(table, reading)
+
+
+def is_named_as_ucr(path: Path, reading: Reading) -> bool:
+    """The UCR archive's X_TRAIN.tsv and X_TEST.tsv have a row for each series, which begins with its class."""
+    return reading.checks_recordings and bool(_UCR_NAME.fullmatch(path.name))
+
+
+def table_examples(table: Table, reading: Reading) -> Examples:
+    path, may_be_series = table.path, reading.may_be_timed and reading.kind in (None, "series")
+    if not table.is_named and is_named_as_ucr(path, reading):
+        reading = replace(reading, trained_label="1", kind="series" if may_be_series else reading.kind)
+    wanted = reading.label_column or reading.trained_label or "label"
+    if wanted == reading.trained_label and not table.has(wanted):
+        wanted = "label"
     unnamed, notes = len(table.columns) * (not table.is_named), []
     if len(table.columns) > 2 * MAX_FEATURES:
         raise InputError(f"{path} has {len(table.columns):,} columns, and the limit is {MAX_FEATURES:,}. Give fewer.")
@@ -42,8 +58,8 @@ def read_table_examples(path: Path, reading: Reading) -> Examples:
     if (rules := table.rules()).any():
         table = table.without(rules)
         notes.append(f"Left out {rules.sum()} rows of {path} that hold only dashes.")
-    if reading.kind == "spikes" or (reading.kind is None and is_spike_table(table)):
-        return spike_table_examples(table, reading).noting(*notes)
+    if recordings := timed_table_examples(table, reading):
+        return recordings.noting(*notes)
     label = None if unnamed == reading.unnamed_columns - 1 > 0 else _label_column(table, wanted)
     group = table.find(reading.group_by) if reading.group_by else None
     others = [name for name in table.columns if name not in (label, group)]
@@ -57,17 +73,27 @@ def read_table_examples(path: Path, reading: Reading) -> Examples:
         table.labels(label) if label else None,
         unnamed_columns=unnamed,
         groups=table.labels(group) if group else None,
+        label_column=label if wanted == reading.trained_label else None,
+        took=frozenset({"label_column"}),
     )
+    if label and examples.label_column and not reading.as_trained:
+        notes.append(f"Took the column '{label}' as the label; --label-column changes that.")
     if reading.kind == "series":
-        samples = [name for name in others if not identifying(name, table.cells(name)[:0])]
+        ignored = [table.find(x) for x in reading.ignore_columns if table.has(x) or not reading.as_trained]
+        ignored = ignored if reading.checks_recordings else []
+        left_out = [name for name in others if name in ignored or identifying(name, table.cells(name)[:0])]
+        samples = [name for name in others if name not in left_out]
+        if not samples:
+            raise InputError(f"{path} has no column of samples. Give a row of numbers for each series.")
+        notes += [f"Left out the columns {listed(left_out)}."] * bool(left_out)
+        examples = replace(examples, context={name: table.labels(name) for name in left_out}).taking("ignore_columns")
         series, _ = from_numbers(table.matrix(samples, missing=True), "series", str(path), reading, False)
         notes.append(f"Took the {len(samples)} columns of {path} from '{samples[0]}' to '{samples[-1]}' as one series.")
         return replace(examples, recordings=series).noting(*notes).with_known_labels(reading)
     pixels, shape = ([], None) if reading.kind == "table" else _pixels(table, others, reading)
     if shape:
-        notes.append(
-            f"Took {len(pixels)} columns of {path} as an image of {shape[0]}×{shape[1]}. --as table changes that."
-        )
+        note = f"Took {len(pixels)} columns of {path} as an image of {shape[0]}×{shape[1]}."
+        notes.append(note if reading.as_trained else f"{note} --as table changes that.")
         rest = sorted(set(others) - set(pixels))
         notes += [f"Left out the columns {listed(rest)}, which are not pixels."] * bool(rest)
         images = table.matrix(pixels, missing=True).reshape(-1, *shape, 1)
@@ -86,7 +112,7 @@ def read_table_examples(path: Path, reading: Reading) -> Examples:
         columns = {renamed[name]: values for name, values in columns.items()}
         identifiers = {renamed[name]: reason for name, reason in identifiers.items()}
     examples = (
-        replace(examples, names=names)
+        replace(examples, names=names, context=columns).taking("ignore_columns")
         if shape
         else replace(examples, names=names, columns=columns, identifiers=identifiers)
     )

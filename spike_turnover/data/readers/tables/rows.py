@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ....support.errors import InputError
+from ....support.formats import refusal_of, refusal_of_text
 from ....support.text import decode, read_bytes
 from .numbers import is_number
 
@@ -49,7 +50,10 @@ def read_rows(path: Path, keys: set[str]) -> tuple[list[Row], str]:
         return _workbook_rows(data, path), ""
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old or password-protected workbook. Save it as plain .xlsx or CSV.")
-    lines = decode(data, path).split("\n")
+    text = decode(data, path)
+    if refusal := refusal_of_text(path, text):
+        raise refusal
+    lines = text.split("\n")
     if declared := re.match(r'"?sep=([^\w"])', lines[0], re.IGNORECASE):
         separator, lines[0] = declared[1], ""
     else:
@@ -136,7 +140,8 @@ def _workbook_rows(data: bytes, path: Path) -> list[Row]:
     except InputError:
         raise
     except Exception as error:  # Damage surfaces as almost any error of zipfile, zlib, XML or openpyxl.
-        raise InputError(f"{path} is not a readable .xlsx workbook. Save it again, or as CSV.") from error
+        unreadable = InputError(f"{path} is not a readable .xlsx workbook. Save it again, or as CSV.")
+        raise (path.suffix.lower() != ".xlsx" and refusal_of(path, data)) or unreadable from error
     if len(sheets) > 1:
         raise InputError(f"{path} has several sheets ({', '.join(sheets)}). Save the one to read on its own.")
     return next(iter(sheets.values()), [])

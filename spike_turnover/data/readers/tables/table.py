@@ -47,9 +47,10 @@ class Table:
             self._positions.setdefault(name_key(name), []).append(position)
 
     @classmethod
-    def of_frame(cls, frame: Any, origin: str) -> "Table":
+    def of_frame(cls, frame: Any, origin: str, first_row: int = 0) -> "Table":
         cells = frame.astype(object).where(frame.notna(), "").map(str).to_numpy(object)
-        return cls(Path(origin), list(map(str, frame.columns)), cells, list(range(len(frame))), ",")
+        row_numbers = list(range(first_row, first_row + len(frame)))
+        return cls(Path(origin), list(map(str, frame.columns)), cells, row_numbers, ",")
 
     def __len__(self) -> int:
         return len(self._cells)
@@ -132,6 +133,15 @@ class Table:
         if not numbers:
             raise InputError(f"Every row of {self.path} has a value missing. Check its columns.")
         return Table(self.path, self.columns, self._cells[~rows], numbers, ";" * self._semicolons, names, self.is_named)
+
+    def without_columns(self, names: Sequence[str]) -> "Table":
+        if not names:
+            return self
+        left_out = {self._position(name) for name in names}
+        kept = [place for place in range(len(self.columns)) if place not in left_out]
+        columns = [self.columns[place] for place in kept]
+        separator = ";" * self._semicolons
+        return Table(self.path, columns, self._cells[:, kept], self._row_numbers, separator, self.row_names)
 
     def with_cells(self, name: str, replacements: dict[str, str]) -> "Table":
         """A table of this one column, with some spellings replaced."""

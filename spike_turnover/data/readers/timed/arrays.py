@@ -8,7 +8,8 @@ import numpy as np
 from ....support.errors import InputError
 from ..examples import Reading
 from ..recordings import MAX_SPIKES, Recordings, as_spikes, require_at_most, sensor_unit
-from .sensors import sensor_spikes
+from . import clock
+from .sensors import sensor_recordings
 
 # An array this many times longer than it is wide is channels by steps, and no picture.
 SERIES_ASPECT = 4
@@ -28,21 +29,41 @@ def is_spike_trains(item: Any) -> bool:
     return _trains_of(item) is not None or bool(getattr(getattr(item, "dtype", None), "names", None))
 
 
-def from_objects(items: Sequence[Any], origin: str) -> Found:
+def from_objects(items: Sequence[Any], origin: str, reading: Reading) -> Found:
     if not all(map(is_spike_trains, items)) or len({_trains_of(each) is None for each in items}) > 1:
         raise InputError(f"{origin} mixes spikes with something else. Give all examples in one form.")
     if _trains_of(items[0]) is None:
-        return Recordings("spikes", [sensor_spikes(each, origin) for each in items]), []
-    trials, units, spikes = [_trains_of(each) for each in items], dict[str, int](), []
+        return sensor_recordings(items, origin, reading)
+    trials, units = [_trains_of(each) for each in items], dict[str, int]()
     named = all(len({train.name for train in trains} - {None}) == len(trains) for trains in trials)
     if not named and len(set(map(len, trials))) > 1:
         raise InputError(f"The trials of {origin} differ in their number of spike trains. Name each train by its unit.")
+    spike_units, times_s = [], []
     for trains in trials:
         places = [units.setdefault(str(each.name if named else k), len(units)) for k, each in enumerate(trains)]
         time_s = np.concatenate([each.times.rescale("s").magnitude for each in trains])
-        start_s = float(trains[0].t_start.rescale("s"))
-        spikes.append(as_spikes(np.repeat(places, list(map(len, trains))), time_s - start_s))
-    return Recordings("spikes", spikes, tuple(units)), [f"Each trial of {origin} counts from its t_start."]
+        spike_units.append(np.repeat(places, list(map(len, trains))))
+        times_s.append(time_s - float(trains[0].t_start.rescale("s")))
+    return trains_as_recordings(spike_units, times_s, tuple(units), origin, reading, "counts from its t_start")
+
+
+def trains_as_recordings(
+    spike_units: list[np.ndarray],
+    times_s: list[np.ndarray],
+    units: tuple[str, ...],
+    origin: str,
+    reading: Reading,
+    usually: str,
+) -> Found:
+    """From each trial's spikes. `usually` says how time counts, unless it turns out to run on."""
+    extents = clock.extents_of(times_s)
+    from_first = clock.counts_from_first_spike(extents, reading, origin)
+    starts_s = clock.own_starts_s(extents) * from_first
+    items = [
+        as_spikes(unit, time_s - start_s) for unit, time_s, start_s in zip(spike_units, times_s, starts_s, strict=True)
+    ]
+    note = clock.clock_note(origin) if from_first else f"Each trial of {origin} {usually}."
+    return Recordings("spikes", items, units, from_first_spike=from_first), [note]
 
 
 def has_steps_first(data: Any, labels: Any, reading: Reading) -> bool:
@@ -94,7 +115,7 @@ def from_numbers(arrays: Any, kind: str, origin: str, reading: Reading, steps_fi
     if len({each.shape[:-1] for each in items}) > 1:
         raise InputError(f"The examples of {origin} differ in their number of inputs. Make them alike.")
     if not all(((each >= 0) & (each % 1 == 0)).all() for each in items):
-        raise InputError(f"{origin} has values that are no counts of spikes. Give 0, 1, 2, …, or add --as series.")
+        raise InputError(f"{origin} has values that are no counts of spikes. Give 0, 1, 2, …, or train on series.")
     require_at_most(sum(each.sum(dtype=float) for each in items), MAX_SPIKES, "spikes", origin)
     is_sensor = len(shape) == 3 or (len(shape) == 4 and shape[1] <= 2)
     units = () if is_sensor else tuple(map(str, range(items[0][..., 0].size)))

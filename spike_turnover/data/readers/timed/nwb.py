@@ -1,124 +1,139 @@
-"""Trials from an NWB file's units and its table of trials."""
+"""A session from an NWB file's units and one of its tables of intervals."""
 
 import warnings
-from dataclasses import replace
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ....support.errors import InputError, require_extra, suggest
-from ..examples import Examples, Reading
-from ..labels import label_texts
-from ..recordings import MAX_SPIKES, Recordings, as_spikes, require_at_most
-from .spike_tables import LABEL_COLUMNS
-
-_START, _STOP = "start_time", "stop_time"
-_AFTER_LAST_EVENT_S = 1
+from ..examples import Examples, Reading, listed
+from ..recordings import MAX_SPIKES, require_at_most
+from .columns import per_second
+from .observed import Observation
+from .session import Session, TrialTable, label_among, session_examples
+from .trial_tables import read_trial_table
 
 
 def read_nwb(path: Path, reading: Reading) -> Examples:
-    ids, columns, units, unit, time_s = _contents(path)
-    label_name = reading.label_column or next((name for name in LABEL_COLUMNS if name in columns), None)
-    for name in (reading.align, reading.group_by, None if reading.kind else label_name):
-        if name and name not in columns:
-            raise InputError(f"The trials of {path} have no column '{name}'. {suggest(name, columns)}")
-    if label_name is None and not reading.kind:
-        few = [name for name, each in columns.items() if 1 < len(set(each.astype(str))) <= len(ids) // 2]
-        raise InputError(f"Which column of the trials in {path} is the label? Add --label-column. {suggest('', few)}")
-    notes = [f"Took '{label_name}' as the label; --label-column changes that."] * (label_name != reading.label_column)
-
-    events = {name: _on_session_clock(columns, name) for name in columns if _is_event(name, columns[name])}
-    align = reading.align or _default_event(events)
-    if align not in events:
-        if columns[align].dtype.kind not in "iuf" or not np.isfinite(columns[align]).any():
-            raise InputError(f"'{align}' in {path} holds no times. Give --align one of: {', '.join(events)}.")
-        events[align] = _on_session_clock(columns, align)
-    if not np.array_equal(events[align], columns[align], equal_nan=True):
-        notes.append(f"'{align}' counts from each trial's start, and was put on the session's clock.")
-    window_s = reading.window_s or _default_window_s(events, align, path)
-    notes.append(
-        f"Took the spikes from {window_s[0]:g} to {window_s[1]:g} s around '{align}'. "
-        + "The trials have no stop_time. " * (_STOP not in events)
-        + "--align and --window change that."
-    )
-    known = np.flatnonzero(np.isfinite(events[align]))
-    notes += [f"Left out {len(ids) - len(known)} trials of {path} that have no '{align}'."] * (len(known) < len(ids))
-    event_s = events[align][known]
-    if shared := np.count_nonzero(np.diff(np.sort(event_s)) < window_s[1] - window_s[0] - 1e-6):
-        notes.append(f"{shared} windows reach into the next trial's, so these trials share spikes.")
-
-    order = np.argsort(time_s, kind="stable")
-    firsts, ends = (time_s[order].searchsorted(event_s + edge_s) for edge_s in window_s)
-    require_at_most((ends - firsts).sum(), MAX_SPIKES, "spikes in its trials' windows", path)
-    taken = (order[first:end] for first, end in zip(firsts, ends, strict=True))
-    items = [as_spikes(unit[each], time_s[each] - at_s) for each, at_s in zip(taken, event_s, strict=True)]
-    labels, groups = (
-        label_texts(columns[name][known], str(path)) if name in columns else None
-        for name in (label_name, reading.group_by)
-    )
-    spikes = Recordings("spikes", items, units, window_s=window_s, align=align)
-    examples = Examples(str(path), ids[known], labels, recordings=spikes, notes=tuple(notes))
-    return replace(examples, groups=groups).with_known_labels(reading)
-
-
-def _contents(path: Path) -> tuple[np.ndarray, dict[Any, np.ndarray], tuple[str, ...], np.ndarray, np.ndarray]:
-    """The trials' ids and columns, the units' ids, and each spike's unit and time."""
     require_extra("nwb", "pynwb")
     from pynwb import NWBHDF5IO
 
+    notes: list[str] = []
     try:
         with warnings.catch_warnings(action="ignore"), NWBHDF5IO(path, "r") as stored:
-            session = stored.read()
-            units, trials = session.units, session.trials
-            if units is None or not len(units) or "spike_times" not in units.colnames:
-                raise InputError(f"{path} has no units with spike times. Give a file with sorted spikes.")
-            if trials is None or not len(trials):
-                raise InputError(f"{path} has no trials. Add a table of trials, with a column of labels.")
-            index = units["spike_times"]
-            require_at_most(len(index.target), MAX_SPIKES, "spikes", path)
-            time_s = np.asarray(index.target.data[:], np.float64)
-            unit = np.repeat(np.arange(len(units)), np.diff([0, *index.data[:].tolist()]))
-            plain = (trials[name] for name in trials.colnames if not hasattr(trials[name], "target"))
-            columns = {each.name: np.asarray(each.data[:]) for each in plain}
-            columns = {name: each for name, each in columns.items() if each.ndim == 1}
-            return np.asarray(trials.id[:]), columns, tuple(map(str, units.id[:])), unit, time_s
-    except InputError:
+            session = _session(stored.read(), path, reading, notes)
+    except (InputError, MemoryError):
         raise
     except Exception as error:  # HDF5, hdmf and pynwb each fail in their own way
         cause = str(error).partition("\n")[0][:150]
         raise InputError(f"{path} is empty, cut short or no NWB file ({cause}). Copy or download it again.") from None
+    took = ("time_unit", *["sample_rate_hz"] * (reading.time_unit == "samples"))
+    return session_examples(session, reading).noting(*notes).taking(*took).with_known_labels(reading)
 
 
-def _is_event(name: str, values: np.ndarray) -> bool:
-    return name.endswith(("time", "times", "onset")) and values.dtype.kind == "f" and bool(np.isfinite(values).any())
-
-
-def _on_session_clock(columns: dict[str, np.ndarray], name: str) -> np.ndarray:
-    """Times that do not move along with the trials' starts count from them."""
-    times_s, starts_s = columns[name].astype(float), columns[_START]
-    return times_s + starts_s if np.nanstd(times_s) < np.nanstd(times_s - starts_s) else times_s
-
-
-def _usual_s(events: dict[str, np.ndarray], name: str, since: str) -> float:
-    gaps_s = events[name] - events[since]
-    return round(float(np.nanmedian(gaps_s)), 3) if np.isfinite(gaps_s).any() else 0
-
-
-def _default_event(events: dict[str, np.ndarray]) -> str:
-    """The start of trials that have an end, and else the last event."""
-    return _START if _STOP in events else max(events, key=lambda name: _usual_s(events, name, _START))
-
-
-def _default_window_s(events: dict[str, np.ndarray], align: str, path: Path) -> tuple[float, float]:
-    """The usual trial. Without an end: from its first event until just after its last, or until the next trial."""
-    inner = [_usual_s(events, name, align) for name in events if name != _START]
-    if _STOP in events:
-        window_s = _usual_s(events, _START, align), _usual_s(events, _STOP, align)
-    elif inner:
-        window_s = min(*inner, 0 if align == _START else -_AFTER_LAST_EVENT_S), max(inner) + _AFTER_LAST_EVENT_S
+def _session(file: Any, path: Path, reading: Reading, notes: list[str]) -> Session:
+    tables = _unit_tables(file, path, notes)
+    require_at_most(sum(len(each["spike_times"].target) for each in tables), MAX_SPIKES, "spikes", path)
+    trains = [train for each in tables for train in _rows(each, "spike_times")]
+    time_s = np.concatenate(trains, dtype=np.float64)
+    if reading.time_unit and reading.checks_recordings:
+        time_s /= per_second(reading.time_unit, reading.sample_rate_hz, f"The spike times of {path}")
+    if reading.trial_table and Path(reading.trial_table).is_absolute():
+        trials = read_trial_table(Path(reading.trial_table), time_s, reading)
     else:
-        window_s = 0, float(np.median(np.diff(np.sort(events[_START])))) if len(events[_START]) > 1 else 0
-    if not window_s[0] < window_s[1]:
-        raise InputError(f"The trials of {path} have no length. Add --window FROM TO, in seconds.")
-    return window_s
+        trials = _trial_table(file, path, reading)
+    sources = {"subject": file.subject and file.subject.subject_id, "session": file.session_id or file.identifier}
+    return Session(
+        str(path),
+        _unit_names(tables, path, reading, notes),
+        np.repeat(np.arange(len(trains)), [len(each) for each in trains]),
+        time_s,
+        trials,
+        _observation(file, tables, len(trials.names)),
+        {name: str(value) for name, value in sources.items() if value},
+    )
+
+
+def _unit_tables(file: Any, path: Path, notes: list[str]) -> list[Any]:
+    """The file's own table of units or, if it has none, the one in its processing modules."""
+    from pynwb.misc import Units
+
+    found = [each for each in file.objects.values() if isinstance(each, Units) and "spike_times" in each.colnames]
+    found = sorted((each for each in found if len(each)), key=lambda each: (each.parent.name, each.name))
+    if not found:
+        raise InputError(f"{path} has no units with spike times. Give a file with sorted spikes.")
+    used = [each for each in found if each is file.units] or found
+    if used[0] is not file.units:
+        notes.append(f"Took the units of {listed([f'{each.parent.name}/{each.name}' for each in used])}.")
+    elif others := [f"{each.parent.name}/{each.name}" for each in found if each is not file.units]:
+        notes.append(f"Took the file's own table of units, and left out {listed(others)}.")
+    return used
+
+
+def _rows(table: Any, name: str) -> list[np.ndarray]:
+    """The values in each row of a column, whether or not they differ in number."""
+    if name not in table.colnames:
+        return [np.empty(0)] * len(table)
+    column = table[name]
+    if not hasattr(column, "target"):
+        return list(np.asarray(column.data[:]))
+    return np.split(np.asarray(column.target.data[:]), np.asarray(column.data[:-1], np.int64))
+
+
+def _unit_names(tables: list[Any], path: Path, reading: Reading, notes: list[str]) -> tuple[str, ...]:
+    """Each row is a unit. Probes often number their units anew, so an id's second row is named as in '7#2'."""
+    ids = [str(each) for table in tables for each in table.id[:]]
+    if not reading.checks_recordings or len(set(ids)) == len(ids):
+        return tuple(ids)
+    seen, names = Counter[str](), []
+    for each in ids:
+        seen[each] += 1
+        names.append(each if seen[each] == 1 else f"{each}#{seen[each]}")
+    repeated = next(name for name in names if "#" in name)
+    notes.append(f"The units of {path} repeat their ids. Each row is a unit, and later ones are named like {repeated}.")
+    return tuple(names)
+
+
+def _observation(file: Any, tables: list[Any], trials: int) -> Observation:
+    intervals_s, good_trials = (
+        [row for table in tables for row in _rows(table, name)] for name in ("obs_intervals", "is_good_trials")
+    )
+    invalid = file.invalid_times
+    return Observation(
+        {unit: each.reshape(-1, 2).astype(float) for unit, each in enumerate(intervals_s) if each.size},
+        {unit: each.astype(bool) for unit, each in enumerate(good_trials) if each.shape == (trials,)},
+        np.column_stack([invalid.start_time.data[:], invalid.stop_time.data[:]]) if invalid else np.empty((0, 2)),
+    )
+
+
+def _trial_table(file: Any, path: Path, reading: Reading) -> TrialTable:
+    tables = {name: each for name, each in file.intervals.items() if len(each) and name != "invalid_times"}
+    if not tables:
+        raise InputError(f"{path} has no trials. Add a table of trials with their labels, or give it as --trial-table.")
+    name = reading.trial_table or _likeliest(tables, path, reading)
+    if name not in tables:
+        raise InputError(f"{path} has no table '{name}', and no file has that name. {suggest(name, tables)}")
+    table, columns = tables[name], {}
+    for column in (table[each] for each in table.colnames if not hasattr(table[each], "target")):
+        values = np.asarray(column.data[:])
+        if hasattr(column, "elements") and reading.checks_recordings:  # an EnumData stores places in its list of names
+            values = np.asarray(column.elements.data[:])[values]
+        if values.ndim == 1:
+            columns[column.name] = values
+    notes = [] if name == "trials" else [f"Took the rows of the table '{name}' as the trials."]
+    if others := [each for each in tables if each != name]:
+        notes.append(f"Left out the tables {listed(others)}; --trial-table NAME takes one of those.")
+    return TrialTable(str(path), np.asarray(table.id[:]), columns, tuple(notes))
+
+
+def _likeliest(tables: dict[str, Any], path: Path, reading: Reading) -> str:
+    """The trials, unless only other tables have labels."""
+    labelled = [name for name, each in tables.items() if label_among(list(each.colnames), reading)]
+    has_more_than_times = "trials" in tables and len(tables["trials"].colnames) > 2 and not reading.label_column
+    if "trials" in labelled or ("trials" in tables and (not labelled or has_more_than_times)):
+        return "trials"
+    if len(choices := labelled or list(tables)) > 1:
+        raise InputError(f"Which table of {path} holds the trials? Add --trial-table. {suggest('', choices)}")
+    return choices[0]

@@ -1,5 +1,6 @@
 """Events of cameras and cochleas: N-MNIST's .bin files, SHD's HDF5 layout, and Tonic's arrays."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,55 +10,73 @@ from ....support.errors import InputError, require_extra, suggest
 from ..examples import Examples, Reading
 from ..labels import label_texts
 from ..recordings import MAX_SPIKES, Recordings, as_spikes, require_at_most, sensor_unit
+from . import clock
 
 SUFFIXES = {".bin"}
 _EVENT_BYTES = 5
-_EVENT = np.dtype([(name, np.int64) for name in "xytp"])
+# In N-MNIST's format, an event in this row is none: it says that the clock has overflowed by this many µs.
+_OVERFLOW_ROW, _OVERFLOW_US = 240, 2**13
 # Events come in the order of their times. Bytes of another format go backward half of the time.
 _MOST_BACKWARD = 0.25
 
 
-def sensor_spikes(events: np.ndarray, origin: object) -> np.ndarray:
-    """From Tonic's fields: t in µs, x, and perhaps y and p."""
-    fields = events.dtype.names or ()
-    if not {"t", "x"} <= set(fields) or not np.isfinite(events["t"]).all():
-        raise InputError(f"{origin} has events with the fields {list(fields)}. Give each an x, and a finite t in µs.")
-    nothing = np.zeros(len(events), int)
+def sensor_recordings(clips: Sequence[np.ndarray], origin: object, reading: Reading) -> tuple[Recordings, list[str]]:
+    """From Tonic's fields: t in µs, x, and perhaps y and p. Also gives notes."""
+    for events in clips:
+        fields = events.dtype.names or ()
+        if not {"t", "x"} <= set(fields) or not np.isfinite(events["t"]).all():
+            raise InputError(
+                f"{origin} has events with the fields {list(fields)}. Give each an x, and a finite t in µs."
+            )
+    extents = clock.extents_of(events["t"] / 1e6 for events in clips)
+    from_first = clock.counts_from_first_spike(extents, reading, origin, is_sensor=True)
+    items = []
+    for events in clips:
+        time_us = events["t"] - events["t"].min() if from_first and len(events) else events["t"]
+        items.append(as_spikes(_units_of(events, origin), time_us / 1e6))
+    return Recordings("spikes", items, from_first_spike=from_first), [clock.clock_note(origin)] * from_first
+
+
+def _units_of(events: np.ndarray, origin: object) -> np.ndarray:
+    fields, nothing = events.dtype.names or (), np.zeros(len(events), int)
     if "y" not in fields:
-        return as_spikes(sensor_unit(events["x"], nothing, nothing, origin), events["t"] / 1e6)
+        return sensor_unit(events["x"], nothing, nothing, origin)
     polarity = events["p"] > 0 if "p" in fields else nothing
-    return as_spikes(sensor_unit(events["y"], events["x"], polarity, origin), events["t"] / 1e6)
+    return sensor_unit(events["y"], events["x"], polarity, origin)
+
+
+def _unpacked(file: Path) -> np.ndarray:
+    """An event's five bytes are x, y, and then one bit of polarity before 23 of time."""
+    x, y, high, middle, low = np.fromfile(file, np.uint8).reshape(-1, _EVENT_BYTES).T.astype(np.int32)
+    is_overflow = y == _OVERFLOW_ROW
+    time_us = ((high & 0x7F) << 16 | middle << 8 | low) + _OVERFLOW_US * np.cumsum(is_overflow, dtype=np.int64)
+    events = np.empty(len(x), [("x", np.uint8), ("y", np.uint8), ("t", np.int64), ("p", np.uint8)])
+    events["x"], events["y"], events["t"], events["p"] = x, y, time_us, high >> 7
+    return events[~is_overflow]
 
 
 def read_event_files(
     origin: Path, files: list[Path], names: np.ndarray, labels: np.ndarray | None, reading: Reading
 ) -> Examples:
-    require_extra("events", "tonic")
     sizes = [file.stat().st_size for file in files]
     require_at_most(sum(sizes) / _EVENT_BYTES, MAX_SPIKES, "events", origin)
     for file, size in zip(files, sizes, strict=True):
         if not size or size % _EVENT_BYTES:
             raise InputError(f"{file} is {'cut short' if size else 'empty'}. Replace or remove it.")
-    from tonic.io import read_mnist_file
-
-    items = []
-    for file in files:
-        events = read_mnist_file(str(file), _EVENT)
+    clips = [_unpacked(file) for file in files]
+    for file, events in zip(files, clips, strict=True):
         if np.count_nonzero(np.diff(events["t"]) < 0) > _MOST_BACKWARD * len(events) + 10:
             raise InputError(f"{file} is not in N-MNIST's format: its times jump back and forth. Replace or remove it.")
-        items.append(sensor_spikes(events, file))
-    return Examples(str(origin), names, labels, recordings=Recordings("spikes", items))
+    spikes, notes = sensor_recordings(clips, origin, reading)
+    return Examples(str(origin), names, labels, recordings=spikes, notes=tuple(notes))
 
 
 def read_heidelberg(path: Path, reading: Reading) -> Examples:
-    """Tonic reads this layout only from its own downloads, so h5py does it here."""
     require_extra("events", "h5py")
     import h5py
 
     try:
         with h5py.File(path, "r") as stored:
-            if "spikes/times" not in stored or "spikes/units" not in stored:
-                raise InputError(f"{path} lacks spikes/times and spikes/units. Give HDF5 in the layout of SHD.")
             times_s, units = stored["spikes/times"][:], stored["spikes/units"][:]
             labels = label_texts(stored["labels"][:], str(path)) if "labels" in stored else None
             extra = {name: each for name, each in stored.get("extra", {}).items() if len(each) == len(units)}
@@ -68,9 +87,10 @@ def read_heidelberg(path: Path, reading: Reading) -> Examples:
         raise InputError(f"{path} is empty, cut short or no HDF5 file ({error}). Copy or download it again.") from None
     if len(times_s) != len(units) or any(np.shape(a) != np.shape(b) for a, b in zip(times_s, units, strict=True)):
         raise InputError(f"In {path}, spikes/times and spikes/units differ in length. Give each spike both.")
-    items = [
-        sensor_spikes(np.rec.fromarrays([np.ravel(time_s).astype(float) * 1e6, np.ravel(unit)], names="t,x"), path)  # type: ignore[call-overload]
+    clips = [
+        np.rec.fromarrays([np.ravel(time_s).astype(float) * 1e6, np.ravel(unit)], names="t,x")  # type: ignore[call-overload]
         for time_s, unit in zip(times_s, units, strict=True)
     ]
-    examples = Examples(str(path), np.arange(len(items)), labels, recordings=Recordings("spikes", items))
+    spikes, notes = sensor_recordings(clips, path, reading)
+    examples = Examples(str(path), np.arange(len(clips)), labels, recordings=spikes, notes=tuple(notes))
     return replace(examples, groups=groups).with_known_labels(reading)

@@ -33,6 +33,8 @@ def read_ts(path: Path, reading: Reading) -> Examples:
     exact, items, labels = set(tags.get("@classlabel", [])[1:]), list[np.ndarray](), []
     for number, line in lines[first:]:
         where, parts = f"{path}, line {number}", line.split(":")
+        if classes is None and len(parts) > 1 and not parts[-1].strip():  # aeon ends unlabelled series with a colon
+            parts.pop()
         if classes is not None:
             label = normalize("NFC", parts.pop().strip())
             if not parts or (classes and label.casefold() not in classes):

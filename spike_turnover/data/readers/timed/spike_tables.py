@@ -1,44 +1,36 @@
 """Trials from a table with a row for each spike."""
 
+import shlex
 from collections.abc import Iterable
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from ....support.errors import InputError
-from ..examples import Examples, Reading, listed
-from ..labels import without_missing
+from ..examples import WARNING, Examples, Reading
 from ..recordings import Recordings, by_trial
 from ..tables.rows import name_key
-from ..tables.spikes import PER_SECOND, TIME_COLUMNS, TIME_WORDS, UNIT_COLUMNS
+from ..tables.spikes import TIME_COLUMNS, TIME_WORDS, UNIT_COLUMNS
 from ..tables.table import Table
-
-_TRIAL_WORDS = ("trial", "sweep", "epoch", "example", "sample", "recording", "repetition", "repeat")
-TRIAL_COLUMNS = tuple(
-    word + end for word in _TRIAL_WORDS for end in ("", "_id", "id", "_index", "_idx", "_number", "_no")
+from . import clock
+from .columns import (
+    TRIAL_COLUMNS,
+    VALUE_COLUMNS,
+    all_of,
+    first_of,
+    label_candidates,
+    mixed_label_share,
+    seconds_of,
+    unit_in_name,
 )
-LABEL_COLUMNS = (
-    "label",
-    "class",
-    "target",
-    "trial_type",
-    "type",
-    "stimulus",
-    "stim",
-    "condition",
-    "category",
-    "choice",
-)
-# Trials may be numbered anew in each of these.
-_SESSION_WORDS = ("animal", "subject", "mouse", "participant", "speaker", "session", "day", "block", "run")
-_SESSION_COLUMNS = tuple(word + end for word in _SESSION_WORDS for end in ("", "_id"))
-_VALUE_COLUMNS = ("value", "values", "count", "counts", "spike_count", "n_spikes", "rate", "voltage", "signal", "dff")
-_TIMES = (*TIME_COLUMNS, *TIME_WORDS)
-_NEARLY_ALL = 0.9
+from .session import Session, session_examples
+from .spike_units import left_out_notes, shared_id_warnings, unit_keys, unit_names
+from .trial_rows import NUMBERED_ANEW_SHARE, Trials, trial_keys
+from .trial_tables import read_trial_table
 
-
-def _first_of(table: Table, names: tuple[str, ...]) -> str | None:
-    return next((table.find(name) for name in names if table.has(name)), None)
+_IN_SAMPLES = ("time_samples", "time_sample", "time (samples)", "spike_sample", "spike_samples", "spike_time_samples")
+_TIMES = (*TIME_COLUMNS, *TIME_WORDS, *_IN_SAMPLES)
 
 
 def has_spike_columns(names: Iterable[object]) -> bool:
@@ -46,113 +38,158 @@ def has_spike_columns(names: Iterable[object]) -> bool:
     return all(keys & set(map(name_key, each)) for each in (UNIT_COLUMNS, _TIMES))
 
 
-def is_spike_table(table: Table) -> bool:
+def is_spike_table(table: Table, reading: Reading) -> bool:
     """It has a unit and a time, and either trials of several rows or hardly any other column."""
+    if reading.kind or reading.unit_columns:
+        return reading.kind in ("spikes", None)
     if not has_spike_columns(table.columns):
         return False
-    trial = _first_of(table, TRIAL_COLUMNS)
+    if reading.trial_table or reading.trial_columns:
+        return True
+    trial = first_of(table, TRIAL_COLUMNS)
     return len(table.columns) <= 3 + bool(trial) or bool(trial and len(set(table.cells(trial).tolist())) < len(table))
 
 
 def spike_table_examples(table: Table, reading: Reading) -> Examples:
-    path, notes = table.path, []
-    trial_name, unit_name, time_name = (
-        _required(table, what, names)
-        for what, names in (("trial", TRIAL_COLUMNS), ("unit", UNIT_COLUMNS), ("time", _TIMES))
-    )
-    if (values := _first_of(table, _VALUE_COLUMNS)) and reading.kind != "spikes":
+    if reading.checks_recordings:
+        table = table.without_columns([x for x in reading.ignore_columns if table.has(x) or not reading.as_trained])
+    unit_name = reading.unit_columns[-1] if reading.unit_columns else _required(table, "unit", UNIT_COLUMNS)
+    time_name = _required(table, "time", _TIMES)
+    if (values := first_of(table, VALUE_COLUMNS)) and reading.kind != "spikes":
         raise InputError(
-            f"{path} has a '{values}' for each unit and time, so its rows seem to be no spikes. Save series as an "
-            ".npz of [examples, channels, steps], or add --as spikes or --as table."
+            f"{table.path} has a '{values}' for each unit and time, so its rows seem to be no spikes. "
+            "Add --as series, --as spikes or --as table."
         )
-    label_name = table.find(reading.label_column) if reading.label_column and not reading.kind else None
-    label_name = label_name or _first_of(table, (reading.label_column,) if reading.label_column else LABEL_COLUMNS)
-    group_name = table.find(reading.group_by) if reading.group_by else None
-    within = [table.find(name) for name in _SESSION_COLUMNS if table.has(name)]
-    keys = list(dict.fromkeys([*within, *filter(None, [group_name]), trial_name]))
-    if len(unnamed := np.flatnonzero(table.lacks_label(trial_name))):
-        raise InputError(f"{table.where(unnamed[0], trial_name)}: the trial is missing. Fill it in or delete the row.")
-    names, trial, firsts = _trials(table, keys)
-    labels = _of_trials(table, label_name, trial, firsts) if label_name else None
-
-    unit_names, time_s = without_missing(table.labels(unit_name))[0], _seconds(table, time_name, reading.time_unit)
-    if reading.align:
-        time_s = time_s - _seconds(table, table.find(reading.align), _unit_of(time_name) or reading.time_unit)
-    whole = (unit_names != "") & np.isfinite(time_s)
-    # A row with neither stands for a trial with no spikes.
-    if broken := np.count_nonzero(~whole & ((unit_names != "") | ~np.isnan(time_s))):
-        notes.append(f"Left out {broken:,} rows of {path} that lack a unit or a time.")
-    units, unit = np.unique(unit_names[whole], return_inverse=True)
-    trial, time_s = trial[whole], time_s[whole]
-    if not reading.align and (starts_s := _starts_in_session(trial, len(names), time_s)) is not None:
-        time_s = time_s - starts_s[trial]
-        notes.append(
-            f"The times of {path} run on from trial to trial, so each trial counts from its first spike. "
-            "--align COLUMN names a better start."
-        )
-    used = {*keys, unit_name, time_name, label_name, reading.align and table.find(reading.align)}
-    notes.insert(0, f"Took each row of {path} as a spike: of '{unit_name}' at '{time_name}', in its '{trial_name}'.")
-    notes += [f"Took '{label_name}' as the label."] * (label_name not in (None, "label", reading.label_column))
-    if unused := [name for name in table.columns if name not in used]:
-        notes.append(f"Left out the columns {listed(unused)}.")
-    spikes = Recordings("spikes", by_trial(trial, len(names), unit, time_s), tuple(units.tolist()) or ("",))
-    examples = Examples(str(path), names, labels, recordings=spikes, notes=tuple(notes))
-    return replace(examples, groups=table.labels(group_name)[firsts] if group_name else None).with_known_labels(reading)
+    stated_unit = unit_in_name(time_name)
+    if stated_unit and reading.time_unit not in (None, stated_unit) and not (reading.as_trained or reading.trial_table):
+        raise InputError(f"'{time_name}' of {table.path} states its unit. Leave --time-unit out, or rename the column.")
+    time_s = seconds_of(table, time_name, reading.time_unit, reading.sample_rate_hz)
+    read = _in_session if reading.trial_table else _in_trials
+    examples = read(table, unit_name, time_name, time_s, reading)
+    in_samples = "samples" in (stated_unit, reading.time_unit)
+    took = ("align", "time_unit", "unit_columns", "ignore_columns", "trial_table", *["sample_rate_hz"] * in_samples)
+    return examples.taking(*took).with_known_labels(reading)
 
 
-def _required(table: Table, what: str, names: tuple[str, ...]) -> str:
-    if found := _first_of(table, names):
+def _required(table: Table, what: str, names: tuple[str, ...], or_else: str = "") -> str:
+    if found := first_of(table, names):
         return found
     raise InputError(
-        f"{table.path} is read as a row for each spike, but no column gives the {what}. "
-        f"Name one '{names[0]}', or add --as table."
+        f"{table.path} is read as a row for each spike, but no column gives the {what}. Name one '{names[0]}'{or_else}."
     )
 
 
-def _trials(table: Table, keys: list[str]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Their names, each row's trial, and each trial's first row. They keep the file's order."""
-    texts = table.labels(keys[0])
-    for key in keys[1:]:
-        texts = np.char.add(np.char.add(texts, "/"), table.labels(key))
-    names, firsts, places = np.unique(texts, return_index=True, return_inverse=True)
-    order = np.argsort(firsts)
-    return names[order], np.argsort(order)[places], firsts[order]
+def _in_session(table: Table, unit_name: str, time_name: str, time_s: np.ndarray, reading: Reading) -> Examples:
+    """The spikes of a whole session, whose trials are in a table of their own."""
+    one_trial = np.zeros(len(table), int)
+    keys = unit_keys(table, unit_name, one_trial, reading)
+    whole, units, unit, notes = _whole_rows(table, keys, time_s, reading)
+    left_out = [name for name in table.columns if name not in (*keys, time_name)]
+    notes += left_out_notes(table, left_out, (), one_trial, keys, reading)
+    trials = read_trial_table(Path(reading.trial_table or ""), time_s[whole], reading)
+    session = Session(str(table.path), units, unit, time_s[whole], trials, unit_columns=_if_several(keys))
+    return session_examples(session, reading).noting(*notes)
 
 
-def _of_trials(table: Table, name: str, trial: np.ndarray, firsts: np.ndarray) -> np.ndarray:
-    """A label may stand in only some of its trial's rows."""
-    cells = table.labels(name)
-    known, labels = np.flatnonzero(without_missing(cells)[0] != ""), cells[firsts]
-    labels[trial[known[::-1]]] = cells[known[::-1]]
-    if len(odd := known[cells[known] != labels[trial[known]]]):
+def _in_trials(table: Table, unit_name: str, time_name: str, time_s: np.ndarray, reading: Reading) -> Examples:
+    trials, label_name, is_numbered_anew = _labelled_trials(table, unit_name, reading)
+    examples = trials.examples(label_name, reading)
+    keys = unit_keys(table, unit_name, trials.of_row, reading)
+    align = table.find(reading.align) if reading.align else None
+    start_s = None
+    if align:
+        event_s = seconds_of(table, align, unit_in_name(time_name) or reading.time_unit, reading.sample_rate_hz)
+        time_s, start_s = time_s - event_s, event_s[trials.first_rows]
+    whole, units, unit, row_notes = _whole_rows(table, keys, time_s, reading)
+    trial, time_s = trials.of_row[whole], time_s[whole]
+    left_out = [name for name in table.columns if name not in (*trials.keys, *keys, time_name, label_name, align)]
+
+    of_unit, of_trial = ("' and '".join(each) for each in (keys, trials.keys))
+    notes = [f"Took each row of {table.path} as a spike: of '{of_unit}' at '{time_name}', in its '{of_trial}'."]
+    notes += row_notes
+    extents = clock.extents_by_trial(trial, len(trials), time_s)
+    if reading.checks_recordings:
+        from_first_spike = not align and clock.counts_from_first_spike(extents, reading, table.path)
+    else:
+        from_first_spike = not align and clock.follow_each_other(extents)
+    if from_first_spike:
+        time_s = time_s - clock.own_starts_s(extents)[trial]
+        notes.append(_clock_advice(trials, left_out, extents, reading))
+        start_s = extents.first_s
+    elif is_numbered_anew and label_name:
+        _refuse_phases(table, label_name, examples.required_labels()[trial], time_s)
+    if start_s is not None and _run_on(start_s, time_s):
+        # With several sessions, each has a clock of its own.
+        has_one_clock = len(trials.keys) == 1 + is_numbered_anew
+        examples = replace(examples, order=start_s if has_one_clock else examples.order, order_is="clock")
+    if label_name not in (None, "label", reading.label_column):
+        notes.append(f"Took '{label_name}' as the label.")
+    notes += left_out_notes(table, left_out, trials.keys, trials.of_row, keys, reading)
+    items = by_trial(trial, len(trials), unit, time_s)
+    spikes = Recordings("spikes", items, units, from_first_spike=from_first_spike, unit_columns=_if_several(keys))
+    return replace(examples, recordings=spikes).noting(*notes)
+
+
+def _run_on(start_s: np.ndarray, time_s: np.ndarray) -> bool:
+    """Whether the trials' starts lie on a session's clock, and so give their order."""
+    known_s = np.unique(start_s[np.isfinite(start_s)])
+    return bool(len(time_s) and len(known_s) > len(start_s) / 2 and np.ptp(known_s) > 2 * np.ptp(time_s))
+
+
+def _if_several(keys: list[str]) -> tuple[str, ...]:
+    return tuple(keys) if len(keys) > 1 else ()
+
+
+def _whole_rows(
+    table: Table, keys: list[str], time_s: np.ndarray, reading: Reading
+) -> tuple[np.ndarray, tuple[str, ...], np.ndarray, list[str]]:
+    """Which rows have a unit and a time, the units' names, each such row's unit, and notes."""
+    names = unit_names(table, keys)
+    whole = (names != "") & np.isfinite(time_s)
+    notes = shared_id_warnings(table, keys, names, reading)
+    # A row with neither stands for a trial with no spikes.
+    if broken := np.count_nonzero(~whole & ((names != "") | ~np.isnan(time_s))):
+        notes.append(f"Left out {broken:,} rows of {table.path} that lack a unit or a time.")
+    units, unit = np.unique(names[whole], return_inverse=True)
+    return whole, tuple(units.tolist()) or ("",), unit, notes
+
+
+def _labelled_trials(table: Table, unit_name: str, reading: Reading) -> tuple[Trials, str | None, bool]:
+    """The trials, the column of their labels, and whether their numbers start anew with each label."""
+    or_else = ", or give a table of trials with --trial-table"
+    trial_name = None if reading.trial_columns else _required(table, "trial", TRIAL_COLUMNS, or_else)
+    trials = Trials.by_columns(table, trial_keys(table, trial_name, reading))
+    if reading.label_column and not reading.as_trained:
+        table.find(reading.label_column)
+    candidates = all_of(table, label_candidates(reading))
+    for name in candidates:
+        if not trials.mixed_share(name):
+            return trials, name, False
+    # A column that is the same for all of a unit's spikes describes the cell, and not the trial.
+    of_trials = [name for name in candidates if mixed_label_share(table.labels(name), table.cells(unit_name))]
+    if not of_trials:
+        return trials, candidates[0] if candidates and reading.label_column else None, False
+    if reading.trial_columns or trials.mixed_share(of_trials[0]) < NUMBERED_ANEW_SHARE:
+        return trials, of_trials[0], False
+    return Trials.by_columns(table, [of_trials[0], *trials.keys]), of_trials[0], True
+
+
+def _refuse_phases(table: Table, label_name: str, labels: np.ndarray, time_s: np.ndarray) -> None:
+    """If the labels are the phases of each trial, a spike's time alone would give its label."""
+    ranges_s = np.array([np.quantile(time_s[labels == each], [0.05, 0.95]) for each in np.unique(labels)])
+    if ranges_s[:, 0].max() > ranges_s[:, 1].min():
         raise InputError(
-            f"{table.where(odd[0], name)}: it is '{cells[odd[0]]}', and earlier in the same trial "
-            f"'{labels[trial[odd[0]]]}'. Give each trial a number of its own, and one label."
+            f"In {table.path}, '{label_name}' changes in the course of each trial, so the time alone would give it "
+            "away. Give each example a trial number of its own, and count its time from its own start."
         )
-    return labels
 
 
-def _unit_of(name: str) -> str | None:
-    last = name.casefold().replace("[", " ").replace("(", " ").replace("_", " ").strip("]) ").split()[1:][-1:]
-    return next((word for word in last if word in PER_SECOND), None)
-
-
-def _seconds(table: Table, name: str, fallback: str | None) -> np.ndarray:
-    if not (unit := _unit_of(name) or fallback):
-        raise InputError(
-            f"{table.path}: is '{name}' in seconds or in ms? Add --time-unit s, ms or us, or end its name in _s or _ms."
-        )
-    return table.numbers(name, missing=True) / PER_SECOND[unit]
-
-
-def _starts_in_session(trial: np.ndarray, trials: int, time_s: np.ndarray) -> np.ndarray | None:
-    """Each trial's first spike, if the trials follow each other on one clock."""
-    first, last = np.full(trials, np.inf), np.full(trials, -np.inf)
-    np.minimum.at(first, trial, time_s)
-    np.maximum.at(last, trial, time_s)
-    lasting = np.flatnonzero(last > first)
-    if len(lasting) < max(trials / 2, 4):
-        return None
-    # In the file's order, as each session may have a clock of its own, and in the order of time.
-    orders = (lasting, lasting[np.argsort(first[lasting])])
-    return first if any(np.mean(first[each[1:]] >= last[each[:-1]]) >= _NEARLY_ALL for each in orders) else None
+def _clock_advice(trials: Trials, left_out: list[str], extents: clock.Extents, reading: Reading) -> str:
+    note = clock.clock_note(trials.table.path)
+    if reading.from_first_spike:
+        return note
+    for name in left_out:
+        if any(word in name.casefold() for word in ("start", "onset", "time")) and not trials.mixed_share(name):
+            return f"{WARNING}{note} '{name}' may be a better start: add --align {shlex.quote(name)}."
+    advice = f"{note} That blurs the time since the stimulus; --align COLUMN names a column with a better start."
+    return WARNING + advice if reading.as_trained or not clock.follow_each_other(extents) else advice

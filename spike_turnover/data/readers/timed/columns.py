@@ -1,0 +1,112 @@
+"""What the columns of a recording are usually called, and how the values of two columns go together."""
+
+import re
+from collections.abc import Iterable, Sequence
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from ....support.errors import InputError
+from ..examples import Reading
+from ..labels import without_missing
+from ..tables.rows import name_key
+from ..tables.spikes import PER_SECOND
+from ..tables.table import Table
+
+_NUMBERED = ("", "_id", "id", "_index", "_idx", "_number", "_no", "_num", "_name")
+
+
+def _numbered(words: str) -> tuple[str, ...]:
+    return tuple(word + ending for word, ending in product(words.split(), _NUMBERED))
+
+
+TRIAL_COLUMNS = _numbered("trial sweep epoch example sample recording repetition repeat")
+LABEL_COLUMNS = (
+    *("label", "class", "target", "trial_type", "type", "stimulus", "stim", "condition", "category", "choice"),
+    *("stimulus_name", "stim_name", "stimulus_type", "stim_type", "orientation", "direction", "image_name"),
+)
+# Trials may be numbered anew in each subject and session. Units may be numbered anew in those, and at each site.
+SUBJECT_COLUMNS = _numbered("animal subject mouse participant speaker rat monkey patient")
+SESSION_COLUMNS = _numbered("session day")
+BLOCK_COLUMNS = _numbered("block run")
+SITE_COLUMNS = _numbered(
+    "probe shank tetrode tt array electrode elec channel chan ch wire site area region hemisphere population "
+    "electrode_group channel_group sort_code sortcode"
+)
+VALUE_COLUMNS = ("value", "values", "count", "counts", "spike_count", "n_spikes", "rate", "voltage", "signal", "dff")
+_SAYS_WHAT_IS_USABLE = re.compile(r"(is_?)?(good|bad|(in)?valid|observed|usable|artifact|reject|exclude|include)\w*")
+_SAMPLES = ("sample", "samples")
+
+
+def first_of(table: Table, names: Iterable[str]) -> str | None:
+    return next((table.find(name) for name in names if table.has(name)), None)
+
+
+def all_of(table: Table, names: Iterable[str]) -> list[str]:
+    return list(dict.fromkeys(table.find(name) for name in names if table.has(name)))
+
+
+def is_one_of(name: str, names: Iterable[str]) -> bool:
+    return name_key(name) in map(name_key, names)
+
+
+def says_what_is_usable(name: str) -> bool:
+    return bool(_SAYS_WHAT_IS_USABLE.fullmatch(name_key(name)))
+
+
+def label_candidates(reading: Reading) -> tuple[str, ...]:
+    """The names to look for, the likeliest first."""
+    if reading.label_column:
+        return (reading.label_column,)
+    return (reading.trained_label, *LABEL_COLUMNS) if reading.trained_label else LABEL_COLUMNS
+
+
+def codes_of(values: np.ndarray) -> np.ndarray:
+    """A number for each different value, from 0, in the order in which they first occur."""
+    codes: np.ndarray = pd.factorize(values, use_na_sentinel=False)[0]
+    return codes
+
+
+def mixed_share(values: np.ndarray, groups: np.ndarray) -> float:
+    """The share of the groups in which the value is not the same throughout."""
+    return float((pd.Series(values).groupby(groups).nunique() > 1).mean()) if len(values) else 0
+
+
+def mixed_label_share(labels: np.ndarray, groups: np.ndarray) -> float:
+    """As `mixed_share`, for a label that may stand in only some of its group's rows."""
+    known = without_missing(labels)[0] != ""
+    return mixed_share(labels[known], groups[known])
+
+
+def joined_texts(table: Table, names: Sequence[str]) -> np.ndarray:
+    """Each row's values in these columns, as in 'mouse1/17'."""
+    texts = table.labels(names[0])
+    for name in names[1:]:
+        texts = np.char.add(np.char.add(texts, "/"), table.labels(name))
+    return texts
+
+
+def unit_in_name(name: str) -> str | None:
+    """The unit of time that a name ends in, as 'time_ms' and 'Onset (samples)' do."""
+    words = re.findall(r"[^\W_]+", name.casefold())
+    if words and words[-1] in _SAMPLES:
+        return "samples"
+    return words[-1] if len(words) > 1 and words[-1] in PER_SECOND else None
+
+
+def per_second(unit: str, sample_rate_hz: float | None, what: str) -> float:
+    if unit != "samples":
+        return PER_SECOND[unit]
+    if not sample_rate_hz:
+        raise InputError(f"{what} are in samples, and their rate is not known. Add --sample-rate HZ.")
+    return sample_rate_hz
+
+
+def seconds_of(table: Table, name: str, fallback: str | None, sample_rate_hz: float | None) -> np.ndarray:
+    if not (unit := unit_in_name(name) or fallback):
+        raise InputError(
+            f"{table.path}: is '{name}' in seconds or in ms? Add --time-unit s, ms, us or samples, "
+            "or end its name in _s or _ms."
+        )
+    return table.numbers(name, missing=True) / per_second(unit, sample_rate_hz, f"The times of {table.path}")

@@ -1,0 +1,202 @@
+"""Series from a table with a row for each sample, as MNE and most loggers write them."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ....support.errors import InputError
+from ..examples import WARNING, Examples, Reading, listed
+from ..identifiers import identifying
+from ..recordings import MAX_SAMPLES, Recordings, require_at_most
+from ..tables.numbers import is_number
+from ..tables.spikes import TIME_COLUMNS, TIME_WORDS
+from ..tables.table import Table
+from .columns import (
+    TRIAL_COLUMNS,
+    VALUE_COLUMNS,
+    all_of,
+    codes_of,
+    first_of,
+    is_one_of,
+    label_candidates,
+    mixed_share,
+    says_what_is_usable,
+)
+from .trial_rows import NUMBERED_ANEW_SHARE, Trials, trial_keys
+
+_COUNTED_TIMES = ("sample", "sample_index", "sample_idx", "step", "timestep", "time_step", "timepoint", "frame", "tick")
+_TIMES = (*TIME_COLUMNS, *TIME_WORDS, "time_point", "timestamps", "datetime", *_COUNTED_TIMES)
+# These name a stretch of time. Other words, such as 'sample', may as well name a specimen.
+_STRETCHES = tuple(
+    word + ending
+    for word in ("epoch", "trial", "sweep", "segment", "window", "series", "sequence")
+    for ending in ("", "_id", "_index", "_number")
+)
+_CHANNEL_COLUMNS = ("channel", "ch_name", "channel_name", "electrode", "sensor", "roi", "unit", "cell", "neuron")
+_FEWEST_SAMPLES, _FILLED_SHARE = 8, 0.9
+_UNEVEN_SHARE = 0.05
+
+
+def may_have_samples(names: Iterable[object], reading: Reading) -> bool:
+    """A first look, at the columns' names alone."""
+    if not reading.checks_recordings or reading.kind not in (None, "series"):
+        return False
+    if reading.trial_columns or reading.channel_names:
+        return True
+    may_be_series = reading.kind == "series" or reading.may_be_timed
+    return may_be_series and any(is_one_of(str(name), (*_TIMES, *_STRETCHES)) for name in names)
+
+
+def sample_table_examples(table: Table, reading: Reading) -> Examples | None:
+    """None unless the rows come in series of one label each."""
+    if not table.is_named or not may_have_samples(table.columns, reading):
+        return None
+    time_name = first_of(table, (name for name in _TIMES if not is_one_of(name, reading.trial_columns)))
+    value_name = first_of(table, VALUE_COLUMNS)
+    channel_name = first_of(table, _CHANNEL_COLUMNS) if value_name and time_name else None
+    time = _times(table, time_name) if time_name else np.arange(len(table), dtype=float)
+    channel = codes_of(table.labels(channel_name)) if channel_name else np.zeros(len(table), int)
+    found = None if time is None else _series_in(table, time_name, time, channel, reading)
+    if found is None or time is None:
+        if reading.trial_columns:
+            raise InputError(
+                f"The rows of {table.path} that share {listed(reading.trial_columns)} are not one series: "
+                f"'{time_name}' repeats or is missing in them. Name all that tell series apart with --trial-columns."
+            )
+        return None
+    trials, label_name = found
+    if reading.label_column and not reading.as_trained:
+        table.find(reading.label_column)
+
+    used = (*trials.keys, time_name, channel_name, label_name, reading.group_by and table.find(reading.group_by))
+    if channel_name and value_name:
+        names = table.labels(channel_name)[np.unique(channel, return_index=True)[1]].tolist()
+        values = table.numbers(value_name, missing=True)[:, None]
+        left_out = [name for name in table.columns if name not in (*used, value_name)]
+    else:
+        names = _channel_columns(table, [name for name in table.columns if name not in used], trials, time, reading)
+        if not names:
+            return None
+        values = table.matrix(names, missing=True)
+        left_out = [name for name in table.columns if name not in (*used, *names)]
+    items, uneven = _gathered(trials, time, channel, values)
+    if channel_name and reading.channel_names:
+        items = _in_trained_order(items, names, table, reading)
+
+    of_series = f"each '{', '.join(trials.keys)}'" if trials.keys else f"each run of '{time_name}'"
+    note = f"Took the rows of {of_series} in {table.path} as one series, of the channels {listed(names)}."
+    notes = [note if reading.kind else f"{note} --as table changes that."]
+    if label_name not in (None, "label", reading.label_column):
+        notes.append(f"Took '{label_name}' as the label.")
+    if left_out:
+        notes.append(f"Left out the columns {listed(left_out)}.")
+    if uneven > _UNEVEN_SHARE:
+        notes.append(
+            f"{WARNING}{uneven:.0%} of the steps of '{time_name}' in {table.path} are far from the usual one, and "
+            "each counts as one sample. Resample the series evenly."
+        )
+    series = Recordings("series", items, sample_ms=1, channel_names=reading.channel_names or tuple(names))
+    return replace(trials.examples(label_name, reading), recordings=series).noting(*notes).with_known_labels(reading)
+
+
+def _times(table: Table, name: str) -> np.ndarray | None:
+    """Numbers or ISO dates, or None if they are neither."""
+    try:
+        times = table.numbers(name, missing=True)
+    except InputError:
+        dates = pd.to_datetime(table.cells(name), format="ISO8601", errors="coerce", utc=True)
+        times = (dates - dates.min()).total_seconds().to_numpy() if dates.notna().all() else np.array([np.nan])
+    return times if np.isfinite(times).all() else None
+
+
+def _series_in(
+    table: Table, time_name: str | None, time: np.ndarray, channel: np.ndarray, reading: Reading
+) -> tuple[Trials, str | None] | None:
+    """The first way to group the rows in which no time repeats and no label changes, and the label's column."""
+    is_certain = bool(reading.trial_columns or reading.channel_names)
+    labels = all_of(table, label_candidates(reading))
+    for trials in _groupings(table, time_name, time, channel, reading):
+        label_name = next((name for name in labels if not trials.mixed_share(name)), labels[0] if labels else None)
+        mixes_labels = bool(label_name and trials.mixed_share(label_name) >= NUMBERED_ANEW_SHARE)
+        if label_name and mixes_labels and trials.keys and _repeat_a_time(trials, time, channel):
+            trials, mixes_labels = Trials.by_columns(table, [label_name, *trials.keys]), False  # numbered anew
+        if _repeat_a_time(trials, time, channel) or (mixes_labels and not reading.trial_columns):
+            continue
+        if is_certain or _look_like_series(trials, label_name, time, channel):
+            return trials, label_name
+    return None
+
+
+def _look_like_series(trials: Trials, label_name: str | None, time: np.ndarray, channel: np.ndarray) -> bool:
+    """They are long, each class has several, and the channels are sampled together."""
+    moments = pd.Series(time).groupby(trials.of_row).nunique()
+    classes = len(set(trials.values(label_name).tolist())) if label_name else 2
+    filled_share = len(time) / (moments.sum() * (channel.max() + 1))
+    return bool(moments.median() >= _FEWEST_SAMPLES and len(trials) >= 2 * classes and filled_share > _FILLED_SHARE)
+
+
+def _groupings(
+    table: Table, time_name: str | None, time: np.ndarray, channel: np.ndarray, reading: Reading
+) -> Iterable[Trials]:
+    if reading.trial_columns:
+        yield Trials.by_columns(table, trial_keys(table, None, reading))
+        return
+    own_names = all_of(table, (*_STRETCHES, *TRIAL_COLUMNS) if time_name else _STRETCHES)
+    ids = [name for name in table.columns if identifying(name, np.empty(0))] if time_name else []
+    for name in dict.fromkeys([*own_names, *ids]):
+        if name != time_name and not table.lacks_label(name).any():
+            yield Trials.by_columns(table, trial_keys(table, name, reading))
+    if time_name and not channel.any():  # with no column for it, a series begins wherever time goes back
+        run = np.cumsum(np.append(0, np.diff(time) < 0))
+        yield Trials.by_names(table, (), run)
+
+
+def _repeat_a_time(trials: Trials, time: np.ndarray, channel: np.ndarray) -> bool:
+    return bool(pd.DataFrame({"trial": trials.of_row, "channel": channel, "time": time}).duplicated().any())
+
+
+def _channel_columns(table: Table, names: list[str], trials: Trials, time: np.ndarray, reading: Reading) -> list[str]:
+    """Those with numbers that vary within a series, and do not just count its rows."""
+    if reading.channel_names:
+        return [table.find(name) for name in reading.channel_names]
+    ignored, channels = [table.find(name) for name in reading.ignore_columns], []
+    for name in names:
+        if name in ignored or is_one_of(name, _TIMES) or says_what_is_usable(name) or identifying(name, np.empty(0)):
+            continue
+        try:
+            values = table.numbers(name, missing=True)
+        except InputError:
+            if np.mean([is_number(cell) for cell in table.cells(name).tolist()]) > 0.5:
+                raise  # a channel with a bad cell must not be dropped as text
+            continue
+        counts_rows = np.array_equal(np.diff(values), np.ones(len(values) - 1))
+        if mixed_share(values, trials.of_row) and not counts_rows:
+            channels.append(name)
+    return channels
+
+
+def _gathered(
+    trials: Trials, time: np.ndarray, channel: np.ndarray, values: np.ndarray
+) -> tuple[list[np.ndarray], float]:
+    """[channels, samples] for each series, and the share of the steps between samples that are not the usual one."""
+    by_series = np.split(np.argsort(trials.of_row, kind="stable"), np.cumsum(np.bincount(trials.of_row))[:-1])
+    channels, items, steps, size = channel.max() + 1, [], [], 0
+    for rows in by_series:
+        moments, sample = np.unique(time[rows], return_inverse=True)
+        size += channels * len(moments) * values.shape[1]
+        require_at_most(size, MAX_SAMPLES, "values", trials.table.path)
+        series = np.full((channels, len(moments), values.shape[1]), np.nan)
+        series[channel[rows], sample] = values[rows]
+        items.append(series.transpose(0, 2, 1).reshape(-1, len(moments)))
+        steps.append(np.diff(moments))
+    step = np.concatenate(steps)
+    return items, float(np.mean(abs(step / np.median(step) - 1) > 0.5)) if len(step) else 0
+
+
+def _in_trained_order(items: list[np.ndarray], names: list[str], table: Table, reading: Reading) -> list[np.ndarray]:
+    """Channels that are named in a column may come in any order."""
+    if lacking := [name for name in reading.channel_names if name not in names]:
+        raise InputError(f"{table.path} lacks the channels {listed(lacking)}. Give those of the training data.")
+    return [each[[names.index(name) for name in reading.channel_names]] for each in items]

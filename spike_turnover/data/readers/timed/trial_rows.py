@@ -1,0 +1,104 @@
+"""Which rows of a table belong to one trial, and what that trial's label is."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ....support.errors import InputError
+from ..examples import Examples, Reading
+from ..labels import is_plain_number, without_missing
+from ..tables.table import Table
+from .columns import (
+    BLOCK_COLUMNS,
+    SESSION_COLUMNS,
+    SUBJECT_COLUMNS,
+    all_of,
+    codes_of,
+    joined_texts,
+    mixed_label_share,
+)
+
+# With fewer trials of several labels than this share, those are mistakes and not a way of numbering.
+NUMBERED_ANEW_SHARE = 0.5
+_WITHIN_COLUMNS = (*SUBJECT_COLUMNS, *SESSION_COLUMNS, *BLOCK_COLUMNS)
+_EARLY_WITHIN_WORDS = ("animal", "subject", "mouse", "participant", "speaker", "session", "day", "block", "run")
+_EARLY_WITHIN_COLUMNS = tuple(word + ending for word in _EARLY_WITHIN_WORDS for ending in ("", "_id"))
+
+
+@dataclass(frozen=True, eq=False)
+class Trials:
+    """They keep the order of the file."""
+
+    table: Table
+    keys: tuple[str, ...]
+    """The columns that together name a trial."""
+    names: np.ndarray
+    of_row: np.ndarray
+    first_rows: np.ndarray
+
+    @classmethod
+    def by_columns(cls, table: Table, keys: list[str]) -> Self:
+        keys = list(dict.fromkeys(keys))
+        if len(unnamed := np.flatnonzero(table.lacks_label(keys[-1]))):
+            raise InputError(
+                f"{table.where(unnamed[0], keys[-1])}: the trial is missing. Fill it in or delete the row."
+            )
+        return cls.by_names(table, tuple(keys), joined_texts(table, keys))
+
+    @classmethod
+    def by_names(cls, table: Table, keys: tuple[str, ...], name_of_row: np.ndarray) -> Self:
+        of_row = codes_of(name_of_row)
+        first_rows = np.unique(of_row, return_index=True)[1]
+        return cls(table, keys, name_of_row[first_rows], of_row, first_rows)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def values(self, name: str) -> np.ndarray:
+        return self.table.labels(name)[self.first_rows]
+
+    def mixed_share(self, name: str) -> float:
+        """The share of the trials in which this column has several values."""
+        return mixed_label_share(self.table.labels(name), self.of_row)
+
+    def labels(self, name: str) -> np.ndarray:
+        """A label may stand in only some of its trial's rows."""
+        cells, trial = self.table.labels(name), self.of_row
+        known, labels = np.flatnonzero(without_missing(cells)[0] != ""), cells[self.first_rows]
+        labels[trial[known[::-1]]] = cells[known[::-1]]
+        if len(odd := known[cells[known] != labels[trial[known]]]):
+            raise InputError(
+                f"{self.table.where(odd[0], name)}: it is '{cells[odd[0]]}', and earlier in the same trial "
+                f"'{labels[trial[odd[0]]]}'. Give each trial one label, or name all the columns that tell trials "
+                "apart with --trial-columns."
+            )
+        return labels
+
+    def examples(self, label_name: str | None, reading: Reading) -> Examples:
+        """With all that is known of them but their recordings."""
+        examples = Examples(
+            str(self.table.path),
+            self.names,
+            self.labels(label_name) if label_name else None,
+            groups=self.values(reading.group_by) if reading.group_by else None,
+            context={name: self.values(name) for name in all_of(self.table, _WITHIN_COLUMNS)},
+            label_column=label_name,
+            took=frozenset({"label_column", "trial_columns", "ignore_columns"}),
+        )
+        return replace(examples, order=self._order(), order_is="trial numbers")
+
+    def _order(self) -> np.ndarray:
+        """By their numbers if one column numbers them all, and else as they come."""
+        if len(self.keys) == 1 and all(map(is_plain_number, self.names.tolist())):
+            return self.names.astype(float)
+        return np.arange(len(self), dtype=float)
+
+
+def trial_keys(table: Table, trial_name: str | None, reading: Reading) -> list[str]:
+    """The trial's own column, after those in which trials may be numbered anew."""
+    if reading.trial_columns:
+        return [table.find(name) for name in reading.trial_columns]
+    within = all_of(table, _WITHIN_COLUMNS if reading.checks_recordings else _EARLY_WITHIN_COLUMNS)
+    group = [table.find(reading.group_by)] if reading.group_by else []
+    return [*within, *group, *([trial_name] if trial_name else [])]
