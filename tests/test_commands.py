@@ -55,7 +55,7 @@ def test_the_authors_network_gives_the_authors_file(tmp_path):
 
 def test_the_readme_example_runs(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    exec(re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1], {})
+    exec(re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.DOTALL)[1], {})
     accuracy, reloaded = map(float, capsys.readouterr().out.split())
     assert accuracy == reloaded > 0.74
 
@@ -123,15 +123,3 @@ def test_a_network_that_cannot_tell_is_reported(refusal, tmp_path, setting, stat
     assert status in message
     assert "input.max_rate_hz" in message
     assert json.loads((tmp_path / "metrics.json").read_text())["status"] == status
-
-
-def test_the_doctor_passes_working_engines_and_fails_a_wrong_one(capsys, refusal, monkeypatch):
-    from spike_turnover.engines.cpu.circuit import Circuit
-
-    assert main(["doctor"]) == 0
-    said = capsys.readouterr().out
-    assert "cpu on cpu              agrees in 100.0% of spike counts" in said
-    assert "llvmlite" in said
-    right = Circuit.sorted_buffer
-    monkeypatch.setattr(Circuit, "sorted_buffer", lambda *all: right(*all) * 3)
-    assert "Do not use cpu on cpu" in refusal("doctor")

@@ -5,6 +5,7 @@ import platform
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from time import perf_counter
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -20,9 +21,11 @@ from ..support.memory import memory_bytes
 from ..support.versions import versions
 
 _OPTIONAL = ("numba-cuda", "distributed", "scikit-learn", "snntorch", "pynwb", "soundfile", "tonic", "nir", "morphio")
-# The published network in a short trial, with a round of turnover. More calcium lets it learn in that time.
-CHECK = {"input.trial_ms": 200, "input.onset_ms": 0, "input.stimulus_ms": 200, "calcium.gain": 10}
-CHECK |= {"stopping.max_trials": 3, "turnover.every_trials": 2, "data.shapes_test_per_class": 2}
+# The published network in a short trial, with a round of turnover and a trial after it.
+CHECK = {"input.trial_ms": 200, "input.onset_ms": 0, "input.stimulus_ms": 200, "data.shapes_test_per_class": 5}
+CHECK |= {"stopping.max_trials": 3, "turnover.every_trials": 2}
+# With this much input, every population fires before any training. More calcium lets it learn in so short a time.
+CHECK |= {"synapses": 4000, "input.max_rate_hz": 150, "network.excitation_mv": 10, "calcium.gain": 10}
 # Rounding may move a spike, and so a few weights.
 _AGREEING_SHARE, _WEIGHT_TOLERANCE = 0.95, 1e-3
 _TIMED_TRIALS = 10
@@ -60,24 +63,43 @@ def facts(found: list[torch.device]) -> dict[str, str]:
     return known
 
 
+class _Result(NamedTuple):
+    untrained_counts: np.ndarray
+    silent_populations: list[str]
+    trained_weights: np.ndarray
+    learned: np.ndarray
+    """Which weights changed after the first round of turnover. That round changes most weights on any engine."""
+    timing: str
+
+
 @cache
-def _definition() -> tuple[np.ndarray, np.ndarray, str]:
-    return _run(load_config("shapes", CHECK), "torch", torch.device("cpu"))
+def _definition() -> _Result:
+    result = _run(load_config("shapes", CHECK), "torch", torch.device("cpu"))
+    if result.silent_populations:
+        silent = ", ".join(result.silent_populations)
+        raise InputError(f"no cell of {silent} fired on the torch engine, so there is nothing to compare with")
+    if not result.learned.any():
+        raise InputError("no weight changed on the torch engine, so there is nothing to compare with")
+    return result
 
 
-def _run(config: Config, engine: str, device: torch.device) -> tuple[np.ndarray, np.ndarray, str]:
-    """The spike counts before training, the weights after it, and how long both took."""
+def _run(config: Config, engine: str, device: torch.device) -> _Result:
     (train, test), model = load_dataset(config), Classifier(config, engine=engine).to(device)
     started = perf_counter()
     counts = model.spike_counts(test.images)
     test_ms = 1000 * (perf_counter() - started) / len(test)
-    weights = next(iter(model.fit(train).network.plastic.values())).weight.cpu().numpy()
+    silent = [name for name, cells in model.network.cell_slices.items() if not counts[:, cells].any()]
+    synapses = next(iter(model.network.plastic.values()))
+    weights = [synapses.weight.cpu().numpy().copy() for _ in model.training_steps(train)]
+    learned = abs(weights[-1] - weights[0]) > _WEIGHT_TOLERANCE
     train_ms = 1000 * model.seconds_train / int(model.learner.trials)
-    return (
-        counts,
-        weights,
-        f"{config.trial_steps:,} steps take {test_ms:.2f} ms in test and {train_ms:.2f} ms in training",
-    )
+    timing = f"{config.trial_steps:,} steps take {test_ms:.2f} ms in test and {train_ms:.2f} ms in training"
+    return _Result(counts, silent, weights[-1], learned, timing)
+
+
+def _agreeing_share(agrees: np.ndarray, active: np.ndarray) -> float:
+    """Agreement counts only where something happened: an engine that does nothing would agree everywhere else."""
+    return float(agrees[active | ~agrees].mean())
 
 
 def check_engine(engine: str, device: torch.device) -> tuple[bool, str]:
@@ -85,14 +107,20 @@ def check_engine(engine: str, device: torch.device) -> tuple[bool, str]:
     try:
         expected = _definition()
         if (engine, device.type) == ("torch", "cpu"):
-            return True, f"is the definition; {expected[2]}"
-        counts, weights, timing = _run(load_config("shapes", CHECK), engine, find_device(device))
-        shares = np.mean(counts == expected[0]), np.mean(abs(weights - expected[1]) <= _WEIGHT_TOLERANCE)
+            return True, f"is the definition; {expected.timing}"
+        found = _run(load_config("shapes", CHECK), engine, find_device(device))
+        same_count = found.untrained_counts == expected.untrained_counts
+        same_weight = abs(found.trained_weights - expected.trained_weights) <= _WEIGHT_TOLERANCE
+        shares = (
+            _agreeing_share(same_count, active=expected.untrained_counts > 0),
+            _agreeing_share(same_weight, active=expected.learned),
+        )
         agreement = "{:.1%} of spike counts and {:.1%} of trained weights".format(*shares)
         if min(shares) < _AGREEING_SHARE:
             return False, f"FAILED: it agrees in only {agreement}"
+        timing = found.timing
         if engine == device.type:  # it is compiled by now, and fast enough for the main job's whole trials
-            timing = _run(load_config("shapes", {"stopping.max_trials": _TIMED_TRIALS}), engine, device)[2]
+            timing = _run(load_config("shapes", {"stopping.max_trials": _TIMED_TRIALS}), engine, device).timing
         return True, f"agrees in {agreement}; {timing}"
     except InputError as error:
         return False, f"FAILED: {error}"

@@ -21,6 +21,11 @@ def check_device(device: torch.device) -> None:
     network, schedule = random_circuit(CIRCUIT_SEED)
     expected = CpuEngine(network, threads=1).run(schedule, learning=True)
     remedy = "Use --engine torch on this device, or --device cpu, and please report this."
+    if not expected.spike_counts.any() or not any(calcium.any() for calcium in expected.calcium.values()):
+        raise InputError(
+            "The cuda engine cannot be checked: the check trial is silent on the cpu engine. "
+            "Use --engine torch, and please report this."
+        )
     try:
         found = CudaEngine(copy.deepcopy(network).to(device)).run(schedule, learning=True)
     except Exception as error:  # the driver, the compiler and the linker each have their own types
