@@ -138,7 +138,7 @@ def _span(low: float, high: float) -> str:
 
 if __name__ == "__main__":
     folder = Path(sys.argv[1])
-    runs = [json.loads(file.read_text()) for file in sorted(folder.glob("runs/*.json"))]
+    runs = [json.loads(file.read_text(encoding="utf-8")) for file in sorted(folder.glob("runs/*.json"))]
     table = compare(pd.read_csv(folder / "results.csv"), runs).sort_values("verdict", kind="stable")
     print(table.to_string(index=False))
     print(f"{(table['verdict'] == 'met').sum()} of {len(table)} values are within tolerance")

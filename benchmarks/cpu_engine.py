@@ -102,7 +102,9 @@ def larger_image(model: st.Classifier, test: st.ImageSet) -> None:
     wide = st.Classifier(model.config, (2000, 20), threads=1)
     wide.load_state_dict(model.state_dict())
     images = np.tile(test.images[:100], (1, 100, 1))
-    assert (wide.spike_counts(images) == model.spike_counts(test.images[:100])).all()
+    expected = model.spike_counts(test.images[:100])
+    assert expected.any()
+    assert (wide.spike_counts(images) == expected).all()
     small_s, large_s = best_seconds(lambda: model.spike_counts(test.images[:100]), lambda: wide.spike_counts(images))
     print(f"100 times the pixels, the same synapses: {large_s / small_s:.2f} times the time")
 

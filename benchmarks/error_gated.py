@@ -108,9 +108,11 @@ def kept_run(name: str, seed: int, data: Path, out: Path) -> dict[str, Any]:
     file = out / f"{name} {seed}.json"
     if not file.exists():
         with thread_limit(1), warnings.catch_warnings(action="ignore"):
-            file.write_text(json.dumps((table_run if name in TABLES else image_run)(name, seed, data)))
-        print(file.stem, file.read_text(), file=sys.stderr, flush=True)
-    return {"task": name} | json.loads(file.read_text())
+            file.write_text(
+                json.dumps((table_run if name in TABLES else image_run)(name, seed, data)), encoding="utf-8"
+            )
+        print(file.stem, file.read_text(encoding="utf-8"), file=sys.stderr, flush=True)
+    return {"task": name} | json.loads(file.read_text(encoding="utf-8"))
 
 
 if __name__ == "__main__":

@@ -61,6 +61,11 @@ if __name__ == "__main__":
                 run = Path(scratch, f"{data.stem}-{split}")
                 with redirect_stdout(sys.stderr):
                     main(["train", "--dataset", str(data), "--set", f"data.split_seed={split}", "--out", str(run)])
-                scores.append((json.loads((run / "metrics.json").read_text())["test_accuracy"], logistic_accuracy(run)))
+                scores.append(
+                    (
+                        json.loads((run / "metrics.json").read_text(encoding="utf-8"))["test_accuracy"],
+                        logistic_accuracy(run),
+                    )
+                )
             ours, logistic = np.mean(scores, axis=0)
             print(f"{data.stem}: {ours:.3f}, logistic regression {logistic:.3f} (means of {SPLITS} held-out fifths)")

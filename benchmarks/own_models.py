@@ -14,6 +14,8 @@ import spike_turnover as st
 from spike_turnover.learning import ErrorGatedRule
 
 MOST_TIMES_SLOWER, MOST_COMPILE_S = 1.5, 10
+# A part that does nothing would be fast too. Chance is 0.5.
+LEAST_ACCURACY = 0.7
 
 
 class Unchanged(ErrorGatedRule):
@@ -78,5 +80,5 @@ if __name__ == "__main__":
         ):
             ratio, compile_s, accuracy = trial_seconds(config, st.load_dataset(config), change, stage)
             print(f"| {name} | {stage} | {ratio:.2f} | {max(compile_s, 0):.1f} | {accuracy:.3f} |", flush=True)
-            met.append(ratio <= MOST_TIMES_SLOWER and compile_s < MOST_COMPILE_S)
+            met.append(ratio <= MOST_TIMES_SLOWER and compile_s < MOST_COMPILE_S and accuracy >= LEAST_ACCURACY)
     sys.exit(0 if all(met) else "A target was missed.")

@@ -24,6 +24,7 @@ from spike_turnover.studies.calcium_thresholds.cell_study.config import CellStud
 
 PASSIVE = ct.CableNeuronConfig(spines=SpinesConfig(density_per_um=0), initial_mv=ct.CableNeuronConfig().leak_mv)
 SOMA_PA, TIMES_MS = 10, [2, 5, 10, 20, 50, 100, 200, 500]
+MOST_PASSIVE_ERROR = 0.001
 
 
 def seconds(run: Callable[[], object], repeats: int = 5) -> float:
@@ -71,13 +72,17 @@ def passive(file: str) -> None:
     environments.prepare("neuron")
     with tempfile.TemporaryDirectory() as folder:
         settings, out = Path(folder, "settings.json"), Path(folder, "out.json")
-        settings.write_text(json.dumps(PASSIVE.model_dump() | {"soma_pa": SOMA_PA, "times_ms": TIMES_MS}))
+        settings.write_text(
+            json.dumps(PASSIVE.model_dump() | {"soma_pa": SOMA_PA, "times_ms": TIMES_MS}), encoding="utf-8"
+        )
         environments.run_script("neuron", "neuron_passive.py", file, settings, out)
-        theirs = json.loads(out.read_text())
+        theirs = json.loads(out.read_text(encoding="utf-8"))
     print("NEURON:", json.dumps(theirs))
     for name, ours_mv in passive_voltages(file).items():
         error = np.abs(ours_mv - theirs[name]) / (theirs[name][-1] - PASSIVE.leak_mv)
         print(f"{name}: differs by at most {error.max():.3%} of the final response")
+        if not error.max() < MOST_PASSIVE_ERROR:
+            sys.exit(f"That is over {MOST_PASSIVE_ERROR:.1%}, so the two do not run the same cell.")
     cell = ct.CableNeuron(ct.read_morphology(file, PASSIVE), config=PASSIVE, channels={})
     ours = seconds(partial(cell, 1000, soma_pa=SOMA_PA))
     print(f"ours: {len(cell.morphology)} compartments, {ours:.3f} s a second, {theirs['seconds'] / ours:.1f}x NEURON")

@@ -95,8 +95,8 @@ def run(name):
     if not file.exists():
         torch.set_num_threads(1)
         with thread_limit(1):
-            file.write_text(json.dumps(function(Path(sys.argv[1]) / path, *more)))
-    scores = json.loads(file.read_text()).items()
+            file.write_text(json.dumps(function(Path(sys.argv[1]) / path, *more)), encoding="utf-8")
+    scores = json.loads(file.read_text(encoding="utf-8")).items()
     print(name, *(f"{key} {np.mean(x):.3f} ({min(x):.3f}-{max(x):.3f})" for key, x in scores), sep="\n  ", flush=True)
 
 

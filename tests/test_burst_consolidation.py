@@ -134,7 +134,7 @@ def test_digits_and_every_kind_of_figure_reach_the_report(tmp_path, monkeypatch)
     drawn = results.index[results["task"].isin(["switch", "reset", "rates", "mnist", "recognition"])]
     page = Page(tmp_path, "Study")
     STUDY.report(page, config, results.loc[drawn].reset_index(drop=True), [details[row] for row in drawn])
-    assert page.finish({}, {}).read_text().count("<img") == 5
+    assert page.finish({}, {}).read_text(encoding="utf-8").count("<img") == 5
     assert "calcium-2012" in STUDY.summary(config, results)
 
 

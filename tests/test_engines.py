@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import torch
 from conftest import short_model
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from spike_turnover import InputError, Schedule
@@ -43,6 +43,7 @@ def test_engines_agree_on_random_circuits(seed, learning):
     assert learning or engines[1].run(schedule, raster=True).raster.equal(defined.raster)
     assert fused.raster.sum(1).equal(fused.spike_counts.long())
     assert_same_activity(fused, defined)
+    assume(defined.spike_counts.any())  # a silent circuit does not count as an example
 
 
 @pytest.mark.parametrize(("kind", "first_mv"), [("linear", 8), ("spiking", 8), ("sublinear", 8**0.7)])
@@ -125,6 +126,7 @@ def test_a_fused_engine_refuses_equations_that_it_does_not_know():
             return state
 
     network, schedule = random_circuit(10)
+    assert make_engine(network, "torch").run(schedule).spike_counts.any()
     for population in network.populations.values():
         population.dendrites = Deaf(population.config)
     with pytest.raises(InputError, match="torch engine"):

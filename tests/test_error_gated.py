@@ -125,7 +125,7 @@ def test_data_sets_in_mnists_format_train_compare_and_report(tmp_path, dataset, 
     assert pd.read_csv(run / "predictions.csv")["predicted_name"][2] == name
     assert main(["compare", str(run), "--models", "logistic_regression"]) == 0
     assert main(["report", str(run)]) == 0
-    assert "logistic_regression" in (run / "report.html").read_text()
+    assert "logistic_regression" in (run / "report.html").read_text(encoding="utf-8")
 
 
 def test_a_validation_split_leaves_the_test_set_unread(tmp_path):

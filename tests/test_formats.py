@@ -40,7 +40,7 @@ def test_a_stored_sweep_or_study_counts_as_finished_and_reports(batch, tmp_path,
     assert main(shlex.split(json.loads((batch / "batch.json").read_text())["command"])[1:]) == 0
     assert "already finished" in capsys.readouterr().err
     assert (copy / "results.csv").read_text() == (batch / "results.csv").read_text()
-    assert "<img" in (copy / "report.html").read_text()
+    assert "<img" in (copy / "report.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("name", ["images", "table", "spikes", "series"])

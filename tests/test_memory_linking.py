@@ -115,8 +115,10 @@ def test_a_protocol_of_three_memories_runs_resumes_and_reports(tmp_path, refusal
     assert len(results) == 6
     assert results["overlap_a_c"].between(0, 0.5).all()
     assert main([*words, "--seeds", "2"]) == main(["report", str(tmp_path / "out")]) == 0
-    assert "coding_share_&lt;b&gt;" in (tmp_path / "out" / "report.html").read_text()
-    assert "<td>network.pyramidal.branches</td><td>10</td>" in (tmp_path / "out" / "report.html").read_text()
+    assert "coding_share_&lt;b&gt;" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    assert "<td>network.pyramidal.branches</td><td>10</td>" in (tmp_path / "out" / "report.html").read_text(
+        encoding="utf-8"
+    )
     assert "different study" in refusal(*words, "--seeds", "3")
 
 

@@ -5,7 +5,7 @@ import copy
 import numpy as np
 import pytest
 import torch
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from spike_turnover import InputError, Schedule
@@ -90,6 +90,7 @@ def test_rows_give_what_single_synapses_do(seed, cells, synapses, steps, most_de
     assert found.spike_counts.equal(engine.run(schedule).spike_counts)
     torch.testing.assert_close(found.synapses["in"]["peak_mv"], expected.synapses["in"]["peak_mv"])
     torch.testing.assert_close(found.synapses["in"]["trace"], expected.synapses["in"]["trace"])
+    assume(expected.spike_counts.any())  # a silent network does not count as an example
 
 
 class Eligibility(SynapseModel):

@@ -4,7 +4,7 @@ import quantities
 import torch
 from conftest import same_state, short_model
 from elephant.statistics import isi, mean_firing_rate
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from spike_turnover import InputError, Recorder
@@ -22,6 +22,7 @@ def test_voltages_match_the_definition(seed):
     torch.testing.assert_close(
         (fused.soma_mv, fused.branch_mv), (defined.soma_mv, defined.branch_mv), atol=1e-2, rtol=1e-4
     )
+    assume(defined.spike_counts[0, cells].any())  # an example counts only if it has a reset
 
 
 @pytest.mark.parametrize(

@@ -98,7 +98,7 @@ def test_the_same_command_again_runs_nothing(swept):
 
 
 def test_the_report_stands_alone_and_escapes_names(swept):
-    page = (swept / "report.html").read_text()
+    page = (swept / "report.html").read_text(encoding="utf-8")
     assert html.escape("<b>&name") in page
     assert "<b>" not in page
     assert page.count("<img") == page.count('src="data:image/png') == 4

@@ -14,4 +14,4 @@ def measure_brian2(workload: Workload) -> Measurement:
         workload_path, result_path = Path(folder, "workload.npz"), Path(folder, "result.json")
         workload.save(workload_path)
         run_script("brian2", "brian2_standalone.py", workload_path, result_path)
-        return Measurement(**json.loads(result_path.read_text()))
+        return Measurement(**json.loads(result_path.read_text(encoding="utf-8")))

@@ -42,4 +42,4 @@ def measure(workload: Workload, build_folder: Path) -> Measurement:
 if __name__ == "__main__":
     workload_path, result_path = map(Path, sys.argv[1:])
     result = measure(Workload.load(workload_path), result_path.with_suffix(".build"))
-    result_path.write_text(json.dumps(vars(result)))
+    result_path.write_text(json.dumps(vars(result)), encoding="utf-8")

@@ -26,7 +26,11 @@ def prepare(peer: str) -> None:
     python, requirements = _python(peer), FOLDER / f"requirements-{peer}.txt"
     # Written last, so that an interrupted or outdated install is done again.
     installed = python.parents[1] / requirements.name
-    if python.exists() and installed.exists() and installed.read_text() == requirements.read_text():
+    if (
+        python.exists()
+        and installed.exists()
+        and installed.read_text(encoding="utf-8") == requirements.read_text(encoding="utf-8")
+    ):
         return
     print(f"Installing {peer} into {installed.parent.name}", file=sys.stderr)
     failure = f"{peer} could not be installed into {installed.parent.name}. Fix this and run again"

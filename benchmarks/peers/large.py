@@ -10,7 +10,7 @@ from time import perf_counter
 
 import numpy as np
 from environments import FOLDER, prepare, run_script
-from measurement import BenchmarkError, seconds_of
+from measurement import BenchmarkError, require_same_rate, seconds_of
 
 SCALE, PROBABILITY, DURATION_MS, ROUNDS = 25, 0.001, 1000, 5
 
@@ -55,6 +55,7 @@ def benchmark() -> None:
     ):
         rate_hz = spikes.mean() * 1000 / DURATION_MS
         print(f"| {name} | {building_s:.1f} | {run_s:.2f} | {peak / synapses:.0f} | {rate_hz:.2f} |")
+    require_same_rate("Brian2", found["counts"].mean(), counts.numpy().mean())
     print(f"Two threads take {two_s:.2f} s, and are {one_s / two_s:.2f} times as fast as one.")
     print(f"With a trial each, and so no waiting, they are {2 * one_s / apart_s:.2f} times as fast.")
 

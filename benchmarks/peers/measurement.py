@@ -6,6 +6,8 @@ from time import perf_counter
 
 MAX_REPEATS = 5
 REPEAT_WITHIN_SECONDS = 8
+# Recurrent networks are chaotic, so two simulators share only their statistics.
+RATE_TOLERANCE = 0.1
 
 
 class BenchmarkError(Exception):
@@ -19,6 +21,15 @@ class Measurement:
     run_seconds: float
     build_seconds: float
     spikes: int
+
+
+def require_same_rate(simulator: str, their_mean_spikes: float, our_mean_spikes: float) -> None:
+    """A network that fires less also runs faster, so a time counts only at the same rate."""
+    if not abs(their_mean_spikes - our_mean_spikes) < RATE_TOLERANCE * our_mean_spikes:
+        raise BenchmarkError(
+            f"A cell fires {their_mean_spikes:.3g} times in {simulator} and {our_mean_spikes:.3g} times in "
+            "spike-turnover, so their times cannot be compared. Check that both run one model, and that it fires."
+        )
 
 
 def seconds_of(job: Callable[[], object]) -> float:

@@ -10,7 +10,7 @@ from neuron import h
 
 
 def main(cell: str, settings_file: str, out: str) -> None:
-    settings = json.loads(Path(settings_file).read_text())
+    settings = json.loads(Path(settings_file).read_text(encoding="utf-8"))
     h.load_file("stdrun.hoc")
     h.load_file("import3d.hoc")
     reader = h.Import3d_SWC_read()
@@ -39,7 +39,7 @@ def main(cell: str, settings_file: str, out: str) -> None:
     steps = [round(time_ms / h.dt) for time_ms in settings["times_ms"]]
     result = {name: [round(trace[step], 5) for step in steps] for name, trace in recorded.items()}
     result |= {"times_ms": settings["times_ms"], "compartments": len(segments), "seconds": min(seconds)}
-    Path(out).write_text(json.dumps(result))
+    Path(out).write_text(json.dumps(result), encoding="utf-8")
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 from environments import FOLDER, prepare, run_script
-from measurement import BenchmarkError
+from measurement import BenchmarkError, require_same_rate
 from scipy.stats import ks_2samp
 
 EXAMPLES = FOLDER.parents[1] / "examples"
@@ -69,6 +69,7 @@ def benchmark() -> bool:
                 spread = f"{np.mean(weights < 0.1):.0%} weak, {np.mean(weights > 0.9):.0%} strong, KS p = "
                 spread += f"{ks_2samp(weights, ours['weights']).pvalue:.2f}"
             print(f"| {name} | {simulator} | {' | '.join(f'{x:.2f}' for x in figures)} | {spread} |", flush=True)
+            require_same_rate(simulator, found["counts"].mean(), ours["counts"].mean())
         met.append(results["brian2"]["seconds"] >= LEAST_SPEED_UP * ours["seconds"])
     return all(met)
 
