@@ -3,12 +3,12 @@
 import argparse
 import atexit
 import gc
-import shlex
 import sys
 from collections.abc import Sequence
 from typing import Any
 
 from ..runs.interrupts import Interrupted
+from ..support.console import command_line, print_in_any_encoding
 from ..support.errors import InputError
 from ..support.memory import out_of_memory
 from . import capacity, compare, doctor, evaluate, export, inspect, report, study, sweep, train
@@ -41,6 +41,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if "torch" not in sys.modules:  # its import and its exit would spend a fifth of their time looking for cycles
         gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         atexit.register(gc.freeze)
+    print_in_any_encoding()
     words = list(sys.argv[1:] if arguments is None else arguments)
     parser = Parser(prog="spike-turnover", description="Spiking networks that learn with no gradients.")
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
@@ -49,7 +50,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         module.add_arguments(commands.add_parser(name, help=module.__doc__, description=module.__doc__))
     try:
         options = parser.parse_args(words)
-        options.command_line = shlex.join(["spike-turnover", *words])
+        options.command_line = command_line(["spike-turnover", *words])
         COMMANDS[options.command].run(options)
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
@@ -60,13 +61,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("Stopped. What was saved is whole; run the command again (train: with --resume).", file=sys.stderr)
         return 130
-    except MemoryError:
-        print("error: The job ran out of memory. Use a smaller network or fewer examples.", file=sys.stderr)
-        return 2
     except OSError as error:
-        print(f"error: {error}. Check the path and its permissions.", file=sys.stderr)
+        message = out_of_memory(error) or f"{error}. Check the path and its permissions."
+        print(f"error: {message}", file=sys.stderr)
         return 2
-    except RuntimeError as error:
+    except (MemoryError, RuntimeError) as error:
         if not (cause := out_of_memory(error)):
             raise
         print(f"error: {cause}", file=sys.stderr)

@@ -6,6 +6,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+# Windows has no signal that asks a job to end, other than Ctrl-C and Ctrl-Break.
+_STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGBREAK")
+
 
 class Interrupted(Exception):
     """A job was told to stop and has saved its work. The message says how to go on."""
@@ -47,7 +50,8 @@ def stop_at_once(advice: str) -> Iterator[None]:
 
 @contextmanager
 def _handling(handler: Callable[[int, Any], None]) -> Iterator[None]:
-    handled = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    known = [getattr(signal, name) for name in _STOP_SIGNALS if hasattr(signal, name)]
+    handled = known if threading.current_thread() is threading.main_thread() else []
     before = {number: signal.signal(number, handler) for number in handled}
     try:
         yield

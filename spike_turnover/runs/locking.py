@@ -12,7 +12,8 @@ from pathlib import Path
 from ..support.errors import InputError
 from ..support.files import unwritable
 
-_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.EINVAL)
+# The last two are one number on Linux, and two on macOS.
+_NO_LOCKS = ("ENOSYS", "ENOLCK", "EINVAL", "EOPNOTSUPP", "ENOTSUP")
 _HEARTBEAT_S, _ABANDONED_AFTER_S = 5, 60
 
 
@@ -36,17 +37,17 @@ def exclusive(folder: Path) -> Iterator[None]:
 
 
 def _has_locks(folder: Path) -> bool:
-    """Some Lustre and NFS mounts have none."""
+    """Some Lustre, NFS and SMB mounts have none."""
     if os.name != "posix":
         return True
     import fcntl
 
     probe = folder / f".probe-{socket.gethostname()}-{os.getpid()}"
     try:
-        with probe.open("w") as file:
+        with probe.open("wb") as file:
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except OSError as error:
-        if error.errno in _NO_LOCKS:
+        if any(error.errno == getattr(errno, name) for name in _NO_LOCKS):
             return False
         raise
     finally:
@@ -63,12 +64,12 @@ class _Marker:
 
     def acquire(self) -> None:
         with suppress(FileNotFoundError):
-            host, _, process = self.file.read_text().rpartition(" ")
+            host, _, process = self.file.read_text(encoding="utf-8").rpartition(" ")
             silent_s = time.time() - self.file.stat().st_mtime
             if silent_s > _ABANDONED_AFTER_S or (host == socket.gethostname() and not _is_running(process)):
                 self.file.unlink()
         try:
-            with self.file.open("x") as file:
+            with self.file.open("x", encoding="utf-8") as file:
                 file.write(f"{socket.gethostname()} {os.getpid()}")
         except FileExistsError:
             raise InputError(

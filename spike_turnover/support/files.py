@@ -2,6 +2,7 @@
 
 import json
 import os
+import time
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,6 +11,10 @@ from .errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# Windows refuses to replace a file that a program has open, with "access denied" or a "sharing violation".
+_WINDOWS_FILE_IS_OPEN = (5, 32)
+_WAITS_FOR_AN_OPEN_FILE_S = (0.01, 0.03, 0.1, 0.3, 1, 2)
 
 
 def write_whole(path: Path, content: str | bytes) -> None:
@@ -20,12 +25,29 @@ def write_whole(path: Path, content: str | bytes) -> None:
             file.write(content.encode() if isinstance(content, str) else content)
             file.flush()
             os.fsync(file.fileno())
-        partial.replace(path)
+        _replace(partial, path)
     except OSError as error:
         raise unwritable(path, error) from None
     finally:
         with suppress(OSError):
             partial.unlink()
+
+
+def _replace(partial: Path, path: Path) -> None:
+    """A virus scanner or another job's read ends in a moment, so it is waited for."""
+    for wait_s in (0, *_WAITS_FOR_AN_OPEN_FILE_S):
+        if wait_s:
+            time.sleep(wait_s)
+        try:
+            partial.replace(path)
+            return
+        except PermissionError as error:
+            if getattr(error, "winerror", None) not in _WINDOWS_FILE_IS_OPEN:
+                raise
+    raise InputError(
+        f"Cannot replace {path}: another program has it open, or it is read-only. What was saved before is unchanged. "
+        "Close it there, and give the command again."
+    )
 
 
 def write_json(path: Path, content: Any, indent: int | None = 2) -> None:

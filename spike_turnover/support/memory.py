@@ -1,7 +1,8 @@
 """Refusing, before any of it is allocated, what cannot fit in this machine's memory."""
 
-import os
+import errno
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 from .errors import InputError
@@ -9,15 +10,25 @@ from .errors import InputError
 # Peak use while a network is wired and its tables are sorted.
 _BYTES_PER_SYNAPSE = 150
 _BYTES_PER_BRANCH = 100
+# How torch's allocator and C++ say it on Linux and macOS, and then on Windows.
+_HOST_IS_FULL = ("can't allocate memory", "std::bad_alloc", "not enough memory", "bad allocation")
+_WINDOWS_PAGING_FILE_IS_FULL = 1455
+
+
+@cache
+def _installed_bytes() -> int:
+    import psutil  # here, so that --help does not wait for it
+
+    return int(psutil.virtual_memory().total)
 
 
 def memory_bytes() -> float:
     """The machine's memory, or its container's limit if that is lower. Infinite where neither is known."""
     limits = [float("inf")]
-    with suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    with suppress(OSError):
+        limits.append(_installed_bytes())
     with suppress(ValueError, OSError):
-        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text(encoding="ascii")))
     return min(limits)
 
 
@@ -38,9 +49,13 @@ def require_network_memory(synapses: int, branches: int) -> None:
 
 
 def out_of_memory(error: BaseException) -> str | None:
-    """A message, if this is torch's or CUDA's way of saying so."""
-    if "can't allocate memory" in str(error):
-        return "The job ran out of memory. Use a smaller network or fewer examples."
+    """A message, if this is Python's, the system's, torch's or CUDA's way of saying so."""
+    host_is_full = "The job ran out of memory. Use a smaller network or fewer examples."
+    if isinstance(error, OSError):  # its text may be translated, and holds a file's name
+        is_full = error.errno == errno.ENOMEM or getattr(error, "winerror", 0) == _WINDOWS_PAGING_FILE_IS_FULL
+        return host_is_full if is_full else None
+    if isinstance(error, MemoryError) or any(words in str(error) for words in _HOST_IS_FULL):
+        return host_is_full
     if type(error).__name__ == "OutOfMemoryError" or "out of memory" in str(error).lower().replace("_", " "):
         return "The GPU ran out of memory. End other jobs on it, use a smaller network, or use --device cpu."
     return None
