@@ -1,10 +1,10 @@
 """One compiled function as it is written: its arguments, arrays, variables, loops and branches."""
 
-import platform
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import llvmlite.binding as llvm
 import numpy as np
 from llvmlite import ir
 
@@ -14,7 +14,7 @@ ENTRY = "kernel"
 _BYTE = ir.IntType(8)
 _ELEMENTS = {"float32": FLOAT, "float64": DOUBLE, "int64": WHOLE, "int32": SHORT, "uint32": SHORT, "bool": _BYTE}
 # A decaying value ends up denormal, which x86 processors handle a hundred times slower unless they flush it.
-_FLUSH_DENORMALS = 0x8040 if platform.machine().lower() in ("x86_64", "amd64") else 0
+_FLUSH_DENORMALS = 0x8040
 
 
 def padded(count: Any) -> Any:
@@ -230,7 +230,7 @@ class Code:
         builder, prologue = self._builder, self._prologue
         builder.branch(self._exit)
         builder.position_at_end(self._exit)
-        if _FLUSH_DENORMALS:
+        if llvm.get_process_triple().startswith("x86_64"):  # of this Python, which may be emulated on another machine
             callers, ours = prologue.alloca(SHORT), prologue.alloca(SHORT)
             intrinsic(prologue, "llvm.x86.sse.stmxcsr", ir.VoidType(), callers)
             prologue.store(prologue.or_(prologue.load(callers), SHORT(_FLUSH_DENORMALS)), ours)

@@ -41,8 +41,9 @@ def _target_machine() -> Any:
 
 
 def has_fused_multiply_add() -> bool:
-    """False also for a processor that is only named."""
-    return bool({"+fma", "+neon"} & set(processor()[1].split(",")))
+    """Every arm64 processor has it, though LLVM lists no features on Apple's. False for another that is only named."""
+    is_arm64 = llvm.get_process_triple().startswith(("arm64", "aarch64"))
+    return is_arm64 or "+fma" in processor()[1].split(",")
 
 
 def _machine_code(text: str) -> bytes:
@@ -78,8 +79,11 @@ def _cached_machine_code(text: str) -> bytes:
     with suppress(OSError, RuntimeError):
         cache_folder().mkdir(parents=True, exist_ok=True)
         partial = cache_folder() / f".{uuid.uuid4().hex}"
-        partial.write_bytes(hashlib.sha256(code).digest() + code)
-        partial.replace(cache_folder() / name)
+        try:
+            partial.write_bytes(hashlib.sha256(code).digest() + code)
+            partial.replace(cache_folder() / name)
+        finally:  # Windows does not replace a file that another process is reading
+            partial.unlink(missing_ok=True)
     return code
 
 
