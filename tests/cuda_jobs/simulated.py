@@ -2,6 +2,7 @@
 
 import threading
 from functools import partial
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -16,7 +17,7 @@ from torch.utils._python_dispatch import TorchDispatchMode
 
 from spike_turnover import InputError
 from spike_turnover.engines import make_engine
-from spike_turnover.engines.cuda import engine, launch, self_check
+from spike_turnover.engines.cuda import engine, launch, self_check, watchdog
 from spike_turnover.engines.random_circuit import random_circuit
 from spike_turnover.equations import largest, mean, total
 from spike_turnover.learning import Learner, PeakTagRule, Rule
@@ -196,6 +197,80 @@ def test_a_rule_that_divides_by_zero_changes_nothing():
     with pytest.raises(InputError, match="made 'weight' NaN or infinite after trial 1"):
         Learner(Broken())(make_engine(network, "cuda"), schedule)
     assert network.projections["in"].weight.equal(before)
+
+
+@pytest.fixture
+def time_out(monkeypatch, launches):
+    """Calling it gives the device a time-out, under which launches do so many ticks."""
+
+    def turn_on(length):
+        launches.clear()
+        monkeypatch.setattr(watchdog, "has_time_out", lambda _: True)
+        monkeypatch.setattr(
+            watchdog, "short_spans", lambda n: (range(k, min(k + length, n)) for k in range(0, n, length))
+        )
+
+    return turn_on
+
+
+@pytest.mark.parametrize(("on_chip_bytes", "most_visits", "blocks"), [(48 * 1024, 10**8, [2] * 5), (0, 1, [1] * 10)])
+def test_trials_in_short_launches_are_the_same_to_the_bit(
+    on_chip_bytes, most_visits, blocks, time_out, launches, monkeypatch
+):
+    monkeypatch.setattr(launch, "ON_CHIP_BYTES", on_chip_bytes)
+    monkeypatch.setattr(launch, "_MOST_VISITS_IN_A_STEP", most_visits)
+    network, schedule = mixed_network(2, steps=30, most_cells=4, most_synapses=12)
+    whole = run_fully(make_engine(network, "cuda"), schedule, True)
+    time_out(7)
+    split = run_fully(make_engine(network, "cuda"), schedule, True)
+    assert launches == blocks
+    assert whole.raster[:, 7:].any()
+    both = ([x.spike_counts, x.raster, x.traces, x.end.variables, x.end.recent] for x in (whole, split))
+    torch.testing.assert_close(*both, rtol=0, atol=0)
+
+
+@pytest.mark.parametrize("ticks", [1, 17])
+def test_training_in_short_launches_is_the_same_to_the_bit(ticks, time_out, launches):
+    """Two networks share the launches. They differ in their steps, and one stops after its first trial."""
+    brief = TINY | {"tag_capture.interval_min": 4, "tag_capture.capture_rate_per_min": 5, "turnover.every_trials": 2}
+    stops = {"input.trial_ms": 22, "stopping.strong_weight": 0.15, "stopping.strong_share": 0.01}
+
+    def fit(settings):
+        model, train, _ = short_model(settings, engine="cuda")
+        return {"model": model.fit(train)}
+
+    def fit_both():
+        return [each["model"] for each in together([partial(fit, brief), partial(fit, brief | stops)])["results"]]
+
+    whole = fit_both()
+    time_out(ticks)
+    assert all(map(same_state, whole, fit_both()))
+    assert [int(model.learner.trials) for model in whole] == [2, 1]
+    assert launches == [2] * -(-2 * (22 + 4 + 2) // ticks)
+
+
+def test_spans_follow_the_time_that_launches_take(monkeypatch):
+    """Compiling takes 15 s, a step 3 ms, and each minute of the wait that follows a trial next to nothing."""
+    cost_s, clock = np.tile(np.repeat([3e-3, 1e-6], [500, 3000]), 3), [0.0]
+    monkeypatch.setattr(watchdog, "perf_counter", lambda: clock[-1])
+    spans = []
+    for span in watchdog.short_spans(len(cost_s)):
+        clock.append(clock[-1] + cost_s[span].sum() + 15 * (not spans))
+        spans.append(span)
+    assert [tick for span in spans for tick in span] == list(range(len(cost_s)))
+    assert 0.05 < np.diff(clock)[1:].max() <= 0.2
+
+
+def test_only_a_gpu_with_a_time_out_is_given_short_launches(monkeypatch):
+    monkeypatch.setattr(watchdog, "SIMULATED", False)
+    monkeypatch.setattr(watchdog, "cuda", Mock(gpus=[Mock(KERNEL_EXEC_TIMEOUT=0), Mock(KERNEL_EXEC_TIMEOUT=1)]))
+    assert [watchdog.has_time_out(torch.device("cuda", index)) for index in (0, 1)] == [False, True]
+
+
+def test_a_silent_check_trial_passes_no_device(monkeypatch):
+    monkeypatch.setattr(self_check, "random_circuit", lambda seed: random_circuit(seed, steps=1))
+    with pytest.raises(InputError, match="check trial is silent"):
+        self_check.check_device.__wrapped__(torch.device("cpu"))
 
 
 def test_the_check_trial_covers_every_kind_of_branch():

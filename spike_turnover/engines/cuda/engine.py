@@ -2,7 +2,7 @@
 
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -17,8 +17,9 @@ from ..base import Engine, Job, Outcome
 from ..between_trials import Training
 from ..description import refuse_own_equations
 from ..together import served
+from . import watchdog
 from .launch import Launch
-from .source import SIMULATED, kernel_of
+from .source import SIMULATED, SPAN, kernel_of
 from .training import TrainingLaunch, joined
 
 THREADS_PER_TRIAL = 2 if SIMULATED else 256
@@ -42,7 +43,7 @@ class CudaEngine(Engine):
         launch, trials = Launch(self.network, job, THREADS_PER_TRIAL), job.schedule.trials
         for first in range(0, trials, launch.at_once):
             blocks = min(launch.at_once, trials - first)
-            run_kernel(launch.source.text(), blocks, launch.on_chip_bytes, launch.tensors(first))
+            _run_ticks([launch], blocks, launch.tensors(first))
         return launch.outcome()
 
     def train(self, schedule: Schedule, learning: bool, training: Training) -> int:
@@ -60,12 +61,24 @@ def _train_all(launches: list[TrainingLaunch]) -> list[tuple[Tensor, Tensor, Ten
     alike, results = defaultdict(list), {}
     for each in launches:
         alike[each.source.text(), each.network.device].append(each)
-    for (text, _), group in alike.items():
+    for group in alike.values():
         tensors = joined(group)
-        run_kernel(text, len(group), max(each.on_chip_bytes for each in group), tensors)
-        for each, trials, faults in zip(group, tensors[-2].cpu(), tensors[-1].cpu(), strict=True):
+        _run_ticks(group, len(group), tensors)
+        for each, trials, faults in zip(group, tensors[-2].cpu()[:, 0], tensors[-1].cpu(), strict=True):
             results[each] = tensors[2][each.numbers["first_of_floats"] :], faults, trials
     return [results[each] for each in launches]
+
+
+def _run_ticks(alike: Sequence[Launch], blocks: int, tensors: list[Tensor]) -> None:
+    """All ticks of launches that share a kernel: at once, or in short spans where the device has a time-out."""
+    text, on_chip_bytes = alike[0].source.text(), max(each.on_chip_bytes for each in alike)
+    if not alike[0].is_split:
+        run_kernel(text, blocks, on_chip_bytes, tensors)
+        return
+    sizes = tensors[0]
+    for span in watchdog.short_spans(max(each.ticks for each in alike)):
+        sizes[..., : len(SPAN)] = torch.tensor([span.start, span.stop], device=sizes.device)
+        run_kernel(text, blocks, on_chip_bytes, tensors)
 
 
 def run_kernel(text: str, blocks: int, on_chip_bytes: int, tensors: list[Tensor]) -> None:

@@ -14,12 +14,15 @@ from ...network import Network
 from ...support.errors import InputError
 from ..base import Job, Outcome, not_finite
 from ..snapshot import Snapshot
+from . import watchdog
 from .trial import TrialWriter
 
 # What a block may use on every supported GPU without opting in to more.
 ON_CHIP_BYTES = 48 * 1024
 _SCRATCH_BYTES = 2**30
 _FLOAT_BYTES = 4
+# Under a time-out, even one step of all of a launch's trials must be short. A step visits each synapse and variable.
+_MOST_VISITS_IN_A_STEP = 10**8
 
 
 class Launch:
@@ -36,7 +39,9 @@ class Launch:
         memory |= {"soma_mv": like.expand(rows, -1), "backprop_mv": like.expand(rows, -1), "fired": ring}
         size = sum(each.shape[1] for each in memory.values())
         on_chip = size * _FLOAT_BYTES <= ON_CHIP_BYTES
-        self.on_chip_bytes, self.scratch_size = size * _FLOAT_BYTES * on_chip, size * (not on_chip)
+        self.is_split = watchdog.has_time_out(network.device)
+        self.on_chip_bytes = size * _FLOAT_BYTES if on_chip else 0
+        self.scratch_size = size if self.is_split or not on_chip else 0
         self.source = code = TrialWriter(self.job, threads, on_chip)
         self.numbers = numbers = code.numbers
         numbers |= _places("memory", {key: each[:1] for key, each in memory.items()})
@@ -49,21 +54,30 @@ class Launch:
         code.floats |= {"image": torch.cat(list(memory.values()), dim=1), "excitability": like}
         code.floats["step_ms"] = [network.step_ms]
         self._add_network(code.wholes, code.floats)
-        self._write(code)
+        self.ticks = self._write(code)
+        numbers |= {"first_tick": 0, "end_tick": self.ticks}
         self.pools = {
             "wholes": self._pool("wholes", code.wholes, torch.int32),
             "floats": self._pool("floats", code.floats, torch.float32),
             "fired": torch.as_tensor(schedule.firing().view(np.uint8), device=like.device),
         }
-        self.at_once = max(min(trials, _SCRATCH_BYTES // (size * _FLOAT_BYTES)), 1)
+        most_trials = _SCRATCH_BYTES // (size * _FLOAT_BYTES)
+        if self.is_split:
+            visits = size + sum(each.size for each in job.description.projections)
+            most_trials = min(most_trials, _MOST_VISITS_IN_A_STEP // visits)
+        self.at_once = max(min(trials, most_trials), 1)
 
-    def _write(self, code: TrialWriter) -> None:
+    def _write(self, code: TrialWriter) -> int:
+        """Writes the kernel, and gives the number of its ticks."""
         code.begin()
         code.line(f"whole_trial = trial + {code.size('first_trial')}")
-        code.begin_trial()
-        code.steps()
+        with code.block(f"if {code.size('first_tick')} == 0"):
+            code.begin_trial()
+        code.steps(code.size("first_tick"), code.size("end_tick"))
         with code.shared_out("slot", "final.shape[1]"):
             code.line("final[trial, slot] = memory[slot]")
+        code.end()
+        return self.job.schedule.steps
 
     @cached_property
     def _outputs(self) -> list[Tensor]:

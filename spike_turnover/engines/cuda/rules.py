@@ -15,6 +15,9 @@ from ..between_trials import STOP, Domain, RuleEquations
 from .source import text_of
 from .trial import Constants, TrialWriter
 
+# Set once the stopping test holds. It lies in global memory, so that later launches see it too.
+HAS_STOPPED = "final[trial, 1]"
+
 
 class RuleWriter:
     """It adds what it reads to the writer's tables, and the buffers that it changes to `changed`."""
@@ -154,5 +157,7 @@ class RuleWriter:
                             code.line(f"{place_text} = {text_of(value)}")
                 code.line("cuda.syncthreads()")
         if self.program.has(STOP):
-            with code.block(f"if {self._values('trial', '0')[STOP]}"):
-                code.line("break")
+            stops = self._values("trial", "0")[STOP]
+            code.line("cuda.syncthreads()")  # by now, every thread has read the flag for this trial
+            with code.block(f"if thread == 0 and {stops}"):
+                code.line(f"{HAS_STOPPED} = 1")

@@ -14,6 +14,8 @@ from ...equations.symbols import Symbol
 # Numba's simulator runs the same kernel in Python threads, on host memory.
 SIMULATED = bool(cuda.config.ENABLE_CUDASIM)
 ARGUMENTS = ("sizes", "wholes", "floats", "fired", "scratch", "counts", "raster", "traces", "final", "faults")
+# The first two sizes: a launch does the ticks from the one to below the other. See watchdog.py.
+SPAN = ("first_tick", "end_tick")
 _FORMS = {
     "add": "{} + {}",
     "subtract": "{} - {}",
@@ -58,7 +60,7 @@ class Source:
     """Sizes, and the places of tables within `wholes` and `floats`, are read from `sizes` by name."""
 
     def __init__(self) -> None:
-        self.sizes: dict[str, int] = {}
+        self.sizes = {name: place for place, name in enumerate(SPAN)}
         self.arguments, self.sizes_row = list(ARGUMENTS), ""
         self._lines, self._depth = list[str](), 1
 

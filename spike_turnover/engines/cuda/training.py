@@ -1,4 +1,4 @@
-"""Blocks of training trials with their plasticity, for one network or for many, in one launch."""
+"""Blocks of training trials with their plasticity, for one network or for many, in one kernel."""
 
 from typing import Any
 
@@ -8,10 +8,10 @@ from torch.nn import functional
 
 from ...network import Network
 from ..base import Job
-from ..between_trials import Training, not_finite_after
+from ..between_trials import RuleEquations, Training, not_finite_after
 from .launch import Launch
-from .rules import RuleWriter
-from .source import ARGUMENTS
+from .rules import HAS_STOPPED, RuleWriter
+from .source import ARGUMENTS, SPAN
 from .trial import TrialWriter
 
 # Of these, each network has a part that starts at a place of its own.
@@ -25,11 +25,14 @@ class TrainingLaunch(Launch):
         self.training, self._changed = training, dict[str, Tensor]()
         super().__init__(network, job, threads)
 
-    def _write(self, code: TrialWriter) -> None:
+    def _write(self, code: TrialWriter) -> int:
+        """A trial's ticks are its steps, one for the rule, one for each minute, and one for what ends the wait."""
         training, job = self.training, self.job
         code.arguments = [f"all_{name}" if name in _JOINED else name for name in ARGUMENTS]
         code.numbers |= {"trials": job.schedule.trials, "trials_done": training.trials_done}
-        code.numbers["minutes"] = training.interval_min
+        after_trial, each_minute, after_wait = training.rule or (None, None, None)
+        minutes = training.interval_min if each_minute and each_minute.outputs else 0
+        code.numbers |= {"minutes": minutes, "trial_ticks": job.schedule.steps + 1 + minutes + 1}
         code.wholes["labels"] = [] if training.labels is None else training.labels
         learned = {f"{x.name}.synapse.{name}": x.name for x in job.description.projections for name in x.learned}
         for key, name in learned.items() if job.learning else ():
@@ -41,28 +44,42 @@ class TrainingLaunch(Launch):
                     code.line(f"{code.at(target, key, 'synapse')} = {code.at(origin, key, 'synapse')}")
             code.line("cuda.syncthreads()")
 
+        def apply(role: str, equations: RuleEquations | None) -> None:
+            if equations and equations.outputs:
+                code.line(f"step = {code.size('steps')}")
+                RuleWriter(code, role, equations, self._changed).write()
+
         code.sizes_row = "cuda.blockIdx.x, "
         for name, form in _JOINED.items():
             code.line(f"{name} = all_{name}" + form.format(code.size(f"first_of_{name}")))
         code.begin()
-        with code.block(f"for whole_trial in range({code.size('trials')})"):
-            code.begin_trial()
-            with code.shared_out("number", code.size("cells")):
-                code.line("counts[trial, number] = 0")
-            copy_learned("memory", "floats")
-            code.steps()
-            copy_learned("floats", "memory")
-            with code.block("if thread == 0"):
-                code.line("final[trial, 0] = whole_trial + 1")
-            code.line(f"step = {code.size('steps')}")
-            roles = zip(("after_trial", "each_minute", "after_wait"), training.rule or (), strict=False)
-            for role, equations in (*roles, ("stopping", training.stopping)):
-                if equations and equations.outputs:
-                    with code.block(
-                        f"for minute in range({code.size('minutes')})" if role == "each_minute" else "if True"
-                    ):
-                        RuleWriter(code, role, equations, self._changed).write()
+        first_tick, end_tick, trial_ticks, steps = map(code.size, (*SPAN, "trial_ticks", "steps"))
+        code.line(f"end_trial = min(({end_tick} + {trial_ticks} - 1) // {trial_ticks}, {code.size('trials')})")
+        with code.block(f"for whole_trial in range({first_tick} // {trial_ticks}, end_trial)"):
+            with code.block(f"if {HAS_STOPPED} > 0"):
+                code.line("break")
+            code.line(f"from_tick = max({first_tick} - whole_trial * {trial_ticks}, 0)")
+            code.line(f"to_tick = {end_tick} - whole_trial * {trial_ticks}")
+            with code.block("if from_tick == 0"):
+                code.begin_trial()
+                with code.shared_out("number", code.size("cells")):
+                    code.line("counts[trial, number] = 0")
+                copy_learned("memory", "floats")
+            code.steps("from_tick", "to_tick")
+            with code.block(f"if from_tick <= {steps} < to_tick"):
+                copy_learned("floats", "memory")
+                with code.block("if thread == 0"):
+                    code.line("final[trial, 0] = whole_trial + 1")
+                apply("after_trial", after_trial)
+            code.line(f"from_minute = max(from_tick - {steps} - 1, 0)")
+            with code.block(f"for minute in range(from_minute, min(to_tick - {steps} - 1, {code.size('minutes')}))"):
+                apply("each_minute", each_minute)
+            with code.block(f"if to_tick >= {trial_ticks}"):
+                apply("after_wait", after_wait)
+                apply("stopping", training.stopping)
             code.line("cuda.syncthreads()")
+        code.end()
+        return job.schedule.trials * code.numbers["trial_ticks"]
 
     def keep(self, floats: Tensor, faults: Tensor) -> None:
         """`faults` are on the host."""
@@ -97,6 +114,6 @@ def joined(launches: list[TrainingLaunch]) -> list[Tensor]:
         like.new_zeros(count, max(each.numbers["cells"] for each in launches), dtype=torch.int32),
         like.new_zeros(count, 0, 0, dtype=torch.uint8),
         like.new_zeros(count, 0, 0),
-        like.new_zeros(count, 1),
+        like.new_zeros(count, 2),  # the trials done, and whether training has stopped
         like.new_zeros(count, first.source.threads, 3, dtype=torch.int32),
     ]

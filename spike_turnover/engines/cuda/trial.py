@@ -1,4 +1,4 @@
-"""Writes the kernel that runs whole trials in one launch: a block of threads for each trial.
+"""Writes the kernel that runs trials: a block of threads for each trial.
 
 A trial's memory is one float32 array: each variable in turn, then a ring of flags for the sources that have fired.
 A thread gathers its own branch's or soma's input in a fixed order, so no sum needs an atomic and a seed repeats.
@@ -161,6 +161,17 @@ class TrialWriter(Source):
     def begin(self) -> None:
         self.line("trial, thread, threads = cuda.blockIdx.x, cuda.threadIdx.x, cuda.blockDim.x")
         self.line("memory = " + ("cuda.shared.array(0, STATE_TYPE)" if self.on_chip else "scratch[trial]"))
+        if self.on_chip:
+            with self.block(f"if {self.size('first_tick')} > 0"):
+                with self.shared_out("slot", self.size("memory")):
+                    self.line("memory[slot] = scratch[trial, slot]")
+                self.line("cuda.syncthreads()")
+
+    def end(self) -> None:
+        """Memory on the chip ends with its launch. Where another may follow, there is scratch memory to keep it in."""
+        if self.on_chip:
+            with self.block("if scratch.shape[1] > 0"), self.shared_out("slot", self.size("memory")):
+                self.line("scratch[trial, slot] = memory[slot]")
 
     def begin_trial(self) -> None:
         with self.shared_out("slot", self.size("memory")):
@@ -168,9 +179,10 @@ class TrialWriter(Source):
             self.line(f"memory[slot] = {start}")
         self.line("cuda.syncthreads()")
 
-    def steps(self) -> None:
+    def steps(self, first: str, end: str) -> None:
+        """Those of the trial's steps that lie from `first` to below `end`."""
         description = self.job.description
-        with self.block(f"for step in range({self.size('steps')})"):
+        with self.block(f"for step in range({first}, min({end}, {self.size('steps')}))"):
             self.line(f"now = step + {self.size('first_step')}")
             with self.shared_out("source", self.size("inputs")):
                 train = self.at("wholes", "train_of_input", f"whole_trial * {self.size('inputs')} + source")
