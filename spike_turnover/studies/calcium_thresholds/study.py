@@ -3,17 +3,15 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ...support.errors import InputError
 from ..base import Condition, Study
 from .conditions import variants
 from .config import CalciumThresholdsConfig
+from .size import check_size
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from ...reports.page import Page
-
-_MOST_VALUES = 10**8  # in one array of float64
 
 
 class CalciumThresholds(Study[CalciumThresholdsConfig]):
@@ -30,10 +28,10 @@ class CalciumThresholds(Study[CalciumThresholdsConfig]):
         from .model.trains import SpikeTrains
 
         if not spikes:
-            _check_size(config, config.synthetic.trains)
+            check_size(config, config.synthetic.trains, "trains", "step_ms")
             return None
         base = SpikeTrains.read(spikes, config.trial_ms)
-        _check_size(config, base.trains)
+        check_size(config, base.trains, "trains", "step_ms")
         return base.as_lists()
 
     def run(self, config: CalciumThresholdsConfig, condition: Condition, seed: int, given: Any) -> dict[str, Any]:
@@ -55,17 +53,6 @@ class CalciumThresholds(Study[CalciumThresholdsConfig]):
         from .tables import summary
 
         return summary(results)
-
-
-def _check_size(config: CalciumThresholdsConfig, trains: int) -> None:
-    steps = (config.trial_ms + config.silence_ms) / config.step_ms
-    samples = len(config.jitters_ms) * config.trials * config.samples
-    if trains * max(steps, samples) > _MOST_VALUES:
-        remedy = "raise step_ms" if steps > samples else "lower trials or raise analysis.sample_ms"
-        raise InputError(
-            f"{trains} trains over {max(steps, samples):.0f} points in time take too much memory. "
-            f"Use fewer trains or a shorter trial_ms, or {remedy}."
-        )
 
 
 STUDY = CalciumThresholds()

@@ -15,6 +15,7 @@ from ..config import ThresholdRuleConfig
 from ..model.loops import fits
 from ..model.rule import ThresholdRule
 from ..model.trains import SpikeTrains, in_steps
+from ..size import recording_fits
 from . import receptors
 from .cable import cable_system
 from .channels import Channel, striatal_channels
@@ -24,7 +25,6 @@ from .membranes import NS_PER_UM2, Membrane, SpineMembrane, feels_calcium
 from .morphology import Morphology
 from .wiring import Wiring
 
-_MOST_VALUES = 5 * 10**8
 _SCRATCH = ("diagonal", "known", ".share", ".nmda_pa", "/open_ns")
 
 
@@ -97,7 +97,7 @@ class CableNeuron(nn.Module):
         config, wiring, sizes = self.config, self.wiring, self._sizes
         steps, sample_steps = self._steps("duration_ms", duration_ms), self._steps("sample_ms", sample_ms)
         samples = math.ceil(steps / sample_steps)
-        if steps + samples * (sizes["compartments"] + 2 * sizes["spines"]) > _MOST_VALUES:
+        if not recording_fits(steps, samples, sizes["compartments"], sizes["spines"]):
             raise InputError("This recording would take too much memory. Raise sample_ms, or make several calls.")
         if not fits(self) or not (learning := self.rule.traced()):
             raise InputError("A CableNeuron runs compiled. Keep it on the CPU in float64, with the rule's own forward.")

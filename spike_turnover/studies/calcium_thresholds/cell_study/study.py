@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from ....support.errors import InputError
 from ...base import Condition, Study
+from ..size import check_size, recording_fits
 from .config import CellStudyConfig
 
 if TYPE_CHECKING:
@@ -34,7 +35,9 @@ class CalciumThresholdsOnCell(Study[CellStudyConfig]):
     def read_input(self, config: CellStudyConfig, spikes: Path | None) -> Any:
         from ..model.trains import SpikeTrains
 
-        return SpikeTrains.read(spikes, config.trial_ms).as_lists() if spikes else None
+        given = SpikeTrains.read(spikes, config.trial_ms).as_lists() if spikes else None
+        check_size(config, _trains(config, given), "trains", "record_ms")
+        return given
 
     def with_morphology(self, config: CellStudyConfig, given: Any, morphology: Path) -> Any:
         from ..cell.files import read_morphology
@@ -44,8 +47,7 @@ class CalciumThresholdsOnCell(Study[CellStudyConfig]):
         generated = str(morphology) == "generated"
         cell = Morphology.generated() if generated else read_morphology(morphology, config.cell)
         Wiring.drawn(cell, 1, config=config.wiring, spines=config.cell.spines)  # refuses a cell without spines
-        if max(config.wiring.spines, config.wiring.clustered_spines) > _MOST_SPINES:
-            raise InputError(f"The study takes at most {_MOST_SPINES} stimulated spines. Lower them in wiring.")
+        _check_cell_size(config, len(cell), _trains(config, given))
         return {"spikes": given, "morphology": cell.as_lists(), "cell": "generated" if generated else "file"}
 
     def run(self, config: CellStudyConfig, condition: Condition, seed: int, given: Any) -> dict[str, Any]:
@@ -76,6 +78,25 @@ class CalciumThresholdsOnCell(Study[CellStudyConfig]):
         from .tables import summary
 
         return summary(config, results)
+
+
+def _trains(config: CellStudyConfig, spikes: dict[str, list[Any]] | None) -> int:
+    return max(spikes["train"]) + 1 if spikes else config.synthetic.trains
+
+
+def _check_cell_size(config: CellStudyConfig, compartments: int, trains: int) -> None:
+    asked_spines = max(config.wiring.spines, config.wiring.clustered_spines)
+    if asked_spines > _MOST_SPINES:
+        raise InputError(f"The study takes at most {_MOST_SPINES} stimulated spines. Lower them in wiring.")
+    spines = min(asked_spines, trains * config.wiring.uses_of_a_train)
+    check_size(config, spines, "stimulated spines", "record_ms")
+    steps, samples = config.period_ms / config.cell.step_ms, config.period_ms / config.record_ms
+    if not recording_fits(steps, samples, compartments, spines):
+        remedy = "cell.step_ms" if steps > samples * (compartments + spines) else "record_ms"
+        raise InputError(
+            f"A trial of {config.period_ms:g} ms on {compartments:,} compartments takes too much memory. "
+            f"Use a shorter trial_ms or silence_ms, or raise {remedy}."
+        )
 
 
 STUDY = CalciumThresholdsOnCell()
