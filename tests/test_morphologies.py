@@ -1,9 +1,16 @@
 """Reading morphologies, and the study that runs on them."""
 
+import io
+import re
+from contextlib import redirect_stdout
+
 import numpy as np
 import pandas as pd
 import pytest
 from conftest import ROOT, shared
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.spatial.transform import Rotation
 
 from spike_turnover import InputError
 from spike_turnover.cli import main
@@ -13,6 +20,7 @@ from spike_turnover.studies.calcium_thresholds.cell_study.figures import layout
 from spike_turnover.studies.config import load_study_config
 
 SOMA = "1 1 0 0 0 5 -1\n"
+CASES = ROOT / "tests" / "cases"
 CONE = "2 3 5 0 0 1 1\n3 3 205 0 0 0.5 2\n"
 
 
@@ -68,6 +76,158 @@ def test_a_broken_swc_file_is_refused_by_its_row(read, text, words):
         read(text)
 
 
+def test_an_outline_gives_the_cell_that_one_point_gives(capsys):
+    point, outline = (read_morphology(CASES / "soma-outline" / f"{name}.swc") for name in ("point", "outline"))
+    assert outline.area_um2[0] == pytest.approx(4 * np.pi * 6**2, rel=1e-3)
+    for name, values in point.as_lists().items():
+        np.testing.assert_allclose(getattr(outline, name), values, rtol=1e-3, atol=1e-3)
+    assert capsys.readouterr().err.count("read the soma as the outline of a body of 452 µm²") == 1
+
+
+def ring(count, half_axes_um=(6, 6), turns=1.0):
+    angle = 2 * np.pi * turns * np.arange(count) / count
+    return np.column_stack([half_axes_um[0] * np.cos(angle), half_axes_um[1] * np.sin(angle), 0 * angle])
+
+
+def with_soma(places_um, radius_um, parents=None):
+    """An SWC text: these soma points, in a chain unless `parents` are given, and a dendrite on the last."""
+    count, (x, y, z) = len(places_um), np.mean(places_um, axis=0)
+    parents = parents or [-1, *range(1, count)]
+    rows = [[k + 1, 1, *np.round(place, 4), radius_um, parents[k]] for k, place in enumerate(places_um)]
+    rows += [[count + 1, 3, x + 20, y, z, 1, count], [count + 2, 3, x + 70, y, z, 1, count + 1]]
+    return "".join(" ".join(map(str, row)) + "\n" for row in rows)
+
+
+@given(
+    count=st.integers(8, 200),
+    width_um=st.floats(3, 9),
+    radius_um=st.sampled_from([0, 0.1, 1, 5]),
+    turns=st.sampled_from([1, -1, 0.9]),
+    seed=st.integers(0, 999),
+)
+def test_any_outline_has_four_times_its_area(tmp_path_factory, count, width_um, radius_um, turns, seed):
+    places_um = Rotation.random(random_state=seed).apply(ring(count, (9, width_um), turns)) + seed
+    (file := tmp_path_factory.getbasetemp() / "outline.swc").write_text(with_soma(places_um, radius_um))
+    cell = read_morphology(file)
+    assert cell.area_um2[0] == pytest.approx(4 * np.pi * 9 * width_um, rel=0.06)
+    assert cell.length_um[1:].sum() == pytest.approx(50)
+    assert cell.radial_um[-1] == pytest.approx(70, abs=1.5)
+
+
+@pytest.mark.parametrize(
+    ("places_um", "parents", "within"),
+    [
+        (ring(3), None, 0.15),
+        (ring(4), None, 0.04),
+        (ring(6), None, 0.01),
+        (ring(12)[[*range(12), 0]], None, 0.001),
+        (ring(12).repeat(2, axis=0), None, 0.001),
+        (ring(12)[:9], None, 0.08),
+        (ring(48)[[*range(24), 24, 30, 36, 42]], None, 0.01),
+        (ring(12), [-1, 1, 2, 3, 4, 5, 8, 9, 10, 11, 12, 1], 0.001),
+        (np.vstack([[0, 0, 0], ring(12)]), None, 0.001),
+        (np.vstack([[0, 0, 0], ring(12)]), [-1] + [1] * 12, 0.001),
+        (ring(12) + np.outer(np.arange(12) % 2, [0, 0, 1]), None, 0.001),
+    ],
+    ids=["3", "4", "6", "closed", "doubled", "open", "uneven", "two arms", "from the centre", "spokes", "not flat"],
+)
+def test_every_drawing_of_a_circle_is_its_sphere(read, places_um, parents, within):
+    assert read(with_soma(places_um, 0.25, parents)).area_um2[0] == pytest.approx(4 * np.pi * 6**2, rel=within)
+
+
+@pytest.mark.parametrize(
+    ("places_um", "radius_um"),
+    [
+        (np.outer(range(9), [1, 2, 0]), 5),
+        (np.outer(range(9), [1, 2, 0]), 0.5),
+        (np.outer([0, -5, 5], [0, 1, 0]), 5),
+        (np.outer([0, -3, -6, 3, 6], [0, 1, 0]), 5),
+        (np.column_stack([np.arange(9) * 2, np.arange(9) % 2 * 2, np.zeros(9)]), 5),
+        (ring(8, (12, 12), 1 / 3), 5),
+        (ring(3), 5),
+        (ring(8, (1, 1)), 5),
+    ],
+    ids=["straight", "thin", "there and back", "longer", "zigzag", "bent", "three bent", "jitter"],
+)
+def test_a_stack_of_cylinders_is_no_outline(read, places_um, radius_um):
+    length_um = np.linalg.norm(np.diff(places_um, axis=0), axis=1).sum()
+    area_um2 = read(with_soma(places_um, radius_um)).area_um2[0]
+    assert area_um2 == pytest.approx(2 * np.pi * radius_um * length_um, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "places_um",
+    [ring(12)[:7], np.vstack([ring(12), ring(12) + np.array([0, 0, 2])]), ring(12)[[0, 6, 1, 7, 2, 8, 3, 9]]],
+    ids=["half", "two outlines", "out of order"],
+)
+def test_a_soma_that_is_neither_is_refused(read, places_um):
+    with pytest.raises(InputError, match=r"neither one outline .* Replace them with one point"):
+        read(with_soma(places_um, 0.25))
+
+
+def test_genesis_points_are_absolute_unless_the_file_says_otherwise():
+    cell = read_morphology(CASES / "genesis" / "no_directive.p")
+    assert cell.area_um2 == pytest.approx(np.pi * np.array([20 * 20, 2 * 100, 2 * 100]))
+
+
+def test_a_spherical_soma_has_a_spheres_area_and_is_the_root(read):
+    cell = read_morphology(CASES / "genesis" / "spherical.p")
+    assert cell.area_um2 == pytest.approx(np.pi * np.array([20**2, 2 * 100]))
+    assert cell.radial_um.tolist() == [0, 100]
+    assert read("soma none 0 0 0 20\nd1 soma 100 0 0 2\n", "a.p").as_lists() == cell.as_lists()
+    text = "*spherical\nsoma none 500 7 0 20\n*cylindrical\nd1 soma 600 7 0 2\n"
+    assert read(text, "a.p").as_lists() == cell.as_lists()
+
+
+@pytest.mark.parametrize(
+    "directive",
+    [
+        "*memb_factor 2",
+        "*add_spines 3 1 1.3",
+        "*rand_spines 3 1 1.3 10 1 spine",
+        "*mrand_spines 1 3 1 1.3 10 1 spine",
+        "*fixed_spines 3 1 1.3 0 spine",
+        "*mfixed_spines 1 3 1 1.3 0 spine",
+        "*rand_branches 3 1 1 b 1 5 9 1 2",
+        "*double_endpoint",
+        "*start_cell /other",
+        "*append_to_cell /other",
+        "*makeproto /library/spine",
+        "*compt /library/dendrite",
+        "*origin 5 0 0",
+        "*relativ",
+        "*set_global RM",
+    ],
+)
+def test_a_directive_that_changes_the_cell_or_is_unknown_is_refused(read, directive):
+    with pytest.raises(InputError, match=rf"line 2\b.*{re.escape(directive.split()[0])} "):
+        read(f"soma none 0 0 10 8\n{directive}\na soma 0 0 90 1\n", "cell.p")
+
+
+def test_a_spherical_dendrite_is_refused(read):
+    with pytest.raises(InputError, match=r"line 3: a is a sphere.*\*cylindrical"):
+        read("*spherical\nsoma none 0 0 10 8\na soma 0 0 90 1\n", "cell.p")
+
+
+def test_other_directives_change_nothing_and_each_unused_constant_is_named(read, capsys):
+    rows = "soma none 0 0 10 8\na soma 0 0 90 1\n"
+    harmless = "*start_cell /cell\n*cartesian\n*symmetric\n*lambda_warn 0.01 0.2\n*memb_factor 1.0\n"
+    constants = "*set_compt_param ELEAK -7E-2\n*set_global RM {RM_soma}\n*set_global GAIN 2\n*set_global CM 0.011392\n"
+    assert read(harmless + constants + rows, "a.p").as_lists() == read(rows, "b.p").as_lists()
+    leak, resistance, gain = capsys.readouterr().err.splitlines()
+    assert leak.endswith("cell.leak_mv=-70")
+    assert "cell.membrane_ohm_m2" in resistance
+    assert "GAIN is not used" in gain
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-16-le", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize(
+    ("name", "text"), [("a.swc", "# µm\n" + SOMA + CONE), ("a.p", "// µm\nsoma none 0 0 10 8\na soma 0 0 90 1\n")]
+)
+def test_encodings_and_line_ends_change_nothing(read, name, text, encoding):
+    assert read(text.replace("\n", "\r") + "\x1a", name, encoding).as_lists() == read(text, name).as_lists()
+
+
 def test_genesis_offsets_and_absolute_points_give_one_cell(read, capsys):
     relative = read("// a cell\n*relative\nsoma none 0 0 10 8\na soma 0 30 40 2 // trunk\nb . 0 0 20 1\n", "a.p")
     text = "*absolute\n*set_global RA 2\nsoma none 0 0 10 8\n/* two\nlines */\na soma 0 30 50 2\nb a 0 30 70 1\n"
@@ -77,7 +237,7 @@ def test_genesis_offsets_and_absolute_points_give_one_cell(read, capsys):
     assert "cell.axial_gigaohm_um=0.002" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("row", ["a b 0 0 9 1", "soma soma 0 0 9 1", "a soma 0 0 0 1", "a soma 0 0 9", "*polar"])
+@pytest.mark.parametrize("row", ["a b 0 0 9 1", "soma soma 0 0 9 1", "a soma 0 0 10 1", "a soma 0 0 9", "*polar"])
 def test_a_broken_genesis_file_is_refused_by_its_row(read, row):
     with pytest.raises(InputError, match="line 2"):
         read(f"soma none 0 0 10 8\n{row}\n", "cell.p")
@@ -110,12 +270,13 @@ def test_a_changed_setting_keeps_the_rest_of_its_group():
     assert (config.cell.gaba.reversal_mv, config.analysis.nearest_synapses) == (-60, 19)
 
 
-def test_the_study_runs_on_an_swc_file_and_its_report_is_made_again(tmp_path, capsys):
+def test_the_study_runs_on_an_swc_file_and_its_report_is_made_again(tmp_path):
     sets = ["trials=2", "trial_ms=300", "silence_ms=100", "seeds=1", "wirings_in_a_set=2", "forest.trees=2"]
     cell = ROOT / "tests" / "reference" / "neuron" / "forked.swc"
     words = ["study", "calcium-thresholds", "--morphology", str(cell), "--quick", "--out", str(tmp_path / "run")]
-    assert main([*words, "--workers", "1", *(f"--set={each}" for each in sets)]) == 0
-    assert "distant spines" in capsys.readouterr().out
+    with redirect_stdout(io.TextIOWrapper(io.BytesIO(), "cp1252", write_through=True)) as console:
+        assert main([*words, "--workers", "1", *(f"--set={each}" for each in sets)]) == 0
+    assert all(each in console.buffer.getvalue() for each in (b"distant spines", b"dw"))
     results = pd.read_csv(tmp_path / "run" / "results.csv")
     assert results["status"].tolist() == ["ok"] * 3
     assert results["potentiated"][0] > 0
@@ -124,11 +285,34 @@ def test_the_study_runs_on_an_swc_file_and_its_report_is_made_again(tmp_path, ca
     assert (tmp_path / "run" / "figures" / "cell.png").exists()
 
 
+@pytest.mark.parametrize(
+    ("settings", "trains", "words"),
+    [
+        (["trials=10000"], 0, "200 trains over 4,000,000 points in time take too much memory.* lower trials"),
+        (["trial_ms=1e9", "trials=1"], 0, "shorter trial_ms, or raise record_ms"),
+        ([], 30_000, "30,000 trains .* Use fewer trains"),
+        (["trials=100", "wiring.spines=5000", "wiring.uses_of_a_train=50"], 100, "5,000 stimulated spines"),
+        (["cell.step_ms=0.001", "silence_ms=1e6"], 1, "too much memory.* raise cell.step_ms"),
+        (["silence_ms=2e7"], 1, r"compartments takes too much memory.* raise record_ms"),
+    ],
+)
+def test_a_study_too_large_for_memory_is_refused_before_any_run(
+    tmp_path, refusal, monkeypatch, settings, trains, words
+):
+    monkeypatch.delattr("spike_turnover.sweeps.batch.Batch.run")
+    flags = [f"--set={each}" for each in settings]
+    if trains:
+        (tmp_path / "spikes.csv").write_text("train,time_s\n" + "".join(f"{k},0.5\n" for k in range(trains)))
+        flags += ["--spikes", tmp_path / "spikes.csv"]
+    error = refusal("study", "calcium-thresholds", "--morphology", "generated", *flags, "--out", tmp_path / "run")
+    assert re.search(words, error)
+
+
 def test_the_command_refuses_before_it_writes(tmp_path, refusal):
     (tmp_path / "ball.swc").write_text(SOMA)
     for study, file, words in [
         ("calcium-thresholds", "ball.swc", "no spines"),
-        ("calcium-thresholds", "none.swc", "Cannot read"),
+        ("calcium-thresholds", "none.swc", "does not exist"),
         ("calcium-thresholds", "cell.asc", ".swc file"),
         ("memory-linking", "ball.swc", "takes no --morphology"),
     ]:
