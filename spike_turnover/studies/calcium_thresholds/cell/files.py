@@ -5,9 +5,9 @@ from pathlib import Path
 from ....support.errors import InputError
 from ....support.text import read_text
 from .config import CableNeuronConfig
-from .genesis import read_genesis
 from .morphology import Morphology
-from .swc import read_swc
+from .readers.genesis import read_genesis
+from .readers.swc import read_swc
 
 _MOST_BYTES = 500 * 10**6
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.spatial import ConvexHull
 
-from ....support.errors import InputError
+from .....support.errors import InputError
 
 # The width of the points' cloud over its length. Below the first they are a line, and above the second clearly not.
 _LINE_WIDTH, _BROAD_WIDTH = 0.08, 0.3

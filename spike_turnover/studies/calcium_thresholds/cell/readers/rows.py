@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ....support.errors import InputError
+from .....support.errors import InputError
 
 _SOMA_AREAS_UM2 = (1, 10**6)
 

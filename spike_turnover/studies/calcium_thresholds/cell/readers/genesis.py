@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ....support.errors import InputError, suggest
-from .config import CableNeuronConfig
-from .morphology import Morphology
+from .....support.errors import InputError, suggest
+from ..config import CableNeuronConfig
+from ..morphology import Morphology
 from .rows import check_soma, numbers_of
 
 _MODES = {

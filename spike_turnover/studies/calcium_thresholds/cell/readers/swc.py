@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ....support.errors import InputError, require_extra
-from .config import CableNeuronConfig
-from .morphology import Morphology
+from .....support.errors import InputError, require_extra
+from ..config import CableNeuronConfig
+from ..morphology import Morphology
 from .outline import soma_of_outline
 from .rows import check_soma, numbers_of
 

@@ -1,0 +1,1 @@
+"""The formats that `files.read_morphology` reads."""
