@@ -1,15 +1,23 @@
 import gc
+import json
+import re
+import sys
+import warnings
+from contextlib import redirect_stderr, redirect_stdout
+from functools import cache
 from pathlib import Path
 
 import pytest
 import torch
 from hypothesis import settings
 
-from spike_turnover import Classifier, load_config, load_dataset
-from spike_turnover.cli import main
+from spike_turnover import Classifier, InputError, load_config, load_dataset, own_data
+from spike_turnover.cli import COMMANDS, main
+from spike_turnover.cli.arguments import Parser
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
+CASES = ROOT / "tests" / "cases"
 SHAPES_REFERENCE = ROOT / "tests" / "reference" / "shapes"
 # A tenth of the trial, with more calcium and faster capture so that it still learns.
 SHORT = {
@@ -23,6 +31,10 @@ SHORT = {
     "stopping.max_trials": 40,
 }
 SHORT_FLAGS = [f"--set={key}={value}" for key, value in SHORT.items()]
+# With these named, little is left to trial runs on data in time.
+NAMED = {"synapses": 700, "stopping.max_trials": 1500, "time.clock_inputs": 0, "time.tau_steps": 2}
+NAMED |= {"time.delay_steps": 10, "error_gated.style": "plain", "curve.every_trials": 0}
+NAMED_FLAGS = [f"--set={key}={value}" for key, value in NAMED.items()]
 
 # Tests run in two processes, and torch's small steps gain nothing from threads.
 torch.set_num_threads(1)
@@ -51,6 +63,81 @@ def short_model(overrides=None, **options):
 def same_state(first, second):
     ours, theirs = first.state_dict(), second.state_dict()
     return ours.keys() == theirs.keys() and all(ours[name].equal(theirs[name]) for name in ours)
+
+
+def notes_of(call, *arguments, **options):
+    """The result of a call, and the text of its warnings."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        result = call(*arguments, **options)
+    return result, "\n".join(str(each.message) for each in caught)
+
+
+def learned(data, labels=None, **settings):
+    """The test accuracy on own data, and what was said of it."""
+    (config, train, test), said = notes_of(own_data, data, labels, settings=NAMED | settings)
+    return Classifier(config).fit(train).evaluate(test).accuracy, said
+
+
+def metrics_in(folder):
+    return json.loads((folder / "metrics.json").read_text(encoding="utf-8"))
+
+
+@cache
+def flags_of(command):
+    COMMANDS[command].add_arguments(parser := Parser())
+    return set(parser._option_string_actions)
+
+
+def foreign_flags(command, text):
+    """The flags in a message that its command does not take. Those after another command's name are that one's."""
+    first, *others = re.split(rf"spike-turnover ({'|'.join(COMMANDS)})\b", text)
+    parts = [(command, first), *zip(others[::2], others[1::2], strict=True)]
+    return [
+        flag
+        for name, part in parts
+        for flag in re.findall(r"(?<![\w/-])--[a-z][a-z-]*", part)
+        if flag not in flags_of(name)
+    ]
+
+
+class Overheard:
+    """A stream that also keeps what a command writes to it."""
+
+    def __init__(self, stream, command, said):
+        self.stream, self.command, self.said = stream, command, said
+
+    def write(self, text):
+        self.said.append((self.command, text))
+        return self.stream.write(text)
+
+    def __getattr__(self, name):
+        return getattr(self.stream, name)
+
+
+@pytest.fixture(autouse=True)
+def advice_names_only_flags_that_are_taken(monkeypatch):
+    """Holds every command that any test runs to this."""
+    said = []
+
+    def watched(command, run):
+        def watched_run(options):
+            with (
+                redirect_stdout(Overheard(sys.stdout, command, said)),
+                redirect_stderr(Overheard(sys.stderr, command, said)),
+            ):
+                try:
+                    run(options)
+                except InputError as error:
+                    said.append((command, str(error)))
+                    raise
+
+        return watched_run
+
+    for command, module in COMMANDS.items():
+        monkeypatch.setattr(module, "run", watched(command, module.run))
+    yield
+    assert [(command, text) for command, text in said if foreign_flags(command, text)] == []
 
 
 @pytest.fixture

@@ -113,11 +113,11 @@ def test_a_bad_value_is_located(write, cell, options, cause):
         ("a,b\n,2\n3,4\n", "row 2, column 'a': the value is missing"),
         ("a,A\n1,2\n", "2 columns named 'a'"),
         ("aa,b\n1,2\n", "Did you mean 'aa'"),
-        (b"\x89PNG\r\n\x1a\n\0\0\0\r", "binary"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\r", "is a PNG image"),
         ("a,b\nx,1\ny,2\nTotal,3\n", "row 4: 'Total' looks like a summary"),
         ("a,b\nкошка,1\n".encode("cp1251"), "line 2: the encoding"),
         ("a,b\ncafé,1\n".encode() + b"\xe9,2\n", "line 2: the encoding"),
-        (b"PK\x03\x04", "not a readable .xlsx"),
+        (b"PK\x03\x04", "is a zip archive"),
         pytest.param(workbook(ROWS, ROWS), "several sheets", id="sheets"),
     ],
 )

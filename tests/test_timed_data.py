@@ -3,7 +3,6 @@
 import json
 import pickle
 import shutil
-import warnings
 from datetime import UTC, datetime
 
 import h5py
@@ -13,7 +12,7 @@ import pandas as pd
 import pytest
 import soundfile
 import torch
-from conftest import shared
+from conftest import NAMED, NAMED_FLAGS, learned, notes_of, shared
 from sklearn.model_selection import cross_val_score
 
 import spike_turnover as st
@@ -27,11 +26,7 @@ from spike_turnover.data.readers.examples import Reading
 from spike_turnover.runs import training
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
-# With these named, nothing is left to trial runs.
-NAMED = {"synapses": 700, "stopping.max_trials": 1500, "time.clock_inputs": 0, "time.tau_steps": 2}
-NAMED |= {"time.delay_steps": 10, "error_gated.style": "plain", "curve.every_trials": 0}
 STEP = {"preparation.timed.step_ms": 5}
-FLAGS = [f"--set={key}={value}" for key, value in NAMED.items()]
 
 
 def orders(trials=60, seed=0):
@@ -51,8 +46,7 @@ def dense_orders():
 
 
 def accuracy(data, labels=None, **settings):
-    config, train, test = st.own_data(data, labels, settings=NAMED | settings)
-    return st.Classifier(config).fit(train).evaluate(test).accuracy
+    return learned(data, labels, **settings)[0]
 
 
 def understood(path, **data):
@@ -62,18 +56,11 @@ def understood(path, **data):
     return split, candidate_preparations(split.train, config)
 
 
-def notes_of(call, *arguments, **options):
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        result = call(*arguments, **options)
-    return result, "\n".join(str(each.message) for each in caught)
-
-
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("timed")
     orders().to_csv(folder / "spikes.csv.gz", index=False)
-    words = ["train", "--dataset", str(folder / "spikes.csv.gz"), *FLAGS, "--set=preparation.timed.step_ms=5"]
+    words = ["train", "--dataset", str(folder / "spikes.csv.gz"), *NAMED_FLAGS, "--set=preparation.timed.step_ms=5"]
     assert main([*words, "--group-by", "mouse", "--out", str(folder / "run")]) == 0
     return folder / "run"
 
@@ -196,7 +183,7 @@ def test_trials_on_one_clock_or_numbered_anew_are_told_apart(tmp_path):
     [
         (lambda x: x.rename(columns={"time_ms": "time"}), "in seconds or in ms"),
         (lambda x: x.drop(columns=["trial", "mouse"]), "no column gives the trial"),
-        (lambda x: x.assign(trial=x.trial // 2).drop(columns="mouse"), "row 6, column 'label'"),
+        (lambda x: x.assign(trial=x.trial.replace(1, 0)).drop(columns="mouse"), "row 6, column 'label'"),
         (lambda x: x.assign(value=1.5), "seem to be no spikes"),
         (lambda x: x.assign(trial=x.trial.where(x.index != 3)), "row 5, column 'trial'"),
     ],
@@ -383,7 +370,7 @@ def sweeps_of_a_bar():
 
 
 def test_event_files_and_a_tonic_data_set_give_the_same_spikes(tmp_path, refusal):
-    import tonic
+    tonic = pytest.importorskip("tonic")
 
     class Bars(tonic.Dataset):
         def __getitem__(self, index):

@@ -1,11 +1,11 @@
 """What a finished job tells the user."""
 
-import shlex
 import sys
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ..support.console import command_line
 from ..support.errors import InputError
 
 if TYPE_CHECKING:
@@ -83,7 +83,7 @@ def _doubt(metrics: Mapping[str, Any], folder: Path, config: "Config | None") ->
         return f"{doubt} This data may differ from the training data, or its labels may not follow from it."
     return (
         f"{doubt} The labels may not follow from the data as it was read. To see whether another model can learn "
-        f"them, run: spike-turnover compare {shlex.quote(str(folder))}"
+        f"them, run: spike-turnover compare {command_line([str(folder)])}"
     )
 
 

@@ -65,7 +65,7 @@ def locate(name: str | os.PathLike[str]) -> Path:
         return path
     presets = {
         preset.relative_to(presets_folder()).with_suffix("").as_posix(): preset
-        for preset in sorted(presets_folder().rglob("*.yaml"))
+        for preset in sorted(presets_folder().rglob("*.yaml"), key=lambda each: each.parts)
     }
     key = path.as_posix().removeprefix("configs/").removesuffix(".yaml")
     if key not in presets:

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import reduce
 from pathlib import Path
@@ -11,7 +12,7 @@ import numpy as np
 
 from ..config import Config
 from ..config.data import DataConfig
-from ..config.preparation import EDITION
+from ..config.preparation import EDITION, PreparationConfig
 from ..support.errors import InputError, suggest
 from ..support.seeding import generator
 from .checks.order import last_in_time, stretches, with_order
@@ -119,14 +120,11 @@ def misread_warnings(config: Config) -> list[str]:
     if config.data.dataset != "own" or preparation.edition == EDITION or preparation.timed.source != "spikes":
         return []
     then = read_own_examples(config).train
-    try:
-        now = read_own_examples(
-            config.model_copy(update={"preparation": preparation.model_copy(update={"edition": EDITION})})
-        ).train
-        if np.array_equal(fingerprints(then, ()), fingerprints(now, ())) and np.array_equal(then.labels, now.labels):  # type: ignore[arg-type]
+    with suppress(InputError):
+        now = read_own_examples(config.model_copy(update={"preparation": PreparationConfig()})).train
+        has_same_labels = np.array_equal(then.required_labels(), now.required_labels())
+        if has_same_labels and np.array_equal(fingerprints(then, ()), fingerprints(now, ())):
             return []
-    except InputError:
-        pass
     return [
         f"{WARNING}An earlier release trained this run, and misread the units, trials or times of {then.origin}. "
         "The run still reads them as it did. Train again for a result that can be trusted."

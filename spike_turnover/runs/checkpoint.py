@@ -52,7 +52,7 @@ def load(
         raise InputError(f"There is no checkpoint {file}. Give a saved model, or the folder of a trained run.")
     damaged = InputError(
         f"The checkpoint {file} is cut short or damaged. Restore it from a copy or, in a run folder, "
-        "delete it and train again with --resume."
+        "delete it and run spike-turnover train --resume --out FOLDER"
     )
     try:
         with safetensors.safe_open(file, "pt") as stored:

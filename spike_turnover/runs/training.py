@@ -1,6 +1,5 @@
 """The training job: from settings to a finished run folder."""
 
-import shlex
 from collections.abc import Callable
 from pathlib import Path
 from time import monotonic
@@ -16,6 +15,7 @@ from ..data.images import ImageSet
 from ..data.own_data import read_own_examples
 from ..engines.selection import find_device
 from ..reports.painters import Painters
+from ..support.console import command_line
 from ..support.files import write_csv, write_json, write_whole
 from ..support.progress import Progress
 from ..support.versions import versions
@@ -108,6 +108,6 @@ def _train_with_checkpoints(model: Classifier, train: ImageSet, test: ImageSet, 
         if stop:
             raise Interrupted(
                 f"Stopped and saved after trial {progress.done}. To go on: "
-                f"spike-turnover train --resume --out {shlex.quote(str(folder))}",
+                + command_line(["spike-turnover", "train", "--resume", "--out", str(folder)]),
                 stop[0],
             )

@@ -9,6 +9,7 @@ from ..readers.examples import Examples, listed
 # An example should fill at least this share of the steps.
 _LEAST_FILLED = 1 / 8
 _FEWEST_SPIKES_FOR_LENGTH = 10
+_AUDIBLE_LEVEL = 0.5  # 25 dB below a sound's loudest
 
 
 def loss_warnings(timed: TimedPreparation, train: Examples) -> list[str]:
@@ -18,13 +19,20 @@ def loss_warnings(timed: TimedPreparation, train: Examples) -> list[str]:
         return [*_odd_ones(train, odd_clips(recordings), "times or places"), *_of_spikes(timed, train)]
     lengths = np.array([each.shape[1] for each in recordings.items])
     said = _odd_ones(train, odd_sizes(lengths), "lengths")
-    usual_steps = np.median(lengths) * (recordings.sample_ms or 1) / (timed.step_ms or 1)
-    if usual_steps < _LEAST_FILLED * timed.steps:
+    filled = [_filled_samples(each, recordings.source == "sound") for each in some_of(recordings).items]
+    usual_steps = np.median(filled) * (recordings.sample_ms or 1) / (timed.step_ms or 1)
+    if usual_steps < _LEAST_FILLED * timed.steps and (timed.step_ms or 1) > (recordings.sample_ms or 1):
         said.append(
-            f"The usual example of {train.origin} fills only {usual_steps:.0f} of the {timed.steps} steps, as others "
-            "are far longer. That blurs it. Cut the long ones, or lower preparation.timed.step_ms."
+            f"The usual example of {train.origin} fills only {usual_steps:.0f} of the {timed.steps} steps: the rest "
+            "is padding or silence. That blurs it. Trim the examples, or lower preparation.timed.step_ms."
         )
     return said
+
+
+def _filled_samples(signal: np.ndarray, is_sound: bool) -> int:
+    """From where it begins to sound or to change, to where it ends."""
+    is_active = signal.max(axis=0) > _AUDIBLE_LEVEL if is_sound else (abs(np.diff(signal)) > 0).any(axis=0)
+    return int(np.ptp(np.flatnonzero(is_active))) + 1 if is_active.any() else signal.shape[1]
 
 
 def _odd_ones(train: Examples, are_odd: np.ndarray, what: str) -> list[str]:

@@ -1,12 +1,12 @@
 """Held-out examples that are no copies of training examples, and still not independent of them."""
 
-import shlex
 from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ...support.console import command_line
 from ..events import Events
 from ..readers.examples import Examples
 from ..readers.timed.columns import BLOCK_COLUMNS, SESSION_COLUMNS, SUBJECT_COLUMNS, is_one_of
@@ -154,7 +154,7 @@ def shared_group_warnings(train: Examples, test: Examples, left_out: Iterable[st
         if groups.ngroups >= (2 if is_recording else 4) * len(shares):
             return [
                 f"Each '{name}' has examples of one class, in both the training and the test set. If they come from "
-                f"one subject or recording, the accuracy may be too high: add --group-by {shlex.quote(name)}."
+                f"one subject or recording, the accuracy may be too high: add --group-by {command_line([name])}."
             ]
         if is_recording:
             return [f"Each class has its own '{name}', so whatever differs between those gives the label, {_TOO_HIGH}."]

@@ -4,12 +4,11 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
-import pandas as pd
 
 from ...support.errors import InputError
 from ..readers.examples import WARNING, Examples
 from ..readers.tables.spikes import TIME_COLUMNS
-from ..readers.timed.columns import is_one_of
+from ..readers.timed.columns import is_one_of, seconds_of_dates
 from .chance import beyond_chance
 
 _CLOCK_COLUMNS = ("timestamp", "time_stamp", "datetime", "date_time", "date", "recorded_at")
@@ -40,8 +39,7 @@ def _rise(times: np.ndarray) -> bool:
 
 def _as_times(values: np.ndarray) -> np.ndarray | None:
     if values.dtype.kind == "U":
-        dates = pd.to_datetime(values, format="ISO8601", errors="coerce", utc=True)
-        values = (dates - dates.min()).total_seconds().to_numpy() if dates.notna().all() else np.array([np.nan])
+        values = seconds_of_dates(values)
     return values.astype(float) if np.isfinite(values).all() and np.ptp(values) else None
 
 

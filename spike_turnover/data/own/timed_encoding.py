@@ -39,7 +39,7 @@ def timed_preparations(examples: Examples, base: PreparationConfig, config: Conf
     if not config.is_graded or config.error_gated.fixed_signs:
         raise InputError(
             f"{origin} holds {recordings.source}, which only the error-gated rule can learn from, in its graded recipe "
-            "and with free signs. Leave out --rule, error_gated.recipe and error_gated.fixed_signs."
+            "and with free signs. Leave the rule, error_gated.recipe and error_gated.fixed_signs unset."
         )
     if config.network.cell_model == "nir":
         raise InputError(

@@ -22,7 +22,9 @@ _WHITE = {"uint8": 255, "uint16": 65535}
 def from_arrays(data: Any, labels: Any = None, origin: str = "The data", reading: Reading | None = None) -> Examples:
     reading = reading or Reading()
     if hasattr(data, "columns"):
-        if may_be_timed_table(data.columns, reading) and (trials := _from_timed_frame(data, labels, origin, reading)):
+        # MNE may put the epoch and the time in the index.
+        flat = data.reset_index(allow_duplicates=True) if any(data.index.names) else data
+        if may_be_timed_table(flat.columns, reading) and (trials := _from_timed_frame(flat, labels, origin, reading)):
             return trials
         return _from_frame(data, labels, origin, reading).with_known_labels(reading)
     data = getattr(data, "segments", data)  # of a Neo Block

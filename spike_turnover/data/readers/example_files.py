@@ -11,9 +11,9 @@ from .examples import Examples, Reading, listed
 from .matlab import read_mat
 from .parts import TEST, TO_PREDICT, TRAIN, VALIDATION, WHOLE, part_of
 from .tables.examples import is_named_as_ucr, read_table_examples
-from .timed.nwb import read_nwb
-from .timed.phy import is_phy_folder, read_phy
 from .timed.series import read_ts
+from .timed.sessions.nwb import read_nwb
+from .timed.sessions.phy import is_phy_folder, read_phy
 
 _READERS = {".nwb": read_nwb, ".ts": read_ts, ".arff": read_arff}
 _READERS_OF_PARTS = {".npz": read_npz, ".mat": read_mat, ".h5": read_hdf5, ".hdf5": read_hdf5}

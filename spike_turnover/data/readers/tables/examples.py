@@ -32,6 +32,8 @@ _SMALLEST_UNNAMED_SIDE = 8
 def read_table_examples(path: Path, reading: Reading) -> Examples:
     wanted = reading.label_column or "label"
     table = read_table(path, header=None, expected=["label", "pixel0", *[wanted] * (not is_number(wanted))])
+    if table.is_named and is_named_as_ucr(path, reading) and is_number(table.columns[0]):
+        table = read_table(path, header=False)  # a bad cell made the first series look like names
     return table_examples(table, reading)
 
 

@@ -103,6 +103,12 @@ def per_second(unit: str, sample_rate_hz: float | None, what: str) -> float:
     return sample_rate_hz
 
 
+def seconds_of_dates(texts: np.ndarray) -> np.ndarray:
+    """Since the earliest, with NaN for what is no ISO date."""
+    dates = pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=True)
+    return np.asarray((dates - dates.min()).total_seconds()) if dates.notna().any() else np.full(len(texts), np.nan)
+
+
 def seconds_of(table: Table, name: str, fallback: str | None, sample_rate_hz: float | None) -> np.ndarray:
     if not (unit := unit_in_name(name) or fallback):
         raise InputError(

@@ -23,6 +23,7 @@ from .columns import (
     label_candidates,
     mixed_share,
     says_what_is_usable,
+    seconds_of_dates,
 )
 from .trial_rows import NUMBERED_ANEW_SHARE, Trials, trial_keys
 
@@ -54,16 +55,21 @@ def sample_table_examples(table: Table, reading: Reading) -> Examples | None:
     if not table.is_named or not may_have_samples(table.columns, reading):
         return None
     time_name = first_of(table, (name for name in _TIMES if not is_one_of(name, reading.trial_columns)))
+    time, notes = _times(table, time_name) if time_name else None, []
+    if time is None:
+        time_name, time = None, np.arange(len(table), dtype=float)
+    elif (lacking := ~np.isfinite(time)).any():
+        table, time = table.without(lacking), time[~lacking]
+        notes.append(f"Left out {lacking.sum():,} rows of {table.path} that lack a time.")
     value_name = first_of(table, VALUE_COLUMNS)
     channel_name = first_of(table, _CHANNEL_COLUMNS) if value_name and time_name else None
-    time = _times(table, time_name) if time_name else np.arange(len(table), dtype=float)
     channel = codes_of(table.labels(channel_name)) if channel_name else np.zeros(len(table), int)
-    found = None if time is None else _series_in(table, time_name, time, channel, reading)
-    if found is None or time is None:
+    found = _series_in(table, time_name, time, channel, reading)
+    if found is None:
         if reading.trial_columns:
             raise InputError(
                 f"The rows of {table.path} that share {listed(reading.trial_columns)} are not one series: "
-                f"'{time_name}' repeats or is missing in them. Name all that tell series apart with --trial-columns."
+                f"'{time_name}' repeats in them. Name all that tell series apart with --trial-columns."
             )
         return None
     trials, label_name = found
@@ -87,7 +93,7 @@ def sample_table_examples(table: Table, reading: Reading) -> Examples | None:
 
     of_series = f"each '{', '.join(trials.keys)}'" if trials.keys else f"each run of '{time_name}'"
     note = f"Took the rows of {of_series} in {table.path} as one series, of the channels {listed(names)}."
-    notes = [note if reading.kind else f"{note} --as table changes that."]
+    notes.insert(0, note if reading.kind else f"{note} --as table changes that.")
     if label_name not in (None, "label", reading.label_column):
         notes.append(f"Took '{label_name}' as the label.")
     if left_out:
@@ -102,13 +108,12 @@ def sample_table_examples(table: Table, reading: Reading) -> Examples | None:
 
 
 def _times(table: Table, name: str) -> np.ndarray | None:
-    """Numbers or ISO dates, or None if they are neither."""
+    """From numbers or ISO dates, with NaN for the few that are missing. None if the column is of no use."""
     try:
         times = table.numbers(name, missing=True)
     except InputError:
-        dates = pd.to_datetime(table.cells(name), format="ISO8601", errors="coerce", utc=True)
-        times = (dates - dates.min()).total_seconds().to_numpy() if dates.notna().all() else np.array([np.nan])
-    return times if np.isfinite(times).all() else None
+        times = seconds_of_dates(table.cells(name))
+    return times if np.isfinite(times).mean() > _FILLED_SHARE else None
 
 
 def _series_in(

@@ -110,9 +110,10 @@ def _opened(file: Path) -> Iterator[Any]:
 
 def _header(file: Path) -> tuple[float, float, float]:
     with _opened(file) as sound:
-        # libsndfile reads a cut WAV file as a shorter one, and says so only in its log.
-        sizes = re.search(r"^data : (\d+) \(should be (\d+)\)", sound.extra_info, re.MULTILINE)
-        if not sound.frames or (sizes and int(sizes[2]) + 1 < int(sizes[1]) < _UNKNOWN_SIZE):
+        # libsndfile reads a cut file as a shorter one, and says so only in its log.
+        sizes = re.search(r"^ *(?:data|SSND|Data Size) +: (\d+) \(should be (\d+)\)", sound.extra_info, re.MULTILINE)
+        is_cut = sizes and int(sizes[2]) + 1 < int(sizes[1]) < _UNKNOWN_SIZE
+        if not sound.frames or is_cut or "Junk after the last page" in sound.extra_info:
             raise InputError(f"{file} is {'cut short' if sound.frames else 'empty'}. Replace or remove it.")
         if not RATES_HZ[0] <= sound.samplerate <= RATES_HZ[1]:
             raise InputError(
@@ -138,8 +139,8 @@ def _samples(file: Path) -> tuple[np.ndarray, int]:
     """[samples, channels], and their rate."""
     with _opened(file) as sound:
         samples = sound.read(dtype="float32", always_2d=True)
-        # An MP3 file may only estimate its length.
-        if (len(samples) < sound.frames and sound.format != "MP3") or not np.isfinite(samples).all():
+        fewest = 0.9 * sound.frames if sound.format == "MP3" else sound.frames  # an MP3 file may estimate its length
+        if len(samples) < fewest or not np.isfinite(samples).all():
             raise InputError(f"{file} is cut short, or has samples that are not finite. Replace or remove it.")
         return samples, sound.samplerate
 

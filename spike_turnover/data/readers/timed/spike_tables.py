@@ -1,12 +1,12 @@
 """Trials from a table with a row for each spike."""
 
-import shlex
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from ....support.console import command_line
 from ....support.errors import InputError
 from ..examples import WARNING, Examples, Reading
 from ..recordings import Recordings, by_trial
@@ -24,10 +24,10 @@ from .columns import (
     seconds_of,
     unit_in_name,
 )
-from .session import Session, session_examples
+from .sessions.session import Session, session_examples
+from .sessions.trial_tables import read_trial_table
 from .spike_units import left_out_notes, shared_id_warnings, unit_keys, unit_names
 from .trial_rows import NUMBERED_ANEW_SHARE, Trials, trial_keys
-from .trial_tables import read_trial_table
 
 _IN_SAMPLES = ("time_samples", "time_sample", "time (samples)", "spike_sample", "spike_samples", "spike_time_samples")
 _TIMES = (*TIME_COLUMNS, *TIME_WORDS, *_IN_SAMPLES)
@@ -190,6 +190,6 @@ def _clock_advice(trials: Trials, left_out: list[str], extents: clock.Extents, r
         return note
     for name in left_out:
         if any(word in name.casefold() for word in ("start", "onset", "time")) and not trials.mixed_share(name):
-            return f"{WARNING}{note} '{name}' may be a better start: add --align {shlex.quote(name)}."
+            return f"{WARNING}{note} '{name}' may be a better start: add --align {command_line([name])}."
     advice = f"{note} That blurs the time since the stimulus; --align COLUMN names a column with a better start."
     return WARNING + advice if reading.as_trained or not clock.follow_each_other(extents) else advice

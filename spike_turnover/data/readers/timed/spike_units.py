@@ -1,9 +1,8 @@
 """Which rows of a table of spikes belong to one unit, and what leaving out the other columns risks."""
 
-import shlex
-
 import numpy as np
 
+from ....support.console import command_line
 from ..examples import WARNING, Reading, listed
 from ..labels import without_missing
 from ..tables.table import Table
@@ -54,8 +53,8 @@ def shared_id_warnings(table: Table, keys: list[str], unit_of_row: np.ndarray, r
     for name in all_of(table, (*SUBJECT_COLUMNS, *SESSION_COLUMNS, *SITE_COLUMNS)):
         if name not in keys and mixed_share(table.cells(name)[fired], unit_of_row[fired]):
             advice = (
-                f" If they are different neurons, add --unit-columns {shlex.join([name, *keys])}. If they are the "
-                f"same, --unit-columns {shlex.join(keys)} says so."
+                f" If they are different neurons, add --unit-columns {command_line([name, *keys])}. If they are the "
+                f"same, --unit-columns {command_line(keys)} says so."
             )
             text = f"Units of {table.path} with the same id in each '{name}' are taken as one neuron."
             return [WARNING + text + ("" if reading.as_trained else advice)]
@@ -73,7 +72,7 @@ def left_out_notes(
     for name in left_out:
         values = codes_of(table.cells(name))
         count = values.max() + 1
-        silencing = f"--ignore-columns {shlex.quote(name)}"
+        silencing = f"--ignore-columns {command_line([name])}"
         if count > 1 and says_what_is_usable(name):
             notes.append(
                 f"{WARNING}'{name}' of {table.path} seems to say which rows can be used, but all are. A unit that "
@@ -82,8 +81,8 @@ def left_out_notes(
         elif is_one_of(name, SITE_COLUMNS) or count > max(_MEASURED_SHARE * len(table), _FEW_VALUES):
             continue
         elif mixed_share(values, unit) and mixed_share(values, trial):
-            of_units = f"If it tells units apart, add --unit-columns {shlex.join([name, *keys])}. "
-            of_trials = f"If it tells trials apart, add --trial-columns {shlex.join([name, *trial_keys])}. "
+            of_units = f"If it tells units apart, add --unit-columns {command_line([name, *keys])}. "
+            of_trials = f"If it tells trials apart, add --trial-columns {command_line([name, *trial_keys])}. "
             notes.append(
                 f"{WARNING}'{name}' of {table.path} varies within a unit and within a trial, and leaving it out may "
                 f"merge different ones. {'' if reading.as_trained else of_units}{of_trials if trial_keys else ''}"

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ....support.errors import InputError
-from ..examples import Reading
-from ..tables.rows import name_key
-from ..tables.table import Table, read_table
-from .columns import LABEL_COLUMNS, TRIAL_COLUMNS, first_of, seconds_of, unit_in_name
+from .....support.errors import InputError
+from ...examples import Reading
+from ...tables.rows import name_key
+from ...tables.table import Table, read_table
+from ..columns import LABEL_COLUMNS, TRIAL_COLUMNS, first_of, seconds_of, unit_in_name
 from .session import START, STOP, TrialTable
 
 _ENDING = r"(_?times?)?([_ ]?[(\[]?(s|sec|seconds|ms|msec|us|µs|samples?)[)\]]?)?"

@@ -4,12 +4,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ....support.errors import InputError, suggest
-from ..examples import Examples, Reading, listed
-from ..labels import label_texts
-from ..recordings import MAX_SPIKES, Recordings, as_spikes, require_at_most
-from ..tables.rows import name_key
-from .columns import (
+from .....support.errors import InputError, suggest
+from ...examples import Examples, Reading, listed
+from ...labels import label_texts
+from ...recordings import MAX_SPIKES, Recordings, as_spikes, require_at_most
+from ...tables.rows import name_key
+from ..columns import (
     BLOCK_COLUMNS,
     SESSION_COLUMNS,
     SUBJECT_COLUMNS,

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ....support.errors import InputError
-from ....support.text import read_text
-from ..archives import load_npy
-from ..examples import Examples, Reading, listed
-from ..tables.table import read_table
-from .columns import first_of, per_second
+from .....support.errors import InputError
+from .....support.text import read_text
+from ...archives import load_npy
+from ...examples import Examples, Reading, listed
+from ...tables.table import read_table
+from ..columns import first_of, per_second
 from .session import Session, session_examples
 from .trial_tables import read_trial_table
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ....support.errors import InputError
-from ..examples import WARNING, Reading, listed
+from .....support.errors import InputError
+from ...examples import WARNING, Reading, listed
 
 # A unit is observed in a trial if it is for this share of the time that the best-observed unit is.
 _NEARLY_ALL = 0.95
@@ -56,7 +56,8 @@ def observed_part(
     if not kept.any():
         raise InputError(
             f"No unit was observed during most of a valid trial's window of {np.nanmax(np.diff(windows_s)):g} s. "
-            "Check the file's obs_intervals and invalid_times, or train with a shorter --window."
+            "Check the file's obs_intervals and invalid_times"
+            + ("." if reading.as_trained else ", or take a shorter --window.")
         )
     if not kept_units.all():
         names = [units[place] for place in np.flatnonzero(~kept_units)]

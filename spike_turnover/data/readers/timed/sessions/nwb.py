@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ....support.errors import InputError, require_extra, suggest
-from ..examples import Examples, Reading, listed
-from ..recordings import MAX_SPIKES, require_at_most
-from .columns import per_second
+from .....support.errors import InputError, require_extra, suggest
+from ...examples import Examples, Reading, listed
+from ...recordings import MAX_SPIKES, require_at_most
+from ..columns import per_second
 from .observed import Observation
 from .session import Session, TrialTable, label_among, session_examples
 from .trial_tables import read_trial_table

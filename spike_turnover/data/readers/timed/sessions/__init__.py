@@ -1,0 +1,1 @@
+"""The spikes of a whole session, cut into trials."""
