@@ -52,14 +52,36 @@ def test_the_cost_of_a_small_network_is_the_count_on_paper():
     }
 
 
-def test_snntorch_gives_the_exported_graph_our_spikes(tmp_path):
+def scores_in_snntorch(graph, spikes):
+    network = import_from_nir(graph)
+    return sum(network(step)[0] for step in spikes)
+
+
+def scores_in_norse(graph, spikes):
+    network = pytest.importorskip("norse.torch").from_nir(graph, dt=graph.metadata["dt"])
+    scores, state = 0, None
+    for step in spikes:
+        output, state = network(step, state)
+        scores = scores + output
+    return scores
+
+
+@pytest.fixture(scope="module")
+def exported(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("nir")
     flags = [f"--set={key}={value}" for key, value in BRIEF.items()]
-    assert main(["train", "--config", "nir", *flags, "--out", str(tmp_path / "run")]) == 0
-    assert main(["export", str(tmp_path / "run"), "--out", str(tmp_path / "model.nir")]) == 0
-    model, graph = st.load(tmp_path / "run"), nir.read(tmp_path / "model.nir")
-    test, theirs = st.load_dataset(model.config)[1], import_from_nir(graph)
+    assert main(["train", "--config", "nir", *flags, "--out", str(folder / "run")]) == 0
+    assert main(["export", str(folder / "run"), "--out", str(folder / "model.nir")]) == 0
+    return folder
+
+
+@pytest.mark.filterwarnings("ignore:`torch.jit.script` is deprecated")
+@pytest.mark.parametrize("scores_in", [scores_in_snntorch, scores_in_norse])
+def test_an_importer_gives_the_exported_graph_our_spikes(exported, scores_in):
+    model, graph = st.load(exported / "run"), nir.read(exported / "model.nir")
+    test = st.load_dataset(model.config)[1]
     spikes = torch.from_numpy(model.encoder(test.images).dense())[: graph.metadata["steps"], :, :400]
-    scores = sum(theirs(step)[0] for step in spikes).detach().numpy()
+    scores = scores_in(graph, spikes).detach().numpy()
     assert model.evaluate(test).accuracy > 0.9
     assert (scores == model.by_class(model.spike_counts(test.images)).sum(axis=2)).mean() >= 0.99
 
@@ -83,6 +105,7 @@ def test_delays_become_delay_nodes_that_give_our_spikes():
         return given @ node.weight.T if isinstance(node, nir.Linear) else given
 
     assert sum(isinstance(node, nir.Delay) for node in graph.nodes.values()) == 3
+    assert {*graph.nodes["branches"].r, *graph.nodes["somas"].r} == {1}  # Norse ignores r
     ours = model.by_class(model.spike_counts(test.images)).sum(axis=2)
     assert ours.std() > 1
     assert (output_of("output").sum(axis=0) == ours).mean() >= 0.99

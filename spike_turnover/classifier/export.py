@@ -63,21 +63,24 @@ def to_nir(model: Classifier, step_s: float = USUAL_STEP_S) -> Any:
         entries * 8, "NIR's dense matrices", "Use fewer synapses or delays, or export the connections as CSV."
     )
 
-    def units(count: int, tau_ms: float, threshold_mv: float) -> Any:
-        tau_steps = np.full(count, tau_ms / network.step_ms)
-        zeros = np.zeros(count)
+    def units(count: int, tau_steps: float, threshold_mv: float) -> Any:
+        zeros, ones = np.zeros(count), np.ones(count)
         return nir.LIF(
-            tau=tau_steps * step_s, r=tau_steps, v_leak=zeros, v_threshold=zeros + threshold_mv, v_reset=zeros
+            tau=ones * tau_steps * step_s, r=ones, v_leak=zeros, v_threshold=ones * threshold_mv, v_reset=zeros
         )
 
     def adding(groups: int, members: int, factor: float = 1) -> Any:
         return nir.Linear(np.repeat(np.eye(groups, dtype=np.float32) * np.float32(factor), members, axis=1))
 
     soma, dendrite = cells.soma.cell, cells.branch.cell
+    # In a step, NIR's LIF adds its input times r / tau_steps, and our cells add all of it. Norse ignores r, so r
+    # stays 1 and the weights before each LIF are multiplied by its tau_steps.
+    branch_tau_steps = dendrite.branch_tau_ms / network.step_ms
+    soma_tau_steps = soma.soma_tau_ms / network.step_ms
     nodes = {
-        "branches": units(cells.total_branches, dendrite.branch_tau_ms, dendrite.branch_threshold_mv),
-        "coupling": adding(cells.cells, cells.branches, soma.coupling),
-        "somas": units(cells.cells, soma.soma_tau_ms, soma.soma_threshold_mv),
+        "branches": units(cells.total_branches, branch_tau_steps, dendrite.branch_threshold_mv),
+        "coupling": adding(cells.cells, cells.branches, soma.coupling * soma_tau_steps),
+        "somas": units(cells.cells, soma_tau_steps, soma.soma_threshold_mv),
         "classes": adding(classes, cells.cells // classes),
         "output": nir.Output(np.array([classes])),
     }
@@ -87,7 +90,7 @@ def to_nir(model: Classifier, step_s: float = USUAL_STEP_S) -> Any:
         matrix, own = np.zeros((cells.total_branches, inputs), np.float32), delays == delay
         np.add.at(matrix, (branch[own], source[own]), np.float32(synapses.gain) * weight[own])
         path = {f"delay_{delay}": nir.Delay(np.full(inputs, delay * step_s))} if delay else {}
-        path[f"synapses_{delay}"] = nir.Linear(matrix)
+        path[f"synapses_{delay}"] = nir.Linear(matrix * np.float32(branch_tau_steps))
         nodes |= path
         edges += pairwise(["input", *path, "branches"])
     facts = {"dt": step_s, "steps": model.config.trial_steps - 1, "class_names": "\n".join(model.class_names)}
