@@ -1,11 +1,20 @@
+ifeq ($(OS),Windows_NT)
+PYTHON ?= python
+BIN := .venv/Scripts
+else
 PYTHON ?= python3
 BIN := .venv/bin
-PIP_INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+MACOS_VERSION := $(shell sw_vers -productVersion 2>/dev/null)
+endif
+
+# The pinned torch needs macOS 14. On macOS 13, pip takes the newest one that exists there.
+CONSTRAINTS := $(if $(filter 13.%,$(MACOS_VERSION)),,--constraint constraints.txt)
+PIP_INSTALL := $(BIN)/python -m pip install --quiet --prefer-binary $(CONSTRAINTS)
 
 DATA_DIR ?= data
 PAPER_SWEEPS := difficulty overlap-stability budget constrained linear-dendrites digit-pairs baselines
 
-.PHONY: demo test paper bench
+.PHONY: demo test paper bench wheels
 
 demo: .venv/core.stamp
 	$(BIN)/python train.py --dataset shapes --difficulty hard
@@ -21,18 +30,21 @@ test: .venv/dev.stamp
 bench: .venv/dev.stamp
 	$(BIN)/python benchmarks/peers/run.py
 
+wheels: .venv/dev.stamp
+	$(BIN)/python benchmarks/wheels.py
+
 paper: .venv/dev.stamp
 	for name in $(PAPER_SWEEPS); do \
 	  $(BIN)/spike-turnover sweep configs/sweeps/$$name.yaml --data-dir $(DATA_DIR) --out runs/paper/$$name || exit; \
 	done
 
-$(BIN)/python:
+.venv/pyvenv.cfg:
 	$(PYTHON) -m venv .venv
 
-.venv/core.stamp: pyproject.toml constraints.txt | $(BIN)/python
+.venv/core.stamp: pyproject.toml constraints.txt | .venv/pyvenv.cfg
 	$(PIP_INSTALL) --editable .
 	touch $@
 
-.venv/dev.stamp: pyproject.toml constraints.txt | $(BIN)/python
+.venv/dev.stamp: pyproject.toml constraints.txt | .venv/pyvenv.cfg
 	$(PIP_INSTALL) --editable ".[dev]"
 	touch $@ .venv/core.stamp
