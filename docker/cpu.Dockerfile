@@ -4,10 +4,10 @@ ENV PYTHONUNBUFFERED=1 NUMBA_CACHE_DIR=/work/runs/.cache/numba MPLCONFIGDIR=/tmp
 
 WORKDIR /build
 COPY pyproject.toml constraints.txt ./
-COPY docker/install-dependencies.sh docker/pins.txt docker/
+COPY docker/install-dependencies.sh docker/list_requirements.py docker/pins.txt docker/
 ARG TORCH_INDEX=https://download.pytorch.org/whl/cpu
 RUN python -m pip install --no-cache-dir --no-deps --index-url "$TORCH_INDEX" --constraint constraints.txt torch torchvision \
-    && docker/install-dependencies.sh sweeps reports baselines studies
+    && docker/install-dependencies.sh all
 
 COPY README.md LICENSE ./
 COPY configs configs

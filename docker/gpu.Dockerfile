@@ -4,8 +4,8 @@ ENV PYTHONUNBUFFERED=1 NUMBA_CACHE_DIR=/work/runs/.cache/numba MPLCONFIGDIR=/tmp
 
 WORKDIR /build
 COPY pyproject.toml constraints.txt ./
-COPY docker/install-dependencies.sh docker/pins.txt docker/
-RUN docker/install-dependencies.sh sweeps reports baselines studies cuda
+COPY docker/install-dependencies.sh docker/list_requirements.py docker/pins.txt docker/
+RUN docker/install-dependencies.sh all cuda
 
 COPY README.md LICENSE ./
 COPY configs configs

@@ -8,6 +8,9 @@ from pathlib import Path
 import pytest
 import yaml
 from conftest import ROOT, SHORT_FLAGS
+from hatchling.builders.wheel import WheelBuilder
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 from spike_turnover.cli import main
 
@@ -20,6 +23,33 @@ def test_the_dockerfiles_pass_hadolint():
         pytest.skip("needs hadolint")
     result = subprocess.run([hadolint, *DOCKER.glob("*.Dockerfile")], capture_output=True, text=True)
     assert result.returncode == 0, result.stdout
+
+
+def by_name(lines):
+    requirements = [Requirement(line) for line in lines if not line.startswith("#")]
+    return {canonicalize_name(each.name): each.specifier for each in requirements}
+
+
+def installed_in(image):
+    extras = re.search(r"install-dependencies\.sh ([a-z ]+)$", (DOCKER / f"{image}.Dockerfile").read_text(), re.M)[1]
+    command = [sys.executable, DOCKER / "list_requirements.py", *extras.split()]
+    return by_name(subprocess.check_output(command, text=True).splitlines())
+
+
+@pytest.mark.parametrize(("image", "extras"), [("cpu", ["all"]), ("gpu", ["all", "cuda"])])
+def test_an_image_installs_all_that_the_product_can_use(image, extras):
+    project = WheelBuilder(str(ROOT)).metadata.core
+    needed = [*project.dependencies, *(line for extra in extras for line in project.optional_dependencies[extra])]
+    assert {"pynwb", "soundfile", "h5py", "nir"} <= by_name(needed).keys()
+    assert installed_in(image) == by_name(needed)
+
+
+def test_the_images_pin_each_requirement_to_a_version_that_it_allows():
+    lines = (DOCKER / "pins.txt").read_text().splitlines() + (ROOT / "constraints.txt").read_text().splitlines()
+    pinned = {name: str(specifier).removeprefix("==") for name, specifier in by_name(lines).items()}
+    required = installed_in("gpu")
+    assert required.keys() - pinned.keys() == set()
+    assert [name for name, allowed in required.items() if pinned[name] not in allowed] == []
 
 
 def test_ports_are_published_on_loopback_only():
