@@ -65,7 +65,7 @@ def test_a_tree_that_keeps_ralls_rule_has_the_voltage_of_one_sealed_cable(daught
 )
 def test_the_passive_cell_agrees_with_neuron(name):
     folder = ROOT / "tests" / "reference" / "neuron"
-    theirs = json.loads((folder / "passive.json").read_text())[name]
+    theirs = json.loads((folder / "passive.json").read_text(encoding="utf-8"))[name]
     file = folder / name if name == "forked.swc" else shared(f"data/morphologies/{name}")
     for place, ours_mv in striatal.passive_voltages(file).items():
         assert ours_mv == pytest.approx(theirs[place], abs=0.01 * (theirs[place][-1] - PASSIVE.leak_mv))

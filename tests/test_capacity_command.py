@@ -28,7 +28,7 @@ def no_drawing(monkeypatch):
 
 def analyse(source, out, *flags):
     assert main(["capacity", str(source), *flags, "--out", str(out)]) == 0
-    result = json.loads((out / "capacity.json").read_text())
+    result = json.loads((out / "capacity.json").read_text(encoding="utf-8"))
     return {name: value for name, value in result.items() if name not in ("settings", "command")}
 
 
@@ -111,7 +111,7 @@ def test_a_run_before_and_after_learning(tmp_path, refusal, no_drawing):
         assert result["pairs"] == list(groups.values()).count(2)
         assert (result["zeros_dropped"], result["pinned_synapses"]) == ((~kept).sum(), (synapses.weight == 1).sum())
     assert main(["capacity", str(run), "--before-learning"]) == 0
-    before = json.loads((run / "capacity/capacity.json").read_text())
+    before = json.loads((run / "capacity/capacity.json").read_text(encoding="utf-8"))
     assert before["size_range"] == pytest.approx(2, abs=0.01)  # Weights start between 0.1 and 0.2.
     assert "would be overwritten" in refusal("capacity", run, "--out", run)
 

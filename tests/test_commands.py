@@ -16,7 +16,7 @@ def contents(folder):
 
 
 def test_the_main_job_learns_and_fills_its_folder(main_job):
-    metrics = json.loads((main_job / "metrics.json").read_text())
+    metrics = json.loads((main_job / "metrics.json").read_text(encoding="utf-8"))
     assert metrics["engine"] == "cpu"
     assert metrics["plastic_synapses"] == 1000
     assert 0.74 < metrics["strict_accuracy"] <= metrics["test_accuracy"] < 0.92
@@ -122,4 +122,4 @@ def test_a_network_that_cannot_tell_is_reported(refusal, tmp_path, setting, stat
     message = refusal("train", *SHORT_FLAGS, "--set", setting, "--out", tmp_path)
     assert status in message
     assert "input.max_rate_hz" in message
-    assert json.loads((tmp_path / "metrics.json").read_text())["status"] == status
+    assert json.loads((tmp_path / "metrics.json").read_text(encoding="utf-8"))["status"] == status

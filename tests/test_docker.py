@@ -31,7 +31,9 @@ def by_name(lines):
 
 
 def installed_in(image):
-    extras = re.search(r"install-dependencies\.sh ([a-z ]+)$", (DOCKER / f"{image}.Dockerfile").read_text(), re.M)[1]
+    extras = re.search(
+        r"install-dependencies\.sh ([a-z ]+)$", (DOCKER / f"{image}.Dockerfile").read_text(encoding="utf-8"), re.M
+    )[1]
     command = [sys.executable, DOCKER / "list_requirements.py", *extras.split()]
     return by_name(subprocess.check_output(command, text=True).splitlines())
 
@@ -45,7 +47,9 @@ def test_an_image_installs_all_that_the_product_can_use(image, extras):
 
 
 def test_the_images_pin_each_requirement_to_a_version_that_it_allows():
-    lines = (DOCKER / "pins.txt").read_text().splitlines() + (ROOT / "constraints.txt").read_text().splitlines()
+    lines = (DOCKER / "pins.txt").read_text(encoding="utf-8").splitlines() + (ROOT / "constraints.txt").read_text(
+        encoding="utf-8"
+    ).splitlines()
     pinned = {name: str(specifier).removeprefix("==") for name, specifier in by_name(lines).items()}
     required = installed_in("gpu")
     assert required.keys() - pinned.keys() == set()
@@ -53,12 +57,14 @@ def test_the_images_pin_each_requirement_to_a_version_that_it_allows():
 
 
 def test_ports_are_published_on_loopback_only():
-    services = yaml.safe_load((DOCKER / "compose.yaml").read_text())["services"].values()
+    services = yaml.safe_load((DOCKER / "compose.yaml").read_text(encoding="utf-8"))["services"].values()
     assert {port.split(":")[0] for service in services for port in service.get("ports", [])} == {"127.0.0.1"}
 
 
 def test_the_images_command_starts_a_job_and_can_be_given_again(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    command = json.loads(re.search(r"^CMD (.*)", (DOCKER / "cpu.Dockerfile").read_text(), re.MULTILINE)[1])
+    command = json.loads(
+        re.search(r"^CMD (.*)", (DOCKER / "cpu.Dockerfile").read_text(encoding="utf-8"), re.MULTILINE)[1]
+    )
     assert [main([*command, *SHORT_FLAGS]) for _ in range(2)] == [0, 0]
     assert (tmp_path / "runs" / "job" / "metrics.json").exists()

@@ -52,3 +52,9 @@ def test_nothing_passes_against_a_definition_in_which_nothing_happens(capsys, mo
     monkeypatch.setattr(checkup, "_definition", checkup._definition.__wrapped__)
     assert main(["doctor", "--device", "cpu"]) != 0
     assert capsys.readouterr().out.count(f"FAILED: {cause}") == 2
+
+
+def test_one_engine_can_be_checked_alone(capsys, refusal):
+    assert main(["doctor", "--engine", "torch", "--device", "cpu"]) == 0
+    assert "cpu on cpu" not in capsys.readouterr().out
+    assert "runs on none of these devices" in refusal("doctor", "--engine", "cuda", "--device", "cpu")

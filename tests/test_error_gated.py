@@ -121,7 +121,7 @@ def test_data_sets_in_mnists_format_train_compare_and_report(tmp_path, dataset, 
     run = tmp_path / "run"
     words = ["--dataset", dataset, "--digits", "0", "1", "2", "--data-dir", str(tmp_path), "--synapses", "1500"]
     assert main(["train", *words, "--set", "stopping.max_trials=2000", "--out", str(run)]) == 0
-    assert json.loads((run / "metrics.json").read_text())["test_accuracy"] == 1
+    assert json.loads((run / "metrics.json").read_text(encoding="utf-8"))["test_accuracy"] == 1
     assert pd.read_csv(run / "predictions.csv")["predicted_name"][2] == name
     assert main(["compare", str(run), "--models", "logistic_regression"]) == 0
     assert main(["report", str(run)]) == 0

@@ -144,7 +144,10 @@ def test_the_connections_as_csv_are_the_networks(main_job, tmp_path, refusal):
 def test_a_report_opens_with_sentences_and_captions_every_figure(main_job, tmp_path):
     run = shutil.copytree(main_job, tmp_path / "run")
     assert main(["compare", str(run), "--models", "authors_ann_scaled"]) == 0
-    page, metrics = (run / "report.html").read_text(), json.loads((run / "metrics.json").read_text())
+    page, metrics = (
+        (run / "report.html").read_text(encoding="utf-8"),
+        json.loads((run / "metrics.json").read_text(encoding="utf-8")),
+    )
     opening = re.search(r"</h1>\s*<p>(.*?)</p>", page)[1]
     for words in (f"{metrics['test_accuracy']:.1%} of 400", "would get 50.0%", "synaptic operations", "of 1 baselines"):
         assert words in opening

@@ -97,6 +97,7 @@ def test_any_run_keeps_its_budget_and_bounds_and_round_trips(tmp_path, seed, syn
     assert (loaded.config, loaded.history) == (model.config, model.history)
 
 
+@pytest.mark.skipif(os.name != "posix", reason="needs flock")
 @pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK])
 def test_without_file_locks_a_dead_jobs_folder_can_be_taken_over(tmp_path, monkeypatch, code):
     monkeypatch.setattr("fcntl.flock", Mock(side_effect=OSError(code, os.strerror(code))))
@@ -108,7 +109,7 @@ def test_without_file_locks_a_dead_jobs_folder_can_be_taken_over(tmp_path, monke
         pass
     os.utime(marker, (0, time.time() - 61))
     with exclusive(tmp_path):
-        assert marker.read_text().endswith(f" {os.getpid()}")
+        assert marker.read_text(encoding="utf-8").endswith(f" {os.getpid()}")
     marker.write_text(f"{socket.gethostname()} {2**22 + 1}")  # above the largest process number
     with exclusive(tmp_path):
         pass

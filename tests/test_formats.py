@@ -19,12 +19,14 @@ FORMATS = ROOT / "tests" / "formats"
 def test_a_stored_run_opens_and_gives_its_stored_result(run, tmp_path):
     model = load(run)
     assert model.config == load_config(run / "config.yaml")
-    assert model.learner.trials == json.loads((run / "metrics.json").read_text())["training_trials"]
+    assert model.learner.trials == json.loads((run / "metrics.json").read_text(encoding="utf-8"))["training_trials"]
     copy = shutil.copytree(run, tmp_path / "run")
     for name in ("metrics.json", "spike_counts.csv"):
         (copy / name).unlink()
     assert main(["train", "--resume", "--out", str(copy)]) == 0
-    assert (copy / "spike_counts.csv").read_text() == (run / "spike_counts.csv").read_text()
+    assert (copy / "spike_counts.csv").read_text(encoding="utf-8") == (run / "spike_counts.csv").read_text(
+        encoding="utf-8"
+    )
 
 
 def test_a_newer_checkpoint_is_refused_by_its_version(tmp_path):
@@ -37,9 +39,9 @@ def test_a_newer_checkpoint_is_refused_by_its_version(tmp_path):
 def test_a_stored_sweep_or_study_counts_as_finished_and_reports(batch, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     copy = shutil.copytree(batch, tmp_path / batch.name)
-    assert main(shlex.split(json.loads((batch / "batch.json").read_text())["command"])[1:]) == 0
+    assert main(shlex.split(json.loads((batch / "batch.json").read_text(encoding="utf-8"))["command"])[1:]) == 0
     assert "already finished" in capsys.readouterr().err
-    assert (copy / "results.csv").read_text() == (batch / "results.csv").read_text()
+    assert (copy / "results.csv").read_text(encoding="utf-8") == (batch / "results.csv").read_text(encoding="utf-8")
     assert "<img" in (copy / "report.html").read_text(encoding="utf-8")
 
 
@@ -47,4 +49,6 @@ def test_a_stored_sweep_or_study_counts_as_finished_and_reports(batch, tmp_path,
 def test_a_stored_run_on_own_data_reads_its_files_as_it_did(name, tmp_path):
     run = shutil.copytree(FORMATS / "own-v1", tmp_path / "project") / f"{name}-run"
     assert main(["evaluate", str(run), "--out", str(tmp_path / "again")]) == 0
-    assert (tmp_path / "again" / "spike_counts.csv").read_text() == (run / "spike_counts.csv").read_text()
+    assert (tmp_path / "again" / "spike_counts.csv").read_text(encoding="utf-8") == (
+        run / "spike_counts.csv"
+    ).read_text(encoding="utf-8")

@@ -166,16 +166,20 @@ def test_a_stored_config_trains_as_it_did(name, tmp_path):
     assert (
         main(["train", "--config", str(run / "config.yaml"), "--dataset", str(data), "--out", str(tmp_path / "x")]) == 0
     )
-    assert (tmp_path / "x" / "spike_counts.csv").read_text() == (run / "spike_counts.csv").read_text()
+    assert (tmp_path / "x" / "spike_counts.csv").read_text(encoding="utf-8") == (run / "spike_counts.csv").read_text(
+        encoding="utf-8"
+    )
 
 
 def test_a_sweep_from_before_the_graded_recipe_goes_on_without_it(tmp_path):
     words = ["sweep", "--rule", "error-gated", "--set", "stopping.max_trials=300", "--vary", "synapses=500"]
     words += ["--workers", "1", "--out", str(tmp_path)]
     assert main([*words, "--set", "error_gated.recipe=volley"]) == 0
-    manifest, first = (json.loads((tmp_path / x).read_text()) for x in ("batch.json", "runs/00000.json"))
+    manifest, first = (
+        json.loads((tmp_path / x).read_text(encoding="utf-8")) for x in ("batch.json", "runs/00000.json")
+    )
     del manifest["plan"]["settings"]["error_gated.recipe"]
     (tmp_path / "batch.json").write_text(json.dumps(manifest))
     (tmp_path / "runs/00000.json").unlink()
     assert main(words) == 0
-    assert json.loads((tmp_path / "runs/00000.json").read_text())["maps"] == first["maps"]
+    assert json.loads((tmp_path / "runs/00000.json").read_text(encoding="utf-8"))["maps"] == first["maps"]

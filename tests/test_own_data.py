@@ -52,7 +52,7 @@ def cancer_run(tmp_path_factory):
 
 def test_a_table_is_learned_with_no_other_flag(cancer_run):
     run = cancer_run[0] / "run"
-    assert json.loads((run / "metrics.json").read_text())["test_accuracy"] >= 0.90
+    assert json.loads((run / "metrics.json").read_text(encoding="utf-8"))["test_accuracy"] >= 0.90
     assert pd.read_csv(run / "predictions.csv")["label_name"].value_counts().to_dict() == {
         "bénin": 71,
         "'=malignant": 42,
@@ -70,7 +70,7 @@ def test_unlabelled_rows_are_predicted_whatever_the_column_order(cancer_run, tmp
     predictions = pd.read_csv(tmp_path / "out" / "predictions.csv")
     assert "label" not in predictions
     assert (predictions["predicted_name"].str.lstrip("'") == table["LABEL"]).mean() > 0.9
-    assert json.loads((tmp_path / "out" / "metrics.json").read_text())["test_accuracy"] is None
+    assert json.loads((tmp_path / "out" / "metrics.json").read_text(encoding="utf-8"))["test_accuracy"] is None
     table.drop(columns="mean area").to_csv(tmp_path / "less.csv", index=False)
     assert "lacks the feature 'mean area'" in refusal("evaluate", folder / "run", "--dataset", tmp_path / "less.csv")
 

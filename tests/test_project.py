@@ -61,7 +61,7 @@ def test_an_example_shows_what_it_says(file, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("page", ["circuits", "extending", "calcium-thresholds"])
 def test_the_manuals_code_runs(page, tmp_path):
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / f"{page}.md").read_text(), re.DOTALL)
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8"), re.DOTALL)
     (tmp_path / "page.py").write_text("\n".join(blocks))
     names = runpy.run_path(str(tmp_path / "page.py"))
     if page == "circuits":
@@ -76,7 +76,7 @@ def test_the_manuals_code_runs(page, tmp_path):
 def test_the_notebook_runs_and_shows_what_it_says():
     matplotlib.use("agg")
     names = {"__name__": "__main__"}
-    for cell in json.loads((ROOT / "examples" / "tour.ipynb").read_text())["cells"]:
+    for cell in json.loads((ROOT / "examples" / "tour.ipynb").read_text(encoding="utf-8"))["cells"]:
         if cell["cell_type"] == "code":
             exec("".join(cell["source"]), names)
     assert names["peaks_mv"] == pytest.approx({"clustered": 50, "spread": 4})
@@ -85,7 +85,7 @@ def test_the_notebook_runs_and_shows_what_it_says():
 
 def imported_packages(file):
     here = file.relative_to(ROOT).parts[:-1]
-    for node in ast.walk(ast.parse(file.read_text())):
+    for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
         if isinstance(node, ast.ImportFrom):
             base = [*here[: len(here) - node.level + 1]] if node.level else []
             paths = [[*base, *(node.module.split(".") if node.module else []), alias.name] for alias in node.names]
@@ -109,7 +109,7 @@ def test_imports_point_one_way():
 
 def imported_modules(file):
     here = file.relative_to(ROOT).parts[:-1]
-    for node in ast.walk(ast.parse(file.read_text())):
+    for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
         if isinstance(node, ast.ImportFrom) and node.level:
             base = ROOT.joinpath(*here[: len(here) - node.level + 1], *(node.module or "").split("."))
             for alias in node.names:
@@ -130,14 +130,16 @@ def test_no_folder_is_a_heap():
 
 
 def test_the_settings_page_is_current():
-    assert (ROOT / "docs" / "settings.md").read_text() == runpy.run_path(str(ROOT / "docs" / "write_settings.py"))[
-        "page"
-    ]()
+    assert (ROOT / "docs" / "settings.md").read_text(encoding="utf-8") == runpy.run_path(
+        str(ROOT / "docs" / "write_settings.py")
+    )["page"]()
 
 
 def test_links_between_pages_lead_somewhere():
     pages = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
-    links = [(page, link) for page in pages for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text())]
+    links = [
+        (page, link) for page in pages for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
+    ]
     assert len(links) > 20
     assert [(page.name, link) for page, link in links if not (page.parent / link).exists()] == []
 
@@ -146,14 +148,18 @@ def test_the_wheel_carries_presets_types_and_the_report_template(tmp_path):
     names = zipfile.ZipFile(
         next(WheelBuilder(str(ROOT)).build(directory=str(tmp_path), versions=["standard"]))
     ).namelist()
-    presets = [f"config/presets/{file.relative_to(ROOT / 'configs')}" for file in ROOT.glob("configs/**/*.yaml")]
+    presets = [
+        f"config/presets/{file.relative_to(ROOT / 'configs').as_posix()}" for file in ROOT.glob("configs/**/*.yaml")
+    ]
     assert {f"spike_turnover/{name}" for name in (*presets, "py.typed", "reports/page.html")} <= set(names)
 
 
 def test_the_version_is_the_same_everywhere(capsys):
     with pytest.raises(SystemExit):
         main(["--version"])
-    version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]["version"]
     assert (
-        capsys.readouterr().out.split()[-1] == version == yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"]
+        capsys.readouterr().out.split()[-1]
+        == version
+        == yaml.safe_load((ROOT / "CITATION.cff").read_text(encoding="utf-8"))["version"]
     )

@@ -35,7 +35,7 @@ def accepts(now, before):
 
 @pytest.mark.parametrize("file", sorted(ROOT.glob("tests/formats/surface-*.json")), ids=lambda file: file.stem)
 def test_every_released_name_argument_flag_and_setting_is_there(file):
-    released, now = json.loads(file.read_text()), surface()
+    released, now = json.loads(file.read_text(encoding="utf-8")), surface()
     assert sorted(released["names"].keys() - now["names"].keys()) == []
     assert [
         name for name, before in released["names"].items() if before and not accepts(now["names"][name], before)

@@ -27,24 +27,25 @@ def test_a_saved_model_trains_on_to_the_same_result(tmp_path, stop_after):
     assert resumed.history == model.history
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize(
-    ("after", "number"),
+    ("after", "name"),
     [
-        ("config.yaml", signal.SIGKILL),
-        ("checkpoint.safetensors", signal.SIGKILL),
-        ("config.yaml", signal.SIGTERM),
-        ("config.yaml", signal.SIGINT),
+        ("config.yaml", "SIGKILL"),
+        ("checkpoint.safetensors", "SIGKILL"),
+        ("config.yaml", "SIGTERM"),
+        ("config.yaml", "SIGINT"),
     ],
 )
-def test_a_killed_run_resumes_to_the_unbroken_result(main_job, tmp_path, after, number):
+def test_a_killed_run_resumes_to_the_unbroken_result(main_job, tmp_path, after, name):
     job = subprocess.Popen([sys.executable, ROOT / "train.py", "--out", tmp_path], stderr=subprocess.PIPE, text=True)
     while not (tmp_path / after).exists() and job.poll() is None:
         time.sleep(0.005)
     time.sleep(0.05)
-    job.send_signal(number)
+    job.send_signal(signal.Signals[name])
     message = job.communicate()[1]
     assert not (tmp_path / "metrics.json").exists()
-    if number != signal.SIGKILL:
+    if name != "SIGKILL":
         assert "--resume" in message
         assert not load(tmp_path).learner.finished
     assert main(["train", "--resume", "--out", str(tmp_path)]) == 0

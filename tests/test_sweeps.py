@@ -1,7 +1,6 @@
 import html
 import os
 import shutil
-import signal
 import socket
 import subprocess
 import sys
@@ -134,7 +133,7 @@ def test_a_killed_worker_and_a_killed_client_change_nothing(cluster, swept, tmp_
     wait_for(lambda: len(list(tmp_path.glob("runs/*.json"))) >= 2, job)
     workers[0].kill()
     wait_for(lambda: len(list(tmp_path.glob("runs/*.json"))) >= 16, job)
-    job.send_signal(signal.SIGKILL)
+    job.kill()
     job.wait()
     assert main(words) == 0
     pd.testing.assert_frame_equal(results(tmp_path), results(swept))
@@ -235,7 +234,7 @@ def test_ways_to_write_digits(text):
 
 def test_names_stay_text_in_a_spreadsheet(tmp_path):
     write_csv(tmp_path / "table.csv", pd.DataFrame({"=name": ["=1+1", "a,b"], "value": [-1, 2]}))
-    assert (tmp_path / "table.csv").read_text() == "'=name,value\n'=1+1,-1\n\"a,b\",2\n"
+    assert (tmp_path / "table.csv").read_text(encoding="utf-8") == "'=name,value\n'=1+1,-1\n\"a,b\",2\n"
 
 
 def test_runs_that_go_to_a_worker_together_each_keep_their_own_result(tmp_path):

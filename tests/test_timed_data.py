@@ -66,11 +66,13 @@ def run(tmp_path_factory):
 
 
 def test_a_table_of_spikes_is_learned_by_trial_with_a_whole_animal_held_out(run):
-    assert json.loads((run / "metrics.json").read_text())["test_accuracy"] == 1
+    assert json.loads((run / "metrics.json").read_text(encoding="utf-8"))["test_accuracy"] == 1
     names = pd.read_csv(run / "predictions.csv")["image"]
     assert len(names) == 12
     assert names.str[:2].nunique() == 1
-    assert all(f'alt="{name}"' in (run / "report.html").read_text() for name in ("examples", "branches"))
+    assert all(
+        f'alt="{name}"' in (run / "report.html").read_text(encoding="utf-8") for name in ("examples", "branches")
+    )
 
 
 def test_order_needs_delays_and_turnover_redraws_them(run):
@@ -116,7 +118,9 @@ def test_a_stopped_run_resumes_to_the_same_result(run, tmp_path, monkeypatch):
     st.save(model, copy / training.run_folder.CHECKPOINT)
     (copy / "metrics.json").unlink()
     assert main(["train", "--resume", "--out", str(copy)]) == 0
-    assert (copy / "spike_counts.csv").read_text() == (run / "spike_counts.csv").read_text()
+    assert (copy / "spike_counts.csv").read_text(encoding="utf-8") == (run / "spike_counts.csv").read_text(
+        encoding="utf-8"
+    )
 
 
 def test_the_torch_engine_predicts_the_same(run):
@@ -313,7 +317,7 @@ def test_ts_files_come_with_their_test_file_and_a_cut_one_is_named(tmp_path, ref
     assert (len(split.train), len(split.test)) == (60, 20)
     np.testing.assert_allclose(split.train.recordings.items[7], bumps()[0][7], atol=1e-3)
     assert accuracy(tmp_path) > 0.9
-    path.write_text(path.read_text()[:-30])
+    path.write_text(path.read_text(encoding="utf-8")[:-30])
     assert "A_TRAIN.ts, line 64" in refusal("inspect", path, "--out", tmp_path / "out")
 
 

@@ -127,10 +127,10 @@ def test_an_npz_is_scored_on_its_own_test_part_by_every_route(tmp_path):
     runs = [train(path, tmp_path / "a"), train(path, tmp_path / "b", "--test-dataset", str(path))]
     assert main(["evaluate", str(runs[0]), "--dataset", str(path), "--out", str(tmp_path / "c")]) == 0
     for folder in (*runs, tmp_path / "c"):
-        metrics = json.loads((folder / "metrics.json").read_text())
+        metrics = json.loads((folder / "metrics.json").read_text(encoding="utf-8"))
         assert (metrics["test_images"], metrics["test_accuracy"] < 0.1) == (30, True)
-    assert "100 training and 30 test" in (runs[0] / "data.txt").read_text()
-    assert "The test set is" in (runs[0] / "report.html").read_text()
+    assert "100 training and 30 test" in (runs[0] / "data.txt").read_text(encoding="utf-8")
+    assert "The test set is" in (runs[0] / "report.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("form", ["npz", "npy", "csv"])
@@ -217,7 +217,10 @@ def test_synapses_with_no_axon_are_not_paired(tmp_path, capsys):
         words = ["--size", "size", "--pair-by", "axon", "dendrite", "--resamples", "20", "--out", str(tmp_path / name)]
         assert main(["capacity", str(CASES / f"missing-values/{name}.csv"), *words]) == 0
     assert "Left out 40 of 160" in "".join(capsys.readouterr())
-    found, known = (json.loads((tmp_path / name / "capacity.json").read_text()) for name in ("spines", "spines_known"))
+    found, known = (
+        json.loads((tmp_path / name / "capacity.json").read_text(encoding="utf-8"))
+        for name in ("spines", "spines_known")
+    )
     assert found["precision"] == known["precision"] == pytest.approx(0.079, abs=5e-4)
 
 
@@ -420,10 +423,12 @@ def test_a_table_of_20000_genes_is_read_once_and_inspected(tmp_path, monkeypatch
 def test_a_run_finds_its_data_after_a_move(tmp_path, refusal):
     (tmp_path / "project/data").mkdir(parents=True)
     shutil.copy(CASES / "example-names/named.csv", tmp_path / "project/data")
-    before = (train(tmp_path / "project/data/named.csv", tmp_path / "project/runs/a") / "predictions.csv").read_text()
+    before = (train(tmp_path / "project/data/named.csv", tmp_path / "project/runs/a") / "predictions.csv").read_text(
+        encoding="utf-8"
+    )
     run = (tmp_path / "project").rename(tmp_path / "moved") / "runs/a"
     assert main(["evaluate", str(run)]) == 0
-    assert (run / "evaluation/predictions.csv").read_text() == before
+    assert (run / "evaluation/predictions.csv").read_text(encoding="utf-8") == before
     elsewhere = (tmp_path / "moved/data").rename(tmp_path / "moved/elsewhere")
     assert "--data-dir" in refusal("evaluate", run)
     (run / "metrics.json").unlink()

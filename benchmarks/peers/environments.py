@@ -13,7 +13,7 @@ ERROR_LINES = 8
 
 
 def _python(peer: str) -> Path:
-    return FOLDER.parents[1] / f".venv-{peer}" / "bin" / "python"
+    return FOLDER.parents[1] / f".venv-{peer}" / ("Scripts/python.exe" if sys.platform == "win32" else "bin/python")
 
 
 def prepare(peer: str) -> None:

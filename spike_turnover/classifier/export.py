@@ -46,7 +46,8 @@ def to_nir(model: Classifier, step_s: float = USUAL_STEP_S) -> Any:
     require_extra("nir", "nir")
     if part := _refusal(model):
         raise InputError(
-            f"NIR cannot express {part}. Train on images or a table with --config nir, whose cells are NIR's own."
+            f"NIR cannot express {part}. For cells that are NIR's own, train on images or a table with: "
+            "spike-turnover train --config nir"
         )
     if not 0 < step_s < np.inf:
         raise InputError(f"The step is {step_s} s. Give a time above 0.")

@@ -20,7 +20,7 @@ from ..support.errors import InputError
 from ..support.memory import memory_bytes
 from ..support.versions import versions
 
-_OPTIONAL = ("numba-cuda", "distributed", "scikit-learn", "snntorch", "pynwb", "soundfile", "tonic", "nir", "morphio")
+_OPTIONAL = ("numba-cuda", "distributed", "scikit-learn", "snntorch", "pynwb", "soundfile", "h5py", "nir", "morphio")
 # The published network in a short trial, with a round of turnover and a trial after it.
 CHECK = {"input.trial_ms": 200, "input.onset_ms": 0, "input.stimulus_ms": 200, "data.shapes_test_per_class": 5}
 CHECK |= {"stopping.max_trials": 3, "turnover.every_trials": 2}

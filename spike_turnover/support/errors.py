@@ -30,7 +30,7 @@ def require_extra(extra: str, *modules: str) -> None:
     if missing:
         raise InputError(
             f"This needs {', '.join(missing)}, from the '{extra}' extra. "
-            f"In the spike-turnover checkout, run: pip install '.[{extra}]'"
+            f'In the spike-turnover checkout, run: pip install ".[{extra}]"'
             + (
                 ". Install a CUDA build of torch first: pip may choose one for the CPU alone."
                 if extra == "cuda"

@@ -174,7 +174,8 @@ def _examples_first(
     if values.dtype == object:
         if sum(side > 1 for side in values.shape) > 1:
             raise InputError(
-                f"'{name}' of {path} is a grid of cells. Give a cell for each example or, if they hold spike times, name it spike_times."
+                f"'{name}' of {path} is a grid of cells. Give a cell for each example or, "
+                "if they hold spike times, name it spike_times."
             )
         return [np.squeeze(cell) for cell in values.flat]
     if labels is not None and labels.ndim == 1:
