@@ -149,6 +149,13 @@ def test_blocks_of_trials_are_warned_of_if_the_data_drifts_or_a_clock_shows_them
     assert warnings_for(table.sample(frac=1, random_state=0), split_by="time") == ""
 
 
+def test_a_report_puts_warnings_beside_the_accuracy(tmp_path):
+    file = CASES / "nwb-obs-intervals/partly_observed.nwb"
+    words = ["train", "--dataset", str(file), *NAMED_FLAGS, "--set=preparation.timed.step_ms=20"]
+    assert main([*words, "--out", str(tmp_path)]) == 0
+    assert "2 blocks of time" in (tmp_path / "report.html").read_text(encoding="utf-8").split("Results by class")[0]
+
+
 def test_a_split_by_time_holds_out_the_last_examples_and_validates_on_stretches():
     rng = np.random.default_rng(0)
     split = split_up(drifting(10, rng).sample(frac=1, random_state=0), split_by="time")[0]

@@ -90,7 +90,7 @@ def calls_without_an_encoding(source):
 
 
 def test_no_text_file_takes_the_locales_encoding():
-    sample = "a.read_text(encoding="utf-8")\nopen(a)\na.open('rb')\na.write_text(b, encoding='utf-8')\na.open('w')"
+    sample = "a.read_text()\nopen(a)\na.open('rb')\na.write_text(b, encoding='utf-8')\na.open('w')"
     assert list(calls_without_an_encoding(sample)) == [1, 2, 5]
     sources = [
         file for folder in ("spike_turnover", "examples", "benchmarks") for file in (ROOT / folder).rglob("*.py")

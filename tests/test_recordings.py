@@ -98,6 +98,12 @@ def test_trials_may_be_numbered_anew_for_each_stimulus_and_a_cells_type_is_no_la
     assert all(np.array_equal(*pair) for pair in zip(anew.recordings.items, typed.recordings.items, strict=True))
 
 
+def test_a_column_of_any_name_tells_trials_apart_if_the_labels_show_it():
+    spikes = channels()
+    found = read(spikes.assign(file=spikes.trial // 25, trial=spikes.trial % 25))
+    assert counts(found).tolist() == counts(read(spikes)).tolist()
+
+
 def test_phases_of_one_trial_are_not_taken_for_trials():
     spikes = channels()
     with pytest.raises(st.InputError, match="changes in the course of each trial"):

@@ -9,6 +9,7 @@ import pandas as pd
 from ..analysis.scores import wilson_interval
 from ..config import Config
 from ..config.keys import flat_values
+from ..data.readers.examples import WARNING
 from ..data.readers.tables.table import read_table
 from ..reports.page import Page
 from ..support.files import read_json
@@ -42,6 +43,11 @@ _BASELINE_NUMBERS = ("parameters", "test_accuracy", "synaptic_operations", "mult
 def write_run_report(folder: Path, metrics: dict[str, Any]) -> Path:
     page, config, baselines = Page(folder, "Run"), run_folder.read_run_config(folder), _baselines(folder)
     page.text(" ".join(_summary(config, metrics, baselines)))
+    account = folder / run_folder.ACCOUNT
+    said_of_data = account.read_text(encoding="utf-8", errors="replace").splitlines() if account.exists() else []
+    for line in said_of_data:
+        if line.startswith(WARNING):  # beside the accuracy that it puts in doubt
+            page.text(f"Warning: {line.removeprefix(WARNING)}")
     for section, captions in _CAPTIONS.items():
         files = {name: file for name in captions if (file := folder / run_folder.FIGURES / f"{name}.png").exists()}
         if section == "Results by class" and (folder / run_folder.PREDICTIONS).exists():
@@ -54,10 +60,11 @@ def write_run_report(folder: Path, metrics: dict[str, Any]) -> Path:
             page.section(section)
         for name, file in files.items():
             page.image(file, captions[name])
-    if (folder / run_folder.ACCOUNT).exists():
+    if said_of_data:
         page.section("Data")
-        for line in (folder / run_folder.ACCOUNT).read_text(encoding="utf-8", errors="replace").splitlines():
-            page.text(line)
+        for line in said_of_data:
+            if not line.startswith(WARNING):
+                page.text(line)
     page.folded("All metrics", metrics, "metric")
     origin = read_json(folder / run_folder.ORIGIN) if (folder / run_folder.ORIGIN).exists() else {}
     return page.finish(flat_values(config), origin)

@@ -25,7 +25,7 @@ def with_order(examples: Examples) -> Examples:
     """By the reader's word, else by a table's column of times, and else as the file has them."""
     if examples.order is not None:
         return examples
-    for name, values in examples.columns.items() if len(examples.columns) < 10_000 else ():
+    for name, values in examples.columns.items():
         is_clock, may_be_clock = is_one_of(name, _CLOCK_COLUMNS), is_one_of(name, _MAYBE_CLOCK_COLUMNS)
         times = _as_times(values) if is_clock or may_be_clock else None
         if times is not None and (is_clock or _rise(times)):

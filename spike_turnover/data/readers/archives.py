@@ -155,5 +155,5 @@ def parts_of_arrays(
             for name in unused
             if y and name in arrays and arrays[name].shape == (len(arrays[y]),) and (part_of(name) or WHOLE) == part
         }
-        parts[part] = replace(examples, context=context).taking("label_column")
+        parts[part] = replace(examples, context=context).taking(*["label_column"] if len(names) > 1 else [])
     return parts

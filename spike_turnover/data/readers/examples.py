@@ -194,7 +194,7 @@ class Examples:
             return "List the classes after '@classLabel true', and end each series with a colon and its class."
         if Path(self.origin).is_dir():
             return "Put the files in a subfolder for each class."
-        return "Give an array of labels too, named y or labels."
+        return "Give an array of labels too. In an .npz or a folder of .npy, name the examples x and the labels y."
 
     def class_names(self) -> tuple[str, ...]:
         """In the order of their numbers if all are whole numbers, and else in alphabetical order."""

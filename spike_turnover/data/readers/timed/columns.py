@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -47,8 +48,13 @@ def all_of(table: Table, names: Iterable[str]) -> list[str]:
     return list(dict.fromkeys(table.find(name) for name in names if table.has(name)))
 
 
-def is_one_of(name: str, names: Iterable[str]) -> bool:
-    return name_key(name) in map(name_key, names)
+def is_one_of(name: str, names: tuple[str, ...]) -> bool:
+    return name_key(name) in _keys(names)
+
+
+@cache
+def _keys(names: tuple[str, ...]) -> frozenset[str]:
+    return frozenset(map(name_key, names))
 
 
 def says_what_is_usable(name: str) -> bool:

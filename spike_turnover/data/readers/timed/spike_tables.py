@@ -155,7 +155,7 @@ def _whole_rows(
 
 
 def _labelled_trials(table: Table, unit_name: str, reading: Reading) -> tuple[Trials, str | None, bool]:
-    """The trials, the column of their labels, and whether their numbers start anew with each label."""
+    """The trials, the column of their labels, and whether it took a further column to tell them apart."""
     or_else = ", or give a table of trials with --trial-table"
     trial_name = None if reading.trial_columns else _required(table, "trial", TRIAL_COLUMNS, or_else)
     trials = Trials.by_columns(table, trial_keys(table, trial_name, reading))
@@ -169,9 +169,17 @@ def _labelled_trials(table: Table, unit_name: str, reading: Reading) -> tuple[Tr
     of_trials = [name for name in candidates if mixed_label_share(table.labels(name), table.cells(unit_name))]
     if not of_trials:
         return trials, candidates[0] if candidates and reading.label_column else None, False
-    if reading.trial_columns or trials.mixed_share(of_trials[0]) < NUMBERED_ANEW_SHARE:
-        return trials, of_trials[0], False
-    return Trials.by_columns(table, [of_trials[0], *trials.keys]), of_trials[0], True
+    label_name = of_trials[0]
+    if reading.trial_columns:
+        return trials, label_name, False
+    # Trials may be numbered anew in a column of any name, such as that of their file, or else for each label.
+    others = [name for name in table.columns if name not in (*trials.keys, *candidates, unit_name)]
+    keys = [name for name in others if len(set(table.cells(name).tolist())) <= len(trials) / 2]
+    keys += [label_name] if trials.mixed_share(label_name) >= NUMBERED_ANEW_SHARE else []
+    for name in keys:
+        if not (apart := Trials.by_columns(table, [name, *trials.keys])).mixed_share(label_name):
+            return apart, label_name, True
+    return trials, label_name, False
 
 
 def _refuse_phases(table: Table, label_name: str, labels: np.ndarray, time_s: np.ndarray) -> None:
