@@ -13,9 +13,9 @@ from multiprocessing.connection import Connection
 import numpy as np
 
 import spike_turnover as st
+from spike_turnover.compiler import LANES, Call, Code, aligned_zeros, compiled
 from spike_turnover.config.network import NetworkConfig
 from spike_turnover.engines import make_engine
-from spike_turnover.equations.machine import LANES, Call, Code, aligned_zeros, compiled
 
 GROWING = [name for name in NetworkConfig.model_fields if "cells" in name or "synapses" in name]
 SOMA_STORES = 3

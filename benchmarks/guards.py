@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from spike_turnover import load_config
+from spike_turnover.data.account import Account
 from spike_turnover.data.checks.summary import summarised
-from spike_turnover.data.own.account import Account
-from spike_turnover.data.own.preparation import candidate_preparations, prepare_labelled, prepare_noting
+from spike_turnover.data.encoders.preparation import candidate_preparations, prepare_labelled, prepare_noting
 from spike_turnover.data.own_data import read_own_examples, split_of
 from spike_turnover.data.readers.examples import WARNING
 

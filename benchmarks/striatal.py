@@ -17,8 +17,8 @@ import numpy as np
 import pandas as pd
 import striatal_reference
 
+from spike_turnover.config.models.cable import SpinesConfig, WiringConfig
 from spike_turnover.studies import calcium_thresholds as ct
-from spike_turnover.studies.calcium_thresholds.cell.config import SpinesConfig, WiringConfig
 from spike_turnover.studies.calcium_thresholds.cell_study import experiments, protocol, tables
 from spike_turnover.studies.calcium_thresholds.cell_study.config import CellStudyConfig
 

@@ -1,14 +1,13 @@
 """Spiking networks with active dendrites, synaptic tag and capture, and synapse turnover.
 
-The public names are those here and those in the `__all__` of `config`, `equations`, `network`, `engines`,
-`learning` and the studies. They load on first use, so that importing the package does not import torch.
+`support/public.py` lists the public names. They load on first use, so that importing the package does not import torch.
 """
 
 import sys
 from typing import TYPE_CHECKING
 
+from .legacy.moved import MovedModules
 from .support.lazy import lazy_names
-from .support.moved import MovedModules
 
 if TYPE_CHECKING:
     from .classifier.choosing import own_data as own_data
@@ -16,34 +15,88 @@ if TYPE_CHECKING:
     from .classifier.classifier import Classifier as Classifier
     from .classifier.estimator import SpikingClassifier as SpikingClassifier
     from .classifier.export import to_nir as to_nir
+    from .config import CellConfig as CellConfig
     from .config import Config as Config
     from .config import load_config as load_config
-    from .data.datasets import load_dataset as load_dataset
-    from .data.images import ImageSet as ImageSet
+    from .data.dataset import Dataset as Dataset
+    from .data.loading import load_dataset as load_dataset
     from .data.schedule import Schedule as Schedule
     from .learning.recording import Recorder as Recorder
+    from .legacy.names import ImageSet as ImageSet
+    from .models.cable.channels import Channel as Channel
+    from .models.cable.channels import Gate as Gate
+    from .models.cable.channels import striatal_channels as striatal_channels
+    from .models.calcium_rules import BistableCalciumSynapse as BistableCalciumSynapse
+    from .models.calcium_rules import LateWeight as LateWeight
+    from .models.calcium_rules import SoftBoundCalciumSynapse as SoftBoundCalciumSynapse
+    from .models.calcium_thresholds import CalciumThresholds as CalciumThresholds
+    from .models.calcium_thresholds import SpineCalcium as SpineCalcium
+    from .models.conductance import ConductanceSoma as ConductanceSoma
+    from .models.kinds import BranchModel as BranchModel
+    from .models.kinds import ReceptorModel as ReceptorModel
+    from .models.kinds import SomaModel as SomaModel
+    from .models.kinds import SynapseModel as SynapseModel
+    from .models.nir_cells import NirBranch as NirBranch
+    from .models.nir_cells import NirSoma as NirSoma
+    from .models.peaks import LevelSoma as LevelSoma
+    from .models.peaks import PeakBranch as PeakBranch
+    from .models.peaks import PeakTag as PeakTag
+    from .models.plasticity import PairSTDP as PairSTDP
+    from .models.plasticity import ShortTermPlasticity as ShortTermPlasticity
+    from .models.plasticity import TripletSTDP as TripletSTDP
+    from .models.published import PublishedBranch as PublishedBranch
+    from .models.published import PublishedSoma as PublishedSoma
+    from .models.receptors import ConductanceReceptor as ConductanceReceptor
+    from .models.receptors import CurrentReceptor as CurrentReceptor
+    from .models.somas import LIF as LIF
+    from .models.somas import AdEx as AdEx
+    from .models.somas import Izhikevich as Izhikevich
+    from .morphology.files import read_morphology as read_morphology
+    from .morphology.tree import Morphology as Morphology
+    from .network import Network as Network
+    from .network import Population as Population
+    from .network import Synapses as Synapses
+    from .network.wiring import all_to_all as all_to_all
+    from .network.wiring import fixed_in_degree as fixed_in_degree
+    from .network.wiring import fixed_out_degree as fixed_out_degree
+    from .network.wiring import one_to_one as one_to_one
+    from .network.wiring import with_probability as with_probability
     from .runs.checkpoint import load as load
     from .runs.checkpoint import save as save
     from .support.errors import InputError as InputError
 
-_HOMES = {
-    "Classifier": ".classifier.classifier",
-    "Config": ".config",
-    "ImageSet": ".data.images",
-    "InputError": ".support.errors",
-    "Recorder": ".learning.recording",
-    "SpikingClassifier": ".classifier.estimator",
-    "Schedule": ".data.schedule",
-    "load": ".runs.checkpoint",
-    "load_config": ".config",
-    "load_dataset": ".data.datasets",
-    "own_data": ".classifier.choosing",
-    "prepare": ".classifier.choosing",
-    "save": ".runs.checkpoint",
-    "to_nir": ".classifier.export",
+_NAMES_BY_HOME = {
+    ".classifier.choosing": "own_data prepare",
+    ".classifier.classifier": "Classifier",
+    ".classifier.estimator": "SpikingClassifier",
+    ".classifier.export": "to_nir",
+    ".config": "CellConfig Config load_config",
+    ".data.dataset": "Dataset",
+    ".data.loading": "load_dataset",
+    ".data.schedule": "Schedule",
+    ".learning.recording": "Recorder",
+    ".legacy.names": "ImageSet",
+    ".models.cable.channels": "Channel Gate striatal_channels",
+    ".models.calcium_rules": "BistableCalciumSynapse LateWeight SoftBoundCalciumSynapse",
+    ".models.calcium_thresholds": "CalciumThresholds SpineCalcium",
+    ".models.conductance": "ConductanceSoma",
+    ".models.kinds": "BranchModel ReceptorModel SomaModel SynapseModel",
+    ".models.nir_cells": "NirBranch NirSoma",
+    ".models.peaks": "LevelSoma PeakBranch PeakTag",
+    ".models.plasticity": "PairSTDP ShortTermPlasticity TripletSTDP",
+    ".models.published": "PublishedBranch PublishedSoma",
+    ".models.receptors": "ConductanceReceptor CurrentReceptor",
+    ".models.somas": "LIF AdEx Izhikevich",
+    ".morphology.files": "read_morphology",
+    ".morphology.tree": "Morphology",
+    ".network": "Network Population Synapses",
+    ".network.wiring": "all_to_all fixed_in_degree fixed_out_degree one_to_one with_probability",
+    ".runs.checkpoint": "load save",
+    ".support.errors": "InputError",
 }
+_HOMES = {name: home for home, names in _NAMES_BY_HOME.items() for name in names.split()}
 # `import *` must work without the extra that SpikingClassifier needs.
-__all__ = [name for name in _HOMES if name != "SpikingClassifier"]
+__all__ = sorted(name for name in _HOMES if name != "SpikingClassifier")
 __getattr__ = lazy_names(__name__, _HOMES)
 sys.meta_path.insert(0, MovedModules())
 

@@ -16,7 +16,7 @@ from spike_turnover.baselines.mlp import LAYOUTS
 from spike_turnover.baselines.selection import fitter
 from spike_turnover.baselines.task import Task, Wiring
 from spike_turnover.cli import main
-from spike_turnover.data.images import ImageSet
+from spike_turnover.data.dataset import ImageSet
 from spike_turnover.runs.comparison import COLUMNS, compare_model, task_of
 from spike_turnover.support.errors import InputError
 from spike_turnover.support.files import read_json

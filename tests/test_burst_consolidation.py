@@ -11,10 +11,11 @@ import torch
 from burst_targets import compare
 
 from spike_turnover import InputError
-from spike_turnover.data.images import ImageSet
+from spike_turnover.config.models.bursts import LateWeightConfig
+from spike_turnover.data.dataset import ImageSet
 from spike_turnover.reports.page import Page
 from spike_turnover.studies.burst_consolidation import BurstCircuit, SoftBoundCalcium, SpikeTiming, patterns
-from spike_turnover.studies.burst_consolidation.config import BurstConsolidationConfig, CircuitConfig, LateWeightConfig
+from spike_turnover.studies.burst_consolidation.config import BurstConsolidationConfig, CircuitConfig
 from spike_turnover.studies.burst_consolidation.study import STUDY
 from spike_turnover.studies.config import load_study_config
 

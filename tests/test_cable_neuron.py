@@ -11,8 +11,8 @@ from conftest import ROOT, shared
 from scipy.stats import pearsonr
 
 from spike_turnover import InputError
+from spike_turnover.compiler import Call, compiled
 from spike_turnover.equations import log
-from spike_turnover.equations.machine import Call, compiled
 from spike_turnover.studies import calcium_thresholds as ct
 from spike_turnover.studies.calcium_thresholds.cell_study import experiments, protocol
 from spike_turnover.studies.calcium_thresholds.cell_study.config import CellStudyConfig

@@ -8,6 +8,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from spike_turnover import InputError, Schedule
+from spike_turnover.compiler import compiled
 from spike_turnover.config import CellConfig
 from spike_turnover.engines import make_engine
 from spike_turnover.engines.base import Job
@@ -15,7 +16,6 @@ from spike_turnover.engines.cpu import circuit, common_table, team
 from spike_turnover.engines.random_circuit import random_circuit
 from spike_turnover.engines.torch_engine import TorchEngine
 from spike_turnover.equations import sqrt
-from spike_turnover.equations.machine import compiled
 from spike_turnover.network import (
     LIF,
     CurrentReceptor,

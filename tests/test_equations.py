@@ -5,9 +5,9 @@ import pytest
 import torch
 
 from spike_turnover import equations
+from spike_turnover.compiler import LANES, Call, compiled, kernel
 from spike_turnover.equations import clip, maximum, minimum, power, where
 from spike_turnover.equations.graph import as_number, variable
-from spike_turnover.equations.machine import LANES, Call, compiled, kernel
 from spike_turnover.equations.program import Evaluation, Traced
 
 WIDE = np.linspace(-80, 80, 4096)

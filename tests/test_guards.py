@@ -27,9 +27,14 @@ from spike_turnover.cli import COMMANDS, main
 from spike_turnover.config import Config
 from spike_turnover.config.keys import fields_by_key, flat_values
 from spike_turnover.config.unused import without_effect
+from spike_turnover.data.account import Account
 from spike_turnover.data.checks.summary import summarised
-from spike_turnover.data.own.account import Account
-from spike_turnover.data.own.preparation import candidate_preparations, prepare_labelled, prepare_noting, reading_for
+from spike_turnover.data.encoders.preparation import (
+    candidate_preparations,
+    prepare_labelled,
+    prepare_noting,
+    reading_for,
+)
 from spike_turnover.data.own_data import read_own_examples, split_of
 from spike_turnover.data.readers.arrays import from_arrays
 

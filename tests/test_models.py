@@ -19,6 +19,7 @@ from spike_turnover.engines.shortcuts import shared_leak
 from spike_turnover.engines.torch_engine import TorchEngine
 from spike_turnover.equations import Clock, State, where
 from spike_turnover.learning import Learner
+from spike_turnover.models.tracing import trace_branch
 from spike_turnover.network import (
     LIF,
     BranchModel,
@@ -37,7 +38,6 @@ from spike_turnover.network import (
     one_to_one,
     with_probability,
 )
-from spike_turnover.network.models.tracing import trace_branch
 
 ENGINES = pytest.mark.parametrize("engine", ["cpu", "torch"])
 

@@ -18,7 +18,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 from spike_turnover import Classifier, InputError, SpikingClassifier, load, load_config, own_data, prepare
 from spike_turnover.cli import main
 from spike_turnover.config.preparation import PreparationConfig
-from spike_turnover.data.own.preparation import prepare_noting
+from spike_turnover.data.encoders.preparation import prepare_noting
 from spike_turnover.data.readers.example_files import read_examples
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

@@ -15,7 +15,7 @@ from conftest import ROOT
 
 from spike_turnover import InputError
 from spike_turnover.cli import COMMANDS, main
-from spike_turnover.equations.machine import Code, Kernel
+from spike_turnover.compiler import Code, Kernel
 from spike_turnover.runs.interrupts import deferred_stop
 from spike_turnover.runs.locking import exclusive
 from spike_turnover.support import files, memory

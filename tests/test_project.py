@@ -25,7 +25,10 @@ LAYERS = [
     "support",
     "config",
     "equations",
+    "compiler",
     "data",
+    "morphology",
+    "models",
     "network",
     "engines",
     "analysis",
@@ -36,6 +39,7 @@ LAYERS = [
     "runs",
     "sweeps",
     "studies",
+    "legacy",
     "cli",
 ]
 EXAMPLES = {

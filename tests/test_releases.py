@@ -15,12 +15,12 @@ from spike_turnover import InputError
 from spike_turnover.engines import make_engine
 from spike_turnover.engines.random_circuit import random_circuit
 from spike_turnover.learning import ErrorGatedRule, StrongShareStopping, TagAndCapture
+from spike_turnover.legacy.moved import NEW_PATHS
 from spike_turnover.network import Network, Population, Somas, Synapses
 from spike_turnover.network.network import NetworkState
 from spike_turnover.network.population import PopulationState
 from spike_turnover.network.somas import SomaState
 from spike_turnover.studies.memory_linking import MemoryNetwork
-from spike_turnover.support.moved import NEW_PATHS
 
 
 def accepts(now, before):

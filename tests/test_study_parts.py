@@ -6,11 +6,12 @@ import torch
 
 from spike_turnover import InputError, Schedule
 from spike_turnover.config import CellConfig
+from spike_turnover.config.models.bursts import LateWeightConfig
 from spike_turnover.engines import make_engine
 from spike_turnover.learning import Learner
 from spike_turnover.network import LIF, Network, Population, Synapses, all_to_all
 from spike_turnover.studies import burst_consolidation as bursts
-from spike_turnover.studies.burst_consolidation.config import CircuitConfig, LateWeightConfig
+from spike_turnover.studies.burst_consolidation.config import CircuitConfig
 from spike_turnover.studies.calcium_thresholds import CalciumThresholds, SpineCalcium, ThresholdRule
 
 ENGINES = pytest.mark.parametrize("engine", ["cpu", "torch"])

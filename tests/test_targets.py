@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from spike_turnover import Classifier, load_config, load_dataset
+from spike_turnover.compiler import Code, compiled, kernel
 from spike_turnover.engines.cpu import circuit, training
-from spike_turnover.equations.machine import Code, compiled, kernel
 from spike_turnover.runs.checkup import facts
 
 # Each one's triple, and its processor as llvmlite reports it. On Windows, llvmlite asks for ELF.

@@ -18,7 +18,7 @@ from sklearn.model_selection import cross_val_score
 import spike_turnover as st
 from spike_turnover.classifier import tuning
 from spike_turnover.cli import main
-from spike_turnover.data.own.preparation import candidate_preparations, prepare_labelled
+from spike_turnover.data.encoders.preparation import candidate_preparations, prepare_labelled
 from spike_turnover.data.own_data import read_own_examples
 from spike_turnover.data.readers.arrays import from_arrays
 from spike_turnover.data.readers.example_files import read_examples

@@ -9,14 +9,14 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from ..data.dataset import Dataset
 from ..data.encoding import MAX_INTENSITY
-from ..data.images import ImageSet
 from ..support.seeding import generator
 from .task import Fitted, Task, pixel_rows
 from .tuning import MOST_SEARCH_IMAGES, MOST_VIEW_IMAGES, best_view, brier, choose
 from .views import View
 
-Builder = Callable[[ImageSet, np.random.Generator], nn.Module]
+Builder = Callable[[Dataset, np.random.Generator], nn.Module]
 
 EPOCHS, EPOCHS_IF_SHIFTED = 40, 120
 BATCH_IMAGES = 128
@@ -38,10 +38,10 @@ class TrainedNetwork:
     """A network trained on centred pixels."""
 
     def __init__(
-        self, build: Builder, recipe: Recipe, train: ImageSet, seed: int, most_steps: int, view: View | None = None
+        self, build: Builder, recipe: Recipe, train: Dataset, seed: int, most_steps: int, view: View | None = None
     ) -> None:
         rng, self.view = generator(seed, "baseline training"), view or View()
-        train = ImageSet(self.view.inputs(train.images), train.labels, train.class_names)
+        train = Dataset(self.view.inputs(train.images), train.labels, train.class_names)
         epochs = EPOCHS_IF_SHIFTED if self.view.shifted_as else EPOCHS
         self.network = build(train, rng)
         self.steps = min(max(epochs * len(train) // BATCH_IMAGES, FEWEST_STEPS), most_steps)
@@ -71,7 +71,7 @@ class TrainedNetwork:
 def tune_and_fit(task: Task, designs: Mapping[str, Builder]) -> Fitted:
     """Try each design with each recipe, and then each view of the input. The best is trained afresh on all images."""
 
-    def probabilities(candidate: tuple[str, Recipe], train: ImageSet, images: np.ndarray) -> np.ndarray:
+    def probabilities(candidate: tuple[str, Recipe], train: Dataset, images: np.ndarray) -> np.ndarray:
         trained = TrainedNetwork(designs[candidate[0]], candidate[1], train, task.seed, MOST_SEARCH_STEPS)
         return trained.probabilities(images)
 

@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from ..analysis.cost import index_bytes
-from ..data.images import ImageSet
+from ..data.dataset import Dataset
 
 
 def initial_weights(rng: np.random.Generator, fan_in: float, *shape: int) -> nn.Parameter:
@@ -45,7 +45,7 @@ class Layout:
 class BudgetedLayers(nn.Module):
     """A hidden and an output layer with `budget` weights and biases in all. A lower fan-in buys more units."""
 
-    def __init__(self, train: ImageSet, budget: int, layout: Layout, rng: np.random.Generator) -> None:
+    def __init__(self, train: Dataset, budget: int, layout: Layout, rng: np.random.Generator) -> None:
         super().__init__()
         classes = len(train.class_names)
         varying = np.flatnonzero(np.ptp(train.images, axis=0))
@@ -68,9 +68,7 @@ class BudgetedLayers(nn.Module):
         return functional.linear(hidden, self.output_weight, self.output_bias)
 
 
-def _ranked_pixels(
-    train: ImageSet, usable: np.ndarray, units: int, local: bool, rng: np.random.Generator
-) -> np.ndarray:
+def _ranked_pixels(train: Dataset, usable: np.ndarray, units: int, local: bool, rng: np.random.Generator) -> np.ndarray:
     """[units, usable pixels], each row in the order in which that unit takes them."""
     spread = train.images.reshape(len(train), -1)[:, usable].std(axis=0, dtype=np.float32) + 1e-6
     # An exponential race draws without replacement, and favours the pixels that vary most.

@@ -8,8 +8,8 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LogisticRegression
 
+from ..data.dataset import Dataset
 from ..data.encoding import MAX_INTENSITY
-from ..data.images import ImageSet
 from .task import Fitted, Task, pixel_rows
 from .tuning import best_view, choose
 from .views import View
@@ -33,7 +33,7 @@ def fit(task: Task) -> Fitted:
     )
 
 
-def _regression(view: View, inverse_penalty: float, train: ImageSet) -> LogisticRegression:
+def _regression(view: View, inverse_penalty: float, train: Dataset) -> LogisticRegression:
     copies = min(MOST_COPIES, max(MOST_IMAGES_WITH_COPIES // len(train), 1)) if view.shifted_as else 1
     images = view.shown(np.tile(view.inputs(train.images), (copies, 1, 1)), 0, copies * len(train), seed=0)
     return regression(pixel_rows(images, MAX_INTENSITY), np.tile(train.labels, copies), inverse_penalty / copies)
@@ -53,6 +53,6 @@ def all_probabilities(model: LogisticRegression, features: np.ndarray, classes: 
     return probabilities
 
 
-def _probabilities(view: View, inverse_penalty: float, train: ImageSet, images: np.ndarray) -> np.ndarray:
+def _probabilities(view: View, inverse_penalty: float, train: Dataset, images: np.ndarray) -> np.ndarray:
     features = pixel_rows(view.inputs(images), MAX_INTENSITY)
     return all_probabilities(_regression(view, inverse_penalty, train), features, len(train.class_names))

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from torch import Tensor, nn
 
-from ..data.images import ImageSet
+from ..data.dataset import Dataset
 from .gradient import tune_and_fit
 from .layers import BudgetedLayers, Layout
 from .task import Fitted, Task
@@ -14,7 +14,7 @@ LAYOUTS = {"local_25": Layout(25, local=True), "random_50": Layout(50, local=Fal
 
 
 class Mlp(nn.Module):
-    def __init__(self, budget: int, layout: Layout, train: ImageSet, rng: np.random.Generator) -> None:
+    def __init__(self, budget: int, layout: Layout, train: Dataset, rng: np.random.Generator) -> None:
         super().__init__()
         self.layers = BudgetedLayers(train, budget, layout, rng)
 

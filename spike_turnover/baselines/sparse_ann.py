@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from ..data.images import ImageSet
+from ..data.dataset import Dataset
 from .gradient import Builder, tune_and_fit
 from .layers import SparseLinear
 from .task import Fitted, Task, Wiring
@@ -20,7 +20,7 @@ BRANCH_ACTIVATIONS: dict[str, Activation] = {"relu_branches": nn.LeakyReLU(0.1),
 class SparseAnn(nn.Module):
     """As in the spiking network, a cell sums its branches and a class its cells, with no weights to learn."""
 
-    def __init__(self, wiring: Wiring, activation: Activation, train: ImageSet, rng: np.random.Generator) -> None:
+    def __init__(self, wiring: Wiring, activation: Activation, train: Dataset, rng: np.random.Generator) -> None:
         super().__init__()
         self.activation, self.cells, self.classes = activation, wiring.cells, len(train.class_names)
         self.synapses = SparseLinear(wiring.pixel, wiring.branch, wiring.cells * wiring.branches_per_cell, rng)

@@ -8,7 +8,7 @@ import torch
 from snntorch import surrogate
 from torch import Tensor, nn
 
-from ..data.images import ImageSet
+from ..data.dataset import Dataset
 from .gradient import tune_and_fit
 from .layers import BudgetedLayers, Layout
 from .mlp import LAYOUTS
@@ -23,7 +23,7 @@ SPARSE_LAYOUTS = {name: layout for name, layout in LAYOUTS.items() if layout.fan
 class SurrogateSnn(nn.Module):
     """Pixels drive leaky integrate-and-fire units as constant currents. The output layer reads their rates."""
 
-    def __init__(self, budget: int, layout: Layout, train: ImageSet, rng: np.random.Generator) -> None:
+    def __init__(self, budget: int, layout: Layout, train: Dataset, rng: np.random.Generator) -> None:
         super().__init__()
         self.layers = BudgetedLayers(train, budget, layout, rng)
         # Units start at a middling rate, where the surrogate gradient is largest.

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..config.data import InputConfig
 from ..config.preparation import TimedPreparation
-from ..data.images import ImageSet
+from ..data.dataset import Dataset
 
 Settings = Mapping[str, object]
 
@@ -25,7 +25,7 @@ class Wiring:
 
 @dataclass(frozen=True)
 class Task:
-    train: ImageSet
+    train: Dataset
     wiring: Wiring
     seed: int
     input: InputConfig | None = None

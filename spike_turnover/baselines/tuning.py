@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.model_selection import GroupKFold, StratifiedKFold
 
 from ..analysis.scores import brier_scores
-from ..data.images import ImageSet
+from ..data.dataset import Dataset
 from ..support.seeding import generator
 from .task import Settings, Task
 from .views import View, views_of
@@ -27,8 +27,8 @@ def sklearn_seed(seed: int, purpose: str) -> int:
 
 
 def validation_splits(
-    train: ImageSet, seed: int, most_images: int = MOST_SEARCH_IMAGES
-) -> list[tuple[ImageSet, ImageSet]]:
+    train: Dataset, seed: int, most_images: int = MOST_SEARCH_IMAGES
+) -> list[tuple[Dataset, Dataset]]:
     """Pairs of images to fit and to validate on. There are none if a class has only one image."""
     pool = train.subset(generator(seed, "search images").permutation(len(train))[:most_images])
     folds = min(FOLDS, int(np.unique(pool.labels, return_counts=True)[1].min()))
@@ -46,7 +46,7 @@ def validation_splits(
     return splits
 
 
-def brier(probabilities: np.ndarray, held: ImageSet) -> float:
+def brier(probabilities: np.ndarray, held: Dataset) -> float:
     return float(brier_scores(probabilities, held.labels).sum())
 
 
@@ -69,6 +69,6 @@ def choose(
     return min(candidates, key=brier_score), {"validation_images": sum(len(held) for _, held in splits)}
 
 
-def best_view(task: Task, probabilities: Callable[[View, ImageSet, np.ndarray], np.ndarray]) -> View:
+def best_view(task: Task, probabilities: Callable[[View, Dataset, np.ndarray], np.ndarray]) -> View:
     views = views_of(task.input)
     return choose(views, probabilities, task.train, task.seed, MOST_VIEW_IMAGES)[0] if views[1:] else views[0]

@@ -14,13 +14,13 @@ from ..config.keys import flatten
 from ..config.loading import full_keys, with_found_trial_table
 from ..config.preparation import PreparationConfig
 from ..config.unused import without_effect
+from ..data.account import Account
 from ..data.checks.summary import summarised
+from ..data.dataset import Dataset
+from ..data.encoders.new_data import reading_for_new_data, refuse_unused_changes
+from ..data.encoders.preparation import candidate_preparations, prepare_labelled, prepare_noting, reading_for
 from ..data.encoding import MAX_INTENSITY
-from ..data.images import ImageSet
-from ..data.own.account import Account
-from ..data.own.groups import with_groups
-from ..data.own.new_data import reading_for_new_data, refuse_unused_changes
-from ..data.own.preparation import candidate_preparations, prepare_labelled, prepare_noting, reading_for
+from ..data.groups import with_groups
 from ..data.own_data import Split, digest, prepare_own_data, read_own_examples, split_of
 from ..data.readers.arrays import from_arrays
 from ..data.readers.example_files import like_training, read_examples
@@ -45,8 +45,8 @@ class Fitted(NamedTuple):
 
     settings: dict[str, Any]
     config: Config
-    train: ImageSet
-    test: ImageSet
+    train: Dataset
+    test: Dataset
     account: Account
     unlabelled: tuple[Examples, ...]
 
@@ -59,7 +59,7 @@ def own_data(
     test_labels: Any = None,
     groups: Any = None,
     settings: Mapping[str, Any] | None = None,
-) -> tuple[Config, ImageSet, ImageSet]:
+) -> tuple[Config, Dataset, Dataset]:
     """Settings, training images and test images for your own data.
 
     `data` and `test` are each a path, an array of images, feature rows, series or spikes, a DataFrame, a torch or Tonic
@@ -128,7 +128,7 @@ def fit_to(split: Split, asked: Mapping[str, Any]) -> Fitted:
     return Fitted(settings, config, train, test, account, split.unlabelled)
 
 
-def choose_settings(train: Examples, asked: Mapping[str, Any]) -> tuple[dict[str, Any], ImageSet]:
+def choose_settings(train: Examples, asked: Mapping[str, Any]) -> tuple[dict[str, Any], Dataset]:
     """What was `asked` for, on top of what suits the data. Where encodings compete, short trial runs decide."""
     asked = {key: value for key, value in asked.items() if value is not None or not key.startswith("preparation.")}
     config = load_config(None, {"rule": "error-gated"} | asked)
@@ -152,7 +152,7 @@ def choose_settings(train: Examples, asked: Mapping[str, Any]) -> tuple[dict[str
 
 def _settings_for(
     candidate: PreparationConfig, train: Examples, asked: Mapping[str, Any]
-) -> tuple[dict[str, Any], ImageSet]:
+) -> tuple[dict[str, Any], Dataset]:
     fitted = {"rule": "error-gated"} | flatten({"preparation": candidate.model_dump(mode="json")}) | dict(asked)
     config = load_config(None, fitted)
     images, classes = prepare_labelled(config.preparation, train), len(candidate.class_names)
@@ -174,7 +174,7 @@ def _for_time(config: Config) -> dict[str, Any]:
     return {"network.plastic_synapses": per_class * classes, "time.delay_steps": delay_steps}
 
 
-def _for_one_volley(config: Config, images: ImageSet) -> dict[str, Any]:
+def _for_one_volley(config: Config, images: Dataset) -> dict[str, Any]:
     strokes = images.images[images.images > MAX_INTENSITY // 10]
     firing_intensity = _STROKE_SHARE * (strokes.mean() if len(strokes) else MAX_INTENSITY)
     # Half a spike rounds up to one.

@@ -15,10 +15,10 @@ from ..analysis.cost import Cost, cost_of
 from ..config import Config
 from ..config.preparation import Summary
 from ..data.checks.summary import summarised_images, unlike_training_images
-from ..data.datasets import describe_dataset
+from ..data.dataset import Dataset, as_images
 from ..data.encoding import RateEncoder
 from ..data.events import EventEncoder, Events
-from ..data.images import ImageSet, as_images
+from ..data.loading import describe_dataset
 from ..data.order import alternating_order
 from ..data.schedule import Schedule
 from ..data.varying import varied_events, with_dropout, with_shifts
@@ -108,13 +108,13 @@ class Classifier(nn.Module):
         given = self._given_models
         return {part: repr(x) if (x or None) != (given.get(part) or None) else "" for part, x in self._models().items()}
 
-    def fit(self, train: ImageSet, curve_images: ImageSet | None = None) -> Self:
+    def fit(self, train: Dataset, curve_images: Dataset | None = None) -> Self:
         """Train until the stopping rule ends it. `curve_images` are scored for the learning curve."""
         for _ in self.training_steps(train, curve_images):
             pass
         return self
 
-    def training_steps(self, train: ImageSet, curve_images: ImageSet | None = None) -> Iterator[dict[str, Any]]:
+    def training_steps(self, train: Dataset, curve_images: Dataset | None = None) -> Iterator[dict[str, Any]]:
         """`fit`, a few trials (one row of `history`) at a time. A model saved between rows goes on where it stopped."""
         self._check_fits(train)
         config, order = self.config, np.empty(0, np.int64)
@@ -150,7 +150,7 @@ class Classifier(nn.Module):
             self.history.append(row)
             yield row
 
-    def shown_order(self, train: ImageSet) -> np.ndarray:
+    def shown_order(self, train: Dataset) -> np.ndarray:
         """The index in `train` of the image of each training trial so far."""
         return alternating_order(train, int(self.learner.trials), self.config.seed)
 
@@ -232,7 +232,7 @@ class Classifier(nn.Module):
             scores[rows] += left / (steps * totals[rows].clip(1))
         return scores
 
-    def evaluate(self, test: ImageSet) -> Evaluation:
+    def evaluate(self, test: Dataset) -> Evaluation:
         self._check_fits(test)
         started = perf_counter()
         counts = self.spike_counts(test.images)
@@ -260,7 +260,7 @@ class Classifier(nn.Module):
             raise InputError(f"The images are {given}, but the network takes {taken}. Resize them.")
         return checked
 
-    def _check_fits(self, images: ImageSet) -> None:
+    def _check_fits(self, images: Dataset) -> None:
         self._checked(images.images)
         if images.class_names != self.class_names:
             raise InputError(

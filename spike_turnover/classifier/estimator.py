@@ -10,7 +10,7 @@ import numpy as np
 from ..config import load_config
 from ..config.loading import full_keys
 from ..data.checks.losses import loss_warnings
-from ..data.own.preparation import prepare_noting, reading_for
+from ..data.encoders.preparation import prepare_noting, reading_for
 from ..data.readers.arrays import from_arrays
 from ..data.readers.examples import WARNING
 from ..data.readers.timed.arrays import is_spike_trains

@@ -7,9 +7,9 @@ import numpy as np
 
 from ..config import Config
 from ..config.preparation import PreparationConfig, TimedPreparation
-from ..data.own.signal_encoding import channels_of
-from ..data.own.table_encoding import rows_of
-from ..data.own.timed_encoding import counted_units
+from ..data.encoders.recordings import counted_units
+from ..data.encoders.signals import channels_of
+from ..data.encoders.tables import rows_of
 from ..network import Network
 from .circuit import PIXELS
 

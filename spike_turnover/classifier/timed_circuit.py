@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..config import Config
-from ..data.own.timed_encoding import usual_peak
+from ..data.encoders.recordings import usual_peak
 from ..learning.learner import Learner
 from ..learning.rules.error_gated import PeakTagRule
 from ..learning.stopping import TrialLimit

@@ -8,8 +8,8 @@ import numpy as np
 from ..analysis.scores import brier_scores
 from ..config import Config, load_config
 from ..config.learning import TimeConfig
+from ..data.dataset import Dataset
 from ..data.encoding import spikes_by_intensity
-from ..data.images import ImageSet
 from ..support.seeding import generator
 from .classifier import Classifier
 
@@ -35,7 +35,7 @@ _TRIALS_TO_COMPARE_IN_TIME = 3000, 10_000
 _CLEAR_LEAD, _CLEAR_LOSS = 0.03, 0.01
 _TEMPERATURES = np.geomspace(0.01, 3, 24)
 
-Splits = list[tuple[ImageSet, ImageSet]]
+Splits = list[tuple[Dataset, Dataset]]
 
 
 class Tuned(NamedTuple):
@@ -43,24 +43,24 @@ class Tuned(NamedTuple):
     loss: float | None = None
     """In a short run, if there has been one."""
 
-    def is_flawless(self, train: ImageSet) -> bool:
+    def is_flawless(self, train: Dataset) -> bool:
         """Then nothing could beat it."""
         return bool(train.recordings) and self.loss is not None and self.loss <= _CLEAR_LOSS
 
-    def beats(self, other: "Tuned", train: ImageSet) -> bool:
+    def beats(self, other: "Tuned", train: Dataset) -> bool:
         """Among the many choices for time, a small lead would mostly be chance."""
         ours, theirs = self.loss or 0, other.loss or 0
         return ours * (1 + _CLEAR_LEAD) + _CLEAR_LOSS < theirs if train.recordings else ours < theirs
 
 
-def tuned(asked: Mapping[str, Any], train: ImageSet) -> dict[str, Any]:
+def tuned(asked: Mapping[str, Any], train: Dataset) -> dict[str, Any]:
     """What was `asked` for, and the choices that it leaves open."""
     if not load_config(None, asked).is_graded:
         return dict(asked)
     return with_length(best_way(Tuned(dict(asked)), train, asked), train)
 
 
-def scored(asked: Mapping[str, Any], train: ImageSet) -> Tuned:
+def scored(asked: Mapping[str, Any], train: Dataset) -> Tuned:
     trials = min(_shortest(train), asked.get(TRIALS, np.inf))
     short, config = {TRIALS: trials}, load_config(None, asked)
     if train.recordings:
@@ -69,7 +69,7 @@ def scored(asked: Mapping[str, Any], train: ImageSet) -> Tuned:
     return Tuned(dict(asked), _loss({**asked, **short}, _splits(train, _COMPARED_ON_EXAMPLES)))
 
 
-def best_way(way: Tuned, train: ImageSet, asked: Mapping[str, Any]) -> Tuned:
+def best_way(way: Tuned, train: Dataset, asked: Mapping[str, Any]) -> Tuned:
     """Each change to what was not `asked` for is tried once, and kept if it does better than the best so far."""
     for change in _changes(load_config(None, way.settings), len(train)):
         if not change.keys() & asked.keys():
@@ -102,7 +102,7 @@ def _changes(config: Config, examples: int) -> Iterator[dict[str, Any]]:
         yield from (_NARROW_FIELDS, {STYLE: "noisy"})
 
 
-def with_length(way: Tuned, train: ImageSet) -> dict[str, Any]:
+def with_length(way: Tuned, train: Dataset) -> dict[str, Any]:
     """Trains ever longer until that does not help. If it still helps when time runs out, takes the longest."""
     asked = way.settings
     if TRIALS in asked:
@@ -134,7 +134,7 @@ def curve_trials(trials: int) -> int:
     return _round(trials / 20 + 500)
 
 
-def _trial_cost(config: Config, train: ImageSet) -> float:
+def _trial_cost(config: Config, train: Dataset) -> float:
     """In synapses. It is counted and not timed, so that every machine makes the same choices."""
     if config.is_timed:
         events = _EVENT_COST * len(train.images.step) / len(train)
@@ -144,7 +144,7 @@ def _trial_cost(config: Config, train: ImageSet) -> float:
     return _OVERHEAD_SYNAPSES * config.inputs_per_pixel + config.network.plastic_synapses * (1 + spikes) * _SPIKE_COST
 
 
-def _shortest(train: ImageSet) -> int:
+def _shortest(train: Dataset) -> int:
     trials = np.clip(
         _SHOWINGS_TO_COMPARE * len(train), *(_TRIALS_TO_COMPARE_IN_TIME if train.recordings else _TRIALS_TO_COMPARE)
     )
@@ -155,7 +155,7 @@ def _round(trials: float) -> int:
     return int(round(trials, -3))
 
 
-def _splits(train: ImageSet, most_examples: int) -> Splits:
+def _splits(train: Dataset, most_examples: int) -> Splits:
     """Pairs to train and to score on, each with every class. There are none if a class has only one example."""
     order = generator(0, "tuning").permutation(len(train))
     order = order[np.argsort(train.labels[order], kind="stable")]

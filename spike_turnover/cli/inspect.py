@@ -21,10 +21,10 @@ def run(options: argparse.Namespace) -> None:
 
     from ..config import load_config
     from ..config.loading import with_found_trial_table
+    from ..data.account import Account
     from ..data.checks.summary import summarised
-    from ..data.own.account import Account
-    from ..data.own.preparation import candidate_preparations, prepare_labelled
-    from ..data.own.timed_encoding import as_events
+    from ..data.encoders.preparation import candidate_preparations, prepare_labelled
+    from ..data.encoders.recordings import as_events
     from ..data.own_data import read_own_examples
     from ..reports.canvas import png
     from ..reports.example_figure import examples_figure

@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from ..classifier.choosing import Fitted
     from ..config import Config
     from ..config.preparation import PreparationConfig
-    from ..data.own.account import Account
+    from ..data.account import Account
 
 _ENCODINGS = {
     "ink": "{height}×{width} pixels, as their distance from the background's colour",
@@ -90,7 +90,7 @@ def tuned_for_built_in(asked: dict[str, Any], config: "Config") -> "Config":
 
     from ..classifier.tuning import tuned
     from ..config import load_config
-    from ..data.datasets import load_dataset
+    from ..data.loading import load_dataset
 
     config = load_config(None, tuned(asked, load_dataset(config)[0]))
     tell_choices(config)

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..support.errors import InputError
 from ..support.files import write_whole
-from .images import ImageSet
+from .dataset import Dataset
 
 SIDE_PIXELS = 28
 # Each one's torchvision class, and the names of its classes.
@@ -50,7 +50,7 @@ def _unpack(archive: Path, file: Path) -> None:
     write_whole(file, content)
 
 
-def load_mnist(data_dir: str, digits: Sequence[int], train: bool, kind: str = "mnist") -> ImageSet:
+def load_mnist(data_dir: str, digits: Sequence[int], train: bool, kind: str = "mnist") -> Dataset:
     """The images of these digits in their stored order, labelled by their place in `digits`."""
     import torchvision
 
@@ -82,4 +82,4 @@ def load_mnist(data_dir: str, digits: Sequence[int], train: bool, kind: str = "m
         socket.setdefaulttimeout(timeout_before_s)
     matches = stored.targets.numpy()[:, None] == np.asarray(digits)
     kept = matches.any(axis=1)
-    return ImageSet(stored.data.numpy()[kept], matches[kept].argmax(axis=1), class_names(kind, digits))
+    return Dataset(stored.data.numpy()[kept], matches[kept].argmax(axis=1), class_names(kind, digits))

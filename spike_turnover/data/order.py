@@ -4,10 +4,10 @@ import numpy as np
 
 from ..support.errors import InputError
 from ..support.seeding import generator
-from .images import ImageSet
+from .dataset import Dataset
 
 
-def alternating_order(images: ImageSet, trials: int, seed: int) -> np.ndarray:
+def alternating_order(images: Dataset, trials: int, seed: int) -> np.ndarray:
     """The image of each trial. Classes take turns, and each is shuffled anew whenever it runs out.
 
     A longer order begins with every shorter one, so training can go on from any trial.

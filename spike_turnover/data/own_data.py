@@ -15,11 +15,11 @@ from ..config.data import DataConfig
 from ..config.preparation import EDITION, PreparationConfig
 from ..support.errors import InputError, suggest
 from ..support.seeding import generator
+from .checks.leaks import fingerprints
 from .checks.order import last_in_time, stretches, with_order
-from .images import ImageSet
-from .own.groups import held_out_groups, required_groups
-from .own.leaks import fingerprints
-from .own.preparation import prepare_labelled, reading_for
+from .dataset import Dataset
+from .encoders.preparation import prepare_labelled, reading_for
+from .groups import held_out_groups, required_groups
 from .readers.example_files import like_training, read_examples, read_parts, test_file_beside
 from .readers.examples import WARNING, Examples, listed, stratified_split
 from .readers.parts import TEST, TRAIN, VALIDATION, WHOLE
@@ -131,13 +131,13 @@ def misread_warnings(config: Config) -> list[str]:
     ]
 
 
-def digest(images: ImageSet) -> str:
+def digest(images: Dataset) -> str:
     return hashlib.sha256(images.images.tobytes() + images.labels.tobytes()).hexdigest()
 
 
 def prepare_own_data(
-    config: Config, split: Split | None = None, train: ImageSet | None = None
-) -> tuple[ImageSet, ImageSet]:
+    config: Config, split: Split | None = None, train: Dataset | None = None
+) -> tuple[Dataset, Dataset]:
     """What has been read or prepared already can be passed in."""
     if not config.preparation.class_names:
         raise InputError("These settings were not fitted to the data yet. Get them from spike_turnover.own_data.")

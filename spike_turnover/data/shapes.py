@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from .dataset import Dataset
 from .encoding import MAX_INTENSITY
-from .images import ImageSet
 
 SIDE_PIXELS = 20
 # '#' is full intensity, 'r' a random lower one.
@@ -21,7 +21,7 @@ def corner_ranges(shape: str, overlap: int, stability: int) -> tuple[tuple[int, 
     return span, span
 
 
-def draw_shapes(per_class: int, overlap: int, stability: int, rng: np.random.Generator) -> ImageSet:
+def draw_shapes(per_class: int, overlap: int, stability: int, rng: np.random.Generator) -> Dataset:
     """Images that alternate between the two shapes."""
     images = np.zeros((per_class, len(PATTERNS), SIDE_PIXELS, SIDE_PIXELS), dtype=np.uint8)
     for label, (shape, rows) in enumerate(PATTERNS.items()):
@@ -37,4 +37,4 @@ def draw_shapes(per_class: int, overlap: int, stability: int, rng: np.random.Gen
         inside = (row >= 0) & (row < SIDE_PIXELS) & (column >= 0) & (column < SIDE_PIXELS)
         images[np.nonzero(inside)[0], label, row[inside], column[inside]] = intensity[inside]
     labels = np.tile(np.arange(len(PATTERNS)), per_class)
-    return ImageSet(images.reshape(-1, SIDE_PIXELS, SIDE_PIXELS), labels, list(PATTERNS))
+    return Dataset(images.reshape(-1, SIDE_PIXELS, SIDE_PIXELS), labels, list(PATTERNS))

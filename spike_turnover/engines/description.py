@@ -7,15 +7,8 @@ from typing import Any, NamedTuple
 
 from ..equations import Clock
 from ..equations.program import Equations
+from ..models.tracing import arrival_groups, require_input, trace_branch, trace_receptor, trace_soma, trace_synapse
 from ..network import Dendrites, Network, Population, Somas, Synapses
-from ..network.models.tracing import (
-    arrival_groups,
-    require_input,
-    trace_branch,
-    trace_receptor,
-    trace_soma,
-    trace_synapse,
-)
 from ..support.errors import InputError
 from ..support.subclasses import built_in_code, overrides
 

@@ -4,6 +4,7 @@ from .learner import ErrorGatedLearner, Learner
 from .readout import ActiveCellReadout, Verdict
 from .rules.base import Rule
 from .rules.error_gated import ErrorGatedRule, PeakTagRule
+from .rules.late_weight import MeanLateWeight
 from .rules.tag_capture import TagAndCapture
 from .stopping import StrongShareStopping
 from .turnover.anywhere import Turnover
@@ -13,6 +14,7 @@ __all__ = [
     "ErrorGatedLearner",
     "ErrorGatedRule",
     "Learner",
+    "MeanLateWeight",
     "PeakTagRule",
     "Rule",
     "StrongShareStopping",

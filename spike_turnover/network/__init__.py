@@ -1,13 +1,13 @@
 """Populations, projections and their models. The modules hold a network's lasting state and define one step of it."""
 
+from ..models.kinds import BranchModel, ReceptorModel, SomaModel, SynapseModel
+from ..models.nir_cells import NirBranch, NirSoma
+from ..models.peaks import LevelSoma, PeakBranch, PeakTag
+from ..models.plasticity import PairSTDP, ShortTermPlasticity, TripletSTDP
+from ..models.published import PublishedBranch, PublishedSoma
+from ..models.receptors import ConductanceReceptor, CurrentReceptor
+from ..models.somas import LIF, AdEx, Izhikevich
 from .dendrites import Dendrites
-from .models.kinds import BranchModel, ReceptorModel, SomaModel, SynapseModel
-from .models.peaks import LevelSoma, PeakBranch, PeakTag
-from .models.plasticity import PairSTDP, ShortTermPlasticity, TripletSTDP
-from .models.primitives import NirBranch, NirSoma
-from .models.published import PublishedBranch, PublishedSoma
-from .models.receptors import ConductanceReceptor, CurrentReceptor
-from .models.somas import LIF, AdEx, Izhikevich
 from .network import Network
 from .population import Population
 from .somas import Somas

@@ -7,8 +7,8 @@ from torch import Tensor, nn
 
 from ..config import CellConfig
 from ..equations import Clock, State
-from .models.kinds import BranchModel
-from .models.published import PublishedBranch
+from ..models.kinds import BranchModel
+from ..models.published import PublishedBranch
 from .on_tensors import checked_model, clock_like, shaped_like, state_type
 
 DendriteState = state_type("DendriteState", *vars(PublishedBranch().rest(Clock(0, 1))))

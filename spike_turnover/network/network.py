@@ -10,9 +10,9 @@ import torch
 from torch import Tensor, nn
 
 from ..equations import Clock
+from ..models.tracing import arrival_groups
 from ..support.errors import InputError, suggest
 from ..support.subclasses import derived
-from .models.tracing import arrival_groups
 from .on_tensors import clock_like, offered, shaped_like
 from .population import Population, PopulationState
 from .synapses import Synapses

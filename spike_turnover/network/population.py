@@ -6,10 +6,10 @@ import torch
 from torch import Tensor, nn
 
 from ..config import CellConfig
+from ..models.kinds import BranchModel, SomaModel
 from ..support.errors import InputError
 from ..support.subclasses import overrides
 from .dendrites import Dendrites
-from .models.kinds import BranchModel, SomaModel
 from .on_tensors import checked_model, offered
 from .somas import Somas
 

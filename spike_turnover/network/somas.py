@@ -7,8 +7,8 @@ from torch import Tensor, nn
 
 from ..config import CellConfig
 from ..equations import Clock, State, where
-from .models.kinds import SomaModel
-from .models.published import PublishedSoma
+from ..models.kinds import SomaModel
+from ..models.published import PublishedSoma
 from .on_tensors import checked_model, clock_like, shaped_like, state_type
 
 SomaState = state_type("SomaState", *vars(PublishedSoma().rest(Clock(0, 1))), "spikes")

@@ -12,10 +12,10 @@ from torch import Tensor, nn
 from ..config import CalciumConfig
 from ..equations import Clock
 from ..equations.program import Equations
+from ..models.kinds import ReceptorModel, SynapseModel
+from ..models.published import CalciumInflux
+from ..models.tracing import lasting_variables, trace_synapse
 from ..support.errors import InputError
-from .models.kinds import ReceptorModel, SynapseModel
-from .models.published import CalciumInflux
-from .models.tracing import lasting_variables, trace_synapse
 from .on_tensors import checked_model
 
 # Which variables a model changes does not depend on the step, and no model is unstable at this one.

@@ -10,10 +10,10 @@ import torch
 from torch import Tensor
 
 from ..equations import Clock, State, where
+from ..models.kinds import SynapseModel
+from ..models.tracing import acting, arrival_groups
 from ..support.errors import InputError
 from ..support.subclasses import overrides
-from .models.kinds import SynapseModel
-from .models.tracing import acting, arrival_groups
 from .on_tensors import offered, shaped_like
 from .population import Population, PopulationState
 from .synapses import Synapses

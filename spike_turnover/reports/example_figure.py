@@ -6,11 +6,11 @@ from textwrap import shorten
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..data.images import ImageSet
+from ..data.dataset import Dataset
 from .canvas import literal
 
 
-def examples_figure(encodings: Mapping[str, ImageSet], is_table: bool) -> Figure:
+def examples_figure(encodings: Mapping[str, Dataset], is_table: bool) -> Figure:
     """A row for each class, and a group of columns for each encoding."""
     first = next(iter(encodings.values()))
     classes, columns = np.unique(first.labels), int(np.bincount(first.labels).max())

@@ -11,10 +11,10 @@ import numpy as np
 import torch
 
 from ..classifier.classifier import Classifier
+from ..compiler.kernel import has_fused_multiply_add, processor
 from ..config import Config, load_config
-from ..data.datasets import load_dataset
+from ..data.loading import load_dataset
 from ..engines.selection import find_device
-from ..equations.machine.kernel import has_fused_multiply_add, processor
 from ..support.cores import usable_cores
 from ..support.errors import InputError
 from ..support.memory import memory_bytes

@@ -16,8 +16,8 @@ from ..baselines.task import Task, Wiring
 from ..classifier.circuit import PIXELS, PYRAMIDAL
 from ..classifier.classifier import Classifier
 from ..config import Config
-from ..data.datasets import load_dataset
-from ..data.images import ImageSet
+from ..data.dataset import Dataset
+from ..data.loading import load_dataset
 from ..reports.baseline_figure import baselines_figure, cost_figure
 from ..reports.canvas import png
 from ..support.errors import InputError
@@ -44,7 +44,7 @@ COLUMNS = [
 NETWORK_NAME = "spike_turnover"
 
 
-def task_of(model: Classifier, train: ImageSet, offer_shifts: bool = True) -> Task:
+def task_of(model: Classifier, train: Dataset, offer_shifts: bool = True) -> Task:
     """The distinct images that the model saw, in the order it met them, and its wiring as it is now."""
     seen = pd.unique(model.shown_order(train))
     if len(np.unique(train.labels[seen])) < 2:
@@ -66,7 +66,7 @@ def task_of(model: Classifier, train: ImageSet, offer_shifts: bool = True) -> Ta
 
 
 def compare_model(
-    model: Classifier, train: ImageSet, test: ImageSet, names: Sequence[str], offer_shifts: bool = True
+    model: Classifier, train: Dataset, test: Dataset, names: Sequence[str], offer_shifts: bool = True
 ) -> pd.DataFrame:
     """A row for each baseline. All but `seconds` follows from the run's seed."""
     names, task = checked_names(names, bool(train.recordings)), task_of(model, train, offer_shifts)

@@ -9,8 +9,8 @@ from ..analysis.representation import confusion_matrix
 from ..classifier.circuit import PIXELS, PYRAMIDAL
 from ..classifier.classifier import Classifier
 from ..classifier.evaluation import Evaluation
-from ..data.images import ImageSet
-from ..data.own.timed_encoding import as_events
+from ..data.dataset import Dataset
+from ..data.encoders.recordings import as_events
 from ..reports import run_figures, timed_figures
 from ..reports.painters import Painters
 from .results import history_of, maps_of
@@ -19,7 +19,7 @@ from .run_folder import FIGURES
 _MISTAKES_SHOWN = 8
 
 
-def start_training_figures(painters: Painters, folder: Path, model: Classifier, test: ImageSet) -> None:
+def start_training_figures(painters: Painters, folder: Path, model: Classifier, test: Dataset) -> None:
     """Those that need no test result, and so can be drawn during the test."""
     names, history, timed = model.class_names, history_of(model), model.config.preparation.timed
     synapses, untrained = model.network.projections[PIXELS], Classifier(model.config, model.image_shape, names)
@@ -45,7 +45,7 @@ def start_training_figures(painters: Painters, folder: Path, model: Classifier, 
 
 
 def start_test_figures(
-    painters: Painters, folder: Path, model: Classifier, test: ImageSet, evaluation: Evaluation
+    painters: Painters, folder: Path, model: Classifier, test: Dataset, evaluation: Evaluation
 ) -> None:
     _start_mistakes(painters, folder / FIGURES / "mistakes.png", model, test, evaluation.verdict.predicted)
     confusion = confusion_matrix(evaluation.labels, evaluation.verdict.predicted, len(model.class_names))
@@ -54,7 +54,7 @@ def start_test_figures(
     )
 
 
-def _start_mistakes(painters: Painters, file: Path, model: Classifier, test: ImageSet, predicted: np.ndarray) -> None:
+def _start_mistakes(painters: Painters, file: Path, model: Classifier, test: Dataset, predicted: np.ndarray) -> None:
     wrong, names = (
         np.flatnonzero(predicted != test.labels)[:_MISTAKES_SHOWN],
         [x[:10] for x in (*model.class_names, "undecided")],
@@ -67,7 +67,7 @@ def _start_mistakes(painters: Painters, file: Path, model: Classifier, test: Ima
         painters.start(file, run_figures.mistakes_figure, test.images[wrong], titles, bool(preparation.features))
 
 
-def _rasters(model: Classifier, test: ImageSet) -> dict[str, np.ndarray]:
+def _rasters(model: Classifier, test: Dataset) -> dict[str, np.ndarray]:
     """The response to the first test image of the first two classes."""
     firsts = np.unique(test.labels, return_index=True)[1][:2]
     rasters = model.engine.run(model.encoder(test.images[firsts]), raster=True).raster

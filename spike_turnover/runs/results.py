@@ -13,8 +13,8 @@ from ..analysis.representation import representation_maps, similarity_score
 from ..classifier.circuit import PIXELS, PYRAMIDAL
 from ..classifier.classifier import Classifier
 from ..classifier.evaluation import Evaluation
-from ..data.images import ImageSet
-from ..data.own.preparation import prepare_noting
+from ..data.dataset import Dataset
+from ..data.encoders.preparation import prepare_noting
 from ..data.readers.examples import Examples
 from ..learning.readout import UNDECIDED
 from ..support.files import write_csv
@@ -23,7 +23,7 @@ from .run_folder import PREDICTIONS, SPIKE_COUNTS, UNLABELLED
 _compiled: set[tuple[str, type, bool]] = set()
 
 
-def compile_kernels(model: Classifier, images: ImageSet, training: bool) -> None:
+def compile_kernels(model: Classifier, images: Dataset, training: bool) -> None:
     """Run a copy of the model once, so that no timing includes compilation."""
     purpose = (model.engine.name, type(model.learner), training)
     if model.engine.name == "torch" or purpose in _compiled:
@@ -48,7 +48,7 @@ def history_of(model: Classifier) -> pd.DataFrame:
     return pd.DataFrame(model.history).astype({"synapses_replaced": "Int64", "curve_accuracy": float})
 
 
-def metrics_of(model: Classifier, test: ImageSet, evaluation: Evaluation) -> dict[str, Any]:
+def metrics_of(model: Classifier, test: Dataset, evaluation: Evaluation) -> dict[str, Any]:
     config = model.config
     pyramidal_counts = evaluation.spike_counts[:, model.network.cell_slices[PYRAMIDAL]]
     return {

@@ -10,11 +10,11 @@ import numpy as np
 from ..classifier.classifier import Classifier
 from ..config import Config
 from ..config.preparation import PreparationConfig
-from ..data.datasets import load_dataset
-from ..data.images import ImageSet
-from ..data.own.leaks import fingerprints, overlap_warning
-from ..data.own.new_data import reading_for_new_data, refuse_unused_changes
-from ..data.own.preparation import class_numbers, prepare_noting
+from ..data.checks.leaks import fingerprints, overlap_warning
+from ..data.dataset import Dataset
+from ..data.encoders.new_data import reading_for_new_data, refuse_unused_changes
+from ..data.encoders.preparation import class_numbers, prepare_noting
+from ..data.loading import load_dataset
 from ..data.own_data import misread_warnings
 from ..data.readers.example_files import read_examples
 from ..data.readers.examples import WARNING, Reading
@@ -71,7 +71,7 @@ def score(
         )
     print(*notes, sep="\n", end="\n" * bool(notes), file=sys.stderr)
     # Unlabelled examples go through the same steps under a stand-in label, which no file shows.
-    test = ImageSet(images, np.zeros(len(images)) if labels is None else labels, model.class_names)
+    test = Dataset(images, np.zeros(len(images)) if labels is None else labels, model.class_names)
     compile_kernels(model, test, training=False)
     evaluation = model.evaluate(test)
     metrics = metrics_of(model, test, evaluation)

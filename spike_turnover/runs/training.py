@@ -10,8 +10,8 @@ from ..classifier.classifier import Classifier
 from ..config import Config
 from ..config.documents import to_yaml
 from ..config.keys import flat_values
-from ..data.datasets import load_dataset, own_sets
-from ..data.images import ImageSet
+from ..data.dataset import Dataset
+from ..data.loading import load_dataset, own_sets
 from ..data.own_data import read_own_examples
 from ..engines.selection import find_device
 from ..reports.painters import Painters
@@ -88,7 +88,7 @@ def train_run(
     return metrics
 
 
-def _train_with_checkpoints(model: Classifier, train: ImageSet, test: ImageSet, folder: Path) -> None:
+def _train_with_checkpoints(model: Classifier, train: Dataset, test: Dataset, folder: Path) -> None:
     most, done = model.config.stopping.max_trials, int(model.learner.trials)
     with deferred_stop() as stop:
         compile_kernels(model, train, training=True)

@@ -13,8 +13,8 @@ from ..config.data import DataConfig
 from ..config.keys import validate
 from ..config.loading import RECIPE
 from ..config.preparation import PreparationConfig
-from ..data.datasets import load_dataset, own_sets
-from ..data.images import ImageSet
+from ..data.dataset import Dataset
+from ..data.loading import load_dataset, own_sets
 from ..runs.execution import Execution
 from ..runs.run_folder import ACCOUNT
 from ..support.files import write_whole
@@ -82,7 +82,7 @@ def run_sweep(
     batch.refuse_another()
 
     @lru_cache(maxsize=2)
-    def stored_images(data: DataConfig, preparation: PreparationConfig) -> tuple[ImageSet, ImageSet] | None:
+    def stored_images(data: DataConfig, preparation: PreparationConfig) -> tuple[Dataset, Dataset] | None:
         if fitted and (data, preparation) == (fitted.config.data, fitted.config.preparation):
             return own_sets(fitted.config, fitted.train, fitted.test)
         return None if data.dataset == "shapes" else load_dataset(Config(data=data, preparation=preparation))

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from ..config import Config, load_config
-from ..data.images import ImageSet
+from ..data.dataset import Dataset
 from ..runs.execution import Execution
 
 
 def sweep_run(
     config: Config,
-    images: tuple[ImageSet, ImageSet] | None,
+    images: tuple[Dataset, Dataset] | None,
     execution: Execution,
     baselines: Sequence[str],
     asked: Mapping[str, Any] | None = None,
@@ -25,7 +25,7 @@ def sweep_run(
 
     from ..classifier.classifier import Classifier
     from ..classifier.tuning import tuned
-    from ..data.datasets import load_dataset
+    from ..data.loading import load_dataset
     from ..engines.selection import find_device
     from ..runs.results import compile_kernels, maps_of, metrics_of
 

@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.linear_model import RidgeClassifierCV
 from sklearn.preprocessing import StandardScaler
 
-from ...data.own.spike_encoding import telling_window_s
+from ...data.encoders.spikes import telling_window_s
 from ...support.memory import require_memory
 from ..logistic import all_probabilities, regression
 from ..task import Fitted, Task

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from ...config.preparation import TimedPreparation
-from ...data.images import ImageSet
-from ...data.own.signal_encoding import averaged, loudest_part, streams_of
-from ...data.own.spike_encoding import at_usual_step, spike_counts
+from ...data.dataset import Dataset
+from ...data.encoders.signals import averaged, loudest_part, streams_of
+from ...data.encoders.spikes import at_usual_step, spike_counts
 from ...data.readers.recordings import Recordings
 
 _EXAMPLES_AT_ONCE = 256
@@ -44,7 +44,7 @@ class Signals:
 
 @dataclass(frozen=True)
 class SignalSet:
-    """It stands in for an `ImageSet` wherever settings are chosen."""
+    """It stands in for an `Dataset` wherever settings are chosen."""
 
     images: Signals
     labels: np.ndarray
@@ -62,7 +62,7 @@ class SignalSet:
 class SignalReader:
     """Series are standardised as in the training set, with what is missing at the mean. `whole` keeps every sample."""
 
-    def __init__(self, timed: TimedPreparation, train: ImageSet, whole: bool = False) -> None:
+    def __init__(self, timed: TimedPreparation, train: Dataset, whole: bool = False) -> None:
         assert train.recordings
         self.timed, self._whole = at_usual_step(timed), whole and timed.source == "series"
         self._samples = round((timed.step_ms or 1) / (train.recordings.sample_ms or 1))

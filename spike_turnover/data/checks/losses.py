@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...config.preparation import TimedPreparation
-from ..own.spike_encoding import odd_clips, odd_sizes, some_of
+from ..encoders.spikes import odd_clips, odd_sizes, some_of
 from ..readers.examples import Examples, listed
 
 # An example should fill at least this share of the steps.

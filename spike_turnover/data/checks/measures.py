@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...config.preparation import PreparationConfig, TimedPreparation
-from ..own.spike_encoding import in_bins, inputs_of_units, spike_counts
+from ..encoders.spikes import in_bins, inputs_of_units, spike_counts
 from ..readers.examples import Examples
 from ..readers.labels import MISSING_TEXT
 from ..readers.recordings import Recordings

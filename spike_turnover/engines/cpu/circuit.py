@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ...equations.machine import LANES, Call, Code, aligned_zeros, compiled, padded
+from ...compiler import LANES, Call, Code, aligned_zeros, compiled, padded
 from ...network import Network, Synapses
 from ...support.errors import InputError
 from ..base import Job, not_finite

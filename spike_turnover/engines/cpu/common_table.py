@@ -5,7 +5,7 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from ...equations.machine import LANES, aligned_zeros
+from ...compiler import LANES, aligned_zeros
 from ..description import Projection
 from .layout import Layout
 from .tables import Channels, Table, in_vectors, reach_of

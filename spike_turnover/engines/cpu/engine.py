@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import torch
 
+from ...compiler import in_turn, padded
 from ...data.schedule import Schedule
-from ...equations.machine import in_turn, padded
 from ...network import Network
 from ...support.cores import usable_cores
 from ...support.errors import InputError

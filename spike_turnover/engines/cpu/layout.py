@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...equations.machine import LANES, aligned_zeros, padded
+from ...compiler import LANES, aligned_zeros, padded
 from ..description import Description, Projection
 from .plan import Planned
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...equations.machine import LANES
+from ...compiler import LANES
 from ...equations.program import Program, Traced
 from ..description import Description, Projection
 from ..shortcuts import SharedLeak, direct_input, only_listens, shared_leak, soma_outputs, synapse_outputs

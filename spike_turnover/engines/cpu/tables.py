@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...equations.machine import aligned_zeros
+from ...compiler import aligned_zeros
 from ...network import Network, Synapses
 from ..description import Projection
 from .layout import Layout

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...equations.machine import LANES, aligned_zeros, in_turn
+from ...compiler import LANES, aligned_zeros, in_turn
 from ..base import Job
 from ..shortcuts import synapse_outputs
 from .circuit import Circuit

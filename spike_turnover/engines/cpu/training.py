@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...equations.machine import LANES, Call, Kernel, aligned_zeros, compiled, in_turn, padded
+from ...compiler import LANES, Call, Kernel, aligned_zeros, compiled, in_turn, padded
 from ...equations.program import Equations, Node
 from ...network import Network
 from ..between_trials import Domain, RuleEquations, Training, not_finite_after

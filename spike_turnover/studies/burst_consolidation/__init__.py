@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING
 from ...support.lazy import lazy_names
 
 if TYPE_CHECKING:
+    from ...learning.rules.late_weight import MeanLateWeight as MeanLateWeight
+    from ...models.calcium_rules import BistableCalciumSynapse as BistableCalciumSynapse
+    from ...models.calcium_rules import LateWeight as LateWeight
+    from ...models.calcium_rules import SoftBoundCalciumSynapse as SoftBoundCalciumSynapse
+    from ...models.conductance import ConductanceSoma as ConductanceSoma
     from .model.cells import ConductanceCells as ConductanceCells
-    from .model.cells import ConductanceSoma as ConductanceSoma
     from .model.circuit import BurstCircuit as BurstCircuit
-    from .model.parts import BistableCalciumSynapse as BistableCalciumSynapse
-    from .model.parts import LateWeight as LateWeight
-    from .model.parts import MeanLateWeight as MeanLateWeight
-    from .model.parts import SoftBoundCalciumSynapse as SoftBoundCalciumSynapse
     from .model.rules import BistableCalcium as BistableCalcium
     from .model.rules import SoftBoundCalcium as SoftBoundCalcium
     from .model.rules import SpikeTiming as SpikeTiming

@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING
 from ...support.lazy import lazy_names
 
 if TYPE_CHECKING:
-    from .cell.channels import Channel, Gate, striatal_channels
-    from .cell.config import CableNeuronConfig
-    from .cell.files import read_morphology
-    from .cell.morphology import Morphology
-    from .cell.neuron import CableNeuron
-    from .cell.wiring import Wiring, poisson_inhibition
-    from .config import SpineNeuronConfig, ThresholdRuleConfig
+    from ...config.models.cable import CableNeuronConfig
+    from ...config.models.thresholds import SpineNeuronConfig, ThresholdRuleConfig
+    from ...data.spike_trains import SpikeTrains
+    from ...models.cable.channels import Channel, Gate, striatal_channels
+    from ...models.cable.neuron import CableNeuron
+    from ...models.cable.threshold_rule import ThresholdRule
+    from ...models.cable.wiring import Wiring, poisson_inhibition
+    from ...models.calcium_thresholds import CalciumThresholds, SpineCalcium
+    from ...morphology.files import read_morphology
+    from ...morphology.tree import Morphology
     from .model.neuron import SpineNeuron
-    from .model.parts import CalciumThresholds, SpineCalcium
-    from .model.rule import ThresholdRule
-    from .model.trains import SpikeTrains
     from .model.trial import run_trial
 
 __all__ = [

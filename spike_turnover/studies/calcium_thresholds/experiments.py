@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from ...data.spike_trains import SpikeTrains
 from .conditions import Variant, variants
 from .config import CalciumThresholdsConfig
 from .findings import jitter_trends, outcome, plain, same_sign_share, timing, triggered_averages
 from .measures import change_bins, correlation, coverage, mean, neighbour_rate, trend
-from .model.trains import SpikeTrains
 from .protocol import Events, final_change, record
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse, stats
 
-from .model.trains import SpikeTrains
+from ...data.spike_trains import SpikeTrains
 
 
 def mean(values: np.ndarray) -> float:

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from ...data.spike_trains import SpikeTrains, in_steps
+from ...models.cable.threshold_rule import ThresholdRule
 from ...support.seeding import generator
 from .conditions import Variant
 from .config import CalciumThresholdsConfig, ProtocolConfig
 from .measures import neighbour_rate, smoothed_rate
 from .model.neuron import SpineNeuron
-from .model.rule import ThresholdRule
-from .model.trains import SpikeTrains, in_steps
 from .model.trial import run_trial
 
 

@@ -4,7 +4,6 @@ from ...support.errors import InputError
 from .config import ProtocolConfig
 
 _MOST_VALUES = 10**8  # in one array of float64
-_MOST_RECORDED_VALUES = 5 * 10**8  # in all arrays of one call of a reconstructed neuron
 
 
 def check_size(config: ProtocolConfig, count: int, what: str, spacing: str) -> None:
@@ -18,8 +17,3 @@ def check_size(config: ProtocolConfig, count: int, what: str, spacing: str) -> N
             f"{count:,} {what} over {points:,.0f} points in time take too much memory. "
             f"Use fewer {what} or a shorter trial_ms, or {remedy}."
         )
-
-
-def recording_fits(steps: float, samples: float, compartments: int, spines: int) -> bool:
-    """A sample holds each compartment's voltage, and each spine's voltage and calcium."""
-    return steps + samples * (compartments + 2 * spines) <= _MOST_RECORDED_VALUES

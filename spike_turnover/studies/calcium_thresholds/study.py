@@ -25,7 +25,7 @@ class CalciumThresholds(Study[CalciumThresholdsConfig]):
         return super().seeds(config, condition)[: config.forest.seeds if condition["experiment"] == "forest" else None]
 
     def read_input(self, config: CalciumThresholdsConfig, spikes: Path | None) -> Any:
-        from .model.trains import SpikeTrains
+        from ...data.spike_trains import SpikeTrains
 
         if not spikes:
             check_size(config, config.synthetic.trains, "trains", "step_ms")

@@ -15,7 +15,7 @@ from ...data.encoding import regular_train
 from ...data.schedule import Schedule
 from ...engines import make_engine
 from ...learning import Learner, TagAndCapture
-from ...learning.turnover.timed import TimedTurnover
+from ...learning.turnover.in_waits import TimedTurnover
 from ...support.errors import InputError, suggest
 from ...support.seeding import generator
 from ..config import load_study_config

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from ....compiler import LANES, Array, Variable
+from ....compiler.registers import SHORT, WHOLE
 from ....equations import floor, maximum, where
-from ....equations.machine import LANES, Array, Variable
-from ....equations.machine.registers import SHORT, WHOLE
 from ....equations.program import Evaluation
 from ..plan import WINDOW_STEPS
 from .writer import Writer

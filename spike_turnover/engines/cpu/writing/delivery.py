@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from typing import Any
 
-from ....equations.machine import LANES
+from ....compiler import LANES
 from ..plan import INPUTS
 from .synapses import ProjectionWriter
 from .writer import Writer

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from ....compiler import LANES, Code, padded
 from ....equations import maximum, where
-from ....equations.machine import LANES, Code, padded
 from ....equations.program import Evaluation, Program
 from ..tables import sorting_order, starts_of
 

@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
+from ....compiler import LANES, Array, Code, Variable
+from ....compiler.registers import SHORT
 from ....equations import minimum, where
-from ....equations.machine import LANES, Array, Code, Variable
-from ....equations.machine.registers import SHORT
 from ....equations.program import Evaluation
 from ...description import Projection
 from ..layout import Layout

@@ -12,10 +12,10 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
+from ....compiler import LANES, Array, Code
+from ....compiler.registers import FLOAT, SHORT
 from ....equations import maximum, where
 from ....equations.graph import LEVELS, ZERO, Value, as_number, conjuncts, spread, substituted, walk
-from ....equations.machine import LANES, Array, Code
-from ....equations.machine.registers import FLOAT, SHORT
 from ....equations.program import Evaluation, Program, Traced
 from ...between_trials import STOP
 

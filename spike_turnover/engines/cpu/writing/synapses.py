@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ....equations.machine import LANES, Array, padded
-from ....equations.machine.registers import SHORT
+from ....compiler import LANES, Array, padded
+from ....compiler.registers import SHORT
 from ....equations.program import Evaluation
 from ..plan import ProjectionPlan
 from .writer import Writer

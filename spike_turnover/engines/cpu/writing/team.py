@@ -6,7 +6,7 @@ that one thread would have, so the result does not depend on their number.
 
 from typing import Any
 
-from ....equations.machine import Array, Variable
+from ....compiler import Array, Variable
 from .writer import Writer
 
 # Whole numbers from one member's mark to the next, so that no two share a cache line.

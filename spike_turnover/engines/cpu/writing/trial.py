@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from ....compiler import Code
 from ....equations import minimum
-from ....equations.machine import Code
 from ..plan import WINDOW_STEPS, Plan
 from .cells import PopulationWriter
 from .delivery import DeliveryWriter

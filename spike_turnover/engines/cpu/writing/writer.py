@@ -6,7 +6,7 @@ import operator
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from ....equations.machine import LANES, Code, Register
+from ....compiler import LANES, Code, Register
 from ....equations.program import Evaluation, Program
 from ..plan import Plan
 

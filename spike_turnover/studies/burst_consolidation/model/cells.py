@@ -1,80 +1,11 @@
-"""The conductance-based cell of Drion et al. (2018), and its receptors."""
-
-from typing import Any
+"""The circuit's cells, with their state."""
 
 import torch
-from pydantic import Field
 from torch import Tensor, nn
 
-from ....config.base import Positive
-from ....equations import Clock, State, sigmoid
-from ....network import SomaModel
-from ..config import ConductanceConfig, ReceptorConfig
-
-GATES = "mhnpqr"
-
-
-def _s_curve(voltage_mv: Any, a: float, b: float) -> Any:
-    """S(a, b)."""
-    return sigmoid(voltage_mv * (-1 / b) - a / b)
-
-
-def _curve(voltage_mv: Any, base: float, span: float, a: float, b: float) -> Any:
-    return base + span * _s_curve(voltage_mv, a, b)
-
-
-class ConductanceSoma(SomaModel):
-    """Fires tonically when depolarised and, through its T-type current, in bursts when hyperpolarised.
-
-    It needs a step of at most 0.02 ms.
-    """
-
-    config: ConductanceConfig = Field(default_factory=ConductanceConfig)
-    capacitance_pf: Positive = 100
-    """Sets the membrane's area, over which a current in pA spreads."""
-
-    def rest(self, clock: Clock) -> State:
-        config = self.config
-        state = State(voltage_mv=config.initial_mv, **self.kinetics(config.initial_mv)[0])
-        return state.replace(calcium=-config.calcium_influx / config.calcium_removal_per_ms * self.t_current_ua(state))
-
-    def kinetics(self, voltage_mv: Any) -> tuple[dict[str, Any], dict[str, Any]]:
-        """The steady value and the time constant in ms of each gate."""
-        config = self.config
-        steady = {gate: _s_curve(voltage_mv, *getattr(config, f"{gate}_steady")) for gate in GATES}
-        tau_ms = {gate: _curve(voltage_mv, *getattr(config, f"{gate}_tau_ms")) for gate in GATES}
-        return steady, tau_ms | {"h": tau_ms["h"] * _curve(voltage_mv, *config.h_tau_factor)}
-
-    def t_current_ua(self, state: State) -> Any:
-        return self.config.calcium_msiemens * state.q * state.p**3 * (state.voltage_mv - self.config.calcium_mv)
-
-    def step(self, state: State, given: State, clock: Clock) -> tuple[State, Any]:
-        return self.advanced(state, given.current_pa / self.capacitance_pf, clock.step_ms)
-
-    def advanced(
-        self, state: State, current_ua: Any, step_ms: float, kinetics: Any = None, t_current_ua: Any = None
-    ) -> tuple[State, Any]:
-        """One Euler step of dV/dt = I − I_Na − I_K − I_KCa − I_T − I_H − I_leak.
-
-        A module whose subclass has its own `kinetics` or T-type current passes them in.
-        """
-        config, before_mv = self.config, state.voltage_mv
-        t_current_ua = self.t_current_ua(state) if t_current_ua is None else t_current_ua
-        opened = state.calcium / (state.calcium + config.calcium_half)
-        potassium_msiemens = config.potassium_msiemens * state.n**4 + config.calcium_potassium_msiemens * opened**2
-        outward_ua = (
-            t_current_ua
-            + config.sodium_msiemens * state.h * state.m**3 * (before_mv - config.sodium_mv)
-            + config.leak_msiemens * (before_mv - config.leak_mv)
-            + potassium_msiemens * (before_mv - config.potassium_mv)
-            + config.h_current_msiemens * state.r * (before_mv - config.h_current_mv)
-        )
-        (steady, tau_ms), now = kinetics or self.kinetics(before_mv), vars(state)
-        gates = {gate: now[gate] + step_ms * ((steady[gate] - now[gate]) / tau_ms[gate]) for gate in GATES}
-        loss = config.calcium_influx * t_current_ua + config.calcium_removal_per_ms * state.calcium
-        voltage_mv = before_mv + step_ms * (current_ua - outward_ua)
-        after = State(voltage_mv=voltage_mv, **gates, calcium=state.calcium - step_ms * loss)
-        return after, (before_mv < config.spike_mv) & (voltage_mv >= config.spike_mv)
+from ....config.models.bursts import ConductanceConfig
+from ....equations import Clock, State
+from ....models.conductance import GATES, ConductanceSoma
 
 
 class ConductanceCells(nn.Module):
@@ -127,22 +58,3 @@ class ConductanceCells(nn.Module):
         for name, buffer in self.variables.items():
             buffer.copy_(getattr(after, name))
         return spiked
-
-
-def released(config: ReceptorConfig, voltage_mv: Any) -> Any:
-    return _s_curve(voltage_mv, *config.release)
-
-
-def opened_next(config: ReceptorConfig, kind: str, opened: Any, transmitter: Any, step_ms: float) -> Any:
-    """ds/dt = α·T·(1 − s) − β·s, for "ampa", "gaba_a" or "gaba_b"."""
-    opening, closing = (getattr(config, f"{kind}_{rate}_per_ms") for rate in ("opening", "closing"))
-    return opened + step_ms * (transmitter * (opening * (1 - opened)) - closing * opened)
-
-
-def synaptic_ua(config: ReceptorConfig, voltage_mv: Any, gaba_a: Any, gaba_b: Any, excitation_msiemens: Any) -> Any:
-    """Into an excitatory cell."""
-    return (
-        config.gaba_a_msiemens * gaba_a * (config.gaba_a_mv - voltage_mv)
-        + config.gaba_b_msiemens * gaba_b * (config.gaba_b_mv - voltage_mv)
-        + excitation_msiemens * (config.ampa_mv - voltage_mv)
-    )

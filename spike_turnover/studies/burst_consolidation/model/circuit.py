@@ -8,10 +8,12 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor, nn
 
+from ....config.models.bursts import SQUARE_LATE, LateWeightConfig
+from ....models.conductance import opened_next, released, synaptic_ua
 from ....support.errors import InputError, suggest
 from ....support.seeding import generator
-from ..config import SQUARE_LATE, CircuitConfig, LateWeightConfig
-from .cells import ConductanceCells, opened_next, released, synaptic_ua
+from ..config import CircuitConfig
+from .cells import ConductanceCells
 from .compiled import run_compiled
 from .drive import DIVERGED_MV, Drive, Recording, applied_ua, diverged, pulse_train
 from .rules import BistableCalcium, SoftBoundCalcium, SpikeTiming

@@ -5,16 +5,17 @@ from typing import Any
 import numpy as np
 import torch
 
+from ....compiler import Call, aligned_zeros, compiled, padded
 from ....equations import State, where
-from ....equations.machine import Call, aligned_zeros, compiled, padded
 from ....equations.program import Traced
 from ....equations.tracing import BadModel, trace_function
+from ....models.calcium_rules import add_exactly
+from ....models.conductance import opened_next, released, synaptic_ua
 from ....support.errors import InputError
 from ....support.subclasses import overrides
-from .cells import ConductanceCells, opened_next, released, synaptic_ua
+from .cells import ConductanceCells
 from .drive import DIVERGED_MV, Drive, applied_ua, diverged
 from .kernel import DIVERGED, WEIGHT_PLANES, WORKING_ROWS, StatePlan, write_state
-from .parts import add_exactly
 from .rules import TraceRule
 from .synapses import EarlyLateSynapses
 

@@ -8,9 +8,9 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from ....compiler import LANES, Code
+from ....compiler.registers import FLOAT, SHORT
 from ....equations import clip, where
-from ....equations.machine import LANES, Code
-from ....equations.machine.registers import FLOAT, SHORT
 from ....equations.program import Evaluation, Program
 
 DIVERGED = -1

@@ -9,10 +9,11 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
+from ....config.models.bursts import BistableConfig, CalciumRuleConfig, SoftBoundConfig
 from ....equations import Clock, State
+from ....models.calcium_rules import BistableCalciumSynapse, CalciumSynapse, SoftBoundCalciumSynapse
 from ....network import TripletSTDP
-from ..config import BistableConfig, CalciumRuleConfig, SoftBoundConfig, SpikeTimingConfig
-from .parts import BistableCalciumSynapse, CalciumSynapse, SoftBoundCalciumSynapse
+from ..config import SpikeTimingConfig
 
 
 class TraceRule(nn.Module):

@@ -3,8 +3,8 @@
 import torch
 from torch import Tensor, nn
 
-from ..config import LateWeightConfig
-from .parts import LateWeight
+from ....config.models.bursts import LateWeightConfig
+from ....models.calcium_rules import LateWeight
 
 
 class EarlyLateSynapses(nn.Module):

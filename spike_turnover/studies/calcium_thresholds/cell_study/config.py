@@ -5,7 +5,7 @@ from typing import Literal, Self, get_args
 from pydantic import Field, model_validator
 
 from ....config.base import Count, NonNegative, Positive, PositiveCount, with_defaults
-from ..cell.config import CableNeuronConfig, WiringConfig
+from ....config.models.cable import CableNeuronConfig, WiringConfig
 from ..config import AnalysisConfig, ForestConfig, ProtocolConfig
 
 Experiment = Literal["repeats", "single trials"]

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from ....data.spike_trains import SpikeTrains
+from ....models.cable.wiring import Wiring
+from ....morphology.tree import Morphology
 from ....support.seeding import generator
-from ..cell.morphology import Morphology
-from ..cell.wiring import Wiring
 from ..conditions import Variant, forest_variants
 from ..findings import jitter_trends, outcome, plain, same_sign_share, timing, triggered_averages
 from ..measures import change_bins, correlation, direction, mean, trend
-from ..model.trains import SpikeTrains
 from .config import CellStudyConfig
 from .protocol import CellEvents, record, trials
 

@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
+from ....morphology.tree import Morphology
 from ....reports.canvas import BLUE, GREY, ORANGE, canvas
-from ..cell.morphology import Morphology
 from .config import CellStudyConfig
 
 _FLAT_BELOW = 0.05  # a cell's width over its length

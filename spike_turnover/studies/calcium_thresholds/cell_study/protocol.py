@@ -6,12 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
+from ....data.spike_trains import SpikeTrains
+from ....models.cable.neuron import CableNeuron
+from ....models.cable.wiring import Wiring, poisson_inhibition
+from ....morphology.tree import Morphology
 from ....support.seeding import generator
-from ..cell.morphology import Morphology
-from ..cell.neuron import CableNeuron
-from ..cell.wiring import Wiring, poisson_inhibition
 from ..conditions import Variant
-from ..model.trains import SpikeTrains
 from ..protocol import Events, repeats, sampled
 from .config import CellStudyConfig
 

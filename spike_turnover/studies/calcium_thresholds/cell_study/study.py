@@ -3,9 +3,10 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ....models.cable.limits import recording_fits
 from ....support.errors import InputError
 from ...base import Condition, Study
-from ..size import check_size, recording_fits
+from ..size import check_size
 from .config import CellStudyConfig
 
 if TYPE_CHECKING:
@@ -33,16 +34,16 @@ class CalciumThresholdsOnCell(Study[CellStudyConfig]):
         return range(config.seed, config.seed + count)
 
     def read_input(self, config: CellStudyConfig, spikes: Path | None) -> Any:
-        from ..model.trains import SpikeTrains
+        from ....data.spike_trains import SpikeTrains
 
         given = SpikeTrains.read(spikes, config.trial_ms).as_lists() if spikes else None
         check_size(config, _trains(config, given), "trains", "record_ms")
         return given
 
     def with_morphology(self, config: CellStudyConfig, given: Any, morphology: Path) -> Any:
-        from ..cell.files import read_morphology
-        from ..cell.morphology import Morphology
-        from ..cell.wiring import Wiring
+        from ....models.cable.wiring import Wiring
+        from ....morphology.files import read_morphology
+        from ....morphology.tree import Morphology
 
         generated = str(morphology) == "generated"
         cell = Morphology.generated() if generated else read_morphology(morphology, config.cell)
@@ -51,7 +52,7 @@ class CalciumThresholdsOnCell(Study[CellStudyConfig]):
         return {"spikes": given, "morphology": cell.as_lists(), "cell": "generated" if generated else "file"}
 
     def run(self, config: CellStudyConfig, condition: Condition, seed: int, given: Any) -> dict[str, Any]:
-        from ..cell.morphology import Morphology
+        from ....morphology.tree import Morphology
         from ..protocol import base_trial
         from .experiments import repeated_trials, single_trials
 

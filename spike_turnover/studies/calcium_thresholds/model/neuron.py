@@ -7,14 +7,14 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor, nn
 
+from ....config.models.thresholds import SpineNeuronConfig
 from ....equations import Clock, State, exp, where
 from ....equations.program import Traced
 from ....equations.tracing import trace_function
+from ....models.cable import loops
+from ....models.calcium_thresholds import SpineCalcium, kept_share
 from ....support.errors import InputError
 from ....support.subclasses import overrides
-from ..config import SpineNeuronConfig
-from . import loops
-from .parts import SpineCalcium, kept_share
 
 
 class SpineNeuron(nn.Module):

@@ -3,11 +3,11 @@
 import torch
 from torch import Tensor
 
+from ....data.spike_trains import SpikeTrains, in_steps
+from ....models.cable import loops
+from ....models.cable.threshold_rule import ThresholdRule
 from ....support.errors import InputError
-from . import loops
 from .neuron import SpineNeuron
-from .rule import ThresholdRule
-from .trains import SpikeTrains, in_steps
 
 
 def run_trial(neuron: SpineNeuron, rule: ThresholdRule, trains: SpikeTrains, silence_ms: float = 0) -> Tensor:

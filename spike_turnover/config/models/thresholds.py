@@ -1,0 +1,118 @@
+"""Settings of the calcium thresholds of Dorman & Blackwell (2021), of a reduced neuron for them, and of its input."""
+
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from ...support.errors import InputError
+from ..base import Count, NonNegative, Number, Positive, PositiveCount, Settings
+
+
+def _check_step(step_ms: float, limits_ms: dict[str, float]) -> None:
+    cause = min(limits_ms, key=limits_ms.__getitem__)
+    if not 0 < step_ms <= limits_ms[cause]:
+        raise InputError(
+            f"a time step of {step_ms:g} ms is unstable: it must be above 0 and no longer than {cause}. "
+            f"Set step_ms to {limits_ms[cause]:g} or less"
+        )
+
+
+class ThresholdRuleConfig(Settings):
+    ltp_threshold_um: Positive = 0.53
+    """Calcium from here up is in the potentiation zone."""
+    ltd_threshold_um: Positive = 0.33
+    """Calcium from here up to that is in the depression zone."""
+    ltp_duration_ms: NonNegative = 3.3
+    """Potentiation starts after longer than this in its zone."""
+    ltd_duration_ms: NonNegative = 28
+    """Depression starts after longer than this in its zone."""
+    ltp_gain_per_um_s: NonNegative = 0.7744
+    """Rate of potentiation for each µM above its threshold."""
+    ltd_gain_per_um_s: NonNegative = 15.039
+    """Rate of depression for each µM above its threshold."""
+    max_rate_per_s: Positive = 200
+    """The cap on both rates."""
+    initial_weight: NonNegative = 1
+    """Every synapse starts here."""
+    weight_max: Positive = 2
+    """Weights stay between 0 and this."""
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if self.ltd_threshold_um >= self.ltp_threshold_um:
+            raise ValueError("ltd_threshold_um is not below ltp_threshold_um; lower it")
+        if self.initial_weight > self.weight_max:
+            raise ValueError("initial_weight exceeds weight_max; lower it")
+        return self
+
+    def check_step(self, step_ms: float) -> None:
+        limits_ms = {
+            f"rule.{name}": ms for name in ("ltp_duration_ms", "ltd_duration_ms") if (ms := getattr(self, name))
+        }
+        crossing_ms = 1000 * self.weight_max / 2 / self.max_rate_per_s
+        _check_step(step_ms, limits_ms | {"rule.max_rate_per_s takes to cross half the weight range": crossing_ms})
+
+
+class SpineNeuronConfig(Settings):
+    branches: PositiveCount = Field(default=20, le=10**5)
+    """Trains are dealt evenly among these."""
+    synapse_mv: NonNegative = 4
+    """What an input spike adds to its branch, at weight 1."""
+    branch_tau_ms: Positive = 20
+    """Decay of the branch voltage."""
+    dendritic_spikes: bool = True
+    """Whether the branch voltage jumps above its threshold."""
+    branch_threshold_mv: Positive = 25
+    """A branch spikes above this, and re-arms at or below it."""
+    branch_spike_mv: Positive = 50
+    """Where its voltage jumps to."""
+    soma_tau_ms: Positive = 20
+    """How fast the soma follows its branches."""
+    soma_gain: NonNegative = 1.5
+    """The soma tends to this times the mean branch voltage."""
+    soma_threshold_mv: Positive = 20
+    """It fires above this, and returns to rest."""
+    backpropagation_mv: NonNegative = 30
+    """What a somatic spike adds at every spine."""
+    backpropagation_tau_ms: Positive = 17
+    """Its decay."""
+    spine_mv: NonNegative = 8
+    """A spine's own depolarisation for each recent spike."""
+    spine_tau_ms: Positive = 280
+    """Its decay, that of the NMDA receptor."""
+    calcium_rest_um: NonNegative = 0.05
+    """Spine calcium with no input."""
+    calcium_jump_um: NonNegative = 0.25
+    """The most calcium that one spike lets in."""
+    calcium_tau_ms: Positive = 100
+    """Decay of calcium to rest."""
+    unblock_half_mv: Number = 30
+    """A spike lets in half the most calcium at this spine voltage."""
+    unblock_slope_mv: Positive = 5
+    """The width of that sigmoid."""
+    branch_length_um: Positive = 100
+    """Synapses lie at random along this length."""
+    coupling_um: Positive | None = None
+    """An input falls by a factor e over this distance. With null, a branch has one voltage."""
+    conserve_charge: bool = False
+    """With coupling, `synapse_mv` is an input's mean over its branch, rather than its peak."""
+
+    def check_step(self, step_ms: float) -> None:
+        _check_step(step_ms, {f"neuron.{name}": ms for name, ms in self if name.endswith("_tau_ms")})
+
+
+class SyntheticConfig(Settings):
+    seed: Count = 0
+    """Fixes the base trial, which all runs share."""
+    trains: PositiveCount = Field(default=200, le=10**5)
+    """One for each synapse."""
+    most_spikes: PositiveCount = Field(default=36, le=10**4)
+    """A train has from 1 to this many spikes."""
+    count_exponent: NonNegative = Field(default=1.2, le=10)
+    """The share of trains with n spikes falls as n to this power."""
+    interval_cv: Number = Field(default=0.7, ge=0.01, le=3)
+    """Coefficient of variation of the gamma-distributed intervals."""
+    ramp_mean: Number = Field(default=0.35, ge=-10, le=10)
+    """Mean logarithm of a train's final rate over its first."""
+    ramp_sd: NonNegative = Field(default=0.8, le=10)
+    """Its standard deviation over trains."""

@@ -1,0 +1,1 @@
+"""How a user's examples become a network's inputs."""

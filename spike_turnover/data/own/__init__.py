@@ -1,1 +1,0 @@
-"""Turning a user's examples into inputs, and saying what was done to them."""

@@ -1,0 +1,119 @@
+"""Where the stimulated spines and the inhibitory contacts lie, and which trains reach them."""
+
+import math
+from dataclasses import dataclass, field, fields
+from typing import Self
+
+import numpy as np
+
+from ...config.models.cable import SpinesConfig, WiringConfig
+from ...data.spike_trains import SpikeTrains
+from ...morphology.tree import Morphology
+from ...support.errors import InputError
+from ...support.seeding import generator
+
+
+def _none() -> np.ndarray:
+    return np.zeros(0, int)
+
+
+@dataclass(frozen=True, eq=False)
+class Wiring:
+    """Spine k lies on `compartment[k]`, `path_um[k]` from the soma, and hears `train[k]`.
+
+    `ampa_scale` multiplies each spine's AMPA peak, and `gaba_scale` each inhibitory contact's.
+    """
+
+    compartment: np.ndarray = field(default_factory=_none)
+    path_um: np.ndarray = field(default_factory=_none)
+    train: np.ndarray = field(default_factory=_none)
+    ampa_scale: np.ndarray = field(default_factory=_none)
+    gaba_compartment: np.ndarray = field(default_factory=_none)
+    gaba_train: np.ndarray = field(default_factory=_none)
+    gaba_scale: np.ndarray = field(default_factory=_none)
+
+    def __post_init__(self) -> None:
+        for name in (each.name for each in fields(self)):
+            values, whole = np.array(getattr(self, name), float), name.endswith(("compartment", "train"))
+            count = np.size(self.gaba_compartment if name.startswith("gaba") else self.compartment)
+            if (
+                values.shape != (count,)
+                or not (np.isfinite(values) & (values >= 0)).all()
+                or (whole * values % 1).any()
+            ):
+                raise InputError(
+                    f"The wiring's {name} cannot be used. Give {count} {'whole ' * whole}numbers from 0 up."
+                )
+            object.__setattr__(self, name, values.astype(int) if whole else values)
+
+    @classmethod
+    def drawn(
+        cls,
+        morphology: Morphology,
+        trains: int,
+        seed: int = 0,
+        clustered: bool = False,
+        config: WiringConfig | None = None,
+        spines: SpinesConfig | None = None,
+    ) -> Self:
+        """The published placement: spread evenly over the spiny dendrites, or in a random number of clusters."""
+        config, spines, rng = config or WiringConfig(), spines or SpinesConfig(), generator(seed, "wiring")
+        counts = morphology.spine_counts(spines)
+        if not counts.any():
+            raise InputError(
+                f"No dendrite ends between {spines.from_um:g} and {spines.to_um:g} µm from the root, so the cell has "
+                "no spines. Give lengths in µm, or set cell.spines.from_um and cell.spines.to_um."
+            )
+        if clustered:
+            compartment, path_um = morphology.sites(counts)
+            chosen = _clusters(morphology, compartment, path_um, config, rng)
+        else:
+            sites = np.round(config.sites_per_um * morphology.length_um).clip(min=1).astype(int)
+            compartment, path_um = morphology.sites(sites * (counts > 0))
+            chosen = rng.permutation(len(compartment))[: config.spines]
+        chosen = np.sort(chosen[: trains * config.uses_of_a_train])
+        slots = rng.permutation(np.repeat(np.arange(len(morphology)), config.inhibitory_slots))
+        is_near = morphology.radial_um[slots] <= config.near_um
+        near = slots[is_near][: config.near_contacts]
+        far = slots[~is_near][: min(config.far_contacts, config.far_trains * config.uses_of_a_train)]
+        far_train = config.near_trains + _dealt(len(far), config.far_trains, config.uses_of_a_train, rng)
+        return cls(
+            compartment[chosen],
+            path_um[chosen],
+            _dealt(len(chosen), trains, config.uses_of_a_train, rng),
+            rng.normal(1, config.peak_spread, len(chosen)).clip(min=0),
+            np.append(near, far),
+            np.append(np.arange(len(near)) % config.near_trains, far_train),
+            rng.normal(1, config.peak_spread, len(morphology)).clip(min=0)[np.append(near, far)],
+        )
+
+
+def _dealt(places: int, trains: int, uses: int, rng: np.random.Generator) -> np.ndarray:
+    """Each place draws uniformly among the trains that are not used up."""
+    left, dealt = np.full(trains, uses), np.empty(places, int)
+    for place in rng.permutation(places):
+        dealt[place] = rng.choice(np.flatnonzero(left))
+        left[dealt[place]] -= 1
+    return dealt
+
+
+def _clusters(
+    morphology: Morphology, compartment: np.ndarray, path_um: np.ndarray, config: WiringConfig, rng: np.random.Generator
+) -> np.ndarray:
+    clusters = int(rng.integers(1, config.most_clusters + 1))
+    size = math.ceil(config.clustered_spines / clusters)
+    radius_um, chosen = rng.uniform(size / 2, size * math.sqrt(clusters)), _none()
+    for centre in rng.integers(len(compartment), size=clusters):
+        unused = np.delete(np.arange(len(compartment)), chosen)
+        distance_um = morphology.distances_um(centre, compartment, path_um)[unused]
+        within = unused[np.argsort(distance_um, kind="stable")[: max(size, np.sum(distance_um <= radius_um))]]
+        chosen = np.append(chosen, rng.permutation(within)[:size])
+    return chosen
+
+
+def poisson_inhibition(duration_ms: float, rng: np.random.Generator, config: WiringConfig | None = None) -> SpikeTrains:
+    """The inhibitory trains of a drawn wiring: the near ones, and then the far."""
+    config = config or WiringConfig()
+    rates_hz = np.repeat([config.near_hz, config.far_hz], [config.near_trains, config.far_trains])
+    train = np.repeat(np.arange(len(rates_hz)), rng.poisson(rates_hz * duration_ms / 1000))
+    return SpikeTrains(train, rng.uniform(0, duration_ms / 1000, len(train)), len(rates_hz), duration_ms)

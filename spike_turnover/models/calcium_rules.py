@@ -1,0 +1,155 @@
+"""The calcium rules and the late weight as synapse models, for a projection of any network.
+
+>>> from spike_turnover.network import Synapses, one_to_one
+>>> parts = [SoftBoundCalciumSynapse(bursting=True), LateWeight(consolidating=True)]
+>>> Synapses("axons", "cells", **one_to_one(5), weight=0.5, gain_mv=4, plasticity=parts).learned
+('weight', 'late')
+"""
+
+from typing import Any
+
+from ..config.models.bursts import (
+    BISTABLE_2012,
+    SOFT_BOUND_2016,
+    SQUARE_LATE,
+    BistableConfig,
+    CalciumRuleConfig,
+    LateWeightConfig,
+    SoftBoundConfig,
+)
+from ..equations import Clock, State, clip, maximum, where
+from .kinds import SynapseModel
+
+# Keeps K above 0 for an output that has lost every late weight.
+SMALLEST_DIVISOR = 1e-12
+
+
+def add_exactly(value: Any, error: Any, change: Any) -> tuple[Any, Any]:
+    """The sum, and what rounding added to it (Kahan). A step changes a weight by less than a float32's last digit."""
+    corrected = change - error
+    new = value + corrected
+    return new, (new - value) - corrected
+
+
+class CalciumSynapse(SynapseModel):
+    """Calcium jumps with each side's spikes, the input's after a delay. Two thresholds on it move the weight."""
+
+    config: CalciumRuleConfig
+    bursting: bool = False
+
+    def rest(self, clock: Clock) -> State:
+        return State(synaptic_calcium=0, weight_error=0)
+
+    def arrival_lag_ms(self) -> float:
+        return self.config.delay_ms
+
+    def on_arrival(self, state: State, site: State, clock: Clock) -> State:
+        return state.replace(synaptic_calcium=self.after_input(state.synaptic_calcium, 1))
+
+    def on_cell_spike(self, state: State, site: State, clock: Clock) -> State:
+        return state.replace(synaptic_calcium=self.after_output(state.synaptic_calcium, 1))
+
+    def step(self, state: State, site: State, clock: Clock) -> State:
+        change = self.change(self.drift(state.weight, *self.zones(state.synaptic_calcium)), clock.step_ms)
+        weight, error = add_exactly(state.weight, state.weight_error, change)
+        calcium = self.faded(state.synaptic_calcium, clock)
+        return state.replace(weight=weight, weight_error=error if clock.learning else 0, synaptic_calcium=calcium)
+
+    def after_input(self, calcium: Any, spikes: Any) -> Any:
+        return calcium + self.config.pre_jump * spikes
+
+    def after_output(self, calcium: Any, spikes: Any) -> Any:
+        return calcium + self.config.post_jump * spikes
+
+    def faded(self, calcium: Any, clock: Clock) -> Any:
+        return calcium - calcium * clock.share_of(self.config.tau_ms)
+
+    def zones(self, calcium: Any) -> tuple[Any, Any]:
+        """Whether it reaches θ_p, and θ_d."""
+        return calcium >= self.config.potentiation_threshold, calcium >= self.config.depression_threshold
+
+    def drift(self, weight: Any, high: Any, raised: Any) -> Any:
+        """τ_w·dw/dt."""
+        raise NotImplementedError
+
+    def change(self, drift: Any, step_ms: float) -> Any:
+        return drift * (step_ms / self.config.weight_tau_ms)
+
+
+class SoftBoundCalciumSynapse(CalciumSynapse):
+    """Graupner, Wallisch & Ostojic (2016): τ_w·dw/dt = (Ω − w)(γ_p + γ_d) from θ_p up, and −γ_d·w from θ_d to θ_p."""
+
+    config: SoftBoundConfig = SOFT_BOUND_2016
+
+    def target(self) -> float:
+        """Ω."""
+        config = self.config
+        if self.bursting and config.burst_target is not None:
+            return config.burst_target
+        return config.potentiation_rate / (config.potentiation_rate + config.depression_rate)
+
+    def drift(self, weight: Any, high: Any, raised: Any, target: float | None = None) -> Any:
+        config, target = self.config, self.target() if target is None else target
+        to_target = (target - weight) * (config.potentiation_rate + config.depression_rate)
+        return where(high, to_target, where(raised, weight * -config.depression_rate, 0))
+
+
+class BistableCalciumSynapse(CalciumSynapse):
+    """Graupner & Brunel (2012), noiseless: τ_w·dw/dt = −w(1 − w)(w* − w) + kγ_p(1 − w)[c ≥ θ_p] − γ_d·w[c ≥ θ_d]."""
+
+    config: BistableConfig = BISTABLE_2012
+
+    def potentiation_rate(self) -> float:
+        """kγ_p."""
+        return self.config.potentiation_rate * (self.config.burst_gain if self.bursting else self.config.tonic_gain)
+
+    def drift(self, weight: Any, high: Any, raised: Any, rate: float | None = None) -> Any:
+        config, rate, room = self.config, self.potentiation_rate() if rate is None else rate, 1 - weight
+        pushed = where(high, rate * room, 0) - where(raised, config.depression_rate * weight, 0)
+        return weight * room * (weight - config.unstable_weight) + pushed
+
+
+class LateWeight(SynapseModel):
+    """A synapse transmits w·l/K. While `consolidating`, dl = −dw/τ_l, from 0 up to the cap.
+
+    Put it after the model that changes w. With the homeostasis "mean", K is set between trials by `MeanLateWeight`.
+    """
+
+    config: LateWeightConfig = SQUARE_LATE
+    consolidating: bool = False
+
+    def lasting(self) -> State:
+        return State(late=self.config.initial, divisor=1)
+
+    def rest(self, clock: Clock) -> State:
+        return State(last_weight=0, under_way=0, late_error=0, divisor_error=0)
+
+    def transmit(self, state: State, amount: Any, clock: Clock) -> Any:
+        return self.strength(amount, state.late) / state.divisor
+
+    def step(self, state: State, site: State, clock: Clock) -> State:
+        if self.consolidating and clock.learning:
+            change = where(state.under_way > 0, state.weight - state.last_weight, 0)
+            late, error = self.consolidated(state.late, state.late_error, change)
+            state = state.replace(late=late, late_error=error)
+        if self.growth_per_ms and clock.learning:
+            divisor, error = add_exactly(state.divisor, state.divisor_error, self.growth_per_ms * clock.step_ms)
+            state = state.replace(divisor=divisor, divisor_error=error)
+        return state.replace(last_weight=state.weight, under_way=1)
+
+    def strength(self, early: Any, late: Any) -> Any:
+        return early * late
+
+    def consolidated(self, late: Any, error: Any, change: Any) -> tuple[Any, Any]:
+        late, error = add_exactly(late, error, change / -self.config.tau)
+        return clip(late, 0, self.config.cap or float("inf")), error
+
+    @property
+    def growth_per_ms(self) -> float:
+        return self.config.linear_growth_per_s / 1000 if self.config.homeostasis == "linear" else 0
+
+    def divisor(self, mean_late: Any, learning_ms: Any) -> Any:
+        """K, from an output's mean late weight and the time for which it has learned."""
+        if self.config.homeostasis == "mean":
+            return maximum(mean_late / self.config.initial, SMALLEST_DIVISOR)
+        return 1 + self.growth_per_ms * learning_ms

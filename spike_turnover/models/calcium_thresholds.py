@@ -1,0 +1,86 @@
+"""The rule and the spine's calcium as synapse models, for a projection of any network.
+
+>>> from spike_turnover.network import Synapses, one_to_one
+>>> parts = [SpineCalcium(), CalciumThresholds()]
+>>> Synapses("axons", "cells", **one_to_one(5), weight=1, gain_mv=4, plasticity=parts).plastic
+True
+"""
+
+import math
+from typing import Any
+
+from pydantic import Field
+
+from ..config.models.thresholds import SpineNeuronConfig, ThresholdRuleConfig
+from ..data.spike_trains import in_steps
+from ..equations import Clock, State, clip, minimum, sigmoid, sqrt, where
+from .kinds import SynapseModel
+
+
+class CalciumThresholds(SynapseModel):
+    """A weight changes once its calcium has stayed long enough in one of two exclusive zones.
+
+    A model before it must keep the variable `calcium_um`, as `SpineCalcium` does.
+    """
+
+    config: ThresholdRuleConfig = Field(default_factory=ThresholdRuleConfig)
+
+    def rest(self, clock: Clock) -> State:
+        self.config.check_step(clock.step_ms)
+        return State(ltp_steps=0, ltd_steps=0)
+
+    def waits(self, step_ms: float) -> tuple[int, int]:
+        """The steps that pass in the LTP zone, and in the LTD zone, with no change."""
+        return int(in_steps(self.config.ltp_duration_ms, step_ms)), int(in_steps(self.config.ltd_duration_ms, step_ms))
+
+    def step(self, state: State, site: State, clock: Clock) -> State:
+        return self.learned(state, self.waits(clock.step_ms), clock.step_ms)
+
+    def learned(self, state: State, waits: tuple[int, int], step_ms: float) -> State:
+        """LTP: w += dt·min(cap, γP(Ca − θP))·√(1 − w/w_max).  LTD: w −= dt·min(cap, γD(Ca − θD))·√(w/w_max)."""
+        config, calcium_um = self.config, state.calcium_um
+        high = calcium_um >= config.ltp_threshold_um
+        ltp_steps = where(high, state.ltp_steps + 1, 0)
+        ltd_steps = where(~high & (calcium_um >= config.ltd_threshold_um), state.ltd_steps + 1, 0)
+        rise = minimum(config.ltp_gain_per_um_s * (calcium_um - config.ltp_threshold_um), config.max_rate_per_s)
+        fall = minimum(config.ltd_gain_per_um_s * (calcium_um - config.ltd_threshold_um), config.max_rate_per_s)
+        rate_per_s = where(ltp_steps > waits[0], rise, where(ltd_steps > waits[1], -fall, 0))
+        share = clip(state.weight / config.weight_max, 0, 1)
+        weight = state.weight + step_ms / 1000 * rate_per_s * sqrt(where(high, 1 - share, share))
+        return state.replace(weight=clip(weight, 0, config.weight_max), ltp_steps=ltp_steps, ltd_steps=ltd_steps)
+
+
+class SpineCalcium(SynapseModel):
+    """Each spike depolarises its spine, and lets in calcium as far as the spine's voltage unblocks it.
+
+    It takes voltages to be above rest, as those of the published cell's branches are.
+    """
+
+    config: SpineNeuronConfig = Field(default_factory=SpineNeuronConfig)
+
+    def rest(self, clock: Clock) -> State:
+        return State(spine_trace=0, excess_calcium_um=0, calcium_um=self.config.calcium_rest_um)
+
+    def on_arrival(self, state: State, site: State, clock: Clock) -> State:
+        config, trace = self.config, state.spine_trace + 1
+        spine_mv = site.voltage_mv + site.backprop_mv + config.spine_mv * trace
+        influx_um = config.calcium_jump_um * sigmoid((spine_mv - config.unblock_half_mv) / config.unblock_slope_mv)
+        return state.replace(spine_trace=trace, excess_calcium_um=state.excess_calcium_um + influx_um)
+
+    def step(self, state: State, site: State, clock: Clock) -> State:
+        """Gives this step's calcium, and decays for the next."""
+        faded = self.faded(state, lambda tau_ms: kept_share(clock.step_ms, tau_ms))
+        return faded.replace(calcium_um=self.level_um(state))
+
+    def level_um(self, state: State) -> Any:
+        return self.config.calcium_rest_um + state.excess_calcium_um
+
+    def faded(self, state: State, kept: Any) -> State:
+        return state.replace(
+            spine_trace=state.spine_trace * kept(self.config.spine_tau_ms),
+            excess_calcium_um=state.excess_calcium_um * kept(self.config.calcium_tau_ms),
+        )
+
+
+def kept_share(step_ms: float, tau_ms: float) -> float:
+    return math.exp(-step_ms / tau_ms)

@@ -1,0 +1,46 @@
+"""A branch and a soma that are each NIR's leaky integrate-and-fire unit, by forward Euler, with a reset to 0."""
+
+from typing import Any
+
+from pydantic import Field
+
+from ..config import CellConfig
+from ..equations import Clock, State, where
+from .kinds import BranchModel, SomaModel
+
+
+def _leaked(voltage_mv: Any, input_mv: Any, tau_ms: float, clock: Clock) -> Any:
+    return voltage_mv * (1 - clock.share_of(tau_ms)) + input_mv
+
+
+class NirBranch(BranchModel):
+    """Its membrane is `drive_mv`. The soma sees 1 mV in a step in which it spikes, and else nothing."""
+
+    cell: CellConfig = Field(default_factory=CellConfig)
+
+    def rest(self, clock: Clock) -> State:
+        return State(voltage_mv=0, drive_mv=0)
+
+    def step(self, state: State, given: State, clock: Clock) -> State:
+        drive_mv = _leaked(state.drive_mv, given.input_mv, self.cell.branch_tau_ms, clock)
+        spiked = drive_mv > self.cell.branch_threshold_mv
+        return State(voltage_mv=where(spiked, 1, 0), drive_mv=where(spiked, 0, drive_mv))
+
+    def spike_threshold_mv(self) -> float:
+        return self.cell.branch_threshold_mv
+
+
+class NirSoma(SomaModel):
+    """Each spike of a branch adds `coupling`. It has no refractory period and no adaptation."""
+
+    cell: CellConfig = Field(default_factory=CellConfig)
+
+    def rest(self, clock: Clock) -> State:
+        return State(voltage_mv=0)
+
+    def step(self, state: State, given: State, clock: Clock) -> tuple[State, Any]:
+        voltage_mv = _leaked(state.voltage_mv, given.branch_sum_mv * self.cell.coupling, self.cell.soma_tau_ms, clock)
+        return State(voltage_mv=voltage_mv), voltage_mv > self.cell.soma_threshold_mv
+
+    def reset(self, state: State, clock: Clock) -> State:
+        return State(voltage_mv=0)

@@ -1,0 +1,1 @@
+"""Trees of compartments, and the SWC and GENESIS files that hold them."""

@@ -1,1 +1,0 @@
-"""A reconstructed neuron: a branched cable with channels, and spines with calcium."""

@@ -1,1 +1,0 @@
-"""The formats that `files.read_morphology` reads."""
