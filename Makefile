@@ -14,7 +14,7 @@ PIP_INSTALL := $(BIN)/python -m pip install --quiet --prefer-binary $(CONSTRAINT
 DATA_DIR ?= data
 PAPER_SWEEPS := difficulty overlap-stability budget constrained linear-dendrites digit-pairs baselines
 
-.PHONY: demo test paper bench wheels
+.PHONY: demo test docs paper bench wheels
 
 demo: .venv/core.stamp
 	$(BIN)/python train.py --dataset shapes --difficulty hard
@@ -26,6 +26,9 @@ test: .venv/dev.stamp
 	@# Tests start many processes, and each would compile the package anew where Python writes no bytecode.
 	$(BIN)/python -m compileall -q spike_turnover
 	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+
+docs: .venv/dev.stamp
+	$(BIN)/python -m sphinx --fail-on-warning --keep-going --quiet docs build/docs
 
 bench: .venv/dev.stamp
 	$(BIN)/python benchmarks/peers/run.py

@@ -154,8 +154,8 @@ def test_a_result_of_another_version_is_refused_and_a_resumed_sweep_warns(
     (folder / "runs" / "00003.json").unlink()
     monkeypatch.setitem(_versions(), "spike-turnover", "9.9")
     message = refusal(*GRID, "--scheduler", cluster[0], "--out", folder)
-    assert "warning: earlier runs were made with spike-turnover 0.1.0, and here 9.9" in message
-    assert "its worker has spike-turnover 0.1.0, and here 9.9" in message
+    assert "warning: earlier runs were made with spike-turnover 0.3.0, and here 9.9" in message
+    assert "its worker has spike-turnover 0.3.0, and here 9.9" in message
     assert (results(folder)["status"] == "failed").sum() == 1
 
 

@@ -10,6 +10,9 @@ _PACKAGE = __name__.partition(".")[0]
 # Each old path, and where it leads now. Modules that never held a public name or its types need not be here.
 NEW_PATHS = {
     "analysis.capacity": "studies.capacity.measure",
+    "analysis.capacity_resampling": "studies.capacity.resampling",
+    "analysis.capacity_result": "studies.capacity.result",
+    "analysis.capacity_states": "studies.capacity.states",
     "config.burst_consolidation": "studies.burst_consolidation.config",
     "config.calcium_thresholds": "studies.calcium_thresholds.config",
     "config.memory_linking": "studies.memory_linking.config",
@@ -28,7 +31,7 @@ NEW_PATHS = {
     "learning.branch_turnover": "learning.turnover.on_branch",
     "learning.choosing": "classifier.choosing",
     "learning.classifier": "classifier.classifier",
-    "learning.error_gated": "learning.rules.error_gated",
+    "learning.error_gated": "legacy.learners",
     "learning.estimator": "classifier.estimator",
     "learning.evaluation": "classifier.evaluation",
     "learning.tag_capture": "learning.rules.tag_capture",
