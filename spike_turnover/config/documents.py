@@ -7,6 +7,7 @@ from typing import Any
 
 import yaml
 
+from ..support.door import released
 from ..support.errors import InputError, require_format
 from ..support.text import read_text
 from .base import Settings
@@ -58,6 +59,7 @@ def presets_folder() -> Path:
     return packaged if packaged.is_dir() else Path(__file__).parents[2] / "configs"
 
 
+@released("presets.locate")
 def locate(name: str | os.PathLike[str]) -> Path:
     """A file of the user's, or else the preset of that name ("mnist", "configs/mnist.yaml")."""
     path = Path(name)

@@ -2,25 +2,26 @@
 
 from collections.abc import Callable
 from importlib import import_module
-from typing import TypeVar
+from typing import Any, TypeVar
 
-Class = TypeVar("Class", bound=type)
+Released = TypeVar("Released", bound=Callable[..., Any])
 _PACKAGE = __name__.partition(".")[0]
 
 
-def released(adapter: str) -> Callable[[Class], Class]:
-    """Marks a class that a release let people subclass or call in some other way. You can read past the mark.
+def released(adapter: str) -> Callable[[Released], Released]:
+    """Marks a class or function that a release let people use in some further way. You can read past the mark.
 
     Args:
-        adapter: The function in `legacy/adapters/` that adds the other way to the class, as "module.function".
+        adapter: The function in `legacy/adapters/` that adds that way, as "module.function". It changes a class in
+            place, or returns what stands in for a function.
 
     Returns:
-        The class's decorator.
+        The decorator.
     """
     module, _, function = adapter.partition(".")
 
-    def adapted(cls: Class) -> Class:
-        getattr(import_module(f"{_PACKAGE}.legacy.adapters.{module}"), function)(cls)
-        return cls
+    def adapted(core: Released) -> Released:
+        adapt = getattr(import_module(f"{_PACKAGE}.legacy.adapters.{module}"), function)
+        return adapt(core) or core
 
     return adapted

@@ -1,4 +1,4 @@
-# On top of graded.yaml, for examples that unfold in time. A branch holds the peak of its input.
+rule: error-gated
 input:
   shift_until_share: 0.8
 network:

@@ -1,4 +1,4 @@
-# Without dendritic spikes: more coupling makes up for them, and ungated steps must be smaller.
+rule: error-gated
 network:
   linear_dendrites: true
   pyramidal:

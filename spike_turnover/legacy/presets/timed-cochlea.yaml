@@ -1,4 +1,4 @@
-# Voices differ in pitch and pace, and a sound may begin at any time.
+rule: error-gated
 input:
   shift_pixels: 1
 time:

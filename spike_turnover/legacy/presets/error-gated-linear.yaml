@@ -1,4 +1,3 @@
-# The volley recipe without dendritic spikes: more coupling makes up for them, and ungated steps must be smaller.
 rule: error-gated
 network:
   linear_dendrites: true

@@ -1,4 +1,4 @@
-# A branch looks at one patch of the sensor.
+rule: error-gated
 input:
   shift_pixels: 1
 network:

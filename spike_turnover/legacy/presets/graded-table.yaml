@@ -1,4 +1,4 @@
-# Features are linear already, and neighbouring columns are unrelated.
+rule: error-gated
 input:
   intensity_exponent: 1
 network:

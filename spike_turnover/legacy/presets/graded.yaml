@@ -1,5 +1,3 @@
-# The error-gated rule's network: pixels fire up to four spikes, and a dendritic spike grows with its input.
-# softmax_spikes and weight_decay are for one cell a class, and are divided by the root of the number of cells.
 rule: error-gated
 input:
   trial_ms: 46

@@ -1,4 +1,4 @@
-# A quarter of these inputs fire in every step.
+rule: error-gated
 input:
   dropout: 0.1
 time:

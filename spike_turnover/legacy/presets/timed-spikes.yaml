@@ -1,3 +1,4 @@
+rule: error-gated
 time:
   tau_steps: 5
   stretch: 0.1

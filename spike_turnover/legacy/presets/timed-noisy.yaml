@@ -1,4 +1,4 @@
-# For many inputs that each tell a little, by their rates.
+rule: error-gated
 input:
   dropout: 0.2
 network:

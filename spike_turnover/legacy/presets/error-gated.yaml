@@ -1,4 +1,3 @@
-# The volley recipe of the error-gated rule: each pixel and each branch fires at most once.
 rule: error-gated
 input:
   trial_ms: 22

@@ -1,4 +1,4 @@
-# All ten digits with the volley recipe.
+rule: error-gated
 data:
   dataset: mnist
   digits: all

@@ -1,4 +1,3 @@
-# The volley recipe with more than two classes.
 rule: error-gated
 error_gated:
   recipe: volley

@@ -1,4 +1,3 @@
-# The error-gated rule on MNIST and its kin.
 rule: error-gated
 data:
   dataset: mnist

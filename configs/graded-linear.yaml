@@ -1,7 +1,0 @@
-# Without dendritic spikes: more coupling makes up for them, and ungated steps must be smaller.
-network:
-  linear_dendrites: true
-  pyramidal:
-    coupling: 0.25
-error_gated:
-  first_rate: 0.05

@@ -1,0 +1,3 @@
+rule: error-gated
+network:
+  linear_dendrites: true

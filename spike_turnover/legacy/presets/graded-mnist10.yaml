@@ -1,0 +1,4 @@
+rule: error-gated
+data:
+  dataset: mnist
+  digits: all

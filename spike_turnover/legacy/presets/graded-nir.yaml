@@ -1,0 +1,3 @@
+rule: error-gated
+network:
+  cell_model: nir

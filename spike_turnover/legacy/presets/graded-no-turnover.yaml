@@ -1,0 +1,3 @@
+rule: error-gated
+turnover:
+  mode: none

@@ -1,0 +1,3 @@
+rule: error-gated
+error_gated:
+  style: noisy
