@@ -1,6 +1,6 @@
 """A network's models as checked graphs. Every engine starts from this, so a bad model fails alike on all."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
@@ -12,12 +12,13 @@ from ..network import Dendrites, Network, Population, Somas, Synapses
 from ..support.errors import InputError
 from ..support.subclasses import built_in_code, overrides
 
-_OWN_EQUATIONS = {
+# The methods that compiled code stands in for.
+_COMPILED_METHODS = {
     Network: ("forward", "resting_state"),
-    Population: ("forward", "resting_state"),
+    Population: ("forward", "resting_state", "soma_before"),
     Dendrites: ("forward", "resting_state"),
-    Somas: ("forward", "resting_state"),
-    Synapses: ("forward", "calcium_influx"),
+    Somas: ("forward", "resting_state", "settled"),
+    Synapses: ("forward", "summed", "calcium_influx"),
 }
 
 
@@ -98,76 +99,93 @@ class Describer:
         return self._traced[key]
 
     def __call__(self, network: Network, learning: bool, injected: Collection[str] = ()) -> Description:
-        cells = [
-            (name, each.cells, each.branches, each.soma, each.branch) for name, each in network.populations.items()
-        ]
-        synapses = [
-            (
-                name,
-                each.pre,
-                each.post,
-                each.site,
-                len(each),
-                each.gain_mv is None,
-                each.plastic,
-                each.receptor,
-                *each.models,
-            )
-            for name, each in network.projections.items()
-        ]
-        kinds = {type(model) for row in (*(x[3:] for x in cells), *(x[7:] for x in synapses)) for model in row if model}
-        code = {kind: built_in_code(kind) for kind in kinds}
-        basis, last = (cells, synapses, code, network.step_ms, list(injected)), self._last.get(learning)
-        if last is None or None in code.values() or last[0] != basis:
+        """`injected` names the populations that get a current. An unchanged network gives the very same object."""
+        layout, models = _layout_of(network), _models_of(network)
+        code = {kind: built_in_code(kind) for kind in {type(model) for each in models for model in each if model}}
+        basis = (layout, models, code, network.step_ms, list(injected))
+        last_basis, last = self._last.get(learning, (None, None))
+        has_own_models = None in code.values()
+        if has_own_models or basis != last_basis:
             new = self._describe(network, learning, injected)
-            self._last[learning] = basis, last[1] if last and last[1] == new else new
+            self._last[learning] = basis, last if last and last == new else new
         return self._last[learning][1]
 
     def _describe(self, network: Network, learning: bool, injected: Collection[str]) -> Description:
-        clock, order = Clock(0, network.step_ms, learning), list(network.populations)
-        projections, arriving = [], {(name, "soma", "current_pa"): "the injected current" for name in injected}
-        for name, each in network.projections.items():
-            if each.post not in order:
-                network.check()
-            site, models, receptor = network.site_of(each), each.models, each.receptor
-            arriving[each.post, site, "current_pa" if receptor else "input_mv"] = f"the projection '{name}'"
-            if site == "branch":
-                arriving[each.post, "soma", "branch_sum_mv"] = f"the projection '{name}'"
-            each.check_settings()
-            synapse = self._equations(name, models, trace_synapse, models, clock)
-            if each.plasticity and learning:
-                each.note_changes(synapse)
-            projections.append(
-                Projection(
-                    name,
-                    each.pre,
-                    order.index(each.post),
-                    site,
-                    len(each),
-                    synapse,
-                    self._equations(name, [receptor], trace_receptor, receptor, clock) if receptor else None,
-                    tuple((group, lag) for group, (lag, _) in arrival_groups(models, clock).items()),
-                    ("weight", *each.lasting),
-                    each.learned,
-                    each.plastic,
-                )
-            )
+        clock = Clock(0, network.step_ms, learning)
+        projections = [self._projection(network, name, clock) for name in network.projections]
         populations = []
         for name, population in network.populations.items():
-            traced = {}
-            for site, model, trace in (
-                ("soma", population.soma, trace_soma),
-                ("branch", population.branch, trace_branch),
-            ):
-                if model:
-                    needed = tuple((what, why) for (*where, what), why in arriving.items() if where == [name, site])
-                    absent = {"input_mv", "current_pa"} - dict(needed).keys()
-                    absent |= set() if population.branch else {"branch_sum_mv"}
-                    traced[site] = self._equations(
-                        name, [model], _trace_cell, model, trace, clock, frozenset(absent), needed
-                    )
-            populations.append(Cells(name, population.cells, population.branches, traced["soma"], traced.get("branch")))
+            soma_inputs, branch_inputs = _inputs_of(network, name, name in injected)
+            soma = self._cell_part(name, population, population.soma, trace_soma, clock, soma_inputs)
+            branch = None
+            if population.branch:
+                branch = self._cell_part(name, population, population.branch, trace_branch, clock, branch_inputs)
+            populations.append(Cells(name, population.cells, population.branches, soma, branch))
         return Description(tuple(populations), tuple(projections))
+
+    def _projection(self, network: Network, name: str, clock: Clock) -> Projection:
+        synapses = network.projections[name]
+        if synapses.post not in network.populations:
+            network.check()
+        synapses.check_settings()
+        models, receptor = synapses.models, synapses.receptor
+        synapse = self._equations(name, models, trace_synapse, models, clock)
+        if synapses.plasticity and clock.learning:
+            synapses.note_changes(synapse)
+        return Projection(
+            name=name,
+            pre=synapses.pre,
+            post=list(network.populations).index(synapses.post),
+            site=network.site_of(synapses),
+            size=len(synapses),
+            synapse=synapse,
+            receptor=self._equations(name, [receptor], trace_receptor, receptor, clock) if receptor else None,
+            lags=tuple((group, lag) for group, (lag, _) in arrival_groups(models, clock).items()),
+            lasting=("weight", *synapses.lasting),
+            learned=synapses.learned,
+            plastic=synapses.plastic,
+        )
+
+    def _cell_part(
+        self, name: str, population: Population, model: Any, trace: Any, clock: Clock, inputs: Mapping[str, str]
+    ) -> Equations:
+        """A soma's or a branch's equations, in which the inputs that nothing feeds are zero."""
+        absent = {"input_mv", "current_pa"} - inputs.keys()
+        if not population.branch:
+            absent.add("branch_sum_mv")
+        return self._equations(
+            name, [model], _trace_cell, model, trace, clock, frozenset(absent), tuple(inputs.items())
+        )
+
+
+def _layout_of(network: Network) -> list[tuple[Any, ...]]:
+    """All that a description depends on, apart from the models."""
+    cells = [(name, each.cells, each.branches) for name, each in network.populations.items()]
+    synapses = [
+        (name, each.pre, each.post, each.site, len(each), each.gain_mv is None, each.plastic)
+        for name, each in network.projections.items()
+    ]
+    return [*cells, *synapses]
+
+
+def _models_of(network: Network) -> list[tuple[Any, ...]]:
+    of_cells = [(each.soma, each.branch) for each in network.populations.values()]
+    of_synapses = [(each.receptor, *each.models) for each in network.projections.values()]
+    return [*of_cells, *of_synapses]
+
+
+def _inputs_of(network: Network, population: str, injected: bool) -> tuple[dict[str, str], dict[str, str]]:
+    """For its somas and for its branches: each input that the model must read, and what feeds it."""
+    inputs: dict[str, dict[str, str]] = {"soma": {}, "branch": {}}
+    if injected:
+        inputs["soma"]["current_pa"] = "the injected current"
+    for name, synapses in network.projections.items():
+        if synapses.post == population:
+            site, origin = network.site_of(synapses), f"the projection '{name}'"
+            inputs[site]["current_pa" if synapses.receptor else "input_mv"] = origin
+            if site == "branch":
+                inputs["soma"]["branch_sum_mv"] = origin
+    return inputs["soma"], inputs["branch"]
 
 
 @lru_cache(256)
@@ -194,9 +212,10 @@ def refuse_own_equations(network: Network) -> None:
 
 
 def with_own_equations(network: Network) -> list[tuple[str, Any]]:
+    """The modules, with their names, in which a user has replaced a method that compiled code stands in for."""
     modules: list[tuple[str, Any, type]] = [("network", network, Network)]
     for name, population in network.populations.items():
         modules += [(name, population, Population), (name, population.somas, Somas)]
         modules += [(name, population.dendrites, Dendrites)] if population.dendrites else []
     modules += [(name, synapses, Synapses) for name, synapses in network.projections.items()]
-    return [(name, module) for name, module, base in modules if overrides(module, base, *_OWN_EQUATIONS[base])]
+    return [(name, module) for name, module, base in modules if overrides(module, base, *_COMPILED_METHODS[base])]

@@ -164,7 +164,7 @@ def _input_spikes(schedule: Schedule, first_source: int, device: torch.device) -
     return list(spikes.split(np.bincount(arrival, minlength=schedule.steps + 1).tolist()))
 
 
-def run_batch(network: Network, job: Job, schedule: Schedule, raster: Tensor) -> Tensor | None:
+def run_batch(network: Network, job: Job, schedule: Schedule, raster: Tensor | None) -> Tensor | None:
     """The spike counts, [trials, cells]. None if a value was not finite."""
     description, trials, slices = job.description, schedule.trials, network.source_slices
     firsts, rows = dict[tuple[int, str], int](), 0
@@ -224,7 +224,7 @@ def run_batch(network: Network, job: Job, schedule: Schedule, raster: Tensor) ->
         if fired:
             cell, trial = torch.cat(fired).unbind(1)
             counts[cell, trial] += 1
-            if job.raster:
+            if raster is not None:
                 raster[trial, step, cell] = True
     last = (x.sum() for each in populations for x in (each.checked, *each.soma.values(), *each.branches.values()))
     return counts.T if math.isfinite(sum(last)) else None

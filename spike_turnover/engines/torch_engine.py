@@ -9,7 +9,6 @@ from torch import Tensor
 
 from ..network import Network
 from ..network.network import NetworkState
-from ..network.on_tensors import offered
 from ..network.population import PopulationState
 from . import torch_batches
 from .base import Engine, Job, Outcome, not_finite
@@ -39,60 +38,86 @@ class TorchEngine(Engine):
     @torch.no_grad()
     @_flushing_denormals()
     def _run(self, job: Job) -> Outcome:
-        network, schedule, device = self.network, job.schedule.compact(), self.network.device
+        network = self.network
         network.check()
-        arrivals = torch.as_tensor(schedule.arrivals(), device=device)
-        trains = torch.as_tensor(schedule.train_of_input.astype("int64"), device=device)
-        trials, cells, sizes = len(trains), network.total_cells, job.description.sizes
-        counts = trains.new_zeros(trials, cells, dtype=torch.int32)
-        frames = trains.new_zeros(trials, schedule.steps * job.raster, cells, dtype=torch.bool)
-        recent = frames.new_zeros(trials, job.start.recent.shape[1] if job.start else 0, cells)
-        probes = {key: torch.as_tensor(chosen, device=device) for key, chosen in job.probes.items()}
-        floats = trains.new_zeros((), dtype=torch.float32)
-        traces = {key: floats.new_zeros(trials, job.samples, len(chosen)) for key, chosen in probes.items()}
-        final = {key: floats.new_zeros(trials, sizes[key]) for key in job.wanted}
-        currents_pa = {
-            name: torch.as_tensor(each, device=device).expand(trials, schedule.steps, network.populations[name].cells)
-            for name, each in schedule.currents_pa.items()
-        }
+        job = job._replace(schedule=job.schedule.compact())
+        outcome = _empty_outcome(network, job)
         quick = self.shortcuts and torch_batches.suits(network, job)
-        for batch in (slice(first, first + self.batch_size) for first in range(0, trials, self.batch_size)):
-            if (
-                quick
-                and (found := torch_batches.run_batch(network, job, schedule.part(batch), frames[batch])) is not None
-            ):
-                counts[batch] = found
-                continue
-            state = network.resting_state(len(trains[batch]), job.learning)
-            state = _restored(state, job.start, batch) if job.start else state
-            for step, arriving in enumerate(arrivals):
-                injected = {name: each[batch, step] for name, each in currents_pa.items()}
-                more = offered(network, "forward", currents_pa=injected or None)
-                state = network(
-                    state,
-                    arriving.index_select(0, trains[batch].flatten()).view_as(trains[batch]),
-                    job.first_step + step,
-                    job.learning,
-                    **more,
-                )
-                spikes = torch.cat([population.somas.spikes for population in state.populations.values()], dim=1)
-                counts[batch] += spikes
-                if job.raster:
-                    frames[batch, step] = spikes
-                if (age := schedule.steps - 1 - step) < recent.shape[1]:
-                    recent[batch, age] = spikes
-                variables = _variables(state)
-                _require_finite(variables, job.first_step + step, network.step_ms, batch.start)
-                for key, chosen in probes.items() if (step + 1) % job.every == 0 else ():
-                    traces[key][batch, step // job.every] = variables[key].flatten(1)[:, chosen]
-            variables = _variables(state)
-            for name, population in network.populations.items() if job.start else ():
-                end = (job.first_step + schedule.steps, network.step_ms, job.learning)
-                settled = population.somas.settled(state.populations[name].somas, *end)
-                variables |= {f"{name}.soma.{variable}": values for variable, values in settled.items()}
-            for key, values in final.items():
-                values[batch] = variables[key].flatten(1)
-        return Outcome(counts, frames if job.raster else None, traces, final, recent if job.start else None)
+        arrivals = torch.as_tensor(job.schedule.arrivals(), device=network.device)
+        for first in range(0, job.schedule.trials, self.batch_size):
+            batch = slice(first, first + self.batch_size)
+            if not (quick and _run_quickly(network, job, batch, outcome)):
+                _run_step_by_step(network, job, arrivals, batch, outcome)
+        return outcome
+
+
+def _empty_outcome(network: Network, job: Job) -> Outcome:
+    def zeros(*shape: int, dtype: torch.dtype = torch.float32) -> Tensor:
+        return torch.zeros(job.schedule.trials, *shape, dtype=dtype, device=network.device)
+
+    cells = network.total_cells
+    return Outcome(
+        counts=zeros(cells, dtype=torch.int32),
+        raster=zeros(job.schedule.steps, cells, dtype=torch.bool) if job.raster else None,
+        traces={key: zeros(job.samples, len(chosen)) for key, chosen in job.probes.items()},
+        final={key: zeros(job.description.sizes[key]) for key in job.wanted},
+        recent=zeros(job.start.recent.shape[1], cells, dtype=torch.bool) if job.start else None,
+    )
+
+
+def _run_quickly(network: Network, job: Job, batch: slice, outcome: Outcome) -> bool:
+    """Fills in the outcome of a batch of trials. False if it must go step by step after all."""
+    raster = None if outcome.raster is None else outcome.raster[batch]
+    counts = torch_batches.run_batch(network, job, job.schedule.part(batch), raster)
+    if counts is not None:
+        outcome.counts[batch] = counts
+    return counts is not None
+
+
+def _run_step_by_step(network: Network, job: Job, arrivals: Tensor, batch: slice, outcome: Outcome) -> None:
+    """Fills in the outcome of a batch of trials. `arrivals` is [steps, trains]."""
+    schedule, device = job.schedule, network.device
+    train_of_input = torch.as_tensor(schedule.train_of_input[batch].astype("int64"), device=device)
+    probes = {key: torch.as_tensor(chosen, device=device) for key, chosen in job.probes.items()}
+    currents_pa = {
+        name: torch.as_tensor(each, device=device).expand(schedule.trials, schedule.steps, network.size_of(name))[batch]
+        for name, each in schedule.currents_pa.items()
+    }
+    state = network.resting_state(len(train_of_input), job.learning)
+    if job.start:
+        state = _restored(state, job.start, batch)
+
+    for step, firing_trains in enumerate(arrivals):
+        arriving = firing_trains.index_select(0, train_of_input.flatten()).view_as(train_of_input)
+        injected_pa = {name: each[:, step] for name, each in currents_pa.items()}
+        state = network(state, arriving, job.first_step + step, job.learning, currents_pa=injected_pa or None)
+
+        spikes = torch.cat([population.somas.spikes for population in state.populations.values()], dim=1)
+        outcome.counts[batch] += spikes
+        if outcome.raster is not None:
+            outcome.raster[batch, step] = spikes
+        steps_left = schedule.steps - 1 - step
+        if outcome.recent is not None and steps_left < outcome.recent.shape[1]:
+            outcome.recent[batch, steps_left] = spikes
+        variables = _variables(state)
+        _require_finite(variables, job.first_step + step, network.step_ms, batch.start)
+        if (step + 1) % job.every == 0:
+            for key, chosen in probes.items():
+                outcome.traces[key][batch, step // job.every] = variables[key].flatten(1)[:, chosen]
+
+    variables = _variables(state)
+    if job.start:
+        variables |= _somas_after_reset(network, state, job.first_step + schedule.steps, job.learning)
+    for key, values in outcome.final.items():
+        values[batch] = variables[key].flatten(1)
+
+
+def _somas_after_reset(network: Network, state: NetworkState, step: int, learning: bool) -> dict[str, Tensor]:
+    variables: dict[str, Tensor] = {}
+    for name, population in network.populations.items():
+        settled = population.somas.settled(state.populations[name].somas, step, network.step_ms, learning)
+        variables |= {f"{name}.soma.{variable}": values for variable, values in settled.items()}
+    return variables
 
 
 def _variables(state: NetworkState) -> dict[str, Tensor]:

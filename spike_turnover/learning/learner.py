@@ -9,23 +9,36 @@ import torch
 from torch import Tensor, nn
 
 from ..data.schedule import Schedule
-from ..engines import Engine
-from ..engines.between_trials import Training
+from ..engines import Activity, Engine
+from ..engines.between_trials import Domain, Training
 from ..network import Network
+from ..support.door import released
 from ..support.errors import InputError
-from ..support.subclasses import derived
 from .recording import Recorder, plastic_synapses
-from .rules.base import checked_labels
+from .rules.applying import checked_labels
+from .rules.base import Rule
 
 
+@released("learning.learner")
 class Learner(nn.Module):
-    """After each training trial: keeps what synapse models learned, then the `rule`, `turnover` and `stopping`.
+    """Trains a network trial by trial, with no gradient.
 
-    `timed_turnover` acts during `wait`. Each is an attribute that you can replace. No gradient is taken.
+    After each trial it keeps what the synapse models learned, and then calls the rule, the turnover and the stopping
+    rule. Each of them is an attribute that you can replace, and each may be None.
+
+    Args:
+        rule: A `Rule`, or any module that is called as `rule(network, activity)`.
+        turnover: Called as `turnover(network, trials_done)`. With an attribute `every_trials`, it is called only that
+            often, and the trials between can stay in compiled code.
+        stopping: Called as `stopping(network, trials_done)`. Training ends when it returns True.
+        timed_turnover: Another name for `turnover_in_waits`.
+        turnover_in_waits: Called as `turnover(network)` during `wait`, once in its `every_min` minutes.
     """
 
     trials: Tensor
+    """The number of trials that it has learned from."""
     finished: Tensor
+    """Whether the stopping rule has ended the training."""
 
     def __init__(
         self,
@@ -33,66 +46,92 @@ class Learner(nn.Module):
         turnover: nn.Module | None = None,
         stopping: Callable[[Network, int], bool] | None = None,
         timed_turnover: nn.Module | None = None,
+        *,
+        turnover_in_waits: nn.Module | None = None,
     ) -> None:
         super().__init__()
+        if timed_turnover is not None and turnover_in_waits is not None:
+            raise InputError("timed_turnover is another name for turnover_in_waits. Give only one of them.")
         self.rule: Any = rule
-        self.turnover, self.stopping, self.timed_turnover = turnover, stopping, timed_turnover
+        self.turnover, self.stopping = turnover, stopping
+        self.turnover_in_waits = timed_turnover if turnover_in_waits is None else turnover_in_waits
         self.recorder: Recorder | None = None
         self.register_buffer("trials", torch.tensor(0, device="cpu"))
         self.register_buffer("finished", torch.tensor(False, device="cpu"))
 
-    @derived
+    @property
     def collects_calcium(self) -> bool:
         """Whether its trials run with `learning`."""
         return bool(getattr(self.rule, "learning_trials", True))
 
     def forward(self, engine: Engine, schedule: Schedule, labels: np.ndarray | None = None) -> int | None:
-        """Learn from the trials in order, until they or the training end.
+        """Learns from the trials in order, until they run out or the training ends.
 
-        Returns the synapses replaced, if a round of turnover was due. `labels` are for rules that need them.
+        Args:
+            engine: An engine for the network that learns.
+            schedule: The inputs of the trials.
+            labels: Each trial's class, for a rule that needs it.
+
+        Returns:
+            How many synapses were replaced, or None if no round of turnover was due.
         """
         if not isinstance(engine, Engine):
             raise InputError("A Learner takes an engine, and then a schedule. Pass make_engine(network).")
         if isinstance(self.rule, type):
             raise InputError(f"The rule is a class. Call it: {self.rule.__name__}().")
         engine.check(schedule)
-        if hasattr(self.rule, "learn") and self.rule.classes and schedule.trials:
+        if isinstance(self.rule, Rule) and self.rule.classes and schedule.trials:
             labels = checked_labels(labels, self.rule.classes, schedule.trials)
-        first = done = int(self.trials)
-        rounds = []
-        while done - first < schedule.trials and not self.finished:
-            # Compiled loops come back to Python whenever turnover or stopping may be due.
-            every = getattr(self.turnover, "every_trials", 1) if self.turnover else schedule.trials
-            block = slice(done - first, done - first + every - done % every)
-            if period := getattr(self.rule, "round_trials", 0):
-                block = slice(block.start, min(block.stop, block.start + period - done % period))
-            if self.recorder:
-                since = done % self.recorder.every_trials
-                block = slice(block.start, min(block.stop, block.start + self.recorder.every_trials - since))
-                if not since:
-                    upcoming = schedule.part(slice(block.start, block.start + 1))
-                    self.recorder.observe(engine, upcoming, learning=self.collects_calcium, trial=done + 1)
-            done += self._learn(engine, schedule.part(block), None if labels is None else labels[block])
-            self.trials.fill_(done)
-            if period and not done % period:
-                self.rule.after_round(engine.network, done)
-            rounds.append(self._turn_over(engine.network, self.turnover, done) if self.turnover else None)
-            if self.stopping is not None and self.stopping(engine.network, done):
-                self.finished.fill_(True)
-        replaced = [count for count in rounds if count is not None]
+        position, replaced = 0, []
+        while position < schedule.trials and not self.finished:
+            done = int(self.trials)
+            if self.recorder and done % self.recorder.every_trials == 0:
+                upcoming = schedule.part(slice(position, position + 1))
+                self.recorder.observe(engine, upcoming, learning=self.collects_calcium, trial=done + 1)
+            block = slice(position, position + self._trials_until_due(done, schedule.trials - position))
+            learned = self._learn(engine, schedule.part(block), None if labels is None else labels[block])
+            position += learned
+            self.trials.fill_(done + learned)
+            count = self._after_block(engine.network, done + learned)
+            if count is not None:
+                replaced.append(count)
         return sum(replaced) if replaced else None
 
     def wait(self, engine: Engine, minutes: int) -> None:
-        """Let time pass with no trial, through the rule's own `wait`."""
+        """Lets time pass with no trial. The rule's `each_minute` and `after_wait` act, and so does `turnover_in_waits`.
+
+        Args:
+            engine: An engine for the network that waits.
+            minutes: How long it waits.
+        """
         if minutes < 0 or minutes != int(minutes):
             raise InputError(f"Cannot wait {minutes} minutes. Give a whole number from 0 up.")
-        left, turnover = int(minutes), self.timed_turnover
+        left, turnover = int(minutes), self.turnover_in_waits
         every = getattr(turnover, "every_min", 1)
         while turnover and left >= every:
             self._wait(engine, every)
             self._turn_over(engine.network, turnover)
             left -= every
         self._wait(engine, left)
+
+    def _trials_until_due(self, done: int, trials_left: int) -> int:
+        """Compiled loops come back to Python whenever turnover, the rule's round or a recording is due."""
+        periods = [getattr(self.rule, "round_trials", 0)]
+        if self.turnover:
+            periods.append(getattr(self.turnover, "every_trials", 1))
+        if self.recorder:
+            periods.append(self.recorder.every_trials)
+        return min([trials_left, *(period - done % period for period in periods if period)])
+
+    def _after_block(self, network: Network, done: int) -> int | None:
+        """Returns how many synapses were replaced, if turnover was due."""
+        round_trials = getattr(self.rule, "round_trials", 0)
+        if round_trials and done % round_trials == 0:
+            self.rule.after_round(network, done)
+        replaced = self._turn_over(network, self.turnover, done) if self.turnover else None
+        if self.stopping is not None and self.stopping(network, done):
+            self.finished.fill_(True)
+        return replaced
 
     def _wait(self, engine: Engine, minutes: int) -> None:
         if engine.compiles_waits and getattr(self.rule, "compiles_waits", False):
@@ -110,40 +149,48 @@ class Learner(nn.Module):
         return replaced
 
     def _learn(self, engine: Engine, schedule: Schedule, labels: np.ndarray | None) -> int:
-        """Learn from the first trials of the schedule, and return how many."""
-        rule, network, done = self.rule, engine.network, int(self.trials)
-        if engine.compiles_rules and (rule is None or getattr(rule, "compiles_trials", False)):
-            domain = rule and rule.domain(network)
-            if not domain or all(each.plastic for each in domain.projections.values()):
-                equations = rule and (rule.learning(domain), *rule.waiting(domain, rule.interval_min))
-                ahead = getattr(self.stopping, "look_ahead", lambda *_: (1 if self.stopping else None, None))
-                trials, stop = ahead(network, done)
-                training = Training(equations, rule.interval_min if rule else 0, stop, done, labels)
-                return engine.train(schedule.part(slice(trials)), self.collects_calcium, training)
-        one = schedule.part(slice(1))
-        activity = engine.run(one, learning=self.collects_calcium)
+        """Learns from the first trials of the schedule, and returns how many."""
+        if engine.compiles_rules and (self.rule is None or getattr(self.rule, "compiles_trials", False)):
+            domain = None if self.rule is None else self.rule.domain(engine.network)
+            if domain is None or all(each.plastic for each in domain.projections.values()):
+                return self._learn_compiled(engine, schedule, labels, domain)
+        self._learn_one_trial(engine, schedule.part(slice(1)), labels)
+        return 1
+
+    def _learn_compiled(
+        self, engine: Engine, schedule: Schedule, labels: np.ndarray | None, domain: Domain | None
+    ) -> int:
+        done = int(self.trials)
+        equations, interval_min = None, 0
+        if domain is not None:
+            interval_min = self.rule.interval_min
+            equations = (self.rule.learning(domain), *self.rule.waiting(domain, interval_min))
+        trials, stop = None, None
+        if self.stopping is not None:
+            # A stopping rule that cannot look ahead is asked after every trial.
+            look_ahead = getattr(self.stopping, "look_ahead", None)
+            trials, stop = look_ahead(engine.network, done) if look_ahead else (1, None)
+        training = Training(equations, interval_min, stop, done, labels)
+        return engine.train(schedule.part(slice(trials)), self.collects_calcium, training)
+
+    def _learn_one_trial(self, engine: Engine, trial: Schedule, labels: np.ndarray | None) -> None:
+        network = engine.network
+        activity = engine.run(trial, learning=self.collects_calcium)
         for name, variables in activity.synapses.items():
             for learned in network.projections[name].learned:
                 getattr(network.projections[name], learned).copy_(variables[learned][0])
-        if hasattr(rule, "learn"):
-            activity = replace(activity, input_counts=torch.as_tensor(one.spike_counts(), device=network.device))
-            rule.learn(network, activity, None if labels is None else int(labels[0]), done)
-        elif rule is not None:
-            self._call_rule(network, one, activity, labels)
-        return 1
+        if self.rule is None:
+            return
+        activity = replace(activity, input_counts=torch.as_tensor(trial.spike_counts(), device=network.device))
+        if isinstance(self.rule, Rule):
+            self.rule.learn(network, activity, None if labels is None else int(labels[0]), int(self.trials))
+        else:
+            self._call_plain_rule(network, activity, labels)
 
-    def _call_rule(self, network: Network, schedule: Schedule, activity: Any, labels: np.ndarray | None) -> None:
+    def _call_plain_rule(self, network: Network, activity: Activity, labels: np.ndarray | None) -> None:
         self.rule(network, activity)
 
 
+@released("learning.error_gated_learner")
 class ErrorGatedLearner(Learner):
-    """Learns from labels. A rule that is not a `Rule` is called as `ErrorGatedRule.forward` is."""
-
-    @derived
-    def collects_calcium(self) -> bool:
-        return bool(getattr(self.rule, "learning_trials", False))
-
-    def _call_rule(self, network: Network, schedule: Schedule, activity: Any, labels: np.ndarray | None) -> None:
-        label = int(checked_labels(None if labels is None else labels[:1], self.rule.classes, 1)[0])
-        inputs = torch.as_tensor(schedule.spike_counts()[0], dtype=torch.float32, device=network.device)
-        self.rule(network, inputs, activity.spike_counts[0], label, float(self.rule.rates(int(self.trials), 1)[0]))
+    """The Learner of a classifier with the error-gated rule."""

@@ -37,10 +37,16 @@ class TrialRecord:
 
 
 class Recorder:
-    """Set `model.learner.recorder` to one to follow training, or call `observe` for any other trials.
+    """Follows some cells through training: their spikes, voltages and synapses.
 
-    Cells are numbered through all populations. Past `max_megabytes` the oldest records are dropped, and
-    counted in `dropped`. A recorded trial is simulated a second time, so training itself is untouched.
+    Set `model.learner.recorder` to one before `fit`. A recorded trial is simulated a second time, so the training
+    itself is untouched.
+
+    Args:
+        cells: The cells to follow, numbered through all populations.
+        every_trials: One trial in this many is recorded.
+        voltages: Whether to record the voltages of their somas and branches.
+        max_megabytes: Past this size the oldest records are dropped, and counted in the attribute `dropped`.
     """
 
     def __init__(
@@ -55,6 +61,7 @@ class Recorder:
 
     @property
     def trials(self) -> list[TrialRecord]:
+        """A record of each trial, with `spike_steps`, `soma_mv` and `branch_mv` by cell, and the cells' `synapses`."""
         return [record for record, _ in self._records if isinstance(record, TrialRecord)]
 
     @property
@@ -71,7 +78,7 @@ class Recorder:
             engine.network.locate(cell)  # refuses one that is not there
         for index in range(schedule.trials):
             one = schedule.part(slice(index, index + 1))
-            activity = engine.run(one, learning=learning, raster=True, voltages_of=self.cells * self.voltages)
+            activity = engine.run(one, learning=learning, raster=True, voltages_of=self.cells if self.voltages else ())
             assert activity.raster is not None
             raster = activity.raster[0, :, self.cells].cpu().numpy()
             synapses = plastic_synapses(engine.network)
@@ -100,7 +107,11 @@ class Recorder:
                 self._keep(events, (events,))
 
     def to_neo(self) -> Any:
-        """A `neo.Block` with a segment for each trial: a spike train and a voltage signal for each cell."""
+        """The recorded trials, for analysis with Neo and Elephant.
+
+        Returns:
+            A `neo.Block` with a segment for each trial, which has a spike train and a voltage signal for each cell.
+        """
         from ..analysis.neo_export import to_block
 
         return to_block(self.trials)
@@ -122,18 +133,10 @@ def plastic_synapses(network: Network) -> Columns:
     for each in network.plastic.values():
         branches = network.populations[each.post].branches
         cell = network.cell_slices[each.post].start + each.branch // branches
-        for part, tensor in zip(
-            parts.values(),
-            (
-                each.source,
-                cell,
-                each.branch % branches,
-                getattr(each, "tag", torch.zeros_like(each.weight)),
-                each.weight,
-            ),
-            strict=True,
-        ):
-            part.append(tensor.cpu().numpy())
+        tag = each.tag if each.calcium else torch.zeros_like(each.weight)
+        own = {"source": each.source, "cell": cell, "branch": each.branch % branches, "tag": tag, "weight": each.weight}
+        for name, values in own.items():
+            parts[name].append(values.cpu().numpy())
     columns = {name: np.concatenate(arrays or [np.empty(0)]) for name, arrays in parts.items()}
     return {"synapse": np.arange(len(columns["weight"]))} | columns
 

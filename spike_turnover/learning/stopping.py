@@ -15,7 +15,7 @@ from ..equations import total
 from ..equations.graph import variable
 from ..equations.program import Equations
 from ..network import Network
-from ..support.subclasses import overrides
+from ..support.door import released
 
 
 def _is_strong(weight: Any, strong_weight: float) -> Any:
@@ -30,13 +30,20 @@ def strong_share(network: Network, strong_weight: float) -> float:
 
 @lru_cache(16)
 def _nearly_enough(strong_weight: float, enough: float) -> Equations:
-    """A little early, so that no rounding makes it late."""
+    """Equations that say when to stop. They do so a little early, so that no rounding makes them late."""
     strong = total(_is_strong(variable("state.weight", "synapse"), strong_weight), "trial")
     return Equations({STOP: strong >= enough * (1 - 1e-6)})
 
 
+@released("learning.stopping")
 class StrongShareStopping:
-    """`stopping(network, trials_done)` is true once enough synapses are strong, or at the last trial."""
+    """Ends the training once enough of the plastic synapses are strong, or else at the last trial.
+
+    It is called as `stopping(network, trials_done)`, and says whether to stop.
+
+    Args:
+        config: What counts as strong and as enough, such as `load_config().stopping`.
+    """
 
     def __init__(self, config: StoppingConfig) -> None:
         self.config = config
@@ -46,13 +53,12 @@ class StrongShareStopping:
         return trials_done >= config.max_trials or strong_share(network, config.strong_weight) >= config.strong_share
 
     def look_ahead(self, network: Network, trials_done: int) -> tuple[int, RuleEquations | None]:
-        if overrides(self, StrongShareStopping, "__call__"):
-            return 1, None
         config, domain = self.config, Domain(network, list(network.populations), list(network.plastic), 0)
         near = _nearly_enough(config.strong_weight, config.strong_share * domain.sizes["synapse"])
         return max(config.max_trials - trials_done, 1), RuleEquations(domain, near, {}, {})
 
 
+@released("learning.stopping")
 class TrialLimit:
     """Stops after a fixed number of trials."""
 
@@ -63,4 +69,4 @@ class TrialLimit:
         return trials_done >= self.max_trials
 
     def look_ahead(self, network: Network, trials_done: int) -> tuple[int, None]:
-        return 1 if overrides(self, TrialLimit, "__call__") else max(self.max_trials - trials_done, 1), None
+        return max(self.max_trials - trials_done, 1), None

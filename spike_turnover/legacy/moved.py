@@ -34,6 +34,7 @@ NEW_PATHS = {
     "learning.error_gated": "legacy.learners",
     "learning.estimator": "classifier.estimator",
     "learning.evaluation": "classifier.evaluation",
+    "learning.rules.tensor_steps": "legacy.adapters.tensor_steps",
     "learning.tag_capture": "learning.rules.tag_capture",
     "learning.timed_turnover": "learning.turnover.in_waits",
     "learning.turnover.timed": "learning.turnover.in_waits",

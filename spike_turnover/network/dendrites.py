@@ -9,11 +9,11 @@ from ..config import CellConfig
 from ..equations import Clock, State
 from ..models.kinds import BranchModel
 from ..models.published import PublishedBranch
+from ..support.door import released
 from .on_tensors import checked_model, clock_like, shaped_like, state_type
 
-DendriteState = state_type("DendriteState", *vars(PublishedBranch().rest(Clock(0, 1))))
 
-
+@released("network.dendrites")
 class Dendrites(nn.Module):
     """Runs a `BranchModel` on tensors: the one given, or else the published one with the settings in `config`.
 

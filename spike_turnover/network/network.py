@@ -11,9 +11,9 @@ from torch import Tensor, nn
 
 from ..equations import Clock
 from ..models.tracing import arrival_groups
+from ..support.door import released
 from ..support.errors import InputError, suggest
-from ..support.subclasses import derived
-from .on_tensors import clock_like, offered, shaped_like
+from .on_tensors import clock_like, shaped_like
 from .population import Population, PopulationState
 from .synapses import Synapses
 from .transmission import Transmission, step_population
@@ -39,12 +39,27 @@ class NetworkState(NamedTuple):
     """The projections onto each population, made ready once for the trial."""
 
 
+@released("network.network")
 class Network(nn.Module):
-    """Named inputs (with their sizes), populations and projections.
+    """Populations of cells, the inputs that drive them, and the projections between them.
 
-    Populations step in the order given. Each sees this step's spikes from those before it, and the last
-    step's from the rest and from the inputs. A projection with `delay_ms` always counts from the last step.
-    Inputs, and cells, are numbered through in the order given; as sources, the cells come first.
+    In each time step the populations are updated in the order given. So a population feels this step's spikes from
+    those before it, and the last step's spikes from the others and from the inputs. A projection with `delay_ms`
+    always counts its delay from the step after the spike.
+
+    Results number the cells through all populations, and the inputs through all groups, in the order given.
+
+    Args:
+        inputs: The name of each group of inputs, and how many it has. An input is a source of spikes.
+        populations: The populations, by name.
+        projections: The synapses from one input group or population onto one population, by name.
+        step_ms: The time step.
+
+    >>> from spike_turnover import LIF, all_to_all
+    >>> drive = Synapses("drive", "cells", **all_to_all(3, 10), weight=1, gain_mv=2)
+    >>> network = Network({"drive": 3}, {"cells": Population(10, soma=LIF())}, {"input": drive}, step_ms=0.1)
+    >>> network.total_cells, len(network.projections["input"])
+    (10, 30)
     """
 
     def __init__(
@@ -65,32 +80,39 @@ class Network(nn.Module):
         self.projections = cast(Mapping[str, Synapses], nn.ModuleDict(dict(projections)))
         self.check()
 
-    @derived
+    @property
     def input_slices(self) -> dict[str, slice]:
+        """Where each group of inputs lies among all inputs."""
         return _slices(self.inputs)
 
-    @derived
+    @property
     def cell_slices(self) -> dict[str, slice]:
+        """Where each population lies among all cells."""
         return _slices({name: population.cells for name, population in self.populations.items()})
 
     @property
     def source_slices(self) -> dict[str, slice]:
+        """Where each group lies among all sources of spikes: the cells first, and then the inputs."""
         return _slices({name: population.cells for name, population in self.populations.items()} | self.inputs)
 
-    @derived
+    @property
     def total_inputs(self) -> int:
+        """How many inputs there are in all groups."""
         return sum(self.inputs.values())
 
-    @derived
+    @property
     def total_cells(self) -> int:
+        """How many cells there are in all populations."""
         return sum(population.cells for population in self.populations.values())
 
     @property
     def device(self) -> torch.device:
+        """Where its tensors are. `network.to(device)` moves them."""
         return next(iter(self.populations.values())).somas.excitability.device
 
     @property
     def plastic(self) -> dict[str, Synapses]:
+        """The projections on which rules and turnover act, by name."""
         return {name: synapses for name, synapses in self.projections.items() if synapses.plastic}
 
     @property
@@ -99,6 +121,14 @@ class Network(nn.Module):
         return _slices({name: len(synapses) for name, synapses in self.plastic.items()})
 
     def size_of(self, group: str) -> int:
+        """How large a group is.
+
+        Args:
+            group: The name of a population, or of a group of inputs.
+
+        Returns:
+            The number of its cells or inputs.
+        """
         return self.inputs[group] if group in self.inputs else self.populations[group].cells
 
     def site_of(self, synapses: Synapses) -> str:
@@ -121,14 +151,28 @@ class Network(nn.Module):
         return longest
 
     def locate(self, cell: int) -> tuple[str, int]:
-        """The population of a cell that is numbered through all, and its number within it."""
+        """Finds a cell's population.
+
+        Args:
+            cell: The cell's number among all cells.
+
+        Returns:
+            The population's name, and the cell's number within it.
+        """
         for name, cells in self.cell_slices.items():
             if cells.start <= cell < cells.stop:
                 return name, cell - cells.start
         raise InputError(f"There is no cell {cell}. The network has the cells 0 to {self.total_cells - 1}.")
 
     def sparse(self, projection: str) -> Tensor:
-        """A projection's weights as an uncoalesced `torch.sparse` tensor, [branches, sources]."""
+        """A projection's weights as a matrix.
+
+        Args:
+            projection: The projection's name.
+
+        Returns:
+            A `torch.sparse` tensor of [branches, sources]. It is not coalesced: each synapse is an entry of its own.
+        """
         synapses = self.projections[projection]
         shape = (self.populations[synapses.post].total_branches, self.size_of(synapses.pre))
         indices = torch.stack([synapses.branch, synapses.source])
@@ -144,30 +188,25 @@ class Network(nn.Module):
             if population.somas.excitability.shape != (population.cells,):
                 raise InputError(f"Population '{name}' cannot change its number of cells. Put a new one in its place.")
         for name, synapses in (self.projections if projections is None else projections).items():
-            synapses.check_settings()
-            ends = (synapses.pre, [*self.inputs, *self.populations]), (synapses.post, list(self.populations))
-            for group, known in ends:
-                if group not in known:
-                    raise InputError(f"Projection '{name}' names the unknown '{group}'. {suggest(group, known)}")
-            if any(buffer.shape != (synapses.weight.numel(),) for buffer in synapses.buffers()):
-                raise InputError(f"Projection '{name}' needs one source, branch, weight and delay for each synapse.")
-            longest_ms = _LONGEST_WAIT_STEPS * self.step_ms
-            if (
-                synapses.delay_ms is not None
-                and not ((synapses.delay_ms >= 0) & (synapses.delay_ms <= longest_ms)).all()
-            ):
-                raise InputError(f"Projection '{name}' has an impossible delay. Use 0 to {longest_ms:g} ms.")
-            if (synapses.calcium is not None) != hasattr(synapses, "tag"):
-                raise InputError(f"Projection '{name}' cannot gain or lose calcium. Put a new one in its place.")
-            if synapses.weight.dtype != torch.float32 or not math.isfinite(synapses.weight.sum()):
-                raise InputError(f"Projection '{name}' needs finite float32 weights.")
-            for what, indices, limit in (
-                ("source", synapses.source, self.size_of(synapses.pre)),
-                ("branch", synapses.branch, self.populations[synapses.post].total_branches),
-            ):
-                for extreme in map(int, indices.aminmax() if len(indices) else ()):
-                    if not 0 <= extreme < limit:
-                        raise InputError(f"Projection '{name}' has {what} {extreme}. Use 0 to {limit - 1}.")
+            self._check_projection(name, synapses)
+
+    def _check_projection(self, name: str, synapses: Synapses) -> None:
+        synapses.check_settings()
+        ends = (synapses.pre, [*self.inputs, *self.populations]), (synapses.post, list(self.populations))
+        for group, known in ends:
+            if group not in known:
+                raise InputError(f"Projection '{name}' names the unknown '{group}'. {suggest(group, known)}")
+        if any(buffer.shape != (synapses.weight.numel(),) for buffer in synapses.buffers()):
+            raise InputError(f"Projection '{name}' needs one source, branch, weight and delay for each synapse.")
+        delay_ms, longest_ms = synapses.delay_ms, _LONGEST_WAIT_STEPS * self.step_ms
+        if delay_ms is not None and not ((delay_ms >= 0) & (delay_ms <= longest_ms)).all():
+            raise InputError(f"Projection '{name}' has an impossible delay. Use 0 to {longest_ms:g} ms.")
+        if (synapses.calcium is not None) != hasattr(synapses, "tag"):
+            raise InputError(f"Projection '{name}' cannot gain or lose calcium. Put a new one in its place.")
+        if synapses.weight.dtype != torch.float32 or not math.isfinite(synapses.weight.sum()):
+            raise InputError(f"Projection '{name}' needs finite float32 weights.")
+        _require_below(name, "source", synapses.source, self.size_of(synapses.pre))
+        _require_below(name, "branch", synapses.branch, self.populations[synapses.post].total_branches)
 
     def resting_state(self, trials: int, learning: bool = False) -> NetworkState:
         clock, synapse_states, receptors = Clock(0, self.step_ms, learning), {}, {}
@@ -180,33 +219,22 @@ class Network(nn.Module):
                 shape = (post.cells, post.branches) if self.site_of(synapses) == "branch" else (post.cells,)
                 zeros = synapses.weight.new_zeros(trials, *shape)
                 receptors[name] = shaped_like(zeros, vars(synapses.receptor.rest(clock)))
+        populations = {
+            name: each.resting_state(trials, step_ms=self.step_ms) for name, each in self.populations.items()
+        }
+        collecting = [name for name, each in self.projections.items() if each.calcium and learning]
+        calcium = {name: synapse_states[name]["calcium"] for name in collecting}
         depth, sources = self.longest_wait(), self.total_cells + self.total_inputs
-        return NetworkState(
-            {
-                name: population.resting_state(trials, **offered(population, "resting_state", step_ms=self.step_ms))
-                for name, population in self.populations.items()
-            },
-            {
-                name: synapse_states[name]["calcium"]
-                for name, each in self.projections.items()
-                if each.calcium and learning
-            },
-            synapse_states,
-            receptors,
-            torch.zeros(trials, depth, sources, dtype=torch.bool, device=self.device) if depth > 1 else None,
-            self._routes(learning),
-        )
+        recent = torch.zeros(trials, depth, sources, dtype=torch.bool, device=self.device) if depth > 1 else None
+        return NetworkState(populations, calcium, synapse_states, receptors, recent, self._routes(learning))
 
     def _routes(self, learning: bool) -> dict[str, list[Transmission]]:
         routes: dict[str, list[Transmission]] = {name: [] for name in self.populations}
+        clock = Clock(0, self.step_ms, learning)
         for name, each in self.projections.items():
-            place = (
-                self.source_slices[each.pre],
-                self.waits(each),
-                self.site_of(each),
-                self.populations[each.post].branches,
-            )
-            routes[each.post].append(Transmission(name, each, *place, Clock(0, self.step_ms, learning)))
+            sources, branches = self.source_slices[each.pre], self.populations[each.post].branches
+            route = Transmission(name, each, sources, self.waits(each), self.site_of(each), branches, clock)
+            routes[each.post].append(route)
         return routes
 
     def forward(
@@ -226,6 +254,7 @@ class Network(nn.Module):
         if any(each.learning != learning for onto in routes.values() for each in onto):
             routes = self._routes(learning)
         last = torch.cat([*(each.somas.spikes for each in state.populations.values()), arriving], dim=1)
+        # history[:, k] marks the sources that fired k steps ago. Row 0 fills as the populations take their turns.
         history = torch.stack([torch.zeros_like(last), last], dim=1)
         if state.recent is not None:
             history[:, 1] |= state.recent[:, 0]
@@ -245,6 +274,14 @@ class Network(nn.Module):
         recent = None if state.recent is None else history[:, :-1]
         calcium_now = {name: variables[name]["calcium"] for name in state.calcium}
         return NetworkState(populations, calcium_now, variables, receptors, recent, routes)
+
+
+def _require_below(projection: str, what: str, numbers: Tensor, limit: int) -> None:
+    if not len(numbers):
+        return
+    for extreme in map(int, numbers.aminmax()):
+        if not 0 <= extreme < limit:
+            raise InputError(f"Projection '{projection}' has {what} {extreme}. Use 0 to {limit - 1}.")
 
 
 def _slices(sizes: Mapping[str, int]) -> dict[str, slice]:

@@ -7,10 +7,10 @@ from torch import Tensor, nn
 
 from ..config import CellConfig
 from ..models.kinds import BranchModel, SomaModel
+from ..support.door import released
 from ..support.errors import InputError
-from ..support.subclasses import overrides
 from .dendrites import Dendrites
-from .on_tensors import checked_model, offered
+from .on_tensors import checked_model
 from .somas import Somas
 
 
@@ -20,13 +20,21 @@ class PopulationState(NamedTuple):
     somas: Any
 
 
+@released("network.population")
 class Population(nn.Module):
-    """`cells` somas with their branches. Branch `k` of cell `i` has the number `i * branches + k`.
+    """A group of like cells, each a soma with some dendritic branches.
 
-    `config` gives the published cell; `soma` and `branch` replace its parts. With a `soma` alone the cells are points:
-    each counts as one branch, and all synapses act on the soma.
+    Branch `k` of cell `i` has the number `i * branches + k`. With a `soma` alone the cells are points: each counts as
+    one branch, and all synapses act on the soma.
 
-    >>> from spike_turnover.network import LIF
+    Args:
+        cells: How many cells there are.
+        config: Settings for the published cell, which has both a soma and branches.
+        soma: The soma's model, in place of the published one.
+        branch: The branches' model, in place of the published one.
+        branches: How many branches a cell has. By default it is the config's number, or else 1.
+
+    >>> from spike_turnover import LIF
     >>> Population(80, CellConfig()).total_branches, Population(80, soma=LIF()).total_branches
     (800, 80)
     """
@@ -53,7 +61,7 @@ class Population(nn.Module):
 
     @property
     def config(self) -> Any:
-        """The published cell's settings, or None."""
+        """The published cell's `CellConfig`, or None if the population was built from models. You can set it."""
         return self._config
 
     @config.setter
@@ -64,6 +72,7 @@ class Population(nn.Module):
 
     @property
     def soma(self) -> SomaModel:
+        """The soma's model. You can set it."""
         return self.somas.model
 
     @soma.setter
@@ -72,6 +81,7 @@ class Population(nn.Module):
 
     @property
     def branch(self) -> BranchModel | None:
+        """The branches' model, or None for point cells. You can set it."""
         return self.dendrites.model if self.dendrites else None
 
     @branch.setter
@@ -81,27 +91,28 @@ class Population(nn.Module):
 
     @property
     def branches(self) -> int:
-        """On each cell."""
+        """How many branches each cell has."""
         dendrites = self.dendrites
         return dendrites.branches if dendrites else 1
 
     @property
     def total_branches(self) -> int:
+        """How many branches all the cells have together."""
         return self.cells * self.branches
 
     def resting_state(self, trials: int, *, step_ms: float = 1) -> PopulationState:
-        somas = self.somas.resting_state(trials, **offered(self.somas, "resting_state", step_ms=step_ms))
+        somas = self.somas.resting_state(trials, step_ms=step_ms)
         if self.dendrites is None:
             return PopulationState(None, somas)
-        step = offered(self.dendrites, "resting_state", step_ms=step_ms)
-        return PopulationState(self.dendrites.resting_state(trials, self.cells, somas.spikes.device, **step), somas)
+        dendrites = self.dendrites.resting_state(trials, self.cells, somas.spikes.device, step_ms=step_ms)
+        return PopulationState(dendrites, somas)
 
     def soma_before(self, state: PopulationState, step: int, step_ms: float, learning: bool) -> tuple[Tensor, Tensor]:
-        """Its voltage and its back-propagating spike, as the step begins."""
-        own_reset = overrides(self.somas, Somas, "forward")
-        variables = state.somas._asdict() if own_reset else self.somas.settled(state.somas, step, step_ms, learning)
+        """The somas' voltages and their back-propagating spikes, as the step begins."""
+        variables = self.somas.settled(state.somas, step, step_ms, learning)
         voltage_mv = variables["voltage_mv"]
-        return voltage_mv, variables["backprop_mv"] if "backprop_mv" in variables else torch.zeros_like(voltage_mv)
+        backprop_mv = variables["backprop_mv"] if "backprop_mv" in variables else torch.zeros_like(voltage_mv)
+        return voltage_mv, backprop_mv
 
     def forward(
         self,
@@ -115,13 +126,30 @@ class Population(nn.Module):
         step_ms: float = 1,
         soma_before: tuple[Tensor, Tensor] | None = None,
     ) -> PopulationState:
-        """`currents_pa` has the currents into the "branch" and the "soma", where there are any."""
-        currents_pa, dendrites = currents_pa or {}, None
+        """One step: the branches first, then the somas. `currents_pa` may have a "branch" and a "soma" entry."""
+        currents_pa = currents_pa or {}
         if self.dendrites:
             soma_mv, backprop_mv = soma_before or self.soma_before(state, step, step_ms, learning)
-            more = {"soma_mv": soma_mv, "current_pa": currents_pa.get("branch"), "learning": learning}
-            more = offered(self.dendrites, "forward", step_ms=step_ms, **more)
-            dendrites = self.dendrites(state.dendrites, branch_input_mv, backprop_mv, step, **more)
-        branch_sum_mv = dendrites.voltage_mv.sum(-1) if dendrites else torch.zeros_like(soma_input_mv)
-        more = offered(self.somas, "forward", current_pa=currents_pa.get("soma"), step_ms=step_ms)
-        return PopulationState(dendrites, self.somas(state.somas, branch_sum_mv, soma_input_mv, step, learning, **more))
+            dendrites = self.dendrites(
+                state.dendrites,
+                branch_input_mv,
+                backprop_mv,
+                step,
+                soma_mv=soma_mv,
+                current_pa=currents_pa.get("branch"),
+                step_ms=step_ms,
+                learning=learning,
+            )
+            branch_sum_mv = dendrites.voltage_mv.sum(-1)
+        else:
+            dendrites, branch_sum_mv = None, torch.zeros_like(soma_input_mv)
+        somas = self.somas(
+            state.somas,
+            branch_sum_mv,
+            soma_input_mv,
+            step,
+            learning,
+            current_pa=currents_pa.get("soma"),
+            step_ms=step_ms,
+        )
+        return PopulationState(dendrites, somas)

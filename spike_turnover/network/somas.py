@@ -9,11 +9,11 @@ from ..config import CellConfig
 from ..equations import Clock, State, where
 from ..models.kinds import SomaModel
 from ..models.published import PublishedSoma
+from ..support.door import released
 from .on_tensors import checked_model, clock_like, shaped_like, state_type
 
-SomaState = state_type("SomaState", *vars(PublishedSoma().rest(Clock(0, 1))), "spikes")
 
-
+@released("network.somas")
 class Somas(nn.Module):
     """Runs a `SomaModel` on tensors: the one given, or else the published one with the settings in `config`.
 

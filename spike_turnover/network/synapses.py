@@ -15,6 +15,7 @@ from ..equations.program import Equations
 from ..models.kinds import ReceptorModel, SynapseModel
 from ..models.published import CalciumInflux
 from ..models.tracing import lasting_variables, trace_synapse
+from ..support.door import released
 from ..support.errors import InputError
 from .on_tensors import checked_model
 
@@ -30,17 +31,29 @@ def _indices(name: str, values: ArrayLike) -> Tensor:
     return torch.as_tensor(values, dtype=torch.int64).clone()
 
 
+@released("network.synapses")
 class Synapses(nn.Module):
-    """Synapses as (source, branch, weight) triplets. A repeated contact stays a synapse of its own.
+    """A projection: a list of synapses from one group of sources onto one population.
 
-    `pre` names an input or a population, and `post` a population. A spike adds `gain_mv * weight` to the voltage of
-    the branch, or of its soma if `site` is "soma". With a `receptor` it passes the weight to that instead.
-    `plasticity` is one `SynapseModel` or several. Synapses with `calcium` settings collect calcium and carry a `tag`.
+    `source`, `branch`, `weight` and `delay_ms` become tensors with an entry for each synapse, which you can read and
+    change. Two synapses may join the same source and branch. Give either `gain_mv` or a `receptor`.
 
-    With `delay_ms`, a spike is felt that long after the step that follows it. Turnover keeps a synapse's delay, or
-    draws a new one between the two ends of `redraw_delay_ms`.
+    Args:
+        pre: The name of the input group or population that sends the spikes.
+        post: The name of the population that receives them.
+        source: For each synapse, the number of its source within `pre`.
+        branch: For each synapse, the number of its branch within `post`. For point cells this is the cell's number.
+        weight: One weight for all synapses, or one for each.
+        gain_mv: A spike makes the voltage jump by `gain_mv * weight`.
+        site: Whether a spike acts on the branch, or on that branch's soma.
+        calcium: With these settings, the synapses collect calcium in learning, and each has a `tag`.
+        receptor: A spike passes its weight to this model, which turns it into a current.
+        plasticity: One `SynapseModel` or several, which act on each synapse as the network runs.
+        plastic: Lets rules and turnover act on synapses that have neither calcium nor a model that learns.
+        delay_ms: One delay for all synapses, or one for each. A spike is felt that long after the step that follows it.
+        redraw_delay_ms: The shortest and the longest delay of a regrown synapse. By default it keeps its delay.
 
-    >>> synapses = Synapses("pixels", "cells", source=[0, 0], branch=[3, 3], weight=[0.5, 1.0], gain_mv=4)
+    >>> synapses = Synapses("inputs", "cells", source=[0, 0], branch=[3, 3], weight=[0.5, 1.0], gain_mv=4)
     >>> synapses(torch.tensor([[True]]), total_branches=4)
     tensor([[0., 0., 0., 6.]])
     """
@@ -116,11 +129,14 @@ class Synapses(nn.Module):
 
     @property
     def plasticity(self) -> tuple[SynapseModel, ...]:
+        """The synapse models, in the order in which they act. You can set one or several."""
         return self._plasticity
 
     @plasticity.setter
     def plasticity(self, models: SynapseModel | Sequence[SynapseModel]) -> None:
-        given = models if isinstance(models, Sequence) else [] if models is None else [models]
+        if models is None:
+            models = ()
+        given = models if isinstance(models, Sequence) else [models]
         chosen = tuple(checked_model(model, SynapseModel, "plasticity") for model in given)
         equations = trace_synapse(self._after_calcium(chosen), _ANY_LEARNING_CLOCK) if chosen else None
         lasting = lasting_variables(chosen)
@@ -153,7 +169,7 @@ class Synapses(nn.Module):
 
     @property
     def plastic(self) -> bool:
-        """Rules and turnover act on the projections that are built so, have calcium, or learn within a trial."""
+        """Whether rules and turnover act on it: it was built with `plastic` or `calcium`, or a model of it learns."""
         return self._plastic or self.calcium is not None or bool(self.learned)
 
     def forward(self, spikes: Tensor, total_branches: int) -> Tensor:
@@ -165,27 +181,31 @@ class Synapses(nn.Module):
         arriving = torch.where(arrived, self.gain * amount, 0)
         return arriving.new_zeros(len(arrived), total_branches).index_add_(1, self.branch, arriving)
 
-    def calcium_influx(self, spikes: Tensor, depolarisation_mv: Tensor) -> Tensor:
-        """The calcium that each synapse gains from spikes [trials, sources], given each branch's d + b."""
-        assert self.calcium
-        influx = CalciumInflux(calcium=self.calcium).influx(depolarisation_mv.index_select(1, self.branch))
-        return spikes.index_select(1, self.source) * influx
-
     def regrow(
         self, pruned: Tensor, source: ArrayLike, branch: ArrayLike, weight: ArrayLike, delay_ms: ArrayLike | None = None
     ) -> None:
-        """Replace the synapses that the mask `pruned` marks by new, untagged ones, given in the same order."""
+        """Replaces some synapses by as many new ones. Their tags are 0, and their models' variables start anew.
+
+        Args:
+            pruned: A mask over all synapses, or the numbers of those to replace.
+            source: The new synapses' sources, in the order of the old ones.
+            branch: Their branches.
+            weight: One weight for all of them, or one for each.
+            delay_ms: Their delays. By default each keeps the delay of the synapse that it replaces.
+        """
         if delay_ms is not None and self.delay_ms is None:
             raise InputError("These synapses have no delays. Build them with delay_ms.")
         new = {"source": source, "branch": branch, "weight": weight, "delay_ms": delay_ms} | self.lasting
         places = pruned.nonzero()[:, 0] if pruned.dtype == torch.bool else pruned
-        for name, values in (new | {"tag": 0} if self.calcium else new).items():
+        if self.calcium:
+            new["tag"] = 0
+        for name, values in new.items():
             if values is not None:
                 buffer = getattr(self, name)
                 buffer[places] = torch.as_tensor(values, dtype=buffer.dtype, device=buffer.device)
 
     def drawn_delays_ms(self, rng: np.random.Generator, count: int) -> np.ndarray | None:
-        """For `regrow`. None keeps the delays."""
+        """Delays for `count` regrown synapses, or None if they are to keep the old ones."""
         return rng.uniform(*self.redraw_delay_ms, count) if self.redraw_delay_ms else None
 
     def extra_repr(self) -> str:

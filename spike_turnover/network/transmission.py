@@ -12,9 +12,8 @@ from torch import Tensor
 from ..equations import Clock, State, where
 from ..models.kinds import SynapseModel
 from ..models.tracing import acting, arrival_groups
-from ..support.errors import InputError
-from ..support.subclasses import overrides
-from .on_tensors import offered, shaped_like
+from ..support.door import released
+from .on_tensors import shaped_like
 from .population import Population, PopulationState
 from .synapses import Synapses
 
@@ -41,32 +40,30 @@ class BySource:
         sums.view(-1).index_add_(0, places, self._amount.index_select(0, entry))
 
 
+@released("network.transmission")
 class Transmission:
+    """Carries one projection's spikes to its branches, and runs its synapse models.
+
+    `waits` are the steps from a spike until it is felt: one number for all synapses, or one for each.
+    """
+
     def __init__(
         self, name: str, synapses: Synapses, sources: slice, waits: Tensor | int, site: str, branches: int, clock: Clock
     ) -> None:
         self.name, self.synapses, self.site, self.learning = name, synapses, site, clock.learning
-        self._sources, self._waits, self._branches_in_one = sources, waits, branches if site == "soma" else 1
-        self._plain = isinstance(waits, int) and not synapses.plasticity
-        if not self._plain and overrides(synapses, Synapses, "forward", "calcium_influx"):
-            raise InputError(
-                f"{type(synapses).__name__} has its own forward or calcium_influx, which know no delays or plasticity. "
-                "Write its equations as a SynapseModel."
-            )
+        self._sources, self._waits = sources, waits
+        self._branches_per_target = branches if site == "soma" else 1
         self._by_source = None
-        if self._plain and not overrides(synapses, Synapses, "forward", "summed"):
-            place, amount = synapses.branch // self._branches_in_one, synapses.gain * synapses.weight
-            self._by_source = BySource(synapses.source, place, amount, sources.stop - sources.start)
-        self._own_influx = overrides(synapses, Synapses, "calcium_influx") and synapses.calcium and clock.learning
-        models = () if self._own_influx else synapses.models
-        self._acting = {
-            name: acting(models, name, clock.learning) for name in ("decay", "transmit", "on_cell_spike", "step")
-        }
-        groups = (
-            (lag, acting(some, "on_arrival", clock.learning)) for lag, some in arrival_groups(models, clock).values()
-        )
-        self._arrivals = [(lag, some) for lag, some in groups if some]
-        self.reacts = bool(self._own_influx or self._arrivals or self._acting["on_cell_spike"] or self._acting["step"])
+        if isinstance(waits, int) and not synapses.plasticity:
+            target, amount = synapses.branch // self._branches_per_target, synapses.gain * synapses.weight
+            self._by_source = BySource(synapses.source, target, amount, sources.stop - sources.start)
+        methods = ("decay", "transmit", "on_cell_spike", "step")
+        self._acting = {method: acting(synapses.models, method, clock.learning) for method in methods}
+        self._arrivals = []
+        for lag, models in arrival_groups(synapses.models, clock).values():
+            if reacting := acting(models, "on_arrival", clock.learning):
+                self._arrivals.append((lag, reacting))
+        self.reacts = bool(self._arrivals or self._acting["on_cell_spike"] or self._acting["step"])
 
     def _spikes(self, history: Tensor, lag: int = 0) -> Tensor | None:
         """[trials, sources], for synapses with no delays. None if there is no spike."""
@@ -86,17 +83,17 @@ class Transmission:
     def add_arriving(self, variables: dict[str, Tensor], history: Tensor, sums: Tensor, clock: Clock) -> None:
         """Lets the step's time pass, and adds what is transmitted to `sums`: [trials, branches or somas]."""
         if self._by_source:
-            if len(spikes := history[:, self._waits, self._sources].nonzero()):
-                self._by_source.add(spikes[:, 1], spikes[:, 0] * sums.shape[1], sums)
-        elif (added := self._arriving(variables, history, sums.shape[1] * self._branches_in_one, clock)) is not None:
-            sums += added.view(*sums.shape, -1).sum(-1)
+            trial, source = history[:, self._waits, self._sources].nonzero(as_tuple=True)
+            if len(source):
+                self._by_source.add(source, trial * sums.shape[1], sums)
+            return
+        at_branches = self._arriving(variables, history, sums.shape[1] * self._branches_per_target, clock)
+        if at_branches is not None:
+            sums += at_branches.view(*sums.shape, -1).sum(-1)
 
     def _arriving(
         self, variables: dict[str, Tensor], history: Tensor, total_branches: int, clock: Clock
     ) -> Tensor | None:
-        if self._plain:
-            spikes = self._spikes(history)
-            return None if spikes is None else self.synapses(spikes, total_branches)
         self._apply(variables, self._acting["decay"], "decay", None, clock.step.new_full((), clock.step_ms))
         if (arrived := self._arrived(history)) is None:
             return None
@@ -118,9 +115,6 @@ class Transmission:
             at_site = State(**{name: at_synapses(values) for name, values in site.items()})
             self._apply(variables, models, method, chosen, at_site, clock)
 
-        if self._own_influx and (sources := self._spikes(history)) is not None:
-            influx = self.synapses.calcium_influx(sources, (site["voltage_mv"] + site["backprop_mv"]).flatten(1))
-            variables["calcium"] = variables["calcium"] + influx
         for lag, models in self._arrivals:
             if (arrived := self._arrived(history, lag)) is not None:
                 apply(models, "on_arrival", arrived)
@@ -141,7 +135,8 @@ class Transmission:
         for model in models:
             before = self._state(variables)
             for name, value in vars(getattr(model, method)(before, *arguments)).items():
-                if value is not (old := getattr(before, name)) and name not in frozen:
+                old = getattr(before, name)
+                if value is not old and name not in frozen:
                     variables |= shaped_like(old, {name: value if chosen is None else where(chosen, value, old)})
 
 
@@ -156,7 +151,7 @@ def step_population(
     clock: Clock,
     step: int,
 ) -> PopulationState:
-    """Also puts the projections' new `variables` and `receptors` in those."""
+    """The population's next state. The entries of `variables` and `receptors` are replaced by their next ones."""
     soma_mv, backprop_mv = population.soma_before(before, step, clock.step_ms, clock.learning)
     shapes = {"soma": soma_mv.shape, "branch": (*soma_mv.shape, population.branches)}
     input_mv = {site: soma_mv.new_zeros(shape) for site, shape in shapes.items()}
@@ -173,21 +168,21 @@ def step_population(
             receptors[each.name] = shaped_like(local_mv, vars(opened))
             currents_pa[site] = currents_pa.get(site, torch.zeros_like(local_mv)) + current_pa
 
-    more = {"currents_pa": currents_pa or None, "step_ms": clock.step_ms, "soma_before": (soma_mv, backprop_mv)}
     after: PopulationState = population(
         before,
         input_mv["branch"],
         input_mv["soma"],
         step,
         clock.learning,
-        **offered(population, "forward", **more),
+        currents_pa=currents_pa or None,
+        step_ms=clock.step_ms,
+        soma_before=(soma_mv, backprop_mv),
     )
     for each in incoming:
         if each.reacts:
             in_soma = {"soma_mv": soma_mv[..., None], "backprop_mv": backprop_mv[..., None]}
-            local_mv = (
-                in_soma["soma_mv"].expand(shapes["branch"]) if each.site == "soma" else after.dendrites.voltage_mv
-            )
+            on_branch = each.site == "branch"
+            local_mv = after.dendrites.voltage_mv if on_branch else in_soma["soma_mv"].expand(shapes["branch"])
             spikes = after.somas.spikes[..., None]
             each.react(variables[each.name], history, in_soma | {"voltage_mv": local_mv}, spikes, clock)
     return after

@@ -6,7 +6,7 @@ from importlib.util import find_spec
 
 
 class InputError(ValueError):
-    """Bad input. The message names the cause and the remedy; the commands print it with no traceback."""
+    """Bad input. The message names the cause and the remedy. The commands print it with no traceback."""
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

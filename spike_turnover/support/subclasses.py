@@ -1,21 +1,10 @@
-"""Noticing that a user has replaced a method, and letting them replace a value."""
+"""Noticing that a user has replaced one of our methods."""
 
-from collections.abc import Callable
 from functools import cache
 from types import FunctionType
-from typing import Any, Generic, TypeVar
+from typing import Any
 
-T = TypeVar("T")
-
-
-class derived(Generic[T]):
-    """A property that an instance can be given a value for, which then counts instead."""
-
-    def __init__(self, compute: Callable[[Any], T]) -> None:
-        self._compute, self.__doc__ = compute, compute.__doc__
-
-    def __get__(self, instance: object, owner: type | None = None) -> T:
-        return self if instance is None else self._compute(instance)  # type: ignore[return-value]
+_PACKAGE = __name__.partition(".")[0]
 
 
 def overrides(instance: object, base: type, *methods: str) -> bool:
@@ -26,12 +15,10 @@ def overrides(instance: object, base: type, *methods: str) -> bool:
 
 @cache
 def _methods(kind: type) -> list[str] | None:
-    ours = [each for each in kind.__mro__ if each.__module__.partition(".")[0] == __name__.partition(".")[0]]
-    return (
-        [name for each in ours for name, x in vars(each).items() if isinstance(x, FunctionType)]
-        if kind in ours
-        else None
-    )
+    ours = [each for each in kind.__mro__ if each.__module__.partition(".")[0] == _PACKAGE]
+    if kind not in ours:
+        return None
+    return [name for each in ours for name, member in vars(each).items() if isinstance(member, FunctionType)]
 
 
 def built_in_code(kind: type) -> tuple[Any, ...] | None:

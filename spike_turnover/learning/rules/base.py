@@ -1,34 +1,36 @@
 """A rule as pure functions of what a trial did."""
 
-import inspect
 from collections.abc import Callable, Mapping
 from typing import Any
-from weakref import WeakKeyDictionary
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 
 from ...engines import Activity
-from ...engines.between_trials import Domain, OnTensors, RuleEquations, not_finite_after
+from ...engines.between_trials import Domain, RuleEquations
 from ...equations import State
-from ...equations.graph import LEVELS, Value, as_number, spread, variable
-from ...equations.program import Equations
-from ...equations.tracing import blaming, call, fault, refuse_misnamed_methods, repeatably, returned_state
+from ...equations.graph import LEVELS, variable
+from ...equations.tracing import call, fault, refuse_misnamed_methods
 from ...network import Network
-from ...network.on_tensors import offered
+from ...support.door import released
 from ...support.errors import InputError, suggest
-from ...support.subclasses import built_in_code, overrides
+from .applying import apply_in_rounds, inputs_from_trial
+from .tracing import require_only_synapses_change, trace_method, was_traced
 
+# Variables that are not the network's: for each name, its level and its values.
 Standing = Mapping[str, tuple[str, Tensor]]
-_TRACED: "WeakKeyDictionary[Rule, dict[str, Any]]" = WeakKeyDictionary()
 
 
+@released("learning.rule")
 class Rule(nn.Module):
-    """Write `after_trial` and, for what goes on between trials, `each_minute` and `after_wait`.
+    """A learning rule that acts between trials. Subclass it, and write `after_trial`.
 
-    `state` has each synapse's `weight`, its `tag` and its models' variables, each cell's `excitability`, and the rule's
-    own `variables`. Sums come from `total`, `mean` and `largest`.
+    For what goes on while time passes, also write `each_minute` and `after_wait`. Each method is a pure function in
+    the words of `spike_turnover.equations`, so that every engine can run it.
+
+    Their `state` has each synapse's `weight`, its `tag` and its models' variables, each cell's `excitability`, and the
+    rule's own `variables`. If you multiply a cell's value by a synapse's, each synapse gets the value of its own cell.
+    To go the other way, from synapses to their branch or cell, use `total`, `mean` or `largest`.
 
     >>> class Hebb(Rule):
     ...     def after_trial(self, state, trial):
@@ -36,11 +38,11 @@ class Rule(nn.Module):
     """
 
     projection: str | None = None
-    """The one that it changes, or None for all that are plastic."""
+    """The name of the projection that it changes, or None for all that are plastic."""
     classes = 0
-    """For a rule that learns from labels: the number of equal runs into which its target's cells fall."""
+    """For a rule that learns from labels: the number of classes. Each has an equal block of the target's cells."""
     interval_min = 0
-    """The time that passes after each trial."""
+    """The minutes that pass after each trial."""
     learning_trials = True
     """Whether excitability acts and synapse models learn in its trials."""
     scales_fixed = False
@@ -51,19 +53,48 @@ class Rule(nn.Module):
         self.register_load_state_dict_pre_hook(_take_stored_variables)
 
     def variables(self) -> Mapping[str, str]:
-        """Its own, each per "branch", "cell", "class" or "trial". They start at 0, and are saved."""
+        """Declares the rule's own variables. They start at 0, and are saved with the rule.
+
+        Returns:
+            For each name, what has one such value: "branch", "cell", "class", or "trial" for a single number.
+        """
         return {}
 
     def after_trial(self, state: State, trial: State) -> State:
-        """`trial` has `source_spikes`, `cell_spikes`, its `number` from 0 and, with `classes`, `is_label`."""
+        """What a trial changes.
+
+        Args:
+            state: The variables, as the trial left them.
+            trial: The spike counts `source_spikes` and `cell_spikes`, and the trial's `number` from 0. With `classes`,
+                it also has `is_label`, which is 1 for the trial's class and 0 for the others.
+
+        Returns:
+            The new state.
+        """
         return state
 
     def each_minute(self, state: State, minute: Any) -> State:
-        """May change only synapses, and sum only per cell. `minute` counts from 0 in each wait."""
+        """What one minute of waiting changes. It may change only synapses, and may sum only over a cell's synapses.
+
+        Args:
+            state: The variables, as the minute begins.
+            minute: Counts from 0 in each wait.
+
+        Returns:
+            The new state.
+        """
         return state
 
     def after_wait(self, state: State, minutes: int) -> State:
-        """For what changes in closed form."""
+        """What a whole wait changes at once, such as a decay that has a closed form.
+
+        Args:
+            state: The variables, after the last `each_minute`.
+            minutes: The length of the wait.
+
+        Returns:
+            The new state.
+        """
         return state
 
     def forward(self, network: Network, activity: Activity, label: int | None = None, number: int = 0) -> None:
@@ -74,25 +105,25 @@ class Rule(nn.Module):
     def wait(self, network: Network, minutes: int) -> None:
         """Let time pass, on tensors."""
         each_minute, after_wait = self.waiting(self.domain(network), minutes)
-        self.apply_equations(
-            each_minute, [{"minute": minute} for minute in range(minutes)], f"in a wait of {minutes} minutes"
-        )
+        rounds = [{"minute": minute} for minute in range(minutes)]
+        self.apply_equations(each_minute, rounds, f"in a wait of {minutes} minutes")
         self.apply_equations(after_wait, [{}], f"after a wait of {minutes} minutes")
         self.waited(minutes)
 
     # The rest serves the Learner and the built-in rules.
 
     def learn(self, network: Network, activity: Activity, label: int | None, number: int) -> None:
-        self(network, activity, **offered(self, "forward", label=label, number=number))
+        self(network, activity, label=label, number=number)
 
     @property
     def compiles_trials(self) -> bool:
         """Whether its equations are all that happens after a trial."""
-        return not (overrides(self, Rule, "forward", "wait") or self.scales_fixed)
+        return not self.scales_fixed
 
     @property
     def compiles_waits(self) -> bool:
-        return not overrides(self, Rule, "wait")
+        """Whether its equations are all that happens in a wait."""
+        return True
 
     def standing(self) -> Standing:
         """More variables for `state`, with their levels. They cannot be changed."""
@@ -110,6 +141,7 @@ class Rule(nn.Module):
         """Called after each wait that is not part of a compiled block."""
 
     def domain(self, network: Network, with_fixed: bool = False) -> Domain:
+        """What it acts on. `with_fixed` adds the fixed projections onto the same populations."""
         names = list(network.plastic) if self.projection is None else [self.projection]
         if self.projection is not None and self.projection not in network.projections:
             raise InputError(
@@ -125,7 +157,7 @@ class Rule(nn.Module):
         return Domain(network, list(targets if self.classes else network.populations), names, self.classes)
 
     def learning(self, domain: Domain, method: Any = None, standing: Standing | None = None) -> RuleEquations:
-        """`after_trial`, or another method with its arguments."""
+        """The equations of `after_trial`, or of another method that takes the same arguments."""
         within_trial = domain.trial_variables() if self.learning_trials else []
         return self._traced(method or self.after_trial, domain, within_trial, standing, trial=self.traced_trial(domain))
 
@@ -139,19 +171,17 @@ class Rule(nn.Module):
         return State(**trial)
 
     def waiting(self, domain: Domain, minutes: int) -> tuple[RuleEquations, RuleEquations]:
+        """The equations of `each_minute` and of `after_wait`."""
         scaled = self.domain(domain.network, with_fixed=True) if self.scales_fixed else domain
         each_minute = self._traced(self.each_minute, scaled, [], None, minute=variable("minute"))
-        if {each_minute.levels[name] for name in each_minute.outputs} - {"synapse"}:
-            raise fault(self.each_minute, "it changes more than synapses. Move the rest to `after_wait`.")
-        nodes = each_minute.graph.traced.program.nodes
-        if {(nodes[x.operands[0]].level, x.level) for x in nodes if x.operation == "total"} - {("synapse", "cell")}:
-            raise fault(self.each_minute, "it can only sum synapses per cell. Keep other sums in `variables`.")
+        require_only_synapses_change(self.each_minute, each_minute.graph, each_minute.levels)
         return each_minute, self.after_waiting(domain, minutes)
 
     def after_waiting(self, domain: Domain, minutes: int) -> RuleEquations:
         return self._traced(self.after_wait, domain, [], None, minutes=minutes)
 
     def _own(self, domain: Domain) -> Standing:
+        """Its `variables`, which become buffers when it first meets a network."""
         own = {}
         declared = call(self.variables) if callable(self.variables) else None
         if not isinstance(declared, Mapping):
@@ -179,42 +209,16 @@ class Rule(nn.Module):
         standing: Standing | None,
         **arguments: Any,
     ) -> RuleEquations:
-        own, fixed = self._own(domain), {**self.standing(), **(standing or {})}
-        free = dict.fromkeys(domain.lasting_variables(), "synapse") | {"excitability": "cell"}
-        free |= {name: level for name, (level, _) in own.items()}
-        levels = (
-            dict.fromkeys([*within_trial, "plastic"], "synapse")
-            | free
-            | {name: level for name, (level, _) in fixed.items()}
-        )
-
-        def trace() -> dict[str, Value]:
-            before = {name: variable(f"state.{name}", level) for name, level in levels.items()}
-            result = call(method, state=State(**before), **arguments)
-            outputs = {}
-            for name, value in returned_state(method, result, (), levels, "variables").items():
-                if value is not before[name]:
-                    with blaming(method, result.made_at):
-                        outputs[f"state.{name}"] = _fitted(method, result, name, as_number(value), free.get(name))
-            return outputs
-
-        # A built-in rule's equations follow from its code and its settings. A user's must be traced to be known.
-        code, known = built_in_code(type(self)), _TRACED.setdefault(self, {})
-        settings = {name: x for name, x in vars(self).items() if not name.startswith("_")}
-        plain = [
-            x for given in arguments.values() for x in (vars(given).values() if isinstance(given, State) else [given])
-        ]
-        basis = code, settings, levels, [x for x in plain if not isinstance(x, Value)]
-        last_basis, graph = known.get(method.__name__, (None, None))
-        if code is None or not inspect.ismethod(method) or basis != last_basis:
-            if graph is None:
-                refuse_misnamed_methods(self, Rule)
-            graph = repeatably(method, lambda: Equations(trace()), graph)
-            if not domain.classes and any(node.level == "class" for node in graph.traced.program.nodes):
-                raise fault(method, "it combines values per class, but the rule has none. Set `classes`.")
-            known[method.__name__] = basis, graph
-        values = {name: tensor for name, (_, tensor) in {**own, **fixed}.items()}
-        return RuleEquations(domain, graph, {f"state.{name}": level for name, level in free.items()}, values)
+        own, read_only = self._own(domain), {**self.standing(), **(standing or {})}
+        writable = dict.fromkeys(domain.lasting_variables(), "synapse") | {"excitability": "cell"} | _levels(own)
+        levels = dict.fromkeys([*within_trial, "plastic"], "synapse") | writable | _levels(read_only)
+        if not was_traced(self, method):
+            refuse_misnamed_methods(self, Rule)
+        graph = trace_method(self, method, levels, writable, arguments)
+        if not domain.classes and any(node.level == "class" for node in graph.traced.program.nodes):
+            raise fault(method, "it combines values per class, but the rule has none. Set `classes`.")
+        values = {name: tensor for name, (_, tensor) in {**own, **read_only}.items()}
+        return RuleEquations(domain, graph, {f"state.{name}": level for name, level in writable.items()}, values)
 
     def apply_trial(
         self,
@@ -225,60 +229,18 @@ class Rule(nn.Module):
         equations: RuleEquations | None = None,
     ) -> None:
         equations = equations or self.learning(self.domain(network))
-        self.apply_equations(
-            equations, [self.trial_inputs(equations.domain, activity, label, number)], f"after trial {number}"
-        )
+        inputs = self.trial_inputs(equations.domain, activity, label, number)
+        self.apply_equations(equations, [inputs], f"after trial {number}")
 
     def trial_inputs(self, domain: Domain, activity: Activity, label: int | None, number: int) -> dict[str, Any]:
-        counts, inputs = activity.spike_counts[0], activity.input_counts
-        given: dict[str, Any] = {"trial.number": number}
-        given["trial.cell_spikes"] = counts[domain.first_cell :][: domain.sizes["cell"]]
-        given["trial.source_spikes"] = counts if inputs is None else torch.cat([counts, inputs[0]])
-        if self.classes:
-            given["trial.is_label"] = np.arange(self.classes) == checked_labels(
-                None if label is None else [label], self.classes, 1
-            )
-        found = {name: dict(activity.synapses.get(name, {})) for name in domain.projections}
-        for name in found.keys() & activity.calcium.keys():
-            found[name]["calcium"] = activity.calcium[name]
-        for key in domain.trial_variables() if any(found.values()) else ():
-            parts = (
-                found[name][key][0] if key in found[name] else torch.zeros_like(each.weight)
-                for name, each in domain.projections.items()
-            )
-            given[f"state.{key}"] = torch.cat(list(parts))
-        return given
+        return inputs_from_trial(domain, activity, label, number)
 
     def apply_equations(self, equations: RuleEquations, rounds: list[dict[str, Any]], when: str) -> None:
-        if not (equations.outputs and rounds):
-            return
-        evaluate, changed = OnTensors(equations), dict[str, Tensor]()
-        for given in rounds:
-            changed = evaluate(changed | given)
-        for key, values in changed.items():
-            if not values.isfinite().all():
-                raise not_finite_after(key.removeprefix("state."), when)
-        for key, values in {key: values.clone() for key, values in changed.items()}.items():
-            name, size = key.removeprefix("state."), equations.domain.sizes[equations.levels[key]]
-            equations.own[name].copy_(values) if name in equations.own else equations.domain.write(
-                name, values.expand(size)
-            )
+        apply_in_rounds(equations, rounds, when)
 
 
-def _fitted(method: Any, result: State, name: str, value: Value, level: str | None) -> Value:
-    """The new value of a variable, at that variable's level."""
-    if level is None:
-        raise fault(method, f"it sets '{name}', which a rule can only read. Leave it as it is.", result.made_at)
-    if level != "synapse" and value.level not in LEVELS[: LEVELS.index(level) + 1]:
-        cause = f"'{name}' belongs to a {level}, and its new value to a {value.level}. Use total, mean or largest."
-        raise fault(method, cause, result.made_at)
-    return spread(value, level)
-
-
-def checked_labels(labels: Any, classes: int, trials: int) -> np.ndarray:
-    if labels is None or len(labels) != trials or not 0 <= np.min(labels) <= np.max(labels) < classes:
-        raise InputError(f"The rule needs a label from 0 to {classes - 1} for each trial.")
-    return np.ascontiguousarray(labels, np.uint32)
+def _levels(variables: Standing) -> dict[str, str]:
+    return {name: level for name, (level, _) in variables.items()}
 
 
 def _take_stored_variables(rule: Rule, stored: dict[str, Tensor], prefix: str, *_: Any) -> None:

@@ -4,18 +4,11 @@ import math
 from typing import Any
 
 import numpy as np
-import torch
-from torch import Tensor
 
 from ...config.learning import ErrorGatedConfig
-from ...engines import Activity
-from ...engines.between_trials import OnTensors, RuleEquations
 from ...equations import State, clip, exp, largest, mean, minimum, total, where
-from ...equations.graph import variable
-from ...equations.program import Equations
-from ...equations.tracing import traceable
 from ...network import Network
-from ...support.subclasses import overrides
+from ...support.door import released
 from .base import Rule
 
 # An excitatory weight stays above 0, so that a weight tells its own sign.
@@ -45,16 +38,33 @@ class GatedRule(Rule):
         return self.changed(state, trial, self.rate(trial.number), errors, gates)
 
     def input(self, state: State, trial: State) -> Any:
-        """1 at the full rate."""
+        """How active each synapse was in the trial. It is 1 for a source that fired at the full rate."""
         raise NotImplementedError
 
     def rate(self, number: Any) -> Any:
-        """It falls linearly over the training."""
+        """The learning rate, which falls linearly over the training.
+
+        Args:
+            number: The trial's number, from 0.
+
+        Returns:
+            The rate in that trial.
+        """
         config = self.config
         return config.first_rate + (config.last_rate - config.first_rate) * minimum(number / self.trials, 1)
 
     def class_errors(self, spikes_per_cell: Any, is_label: Any) -> Any:
-        """[class is the label] − softmax(spikes / scale), with a head start for the rivals."""
+        """How much more or less each class should have fired.
+
+        The label's count is first lowered by a margin, so that learning goes on until it leads by that much.
+
+        Args:
+            spikes_per_cell: Each class's mean spike count.
+            is_label: 1 for the trial's class, and 0 for the others.
+
+        Returns:
+            For each class, `is_label` minus the softmax of the counts. Errors too small to matter are 0.
+        """
         config = self.config
         spikes = spikes_per_cell - config.margin_spikes * is_label
         odds = exp((spikes - largest(spikes, "trial")) / config.softmax_spikes)
@@ -62,12 +72,19 @@ class GatedRule(Rule):
         return where(abs(errors) > config.ignore_error, errors, 0)
 
     def drive(self, state: State, trial: State) -> Any:
-        """Each branch's, in thresholds."""
+        """Each branch's summed input, as a multiple of its spike threshold."""
         weighted = total(state.weight * self.input(state, trial), "branch")
         return weighted * (self.drive_mv / trial.branch_threshold_mv)
 
     def gates(self, drive: Any) -> Any:
-        """1/(1 + ((z − centre)/width)²)², with z the drive over the threshold."""
+        """How readily each branch learns: 1/(1 + ((drive − centre)/width)²)².
+
+        Args:
+            drive: The branch's summed input, as a multiple of its spike threshold.
+
+        Returns:
+            A factor from 0 to 1.
+        """
         return 1 / (1 + ((drive - self.config.gate_centre) / self.config.gate_width) ** 2) ** 2
 
     def changed(self, state: State, trial: State, rate: Any, errors: Any, gates: Any) -> State:
@@ -76,7 +93,7 @@ class GatedRule(Rule):
         return state.replace(weight=where(self._learns(errors, activity), weight, state.weight))
 
     def _learns(self, errors: Any, activity: Any) -> Any:
-        """Nothing changes elsewhere, and a compiled engine then skips the work."""
+        """Where a weight can change at all. Saying so lets a compiled engine skip the other synapses."""
         return (largest(abs(errors), "trial") > 0) & (activity > 0)
 
     def _bounded(self, weight: Any, before: Any) -> Any:
@@ -101,7 +118,18 @@ class GatedRule(Rule):
 
 
 class PeakTagRule(GatedRule):
-    """For patterns in time, on synapses with a `PeakTag`: a synapse's input is its tag."""
+    """The error-gated rule for patterns in time, on synapses that have a `PeakTag`.
+
+    It is `ErrorGatedRule` with another input: a synapse's tag, which is what it added to its branch's highest voltage.
+
+    Args:
+        config: The rule's settings.
+        projection: The name of the projection that learns.
+        classes: The number of classes. Each has an equal block of the target's cells.
+        trials: The length of the training, over which the learning rate falls.
+        most_spikes: The number of spikes that counts as an input of 1.
+        drive_mv: The peak depolarisation that an input of 1 causes through a weight of 1.
+    """
 
     def input(self, state: State, trial: State) -> Any:
         return state.peak_tag / self.most_spikes
@@ -110,47 +138,23 @@ class PeakTagRule(GatedRule):
         return (largest(abs(errors), "trial") > 0) & (errors != 0)
 
 
+@released("learning.error_gated_rule")
 class ErrorGatedRule(GatedRule):
-    """For one volley: a synapse's input is the number of its source's spikes."""
+    """Learns from labels, with no gradient: Δw = rate · error · gate · input.
+
+    The error is one number for each class, which reaches all of that class's cells. The gate is largest on branches
+    that are near a dendritic spike. A synapse's input is the number of its source's spikes in the trial.
+
+    Args:
+        config: The rule's settings.
+        projection: The name of the projection that learns.
+        classes: The number of classes. Each has an equal block of the target's cells.
+        trials: The length of the training, over which the learning rate falls.
+        most_spikes: The number of spikes that counts as an input of 1.
+        drive_mv: The peak depolarisation that an input of 1 causes through a weight of 1.
+    """
 
     learning_trials = False
 
     def input(self, state: State, trial: State) -> Any:
         return trial.source_spikes / self.most_spikes
-
-    def errors(self, spike_counts: Tensor, label: int) -> Tensor:
-        """Each class's error, from the spikes of the target's cells."""
-        is_label = (torch.arange(self.classes, device=spike_counts.device) == label).float()
-        return self.class_errors(spike_counts.view(self.classes, -1).float().mean(dim=1), is_label)
-
-    def forward(self, network: Network, input_counts: Tensor, spike_counts: Tensor, label: int, rate: float) -> None:  # type: ignore[override]
-        """Learn from one trial, given the spike counts of all inputs and of all cells."""
-        activity, domain = Activity(spike_counts[None], {}, input_counts=input_counts[None]), self.domain(network)
-        inputs = self.trial_inputs(domain, activity, label, 0)
-        state, trial = State(weight=variable("state.weight", "synapse")), self.traced_trial(domain)
-        standing = {"errors": ("class", self.errors(inputs["trial.cell_spikes"], label))}
-        if trial.branch_threshold_mv:
-            drive = RuleEquations(domain, Equations({"drive": self.drive(state, trial)}), {}, {})
-            standing["gates"] = "branch", self.gates(OnTensors(drive)(inputs)["drive"])
-
-        def change(state: State, trial: State) -> State:
-            return self.changed(state, trial, rate, state.errors, vars(state).get("gates", 1))
-
-        self.apply_trial(network, activity, label, equations=self.learning(domain, change, standing))
-
-    def learn(self, network: Network, activity: Activity, label: int | None, number: int) -> None:
-        if self._has_tensor_steps():
-            assert activity.input_counts is not None
-            counts = activity.input_counts[0].float(), activity.spike_counts[0]
-            self(network, *counts, label, float(self.rates(number, 1)[0]))
-        else:
-            Rule.forward(self, network, activity, label, number)
-
-    def _has_tensor_steps(self) -> bool:
-        if overrides(self, ErrorGatedRule, "forward", "errors", "rates"):
-            return True
-        return overrides(self, ErrorGatedRule, "gates") and not traceable(self.gates)
-
-    @property
-    def compiles_trials(self) -> bool:
-        return self.compiles_waits and not (self._has_tensor_steps() or self.scales_fixed)

@@ -7,7 +7,14 @@ from .base import Rule
 
 
 class MeanLateWeight(Rule):
-    """After each trial, sets each cell's K to its mean late weight over the initial one."""
+    """Homeostasis for synapses with a `LateWeight`, which keeps a cell's total input from growing.
+
+    After each trial it sets the divisor of a cell's weights to their mean late weight, over the initial late weight.
+
+    Args:
+        projection: The name of the projection.
+        config: The late weight's settings.
+    """
 
     def __init__(self, projection: str, config: LateWeightConfig = SQUARE_LATE) -> None:
         super().__init__()

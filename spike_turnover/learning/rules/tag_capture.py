@@ -1,25 +1,28 @@
 """Synaptic tag and capture."""
 
 from collections.abc import Mapping
+from functools import reduce
 from typing import Any
 
 from ...config.learning import TagCaptureConfig
 from ...engines import Activity
 from ...engines.between_trials import Domain
 from ...equations import State, clip, maximum, mean, minimum, sigmoid, total, where
-from ...equations.program import Equations
-from ...equations.tracing import traceable
 from ...network import Network
-from ...support.subclasses import overrides
+from ...support.door import released
 from .base import Rule, Standing
 from .proteins import Proteins, transient
-from .tensor_steps import TensorSteps
 
 
-class TagAndCapture(TensorSteps, Rule):
+@released("learning.tag_and_capture")
+class TagAndCapture(Rule):
     """Calcium tags synapses, and proteins in strongly driven cells or branches turn tags into weight.
 
-    `rule(network, activity)` takes one training trial and the interval after it. `wait` lets more time pass.
+    A trial's calcium gives each synapse a tag, which fades within hours. Where a cell or a branch took up much calcium,
+    it also starts to make protein. While a tag and protein are there together, the weight follows the tag.
+
+    Args:
+        config: The rule's settings, such as `load_config().tag_capture`.
     """
 
     def __init__(self, config: TagCaptureConfig) -> None:
@@ -41,7 +44,17 @@ class TagAndCapture(TensorSteps, Rule):
         )
 
     def new_tag(self, tag: Any, calcium: Any) -> Any:
-        """g = 2σ(100c − 35) − σ(190c − 38), unless the old tag is still large."""
+        """The tag after a trial: negative for a little calcium, and positive for much.
+
+        With the published settings it is 2σ(100·calcium − 35) − σ(190·calcium − 38), where σ is the logistic function.
+
+        Args:
+            tag: The tag before the trial. One that is still large is kept.
+            calcium: What the synapse collected in the trial.
+
+        Returns:
+            The new tag.
+        """
         config = self.config
         rising = sigmoid(config.potentiation_slope * calcium - config.potentiation_offset)
         falling = sigmoid(config.depression_slope * calcium - config.depression_offset)
@@ -57,49 +70,74 @@ class TagAndCapture(TensorSteps, Rule):
         return state.replace(tag=tag, weight=weight)
 
     def protein(self, state: State, minute: Any) -> Any:
-        """The largest somatic transient, plus the largest local one, up to 1."""
-        config, found = self.config, vars(state)
-        rows = [f"_{row}" for row in range(len(self.proteins.age_min))] or [""] * (not config.lasting_protein)
-        somatic: Any = 0
-        local: Any = 0
-        for row in rows:
-            age_min = found.get(f"age_min{row}", 0) + minute
-            if config.protein != "local":
-                level = transient(age_min, config.protein_delay_min, config.protein_peak_min) * found[f"in_cell{row}"]
-                somatic = level if row == rows[0] else maximum(somatic, level)
-            if config.protein != "somatic":
-                level = transient(age_min, 0, config.local_protein_peak_min) * found[f"in_branch{row}"]
-                local = level if row == rows[0] else maximum(local, level)
-        return (
-            minimum(somatic + local, 1)
-            if config.protein == "both"
-            else somatic
-            if config.protein == "somatic"
-            else local
-        )
+        """How much protein a synapse has: the largest transient of its cell, plus the largest of its branch, up to 1.
+
+        A transient is the rise and fall of protein that one strong trial starts.
+
+        Args:
+            state: The rule's state, which says where recent trials started transients.
+            minute: Counts from 0 in each wait.
+
+        Returns:
+            The level, from 0 to 1.
+        """
+        config = self.config
+        if config.protein == "local":
+            return self._largest_transient(state, "in_branch", minute, 0, config.local_protein_peak_min)
+        somatic = self._largest_transient(state, "in_cell", minute, config.protein_delay_min, config.protein_peak_min)
+        if config.protein == "somatic":
+            return somatic
+        local = self._largest_transient(state, "in_branch", minute, 0, config.local_protein_peak_min)
+        return minimum(somatic + local, 1)
+
+    def _largest_transient(self, state: State, place: str, minute: Any, delay_min: float, peak_min: float) -> Any:
+        variables = vars(state)
+        trials = range(len(self.proteins.age_min))
+        started = [(variables[f"age_min_{trial}"], variables[f"{place}_{trial}"]) for trial in trials]
+        if not started and not self.config.lasting_protein:
+            # Compiled training keeps no list of trials, since only the last one's proteins count.
+            started = [(0, variables[place])]
+        levels = [transient(age_min + minute, delay_min, peak_min) * is_there for age_min, is_there in started]
+        return reduce(maximum, levels) if levels else 0
 
     def captured(self, tag: Any, weight: Any, protein: Any) -> tuple[Any, Any]:
-        """g ← g − g/τ and, where the protein P is high enough, w ← w + k·η(w)·g·P. Then w is clipped."""
+        """One minute of capture. The tag decays, and with enough protein the weight moves by rate · tag · protein.
+
+        Args:
+            tag: The synapse's tag.
+            weight: Its weight.
+            protein: Its level of protein, from 0 to 1.
+
+        Returns:
+            The new tag and the new weight, which stays within its bounds.
+        """
         config = self.config
         tag = tag - tag / config.tag_tau_min
         grown = weight + config.capture_rate_per_min * protein * self.learning_rate(weight) * tag
         return tag, clip(where(protein > config.capture_above, grown, weight), 0, config.weight_max)
 
     def learning_rate(self, weight: Any) -> Any:
-        """η(w) = η_min + (η_max − η_min)·σ(−10(w − 0.5)): strong synapses change slowly."""
+        """How readily a synapse changes. Strong ones change slowly.
+
+        Args:
+            weight: The synapse's weight.
+
+        Returns:
+            A factor that falls along a logistic curve, from `learning_rate_max` to `learning_rate_min`.
+        """
         config = self.config
         weakness = sigmoid((config.learning_rate_midpoint - weight) * config.learning_rate_slope)
         return config.learning_rate_min + (config.learning_rate_max - config.learning_rate_min) * weakness
 
     def scaling(self, mean_weight: Any) -> Any:
-        """(1 − S)/τ, with S a cell's mean weight over the target."""
+        """The share by which a cell's weights grow in a minute, so that their mean nears the target."""
         return (1 - mean_weight / self.config.homeostatic_weight) / self.config.homeostasis_min
 
     def after_wait(self, state: State, minutes: int) -> State:
         faded = maximum(state.excitability - minutes / self.config.excitability_min, 0)
         return state.replace(excitability=faded, in_cell=0, in_branch=0)
 
-    def forward(self, network: Network, activity: Activity) -> None:  # type: ignore[override]
+    def forward(self, network: Network, activity: Activity, label: int | None = None, number: int = 0) -> None:
         self.mark(network, activity)
         self.wait(network, self.config.interval_min)
         if not self.config.lasting_protein:
@@ -108,20 +146,8 @@ class TagAndCapture(TensorSteps, Rule):
     def mark(self, network: Network, activity: Activity) -> None:
         """Set tags, start proteins and raise excitability, from the calcium of one trial."""
         equations = self.learning(self.domain(network))
-        if overrides(self, TagAndCapture, "set_tags"):
-            equations = equations._replace(
-                graph=Equations({k: x for k, x in equations.outputs.items() if k != "state.tag"})
-            )
-            for name, calcium in activity.calcium.items():
-                self.set_tags(network.projections[name], calcium[0])
         self.apply_trial(network, activity, equations=equations)
         self.proteins.start(equations.own["in_cell"] > 0, equations.own["in_branch"] > 0)
-
-    def wait(self, network: Network, minutes: int) -> None:
-        if self._has_tensor_steps():
-            self.wait_in_steps(network, minutes)
-        else:
-            super().wait(network, minutes)
 
     def waited(self, minutes: int) -> None:
         self.proteins.grow_older(minutes)
@@ -151,16 +177,6 @@ class TagAndCapture(TensorSteps, Rule):
     def scales_fixed(self) -> bool:  # type: ignore[override]
         return self.config.homeostasis_min is not None
 
-    def _has_tensor_steps(self) -> bool:
-        if overrides(self, TagAndCapture, "capture", "homeostatic_scaling", "learning_populations", "pass_time"):
-            return True
-        return overrides(self, TagAndCapture, "learning_rate") and not traceable(self.learning_rate)
-
-    @property
-    def compiles_waits(self) -> bool:
-        return not (overrides(self, TagAndCapture, "wait") or self._has_tensor_steps())
-
     @property
     def compiles_trials(self) -> bool:
-        plain = not (self.config.lasting_protein or self.scales_fixed or len(self.proteins.age_min))
-        return plain and self.compiles_waits and not overrides(self, TagAndCapture, "forward", "mark", "set_tags")
+        return not (self.config.lasting_protein or self.scales_fixed or len(self.proteins.age_min))

@@ -11,7 +11,12 @@ from ...support.seeding import generator
 class Turnover(nn.Module):
     """Every so many trials, moves each weak plastic synapse to a random source and branch.
 
-    `turnover(network, trials_done)` returns how many it replaced, or None if no round was due.
+    Turnover ends for good after a round that finds few weak synapses.
+
+    Args:
+        config: When it acts and what counts as weak, such as `load_config().turnover`.
+        classes: The number of classes. In the mode "constrained", a synapse stays within its class's block of cells.
+        seed: Fixes where the synapses regrow.
     """
 
     ended: Tensor
@@ -23,6 +28,15 @@ class Turnover(nn.Module):
         self.register_buffer("ended", torch.tensor(False, device="cpu"))
 
     def forward(self, network: Network, trials_done: int) -> int | None:
+        """Runs a round of turnover, if one is due.
+
+        Args:
+            network: The network, whose plastic synapses it changes.
+            trials_done: The number of training trials so far.
+
+        Returns:
+            How many synapses it replaced, or None if no round was due.
+        """
         config = self.config
         if config.mode == "none" or trials_done % self.every_trials or self.ended:
             return None

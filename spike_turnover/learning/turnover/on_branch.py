@@ -74,8 +74,12 @@ def _by_strength(synapses: Synapses, rng: np.random.Generator, branch: Tensor, a
     # Whole-number sums are exact, and so the same on every device. No synapse has a share of zero.
     shares = (synapses.weight[order].abs() * _PARTS).long() + 1
     edges = torch.cat([shares.new_zeros(1), shares.cumsum(0)])
-    ends = (0, -1) if anywhere else [torch.searchsorted(synapses.branch[order], branch + k) for k in (0, 1)]
-    low, high = (edges[each] for each in ends)
+    if anywhere:
+        low, high = edges[0], edges[-1]
+    else:
+        sorted_branches = synapses.branch[order]
+        low = edges[torch.searchsorted(sorted_branches, branch)]
+        high = edges[torch.searchsorted(sorted_branches, branch + 1)]
     fraction = torch.as_tensor(rng.integers(_PARTS, size=len(branch)), device=branch.device)
     drawn = low + (high - low) * fraction // _PARTS
     return synapses.source[order[torch.searchsorted(edges, drawn, right=True) - 1]].cpu().numpy()

@@ -11,7 +11,7 @@ from ...network import Network, Synapses
 
 
 class TensorSteps:
-    """A part of `TagAndCapture`, whose equations each step calls."""
+    """`TagAndCapture` is given these methods. Each calls its equations."""
 
     def set_tags(self: Any, synapses: Synapses, calcium: Tensor) -> None:
         synapses.tag.copy_(self.new_tag(synapses.tag, calcium))

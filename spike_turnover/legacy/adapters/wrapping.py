@@ -35,3 +35,19 @@ def around(cls: type) -> Callable[[Method], None]:
         setattr(cls, adapter.__name__, property(method) if isinstance(member, property) else method)
 
     return replace
+
+
+class _Settable:
+    """A property that an instance can be given a value for, which then counts instead."""
+
+    def __init__(self, computed: property) -> None:
+        self._computed, self.__doc__ = computed, computed.__doc__
+
+    def __get__(self, instance: object, owner: type | None = None) -> Any:
+        return self if instance is None else self._computed.__get__(instance, owner)
+
+
+def make_settable(cls: type, *properties: str) -> None:
+    """For properties that used to be plain attributes."""
+    for name in properties:
+        setattr(cls, name, _Settable(vars(cls)[name]))
