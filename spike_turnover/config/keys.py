@@ -1,18 +1,46 @@
-"""Settings addressed by dotted keys, such as `turnover.mode`, and their validation."""
+"""Settings addressed by dotted keys, such as `turnover.mode`, and their validation.
+
+A few settings are stored under another name than their own. Either may be given. The dicts here use the stored one,
+so that they can be merged and written as they are, and messages show the setting's own.
+"""
 
 import reprlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from difflib import get_close_matches
 from typing import Any, TypeVar, cast
 
 from pydantic import ValidationError
 from pydantic.fields import FieldInfo
+from pydantic_core import ErrorDetails
 
 from ..support.errors import InputError, suggest
-from .base import Settings
+from .base import STORED_NAMES, Settings, refuse_two_values
 from .documents import parse_yaml
 
 S = TypeVar("S", bound=Settings)
+
+
+def stored_key(key: str) -> str:
+    """The key as files store it."""
+    group, dot, name = key.rpartition(".")
+    return group + dot + STORED_NAMES.get(name, name)
+
+
+def shown_key(key: str) -> str:
+    """The key as the manual and messages show it."""
+    group, dot, name = key.rpartition(".")
+    own_names = {stored: own for own, stored in STORED_NAMES.items()}
+    return group + dot + own_names.get(name, name)
+
+
+def _by_stored_key(values: Mapping[str, Any]) -> dict[str, Any]:
+    renamed = {}
+    for key, value in values.items():
+        stored = stored_key(str(key))
+        if stored != key:
+            refuse_two_values(values, key, stored)
+        renamed[stored] = value
+    return renamed
 
 
 def fields_by_key(schema: type[Settings], prefix: str = "") -> dict[str, FieldInfo]:
@@ -21,18 +49,21 @@ def fields_by_key(schema: type[Settings], prefix: str = "") -> dict[str, FieldIn
         if isinstance(field.annotation, type) and issubclass(field.annotation, Settings):
             fields |= fields_by_key(field.annotation, f"{prefix}{name}.")
         else:
-            fields[prefix + name] = field
+            fields[stored_key(prefix + name)] = field
     return fields
 
 
 def flatten(nested: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
-    flat: dict[str, Any] = {}
+    """Nested settings by dotted key."""
+    return _by_stored_key(dict(_dotted_items(nested, prefix)))
+
+
+def _dotted_items(nested: Mapping[Any, Any], prefix: str) -> Iterator[tuple[str, Any]]:
     for name, value in nested.items():
         if isinstance(value, Mapping):
-            flat |= flatten(value, f"{prefix}{name}.")
+            yield from _dotted_items(value, f"{prefix}{name}.")
         else:
-            flat[f"{prefix}{name}"] = value
-    return flat
+            yield f"{prefix}{name}", value
 
 
 def flat_values(settings: Settings) -> dict[str, Any]:
@@ -47,7 +78,8 @@ def parse_assignment(text: str) -> tuple[str, Any]:
 
 
 def check_key(schema: type[Settings], key: str) -> None:
-    known = fields_by_key(schema)
+    """Raises unless the key names a setting, and offers the nearest that does."""
+    key, known = shown_key(key), [shown_key(each) for each in fields_by_key(schema)]
     if key in known:
         return
     inside = [name for name in known if name.startswith(f"{key}.")]
@@ -63,7 +95,7 @@ def check_key(schema: type[Settings], key: str) -> None:
 
 def validate(schema: type[S], values: Mapping[str, Any]) -> S:
     """Build settings from dotted keys, or raise one message about the first that is wrong."""
-    known = fields_by_key(schema)
+    known, values = fields_by_key(schema), _by_stored_key(values)
     nested: dict[str, Any] = {}
     for key, value in values.items():
         if key not in known:
@@ -79,18 +111,20 @@ def validate(schema: type[S], values: Mapping[str, Any]) -> S:
     try:
         return schema.model_validate(nested)
     except ValidationError as error:
-        first = error.errors()[0]
-        key = ".".join(part for part in first["loc"] if isinstance(part, str))
-        problem = first["msg"].removeprefix("Value error, ").removeprefix("Input ")
-        if (
-            len(first["loc"]) > 1
-            and isinstance(first["loc"][1], int)
-            and isinstance(values.get(str(first["loc"][0])), list)
-        ):
-            name, index, *inside = map(str, first["loc"])
-            problem = f"has the unknown key '{inside[0]}'" if first["type"] == "extra_forbidden" else problem
-            raise InputError(f"Entry {int(index) + 1} of {name} is {values[name][int(index)]!r}: {problem}.") from None
-        if key in values:
-            problem = problem.replace("a valid tuple", "a list, such as [3, 8]")
-            raise InputError(f"Setting {key} is {reprlib.repr(values[key])}, but {problem}.") from None
-        raise InputError(f"Settings{' in ' + key if key else ''} do not fit: {problem}.") from None
+        raise InputError(_explained(error.errors()[0], values)) from None
+
+
+def _explained(fault: ErrorDetails, values: Mapping[str, Any]) -> str:
+    """Pydantic's account of a fault, in terms of the keys and values that were given."""
+    place = fault["loc"]
+    problem = fault["msg"].removeprefix("Value error, ").removeprefix("Input ")
+    if len(place) > 1 and isinstance(place[1], int) and isinstance(values.get(str(place[0])), list):
+        name, index = str(place[0]), place[1]
+        if fault["type"] == "extra_forbidden":
+            problem = f"has the unknown key '{place[2]}'"
+        return f"Entry {index + 1} of {name} is {values[name][index]!r}: {problem}."
+    key = ".".join(part for part in place if isinstance(part, str))
+    if stored_key(key) in values:
+        problem = problem.replace("a valid tuple", "a list, such as [3, 8]")
+        return f"Setting {key} is {reprlib.repr(values[stored_key(key)])}, but {problem}."
+    return f"Settings{' in ' + key if key else ''} do not fit: {problem}."

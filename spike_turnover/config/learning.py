@@ -4,9 +4,11 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from ..support.door import released
 from .base import Count, NonNegative, Number, Positive, PositiveCount, Settings, Share, TimeConstant
 
 
+@released("settings.old_names")
 class TagCaptureConfig(Settings):
     potentiation_gain: NonNegative = 2
     """Height of the tag's rising sigmoid."""
@@ -52,13 +54,13 @@ class TagCaptureConfig(Settings):
     """How sharply the rate falls with weight."""
     weight_max: Positive = Field(default=1, le=100)
     """Capture clips weights to the range from 0 to this."""
-    homeostasis_min: TimeConstant | None = None
+    homeostasis_minutes: TimeConstant | None = None
     """Time constant with which all weights onto a cell are scaled toward the target; null turns that off."""
     homeostatic_weight: Positive = 0.3
     """The target: a cell's mean weight."""
     raise_excitability: bool = True
     """Cells that make proteins become excitable."""
-    excitability_min: Positive = 480
+    excitability_minutes: Positive = 480
     """Time for excitability to fall from 1 to 0."""
     interval_min: Count = Field(default=138, le=10**6)
     """Time that passes after each training trial."""

@@ -39,11 +39,15 @@ class CalciumThresholds(SynapseModel):
     def learned(self, state: State, waits: tuple[int, int], step_ms: float) -> State:
         """LTP: w += dt·min(cap, γP(Ca − θP))·√(1 − w/w_max).  LTD: w −= dt·min(cap, γD(Ca − θD))·√(w/w_max)."""
         config, calcium_um = self.config, state.calcium_um
-        high = calcium_um >= config.ltp_threshold_um
+        high = calcium_um >= config.ltp_threshold_micromolar
         ltp_steps = where(high, state.ltp_steps + 1, 0)
-        ltd_steps = where(~high & (calcium_um >= config.ltd_threshold_um), state.ltd_steps + 1, 0)
-        rise = minimum(config.ltp_gain_per_um_s * (calcium_um - config.ltp_threshold_um), config.max_rate_per_s)
-        fall = minimum(config.ltd_gain_per_um_s * (calcium_um - config.ltd_threshold_um), config.max_rate_per_s)
+        ltd_steps = where(~high & (calcium_um >= config.ltd_threshold_micromolar), state.ltd_steps + 1, 0)
+        rise = minimum(
+            config.ltp_gain_per_micromolar_s * (calcium_um - config.ltp_threshold_micromolar), config.max_rate_per_s
+        )
+        fall = minimum(
+            config.ltd_gain_per_micromolar_s * (calcium_um - config.ltd_threshold_micromolar), config.max_rate_per_s
+        )
         rate_per_s = where(ltp_steps > waits[0], rise, where(ltd_steps > waits[1], -fall, 0))
         share = clip(state.weight / config.weight_max, 0, 1)
         weight = state.weight + step_ms / 1000 * rate_per_s * sqrt(where(high, 1 - share, share))
@@ -59,13 +63,15 @@ class SpineCalcium(SynapseModel):
     config: SpineNeuronConfig = Field(default_factory=SpineNeuronConfig)
 
     def rest(self, clock: Clock) -> State:
-        return State(spine_trace=0, excess_calcium_um=0, calcium_um=self.config.calcium_rest_um)
+        return State(spine_trace=0, excess_calcium_um=0, calcium_um=self.config.calcium_rest_micromolar)
 
     def on_arrival(self, state: State, site: State, clock: Clock) -> State:
         config, trace = self.config, state.spine_trace + 1
         spine_mv = site.voltage_mv + site.backprop_mv + config.spine_mv * trace
-        influx_um = config.calcium_jump_um * sigmoid((spine_mv - config.unblock_half_mv) / config.unblock_slope_mv)
-        return state.replace(spine_trace=trace, excess_calcium_um=state.excess_calcium_um + influx_um)
+        influx_micromolar = config.calcium_jump_micromolar * sigmoid(
+            (spine_mv - config.unblock_half_mv) / config.unblock_slope_mv
+        )
+        return state.replace(spine_trace=trace, excess_calcium_um=state.excess_calcium_um + influx_micromolar)
 
     def step(self, state: State, site: State, clock: Clock) -> State:
         """Gives this step's calcium, and decays for the next."""
@@ -73,7 +79,7 @@ class SpineCalcium(SynapseModel):
         return faded.replace(calcium_um=self.level_um(state))
 
     def level_um(self, state: State) -> Any:
-        return self.config.calcium_rest_um + state.excess_calcium_um
+        return self.config.calcium_rest_micromolar + state.excess_calcium_um
 
     def faded(self, state: State, kept: Any) -> State:
         return state.replace(

@@ -4,6 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from ...support.door import released
 from ..base import Count, NonNegative, Number, Positive, PositiveCount, Settings, Share, with_defaults
 
 _Slabs = Annotated[tuple[Positive, ...], Field(min_length=1, max_length=20)]
@@ -26,6 +27,7 @@ class ReceptorConfig(Settings):
         return self
 
 
+@released("settings.old_names")
 class NmdaConfig(ReceptorConfig):
     block: NonNegative = 18
     """Magnesium leaves 1/(1 + block·e^(−slope·V)) of the conductance."""
@@ -35,21 +37,23 @@ class NmdaConfig(ReceptorConfig):
     """The share of the conductance that passes calcium."""
     thermal_mv: Positive = 13.0617
     """RT/2F."""
-    outside_um: Positive = 1200
+    outside_micromolar: Positive = 1200
     """Calcium outside the cell."""
 
 
+@released("settings.old_names")
 class BufferConfig(Settings):
-    total_um: NonNegative = 80
+    total_micromolar: NonNegative = 80
     """Its concentration, bound and free."""
-    binding_per_um_ms: Positive = 0.028
+    binding_per_micromolar_ms: Positive = 0.028
     """Rate of binding calcium."""
     release_per_ms: Positive = 0.0196
     """Rate of releasing it."""
 
 
+@released("settings.old_names")
 class CalciumConfig(Settings):
-    rest_um: Positive = 0.05
+    rest_micromolar: Positive = 0.05
     """Spines start here, and the dendrite stays here."""
     head_slabs_um: _Slabs = (0.07, 0.21, 0.22)
     """The thickness of each slab of the head, from its tip. The rule reads the first."""
@@ -65,19 +69,21 @@ class CalciumConfig(Settings):
     """Diffusion of free calcium."""
     influx_per_pa_ms: Positive = 5.1821
     """µM·µm³ of calcium in a current of 1 pA for 1 ms."""
-    fixed_buffer_um: NonNegative = 3500
+    fixed_buffer_micromolar: NonNegative = 3500
     """A buffer that is fast enough to be at equilibrium."""
-    fixed_buffer_half_um: Positive = 50
+    fixed_buffer_half_micromolar: Positive = 50
     """Its dissociation constant."""
-    pump_rates_um_um_per_ms: tuple[NonNegative, NonNegative] = (0.01, 0.08)
+    pump_rates_micromolar_um_per_ms: tuple[NonNegative, NonNegative] = (0.01, 0.08)
     """The greatest flux of each pump, in µM·µm/ms."""
-    pump_halves_um: tuple[Positive, Positive] = (0.3, 1)
+    pump_halves_micromolar: tuple[Positive, Positive] = (0.3, 1)
     """The calcium at which each has half of that."""
     calbindin: BufferConfig = Field(default_factory=BufferConfig)
     calmodulin_c: BufferConfig = with_defaults(
-        BufferConfig, total_um=15, binding_per_um_ms=0.006, release_per_ms=0.0091
+        BufferConfig, total_micromolar=15, binding_per_micromolar_ms=0.006, release_per_ms=0.0091
     )
-    calmodulin_n: BufferConfig = with_defaults(BufferConfig, total_um=15, binding_per_um_ms=0.1, release_per_ms=1)
+    calmodulin_n: BufferConfig = with_defaults(
+        BufferConfig, total_micromolar=15, binding_per_micromolar_ms=0.1, release_per_ms=1
+    )
 
 
 class SpinesConfig(Settings):

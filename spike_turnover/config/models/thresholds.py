@@ -4,6 +4,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
+from ...support.door import released
 from ...support.errors import InputError
 from ..base import Count, NonNegative, Number, Positive, PositiveCount, Settings
 
@@ -17,18 +18,19 @@ def _check_step(step_ms: float, limits_ms: dict[str, float]) -> None:
         )
 
 
+@released("settings.old_names")
 class ThresholdRuleConfig(Settings):
-    ltp_threshold_um: Positive = 0.53
+    ltp_threshold_micromolar: Positive = 0.53
     """Calcium from here up is in the potentiation zone."""
-    ltd_threshold_um: Positive = 0.33
+    ltd_threshold_micromolar: Positive = 0.33
     """Calcium from here up to that is in the depression zone."""
     ltp_duration_ms: NonNegative = 3.3
     """Potentiation starts after longer than this in its zone."""
     ltd_duration_ms: NonNegative = 28
     """Depression starts after longer than this in its zone."""
-    ltp_gain_per_um_s: NonNegative = 0.7744
+    ltp_gain_per_micromolar_s: NonNegative = 0.7744
     """Rate of potentiation for each µM above its threshold."""
-    ltd_gain_per_um_s: NonNegative = 15.039
+    ltd_gain_per_micromolar_s: NonNegative = 15.039
     """Rate of depression for each µM above its threshold."""
     max_rate_per_s: Positive = 200
     """The cap on both rates."""
@@ -39,8 +41,8 @@ class ThresholdRuleConfig(Settings):
 
     @model_validator(mode="after")
     def _check_order(self) -> Self:
-        if self.ltd_threshold_um >= self.ltp_threshold_um:
-            raise ValueError("ltd_threshold_um is not below ltp_threshold_um; lower it")
+        if self.ltd_threshold_micromolar >= self.ltp_threshold_micromolar:
+            raise ValueError("ltd_threshold_micromolar is not below ltp_threshold_micromolar; lower it")
         if self.initial_weight > self.weight_max:
             raise ValueError("initial_weight exceeds weight_max; lower it")
         return self
@@ -53,6 +55,7 @@ class ThresholdRuleConfig(Settings):
         _check_step(step_ms, limits_ms | {"rule.max_rate_per_s takes to cross half the weight range": crossing_ms})
 
 
+@released("settings.old_names")
 class SpineNeuronConfig(Settings):
     branches: PositiveCount = Field(default=20, le=10**5)
     """Trains are dealt evenly among these."""
@@ -80,9 +83,9 @@ class SpineNeuronConfig(Settings):
     """A spine's own depolarisation for each recent spike."""
     spine_tau_ms: Positive = 280
     """Its decay, that of the NMDA receptor."""
-    calcium_rest_um: NonNegative = 0.05
+    calcium_rest_micromolar: NonNegative = 0.05
     """Spine calcium with no input."""
-    calcium_jump_um: NonNegative = 0.25
+    calcium_jump_micromolar: NonNegative = 0.25
     """The most calcium that one spike lets in."""
     calcium_tau_ms: Positive = 100
     """Decay of calcium to rest."""

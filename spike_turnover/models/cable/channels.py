@@ -9,6 +9,7 @@ from scipy.special import expit, exprel
 from ...config.base import Count, NonNegative, Number, Positive
 from ...equations import State
 from ...equations.model import Model
+from ...support.door import released
 
 Densities = tuple[NonNegative, NonNegative, NonNegative]
 
@@ -129,15 +130,17 @@ class _Calcium(Channel):
     slab: Count | None = 1
 
 
+@released("settings.old_names")
 class _LType(_Calcium):
     """Calcium inactivates it."""
 
     inactivation_ms: Positive = 22.15
-    calcium_half_um: Positive = 0.12
+    calcium_half_micromolar: Positive = 0.12
     calcium_tau_ms: Positive = 142
 
     def calcium_gates(self, calcium_um: Any) -> dict[str, Gate]:
-        return {"z": Gate(1 / (1 + (calcium_um / self.calcium_half_um) ** 4), self.calcium_tau_ms)}
+        steady = 1 / (1 + (calcium_um / self.calcium_half_micromolar) ** 4)
+        return {"z": Gate(steady, self.calcium_tau_ms)}
 
     def open_share(self, gates: State) -> Any:
         return gates.m * gates.h * gates.z**2

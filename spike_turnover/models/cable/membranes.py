@@ -121,8 +121,10 @@ class SpineMembrane(Membrane):
     def _open(self, state: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
         new, open_ns = super()._open(state)
         open_ns["nmda"] = open_ns["nmda"] * state["unblocked"]
-        tip_um = state[self.slabs.names[0]]
-        new["nmda_pa"] = receptors.nmda_calcium_pa(self.config.nmda, open_ns["nmda"], state["calcium_drive"], tip_um)
+        tip_micromolar = state[self.slabs.names[0]]
+        new["nmda_pa"] = receptors.nmda_calcium_pa(
+            self.config.nmda, open_ns["nmda"], state["calcium_drive"], tip_micromolar
+        )
         return new | {f"{name}/open_ns": open_ns[f"{name}/open_ns"] for name in self.entry}, open_ns
 
     def calcium(self) -> Traced:

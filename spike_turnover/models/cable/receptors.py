@@ -42,6 +42,6 @@ def nmda_gates(config: NmdaConfig, voltage_mv: np.ndarray) -> dict[str, Gate]:
     }
 
 
-def nmda_calcium_pa(config: NmdaConfig, open_ns: Any, calcium_drive: Any, calcium_um: Any) -> Any:
-    gradient = math.log(config.outside_um) - log(calcium_um)
+def nmda_calcium_pa(config: NmdaConfig, open_ns: Any, calcium_drive: Any, calcium_micromolar: Any) -> Any:
+    gradient = math.log(config.outside_micromolar) - log(calcium_micromolar)
     return config.calcium_share * config.thermal_mv * open_ns * gradient * calcium_drive

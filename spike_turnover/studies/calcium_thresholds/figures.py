@@ -45,8 +45,8 @@ def averages_figure(config: ProtocolConfig, averages: list[dict[str, Any]]) -> F
                 config.sample_times_s, entry[name], color=ink, label=f"{entry['change']:+z.2f} ({entry['events']})"
             )
         panel.set(xlabel="time in the trial (s)", ylabel=title, ylim=(0, None))
-    for threshold_um in (config.rule.ltd_threshold_um, config.rule.ltp_threshold_um):
-        axes[1].axhline(threshold_um, color=GREY, ls=":", lw=1)
+    for threshold_micromolar in (config.rule.ltd_threshold_micromolar, config.rule.ltp_threshold_micromolar):
+        axes[1].axhline(threshold_micromolar, color=GREY, ls=":", lw=1)
     legend = axes[0].get_legend_handles_labels()
     figure.legend(*legend, title="mean Δw (events)", loc="outside right upper", frameon=False)
     return figure

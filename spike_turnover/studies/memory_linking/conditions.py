@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import product
 from typing import Any
 
-from ...config.keys import flat_values
+from ...config.keys import flat_values, stored_key
 from ..base import Condition
 from ..config import load_study_config
 from .config import MemoryLinkingConfig, Step
@@ -21,8 +21,8 @@ SENSITIVE = {
     "local protein threshold": "tag_capture.local_protein_calcium",
     "initial weight": "network.initial_weight",
     "maximum weight": "tag_capture.weight_max",
-    "homeostasis time": "tag_capture.homeostasis_min",
-    "excitability time": "tag_capture.excitability_min",
+    "homeostasis time": "tag_capture.homeostasis_minutes",
+    "excitability time": "tag_capture.excitability_minutes",
 }
 
 
@@ -31,8 +31,12 @@ def variants(config: MemoryLinkingConfig) -> dict[str, dict[str, dict[str, Any]]
     values = flat_values(config)
 
     def scaled(key: str, factor: float) -> dict[str, Any]:
-        value = values[key]
-        return {key: max(round(value * factor), 1) if isinstance(value, int) else value and value * factor}
+        value = values[stored_key(key)]
+        if value is None:
+            return {key: None}
+        if isinstance(value, int):
+            return {key: max(round(value * factor), 1)}
+        return {key: value * factor}
 
     linear = {"network.pyramidal.branch_kind": "linear"}
     return {
@@ -41,7 +45,7 @@ def variants(config: MemoryLinkingConfig) -> dict[str, dict[str, dict[str, Any]]
             "no excitability change": {"tag_capture.raise_excitability": False},
             "no dendritic spikes": linear | scaled("network.synapses_per_memory", config.linear_synapse_factor),
         },
-        "homeostasis": {"no homeostasis": {"tag_capture.homeostasis_min": None}},
+        "homeostasis": {"no homeostasis": {"tag_capture.homeostasis_minutes": None}},
         "turnover": {"turnover": {"turnover.enabled": True}},
         "sensitivity": {INTACT: {}}
         | {

@@ -131,7 +131,7 @@ class MemoryLinkingConfig(StudyConfig):
         lasting_protein=True,
         learning_rate_min=1,
         learning_rate_max=1,
-        homeostasis_min=10_080,
+        homeostasis_minutes=10_080,
         interval_min=0,
     )
     turnover: TimedTurnoverConfig = Field(default_factory=TimedTurnoverConfig)
