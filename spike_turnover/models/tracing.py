@@ -23,7 +23,6 @@ from ..equations.tracing import (
     returned_state,
 )
 from ..support.errors import InputError
-from ..support.subclasses import overrides
 from .kinds import (
     BRANCH_INPUTS,
     RECEPTOR_INPUTS,
@@ -126,10 +125,15 @@ def lasting_variables(models: Sequence[SynapseModel]) -> dict[str, float]:
     return found
 
 
+def _defines(model: SynapseModel, method: str) -> bool:
+    """Whether the model has its own version of this optional method. That of `SynapseModel` does nothing."""
+    return method in vars(model) or getattr(type(model), method) is not getattr(SynapseModel, method)
+
+
 def acting(models: Sequence[SynapseModel], method: str, learning: bool) -> list[SynapseModel]:
-    return [
-        each for each in models if overrides(each, SynapseModel, method) and (learning or not each.only_in_learning)
-    ]
+    """The models on which the method is to be called."""
+    awake = [each for each in models if learning or not each.only_in_learning]
+    return [each for each in awake if _defines(each, method)]
 
 
 def arrival_groups(models: Sequence[SynapseModel], clock: Clock) -> dict[str, tuple[int, list[SynapseModel]]]:
