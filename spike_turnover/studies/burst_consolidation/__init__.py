@@ -18,11 +18,11 @@ if TYPE_CHECKING:
     from .model.synapses import EarlyLateSynapses as EarlyLateSynapses
 
 _HOMES = {
-    **dict.fromkeys(["ConductanceCells", "ConductanceSoma"], ".model.cells"),
+    "ConductanceCells": ".model.cells",
+    "ConductanceSoma": "...models.conductance",
     "BurstCircuit": ".model.circuit",
-    **dict.fromkeys(
-        ["BistableCalciumSynapse", "LateWeight", "MeanLateWeight", "SoftBoundCalciumSynapse"], ".model.parts"
-    ),
+    **dict.fromkeys(["BistableCalciumSynapse", "LateWeight", "SoftBoundCalciumSynapse"], "...models.calcium_rules"),
+    "MeanLateWeight": "...learning.rules.late_weight",
     **dict.fromkeys(["BistableCalcium", "SoftBoundCalcium", "SpikeTiming"], ".model.rules"),
     "EarlyLateSynapses": ".model.synapses",
 }
