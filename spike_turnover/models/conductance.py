@@ -75,7 +75,8 @@ class ConductanceSoma(SomaModel):
         return after, (before_mv < config.spike_mv) & (voltage_mv >= config.spike_mv)
 
 
-def released(config: ReceptorConfig, voltage_mv: Any) -> Any:
+def transmitter_at(config: ReceptorConfig, voltage_mv: Any) -> Any:
+    """T, the transmitter that a cell releases at this voltage, from 0 to 1."""
     return _s_curve(voltage_mv, *config.release)
 
 

@@ -14,6 +14,7 @@ from ...config.models.thresholds import ThresholdRuleConfig
 from ...data.spike_trains import SpikeTrains, in_steps
 from ...equations.tracing import refuse_misnamed_methods
 from ...morphology.tree import Morphology
+from ...support.door import released
 from ...support.errors import InputError
 from . import receptors
 from .channels import Channel, striatal_channels
@@ -28,12 +29,13 @@ from .wiring import Wiring
 _SCRATCH = ("diagonal", "known", ".share", ".nmda_pa", "/open_ns")
 
 
+@released("studies.cell_trace")
 class CellTrace(NamedTuple):
     """Samples from the start of a call, [samples, compartments] or [samples, spines]. The soma is compartment 0."""
 
     voltage_mv: Tensor
     spine_mv: Tensor
-    calcium_um: Tensor
+    calcium_micromolar: Tensor
     spikes_ms: Tensor
 
 

@@ -10,12 +10,13 @@ from ...config.models.thresholds import ThresholdRuleConfig
 from ...equations import State
 from ...equations.program import Traced
 from ...equations.tracing import trace_function
+from ...support.door import released
 from ...support.errors import InputError
-from ...support.subclasses import overrides
 from ..calcium_thresholds import CalciumThresholds
 from . import loops
 
 
+@released("studies.threshold_rule")
 class ThresholdRule(nn.Module):
     """`CalciumThresholds` on calcium traces of your own, in float64.
 
@@ -47,7 +48,7 @@ class ThresholdRule(nn.Module):
 
     def traced(self) -> Traced | None:
         """None if it must step through `forward`."""
-        if overrides(self, ThresholdRule, "forward") or not loops.fits(self):
+        if not loops.fits(self):
             return None
         return trace_function(self._learned, *loops.RULE_VARIABLES, "calcium_um")
 

@@ -35,19 +35,25 @@ def timing(config: ProtocolConfig, events: Events, bins: np.ndarray) -> dict[str
     """For each sign, calcium in each half of the trial, and the rate peak of the strongest bin."""
     metrics: dict[str, float] = {}
     for name, sign in (("ltd", -1), ("ltp", 1)):
-        early_um, late_um = map(mean, np.array_split(events.calcium_um[np.sign(bins) == sign], 2, axis=1))
+        early_micromolar, late_micromolar = map(
+            mean, np.array_split(events.calcium_micromolar[np.sign(bins) == sign], 2, axis=1)
+        )
         peak_hz = peak_s = np.nan
         if (chosen := bins == sign * config.analysis.bins_per_sign).any():
             rate_hz = events.rate_hz[chosen].mean(axis=0)
             peak_hz, peak_s = rate_hz.max(), config.sample_times_s[rate_hz.argmax()]
-        metrics |= {f"{name}_early_calcium_um": early_um, f"{name}_late_calcium_um": late_um}
+        metrics |= {f"{name}_early_calcium_um": early_micromolar, f"{name}_late_calcium_um": late_micromolar}
         metrics |= {f"strong_{name}_peak_hz": peak_hz, f"strong_{name}_peak_s": peak_s}
     return metrics
 
 
 def triggered_averages(events: Events, bins: np.ndarray) -> list[dict[str, Any]]:
     """An entry for each bin that has events."""
-    courses = {"rate_hz": events.rate_hz, "calcium_um": events.calcium_um, "neighbour_rate_hz": events.around_hz}
+    courses = {
+        "rate_hz": events.rate_hz,
+        "calcium_um": events.calcium_micromolar,
+        "neighbour_rate_hz": events.around_hz,
+    }
     values = {"change": events.change, "neighbour_r": correlation(events.rate_hz, events.around_hz)}
     return [
         {"bin": int(index), "events": int(np.sum(bins == index))}

@@ -26,7 +26,7 @@ class Events:
 
     change: np.ndarray
     rate_hz: np.ndarray
-    calcium_um: np.ndarray
+    calcium_micromolar: np.ndarray
     branch: np.ndarray
     position_um: np.ndarray
 
@@ -77,8 +77,8 @@ def play(
     neuron, rule = wiring(config, variant, base.trains, seed), ThresholdRule(base.trains, config.rule, config.step_ms)
     for trains in repeats(config, base, variant, seed):
         before = rule.weight.clone()
-        calcium_um = run_trial(neuron, rule, trains, config.silence_ms)
-        yield trains, calcium_um.numpy(), (rule.weight - before).numpy()
+        calcium_micromolar = run_trial(neuron, rule, trains, config.silence_ms)
+        yield trains, calcium_micromolar.numpy(), (rule.weight - before).numpy()
 
 
 def final_change(config: CalciumThresholdsConfig, base: SpikeTrains, variant: Variant, seed: int) -> np.ndarray:
@@ -86,22 +86,24 @@ def final_change(config: CalciumThresholdsConfig, base: SpikeTrains, variant: Va
 
 
 def sampled(
-    config: ProtocolConfig, trains: SpikeTrains, trace_um: np.ndarray, step_ms: float
+    config: ProtocolConfig, trains: SpikeTrains, trace_micromolar: np.ndarray, step_ms: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The rate of each train and the mean calcium of each synapse, at each sample of a trial."""
     edges = in_steps(np.linspace(0, config.trial_ms, config.samples + 1), step_ms).astype(int)
     rate_hz = smoothed_rate(trains, config.sample_times_s, config.analysis.rate_sd_ms / 1000)
-    return rate_hz, np.add.reduceat(trace_um[: edges[-1]], edges[:-1]).T / np.diff(edges)
+    return rate_hz, np.add.reduceat(trace_micromolar[: edges[-1]], edges[:-1]).T / np.diff(edges)
 
 
 def record(config: CalciumThresholdsConfig, base: SpikeTrains, variant: Variant, seed: int) -> Events:
     """A block for each jitter level."""
     change = np.empty((len(config.jitters_ms), config.trials, base.trains))
-    rate_hz, calcium_um = np.empty((2, *change.shape, config.samples))
+    rate_hz, calcium_micromolar = np.empty((2, *change.shape, config.samples))
     for block, jitter_ms in enumerate(config.jitters_ms):
         trials = play(config, base, replace(variant, jitter_ms=jitter_ms), seed)
-        for trial, (trains, trace_um, trial_change) in enumerate(trials):
+        for trial, (trains, trace_micromolar, trial_change) in enumerate(trials):
             change[block, trial] = trial_change
-            rate_hz[block, trial], calcium_um[block, trial] = sampled(config, trains, trace_um, config.step_ms)
+            rate_hz[block, trial], calcium_micromolar[block, trial] = sampled(
+                config, trains, trace_micromolar, config.step_ms
+            )
     neuron = wiring(config, variant, base.trains, seed)
-    return Events(change, rate_hz, calcium_um, neuron.branch.numpy(), neuron.position_um.numpy())
+    return Events(change, rate_hz, calcium_micromolar, neuron.branch.numpy(), neuron.position_um.numpy())

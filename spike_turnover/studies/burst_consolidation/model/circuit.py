@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from torch import Tensor, nn
 
 from ....config.models.bursts import SQUARE_LATE, LateWeightConfig
-from ....models.conductance import opened_next, released, synaptic_ua
+from ....models.conductance import opened_next, synaptic_ua, transmitter_at
+from ....support.door import released
 from ....support.errors import InputError, suggest
 from ....support.seeding import generator
 from ..config import CircuitConfig
@@ -22,6 +23,7 @@ from .synapses import EarlyLateSynapses
 Plastic = Literal["none", "early", "both"]
 
 
+@released("studies.burst_circuit")
 class BurstCircuit(nn.Module):
     """Inputs contact outputs, and one inhibitory cell contacts them all. Its current sets the state.
 
@@ -63,7 +65,7 @@ class BurstCircuit(nn.Module):
         excitation[outputs] = self.synapses(self.ampa)
         current_ua = synaptic_ua(config, voltage_mv, self.gaba_a, self.gaba_b, excitation)
         current_ua[-1] = 0
-        transmitter = released(config, voltage_mv)
+        transmitter = transmitter_at(config, voltage_mv)
         for kind, senders in (("ampa", inputs), ("gaba_a", -1), ("gaba_b", -1)):
             opened = self.get_buffer(kind)
             opened.copy_(opened_next(config, kind, opened, transmitter[senders], self.config.step_ms))
@@ -107,11 +109,16 @@ class BurstCircuit(nn.Module):
         every = round(sample_ms / step_ms) if sample_ms else drive.steps + 1
         voltage_mv = np.empty((drive.steps // every, excitatory + 1), dtype=np.float32)
         if self.engine == "cpu":
-            spikes = run_compiled(self, drive, bursting, plastic, voltage_mv, every)
+            spikes = self._run_compiled(drive, bursting, plastic, voltage_mv, every)
         else:
             spikes = self._run_steps(drive, bursting, plastic, voltage_mv, every)
         self.states.add_(1)
         return Recording(duration_ms, (spikes[:, 0] + 1) * step_ms, spikes[:, 1], voltage_mv)
+
+    def _run_compiled(
+        self, drive: Drive, bursting: bool, plastic: Plastic, samples: np.ndarray, every: int
+    ) -> np.ndarray:
+        return run_compiled(self, drive, bursting, plastic, samples, every)
 
     def _run_steps(self, drive: Drive, bursting: bool, plastic: Plastic, samples: np.ndarray, every: int) -> np.ndarray:
         """Fills `samples` with voltages, and returns a row of (step, cell) for each spike."""

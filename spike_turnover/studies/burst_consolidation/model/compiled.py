@@ -10,14 +10,10 @@ from ....equations import State, where
 from ....equations.program import Traced
 from ....equations.tracing import BadModel, trace_function
 from ....models.calcium_rules import add_exactly
-from ....models.conductance import opened_next, released, synaptic_ua
+from ....models.conductance import opened_next, synaptic_ua, transmitter_at
 from ....support.errors import InputError
-from ....support.subclasses import overrides
-from .cells import ConductanceCells
 from .drive import DIVERGED_MV, Drive, applied_ua, diverged
 from .kernel import DIVERGED, WEIGHT_PLANES, WORKING_ROWS, StatePlan, write_state
-from .rules import TraceRule
-from .synapses import EarlyLateSynapses
 
 # Room for spikes. No cell reaches this rate unless it oscillates numerically.
 _MOST_SPIKES_PER_MS = 2
@@ -36,7 +32,7 @@ def _equations(circuit: Any, drive: Drive, bursting: bool, plastic: str) -> dict
         current_ua += synaptic_ua(receptors, x.voltage_mv, x.gaba_a, x.gaba_b, x.excitation)
         current_ua = where(x.excitatory > 0, current_ua, drive.inhibitory_ua)
         after, spiked = circuit.cells.model.advanced(x, current_ua, circuit.cells.step_ms)
-        transmitter = released(receptors, x.voltage_mv)
+        transmitter = transmitter_at(receptors, x.voltage_mv)
         more = {"released": transmitter, "ampa": opened_next(receptors, "ampa", x.ampa, transmitter, step_ms)}
         more |= {"pulse_left": x.pulse_left - 1, "spiked": where(spiked, 1, 0)}
         return _grouped("keep", vars(after) | more) | {"spiked": spiked, "stable": abs(after.voltage_mv) < DIVERGED_MV}
@@ -86,23 +82,12 @@ def _equations(circuit: Any, drive: Drive, bursting: bool, plastic: str) -> dict
     }
 
 
-def _check_parts(circuit: Any) -> None:
-    for part, base, methods in (
-        (circuit.cells, ConductanceCells, ("forward", "kinetics", "t_current_ua")),
-        (circuit.synapses, EarlyLateSynapses, ("forward", "learn", "divisor", "growth_per_ms")),
-        (circuit.rule, TraceRule, ("forward",)),
-    ):
-        if overrides(part, base, *methods):
-            raise InputError(f"The cpu engine has no compiled form of {type(part).__name__}. Use engine='torch'.")
-    if circuit.ampa.device.type != "cpu":
-        raise InputError(f"The cpu engine cannot run a circuit on {circuit.ampa.device}. Use engine='torch'.")
-
-
 def run_compiled(
     circuit: Any, drive: Drive, bursting: bool, plastic: str, samples: np.ndarray, every: int
 ) -> np.ndarray:
     """Fills `samples` with voltages, and returns (step, cell) rows. A run that diverges changes no buffer."""
-    _check_parts(circuit)
+    if circuit.ampa.device.type != "cpu":
+        raise InputError(f"The cpu engine cannot run a circuit on {circuit.ampa.device}. Use engine='torch'.")
     inputs, outputs, rule, synapses = circuit.inputs, circuit.outputs, circuit.rule, circuit.synapses
     try:
         traced = _equations(circuit, drive, bursting, plastic)

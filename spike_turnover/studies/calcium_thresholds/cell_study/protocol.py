@@ -71,12 +71,16 @@ def record(
         for trains, inhibition in block:
             before = cell.rule.weight.clone()
             trace = cell(config.period_ms, trains, inhibition, onset_ms=config.onset_ms, sample_ms=config.record_ms)
-            rate_hz, calcium_um = sampled(config, trains, trace.calcium_um[onset:].numpy(), config.record_ms)
-            rows.append(((cell.rule.weight - before).numpy(), rate_hz[wiring.train], calcium_um, len(trace.spikes_ms)))
+            rate_hz, calcium_micromolar = sampled(
+                config, trains, trace.calcium_micromolar[onset:].numpy(), config.record_ms
+            )
+            rows.append(
+                ((cell.rule.weight - before).numpy(), rate_hz[wiring.train], calcium_micromolar, len(trace.spikes_ms))
+            )
             first_soma_mv = trace.voltage_mv[:, 0].numpy().copy() if first_soma_mv is None else first_soma_mv
-    change, rate_hz, calcium_um, spikes = (
+    change, rate_hz, calcium_micromolar, spikes = (
         np.reshape(each, (len(blocks), -1, *np.shape(each[0]))) for each in zip(*rows, strict=True)
     )
     near, distant = pools(config, morphology, wiring, seed)
     places = (wiring.compartment, wiring.path_um, wiring.train)
-    return CellEvents(change, rate_hz, calcium_um, *places, near, distant, spikes, np.asarray(first_soma_mv))
+    return CellEvents(change, rate_hz, calcium_micromolar, *places, near, distant, spikes, np.asarray(first_soma_mv))

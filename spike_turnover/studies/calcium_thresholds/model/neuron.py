@@ -13,10 +13,11 @@ from ....equations.program import Traced
 from ....equations.tracing import trace_function
 from ....models.cable import loops
 from ....models.calcium_thresholds import SpineCalcium, kept_share
+from ....support.door import released
 from ....support.errors import InputError
-from ....support.subclasses import overrides
 
 
+@released("studies.spine_neuron")
 class SpineNeuron(nn.Module):
     """Synapse k lies on `branch[k]`, at `position_um[k]` from the soma. Voltages are above rest.
 
@@ -130,7 +131,7 @@ class SpineNeuron(nn.Module):
 
     def traced(self) -> dict[str, Traced] | None:
         """None if it must step through `forward`."""
-        if overrides(self, SpineNeuron, "forward", "coupling", "branch_synapses") or not loops.fits(self):
+        if not loops.fits(self):
             return None
         given = ("position_um", "source_um", "weight", "spikes", "total_share", "branch_synapses", "summed_mv")
         names = (*loops.SPINE_VARIABLES, *loops.SOMA_VARIABLES, *given)

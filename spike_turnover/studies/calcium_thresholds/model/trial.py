@@ -33,8 +33,8 @@ def run_trial(neuron: SpineNeuron, rule: ThresholdRule, trains: SpikeTrains, sil
         return loops.run_neuron(equations | {"rule": learning}, buffers, spikes, steps)
     arriving = neuron.branch.new_zeros(steps, trains.trains)
     arriving[: len(spikes)] = torch.from_numpy(spikes)
-    calcium_um = rule.weight.new_empty(arriving.shape)
+    calcium_micromolar = rule.weight.new_empty(arriving.shape)
     for step in range(steps):
-        calcium_um[step] = neuron(arriving[step], rule.weight)
-        rule(calcium_um[step])
-    return calcium_um
+        calcium_micromolar[step] = neuron(arriving[step], rule.weight)
+        rule(calcium_micromolar[step])
+    return calcium_micromolar
