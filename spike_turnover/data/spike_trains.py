@@ -21,12 +21,22 @@ def in_steps(time_ms: float | np.ndarray, step_ms: float) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class SpikeTrains:
-    """Spike k belongs to `train[k]`, one of 0 to `trains` − 1, and comes at `time_s[k]`."""
+    """The spikes of several trains in one trial, as a list with an entry for each spike.
+
+    Example:
+        >>> spikes = SpikeTrains(train=np.array([0, 0, 2]), time_s=np.array([0.1, 0.5, 0.3]), trains=3, trial_ms=1000)
+        >>> spikes.jittered(sd_ms=10, rng=np.random.default_rng(0)).time_s.round(1)
+        array([0.1, 0.5, 0.3])
+    """
 
     train: np.ndarray
+    """The train to which each spike belongs, from 0 to `trains` − 1, [spikes]."""
     time_s: np.ndarray
+    """The time of each spike from the trial's start, [spikes]."""
     trains: int
+    """The number of trains, silent ones included."""
     trial_ms: float
+    """The trial's length. Every spike comes before its end."""
 
     def __post_init__(self) -> None:
         if self.train.ndim != 1 or self.train.shape != self.time_s.shape:
@@ -40,7 +50,15 @@ class SpikeTrains:
 
     @classmethod
     def read(cls, path: Path | str, trial_ms: float) -> Self:
-        """A table with a train (or unit, or sender) and time_s or time_ms. Trains are renumbered in their order."""
+        """Reads a table that has a row for each spike.
+
+        Args:
+            path: The file. It has a column train (or unit, or sender), and a column time_s or time_ms.
+            trial_ms: The trial's length.
+
+        Returns:
+            The spikes. The trains are numbered from 0, in the sorted order of their labels.
+        """
         table, notes = whole_spikes(read_table(path, expected=(*UNIT_COLUMNS, *TIME_COLUMNS)))
         for note in notes:
             print(f"warning: {note}", file=sys.stderr)
@@ -61,7 +79,15 @@ class SpikeTrains:
 
     @classmethod
     def synthetic(cls, trial_ms: float, config: SyntheticConfig | None = None) -> Self:
-        """Like motor cortex before a movement: many sparse trains, a few dense ones, and rates that ramp."""
+        """Makes up trains like those of motor cortex before a movement.
+
+        Args:
+            trial_ms: The trial's length.
+            config: The number of trains, their statistics and the seed.
+
+        Returns:
+            Many sparse trains and a few dense ones, with rates that ramp up or down.
+        """
         config = config or SyntheticConfig()
         rng = generator(config.seed, "synthetic trains")
         below = np.cumsum(np.arange(1.0, config.most_spikes + 1) ** -config.count_exponent)
@@ -89,7 +115,15 @@ class SpikeTrains:
         return np.bincount(step * self.trains + self.train, minlength=steps * self.trains).reshape(steps, -1)
 
     def jittered(self, sd_ms: float, rng: np.random.Generator) -> Self:
-        """Each time redrawn from a normal centred on it, and truncated to the trial."""
+        """Shifts each spike in time, by a normal draw that is truncated to the trial.
+
+        Args:
+            sd_ms: The standard deviation of the shifts, before truncation.
+            rng: The source of random numbers.
+
+        Returns:
+            The shifted spikes, each in its own train.
+        """
         from scipy.stats import truncnorm
 
         if not sd_ms:
@@ -100,7 +134,15 @@ class SpikeTrains:
         return replace(self, time_s=_inside(time_s, self.trial_ms))
 
     def moved(self, share: float, rng: np.random.Generator) -> Self:
-        """With this probability a spike keeps its time, but goes to a train drawn in proportion to spike counts."""
+        """Moves spikes to other trains, which are drawn in proportion to their spike counts.
+
+        Args:
+            share: The probability that a spike's train is drawn anew.
+            rng: The source of random numbers.
+
+        Returns:
+            The moved spikes, each at its own time.
+        """
         drawn = rng.choice(self.train, len(self.train))
         return replace(self, train=np.where(rng.random(len(drawn)) < share, drawn, self.train))
 

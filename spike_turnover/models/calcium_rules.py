@@ -35,7 +35,9 @@ class CalciumSynapse(SynapseModel):
     """Calcium jumps with each side's spikes, the input's after a delay. Two thresholds on it move the weight."""
 
     config: CalciumRuleConfig
+    """The constants of the calcium and of the weight."""
     bursting: bool = False
+    """Whether to use the constants for a network that fires in bursts, rather than tonically."""
 
     def rest(self, clock: Clock) -> State:
         return State(synaptic_calcium=0, weight_error=0)
@@ -77,12 +79,24 @@ class CalciumSynapse(SynapseModel):
 
 
 class SoftBoundCalciumSynapse(CalciumSynapse):
-    """Graupner, Wallisch & Ostojic (2016): τ_w·dw/dt = (Ω − w)(γ_p + γ_d) from θ_p up, and −γ_d·w from θ_d to θ_p."""
+    """The calcium rule of Graupner, Wallisch & Ostojic (2016), in which a weight slows as it nears its bounds.
+
+    The synapse's calcium c jumps by `pre_jump` a time `delay_ms` after an input spike, and by `post_jump` when the cell
+    fires. It decays with `tau_ms`. Two thresholds on it decide how the weight w moves::
+
+        τ_w·dw/dt = (γ_p + γ_d)·(Ω − w)   while c ≥ θ_p
+        τ_w·dw/dt = −γ_d·w                while θ_d ≤ c < θ_p
+
+    Ω is the weight that high calcium leads to. It is γ_p/(γ_p + γ_d), or `burst_target` while `bursting`. θ_p and θ_d
+    are the `potentiation_threshold` and `depression_threshold` of `config`, γ_p and γ_d its `potentiation_rate` and
+    `depression_rate`, and τ_w its `weight_tau_ms`.
+    """
 
     config: SoftBoundConfig = SOFT_BOUND_2016
+    """The constants of the calcium and of the weight. The default is the paper's fit."""
 
     def target(self) -> float:
-        """Ω."""
+        """Ω, the weight that high calcium leads to."""
         config = self.config
         if self.bursting and config.burst_target is not None:
             return config.burst_target
@@ -95,9 +109,20 @@ class SoftBoundCalciumSynapse(CalciumSynapse):
 
 
 class BistableCalciumSynapse(CalciumSynapse):
-    """Graupner & Brunel (2012), noiseless: τ_w·dw/dt = −w(1 − w)(w* − w) + kγ_p(1 − w)[c ≥ θ_p] − γ_d·w[c ≥ θ_d]."""
+    """The calcium rule of Graupner & Brunel (2012), without its noise. Left alone, a weight drifts to 0 or to 1.
+
+    The synapse's calcium c jumps by `pre_jump` a time `delay_ms` after an input spike, and by `post_jump` when the cell
+    fires. It decays with `tau_ms`. The weight w follows::
+
+        τ_w·dw/dt = −w·(1 − w)·(w₀ − w) + k·γ_p·(1 − w)·[c ≥ θ_p] − γ_d·w·[c ≥ θ_d]
+
+    A bracket is 1 while its condition holds, and else 0. θ_p and θ_d are the `potentiation_threshold` and
+    `depression_threshold` of `config`, γ_p and γ_d its `potentiation_rate` and `depression_rate`, τ_w its
+    `weight_tau_ms` and w₀ its `unstable_weight`. k is its `tonic_gain`, or `burst_gain` while `bursting`.
+    """
 
     config: BistableConfig = BISTABLE_2012
+    """The constants of the calcium and of the weight. The default is the paper's fit."""
 
     def potentiation_rate(self) -> float:
         """kγ_p."""
@@ -110,13 +135,25 @@ class BistableCalciumSynapse(CalciumSynapse):
 
 
 class LateWeight(SynapseModel):
-    """A synapse transmits w·l/K. While `consolidating`, dl = −dw/τ_l, from 0 up to the cap.
+    """The late weight of Kellens (2023), into which bursts move what the ordinary, early weight has learned.
 
-    Put it after the model that changes w. With the homeostasis "mean", K is set between trials by `MeanLateWeight`.
+    A synapse has the early weight w and the late weight l. List this model after the one that changes w::
+
+        a spike transmits w·l/K
+        dl = −dw/τ_l, while consolidating
+
+    So l grows as w falls. It starts at l₀, and stays between 0 and `cap`. l₀ and τ_l are the `initial` and `tau` of
+    `config`. K is the divisor by which homeostasis weakens all synapses onto a cell. It depends on `homeostasis`:
+
+    - "none": K is 1.
+    - "mean": K is the cell's mean late weight over l₀. The rule `MeanLateWeight` sets it between trials.
+    - "linear": K grows from 1, by `linear_growth_per_s` for each second of learning.
     """
 
     config: LateWeightConfig = SQUARE_LATE
+    """The constants of the late weight and of homeostasis."""
     consolidating: bool = False
+    """Whether changes of w move l, as they do while the network bursts."""
 
     def lasting(self) -> State:
         return State(late=self.config.initial, divisor=1)

@@ -18,12 +18,23 @@ from .kinds import SynapseModel
 
 
 class CalciumThresholds(SynapseModel):
-    """A weight changes once its calcium has stayed long enough in one of two exclusive zones.
+    """The rule of Dorman & Blackwell (2021): a weight changes once its calcium has stayed long enough in a zone.
 
-    A model before it must keep the variable `calcium_um`, as `SpineCalcium` does.
+    High calcium c strengthens the weight w (long-term potentiation, LTP), and moderate calcium weakens it (long-term
+    depression, LTD). With c in µM and time in seconds::
+
+        LTP, while c ≥ θ_P:        dw/dt = +min(r, γ_P·(c − θ_P))·√(1 − w/w_max)
+        LTD, while θ_D ≤ c < θ_P:  dw/dt = −min(r, γ_D·(c − θ_D))·√(w/w_max)
+
+    Each sets in only after c has been in its zone, without a break, for longer than `ltp_duration_ms` or
+    `ltd_duration_ms`. θ_P and θ_D are the thresholds of `config`, γ_P and γ_D its gains, r its `max_rate_per_s` and
+    w_max its `weight_max`.
+
+    A model before this one must keep the variable `calcium_um`, in µM, as `SpineCalcium` does.
     """
 
     config: ThresholdRuleConfig = Field(default_factory=ThresholdRuleConfig)
+    """The thresholds, durations and gains."""
 
     def rest(self, clock: Clock) -> State:
         self.config.check_step(clock.step_ms)
@@ -37,7 +48,7 @@ class CalciumThresholds(SynapseModel):
         return self.learned(state, self.waits(clock.step_ms), clock.step_ms)
 
     def learned(self, state: State, waits: tuple[int, int], step_ms: float) -> State:
-        """LTP: w += dt·min(cap, γP(Ca − θP))·√(1 − w/w_max).  LTD: w −= dt·min(cap, γD(Ca − θD))·√(w/w_max)."""
+        """The state after one step. `waits` is the result of the method of that name."""
         config, calcium_um = self.config, state.calcium_um
         high = calcium_um >= config.ltp_threshold_micromolar
         ltp_steps = where(high, state.ltp_steps + 1, 0)
@@ -55,12 +66,23 @@ class CalciumThresholds(SynapseModel):
 
 
 class SpineCalcium(SynapseModel):
-    """Each spike depolarises its spine, and lets in calcium as far as the spine's voltage unblocks it.
+    """The calcium of a spine, for `CalciumThresholds`. A spike lets in more when its spine is depolarised.
 
-    It takes voltages to be above rest, as those of the published cell's branches are.
+    The trace x counts the synapse's recent spikes, and e is its calcium above rest, in µM. When a spike arrives::
+
+        x ← x + 1
+        V = d + b + s·x
+        e ← e + J/(1 + exp((V_half − V)/V_slope))
+
+    V is the spine's voltage, d that of its branch, and b the soma's back-propagating spike. All are in mV above rest,
+    as those of the published cell are. Of `config`, s is `spine_mv`, J `calcium_jump_micromolar`, V_half
+    `unblock_half_mv` and V_slope `unblock_slope_mv`. x decays with `spine_tau_ms`, and e with `calcium_tau_ms`.
+
+    The variable `calcium_um` is `calcium_rest_micromolar` + e, in µM.
     """
 
     config: SpineNeuronConfig = Field(default_factory=SpineNeuronConfig)
+    """The constants of the spine. Those of the branch and the soma are not read."""
 
     def rest(self, clock: Clock) -> State:
         return State(spine_trace=0, excess_calcium_um=0, calcium_um=self.config.calcium_rest_micromolar)

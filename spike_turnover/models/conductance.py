@@ -22,14 +22,36 @@ def _curve(voltage_mv: Any, base: float, span: float, a: float, b: float) -> Any
 
 
 class ConductanceSoma(SomaModel):
-    """Fires tonically when depolarised and, through its T-type current, in bursts when hyperpolarised.
+    """The conductance-based cell of Drion et al. (2018). It needs a time step of at most 0.02 ms.
 
-    It needs a step of at most 0.02 ms.
+    It fires tonically when depolarised and, through its T-type calcium current, in bursts when hyperpolarised. With
+    currents in µA/cm², conductances in mS/cm² and a capacitance of 1 µF/cm², its voltage V and calcium c follow::
+
+        dV/dt = I − I_Na − I_K − I_KCa − I_T − I_H − I_leak
+        I_Na   = g_Na·m³·h·(V − E_Na)
+        I_K    = g_K·n⁴·(V − E_K)
+        I_KCa  = g_KCa·(c/(c + c_half))²·(V − E_K)
+        I_T    = g_T·p³·q·(V − E_Ca)
+        I_H    = g_H·r·(V − E_H)
+        I_leak = g_leak·(V − E_leak)
+        dc/dt  = −k_in·I_T − k_out·c
+
+    I is the current that the cell is given. Each g is a conductance of `config`, and each E a reversal potential.
+    c_half, k_in and k_out are its `calcium_half`, `calcium_influx` and `calcium_removal_per_ms`. Each gate x of m, h,
+    n, p, q and r relaxes to a steady value, with a time constant that also depends on V::
+
+        τ_x·dx/dt = S(a, b) − x
+        τ_x = base + span·S(a′, b′)
+        S(a, b) = 1/(1 + exp((V + a)/b))
+
+    For m, `config.m_steady` gives (a, b), and `config.m_tau_ms` gives (base, span, a′, b′); likewise for the others.
+    τ_h is also multiplied by the curve `config.h_tau_factor`. A spike is a rise of V through `config.spike_mv`.
     """
 
     config: ConductanceConfig = Field(default_factory=ConductanceConfig)
+    """The conductances, reversal potentials and gates."""
     capacitance_pf: Positive = 100
-    """Sets the membrane's area, over which a current in pA spreads."""
+    """The membrane's capacitance. It sets the area over which a current in pA spreads."""
 
     def rest(self, clock: Clock) -> State:
         config = self.config

@@ -14,9 +14,19 @@ def _leaked(voltage_mv: Any, input_mv: Any, tau_ms: float, clock: Clock) -> Any:
 
 
 class NirBranch(BranchModel):
-    """Its membrane is `drive_mv`. The soma sees 1 mV in a step in which it spikes, and else nothing."""
+    """A branch that is a leaky integrate-and-fire unit of NIR, the Neuromorphic Intermediate Representation.
+
+    In each time step Δt its membrane voltage d, the variable `drive_mv`, becomes::
+
+        d ← d·(1 − Δt/τ) + u
+        if d > θ: spike, and d ← 0
+
+    u is the jump that this step's spikes cause. τ is the cell's `branch_tau_ms`, and θ its `branch_threshold_mv`. The
+    soma sees `voltage_mv`, which is 1 in a step with a spike and 0 in any other.
+    """
 
     cell: CellConfig = Field(default_factory=CellConfig)
+    """The settings of the cell, which give τ and θ."""
 
     def rest(self, clock: Clock) -> State:
         return State(voltage_mv=0, drive_mv=0)
@@ -31,9 +41,19 @@ class NirBranch(BranchModel):
 
 
 class NirSoma(SomaModel):
-    """Each spike of a branch adds `coupling`. It has no refractory period and no adaptation."""
+    """A soma that is a leaky integrate-and-fire unit of NIR, the Neuromorphic Intermediate Representation.
+
+    In each time step Δt its voltage V, in mV above rest, becomes::
+
+        V ← V·(1 − Δt/τ) + k·Σd
+        if V > θ: spike, and V ← 0
+
+    Σd is the sum of the branches' voltages: with `NirBranch`, the number of them that spike in this step. k is the
+    cell's `coupling`, τ its `soma_tau_ms` and θ its `soma_threshold_mv`. It has no refractory period and no adaptation.
+    """
 
     cell: CellConfig = Field(default_factory=CellConfig)
+    """The settings of the cell, which give k, τ and θ."""
 
     def rest(self, clock: Clock) -> State:
         return State(voltage_mv=0)

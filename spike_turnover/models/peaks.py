@@ -12,10 +12,22 @@ from .published import dendritic_spike_mv
 
 
 class PeakBranch(BranchModel):
-    """A leaky drive d, and a plateau that holds the highest d + spike(d) so far. The spike is 0 up to the threshold."""
+    """A branch that holds the peak of its input for the rest of the trial.
+
+    In each time step Δt its leaky drive d and its voltage V, both in mV above rest, become::
+
+        d ← d·(1 − Δt/τ) + u
+        V ← max(V, d + s)
+
+    u is the jump that this step's spikes cause. s is the dendritic spike. It is 0 unless the cell's `branch_kind` is
+    "spiking" and d exceeds θ, its `branch_threshold_mv`. Then it is `branch_spike_mv` + `branch_spike_gain`·(d − θ),
+    and with such a gain at most `branch_spike_most_mv`.
+    """
 
     cell: CellConfig = Field(default_factory=CellConfig)
+    """The settings of the cell, which give the dendritic spike."""
     tau_ms: Positive = 20
+    """τ, the time constant with which the drive leaks."""
 
     def rest(self, clock: Clock) -> State:
         return State(voltage_mv=0, drive_mv=0)
@@ -32,9 +44,19 @@ class PeakBranch(BranchModel):
 
 
 class LevelSoma(SomaModel):
-    """Each spike adds one threshold of lasting adaptation, so the spikes count the level that its branches hold."""
+    """A soma whose number of spikes tells the level that its branches hold. It is the partner of `PeakBranch`.
+
+    In each time step its voltage V, in mV above rest, and its adaptation A, which starts at 0, become::
+
+        V = k·Σd − A
+        if V > θ: spike, and A ← A + θ
+
+    Σd is the sum of the branches' voltages. k is the cell's `coupling`, and θ its `soma_threshold_mv`. A never decays,
+    so the soma fires once for each whole θ that k·Σd exceeds.
+    """
 
     cell: CellConfig = Field(default_factory=CellConfig)
+    """The settings of the cell, which give k and θ."""
 
     def rest(self, clock: Clock) -> State:
         return State(voltage_mv=0, adaptation_mv=0)
@@ -48,10 +70,20 @@ class LevelSoma(SomaModel):
 
 
 class PeakTag(SynapseModel):
-    """`peak_tag` is the synapse's own spikes, filtered by τ, as they stood when its branch last rose to a new peak."""
+    """Remembers how much a synapse added to the peak of its branch. It acts only in learning.
+
+    The trace x counts the synapse's recent spikes. In each time step Δt::
+
+        x ← x + 1, if a spike arrives
+        peak_tag ← x, if the branch's voltage is the highest so far
+        x ← x·(1 − Δt/τ)
+
+    After the trial, a rule reads the variable `peak_tag`.
+    """
 
     only_in_learning: ClassVar[bool] = True
     tau_ms: Positive = 20
+    """τ, the time constant of the trace. Give it that of the `PeakBranch`."""
 
     def rest(self, clock: Clock) -> State:
         return State(trace=0, peak_mv=0, peak_tag=0)

@@ -10,20 +10,38 @@ from .kinds import SynapseModel
 
 
 class PairSTDP(SynapseModel):
-    """All pairs count: a cell's spike adds A₊·x to the weight, and an arriving spike takes A₋·y.
+    """Spike-timing-dependent plasticity, in which all pairs of spikes count.
 
-    The traces x and y count the recent spikes of each side. Amplitudes are shares of the weight's range, and the
-    defaults are those of Song, Miller & Abbott (2000). Within one step, an arrival comes before the cell's spike.
+    The trace x counts the spikes that recently arrived, and y those of the cell. They move the weight w::
+
+        a spike arrives:  w ← w − A₋·y·R,  and x ← x + 1
+        the cell fires:   w ← w + A₊·x·R,  and y ← y + 1
+        between spikes:   τ₊·dx/dt = −x,   and τ₋·dy/dt = −y
+
+    R is the range between the weight's bounds, within which w is kept. The other symbols are settings, whose defaults
+    are those of Song, Miller & Abbott (2000). Within one step, an arrival comes before the cell's spike.
+
+    Example:
+        >>> just_after_arrival = State(weight=0.5, pre_trace=1, post_trace=0)
+        >>> after = PairSTDP(potentiation=0.1).on_cell_spike(just_after_arrival, State(), Clock(0, step_ms=1))
+        >>> float(after.weight)
+        0.6
     """
 
     potentiation: Number = 0.005
+    """A₊, the share of R that the weight gains when the cell fires just after an arrival."""
     depression: Number = 0.00525
+    """A₋, the share of R that it loses when a spike arrives just after the cell's."""
     pre_tau_ms: Positive = 20
+    """τ₊, the time constant of x."""
     post_tau_ms: Positive = 20
+    """τ₋, the time constant of y."""
     weight_min: Number = 0
+    """The lower bound of the weight."""
     weight_max: Number = 1
+    """The upper bound of the weight."""
     soft_bounds: bool = False
-    """Amplitudes are shares of the distance to the bound instead."""
+    """Whether R is instead the distance from w to the bound that it moves toward."""
 
     @model_validator(mode="after")
     def _check_bounds(self) -> Self:
@@ -69,19 +87,33 @@ class PairSTDP(SynapseModel):
 
 
 class TripletSTDP(PairSTDP):
-    """Pfister & Gerstner (2006): a second trace of a side's earlier spikes adds to its amplitude.
+    """The triplet rule of Pfister & Gerstner (2006), in which a side's earlier spikes add to the effect of its next.
 
-    The defaults are their minimal all-to-all model of hippocampal cultures.
+    It is `PairSTDP` with a second trace for each side: x′ counts the arrivals, and y′ the cell's spikes::
+
+        a spike arrives:  w ← w − (A₋ + B₋·x′)·y·R,  and then x and x′ rise by 1
+        the cell fires:   w ← w + (A₊ + B₊·y′)·x·R,  and then y and y′ rise by 1
+
+    w is the weight, x and y the first traces, and R the range between the weight's bounds. Each trace decays with its
+    own time constant. The defaults are the paper's minimal all-to-all model of hippocampal cultures.
     """
 
     potentiation: Number = 0.0053
+    """A₊, the gain from a pair of spikes, as a share of R."""
     depression: Number = 0.0035
+    """A₋, the loss from a pair of spikes, as a share of R."""
     triplet_potentiation: Number = 0.008
+    """B₊, the further gain for each recent spike of the cell."""
     triplet_depression: Number = 0
+    """B₋, the further loss for each recent arrival."""
     pre_tau_ms: Positive = 16.8
+    """The time constant of x."""
     post_tau_ms: Positive = 33.7
+    """The time constant of y."""
     pre_triplet_tau_ms: Positive = 101
+    """The time constant of x′."""
     post_triplet_tau_ms: Positive = 40
+    """The time constant of y′."""
 
     def trace_taus_ms(self) -> dict[str, float]:
         triplets = {"pre_triplet_trace": self.pre_triplet_tau_ms, "post_triplet_trace": self.post_triplet_tau_ms}
@@ -95,17 +127,22 @@ class TripletSTDP(PairSTDP):
 
 
 class ShortTermPlasticity(SynapseModel):
-    """Tsodyks, Pawelzik & Markram (1998): a spike raises u by U(1 − u), then transmits and uses up the share u·x.
+    """Short-term depression and facilitation, after Tsodyks, Pawelzik & Markram (1998). The defaults only depress.
 
-    The resources x recover toward 1, and u decays toward 0. The defaults only depress.
+    A synapse has the resources x, which start at 1. A spike releases the share u of them, which starts at 0::
+
+        a spike arrives:  u ← u + U·(1 − u);  it transmits w·u·x;  x ← x − u·x
+        between spikes:   τ_r·dx/dt = 1 − x,  and τ_f·du/dt = −u
+
+    w is the weight, which does not change. The other symbols are settings.
     """
 
     release: Share = 0.5
-    """U."""
+    """U, the share of the resources that a spike releases after a long rest."""
     recovery_tau_ms: NonNegative = 800
-    """With 0 there is no depression."""
+    """τ_r, the time constant with which resources recover. With 0 there is no depression."""
     facilitation_tau_ms: NonNegative = 0
-    """With 0 there is no facilitation."""
+    """τ_f, the time constant with which u decays. With 0 there is no facilitation."""
 
     def rest(self, clock: Clock) -> State:
         return State(resources=1, facilitation=0)

@@ -17,9 +17,24 @@ def dendritic_spike_mv(cell: CellConfig, depolarisation_mv: Any) -> Any:
 
 
 class PublishedBranch(BranchModel):
-    """d ← d − d/τ + u, with u^0.7 if sublinear. If spiking and ready, d + b > θ sets d to the spike."""
+    """The dendritic branch of Malakasis, Chavlis & Poirazi (2023).
+
+    In each time step Δt its voltage d, in mV above rest, becomes::
+
+        d ← d − d·Δt/τ + u + I·Δt/C
+
+    u is the jump that this step's spikes cause, and I the current in pA. τ is the cell's `branch_tau_ms`, and C its
+    `capacitance_pf`. The cell's `branch_kind` decides the rest:
+
+    - "linear" adds nothing.
+    - "sublinear" raises the size of u to the power `sublinear_exponent`, and keeps its sign.
+    - "spiking" sets d to `branch_spike_mv` when d + b exceeds `branch_threshold_mv`, where b is the soma's
+      back-propagating spike. A `branch_spike_gain` makes the spike grow with that excess. The branch cannot spike
+      before `branch_first_spike_ms`, nor twice within `branch_spike_interval_ms`.
+    """
 
     cell: CellConfig = Field(default_factory=CellConfig)
+    """The settings of the cell."""
 
     def rest(self, clock: Clock) -> State:
         return State(voltage_mv=0, ready_step=clock.steps(self.cell.branch_first_spike_ms))
@@ -45,9 +60,25 @@ class PublishedBranch(BranchModel):
 
 
 class PublishedSoma(SomaModel):
-    """V ← V + k·Σd + u − V/τ − a·(V − E). In learning, an excitable cell's adaptation a decays faster."""
+    """The adapting soma of Malakasis, Chavlis & Poirazi (2023).
+
+    In each time step Δt its voltage V, in mV above rest, its adaptation a and its back-propagating spike b become::
+
+        V ← V + u + Δt·(k·Σd + I/C − V/τ − a·(V − E))
+        a ← a − a·Δt/τ_a
+        b ← b − b·Δt/τ_b
+
+    u is the jump that this step's spikes cause, Σd the sum of the branches' voltages, and I the current in pA. Of the
+    cell's settings, k is `coupling`, C `capacitance_pf`, τ `soma_tau_ms`, E `adaptation_reversal_mv`, τ_a
+    `adaptation_tau_ms` and τ_b `backprop_tau_ms`. In learning, τ_a of an excitable cell is
+    `excitable_adaptation_tau_ms`.
+
+    Above `soma_threshold_mv` it fires, at most once in `soma_spike_interval_ms`. Then V returns to 0, a rises by
+    `adaptation_step`, and b starts again from `backprop_mv`.
+    """
 
     cell: CellConfig = Field(default_factory=CellConfig)
+    """The settings of the cell."""
 
     def rest(self, clock: Clock) -> State:
         return State(voltage_mv=0, adaptation=0, backprop_mv=0, ready_step=0)

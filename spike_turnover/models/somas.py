@@ -12,27 +12,41 @@ from .kinds import SomaModel
 
 class _Membrane(SomaModel):
     capacitance_pf: Positive
+    """C, the membrane's capacitance."""
     coupling_per_ms: NonNegative = 0.12
-    """The share of the summed branch voltages that reaches the soma."""
+    """k, the share of the summed branch voltages that reaches the soma in each ms."""
 
     def drive_mv_per_ms(self, given: State) -> Any:
         return given.current_pa / self.capacitance_pf + given.branch_sum_mv * self.coupling_per_ms
 
 
 class LIF(_Membrane):
-    """Leaky integrate-and-fire: dV/dt = (E − V)/τ + I/C. After a spike, V is held and input is lost.
+    """The leaky integrate-and-fire neuron.
 
-    >>> LIF(tau_ms=10).rest(Clock(0, step_ms=0.1))
-    State(voltage_mv=-60, held_steps=0)
+    Between spikes its voltage V follows::
+
+        dV/dt = (E − V)/τ + I/C + k·Σd
+
+    I is the current in pA, and Σd the sum of the branches' voltages above their rest. The other symbols are settings.
+    An input spike moves V at once. Above the threshold the cell fires. V is then reset and held, and input is lost.
+
+    Example:
+        >>> LIF(tau_ms=10).rest(Clock(0, step_ms=0.1))
+        State(voltage_mv=-60, held_steps=0)
     """
 
     capacitance_pf: Positive = 200
+    """C, the membrane's capacitance."""
     tau_ms: Positive = 20
+    """τ, the membrane's time constant."""
     rest_mv: Number = -60
+    """E, the voltage at which the cell starts, and toward which it leaks."""
     threshold_mv: Number = -50
+    """The cell fires above this voltage."""
     reset_mv: Number = -60
+    """The voltage after a spike."""
     refractory_ms: NonNegative = 5
-    """From a spike to the first step that integrates again."""
+    """The time from a spike to the first step that integrates again."""
 
     def rest(self, clock: Clock) -> State:
         return State(voltage_mv=self.rest_mv, held_steps=0)
@@ -50,18 +64,41 @@ class LIF(_Membrane):
 
 
 class AdEx(_Membrane):
-    """Brette & Gerstner (2005): C·dV/dt = g(E − V) + gΔ·e^((V − V_T)/Δ) − w + I, and τ·dw/dt = a(V − E) − w."""
+    """The adaptive exponential integrate-and-fire neuron of Brette & Gerstner (2005).
+
+    Its voltage V and its adaptation current w follow::
+
+        C·dV/dt = g·(E − V) + g·Δ·exp((V − V_T)/Δ) − w + I + C·k·Σd
+        τ·dw/dt = a·(V − E) − w
+
+    I is the current in pA, and Σd the sum of the branches' voltages above their rest. The other symbols are settings.
+    An input spike moves V at once. When V reaches the peak the cell fires: V is reset, and w rises by b.
+
+    Example:
+        >>> AdEx().reset(State(voltage_mv=20, adaptation_pa=0), Clock(0, step_ms=0.1))
+        State(voltage_mv=-70.6, adaptation_pa=80.5)
+    """
 
     capacitance_pf: Positive = 281
+    """C, the membrane's capacitance."""
     leak_ns: Positive = 30
+    """g, the conductance of the leak."""
     rest_mv: Number = -70.6
+    """E, the reversal potential of the leak. The cell starts here."""
     onset_mv: Number = -50.4
+    """V_T, the voltage near which the exponential rise sets in."""
     slope_mv: Positive = 2
+    """Δ, the width of that onset."""
     peak_mv: Number = 20
+    """The cell fires when it reaches this voltage."""
     reset_mv: Number = -70.6
+    """The voltage after a spike."""
     adaptation_ns: Number = 4
+    """a, how strongly the voltage drives adaptation."""
     adaptation_step_pa: Number = 80.5
+    """b, the adaptation that each spike adds."""
     adaptation_tau_ms: Positive = 144
+    """τ, the time constant of adaptation."""
 
     def rest(self, clock: Clock) -> State:
         return State(voltage_mv=self.rest_mv, adaptation_pa=0)
@@ -82,20 +119,31 @@ class AdEx(_Membrane):
 
 
 class Izhikevich(_Membrane):
-    """Izhikevich (2003): dV/dt = 0.04V² + 5V + 140 − u + I/C, and du/dt = a(bV − u). The defaults spike regularly."""
+    """The neuron of Izhikevich (2003). The defaults give its regular spiking.
+
+    Its voltage V, in mV, and its recovery variable u follow, with time in ms::
+
+        dV/dt = 0.04·V² + 5·V + 140 − u + I/C + k·Σd
+        du/dt = a·(b·V − u)
+
+    I is the current in pA, and Σd the sum of the branches' voltages above their rest. The other symbols are settings.
+    An input spike moves V at once. When V reaches the peak the cell fires: V becomes c, and u rises by its step.
+    """
 
     capacitance_pf: Positive = 1
-    """With 1, a current in pA is the paper's I."""
+    """C, the membrane's capacitance. With 1, a current in pA is the paper's I."""
     recovery_per_ms: NonNegative = 0.02
-    """a."""
+    """a, the rate at which u follows the voltage."""
     sensitivity: Number = 0.2
-    """b."""
+    """b, how strongly the voltage drives u, in 1/ms."""
     reset_mv: Number = -65
-    """c."""
+    """c, the voltage after a spike."""
     recovery_step: Number = 8
-    """d."""
+    """The paper's d: what each spike adds to u, in mV/ms."""
     peak_mv: Number = 30
+    """The cell fires when it reaches this voltage."""
     initial_mv: Number = -65
+    """The voltage at which the cell starts, with u = b·V."""
 
     def rest(self, clock: Clock) -> State:
         return State(voltage_mv=self.initial_mv, recovery=self.sensitivity * self.initial_mv)

@@ -13,7 +13,18 @@ _MOST_BYTES = 500 * 10**6
 
 
 def read_morphology(path: Path | str, config: CableNeuronConfig | None = None) -> Morphology:
-    """A .p file gives a compartment for each row. The points of an .swc file are merged, and its axon is left out."""
+    """Reads a neuron's shape from a file whose lengths are in µm.
+
+    A GENESIS .p file gives a compartment for each row. The points of an .swc file are merged into compartments, and
+    its axon is left out.
+
+    Args:
+        path: The .swc or .p file.
+        config: The settings of the cell that will have this shape. They decide how long a merged compartment may be.
+
+    Returns:
+        The tree of compartments.
+    """
     path = Path(path)
     if not (reader := {".p": read_genesis, ".swc": read_swc}.get(path.suffix.lower())):
         raise InputError(f"{path} is not a morphology that can be read. Give an .swc file or a GENESIS .p file.")

@@ -14,18 +14,29 @@ from ..support.seeding import generator
 
 @dataclass(frozen=True, eq=False)
 class Morphology:
-    """An entry for each compartment. The soma is first, with parent −1, and parents come before their children.
+    """A neuron's shape, as a tree of compartments. The soma is first, and parents come before their children.
 
-    `halves_per_um` is ∫ dl / cross-section over the near and the far half: times a resistivity, their resistances.
-    `start_um` and `end_um` are points, measured from the root.
+    Make one with `read_morphology`, `of_cylinders` or `generated`. Points are measured from the root of the tree.
+
+    Example:
+        >>> offset_um = [(0, 0, 10), (30, 0, 0), (0, 40, 0)]
+        >>> cell = Morphology.of_cylinders(parent=[-1, 0, 1], offset_um=offset_um, diameter_um=[10, 2, 1])
+        >>> len(cell), cell.path_um
+        (3, array([ 0., 30., 70.]))
     """
 
     parent: np.ndarray
+    """The index of each compartment's parent, [compartments]. The soma's is −1."""
     length_um: np.ndarray
+    """The length of each, [compartments]."""
     area_um2: np.ndarray
+    """The area of its membrane, [compartments]."""
     halves_per_um: np.ndarray
+    """∫ dl/cross-section over its near and far half, [compartments, 2]. Times a resistivity, it is a resistance."""
     start_um: np.ndarray
+    """The point at which it begins, [compartments, 3]."""
     end_um: np.ndarray
+    """The point at which it ends, [compartments, 3]."""
 
     def __post_init__(self) -> None:
         earlier = (self.parent >= 0) & (self.parent < np.arange(len(self)))
@@ -40,7 +51,16 @@ class Morphology:
 
     @classmethod
     def of_cylinders(cls, parent: ArrayLike, offset_um: ArrayLike, diameter_um: ArrayLike) -> Self:
-        """Each reaches from its parent's far end by its offset, which is [compartments, 3]."""
+        """Builds a cell from cylinders, each of which begins at its parent's far end.
+
+        Args:
+            parent: The index of each cylinder's parent, [compartments]. The soma is first, with −1.
+            offset_um: The vector from each one's near end to its far end, [compartments, 3].
+            diameter_um: The diameter of each, [compartments].
+
+        Returns:
+            The cell, with a compartment for each cylinder.
+        """
         parent, offset_um, diameter_um = np.array(parent, int), np.array(offset_um, float), np.array(diameter_um, float)
         length_um, end_um = np.linalg.norm(offset_um, axis=1), _summed_from_root(parent, offset_um)
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -50,7 +70,14 @@ class Morphology:
 
     @classmethod
     def generated(cls, seed: int = 0) -> Self:
-        """A made-up cell of a striatal neuron's size: six dendrites that each fork twice, in a plane."""
+        """Makes up a cell of a striatal neuron's size, for when you have no reconstruction.
+
+        Args:
+            seed: Fixes the lengths and angles.
+
+        Returns:
+            A cell with six dendrites that each fork twice, in a plane.
+        """
         rng = generator(seed, "morphology")
         rows: list[tuple[int, Any, float]] = [(-1, (0, 0, 12), 10)]
 
@@ -77,12 +104,12 @@ class Morphology:
 
     @property
     def radial_um(self) -> np.ndarray:
-        """The straight distance of each far end from the root, which decides its channels and spines."""
+        """The straight distance from the root to each far end, [compartments]. It decides channels and spines."""
         return np.linalg.norm(self.end_um, axis=1)
 
     @cached_property
     def path_um(self) -> np.ndarray:
-        """The distance of each far end from the soma, along the dendrite."""
+        """The distance from the soma to each far end along the dendrite, [compartments]."""
         return _summed_from_root(self.parent, self.length_um * (self.parent >= 0))
 
     def spine_counts(self, config: SpinesConfig) -> np.ndarray:

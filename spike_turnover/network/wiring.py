@@ -55,17 +55,32 @@ def inputs_near(
 
 
 def all_to_all(sources: int, targets: int, *, self_contacts: bool = True) -> Contacts:
-    """Each of these gives the `source` and `branch` of `Synapses`. `targets` counts branches, or point cells.
+    """Connects every source to every target.
 
-    `self_contacts=False` leaves out those from k to k, for a population of point cells onto itself.
+    Args:
+        sources: The number of inputs or cells that send.
+        targets: The number of branches that receive, or of cells if they have no branches.
+        self_contacts: Whether source k may contact target k. Turn it off for point cells onto themselves.
 
-    >>> all_to_all(2, 2, self_contacts=False)
-    {'source': array([0, 1]), 'branch': array([1, 0])}
+    Returns:
+        The arrays `source` and `branch`, each [synapses], as keyword arguments for `Synapses`.
+
+    Example:
+        >>> all_to_all(2, 2, self_contacts=False)
+        {'source': array([0, 1]), 'branch': array([1, 0])}
     """
     return with_probability(sources, targets, 1, seed=0, self_contacts=self_contacts)
 
 
 def one_to_one(count: int) -> Contacts:
+    """Connects source k to target k.
+
+    Args:
+        count: The number of sources, and of targets. A target is a branch, or a cell that has no branches.
+
+    Returns:
+        The arrays `source` and `branch`, each [count], as keyword arguments for `Synapses`.
+    """
     _check_sizes(count, count)
     return {"source": np.arange(count), "branch": np.arange(count)}
 
@@ -73,7 +88,18 @@ def one_to_one(count: int) -> Contacts:
 def with_probability(
     sources: int, targets: int, probability: float, *, seed: int, self_contacts: bool = True
 ) -> Contacts:
-    """Each pair, by a draw of its own. Time and memory follow the synapses, not the pairs."""
+    """Connects each source to each target by a draw of its own. Time and memory follow the synapses, not the pairs.
+
+    Args:
+        sources: The number of inputs or cells that send.
+        targets: The number of branches that receive, or of cells if they have no branches.
+        probability: The chance that a pair is connected.
+        seed: Fixes the draws.
+        self_contacts: Whether source k may contact target k. Turn it off for point cells onto themselves.
+
+    Returns:
+        The arrays `source` and `branch`, each [synapses], as keyword arguments for `Synapses`.
+    """
     _check_sizes(sources, targets)
     if not 0 <= probability <= 1:
         raise InputError(f"A probability cannot be {probability}. Give one from 0 to 1.")
@@ -85,13 +111,39 @@ def with_probability(
 
 
 def fixed_in_degree(sources: int, targets: int, degree: int, *, seed: int, self_contacts: bool = True) -> Contacts:
-    """Each target gets `degree` different sources."""
+    """Gives each target the same number of sources, drawn at random.
+
+    Args:
+        sources: The number of inputs or cells that send.
+        targets: The number of branches that receive, or of cells if they have no branches.
+        degree: The number of different sources that each target gets.
+        seed: Fixes the draws.
+        self_contacts: Whether source k may contact target k. Turn it off for point cells onto themselves.
+
+    Returns:
+        The arrays `source` and `branch`, each [targets × degree], as keyword arguments for `Synapses`.
+
+    Example:
+        >>> fixed_in_degree(sources=100, targets=3, degree=2, seed=0)["branch"]
+        array([0, 0, 1, 1, 2, 2])
+    """
     reverse = fixed_out_degree(targets, sources, degree, seed=seed, self_contacts=self_contacts)
     return {"source": reverse["branch"], "branch": reverse["source"]}
 
 
 def fixed_out_degree(sources: int, targets: int, degree: int, *, seed: int, self_contacts: bool = True) -> Contacts:
-    """Each source contacts `degree` different targets."""
+    """Gives each source the same number of targets, drawn at random.
+
+    Args:
+        sources: The number of inputs or cells that send.
+        targets: The number of branches that receive, or of cells if they have no branches.
+        degree: The number of different targets that each source contacts.
+        seed: Fixes the draws.
+        self_contacts: Whether source k may contact target k. Turn it off for point cells onto themselves.
+
+    Returns:
+        The arrays `source` and `branch`, each [sources × degree], as keyword arguments for `Synapses`.
+    """
     _check_sizes(sources, targets)
     if not 0 <= degree <= (most := targets - (not self_contacts)):
         raise InputError(f"A degree of {degree} cannot be met with different partners. Give one from 0 to {most}.")

@@ -59,7 +59,7 @@ class ConductanceConfig(Settings):
     spike_mv: Number = 0
     """A spike is a rise through this voltage."""
     m_steady: Sigmoid = (35.5, -5.29)
-    """Sodium activation tends to S(a, b)."""
+    """Sodium activation tends to S(a, b) = 1/(1 + exp((V + a)/b)), given as [a, b] in mV."""
     h_steady: Sigmoid = (48.9, 5.18)
     """Sodium inactivation."""
     n_steady: Sigmoid = (12.3, -11.8)
@@ -88,25 +88,25 @@ class ConductanceConfig(Settings):
 
 class ReceptorConfig(Settings):
     release: Sigmoid = (-2, -5)
-    """Transmitter is S(a, b) of the sender's voltage."""
+    """Transmitter is S(a, b) = 1/(1 + exp((V + a)/b)) of the sender's voltage V, given as [a, b] in mV."""
     ampa_opening_per_ms: NonNegative = 1.1
-    """α of the synapses from inputs to outputs."""
+    """The rate at which transmitter opens the synapses from inputs to outputs."""
     ampa_closing_per_ms: NonNegative = 0.19
-    """Their β."""
+    """The rate at which they close."""
     ampa_mv: Number = 0
     """Their reversal."""
     gaba_a_opening_per_ms: NonNegative = 0.53
-    """α of fast inhibition."""
+    """The rate at which transmitter opens fast inhibition."""
     gaba_a_closing_per_ms: NonNegative = 0.18
-    """Its β."""
+    """The rate at which it closes."""
     gaba_a_mv: Number = -70
     """Its reversal."""
     gaba_a_msiemens: NonNegative = 2
     """Its conductance."""
     gaba_b_opening_per_ms: NonNegative = 0.016
-    """α of slow inhibition."""
+    """The rate at which transmitter opens slow inhibition."""
     gaba_b_closing_per_ms: NonNegative = 0.0047
-    """Its β."""
+    """The rate at which it closes."""
     gaba_b_mv: Number = -85
     """Its reversal."""
     gaba_b_msiemens: NonNegative = 1.5
@@ -123,15 +123,15 @@ class CalciumRuleConfig(Settings):
     delay_ms: NonNegative = Field(le=1000)
     """From an input spike to its jump; at least one step."""
     depression_threshold: Positive = 1
-    """θ_d."""
+    """θ_d, the calcium from which the weight is depressed."""
     potentiation_threshold: Positive
-    """θ_p."""
+    """θ_p, the calcium from which it is potentiated."""
     potentiation_rate: Positive
-    """γ_p."""
+    """γ_p, the strength of potentiation, with no unit."""
     depression_rate: NonNegative
-    """γ_d."""
+    """γ_d, the strength of depression, with no unit."""
     weight_tau_ms: TimeConstant
-    """τ_w."""
+    """τ_w, the time constant of the weight."""
 
     @model_validator(mode="after")
     def _check_rule(self) -> Self:
@@ -144,7 +144,7 @@ class CalciumRuleConfig(Settings):
 
 class SoftBoundConfig(CalciumRuleConfig):
     burst_target: Share | None = 0.6
-    """Ω in bursts. With null it is γ_p/(γ_p + γ_d), as in the tonic state."""
+    """Ω, the weight that high calcium leads to in bursts. With null it is γ_p/(γ_p + γ_d), as in the tonic state."""
 
 
 class BistableConfig(CalciumRuleConfig):
@@ -158,13 +158,13 @@ class BistableConfig(CalciumRuleConfig):
 
 class LateWeightConfig(Settings):
     initial: Positive
-    """l₀, in mS/cm²."""
+    """l₀, the late weight at which a synapse starts, in mS/cm²."""
     tau: Positive
     """τ_l, with no unit: a burst state adds (w before − w after)/τ_l."""
     cap: Positive | None
     """The largest late weight, or null."""
     homeostasis: Literal["none", "mean", "linear"] = "none"
-    """What divides an output's synapses: 1, its mean late weight over l₀, or a number that grows with time."""
+    """K, which divides an output's synapses: 1, its mean late weight over l₀, or a number that grows with time."""
     linear_growth_per_s: NonNegative = 0.05
     """How fast that number grows from 1."""
 

@@ -20,10 +20,15 @@ def _check_step(step_ms: float, limits_ms: dict[str, float]) -> None:
 
 @released("settings.old_names")
 class ThresholdRuleConfig(Settings):
+    """The constants of `CalciumThresholds`. The defaults are those of Dorman & Blackwell (2021).
+
+    LTP is long-term potentiation, which strengthens a weight, and LTD long-term depression, which weakens it.
+    """
+
     ltp_threshold_micromolar: Positive = 0.53
     """Calcium from here up is in the potentiation zone."""
     ltd_threshold_micromolar: Positive = 0.33
-    """Calcium from here up to that is in the depression zone."""
+    """Calcium from here up to the potentiation threshold is in the depression zone."""
     ltp_duration_ms: NonNegative = 3.3
     """Potentiation starts after longer than this in its zone."""
     ltd_duration_ms: NonNegative = 28
@@ -33,9 +38,9 @@ class ThresholdRuleConfig(Settings):
     ltd_gain_per_micromolar_s: NonNegative = 15.039
     """Rate of depression for each µM above its threshold."""
     max_rate_per_s: Positive = 200
-    """The cap on both rates."""
+    """The cap on the rates of potentiation and depression."""
     initial_weight: NonNegative = 1
-    """Every synapse starts here."""
+    """The weight at which every synapse starts."""
     weight_max: Positive = 2
     """Weights stay between 0 and this."""
 
@@ -57,8 +62,10 @@ class ThresholdRuleConfig(Settings):
 
 @released("settings.old_names")
 class SpineNeuronConfig(Settings):
+    """The constants of `SpineNeuron` and of `SpineCalcium`. Voltages are in mV above rest."""
+
     branches: PositiveCount = Field(default=20, le=10**5)
-    """Trains are dealt evenly among these."""
+    """The number of branches. The study deals its trains evenly among them."""
     synapse_mv: NonNegative = 4
     """What an input spike adds to its branch, at weight 1."""
     branch_tau_ms: Positive = 20
@@ -68,21 +75,21 @@ class SpineNeuronConfig(Settings):
     branch_threshold_mv: Positive = 25
     """A branch spikes above this, and re-arms at or below it."""
     branch_spike_mv: Positive = 50
-    """Where its voltage jumps to."""
+    """The voltage to which a spiking branch jumps."""
     soma_tau_ms: Positive = 20
     """How fast the soma follows its branches."""
     soma_gain: NonNegative = 1.5
     """The soma tends to this times the mean branch voltage."""
     soma_threshold_mv: Positive = 20
-    """It fires above this, and returns to rest."""
+    """The soma fires above this, and returns to rest."""
     backpropagation_mv: NonNegative = 30
     """What a somatic spike adds at every spine."""
     backpropagation_tau_ms: Positive = 17
-    """Its decay."""
+    """Decay of that back-propagating spike."""
     spine_mv: NonNegative = 8
     """A spine's own depolarisation for each recent spike."""
     spine_tau_ms: Positive = 280
-    """Its decay, that of the NMDA receptor."""
+    """Decay of a spine's own depolarisation, which is that of the NMDA receptor."""
     calcium_rest_micromolar: NonNegative = 0.05
     """Spine calcium with no input."""
     calcium_jump_micromolar: NonNegative = 0.25
@@ -92,7 +99,7 @@ class SpineNeuronConfig(Settings):
     unblock_half_mv: Number = 30
     """A spike lets in half the most calcium at this spine voltage."""
     unblock_slope_mv: Positive = 5
-    """The width of that sigmoid."""
+    """The width of the sigmoid by which that calcium rises with the voltage."""
     branch_length_um: Positive = 100
     """Synapses lie at random along this length."""
     coupling_um: Positive | None = None

@@ -15,39 +15,107 @@ Densities = tuple[NonNegative, NonNegative, NonNegative]
 
 
 class Gate(NamedTuple):
-    """It relaxes to `steady`. With a `tau_ms` of 0 a voltage gate is there at once."""
+    """One gate of an ion channel, at each of some voltages or calcium levels.
+
+    Its open share x follows τ·dx/dt = x_steady − x.
+    """
 
     steady: Any
+    """x_steady, the share from 0 to 1 that the gate relaxes to."""
     tau_ms: Any
+    """τ, its time constant. With 0, a voltage gate is at its steady value at once."""
 
     @classmethod
     def of_rates(cls, opening_per_ms: Any, closing_per_ms: Any) -> Self:
+        """The gate that follows dx/dt = α·(1 − x) − β·x.
+
+        Args:
+            opening_per_ms: α, as a number or an array.
+            closing_per_ms: β, likewise.
+
+        Returns:
+            A gate with the steady value α/(α + β) and the time constant 1/(α + β).
+
+        Example:
+            >>> Gate.of_rates(opening_per_ms=3, closing_per_ms=1)
+            Gate(steady=0.75, tau_ms=0.25)
+        """
         return cls(opening_per_ms / (opening_per_ms + closing_per_ms), 1 / (opening_per_ms + closing_per_ms))
 
 
 class Channel(Model):
-    """A conductance of density × area × `open_share`. Densities are in S/m²."""
+    """The base of every ion channel of a `CableNeuron`. A subclass writes `open_share`, and usually `gates`.
+
+    In a membrane of area A at the voltage V, the channel passes the inward current::
+
+        I = ρ·A·o·(E − V)
+
+    ρ is its `density`, o its `open_share`, and E its `reversal_mv`.
+
+    Example:
+        >>> class SlowPotassium(Channel):
+        ...     def gates(self, voltage_mv):
+        ...         return {"n": Gate(steady=1 / (1 + np.exp(-(voltage_mv + 35) / 10)), tau_ms=50)}
+        ...
+        ...     def open_share(self, gates):
+        ...         return gates.n
+        >>> SlowPotassium(reversal_mv=-90, densities=(5, 1, 0)).density(np.array([10, 40, 100]))
+        array([5., 1., 0.])
+    """
 
     reversal_mv: Number
+    """E, the voltage toward which its current pulls."""
     densities: Densities = (0, 0, 0)
-    """In each of three zones of distance from the root."""
+    """Its conductance in S/m², in each of three zones of distance from the root."""
     zone_ends_um: tuple[Positive, Positive] = (26.1, 50)
+    """Where the first and the second zone end, in µm from the root in a straight line."""
     spine_density: NonNegative = 0
+    """Its conductance in spines, in S/m²."""
     slab: Count | None = None
     """For a calcium channel: the slab of a spine that its current enters, and whose calcium its gates feel."""
 
     def gates(self, voltage_mv: np.ndarray) -> dict[str, Gate]:
-        """They are tabulated, so any NumPy function will do."""
+        """Defines the gates that voltage moves. They are tabulated, so any NumPy function will do.
+
+        Args:
+            voltage_mv: The voltages of the table, [voltages].
+
+        Returns:
+            Each gate by name, at those voltages. By default there are none.
+        """
         return {}
 
     def calcium_gates(self, calcium_um: Any) -> dict[str, Gate]:
-        """In spines only. This and `open_share` are compiled, so they use `spike_turnover.equations`."""
+        """Defines the gates that calcium moves, in spines only. Write it with `spike_turnover.equations`.
+
+        Args:
+            calcium_um: The calcium in the channel's `slab`, in µM.
+
+        Returns:
+            Each gate by name, at that calcium. By default there are none.
+        """
         return {}
 
     @abstractmethod
-    def open_share(self, gates: State) -> Any: ...
+    def open_share(self, gates: State) -> Any:
+        """Combines the gates, as in m³·h. Write it with `spike_turnover.equations`.
+
+        Args:
+            gates: The present value of each gate, under its name.
+
+        Returns:
+            The share of the conductance that is open, from 0 to 1.
+        """
 
     def density(self, radial_um: np.ndarray) -> np.ndarray:
+        """Says where the channel lies. By default it looks up `densities`.
+
+        Args:
+            radial_um: Each compartment's straight distance from the root, [compartments].
+
+        Returns:
+            The conductance of each in S/m², [compartments].
+        """
         return np.array(self.densities, float)[np.searchsorted(self.zone_ends_um, radial_um, "right")]
 
 
@@ -135,8 +203,11 @@ class _LType(_Calcium):
     """Calcium inactivates it."""
 
     inactivation_ms: Positive = 22.15
+    """The time constant of the gate h."""
     calcium_half_micromolar: Positive = 0.12
+    """The calcium that half closes the gate z."""
     calcium_tau_ms: Positive = 142
+    """The time constant of z."""
 
     def calcium_gates(self, calcium_um: Any) -> dict[str, Gate]:
         steady = 1 / (1 + (calcium_um / self.calcium_half_micromolar) ** 4)
@@ -181,5 +252,13 @@ class CaR(_Calcium):
 
 
 def striatal_channels() -> dict[str, Channel]:
-    """The published channels by name, to add to or to change."""
+    """The channels of the striatal projection neuron of Dorman & Blackwell (2021), to add to or to change.
+
+    Returns:
+        A new dict by name: sodium (NaF), potassium (KaF, KaS, Krp, Kir) and calcium (CaL13, CaL12, CaR).
+
+    Example:
+        >>> channels = striatal_channels()
+        >>> channels["Kir"] = channels["Kir"].replace(reversal_mv=-85)
+    """
     return {kind.__name__: kind() for kind in (NaF, KaF, KaS, Krp, Kir, CaL13, CaL12, CaR)}

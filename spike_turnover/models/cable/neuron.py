@@ -31,22 +31,43 @@ _SCRATCH = ("diagonal", "known", ".share", ".nmda_pa", "/open_ns")
 
 @released("studies.cell_trace")
 class CellTrace(NamedTuple):
-    """Samples from the start of a call, [samples, compartments] or [samples, spines]. The soma is compartment 0."""
+    """What one call of a `CableNeuron` recorded. Samples and times count from the start of the call."""
 
     voltage_mv: Tensor
+    """The voltage of each compartment, [samples, compartments]. The soma is compartment 0."""
     spine_mv: Tensor
+    """The voltage of each stimulated spine, [samples, spines]."""
     calcium_micromolar: Tensor
+    """The calcium at the tip of each, [samples, spines]."""
     spikes_ms: Tensor
+    """The times of the soma's spikes, [spikes]."""
 
 
 class CableNeuron(nn.Module):
-    """A branched cable with channels, and the stimulated spines of `wiring`. It runs on the CPU, in float64.
+    """A reconstructed neuron whose spines learn by their calcium, after Dorman & Blackwell (2021).
 
-    A call goes on from where the last one ended. The weights are `rule.weight`.
+    The voltage V of each compartment, and of each stimulated spine, follows the cable equation::
 
-    >>> cell = CableNeuron(Morphology.generated())
-    >>> len(cell(200).spikes_ms), len(cell(200, soma_pa=400).spikes_ms) > 3
-    (0, True)
+        C·dV/dt = Σ g·(E − V) + Σ (V′ − V)/R + I
+
+    C is its capacitance. The first sum is over its leak, channels and receptors, each with a conductance g and a
+    reversal potential E. The second is over its neighbours, each with a voltage V′ behind a resistance R. I is the
+    current injected into the soma. Calcium enters a spine through NMDA receptors and calcium channels, and is
+    buffered, pumped out and diffused. `CalciumThresholds` turns it into the weight of the spine's AMPA receptors.
+
+    It runs on the CPU, in float64. The weights are `rule.weight`, [spines].
+
+    Args:
+        morphology: The cell's shape.
+        wiring: Its stimulated spines and inhibitory contacts. By default it has none.
+        config: The constants of its membrane, receptors and calcium. By default they are the published ones.
+        rule: The constants of the plasticity rule. By default they are the published ones.
+        channels: Its ion channels by name. By default they are `striatal_channels()`.
+
+    Example:
+        >>> cell = CableNeuron(Morphology.generated())
+        >>> len(cell(200).spikes_ms), len(cell(200, soma_pa=400).spikes_ms) > 3
+        (0, True)
     """
 
     def __init__(
@@ -95,7 +116,20 @@ class CableNeuron(nn.Module):
         soma_pa: float = 0,
         sample_ms: float = 1,
     ) -> CellTrace:
-        """`trains` begin at `onset_ms`, and `inhibition` at once. `soma_pa` is a steady current into the soma."""
+        """Runs the cell on from where the last call ended.
+
+        Args:
+            duration_ms: How long to run, a whole number of time steps.
+            trains: The excitatory spikes. `wiring.train` says which train each spine hears.
+            inhibition: The inhibitory spikes, for `wiring.gaba_train`. They begin with the call.
+            onset_ms: When `trains` begin.
+            soma_pa: A steady current into the soma.
+            sample_ms: The time between recorded samples, a whole number of time steps.
+
+        Returns:
+            A named tuple of `voltage_mv` [samples, compartments], `spine_mv` and `calcium_micromolar`
+            [samples, spines], and the soma's spike times `spikes_ms`. The soma is compartment 0.
+        """
         config, wiring, sizes = self.config, self.wiring, self._sizes
         steps, sample_steps = self._steps("duration_ms", duration_ms), self._steps("sample_ms", sample_ms)
         samples = math.ceil(steps / sample_steps)

@@ -18,12 +18,18 @@ from . import loops
 
 @released("studies.threshold_rule")
 class ThresholdRule(nn.Module):
-    """`CalciumThresholds` on calcium traces of your own, in float64.
+    """The rule `CalciumThresholds` on calcium traces of your own, in float64. Its buffer `weight` has the weights.
 
-    >>> rule = ThresholdRule(synapses=2)
-    >>> calcium_um = [[0.43, 1.0]] * 100
-    >>> rule.run(calcium_um)[-1].numpy().round(5)
-    array([0.92488, 1.02481])
+    Args:
+        synapses: The number of synapses.
+        config: The rule's constants. By default they are those of Dorman & Blackwell (2021).
+        step_ms: The time from one calcium value to the next.
+
+    Example:
+        >>> rule = ThresholdRule(synapses=2)
+        >>> calcium_micromolar = [[0.43, 1.0]] * 100
+        >>> rule.run(calcium_micromolar)[-1].numpy().round(5)
+        array([0.92488, 1.02481])
     """
 
     weight: Tensor
@@ -47,14 +53,21 @@ class ThresholdRule(nn.Module):
         return loops.changed(state, CalciumThresholds(config=self.config).learned(state, self.waits, self.step_ms))
 
     def traced(self) -> Traced | None:
-        """None if it must step through `forward`."""
+        """Its equations for a compiled loop, or None if it must step through `forward`."""
         if not loops.fits(self):
             return None
         return trace_function(self._learned, *loops.RULE_VARIABLES, "calcium_um")
 
     @torch.no_grad()
     def forward(self, calcium_um: Tensor) -> Tensor:
-        """One step, which returns the new weights."""
+        """Takes one time step.
+
+        Args:
+            calcium_um: Each synapse's calcium in µM, [synapses].
+
+        Returns:
+            A copy of the new weights, [synapses].
+        """
         self._check_finite(calcium_um)
         before = {name: self.get_buffer(name).to(self.weight) for name in loops.RULE_VARIABLES}
         for name, values in self._learned(State(**before, calcium_um=calcium_um)).items():
@@ -62,7 +75,14 @@ class ThresholdRule(nn.Module):
         return self.weight.clone()
 
     def run(self, calcium_um: Tensor | ArrayLike) -> Tensor:
-        """The weights after each step of calcium traces, both [steps, synapses]. A later call goes on from there."""
+        """Takes a time step for each row of calcium. A later call goes on from there.
+
+        Args:
+            calcium_um: The calcium in µM, [steps, synapses].
+
+        Returns:
+            The weights after each step, [steps, synapses].
+        """
         traces = torch.as_tensor(calcium_um, dtype=self.weight.dtype, device=self.weight.device).detach()
         if traces.shape[1:] != self.weight.shape:
             raise InputError(

@@ -19,18 +19,30 @@ def _none() -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Wiring:
-    """Spine k lies on `compartment[k]`, `path_um[k]` from the soma, and hears `train[k]`.
+    """Where the stimulated spines and the inhibitory contacts of a `CableNeuron` lie, and which trains reach them.
 
-    `ampa_scale` multiplies each spine's AMPA peak, and `gaba_scale` each inhibitory contact's.
+    Give the arrays yourself, or let `drawn` place them. With no arguments it has no spines and no contacts.
+
+    Example:
+        >>> wiring = Wiring.drawn(Morphology.generated(), trains=10)
+        >>> wiring.compartment.shape
+        (20,)
     """
 
     compartment: np.ndarray = field(default_factory=_none)
+    """The compartment on which each spine lies, [spines]."""
     path_um: np.ndarray = field(default_factory=_none)
+    """Each spine's distance from the soma along the dendrite, [spines]."""
     train: np.ndarray = field(default_factory=_none)
+    """The excitatory train that each spine hears, [spines]."""
     ampa_scale: np.ndarray = field(default_factory=_none)
+    """A factor on each spine's peak AMPA conductance, [spines]."""
     gaba_compartment: np.ndarray = field(default_factory=_none)
+    """The compartment on which each inhibitory contact lies, [contacts]."""
     gaba_train: np.ndarray = field(default_factory=_none)
+    """The inhibitory train that each contact hears, [contacts]."""
     gaba_scale: np.ndarray = field(default_factory=_none)
+    """A factor on each contact's peak conductance, [contacts]."""
 
     def __post_init__(self) -> None:
         for name in (each.name for each in fields(self)):
@@ -56,7 +68,19 @@ class Wiring:
         config: WiringConfig | None = None,
         spines: SpinesConfig | None = None,
     ) -> Self:
-        """The published placement: spread evenly over the spiny dendrites, or in a random number of clusters."""
+        """Places spines and contacts at random, as Dorman & Blackwell (2021) did.
+
+        Args:
+            morphology: The cell's shape.
+            trains: The number of excitatory trains. Each reaches at most `config.uses_of_a_train` spines.
+            seed: Fixes the draw.
+            clustered: Whether the spines form a random number of clusters, rather than spread over the dendrites.
+            config: The numbers of spines and contacts.
+            spines: Which parts of the dendrites have spines.
+
+        Returns:
+            The wiring. Its inhibitory contacts hear the trains of `poisson_inhibition`.
+        """
         config, spines, rng = config or WiringConfig(), spines or SpinesConfig(), generator(seed, "wiring")
         counts = morphology.spine_counts(spines)
         if not counts.any():
@@ -112,7 +136,16 @@ def _clusters(
 
 
 def poisson_inhibition(duration_ms: float, rng: np.random.Generator, config: WiringConfig | None = None) -> SpikeTrains:
-    """The inhibitory trains of a drawn wiring: the near ones, and then the far."""
+    """Draws the inhibitory spikes for a wiring that `Wiring.drawn` made.
+
+    Args:
+        duration_ms: The length of the trains.
+        rng: The source of random numbers.
+        config: The numbers of trains and their rates. Give the one that the wiring was drawn with.
+
+    Returns:
+        Poisson trains: first those for the contacts near the soma, and then those for the far ones.
+    """
     config = config or WiringConfig()
     rates_hz = np.repeat([config.near_hz, config.far_hz], [config.near_trains, config.far_trains])
     train = np.repeat(np.arange(len(rates_hz)), rng.poisson(rates_hz * duration_ms / 1000))

@@ -21,14 +21,25 @@ __all__ = ["Capacity", "capacity", "capacity_of_table", "find_states", "pair_cv"
 def capacity(
     sizes: ArrayLike, *labels: ArrayLike, bounds: Sequence[float] = (), resamples: int = 1000, seed: int = 0
 ) -> Capacity:
-    """The capacity of synapses with these sizes. Two that alone agree in all their labels are a pair.
+    """Measures how many bits a synapse stores, by the method of Samavat (2023).
 
-    Each array of labels has an entry for each synapse, such as its axon. Zeros are dropped before pairing.
-    A size equal to one of the `bounds` counts as pinned.
+    Two synapses that agree in all their labels, with no third that does, are a pair with a shared history. How well
+    the sizes of such pairs match tells how many sizes can be told apart. Sizes of 0 are dropped before pairing.
 
-    >>> result = capacity([1, 1.1, 4, 4.4, 9], ["a", "a", "b", "b", "c"])
-    >>> result.pairs, round(result.precision, 3), result.states
-    (2, 0.067, 5)
+    Args:
+        sizes: Each synapse's size or weight in any unit, [synapses].
+        *labels: One or more arrays with a label for each synapse, such as its axon and its dendrite.
+        bounds: The sizes at which weights are clipped. A size equal to one is counted as pinned, with a warning.
+        resamples: The number of bootstrap resamples for the errors.
+        seed: Fixes the resamples.
+
+    Returns:
+        The precision, the states and their bits, with errors and warnings.
+
+    Example:
+        >>> result = capacity([1, 1.1, 4, 4.4, 9], ["a", "a", "b", "b", "c"])
+        >>> result.pairs, round(result.precision, 3), result.states
+        (2, 0.067, 5)
     """
     if resamples < 2 or seed < 0:
         raise InputError(f"resamples is {resamples} and seed is {seed}. Give at least 2 resamples and a seed from 0.")
@@ -75,7 +86,17 @@ def capacity(
 
 
 def capacity_of_table(table: pd.DataFrame, size: str, pair_by: str | Sequence[str], **options: Any) -> Capacity:
-    """`capacity` of a table with a row for each synapse, and with the same options."""
+    """Measures the `capacity` of the synapses in a table.
+
+    Args:
+        table: A row for each synapse.
+        size: The column of sizes.
+        pair_by: The column or columns in which the two synapses of a pair agree.
+        **options: `bounds`, `resamples` and `seed`, as for `capacity`.
+
+    Returns:
+        The precision, the states and their bits, with errors and warnings.
+    """
     names = [size, *([pair_by] if isinstance(pair_by, str) else pair_by)]
     for name in names:
         if name not in table.columns:

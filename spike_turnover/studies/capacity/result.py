@@ -17,38 +17,70 @@ _LEAST_TREND = 0.1
 
 @dataclass(frozen=True, eq=False)
 class Capacity:
-    """None stands for a figure that these sizes leave undefined. docs/capacity.md explains each field."""
+    """The result of `capacity`. None stands for a figure that these sizes leave undefined.
+
+    The mismatch of a pair with the sizes a and b is its coefficient of variation, CV = √2·abs(a − b)/(a + b). A state
+    is a range of sizes that are too alike to be told apart.
+    """
 
     precision: float
+    """The median CV of the pairs. A smaller one is more precise."""
     states: int
+    """The number of states that hold a synapse."""
     entropy_bits: float
+    """The capacity: the entropy of the synapses' shares in the states."""
     kl_bits: float
+    """The divergence from equally full states, which is `ceiling_bits` − `entropy_bits`."""
     ceiling_bits: float
+    """The entropy if all states were equally full, log₂ of their number."""
     relative_kl: float | None
+    """`kl_bits` as a share of `ceiling_bits`."""
     precision_error: float
+    """The bootstrap standard deviation of the precision."""
     errors_joint: StateErrors | None
+    """The errors to quote: standard deviations of the states and bits, with both pairs and sizes resampled."""
     errors_fixed: StateErrors | None
+    """The same with the precision fixed, which leaves out the main uncertainty."""
     random_pairs: Baseline
+    """The precision, states and bits that as many pairs of unrelated synapses give."""
     signal_detection_states: float | None
+    """The number of states by the older method of Bartol et al. (2015)."""
     signal_detection_bits: float | None
+    """log₂ of that number."""
     most_states: int | None
+    """The number of states if the sizes left no gaps in their range."""
     size_range: float
+    """The largest size over the smallest."""
     trend_spearman: float | None
+    """The rank correlation of a pair's CV with its mean size, from 10 pairs up."""
     trend_p: float | None
+    """The p value of that correlation."""
     synapses: int
+    """The number of synapses with a size above 0."""
     pairs: int
+    """The number of pairs."""
     larger_groups: int
+    """The number of groups of over two synapses with the same labels. They count only in the states."""
     zeros_dropped: int
+    """The number of synapses that were left out for a size of 0."""
     pinned_synapses: int
+    """The number of synapses whose size is one of the bounds."""
     pinned_pairs: int
+    """The number of pairs in which both are."""
     resamples: int
+    """The number of bootstrap resamples."""
     seed: int
+    """The seed of the resamples."""
     state_table: States = field(repr=False)
+    """Each state's `smallest` and `largest` size, and its `counts` of synapses, each [states]."""
     pair_sizes: np.ndarray = field(repr=False)
+    """The two sizes of each pair, [pairs, 2]."""
     source_warnings: tuple[str, ...] = ()
+    """What was noticed while the sizes were read from a table or a run."""
 
     @property
     def warnings(self) -> list[str]:
+        """The reasons to doubt this result, each as a sentence or two."""
         found = list(self.source_warnings)
         if self.pairs < FEW_PAIRS:
             found.append(
@@ -81,7 +113,11 @@ class Capacity:
         return found
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain values for JSON, without the pairs."""
+        """Gives the result as plain values for JSON.
+
+        Returns:
+            The figures, the table of states and the warnings, without the pairs' sizes.
+        """
         content = {each.name: getattr(self, each.name) for each in fields(self)}
         del content["pair_sizes"], content["source_warnings"]
         for name in ("errors_joint", "errors_fixed", "random_pairs"):

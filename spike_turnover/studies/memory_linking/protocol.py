@@ -24,13 +24,20 @@ from .config import MemoryLinkingConfig, Step
 
 
 class MemoryNetwork(nn.Module):
-    """The memory-linking network, wired for the named memories. `settings` are the study's, by dotted key.
+    """The network of Kastellakis, Silva & Poirazi (2016), in which memories stored close in time share their cells.
 
-    >>> brain = MemoryNetwork(["tone", "shock"], {"tag_capture.protein": "somatic"})
-    >>> brain.store("tone")
-    >>> brain.wait(minutes=180)
-    >>> brain.recall("tone").shape
-    (400,)
+    Args:
+        memories: The names of the memories. Each gets input cells of its own.
+        settings: Changes to the settings of the memory-linking study, by dotted key.
+        engine: The engine that runs it, as for `make_engine`.
+        device: The torch device that holds it.
+
+    Example:
+        >>> brain = MemoryNetwork(["tone", "shock"], {"tag_capture.protein": "somatic"})
+        >>> brain.store("tone")
+        >>> brain.wait(minutes=180)
+        >>> brain.recall("tone").shape
+        (400,)
     """
 
     recalls: Tensor
@@ -56,15 +63,33 @@ class MemoryNetwork(nn.Module):
         self.engine = make_engine(self.to(device).network, engine, threads=1)
 
     def store(self, memory: str, *, weak: bool = False) -> None:
+        """Presents a memory for one trial, which tags synapses. Their weights change in the `wait` that follows.
+
+        Args:
+            memory: Its name.
+            weak: Whether to present it only for `stimulus.weak_ms`, rather than `stimulus.strong_ms`.
+        """
         stimulus, rng = self.config.stimulus, generator(self.config.seed, "stores", int(self.learner.trials))
         duration_ms = stimulus.weak_ms if weak else stimulus.strong_ms
         self.learner(self.engine, self._schedule(memory, self.config.network.inputs_per_memory, duration_ms, rng))
 
     def wait(self, minutes: int) -> None:
+        """Lets time pass, in which tagged synapses capture proteins, homeostasis acts and excitability fades.
+
+        Args:
+            minutes: How long to wait.
+        """
         self.learner.wait(self.engine, minutes)
 
     def recall(self, memory: str) -> np.ndarray:
-        """Each pyramidal cell's spikes for a part of the memory's inputs. Excitability acts, and nothing is learned."""
+        """Presents a part of a memory's inputs for one trial. Excitability acts, and nothing is learned.
+
+        Args:
+            memory: Its name.
+
+        Returns:
+            Each pyramidal cell's number of spikes, [cells].
+        """
         stimulus, rng = self.config.stimulus, generator(self.config.seed, "recalls", int(self.recalls))
         self.recalls += 1
         activity = self.engine.run(
@@ -73,7 +98,14 @@ class MemoryNetwork(nn.Module):
         return activity.spike_counts[0, self.network.cell_slices[PYRAMIDAL]].cpu().numpy()
 
     def potentiated(self, memory: str) -> np.ndarray:
-        """The memory's potentiated synapses on each branch: [cells, branches]."""
+        """Counts a memory's synapses whose weight exceeds the setting `potentiated_above`.
+
+        Args:
+            memory: Its name.
+
+        Returns:
+            The count on each branch of the pyramidal cells, [cells, branches].
+        """
         synapses, cells = self.network.projections[self._inputs_of(memory)], self.network.populations[PYRAMIDAL]
         strong = synapses.branch[synapses.weight > self.config.potentiated_above]
         return strong.bincount(minlength=cells.total_branches).view(cells.cells, -1).cpu().numpy()

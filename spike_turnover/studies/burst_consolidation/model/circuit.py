@@ -25,9 +25,30 @@ Plastic = Literal["none", "early", "both"]
 
 @released("studies.burst_circuit")
 class BurstCircuit(nn.Module):
-    """Inputs contact outputs, and one inhibitory cell contacts them all. Its current sets the state.
+    """The circuit of Kellens (2023), in which tonic firing writes early weights and bursts turn them into late ones.
 
-    `forward` defines one step. `run` takes a whole state, compiled (`engine="cpu"`) or through `forward` ("torch").
+    Every input cell contacts every output cell, and one inhibitory cell contacts them all. Each is a `ConductanceSoma`.
+    The current into the inhibitory cell sets the circuit's state: tonic or bursting. An output's excitation is::
+
+        g = Σ w·l·s/K
+
+    The sum is over the inputs, and g is in mS/cm². w is a synapse's early weight, which follows `config.rule`. l is its
+    late weight and K the output's homeostatic divisor, both as in `LateWeight`. s is the open share of its receptors.
+    The weights are `synapses.early` and `synapses.late`, each [outputs, inputs].
+
+    Args:
+        inputs: The number of input cells.
+        outputs: The number of output cells.
+        config: The constants of the cells, receptors, currents and rule.
+        late: The constants of the late weight.
+        seed: Fixes the noise and the pulses.
+        engine: "cpu" runs a compiled loop. "torch" calls `forward` for each step, which is far slower.
+
+    Example:
+        >>> circuit = BurstCircuit(inputs=2, outputs=1)
+        >>> recording = circuit.run("tonic", 200, circuit.pulses([50, 0, 40], 200))
+        >>> recording.rates_hz.shape
+        (4,)
     """
 
     ampa: Tensor
@@ -77,7 +98,15 @@ class BurstCircuit(nn.Module):
         return spikes
 
     def pulses(self, rates_hz: ArrayLike, duration_ms: float) -> list[np.ndarray]:
-        """A jittered train of onsets in ms for each rate, drawn anew for each state."""
+        """Draws the onsets of current pulses for `run`: regular, with jitter. The draws change after each `run`.
+
+        Args:
+            rates_hz: A rate for each input, and then for each output.
+            duration_ms: The length of the trains.
+
+        Returns:
+            An array of onsets in ms for each rate.
+        """
         rates = np.asarray(rates_hz, dtype=float).ravel()
         if not np.all((rates >= 0) & (rates * self.config.drive.pulse_ms <= 1000)):
             raise InputError(f"Give rates from 0 to {1000 / self.config.drive.pulse_ms:.0f} Hz, where pulses merge.")
@@ -92,9 +121,18 @@ class BurstCircuit(nn.Module):
         plastic: Plastic = "both",
         sample_ms: float | None = None,
     ) -> Recording:
-        """One state. `pulses_ms` has onsets for each input, then each output. Late weights change in bursts only.
+        """Runs the circuit in one state. All variables carry over to the next call.
 
-        With `sample_ms`, voltages are recorded that often. All variables carry over to the next state.
+        Args:
+            state: "tonic" or "burst".
+            duration_ms: How long to run.
+            pulses_ms: The onsets of current pulses for each input, and then each output. By default there are none.
+            plastic: Which weights learn: "none", "early" or "both". Late weights change only in bursts.
+            sample_ms: The time between recorded voltages. By default none are recorded.
+
+        Returns:
+            A recording with `spike_times_ms` and `spike_cells` [spikes], `rates_hz` [cells] and `voltage_mv`
+            [samples, cells]. The inputs come first, then the outputs, and the inhibitory cell last.
         """
         _check_choice("state", state, ("tonic", "burst"))
         _check_choice("kind of plasticity", plastic, ("none", "early", "both"))

@@ -19,13 +19,30 @@ from ....support.errors import InputError
 
 @released("studies.spine_neuron")
 class SpineNeuron(nn.Module):
-    """Synapse k lies on `branch[k]`, at `position_um[k]` from the soma. Voltages are above rest.
+    """A reduced dendritic neuron that turns input spikes into spine calcium. It is a quick stand-in for `CableNeuron`.
 
-    The branch voltage is kept at each synapse. Without `coupling_um` it is the same all along a branch.
+    A spike at a synapse of weight w raises its branch's voltage B, and the soma's voltage V follows the branches::
 
-    >>> neuron = SpineNeuron(branch=[0, 0, 1])
-    >>> neuron(spikes=torch.tensor([1, 0, 0]), weight=torch.ones(3)).numpy().round(4)
-    array([0.0566, 0.05  , 0.05  ])
+        B ← B + s·w, when a spike arrives
+        τ_B·dB/dt = −B
+        τ_V·dV/dt = k·mean(B) − V
+
+    Voltages are in mV above rest. Of `config`, s is `synapse_mv`, τ_B `branch_tau_ms`, τ_V `soma_tau_ms` and k
+    `soma_gain`. When B rises through `branch_threshold_mv`, it jumps to `branch_spike_mv`. Above `soma_threshold_mv`
+    the soma fires, returns to 0, and sends a spike back to every spine. Calcium is that of `SpineCalcium`.
+
+    B is kept at each synapse. With `coupling_um`, an input's effect on it falls with distance along the branch.
+
+    Args:
+        branch: The branch on which each synapse lies, [synapses].
+        config: The neuron's constants.
+        step_ms: The time step.
+        position_um: Each synapse's distance from the soma, [synapses]. Only `coupling_um` needs it.
+
+    Example:
+        >>> neuron = SpineNeuron(branch=[0, 0, 1])
+        >>> neuron(spikes=torch.tensor([1, 0, 0]), weight=torch.ones(3)).numpy().round(4)
+        array([0.0566, 0.05  , 0.05  ])
     """
 
     branch: Tensor
@@ -130,7 +147,7 @@ class SpineNeuron(nn.Module):
         return {"calcium_um": SpineCalcium(config=self.config).level_um(state)}
 
     def traced(self) -> dict[str, Traced] | None:
-        """None if it must step through `forward`."""
+        """Its equations for a compiled loop, or None if it must step through `forward`."""
         if not loops.fits(self):
             return None
         given = ("position_um", "source_um", "weight", "spikes", "total_share", "branch_synapses", "summed_mv")

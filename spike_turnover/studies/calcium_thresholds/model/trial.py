@@ -11,9 +11,24 @@ from .neuron import SpineNeuron
 
 
 def run_trial(neuron: SpineNeuron, rule: ThresholdRule, trains: SpikeTrains, silence_ms: float = 0) -> Tensor:
-    """Play train k to synapse k, then wait. Returns calcium in µM, [steps, synapses]; the weights are the rule's.
+    """Plays train k to synapse k of a neuron that learns, and then waits. Neuron and rule keep their new state.
 
-    It runs compiled on the CPU. A subclass's own `forward`, other devices and float32 go step by step.
+    It runs compiled on the CPU in float64, and otherwise step by step.
+
+    Args:
+        neuron: The neuron, with a synapse for each train.
+        rule: The rule, which holds the weights. It has the neuron's synapses and time step.
+        trains: The spikes of the trial.
+        silence_ms: How long to go on after the trial, with no input.
+
+    Returns:
+        Each synapse's calcium in µM, [steps, synapses].
+
+    Example:
+        >>> trains = SpikeTrains.synthetic(trial_ms=100)
+        >>> neuron, rule = SpineNeuron(branch=torch.arange(200) % 20), ThresholdRule(synapses=200)
+        >>> run_trial(neuron, rule, trains, silence_ms=50).shape
+        torch.Size([150, 200])
     """
     if not trains.trains == len(neuron.branch) == len(rule.weight):
         raise InputError(
