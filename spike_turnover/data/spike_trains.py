@@ -97,7 +97,7 @@ class SpikeTrains:
         for count in counts:
             steady = rng.dirichlet(np.full(count + 1, config.interval_cv**-2)).cumsum()[:-1].clip(max=1)
             ramp = rng.normal(config.ramp_mean, config.ramp_sd)
-            phases.append(np.logaddexp(np.log1p(-steady), np.log(steady) + ramp) / ramp if ramp else steady)
+            phases.append(_ramped(steady, ramp))
         time_s = _inside(np.concatenate(phases) * trial_ms / 1000, trial_ms)
         return cls(np.repeat(np.arange(config.trains), counts), time_s, config.trains, trial_ms)
 
@@ -145,6 +145,13 @@ class SpikeTrains:
         """
         drawn = rng.choice(self.train, len(self.train))
         return replace(self, train=np.where(rng.random(len(drawn)) < share, drawn, self.train))
+
+
+def _ramped(steady: np.ndarray, ramp: float) -> np.ndarray:
+    """Moves times from 0 to 1, which have a steady rate, so that their rate grows by the factor e^ramp."""
+    if not ramp:
+        return steady
+    return np.logaddexp(np.log1p(-steady), np.log(steady) + ramp) / ramp
 
 
 def _inside(time_s: np.ndarray, trial_ms: float) -> np.ndarray:

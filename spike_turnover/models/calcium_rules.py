@@ -103,7 +103,9 @@ class SoftBoundCalciumSynapse(CalciumSynapse):
         return config.potentiation_rate / (config.potentiation_rate + config.depression_rate)
 
     def drift(self, weight: Any, high: Any, raised: Any, target: float | None = None) -> Any:
-        config, target = self.config, self.target() if target is None else target
+        config = self.config
+        if target is None:
+            target = self.target()
         to_target = (target - weight) * (config.potentiation_rate + config.depression_rate)
         return where(high, to_target, where(raised, weight * -config.depression_rate, 0))
 
@@ -129,7 +131,9 @@ class BistableCalciumSynapse(CalciumSynapse):
         return self.config.potentiation_rate * (self.config.burst_gain if self.bursting else self.config.tonic_gain)
 
     def drift(self, weight: Any, high: Any, raised: Any, rate: float | None = None) -> Any:
-        config, rate, room = self.config, self.potentiation_rate() if rate is None else rate, 1 - weight
+        config, room = self.config, 1 - weight
+        if rate is None:
+            rate = self.potentiation_rate()
         pushed = where(high, rate * room, 0) - where(raised, config.depression_rate * weight, 0)
         return weight * room * (weight - config.unstable_weight) + pushed
 

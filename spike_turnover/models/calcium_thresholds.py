@@ -49,16 +49,14 @@ class CalciumThresholds(SynapseModel):
 
     def learned(self, state: State, waits: tuple[int, int], step_ms: float) -> State:
         """The state after one step. `waits` is the result of the method of that name."""
-        config, calcium_um = self.config, state.calcium_um
-        high = calcium_um >= config.ltp_threshold_micromolar
+        config, calcium_micromolar = self.config, state.calcium_um
+        high = calcium_micromolar >= config.ltp_threshold_micromolar
+        moderate = ~high & (calcium_micromolar >= config.ltd_threshold_micromolar)
         ltp_steps = where(high, state.ltp_steps + 1, 0)
-        ltd_steps = where(~high & (calcium_um >= config.ltd_threshold_micromolar), state.ltd_steps + 1, 0)
-        rise = minimum(
-            config.ltp_gain_per_micromolar_s * (calcium_um - config.ltp_threshold_micromolar), config.max_rate_per_s
-        )
-        fall = minimum(
-            config.ltd_gain_per_micromolar_s * (calcium_um - config.ltd_threshold_micromolar), config.max_rate_per_s
-        )
+        ltd_steps = where(moderate, state.ltd_steps + 1, 0)
+        rise = config.ltp_gain_per_micromolar_s * (calcium_micromolar - config.ltp_threshold_micromolar)
+        fall = config.ltd_gain_per_micromolar_s * (calcium_micromolar - config.ltd_threshold_micromolar)
+        rise, fall = minimum(rise, config.max_rate_per_s), minimum(fall, config.max_rate_per_s)
         rate_per_s = where(ltp_steps > waits[0], rise, where(ltd_steps > waits[1], -fall, 0))
         share = clip(state.weight / config.weight_max, 0, 1)
         weight = state.weight + step_ms / 1000 * rate_per_s * sqrt(where(high, 1 - share, share))
@@ -90,9 +88,8 @@ class SpineCalcium(SynapseModel):
     def on_arrival(self, state: State, site: State, clock: Clock) -> State:
         config, trace = self.config, state.spine_trace + 1
         spine_mv = site.voltage_mv + site.backprop_mv + config.spine_mv * trace
-        influx_micromolar = config.calcium_jump_micromolar * sigmoid(
-            (spine_mv - config.unblock_half_mv) / config.unblock_slope_mv
-        )
+        unblocked = sigmoid((spine_mv - config.unblock_half_mv) / config.unblock_slope_mv)
+        influx_micromolar = config.calcium_jump_micromolar * unblocked
         return state.replace(spine_trace=trace, excess_calcium_um=state.excess_calcium_um + influx_micromolar)
 
     def step(self, state: State, site: State, clock: Clock) -> State:

@@ -89,7 +89,8 @@ class ConductanceSoma(SomaModel):
             + potassium_msiemens * (before_mv - config.potassium_mv)
             + config.h_current_msiemens * state.r * (before_mv - config.h_current_mv)
         )
-        (steady, tau_ms), now = kinetics or self.kinetics(before_mv), vars(state)
+        steady, tau_ms = kinetics or self.kinetics(before_mv)
+        now = vars(state)
         gates = {gate: now[gate] + step_ms * ((steady[gate] - now[gate]) / tau_ms[gate]) for gate in GATES}
         loss = config.calcium_influx * t_current_ua + config.calcium_removal_per_ms * state.calcium
         voltage_mv = before_mv + step_ms * (current_ua - outward_ua)

@@ -33,7 +33,8 @@ class PeakBranch(BranchModel):
         return State(voltage_mv=0, drive_mv=0)
 
     def step(self, state: State, given: State, clock: Clock) -> State:
-        reached_mv = drive_mv = state.drive_mv * (1 - clock.share_of(self.tau_ms)) + given.input_mv
+        drive_mv = state.drive_mv * (1 - clock.share_of(self.tau_ms)) + given.input_mv
+        reached_mv = drive_mv
         if self.cell.branch_kind == "spiking":
             above = drive_mv > self.cell.branch_threshold_mv
             reached_mv = drive_mv + where(above, dendritic_spike_mv(self.cell, drive_mv), 0)

@@ -165,12 +165,12 @@ def trace_synapse(models: Sequence[SynapseModel], clock: Clock) -> Equations:
             with blaming(model.transmit):
                 amount = as_number(result)
         outputs = {"transmit": amount}
-        for group, name, members, arguments in (
-            ("decay", "decay", models, {"elapsed_ms": variable("elapsed_ms")}),
-            *((group, "on_arrival", some, at_site) for group, (_, some) in arrival_groups(models, clock).items()),
-            ("cell_spike", "on_cell_spike", models, at_site),
-            ("step", "step", models, at_site),
-        ):
+        # Each group of outputs, with its method, the models to call it on, and its arguments besides the state.
+        calls = [("decay", "decay", models, {"elapsed_ms": variable("elapsed_ms")})]
+        for group, (_, with_this_lag) in arrival_groups(models, clock).items():
+            calls.append((group, "on_arrival", with_this_lag, at_site))
+        calls += [("cell_spike", "on_cell_spike", models, at_site), ("step", "step", models, at_site)]
+        for group, name, members, arguments in calls:
             values = dict(vars(before))
             for model in acting(members, name, clock.learning):
                 method = getattr(model, name)
@@ -194,9 +194,13 @@ def _check_decay(model: SynapseModel, names: Sequence[str], step_ms: float) -> N
     def after(before: State, steps: int) -> State:
         return before.replace(**vars(call(model.decay, state=before, elapsed_ms=np.float64(steps * step_ms))))
 
+    def differ(first: State, second: State) -> bool:
+        pairs = ((getattr(first, name), getattr(second, name)) for name in names)
+        return any(abs(a - b) > 1e-9 * (1 + abs(b)) for a, b in pairs)
+
     with np.errstate(all="ignore"):
-        pairs = (after(state, 50), after(after(state, 20), 30)), (after(state, 0), state)
-    if any(abs(vars(a)[name] - vars(b)[name]) > 1e-9 * (1 + abs(vars(b)[name])) for a, b in pairs for name in names):
+        at_once, in_two_parts, after_no_time = after(state, 50), after(after(state, 20), 30), after(state, 0)
+    if differ(at_once, in_two_parts) or differ(after_no_time, state):
         raise fault(
             model.decay,
             "two short times must give the result of one long time, and no time must change nothing. "

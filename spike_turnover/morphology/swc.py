@@ -58,9 +58,14 @@ def _without_axon(path: Path, points: dict[int, _Point]) -> dict[int, _Point]:
             seen.add(name)
             name = points[name].parent
         parent = points[name].parent
-        cause = "is a second root" if parent < 0 else f"has the parent {parent}, which is "
-        if parent >= 0:
-            cause += "its own descendant" if name in seen else "axon" if parent in points else "not in the file"
+        if parent < 0:
+            cause = "is a second root"
+        elif name in seen:
+            cause = f"has the parent {parent}, which is its own descendant"
+        elif parent in points:
+            cause = f"has the parent {parent}, which is axon"
+        else:
+            cause = f"has the parent {parent}, which is not in the file"
         raise InputError(f"{path}, line {points[name].line}: point {name} {cause}. Join it to the soma or a dendrite.")
     _require_radii(path, {name: point for name, point in kept.items() if point.kind != _SOMA})
     if axon := len(points) - len(kept):

@@ -88,8 +88,9 @@ class Morphology:
                 offset_um = piece_um * rng.uniform(0.8, 1.2) * np.array([np.cos(angle), np.sin(angle), 0])
                 rows.append((parent, offset_um, diameter_um))
                 parent = len(rows) - 1
-            for turn in (-1, 1) * (order < 2):
-                grow(parent, angle + turn * 0.4 / (order + 1), order + 1)
+            if order < 2:
+                for turn in (-1, 1):
+                    grow(parent, angle + turn * 0.4 / (order + 1), order + 1)
 
         for dendrite in range(6):
             grow(0, dendrite * np.pi / 3, 0)
@@ -110,7 +111,7 @@ class Morphology:
     @cached_property
     def path_um(self) -> np.ndarray:
         """The distance from the soma to each far end along the dendrite, [compartments]."""
-        return _summed_from_root(self.parent, self.length_um * (self.parent >= 0))
+        return _summed_from_root(self.parent, np.where(self.parent >= 0, self.length_um, 0))
 
     def spine_counts(self, config: SpinesConfig) -> np.ndarray:
         beyond_um = self.radial_um - config.from_um
@@ -125,10 +126,11 @@ class Morphology:
         return compartment, self.path_um[compartment] - from_end * self.length_um[compartment] / counts[compartment]
 
     def distances_um(self, source: int, compartment: np.ndarray, path_um: np.ndarray) -> np.ndarray:
-        """Along the tree, from one of these points to each."""
+        """The distances along the tree from the point `source` to each point. The points are as from `sites`."""
         parents, lineage = self.parent.tolist(), [int(compartment[source])]
         while lineage[-1]:
             lineage.append(parents[lineage[-1]])
+        # For each compartment, the last one that its path from the soma shares with the source's.
         ancestors, shared = set(lineage), list(range(len(self)))
         for index, parent in enumerate(parents):
             if index not in ancestors:

@@ -1,5 +1,6 @@
 """The ends of synapses: the usual wirings, and draws for the dendritic circuits."""
 
+import math
 from typing import Any, TypedDict
 
 import numpy as np
@@ -16,7 +17,7 @@ class Contacts(TypedDict):
 
 def even_cells(rng: np.random.Generator, cells: np.ndarray, count: int) -> np.ndarray:
     """Deal `count` synapses out in shuffled rounds, so that each cell gets the same number, give or take one."""
-    rounds = -(-count // len(cells))
+    rounds = math.ceil(count / len(cells))
     return rng.permuted(np.tile(cells, (rounds, 1)), axis=1).ravel()[:count]
 
 
@@ -145,14 +146,17 @@ def fixed_out_degree(sources: int, targets: int, degree: int, *, seed: int, self
         The arrays `source` and `branch`, each [sources × degree], as keyword arguments for `Synapses`.
     """
     _check_sizes(sources, targets)
-    if not 0 <= degree <= (most := targets - (not self_contacts)):
+    most = targets if self_contacts else targets - 1
+    if not 0 <= degree <= most:
         raise InputError(f"A degree of {degree} cannot be met with different partners. Give one from 0 to {most}.")
     require_network_memory(sources * degree, 0)
     rng, branch = generator(seed, "wiring"), np.empty((sources, degree), np.int64)
     for source in range(sources):
-        skips_itself = not self_contacts and source < targets
-        drawn = rng.choice(targets - skips_itself, degree, replace=False)
-        branch[source] = drawn + (skips_itself & (drawn >= source))
+        if self_contacts or source >= targets:
+            branch[source] = rng.choice(targets, degree, replace=False)
+        else:  # draw among the others, and step over the source's own number
+            drawn = rng.choice(targets - 1, degree, replace=False)
+            branch[source] = np.where(drawn < source, drawn, drawn + 1)
     return {"source": np.repeat(np.arange(sources), degree), "branch": branch.ravel()}
 
 

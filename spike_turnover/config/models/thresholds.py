@@ -53,9 +53,8 @@ class ThresholdRuleConfig(Settings):
         return self
 
     def check_step(self, step_ms: float) -> None:
-        limits_ms = {
-            f"rule.{name}": ms for name in ("ltp_duration_ms", "ltd_duration_ms") if (ms := getattr(self, name))
-        }
+        durations_ms = {"rule.ltp_duration_ms": self.ltp_duration_ms, "rule.ltd_duration_ms": self.ltd_duration_ms}
+        limits_ms = {key: ms for key, ms in durations_ms.items() if ms > 0}
         crossing_ms = 1000 * self.weight_max / 2 / self.max_rate_per_s
         _check_step(step_ms, limits_ms | {"rule.max_rate_per_s takes to cross half the weight range": crossing_ms})
 

@@ -48,14 +48,10 @@ class Wiring:
         for name in (each.name for each in fields(self)):
             values, whole = np.array(getattr(self, name), float), name.endswith(("compartment", "train"))
             count = np.size(self.gaba_compartment if name.startswith("gaba") else self.compartment)
-            if (
-                values.shape != (count,)
-                or not (np.isfinite(values) & (values >= 0)).all()
-                or (whole * values % 1).any()
-            ):
-                raise InputError(
-                    f"The wiring's {name} cannot be used. Give {count} {'whole ' * whole}numbers from 0 up."
-                )
+            usable = values.shape == (count,) and (np.isfinite(values) & (values >= 0)).all()
+            if not usable or (whole and (values % 1).any()):
+                kind = "whole numbers" if whole else "numbers"
+                raise InputError(f"The wiring's {name} cannot be used. Give {count} {kind} from 0 up.")
             object.__setattr__(self, name, values.astype(int) if whole else values)
 
     @classmethod
@@ -93,7 +89,7 @@ class Wiring:
             chosen = _clusters(morphology, compartment, path_um, config, rng)
         else:
             sites = np.round(config.sites_per_um * morphology.length_um).clip(min=1).astype(int)
-            compartment, path_um = morphology.sites(sites * (counts > 0))
+            compartment, path_um = morphology.sites(np.where(counts > 0, sites, 0))
             chosen = rng.permutation(len(compartment))[: config.spines]
         chosen = np.sort(chosen[: trains * config.uses_of_a_train])
         slots = rng.permutation(np.repeat(np.arange(len(morphology)), config.inhibitory_slots))
@@ -101,14 +97,15 @@ class Wiring:
         near = slots[is_near][: config.near_contacts]
         far = slots[~is_near][: min(config.far_contacts, config.far_trains * config.uses_of_a_train)]
         far_train = config.near_trains + _dealt(len(far), config.far_trains, config.uses_of_a_train, rng)
+        contacts = np.append(near, far)
         return cls(
-            compartment[chosen],
-            path_um[chosen],
-            _dealt(len(chosen), trains, config.uses_of_a_train, rng),
-            rng.normal(1, config.peak_spread, len(chosen)).clip(min=0),
-            np.append(near, far),
-            np.append(np.arange(len(near)) % config.near_trains, far_train),
-            rng.normal(1, config.peak_spread, len(morphology)).clip(min=0)[np.append(near, far)],
+            compartment=compartment[chosen],
+            path_um=path_um[chosen],
+            train=_dealt(len(chosen), trains, config.uses_of_a_train, rng),
+            ampa_scale=rng.normal(1, config.peak_spread, len(chosen)).clip(min=0),
+            gaba_compartment=contacts,
+            gaba_train=np.append(np.arange(len(near)) % config.near_trains, far_train),
+            gaba_scale=rng.normal(1, config.peak_spread, len(morphology)).clip(min=0)[contacts],
         )
 
 

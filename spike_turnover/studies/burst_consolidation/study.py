@@ -21,7 +21,8 @@ class BurstConsolidation(Study[BurstConsolidationConfig]):
         return list(conditions.conditions(config))
 
     def seeds(self, config: BurstConsolidationConfig, condition: Condition) -> range:
-        return super().seeds(config, condition)[: config.images.seeds if condition["task"] == "mnist" else None]
+        seeds = super().seeds(config, condition)
+        return seeds[: config.images.seeds] if condition["task"] == "mnist" else seeds
 
     def read_input(self, config: BurstConsolidationConfig, spikes: Path | None) -> Any:
         super().read_input(config, spikes)

@@ -45,7 +45,9 @@ def _neighbours(config: CalciumThresholdsConfig, events: Events, bins: np.ndarra
     # The trains of the next branch are a control: they share the trial's time course, but no voltage.
     branches, branch = np.unique(events.branch, return_inverse=True)
     pooled = [events.rate_hz[..., branch == index, :].sum(axis=-2) for index in range(len(branches))]
-    elsewhere_hz = np.stack(pooled, axis=-2)[..., (branch + 1) % len(branches), :] * (len(branches) > 1)
+    elsewhere_hz = np.stack(pooled, axis=-2)[..., (branch + 1) % len(branches), :]
+    if len(branches) == 1:
+        elsewhere_hz = np.zeros_like(elsewhere_hz)
     # Padding with zeros lowers every rate at both ends of the trial, which alone correlates any two of them.
     inside = coverage(config.sample_times_s, config.analysis.rate_sd_ms / 1000, config.trial_ms / 1000)
     metrics: dict[str, float] = {}

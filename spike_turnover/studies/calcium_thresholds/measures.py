@@ -26,7 +26,7 @@ def coverage(times_s: list[float], sd_s: float, trial_s: float) -> np.ndarray:
 
 def direction(change: np.ndarray, changed_above: float) -> np.ndarray:
     """−1 for depression, 1 for potentiation and 0 for neither."""
-    return np.sign(change).astype(int) * (np.abs(change) > changed_above)
+    return np.where(np.abs(change) > changed_above, np.sign(change), 0).astype(int)
 
 
 def class_means(change: np.ndarray, counts: np.ndarray, starts: tuple[int, ...]) -> dict[str, float]:

@@ -66,8 +66,9 @@ def wiring(config: CalciumThresholdsConfig, variant: Variant, synapses: int, see
 def repeats(config: ProtocolConfig, base: SpikeTrains, variant: Variant, seed: int) -> Iterator[SpikeTrains]:
     """First the base, then fresh perturbations of it."""
     rng = generator(seed, f"jitter {variant.jitter_ms:g}, moved {variant.moved_share:g}")
-    for trial in range(config.trials):
-        yield base.jittered(variant.jitter_ms, rng).moved(variant.moved_share, rng) if trial else base
+    yield base
+    for _ in range(config.trials - 1):
+        yield base.jittered(variant.jitter_ms, rng).moved(variant.moved_share, rng)
 
 
 def play(

@@ -22,7 +22,8 @@ class CalciumThresholds(Study[CalciumThresholdsConfig]):
         return [{"experiment": name, "variant": label} for name, labels in variants(config).items() for label in labels]
 
     def seeds(self, config: CalciumThresholdsConfig, condition: Condition) -> range:
-        return super().seeds(config, condition)[: config.forest.seeds if condition["experiment"] == "forest" else None]
+        seeds = super().seeds(config, condition)
+        return seeds[: config.forest.seeds] if condition["experiment"] == "forest" else seeds
 
     def read_input(self, config: CalciumThresholdsConfig, spikes: Path | None) -> Any:
         from ...data.spike_trains import SpikeTrains

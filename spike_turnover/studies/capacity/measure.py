@@ -113,9 +113,8 @@ def _group_numbers(labels: Sequence[ArrayLike], synapses: int) -> np.ndarray:
     groups = np.zeros(synapses, np.int64)
     for column in labels:
         codes, names = pd.factorize(pd.Series(column))
-        codes = np.where(
-            np.isin(codes, [k for k, name in enumerate(names) if MISSING_TEXT.fullmatch(str(name))]), -1, codes
-        )
+        missing = [code for code, name in enumerate(names) if MISSING_TEXT.fullmatch(str(name))]
+        codes = np.where(np.isin(codes, missing), -1, codes)
         if codes.min() < 0:
             raise InputError(f"The label at position {codes.argmin()} is missing. Fill it in or drop that synapse.")
         groups = pd.factorize(groups * len(names) + codes)[0]

@@ -121,6 +121,7 @@ class Capacity:
         content = {each.name: getattr(self, each.name) for each in fields(self)}
         del content["pair_sizes"], content["source_warnings"]
         for name in ("errors_joint", "errors_fixed", "random_pairs"):
-            content[name] = content[name] and asdict(content[name])
+            if content[name] is not None:
+                content[name] = asdict(content[name])
         content["state_table"] = {name: column.tolist() for name, column in self.state_table._asdict().items()}
         return {**content, "warnings": self.warnings}

@@ -1,6 +1,6 @@
 """The paper's experiments: each condition's protocol, and what it changes in the settings."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import product
 from typing import Any
 
@@ -11,6 +11,7 @@ from .config import MemoryLinkingConfig, Step
 
 INTACT = "intact"
 PAIR = "strong-strong"
+_LABELS = ("protocol", "protein", "interval_min", "variant")
 SENSITIVE = {
     "input synapses": "network.synapses_per_memory",
     "inhibitory synapses": "network.inhibitory_synapses",
@@ -58,19 +59,25 @@ def variants(config: MemoryLinkingConfig) -> dict[str, dict[str, dict[str, Any]]
 
 def conditions(config: MemoryLinkingConfig) -> Iterator[Condition]:
     modes, own_mode = config.protein_modes, [config.tag_capture.protein]
+    # For each experiment, the values of each of `_LABELS`.
     grids: dict[str, Any] = {
         "protocol": (["own"], modes, [None], [INTACT]),
         "single": (["strong", "weak"], modes, [config.single_interval_min], [INTACT]),
         "pairs": ([PAIR, "strong-weak"], modes, config.intervals_min, [INTACT]),
     }
     for experiment, changes in variants(config).items():
-        intervals = config.variant_intervals_min[: 1 if experiment == "sensitivity" else None]
+        intervals = config.variant_intervals_min
+        if experiment == "sensitivity":
+            intervals = intervals[:1]
         grids[experiment] = ([PAIR], own_mode, intervals, changes)
-    for experiment in ["protocol"] if config.protocol else dict.fromkeys(config.experiments):
-        for values in product(*map(dict.fromkeys, grids[experiment])):
-            yield {"experiment": experiment} | dict(
-                zip(("protocol", "protein", "interval_min", "variant"), values, strict=True)
-            )
+    experiments = ["protocol"] if config.protocol else _distinct(config.experiments)
+    for experiment in experiments:
+        for values in product(*map(_distinct, grids[experiment])):
+            yield {"experiment": experiment} | dict(zip(_LABELS, values, strict=True))
+
+
+def _distinct(values: Iterable[Any]) -> list[Any]:
+    return list(dict.fromkeys(values))
 
 
 def resolve(config: MemoryLinkingConfig, condition: Condition, seed: int) -> tuple[list[Step], MemoryLinkingConfig]:

@@ -26,12 +26,10 @@ class ConductanceCells(nn.Module):
         super().__init__()
         self.config, self.step_ms = config, step_ms
         rest = vars(self.model.rest(Clock(0, step_ms)))
-        for name, value in (
-            ("voltage_mv", rest["voltage_mv"]),
-            ("gates", [rest[gate] for gate in GATES]),
-            ("calcium", rest["calcium"]),
-        ):
-            self.register_buffer(name, torch.tensor(value, dtype=torch.float64)[..., None].repeat_interleave(cells, -1))
+        gates = torch.tensor([rest[gate] for gate in GATES], dtype=torch.float64)
+        self.register_buffer("voltage_mv", gates.new_full((cells,), rest["voltage_mv"]))
+        self.register_buffer("gates", gates[:, None].repeat(1, cells))
+        self.register_buffer("calcium", gates.new_full((cells,), rest["calcium"]))
         self.gates.copy_(self.kinetics()[0])
 
     @property

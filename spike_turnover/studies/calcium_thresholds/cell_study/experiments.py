@@ -46,7 +46,8 @@ def findings(config: CellStudyConfig, events: CellEvents, counts: np.ndarray, se
     metrics |= {name: outcome(config, counts, final)[name] for name in ("depressed", "potentiated")}
     metrics |= {"spines": len(counts), "somatic_spikes": events.somatic_spikes.mean()}
     metrics["same_sign_share"] = same_sign_share(config, final[[0, -1]]) if len(final) > 1 else np.nan
-    metrics |= jitter_trends(config, events) | timing(config, events, bins * (abs(bins) == strongest))
+    only_strongest = np.where(abs(bins) == strongest, bins, 0)
+    metrics |= jitter_trends(config, events) | timing(config, events, only_strongest)
     for name, pooled_hz in (("neighbour", events.around_hz), ("distant", events.distant_hz)):
         metrics[f"{name}_r"] = trend(pooled_hz.mean(axis=-1)[bins != 0], events.change[bins != 0])[0]
         chosen = bins == -strongest

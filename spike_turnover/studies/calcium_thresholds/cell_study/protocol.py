@@ -71,13 +71,12 @@ def record(
         for trains, inhibition in block:
             before = cell.rule.weight.clone()
             trace = cell(config.period_ms, trains, inhibition, onset_ms=config.onset_ms, sample_ms=config.record_ms)
-            rate_hz, calcium_micromolar = sampled(
-                config, trains, trace.calcium_micromolar[onset:].numpy(), config.record_ms
-            )
-            rows.append(
-                ((cell.rule.weight - before).numpy(), rate_hz[wiring.train], calcium_micromolar, len(trace.spikes_ms))
-            )
-            first_soma_mv = trace.voltage_mv[:, 0].numpy().copy() if first_soma_mv is None else first_soma_mv
+            from_onset_micromolar = trace.calcium_micromolar[onset:].numpy()
+            rate_hz, calcium_micromolar = sampled(config, trains, from_onset_micromolar, config.record_ms)
+            change = (cell.rule.weight - before).numpy()
+            rows.append((change, rate_hz[wiring.train], calcium_micromolar, len(trace.spikes_ms)))
+            if first_soma_mv is None:
+                first_soma_mv = trace.voltage_mv[:, 0].numpy().copy()
     change, rate_hz, calcium_micromolar, spikes = (
         np.reshape(each, (len(blocks), -1, *np.shape(each[0]))) for each in zip(*rows, strict=True)
     )
