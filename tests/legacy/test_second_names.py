@@ -119,12 +119,16 @@ def test_messages_teach_the_new_name(tmp_path, capsys):
     assert f"{NEW} is 2 and {OLD} is 1, but they are two names of one setting" in capsys.readouterr().err
 
 
-def test_a_sweep_varies_the_old_name_and_stores_it():
-    sweep = load_sweep(None, {}, [(OLD, [10, 20])])
-    assert [(point.varied[OLD], point.config.tag_capture.excitability_minutes) for point in sweep.points()] == [
-        (10, 10),
-        (20, 20),
-    ]
+def test_a_sweep_varies_a_renamed_setting():
+    points = list(load_sweep(None, {}, [(OLD, [10, 20])]).points())
+    assert [point.varied for point in points] == [{OLD: 10}, {OLD: 20}]
+    assert [point.config.tag_capture.excitability_minutes for point in points] == [10, 20]
+
+
+def test_a_sweep_stores_its_shared_settings_under_the_old_names(tmp_path):
+    file = tmp_path / "sweep.yaml"
+    file.write_text(f"settings: {{{NEW}: 7}}\nvary: {{turnover: [none]}}\n", encoding="utf-8")
+    assert load_sweep(file, {}, []).model_dump()["settings"] == {OLD: 7}
 
 
 @pytest.mark.parametrize("name", [*NAMES, "calcium-thresholds-cell"])
