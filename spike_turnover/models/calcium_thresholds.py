@@ -18,12 +18,23 @@ from .kinds import SynapseModel
 
 
 class CalciumThresholds(SynapseModel):
-    """A weight changes once its calcium has stayed long enough in one of two exclusive zones.
+    """The rule of Dorman & Blackwell (2021): a weight changes once its calcium has stayed long enough in a zone.
 
-    A model before it must keep the variable `calcium_um`, as `SpineCalcium` does.
+    High calcium c strengthens the weight w (long-term potentiation, LTP), and moderate calcium weakens it (long-term
+    depression, LTD). With c in µM and time in seconds::
+
+        LTP, while c ≥ θ_P:        dw/dt = +min(r, γ_P·(c − θ_P))·√(1 − w/w_max)
+        LTD, while θ_D ≤ c < θ_P:  dw/dt = −min(r, γ_D·(c − θ_D))·√(w/w_max)
+
+    Each sets in only after c has been in its zone, without a break, for longer than `ltp_duration_ms` or
+    `ltd_duration_ms`. θ_P and θ_D are the thresholds of `config`, γ_P and γ_D its gains, r its `max_rate_per_s` and
+    w_max its `weight_max`.
+
+    A model before this one must keep the variable `calcium_um`, in µM, as `SpineCalcium` does.
     """
 
     config: ThresholdRuleConfig = Field(default_factory=ThresholdRuleConfig)
+    """The thresholds, durations and gains."""
 
     def rest(self, clock: Clock) -> State:
         self.config.check_step(clock.step_ms)
@@ -37,13 +48,15 @@ class CalciumThresholds(SynapseModel):
         return self.learned(state, self.waits(clock.step_ms), clock.step_ms)
 
     def learned(self, state: State, waits: tuple[int, int], step_ms: float) -> State:
-        """LTP: w += dt·min(cap, γP(Ca − θP))·√(1 − w/w_max).  LTD: w −= dt·min(cap, γD(Ca − θD))·√(w/w_max)."""
-        config, calcium_um = self.config, state.calcium_um
-        high = calcium_um >= config.ltp_threshold_um
+        """The state after one step. `waits` is the result of the method of that name."""
+        config, calcium_micromolar = self.config, state.calcium_um
+        high = calcium_micromolar >= config.ltp_threshold_micromolar
+        moderate = ~high & (calcium_micromolar >= config.ltd_threshold_micromolar)
         ltp_steps = where(high, state.ltp_steps + 1, 0)
-        ltd_steps = where(~high & (calcium_um >= config.ltd_threshold_um), state.ltd_steps + 1, 0)
-        rise = minimum(config.ltp_gain_per_um_s * (calcium_um - config.ltp_threshold_um), config.max_rate_per_s)
-        fall = minimum(config.ltd_gain_per_um_s * (calcium_um - config.ltd_threshold_um), config.max_rate_per_s)
+        ltd_steps = where(moderate, state.ltd_steps + 1, 0)
+        rise = config.ltp_gain_per_micromolar_s * (calcium_micromolar - config.ltp_threshold_micromolar)
+        fall = config.ltd_gain_per_micromolar_s * (calcium_micromolar - config.ltd_threshold_micromolar)
+        rise, fall = minimum(rise, config.max_rate_per_s), minimum(fall, config.max_rate_per_s)
         rate_per_s = where(ltp_steps > waits[0], rise, where(ltd_steps > waits[1], -fall, 0))
         share = clip(state.weight / config.weight_max, 0, 1)
         weight = state.weight + step_ms / 1000 * rate_per_s * sqrt(where(high, 1 - share, share))
@@ -51,21 +64,33 @@ class CalciumThresholds(SynapseModel):
 
 
 class SpineCalcium(SynapseModel):
-    """Each spike depolarises its spine, and lets in calcium as far as the spine's voltage unblocks it.
+    """The calcium of a spine, for `CalciumThresholds`. A spike lets in more when its spine is depolarised.
 
-    It takes voltages to be above rest, as those of the published cell's branches are.
+    The trace x counts the synapse's recent spikes, and e is its calcium above rest, in µM. When a spike arrives::
+
+        x ← x + 1
+        V = d + b + s·x
+        e ← e + J/(1 + exp((V_half − V)/V_slope))
+
+    V is the spine's voltage, d that of its branch, and b the soma's back-propagating spike. All are in mV above rest,
+    as those of the published cell are. Of `config`, s is `spine_mv`, J `calcium_jump_micromolar`, V_half
+    `unblock_half_mv` and V_slope `unblock_slope_mv`. x decays with `spine_tau_ms`, and e with `calcium_tau_ms`.
+
+    The variable `calcium_um` is `calcium_rest_micromolar` + e, in µM.
     """
 
     config: SpineNeuronConfig = Field(default_factory=SpineNeuronConfig)
+    """The constants of the spine. Those of the branch and the soma are not read."""
 
     def rest(self, clock: Clock) -> State:
-        return State(spine_trace=0, excess_calcium_um=0, calcium_um=self.config.calcium_rest_um)
+        return State(spine_trace=0, excess_calcium_um=0, calcium_um=self.config.calcium_rest_micromolar)
 
     def on_arrival(self, state: State, site: State, clock: Clock) -> State:
         config, trace = self.config, state.spine_trace + 1
         spine_mv = site.voltage_mv + site.backprop_mv + config.spine_mv * trace
-        influx_um = config.calcium_jump_um * sigmoid((spine_mv - config.unblock_half_mv) / config.unblock_slope_mv)
-        return state.replace(spine_trace=trace, excess_calcium_um=state.excess_calcium_um + influx_um)
+        unblocked = sigmoid((spine_mv - config.unblock_half_mv) / config.unblock_slope_mv)
+        influx_micromolar = config.calcium_jump_micromolar * unblocked
+        return state.replace(spine_trace=trace, excess_calcium_um=state.excess_calcium_um + influx_micromolar)
 
     def step(self, state: State, site: State, clock: Clock) -> State:
         """Gives this step's calcium, and decays for the next."""
@@ -73,7 +98,7 @@ class SpineCalcium(SynapseModel):
         return faded.replace(calcium_um=self.level_um(state))
 
     def level_um(self, state: State) -> Any:
-        return self.config.calcium_rest_um + state.excess_calcium_um
+        return self.config.calcium_rest_micromolar + state.excess_calcium_um
 
     def faded(self, state: State, kept: Any) -> State:
         return state.replace(

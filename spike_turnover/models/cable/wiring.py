@@ -19,31 +19,39 @@ def _none() -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Wiring:
-    """Spine k lies on `compartment[k]`, `path_um[k]` from the soma, and hears `train[k]`.
+    """Where the stimulated spines and the inhibitory contacts of a `CableNeuron` lie, and which trains reach them.
 
-    `ampa_scale` multiplies each spine's AMPA peak, and `gaba_scale` each inhibitory contact's.
+    Give the arrays yourself, or let `drawn` place them. With no arguments it has no spines and no contacts.
+
+    Example:
+        >>> wiring = Wiring.drawn(Morphology.generated(), trains=10)
+        >>> wiring.compartment.shape
+        (20,)
     """
 
     compartment: np.ndarray = field(default_factory=_none)
+    """The compartment on which each spine lies, [spines]."""
     path_um: np.ndarray = field(default_factory=_none)
+    """Each spine's distance from the soma along the dendrite, [spines]."""
     train: np.ndarray = field(default_factory=_none)
+    """The excitatory train that each spine hears, [spines]."""
     ampa_scale: np.ndarray = field(default_factory=_none)
+    """A factor on each spine's peak AMPA conductance, [spines]."""
     gaba_compartment: np.ndarray = field(default_factory=_none)
+    """The compartment on which each inhibitory contact lies, [contacts]."""
     gaba_train: np.ndarray = field(default_factory=_none)
+    """The inhibitory train that each contact hears, [contacts]."""
     gaba_scale: np.ndarray = field(default_factory=_none)
+    """A factor on each contact's peak conductance, [contacts]."""
 
     def __post_init__(self) -> None:
         for name in (each.name for each in fields(self)):
             values, whole = np.array(getattr(self, name), float), name.endswith(("compartment", "train"))
             count = np.size(self.gaba_compartment if name.startswith("gaba") else self.compartment)
-            if (
-                values.shape != (count,)
-                or not (np.isfinite(values) & (values >= 0)).all()
-                or (whole * values % 1).any()
-            ):
-                raise InputError(
-                    f"The wiring's {name} cannot be used. Give {count} {'whole ' * whole}numbers from 0 up."
-                )
+            usable = values.shape == (count,) and (np.isfinite(values) & (values >= 0)).all()
+            if not usable or (whole and (values % 1).any()):
+                kind = "whole numbers" if whole else "numbers"
+                raise InputError(f"The wiring's {name} cannot be used. Give {count} {kind} from 0 up.")
             object.__setattr__(self, name, values.astype(int) if whole else values)
 
     @classmethod
@@ -56,7 +64,19 @@ class Wiring:
         config: WiringConfig | None = None,
         spines: SpinesConfig | None = None,
     ) -> Self:
-        """The published placement: spread evenly over the spiny dendrites, or in a random number of clusters."""
+        """Places spines and contacts at random, as Dorman & Blackwell (2021) did.
+
+        Args:
+            morphology: The cell's shape.
+            trains: The number of excitatory trains. Each reaches at most `config.uses_of_a_train` spines.
+            seed: Fixes the draw.
+            clustered: Whether the spines form a random number of clusters, rather than spread over the dendrites.
+            config: The numbers of spines and contacts.
+            spines: Which parts of the dendrites have spines.
+
+        Returns:
+            The wiring. Its inhibitory contacts hear the trains of `poisson_inhibition`.
+        """
         config, spines, rng = config or WiringConfig(), spines or SpinesConfig(), generator(seed, "wiring")
         counts = morphology.spine_counts(spines)
         if not counts.any():
@@ -69,7 +89,7 @@ class Wiring:
             chosen = _clusters(morphology, compartment, path_um, config, rng)
         else:
             sites = np.round(config.sites_per_um * morphology.length_um).clip(min=1).astype(int)
-            compartment, path_um = morphology.sites(sites * (counts > 0))
+            compartment, path_um = morphology.sites(np.where(counts > 0, sites, 0))
             chosen = rng.permutation(len(compartment))[: config.spines]
         chosen = np.sort(chosen[: trains * config.uses_of_a_train])
         slots = rng.permutation(np.repeat(np.arange(len(morphology)), config.inhibitory_slots))
@@ -77,14 +97,15 @@ class Wiring:
         near = slots[is_near][: config.near_contacts]
         far = slots[~is_near][: min(config.far_contacts, config.far_trains * config.uses_of_a_train)]
         far_train = config.near_trains + _dealt(len(far), config.far_trains, config.uses_of_a_train, rng)
+        contacts = np.append(near, far)
         return cls(
-            compartment[chosen],
-            path_um[chosen],
-            _dealt(len(chosen), trains, config.uses_of_a_train, rng),
-            rng.normal(1, config.peak_spread, len(chosen)).clip(min=0),
-            np.append(near, far),
-            np.append(np.arange(len(near)) % config.near_trains, far_train),
-            rng.normal(1, config.peak_spread, len(morphology)).clip(min=0)[np.append(near, far)],
+            compartment=compartment[chosen],
+            path_um=path_um[chosen],
+            train=_dealt(len(chosen), trains, config.uses_of_a_train, rng),
+            ampa_scale=rng.normal(1, config.peak_spread, len(chosen)).clip(min=0),
+            gaba_compartment=contacts,
+            gaba_train=np.append(np.arange(len(near)) % config.near_trains, far_train),
+            gaba_scale=rng.normal(1, config.peak_spread, len(morphology)).clip(min=0)[contacts],
         )
 
 
@@ -112,7 +133,16 @@ def _clusters(
 
 
 def poisson_inhibition(duration_ms: float, rng: np.random.Generator, config: WiringConfig | None = None) -> SpikeTrains:
-    """The inhibitory trains of a drawn wiring: the near ones, and then the far."""
+    """Draws the inhibitory spikes for a wiring that `Wiring.drawn` made.
+
+    Args:
+        duration_ms: The length of the trains.
+        rng: The source of random numbers.
+        config: The numbers of trains and their rates. Give the one that the wiring was drawn with.
+
+    Returns:
+        Poisson trains: first those for the contacts near the soma, and then those for the far ones.
+    """
     config = config or WiringConfig()
     rates_hz = np.repeat([config.near_hz, config.far_hz], [config.near_trains, config.far_trains])
     train = np.repeat(np.arange(len(rates_hz)), rng.poisson(rates_hz * duration_ms / 1000))

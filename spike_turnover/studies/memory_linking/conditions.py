@@ -1,16 +1,17 @@
 """The paper's experiments: each condition's protocol, and what it changes in the settings."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import product
 from typing import Any
 
-from ...config.keys import flat_values
+from ...config.keys import flat_values, stored_key
 from ..base import Condition
 from ..config import load_study_config
 from .config import MemoryLinkingConfig, Step
 
 INTACT = "intact"
 PAIR = "strong-strong"
+_LABELS = ("protocol", "protein", "interval_min", "variant")
 SENSITIVE = {
     "input synapses": "network.synapses_per_memory",
     "inhibitory synapses": "network.inhibitory_synapses",
@@ -21,8 +22,8 @@ SENSITIVE = {
     "local protein threshold": "tag_capture.local_protein_calcium",
     "initial weight": "network.initial_weight",
     "maximum weight": "tag_capture.weight_max",
-    "homeostasis time": "tag_capture.homeostasis_min",
-    "excitability time": "tag_capture.excitability_min",
+    "homeostasis time": "tag_capture.homeostasis_minutes",
+    "excitability time": "tag_capture.excitability_minutes",
 }
 
 
@@ -31,8 +32,12 @@ def variants(config: MemoryLinkingConfig) -> dict[str, dict[str, dict[str, Any]]
     values = flat_values(config)
 
     def scaled(key: str, factor: float) -> dict[str, Any]:
-        value = values[key]
-        return {key: max(round(value * factor), 1) if isinstance(value, int) else value and value * factor}
+        value = values[stored_key(key)]
+        if value is None:
+            return {key: None}
+        if isinstance(value, int):
+            return {key: max(round(value * factor), 1)}
+        return {key: value * factor}
 
     linear = {"network.pyramidal.branch_kind": "linear"}
     return {
@@ -41,7 +46,7 @@ def variants(config: MemoryLinkingConfig) -> dict[str, dict[str, dict[str, Any]]
             "no excitability change": {"tag_capture.raise_excitability": False},
             "no dendritic spikes": linear | scaled("network.synapses_per_memory", config.linear_synapse_factor),
         },
-        "homeostasis": {"no homeostasis": {"tag_capture.homeostasis_min": None}},
+        "homeostasis": {"no homeostasis": {"tag_capture.homeostasis_minutes": None}},
         "turnover": {"turnover": {"turnover.enabled": True}},
         "sensitivity": {INTACT: {}}
         | {
@@ -54,19 +59,25 @@ def variants(config: MemoryLinkingConfig) -> dict[str, dict[str, dict[str, Any]]
 
 def conditions(config: MemoryLinkingConfig) -> Iterator[Condition]:
     modes, own_mode = config.protein_modes, [config.tag_capture.protein]
+    # For each experiment, the values of each of `_LABELS`.
     grids: dict[str, Any] = {
         "protocol": (["own"], modes, [None], [INTACT]),
         "single": (["strong", "weak"], modes, [config.single_interval_min], [INTACT]),
         "pairs": ([PAIR, "strong-weak"], modes, config.intervals_min, [INTACT]),
     }
     for experiment, changes in variants(config).items():
-        intervals = config.variant_intervals_min[: 1 if experiment == "sensitivity" else None]
+        intervals = config.variant_intervals_min
+        if experiment == "sensitivity":
+            intervals = intervals[:1]
         grids[experiment] = ([PAIR], own_mode, intervals, changes)
-    for experiment in ["protocol"] if config.protocol else dict.fromkeys(config.experiments):
-        for values in product(*map(dict.fromkeys, grids[experiment])):
-            yield {"experiment": experiment} | dict(
-                zip(("protocol", "protein", "interval_min", "variant"), values, strict=True)
-            )
+    experiments = ["protocol"] if config.protocol else _distinct(config.experiments)
+    for experiment in experiments:
+        for values in product(*map(_distinct, grids[experiment])):
+            yield {"experiment": experiment} | dict(zip(_LABELS, values, strict=True))
+
+
+def _distinct(values: Iterable[Any]) -> list[Any]:
+    return list(dict.fromkeys(values))
 
 
 def resolve(config: MemoryLinkingConfig, condition: Condition, seed: int) -> tuple[list[Step], MemoryLinkingConfig]:

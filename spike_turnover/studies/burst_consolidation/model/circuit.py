@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from torch import Tensor, nn
 
 from ....config.models.bursts import SQUARE_LATE, LateWeightConfig
-from ....models.conductance import opened_next, released, synaptic_ua
+from ....models.conductance import opened_next, synaptic_ua, transmitter_at
+from ....support.door import released
 from ....support.errors import InputError, suggest
 from ....support.seeding import generator
 from ..config import CircuitConfig
@@ -22,10 +23,32 @@ from .synapses import EarlyLateSynapses
 Plastic = Literal["none", "early", "both"]
 
 
+@released("studies.burst_circuit")
 class BurstCircuit(nn.Module):
-    """Inputs contact outputs, and one inhibitory cell contacts them all. Its current sets the state.
+    """The circuit of Kellens (2023), in which tonic firing writes early weights and bursts turn them into late ones.
 
-    `forward` defines one step. `run` takes a whole state, compiled (`engine="cpu"`) or through `forward` ("torch").
+    Every input cell contacts every output cell, and one inhibitory cell contacts them all. Each is a `ConductanceSoma`.
+    The current into the inhibitory cell sets the circuit's state: tonic or bursting. An output's excitation is::
+
+        g = Σ w·l·s/K
+
+    The sum is over the inputs, and g is in mS/cm². w is a synapse's early weight, which follows `config.rule`. l is its
+    late weight and K the output's homeostatic divisor, both as in `LateWeight`. s is the open share of its receptors.
+    The weights are `synapses.early` and `synapses.late`, each [outputs, inputs].
+
+    Args:
+        inputs: The number of input cells.
+        outputs: The number of output cells.
+        config: The constants of the cells, receptors, currents and rule.
+        late: The constants of the late weight.
+        seed: Fixes the noise and the pulses.
+        engine: "cpu" runs a compiled loop. "torch" calls `forward` for each step, which is far slower.
+
+    Example:
+        >>> circuit = BurstCircuit(inputs=2, outputs=1)
+        >>> recording = circuit.run("tonic", 200, circuit.pulses([50, 0, 40], 200))
+        >>> recording.rates_hz.shape
+        (4,)
     """
 
     ampa: Tensor
@@ -63,7 +86,7 @@ class BurstCircuit(nn.Module):
         excitation[outputs] = self.synapses(self.ampa)
         current_ua = synaptic_ua(config, voltage_mv, self.gaba_a, self.gaba_b, excitation)
         current_ua[-1] = 0
-        transmitter = released(config, voltage_mv)
+        transmitter = transmitter_at(config, voltage_mv)
         for kind, senders in (("ampa", inputs), ("gaba_a", -1), ("gaba_b", -1)):
             opened = self.get_buffer(kind)
             opened.copy_(opened_next(config, kind, opened, transmitter[senders], self.config.step_ms))
@@ -75,7 +98,15 @@ class BurstCircuit(nn.Module):
         return spikes
 
     def pulses(self, rates_hz: ArrayLike, duration_ms: float) -> list[np.ndarray]:
-        """A jittered train of onsets in ms for each rate, drawn anew for each state."""
+        """Draws the onsets of current pulses for `run`: regular, with jitter. The draws change after each `run`.
+
+        Args:
+            rates_hz: A rate for each input, and then for each output.
+            duration_ms: The length of the trains.
+
+        Returns:
+            An array of onsets in ms for each rate.
+        """
         rates = np.asarray(rates_hz, dtype=float).ravel()
         if not np.all((rates >= 0) & (rates * self.config.drive.pulse_ms <= 1000)):
             raise InputError(f"Give rates from 0 to {1000 / self.config.drive.pulse_ms:.0f} Hz, where pulses merge.")
@@ -90,9 +121,18 @@ class BurstCircuit(nn.Module):
         plastic: Plastic = "both",
         sample_ms: float | None = None,
     ) -> Recording:
-        """One state. `pulses_ms` has onsets for each input, then each output. Late weights change in bursts only.
+        """Runs the circuit in one state. All variables carry over to the next call.
 
-        With `sample_ms`, voltages are recorded that often. All variables carry over to the next state.
+        Args:
+            state: "tonic" or "burst".
+            duration_ms: How long to run.
+            pulses_ms: The onsets of current pulses for each input, and then each output. By default there are none.
+            plastic: Which weights learn: "none", "early" or "both". Late weights change only in bursts.
+            sample_ms: The time between recorded voltages. By default none are recorded.
+
+        Returns:
+            A recording with `spike_times_ms` and `spike_cells` [spikes], `rates_hz` [cells] and `voltage_mv`
+            [samples, cells]. The inputs come first, then the outputs, and the inhibitory cell last.
         """
         _check_choice("state", state, ("tonic", "burst"))
         _check_choice("kind of plasticity", plastic, ("none", "early", "both"))
@@ -107,11 +147,16 @@ class BurstCircuit(nn.Module):
         every = round(sample_ms / step_ms) if sample_ms else drive.steps + 1
         voltage_mv = np.empty((drive.steps // every, excitatory + 1), dtype=np.float32)
         if self.engine == "cpu":
-            spikes = run_compiled(self, drive, bursting, plastic, voltage_mv, every)
+            spikes = self._run_compiled(drive, bursting, plastic, voltage_mv, every)
         else:
             spikes = self._run_steps(drive, bursting, plastic, voltage_mv, every)
         self.states.add_(1)
         return Recording(duration_ms, (spikes[:, 0] + 1) * step_ms, spikes[:, 1], voltage_mv)
+
+    def _run_compiled(
+        self, drive: Drive, bursting: bool, plastic: Plastic, samples: np.ndarray, every: int
+    ) -> np.ndarray:
+        return run_compiled(self, drive, bursting, plastic, samples, every)
 
     def _run_steps(self, drive: Drive, bursting: bool, plastic: Plastic, samples: np.ndarray, every: int) -> np.ndarray:
         """Fills `samples` with voltages, and returns a row of (step, cell) for each spike."""

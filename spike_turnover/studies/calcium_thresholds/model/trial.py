@@ -11,9 +11,24 @@ from .neuron import SpineNeuron
 
 
 def run_trial(neuron: SpineNeuron, rule: ThresholdRule, trains: SpikeTrains, silence_ms: float = 0) -> Tensor:
-    """Play train k to synapse k, then wait. Returns calcium in µM, [steps, synapses]; the weights are the rule's.
+    """Plays train k to synapse k of a neuron that learns, and then waits. Neuron and rule keep their new state.
 
-    It runs compiled on the CPU. A subclass's own `forward`, other devices and float32 go step by step.
+    It runs compiled on the CPU in float64, and otherwise step by step.
+
+    Args:
+        neuron: The neuron, with a synapse for each train.
+        rule: The rule, which holds the weights. It has the neuron's synapses and time step.
+        trains: The spikes of the trial.
+        silence_ms: How long to go on after the trial, with no input.
+
+    Returns:
+        Each synapse's calcium in µM, [steps, synapses].
+
+    Example:
+        >>> trains = SpikeTrains.synthetic(trial_ms=100)
+        >>> neuron, rule = SpineNeuron(branch=torch.arange(200) % 20), ThresholdRule(synapses=200)
+        >>> run_trial(neuron, rule, trains, silence_ms=50).shape
+        torch.Size([150, 200])
     """
     if not trains.trains == len(neuron.branch) == len(rule.weight):
         raise InputError(
@@ -33,8 +48,8 @@ def run_trial(neuron: SpineNeuron, rule: ThresholdRule, trains: SpikeTrains, sil
         return loops.run_neuron(equations | {"rule": learning}, buffers, spikes, steps)
     arriving = neuron.branch.new_zeros(steps, trains.trains)
     arriving[: len(spikes)] = torch.from_numpy(spikes)
-    calcium_um = rule.weight.new_empty(arriving.shape)
+    calcium_micromolar = rule.weight.new_empty(arriving.shape)
     for step in range(steps):
-        calcium_um[step] = neuron(arriving[step], rule.weight)
-        rule(calcium_um[step])
-    return calcium_um
+        calcium_micromolar[step] = neuron(arriving[step], rule.weight)
+        rule(calcium_micromolar[step])
+    return calcium_micromolar
