@@ -1,6 +1,9 @@
-"""The error-gated rule and its learner, which one module used to hold."""
+"""Names from modules of `learning` that were split or renamed. The old module paths lead here."""
 
 from ..learning.learner import ErrorGatedLearner
 from ..learning.rules.error_gated import ErrorGatedRule
+from ..learning.turnover.in_waits import TurnoverInWaits
 
-__all__ = ["ErrorGatedLearner", "ErrorGatedRule"]
+TimedTurnover = TurnoverInWaits
+
+__all__ = ["ErrorGatedLearner", "ErrorGatedRule", "TimedTurnover"]

@@ -11,7 +11,7 @@ from pydantic import Field
 
 from ..config.base import PositiveCount, Settings
 from ..config.documents import parse_yaml, read_document
-from ..config.keys import check_key, flat_values, validate
+from ..config.keys import check_key, flat_values, stored_key, validate
 from ..config.loading import SHORT_NAMES, full_keys, load_config
 from ..config.schema import Config
 from ..support.errors import InputError
@@ -45,16 +45,21 @@ class Sweep(Settings):
             asked = self.settings | full_keys(chosen)
             first = load_config(None, asked)
             resolved = flat_values(first)
-            varied = {name: _label(resolved[SHORT_NAMES.get(name, name)]) for name in chosen}
+            varied = {name: _label(resolved[_key_of(name)]) for name in chosen}
             for seed in range(first.seed, first.seed + self.seeds):
                 yield Point(varied, first.model_copy(update={"seed": seed}), asked | {"seed": seed})
+
+
+def _key_of(name: str) -> str:
+    """The one key of a setting, whichever of its names was given."""
+    return stored_key(SHORT_NAMES.get(name, name))
 
 
 def parse_vary(text: str) -> tuple[str, Any]:
     name, equals, values = (part.strip() for part in text.partition("="))
     if not equals or not name:
         raise InputError(f"--vary {text} is not KEY=A,B. Write it like turnover=random,none.")
-    if SHORT_NAMES.get(name, name) == _DIGITS and "[" not in values:
+    if _key_of(name) == _DIGITS and "[" not in values:
         return name, [value for value in values.split(",") if value]  # YAML would read 01 as 1
     return name, parse_yaml(f"[{values}]", f"--vary {text}")
 
@@ -66,12 +71,12 @@ def load_sweep(
     document = read_document(file) if file else {}
     if not all(isinstance(document.get(part, {}), dict) for part in ("settings", "vary")):
         raise InputError(f"In {file}, 'settings' and 'vary' must each hold 'key: value' lines.")
-    keys = [SHORT_NAMES.get(name, name) for name, _ in vary]
+    keys = [_key_of(name) for name, _ in vary]
     if len(set(keys)) < len(keys):
         raise InputError("A setting is varied twice. Give all its values in one --vary.")
     # A flag that fixes or varies a setting replaces what the file says of it.
     stored = document.pop("vary", {}).items()
-    kept = [(str(name), values) for name, values in stored if SHORT_NAMES.get(name, name) not in [*keys, *settings]]
+    kept = [(str(name), values) for name, values in stored if _key_of(str(name)) not in [*keys, *settings]]
     axes = {name: _axis(name, values) for name, values in [*kept, *vary]}
     if not axes and not file:
         raise InputError("The grid is empty. Add --vary KEY=A,B, or give a sweep file.")
@@ -83,7 +88,7 @@ def load_sweep(
 
 
 def _axis(name: str, values: Any) -> list[Any]:
-    key = SHORT_NAMES.get(name, name)
+    key = _key_of(name)
     check_key(Config, key)
     if key == "seed":
         raise InputError("The seed cannot be varied by name. Use --seeds N, and --seed for the first.")
@@ -112,7 +117,7 @@ def _check_grid(sweep: Sweep) -> None:
     points = list(sweep.model_copy(update={"seeds": 1}).points())
     if len({point.config for point in points}) < len(points):
         raise InputError("A value appears twice in the grid. Give each once.")
-    varied = {SHORT_NAMES.get(name, name) for name in sweep.vary}
+    varied = {_key_of(name) for name in sweep.vary}
     for key, dataset in (("data.digits", "mnist"), ("data.difficulty", "shapes")):
         if key in varied and not any(point.config.data.uses(key) for point in points):
             raise InputError(f"Varying {key} does nothing for this data set. Add --dataset {dataset}.")

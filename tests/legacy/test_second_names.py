@@ -119,9 +119,12 @@ def test_messages_teach_the_new_name(tmp_path, capsys):
     assert f"{NEW} is 2 and {OLD} is 1, but they are two names of one setting" in capsys.readouterr().err
 
 
-def test_a_sweep_varies_a_renamed_setting():
-    points = list(load_sweep(None, {}, [(OLD, [10, 20])]).points())
-    assert [point.varied for point in points] == [{OLD: 10}, {OLD: 20}]
+@pytest.mark.parametrize("name", [OLD, NEW])
+def test_a_sweep_varies_a_renamed_setting(name):
+    with pytest.raises(InputError, match="varied twice"):
+        load_sweep(None, {}, [(OLD, [10]), (NEW, [20])])
+    points = list(load_sweep(None, {}, [(name, [10, 20])]).points())
+    assert [point.varied for point in points] == [{name: 10}, {name: 20}]
     assert [point.config.tag_capture.excitability_minutes for point in points] == [10, 20]
 
 

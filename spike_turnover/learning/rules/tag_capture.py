@@ -131,10 +131,10 @@ class TagAndCapture(Rule):
 
     def scaling(self, mean_weight: Any) -> Any:
         """The share by which a cell's weights grow in a minute, so that their mean nears the target."""
-        return (1 - mean_weight / self.config.homeostatic_weight) / self.config.homeostasis_min
+        return (1 - mean_weight / self.config.homeostatic_weight) / self.config.homeostasis_minutes
 
     def after_wait(self, state: State, minutes: int) -> State:
-        faded = maximum(state.excitability - minutes / self.config.excitability_min, 0)
+        faded = maximum(state.excitability - minutes / self.config.excitability_minutes, 0)
         return state.replace(excitability=faded, in_cell=0, in_branch=0)
 
     def forward(self, network: Network, activity: Activity, label: int | None = None, number: int = 0) -> None:
@@ -175,7 +175,7 @@ class TagAndCapture(Rule):
 
     @property
     def scales_fixed(self) -> bool:  # type: ignore[override]
-        return self.config.homeostasis_min is not None
+        return self.config.homeostasis_minutes is not None
 
     @property
     def compiles_trials(self) -> bool:

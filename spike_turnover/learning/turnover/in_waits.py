@@ -8,7 +8,7 @@ from ...network import Network
 from ...support.seeding import generator
 
 
-class TimedTurnover(nn.Module):
+class TurnoverInWaits(nn.Module):
     """`turnover(network)` moves a random share of the weak plastic synapses. It is due every `every_min`."""
 
     rounds: Tensor

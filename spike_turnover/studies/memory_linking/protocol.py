@@ -15,7 +15,7 @@ from ...data.encoding import regular_train
 from ...data.schedule import Schedule
 from ...engines import make_engine
 from ...learning import Learner, TagAndCapture
-from ...learning.turnover.in_waits import TimedTurnover
+from ...learning.turnover.in_waits import TurnoverInWaits
 from ...support.errors import InputError, suggest
 from ...support.seeding import generator
 from ..config import load_study_config
@@ -55,9 +55,9 @@ class MemoryNetwork(nn.Module):
         config, self.memories = self.config, list(dict.fromkeys(memories))
         wired = max(len(self.memories), config.network.memories_wired)
         self.network = build_linking_network(config, wired, config.seed)
-        turnover = TimedTurnover(config.turnover, config.network.initial_weight, config.seed)
+        turnover = TurnoverInWaits(config.turnover, config.network.initial_weight, config.seed)
         self.learner = Learner(
-            TagAndCapture(config.tag_capture), timed_turnover=turnover if config.turnover.enabled else None
+            TagAndCapture(config.tag_capture), turnover_in_waits=turnover if config.turnover.enabled else None
         )
         self.register_buffer("recalls", torch.tensor(0))
         self.engine = make_engine(self.to(device).network, engine, threads=1)
