@@ -1,15 +1,23 @@
-"""An STDP rule of your own, with a power law in the weight (Gütig et al. 2003). It picks out correlated inputs."""
+"""
+A synapse of your own
+=====================
 
+Spike-timing-dependent plasticity (STDP) whose steps follow a power of the weight (Gütig et al. 2003). One cell has 200
+inputs. Half of them tend to fire together, and the rule picks those out.
+"""
+
+import matplotlib.pyplot as plt
 import numpy as np
 
 import spike_turnover as st
 from spike_turnover.engines import make_engine
 from spike_turnover.equations import State, clip, exp, power
 from spike_turnover.learning import Learner
-from spike_turnover.network import LIF, CurrentReceptor, Network, Population, SynapseModel, Synapses, all_to_all
 
 
-class PowerLawSTDP(SynapseModel):
+class PowerLawSTDP(st.SynapseModel):
+    """`pre` and `post` are fading counts of the recent spikes of the input and of the cell."""
+
     rate: float = 0.005
     asymmetry: float = 1.15
     exponent: float = 0.05
@@ -31,22 +39,38 @@ class PowerLawSTDP(SynapseModel):
         return state.replace(post=state.post + 1, weight=clip(state.weight + gain, 0, 1))
 
 
-INPUTS, STEP_MS, DURATION_MS = 200, 0.5, 200_000
-synapses = Synapses(
+INPUTS, STEP_MS, DURATION_MS, FIRST_WEIGHT = 200, 0.5, 200_000, 0.5
+synapses = st.Synapses(
     "axons",
     "cell",
-    **all_to_all(INPUTS, 1),
-    weight=0.5,
-    receptor=CurrentReceptor(peak_pa=30),
+    **st.all_to_all(INPUTS, 1),
+    weight=FIRST_WEIGHT,
+    receptor=st.CurrentReceptor(peak_pa=30),
     plasticity=PowerLawSTDP(),
 )
-network = Network({"axons": INPUTS}, {"cell": Population(1, soma=LIF())}, {"input": synapses}, step_ms=STEP_MS)
+network = st.Network({"axons": INPUTS}, {"cell": st.Population(1, soma=st.LIF())}, {"input": synapses}, step_ms=STEP_MS)
 
-# Every input fires at 10 Hz. The first half each take a fifth of the spikes of one hidden train.
+# %%
+# Every input fires at 10 Hz. Those of the first half are correlated: each takes a random fifth of the spikes of one
+# hidden train of 50 Hz. The others fire at any step.
+
 rng, steps = np.random.default_rng(0), round(DURATION_MS / STEP_MS)
-hidden = rng.choice(steps, 50 * DURATION_MS // 1000, replace=False)
-trains = [rng.choice(hidden if k < INPUTS // 2 else steps, len(hidden) // 5, replace=False) for k in range(INPUTS)]
+hidden_train = rng.choice(steps, 50 * DURATION_MS // 1000, replace=False)
+spikes_each = len(hidden_train) // 5
+trains = [rng.choice(hidden_train, spikes_each, replace=False) for _ in range(INPUTS // 2)]
+trains += [rng.choice(steps, spikes_each, replace=False) for _ in range(INPUTS // 2)]
 
-Learner()(make_engine(network), st.Schedule.from_trains(trains, steps))
-correlated, independent = synapses.weight.view(2, -1).mean(dim=1).tolist()
+learner = Learner()
+learner(make_engine(network), st.Schedule.from_trains(trains, steps))
+weights_by_half = synapses.weight.view(2, -1)
+correlated, independent = weights_by_half.mean(dim=1).tolist()
 print(f"mean weight: {correlated:.2f} for the correlated inputs, {independent:.2f} for the independent ones")
+
+figure, panel = plt.subplots(figsize=(6.4, 4), layout="constrained")
+first_half, second_half = np.arange(INPUTS).reshape(2, -1)
+panel.plot(first_half, weights_by_half[0], ".", label="correlated inputs")
+panel.plot(second_half, weights_by_half[1], ".", label="independent inputs")
+panel.axhline(FIRST_WEIGHT, color="grey", linestyle=":", label="all, at the start")
+panel.set(title=f"After {DURATION_MS // 1000} s", xlabel="input", ylabel="weight")
+panel.legend(loc="lower left")
+figure.savefig("custom_synapse.png")

@@ -1,13 +1,21 @@
-"""A turnover policy of your own: the weakest fifth of the synapses regrow where strong ones are."""
+"""
+Turnover of your own
+====================
 
+The published turnover gives a pruned synapse a random pixel. Here, every ten trials, the weakest fifth of the synapses
+are pruned, and regrow from the pixels that the strongest fifth come from.
+"""
+
+import matplotlib.pyplot as plt
 import numpy as np
+from matplotlib.colors import PowerNorm
 from torch import nn
 
 import spike_turnover as st
 
 
 class FollowTheStrong(nn.Module):
-    # Until then the Learner may stay in compiled code. Without this attribute it asks after every trial.
+    # Between two rounds the Learner can stay in compiled code. Without this attribute it asks after every trial.
     every_trials = 10
 
     def forward(self, network, trials_done: int) -> int | None:
@@ -27,5 +35,25 @@ config = st.load_config("shapes", {"difficulty": "medium"})
 train, test = st.load_dataset(config)
 model = st.Classifier(config)
 model.learner.turnover = FollowTheStrong()
+synapses = model.network.projections["pixels"]
+pixels_before = synapses.source.clone()
 accuracy = model.fit(train).evaluate(test).accuracy
 print(f"accuracy {accuracy:.2f} after {int(model.learner.trials)} trials")
+
+# %%
+# The synapses start all over the image, and end where the two shapes appear.
+
+mean_image = train.examples.mean(axis=0)
+counts = {
+    title: np.bincount(pixels, minlength=mean_image.size).reshape(mean_image.shape)
+    for title, pixels in {"Synapses before": pixels_before, "Synapses after": synapses.source}.items()
+}
+scale = PowerNorm(0.5, vmin=0, vmax=counts["Synapses after"].max())  # a root, so that small counts show
+figure, panels = plt.subplots(1, 3, figsize=(8, 2.9), layout="constrained", subplot_kw={"xticks": [], "yticks": []})
+panels[0].imshow(mean_image, cmap="gray")
+panels[0].set_title("The mean image")
+for panel, (title, count) in zip(panels[1:], counts.items(), strict=True):
+    colours = panel.imshow(count, cmap="inferno", norm=scale)
+    panel.set_title(title)
+figure.colorbar(colours, ax=panels, label="synapses from a pixel", shrink=0.8)
+figure.savefig("custom_turnover.png")

@@ -1,8 +1,15 @@
-"""Writes spike_patterns.csv: classes that differ only in the order in which 20 units fire, at any time in a trial.
+"""
+Patterns in time
+================
 
-Every unit fires as often in every class, so rates tell nothing. Then: python train.py --dataset spike_patterns.csv
+This writes `spike_patterns.csv`, a table with a row for each spike. Its four classes differ only in the order in which
+20 units fire. That pattern may come at any time in a trial, among random spikes. Every unit fires as often in every
+class, on average, so counting spikes tells nothing.
+
+To train on the table, run `python train.py --dataset spike_patterns.csv`.
 """
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
@@ -21,3 +28,16 @@ for trial in range(TRIALS):
 
 spikes = pd.concat(trials).sort_values(["trial", "time_ms"])
 spikes.to_csv("spike_patterns.csv", index=False)
+
+# %%
+# Two trials of each of two classes. The pattern is coloured here, but nothing marks it in the table.
+
+figure, panels = plt.subplots(2, 2, figsize=(8, 4.8), sharex=True, sharey=True, layout="constrained")
+for panel, trial in zip(panels.flat, [0, 1, len(CLASSES), len(CLASSES) + 1], strict=True):
+    pattern, noise = trials[trial][:UNITS], trials[trial][UNITS:]
+    panel.plot(noise["time_ms"], noise["unit"], "|", color="darkgrey")
+    panel.plot(pattern["time_ms"], pattern["unit"], "o", markersize=4, color=f"C{trial % len(CLASSES)}")
+    panel.set(title=f"Trial {trial}: class {pattern['label'].iloc[0]}", yticks=range(0, UNITS, 5))
+figure.supxlabel("time (ms)")
+figure.supylabel("unit")
+figure.savefig("spike_patterns.png")
