@@ -23,8 +23,8 @@ extensions = [
 ]
 default_role = "code"
 myst_heading_anchors = 3
-# Smart quotes would turn the two hyphens of a flag into a dash.
-smartquotes = False
+# Dashes only: quotes in a docstring often belong to a Python string.
+smartquotes_action = "D"
 
 add_module_names = True
 autodoc_typehints = "none"

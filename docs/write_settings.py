@@ -134,7 +134,7 @@ def study_sections(main_rows: Rows) -> list[str]:
         if name in WITH_MORPHOLOGY:
             with_morphology = rows_of(find_study(WITH_MORPHOLOGY[name]).schema)
             parts += [
-                f"## study {name} --morphology",
+                f"## study {name} `--morphology`",
                 "The trial, rule, synthetic, analysis and forest keys are as above, where they are not listed.",
                 table(row for key, row in with_morphology.items() if row != rows.get(key)),
             ]

@@ -144,7 +144,15 @@ def add_overview(app: Sphinx, name: str, source: list[str]) -> None:
     source[0] += "\n".join(lines)
 
 
+def without_factories(
+    app: Sphinx, kind: str, name: str, thing: Any, options: Any, signature: str | None, result: str | None
+) -> tuple[str | None, str | None]:
+    """A dataclass shows a default that is made anew for each instance as "<factory>"."""
+    return signature and signature.replace("<factory>", "..."), result
+
+
 def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("builder-inited", write_pages)
+    app.connect("autodoc-process-signature", without_factories)
     app.connect("source-read", add_overview)
     return {"parallel_read_safe": True}
