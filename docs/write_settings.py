@@ -7,7 +7,7 @@ from pathlib import Path
 
 from spike_turnover.config import CellConfig, Config
 from spike_turnover.config.base import Settings
-from spike_turnover.config.keys import fields_by_key, flat_values
+from spike_turnover.config.keys import fields_by_key, flat_values, shown_key
 from spike_turnover.config.loading import SHORT_NAMES
 from spike_turnover.studies import NAMES, WITH_MORPHOLOGY, find_study
 
@@ -81,7 +81,7 @@ def rows_of(schema: type[Settings]) -> Rows:
         if len(default) >= LONGEST_DEFAULT:
             default = default[: LONGEST_DEFAULT - 4] + " …"
         meaning = " ".join((field.description or "").split()).replace("|", r"\|")
-        rows[key] = f"| `{key}` | `{default}` | {meaning} |"
+        rows[key] = f"| `{shown_key(key)}` | `{default}` | {meaning} |"
     return rows
 
 

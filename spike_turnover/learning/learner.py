@@ -56,6 +56,7 @@ class Learner(nn.Module):
         self.turnover, self.stopping = turnover, stopping
         self.turnover_in_waits = timed_turnover if turnover_in_waits is None else turnover_in_waits
         self.recorder: Recorder | None = None
+        """Set it to a `Recorder` to follow the training."""
         self.register_buffer("trials", torch.tensor(0, device="cpu"))
         self.register_buffer("finished", torch.tensor(False, device="cpu"))
 

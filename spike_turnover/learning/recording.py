@@ -73,7 +73,14 @@ class Recorder:
         return pd.concat(rounds, ignore_index=True) if rounds else pd.DataFrame(columns=["trial", "event", "cell"])
 
     def observe(self, engine: Engine, schedule: Schedule, *, learning: bool = False, trial: int | None = None) -> None:
-        """Record each trial of the schedule."""
+        """Records trials outside a classifier's training.
+
+        Args:
+            engine: An engine for the network to watch.
+            schedule: The inputs of the trials, each of which is recorded.
+            learning: Whether they run as learning trials. The network is not changed either way.
+            trial: The number to store with the records.
+        """
         for cell in self.cells:
             engine.network.locate(cell)  # refuses one that is not there
         for index in range(schedule.trials):

@@ -77,7 +77,9 @@ class Network(nn.Module):
         self.inputs, self.step_ms = dict(inputs), step_ms
         # A ModuleDict is a mapping, but is not typed as one.
         self.populations = cast(Mapping[str, Population], nn.ModuleDict(dict(populations)))
+        """The populations, by name."""
         self.projections = cast(Mapping[str, Synapses], nn.ModuleDict(dict(projections)))
+        """The projections, by name."""
         self.check()
 
     @property

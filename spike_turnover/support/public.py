@@ -4,12 +4,13 @@ Each release freezes what is here, so add to it with care. A name is written as 
 After a class come those of its methods and attributes that are public. A model's settings are all public.
 """
 
-_STEPS = "rest step"
+_STEPS = "replace rest step"
 _SOMA_STEPS = f"{_STEPS} reset"
 
 PUBLIC: dict[str, dict[str, str]] = {
     "Classifiers": {
-        "Classifier": "fit training_steps predict class_scores evaluate spike_counts cost connections engine",
+        "Classifier": "fit training_steps predict class_scores evaluate spike_counts cost connections "
+        "engine encoder class_names",
         "SpikingClassifier": "fit predict predict_proba",
         "classifier.Evaluation": "accuracy strict_accuracy guessing_accuracy",
         "classifier.Cost": "",
@@ -31,7 +32,7 @@ PUBLIC: dict[str, dict[str, str]] = {
         "InputError": "",
     },
     "Networks": {
-        "Network": "sparse size_of locate cell_slices input_slices total_cells total_inputs plastic device",
+        "Network": "populations projections sparse size_of locate cell_slices input_slices total_cells total_inputs plastic device",
         "Population": "soma branch branches total_branches config",
         "Synapses": "regrow plastic plasticity",
         "all_to_all": "",
@@ -46,7 +47,7 @@ PUBLIC: dict[str, dict[str, str]] = {
         "engines.Engine": "run at_rest",
         "engines.Activity": "",
         "engines.Snapshot": "time_ms",
-        "Recorder": "trials turnover to_neo",
+        "Recorder": "observe trials turnover to_neo",
     },
     "Somas and branches": {
         "SomaModel": _SOMA_STEPS,
@@ -78,7 +79,7 @@ PUBLIC: dict[str, dict[str, str]] = {
         "LateWeight": "",
     },
     "Learning between trials": {
-        "learning.Learner": "forward wait turnover_in_waits",
+        "learning.Learner": "forward wait turnover_in_waits recorder trials",
         "learning.Rule": "variables after_trial each_minute after_wait",
         "learning.TagAndCapture": "new_tag protein captured learning_rate",
         "learning.ErrorGatedRule": "class_errors gates rate",

@@ -78,12 +78,15 @@ class CalciumConfig(Settings):
     pump_halves_micromolar: tuple[Positive, Positive] = (0.3, 1)
     """The calcium at which each pump has half its greatest flux."""
     calbindin: BufferConfig = Field(default_factory=BufferConfig)
+    """The buffer calbindin."""
     calmodulin_c: BufferConfig = with_defaults(
         BufferConfig, total_micromolar=15, binding_per_micromolar_ms=0.006, release_per_ms=0.0091
     )
+    """The slow binding site of the buffer calmodulin."""
     calmodulin_n: BufferConfig = with_defaults(
         BufferConfig, total_micromolar=15, binding_per_micromolar_ms=0.1, release_per_ms=1
     )
+    """Its fast binding site."""
 
 
 class SpinesConfig(Settings):
