@@ -1,4 +1,4 @@
-"""Settings of the images, and of how they become spikes."""
+"""Settings of the examples, and of how they become spikes."""
 
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -30,7 +30,7 @@ FLAGS = {
 
 class DataConfig(Settings):
     dataset: Literal["shapes", "mnist", "fashion-mnist", "kmnist", "own"] = "shapes"
-    """Where the images come from; `own` reads `path`."""
+    """Where the examples come from; `own` reads `path`."""
     path: str | None = None
     """Own data: a file or a folder."""
     test_path: str | None = None
@@ -84,11 +84,11 @@ class DataConfig(Settings):
     data_dir: str = "data"
     """MNIST: the folder that holds MNIST/raw, or into which it is downloaded."""
     max_test_images: PositiveCount | None = None
-    """Test on only the first images of the test set."""
+    """Test on only the first examples of the test set."""
     max_train_images: PositiveCount | None = None
-    """Train on only the first images of the training set."""
+    """Train on only the first examples of the training set."""
     validation_images: Count = 0
-    """Hold out this many from the end of the training set, and score on them in place of the test set."""
+    """Hold out this many examples from the end of the training set, and score on them in place of the test set."""
 
     @field_validator("digits", mode="before")
     @classmethod
@@ -144,17 +144,17 @@ class InputConfig(Settings):
     onset_spike: bool = True
     """Every source that fires at all also fires 1 ms after onset."""
     max_rate_hz: Positive = Field(default=30, le=MAX_RATE_HZ)
-    """Rate of a pixel of intensity 255."""
+    """Rate of an input of intensity 255, such as a white pixel."""
     intensity_exponent: Positive = Field(default=1, le=10)
-    """A pixel's rate grows with this power of its intensity."""
+    """An input's rate grows with this power of its intensity."""
     teacher_rate_hz: NonNegative = Field(default=35, le=MAX_RATE_HZ)
     """Rate of the true class's teacher, in training."""
     shift_pixels: Count = Field(default=0, le=100)
-    """Each training image is moved by up to this many pixels each way."""
+    """Each training example is moved by up to this many pixels (for sound, bands) each way."""
     shifted_share: Share = 1
-    """The share of the training images that are moved."""
+    """The share of the training examples that are moved."""
     shift_until_share: Share = 1
-    """Images are moved for this share of the training."""
+    """Examples are moved for this share of the training."""
     dropout: Share = Field(default=0, lt=1)
     """The chance that an input stays silent in a training trial."""
 

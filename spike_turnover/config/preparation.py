@@ -1,4 +1,4 @@
-"""How a user's own examples become the network's images. It is chosen from the training data, and stored."""
+"""How a user's own examples become the network's inputs. It is chosen from the training data, and stored."""
 
 from typing import Literal, Self
 

@@ -4,30 +4,35 @@ from collections.abc import Iterable
 
 from .schema import Config
 
-_OF_RATE_CODES = ("trial_ms", "onset_ms", "stimulus_ms", "onset_spike", "max_rate_hz", "intensity_exponent")
+_OF_STILL_EXAMPLES = (
+    "input.trial_ms",
+    "input.onset_ms",
+    "input.stimulus_ms",
+    "input.onset_spike",
+    "input.max_rate_hz",
+    "input.intensity_exponent",
+    "input.teacher_rate_hz",
+    "network.step_ms",
+)
 _OF_SHAPES = ("data.difficulty", "data.overlap", "data.stability", "data.shapes_")
 
 
 def without_effect(config: Config, keys: Iterable[str]) -> list[str]:
     """A warning for each of these keys that this run never reads. They are not refused, as a sweep may need them."""
     data = config.data
-    unread = {
-        "is for tag and capture": ("tag_capture.",) * (config.rule != "tag-capture"),
-        "is for the error-gated rule": ("error_gated.",) * (config.rule != "error-gated"),
-        "is for examples that unfold in time": ("time.",) * (not config.is_timed),
-        "is for images and tables": (
-            *(f"input.{x}" for x in _OF_RATE_CODES),
-            "input.teacher_rate_hz",
-            "network.step_ms",
-        )
-        * config.is_timed,
-        "is for the shapes": _OF_SHAPES * (data.dataset != "shapes"),
-        "is for MNIST and its kin": ("data.digits",) * (not data.uses("data.digits")),
-        "is for a test set that is held out": ("data.test_share",) * bool(data.test_path),
-    }
+    # How the keys begin, what they are for, and whether this run reads them.
+    purposes: list[tuple[str | tuple[str, ...], str, bool]] = [
+        ("tag_capture.", "tag and capture", config.rule == "tag-capture"),
+        ("error_gated.", "the error-gated rule", config.rule == "error-gated"),
+        ("time.", "examples that unfold in time", config.is_timed),
+        (_OF_STILL_EXAMPLES, "images and tables", not config.is_timed),
+        (_OF_SHAPES, "the shapes", data.dataset == "shapes"),
+        ("data.digits", "MNIST and its kin", data.uses("data.digits")),
+        ("data.test_share", "a test set that is held out", not data.test_path),
+    ]
     return [
-        f"{key} {reason}, and has no effect here."
+        f"{key} is for {purpose}, and has no effect here."
         for key in keys
-        for reason, each in unread.items()
-        if key.startswith(each)
+        for beginning, purpose, is_read in purposes
+        if key.startswith(beginning) and not is_read
     ]

@@ -1,4 +1,4 @@
-"""Labelled images."""
+"""Labelled examples of any kind, as a network takes them."""
 
 from collections.abc import Sequence
 from typing import Any, Self
@@ -13,26 +13,45 @@ from .readers.recordings import Recordings
 
 
 def as_images(images: ArrayLike | Events) -> Any:
-    """Check intensities, and give them as uint8 [images, height, width]. Events stay as they are."""
+    """Check intensities, and give them as uint8 [examples, height, width]. Events stay as they are."""
     if isinstance(images, Events):
         return images
     array = np.asarray(images)
     if array.ndim not in (2, 3) or array.size == 0:
-        raise InputError(f"Images have the shape {array.shape}. Give [images, height, width] or [images, pixels].")
+        raise InputError(
+            f"The examples have the shape {array.shape}. Give [examples, height, width] or [examples, inputs]."
+        )
     if array.dtype != np.uint8 and (
         array.dtype.kind not in "iuf" or not np.all((array >= 0) & (array <= MAX_INTENSITY) & (array % 1 == 0))
     ):
-        raise InputError(f"Pixels must be whole numbers from 0 to {MAX_INTENSITY}. Scale and round them.")
+        raise InputError(
+            f"Intensities must be whole numbers from 0 to {MAX_INTENSITY}. Scale and round them or, for a network "
+            "that was trained on your own data, pass the data through spike_turnover.prepare."
+        )
     return array.astype(np.uint8, copy=False).reshape(len(array), -1, array.shape[-1])
 
 
 class Dataset:
-    """Images with intensities 0-255, and for each the number of its class in `class_names`.
+    """Examples that are prepared for a network, each with its class.
 
-    For examples that unfold in time, `images` holds their sparse `Events` instead.
+    Still examples, such as images and the rows of a table, are grids of intensities: the higher an input's intensity,
+    the faster it fires. Examples that unfold in time (spikes, sound and series) are `Events`, the spikes of the inputs.
+    `load_dataset` and `own_data` make data sets for you.
 
-    >>> len(Dataset([[[0, 255]], [[255, 0]]], labels=[0, 1], class_names=["right", "left"]))
-    2
+    Args:
+        images: The examples. Either whole numbers from 0 to 255, shaped [examples, height, width] or
+            [examples, inputs], or the `Events` that `prepare` gives.
+        labels: For each example, the place of its class in `class_names`.
+        class_names: The name of each class.
+        names: Each example's id or file name. Without them, the examples are numbered from 0.
+        notes: What was left out, assumed or mended while the examples were read.
+        groups: Each example's speaker, animal or session. Validation keeps a group on one side of a split.
+        recordings: The spikes, series or sound that the examples were made from, for figures and baselines.
+
+    Example:
+        >>> data = Dataset([[[0, 255]], [[255, 0]]], labels=[0, 1], class_names=["right", "left"])
+        >>> len(data), data.examples.shape
+        (2, (2, 1, 2))
     """
 
     def __init__(
@@ -51,31 +70,103 @@ class Dataset:
         given = np.asarray(labels)
         if given.shape != (len(self.images),) or not np.isin(given, range(len(self.class_names))).all():
             raise InputError(
-                f"Give one label from 0 to {len(self.class_names) - 1} for each of the {len(self.images)} images."
+                f"Give one label from 0 to {len(self.class_names) - 1} for each of the {len(self.images)} examples."
             )
         self.labels = given.astype(np.int64)
+        """For each example, the place of its class in `class_names`."""
         self.names = np.arange(len(given)) if names is None else np.asarray(names)
-        """Each one's id, file name or place in its source."""
+        """Each example's id, file name or place in its source."""
         self.notes = tuple(notes)
         """What was left out, assumed or mended while they were read."""
         self.groups = groups
-        """Each one's speaker, animal or session, which validation keeps apart."""
+        """Each example's speaker, animal or session, which validation keeps apart."""
         self.recordings = recordings
         """The spikes, series or sound that they were made from."""
 
     @property
     def examples(self) -> Any:
+        """What `Classifier.predict` takes: uint8 [examples, height, width], or `Events`. `images` is its other name.
+
+        Either kind has a length, and can be indexed by a slice, an array of indices or a mask.
+        """
         return self.images
+
+    @examples.setter
+    def examples(self, examples: ArrayLike | Events) -> None:
+        self.images = as_images(examples)
 
     @property
     def image_shape(self) -> tuple[int, int]:
+        """The rows and columns of an example's inputs."""
         return self.images.shape[1], self.images.shape[2]
 
     def __len__(self) -> int:
         return len(self.labels)
 
     def subset(self, which: slice | np.ndarray) -> Self:
-        part = type(self)(self.images[which], self.labels[which], self.class_names, names=self.names[which])
+        """Some of the examples, each with its label, name, group and recording.
+
+        Args:
+            which: A slice, an array of indices, or a mask with a truth value for each example.
+
+        Returns:
+            A data set with the same `class_names`, even if some class has no example in it.
+        """
+        part = type(self)(self.examples[which], self.labels[which], self.class_names, names=self.names[which])
         part.groups = None if self.groups is None else self.groups[which]
         part.recordings = self.recordings and self.recordings.subset(which)
         return part
+
+    def joined(self, other: "Dataset") -> Self:
+        """These examples, followed by those of another data set that was prepared with the same config.
+
+        Args:
+            other: Its classes are matched with these by name. Any that are new come after them.
+
+        Returns:
+            A data set of both. It has `recordings` only if both have them.
+
+        Example:
+            >>> old = Dataset([[0, 255], [255, 0]], labels=[0, 1], class_names=["right", "left"])
+            >>> new = Dataset([[255, 255], [200, 0]], labels=[0, 1], class_names=["both", "left"])
+            >>> both = old.joined(new)
+            >>> both.class_names, both.labels.tolist()
+            (('right', 'left', 'both'), [0, 1, 2, 1])
+        """
+        examples = _joined_examples(self.examples, other.examples)
+        class_names = [*self.class_names, *(name for name in other.class_names if name not in self.class_names)]
+        new_labels = np.array([class_names.index(name) for name in other.class_names])
+        labels = np.concatenate([self.labels, new_labels[other.labels]])
+        both = type(self)(examples, labels, class_names, names=np.concatenate([self.names, other.names]))
+        both.notes = tuple(dict.fromkeys(self.notes + other.notes))
+        if self.groups is not None and other.groups is not None:
+            both.groups = np.concatenate([self.groups, other.groups])
+        elif self.groups is not None or other.groups is not None:
+            raise InputError("Only one of the data sets has groups. Give groups to both, or set `groups` to None.")
+        if self.recordings and other.recordings:
+            both.recordings = self.recordings.joined(other.recordings)
+        return both
+
+
+def _joined_examples(first: Any, second: Any) -> Any:
+    if _form_of(first) != _form_of(second):
+        raise InputError(
+            f"One data set holds {_form_of(first)}, and the other {_form_of(second)}. "
+            "Prepare both with the same config."
+        )
+    return Events.joined([first, second]) if isinstance(first, Events) else np.concatenate([first, second])
+
+
+def _form_of(examples: np.ndarray | Events) -> str:
+    """All that two sets of examples must share if one network is to take both, in words."""
+    if isinstance(examples, Events):
+        return "the spikes of {}×{}×{} inputs in {} steps".format(*examples.layout, examples.steps)
+    return "{}×{} intensities".format(*examples.shape[1:])
+
+
+def as_rows(examples: np.ndarray | Events, time_bins: int) -> np.ndarray:
+    """[examples, values]. A value is an input's intensity, or its spikes in one of `time_bins` equal parts of time."""
+    if not isinstance(examples, Events):
+        return examples.reshape(len(examples), -1)
+    places = examples.trains() * time_bins + examples.step.astype(int) * time_bins // examples.steps
+    return np.bincount(places, minlength=len(examples) * examples.inputs * time_bins).reshape(len(examples), -1)

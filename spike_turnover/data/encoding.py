@@ -1,4 +1,4 @@
-"""Images to regular spike trains."""
+"""Still examples, which are grids of intensities, to regular spike trains."""
 
 from collections.abc import Callable
 from dataclasses import replace

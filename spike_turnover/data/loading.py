@@ -1,7 +1,6 @@
 """The data set that a config names."""
 
 from collections.abc import Callable
-from functools import partial
 
 from ..config import Config
 from ..support.errors import InputError
@@ -11,27 +10,48 @@ from .dataset import Dataset
 
 
 def load_dataset(config: Config) -> tuple[Dataset, Dataset]:
-    """The training images, and the images to score on: the test set or, if the config asks, a validation split."""
-    return _limited(config, _loader(config))
+    """Draw, read or download the data set that a config names.
+
+    Args:
+        config: Its `data` settings name the data and may limit its size. For your own data, it must be a config that
+            `own_data` or a run has fitted to that data.
+
+    Returns:
+        The training set, and the set to score on. That is the test set or, with `data.validation_images`, so many
+        examples that are held out of the training set.
+
+    Example:
+        >>> from spike_turnover import load_config
+        >>> train, test = load_dataset(load_config("shapes"))
+        >>> train.class_names, train.examples.shape, len(test)
+        (('rectangle', 'disk'), (2000, 20, 20), 400)
+    """
+    if config.data.dataset != "own":
+        return _limited(config, _load(config, train=True), lambda: _load(config, train=False))
+    from .own_data import prepare_own_data
+
+    return own_sets(config, *prepare_own_data(config))
 
 
 def own_sets(config: Config, train: Dataset, test: Dataset) -> tuple[Dataset, Dataset]:
     """What `load_dataset` gives, from own data that is prepared already."""
-    return _limited(config, _own_loader(config, train, test))
+    if config.data.validation_images or config.data.max_train_images:  # files tend to come sorted by class
+        train = train.subset(generator(config.data.split_seed, "own order").permutation(len(train)))
+    return _limited(config, train, lambda: test)
 
 
-def _limited(config: Config, load: Callable[[bool], Dataset]) -> tuple[Dataset, Dataset]:
+def _limited(config: Config, train: Dataset, load_test: Callable[[], Dataset]) -> tuple[Dataset, Dataset]:
+    """Both sets, cut to the sizes in the config. The test set is not loaded if a validation split takes its place."""
     held_out = config.data.validation_images
-    train = load(True)
     if held_out >= len(train):
-        raise InputError(f"data.validation_images is {held_out}, of only {len(train)} training images. Lower it.")
-    test = train.subset(slice(-held_out, None)) if held_out else load(False)
+        raise InputError(f"data.validation_images is {held_out}, of only {len(train)} training examples. Lower it.")
+    test = train.subset(slice(-held_out, None)) if held_out else load_test()
     train = train.subset(slice(len(train) - held_out))
     return train.subset(slice(config.data.max_train_images)), test.subset(slice(config.data.max_test_images))
 
 
 def describe_dataset(config: Config) -> tuple[tuple[int, int], tuple[str, ...]]:
-    """The image shape and the class names, without reading any image."""
+    """The rows and columns of an example's inputs, and the class names, without reading any example."""
     if config.data.dataset == "own":
         from .encoders.preparation import prepared_shape
 
@@ -39,21 +59,6 @@ def describe_dataset(config: Config) -> tuple[tuple[int, int], tuple[str, ...]]:
     if config.data.dataset == "shapes":
         return (shapes.SIDE_PIXELS, shapes.SIDE_PIXELS), tuple(shapes.PATTERNS)
     return (mnist.SIDE_PIXELS, mnist.SIDE_PIXELS), mnist.class_names(config.data.dataset, config.data.digits)
-
-
-def _loader(config: Config) -> Callable[[bool], Dataset]:
-    """A function that gives the training set, or for False the test set."""
-    if config.data.dataset != "own":
-        return partial(_load, config)
-    from .own_data import prepare_own_data
-
-    return _own_loader(config, *prepare_own_data(config))
-
-
-def _own_loader(config: Config, train: Dataset, test: Dataset) -> Callable[[bool], Dataset]:
-    if config.data.validation_images or config.data.max_train_images:  # files tend to come sorted by class
-        train = train.subset(generator(config.data.split_seed, "own order").permutation(len(train)))
-    return lambda training: train if training else test
 
 
 def _load(config: Config, train: bool) -> Dataset:

@@ -1,4 +1,4 @@
-"""The order in which training images are shown."""
+"""The order in which training examples are shown."""
 
 import numpy as np
 
@@ -7,17 +7,17 @@ from ..support.seeding import generator
 from .dataset import Dataset
 
 
-def alternating_order(images: Dataset, trials: int, seed: int) -> np.ndarray:
-    """The image of each trial. Classes take turns, and each is shuffled anew whenever it runs out.
+def alternating_order(train: Dataset, trials: int, seed: int) -> np.ndarray:
+    """The example of each trial. Classes take turns, and each is shuffled anew whenever it runs out.
 
     A longer order begins with every shorter one, so training can go on from any trial.
     """
-    classes = len(images.class_names)
+    classes = len(train.class_names)
     order = np.empty(trials, dtype=np.int64)
-    for label, name in enumerate(images.class_names):
-        members = np.flatnonzero(images.labels == label)
+    for label, name in enumerate(train.class_names):
+        members = np.flatnonzero(train.labels == label)
         if not len(members):
-            raise InputError(f"Class '{name}' has no training image. Give at least one for each class.")
+            raise InputError(f"Class '{name}' has no training example. Give at least one for each class.")
         turns = order[label::classes]
         rng = generator(seed, "order", label)
         for start in range(0, len(turns), len(members)):

@@ -131,8 +131,8 @@ def misread_warnings(config: Config) -> list[str]:
     ]
 
 
-def digest(images: Dataset) -> str:
-    return hashlib.sha256(images.images.tobytes() + images.labels.tobytes()).hexdigest()
+def digest(data: Dataset) -> str:
+    return hashlib.sha256(data.examples.tobytes() + data.labels.tobytes()).hexdigest()
 
 
 def prepare_own_data(

@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ...support.console import command_line
+from ..dataset import as_rows
 from ..events import Events
 from ..readers.examples import Examples
 from ..readers.timed.columns import BLOCK_COLUMNS, SESSION_COLUMNS, SUBJECT_COLUMNS, is_one_of
@@ -25,15 +26,12 @@ _TOO_HIGH = "so the accuracy may be too high"
 
 def as_vectors(prepared: np.ndarray | Events) -> np.ndarray:
     """A row for each example, such that distances are about those between the network's inputs."""
-    size = prepared.inputs * _TIME_BINS if isinstance(prepared, Events) else prepared[0].size
+    size = as_rows(prepared[:1], _TIME_BINS).size
     rng, rows = np.random.default_rng(0), []
     mixing = rng.standard_normal((size, _MOST_DIMENSIONS // 4), np.float32) if size > _MOST_DIMENSIONS else None
     at_once = _VALUES_AT_ONCE // size + 1
-    for some in (prepared[first : first + at_once] for first in range(0, len(prepared), at_once)):
-        if isinstance(some, Events):
-            places = some.trains() * _TIME_BINS + some.step.astype(int) * _TIME_BINS // some.steps
-            some = np.bincount(places, minlength=len(some) * size)
-        values = some.reshape(-1, size).astype(np.float32)
+    for first in range(0, len(prepared), at_once):
+        values = as_rows(prepared[first : first + at_once], _TIME_BINS).astype(np.float32)
         rows.append(values if mixing is None else values @ mixing)
     return np.concatenate(rows)
 

@@ -1,4 +1,4 @@
-"""Turning a user's examples into the network's images, and fitting the way to do that."""
+"""Turning a user's examples into the network's inputs, and fitting the way to do that."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -94,16 +94,24 @@ def prepare_noting(preparation: PreparationConfig, examples: Examples) -> tuple[
     if (kind := _kind_of(preparation)) != examples.kind:
         needed = "rows of features" if kind == "table" else kind
         raise InputError(f"The network takes {needed}, and {examples.origin} holds something else. Give {needed}.")
-    encode = encode_timed if examples.recordings else encode_columns if preparation.features else encode_images
-    images, notes = encode(preparation, examples)
-    return images, [*examples.notes, *notes, *(WARNING + x for x in unlike_training(preparation, examples, images))]
+    encode = {"images": encode_images, "table": encode_columns}.get(kind, encode_timed)
+    prepared, notes = encode(preparation, examples)
+    warnings = [WARNING + text for text in unlike_training(preparation, examples, prepared)]
+    return prepared, [*examples.notes, *notes, *warnings]
 
 
 def prepare_labelled(preparation: PreparationConfig, examples: Examples) -> Dataset:
     labels = class_numbers(examples.required_labels(), preparation.class_names, examples.origin)
-    images, notes = prepare_noting(preparation, examples)
-    more: dict[str, Any] = {"groups": examples.groups, "recordings": examples.recordings}
-    return Dataset(images, labels, preparation.class_names, names=examples.names, notes=notes, **more)
+    prepared, notes = prepare_noting(preparation, examples)
+    return Dataset(
+        prepared,
+        labels,
+        preparation.class_names,
+        names=examples.names,
+        notes=notes,
+        groups=examples.groups,
+        recordings=examples.recordings,
+    )
 
 
 def class_numbers(labels: np.ndarray, class_names: Sequence[str], origin: str) -> np.ndarray:

@@ -46,6 +46,8 @@ class Recordings:
         return replace(self, items=[self.items[row] for row in np.arange(len(self))[which]])
 
     def joined(self, other: Self) -> Self:
+        if (self.source, self.is_sensor) != (other.source, other.is_sensor):
+            raise InputError("The recordings are of different kinds, and cannot be joined. Make them alike.")
         units = {name: place for place, name in enumerate(dict.fromkeys((*self.units, *other.units)))}
         places = np.array([units[name] for name in other.units])
         theirs = [as_spikes(places[each["unit"]], each["time_s"]) if units else each for each in other.items]
