@@ -55,7 +55,7 @@ def check(path, splits):
     for number, split in enumerate([given, *redrawn]):
         preparation = candidate_preparations(split.train, config)[0]
         train = prepare_labelled(preparation, split.train)
-        preparation = preparation.model_copy(update={"summary": summarised(preparation, split.train, train.images)})
+        preparation = preparation.model_copy(update={"summary": summarised(preparation, split.train, train.examples)})
         account = Account.of(split, preparation, config.data, (train, prepare_labelled(preparation, split.test)))
         for warning in account.warnings:
             print(f"  {'redrawn' if number else 'as given'}: {warning}")

@@ -16,7 +16,7 @@ import torch
 from sklearn.model_selection import StratifiedKFold
 
 from spike_turnover import Classifier, load_config
-from spike_turnover.baselines import all_names
+from spike_turnover.baselines import suitable_names
 from spike_turnover.classifier.choosing import fit_to
 from spike_turnover.data.own_data import Split, read_own_examples
 from spike_turnover.runs.comparison import compare_model, thread_limit
@@ -52,7 +52,8 @@ def read(path, **more):
 
 
 def with_test_set(path):
-    return accuracies(fit_to(*read(path)), SEEDS, all_names(timed=True))
+    fitted = fit_to(*read(path))
+    return accuracies(fitted, SEEDS, suitable_names(fitted.config.preparation))
 
 
 def cross_validated(path):
@@ -64,7 +65,8 @@ def cross_validated(path):
     folds = StratifiedKFold(FOLDS, shuffle=True, random_state=0).split(whole.labels, whole.labels)
     for fold, (kept, held) in enumerate(folds):
         fitted = fit_to(Split(whole.subset(kept), whole.subset(held), "a fold"), asked | {"seed": fold})
-        for name, scores in accuracies(fitted, 1, all_names(timed=True)[: 1 if fold else None]).items():
+        baselines = suitable_names(fitted.config.preparation)
+        for name, scores in accuracies(fitted, 1, baselines[:1] if fold else baselines).items():
             found.setdefault(name, []).extend(scores)
     return found | {"ours, first fold": found["ours"][:1]}
 

@@ -36,7 +36,7 @@ def _fit(task: Task, divisor: int) -> Fitted:
         # scikit-learn turns Ctrl-C into a warning, and would hand back a half-trained network.
         warnings.filterwarnings("error", "Training interrupted")
         try:
-            ann.fit(pixel_rows(task.train.images, divisor), task.train.labels)
+            ann.fit(pixel_rows(task.train.examples, divisor), task.train.labels)
         except UserWarning as warning:
             raise warning.__context__ or warning from None
     return Fitted(

@@ -13,7 +13,7 @@ from ..data.dataset import Dataset
 from ..data.encoding import MAX_INTENSITY
 from ..support.seeding import generator
 from .task import Fitted, Task, pixel_rows
-from .tuning import MOST_SEARCH_IMAGES, MOST_VIEW_IMAGES, best_view, brier, choose
+from .tuning import MOST_SEARCH_EXAMPLES, MOST_VIEW_EXAMPLES, best_on, best_view, choose
 from .views import View
 
 Builder = Callable[[Dataset, np.random.Generator], nn.Module]
@@ -41,15 +41,15 @@ class TrainedNetwork:
         self, build: Builder, recipe: Recipe, train: Dataset, seed: int, most_steps: int, view: View | None = None
     ) -> None:
         rng, self.view = generator(seed, "baseline training"), view or View()
-        train = Dataset(self.view.inputs(train.images), train.labels, train.class_names)
+        train = Dataset(self.view.inputs(train.examples), train.labels, train.class_names)
         epochs = EPOCHS_IF_SHIFTED if self.view.shifted_as else EPOCHS
         self.network = build(train, rng)
         self.steps = min(max(epochs * len(train) // BATCH_IMAGES, FEWEST_STEPS), most_steps)
-        self._mean = (train.images.mean(axis=0).ravel() / MAX_INTENSITY).astype(np.float32)
+        self._mean = (train.examples.mean(axis=0).ravel() / MAX_INTENSITY).astype(np.float32)
 
         def examples() -> Iterator[tuple[np.ndarray, np.ndarray]]:
             for step, batch in enumerate(batches(len(train), rng, BATCH_IMAGES)):
-                shown = self.view.shown(train.images[batch], step * BATCH_IMAGES, self.steps * BATCH_IMAGES, seed)
+                shown = self.view.shown(train.examples[batch], step * BATCH_IMAGES, self.steps * BATCH_IMAGES, seed)
                 pixels = self._centred(shown)
                 if recipe.pixel_dropout:
                     pixels *= rng.random(pixels.shape, np.float32) >= recipe.pixel_dropout
@@ -69,7 +69,7 @@ class TrainedNetwork:
 
 
 def tune_and_fit(task: Task, designs: Mapping[str, Builder]) -> Fitted:
-    """Try each design with each recipe, and then each view of the input. The best is trained afresh on all images."""
+    """Try each design with each recipe, and then each view of the input. The best is trained afresh on all data."""
 
     def probabilities(candidate: tuple[str, Recipe], train: Dataset, images: np.ndarray) -> np.ndarray:
         trained = TrainedNetwork(designs[candidate[0]], candidate[1], train, task.seed, MOST_SEARCH_STEPS)
@@ -95,16 +95,15 @@ def _if_it_lasts(task: Task, build: Builder, recipe: Recipe, view: View) -> tupl
     finalists = list(
         dict.fromkeys([(recipe, view), (replace(recipe, pixel_dropout=0), replace(view, shifted_as=None))])
     )
-    if len(task.train) <= MOST_SEARCH_IMAGES or len(finalists) == 1:
+    if len(task.train) <= MOST_SEARCH_EXAMPLES or len(finalists) == 1:
         return recipe, view
     order = generator(task.seed, "finalists").permutation(len(task.train))
-    held, kept = map(task.train.subset, np.split(order, [MOST_VIEW_IMAGES]))
+    held, kept = map(task.train.subset, np.split(order, [MOST_VIEW_EXAMPLES]))
 
-    def brier_score(finalist: tuple[Recipe, View]) -> float:
-        trained = TrainedNetwork(build, finalist[0], kept, task.seed, MOST_STEPS // 2, finalist[1])
-        return brier(trained.probabilities(held.images), held)
+    def probabilities(finalist: tuple[Recipe, View], fit: Dataset, examples: np.ndarray) -> np.ndarray:
+        return TrainedNetwork(build, finalist[0], fit, task.seed, MOST_STEPS // 2, finalist[1]).probabilities(examples)
 
-    return min(finalists, key=brier_score)
+    return best_on([(kept, held)], finalists, probabilities)
 
 
 def batches(examples: int, rng: np.random.Generator, size: int) -> Iterator[np.ndarray]:

@@ -48,7 +48,7 @@ class BudgetedLayers(nn.Module):
     def __init__(self, train: Dataset, budget: int, layout: Layout, rng: np.random.Generator) -> None:
         super().__init__()
         classes = len(train.class_names)
-        varying = np.flatnonzero(np.ptp(train.images, axis=0))
+        varying = np.flatnonzero(np.ptp(train.examples, axis=0))
         usable = varying if len(varying) else np.arange(1)
         fan_in = min(layout.fan_in or len(usable), len(usable))
         # Rounded up, so that no unit needs more pixels than there are.
@@ -70,7 +70,7 @@ class BudgetedLayers(nn.Module):
 
 def _ranked_pixels(train: Dataset, usable: np.ndarray, units: int, local: bool, rng: np.random.Generator) -> np.ndarray:
     """[units, usable pixels], each row in the order in which that unit takes them."""
-    spread = train.images.reshape(len(train), -1)[:, usable].std(axis=0, dtype=np.float32) + 1e-6
+    spread = train.examples.reshape(len(train), -1)[:, usable].std(axis=0, dtype=np.float32) + 1e-6
     # An exponential race draws without replacement, and favours the pixels that vary most.
     rank = rng.exponential(size=(units, len(usable))) / spread
     if local:

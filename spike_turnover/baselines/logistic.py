@@ -35,7 +35,7 @@ def fit(task: Task) -> Fitted:
 
 def _regression(view: View, inverse_penalty: float, train: Dataset) -> LogisticRegression:
     copies = min(MOST_COPIES, max(MOST_IMAGES_WITH_COPIES // len(train), 1)) if view.shifted_as else 1
-    images = view.shown(np.tile(view.inputs(train.images), (copies, 1, 1)), 0, copies * len(train), seed=0)
+    images = view.shown(np.tile(view.inputs(train.examples), (copies, 1, 1)), 0, copies * len(train), seed=0)
     return regression(pixel_rows(images, MAX_INTENSITY), np.tile(train.labels, copies), inverse_penalty / copies)
 
 

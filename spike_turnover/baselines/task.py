@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..config import Config
 from ..config.data import InputConfig
 from ..config.preparation import TimedPreparation
 from ..data.dataset import Dataset
@@ -40,7 +41,7 @@ class Task:
 
 @dataclass(frozen=True)
 class Fitted:
-    """`predict` takes images with intensities 0-255, or else `Recordings`, to class numbers."""
+    """`predict` takes what `inputs_of` gives, and returns class numbers."""
 
     predict: Callable[[Any], np.ndarray]
     parameters: int
@@ -51,6 +52,25 @@ class Fitted:
     """Beside the parameters: the indices of sparse layers, or fixed kernels."""
 
 
+def task_like(config: Config, train: Dataset, wiring: Wiring, offer_shifts: bool) -> Task:
+    """The task of learning `train`, with as much of the network's encoding and variation on offer as applies."""
+    if train.recordings:
+        stretch = config.time.stretch if config.is_timed else 0
+        return Task(train, wiring, config.seed, config.input, config.preparation.timed, stretch)
+    if config.rule != "error-gated":
+        return Task(train, wiring, config.seed)
+    offered = config.input
+    # Shifts that did not help the network may help a baseline.
+    if offer_shifts and config.is_graded and not config.preparation.features:
+        offered = offered.model_copy(update={"shift_pixels": offered.shift_pixels or 1})
+    return Task(train, wiring, config.seed, offered)
+
+
+def inputs_of(data: Dataset) -> Any:
+    """What a baseline predicts from: the `Recordings` if there are any, and else intensities from 0 to 255."""
+    return data.recordings or data.examples
+
+
 def pixel_rows(images: np.ndarray, divisor: float) -> np.ndarray:
-    """float32 [images, pixels]."""
+    """float32 [examples, inputs]."""
     return images.reshape(len(images), -1) / np.float32(divisor)

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from ..baselines import NAMES, TIMED_NAMES, all_names, checked_names
+from ..baselines import NAMES, TIMED_NAMES, checked_names, suitable_names
 from . import arguments
 
 
@@ -24,8 +24,7 @@ def run(options: argparse.Namespace) -> None:
 
     checked_names(options.models or ())
     config = read_run_config(options.run, arguments.moved_data(options), needs_data=True)
-    timed = bool(config.preparation.timed.source)
-    names = checked_names(options.models or all_names(timed), timed)
+    names = suitable_names(config.preparation, options.models or ())
 
     from ..runs.comparison import FIGURE, TABLE, compare_run
 

@@ -21,7 +21,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from ..baselines import NAMES, all_names, checked_names
+    from ..baselines import NAMES, checked_names, suitable_names
+    from ..config.preparation import PreparationConfig
     from ..sweeps.config import load_sweep, parse_vary
 
     settings = arguments.from_file(options) | arguments.overrides(options)
@@ -51,8 +52,8 @@ def run(options: argparse.Namespace) -> None:
     fitted = fitted_to_data(settings)
     sweep = sweep.model_copy(update={"settings": fitted.settings if fitted else settings})
     if sweep.baselines:
-        timed = bool(fitted and fitted.train.recordings)
-        names = checked_names(all_names(timed) if options.baselines == [] else sweep.baselines, timed)
+        preparation = fitted.config.preparation if fitted else PreparationConfig()
+        names = suitable_names(preparation, () if options.baselines == [] else sweep.baselines)
         sweep = sweep.model_copy(update={"baselines": list(names)})
     results = run_sweep(sweep, options.out, execution, cluster, options.command_line, fitted)
     write_sweep_report(options.out)

@@ -1,4 +1,4 @@
-"""The comparison job: baselines trained on the images that a run saw."""
+"""The comparison job: baselines trained on the examples that a run saw."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -11,8 +11,8 @@ import pandas as pd
 import torch
 
 from ..analysis.cost import FLOAT_BYTES, Cost
-from ..baselines import checked_names
-from ..baselines.task import Task, Wiring
+from ..baselines import suitable_names
+from ..baselines.task import Task, Wiring, inputs_of, task_like
 from ..classifier.circuit import PIXELS, PYRAMIDAL
 from ..classifier.classifier import Classifier
 from ..config import Config
@@ -45,31 +45,24 @@ NETWORK_NAME = "spike_turnover"
 
 
 def task_of(model: Classifier, train: Dataset, offer_shifts: bool = True) -> Task:
-    """The distinct images that the model saw, in the order it met them, and its wiring as it is now."""
+    """The distinct examples that the model saw, in the order it met them, and its wiring as it is now."""
     seen = pd.unique(model.shown_order(train))
     if len(np.unique(train.labels[seen])) < 2:
         raise InputError(
-            f"The run saw {len(seen)} of its training images, and baselines need images of two classes. "
+            f"The run saw {len(seen)} of its training examples, and baselines need examples of two classes. "
             "Train for more trials: raise stopping.max_trials, or the share at which training stops."
         )
     synapses, cells = model.network.projections[PIXELS], model.network.populations[PYRAMIDAL]
     pixel = synapses.source.cpu().numpy() % math.prod(train.image_shape)
     wiring = Wiring(pixel, synapses.branch.cpu().numpy(), cells.cells, cells.config.branches)
-    config, offered = model.config, model.config.input
-    if train.recordings:
-        stretch = config.time.stretch * config.is_timed
-        return Task(train.subset(seen), wiring, config.seed, offered, config.preparation.timed, stretch)
-    # Shifts that did not help the network may help a baseline.
-    if offer_shifts and config.is_graded and not config.preparation.features:
-        offered = offered.model_copy(update={"shift_pixels": offered.shift_pixels or 1})
-    return Task(train.subset(seen), wiring, config.seed, offered if config.rule == "error-gated" else None)
+    return task_like(model.config, train.subset(seen), wiring, offer_shifts)
 
 
 def compare_model(
     model: Classifier, train: Dataset, test: Dataset, names: Sequence[str], offer_shifts: bool = True
 ) -> pd.DataFrame:
     """A row for each baseline. All but `seconds` follows from the run's seed."""
-    names, task = checked_names(names, bool(train.recordings)), task_of(model, train, offer_shifts)
+    names, task = suitable_names(model.config.preparation, names), task_of(model, train, offer_shifts)
 
     from ..baselines.selection import fitter
 
@@ -78,7 +71,7 @@ def compare_model(
         fit = fitter(name)
         started = perf_counter()
         fitted = fit(task)
-        accuracy = float(np.mean(fitted.predict(test.recordings or test.images) == test.labels))
+        accuracy = float(np.mean(fitted.predict(inputs_of(test)) == test.labels))
         settings = " ".join(f"{key}={value}" for key, value in fitted.settings.items())
         cost = None, fitted.multiply_adds or fitted.parameters, FLOAT_BYTES * fitted.parameters + fitted.other_bytes
         rows.append((name, fitted.parameters, len(task.train), accuracy, perf_counter() - started, settings, *cost))
@@ -90,7 +83,7 @@ def compare_run(folder: Path, config: Config, names: Sequence[str], threads: int
     with exclusive(folder):
         model = open_run(folder, Execution(threads=threads))
         train, test = load_dataset(config)
-        network = _network_row(folder, task_of(model, train), lambda: model.cost(test.images))
+        network = _network_row(folder, task_of(model, train), lambda: model.cost(test.examples))
         with thread_limit(threads):
             baselines = compare_model(model, train, test, names)
         table = pd.concat([network, baselines], ignore_index=True).astype(dict.fromkeys(COLUMNS[-3:], "Int64"))

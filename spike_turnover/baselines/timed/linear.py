@@ -42,7 +42,7 @@ class Binning(NamedTuple):
 
 def _fitted(binning: Binning, inverse_penalty: float, train: SignalSet) -> tuple[Any, Any]:
     """The regression, and the function that gives its input."""
-    features = binning.features(train.images)
+    features = binning.features(train.examples)
     scaler = StandardScaler(with_std=binning.standardised).fit(features)
     scale = 1 if binning.standardised else float(features.std()) or 1
     model = regression(scaler.transform(features) / scale, train.labels, inverse_penalty)
@@ -52,7 +52,7 @@ def _fitted(binning: Binning, inverse_penalty: float, train: SignalSet) -> tuple
 def fit_logistic(task: Task) -> Fitted:
     assert task.timed
     reader = SignalReader(task.timed, task.train)
-    train, signals, spikes = reader.train, reader.train.images, task.timed.source == "spikes"
+    train, signals, spikes = reader.train, reader.train.examples, task.timed.source == "spikes"
 
     def probabilities(candidate: tuple[Binning, float], fit: SignalSet, held: Signals) -> np.ndarray:
         model, features = _fitted(*candidate, fit)
@@ -95,10 +95,10 @@ def fit_minirocket(task: Task) -> Fitted:
         return np.concatenate([rocket.transform(series(part)) for part in signals.parts()])
 
     rocket = MiniRocket(_MINIROCKET_FEATURES, random_state=sklearn_seed(task.seed, "minirocket") // 2)
-    rocket.fit(series(reader.train.images[:_MINIROCKET_FIT_EXAMPLES]))
+    rocket.fit(series(reader.train.examples[:_MINIROCKET_FIT_EXAMPLES]))
     scaler = StandardScaler()
     ridge = RidgeClassifierCV(RIDGE_PENALTIES).fit(
-        scaler.fit_transform(features(reader.train.images)), task.train.labels
+        scaler.fit_transform(features(reader.train.examples)), task.train.labels
     )
     return Fitted(
         lambda recordings: ridge.predict(scaler.transform(features(reader(recordings)))),

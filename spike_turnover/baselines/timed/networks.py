@@ -101,7 +101,7 @@ class TrainedNetwork:
     """Its examples are varied as the run's are: in pace and, for a sensor or sound, in place."""
 
     def __init__(self, build: Builder, recipe: Recipe, train: SignalSet, task: Task, most_steps: int) -> None:
-        rng, signals = generator(task.seed, "baseline training"), train.images
+        rng, signals = generator(task.seed, "baseline training"), train.examples
         self.network = build(signals.channels, len(train.class_names), task.synapses, rng)
         self.steps = min(max(EPOCHS * len(train) // BATCH_EXAMPLES, FEWEST_STEPS), most_steps)
         self._scale = float(np.sqrt(np.square(signals.rows.data).sum() / np.prod(signals.rows.shape))) or 1
@@ -159,7 +159,7 @@ def _tune_and_fit(task: Task, designs: Mapping[str, Builder]) -> Fitted:
         lambda recordings: trained.probabilities(reader(recordings)).argmax(axis=1),
         sum(each.numel() for each in trained.network.parameters()),
         {"design": design, **recipe._asdict(), "steps": trained.steps, **search},
-        trained.multiply_adds(reader.train.images[:1]),
+        trained.multiply_adds(reader.train.examples[:1]),
     )
 
 

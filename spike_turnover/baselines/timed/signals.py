@@ -44,9 +44,9 @@ class Signals:
 
 @dataclass(frozen=True)
 class SignalSet:
-    """It stands in for an `Dataset` wherever settings are chosen."""
+    """It stands in for a `Dataset` wherever settings are chosen."""
 
-    images: Signals
+    examples: Signals
     labels: np.ndarray
     class_names: tuple[str, ...]
     groups: np.ndarray | None
@@ -56,7 +56,7 @@ class SignalSet:
 
     def subset(self, which: slice | np.ndarray) -> Self:
         groups = None if self.groups is None else self.groups[which]
-        return replace(self, images=self.images[which], labels=self.labels[which], groups=groups)
+        return replace(self, examples=self.examples[which], labels=self.labels[which], groups=groups)
 
 
 class SignalReader:
