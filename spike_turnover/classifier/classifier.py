@@ -1,8 +1,7 @@
 """A network, its Learner and its readout, put together to classify examples."""
 
-import math
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from time import perf_counter
 from typing import Any, Self
 
@@ -11,42 +10,54 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from torch import nn
 
-from ..analysis.cost import Cost, cost_of
+from ..analysis.cost import Cost
 from ..config import Config
 from ..config.preparation import Summary
 from ..data.checks.summary import summarised_images, unlike_training_images
-from ..data.dataset import Dataset, as_images
-from ..data.encoding import RateEncoder
-from ..data.events import EventEncoder, Events
+from ..data.dataset import Dataset
+from ..data.events import Events
 from ..data.loading import describe_dataset
 from ..data.order import alternating_order
-from ..data.schedule import Schedule
-from ..data.varying import varied_events, with_dropout, with_shifts
 from ..engines import Engine, make_engine
-from ..learning.readout import UNDECIDED, ActiveCellReadout, Verdict, most_spikes, sole_winner
+from ..learning.readout import ActiveCellReadout, Readout, Timing, class_spikes, decide, most_spikes
 from ..learning.stopping import strong_share
+from ..support.door import released
 from ..support.errors import InputError
-from .circuit import PYRAMIDAL, build_turnover_network
+from .circuit import PYRAMIDAL
+from .connections import connection_table, models_of
 from .evaluation import Evaluation, activity_status
-from .learners import make_learner
-from .sources import describe_sources
-from .timed_circuit import build_timed_network, timed_learner
-
-# Bounds the memory that schedules take, whatever the number of images.
-_PIXELS_AT_ONCE = 2**22
-_TRIALS_AT_ONCE = 1000
+from .kinds import kind_of
+from .responses import Responses
+from .training import Lessons
 
 
+@released("classifier.spike_counts")
 class Classifier(nn.Module):
-    """The turnover network as an image classifier.
+    """A spiking network that learns to classify images, rows of a table, spikes, sound or series.
 
-    The image shape and the classes are those of the config's data set, unless they are given.
+    Each example is shown for one trial, which starts from rest. Each class has its own pyramidal cells, and the class
+    whose cells respond most wins. The `images` that its methods take are prepared examples of any kind: the `examples`
+    of a `Dataset`, or what `prepare` gives.
 
-    >>> from spike_turnover import load_config, load_dataset
-    >>> config = load_config("shapes", {"difficulty": "easy"})
-    >>> train, test = load_dataset(config)
-    >>> Classifier(config).fit(train).evaluate(test).accuracy
-    1.0
+    Args:
+        config: All settings, from `load_config` or `own_data`.
+        image_shape: The rows and columns of an example's inputs. By default, those of the config's data set.
+        class_names: At least two. By default, those of the config's data set.
+        engine: "torch", "cpu" or "cuda". With "auto", it follows the device that the model is on.
+        threads: How many threads the cpu engine may use. By default, all cores.
+
+    Attributes:
+        network: The `Network`, which holds the weights.
+        learner: The `Learner`, with the `rule`, `turnover` and `stopping` that train the network.
+        readout: Takes spike counts, shaped [examples, classes, cells of a class], and gives a `Verdict`.
+        history: The rows that `training_steps` has given so far.
+
+    Example:
+        >>> from spike_turnover import load_config, load_dataset
+        >>> config = load_config("shapes", {"difficulty": "easy"})
+        >>> train, test = load_dataset(config)
+        >>> Classifier(config).fit(train).evaluate(test).accuracy
+        1.0
     """
 
     def __init__(
@@ -65,16 +76,9 @@ class Classifier(nn.Module):
         classes = len(self.class_names)
         if classes < 2:
             raise InputError(f"There is {classes} class. A classifier needs at least two.")
-        self.encoder: Callable[..., Schedule]
-        if config.is_timed:
-            self.network, self.learner = build_timed_network(config, classes), timed_learner(config, classes)
-            self.encoder = EventEncoder(config.time.clock_inputs, config.trial_steps, config.step_ms)
-        else:
-            self.network = build_turnover_network(config, self.image_shape, classes)
-            self.learner = make_learner(config, self.image_shape, classes)
-            self.encoder = RateEncoder(config.input, classes, config.step_ms, config.inputs_per_pixel)
-        self._given_models = self._models()
-        self.readout = most_spikes if config.readout.by == "spikes" else ActiveCellReadout(config.readout)
+        self.network, self.learner, self.encoder = kind_of(config).parts(self.image_shape, classes)
+        self._given_models = models_of(self.network)
+        self.readout: Readout = most_spikes if config.readout.by == "spikes" else ActiveCellReadout(config.readout)
         self.history: list[dict[str, Any]] = []
         self.seconds_train = 0.0
         self._image_summary = Summary()
@@ -94,46 +98,41 @@ class Classifier(nn.Module):
             self._engines[device] = make_engine(self.network, self._engine_name, threads=self._threads)
         return self._engines[device]
 
-    def _models(self) -> dict[str, object]:
-        parts = dict[str, object]()
-        for name, population in self.network.populations.items():
-            parts[f"{name}.soma"] = population.somas.own_model
-            parts[f"{name}.branch"] = getattr(population.dendrites, "own_model", None)
-        for name, synapses in self.network.projections.items():
-            parts |= {f"{name}.receptor": synapses.receptor, f"{name}.plasticity": synapses.plasticity}
-        return parts
-
-    def replaced_models(self) -> dict[str, str]:
-        """For each part, what has been put in place of the model that the config gives, or ""."""
-        given = self._given_models
-        return {part: repr(x) if (x or None) != (given.get(part) or None) else "" for part, x in self._models().items()}
-
     def fit(self, train: Dataset, curve_images: Dataset | None = None) -> Self:
-        """Train until the stopping rule ends it. `curve_images` are scored for the learning curve."""
+        """Train until the stopping rule ends it.
+
+        Args:
+            train: The training set. Its classes take turns, so each needs at least one example.
+            curve_images: Examples to score every `curve.every_trials` trials, for the learning curve in `history`.
+                They steer nothing.
+
+        Returns:
+            This classifier.
+        """
         for _ in self.training_steps(train, curve_images):
             pass
         return self
 
     def training_steps(self, train: Dataset, curve_images: Dataset | None = None) -> Iterator[dict[str, Any]]:
-        """`fit`, a few trials (one row of `history`) at a time. A model saved between rows goes on where it stopped."""
-        self._check_fits(train)
-        config, order = self.config, np.empty(0, np.int64)
-        if not config.preparation.class_names:  # own data has its summary in the config
-            self._image_summary = summarised_images(train.images.reshape(-1, *self.image_shape), train.labels)
-        curve, most = config.curve, config.stopping.max_trials
-        periods = [self.config.turnover.every_trials, curve.every_trials or _TRIALS_AT_ONCE, _TRIALS_AT_ONCE]
+        """Train as `fit` does, but pause every few trials. A model that is saved in a pause goes on where it stopped.
+
+        Args:
+            train: The training set.
+            curve_images: Examples to score for the learning curve, as in `fit`.
+
+        Yields:
+            The new row of `history`. It has the number of trials so far as `trial`, and the share of the plastic
+            synapses that are strong as `strong_share`. `synapses_replaced` is None unless a round of turnover took
+            place, and `curve_accuracy` is None unless the curve was scored.
+        """
+        checked = self._examples_of(train)
+        if not self.config.preparation.class_names:  # own data has its summary in the config
+            self._image_summary = summarised_images(checked.reshape(-1, *self.image_shape), train.labels)
+        lessons, curve = Lessons(self.config, train, self.image_shape), self.config.curve
         while not self.learner.finished:
-            started, done = perf_counter(), int(self.learner.trials)
-            until = min(done + every - done % every for every in periods)
-            if until > len(order):
-                order = alternating_order(train, 2 * until + len(train), self.config.seed)
-            images, labels = train.images[order[done:until]], train.labels[order[done:until]]
-            if config.is_timed:
-                images = varied_events(images, config.input, config.time.stretch, done, most, config.seed)
-            else:
-                images = with_shifts(images.reshape(-1, *self.image_shape), config.input, done, most, config.seed)
-                images = with_dropout(images, config.input.dropout, done, config.seed)
-            replaced = self.learner(self.engine, self.encoder(images, teach=labels), labels)
+            started = perf_counter()
+            examples, labels = lessons.after(int(self.learner.trials))
+            replaced = self.learner(self.engine, self.encoder(examples, teach=labels), labels)
             row: dict[str, Any] = {
                 "trial": int(self.learner.trials),
                 "strong_share": strong_share(self.network, self.config.stopping.strong_weight),
@@ -141,129 +140,142 @@ class Classifier(nn.Module):
                 "curve_accuracy": None,
             }
             self.seconds_train += perf_counter() - started
-            if (
-                curve_images
-                and curve.every_trials
-                and (row["trial"] % curve.every_trials == 0 or self.learner.finished)
-            ):
+            is_point = curve.every_trials and (row["trial"] % curve.every_trials == 0 or self.learner.finished)
+            if curve_images and is_point:
                 row["curve_accuracy"] = self.evaluate(curve_images.subset(slice(curve.images))).accuracy
             self.history.append(row)
             yield row
 
     def shown_order(self, train: Dataset) -> np.ndarray:
-        """The index in `train` of the image of each training trial so far."""
+        """For each training trial so far, the index in `train` of the example that it showed."""
         return alternating_order(train, int(self.learner.trials), self.config.seed)
 
-    def spike_counts(self, images: ArrayLike | Events) -> np.ndarray:
-        """[images, cells], with no teacher and no plasticity."""
-        return np.concatenate([self.engine.run(each).spike_counts.cpu().numpy() for each in self._schedules(images)])
-
-    def _schedules(self, images: ArrayLike | Events) -> Iterator[Schedule]:
-        checked, at_once = self._checked(images), _PIXELS_AT_ONCE // self._size_of_one() + 1
-        return (self.encoder(checked[first : first + at_once]) for first in range(0, len(checked), at_once))
-
-    def cost(self, images: ArrayLike | Events, spike_counts: np.ndarray | None = None) -> Cost:
-        """The mean for one of these examples. Given their `spike_counts`, it simulates nothing."""
-        counts = self.spike_counts(images) if spike_counts is None else spike_counts
-        inputs = np.sum([each.spike_counts().sum(axis=0) for each in self._schedules(images)], axis=0)
-        return cost_of(self.network, inputs / len(counts), counts.mean(axis=0), self.config.trial_steps)
-
-    def connections(self) -> pd.DataFrame:
-        """A row for each synapse. Sources and cells count within their groups, and branches within their cell.
-
-        `source_kind` says what a source is, such as a unit, a pixel or a clock input, and `source_name` which one.
-        """
-        tables = []
-        for name, each in self.network.projections.items():
-            cell, branch = np.divmod(each.branch.cpu().numpy(), self.network.populations[each.post].branches)
-            columns: dict[str, Any] = {
-                "projection": name,
-                "pre": each.pre,
-                "source": each.source.cpu().numpy(),
-                "post": each.post,
-            }
-            kinds, names = describe_sources(self.config, self.network, self.image_shape, each.pre)
-            columns |= {"cell": cell, "branch": branch, "site": each.site, "weight": each.weight.cpu().numpy()}
-            columns |= {
-                "gain_mv": each.gain_mv,
-                "delay_ms": 0.0 if each.delay_ms is None else each.delay_ms.cpu().numpy(),
-            }
-            of_class = cell * len(self.class_names) // self.network.size_of(each.post)
-            columns["class"] = np.array(self.class_names)[of_class] if each.post == PYRAMIDAL else ""
-            columns |= {"source_kind": kinds[columns["source"]], "source_name": names[columns["source"]]}
-            tables.append(pd.DataFrame(columns))
-        return pd.concat([each for each in tables if len(each)], ignore_index=True)
-
     def predict(self, images: ArrayLike | Events) -> np.ndarray:
-        """The class number of each image, or -1 where it is undecided. It warns of images unlike those trained on."""
-        checked = self._checked(images)
-        for text in self._unlike_training(checked, "The data"):
+        """Decide the class of each example. It warns of images that are unlike those it was trained on.
+
+        Args:
+            images: Prepared examples.
+
+        Returns:
+            For each example, the place of its class in `class_names`, or -1 if no one class wins.
+        """
+        examples = self._checked(images)
+        for text in self._unlike_training(examples, "The data"):
             warnings.warn(text, stacklevel=2)
-        return self._verdict(checked, self.by_class(self.spike_counts(checked))).predicted
+        return decide(self.readout, self.by_class(self._spike_counts(examples)), self._timing(examples)).predicted
 
     def class_scores(self, images: ArrayLike | Events) -> np.ndarray:
-        """The spikes of each class's mean cell, [images, classes]. Where timing settles a tie, it adds a fraction."""
-        counts = self.by_class(self.spike_counts(checked := self._checked(images)))
-        scores: np.ndarray = self._with_timing(checked, counts.sum(axis=2)) / counts.shape[2]
-        return scores
+        """How strongly each class responds to each example.
 
-    def _unlike_training(self, images: np.ndarray, origin: str) -> list[str]:
-        if not self._image_summary.examples:
-            return []
-        return unlike_training_images(self._image_summary, images.reshape(-1, *self.image_shape), origin)
+        Args:
+            images: Prepared examples.
 
-    def _verdict(self, images: np.ndarray, counts: np.ndarray) -> Verdict:
-        verdict = self.readout(counts)
-        if self.readout is not most_spikes:
-            return verdict
-        return Verdict(sole_winner(self._with_timing(images, counts.sum(axis=2))), verdict.strict)
-
-    def _with_timing(self, images: np.ndarray, totals: np.ndarray) -> np.ndarray:
-        """Tied images run again, for their spike times. The earlier a class fires, the more of a spike it gains."""
-        scores, config = totals.astype(float), self.config
-        tied = np.flatnonzero((sole_winner(totals) == UNDECIDED) & totals.any(axis=1))
-        steps = config.trial_steps
-        at_once = _PIXELS_AT_ONCE // max(steps * self.network.total_cells, self._size_of_one()) + 1
-        for first in range(0, len(tied), at_once) if config.readout.ties == "earliest" else ():
-            rows = tied[first : first + at_once]
-            raster = self.engine.run(self.encoder(images[rows]), raster=True).raster
-            assert raster is not None
-            left = self.by_class(np.einsum("isc,s->ic", raster.cpu().numpy(), steps - 1 - np.arange(steps))).sum(axis=2)
-            scores[rows] += left / (steps * totals[rows].clip(1))
+        Returns:
+            The mean spike count of each class's cells, shaped [examples, classes]. If `readout.ties` is "earliest",
+            the classes of a tied example gain a fraction of a spike: the earlier they fired, the more.
+        """
+        examples = self._checked(images)
+        counts = self.by_class(self._spike_counts(examples))
+        scores: np.ndarray = class_spikes(counts, self._timing(examples)) / counts.shape[2]
         return scores
 
     def evaluate(self, test: Dataset) -> Evaluation:
-        self._check_fits(test)
+        """Predict labelled examples, and compare the predictions with the labels.
+
+        Args:
+            test: Examples with the same `class_names` as the classifier.
+
+        Returns:
+            The accuracy, with the predictions and the spike counts behind it.
+        """
+        examples = self._examples_of(test)
         started = perf_counter()
-        counts = self.spike_counts(test.images)
+        counts = self._spike_counts(examples)
         by_class = self.by_class(counts)
         status = activity_status(by_class, self.config.readout.active_above_spikes)
-        return Evaluation(test.labels, self._verdict(test.images, by_class), counts, status, perf_counter() - started)
+        verdict = decide(self.readout, by_class, self._timing(examples))
+        return Evaluation(test.labels, verdict, counts, status, perf_counter() - started)
+
+    def spike_counts(self, images: ArrayLike | Events) -> np.ndarray:
+        """Show each example for one trial, with no teacher and no plasticity.
+
+        Args:
+            images: Prepared examples.
+
+        Returns:
+            The spikes of each cell, shaped [examples, cells]. `network.cell_slices` says where each population is.
+        """
+        return self._responses().spike_counts(self.engine, self._checked(images))
 
     def by_class(self, counts: np.ndarray) -> np.ndarray:
-        """The pyramidal cells' part of `spike_counts`: [images, classes, cells of a class]."""
+        """The pyramidal cells' part of `spike_counts`: [examples, classes, cells of a class]."""
         return counts[:, self.network.cell_slices[PYRAMIDAL]].reshape(len(counts), len(self.class_names), -1)
 
-    def _size_of_one(self) -> int:
-        return self.network.total_inputs * (self.config.trial_steps if self.config.is_timed else 1)
+    def cost(self, images: ArrayLike | Events, spike_counts: np.ndarray | None = None) -> Cost:
+        """What it costs to classify an example, in operations, spikes, time and memory.
 
-    def _checked(self, images: ArrayLike | Events) -> Any:
-        if isinstance(images, Events) != self.config.is_timed:
-            kind = self.config.preparation.timed.source or "images"
-            raise InputError(f"The network takes prepared {kind}. Pass them through spike_turnover.prepare first.")
-        checked = as_images(images)
-        shape = checked.shape[1:]
-        if isinstance(images, Events) and images.steps != self.config.preparation.timed.steps:
-            raise InputError("These events were prepared for another network. Prepare them with this one's config.")
-        if shape not in (self.image_shape, (1, math.prod(self.image_shape))):
-            given, taken = ("×".join(map(str, each)) for each in (shape, self.image_shape))
-            raise InputError(f"The images are {given}, but the network takes {taken}. Resize them.")
-        return checked
+        Args:
+            images: Prepared examples.
+            spike_counts: Their spike counts, shaped [examples, cells], if you have them. Then nothing is simulated.
 
-    def _check_fits(self, images: Dataset) -> None:
-        self._checked(images.images)
-        if images.class_names != self.class_names:
+        Returns:
+            The mean over these examples.
+        """
+        examples = self._checked(images)
+        if spike_counts is None:
+            spike_counts = self._spike_counts(examples)
+        return self._responses().cost(examples, spike_counts)
+
+    def connections(self) -> pd.DataFrame:
+        """List the synapses.
+
+        Returns:
+            A row for each synapse of each `projection`. It leads from number `source` of the group `pre`, to number
+            `branch` of number `cell` of the population `post`. It has a `site`, a `weight`, a `gain_mv` and a
+            `delay_ms`. `class` is the class of a pyramidal target. `source_kind` says what the source is, such as a
+            unit, a pixel or a clock input, and `source_name` says which one.
+        """
+        return connection_table(self.network, self.class_names, kind_of(self.config).sources(self.image_shape))
+
+    def replaced_models(self) -> dict[str, str]:
+        """For each part, what has been put in place of the model that the config gives, or ""."""
+        replaced = {}
+        for part, model in models_of(self.network).items():
+            is_as_given = (model or None) == (self._given_models.get(part) or None)
+            replaced[part] = "" if is_as_given else repr(model)
+        return replaced
+
+    def _responses(self) -> Responses:
+        return Responses(self.config, self.network, self.encoder)
+
+    def _spike_counts(self, examples: Any) -> np.ndarray:
+        """`spike_counts`, for examples that have been checked."""
+        return self._responses().spike_counts(self.engine, examples)
+
+    def _timing(self, examples: Any) -> Timing | None:
+        """What the readout needs to break ties by time, if the config asks for that."""
+        if self.config.readout.ties != "earliest":
+            return None
+
+        def steps_left(tied: np.ndarray) -> np.ndarray:
+            return self.by_class(self._responses().steps_left(self.engine, examples[tied])).sum(axis=2)
+
+        return Timing(self.config.trial_steps, steps_left)
+
+    def _unlike_training(self, examples: Any, origin: str) -> list[str]:
+        if not self._image_summary.examples:
+            return []
+        return unlike_training_images(self._image_summary, examples.reshape(-1, *self.image_shape), origin)
+
+    def _checked(self, examples: ArrayLike | Events) -> Any:
+        return kind_of(self.config).checked(examples, self.image_shape)
+
+    def _examples_of(self, data: Dataset) -> Any:
+        """Refuses a data set whose examples or classes are not those of the network."""
+        examples = self._checked(data.examples)
+        if data.class_names != self.class_names:
             raise InputError(
-                f"The images have the classes {list(images.class_names)}, but the network has "
+                f"The examples have the classes {list(data.class_names)}, but the network has "
                 f"{list(self.class_names)}. Pass class_names when you build the Classifier."
             )
+        return examples

@@ -20,7 +20,7 @@ def make_learner(config: Config, image_shape: tuple[int, ...], classes: int) -> 
         return Learner(TagAndCapture(config.tag_capture), turnover, StrongShareStopping(config.stopping))
     fastest = regular_train(np.float32(config.input.max_rate_hz), config.input, step_ms=config.network.step_ms)
     if not len(fastest):
-        raise InputError("Even the brightest pixel never fires. Raise input.max_rate_hz or input.stimulus_ms.")
+        raise InputError("Even the strongest input never fires. Raise input.max_rate_hz or input.stimulus_ms.")
     kept_per_step = 1 - config.network.step_ms / config.network.pyramidal.branch_tau_ms
     drive_mv = config.network.excitation_mv * float(np.sum(kept_per_step ** (fastest[-1] - fastest)))
     trials = config.stopping.max_trials
