@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..config import Config, load_config
+from ..config.data import MAX_RATE_HZ
 from ..config.keys import flatten
 from ..config.loading import full_keys, with_found_trial_table
 from ..config.preparation import PreparationConfig
@@ -27,15 +28,15 @@ from ..data.readers.example_files import like_training, read_examples
 from ..data.readers.examples import WARNING, Examples, Reading, stratified_split
 from ..support.seeding import generator
 from .classifier import Classifier
-from .tuning import Tuned, best_way, curve_trials, scored, with_length
+from .kinds import kind_of
+from .kinds.base import Settings
+from .tuning import TRIALS, Candidate, TrialRuns, best_way, curve_trials, with_length
 
-_SYNAPSES_PER_CLASS = (500, 2000)
-_SYNAPSES_IN_ALL = 40_000
-_SYNAPSES_FOR_TIME, _DELAY_SHARE, _MOST_DELAY_STEPS = 20_000, 0.4, 32
+_OUR_RULE = {"rule": "error-gated"}
+# The other constants are for the recipes that are not graded, and so are not tuned.
 _SHOWINGS_PER_EXAMPLE = 60
-_TRIALS = (10_000, 500_000)
-_TRIAL_RUN_EXAMPLES = 2000
-_TRIAL_RUN_TRIALS = 15_000
+_FEWEST_TRIALS, _MOST_TRIALS = 10_000, 500_000
+_TRIAL_RUN_EXAMPLES, _TRIAL_RUN_TRIALS, _TRIAL_RUN_HELD_SHARE = 2000, 15_000, 0.25
 # A pixel fires if it has at least this share of the usual intensity of a stroke.
 _STROKE_SHARE = 0.6
 
@@ -43,7 +44,7 @@ _STROKE_SHARE = 0.6
 class Fitted(NamedTuple):
     """Own data, read and prepared once."""
 
-    settings: dict[str, Any]
+    settings: Settings
     config: Config
     train: Dataset
     test: Dataset
@@ -60,145 +61,206 @@ def own_data(
     groups: Any = None,
     settings: Mapping[str, Any] | None = None,
 ) -> tuple[Config, Dataset, Dataset]:
-    """Settings, training images and test images for your own data.
+    """Read your own data, prepare it for a network, and choose settings that suit it.
 
-    `data` and `test` are each a path, an array of images, feature rows, series or spikes, a DataFrame, a torch or Tonic
-    Dataset, a DataLoader, or a list of Neo spike trains for each trial. Without `test`, a share of each class is held
-    out, or whole `groups`: one for each example, or the name of their column. `settings` replace what would be chosen.
-    What is left out, assumed or suspect is given as a warning.
+    The choice is made by short trial runs on the training examples alone. What is left out, assumed or suspect is given
+    as a warning.
+
+    Args:
+        data: The path of a file or a folder; an array of images, rows of features, series or spikes; a DataFrame; a
+            torch or Tonic Dataset; a DataLoader; or a list of Neo spike trains for each trial.
+        labels: The class of each example, if `data` does not hold it. For a table, the name of the label's column.
+        test: The test set, in any of the forms of `data`. Without it, a share of each class is held out.
+        test_labels: The class of each example of `test`, if that does not hold it.
+        groups: Each example's speaker, animal or session, or the name of their column. Whole groups are held out.
+        settings: Values by their dotted keys, as for `load_config`. They replace what would be chosen.
+
+    Returns:
+        The config to build a `Classifier` from, the training set and the test set.
+
+    Example:
+        >>> rows = np.random.default_rng(0).normal(size=(50, 3))
+        >>> labels = np.where(rows.sum(axis=1) > 0, "high", "low")
+        >>> config, train, test = own_data(rows, labels, settings={"stopping.max_trials": 200})
+        >>> train.class_names, len(train), len(test)
+        (('high', 'low'), 40, 10)
     """
-    asked = {"rule": "error-gated"} | full_keys(settings or {}) | {"data.dataset": "own"}
-    asked = with_found_trial_table(asked)
-    if groups is not None:
-        asked["data.group_by"] = groups if isinstance(groups, str | int) else "groups"
-        groups = None if isinstance(groups, str | int) else groups
-    if isinstance(data, str | os.PathLike) and isinstance(labels, str):
+    given = full_keys(settings or {})
+    asked = with_found_trial_table(_OUR_RULE | given | {"data.dataset": "own"})
+    if isinstance(groups, str | int):  # the readers will find them under that name
+        asked["data.group_by"], groups = groups, None
+    elif groups is not None:
+        asked["data.group_by"] = "groups"
+    if _is_path(data) and isinstance(labels, str):
         asked["data.label_column"] = labels
-    if isinstance(data, str | os.PathLike) and groups is None and (test is None or isinstance(test, str | os.PathLike)):
+
+    is_all_in_files = _is_path(data) and groups is None and (test is None or _is_path(test))
+    if is_all_in_files:  # then the config can name the data, and so read it again
         asked |= full_keys({"data.path": Path(data).resolve(), "data.test_path": test and Path(test).resolve()})
         split = read_own_examples(load_config(None, asked))
     else:
-        config = load_config(None, asked)
-        reading = replace(reading_for(config), group_by=config.data.group_by if groups is None else None)
-        train = as_examples(data, labels, reading)
-        if groups is not None:
-            train = with_groups(train, groups)
-        given = None if test is None else as_examples(test, test_labels, like_training(reading, train), "The test data")
-        if given:
-            given.required_labels()
-        split = split_of(train, given, config.data)
+        split = _split_of_objects(load_config(None, asked), data, labels, test, test_labels, groups)
+
     fitted = fit_to(split, asked)
-    unused = [] if asked.get("preparation.class_names") else without_effect(fitted.config, full_keys(settings or {}))
+    unused = [] if _are_fitted(asked) else without_effect(fitted.config, given)
     warn([*fitted.account.notes, *fitted.account.warnings, *unused])
     return fitted.config, fitted.train, fitted.test
 
 
 def prepare(config: Config, data: Any, *, settings: Mapping[str, Any] | None = None) -> Any:
-    """New examples for `Classifier.predict`, prepared as the training data of `own_data` was.
+    """Prepare new examples as the training data was prepared. It warns of data that is unlike the training data.
 
-    `config` is the one that `own_data` gave, and `data` is in any form that it takes. `settings` say how this data is
-    to be read where that differs, as in {"data.time_unit": "ms"}. It warns of data that is unlike the training data.
+    Args:
+        config: The config that `own_data` gave, or that of a model which was trained on your own data.
+        data: The examples, in any form that `own_data` takes. Labels are not needed.
+        settings: How this data is to be read, where that differs from the training data, as in
+            `{"data.time_unit": "ms"}`.
+
+    Returns:
+        What `Classifier.predict` takes. That is uint8 intensities shaped [examples, height, width] or, if the network
+        takes its examples step by step, `Events`.
+
+    Example:
+        >>> rows = np.random.default_rng(0).normal(size=(50, 3))
+        >>> config, train, _ = own_data(rows, rows.sum(axis=1) > 0, settings={"stopping.max_trials": 200})
+        >>> Classifier(config).fit(train).predict(prepare(config, np.array([[1, 1, 1], [-1, -1, -1]])))
+        array([1, 0])
     """
     changes = full_keys(settings or {})
     examples = as_examples(data, None, replace(reading_for_new_data(config, changes), keeps_all=True))
     refuse_unused_changes(examples, changes)
-    images, notes = prepare_noting(config.preparation, examples)
+    prepared, notes = prepare_noting(config.preparation, examples)
     warn(notes)
-    return images
+    return prepared
 
 
 def warn(lines: list[str]) -> None:
-    """As one warning, at the line that called our caller."""
+    """Gives the lines as one warning, which points to the user's call of the function that calls this one."""
     if lines:
         warnings.warn("\n".join(line.removeprefix(WARNING) for line in lines), stacklevel=3)
 
 
 def as_examples(data: Any, labels: Any, reading: Reading, origin: str = "The data") -> Examples:
-    is_path = isinstance(data, str | os.PathLike)
-    return read_examples(Path(data), reading) if is_path else from_arrays(data, labels, origin, reading)
+    return read_examples(Path(data), reading) if _is_path(data) else from_arrays(data, labels, origin, reading)
+
+
+def _is_path(data: Any) -> bool:
+    return isinstance(data, str | os.PathLike)
+
+
+def _are_fitted(settings: Mapping[str, Any]) -> bool:
+    """Whether these settings were chosen for the data before, as those of a stored run were."""
+    return bool(settings.get("preparation.class_names"))
+
+
+def _split_of_objects(config: Config, data: Any, labels: Any, test: Any, test_labels: Any, groups: Any) -> Split:
+    """The training and test examples, where the data, the test set or the groups are objects in memory."""
+    reading = replace(reading_for(config), group_by=config.data.group_by if groups is None else None)
+    train = as_examples(data, labels, reading)
+    if groups is not None:
+        train = with_groups(train, groups)
+    given = None if test is None else as_examples(test, test_labels, like_training(reading, train), "The test data")
+    if given:
+        given.required_labels()  # refuses a test set without them
+    return split_of(train, given, config.data)
 
 
 def fit_to(split: Split, asked: Mapping[str, Any]) -> Fitted:
-    settings, train = (
-        (dict(asked), None) if asked.get("preparation.class_names") else choose_settings(split.train, asked)
-    )
+    """Chooses the settings, unless that has been done, and prepares both sets."""
+    settings, prepared = dict(asked), None
+    if not _are_fitted(asked):
+        settings, prepared = choose_settings(split.train, asked)
     config = load_config(None, settings)
-    train, test = prepare_own_data(config, split, train)
+    train, test = prepare_own_data(config, split, prepared)
     account = Account.of(split, config.preparation, config.data, (train, test))
     return Fitted(settings, config, train, test, account, split.unlabelled)
 
 
-def choose_settings(train: Examples, asked: Mapping[str, Any]) -> tuple[dict[str, Any], Dataset]:
-    """What was `asked` for, on top of what suits the data. Where encodings compete, short trial runs decide."""
-    asked = {key: value for key, value in asked.items() if value is not None or not key.startswith("preparation.")}
-    config = load_config(None, {"rule": "error-gated"} | asked)
-    candidates = candidate_preparations(train, config)
-    if config.is_graded:
-        settings, images = _settings_for(candidates[0], train, asked)
-        way = scored(settings, images) if candidates[1:] else Tuned(settings)
-        for candidate in candidates[1:]:
-            if not way.is_flawless(images):
-                settings, other_images = _settings_for(candidate, train, asked)
-                if (other := scored(settings, other_images)).beats(way, images):
-                    way, images = other, other_images
-        settings = with_length(best_way(way, images, asked), images)
-    else:
-        best = max(candidates, key=lambda x: _trial_accuracy(x, train, asked)) if candidates[1:] else candidates[0]
-        settings, images = _settings_for(best, train, asked)
-    summary = summarised(load_config(None, settings).preparation, train, images.images)
-    fitted = flatten({"preparation.summary": summary.model_dump(mode="json")})
-    return settings | fitted | {"preparation.training_sha256": digest(images)}, images
+def choose_settings(train: Examples, asked: Mapping[str, Any]) -> tuple[Settings, Dataset]:
+    """The settings `asked` for, on top of those that suit the data, and the training set as they prepare it."""
+    # A preparation setting of None means "choose it".
+    named = {key: value for key, value in asked.items() if value is not None or not key.startswith("preparation.")}
+    config = load_config(None, _OUR_RULE | named)
+    preparations = candidate_preparations(train, config)
+    choose = _choose_by_tuning if config.is_graded else _choose_by_accuracy
+    settings, prepared = choose(preparations, train, named)
+
+    # The summary serves to notice data that is unlike the training data, and the digest a change to the files.
+    summary = summarised(load_config(None, settings).preparation, train, prepared.examples)
+    settings = settings | flatten({"preparation.summary": summary.model_dump(mode="json")})
+    return settings | {"preparation.training_sha256": digest(prepared)}, prepared
 
 
-def _settings_for(
-    candidate: PreparationConfig, train: Examples, asked: Mapping[str, Any]
-) -> tuple[dict[str, Any], Dataset]:
-    fitted = {"rule": "error-gated"} | flatten({"preparation": candidate.model_dump(mode="json")}) | dict(asked)
-    config = load_config(None, fitted)
-    images, classes = prepare_labelled(config.preparation, train), len(candidate.class_names)
+def _choose_by_tuning(
+    preparations: list[PreparationConfig], train: Examples, asked: Settings
+) -> tuple[Settings, Dataset]:
+    """Finds the best preparation, and then tunes the other settings for it."""
+
+    def candidate(preparation: PreparationConfig) -> Candidate:
+        settings, prepared = _first_settings(preparation, train, asked)
+        return Candidate(settings, TrialRuns(prepared))
+
+    best = candidate(preparations[0])
+    for preparation in preparations[1:]:
+        best = best.scored()
+        if best.is_flawless:  # before the data is prepared in yet another way
+            break
+        best = best.against(candidate(preparation))
+    return with_length(best_way(best, asked)), best.runs.train
+
+
+def _choose_by_accuracy(
+    preparations: list[PreparationConfig], train: Examples, asked: Settings
+) -> tuple[Settings, Dataset]:
+    """Finds the preparation that does best in one trial run. Nothing else is tuned."""
+    best = preparations[0]
+    if len(preparations) > 1:
+        best = max(preparations, key=lambda preparation: _trial_accuracy(preparation, train, asked))
+    return _first_settings(best, train, asked)
+
+
+def _first_settings(preparation: PreparationConfig, train: Examples, asked: Settings) -> tuple[Settings, Dataset]:
+    """The settings that go with a preparation before any trial run, and the training set as they prepare it."""
+    fixed = _OUR_RULE | flatten({"preparation": preparation.model_dump(mode="json")}) | asked
+    config = load_config(None, fixed)
+    prepared = prepare_labelled(config.preparation, train)
     if config.rule != "error-gated":
-        return fitted, images
-    per_class = np.clip(min(len(train) * 15, _SYNAPSES_IN_ALL) // classes, *_SYNAPSES_PER_CLASS)
-    chosen: dict[str, Any] = {"network.plastic_synapses": int(per_class) * classes}
-    if config.is_timed:
-        chosen = _for_time(config)
-    if candidate.encoding in ("brightness", "colour"):  # the outer planes matter as much as the inner ones
-        chosen["network.receptive_field_border"] = 0
-    return chosen | ({} if config.is_graded else _for_one_volley(config, images)) | fitted, images
+        return fixed, prepared
+    suited = kind_of(config).first_settings(len(train))
+    if not config.is_graded:
+        suited |= _for_one_volley(config, prepared)
+    return suited | fixed, prepared
 
 
-def _for_time(config: Config) -> dict[str, Any]:
-    timed, classes = config.preparation.timed, len(config.preparation.class_names)
-    per_class = int(np.clip(_SYNAPSES_FOR_TIME // classes, *_SYNAPSES_PER_CLASS))
-    delay_steps = min(round(_DELAY_SHARE * timed.steps), _MOST_DELAY_STEPS)
-    return {"network.plastic_synapses": per_class * classes, "time.delay_steps": delay_steps}
-
-
-def _for_one_volley(config: Config, images: Dataset) -> dict[str, Any]:
-    strokes = images.images[images.images > MAX_INTENSITY // 10]
+def _for_one_volley(config: Config, train: Dataset) -> Settings:
+    """Settings under which the pixels of a stroke fire once, and the background stays silent."""
+    strokes = train.examples[train.examples > MAX_INTENSITY // 10]
     firing_intensity = _STROKE_SHARE * (strokes.mean() if len(strokes) else MAX_INTENSITY)
     # Half a spike rounds up to one.
     rate_hz = 0.5 * 1000 / config.input.stimulus_ms * MAX_INTENSITY / firing_intensity
-    chosen: dict[str, Any] = {
-        "input.max_rate_hz": min(round(rate_hz), 500),
-        "stopping.max_trials": int(np.clip(round(len(images) * _SHOWINGS_PER_EXAMPLE, -3), *_TRIALS)),
+    trials = int(np.clip(round(len(train) * _SHOWINGS_PER_EXAMPLE, -3), _FEWEST_TRIALS, _MOST_TRIALS))
+    settings: Settings = {
+        "input.max_rate_hz": min(round(rate_hz), MAX_RATE_HZ),
+        TRIALS: trials,
+        "curve.every_trials": curve_trials(trials),
     }
-    chosen["curve.every_trials"] = curve_trials(chosen["stopping.max_trials"])
     if config.preparation.features:  # neighbouring columns are unrelated
-        chosen |= {"network.receptive_field_pixels": None, "error_gated.regrow_within_pixels": None}
+        settings |= {"network.receptive_field_pixels": None, "error_gated.regrow_within_pixels": None}
     elif config.preparation.encoding == "ink":
-        chosen["input.shift_pixels"] = 1
-    return chosen
+        settings["input.shift_pixels"] = 1
+    return settings
 
 
-def _trial_accuracy(candidate: PreparationConfig, train: Examples, asked: Mapping[str, Any]) -> float:
-    rng, labels = generator(0, "choosing"), train.required_labels()
+def _trial_accuracy(preparation: PreparationConfig, train: Examples, asked: Settings) -> float:
+    """The accuracy on held-out training examples after a short training on the others."""
+    rng = generator(0, "choosing")
     if len(train) > _TRIAL_RUN_EXAMPLES:
-        train = train.subset(stratified_split(labels, 1 - _TRIAL_RUN_EXAMPLES / len(train), rng)[0])
-    if len(train) == len(candidate.class_names):
+        some, _ = stratified_split(train.required_labels(), 1 - _TRIAL_RUN_EXAMPLES / len(train), rng)
+        train = train.subset(some)
+    if len(train) == len(preparation.class_names):  # no class can spare an example
         return 0
-    kept, held = stratified_split(train.required_labels(), 0.25, rng)
-    settings, images = _settings_for(candidate, train, asked)
+    kept, held = stratified_split(train.required_labels(), _TRIAL_RUN_HELD_SHARE, rng)
+    settings, prepared = _first_settings(preparation, train, asked)
     trials = min(load_config(None, settings).stopping.max_trials, _TRIAL_RUN_TRIALS)
-    model = Classifier(load_config(None, settings | {"stopping.max_trials": trials}))
-    return model.fit(images.subset(kept)).evaluate(images.subset(held)).accuracy
+    model = Classifier(load_config(None, settings | {TRIALS: trials}))
+    return model.fit(prepared.subset(kept)).evaluate(prepared.subset(held)).accuracy

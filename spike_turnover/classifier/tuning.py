@@ -1,192 +1,221 @@
-"""Settings that short trial runs choose on held-out training examples. The test set plays no part."""
+"""Choosing settings by trial runs: short trainings that are scored on held-out training examples.
 
-from collections.abc import Iterator, Mapping
+Tuning has two stages. `best_way` tries changes to the settings, one at a time, and keeps those that help. `with_length`
+then decides how many trials the real training gets. The test set plays no part.
+"""
+
+from collections.abc import Mapping
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..analysis.scores import brier_scores
-from ..config import Config, load_config
-from ..config.learning import TimeConfig
+from ..analysis.scores import calibrated_brier_score
+from ..analysis.validation import Fold, splits_of
+from ..config import load_config
 from ..data.dataset import Dataset
-from ..data.encoding import spikes_by_intensity
 from ..support.seeding import generator
 from .classifier import Classifier
+from .kinds import kind_of
+from .kinds.base import COMPARED_ON_EXAMPLES, SYNAPSES, Settings
 
-SHIFT, STYLE, TRIALS = "input.shift_pixels", "error_gated.style", "stopping.max_trials"
-_NARROW_FIELDS = {"network.receptive_field_pixels": 3, "error_gated.regrow_within_pixels": 2.3}
+TRIALS = "stopping.max_trials"
 
-_FOLDS = 4
+_FEWEST_FOLDS = 4
+# A large set gets more folds, so that each holds out about this many examples.
+_HELD_OUT_OF_LARGE_SET = 2500
 # Once this many examples have been held out, another fold would add time but little certainty.
-_ENOUGH_HELD_OUT, _MOST_HELD_OUT = 240, 2500
-_COMPARED_ON_EXAMPLES = 3000
-_SHOWINGS_TO_COMPARE, _TRIALS_TO_COMPARE = 10, (6000, 12_000)
-_MOST_SHOWINGS, _FEWEST_TRIALS = 100, 10_000
-# Work is trials times synapses. A small network gets more trials, within these bounds.
-_MOST_WORK, _MOST_TRIALS = 1.3e10, (250_000, 800_000)
+_ENOUGH_HELD_OUT = 240
+
+# How often each training example is shown: in a trial run, and at most in the real training.
+_SHOWINGS_TO_COMPARE, _MOST_SHOWINGS = 10, 100
+_FEWEST_TRIALS, _MOST_TRIALS = 10_000, 800_000
+# Work is trials times `Kind.trial_cost`. These are the budgets of the real training, and of finding its length.
+_WORK_TO_TRAIN, _WORK_TO_FIND_LENGTH = 1.3e10, 1.3e9
+# Each length that is tried is this many times the one before.
 _LONGER_BY = 3
-_WORK_TO_FIND_LENGTH = 1.3e9
-# A trial's cost for its inputs, and that of a synapse and of each spike through it.
-_OVERHEAD_SYNAPSES, _SPIKE_COST = 6000, 0.65
-# For time: that of a synapse in each step, and of an input's spike. Trial runs there take a smaller network.
-_STEP_COST, _EVENT_COST, _FEWEST_TIMED_TRIALS = 0.1, 12, 20_000
-_SYNAPSES_TO_COMPARE, _SYNAPSES_OF_A_CLASS = 2000, 230
-_TRIALS_TO_COMPARE_IN_TIME = 3000, 10_000
-_CLEAR_LEAD, _CLEAR_LOSS = 0.03, 0.01
-_TEMPERATURES = np.geomspace(0.01, 3, 24)
+# A smaller network has the larger of these numbers of synapses: in all, and for each class.
+_SMALL_SYNAPSES, _SMALL_SYNAPSES_OF_A_CLASS = 2000, 230
+_CURVE_POINTS = 20
 
 Splits = list[tuple[Dataset, Dataset]]
 
 
-class Tuned(NamedTuple):
-    settings: dict[str, Any]
+class _Contest(NamedTuple):
+    """How candidates are compared."""
+
+    fewest_trials: int
+    most_trials: int
+    on_smaller_network: bool = False
+    lead_share: float = 0
+    """To win, a challenger needs a loss that is lower by this share, and by `lead_loss` on top."""
+    lead_loss: float = 0
+    flawless_loss: float = -np.inf
+    """With a loss this low, no challenger could have that lead."""
+
+
+_USUAL_CONTEST = _Contest(6000, 12_000)
+# Recordings are slow to learn, and have so many candidates that a small lead would mostly be chance.
+_CONTEST_FOR_RECORDINGS = _Contest(
+    3000, 10_000, on_smaller_network=True, lead_share=0.03, lead_loss=0.01, flawless_loss=0.01
+)
+
+
+class TrialRuns:
+    """Scores settings on one training set. All are scored on the same splits, with the same number of trials."""
+
+    def __init__(self, train: Dataset) -> None:
+        self.train = train
+        self.contest = _CONTEST_FOR_RECORDINGS if train.recordings else _USUAL_CONTEST
+        trials = np.clip(_SHOWINGS_TO_COMPARE * len(train), self.contest.fewest_trials, self.contest.most_trials)
+        self.trials = _in_thousands(min(trials, _MOST_SHOWINGS * len(train) + 500))  # the 500 rounds up
+
+    @cached_property
+    def splits(self) -> Splits:
+        return _splits(self.train, COMPARED_ON_EXAMPLES)
+
+    def loss(self, settings: Settings) -> float:
+        shortened = {TRIALS: min(self.trials, settings.get(TRIALS, self.trials))}
+        if self.contest.on_smaller_network:
+            small = max(_SMALL_SYNAPSES, _SMALL_SYNAPSES_OF_A_CLASS * len(self.train.class_names))
+            shortened[SYNAPSES] = min(load_config(None, settings).network.plastic_synapses, small)
+        return _loss(settings | shortened, self.splits)
+
+
+class Candidate(NamedTuple):
+    """Settings, with the trial runs that judge them."""
+
+    settings: Settings
+    runs: TrialRuns
     loss: float | None = None
-    """In a short run, if there has been one."""
+    """The Brier score, once the candidate has been `scored`. Lower is better."""
 
-    def is_flawless(self, train: Dataset) -> bool:
-        """Then nothing could beat it."""
-        return bool(train.recordings) and self.loss is not None and self.loss <= _CLEAR_LOSS
+    def scored(self) -> "Candidate":
+        """This candidate with its loss. The trial runs are made only if it has none yet."""
+        return self._replace(loss=self.runs.loss(self.settings)) if self.loss is None else self
 
-    def beats(self, other: "Tuned", train: Dataset) -> bool:
-        """Among the many choices for time, a small lead would mostly be chance."""
-        ours, theirs = self.loss or 0, other.loss or 0
-        return ours * (1 + _CLEAR_LEAD) + _CLEAR_LOSS < theirs if train.recordings else ours < theirs
+    @property
+    def is_flawless(self) -> bool:
+        """Whether its score is so good that no other candidate need be tried."""
+        return self.loss is not None and self.loss <= self.runs.contest.flawless_loss
+
+    def against(self, challenger: "Candidate") -> "Candidate":
+        """The winner of the two, with its loss. The challenger wins only if it is clearly better."""
+        holder = self.scored()
+        if holder.is_flawless:
+            return holder
+        challenger, contest = challenger.scored(), self.runs.contest
+        assert holder.loss is not None and challenger.loss is not None
+        with_lead = challenger.loss * (1 + contest.lead_share) + contest.lead_loss
+        return challenger if with_lead < holder.loss else holder
 
 
-def tuned(asked: Mapping[str, Any], train: Dataset) -> dict[str, Any]:
-    """What was `asked` for, and the choices that it leaves open."""
-    if not load_config(None, asked).is_graded:
+def tuned(asked: Mapping[str, Any], train: Dataset) -> Settings:
+    """The settings that were `asked` for, with tuned values for those that they leave open."""
+    if not load_config(None, asked).is_graded:  # the other recipes have nothing to tune
         return dict(asked)
-    return with_length(best_way(Tuned(dict(asked)), train, asked), train)
+    return with_length(best_way(Candidate(dict(asked), TrialRuns(train)), asked))
 
 
-def scored(asked: Mapping[str, Any], train: Dataset) -> Tuned:
-    trials = min(_shortest(train), asked.get(TRIALS, np.inf))
-    short, config = {TRIALS: trials}, load_config(None, asked)
-    if train.recordings:
-        enough = max(_SYNAPSES_TO_COMPARE, _SYNAPSES_OF_A_CLASS * len(train.class_names))
-        short["network.plastic_synapses"] = min(config.network.plastic_synapses, enough)
-    return Tuned(dict(asked), _loss({**asked, **short}, _splits(train, _COMPARED_ON_EXAMPLES)))
+def best_way(start: Candidate, asked: Mapping[str, Any]) -> Candidate:
+    """Tries each change once, on top of the best candidate so far. A setting that was `asked` for is never changed."""
+    best = start
+    for change in kind_of(load_config(None, start.settings)).changes_to_try(len(start.runs.train)):
+        if change.keys().isdisjoint(asked):
+            best = best.against(Candidate(best.settings | change, best.runs))
+    return best
 
 
-def best_way(way: Tuned, train: Dataset, asked: Mapping[str, Any]) -> Tuned:
-    """Each change to what was not `asked` for is tried once, and kept if it does better than the best so far."""
-    for change in _changes(load_config(None, way.settings), len(train)):
-        if not change.keys() & asked.keys():
-            way = scored(way.settings, train) if way.loss is None else way
-            if way.is_flawless(train):
-                break
-            other = scored(way.settings | change, train)
-            way = other if other.beats(way, train) else way
-    return way
+def with_length(best: Candidate) -> Settings:
+    """The candidate's settings, with the number of training trials unless they name that already."""
+    if TRIALS in best.settings:
+        return best.settings
+    kind, train = kind_of(load_config(None, best.settings)), best.runs.train
+    trial_cost = kind.trial_cost(train)
+    affordable = np.clip(_WORK_TO_TRAIN / trial_cost, kind.affordable_trials, _MOST_TRIALS)
+    longest = _in_thousands(np.clip(_MOST_SHOWINGS * len(train), _FEWEST_TRIALS, affordable))
+    if kind.can_overtrain:
+        trials = _length_that_helps(best, longest, trial_cost)
+    elif best.is_flawless:
+        trials = min(longest, _LONGER_BY * best.runs.trials)
+    else:
+        trials = longest
+    return {"curve.every_trials": curve_trials(trials), **best.settings, TRIALS: trials}
 
 
-def _changes_for_time(config: Config) -> Iterator[dict[str, Any]]:
-    time, steps = config.time, config.preparation.timed.steps
-    yield {"time.clock_inputs": 0 if time.clock_inputs else TimeConfig().clock_inputs}
-    yield from ({"time.tau_steps": max(time.tau_steps * factor, 1)} for factor in (0.5, 2))
-    yield from ({"time.delay_steps": min(round(time.delay_steps * factor), steps)} for factor in (0.3, 2))
-    yield {STYLE: "noisy"}
+def _length_that_helps(best: Candidate, longest: int, trial_cost: float) -> int:
+    """Trains ever longer until that does not help. If it still helps when the budget is spent, gives the `longest`."""
+    runs = best.runs
+    is_compared_on_all = len(runs.train) <= COMPARED_ON_EXAMPLES
+    splits = runs.splits if is_compared_on_all else _splits(runs.train, len(runs.train))
+    if not splits:
+        return longest
+    affordable_trials = _WORK_TO_FIND_LENGTH / (len(splits) * trial_cost)
 
+    trials, loss_before, trials_spent = runs.trials, np.inf, 0
+    if best.loss is not None and is_compared_on_all and not runs.contest.on_smaller_network:
+        # The candidate's own trial runs were those of the first length.
+        trials, loss_before = trials * _LONGER_BY, best.loss
+    elif trials + trials * _LONGER_BY > affordable_trials:  # one length alone would tell nothing
+        return longest
 
-def _changes(config: Config, examples: int) -> Iterator[dict[str, Any]]:
-    if config.is_timed:
-        yield from _changes_for_time(config)
-        return
-    if config.preparation.features:
-        yield from ({STYLE: style} for style in ("noisy", "sparse"))
-        return
-    yield {SHIFT: int(not config.input.shift_pixels)}
-    # These help only with few examples, so a run on part of a large set would overrate them.
-    if examples <= _COMPARED_ON_EXAMPLES:
-        yield from (_NARROW_FIELDS, {STYLE: "noisy"})
-
-
-def with_length(way: Tuned, train: Dataset) -> dict[str, Any]:
-    """Trains ever longer until that does not help. If it still helps when time runs out, takes the longest."""
-    asked = way.settings
-    if TRIALS in asked:
-        return asked
-    cost = _trial_cost(config := load_config(None, asked), train)
-    affordable = np.clip(
-        _MOST_WORK / cost, _FEWEST_TIMED_TRIALS if config.is_timed else _MOST_TRIALS[0], _MOST_TRIALS[1]
-    )
-    most = _round(np.clip(_MOST_SHOWINGS * len(train), _FEWEST_TRIALS, affordable))
-    splits, trials, least, work = _splits(train, len(train)), _shortest(train), np.inf, 0.0
-    if config.is_timed:  # varied examples keep a long training from fitting their noise
-        splits, most = [], min(most, _LONGER_BY * trials) if way.is_flawless(train) else most
-    elif (
-        len(train) <= _COMPARED_ON_EXAMPLES and not train.recordings and way.loss is not None
-    ):  # the shortest has been run on these splits
-        trials, least = trials * _LONGER_BY, way.loss
-    elif (1 + _LONGER_BY) * trials * len(splits) * cost > _WORK_TO_FIND_LENGTH:  # one length alone tells nothing
-        splits = []
-    while splits and trials * 2 <= most and (work := work + trials * len(splits) * cost) <= _WORK_TO_FIND_LENGTH:
-        if (loss := _loss(asked | {TRIALS: trials}, splits)) >= least:
-            most = trials // _LONGER_BY
-            break
-        trials, least = trials * _LONGER_BY, loss
-    return {"curve.every_trials": curve_trials(most), **asked, TRIALS: most}
+    while 2 * trials <= longest and trials_spent + trials <= affordable_trials:
+        loss = _loss(best.settings | {TRIALS: trials}, splits)
+        if loss >= loss_before:
+            return trials // _LONGER_BY
+        trials_spent += trials
+        trials, loss_before = trials * _LONGER_BY, loss
+    return longest
 
 
 def curve_trials(trials: int) -> int:
-    """Between the twenty points of a learning curve."""
-    return _round(trials / 20 + 500)
+    """How many trials lie between two points of the learning curve of a training this long."""
+    return _in_thousands(trials / _CURVE_POINTS + 500)  # the 500 rounds up
 
 
-def _trial_cost(config: Config, train: Dataset) -> float:
-    """In synapses. It is counted and not timed, so that every machine makes the same choices."""
-    if config.is_timed:
-        events = _EVENT_COST * len(train.images.step) / len(train)
-        return _OVERHEAD_SYNAPSES + events + config.network.plastic_synapses * config.trial_steps * _STEP_COST
-    some = train.images[:: len(train) // _COMPARED_ON_EXAMPLES + 1]
-    spikes = float(spikes_by_intensity(config.input, config.network.step_ms)[some].mean())
-    return _OVERHEAD_SYNAPSES * config.inputs_per_pixel + config.network.plastic_synapses * (1 + spikes) * _SPIKE_COST
-
-
-def _shortest(train: Dataset) -> int:
-    trials = np.clip(
-        _SHOWINGS_TO_COMPARE * len(train), *(_TRIALS_TO_COMPARE_IN_TIME if train.recordings else _TRIALS_TO_COMPARE)
-    )
-    return _round(min(trials, _MOST_SHOWINGS * len(train) + 500))
-
-
-def _round(trials: float) -> int:
+def _in_thousands(trials: float) -> int:
     return int(round(trials, -3))
 
 
 def _splits(train: Dataset, most_examples: int) -> Splits:
-    """Pairs to train and to score on, each with every class. There are none if a class has only one example."""
-    order = generator(0, "tuning").permutation(len(train))
-    order = order[np.argsort(train.labels[order], kind="stable")]
-    counts = np.bincount(train.labels, minlength=len(train.class_names))
-    if counts.min() < 2:
+    """Pairs to train and to score on, made of about `most_examples`. There are none if a class has only one example."""
+    class_sizes = np.bincount(train.labels, minlength=len(train.class_names))
+    if class_sizes.min() < 2:
         return []
-    labels = train.labels[order]
-    rank = np.arange(len(order)) - (np.cumsum(counts) - counts)[labels]
-    used = rank < np.maximum(counts * most_examples / len(train), 2)[labels]
-    folds, splits = max(_FOLDS, int(used.sum()) // _MOST_HELD_OUT), Splits()
-    helds = [used & (rank % folds == fold) for fold in range(folds)]
+    # Line the examples up class by class, and shuffled within each class.
+    shuffled = generator(0, "tuning").permutation(len(train))
+    lined_up = shuffled[np.argsort(train.labels[shuffled], kind="stable")]
+    place_in_class = np.concatenate([np.arange(size) for size in class_sizes])
+    # Each class keeps its share of the examples, and at least two.
+    kept_of_class = np.maximum(class_sizes * most_examples / len(train), 2)
+    is_kept = place_in_class < kept_of_class[train.labels[lined_up]]
+    kept, place_in_class = lined_up[is_kept], place_in_class[is_kept]
+    folds = max(_FEWEST_FOLDS, len(kept) // _HELD_OUT_OF_LARGE_SET)
+
+    def dealt(numbers: np.ndarray) -> list[Fold]:
+        """The examples are dealt to the folds in turn, by these numbers."""
+        return [(kept[numbers % folds != fold], kept[numbers % folds == fold]) for fold in range(folds)]
+
+    by_group = []
     if train.groups is not None:
-        group = np.unique(train.groups, return_inverse=True)[1][order]
-        apart = (used & (group % folds == fold) for fold in range(folds))
-        helds = [each for each in apart if each.any() and len(set(labels[used & ~each])) == len(counts)] or helds
-    for held in helds:
-        if held.any() and sum(len(each) for _, each in splits) < _ENOUGH_HELD_OUT:
-            splits.append((train.subset(order[used & ~held]), train.subset(order[held])))
+        group_numbers = np.unique(train.groups, return_inverse=True)[1]
+        by_group = dealt(group_numbers[kept])
+    splits = []
+    for split in splits_of(train, dealt(place_in_class), by_group):
+        splits.append(split)
+        if sum(len(held) for _, held in splits) >= _ENOUGH_HELD_OUT:
+            break
     return splits
 
 
-def _loss(settings: Mapping[str, Any], splits: Splits) -> float:
-    """The Brier score at the temperature that suits the scores best."""
+def _loss(settings: Settings, splits: Splits) -> float:
+    """Trains a classifier on each split, and gives the Brier score of all the held-out examples."""
     if not splits:
         return np.inf
-    config, scores = load_config(None, {**settings, "curve.every_trials": 0}), []
+    config = load_config(None, settings | {"curve.every_trials": 0})
+    scores, labels = [], []
     for train, held in splits:
         model = Classifier(config, train.image_shape, train.class_names, engine="cpu", threads=1)
-        scores.append(model.fit(train).class_scores(held.images))
-    leads = np.concatenate(scores)
-    leads = (leads - leads.max(axis=1, keepdims=True)) / (leads.std(axis=1).mean() or 1)
-    labels = np.concatenate([held.labels for _, held in splits])
-    odds = (np.exp(leads / temperature) for temperature in _TEMPERATURES)
-    return min(float(brier_scores(each / each.sum(axis=1, keepdims=True), labels).mean()) for each in odds)
+        scores.append(model.fit(train).class_scores(held.examples))
+        labels.append(held.labels)
+    return calibrated_brier_score(np.concatenate(scores), np.concatenate(labels))
