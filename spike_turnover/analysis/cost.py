@@ -1,25 +1,29 @@
-"""What a network costs for one example, after NeuroBench (Yik et al. 2025)."""
+"""Counting the operations, spikes and bytes of a network."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..network import Network
+from ..network import Network, Synapses
 
 FLOAT_BYTES = 4
 
 
 class Cost(NamedTuple):
+    """What a network costs for one example, after NeuroBench (Yik et al. 2025). `Classifier.cost` gives one."""
+
     synaptic_operations: float
-    """Spikes times the synapses of nonzero weight that they cross: NeuroBench's effective accumulates."""
+    """Spikes times the synapses of nonzero weight that they cross. These are NeuroBench's effective accumulates."""
     input_spikes: float
+    """The spikes of all inputs in a trial."""
     cell_spikes: float
+    """The spikes of all somas in a trial."""
     neuron_updates: int
-    """Of somas and branches, if each is updated in every step."""
+    """The updates of somas and branches in a trial, if each is updated in every step."""
     decision_ms: float
-    """The readout waits for the whole trial."""
+    """The simulated time until the class is decided, in ms. The readout waits for the whole trial."""
     model_bytes: int
-    """The network's buffers as they are held: NeuroBench's footprint."""
+    """The network's buffers as they are held. This is NeuroBench's footprint."""
     packed_bytes: int
     """Only the weights, and each synapse's source, branch and delay in the smallest integer type that fits."""
 
@@ -30,15 +34,28 @@ def index_bytes(count: int) -> int:
 
 def cost_of(network: Network, input_spikes: np.ndarray, cell_spikes: np.ndarray, steps: int) -> Cost:
     """From the mean spikes of each input and of each cell in a trial."""
-    spikes, operations, packed = np.concatenate([cell_spikes, input_spikes]), 0.0, 0
-    for each in network.projections.values():
-        operations += float(spikes[network.source_slices[each.pre]][each.source[each.weight != 0].cpu().numpy()].sum())
-        counts = [network.size_of(each.pre), network.populations[each.post].total_branches]
-        counts += (
-            [] if each.delay_ms is None or not len(each) else [round(float(each.delay_ms.max()) / network.step_ms) + 1]
-        )
-        packed += len(each) * (FLOAT_BYTES + sum(map(index_bytes, counts)))
-    units = sum(each.cells + each.total_branches * bool(each.dendrites) for each in network.populations.values())
-    held = sum(buffer.nbytes for buffer in network.buffers())
-    totals = float(input_spikes.sum()), float(cell_spikes.sum())
-    return Cost(operations, *totals, units * steps, steps * network.step_ms, held, packed)
+    spikes = np.concatenate([cell_spikes, input_spikes])
+    operations, packed_bytes = 0.0, 0
+    for synapses in network.projections.values():
+        effective_sources = synapses.source[synapses.weight != 0].cpu().numpy()
+        operations += float(spikes[network.source_slices[synapses.pre]][effective_sources].sum())
+        packed_bytes += len(synapses) * _bytes_per_synapse(network, synapses)
+    somas = sum(each.cells for each in network.populations.values())
+    branches = sum(each.total_branches for each in network.populations.values() if each.dendrites)
+    return Cost(
+        synaptic_operations=operations,
+        input_spikes=float(input_spikes.sum()),
+        cell_spikes=float(cell_spikes.sum()),
+        neuron_updates=(somas + branches) * steps,
+        decision_ms=steps * network.step_ms,
+        model_bytes=sum(buffer.nbytes for buffer in network.buffers()),
+        packed_bytes=packed_bytes,
+    )
+
+
+def _bytes_per_synapse(network: Network, synapses: Synapses) -> int:
+    sources, branches = network.size_of(synapses.pre), network.populations[synapses.post].total_branches
+    size = FLOAT_BYTES + index_bytes(sources) + index_bytes(branches)
+    if synapses.delay_ms is not None and len(synapses):
+        size += index_bytes(round(float(synapses.delay_ms.max()) / network.step_ms) + 1)
+    return size

@@ -39,10 +39,27 @@ def _warnings_among(notes: Iterable[str]) -> list[str]:
 
 
 class SpikingClassifier(ClassifierMixin, BaseEstimator):
-    """For `Pipeline`, `cross_val_score` and `GridSearchCV`. X is rows of features, images, series or spikes.
+    """A `Classifier` with scikit-learn's interface, for `Pipeline`, `cross_val_score` and `GridSearchCV`.
 
-    A parameter left at None is chosen from the training data. `settings` takes any other by its dotted key.
-    After `fit`, `model_` is the trained `Classifier`.
+    It prepares raw examples itself, as `own_data` does. A parameter left at None is chosen from the training data.
+
+    Args:
+        synapses: The number of plastic synapses.
+        trials: The most training trials. Each shows one example.
+        rule: "error-gated", which None also stands for, or the published "tag-capture".
+        turnover: How weak synapses are replaced, as in the setting `turnover.mode`.
+        settings: Any other settings, by their dotted keys.
+        random_state: The seed, a generator to draw it from, or None to draw it from NumPy's global generator.
+
+    Attributes:
+        classes_: The distinct labels, sorted. `fit` sets it.
+        model_: The trained `Classifier`. `fit` sets it.
+
+    Example:
+        >>> X = np.random.default_rng(0).normal(size=(50, 3))
+        >>> y = np.where(X.sum(axis=1) > 0, "high", "low")
+        >>> SpikingClassifier(trials=200).fit(X, y).predict([[1, 1, 1], [-1, -1, -1]]).tolist()
+        ['high', 'low']
     """
 
     def __init__(
@@ -59,6 +76,15 @@ class SpikingClassifier(ClassifierMixin, BaseEstimator):
         self.settings, self.random_state = settings, random_state
 
     def fit(self, X: Any, y: Any) -> Self:
+        """Choose the settings that were left open, and train a new network.
+
+        Args:
+            X: Rows of features shaped [examples, features], or an image, a series or spike trains for each example.
+            y: The label of each example.
+
+        Returns:
+            This estimator.
+        """
         if _is_ragged(X):
             check_consistent_length(X, y := column_or_1d(y))
         else:
@@ -74,10 +100,10 @@ class SpikingClassifier(ClassifierMixin, BaseEstimator):
         asked = full_keys({key: value for key, value in named.items() if value is not None} | dict(self.settings or {}))
         # In scikit-learn, every column of X is a feature.
         examples = replace(from_arrays(X, numbers, "X", reading_for(load_config(None, asked))), identifiers={})
-        settings, images = choose_settings(examples, asked)
+        settings, train = choose_settings(examples, asked)
         config = load_config(None, settings)
-        warn([*_warnings_among(images.notes), *loss_warnings(config.preparation.timed, examples)])
-        self.model_ = Classifier(config).fit(images)
+        warn([*_warnings_among(train.notes), *loss_warnings(config.preparation.timed, examples)])
+        self.model_ = Classifier(config).fit(train)
         return self
 
     def __sklearn_tags__(self) -> Any:
@@ -86,16 +112,31 @@ class SpikingClassifier(ClassifierMixin, BaseEstimator):
         return tags
 
     def predict_proba(self, X: Any) -> np.ndarray:
-        """The softmax of each class's spikes that the error-gated rule learns from. It is not calibrated."""
+        """How likely each class is. These are the numbers that the error-gated rule learns from, and not calibrated.
+
+        Args:
+            X: Examples in the form that `fit` was given.
+
+        Returns:
+            The softmax of the classes' spike counts, shaped [examples, classes], in the order of `classes_`.
+        """
         check_is_fitted(self)
         config = self.model_.config
         if config.preparation.timed.source is None:  # series may be of any length
             X = validate_data(self, X, allow_nd=True, reset=False, ensure_all_finite="allow-nan")
-        images, notes = prepare_noting(config.preparation, from_arrays(X, None, "X", reading_for(config)))
+        prepared, notes = prepare_noting(config.preparation, from_arrays(X, None, "X", reading_for(config)))
         warn(_warnings_among(notes))
-        return np.asarray(softmax(self.model_.class_scores(images) / config.error_gated.softmax_spikes, axis=1))
+        return np.asarray(softmax(self.model_.class_scores(prepared) / config.error_gated.softmax_spikes, axis=1))
 
     def predict(self, X: Any) -> np.ndarray:
-        """The class with the most spikes, or the earliest. What is still undecided goes to the first class."""
+        """Decide the class of each example.
+
+        Args:
+            X: Examples in the form that `fit` was given.
+
+        Returns:
+            For each, the label of the class that fired the most spikes. A tie that the time of the spikes does not
+            break goes to the first of the tied classes.
+        """
         winners = self.predict_proba(X).argmax(axis=1)
         return np.asarray(self.classes_[winners])

@@ -39,9 +39,18 @@ def _refusal(model: Classifier) -> str | None:
 
 
 def to_nir(model: Classifier, step_s: float = USUAL_STEP_S) -> Any:
-    """A `nir.NIRGraph` from the inputs' spikes to each class's spikes in a step. Sum those over a trial.
+    """Express a classifier in the Neuromorphic Intermediate Representation, for other simulators and for hardware.
 
-    One step of the network lasts `step_s` in the graph. Forward Euler at that step gives the network's spikes.
+    It refuses a model with a part that NIR lacks, and names the part. The preset "nir" has none.
+
+    Args:
+        model: A classifier of images or tables, whose cells are `NirSoma` and `NirBranch`.
+        step_s: How many seconds one step of the network lasts in the graph. Forward Euler at that step gives the
+            network's spikes.
+
+    Returns:
+        A `nir.NIRGraph` from the inputs' spikes to each class's spikes in a step. Sum its output over a trial; the
+        class with the largest sum wins. Its metadata has the step as `dt`, the trial's `steps` and the `class_names`.
     """
     require_extra("nir", "nir")
     if part := _refusal(model):

@@ -24,7 +24,20 @@ FORMAT_VERSION = "1"
 
 
 def save(model: Classifier, path: str | os.PathLike[str]) -> None:
-    """Write the model's settings, state and history. The file is replaced whole or not at all."""
+    """Write a classifier's settings, state and history to one safetensors file.
+
+    Args:
+        model: A classifier, trained or not. One that is saved during training can go on from there.
+        path: The file to write. If it exists, it is replaced whole or not at all.
+
+    Example:
+        >>> from tempfile import TemporaryDirectory
+        >>> from spike_turnover import load_config
+        >>> with TemporaryDirectory() as folder:
+        ...     save(Classifier(load_config("shapes")), f"{folder}/model.safetensors")
+        ...     load(f"{folder}/model.safetensors").class_names
+        ('rectangle', 'disk')
+    """
     tensors = {name: tensor.cpu().contiguous() for name, tensor in model.state_dict().items()}
     description = {
         "config": to_yaml(model.config),
@@ -43,9 +56,17 @@ def save(model: Classifier, path: str | os.PathLike[str]) -> None:
 def load(
     path: str | os.PathLike[str], *, engine: str = "auto", threads: int | None = None, into: Classifier | None = None
 ) -> Classifier:
-    """A saved model, from its file or its run folder, on the CPU.
+    """Open a saved classifier. No code from the file is run.
 
-    A file holds no code. If you had replaced parts of the model, build it that way again and pass it as `into`.
+    Args:
+        path: A file that `save` wrote, or the folder of a run.
+        engine: The engine of the new `Classifier`.
+        threads: How many threads its cpu engine may use. By default, all cores.
+        into: A classifier to fill, in place of a new one. A file holds no code, so if you had replaced parts of the
+            model, build it that way again and pass it here.
+
+    Returns:
+        The classifier as it was saved. A new one is on the CPU.
     """
     file = Path(path) / CHECKPOINT if Path(path).is_dir() else Path(path)
     if not file.is_file():
