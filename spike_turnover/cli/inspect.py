@@ -24,11 +24,9 @@ def run(options: argparse.Namespace) -> None:
     from ..data.account import Account
     from ..data.checks.summary import summarised
     from ..data.encoders.preparation import candidate_preparations, prepare_labelled
-    from ..data.encoders.recordings import as_events
     from ..data.own_data import read_own_examples
     from ..reports.canvas import png
-    from ..reports.example_figure import examples_figure
-    from ..reports.timed_figures import input_rasters_figure
+    from ..reports.example_figure import inspection_figure
     from ..runs import run_folder
     from ..support.files import write_whole
 
@@ -40,7 +38,7 @@ def run(options: argparse.Namespace) -> None:
     split = read_own_examples(config)
     candidates = candidate_preparations(split.train, config)
     train = prepare_labelled(candidates[0], split.train)
-    summary = summarised(candidates[0], split.train, train.images)
+    summary = summarised(candidates[0], split.train, train.examples)
     test = prepare_labelled(candidates[0].model_copy(update={"summary": summary}), split.test)
     account = Account.of(split, candidates[0], config.data, (train, test))
     tell(account)
@@ -48,15 +46,6 @@ def run(options: argparse.Namespace) -> None:
     print(f"{lead} {'; '.join(map(encoding_in_words, candidates))}.")
     classes = range(min(len(candidates[0].class_names), _CLASSES_DRAWN))
     shown = split.train.subset(np.concatenate([np.flatnonzero(train.labels == k)[:_EXAMPLES_OF_EACH] for k in classes]))
-    if shown.recordings:
-        events, timed = as_events(candidates[0].timed, shown.recordings)
-        titles = [
-            f"{label}: {Path(str(name)).name}" for label, name in zip(shown.required_labels(), shown.names, strict=True)
-        ]
-        figure = input_rasters_figure(events, titles, timed, _EXAMPLES_OF_EACH)
-    else:
-        encodings = {str(each.encoding): prepare_labelled(each, shown) for each in candidates}
-        figure = examples_figure(encodings, bool(shown.columns))
-    write_whole(folder / "examples.png", png(figure))
+    write_whole(folder / "examples.png", png(inspection_figure(candidates, shown, _EXAMPLES_OF_EACH)))
     write_whole(folder / run_folder.ACCOUNT, account.text())
     print(f"Examples are drawn in {folder / 'examples.png'}")

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from ..config import Config
     from ..config.preparation import PreparationConfig
     from ..data.account import Account
+    from ..data.dataset import Dataset
 
 _ENCODINGS = {
     "ink": "{height}×{width} pixels, as their distance from the background's colour",
@@ -31,9 +32,9 @@ def encoding_in_words(preparation: "PreparationConfig") -> str:
     if window_s := timed.counted_s or timed.window_s:
         meaning += ", from {:g} to {:g} s".format(*window_s)
     if timed.pool > 1:
-        meaning += f", with the sensor shrunk {timed.pool} times" + f" and one event in {timed.keep_every} kept" * (
-            timed.keep_every > 1
-        )
+        meaning += f", with the sensor shrunk {timed.pool} times"
+        if timed.keep_every > 1:
+            meaning += f" and one event in {timed.keep_every} kept"
     return f"'{preparation.encoding}': {meaning}"
 
 
@@ -66,7 +67,7 @@ def fitted_to_data(asked: dict[str, Any]) -> "Fitted | None":
 
 
 def tell_choices(config: "Config") -> None:
-    way = f", in the {config.error_gated.style} style" * config.is_graded
+    way = f", in the {config.error_gated.style} style" if config.is_graded else ""
     if config.is_timed:
         time, unit = config.time, "samples" if config.preparation.timed.source == "series" else "ms"
         print(
@@ -74,8 +75,8 @@ def tell_choices(config: "Config") -> None:
             f"{time.delay_steps * config.step_ms:g} {unit}. "
             + ("Clock inputs tell the time since the start." if time.clock_inputs else "A pattern counts at any time.")
         )
-    else:
-        way += ", with shifted images" * bool(config.input.shift_pixels)
+    elif config.input.shift_pixels:
+        way += ", with shifted images"
     print(
         f"The {config.rule} rule gets {config.network.plastic_synapses} synapses and up to "
         f"{config.stopping.max_trials} trials{way}. config.yaml keeps all of this.",
@@ -83,15 +84,13 @@ def tell_choices(config: "Config") -> None:
     )
 
 
-def tuned_for_built_in(asked: dict[str, Any], config: "Config") -> "Config":
-    """`config` is what `asked` resolves to."""
-    if not config.is_graded:
-        return config
-
+def tuned_for_built_in(asked: dict[str, Any], config: "Config") -> tuple["Config", tuple["Dataset", "Dataset"]]:
+    """The tuned config, and the training and test sets. `config` is what `asked` resolves to."""
     from ..classifier.tuning import tuned
     from ..config import load_config
     from ..data.loading import load_dataset
 
-    config = load_config(None, tuned(asked, load_dataset(config)[0]))
+    train, test = load_dataset(config)
+    config = load_config(None, tuned(asked, train))
     tell_choices(config)
-    return config
+    return config, (train, test)

@@ -28,20 +28,21 @@ def summarise(metrics: Mapping[str, Any], folder: Path, config: "Config | None")
 def print_results(metrics: Mapping[str, Any]) -> None:
     if metrics["status"] in _FAILURES:
         return
-    labelled = metrics["test_accuracy"] is not None
-    lines = {
-        "Test accuracy": "{test_accuracy:.3f} on {test_images} images (strict {strict_accuracy:.3f})" * labelled,
-        "Predicted": "" if labelled else "{test_images} unlabelled examples, {undecided_images} undecided",
-        "Similarity": "{similarity_score:.3f}" if metrics["similarity_score"] is not None else "",
-        "Training": "{training_trials} trials in {seconds_train:.2f} s" if metrics["training_trials"] else "",
-        "Synapses": "{plastic_synapses} plastic, {synapses_replaced} replacements",
-        "Cost": "{synaptic_operations:,.0f} synaptic operations in {decision_ms:,g} ms; {packed_bytes:,} bytes"
-        * ("packed_bytes" in metrics),
-        "Test": "{seconds_test:.2f} s on the {engine} engine",
-    }
+    lines = {}
+    if metrics["test_accuracy"] is None:
+        lines["Predicted"] = "{test_images} unlabelled examples, {undecided_images} undecided"
+    else:
+        lines["Test accuracy"] = "{test_accuracy:.3f} on {test_images} examples (strict {strict_accuracy:.3f})"
+    if metrics["similarity_score"] is not None:
+        lines["Similarity"] = "{similarity_score:.3f}"
+    if metrics["training_trials"]:
+        lines["Training"] = "{training_trials} trials in {seconds_train:.2f} s"
+    lines["Synapses"] = "{plastic_synapses} plastic, {synapses_replaced} replacements"
+    if "packed_bytes" in metrics:
+        lines["Cost"] = "{synaptic_operations:,.0f} synaptic operations in {decision_ms:,g} ms; {packed_bytes:,} bytes"
+    lines["Test"] = "{seconds_test:.2f} s on the {engine} engine"
     for name, line in lines.items():
-        if line:
-            print(f"{name:<15}{line.format_map(metrics)}", flush=True)
+        print(f"{name:<15}{line.format_map(metrics)}", flush=True)
 
 
 def conclude(metrics: Mapping[str, Any], folder: Path, config: "Config | None") -> None:
@@ -59,7 +60,10 @@ def _remedy(status: str, config: "Config | None") -> str:
     """It names only settings that this kind of network reads."""
     if config is None:
         return "Check that this data is like the training data."
-    drive = "time.input_thresholds" if config.is_timed else "input.max_rate_hz"
+
+    from ..classifier.kinds import kind_of
+
+    drive = kind_of(config).drive_setting
     if status == "saturated":
         return f"Train with a lower {drive} or network.plastic_synapses, or a higher readout.active_above_spikes."
     teacher = ", input.teacher_rate_hz" if config.rule == "tag-capture" else ""

@@ -60,15 +60,19 @@ def run(options: argparse.Namespace) -> None:
     from ..reports.painters import painters
 
     with painters(options.threads) as drawing:
-        fitted = None if resume else fitted_to_data(asked)
+        fitted, loaded = None, None
         if not resume:
-            config = fitted.config if fitted else tuned_for_built_in(asked, config)
+            if fitted := fitted_to_data(asked):
+                config = fitted.config
+            elif config.is_graded:
+                config, loaded = tuned_for_built_in(asked, config)
             for text in without_effect(config, arguments.assignments(options)):
                 print(f"warning: {text}", file=sys.stderr)
 
         from ..runs.training import train_run
 
-        metrics = train_run(config, folder, execution, options.command_line, resume, fitted, drawing, print_results)
+        command = options.command_line
+        metrics = train_run(config, folder, execution, command, resume, fitted, drawing, print_results, loaded)
     conclude(metrics, folder, config)
 
 

@@ -86,7 +86,7 @@ def _definition() -> _Result:
 def _run(config: Config, engine: str, device: torch.device) -> _Result:
     (train, test), model = load_dataset(config), Classifier(config, engine=engine).to(device)
     started = perf_counter()
-    counts = model.spike_counts(test.images)
+    counts = model.spike_counts(test.examples)
     test_ms = 1000 * (perf_counter() - started) / len(test)
     silent = [name for name, cells in model.network.cell_slices.items() if not counts[:, cells].any()]
     synapses = next(iter(model.network.plastic.values()))

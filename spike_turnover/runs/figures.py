@@ -1,5 +1,6 @@
 """Drawing a trained model's figures into its run folder."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +10,10 @@ from ..analysis.representation import confusion_matrix
 from ..classifier.circuit import PIXELS, PYRAMIDAL
 from ..classifier.classifier import Classifier
 from ..classifier.evaluation import Evaluation
+from ..classifier.kinds import kind_of
 from ..data.dataset import Dataset
-from ..data.encoders.recordings import as_events
 from ..reports import run_figures, timed_figures
+from ..reports.example_figure import first_examples_drawing, mistakes_drawing
 from ..reports.painters import Painters
 from .results import history_of, maps_of
 from .run_folder import FIGURES
@@ -21,56 +23,44 @@ _MISTAKES_SHOWN = 8
 
 def start_training_figures(painters: Painters, folder: Path, model: Classifier, test: Dataset) -> None:
     """Those that need no test result, and so can be drawn during the test."""
-    names, history, timed = model.class_names, history_of(model), model.config.preparation.timed
-    synapses, untrained = model.network.projections[PIXELS], Classifier(model.config, model.image_shape, names)
-    weights = (each.weight.cpu().numpy() for each in (untrained.network.projections[PIXELS], synapses))
-    figures: dict[str, Any] = {
-        "raster": (run_figures.raster_figure, _rasters(model, test), _cell_groups(model), model.network.step_ms),
-        "learning_curve": (run_figures.learning_curve_figure, history, len(names)),
-        "weights": (run_figures.weights_figure, *weights),
-        "turnover": (run_figures.turnover_figure, history),
-    }
-    if test.recordings:
-        firsts = np.unique(test.labels, return_index=True)[1][: timed_figures.MOST_CLASSES]
-        events, drawn = as_events(timed, test.recordings.subset(firsts))
-        figures["examples"] = timed_figures.input_rasters_figure, events, [names[k] for k in test.labels[firsts]], drawn
-    if model.config.is_timed:
+    names, history, preparation = model.class_names, history_of(model), model.config.preparation
+    synapses = model.network.projections[PIXELS]
+    untrained = Classifier(model.config, model.image_shape, names).network.projections[PIXELS]
+
+    def start(name: str, figure: Callable[..., Any], *arguments: Any) -> None:
+        painters.start(folder / FIGURES / f"{name}.png", figure, *arguments)
+
+    start("raster", run_figures.raster_figure, _rasters(model, test), _cell_groups(model), model.network.step_ms)
+    start("learning_curve", run_figures.learning_curve_figure, history, len(names))
+    start("weights", run_figures.weights_figure, untrained.weight.cpu().numpy(), synapses.weight.cpu().numpy())
+    start("turnover", run_figures.turnover_figure, history)
+    if drawing := first_examples_drawing(preparation, test):
+        start("examples", drawing)
+    if kind_of(model.config).has_maps:
+        start("representation_maps", run_figures.maps_figure, maps_of(model), names)
+    else:
         wiring = (synapses.get_buffer(name).cpu().numpy() for name in ("source", "delay_ms", "weight", "branch"))
         branches = model.network.populations[PYRAMIDAL].total_branches
-        figures["branches"] = timed_figures.branches_figure, *wiring, branches, names, timed
-    else:
-        figures["representation_maps"] = run_figures.maps_figure, maps_of(model), names
-    for name, drawing in figures.items():
-        painters.start(folder / FIGURES / f"{name}.png", *drawing)
+        start("branches", timed_figures.branches_figure, *wiring, branches, names, preparation.timed)
 
 
 def start_test_figures(
     painters: Painters, folder: Path, model: Classifier, test: Dataset, evaluation: Evaluation
 ) -> None:
-    _start_mistakes(painters, folder / FIGURES / "mistakes.png", model, test, evaluation.verdict.predicted)
-    confusion = confusion_matrix(evaluation.labels, evaluation.verdict.predicted, len(model.class_names))
-    painters.start(
-        folder / FIGURES / "confusion_matrix.png", run_figures.confusion_figure, confusion, model.class_names
-    )
-
-
-def _start_mistakes(painters: Painters, file: Path, model: Classifier, test: Dataset, predicted: np.ndarray) -> None:
-    wrong, names = (
-        np.flatnonzero(predicted != test.labels)[:_MISTAKES_SHOWN],
-        [x[:10] for x in (*model.class_names, "undecided")],
-    )
-    titles, preparation = [f"{names[test.labels[k]]} → {names[predicted[k]]}" for k in wrong], model.config.preparation
-    if len(wrong) and test.recordings:
-        events, drawn = as_events(preparation.timed, test.recordings.subset(wrong))
-        painters.start(file, timed_figures.input_rasters_figure, events, titles, drawn, 4)
-    elif len(wrong):
-        painters.start(file, run_figures.mistakes_figure, test.images[wrong], titles, bool(preparation.features))
+    figures, predicted = folder / FIGURES, evaluation.verdict.predicted
+    wrong = np.flatnonzero(predicted != test.labels)[:_MISTAKES_SHOWN]
+    if len(wrong):
+        short_names = [name[:10] for name in (*model.class_names, "undecided")]
+        titles = [f"{short_names[test.labels[k]]} → {short_names[predicted[k]]}" for k in wrong]
+        painters.start(figures / "mistakes.png", mistakes_drawing(model.config.preparation, test.subset(wrong), titles))
+    confusion = confusion_matrix(evaluation.labels, predicted, len(model.class_names))
+    painters.start(figures / "confusion_matrix.png", run_figures.confusion_figure, confusion, model.class_names)
 
 
 def _rasters(model: Classifier, test: Dataset) -> dict[str, np.ndarray]:
-    """The response to the first test image of the first two classes."""
+    """The response to the first test example of the first two classes."""
     firsts = np.unique(test.labels, return_index=True)[1][:2]
-    rasters = model.engine.run(model.encoder(test.images[firsts]), raster=True).raster
+    rasters = model.engine.run(model.encoder(test.examples[firsts]), raster=True).raster
     assert rasters is not None
     titles = [f"Spikes for a test example of '{model.class_names[label]}'" for label in test.labels[firsts]]
     return dict(zip(titles, rasters.cpu().numpy(), strict=True))

@@ -22,13 +22,16 @@ def found_data(settings: Mapping[str, Any], folder: Path, data_dir: str | None) 
 
     Own data is confirmed by its digest when it is read.
     """
-    given, found = Path(data_dir).expanduser().resolve() if data_dir else None, {}
+    given = Path(data_dir).expanduser().resolve() if data_dir else None
     dataset = settings.get("data.dataset", "shapes")
-    for key in (
-        ("data.path", "data.test_path", "data.trial_table")
-        if dataset == "own"
-        else ("data.data_dir",) * (dataset != "shapes" and not given)
-    ):
+    if dataset == "own":
+        keys = ["data.path", "data.test_path", "data.trial_table"]
+    elif dataset == "shapes" or given:  # there are no files, or the user has said where they are
+        keys = []
+    else:
+        keys = ["data.data_dir"]
+    found = {}
+    for key in keys:
         stored = settings.get(key)
         if key == "data.trial_table" and not Path(stored or "").is_absolute():  # a name within the data
             continue
@@ -36,9 +39,8 @@ def found_data(settings: Mapping[str, Any], folder: Path, data_dir: str | None) 
             continue
         # A single file that the user points to is the training data; the test set is looked for beside it.
         where = given.parent if given and given.is_file() and key != "data.path" else given
-        if (
-            new := next((each for each in _candidates(Path(stored), folder, where) if each.exists()), None)
-        ) and new != Path(stored):
+        new = next((each for each in _candidates(Path(stored), folder, where) if each.exists()), None)
+        if new and new != Path(stored):
             found[key] = str(new)
             print(f"The data that was at {stored} is read from {new}.", file=sys.stderr)
         elif given and not new and key == "data.path":

@@ -114,17 +114,12 @@ def _by_class(folder: Path) -> pd.DataFrame:
     found = pd.read_csv(folder / run_folder.PREDICTIONS, dtype=str, keep_default_na=False)
     rows = []
     for label, own in found.groupby(found["label"].astype(int)):
-        wrong, right = own["predicted_name"][own["predicted"] != str(label)], (own["predicted"] == str(label)).sum()
-        precision = right / claimed if (claimed := (found["predicted"] == str(label)).sum()) else None
-        rows.append(
-            (
-                own["label_name"].iloc[0],
-                len(own),
-                right / len(own),
-                precision,
-                wrong.mode().min() if len(wrong) else None,
-            )
-        )
+        is_right = own["predicted"] == str(label)
+        times_predicted = (found["predicted"] == str(label)).sum()
+        precision = is_right.sum() / times_predicted if times_predicted else None
+        taken_for = own["predicted_name"][~is_right]
+        most_taken_for = taken_for.mode().min() if len(taken_for) else None
+        rows.append((own["label_name"].iloc[0], len(own), is_right.mean(), precision, most_taken_for))
     return pd.DataFrame(
         rows, columns=["class", "examples", "share found", "share right when predicted", "most often taken for"]
     )

@@ -13,6 +13,7 @@ from ..analysis.representation import representation_maps, similarity_score
 from ..classifier.circuit import PIXELS, PYRAMIDAL
 from ..classifier.classifier import Classifier
 from ..classifier.evaluation import Evaluation
+from ..classifier.kinds import kind_of
 from ..data.dataset import Dataset
 from ..data.encoders.preparation import prepare_noting
 from ..data.readers.examples import Examples
@@ -23,16 +24,16 @@ from .run_folder import PREDICTIONS, SPIKE_COUNTS, UNLABELLED
 _compiled: set[tuple[str, type, bool]] = set()
 
 
-def compile_kernels(model: Classifier, images: Dataset, training: bool) -> None:
+def compile_kernels(model: Classifier, data: Dataset, training: bool) -> None:
     """Run a copy of the model once, so that no timing includes compilation."""
     purpose = (model.engine.name, type(model.learner), training)
     if model.engine.name == "torch" or purpose in _compiled:
         return
     _compiled.add(purpose)
     scratch = copy.deepcopy(model)
-    scratch.spike_counts(images.images[:1])
+    scratch.spike_counts(data.examples[:1])
     if training:
-        next(scratch.training_steps(images), None)
+        next(scratch.training_steps(data), None)
 
 
 def maps_of(model: Classifier) -> np.ndarray:
@@ -51,12 +52,13 @@ def history_of(model: Classifier) -> pd.DataFrame:
 def metrics_of(model: Classifier, test: Dataset, evaluation: Evaluation) -> dict[str, Any]:
     config = model.config
     pyramidal_counts = evaluation.spike_counts[:, model.network.cell_slices[PYRAMIDAL]]
+    similarity = similarity_score(maps_of(model), test.examples, test.labels) if kind_of(config).has_maps else None
     return {
         "status": evaluation.status,
         "test_accuracy": evaluation.accuracy,
         "strict_accuracy": evaluation.strict_accuracy,
         "guessing_accuracy": evaluation.guessing_accuracy,
-        "similarity_score": None if config.is_timed else similarity_score(maps_of(model), test.images, test.labels),
+        "similarity_score": similarity,
         "classes": len(model.class_names),
         "test_images": len(test),
         "pyramidal_rate_hz": float(pyramidal_counts.mean() * 1000 / (config.trial_steps * config.step_ms)),
@@ -64,7 +66,7 @@ def metrics_of(model: Classifier, test: Dataset, evaluation: Evaluation) -> dict
         "training_trials": int(model.learner.trials),
         "plastic_synapses": sum(map(len, model.network.plastic.values())),
         "synapses_replaced": sum(row["synapses_replaced"] or 0 for row in model.history),
-        **model.cost(test.images, evaluation.spike_counts)._asdict(),
+        **model.cost(test.examples, evaluation.spike_counts)._asdict(),
         "engine": model.engine.name,
         "seconds_train": model.seconds_train,
         "seconds_test": evaluation.seconds,
@@ -90,8 +92,8 @@ def write_predictions(
 def write_unlabelled(folder: Path, model: Classifier, parts: Sequence[Examples]) -> None:
     tables, names = [], np.array([*model.class_names, "undecided"])
     for examples in parts:
-        images, notes = prepare_noting(model.config.preparation, examples)
-        predicted = model.predict(images)
+        prepared, notes = prepare_noting(model.config.preparation, examples)
+        predicted = model.predict(prepared)
         tables.append(
             pd.DataFrame(
                 {

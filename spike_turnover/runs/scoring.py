@@ -59,19 +59,16 @@ def score(
     """
     labels: np.ndarray | None
     if path:
-        images, labels, names, notes = _read_for(model, config, path, run, changes or {})
-        notes += [WARNING + each for each in model._unlike_training(images, str(path))]
+        examples, labels, names, notes = _read_for(model, config, path, run, changes or {})
+        notes += [WARNING + each for each in model._unlike_training(examples, str(path))]
     else:
-        test = load_dataset(config)[1]
-        images, labels, names, notes = (
-            test.images,
-            test.labels,
-            test.names if config.data.dataset == "own" else None,
-            misread_warnings(config),
-        )
-    print(*notes, sep="\n", end="\n" * bool(notes), file=sys.stderr)
+        stored = load_dataset(config)[1]
+        examples, labels, notes = stored.examples, stored.labels, misread_warnings(config)
+        names = stored.names if config.data.dataset == "own" else None
+    for note in notes:
+        print(note, file=sys.stderr)
     # Unlabelled examples go through the same steps under a stand-in label, which no file shows.
-    test = Dataset(images, np.zeros(len(images)) if labels is None else labels, model.class_names)
+    test = Dataset(examples, np.zeros(len(examples)) if labels is None else labels, model.class_names)
     compile_kernels(model, test, training=False)
     evaluation = model.evaluate(test)
     metrics = metrics_of(model, test, evaluation)
@@ -89,7 +86,7 @@ def score(
 def _read_for(
     model: Classifier, config: Config, path: Path, run: Path | None, changes: Mapping[str, Any]
 ) -> tuple[np.ndarray, np.ndarray | None, np.ndarray | None, list[str]]:
-    """Images as the model takes them, their class numbers if known, their names if they have any, and notes."""
+    """Examples as the model takes them, their class numbers if known, their names if they have any, and notes."""
     preparation, reading = config.preparation, reading_for_new_data(config, changes)
     if config.data.dataset != "own":
         if path.is_file() and path.suffix.lower() not in (".npz", ".npy", ".mat", ".h5", ".hdf5", *SUFFIXES):
@@ -102,8 +99,8 @@ def _read_for(
     if examples.labels is None and (asked := changes.get("data.label_column")):
         raise InputError(f"{examples.origin} has no labels in '{asked}'. Correct --label-column, or leave it out.")
     labels = None if examples.labels is None else class_numbers(examples.labels, model.class_names, examples.origin)
-    images, notes = prepare_noting(preparation, examples)
+    prepared, notes = prepare_noting(preparation, examples)
     if run and labels is not None and (run / run_folder.FINGERPRINTS).is_file():
         found = fingerprints(examples, [feature.name for feature in preparation.features])
         notes += [WARNING + each for each in overlap_warning(np.fromfile(run / run_folder.FINGERPRINTS, "<u8"), found)]
-    return images, labels, examples.names, notes
+    return prepared, labels, examples.names, notes

@@ -39,13 +39,17 @@ def train_run(
     fitted: Fitted | None = None,
     painters: Painters | None = None,
     announce: Callable[[dict[str, Any]], object] = len,
+    loaded: tuple[Dataset, Dataset] | None = None,
 ) -> dict[str, Any]:
-    """Train in `folder`, from its checkpoint if `resume`, and return the metrics. It will `announce` them first."""
+    """Train in `folder`, from its checkpoint if `resume`, and return the metrics. It will `announce` them first.
+
+    Data that is at hand is not read again: own data that has been `fitted`, or a built-in set that has been `loaded`.
+    """
     painters = painters or Painters()
     device = find_device(execution.device)
     if fitted is None and config.data.dataset == "own":
         fitted = fit_to(read_own_examples(config), flat_values(config))
-    train, test = own_sets(config, fitted.train, fitted.test) if fitted else load_dataset(config)
+    train, test = own_sets(config, fitted.train, fitted.test) if fitted else loaded or load_dataset(config)
     with exclusive(folder):
         if not resume:
             run_folder.refuse_overwrite(folder, "Choose another --out.")

@@ -41,7 +41,7 @@ class Cluster:
         from distributed import Client, LocalCluster
 
         with ExitStack() as stack:
-            # A call carries its images, since a worker may not see the client's disk.
+            # A call carries its data, since a worker may not see the client's disk.
             stack.enter_context(dask.config.set({"distributed.admin.large-graph-warning-threshold": "4GB"}))
             address = self.scheduler or stack.enter_context(
                 LocalCluster(

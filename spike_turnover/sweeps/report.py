@@ -110,7 +110,7 @@ class _SweepSections:
     def _baselines(self) -> None:
         if not self.sweep.baselines:
             return
-        self.page.section("Baselines", "Each was trained on the images that its run saw.")
+        self.page.section("Baselines", "Each was trained on the examples that its run saw.")
         columns = {_ACCURACY: "spike_turnover"} | {f"{name}_accuracy": name for name in self.sweep.baselines}
         condition = self._joined(list(self.sweep.vary))
         wide = self.runs[[condition, *columns]].rename(columns=columns)

@@ -82,7 +82,7 @@ def run_sweep(
     batch.refuse_another()
 
     @lru_cache(maxsize=2)
-    def stored_images(data: DataConfig, preparation: PreparationConfig) -> tuple[Dataset, Dataset] | None:
+    def stored_data(data: DataConfig, preparation: PreparationConfig) -> tuple[Dataset, Dataset] | None:
         if fitted and (data, preparation) == (fitted.config.data, fitted.config.preparation):
             return own_sets(fitted.config, fitted.train, fitted.test)
         return None if data.dataset == "shapes" else load_dataset(Config(data=data, preparation=preparation))
@@ -90,11 +90,11 @@ def run_sweep(
     def make_call(number: int) -> Call:
         _, config, asked = points[number]
         among = 1 if "curve.images" in asked else min(sweep.seeds, _MOST_CURVE_SHARES)
-        images, is_open = stored_images(config.data, config.preparation), config.is_graded and not fitted
+        data, is_open = stored_data(config.data, config.preparation), config.is_graded and not fitted
         return partial(
             sweep_run,
             config,
-            images,
+            data,
             execution,
             sweep.baselines,
             asked if is_open else None,
@@ -102,7 +102,7 @@ def run_sweep(
         )
 
     for config in {(each.config.data.dataset, each.config.data.data_dir): each.config for each in points}.values():
-        stored_images(config.data, config.preparation)  # missing files are refused before any run starts
+        stored_data(config.data, config.preparation)  # missing files are refused before any run starts
     on_cuda = execution.engine == "cuda" or (execution.engine == "auto" and execution.device.startswith("cuda"))
     batch.run(make_call, cluster, command, _RUNS_IN_A_LAUNCH if on_cuda else 1)
     if fitted:

@@ -12,14 +12,14 @@ from ..runs.execution import Execution
 
 def sweep_run(
     config: Config,
-    images: tuple[Dataset, Dataset] | None,
+    data: tuple[Dataset, Dataset] | None,
     execution: Execution,
     baselines: Sequence[str],
     asked: Mapping[str, Any] | None = None,
     curve_share: tuple[int, int] = (0, 1),
     gpu: int | None = None,
 ) -> dict[str, Any]:
-    """The seeds of a condition share the learning curve's images: this one takes part k of n."""
+    """The seeds of a condition share the learning curve's examples: this one takes part k of n."""
     # Imported here, so that the client and the scheduler never load torch.
     import torch
 
@@ -31,19 +31,13 @@ def sweep_run(
 
     threads = execution.threads or 1
     torch.set_num_threads(threads)
-    train, test = images or load_dataset(config)
+    train, test = data or load_dataset(config)
     config = config if asked is None else load_config(None, tuned(asked, train))
     model = Classifier(config, train.image_shape, train.class_names, engine=execution.engine, threads=threads)
     device = execution.device if gpu is None else f"cuda:{gpu}"
     compile_kernels(model.to(find_device(device)), train, training=True)
-    which, among = curve_share
-    curve_images = test.subset(slice(config.curve.images))
-    curve_images = (
-        curve_images.subset(np.array_split(np.arange(len(curve_images)), among)[which])
-        if len(curve_images) >= among
-        else test
-    )
-    metrics = metrics_of(model.fit(train, curve_images), test, model.evaluate(test))
+    model.fit(train, _curve_examples(config, test, *curve_share))
+    metrics = metrics_of(model, test, model.evaluate(test))
     if baselines:
         from ..runs.comparison import compare_model, thread_limit
 
@@ -57,3 +51,10 @@ def sweep_run(
         "class_names": model.class_names,
         "maps": maps_of(model).round(2).tolist(),
     }
+
+
+def _curve_examples(config: Config, test: Dataset, part: int, parts: int) -> Dataset:
+    shared = test.subset(slice(config.curve.images))
+    if len(shared) < parts:
+        return test
+    return shared.subset(np.array_split(np.arange(len(shared)), parts)[part])
