@@ -203,7 +203,7 @@ class Classifier(nn.Module):
             images: Prepared examples.
 
         Returns:
-            The spikes of each cell, shaped [examples, cells]. `network.cell_slices` says where each population is.
+            The spikes of each cell, shaped [examples, cells]. `Network.cell_slices` says where each population is.
         """
         return self._responses().spike_counts(self.engine, self._checked(images))
 

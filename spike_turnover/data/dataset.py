@@ -49,8 +49,8 @@ class Dataset:
         recordings: The spikes, series or sound that the examples were made from, for figures and baselines.
 
     Example:
-        >>> data = Dataset([[[0, 255]], [[255, 0]]], labels=[0, 1], class_names=["right", "left"])
-        >>> len(data), data.examples.shape
+        >>> train = Dataset([[[0, 255]], [[255, 0]]], labels=[0, 1], class_names=["right", "left"])
+        >>> len(train), train.examples.shape
         (2, (2, 1, 2))
     """
 
