@@ -73,10 +73,14 @@ class Classifier(nn.Module):
         self.config = config
         self.image_shape = tuple(describe_dataset(config)[0] if image_shape is None else image_shape)
         self.class_names = tuple(describe_dataset(config)[1] if class_names is None else class_names)
+        """The name of each class, in the order of their numbers."""
         classes = len(self.class_names)
         if classes < 2:
             raise InputError(f"There is {classes} class. A classifier needs at least two.")
-        self.network, self.learner, self.encoder = kind_of(config).parts(self.image_shape, classes)
+        parts = kind_of(config).parts(self.image_shape, classes)
+        self.network, self.learner = parts.network, parts.learner
+        self.encoder = parts.encoder
+        """Called on prepared examples, it gives the `Schedule` of their input spikes."""
         self._given_models = models_of(self.network)
         self.readout: Readout = most_spikes if config.readout.by == "spikes" else ActiveCellReadout(config.readout)
         self.history: list[dict[str, Any]] = []

@@ -172,4 +172,4 @@ class CurveConfig(Settings):
     every_trials: Count = 20
     """Training trials between points of the learning curve; 0 records none."""
     images: PositiveCount = 100
-    """Test images scored for each point."""
+    """Test examples scored for each point."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -14,12 +14,20 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def maps_figure(maps: np.ndarray, class_names: Sequence[str]) -> Figure:
+def _show_inputs(panel: Any, values: np.ndarray, is_table: bool, **colours: Any) -> Any:
+    """Draws a value for each input: as the image, or with a table's features side by side."""
+    if not is_table:
+        panel.set_axis_off()
+        return panel.imshow(values, **colours)
+    panel.set(xticks=[], yticks=[], xlabel="feature", ylabel="its inputs")
+    return panel.imshow(values.T, aspect="auto", **colours)
+
+
+def maps_figure(maps: np.ndarray, class_names: Sequence[str], is_table: bool = False) -> Figure:
     figure, axes = grid(len(maps), 5, (3.0, 2.8) if len(maps) < 5 else (2.0, 2.0))
     for panel, weights, name in zip(axes, maps, class_names, strict=True):
-        image = panel.imshow(weights, **weight_colours(maps))
+        image = _show_inputs(panel, weights, is_table, **weight_colours(maps))
         panel.set_title(literal(name))
-        panel.set_axis_off()
     figure.colorbar(image, ax=axes, label="summed weight", shrink=0.85)
     figure.suptitle("Representation maps")
     return figure
@@ -89,9 +97,6 @@ def confusion_figure(counts: np.ndarray, class_names: Sequence[str]) -> Figure:
 def mistakes_figure(images: np.ndarray, titles: Sequence[str], is_table: bool) -> Figure:
     figure, axes = grid(len(images), 4, (1.6, 1.6) if len(images) > 2 else (2.4, 2.4))
     for panel, image, title in zip(axes, images, titles, strict=True):
-        panel.imshow(
-            image.T if is_table else image, cmap="gray", vmin=0, vmax=255, aspect="auto" if is_table else "equal"
-        )
+        _show_inputs(panel, image, is_table, cmap="gray", vmin=0, vmax=255)
         panel.set_title(literal(title), fontsize=9)
-        panel.set_axis_off()
     return figure

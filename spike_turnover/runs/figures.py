@@ -37,7 +37,7 @@ def start_training_figures(painters: Painters, folder: Path, model: Classifier, 
     if drawing := first_examples_drawing(preparation, test):
         start("examples", drawing)
     if kind_of(model.config).has_maps:
-        start("representation_maps", run_figures.maps_figure, maps_of(model), names)
+        start("representation_maps", run_figures.maps_figure, maps_of(model), names, bool(preparation.features))
     else:
         wiring = (synapses.get_buffer(name).cpu().numpy() for name in ("source", "delay_ms", "weight", "branch"))
         branches = model.network.populations[PYRAMIDAL].total_branches

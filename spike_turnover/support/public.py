@@ -22,7 +22,7 @@ PUBLIC: dict[str, dict[str, str]] = {
         "load_dataset": "",
         "own_data": "",
         "prepare": "",
-        "Dataset": "examples subset",
+        "Dataset": "examples labels subset joined",
     },
     "Settings and errors": {
         "load_config": "",
@@ -32,7 +32,8 @@ PUBLIC: dict[str, dict[str, str]] = {
         "InputError": "",
     },
     "Networks": {
-        "Network": "populations projections sparse size_of locate cell_slices input_slices total_cells total_inputs plastic device",
+        "Network": "populations projections sparse size_of locate cell_slices "
+        "input_slices total_cells total_inputs plastic device",
         "Population": "soma branch branches total_branches config",
         "Synapses": "regrow plastic plasticity",
         "all_to_all": "",
