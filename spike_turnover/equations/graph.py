@@ -1,7 +1,15 @@
 """Traced values: an equation as the graph of its operations.
 
-Every number that an equation meets becomes a `constant`, whose value compiled code reads at run time. Only a
-`literal`, which an engine puts in for what it knows to be absent, is folded away.
+To trace a function is to call it on `Value` objects in place of numbers. Each operation then gives a new `Value`, which
+remembers its operands. The graph has three kinds of leaf:
+
+- An "input" is a variable, known by its name.
+- A "constant" is any number that the equation meets. Compiled code reads it at run time.
+- A "literal" is known for good, such as the zero that an engine puts in for an input that nothing feeds. Only literals
+  are simplified away.
+
+In a learning rule, a value also has a level, which says what there is one number for. A value of the level "cell" has
+one for each cell. The operation "spread" repeats a value for a finer level, and "total" combines it for a coarser one.
 """
 
 from collections.abc import Iterable, Iterator, Mapping
@@ -14,13 +22,14 @@ from torch import Tensor
 from .symbols import Symbol
 from .vocabulary import WORDS
 
-# What a value has one of. Each lies within those before it; a synapse also has a "source".
+# From coarse to fine. One more level, "source", is coarser than "synapse" and unrelated to the rest.
 LEVELS = ("trial", "class", "cell", "branch", "synapse")
 USE_THE_VOCABULARY = (
     f"Use operators, abs, and these from spike_turnover.equations: {', '.join(word.__name__ for word in WORDS)}."
 )
 _COMPARISONS = ("above", "at_least", "equal", "unequal")
 _LOGIC = ("and", "or", "not")
+_SIGNS = {"add": (1, 1), "subtract": (1, -1), "negate": (-1,)}
 
 
 class Untraceable(Exception):
@@ -28,7 +37,10 @@ class Untraceable(Exception):
 
 
 class Value(Symbol):
-    """`label` is an input's name, or the number of a constant or a literal."""
+    """One node of the graph. `is_flag` says that it is a condition, and not a number.
+
+    `label` is the name of an input, the number of a constant or a literal, or "sum" or "max" for a total.
+    """
 
     __slots__ = ("is_flag", "label", "level", "operands", "operation")
 
@@ -44,14 +56,11 @@ class Value(Symbol):
 
     def apply(self, operation: str, *operands: Any) -> "Value":
         values = [as_value(each) for each in operands]
-        if operation == "divide" and values[1].operation == "constant":
+        if operation == "divide" and values[1].operation == "constant":  # a product is quicker
             operation, values[1] = "multiply", as_value(1 / values[1].label)
         values, is_flag = _with_matching_types(operation, values)
         if operation in ("minimum", "maximum"):
-            # Processors pass on a NaN from one operand only.
-            a, b = sorted(values, key=lambda value: value.operation in ("constant", "literal"))
-            extreme = built(operation, (a, b))
-            return extreme if b.operation in ("constant", "literal") else built("where", (b != b, b, extreme))
+            return _extreme(operation, *values)
         return built(operation, tuple(values), is_flag)
 
     def __bool__(self) -> NoReturn:
@@ -76,8 +85,14 @@ class Value(Symbol):
         return f"<traced {self.label if self.operation == 'input' else self.operation}>"
 
 
-ZERO, TRUE, FALSE = Value("literal", label=0.0), Value("literal", (), True, True), Value("literal", (), False, True)
+ZERO = Value("literal", label=0.0)
 _ONE = Value("literal", label=1.0)
+TRUE = Value("literal", label=True, is_flag=True)
+FALSE = Value("literal", label=False, is_flag=True)
+
+# For an operation, the literal that leaves the other operand as it is, and the one that is itself the result.
+_NEUTRAL = {"add": ZERO, "subtract": ZERO, "and": TRUE, "or": FALSE}
+_ABSORBING = {"multiply": ZERO, "divide": ZERO, "negate": ZERO, "abs": ZERO, "and": FALSE, "or": TRUE}
 
 
 def variable(name: str, level: str = "trial") -> Value:
@@ -100,66 +115,87 @@ def as_value(x: Any) -> Value:
 
 
 def as_number(x: Any) -> Value:
-    """A condition counts as 1 or 0."""
+    """The value as a number, where a condition counts as 1 or 0."""
     value = as_value(x)
     return built("where", (value, _ONE, ZERO)) if value.is_flag else value
 
 
 def _with_matching_types(operation: str, values: list[Value]) -> tuple[list[Value], bool]:
-    """Refuses what would mean something else on tensors. Also says whether the result is a condition."""
-    conditions = values if operation in _LOGIC else values[:1] if operation == "where" else []
+    """The operands, with conditions turned into numbers where these are due, and whether the result is a condition.
+
+    It refuses any mix of numbers and conditions that would mean something else on tensors.
+    """
+    if operation in _LOGIC:
+        conditions, rest = values, []
+    elif operation == "where":
+        conditions, rest = values[:1], values[1:]
+    else:
+        conditions, rest = [], values
     if not all(value.is_flag for value in conditions):
         raise Untraceable(
             "it uses a number as a condition. Compare it, in brackets: (x > 0) & (y > 0). A plain bool takes `not`."
         )
-    rest = values[len(conditions) :]
     flags = sum(value.is_flag for value in rest)
-    if flags == len(rest) and operation in (*_LOGIC, "where"):
+    if conditions and flags == len(rest):  # logic, or a choice between two conditions
         return values, True
-    if flags and (flags > 1 or operation not in ("add", "multiply", "where")):
+    flags_allowed = 1 if operation in ("add", "multiply", "where") else 0
+    if flags > flags_allowed:
         raise Untraceable("it uses a condition as a number. Write where(condition, 1, 0).")
     return [*conditions, *map(as_number, rest)], operation in _COMPARISONS
 
 
+def _extreme(operation: str, a: Value, b: Value) -> Value:
+    """A minimum or maximum that is NaN if either operand is. The processor's own passes on only the first one's NaN."""
+    if b.operation in ("constant", "literal"):
+        return built(operation, (a, b))
+    if a.operation in ("constant", "literal"):
+        return built(operation, (b, a))
+    b_is_nan = b != b
+    return built("where", (b_is_nan, b, built(operation, (a, b))))
+
+
 def built(operation: str, operands: tuple[Value, ...], is_flag: bool = False) -> Value:
-    """The operation at the finest level of its operands, or what is left of it where one is a literal."""
-    a, b = operands[0], operands[-1]
-    if a.operation == "literal" or b.operation == "literal":
-        for known, other in ((a, b), (b, a)):
-            if (operation, id(known)) in _NEUTRAL and (operation != "subtract" or known is b):
-                return other
-            if (operation, id(known)) in _ABSORBING and (operation != "divide" or known is a):
-                return known
-        if operation == "where" and a.operation == "literal":
-            return operands[1] if a is TRUE else b
-        if operation == "not":
-            return FALSE if a is TRUE else TRUE
+    """A new node at the finest level of its operands, unless a literal among them already settles the result."""
+    if (simpler := _simplified(operation, operands)) is not None:
+        return simpler
     levels = {operand.level for operand in operands} - {"trial"}
     if len(levels) < 2:
-        return Value(operation, operands, None, is_flag, levels.pop() if levels else "trial")
+        return Value(operation, operands, is_flag=is_flag, level=levels.pop() if levels else "trial")
     level = "synapse" if "source" in levels else max(levels, key=LEVELS.index)
-    return Value(operation, tuple(spread(each, level) for each in operands), None, is_flag, level)
+    return Value(operation, tuple(spread(each, level) for each in operands), is_flag=is_flag, level=level)
 
 
-_NEUTRAL = {("add", id(ZERO)), ("subtract", id(ZERO)), ("and", id(TRUE)), ("or", id(FALSE))}
-_ABSORBING = {
-    **dict.fromkeys((name, id(ZERO)) for name in ("multiply", "divide", "negate", "abs")),
-    **dict.fromkeys([("and", id(FALSE)), ("or", id(TRUE))]),
-}
+def _simplified(operation: str, operands: tuple[Value, ...]) -> Value | None:
+    """The result if it is known without computing, as `x + ZERO` is x. Otherwise None."""
+    first, last = operands[0], operands[-1]
+    if operation == "where" and first.operation == "literal":
+        return operands[1] if first is TRUE else operands[2]
+    if operation == "not" and first.operation == "literal":
+        return FALSE if first is TRUE else TRUE
+    neutral, absorbing = _NEUTRAL.get(operation), _ABSORBING.get(operation)
+    if last is neutral or first is absorbing:
+        return first
+    if first is neutral and operation != "subtract":
+        return last
+    if last is absorbing and operation != "divide":
+        return last
+    return None
 
 
 def spread(value: Value, level: str) -> Value:
-    """The value, repeated for each member of a finer level."""
-    return value if value.level in (level, "trial") else Value("spread", (value,), None, value.is_flag, level)
+    """The value, repeated for each member of a finer level. Each synapse gets the value of its own cell, say."""
+    if value.level in (level, "trial"):
+        return value
+    return Value("spread", (value,), is_flag=value.is_flag, level=level)
 
 
 def walk(roots: Iterable[Value]) -> list[Value]:
-    """All that the roots depend on, operands first."""
+    """The roots and every value that they depend on, each once, and each after its operands."""
     seen: dict[Value, None] = {}
     waiting = [(root, False) for root in reversed(list(roots))]
     while waiting:
-        value, ready = waiting.pop()
-        if ready:
+        value, operands_done = waiting.pop()
+        if operands_done:
             seen[value] = None
         elif value not in seen:
             waiting.append((value, True))
@@ -168,11 +204,12 @@ def walk(roots: Iterable[Value]) -> list[Value]:
 
 
 def inputs_of(*roots: Value) -> set[str]:
+    """The names of the inputs that the roots depend on."""
     return {value.label for value in walk(roots) if value.operation == "input"}
 
 
 def substituted(roots: Mapping[str, Value], replacements: Mapping[Value, Value]) -> dict[str, Value]:
-    """The roots with some values replaced. What that does not touch stays shared with them."""
+    """The roots of a graph in which some values are replaced. Nodes that depend on none of them are not copied."""
     new = dict(replacements)
     for value in walk(roots.values()):
         if value not in new and any(operand in new for operand in value.operands):
@@ -187,7 +224,7 @@ def substituted(roots: Mapping[str, Value], replacements: Mapping[Value, Value])
 
 
 def conjuncts(condition: Value) -> Iterator[Value]:
-    """The conditions that must all hold for this one to."""
+    """The parts of a condition `a & b & c`, all of which must hold."""
     if condition.operation in ("and", "spread"):
         for operand in condition.operands:
             yield from conjuncts(operand)
@@ -196,14 +233,19 @@ def conjuncts(condition: Value) -> Iterator[Value]:
 
 
 def terms(value: Value, whole: Value | None = None, factor: float = 1) -> Iterator[tuple[float, Value]]:
-    """The value as a sum of multiples of other values. `whole` is not taken apart."""
-    operation, operands = "" if value is whole else value.operation, value.operands
-    if operation in ("add", "subtract", "negate"):
-        signs = {"add": (1, 1), "subtract": (1, -1), "negate": (-1,)}[operation]
-        for sign, operand in zip(signs, operands, strict=True):
+    """Takes a sum apart into pairs of a factor and a term: `2 * (a - b)` gives (2, a) and (-2, b).
+
+    The value `whole` is kept as one term, even if it is a sum. All factors are multiplied by `factor`.
+    """
+    operation, operands = value.operation, value.operands
+    if value is whole:
+        yield factor, value
+    elif operation in _SIGNS:
+        for sign, operand in zip(_SIGNS[operation], operands, strict=True):
             yield from terms(operand, whole, factor * sign)
-    elif operation == "multiply" and "constant" in (operands[0].operation, operands[1].operation):
-        constant, other = operands if operands[0].operation == "constant" else operands[::-1]
-        yield from terms(other, whole, factor * constant.label)
+    elif operation == "multiply" and operands[0].operation == "constant":
+        yield from terms(operands[1], whole, factor * operands[0].label)
+    elif operation == "multiply" and operands[1].operation == "constant":
+        yield from terms(operands[0], whole, factor * operands[1].label)
     else:
         yield factor, value

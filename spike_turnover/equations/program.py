@@ -1,4 +1,7 @@
-"""A graph in the form that engines compile: its structure, which is hashable, apart from its numbers."""
+"""A graph in the form that engines compile: a program, which is hashable, and apart from it the constants.
+
+An output may be named "group.x". The group says when it applies, and x is the variable whose new value it is.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -10,6 +13,8 @@ from .vocabulary import OPERATIONS
 
 
 class Node(NamedTuple):
+    """One operation of a program. Its operands are the places of earlier nodes."""
+
     operation: str
     operands: tuple[int, ...]
     label: Any
@@ -19,45 +24,60 @@ class Node(NamedTuple):
 
 
 class Program(NamedTuple):
-    """Two models that differ only in their numbers have equal programs, and so share compiled code."""
+    """A graph as a list of nodes, and the place of each named output among them.
+
+    It holds no constants. So two models that differ only in their numbers have equal programs, and share compiled code.
+    """
 
     nodes: tuple[Node, ...]
     outputs: tuple[tuple[str, int], ...]
 
     def named(self, group: str) -> list[str]:
-        """The x of each output "group.x"."""
+        """The variables that have an output in this group: ["x", "y"] for the outputs "group.x" and "group.y"."""
         return [name.partition(".")[2] for name, _ in self.outputs if name.startswith(f"{group}.")]
 
     def has(self, output: str) -> bool:
         return any(name == output for name, _ in self.outputs)
 
     def reads(self, *outputs: str) -> list[str]:
-        """The inputs that these outputs, or groups of outputs, depend on. With none given, that any does."""
-        needed = {index for name, index in self.outputs if not outputs or {name, name.partition(".")[0]} & {*outputs}}
+        """The inputs that these outputs, or groups of outputs, depend on. Name none to ask about all outputs."""
+        needed = set()
+        for name, index in self.outputs:
+            if not outputs or name in outputs or name.partition(".")[0] in outputs:
+                needed.add(index)
         for index in reversed(range(len(self.nodes))):
             if index in needed:
                 needed.update(self.nodes[index].operands)
         return sorted({self.nodes[index].label for index in needed if self.nodes[index].operation == "input"})
 
     def cannot_hide(self, output: str, name: str) -> bool:
-        """For the next value of the input `name`: a value that is not finite either stays so, or cannot arise."""
-        tainted, tame = set[int](), set[int]()
+        """Whether it is enough to check the variable `name` for NaN and infinity at the end of a trial.
+
+        `output` is the variable's next value. It is enough if a value that is not finite stays so in every later step,
+        as in `x * a + b`. It is also enough if none can arise, as in `maximum(x - 1, 0)`.
+        """
+        stays_bad: set[int] = set()  # nodes that are not finite whenever the variable is not
+        stays_finite: set[int] = set()  # nodes that are finite whenever the variable is
         for index, node in enumerate(self.nodes):
-            numbers = set(node.operands[node.operation == "where" :])
-            itself, linear = (node.operation, node.label) == ("input", name), node.operation in ("add", "subtract")
-            spreads = (linear or node.operation in ("multiply", "negate")) and tainted & numbers
-            if itself or spreads or (node.operation == "where" and numbers <= tainted):
-                tainted.add(index)
-            if (
-                itself
-                or node.operation in ("constant", "literal")
-                or (numbers <= tame and (linear or node.operation in ("minimum", "maximum", "where")))
-            ):
-                tame.add(index)
-        return dict(self.outputs)[output] in tainted | tame
+            operation = node.operation
+            numbers = set(node.operands[1:] if operation == "where" else node.operands)
+            if operation == "input" and node.label == name:
+                stays_bad.add(index)
+                stays_finite.add(index)
+            if operation in ("add", "subtract", "multiply", "negate") and numbers & stays_bad:
+                stays_bad.add(index)
+            if operation == "where" and numbers <= stays_bad:
+                stays_bad.add(index)
+            if operation in ("constant", "literal"):
+                stays_finite.add(index)
+            if operation in ("add", "subtract", "minimum", "maximum", "where") and numbers <= stays_finite:
+                stays_finite.add(index)
+        return dict(self.outputs)[output] in stays_bad | stays_finite
 
 
 class Traced(NamedTuple):
+    """A program, with the constants that it reads."""
+
     program: Program
     constants: tuple[float, ...]
 
@@ -78,9 +98,11 @@ class Traced(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Equations:
+    """A traced model: the graph of each of its outputs, by name."""
+
     outputs: dict[str, Value]
     initial: dict[str, float] = field(default_factory=dict)
-    """The variables that start anew with each trial."""
+    """The starting value of each variable that starts anew with each trial."""
 
     @cached_property
     def traced(self) -> Traced:
@@ -91,9 +113,13 @@ class Equations:
 
 
 class Evaluation:
-    """A program's outputs, on any kind of number. Each node is computed once, when it is first needed.
+    """Computes a program's outputs. Each node is computed once, when it is first needed.
 
-    `inputs` gives the value of an input by name. `special` may give that of any node by place, or else None.
+    It works on any kind of number. On arrays or tensors it gives results, and on the compiler's registers it writes the
+    code that will give them.
+
+    `inputs(name)` gives the value of an input. `special(place)`, if given, is asked first about every node. It returns
+    the node's value, or None to have it computed as usual.
     """
 
     def __init__(
@@ -110,15 +136,17 @@ class Evaluation:
         return self.at(self._outputs[output])
 
     def group(self, name: str) -> dict[str, Any]:
+        """The value of each output "name.x", by x."""
         return {member: self[f"{name}.{member}"] for member in self.program.named(name)}
 
     def fork(self) -> "Evaluation":
-        """For use in one arm of a branch in compiled code: what it computes there does not exist outside."""
+        """A copy for one arm of a branch in compiled code. What is computed in an arm does not exist outside it."""
         fork = Evaluation(self.program, self._constants, self._inputs, self._special)
         fork._known = dict(self._known)
         return fork
 
     def at(self, place: int) -> Any:
+        """The value of the node at this place. It keeps its own stack, as a graph may be too deep for recursion."""
         known, waiting = self._known, [place]
         while waiting:
             index = waiting.pop()

@@ -11,10 +11,20 @@ class UnknownVariable(AttributeError):
 
 
 class State:
-    """Named values, read as attributes. It never changes: `replace` gives a new one.
+    """Named values, which are read as attributes. A model's methods take and return them.
 
-    >>> State(voltage_mv=0, adaptation=1).replace(voltage_mv=5)
-    State(voltage_mv=5, adaptation=1)
+    A state never changes: `replace` gives a new one.
+
+    Args:
+        **variables: Each value under its name. In a model's `rest` it is one number. In `step` it stands for the values
+            of all cells, branches or synapses at once.
+
+    Example:
+        >>> state = State(voltage_mv=-60, adaptation_pa=1)
+        >>> state.voltage_mv
+        -60
+        >>> state.replace(voltage_mv=-50)
+        State(voltage_mv=-50, adaptation_pa=1)
     """
 
     # `made_at` is the file and line that a message can point to.
@@ -25,12 +35,20 @@ class State:
         self._fill(variables)
 
     def replace(self, /, **changes: Any) -> "State":
+        """Makes a copy in which some values are new.
+
+        Args:
+            **changes: The new values, by name.
+
+        Returns:
+            The new state. This one stays as it was.
+        """
         new = object.__new__(State)
         new._fill(self.__dict__ | changes)
         return new
 
     def _fill(self, variables: dict[str, Any]) -> None:
-        caller = sys._getframe(2)
+        caller = sys._getframe(2)  # whoever called `State(...)` or `replace`
         object.__setattr__(self, "__dict__", variables)
         object.__setattr__(self, "made_at", (caller.f_code.co_filename, caller.f_lineno))
 
@@ -52,22 +70,54 @@ def _restored(variables: dict[str, Any]) -> State:
 
 
 class Clock(NamedTuple):
-    """`step` counts from 0 and is a variable. `step_ms` and `learning` are plain, so `if` may ask them."""
+    """The time, as a model's methods are given it.
+
+    `step` and `now_ms` are variables, so decide on them with `where`. `step_ms` and `learning` are plain Python values,
+    which an `if` may test.
+
+    Example:
+        >>> clock = Clock(step=30, step_ms=0.5)
+        >>> clock.now_ms, clock.steps(2), clock.share_of(10)
+        (15.0, 4, 0.05)
+    """
 
     step: Any
+    """The number of the current step, counted from 0."""
     step_ms: float
+    """The length of a step."""
     learning: bool = False
+    """Whether this is a run in which the network learns."""
 
     @property
     def now_ms(self) -> Any:
+        """The time at which the current step begins."""
         return self.step * self.step_ms
 
     def steps(self, duration_ms: float) -> int:
-        """The nearest whole number of steps."""
+        """Converts a duration to steps.
+
+        Args:
+            duration_ms: A plain number, such as one of the model's settings.
+
+        Returns:
+            The nearest whole number of steps.
+        """
         return round(duration_ms / self.step_ms)
 
     def share_of(self, tau_ms: float) -> float:
-        """step/τ, the share that forward Euler takes each step. It refuses one that would overshoot."""
+        """The share of the way to its target that a variable covers in one step of forward Euler.
+
+        For dx/dt = (target − x)/τ, write `x + (target - x) * clock.share_of(tau_ms)`.
+
+        Args:
+            tau_ms: The time constant τ, as a plain number.
+
+        Returns:
+            `step_ms / tau_ms`.
+
+        Raises:
+            InputError: If the step is longer than the time constant, so that x would overshoot.
+        """
         if self.step_ms > tau_ms:
             raise InputError(
                 f"A step of {self.step_ms:g} ms is unstable with a time constant of {tau_ms:g} ms. Lower step_ms."

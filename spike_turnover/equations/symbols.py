@@ -9,7 +9,11 @@ def _operator(name: str, swapped: bool = False) -> Callable[[Any, Any], Any]:
 
 
 class Symbol:
-    """Every operator and every word of the vocabulary ends in `apply`, under its name."""
+    """A stand-in for a number. Operators and the words of the vocabulary call its `apply`, with their name.
+
+    So `a + b` is `a.apply("add", a, b)`, and `exp(a)` is `a.apply("exp", a)`. A subclass decides what that does: it
+    builds a graph, or it writes LLVM IR or the source of a CUDA kernel.
+    """
 
     __slots__ = ()
     # NumPy's numbers then leave `number * symbol` to the symbol.
@@ -45,8 +49,12 @@ class Symbol:
         """A whole power is a product, which is exact and holds for a negative base too."""
         if isinstance(exponent, Symbol) or not float(exponent).is_integer():
             return self.apply("power", self, exponent)
-        if exponent < 2:
-            return self if exponent == 1 else 1.0 if exponent == 0 else 1 / self**-exponent
+        if exponent < 0:
+            return 1 / self**-exponent
+        if exponent == 0:
+            return 1.0
+        if exponent == 1:
+            return self
         half = self ** (exponent // 2)
         return half * half * self if exponent % 2 else half * half
 

@@ -27,28 +27,37 @@ class BadModel(InputError):
 
 
 def fault(method: Callable[..., Any], cause: str, place: tuple[str, int] | None = None) -> BadModel:
-    """Without a place, the message points to the method's first line."""
-    code = getattr(method, "__code__", None)
-    file, line = place or ((code.co_filename, code.co_firstlineno) if code else ("?", 0))
+    """The error for a mistake in a model's method. `place` is a file and a line, by default the method's first."""
+    if place is None:
+        code = getattr(method, "__code__", None)
+        place = (code.co_filename, code.co_firstlineno) if code else ("?", 0)
+    file, line = place
     source = linecache.getline(file, line).strip()
-    name = f"{type(owner).__name__}.{method.__name__}" if (owner := getattr(method, "__self__", None)) else "A model"
+    model = getattr(method, "__self__", None)
+    name = f"{type(model).__name__}.{method.__name__}" if model else "A model"
     return BadModel(f"{name} cannot run: {cause}\n  {file}, line {line}" + (f": {source}" if source else ""))
 
 
 @contextmanager
 def blaming(method: Callable[..., Any], place: tuple[str, int] | None = None) -> Iterator[None]:
-    """Turns whatever goes wrong inside into one message."""
+    """Turns any error inside into one message, which names the method and the line of the model that caused it."""
     try:
         yield
     except InputError:
         raise
     except Exception as error:
-        frames = traceback.extract_tb(error.__traceback__)[2:]
-        ours = [frame for frame in frames if not frame.filename.startswith(_HERE)]
-        own_file = getattr(getattr(method, "__code__", None), "co_filename", "")
-        # The deepest frame that is not in a library, unless the model itself is in one.
-        ours = [frame for frame in ours if frame.filename == own_file or "-packages" not in frame.filename]
-        raise fault(method, _cause(error), (ours[-1].filename, ours[-1].lineno or 0) if ours else place) from None
+        raise fault(method, _cause(error), _line_in_model(method, error) or place) from None
+
+
+def _line_in_model(method: Callable[..., Any], error: Exception) -> tuple[str, int] | None:
+    """The deepest line of the traceback that is neither the tracer's nor a library's, unless the model is in one."""
+    own_file = getattr(getattr(method, "__code__", None), "co_filename", "")
+    # The first two frames are `blaming` and the function that uses it.
+    for frame in reversed(traceback.extract_tb(error.__traceback__)[2:]):
+        in_other_library = "-packages" in frame.filename and frame.filename != own_file
+        if not frame.filename.startswith(_HERE) and not in_other_library:
+            return frame.filename, frame.lineno or 0
+    return None
 
 
 def _cause(error: Exception) -> str:
@@ -64,7 +73,7 @@ def _cause(error: Exception) -> str:
 
 
 def call(method: Callable[..., Any], **arguments: Any) -> Any:
-    """The arguments are passed in order. Their names serve a message."""
+    """Calls a model's method. The arguments are passed by position, and their names serve only an error message."""
     with blaming(method):
         try:
             return method(*arguments.values())
@@ -83,12 +92,16 @@ def returned_state(
     allowed: Iterable[str] | None = None,
     home: str = "rest",
 ) -> dict[str, Any]:
-    """The variables of a State that `method` returned."""
+    """The variables of the State that `method` returned, which must have all `required` names and only `allowed` ones.
+
+    `home` is the method in which, as a message says, a new variable is to be declared.
+    """
     if not isinstance(result, State):
         raise fault(method, f"it returns {type(result).__name__} where a State is due. Return state.replace(...).")
     found = vars(result)
-    for name in found if allowed is not None else ():
-        if allowed is not None and name not in (known := list(allowed)):
+    known = list(found if allowed is None else allowed)
+    for name in found:
+        if name not in known:
             cause = f"it sets '{name}', which is not a state variable. Declare it in `{home}`. {suggest(name, known)}"
             raise fault(method, cause, result.made_at)
     for name in required:
@@ -99,7 +112,7 @@ def returned_state(
 
 
 def next_state(method: Callable[..., Any], result: Any, before: Iterable[str]) -> dict[str, Value]:
-    """The traced variables of a result that must have just those of the state before."""
+    """The traced variables of the State that `method` returned, which must have exactly the names in `before`."""
     names = list(before)
     found = returned_state(method, result, names, names)
     with blaming(method, result.made_at):
@@ -107,6 +120,7 @@ def next_state(method: Callable[..., Any], result: Any, before: Iterable[str]) -
 
 
 def initial_values(method: Callable[..., Any], result: Any, required: Iterable[str] = ()) -> dict[str, float]:
+    """The starting values in the State that `method` returned, each of which must be one finite number."""
     found = returned_state(method, result, required)
     for name, value in found.items():
         if isinstance(value, Value) or np.ndim(value) or not _is_finite(value) or hasattr(State, name):
@@ -123,7 +137,10 @@ def _is_finite(value: Any) -> bool:
 
 
 def repeatably(method: Callable[..., Any], trace: Callable[[], Equations], known: Equations | None = None) -> Equations:
-    """Two traces must agree. A function that is not pure would be frozen in compiled code, with no sign of it."""
+    """Traces twice, and refuses a method whose two traces differ. A first trace that equals `known` is enough.
+
+    Otherwise a random number or a changing global would be frozen into compiled code, with no sign of it.
+    """
     first = trace()
     if known and first.same_as(known):
         return known
@@ -149,24 +166,37 @@ def traceable(function: Callable[[Any], Any]) -> bool:
 
 
 def trace_function(function: Callable[[State], Mapping[str, Any]], *names: str) -> Traced:
-    """For a loop of one's own: `function` takes the named variables, and returns named results."""
+    """Traces any function, for a kernel of one's own. It takes a State of the `names`, and returns results by name."""
     with blaming(function):
         results = function(State(**{name: variable(name) for name in names}))
         return Traced.of({name: as_value(result) for name, result in results.items()})
 
 
 def refuse_misnamed_methods(model: object, base: type) -> None:
-    """A method that is named like one that engines call, but that nothing calls, would be passed over in silence."""
-    expected = [name for name, each in vars(base).items() if inspect.isfunction(each) and not name.startswith("_")]
-    users = [kind for kind in type(model).__mro__ if issubclass(kind, base) and built_in_code(kind) is None]
-    own = {name: each for kind in users for name, each in vars(kind).items() if inspect.isfunction(each)}
-    for name in own:
-        like_one = name.startswith(("on_", "after_", "each_")) or get_close_matches(name, expected, 1, 0.8)
-        known = any(name in vars(kind) for kind in type(model).__mro__ if kind not in users)
-        if like_one and not known and not any(name in _names_in(each.__code__) for each in own.values()):
-            hooks = ", ".join(expected[: expected.index("forward")] if "forward" in expected else expected)
-            raise fault(getattr(model, name), f"nothing calls it. Engines call only these: {hooks}.")
+    """Refuses a user's method that nothing calls, and whose name looks like a slip for one that engines call.
+
+    A method `on_spike` in place of `on_cell_spike` would otherwise be passed over in silence.
+    """
+    classes = type(model).__mro__
+    users_classes = [kind for kind in classes if issubclass(kind, base) and built_in_code(kind) is None]
+    other_classes = [kind for kind in classes if kind not in users_classes]
+    users_methods = {name: method for kind in users_classes for name, method in _methods_of(kind).items()}
+    hooks = [name for name in _methods_of(base) if not name.startswith("_")]
+    for name in users_methods:
+        looks_like_hook = name.startswith(("on_", "after_", "each_")) or get_close_matches(name, hooks, 1, 0.8)
+        if not looks_like_hook or any(name in vars(kind) for kind in other_classes):
+            continue
+        is_called = any(name in _names_in(method.__code__) for method in users_methods.values())
+        if not is_called:
+            # In a rule, `forward` and the methods after it are not for users to write.
+            offered = hooks[: hooks.index("forward")] if "forward" in hooks else hooks
+            raise fault(getattr(model, name), f"nothing calls it. Engines call only these: {', '.join(offered)}.")
+
+
+def _methods_of(kind: type) -> dict[str, Any]:
+    return {name: member for name, member in vars(kind).items() if inspect.isfunction(member)}
 
 
 def _names_in(code: CodeType) -> set[str]:
+    """The names of the globals and attributes that a function uses, also in the functions within it."""
     return {*code.co_names}.union(*(_names_in(each) for each in code.co_consts if isinstance(each, CodeType)))
