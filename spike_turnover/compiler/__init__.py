@@ -1,8 +1,10 @@
-"""Machine code for this processor, written from Python and compiled by LLVM.
+"""Machine code for this processor, written from Python and compiled by LLVM. docs/compiler.md is the guide.
 
-A generator is an ordinary function that takes a `Code`. Its Python loops and conditions run once, while the code is
-written; `code.loop` and `code.when` are those of the compiled function. No fast-math is used, so a seed gives the same
-numbers on every processor.
+A kernel is one compiled function. It is written by a generator: an ordinary Python function that takes a `Code`. The
+generator's own `for` and `if` run once, while the code is written. `code.loop` and `code.when` write the loops and
+branches that run in the kernel.
+
+LLVM's fast-math options are not used, so it never reorders arithmetic to suit a processor.
 """
 
 from .code import Array, Code, Variable, aligned_zeros, padded

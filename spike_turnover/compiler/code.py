@@ -30,7 +30,10 @@ def aligned_zeros(count: int, dtype: type = np.float32) -> np.ndarray:
 
 
 class Array:
-    """Flat memory. Bounds are not checked. A whole number that is read alone is widened to 64 bits."""
+    """A flat array in the kernel's memory. Indexing it writes a load or a store, and bounds are not checked.
+
+    A whole number that is read alone is widened to 64 bits. `fixed` promises LLVM that nothing writes to the array.
+    """
 
     def __init__(self, builder: Any, pointer: Any, dtype: str, fixed: bool) -> None:
         self._builder, self._pointer, self._dtype, self._fixed = builder, pointer, dtype, fixed
@@ -47,7 +50,7 @@ class Array:
         return value
 
     def __getitem__(self, index: Any) -> Register:
-        """At a vector of indices, a vector of values."""
+        """The value at an index. A vector of indices gives a vector of values."""
         builder = self._builder
         if isinstance(index, Register) and index.wide:
             vector = lanes_of(self._element, True)(ir.Undefined)
@@ -78,12 +81,13 @@ class Array:
         builder.store(value, self._address(index, wide), align=self._bytes)
 
     def prefetch(self, index: Any) -> None:
-        """Asks for its cache line, and goes on."""
+        """Starts to load the value's cache line, and goes on without waiting for it."""
         address = self._builder.bitcast(self._address(index, False), _BYTE.as_pointer())
-        intrinsic(self._builder, "llvm.prefetch.p0", ir.VoidType(), address, SHORT(0), SHORT(3), SHORT(1))
+        for_reading, into_nearest_cache, as_data = SHORT(0), SHORT(3), SHORT(1)
+        intrinsic(self._builder, "llvm.prefetch.p0", ir.VoidType(), address, for_reading, into_nearest_cache, as_data)
 
     def acquire(self, index: Any) -> Register:
-        """With `release`: a thread that reads a released value sees all that was written before it."""
+        """Reads a value that another thread stored by `release`. All that it wrote before that is then visible too."""
         return Register(self._builder, self._builder.load_atomic(self._address(index, False), "acquire", self._bytes))
 
     def release(self, index: Any, x: Register) -> None:
@@ -98,8 +102,10 @@ class Array:
         builder, byte_pointer = self._builder, _BYTE.as_pointer()
         size = converted(builder, count * self._bytes, WHOLE, False)
         target = builder.bitcast(self._pointer, byte_pointer)
-        content = _BYTE(0) if source is None else builder.bitcast(source._pointer, byte_pointer)
-        name = "llvm.memset.p0.i64" if source is None else "llvm.memcpy.p0.p0.i64"
+        if source is None:
+            name, content = "llvm.memset.p0.i64", _BYTE(0)
+        else:
+            name, content = "llvm.memcpy.p0.p0.i64", builder.bitcast(source._pointer, byte_pointer)
         intrinsic(builder, name, ir.VoidType(), target, content, size, FLAG(0))
 
 
@@ -120,18 +126,22 @@ class Variable:
 
 
 class Code:
-    """The function takes named arguments, declared by their first use, and one whole number: `index`.
+    """One kernel while it is written.
 
-    It returns a whole number, which is 0 unless `finish` is given another.
+    A kernel takes named arguments, each declared by its first use in `whole`, `array` or `table`. It also takes one
+    whole number, `index`, which is usually the trial. It returns a whole number: 0, unless `finish` is given another.
+
+    In machine code, the named arguments are one array of 64-bit slots, each of which holds a number or an address.
     """
 
     def __init__(self) -> None:
         self.module = ir.Module()
         function = ir.Function(self.module, ir.FunctionType(WHOLE, [WHOLE.as_pointer(), WHOLE]), ENTRY)
+        # The prologue runs first. Arguments are loaded there, so that they are known in every branch of the body.
         self._prologue = ir.IRBuilder(function.append_basic_block())
         self._body, self._exit = function.append_basic_block(), function.append_basic_block()
         self._builder = ir.IRBuilder(self._body)
-        self._table, self.index = function.args[0], Register(self._builder, function.args[1])
+        self._slots, self.index = function.args[0], Register(self._builder, function.args[1])
         self.arguments: dict[str, str] = {}
         """The dtype of each array, or "" for a whole number."""
         self._loaded: dict[str, Any] = {}
@@ -142,18 +152,20 @@ class Code:
             raise TypeError(f"The argument {name} is used with two types.")
         if name not in self._loaded:
             prologue = self._prologue
-            value = prologue.load(prologue.gep(self._table, [WHOLE(len(self._loaded))]))
+            value = prologue.load(prologue.gep(self._slots, [WHOLE(len(self._loaded))]))
             self._loaded[name] = prologue.inttoptr(value, _ELEMENTS[dtype].as_pointer()) if dtype else value
         return self._loaded[name]
 
     def whole(self, name: str) -> Any:
+        """An argument that is a whole number."""
         return Register(self._builder, self._argument(name, ""))
 
     def array(self, name: str, dtype: str = "float32") -> Array:
+        """An argument that is an array, which the kernel may read and write."""
         return Array(self._builder, self._argument(name, dtype), dtype, fixed=False)
 
     def table(self, name: str, dtype: str = "uint32") -> Array:
-        """An array that nothing writes to during the call."""
+        """An argument that is an array, and that nothing writes to during the call."""
         return Array(self._builder, self._argument(name, dtype), dtype, fixed=True)
 
     def number(self, x: Any, wide: bool = False, double: bool = False) -> Register:
@@ -164,6 +176,7 @@ class Code:
         return Register(self._builder, converted(self._builder, x, FLAG, wide))
 
     def lane_numbers(self) -> Register:
+        """The vector 0, 1, ..., 15."""
         return Register(self._builder, lanes_of(SHORT, True)(list(range(LANES))))
 
     def variable(self, initial: Any) -> Variable:
@@ -175,6 +188,7 @@ class Code:
 
     @contextmanager
     def when(self, condition: Any, rare: bool = False) -> Iterator[None]:
+        """The kernel's `if`. With `rare`, LLVM lays out the code for the case that the condition does not hold."""
         with self._builder.if_then(self.condition(condition).value, likely=False if rare else None):
             yield
 
@@ -186,6 +200,7 @@ class Code:
 
     @contextmanager
     def while_(self, condition: Callable[[], Any]) -> Iterator[None]:
+        """The kernel's `while`. `condition` is called once, to write the test."""
         builder = self._builder
         test, body, after = (builder.append_basic_block() for _ in range(3))
         builder.branch(test)
@@ -198,6 +213,7 @@ class Code:
 
     @contextmanager
     def loop(self, start: Any, stop: Any, step: Any = 1) -> Iterator[Any]:
+        """The kernel's `for index in range(start, stop, step)`."""
         counter = self.variable(start)
         with self.while_(lambda: counter.value < stop):
             index = counter.value
@@ -207,10 +223,10 @@ class Code:
     @contextmanager
     def each_lane(self, conditions: Register) -> Iterator[Register]:
         """A loop over the lanes in which the condition holds."""
-        left = self.variable(conditions.bits())
-        with self.while_(lambda: left.value != 0):
-            yield left.value.lowest_bit()
-            left.value &= left.value - 1
+        remaining = self.variable(conditions.bits())
+        with self.while_(lambda: remaining.value != 0):
+            yield remaining.value.lowest_bit()
+            remaining.value &= remaining.value - 1  # clears the lowest bit
 
     def call(self, function: Register, arguments: Register, index: Register) -> Register:
         """Run another kernel, given its address and that of its arguments."""
@@ -226,16 +242,21 @@ class Code:
         self._builder.position_at_end(self._builder.append_basic_block())
 
     def text(self) -> str:
-        """Ends the function, and gives it as LLVM's assembly language."""
-        builder, prologue = self._builder, self._prologue
+        """Ends the function, and gives it as LLVM IR, which is LLVM's assembly language. Call it only once."""
+        builder = self._builder
         builder.branch(self._exit)
         builder.position_at_end(self._exit)
         if llvm.get_process_triple().startswith("x86_64"):  # of this Python, which may be emulated on another machine
-            callers, ours = prologue.alloca(SHORT), prologue.alloca(SHORT)
-            intrinsic(prologue, "llvm.x86.sse.stmxcsr", ir.VoidType(), callers)
-            prologue.store(prologue.or_(prologue.load(callers), SHORT(_FLUSH_DENORMALS)), ours)
-            intrinsic(prologue, "llvm.x86.sse.ldmxcsr", ir.VoidType(), ours)
-            intrinsic(builder, "llvm.x86.sse.ldmxcsr", ir.VoidType(), callers)
+            self._flush_denormals()
         builder.ret(self._result.value.value)
-        prologue.branch(self._body)
+        self._prologue.branch(self._body)
         return str(self.module)
+
+    def _flush_denormals(self) -> None:
+        """Sets the mode in x86's control register as the kernel begins, and restores the caller's as it ends."""
+        prologue = self._prologue
+        callers_mode, our_mode = prologue.alloca(SHORT), prologue.alloca(SHORT)
+        intrinsic(prologue, "llvm.x86.sse.stmxcsr", ir.VoidType(), callers_mode)
+        prologue.store(prologue.or_(prologue.load(callers_mode), SHORT(_FLUSH_DENORMALS)), our_mode)
+        intrinsic(prologue, "llvm.x86.sse.ldmxcsr", ir.VoidType(), our_mode)
+        intrinsic(self._builder, "llvm.x86.sse.ldmxcsr", ir.VoidType(), callers_mode)

@@ -1,20 +1,35 @@
-"""The exponential and its kin, from operations that every vector unit has."""
+"""exp, log and the functions that build on them, as formulas of operations that every vector unit has.
+
+The C library would compute them one number at a time, and round differently from one system to the next.
+"""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..equations.vocabulary import clip, exp, log, where
 
-_MANTISSA_BITS = 23
+
+class _Format(NamedTuple):
+    """How a type of float is laid out in bits, and how many terms its logarithm needs."""
+
+    mantissa_bits: int
+    exponent_bias: int
+    bits_of_root_half: int
+    """The bits of √½, read as a whole number."""
+    last_power_of_log: int
+
+
+_FLOAT32 = _Format(mantissa_bits=23, exponent_bias=127, bits_of_root_half=0x3F3504F3, last_power_of_log=9)
+_FLOAT64 = _Format(mantissa_bits=52, exponent_bias=1023, bits_of_root_half=0x3FE6A09E667F3BCD, last_power_of_log=19)
 # Adding this rounds to a whole number n, and leaves the exponent bits of 2^n at the low end.
-_ROUNDER = 1.5 * 2**_MANTISSA_BITS + 127
+_ROUNDER = 1.5 * 2**_FLOAT32.mantissa_bits + _FLOAT32.exponent_bias
 # ln(2) in two parts, of which the first times a small whole number is exact.
 _LN2_HIGH = 0.693359375
 _LN2_LOW = math.log(2) - _LN2_HIGH
 
 
 def _polynomial(x: Any, coefficients: list[float]) -> Any:
-    """From the highest power down."""
+    """The polynomial's value at x. The coefficient of the highest power comes first."""
     total = coefficients[0]
     for coefficient in coefficients[1:]:
         total = total * x + coefficient
@@ -22,23 +37,29 @@ def _polynomial(x: Any, coefficients: list[float]) -> Any:
 
 
 def _exp(x: Any) -> Any:
-    """2^n·e^r with |r| ≤ ln(2)/2. At the ends of the clip, 2^n is 0 and infinite."""
+    """e^x = 2^n·e^r, where n is whole and |r| ≤ ln(2)/2, so that a short Taylor series gives e^r.
+
+    At the two ends of the clip, 2^n comes out as 0 and as infinity.
+    """
     x = clip(x, -88.0, 89.0)
     rounded = x * (1 / math.log(2)) + _ROUNDER
     n = rounded - _ROUNDER
     r = x - n * _LN2_HIGH - n * _LN2_LOW
-    two_to_the_n = (rounded.reinterpreted() << _MANTISSA_BITS).reinterpreted()
+    two_to_the_n = (rounded.reinterpreted() << _FLOAT32.mantissa_bits).reinterpreted()
     return _polynomial(r, [1 / math.factorial(k) for k in range(7, -1, -1)]) * two_to_the_n
 
 
-def _log(x: Any, mantissa_bits: int, bias: int, bits_of_root_half: int, last_power: int) -> Any:
-    """n·ln(2) + 2·artanh((m − 1)/(m + 1)), for x = 2^n·m with m near 1."""
+def _log(x: Any, float_format: _Format) -> Any:
+    """ln(x) = n·ln(2) + ln(m), where x = 2^n·m and √½ ≤ m < √2. Then ln(m) = 2·artanh(s), for s = (m − 1)/(m + 1)."""
+    mantissa_bits, bias, bits_of_root_half, last_power = float_format
+    # After this shift, the exponent's bits step up at √½ and not at 1.
     shifted = x.reinterpreted() + ((bias << mantissa_bits) - bits_of_root_half)
     n = (((shifted >> mantissa_bits) - bias) * 1.0).to(x.element)
     m = ((shifted & (2**mantissa_bits - 1)) + bits_of_root_half).reinterpreted()
     s = (m - 1.0) / (m + 1.0)
-    inside = s * _polynomial(s * s, [2 / k for k in range(last_power, 0, -2)]) + n * _LN2_LOW + n * _LN2_HIGH
-    return where(x > 0.0, where(x < math.inf, inside, x), where(x == 0.0, -math.inf, math.nan))
+    log_m = s * _polynomial(s * s, [2 / k for k in range(last_power, 0, -2)])
+    log_x = log_m + n * _LN2_LOW + n * _LN2_HIGH
+    return where(x > 0.0, where(x < math.inf, log_x, x), where(x == 0.0, -math.inf, math.nan))
 
 
 def _power(base: Any, exponent: Any) -> Any:
@@ -50,14 +71,13 @@ def _sigmoid(x: Any) -> Any:
 
 
 def _tanh(x: Any) -> Any:
-    # Near 0 the difference would lose its digits.
-    return where(abs(x) < 0.02, x * _polynomial(x * x, [-17 / 315, 2 / 15, -1 / 3, 1.0]), 2.0 * _sigmoid(x + x) - 1.0)
+    # Near 0, subtracting 1 would lose most digits, so the Taylor series takes over there.
+    is_near_zero = abs(x) < 0.02
+    series = x * _polynomial(x * x, [-17 / 315, 2 / 15, -1 / 3, 1.0])
+    return where(is_near_zero, series, 2.0 * _sigmoid(x + x) - 1.0)
 
 
-IN_FLOAT32: dict[str, Any] = {
-    "exp": _exp,
-    "log": lambda x: _log(x, _MANTISSA_BITS, 127, 0x3F3504F3, 9),
-    "power": _power,
-}
-IN_FLOAT64: dict[str, Any] = {"log": lambda x: _log(x, 52, 1023, 0x3FE6A09E667F3BCD, 19)}
+IN_FLOAT32: dict[str, Any] = {"exp": _exp, "log": lambda x: _log(x, _FLOAT32), "power": _power}
+IN_FLOAT64: dict[str, Any] = {"log": lambda x: _log(x, _FLOAT64)}
+# These are made of other words, and so serve both types.
 COMPOSED: dict[str, Any] = {"sigmoid": _sigmoid, "tanh": _tanh}

@@ -23,7 +23,10 @@ _TUNING = {"loop_unrolling": False, "loop_vectorization": False, "loop_interleav
 
 @cache
 def processor() -> tuple[str, str]:
-    """Its name and features. Numba's variable chooses another, as for a cache that unlike machines share."""
+    """The name and the features of the processor to compile for.
+
+    It is this machine's, unless NUMBA_CPU_NAME names another, such as "generic" for a cache that unlike machines share.
+    """
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     if name := os.environ.get("NUMBA_CPU_NAME"):
@@ -41,15 +44,18 @@ def _target_machine() -> Any:
 
 
 def has_fused_multiply_add() -> bool:
-    """Every arm64 processor has it, though LLVM lists no features on Apple's. False for another that is only named."""
+    """Whether the processor computes `a * b + c` in one instruction.
+
+    Every arm64 processor does, though LLVM lists no features for Apple's. Any other that is chosen by NUMBA_CPU_NAME
+    has no listed features either, and is taken to lack it.
+    """
     is_arm64 = llvm.get_process_triple().startswith(("arm64", "aarch64"))
     return is_arm64 or "+fma" in processor()[1].split(",")
 
 
-def _machine_code(text: str) -> bytes:
-    if not has_fused_multiply_add():  # the C library would emulate it, one number at a time
-        text = text.replace("llvm.fma.", "llvm.fmuladd.")
-    machine, module = _target_machine(), llvm.parse_assembly(text, llvm.create_context())
+def optimised(text: str, machine: Any) -> Any:
+    """LLVM IR as a module that is checked, and optimised for one of llvmlite's target machines."""
+    module = llvm.parse_assembly(text, llvm.create_context())
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     module.verify()
     options = llvm.create_pipeline_tuning_options(speed_level=2)
@@ -57,7 +63,15 @@ def _machine_code(text: str) -> bytes:
         setattr(options, name, value)
     passes = llvm.create_pass_builder(machine, options)
     passes.getModulePassManager().run(module, passes)
-    return bytes(machine.emit_object(module))
+    return module
+
+
+def _machine_code(text: str) -> bytes:
+    """LLVM IR as the content of an object file for this processor."""
+    if not has_fused_multiply_add():  # the C library would emulate it, one number at a time
+        text = text.replace("llvm.fma.", "llvm.fmuladd.")
+    machine = _target_machine()
+    return bytes(machine.emit_object(optimised(text, machine)))
 
 
 def cache_folder() -> Path:
@@ -66,16 +80,28 @@ def cache_folder() -> Path:
 
 
 def _cached_machine_code(text: str) -> bytes:
-    """The key is the function's whole text, with the compiler and the processor: all that the result depends on."""
-    key = repr(
-        (text, processor(), has_fused_multiply_add(), llvm.get_process_triple(), llvm.llvm_version_info, _TUNING)
-    )
-    name = hashlib.sha256(key.encode()).hexdigest()
-    with suppress(OSError, RuntimeError):  # the latter if there is no home folder
+    """From the cache on disk if it is there. The key is all that the result depends on, so no entry goes stale."""
+    key = (text, processor(), has_fused_multiply_add(), llvm.get_process_triple(), llvm.llvm_version_info, _TUNING)
+    name = hashlib.sha256(repr(key).encode()).hexdigest()
+    code = _read_cached(name)
+    if code is None:
+        code = _machine_code(text)
+        _write_cached(name, code)
+    return code
+
+
+def _read_cached(name: str) -> bytes | None:
+    """None if the file is missing or damaged. A file is the checksum of the code, and then the code."""
+    try:
         stored = (cache_folder() / name).read_bytes()
-        if hashlib.sha256(stored[_DIGEST_BYTES:]).digest() == stored[:_DIGEST_BYTES]:
-            return stored[_DIGEST_BYTES:]
-    code = _machine_code(text)
+    except (OSError, RuntimeError):  # the latter if there is no home folder
+        return None
+    checksum, code = stored[:_DIGEST_BYTES], stored[_DIGEST_BYTES:]
+    return code if hashlib.sha256(code).digest() == checksum else None
+
+
+def _write_cached(name: str, code: bytes) -> None:
+    """Does nothing where the cache cannot be written."""
     with suppress(OSError, RuntimeError):
         cache_folder().mkdir(parents=True, exist_ok=True)
         partial = cache_folder() / f".{uuid.uuid4().hex}"
@@ -84,10 +110,11 @@ def _cached_machine_code(text: str) -> bytes:
             partial.replace(cache_folder() / name)
         finally:  # Windows does not replace a file that another process is reading
             partial.unlink(missing_ok=True)
-    return code
 
 
 class Kernel:
+    """A compiled function, loaded into this process. `arguments` gives the slot and the dtype of each by name."""
+
     def __init__(self, code: Code) -> None:
         self.arguments = {name: (place, dtype) for place, (name, dtype) in enumerate(code.arguments.items())}
         machine_code = _cached_machine_code(code.text())
@@ -100,14 +127,20 @@ class Kernel:
 
 @cache
 def compiled(generate: Callable[..., None], *structure: Hashable) -> Kernel:
-    """`generate(code, *structure)` writes the function, and may depend on nothing else."""
+    """The kernel that `generate(code, *structure)` writes.
+
+    It is written once for each `structure` and then kept, so `generate` must depend on nothing else.
+    """
     code = Code()
     generate(code, *structure)
     return Kernel(code)
 
 
 class Call:
-    """A kernel with its arguments, of which those that it does not take are ignored. It runs free of the GIL."""
+    """A kernel together with its arguments. Calling it runs the kernel, without holding the GIL.
+
+    Arguments are given in dicts, by name. Names that the kernel does not take are ignored.
+    """
 
     def __init__(self, kernel: Kernel, *arguments: Mapping[str, Any]) -> None:
         self.kernel = kernel
@@ -117,15 +150,20 @@ class Call:
         self.set(*arguments)
 
     def set(self, *arguments: Mapping[str, Any]) -> "Call":
+        """Gives more arguments, or new values for some. Arrays are passed by address, and never copied."""
         given, taken = self._given, self.kernel.arguments
         for group in arguments:
             for name, value in group.items():
-                if name in taken and given.get(name) is not value:
-                    place, dtype = taken[name]
-                    if dtype and not (value.dtype == dtype and value.flags.c_contiguous):
-                        raise TypeError(f"The argument {name} must be a contiguous array of {dtype}.")
-                    self._table[place] = value.ctypes.data if dtype else int(value)
-                    given[name] = value  # which also keeps an array alive
+                if name not in taken or given.get(name) is value:
+                    continue
+                place, dtype = taken[name]
+                if not dtype:
+                    self._table[place] = int(value)
+                elif value.dtype == dtype and value.flags.c_contiguous:
+                    self._table[place] = value.ctypes.data
+                else:
+                    raise TypeError(f"The argument {name} must be a contiguous array of {dtype}.")
+                given[name] = value  # which also keeps an array alive
         return self
 
     def check(self) -> None:
@@ -138,7 +176,10 @@ class Call:
 
 
 def in_turn(calls: list[Call], start: int, stop: int) -> tuple[int, int]:
-    """For each index, each call. Ends early at a result other than 0. Returns the last index, and that result."""
+    """Runs `for index in range(start, stop): for call in calls: call(index)`, without coming back to Python.
+
+    It ends early if a call returns anything but 0. Returns the last index that was reached, and the last call's result.
+    """
     for call in calls:
         call.check()
     table = np.array([(call.kernel.address, call.address) for call in calls], np.int64)
@@ -153,6 +194,7 @@ def _call_in_turn(code: Code) -> None:
     with code.loop(code.index, code.whole("stop")) as index:
         code.array("reached", "int64")[0] = index
         with code.loop(0, 2 * code.whole("count"), 2) as place:
-            result = code.call(calls[place], calls[place + 1], index)
+            function, arguments = calls[place], calls[place + 1]
+            result = code.call(function, arguments, index)
             with code.when(result != 0):
                 code.finish(result)

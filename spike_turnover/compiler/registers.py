@@ -1,6 +1,7 @@
-"""A value in compiled code: a whole number, a float or a condition, alone or 16 to a vector.
+"""A value in compiled code: a whole number, a float or a condition.
 
-LLVM maps the vectors to whatever the processor has: AVX-512, AVX2 or NEON.
+A value stands alone, or it is "wide": a vector with one element in each of 16 lanes. LLVM maps such vectors to whatever
+the processor has, be it AVX-512, AVX2 or NEON.
 """
 
 from typing import Any
@@ -11,19 +12,44 @@ from ..equations.symbols import Symbol
 from . import functions
 
 LANES = 16
-FLAG, SHORT, WHOLE, FLOAT, DOUBLE = ir.IntType(1), ir.IntType(32), ir.IntType(64), ir.FloatType(), ir.DoubleType()
-_ARITHMETIC = {"add": "add", "subtract": "sub", "multiply": "mul"}
-_COMPARISONS = {"above": ">", "at_least": ">=", "equal": "==", "unequal": "!="}
-_BITWISE = {"and": "and_", "or": "or_", "left": "shl", "right": "lshr", "quotient": "sdiv", "remainder": "srem"}
-_INTRINSICS = {"abs": "fabs", "power": "pow"}
+
+# The types of an element.
+FLAG = ir.IntType(1)
+SHORT = ir.IntType(32)
+WHOLE = ir.IntType(64)
+FLOAT = ir.FloatType()
+DOUBLE = ir.DoubleType()
+# Where two types meet, the later one here wins.
 _RANKS = [FLAG, SHORT, WHOLE, FLOAT, DOUBLE]
+
+# What llvmlite's builder calls each operation.
+_COMPARISONS = {"above": ">", "at_least": ">=", "equal": "==", "unequal": "!="}
+_ON_FLOATS = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv", "negate": "fneg"}
+_ON_WHOLE_NUMBERS = {
+    "add": "add",
+    "subtract": "sub",
+    "multiply": "mul",
+    "negate": "neg",
+    "quotient": "sdiv",
+    "remainder": "srem",
+    "and": "and_",
+    "or": "or_",
+    "not": "not_",
+    "left": "shl",
+    "right": "lshr",
+}
+# LLVM's names for its built-in functions, where they differ from ours.
+_INTRINSICS = {"abs": "fabs", "power": "pow"}
+_NEED_NO_FLOATS = {*_ON_WHOLE_NUMBERS, *_COMPARISONS, "where", "minimum", "maximum"}
 
 
 def lanes_of(element: Any, wide: bool) -> Any:
+    """The LLVM type of a vector of this element if `wide`, and else of one element."""
     return ir.VectorType(element, LANES) if wide else element
 
 
 def intrinsic(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+    """Writes a call of one of LLVM's built-in functions. `result` is the type that it returns."""
     signature = ir.FunctionType(result, [argument.type for argument in arguments])
     function = builder.module.globals.get(name) or ir.Function(builder.module, signature, name)
     return builder.call(function, arguments)
@@ -39,24 +65,37 @@ def converted(builder: Any, x: Any, element: Any, wide: bool) -> Any:
     if not isinstance(x, Register):
         number = float(x) if element in (FLOAT, DOUBLE) else int(x)
         return ir.Constant(lanes_of(element, wide), [number] * LANES if wide else number)
-    value, kind = x.value, lanes_of(element, x.wide)
+    value = x.value
     if x.element != element:
-        rising = _RANKS.index(element) > _RANKS.index(x.element)
-        if element in (FLOAT, DOUBLE):
-            cast = ("fpext" if rising else "fptrunc") if x.is_float else "uitofp" if x.element == FLAG else "sitofp"
-        else:
-            cast = "fptosi" if x.is_float else "trunc" if not rising else "zext" if x.element == FLAG else "sext"
-        value = getattr(builder, cast)(value, kind)
+        cast = getattr(builder, _cast_between(x.element, element))
+        value = cast(value, lanes_of(element, x.wide))
     if wide and not x.wide:
+        # Puts the value in lane 0, and copies that lane to all.
         first = builder.insert_element(ir.VectorType(element, LANES)(ir.Undefined), value, SHORT(0))
         return builder.shuffle_vector(first, first, ir.VectorType(SHORT, LANES)([0] * LANES))
     return value
 
 
-class Register(Symbol):
-    """Operands take the wider of their types, and a lone value is repeated to meet a vector.
+def _cast_between(old: Any, new: Any) -> str:
+    """The name of LLVM's instruction that converts one type of element to another."""
+    from_float, to_float = old in (FLOAT, DOUBLE), new in (FLOAT, DOUBLE)
+    widens = _RANKS.index(new) > _RANKS.index(old)
+    if from_float and to_float:
+        return "fpext" if widens else "fptrunc"
+    if from_float:
+        return "fptosi"
+    if old == FLAG:  # unsigned, so that true becomes 1 and not -1
+        return "uitofp" if to_float else "zext"
+    if to_float:
+        return "sitofp"
+    return "sext" if widens else "trunc"
 
-    A product that is added to becomes one fused operation.
+
+class Register(Symbol):
+    """Stands for a value that the kernel will compute. Each operation on it writes an instruction.
+
+    Operands of different types are converted to the higher one, and a lone value is repeated to meet a vector.
+    A product remembers its `factors`, so that `a * b + c` becomes one fused multiply-add, which rounds only once.
     """
 
     __slots__ = ("builder", "factors", "value")
@@ -80,41 +119,62 @@ class Register(Symbol):
         return Register(self.builder, converted(self.builder, self, element, wide or self.wide))
 
     def apply(self, operation: str, *operands: Any) -> Any:
-        builder, numbers = self.builder, operands[operation == "where" :]
+        builder = self.builder
+        numbers = operands[1:] if operation == "where" else operands
         wide = any(isinstance(x, Register) and x.wide for x in operands)
         element = _common_element(numbers, operation)
         values = [converted(builder, x, element, wide) for x in numbers]
+
         if operation == "where":
-            return Register(builder, builder.select(converted(builder, operands[0], FLAG, wide), *values))
-        floating = element in (FLOAT, DOUBLE)
+            condition = converted(builder, operands[0], FLAG, wide)
+            return Register(builder, builder.select(condition, *values))
         if operation in _COMPARISONS:
-            compare = builder.fcmp_unordered if operation == "unequal" else builder.fcmp_ordered
-            return Register(builder, (compare if floating else builder.icmp_signed)(_COMPARISONS[operation], *values))
+            return self._compared(operation, values, element)
         if operation in ("minimum", "maximum"):
             a, b = (Register(builder, value) for value in values)
-            return a.apply("where", b > a if operation == "maximum" else b < a, b, a)
-        if not floating:
-            name = (_ARITHMETIC | _BITWISE | {"not": "not_", "negate": "neg"})[operation]
-            return Register(builder, getattr(builder, name)(*values))
-        return self._on_floats(operation, numbers, values, element, wide)
+            b_wins = b > a if operation == "maximum" else b < a
+            return a.apply("where", b_wins, b, a)
+        if element not in (FLOAT, DOUBLE):
+            return Register(builder, getattr(builder, _ON_WHOLE_NUMBERS[operation])(*values))
+        if operation in ("add", "subtract") and (fused := self._fused(operation, numbers, values)) is not None:
+            return fused
+        return self._on_floats(operation, values, element)
 
-    def _on_floats(self, operation: str, operands: Any, values: list[Any], element: Any, wide: bool) -> Any:
+    def _compared(self, operation: str, values: list[Any], element: Any) -> "Register":
+        builder = self.builder
+        if element not in (FLOAT, DOUBLE):
+            compare = builder.icmp_signed
+        elif operation == "unequal":  # the only comparison that holds for NaN
+            compare = builder.fcmp_unordered
+        else:
+            compare = builder.fcmp_ordered
+        return Register(builder, compare(_COMPARISONS[operation], *values))
+
+    def _fused(self, operation: str, operands: Any, values: list[Any]) -> "Register | None":
+        """A sum or a difference as one multiply-add, or None if neither operand is a product."""
         builder, kind = self.builder, values[0].type
-        if operation in ("add", "subtract"):
-            for place in (1, 0):
-                product = operands[place]
-                if isinstance(product, Register) and product.factors and product.value.type == kind:
-                    (a, b), other = product.factors, values[1 - place]
-                    if operation == "subtract":
-                        a, other = (builder.fneg(a), other) if place else (a, builder.fneg(other))
-                    return Register(builder, intrinsic(builder, f"llvm.fma.{suffix(kind)}", kind, a, b, other))
-        if operation in _ARITHMETIC or operation in ("divide", "negate"):
-            name = "f" + (_ARITHMETIC | {"divide": "div", "negate": "neg"})[operation]
+        left, right = operands
+        if _is_product(right, kind):
+            (a, b), addend = right.factors, values[0]
+            if operation == "subtract":
+                a = builder.fneg(a)
+        elif _is_product(left, kind):
+            (a, b), addend = left.factors, values[1]
+            if operation == "subtract":
+                addend = builder.fneg(addend)
+        else:
+            return None
+        return Register(builder, intrinsic(builder, f"llvm.fma.{suffix(kind)}", kind, a, b, addend))
+
+    def _on_floats(self, operation: str, values: list[Any], element: Any) -> Any:
+        """By one instruction, or else by a formula of functions.py, or else by LLVM's function of that name."""
+        builder, kind = self.builder, values[0].type
+        if operation in _ON_FLOATS:
             factors = (values[0], values[1]) if operation == "multiply" else None
-            return Register(builder, getattr(builder, name)(*values), factors)
-        own = (functions.IN_FLOAT32 if element == FLOAT else functions.IN_FLOAT64) | functions.COMPOSED
-        if operation in own:
-            return own[operation](*(Register(builder, value) for value in values))
+            return Register(builder, getattr(builder, _ON_FLOATS[operation])(*values), factors)
+        formulas = (functions.IN_FLOAT32 if element == FLOAT else functions.IN_FLOAT64) | functions.COMPOSED
+        if operation in formulas:
+            return formulas[operation](*(Register(builder, value) for value in values))
         name = f"llvm.{_INTRINSICS.get(operation, operation)}.{suffix(kind)}"
         return Register(builder, intrinsic(builder, name, kind, *values))
 
@@ -150,6 +210,7 @@ class Register(Symbol):
         return self.bits() != 0
 
     def lowest_bit(self) -> "Register":
+        """The place of the lowest bit that is set. The number must not be 0."""
         return Register(self.builder, intrinsic(self.builder, "llvm.cttz.i64", WHOLE, self.value, FLAG(1)))
 
     def lane(self, index: Any) -> "Register":
@@ -157,21 +218,30 @@ class Register(Symbol):
         return Register(self.builder, self.builder.extract_element(self.value, place))
 
     def across(self, operation: str) -> "Register":
-        """The lanes combined by "add", "or" or "maximum", in a fixed order."""
-        builder, vector, half = self.builder, self, LANES // 2
-        while half:
-            order = ir.VectorType(SHORT, LANES)([lane ^ half for lane in range(LANES)])
-            swapped = Register(builder, builder.shuffle_vector(vector.value, vector.value, order))
-            vector, half = self.apply(operation, Register(builder, vector.value), swapped), half // 2
-        return vector.lane(0)
+        """The lanes combined into one value by "add", "or" or "maximum", always in the same order.
+
+        Each lane is combined with the one that is 8 lanes away, then 4, 2 and 1.
+        """
+        builder, vector, distance = self.builder, self.value, LANES // 2
+        while distance:
+            partners = ir.VectorType(SHORT, LANES)([lane ^ distance for lane in range(LANES)])
+            swapped = builder.shuffle_vector(vector, vector, partners)
+            vector = self.apply(operation, Register(builder, vector), Register(builder, swapped)).value
+            distance //= 2
+        return Register(builder, vector).lane(0)
+
+
+def _is_product(x: Any, kind: Any) -> bool:
+    return isinstance(x, Register) and x.factors is not None and x.value.type == kind
 
 
 def _common_element(operands: Any, operation: str) -> Any:
-    ranks = [_RANKS.index(x.element) for x in operands if isinstance(x, Register)]
-    plain = [x for x in operands if not isinstance(x, Register)]
-    whole_only = operation in (*_ARITHMETIC, *_BITWISE, *_COMPARISONS, "where", "minimum", "maximum", "not", "negate")
-    if not whole_only or any(not isinstance(x, int) for x in plain):
-        ranks.append(_RANKS.index(FLOAT))
-    elif max(ranks, default=0) == 0 and (operation in _ARITHMETIC or any(type(x) is int for x in plain)):
-        ranks.append(_RANKS.index(WHOLE))
-    return _RANKS[max(ranks, default=0)]
+    """The type to which the operands are converted. They are registers, or Python's own numbers."""
+    elements = [x.element for x in operands if isinstance(x, Register)]
+    plain_numbers = [x for x in operands if not isinstance(x, Register)]
+    highest = max(elements, key=_RANKS.index, default=FLAG)
+    if operation not in _NEED_NO_FLOATS or not all(isinstance(x, int) for x in plain_numbers):
+        return DOUBLE if highest == DOUBLE else FLOAT
+    # In arithmetic, or next to an int that is not a bool, a condition counts as 1 or 0.
+    counts = operation in ("add", "subtract", "multiply") or any(type(x) is int for x in plain_numbers)
+    return WHOLE if highest == FLAG and counts else highest
