@@ -16,31 +16,55 @@ _MOST_STEPS = 2**31 - 1
 
 @dataclass(frozen=True)
 class Schedule:
-    """A pool of spike trains, and which of them each input plays in each trial.
+    """When each input of a network fires, in each of a batch of trials.
 
-    Train k fires at `spike_steps[train_start[k]:train_start[k + 1]]`. A spike at step t arrives at t + 1.
-    Images need only one train for each intensity, so a batch costs no more memory than its pixels.
+    Make one with `from_times`, `from_trains` or `poisson`, and give it to `Engine.run`. A spike that is fired in step t
+    arrives in step t + 1.
+
+    It is stored as a pool of spike trains, and a table of which train each input plays in each trial. Inputs can share
+    a train. Images need only one for each intensity, so a batch of them costs no more memory than its pixels.
+
+    Example:
+        >>> schedule = Schedule.from_times([[1, 4], [2]], duration_ms=10, step_ms=1)
+        >>> schedule.steps, schedule.spike_counts().tolist()
+        (10, [[2, 1]])
     """
 
     steps: int
+    """The length of each trial, in steps."""
     train_start: np.ndarray
+    """Where each train begins in `spike_steps`, and where the last one ends, as [trains + 1]."""
     spike_steps: np.ndarray
+    """The step of every spike, one train after another.
+
+    Train k fires at `spike_steps[train_start[k]:train_start[k + 1]]`.
+    """
     train_of_input: np.ndarray
+    """The number of the train that each input plays, as [trials, inputs]."""
     step_ms: float | None = None
-    """The step that it was made for, which the network must have. None fits any."""
+    """The length of the step that it was made for, which the network must have too. None fits any network."""
     currents_pa: Mapping[str, np.ndarray] = field(default_factory=dict)
-    """For a population, the current into each soma: [trials, steps, cells], of which any may have the length 1."""
+    """By population, the current into each soma as [trials, steps, cells]. An axis of length 1 stands for all."""
 
     @classmethod
     def from_trains(cls, trains: Sequence[ArrayLike], steps: int) -> Self:
-        """One trial in which input k fires at the whole steps `trains[k]`.
+        """Makes one trial from the steps in which each input fires.
 
-        >>> Schedule.from_trains([[0, 5], []], steps=10).trials
-        1
+        Args:
+            trains: For each input, a list of different whole steps from 0 to `steps - 1`, in any order.
+            steps: The length of the trial, in steps.
+
+        Returns:
+            A schedule that fits a network with any `step_ms`.
+
+        Example:
+            >>> Schedule.from_trains([[0, 5], []], steps=10).spike_counts().tolist()
+            [[2, 0]]
         """
         arrays = [np.sort(np.asarray(train, dtype=np.float64).ravel()) for train in trains]
         for index, train in enumerate(arrays):
-            if not np.all((train >= 0) & (train < steps) & (train == np.floor(train))) or 0 in np.diff(train):
+            is_a_step = (train >= 0) & (train < steps) & (train == np.floor(train))
+            if not is_a_step.all() or 0 in np.diff(train):
                 raise InputError(f"Train {index} must fire at different whole steps from 0 to {steps - 1}.")
         train_start = np.cumsum([0, *map(len, arrays)]).astype(np.uint32)
         spike_steps = np.concatenate([[], *arrays]).astype(np.uint32)
@@ -48,10 +72,20 @@ class Schedule:
 
     @classmethod
     def from_times(cls, trains_ms: Sequence[ArrayLike], duration_ms: float, step_ms: float) -> Self:
-        """One trial in which input k fires at the times `trains_ms[k]`, each in the step that holds it.
+        """Makes one trial from the times at which each input fires.
 
-        >>> Schedule.from_times([[0.3, 2.05]], duration_ms=10, step_ms=0.1).spike_steps.tolist()
-        [3, 20]
+        Args:
+            trains_ms: For each input, a list of times from 0 to below `duration_ms`. Each spike falls in the step that
+                holds its time, and an input may fire only once in a step.
+            duration_ms: The length of the trial, which is rounded to whole steps.
+            step_ms: The length of the network's step.
+
+        Returns:
+            A schedule of one trial.
+
+        Example:
+            >>> Schedule.from_times([[0.3, 2.05]], duration_ms=10, step_ms=0.1).spike_steps.tolist()
+            [3, 20]
         """
         steps, trains = _steps_of(duration_ms, step_ms), []
         for index, train in enumerate(trains_ms):
@@ -62,19 +96,33 @@ class Schedule:
                 raise InputError(
                     f"Train {index} fires outside the trial. Give times from 0 to below {duration_ms:g} ms."
                 )
-            # 0.3 / 0.1 is just below 3.
-            slack = 1 + 2 * float(np.finfo(times_ms.dtype if times_ms.dtype.kind == "f" else float).eps)
-            trains.append(np.sort(np.minimum(np.floor(times_ms.astype(float) / step_ms * slack), steps - 1)))
-            if len(twice := np.flatnonzero(np.diff(trains[-1]) == 0)):
+            spike_steps = np.sort(np.minimum(_steps_holding(times_ms, step_ms), steps - 1))
+            repeats = np.flatnonzero(np.diff(spike_steps) == 0)
+            if len(repeats):
                 raise InputError(
-                    f"Train {index} fires twice in the step at {trains[-1][twice[0]] * step_ms:g} ms. "
+                    f"Train {index} fires twice in the step at {spike_steps[repeats[0]] * step_ms:g} ms. "
                     "Lower step_ms, or remove one of the spikes."
                 )
+            trains.append(spike_steps)
         return replace(cls.from_trains(trains, steps), step_ms=step_ms)
 
     @classmethod
     def poisson(cls, rates_hz: ArrayLike, duration_ms: float, step_ms: float, *, seed: int) -> Self:
-        """Independent trains. `rates_hz` has a rate for each input, or a row of them for each trial."""
+        """Draws independent random trains, in which an input fires in each step with the chance that its rate gives.
+
+        Args:
+            rates_hz: The mean rates, as [inputs] for one trial or as [trials, inputs]. The highest is one spike a step.
+            duration_ms: The length of each trial, which is rounded to whole steps.
+            step_ms: The length of the network's step.
+            seed: The same seed gives the same spikes.
+
+        Returns:
+            A schedule with a train of its own for each input in each trial.
+
+        Example:
+            >>> Schedule.poisson([[0, 1000], [1000, 0]], duration_ms=50, step_ms=1, seed=0).spike_counts().tolist()
+            [[0, 50], [50, 0]]
+        """
         steps, rates = _steps_of(duration_ms, step_ms), np.asarray(rates_hz, dtype=float)
         if rates.ndim not in (1, 2) or not ((rates >= 0) & (rates * step_ms <= 1000)).all():
             raise InputError(f"Give a rate from 0 to {1000 / step_ms:g} Hz for each input, or a row for each trial.")
@@ -85,7 +133,20 @@ class Schedule:
         return pool.playing(np.atleast_2d(np.arange(rates.size).reshape(rates.shape)))
 
     def with_currents(self, currents_pa: Mapping[str, ArrayLike]) -> Self:
-        """Inject into populations' somas a number, [cells], [steps, cells] or [trials, steps, cells]."""
+        """Adds currents that are injected into somas.
+
+        Args:
+            currents_pa: For each population's name, the current as one number, or as an array of [cells],
+                [steps, cells] or [trials, steps, cells]. An axis of length 1 stands for all.
+
+        Returns:
+            A new schedule. A current replaces any that the same population had before.
+
+        Example:
+            >>> schedule = Schedule.from_trains([], steps=10).with_currents({"cells": [100, 200]})
+            >>> schedule.currents_pa["cells"].shape
+            (1, 1, 2)
+        """
         if not isinstance(currents_pa, Mapping):
             raise InputError("Name the population that each current goes into, as in with_currents({'cells': 100}).")
         arrays = {name: np.array(each, np.float32, ndmin=3) for name, each in currents_pa.items()}
@@ -107,6 +168,14 @@ class Schedule:
         return replace(self, train_of_input=choice)
 
     def part(self, trials: slice) -> Self:
+        """Takes some of the trials.
+
+        Args:
+            trials: Which ones, such as `slice(0, 10)` for the first ten.
+
+        Returns:
+            A schedule of those trials, with their currents.
+        """
         currents_pa = {name: each[trials] if len(each) > 1 else each for name, each in self.currents_pa.items()}
         return replace(self, train_of_input=self.train_of_input[trials], currents_pa=currents_pa)
 
@@ -123,21 +192,33 @@ class Schedule:
 
     @property
     def trials(self) -> int:
+        """The number of trials."""
         return len(self.train_of_input)
 
     def spike_counts(self) -> np.ndarray:
-        """[trials, inputs]."""
+        """Counts each input's spikes.
+
+        Returns:
+            An int32 array of [trials, inputs].
+        """
         return np.diff(self.train_start).astype(np.int32)[self.train_of_input]
 
     def last_spikes(self, count: int) -> np.ndarray:
         """Whether each input fires in each of the last steps, counted backward: [trials, count, inputs]."""
-        lengths, age = np.diff(self.train_start), self.steps - 1 - self.spike_steps.astype(np.int64)
+        lengths = np.diff(self.train_start)
+        train_of_spike = np.repeat(np.arange(len(lengths)), lengths)
+        steps_from_end = self.steps - 1 - self.spike_steps.astype(np.int64)
+        is_late = steps_from_end < count
         fired = np.zeros((count, len(lengths)), dtype=bool)
-        fired[age[age < count], np.repeat(np.arange(len(lengths)), lengths)[age < count]] = True
+        fired[steps_from_end[is_late], train_of_spike[is_late]] = True
         return fired[:, self.train_of_input].swapaxes(0, 1)
 
     def dense(self) -> np.ndarray:
-        """1 where an input fires, as float32 [steps, trials, inputs]: the form that snnTorch and Norse take."""
+        """Gives the spikes in the form that snnTorch and Norse take.
+
+        Returns:
+            A float32 array of [steps, trials, inputs], which is 1 where an input fires and 0 elsewhere.
+        """
         compact = self.compact()
         return compact.firing()[:, compact.train_of_input].astype(np.float32)
 
@@ -156,11 +237,21 @@ class Schedule:
 
 
 def runs_of(starts: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Run k has the places `starts[k]:starts[k + 1]`. Gives new starts for the chosen runs, and their old places."""
+    """Picks some runs out of a flat array, in which run k has the places from `starts[k]` to below `starts[k + 1]`.
+
+    Returns the starts that the chosen runs have once they are put end to end, and the old place of each value in them.
+    """
     firsts = starts[:-1][chosen].astype(np.int64)
     lengths = starts[1:][chosen] - firsts
     new_starts = np.concatenate([[0], np.cumsum(lengths)])
     return new_starts, np.arange(new_starts[-1]) + np.repeat(firsts - new_starts[:-1], lengths)
+
+
+def _steps_holding(times_ms: np.ndarray, step_ms: float) -> np.ndarray:
+    # In floats, 0.3 / 0.1 is just below 3. The slack keeps a time that lies on the grid in its own step.
+    precision = np.finfo(times_ms.dtype if times_ms.dtype.kind == "f" else float).eps
+    slack = 1 + 2 * float(precision)
+    return np.floor(times_ms.astype(float) / step_ms * slack)
 
 
 def _steps_of(duration_ms: float, step_ms: float) -> int:
