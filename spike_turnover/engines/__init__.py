@@ -1,6 +1,7 @@
 """Engines run trials on a network: `torch` is the definition, `cpu` and `cuda` its compiled forms."""
 
-from .base import Activity, Engine
+from .activity import Activity
+from .base import Engine
 from .selection import make_engine
 from .snapshot import Snapshot
 

@@ -1,11 +1,9 @@
-"""What every engine offers."""
+"""What every engine offers. `Engine.run` checks a request, hands it on as a `Job`, and packs up the `Outcome`."""
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from types import MappingProxyType
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 import torch
@@ -16,75 +14,16 @@ from ..data.schedule import Schedule
 from ..network import Network
 from ..support.errors import InputError, suggest
 from ..support.memory import require_memory
+from .activity import Activity
 from .between_trials import RuleEquations, Training
 from .description import Describer, Description
-from .snapshot import Snapshot, known_variable
+from .job import Job, Outcome
+from .probes import Probes
+from .snapshot import Snapshot
 
 # Equations see the step as a float32, which counts exactly up to here.
 _LAST_COUNTED_STEP = 2**24
-
-
-@dataclass(frozen=True)
-class Activity:
-    """What happened in a batch of trials. Tensors are on the network's device."""
-
-    spike_counts: Tensor
-    """[trials, cells], with the cells of all populations in order."""
-    calcium: dict[str, Tensor]
-    """[trials, synapses] for each projection that collects it; empty outside learning."""
-    raster: Tensor | None = None
-    """[trials, steps, cells], if it was asked for."""
-    soma_mv: dict[int, Tensor] = field(default_factory=dict)
-    """[trials, samples] for each cell whose voltages were asked for. At a spike, it is the value before the reset."""
-    branch_mv: dict[int, Tensor] = field(default_factory=dict)
-    """[trials, samples, branches] for those cells."""
-    traces: dict[str, Tensor] = field(default_factory=dict)
-    """[trials, samples, chosen] for each recorded variable."""
-    synapses: dict[str, dict[str, Tensor]] = field(default_factory=dict)
-    """In learning, each projection's variables that can change, as the trials left them: [trials, synapses]."""
-    input_counts: Tensor | None = None
-    """[trials, inputs], in learning."""
-    end: Snapshot | None = None
-    """Where the trials ended, if they were given a `start`."""
-
-
-class Job(NamedTuple):
-    """A checked call of `Engine.run`."""
-
-    description: Description
-    schedule: Schedule
-    learning: bool
-    raster: bool = False
-    probes: Mapping[str, np.ndarray] = MappingProxyType({})
-    """For each recorded variable, which of its values."""
-    every: int = 1
-    start: Snapshot | None = None
-
-    @property
-    def samples(self) -> int:
-        """Each is taken at the end of a run of `every` steps."""
-        return self.schedule.steps // self.every
-
-    @property
-    def first_step(self) -> int:
-        return self.start.step if self.start else 0
-
-    @property
-    def wanted(self) -> list[str]:
-        """The variables whose final values are needed."""
-        return [
-            key for key in self.description.sizes if self.start or (self.learning and key.split(".")[1] == "synapse")
-        ]
-
-
-class Outcome(NamedTuple):
-    counts: Tensor
-    raster: Tensor | None
-    traces: dict[str, Tensor]
-    final: dict[str, Tensor]
-    """[trials, size] for each wanted variable, after any reset."""
-    recent: Tensor | None
-    """With a start: [trials, steps, cells], the spikes of this run's last steps backward, as far as the start's go."""
+_FLOAT_BYTES = 4
 
 
 def not_finite(key: str, step: int, step_ms: float, trial: int) -> InputError:
@@ -95,13 +34,19 @@ def not_finite(key: str, step: int, step_ms: float, trial: int) -> InputError:
 
 
 class Engine(ABC):
-    """Runs trials on a network. It reads the network as it is then, and never changes it."""
+    """Runs trials on a network. Get one from `make_engine`.
+
+    Each call of `run` reads the network as it is at that moment, and never changes it.
+
+    Args:
+        network: The network to run. It is not copied, so later edits to it count.
+    """
 
     name: ClassVar[str]
     compiles_rules: ClassVar[bool] = False
-    """Whether it has `train`, through which the Learner changes the network."""
+    """Whether the engine has `train`, which runs trials and a rule's changes together in compiled code."""
     compiles_waits: ClassVar[bool] = False
-    """Likewise for `wait`."""
+    """Whether the engine has `wait`, which runs a rule's changes between trials in compiled code."""
 
     def __init__(self, network: Network) -> None:
         self.network = network
@@ -115,7 +60,11 @@ class Engine(ABC):
         vars(self).update(state, _describer=Describer())
 
     def at_rest(self) -> Snapshot:
-        """The state in which a trial starts, to change or to pass as the first `start`."""
+        """The state in which a trial starts, unless `run` is given another.
+
+        Returns:
+            The state of one trial at time 0. Change it if you like, and pass it to `run` as `start`.
+        """
         self.network.check()
         return Snapshot.at_rest(self.network, self._describer(self.network, False))
 
@@ -130,49 +79,51 @@ class Engine(ABC):
         record_every: int = 1,
         start: Snapshot | None = None,
     ) -> Activity:
-        """Each trial begins at rest, or at `start`. With `learning`, excitability acts and synapses may learn.
+        """Runs each trial of a schedule, independently of the others.
 
-        `record` names variables, such as "cells.soma.voltage_mv", and may map each to the numbers of the ones to
-        follow. They are sampled after every `record_every` steps.
+        Args:
+            schedule: The spikes of the network's inputs in each trial, and any injected currents.
+            learning: Whether the cells' excitability acts and synapses may learn. What they learn is returned in
+                `Activity.synapses`, and the network stays as it was.
+            raster: Whether to keep the step of every spike, and not only each cell's count.
+            voltages_of: The cells whose soma and branch voltages to record, numbered through all populations.
+            record: The variables to record, by names such as `"cells.soma.voltage_mv"`. A dict maps each name to the
+                numbers of the cells, branches or synapses to follow, or to None for all of them.
+            record_every: The steps from one sample to the next. The first is taken after that many steps.
+            start: The state to begin in, from `at_rest()` or from the `end` of an earlier run. Without it, trials
+                begin at rest and the result has no `end`.
+
+        Returns:
+            The spike counts, and whatever else was asked for.
+
+        Example:
+            >>> import spike_turnover as st
+            >>> from spike_turnover.engines import make_engine
+            >>> network = st.Network({}, {"cells": st.Population(2, soma=st.LIF())}, {})
+            >>> schedule = st.Schedule.from_times([], duration_ms=100, step_ms=1).with_currents({"cells": [0, 200]})
+            >>> engine = make_engine(network, "torch")
+            >>> activity = engine.run(schedule, record="cells.soma.voltage_mv", record_every=10)
+            >>> activity.spike_counts.tolist()
+            [[0, 5]]
+            >>> activity.traces["cells.soma.voltage_mv"].shape
+            torch.Size([1, 10, 2])
         """
-        network, named = self.network, [record] if isinstance(record, str) else record
-        description = self.describe(schedule, learning, start.step if isinstance(start, Snapshot) else 0)
-        sizes = description.sizes
-        if not isinstance(named, Iterable):
-            raise InputError(f"record takes the names of variables. Choose from: {', '.join(sizes)}.")
-        asked = {key: _chosen(key, each, sizes) for key, each in _as_mapping(named).items()}
-        voltages = {cell: _voltages_of(network, cell) for cell in voltages_of}
-        probes = dict(asked)
-        for key, chosen in (pair for both in voltages.values() for pair in both.items()):
-            probes[key] = np.concatenate([probes.get(key, chosen[:0]), chosen])
+        first_step = start.step if isinstance(start, Snapshot) else 0
+        description = self.describe(schedule, learning, first_step)
+        probes = Probes(self.network, description.sizes, record, voltages_of)
         if start is not None:
             if not isinstance(start, Snapshot):
                 raise InputError("start must be engine.at_rest(), or the `end` of a run that was given a start.")
-            start = start.fitted(Snapshot.at_rest(network, description), schedule.trials)
-        # One part of a longer run may be too short for a sample.
-        longest = math.inf if start else max(schedule.steps, 1)
-        if not isinstance(record_every, int | np.integer) or not 1 <= record_every <= longest:
-            raise InputError(
-                f"record_every is {record_every}. Give a whole number of steps, from 1 to the run's length."
-            )
-        job = Job(description, schedule, learning, raster, probes, int(record_every), start)
-        if raster or probes:
-            each_trial = schedule.steps * network.total_cells * raster + 4 * job.samples * sum(
-                map(len, probes.values())
-            )
-            require_memory(each_trial * schedule.trials, "This recording", "Record less, or run shorter parts in turn.")
-        outcome = self._run(job)
-        activity = self._activity(job, outcome, {key: outcome.traces[key][..., : len(asked[key])] for key in asked})
-        taken = {key: len(asked.get(key, ())) for key in probes}
-        for cell, both in voltages.items():
-            traces = []
-            for key, chosen in both.items():
-                traces.append(outcome.traces[key][..., taken[key] : taken[key] + len(chosen)])
-                taken[key] += len(chosen)
-            activity.soma_mv[cell], activity.branch_mv[cell] = traces[0][..., 0], (*traces, traces[0][..., :0])[1]
-        return activity
+            start = start.fitted(Snapshot.at_rest(self.network, description), schedule.trials)
+        _check_record_every(record_every, schedule.steps, start)
+
+        job = Job(description, schedule, learning, raster, probes.chosen, int(record_every), start)
+        if job.raster or job.probes:
+            _require_memory_to_record(job, self.network.total_cells)
+        return self._activity(job, self._run(job), probes)
 
     def check(self, schedule: Schedule) -> None:
+        """Refuses a schedule that does not fit the network's inputs, step or populations."""
         if not isinstance(schedule, Schedule):
             raise InputError("Inputs must be a Schedule. Make one with Schedule.from_times, .from_trains or .poisson.")
         network, given = self.network, schedule.train_of_input.shape[1]
@@ -209,50 +160,71 @@ class Engine(ABC):
                     )
         return description
 
-    def _activity(self, job: Job, outcome: Outcome, traces: dict[str, Tensor]) -> Activity:
-        schedule, start, device = job.schedule, job.start, outcome.counts.device
-        synapses: dict[str, dict[str, Tensor]] = {}
-        for key, values in outcome.final.items() if job.learning else ():
-            name, part, variable = key.split(".")
-            if part == "synapse":
-                synapses.setdefault(name, {})[variable] = values
+    def _activity(self, job: Job, outcome: Outcome, probes: Probes) -> Activity:
+        synapses, input_counts = {}, None
+        if job.learning:
+            synapses = _synapse_variables(outcome.final)
+            input_counts = torch.as_tensor(job.schedule.spike_counts(), device=outcome.counts.device)
         calcium = {name: each["calcium"] for name, each in synapses.items() if self.network.projections[name].calcium}
-        end = None
-        if start and outcome.recent is not None:
-            depth = start.recent.shape[1]
-            inputs = torch.as_tensor(schedule.last_spikes(depth), device=device)
-            newest = torch.cat([each[:, : schedule.steps] for each in (outcome.recent, inputs)], dim=2)
-            recent = torch.cat([newest, start.recent], dim=1)[:, :depth]
-            end = Snapshot(outcome.final, recent, start.step + schedule.steps, start.step_ms, start.basis)
-        input_counts = torch.as_tensor(schedule.spike_counts(), device=device) if job.learning else None
-        return Activity(outcome.counts, calcium, outcome.raster, {}, {}, traces, synapses, input_counts, end)
+        return Activity(
+            spike_counts=outcome.counts,
+            calcium=calcium,
+            raster=outcome.raster,
+            soma_mv=probes.soma_mv(outcome.traces),
+            branch_mv=probes.branch_mv(outcome.traces),
+            traces=probes.recorded(outcome.traces),
+            synapses=synapses,
+            input_counts=input_counts,
+            end=_end_of(job, outcome),
+        )
 
     def train(self, schedule: Schedule, learning: bool, training: Training) -> int:
-        """Each trial and what follows it, until they end or stopping may be due. Returns how many ran."""
+        """Runs the trials in turn, and changes the network by the rule after each. Returns how many trials ran.
+
+        It ends early after a trial in which the stopping test of `training` holds.
+        """
         raise NotImplementedError
 
     def wait(self, each_minute: RuleEquations, after_wait: RuleEquations, minutes: int) -> None:
+        """Changes the network by `each_minute` once for each of the minutes, and then by `after_wait`."""
         raise NotImplementedError
 
     @abstractmethod
     def _run(self, job: Job) -> Outcome: ...
 
 
-def _as_mapping(record: Iterable[str] | Mapping[str, ArrayLike | None]) -> Mapping[str, ArrayLike | None]:
-    return record if isinstance(record, Mapping) else dict.fromkeys(record)
+def _check_record_every(record_every: int, steps: int, start: Snapshot | None) -> None:
+    # One part of a longer run may be too short for a sample.
+    longest = math.inf if start else max(steps, 1)
+    if not isinstance(record_every, int | np.integer) or not 1 <= record_every <= longest:
+        raise InputError(f"record_every is {record_every}. Give a whole number of steps, from 1 to the run's length.")
 
 
-def _chosen(key: str, numbers: ArrayLike | None, sizes: Mapping[str, int]) -> np.ndarray:
-    size = sizes[known_variable(key, sizes)]
-    chosen = np.arange(size) if numbers is None else np.ravel(numbers)
-    if len(chosen) and (chosen.dtype.kind not in "iu" or not 0 <= chosen.min() <= chosen.max() < size):
-        raise InputError(f"There are {size} of '{key}'. Choose them by whole numbers from 0 to {size - 1}.")
-    return chosen.astype(np.int64)
+def _require_memory_to_record(job: Job, cells: int) -> None:
+    raster_bytes = job.schedule.steps * cells if job.raster else 0
+    trace_bytes = _FLOAT_BYTES * job.samples * sum(len(chosen) for chosen in job.probes.values())
+    all_bytes = job.schedule.trials * (raster_bytes + trace_bytes)
+    require_memory(all_bytes, "This recording", "Record less, or run shorter parts in turn.")
 
 
-def _voltages_of(network: Network, cell: int) -> dict[str, np.ndarray]:
-    name, index = network.locate(cell)
-    population, chosen = network.populations[name], {f"{name}.soma.voltage_mv": np.array([index])}
-    if population.dendrites:
-        chosen[f"{name}.branch.voltage_mv"] = index * population.branches + np.arange(population.branches)
-    return chosen
+def _synapse_variables(final: Mapping[str, Tensor]) -> dict[str, dict[str, Tensor]]:
+    """Those of the final values that belong to synapses, by projection and then by variable."""
+    synapses: dict[str, dict[str, Tensor]] = {}
+    for key, values in final.items():
+        projection, part, variable = key.split(".")
+        if part == "synapse":
+            synapses.setdefault(projection, {})[variable] = values
+    return synapses
+
+
+def _end_of(job: Job, outcome: Outcome) -> Snapshot | None:
+    """The state in which the trials ended, if they had a start."""
+    start, steps = job.start, job.schedule.steps
+    if start is None or outcome.recent is None:
+        return None
+    kept_steps = start.recent.shape[1]
+    input_spikes = torch.as_tensor(job.schedule.last_spikes(kept_steps), device=outcome.counts.device)
+    new_spikes = torch.cat([outcome.recent[:, :steps], input_spikes[:, :steps]], dim=2)
+    # After a run that is shorter than the longest delay, spikes from before it are still on their way.
+    recent = torch.cat([new_spikes, start.recent], dim=1)[:, :kept_steps]
+    return Snapshot(outcome.final, recent, start.step + steps, start.step_ms, start.basis)

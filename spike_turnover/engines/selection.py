@@ -66,16 +66,39 @@ def _require_cuda_engine(device: torch.device) -> None:
         )
 
 
-def make_engine(network: Network, name: str = "auto", *, threads: int | None = None) -> Engine:
-    """`auto` is the compiled engine for the network's device, or `torch` where there is none.
+def _best_engine_for(device: torch.device) -> str:
+    if device.type == "cpu":
+        return "cpu"
+    # Torch calls AMD's GPUs "cuda" too.
+    is_nvidia = device.type == "cuda" and not torch.version.hip
+    return "cuda" if is_nvidia else "torch"
 
-    `threads` limits the cpu engine, which otherwise uses every core that the process may.
+
+def make_engine(network: Network, name: str = "auto", *, threads: int | None = None) -> Engine:
+    """Makes an engine, which runs trials on a network.
+
+    Args:
+        network: The network to run. Move it to its device first.
+        name: Which engine. `"torch"` calls the models on tensors, on any device. `"cpu"` compiles them for this
+            processor, and `"cuda"` for an NVIDIA GPU. `"auto"` is the compiled engine for the network's device, or
+            `"torch"` if that device has none.
+        threads: The most threads that the cpu engine may use. By default, one for each core that the process may use.
+
+    Returns:
+        The engine. It compiles nothing for this network until its first run.
+
+    Raises:
+        InputError: If that engine cannot run here. No other is tried in its place.
+
+    Example:
+        >>> import spike_turnover as st
+        >>> make_engine(st.Network({}, {"cells": st.Population(2, soma=st.LIF())}, {})).name
+        'cpu'
     """
     if threads is not None and threads < 1:
         raise InputError(f"threads is {threads}. Use 1 or more.")
     if name == "auto":
-        name = network.device.type if network.device.type in ("cpu", "cuda") else "torch"
-        name = "torch" if name == "cuda" and torch.version.hip else name
+        name = _best_engine_for(network.device)
     if name == "torch":
         return TorchEngine(network)
     if name == "cpu":

@@ -16,9 +16,15 @@ _LEAST_KEPT = 0.5
 
 class SharedLeak(NamedTuple):
     kept_per_step: float
+    """The share of its voltage that a branch keeps from one step to the next."""
     traced: Traced
-    """Outputs: "intake", unless input is simply added. If it spikes, also "crossed", "spiked" and "next.x", in terms of
-    "leaked", the voltage after leak and input. "ready" is then the step before which it cannot, if there is one."""
+    """What is left of the branch's equations. The input "leaked" is the voltage after leak and input. The outputs are:
+
+    - "intake": what a step's input adds to the voltage. Absent if the input is added as it is.
+    - "crossed": whether "leaked" is over the threshold. Absent, like all below, if the branch never spikes.
+    - "spiked" and "next.x": whether the branch spikes, and its next state.
+    - "ready": the first step in which it may spike again. Absent if it need not recover.
+    """
 
 
 def shared_leak(branch: Equations) -> SharedLeak | None:
@@ -29,20 +35,32 @@ def shared_leak(branch: Equations) -> SharedLeak | None:
     input arrives or a branch recovers, and a step with neither touches only the somas.
     """
     voltage = branch.outputs["next.voltage_mv"]
-    spiked, leaked = (voltage.operands[0], voltage.operands[2]) if voltage.operation == "where" else (FALSE, voltage)
+    if voltage.operation == "where":
+        spiked, _, leaked = voltage.operands
+    else:
+        spiked, leaked = FALSE, voltage
+
+    # Without a spike, only the voltage may change.
     for name, value in substituted(branch.outputs, {spiked: FALSE}).items():
         if name != "next.voltage_mv" and value.label != name.replace("next.", "state.", 1):
             return None
+
+    # It must then be a share of the old voltage, plus terms that depend on nothing but the input.
     kept = sum(factor for factor, term in terms(leaked) if term.label == VOLTAGE)
     others = [(factor, term) for factor, term in terms(leaked) if term.label != VOLTAGE]
     if not _LEAST_KEPT <= kept <= 1 or inputs_of(*(term for _, term in others)) - {"given.input_mv"}:
         return None
+
     outputs = {}
-    if others and [(factor, term.label) for factor, term in others] != [(1, "given.input_mv")]:
-        outputs = substituted({"intake": leaked}, {each: ZERO for each in walk([leaked]) if each.label == VOLTAGE})
+    adds_input_as_it_is = [(factor, term.label) for factor, term in others] == [(1, "given.input_mv")]
+    if others and not adds_input_as_it_is:
+        no_voltage = {each: ZERO for each in walk([leaked]) if each.label == VOLTAGE}
+        outputs = substituted({"intake": leaked}, no_voltage)
         with np.errstate(all="ignore"):
-            if Evaluation(*Traced.of(outputs), lambda _: np.float64(0))["intake"] != 0:
-                return None
+            without_input = Evaluation(*Traced.of(outputs), lambda _: np.float64(0))["intake"]
+        if without_input != 0:
+            return None
+
     if spiked is not FALSE:
         if (tests := _threshold_and_readiness(spiked, leaked)) is None:
             return None
@@ -54,7 +72,10 @@ def shared_leak(branch: Equations) -> SharedLeak | None:
 
 
 def _threshold_and_readiness(spiked: Value, leaked: Value) -> dict[str, Value] | None:
-    """The condition must be one comparison that a higher voltage only helps, and at most one `x <= step`."""
+    """Splits the condition for a spike into "crossed" and "ready", or gives None if it has another form.
+
+    It must be one comparison that a higher voltage can only help to pass, and at most one test `state.x <= step`.
+    """
     found: dict[str, Value] = {}
     for test in conjuncts(spiked):
         if test.operation not in ("above", "at_least"):
@@ -75,17 +96,26 @@ def _threshold_and_readiness(spiked: Value, leaked: Value) -> dict[str, Value] |
 
 
 def soma_outputs(soma: Equations) -> Traced:
-    """Adds "quiet.x": the next state of cells of which none spikes, which is nearly always all that is needed."""
+    """The soma's outputs, with "quiet.x" added: the next value of x if the cell does not spike.
+
+    In nearly every step, no cell of a vector spikes, and the quiet outputs are all that must be computed.
+    """
     after = {name.replace("next.", "quiet.", 1): x for name, x in soma.outputs.items() if name.startswith("next.")}
     return Traced.of(soma.outputs | substituted(after, {soma.outputs["spiked"]: FALSE}))
 
 
 def synapse_outputs(projection: Projection, asked: bool, watched: bool) -> dict[str, Value]:
-    """Drops what has no effect. Variables that only add up what arrivals find at the site become "gain.x"."""
+    """The outputs of a projection's synapses that must be computed.
+
+    `asked` says that their variables are needed at all, and `watched` that they are needed during the trial. Variables
+    that nobody asks for and that do not affect transmission are dropped. If each variable only adds up what arriving
+    spikes find at the site, the amounts to add are given as the outputs "gain.x", so that they can be added later.
+    """
     outputs = projection.synapse.outputs
-    transmit, changes = outputs["transmit"], {name: x for name, x in outputs.items() if name != "transmit"}
-    changed = {f"state.{name.partition('.')[2]}" for name in changes}
-    if not asked and not inputs_of(transmit) & changed:
+    transmit = outputs["transmit"]
+    changes = {name: value for name, value in outputs.items() if name != "transmit"}
+    affects_transmission = bool(inputs_of(transmit) & set(map(_variable_set_by, changes)))
+    if not asked and not affects_transmission:
         return {"transmit": transmit}
     gains = {}
     for name, value in changes.items():
@@ -94,42 +124,56 @@ def synapse_outputs(projection: Projection, asked: bool, watched: bool) -> dict[
             read = inputs_of(value.operands[1])
             if read and all(each.startswith("site.") for each in read):
                 gains[f"gain.{variable}"] = value.operands[1]
-    if len(gains) == len(changes) and not watched and not inputs_of(transmit) & changed:
+    if len(gains) == len(changes) and not watched and not affects_transmission:
         return {"transmit": transmit} | gains
     return outputs
 
 
 def only_listens(projection: Projection) -> bool:
-    """Whether its synapses step, and yet what they transmit stays the same through a trial.
+    """Whether the synapses change in every step, and yet what they transmit stays the same through a trial.
 
-    A value that is not finite must last until the trial's end, or be a copy of one that does.
+    They can then be stepped after the trial, and checked only at its end. So a NaN or an infinity in one of their
+    variables must last until then, or be a copy of one that does.
     """
     outputs, program = projection.synapse.outputs, projection.synapse.traced.program
-    changes = {name: name.partition(".") for name in outputs if name != "transmit"}
-    groups, changed = {group for group, _, _ in changes.values()}, {f"state.{x}" for _, _, x in changes.values()}
-    return (
-        "step" in groups
-        and groups <= {"decay", "arrival", "step"}
-        and not inputs_of(outputs["transmit"]) & {*changed, "step"}
-        and all(
-            program.cannot_hide(name, f"state.{x}") or _is_copy(outputs[name]) for name, (_, _, x) in changes.items()
-        )
-    )
+    changes = [name for name in outputs if name != "transmit"]
+    groups = {name.partition(".")[0] for name in changes}
+    if "step" not in groups or not groups <= {"decay", "arrival", "step"}:
+        return False
+    if inputs_of(outputs["transmit"]) & {"step", *map(_variable_set_by, changes)}:
+        return False
+    return all(program.cannot_hide(name, _variable_set_by(name)) or _is_copy(outputs[name]) for name in changes)
+
+
+def _variable_set_by(output: str) -> str:
+    """The input "state.x" for an output "group.x"."""
+    return f"state.{output.partition('.')[2]}"
 
 
 def _is_copy(value: Value) -> bool:
-    return all(map(_is_copy, value.operands[1:])) if value.operation == "where" else not value.operands
+    """Whether the value is an input or a number, or a choice among such."""
+    if value.operation == "where":
+        _, yes, no = value.operands
+        return _is_copy(yes) and _is_copy(no)
+    return not value.operands
 
 
 def direct_input(receptor: Equations) -> tuple[str, float, Traced] | None:
-    """If what arrives is only added to one variable: that variable, the factor, and the equations after the add."""
-    values = walk(receptor.outputs.values())
-    for added in (each for each in values if each.operation == "add"):
-        factors = {str(term.label): factor for factor, term in terms(added)}
+    """Finds whether a receptor uses what arrives only as `state.x + factor * given.arriving`.
+
+    A spike can then be added straight to x. Returns x, the factor, and the equations that follow the addition.
+    """
+    for added in walk(receptor.outputs.values()):
+        if added.operation != "add":
+            continue
+        summands = list(terms(added))
+        factors = {str(term.label): factor for factor, term in summands}
         name = next((key for key in factors if key.startswith("state.")), "")
-        if len(list(terms(added))) == 2 and factors.keys() == {name, "given.arriving"} and factors[name] == 1:
-            rest = substituted(receptor.outputs, {added: variable("added")})
-            if not inputs_of(*rest.values()) & factors.keys():
-                after = substituted(receptor.outputs, {added: variable(name)})
-                return name.removeprefix("state."), factors["given.arriving"], Traced.of(after)
+        if len(summands) != 2 or factors.keys() != {name, "given.arriving"} or factors[name] != 1:
+            continue
+        rest = substituted(receptor.outputs, {added: variable("added")})
+        used_elsewhere = inputs_of(*rest.values()) & factors.keys()
+        if not used_elsewhere:
+            after = substituted(receptor.outputs, {added: variable(name)})
+            return name.removeprefix("state."), factors["given.arriving"], Traced.of(after)
     return None

@@ -15,21 +15,43 @@ from .description import Description
 
 @dataclass
 class Snapshot:
-    """`snapshot["cells.soma.voltage_mv"]` is [trials, cells], and can be set. One trial stands for any number.
+    """The state of a network between two runs. It comes from `Engine.at_rest` or from `Activity.end`.
 
-    It holds the weights that synapse models have changed. Where the network's own have been edited since, those count.
+    Read or set a variable by its name. `snapshot["cells.soma.voltage_mv"]` is a tensor of [trials, cells], and a loop
+    over the snapshot gives all names. The state of one trial can start any number of trials.
+
+    It also holds the weights that synapse models have changed. If you edit a weight in the network between two runs,
+    your value replaces the snapshot's. If you rewire a synapse, all its variables start anew.
+
+    Example:
+        >>> import spike_turnover as st
+        >>> from spike_turnover.engines import make_engine
+        >>> engine = make_engine(st.Network({}, {"cells": st.Population(2, soma=st.LIF())}, {}), "torch")
+        >>> start = engine.at_rest()
+        >>> start["cells.soma.voltage_mv"] = [-60, -40]
+        >>> activity = engine.run(st.Schedule.from_trains([], steps=5), start=start)
+        >>> activity.spike_counts.tolist(), activity.end.time_ms
+        ([[0, 1]], 5)
     """
 
     variables: dict[str, Tensor]
+    """Each variable by its name, as [trials, cells], [trials, branches] or [trials, synapses]."""
     recent: Tensor
-    """[trials, steps, sources]: the spikes that may still be on their way, from the last step backward."""
+    """The spikes that may still be on their way, as [trials, steps, sources].
+
+    The latest step comes first. The sources are all cells, and then all inputs.
+    """
     step: int
+    """How many steps have been run."""
     step_ms: float
+    """The length of a step."""
     basis: dict[str, Tensor]
-    """The projections' buffers as they were, by "projection.buffer"."""
+    """Copies of the projections' buffers, by names such as `"input.weight"`, against which later edits are found."""
 
     @classmethod
     def at_rest(cls, network: Network, description: Description) -> Self:
+        """The state of one trial at time 0. Users call `Engine.at_rest`."""
+        # New tensors take the device and the dtype of this one.
         like = next(iter(network.populations.values())).somas.excitability
         variables = {
             f"{part.key}.{name}": like.new_full((1, part.size), value)
@@ -37,21 +59,20 @@ class Snapshot:
             for name, value in part.equations.initial.items()
         }
         basis: dict[str, Tensor] = {}
-        for each in description.projections:
-            synapses = network.projections[each.name]
-            variables |= {f"{each.name}.synapse.{name}": getattr(synapses, name)[None].clone() for name in each.learned}
-            if each.learned or each.synapse.initial:
-                basis |= {
-                    f"{each.name}.{name}": getattr(synapses, name).clone()
-                    for name in ("source", "branch", *each.learned)
-                }
+        for projection in description.projections:
+            synapses = network.projections[projection.name]
+            for name in projection.learned:
+                variables[f"{projection.name}.synapse.{name}"] = getattr(synapses, name)[None].clone()
+            if projection.learned or projection.synapse.initial:
+                for name in ("source", "branch", *projection.learned):
+                    basis[f"{projection.name}.{name}"] = getattr(synapses, name).clone()
         sources = network.total_cells + network.total_inputs
-        return cls(
-            variables, like.new_zeros(1, network.longest_wait(), sources, dtype=torch.bool), 0, network.step_ms, basis
-        )
+        no_spikes = like.new_zeros(1, network.longest_wait(), sources, dtype=torch.bool)
+        return cls(variables, no_spikes, 0, network.step_ms, basis)
 
     @property
     def time_ms(self) -> float:
+        """The time that has been run."""
         return self.step * self.step_ms
 
     def __iter__(self) -> Iterator[str]:
@@ -68,33 +89,44 @@ class Snapshot:
         self.variables[key] = new.expand(-1, old.shape[1]).clone()
 
     def fitted(self, rest: "Snapshot", trials: int) -> "Snapshot":
-        """This state for so many trials of the network whose rest is given, with the edits made to it since."""
-        ours, theirs = (
-            {"a step": each.step_ms, "sources": each.recent.shape[2]}
-            | {key: x.shape[1] for key, x in each.variables.items()}
-            for each in (self, rest)
-        )
+        """This state, repeated for `trials` trials, with the edits that were made to the network since it was taken.
+
+        `rest` is the resting state of the network as it is now.
+        """
+        self._check_fits(rest, trials)
+        device = rest.recent.device
+        edited = {key: now != self.basis[key].to(device) for key, now in rest.basis.items()}
+        variables = {}
+        for key, values in self.variables.items():
+            owner, part, variable = key.split(".")
+            values = values.to(device)
+            if part == "synapse":
+                rewired = edited[f"{owner}.source"] | edited[f"{owner}.branch"]
+                overwritten = edited.get(f"{owner}.{variable}", False)
+                values = torch.where(rewired | overwritten, rest.variables[key], values)
+            variables[key] = values.expand(trials, -1)
+        # The longest delay may have changed, and with it the number of steps that are kept.
+        recent = rest.recent.repeat(trials, 1, 1)
+        recent[:, : self.recent.shape[1]] = self.recent[:, : recent.shape[1]]
+        return Snapshot(variables, recent, self.step, self.step_ms, rest.basis)
+
+    def _check_fits(self, rest: "Snapshot", trials: int) -> None:
+        ours, theirs = self._dimensions(), rest._dimensions()
         for key in (*ours, *theirs):
             if ours.get(key) != theirs.get(key):
                 raise InputError(
                     f"The starting state is of another network: they differ in {key}. Start from at_rest()."
                 )
-        if others := {len(each) for each in (self.recent, *self.variables.values())} - {1, trials}:
+        trial_counts = {len(tensor) for tensor in (self.recent, *self.variables.values())}
+        if others := trial_counts - {1, trials}:
             raise InputError(
                 f"The starting state has {others.pop()} trials and the schedule {trials}. Make them equal."
             )
-        device, variables = rest.recent.device, {}
-        edited = {key: now != self.basis[key].to(device) for key, now in rest.basis.items()}
-        for key, values in self.variables.items():
-            name, part, variable = key.split(".")
-            values = values.to(device)
-            if part == "synapse":
-                anew = edited[f"{name}.source"] | edited[f"{name}.branch"] | edited.get(f"{name}.{variable}", False)
-                values = torch.where(anew, rest.variables[key], values)
-            variables[key] = values.expand(trials, -1)
-        recent = rest.recent.repeat(trials, 1, 1)
-        recent[:, : self.recent.shape[1]] = self.recent[:, : recent.shape[1]]
-        return Snapshot(variables, recent, self.step, self.step_ms, rest.basis)
+
+    def _dimensions(self) -> dict[str, float]:
+        """What two states of one network have in common, each under its name in a message."""
+        sizes = {key: values.shape[1] for key, values in self.variables.items()}
+        return {"a step": self.step_ms, "sources": self.recent.shape[2], **sizes}
 
 
 def known_variable(key: str, variables: Mapping[str, object]) -> str:

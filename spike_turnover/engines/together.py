@@ -1,4 +1,8 @@
-"""Jobs that take turns, so that one call can serve a request of each."""
+"""Lets several jobs share one call, as the runs of a sweep share one launch on a GPU.
+
+Each job has a thread, but only one runs at a time. A job pauses when it makes a request through `served`. When all have
+paused, one call answers all their requests, and they go on.
+"""
 
 import threading
 from collections.abc import Callable, Sequence
@@ -19,7 +23,8 @@ class _Company:
 
     def serve_if_all_wait(self) -> None:
         if self.waiting and len(self.waiting) == self.running:
-            (serve, *_), requests, answers = zip(*self.waiting, strict=True)
+            servers, requests, answers = zip(*self.waiting, strict=True)
+            serve = servers[0]  # all jobs name the same one
             self.waiting = []
             try:
                 for answer, result in zip(answers, serve(list(requests)), strict=True):
@@ -52,7 +57,8 @@ def served(serve: Serve, request: Any) -> Any:
     company: _Company | None = getattr(_own, "company", None)
     if company is None:
         return serve([request])[0]
-    company.waiting.append((serve, request, answer := Future[Any]()))
+    answer: Future[Any] = Future()
+    company.waiting.append((serve, request, answer))
     company.serve_if_all_wait()
     company.turn.wait_for(answer.done)
     return answer.result()

@@ -1,0 +1,65 @@
+"""What passes between `Engine.run`, which checks a request, and the engine that carries it out.
+
+A variable's key is "owner.part.variable", as in "cells.soma.voltage_mv". The owner is a population or a projection, and
+the part is "soma", "branch", "receptor" or "synapse".
+"""
+
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import NamedTuple
+
+import numpy as np
+from torch import Tensor
+
+from ..data.schedule import Schedule
+from .description import Description
+from .snapshot import Snapshot
+
+
+class Job(NamedTuple):
+    """A checked call of `Engine.run`."""
+
+    description: Description
+    schedule: Schedule
+    learning: bool
+    raster: bool = False
+    probes: Mapping[str, np.ndarray] = MappingProxyType({})
+    """For each recorded variable, the numbers of the cells, branches or synapses at which it is recorded."""
+    every: int = 1
+    """The steps from one sample to the next."""
+    start: Snapshot | None = None
+
+    @property
+    def samples(self) -> int:
+        """How many samples a trial gives. One is taken after every `every` steps."""
+        return self.schedule.steps // self.every
+
+    @property
+    def first_step(self) -> int:
+        """What the clock shows as the run begins."""
+        return self.start.step if self.start else 0
+
+    @property
+    def wanted(self) -> list[str]:
+        """The keys of the variables whose final values are needed: all to continue a run, the synapses' to learn."""
+        if self.start:
+            return list(self.description.sizes)
+        if self.learning:
+            return [key for key in self.description.sizes if key.split(".")[1] == "synapse"]
+        return []
+
+
+class Outcome(NamedTuple):
+    """An engine's answer to a job, from which `Engine.run` makes the `Activity`."""
+
+    counts: Tensor
+    raster: Tensor | None
+    traces: dict[str, Tensor]
+    """[trials, samples, chosen] for each of the job's probes."""
+    final: dict[str, Tensor]
+    """[trials, size] for each wanted variable, after any reset."""
+    recent: Tensor | None
+    """The cells' spikes in the run's last steps, newest first: [trials, steps, cells]. None if the job has no start.
+
+    It reaches back as far as `start.recent` does, or to the run's first step.
+    """
