@@ -9,12 +9,13 @@ import numpy as np
 from ...compiler import LANES, Call, Code, aligned_zeros, compiled, padded
 from ...network import Network, Synapses
 from ...support.errors import InputError
-from ..base import Job, not_finite
+from ..base import not_finite
 from ..description import Projection, refuse_own_equations
+from ..job import Job
 from .common_table import common_table
 from .layout import Layout
-from .plan import has_own_table, make_plan
-from .tables import Channels, in_vectors, own_table
+from .plan import Needs, Planned, has_own_table, make_plan
+from .tables import Channels, Table, in_vectors, own_table
 from .writing.rows import row_table, row_workspace, write_replay
 from .writing.synapses import NOTES_AT_ONCE
 from .writing.trial import write_trial
@@ -22,13 +23,16 @@ from .writing.trial import write_trial
 T = TypeVar("T")
 # Up to here, room for a trial's input spikes is a quick bound rather than a count.
 _ROOMY_EVENTS = 10**7
+# The most branch voltages that a trial keeps for a projection in rows.
 _MOST_RECORDED = 2**26
-_COPIED_UP_TO, _ODD_FACTOR = 2**17, 0x5BD1E995
+# To notice an edit, a buffer up to this length is copied. Of a longer one, a checksum is kept.
+_COPIED_UP_TO = 2**17
+_ODD_FACTOR = 0x5BD1E995
 _MOST_SLOTS = 2**31
 
 
 class Memo:
-    """The last result of each kind, with what it was made from."""
+    """Keeps the last result of each kind, and makes it anew only when its basis, what it is made from, has changed."""
 
     def __init__(self) -> None:
         self._kept: dict[Hashable, tuple[Any, Any]] = {}
@@ -42,13 +46,13 @@ class Memo:
 
 
 def _contents(synapses: Synapses, *buffers: str) -> tuple[Any, ...]:
-    """Contents are compared, as no version counter sees an edit through `.data` or `.numpy()`."""
+    """A basis that changes whenever one of these buffers does.
+
+    It is made of their contents, as torch's version counter misses an edit through `.data` or `.numpy()`.
+    """
     tensors = (synapses._buffers[name] for name in buffers)
-    return (
-        synapses.gain,
-        bool(synapses.plasticity),
-        *(None if each is None else (each.dtype, _summary(each.numpy())) for each in tensors),
-    )
+    summaries = (None if each is None else (each.dtype, _summary(each.numpy())) for each in tensors)
+    return synapses.gain, bool(synapses.plasticity), *summaries
 
 
 def _summary(values: np.ndarray) -> Any:
@@ -69,100 +73,127 @@ def _write_checksum(code: Code) -> None:
     code.array("sums", "uint32").set_vector(0, sums.value)
 
 
-def _frame(network: Network, layout: Layout) -> tuple[Any, ...]:
+def _outline(network: Network, layout: Layout) -> tuple[Any, ...]:
+    """All that the tables depend on, besides the synapses' buffers. Learning does not change it, so tables are kept."""
     description = layout.description
-    return (
-        [(each.cell_rows, each.branch_rows, each.shares_leak) for each in layout.populations],
-        [each[:3] for each in description.populations],
-        [(*each[:5], each.lags, each.receptor is None, has_own_table(each)) for each in description.projections],
-        (list(network.inputs.items()), network.step_ms, layout.inlets),
+    rows = [(each.cell_rows, each.branch_rows, each.shares_leak) for each in layout.populations]
+    populations = [(each.name, each.cells, each.branches) for each in description.populations]
+    projections = [
+        (each.name, each.pre, each.post, each.site, each.size, each.lags, each.receptor is None, has_own_table(each))
+        for each in description.projections
+    ]
+    return rows, populations, projections, list(network.inputs.items()), network.step_ms, layout.inlets
+
+
+def _needs(network: Network, job: Job, careful: bool, members: int) -> Needs:
+    branches = sum(padded(each.cells) * each.branches for each in job.description.populations)
+    return Needs(
+        delayed=tuple(name for name, each in network.projections.items() if each.delay_ms is not None),
+        injected=tuple(job.schedule.currents_pa),
+        probes=tuple(job.probes),
+        wanted=tuple(job.wanted),
+        continuing=job.start is not None,
+        careful=careful,
+        brief=job.schedule.steps * branches <= _MOST_RECORDED,
+        team=members > 1,
     )
 
 
 class Circuit:
+    """The kernels that run a job, and their arguments.
+
+    `members` is the number of threads that share each trial. A `careful` circuit checks every value in every step.
+    """
+
     def __init__(self, network: Network, job: Job, memo: Memo, careful: bool = False, members: int = 1) -> None:
         require_cpu(network)
         refuse_own_equations(network)
-        self.network, self.job, description, modules = network, job, job.description, network.projections
-        self.members = members
-        delayed = tuple(name for name, each in modules.items() if each.delay_ms is not None)
-        branches = sum(padded(each.cells) * each.branches for each in description.populations)
-        uses = (
-            delayed,
-            tuple(job.schedule.currents_pa),
-            tuple(job.probes),
-            tuple(job.wanted),
-            job.start is not None,
-            careful,
-            job.schedule.steps * branches <= _MOST_RECORDED,
-            members > 1,
-        )
-        planned = memo(("plan", job.learning), (description, uses), lambda: make_plan(description, *uses))
-        self.plan, self.names, self._memo = planned.plan, planned.names, memo
-        writers = [write_trial, *[write_replay] * bool(planned.in_rows)]
+        self.network, self.job, self.members, self._memo = network, job, members, memo
+        description, needs = job.description, _needs(network, job, careful, members)
+
+        planned = memo(("plan", job.learning), (description, needs), lambda: make_plan(description, needs))
+        self.plan, self.names = planned.plan, planned.names
+        writers = [write_trial, write_replay] if planned.in_rows else [write_trial]
         self.kernels = memo(
             ("kernel", job.learning), self.plan, lambda: [compiled(each, self.plan) for each in writers]
         )
-        self.layout = layout = memo(("layout", job.learning), (description, uses), lambda: Layout(description, planned))
-        if layout.size >= _MOST_SLOTS:
+        self.layout = memo(("layout", job.learning), (description, needs), lambda: Layout(description, planned))
+        if self.layout.size >= _MOST_SLOTS:
             raise InputError("The network has too many cells and branches for the cpu engine. Use fewer.")
-        # All that tables depend on besides the synapses. Runs with and without learning share it.
-        frame = memo(
-            ("frame", job.learning),
-            (layout, list(network.inputs.items()), network.step_ms),
-            lambda: _frame(network, layout),
-        )
+        self.cells = self.layout.arguments["cells"]
+
+        self.channels = self._channels(planned, needs.delayed)
         own = [each for each in description.projections if each.name in planned.own]
-        common = [each for each in description.projections if each.name not in planned.own]
-        waiting = [each for each in description.projections if each.name in delayed or any(lag for _, lag in each.lags)]
-        waiting = [each for each in waiting if each.name not in planned.in_rows]
-
-        def checked(projections: list[Projection], make: Callable[..., T], *arguments: Any) -> Callable[[], T]:
-            def check_and_make() -> T:
-                network.check({each.name: modules[each.name] for each in projections})  # the code checks no bounds
-                return make(*arguments)
-
-            return check_and_make
-
-        basis: Any = (
-            frame,
-            delayed,
-            planned.in_rows,
-            [_contents(modules[each.name], "source", "delay_ms") for each in waiting],
-        )
-        self.channels = channels = memo("channels", basis, checked(waiting, Channels, network, waiting))
-        basis = channels, members, [_contents(modules[each.name], "source", "branch", "weight") for each in common]
-        tables = [memo("common", basis, checked(common, common_table, layout, channels, common, members))]
-        self.orders: dict[str, np.ndarray] = {}
+        common = self._common_table([each for each in description.projections if each.name not in planned.own])
+        own_tables = {each.name: self._own_table(each, each.name in planned.in_rows) for each in own}
+        self.orders = {name: table.order for name, table in own_tables.items()}
         """For each projection with a table of its own, the synapse of each entry."""
-        for each in own:
-            make = row_table if each.name in planned.in_rows else own_table
-            basis = channels, members, make, _contents(modules[each.name], "source", "branch", "delay_ms")
-            tables.append(memo(("own", each.name), basis, checked([each], make, layout, channels, each, members)))
-            self.orders[each.name] = tables[-1].order
 
-        self.cells = cells = layout.arguments["cells"]
-        excitability = [each.somas.excitability.numpy() for each in network.populations.values()]
-        if list(map(len, excitability)) != [each.cells for each in description.populations]:
-            network.check()
-        connected = np.flatnonzero(np.any([table.connected[cells:] for table in tables], axis=0)).astype(np.uint32)
-        self.arguments: dict[str, Any] = planned.constants | layout.arguments | channels.arguments
-        for table in tables:
-            self.arguments |= table.arguments
-        self.arguments |= {
-            "reach": np.bitwise_or.reduce([table.reach for table in tables]),
-            "excitability": np.concatenate([*excitability, np.zeros(LANES)], dtype=np.float32),
-            "connected_inputs": connected,
-            "connected": len(connected),
-            "step_ms": np.array([network.step_ms], np.float32),
-        }
+        self.arguments: dict[str, Any] = planned.constants | self.layout.arguments | self.channels.arguments
+        self.arguments |= self._of_network([common, *own_tables.values()])
         self.arguments |= self._schedule() | self._start(own) | self._probes()
 
+    def _checked(self, projections: list[Projection], make: Callable[..., T], *arguments: Any) -> Callable[[], T]:
+        """`make(*arguments)`, to call later, and only after a check of the projections: the code checks no bounds."""
+
+        def check_and_make() -> T:
+            self.network.check({each.name: self.network.projections[each.name] for each in projections})
+            return make(*arguments)
+
+        return check_and_make
+
+    def _channels(self, planned: Planned, delayed: tuple[str, ...]) -> Channels:
+        network, layout = self.network, self.layout
+        outline = self._memo(
+            ("outline", self.job.learning),
+            (layout, list(network.inputs.items()), network.step_ms),
+            lambda: _outline(network, layout),
+        )
+        waiting = [
+            each
+            for each in self.job.description.projections
+            if each.name not in planned.in_rows and (each.name in delayed or any(lag for _, lag in each.lags))
+        ]
+        contents = [_contents(network.projections[each.name], "source", "delay_ms") for each in waiting]
+        basis = outline, delayed, planned.in_rows, contents
+        return self._memo("channels", basis, self._checked(waiting, Channels, network, waiting))
+
+    def _common_table(self, projections: list[Projection]) -> Table:
+        modules = self.network.projections
+        contents = [_contents(modules[each.name], "source", "branch", "weight") for each in projections]
+        make = self._checked(projections, common_table, self.layout, self.channels, projections, self.members)
+        return self._memo("common", (self.channels, self.members, contents), make)
+
+    def _own_table(self, projection: Projection, in_rows: bool) -> Table:
+        kind = row_table if in_rows else own_table
+        contents = _contents(self.network.projections[projection.name], "source", "branch", "delay_ms")
+        make = self._checked([projection], kind, self.layout, self.channels, projection, self.members)
+        return self._memo(("own", projection.name), (self.channels, self.members, kind, contents), make)
+
+    def _of_network(self, tables: list[Table]) -> dict[str, Any]:
+        network = self.network
+        excitability = [each.somas.excitability.numpy() for each in network.populations.values()]
+        if list(map(len, excitability)) != [each.cells for each in self.job.description.populations]:
+            network.check()  # which says what is wrong
+        input_is_connected = np.any([table.connected[self.cells :] for table in tables], axis=0)
+        connected_inputs = np.flatnonzero(input_is_connected).astype(np.uint32)
+        arguments = {
+            "reach": np.bitwise_or.reduce([table.reach for table in tables]),
+            "excitability": np.concatenate([*excitability, np.zeros(LANES)], dtype=np.float32),
+            "connected_inputs": connected_inputs,
+            "connected": len(connected_inputs),
+            "step_ms": np.array([network.step_ms], np.float32),
+        }
+        for table in tables:
+            arguments |= table.arguments
+        return arguments
+
     def with_care(self) -> "Circuit":
-        """For running again what met a value that was not finite, to find its variable and its time."""
+        """The same circuit with a check in every step. A run that met a NaN or an infinity is repeated on it."""
         return Circuit(self.network, self.job, self._memo, careful=True)
 
     def own_name(self, projection: str) -> str:
+        """The projection's name in the plan, such as "p0"."""
         return self.names[f"{projection}.synapse"].partition(".")[0]
 
     def _schedule(self) -> dict[str, Any]:
@@ -171,18 +202,24 @@ class Circuit:
         for name in ("train_start", "spike_steps", "train_of_input"):
             arguments[name] = np.ascontiguousarray(getattr(schedule, name), np.uint32)
         for name, current_pa in schedule.currents_pa.items():
-            (trials, steps, cells), owner = current_pa.shape, self.names[f"{name}.soma"].partition(".")[0]
+            owner = self.names[f"{name}.soma"].partition(".")[0]
+            trials, steps, cells = current_pa.shape
             rows = np.zeros((trials, steps, padded(cells)), np.float32)
-            rows[..., : None if cells == 1 else cells] = current_pa
+            if cells == 1:
+                rows[:] = current_pa  # in every lane
+            else:
+                rows[..., :cells] = current_pa
+            # How far apart two trials, steps and cells lie. Along an axis of length 1, all read the same value.
             arguments |= {
                 f"{owner}.current_pa": rows,
-                f"{owner}.current_trial": rows[0].size * (trials > 1),
-                f"{owner}.current_step": padded(cells) * (steps > 1),
-                f"{owner}.current_cell": cells > 1,
+                f"{owner}.current_trial": rows[0].size if trials > 1 else 0,
+                f"{owner}.current_step": padded(cells) if steps > 1 else 0,
+                f"{owner}.current_cell": 1 if cells > 1 else 0,
             }
         return arguments
 
     def _start(self, own: list[Projection]) -> dict[str, Any]:
+        """The values that trials begin with. A stride leads from one trial's to the next, and is 0 if all share."""
         start, trials = self.job.start, self.job.schedule.trials
         given = {key: values.numpy() for key, values in start.variables.items()} if start else {}
         of_cells = {key: values for key, values in given.items() if key.split(".")[1] != "synapse"}
@@ -194,11 +231,7 @@ class Circuit:
         if self.plan.queued:
             arguments |= self.channels.pending(start.recent.numpy() if start else np.zeros((trials, 0, 0), bool))
         for each in own:
-            order, owner, synapses = (
-                self.orders[each.name],
-                self.own_name(each.name),
-                self.network.projections[each.name],
-            )
+            order, owner = self.orders[each.name], self.own_name(each.name)
             for name in (*each.lasting, *each.synapse.initial):
                 if (key := f"{each.name}.synapse.{name}") in given:
                     values = np.zeros((trials, padded(len(order))), np.float32)
@@ -206,12 +239,13 @@ class Circuit:
                 elif name in each.lasting:
                     values = self.sorted_buffer(each.name, name)
                 else:
-                    values = np.full(padded(len(synapses)), each.synapse.initial[name], np.float32)
+                    values = np.full(padded(each.size), each.synapse.initial[name], np.float32)
                 arguments[f"{owner}.start.{name}"] = values
-                arguments[f"{owner}.stride.{name}"] = padded(len(order)) * (key in given)
+                arguments[f"{owner}.stride.{name}"] = padded(len(order)) if key in given else 0
         return arguments
 
     def sorted_buffer(self, projection: str, name: str) -> np.ndarray:
+        """A copy of one of the projection's buffers, in the order of its table."""
         synapses, order = self.network.projections[projection], self.orders[projection]
         values = getattr(synapses, name).numpy()
         if values.shape != order.shape or values.dtype != np.float32 or not np.isfinite(values).all():
@@ -227,53 +261,73 @@ class Circuit:
         return arguments
 
     def _workspace(self, sizes: Mapping[str, int]) -> tuple[list[Call], dict[str, Any]]:
-        taken = {name: each for kernel in self.kernels for name, each in kernel.arguments.items()}
+        """New calls of the kernels, and the arrays that they work in. Outputs get empty stand-ins."""
+        dtypes = {name: dtype for kernel in self.kernels for name, (_, dtype) in kernel.arguments.items()}
         work: dict[str, Any] = {
-            name: aligned_zeros(sizes[name], np.dtype(dtype).type)
-            for name, (_, dtype) in taken.items()
-            if name in sizes
-        }
-        work |= {"memory": aligned_zeros(self.layout.size * (self.members == 1)), "fault_step": np.zeros(1, np.int64)}
-        for name, (_, dtype) in taken.items():
-            owner, _, rest = name.partition(".")
-            if name == "unreset":
-                work[name] = aligned_zeros(self.layout.size)
-            elif rest.startswith(("work.", "noted", "decayed_at")) or rest.endswith(".waiting"):
-                size = self.arguments[f"{owner}.size"] + 1 + NOTES_AT_ONCE * rest.startswith("noted")
-                work[name] = aligned_zeros(size, np.dtype(dtype).type)
-            elif "end" in (name, rest.partition(".")[0]) and dtype:
-                work[name] = np.empty(0, np.float32)
-        return list(map(Call, self.kernels)), work | {
+            "memory": aligned_zeros(self.layout.size if self.members == 1 else 0),  # a team shares one
+            "fault_step": np.zeros(1, np.int64),
             "raster": np.empty(0, bool),
             "keeps_memory": False,
             "keeps_synapses": False,
         }
+        for name, dtype in dtypes.items():
+            owner, _, rest = name.partition(".")
+            if name in sizes:
+                work[name] = aligned_zeros(sizes[name], np.dtype(dtype).type)
+            elif name == "unreset":
+                work[name] = aligned_zeros(self.layout.size)
+            elif rest.startswith(("work.", "noted", "decayed_at")) or rest.endswith(".waiting"):
+                size = self.arguments[f"{owner}.size"] + 1
+                if rest.startswith("noted"):
+                    size += NOTES_AT_ONCE
+                work[name] = aligned_zeros(size, np.dtype(dtype).type)
+            elif dtype and (name == "end" or rest.startswith("end.")):
+                work[name] = np.empty(0, np.float32)
+        return [Call(kernel) for kernel in self.kernels], work
 
-    @contextmanager
-    def call(self, outputs: Mapping[str, Any]) -> Iterator[tuple[list[Call], dict[str, Any]]]:
-        """One thread's calls and their memory, which are used again. What `outputs` has no place for is not kept."""
+    def _work_sizes(self) -> dict[str, int]:
+        """The lengths of the working arrays that depend on the schedule or on the channels."""
         schedule, channels, connected = self.job.schedule, self.channels, self.arguments["connected_inputs"]
         lengths = (schedule.train_start[1:] - schedule.train_start[:-1]).astype(np.int64)
         events = len(connected) * int(lengths.max(initial=0))
         if events > _ROOMY_EVENTS:
             events = max((int(lengths[trains[connected]].sum()) for trains in schedule.train_of_input), default=0)
-        nodes = channels.delayed_sources * channels.depth + channels.sources + 1 if self.plan.queued else 0
-        sizes = {"event_start": schedule.steps + 3, "events": 1 << events.bit_length(), "fired": self.cells}
-        sizes |= {"active_inputs": channels.sources, "queue.first": self.arguments["queue.mask"] + 1}
-        sizes |= {"queue.link": nodes, "queue.channel": nodes}
-        for name in self.kernels[0].arguments if self.kernels[1:] else ():
-            if size := row_workspace(name, self.arguments, schedule.steps):
-                sizes[name] = size
+        queue_nodes = channels.delayed_sources * channels.depth + channels.sources + 1 if self.plan.queued else 0
+        sizes = {
+            "event_start": schedule.steps + 3,
+            "events": 1 << events.bit_length(),  # rounded up, so that the next schedule is likely to fit too
+            "fired": self.cells,
+            "active_inputs": channels.sources,
+            "queue.first": self.arguments["queue.mask"] + 1,
+            "queue.link": queue_nodes,
+            "queue.channel": queue_nodes,
+        }
+        has_rows = len(self.kernels) > 1
+        if has_rows:
+            for name in self.kernels[0].arguments:
+                if size := row_workspace(name, self.arguments, schedule.steps):
+                    sizes[name] = size
+        return sizes
+
+    @contextmanager
+    def call(self, outputs: Mapping[str, Any]) -> Iterator[tuple[list[Call], dict[str, Any]]]:
+        """Lends one thread a call of each kernel, and the arrays that they work in. Later runs use them again.
+
+        `outputs` has the arrays to write results to. A result for which it has none is not kept.
+        """
+        sizes = self._work_sizes()
         idle: list[Any] = self._memo(("idle", self.job.learning), (self.kernels, self.layout, sizes), list)
         try:
             calls, work = idle.pop()
         except IndexError:
             calls, work = self._workspace(sizes)
-        given = self.arguments | work | {"raster_from": schedule.steps} | dict(outputs)
+        given = self.arguments | work | {"raster_from": self.job.schedule.steps} | dict(outputs)
         yield [call.set(given) for call in calls], work
+        # With their own arrays back, the calls no longer keep this run's results alive.
         idle.append(([call.set(work) for call in calls], work))
 
     def fault(self, result: int, work: Mapping[str, Any], trial: int) -> InputError:
+        """The error for a careful trial that returned `result`, which names the variable that was not finite."""
         key = list(self.job.description.sizes)[result - 1]
         return not_finite(key, self.job.first_step + int(work["fault_step"][0]), self.network.step_ms, trial)
 

@@ -1,7 +1,12 @@
-"""The table of all fixed synapses. It is made a part at a time, so that it needs little more memory than it keeps."""
+"""The table of all fixed synapses. It is made a part at a time, so that it needs little more memory than it keeps.
+
+Each channel has a list of entries. An entry adds an amount to a slot of the trial's memory. The entries of one list
+that fall in one row of 16 slots form a group. A large group is stored as one vector add, and the rest as single adds.
+"""
 
 from collections.abc import Iterator
-from itertools import accumulate, pairwise
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,47 +28,71 @@ def common_table(layout: Layout, channels: Channels, projections: list[Projectio
     Each member of a team has a list for each channel, and an empty one after them.
     """
     starts, slot, amount, (reach, connected) = _in_lists(layout, channels, projections, members)
-    cuts = np.unique([0, *starts.searchsorted(np.arange(0, len(slot), _AT_ONCE), "right") - 1, len(starts) - 1])
+    least = _least_for_vector(_groups(starts, slot, layout.size))
+    singles_in_list, vectors_in_list = np.zeros((2, len(starts)), np.uint32)
+    vector_slots, vector_amounts, singles = [slot[:0]], [amount[:0]], 0
+    for part, list_of_group, group_of_entry, sizes in _groups(starts, slot, layout.size):
+        is_vector = sizes >= least
+        in_vector = is_vector[group_of_entry]
+        np.add.at(vectors_in_list, list_of_group[is_vector] + 1, np.uint32(1))
+        np.add.at(singles_in_list, list_of_group[~is_vector] + 1, sizes[~is_vector].astype(np.uint32))
 
-    def pairs() -> Iterator[tuple[slice, np.ndarray, np.ndarray, np.ndarray]]:
-        """Some entries; and of the pairs of a list and a row that they form, their lists, each entry's, and sizes."""
-        rows = layout.size // LANES
-        for first, last in pairwise(cuts):
-            part, lists = slice(starts[first], starts[last]), np.arange(first, last)
-            keys = np.repeat(lists * rows, np.diff(starts[first : last + 1])) + slot[part] // LANES
-            found, pair_of, contacts = np.unique(keys, return_inverse=True, return_counts=True)
-            yield part, found // rows, pair_of, contacts
-
-    so_far = accumulate(np.sum(contacts >= _CONTACTS_FOR_VECTOR) for *_, contacts in pairs())
-    least = _CONTACTS_OUT_OF_CACHE if any(each > _VECTORS_IN_CACHE for each in so_far) else _CONTACTS_FOR_VECTOR
-    (singles, vectors), kept = np.zeros((2, len(starts)), np.uint32), 0
-    vector_slots, vector_amounts = [slot[:0]], [amount[:0]]
-    for part, lists, pair_of, contacts in pairs():
-        crowded = contacts >= least
-        in_vector, rows, sums = crowded[pair_of], np.zeros_like(lists), np.zeros(crowded.sum() * LANES, np.float32)
-        rows[pair_of] = slot[part] // LANES * LANES
-        places = (np.cumsum(crowded) - 1)[pair_of] * LANES + slot[part] % LANES
+        row_of_group = np.zeros_like(list_of_group)
+        row_of_group[group_of_entry] = slot[part] // LANES * LANES
+        vector_slots.append(row_of_group[is_vector].astype(np.uint32))
+        vector_of_group = np.cumsum(is_vector) - 1
+        places = vector_of_group[group_of_entry] * LANES + slot[part] % LANES
+        sums = np.zeros(is_vector.sum() * LANES, np.float32)
         np.add.at(sums, places[in_vector], amount[part][in_vector])
-        vector_slots.append(rows[crowded].astype(np.uint32))
         vector_amounts.append(sums)
-        np.add.at(vectors, lists[crowded] + 1, np.uint32(1))
-        np.add.at(singles, lists[~crowded] + 1, contacts[~crowded].astype(np.uint32))
-        single = np.flatnonzero(~in_vector)
-        single = single[np.argsort(pair_of[single], kind="stable")]
+
         # The single adds move up in place: none overtakes what is still to be read.
-        slot[kept : kept + len(single)], amount[kept : kept + len(single)] = slot[part][single], amount[part][single]
-        kept += len(single)
+        single = np.flatnonzero(~in_vector)
+        single = single[np.argsort(group_of_entry[single], kind="stable")]
+        slot[singles : singles + len(single)] = slot[part][single]
+        amount[singles : singles + len(single)] = amount[part][single]
+        singles += len(single)
     vector_amount = aligned_zeros(sum(map(len, vector_amounts)))
     np.concatenate(vector_amounts, out=vector_amount)
     arguments = {
-        "single.start": np.cumsum(singles, dtype=np.uint32),
-        "single.slot": slot[:kept],
-        "single.amount": amount[:kept],
-        "vector.start": np.cumsum(vectors, dtype=np.uint32),
+        "single.start": np.cumsum(singles_in_list, dtype=np.uint32),
+        "single.slot": slot[:singles],
+        "single.amount": amount[:singles],
+        "vector.start": np.cumsum(vectors_in_list, dtype=np.uint32),
         "vector.slot": in_vectors(np.concatenate(vector_slots), np.uint32),
         "vector.amount": vector_amount,
     }
-    return Table(arguments, reach, connected, starts[:0])
+    return Table(arguments, reach, connected, order=starts[:0])
+
+
+class _Groups(NamedTuple):
+    """The groups within one part of the entries."""
+
+    part: slice
+    list_of_group: np.ndarray
+    group_of_entry: np.ndarray
+    sizes: np.ndarray
+
+
+def _groups(starts: np.ndarray, slot: np.ndarray, memory_size: int) -> Iterator[_Groups]:
+    """Goes through the entries in parts of about `_AT_ONCE`, which are cut between lists."""
+    rows = memory_size // LANES
+    lists_at_cuts = starts.searchsorted(np.arange(0, len(slot), _AT_ONCE), "right") - 1
+    for first, last in pairwise(np.unique([0, *lists_at_cuts, len(starts) - 1])):
+        part, lengths = slice(starts[first], starts[last]), np.diff(starts[first : last + 1])
+        keys = np.repeat(np.arange(first, last) * rows, lengths) + slot[part] // LANES
+        group_keys, group_of_entry, sizes = np.unique(keys, return_inverse=True, return_counts=True)
+        yield _Groups(part, group_keys // rows, group_of_entry, sizes)
+
+
+def _least_for_vector(parts: Iterator[_Groups]) -> int:
+    """From how many entries a group becomes a vector add."""
+    vectors = 0
+    for groups in parts:
+        vectors += int(np.sum(groups.sizes >= _CONTACTS_FOR_VECTOR))
+        if vectors > _VECTORS_IN_CACHE:
+            return _CONTACTS_OUT_OF_CACHE
+    return _CONTACTS_FOR_VECTOR
 
 
 def _in_lists(
@@ -80,7 +109,7 @@ def _in_lists(
     starts = np.zeros(members * (channels.count + 1), np.int64)
     for each, part in parts:
         np.add.at(starts[1:], lists_of(each, part), 1)
-    filled = np.cumsum(starts, out=starts).copy()
+    next_free = np.cumsum(starts, out=starts).copy()
     slot, amount = np.empty(starts[-1], np.uint32), np.empty(starts[-1], np.float32)
     for each, part in parts:
         synapses, lists = modules[each.name], lists_of(each, part)
@@ -88,8 +117,9 @@ def _in_lists(
         lists = lists[order]
         firsts = np.flatnonzero(np.diff(lists, prepend=-1))
         lengths = np.diff(firsts, append=len(lists))
-        places = np.repeat(filled[lists[firsts]] - firsts, lengths) + np.arange(len(lists))
-        filled[lists[firsts]] += lengths
+        places = np.repeat(next_free[lists[firsts]] - firsts, lengths) + np.arange(len(lists))
+        next_free[lists[firsts]] += lengths
         slot[places] = layout.input_slots(each, synapses.branch.numpy()[part][order])
-        amount[places] = np.float32(synapses.gain * layout.inlets[each.name][1]) * synapses.weight.numpy()[part][order]
+        _, inlet_factor = layout.inlets[each.name]
+        amount[places] = np.float32(synapses.gain * inlet_factor) * synapses.weight.numpy()[part][order]
     return starts, slot, amount, reach_of(layout, channels, parts)

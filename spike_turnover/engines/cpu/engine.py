@@ -13,9 +13,10 @@ from ...data.schedule import Schedule
 from ...network import Network
 from ...support.cores import usable_cores
 from ...support.errors import InputError
-from ..base import Engine, Job, Outcome
+from ..base import Engine
 from ..between_trials import RuleEquations, Training
 from ..description import refuse_own_equations
+from ..job import Job, Outcome
 from .circuit import Circuit, Memo, require_cpu
 from .team import members_for, run_as_team
 from .training import train, wait
@@ -48,42 +49,51 @@ class CpuEngine(Engine):
     def _run(self, job: Job) -> Outcome:
         trials, steps = job.schedule.trials, job.schedule.steps
         circuit = Circuit(self.network, job, self._memo, members=members_for(job, self.threads))
-        depth = job.start.recent.shape[1] if job.start else 0
-        frames = np.zeros((trials, steps if job.raster else min(depth, steps), circuit.cells), bool)
+        # A run that can be continued needs the spikes of its last steps, even if no raster was asked for.
+        recent_steps = job.start.recent.shape[1] if job.start else 0
+        raster_steps = steps if job.raster else min(recent_steps, steps)
+        raster = np.zeros((trials, raster_steps, circuit.cells), bool)
         counts = np.empty((trials, circuit.cells), np.int32)
-        end = np.empty((trials, circuit.layout.size if job.start else 0), np.float32)
+        memory = np.empty((trials, circuit.layout.size if job.start else 0), np.float32)
         traces = {key: np.empty((trials, job.samples, len(chosen)), np.float32) for key, chosen in job.probes.items()}
-        outputs: dict[str, Any] = {"counts": counts, "counts_stride": circuit.cells, "end": end, "raster": frames}
-        outputs |= {
-            "raster_from": steps - frames.shape[1],
+        wanted = job.wanted
+        outputs: dict[str, Any] = {
+            "counts": counts,
+            "counts_stride": circuit.cells,
+            "raster": raster,
+            "raster_from": steps - raster_steps,
+            "end": memory,
             "keeps_memory": bool(job.start),
-            "keeps_synapses": bool(job.wanted),
+            "keeps_synapses": bool(wanted),
         }
         outputs |= {f"{name}.trace": trace for name, trace in zip(circuit.plan.probes, traces.values(), strict=True)}
-        ends = {}
-        for key in job.wanted:
+        in_table_order = {}
+        for key in wanted:
             owner, part, name = key.split(".")
             if part == "synapse":
-                ends[key] = np.empty((trials, padded(len(circuit.orders[owner]))), np.float32)
-                outputs[f"{circuit.own_name(owner)}.end.{name}"] = ends[key]
+                in_table_order[key] = np.empty((trials, padded(len(circuit.orders[owner]))), np.float32)
+                outputs[f"{circuit.own_name(owner)}.end.{name}"] = in_table_order[key]
+
         self._share_out(circuit, outputs)
+
         final = {}
-        for key in job.wanted:
-            if key in ends:
+        for key in wanted:
+            if key in in_table_order:
                 order = circuit.orders[key.partition(".")[0]]
                 final[key] = np.empty((trials, len(order)), np.float32)
-                final[key][:, order] = ends[key][:, : len(order)]
+                final[key][:, order] = in_table_order[key][:, : len(order)]
             else:
-                final[key] = end[:, circuit.layout.slots(key)]
+                final[key] = memory[:, circuit.layout.slots(key)]
         return Outcome(
-            torch.from_numpy(counts),
-            torch.from_numpy(frames) if job.raster else None,
-            {key: torch.from_numpy(each) for key, each in traces.items()},
-            {key: torch.from_numpy(each) for key, each in final.items()},
-            torch.from_numpy(frames[:, -depth:]).flip(1) if job.start else None,
+            counts=torch.from_numpy(counts),
+            raster=torch.from_numpy(raster) if job.raster else None,
+            traces={key: torch.from_numpy(each) for key, each in traces.items()},
+            final={key: torch.from_numpy(each) for key, each in final.items()},
+            recent=torch.from_numpy(raster[:, -recent_steps:]).flip(1) if job.start else None,
         )
 
     def _share_out(self, circuit: Circuit, outputs: dict[str, Any]) -> None:
+        """Runs all trials over the threads. If a value was not finite, it runs them again with care, to name it."""
         if circuit.members > 1:
             if not run_as_team(circuit, outputs):
                 self._share_out(circuit.with_care(), outputs)

@@ -1,4 +1,7 @@
-"""Where each variable of the cells lives in a trial's one array of memory."""
+"""Where each variable of the cells lives in a trial's one array of memory. A "slot" is an index into that array.
+
+plan.py explains its rows and blocks.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -16,6 +19,7 @@ class Layout:
         self.inlets = planned.inlets
         self.arguments: dict[str, Any] = {}
         self.size = first_cell = 0
+        # For each part that lives in this memory, its population and its site. Synapses have arrays of their own.
         self._homes = {f"{each.name}.receptor": (each.post, each.site) for each in description.projections}
         for index, (cells, plan) in enumerate(zip(description.populations, self.populations, strict=True)):
             block_size = plan.first_branch + cells.branches * plan.branch_size
@@ -33,34 +37,38 @@ class Layout:
         self.arguments |= {"memory_size": self.size, "cells": first_cell}
         self.rest = aligned_zeros(self.size)
         for part in description.parts():
-            for name, value in part.equations.initial.items() if part.key in self._homes else ():
-                self.rest[self.slots(f"{part.key}.{name}", with_padding=True)] = value
+            if part.key in self._homes:
+                for name, value in part.equations.initial.items():
+                    self.rest[self.slots(f"{part.key}.{name}", with_padding=True)] = value
 
     def cell_slots(self, population: int, cells: np.ndarray) -> np.ndarray:
-        """Add a cell's row to these for its variable."""
+        """Each cell's slot in the first row of its block. Add a row's offset to get its slot in that row."""
         start, block_size = (self.arguments[f"c{population}.{name}"] for name in ("start", "block_size"))
         slots: np.ndarray = start + cells // LANES * block_size + cells % LANES
         return slots
 
     def site_slots(self, population: int, site: str, row: str, branches: np.ndarray) -> np.ndarray:
-        """The row on each of these branches, or on their somas."""
-        plan, (cells, within) = self.populations[population], np.divmod(branches, self._branches(population))
-        place = (
-            plan.cell_row(row)
-            if site == "soma"
-            else plan.first_branch + within * plan.branch_size + plan.branch_row(row)
-        )
-        return self.cell_slots(population, cells) + place
+        """The slots in a row for these branches or, if the site is "soma", for their cells."""
+        plan = self.populations[population]
+        cells, branch_in_cell = np.divmod(branches, self._branches(population))
+        if site == "soma":
+            offset = plan.cell_row(row)
+        else:
+            offset = plan.first_branch + branch_in_cell * plan.branch_size + plan.branch_row(row)
+        return self.cell_slots(population, cells) + offset
 
     def _branches(self, population: int) -> int:
         return self.description.populations[population].branches
 
     def slots(self, key: str, with_padding: bool = False) -> np.ndarray:
-        """Of each value of a soma's, a branch's or a receptor's variable."""
+        """The slot of each value of a soma's, a branch's or a receptor's variable. Padding fills up the last block."""
         part, _, name = key.rpartition(".")
         population, site = self._homes[part]
         cells, branches = self.description.populations[population].cells, self._branches(population)
-        numbers = np.arange(0, (padded(cells) if with_padding else cells) * branches, branches if site == "soma" else 1)
+        if with_padding:
+            cells = padded(cells)
+        # For a soma, the cell's first branch stands for it.
+        numbers = np.arange(0, cells * branches, branches if site == "soma" else 1)
         row = f"{self.names[part]}.{name}" if part.endswith(".receptor") else f"{site}.{name}"
         return self.site_slots(population, site, row, numbers)
 
@@ -69,13 +77,13 @@ class Layout:
         return self.site_slots(projection.post, projection.site, self.inlets[projection.name][0], branches)
 
     def first_blocks(self, population: int, members: int) -> np.ndarray:
-        """Where each member's share of the population's blocks begins, and the end of the last."""
-        blocks: np.ndarray = (
-            np.arange(members + 1) * padded(self.description.populations[population].cells) // LANES // members
-        )
-        return blocks
+        """For a team of threads, where each member's share of the population's blocks begins, and where all end."""
+        blocks = padded(self.description.populations[population].cells) // LANES
+        firsts: np.ndarray = np.arange(members + 1) * blocks // members
+        return firsts
 
     def member_of(self, population: int, branches: np.ndarray, members: int) -> Any:
+        """The member of a team that steps each of these branches."""
         if members == 1:
             return 0
         blocks = branches // (self._branches(population) * LANES)

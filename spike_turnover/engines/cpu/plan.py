@@ -1,17 +1,21 @@
-"""All that the code of a trial depends on. Sizes and constants are no part of it, so changing them compiles nothing.
+"""The plan: all that the code of a trial depends on. It has no sizes or constants, so changing them compiles nothing.
 
-Cells go in blocks of 16, one to a lane. A block is a run of 16-wide rows: the cell's, then those of each branch.
-In names, "c0" is the first population, and "p0" the first projection that needs code of its own.
+A trial's memory is made of rows. A row holds one variable of 16 cells, one in each lane of a vector. A block is all the
+rows of those 16 cells: first their "cell rows", and then the "branch rows" of their first branch, their second, and so
+on. The blocks of a population follow each other.
+
+A plan uses no names of the user's. In it, "c0" is the first population, and "p0" the first projection that needs code
+of its own.
 """
 
-from collections.abc import Collection
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...compiler import LANES
 from ...equations.program import Program, Traced
-from ..description import Description, Projection
+from ..description import Cells, Description, Projection
 from ..shortcuts import SharedLeak, direct_input, only_listens, shared_leak, soma_outputs, synapse_outputs
 
 INPUTS = -1
@@ -25,17 +29,21 @@ class PopulationPlan(NamedTuple):
     soma: Program
     branch: Program | None
     shares_leak: bool
+    """Whether its branches leak by the one scale that `shortcuts.shared_leak` explains."""
     cell_rows: tuple[str, ...]
     branch_rows: tuple[str, ...]
     injected: bool
+    """Whether the schedule injects a current into it."""
     sends_now: bool
     """Some of its spikes are felt within their own step."""
     sends_later: bool
 
     def cell_row(self, name: str) -> int:
+        """Where the row begins, counted from the start of a block."""
         return self.cell_rows.index(name) * LANES
 
     def branch_row(self, name: str) -> int:
+        """Where the row begins, counted from the start of a branch's rows."""
         return self.branch_rows.index(name) * LANES
 
     @property
@@ -57,12 +65,13 @@ class ProjectionPlan(NamedTuple):
     synapse: Program | None
     """None where the synapses are fixed, and lie in the common table."""
     arrivals: tuple[str, ...]
+    """The groups of outputs that apply when a spike arrives, or at some lag after that."""
     changing: tuple[str, ...]
-    """The variables of which each trial has its own."""
+    """The variables that change within a trial, so that each trial needs a copy."""
     anew: tuple[str, ...]
-    """Those that do not last from one trial to the next."""
+    """The variables that do not last from one trial to the next."""
     in_rows: bool
-    """Whether it is run as `rows.py` says."""
+    """Whether its synapses are stepped after the trial, as `writing/rows.py` explains."""
 
 
 class Plan(NamedTuple):
@@ -84,6 +93,8 @@ class Plan(NamedTuple):
 
 
 class Planned(NamedTuple):
+    """A plan, with the constants that its code reads and with what ties it to the network's names."""
+
     plan: Plan
     constants: dict[str, Any]
     names: dict[str, str]
@@ -95,115 +106,181 @@ class Planned(NamedTuple):
     """For each projection, the row to which its spikes are added, and the factor on them."""
 
 
+class Needs(NamedTuple):
+    """What a run asks of its code, beyond the network's models."""
+
+    delayed: tuple[str, ...]
+    """The projections that have delays."""
+    injected: tuple[str, ...]
+    """The populations that get a current."""
+    probes: tuple[str, ...]
+    """The variables that are recorded."""
+    wanted: tuple[str, ...]
+    """The variables whose final values are needed."""
+    continuing: bool
+    """Whether the run has a start, so that spikes may already be on their way."""
+    careful: bool
+    brief: bool
+    """Whether the voltages of all branches in all steps would fit in memory."""
+    team: bool
+
+
 def has_own_table(projection: Projection) -> bool:
+    """False for fixed synapses that only pass on their weight. All of those share one table, in common_table.py."""
     synapse = projection.synapse
-    plain = list(synapse.outputs) == ["transmit"] and synapse.outputs["transmit"].label == "state.weight"
-    return projection.plastic or bool(synapse.initial or projection.lags) or len(projection.lasting) > 1 or not plain
+    has_variables = bool(synapse.initial) or len(projection.lasting) > 1
+    only_passes_weight = list(synapse.outputs) == ["transmit"] and synapse.outputs["transmit"].label == "state.weight"
+    return projection.plastic or has_variables or bool(projection.lags) or not only_passes_weight
 
 
-def make_plan(
-    description: Description,
-    delayed: Collection[str],
-    injected: Collection[str],
-    probes: Collection[str],
-    wanted: Collection[str],
-    continuing: bool,
-    careful: bool,
-    brief: bool,
-    team: bool,
-) -> Planned:
-    """In a `brief` trial, the record of all branches fits in memory."""
-    order, constants, names = [cells.name for cells in description.populations], {}, dict[str, str]()
+def any_of_synapses(keys: Iterable[str], projection: Projection) -> bool:
+    """Whether any of these variables belongs to the projection's synapses."""
+    return any(key.startswith(f"{projection.name}.synapse.") for key in keys)
 
-    def program(name: str, traced: Traced) -> Program:
+
+def make_plan(description: Description, needs: Needs) -> Planned:
+    return _Planner(description, needs).planned()
+
+
+class _Planner:
+    """Fills in `constants`, `names` and `inlets` as it plans first the projections, and then the populations."""
+
+    def __init__(self, description: Description, needs: Needs) -> None:
+        self.description, self.needs = description, needs
+        self.order = [cells.name for cells in description.populations]
+        self.leaks = _shared_leaks(description)
+        self.own = frozenset(each.name for each in description.projections if has_own_table(each))
+        self.in_rows = frozenset(each.name for each in description.projections if self._runs_in_rows(each))
+        # A projection in rows handles its delays itself.
+        self.delayed = set(needs.delayed) - self.in_rows
+        self.constants: dict[str, Any] = {}
+        self.names: dict[str, str] = {}
+        self.inlets: dict[str, tuple[str, float]] = {}
+
+    def planned(self) -> Planned:
+        description, needs = self.description, self.needs
+        projections: list[ProjectionPlan] = []
+        for each in description.projections:
+            self.inlets[each.name] = self._input_row(each), 1
+            if each.receptor or each.name in self.own:
+                projections.append(self._projection(each, f"p{len(projections)}"))
+        populations = [self._population(index, cells) for index, cells in enumerate(description.populations)]
+        plan = Plan(
+            populations=tuple(populations),
+            projections=tuple(projections),
+            queued=needs.continuing or bool(self.delayed) or _any_lag(description.projections),
+            probes=self._renamed(needs.probes),
+            variables=self._renamed(description.sizes),
+            team=needs.team,
+            careful=needs.careful,
+        )
+        kept_per_step = next((leak.kept_per_step for leak in self.leaks.values()), 1)
+        scale = kept_per_step ** np.arange(1, WINDOW_STEPS + 1)
+        self.constants |= {"scale": scale.astype(np.float32), "per_scale": (1 / scale).astype(np.float32)}
+        return Planned(plan, self.constants, self.names, self.own, self.in_rows, self.inlets)
+
+    def _runs_in_rows(self, projection: Projection) -> bool:
+        needs = self.needs
+        if not needs.brief or needs.continuing or needs.careful or self.leaks:
+            return False
+        from_inputs = projection.pre not in self.order
+        if not from_inputs or projection.receptor or projection.site != "branch" or not projection.size:
+            return False
+        needed_only_at_end = any_of_synapses(needs.wanted, projection) and not any_of_synapses(needs.probes, projection)
+        return needed_only_at_end and only_listens(projection)
+
+    def _program(self, part: str, traced: Traced) -> Program:
+        """Sets the constants aside, as the argument that the part's code will read."""
         with np.errstate(over="ignore"):
-            constants[f"{name}.constants"] = np.array(traced.constants, np.float32)
+            self.constants[f"{part}.constants"] = np.array(traced.constants, np.float32)
         return traced.program
 
-    own, leaks = frozenset(x.name for x in description.projections if has_own_table(x)), _shared_leaks(description)
-    in_rows = frozenset(
-        each.name
-        for each in description.projections
-        if brief
-        and not (leaks or continuing or careful or each.receptor or each.pre in order)
-        and (each.site == "branch" and each.size and only_listens(each))
-        and not any(key.startswith(f"{each.name}.synapse.") for key in probes)
-        and any(key.startswith(f"{each.name}.synapse.") for key in wanted)
-    )
-    delayed = set(delayed) - in_rows
-    projections, inlets = list[ProjectionPlan](), dict[str, tuple[str, float]]()
-    for each in description.projections:
-        leak = leaks.get(each.post)
-        onto_branch = "branch.voltage_mv" if leak and not leak.traced.program.has("intake") else "input"
-        inlets[each.name] = "soma_input" if each.site == "soma" else onto_branch, 1
-        if each.receptor or each.name in own:
-            name = f"p{len(projections)}"
-            names |= {f"{each.name}.{part}": f"{name}.{part}" for part in ("synapse", "receptor")}
-            watched = any(key.startswith(f"{each.name}.synapse.") for key in probes)
-            asked = watched or any(key.startswith(f"{each.name}.synapse.") for key in wanted)
-            outputs = synapse_outputs(each, asked, watched or careful)
-            receptor = each.receptor.traced if each.receptor else None
-            if each.receptor:
-                inlets[each.name] = f"{name}.receptor", 1
-                # With a shared leak all input is stored over the scale, which a variable cannot be.
-                if not leaks and (direct := direct_input(each.receptor)):
-                    inlets[each.name], receptor = (f"{name}.receptor.{direct[0]}", direct[1]), direct[2]
-            projections.append(
-                ProjectionPlan(
-                    name,
-                    order.index(each.pre) if each.pre in order else INPUTS,
-                    each.post,
-                    each.site,
-                    program(f"{name}.receptor", receptor) if receptor else None,
-                    program(f"{name}.synapse", Traced.of(outputs)) if each.name in own else None,
-                    tuple(group for group, _ in each.lags if any(key.startswith(f"{group}.") for key in outputs)),
-                    (*each.synapse.initial, *each.learned) if asked or len(outputs) > 1 else (),
-                    tuple(each.synapse.initial),
-                    each.name in in_rows,
-                )
-            )
+    def _renamed(self, keys: Iterable[str]) -> tuple[str, ...]:
+        """Variables' keys in the plan's names: "cells.soma.voltage_mv" may become "c0.soma.voltage_mv"."""
+        split_keys = (key.rpartition(".") for key in keys)
+        return tuple(f"{self.names[part]}.{variable}" for part, _, variable in split_keys)
 
-    populations = []
-    for index, cells in enumerate(description.populations):
-        names |= {f"{cells.name}.{part}": f"c{index}.{part}" for part in ("soma", "branch")}
-        leak, onto = leaks.get(index), [each for each in description.projections if each.post == index]
-        rows = {"soma": [f"soma.{name}" for name in cells.soma.initial] + ["branch_sum", "highest"] * bool(leak)}
-        rows["soma"] += ["soma_mv", "backprop_mv"] * any(each.name in own for each in onto)
-        rows["branch"] = [f"branch.{name}" for name in cells.branch.initial] if cells.branch else []
-        for each in onto:
-            variables = (
-                [f"{names[f'{each.name}.receptor']}.{x}" for x in each.receptor.initial] if each.receptor else []
-            )
-            rows[each.site] = list(dict.fromkeys([*rows[each.site], *variables, inlets[each.name][0]]))
-        leaving = [each for each in description.projections if each.pre == cells.name]
-        at_once = [each.post > index and each.name not in delayed for each in leaving]
-        populations.append(
-            PopulationPlan(
-                program(f"c{index}.soma", soma_outputs(cells.soma)),
-                program(f"c{index}.branch", (leak or cells.branch).traced) if cells.branch else None,
-                leak is not None,
-                tuple(rows["soma"]),
-                tuple(rows["branch"]),
-                cells.name in injected,
-                any(at_once),
-                not all(at_once) or any(lag for each in leaving for _, lag in each.lags),
-            )
+    def _input_row(self, projection: Projection) -> str:
+        """The row to which the projection's spikes are added if it has no receptor."""
+        if projection.site == "soma":
+            return "soma_input"
+        leak = self.leaks.get(projection.post)
+        adds_input_as_it_is = leak is not None and not leak.traced.program.has("intake")
+        return "branch.voltage_mv" if adds_input_as_it_is else "input"
+
+    def _projection(self, projection: Projection, name: str) -> ProjectionPlan:
+        self.names |= {f"{projection.name}.{part}": f"{name}.{part}" for part in ("synapse", "receptor")}
+        watched = any_of_synapses(self.needs.probes, projection)
+        asked = watched or any_of_synapses(self.needs.wanted, projection)
+        outputs = synapse_outputs(projection, asked, watched or self.needs.careful)
+        groups = {key.partition(".")[0] for key in outputs}
+        return ProjectionPlan(
+            name=name,
+            origin=self.order.index(projection.pre) if projection.pre in self.order else INPUTS,
+            post=projection.post,
+            site=projection.site,
+            receptor=self._receptor(projection, f"{name}.receptor"),
+            synapse=self._program(f"{name}.synapse", Traced.of(outputs)) if projection.name in self.own else None,
+            arrivals=tuple(group for group, _ in projection.lags if group in groups),
+            changing=(*projection.synapse.initial, *projection.learned) if asked or len(outputs) > 1 else (),
+            anew=tuple(projection.synapse.initial),
+            in_rows=projection.name in self.in_rows,
         )
 
-    def renamed(keys: Collection[str]) -> tuple[str, ...]:
-        return tuple(f"{names[part]}.{name}" for part, _, name in (key.rpartition(".") for key in keys))
+    def _receptor(self, projection: Projection, part: str) -> Program | None:
+        """Also leads the projection's spikes to the receptor."""
+        if not projection.receptor:
+            return None
+        # With a shared leak, all input is stored divided by the scale. A receptor's variable cannot take it so.
+        direct = None if self.leaks else direct_input(projection.receptor)
+        if direct is None:
+            self.inlets[projection.name] = part, 1
+            return self._program(part, projection.receptor.traced)
+        variable, factor, after_adding = direct
+        self.inlets[projection.name] = f"{part}.{variable}", factor
+        return self._program(part, after_adding)
 
-    queued = continuing or bool(delayed) or any(lag for each in description.projections for _, lag in each.lags)
-    plan = Plan(
-        tuple(populations), tuple(projections), queued, renamed(probes), renamed(description.sizes), team, careful
-    )
-    scale = next((each.kept_per_step for each in leaks.values()), 1) ** np.arange(1, WINDOW_STEPS + 1)
-    constants |= {"scale": scale.astype(np.float32), "per_scale": (1 / scale).astype(np.float32)}
-    return Planned(plan, constants, names, own, in_rows, inlets)
+    def _population(self, index: int, cells: Cells) -> PopulationPlan:
+        self.names |= {f"{cells.name}.{part}": f"c{index}.{part}" for part in ("soma", "branch")}
+        leak, rows = self.leaks.get(index), self._rows(index, cells)
+        leaving = [each for each in self.description.projections if each.pre == cells.name]
+        felt_at_once = [each.post > index and each.name not in self.delayed for each in leaving]
+        return PopulationPlan(
+            soma=self._program(f"c{index}.soma", soma_outputs(cells.soma)),
+            branch=self._program(f"c{index}.branch", (leak or cells.branch).traced) if cells.branch else None,
+            shares_leak=leak is not None,
+            cell_rows=rows["soma"],
+            branch_rows=rows["branch"],
+            injected=cells.name in self.needs.injected,
+            sends_now=any(felt_at_once),
+            sends_later=not all(felt_at_once) or _any_lag(leaving),
+        )
+
+    def _rows(self, index: int, cells: Cells) -> dict[str, tuple[str, ...]]:
+        """The names of a block's rows, for the sites "soma" and "branch"."""
+        incoming = [each for each in self.description.projections if each.post == index]
+        rows = {"soma": [f"soma.{name}" for name in cells.soma.initial], "branch": []}
+        if cells.branch:
+            rows["branch"] += [f"branch.{name}" for name in cells.branch.initial]
+        if index in self.leaks:
+            rows["soma"] += ["branch_sum", "highest"]
+        if any(each.name in self.own for each in incoming):  # synapses may read these as they were before the step
+            rows["soma"] += ["soma_mv", "backprop_mv"]
+        for each in incoming:
+            if each.receptor:
+                part = self.names[f"{each.name}.receptor"]
+                rows[each.site] += [f"{part}.{name}" for name in each.receptor.initial]
+            inlet_row, _ = self.inlets[each.name]
+            rows[each.site].append(inlet_row)
+        return {site: tuple(dict.fromkeys(names)) for site, names in rows.items()}
+
+
+def _any_lag(projections: Iterable[Projection]) -> bool:
+    return any(lag for each in projections for _, lag in each.lags)
 
 
 def _shared_leaks(description: Description) -> dict[int, SharedLeak]:
-    """By population. There is one scale, so all must leak as the first does."""
+    """The populations whose branches share the leak, by place. With one scale, all must leak as the first does."""
     leaks: dict[int, SharedLeak] = {}
     for index, cells in enumerate(description.populations[:_MOST_SHARING]):
         currents = any(x.receptor and (x.post, x.site) == (index, "branch") for x in description.projections)

@@ -1,6 +1,6 @@
 """A network's synapses, sorted for the compiled code by the channel through which their spikes come."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,31 +35,45 @@ def sorting_order(keys: np.ndarray) -> np.ndarray:
 
 
 class Channels:
-    """A channel is a source and a wait. Source s after one step is channel s, and cell c at once is `sources + c`.
+    """Numbers the channels. A channel is the spikes of one source after one wait, in steps.
 
-    Longer waits follow. A spike goes from each channel of its source to the next, `gap` steps later.
+    A source is a cell or an input. The channels are, in this order:
+
+    - each source after a wait of 1, so that source s is channel s;
+    - each cell with no wait, so that cell c is channel `sources + c`;
+    - the late ones: each pair of a source and a longer wait that some synapse has, sorted by source and then by wait.
+
+    A spike passes through its source's channels in turn. It reaches `following[channel]` after `gap[channel]` steps.
+    A channel's key is `source * (depth + 1) + wait`, where `depth` is the longest wait.
     """
 
     def __init__(self, network: Network, projections: Iterable[Projection]) -> None:
         self.network, self._slices = network, network.source_slices
         self.sources, self.depth = network.total_cells + network.total_inputs, network.longest_wait()
         self._first_late = self.sources + network.total_cells
-        keys = (
-            self._keys(network.projections[each.name], lag)
-            for each in projections
-            for lag in {0, *dict(each.lags).values()}
-            if lag or network.projections[each.name].delay_ms is not None
-        )
-        self._late = np.unique(_joined((each[each % (self.depth + 1) > 1] for each in keys), np.int64))
+        self._late = np.unique(_joined(self._late_keys(projections), np.int64))
         self.count = self._first_late + len(self._late)
+
+        # A source's first late channel follows its channel of 1 step. Each other follows the late one before it.
         source, wait = np.divmod(self._late, self.depth + 1)
-        numbers, continues = np.arange(self._first_late, self.count), np.diff(source, prepend=-1) == 0
-        before = np.where(continues, numbers - 1, source)
+        late_channel = np.arange(self._first_late, self.count)
+        is_first = np.diff(source, prepend=-1) != 0
+        channel_before = np.where(is_first, source, late_channel - 1)
+        wait_before = np.where(is_first, 1, np.roll(wait, 1))
         following, gap = np.zeros((2, self.count), np.uint32)
-        following[before], gap[before] = numbers, wait - np.where(continues, np.roll(wait, 1), 1)
-        self.delayed_sources = int((~continues).sum())
+        following[channel_before] = late_channel
+        gap[channel_before] = wait - wait_before
+        self.delayed_sources = int(is_first.sum())
         ring = 1 << self.depth.bit_length()
         self.arguments = {"following": following, "gap": gap, "queue.mask": ring - 1, "sources": self.sources}
+
+    def _late_keys(self, projections: Iterable[Projection]) -> Iterator[np.ndarray]:
+        for each in projections:
+            synapses = self.network.projections[each.name]
+            for lag in {0, *dict(each.lags).values()}:
+                if lag or synapses.delay_ms is not None:
+                    keys = self._keys(synapses, lag)
+                    yield keys[keys % (self.depth + 1) > 1]
 
     def sources_of(self, synapses: Synapses, part: slice = _ALL) -> np.ndarray:
         sources: np.ndarray = self._slices[synapses.pre].start + synapses.source.numpy()[part]
@@ -69,12 +83,15 @@ class Channels:
         return self.sources_of(synapses, part) * (self.depth + 1) + np.asarray(self.network.waits(synapses, part)) + lag
 
     def order_of(self, synapses: Synapses) -> np.ndarray:
-        """By source, and then by wait."""
+        """The order that sorts the synapses by source, and then by wait."""
         return sorting_order(synapses.source.numpy() if synapses.delay_ms is None else self._keys(synapses))
 
     def of(self, synapses: Synapses, lag: int = 0, part: slice = _ALL) -> np.ndarray:
-        if isinstance(waits := self.network.waits(synapses, part), int) and waits + lag < 2:
-            return self.sources_of(synapses, part) + (0 if waits + lag else self.sources)
+        """The channel of each synapse, if `lag` steps are added to its wait."""
+        waits = self.network.waits(synapses, part)
+        if isinstance(waits, int) and waits + lag < 2:
+            first_channel = self.sources if waits + lag == 0 else 0
+            return first_channel + self.sources_of(synapses, part)
         keys = self._keys(synapses, lag, part)
         source, wait = np.divmod(keys, self.depth + 1)
         return np.where(wait == 1, source, self._first_late + np.searchsorted(self._late, keys))
@@ -82,6 +99,7 @@ class Channels:
     def pending(self, recent: np.ndarray) -> dict[str, np.ndarray]:
         """For each trial, the next channel of each spike that is on its way as a run starts, and the step of that."""
         trial, age, source = np.nonzero(recent)
+        # A spike of the very last step has the age 0, and all its channels ahead. An older one may have none left.
         place = np.searchsorted(self._late, source * (self.depth + 1) + age + 1)
         late_source, wait = np.divmod(np.append(self._late, -1)[place], self.depth + 1)
         due = (age == 0) | (late_source == source)
@@ -93,6 +111,8 @@ class Channels:
 
 
 class Table(NamedTuple):
+    """Synapses as the compiled code reads them. An "entry" is a synapse's place in the table."""
+
     arguments: dict[str, Any]
     reach: np.ndarray
     """For each channel, the bits of the populations on whose branches it has synapses."""
@@ -105,6 +125,7 @@ class Table(NamedTuple):
 def reach_of(
     layout: Layout, channels: Channels, parts: Iterable[tuple[Projection, slice]]
 ) -> tuple[np.ndarray, np.ndarray]:
+    """The `reach` and the `connected` of a table of these synapses."""
     reach, connected = np.zeros(channels.count, np.int64), np.zeros(channels.sources, bool)
     for each, part in parts:
         synapses = channels.network.projections[each.name]
@@ -115,6 +136,7 @@ def reach_of(
 
 
 def own_table(layout: Layout, channels: Channels, projection: Projection, members: int) -> Table:
+    """The table of one projection whose synapses have weights or variables that can change."""
     synapses, post = channels.network.projections[projection.name], projection.post
     order, member = channels.order_of(synapses), layout.member_of(post, synapses.branch.numpy(), members)
     if members > 1:
@@ -136,7 +158,8 @@ def own_table(layout: Layout, channels: Channels, projection: Projection, member
         channel = (member * channels.count + channels.of(synapses, lag))[order]
         ranges = np.zeros((members * channels.count, 2), np.uint32)
         firsts = np.flatnonzero(np.diff(channel, prepend=-1))
-        ranges[channel[firsts], 0], ranges[channel[firsts], 1] = firsts, np.append(firsts, len(order))[1:]
+        ranges[channel[firsts], 0] = firsts
+        ranges[channel[firsts], 1] = np.append(firsts, len(order))[1:]
         arguments[f"{group}.ranges"] = ranges
     name = layout.names[f"{projection.name}.synapse"].partition(".")[0]
     named = {f"{name}.{key}": value for key, value in arguments.items()}

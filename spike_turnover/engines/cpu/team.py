@@ -1,4 +1,4 @@
-"""Running one trial of a large network on several threads."""
+"""Running one trial of a large network on several threads: a team, each of whose members steps some of the cells."""
 
 import ctypes
 import os
@@ -9,34 +9,39 @@ from typing import Any
 import numpy as np
 
 from ...compiler import LANES, aligned_zeros, in_turn
-from ..base import Job
+from ..job import Job
 from ..shortcuts import synapse_outputs
 from .circuit import Circuit
+from .plan import any_of_synapses
 from .writing.team import MARK_SPACING
 
-# Each member needs this many to itself, or waiting for the others in each step would cost more than it saves.
+# With fewer variables for each member, waiting for the others in each step would cost more than it saves.
 _LEAST_VARIABLES = 30_000
+# A member's mark counts the meetings that it has reached. This one is past all of them.
 _GONE = 2**62
 
 
 def members_for(job: Job, threads: int) -> int:
-    """With a trial for each thread, none need wait for another. Synapses that change are not shared out."""
-    sizes = job.description.sizes
+    """How many threads should share each trial.
+
+    It is 1 if there is a trial for every thread, or if any synapses change, since those are not shared out.
+    """
     if job.schedule.trials >= threads or os.name != "posix":
         return 1
     for each in job.description.projections:
-        has_variables = any(key.startswith(f"{each.name}.synapse.") for key in (*job.wanted, *job.probes))
-        if has_variables or len(synapse_outputs(each, False, False)) > 1:
+        is_asked_for = any_of_synapses((*job.wanted, *job.probes), each)
+        if is_asked_for or len(synapse_outputs(each, asked=False, watched=False)) > 1:
             return 1
-    return max(min(threads, sum(size for key, size in sizes.items() if ".synapse." not in key) // _LEAST_VARIABLES), 1)
+    variables = sum(size for key, size in job.description.sizes.items() if ".synapse." not in key)
+    return max(min(threads, variables // _LEAST_VARIABLES), 1)
 
 
 def run_as_team(circuit: Circuit, outputs: Mapping[str, Any]) -> bool:
-    """Whether every value stayed finite."""
+    """Runs the trials one after another, each on all members. Returns whether every value stayed finite."""
     members, size = circuit.members, circuit.layout.size
     shared: dict[str, Any] = {
         "memory": aligned_zeros(size),
-        "unreset": aligned_zeros(size * bool(circuit.plan.probes)),
+        "unreset": aligned_zeros(size if circuit.plan.probes else 0),
         "team.members": members,
         "team.marks": aligned_zeros(members * MARK_SPACING, np.int64),
         "team.fired": aligned_zeros(2 * circuit.cells, np.uint32),
@@ -56,17 +61,25 @@ def run_as_team(circuit: Circuit, outputs: Mapping[str, Any]) -> bool:
 
 
 def _share_of(circuit: Circuit, member: int) -> dict[str, Any]:
-    whole, share = circuit.arguments, dict[str, Any]({"team.member": member})
+    """The arguments that confine a member to its own lists of synapses, and to its own blocks of cells."""
+    whole = circuit.arguments
+    share: dict[str, Any] = {"team.member": member}
     for key, values in whole.items():
         if key in ("single.start", "vector.start") or key.endswith(".ranges"):
-            share[key] = values.ravel()[member * (values.size // circuit.members) :]
+            each_member = values.size // circuit.members
+            share[key] = values.ravel()[member * each_member :]
     for index in range(len(circuit.plan.populations)):
-        name, blocks = f"c{index}", circuit.layout.first_blocks(index, circuit.members)
-        start, end = whole[f"{name}.start"] + blocks[member : member + 2] * whole[f"{name}.block_size"]
-        before = np.minimum(blocks * LANES, whole[f"{name}.cells"])
-        share |= {f"{name}.start": start, f"{name}.end": end, f"{name}.cells": whole[f"{name}.cells"] - before[member]}
-        share[f"{name}.first_cells"] = (whole[f"{name}.first_cell"] + before).astype(np.uint32)
-        share[f"{name}.first_cell"] = share[f"{name}.first_cells"][member]
+        name, first_blocks = f"c{index}", circuit.layout.first_blocks(index, circuit.members)
+        start, end = whole[f"{name}.start"] + first_blocks[member : member + 2] * whole[f"{name}.block_size"]
+        cells_before = np.minimum(first_blocks * LANES, whole[f"{name}.cells"])
+        first_cells = (whole[f"{name}.first_cell"] + cells_before).astype(np.uint32)
+        share |= {
+            f"{name}.start": start,
+            f"{name}.end": end,
+            f"{name}.cells": whole[f"{name}.cells"] - cells_before[member],
+            f"{name}.first_cells": first_cells,
+            f"{name}.first_cell": first_cells[member],
+        }
         if whole.get(f"{name}.current_cell"):
-            share[f"{name}.current_pa"] = whole[f"{name}.current_pa"].ravel()[before[member] :]
+            share[f"{name}.current_pa"] = whole[f"{name}.current_pa"].ravel()[cells_before[member] :]
     return share

@@ -32,6 +32,7 @@ class PopulationWriter:
 
     @contextmanager
     def _blocks(self) -> Iterator[Array]:
+        """A loop over the population's blocks. It gives the memory from the block's start on."""
         first = self.code.variable(0)
         with self.code.loop(self._size("start"), self._size("end"), self._size("block_size")) as self.block:
             self.first = first.value
@@ -40,10 +41,12 @@ class PopulationWriter:
 
     @contextmanager
     def _branches(self, cell: Array) -> Iterator[Array]:
+        """A loop over the branches of a block's cells. It gives the memory from the branch's first row on."""
         with self.code.loop(self.plan.first_branch, self._size("block_size"), self.plan.branch_size) as row:
             yield cell.after(row)
 
     def _real(self) -> Any:
+        """The lanes of this block that hold a cell, and not padding."""
         return self.code.lane_numbers() < (self._size("cells") - self.first).to(SHORT)
 
     def _soma(self, cell: Array, name: str) -> Any:
@@ -51,7 +54,7 @@ class PopulationWriter:
         return cell.vector(self.plan.cell_row(f"soma.{name}")) if known else self.code.number(0, wide=True)
 
     def _taken(self, rows: Array, row: int) -> Any:
-        """Input, which is cleared as it is read."""
+        """Reads a row of input, and clears it for the next step."""
         stored = rows.vector(row)
         rows.set_vector(row, 0)
         return self.writer.scaled(stored)
@@ -68,8 +71,9 @@ class PopulationWriter:
         return self.writer.evaluation(f"{self.name}.branch", self.plan.branch, read)
 
     def _current(self, site: str, rows: Array) -> Any:
-        """Steps the receptors on a soma or a branch."""
-        row_of, total = self.plan.cell_row if site == "soma" else self.plan.branch_row, None
+        """Steps the receptors on a soma or a branch. Returns their summed current, or None if there are none."""
+        row_of = self.plan.cell_row if site == "soma" else self.plan.branch_row
+        total = None
         for each in self.incoming:
             if each.receptor and each.site == site:
                 part = f"{each.name}.receptor"
@@ -87,7 +91,7 @@ class PopulationWriter:
         return total
 
     def _step_branches(self, cell: Array) -> Any:
-        """Every branch, one by one. Returns their sum."""
+        """Steps every branch, as is needed without the shared leak. Returns the sum of their voltages."""
         plan, total = self.plan, self.code.variable(self.code.number(0, wide=True))
         with self._branches(cell) as branch:
             input_mv = self._taken(branch, plan.branch_row("input")) if "input" in plan.branch_rows else None
@@ -111,12 +115,13 @@ class PopulationWriter:
         return self.code.variable(self.code.number(0).to(WHOLE, wide=True))
 
     def _note_recovery(self, bits: Variable, ready: Any) -> None:
-        """Sets a bit for the steps from now until `ready`, if they are within a window."""
+        """Sets bit k for a branch that may spike again k steps from now, if k is less than a window's length."""
         ahead = -floor(self.writer.now - ready)
         soon = (ahead > 0) & (ahead < WINDOW_STEPS)
         bits.value |= soon.to(WHOLE) << where(soon, ahead, 0.0).to(SHORT)
 
     def end_window(self, scale: Any) -> None:
+        """Multiplies the scale into the stored voltages, so that it can start again from 1."""
         if self.plan.shares_leak:
             row = self.plan.branch_row("branch.voltage_mv")
             with self._blocks() as cell, self._branches(cell) as branch:
@@ -124,7 +129,7 @@ class PopulationWriter:
 
     @contextmanager
     def _summary(self, cell: Array) -> Iterator[Array]:
-        """A loop over the branches, after which the cell has their sum and the highest that may spike."""
+        """A loop over the branches. Afterwards it stores their sum, and the highest voltage of those that may spike."""
         code, plan, program = self.code, self.plan, self.plan.branch
         assert program
         total, highest = (code.variable(code.number(x, wide=True)) for x in (0, _BELOW_ALL))
@@ -139,9 +144,12 @@ class PopulationWriter:
             cell.set_vector(plan.cell_row("highest"), highest.value)
 
     def _summarise(self) -> None:
-        code, plan, writer, due = self.code, self.plan, self.writer, self.recovering.value & 1
+        """With the shared leak: takes in input and makes the summary anew, if input came or a branch recovered."""
+        code, plan, writer = self.code, self.plan, self.writer
         assert plan.branch
-        with code.when((writer.stale.value & self.bit | due) != 0, rare=True):
+        recovers_now = self.recovering.value & 1
+        had_input = writer.stale.value & self.bit
+        with code.when((had_input | recovers_now) != 0, rare=True):
             writer.stale.value &= ~self.bit
             with self._blocks() as cell, self._summary(cell) as branch:
                 if "input" in plan.branch_rows:
@@ -151,7 +159,7 @@ class PopulationWriter:
                         branch.set_vector(row, branch.vector(row) + writer.unscaled(intake["intake"]))
 
     def _spike_branches(self, cell: Array) -> Any:
-        """With the shared leak. Returns the branches' sum."""
+        """With the shared leak: visits the branches only if the highest is over the threshold. Returns their sum."""
         plan, writer = self.plan, self.writer
         assert plan.branch
         if plan.branch.has("crossed"):
@@ -159,7 +167,8 @@ class PopulationWriter:
             with self.code.when(self._branch(cell, None, leaked=highest)["crossed"].any(), rare=True):
                 bits, row = self._no_bits(), plan.branch_row("branch.voltage_mv")
                 with self._summary(cell) as branch:
-                    values = self._branch(cell, branch, leaked=writer.scaled(stored := branch.vector(row)))
+                    stored = branch.vector(row)
+                    values = self._branch(cell, branch, leaked=writer.scaled(stored))
                     after = values.group("next")
                     after["voltage_mv"] = where(values["spiked"], writer.unscaled(after["voltage_mv"]), stored)
                     writer.guard(f"{self.name}.branch", after, self._real)
@@ -171,7 +180,7 @@ class PopulationWriter:
         return writer.scaled(cell.vector(plan.cell_row("branch_sum")))
 
     def step(self, fired: Array, count: Variable) -> None:
-        """Adds the cells that fire to the `count` that are in `fired`."""
+        """Steps all cells. Those that fire are appended to `fired`, whose length is `count`."""
         code, plan, writer = self.code, self.plan, self.writer
         if plan.shares_leak:
             self._summarise()
@@ -180,24 +189,24 @@ class PopulationWriter:
             for name, variable in (("soma_mv", "voltage_mv"), ("backprop_mv", "backprop_mv")):
                 if name in self._read_at_sites():
                     cell.set_vector(plan.cell_row(name), self._soma(cell, variable))
-            if plan.branch:
-                inputs["given.branch_sum_mv"] = (
-                    self._spike_branches(cell) if plan.shares_leak else self._step_branches(cell)
-                )
+            if plan.shares_leak:
+                inputs["given.branch_sum_mv"] = self._spike_branches(cell)
+            elif plan.branch:
+                inputs["given.branch_sum_mv"] = self._step_branches(cell)
             if "given.input_mv" in plan.soma.reads():
                 inputs["given.input_mv"] = self._taken(cell, plan.cell_row("soma_input"))
             inputs["given.excitability"] = code.array("excitability").vector(self._size("first_cell") + self.first)
             inputs["given.current_pa"] = self._with_injection(self._current("soma", cell))
             values = writer.evaluation(f"{self.name}.soma", plan.soma, inputs.__getitem__)
             spiked = code.condition(values["spiked"], wide=True)
-            with code.either(spiked.any(), rare=True) as (some, none):
-                with some:
+            with code.either(spiked.any(), rare=True) as (if_some_spike, if_none_spikes):
+                with if_some_spike:
                     own = values.fork()
                     self._store_soma(cell, inputs, own.group("next"), spiked, own.group("reset"))
                     with code.each_lane(spiked & self._real()) as lane:
                         fired[count.value] = self._size("first_cell") + self.first + lane
                         count.value += 1
-                with none:
+                with if_none_spikes:
                     self._store_soma(cell, inputs, values.fork().group("quiet"), False, {})
         self.recovering.value >>= 1
 
@@ -224,13 +233,14 @@ class PopulationWriter:
     def _store_soma(
         self, cell: Array, before: dict[str, Any], after: dict[str, Any], spiked: Any, reset: dict[str, Any]
     ) -> None:
+        """Checks and stores the somas' new state: `reset` in the lanes that spiked, and `after` in the others."""
         part, writer = f"{self.name}.soma", self.writer
         changed = {name: x for name, x in after.items() if x is not before[f"state.{name}"]}
         settled = {name: where(spiked, x, after[name]) for name, x in reset.items() if x is not after[name]}
         branches = {f"{self.name}.branch.voltage_mv": before["given.branch_sum_mv"]} if self.plan.shares_leak else {}
-        writer.guard(
-            part, changed if reset else writer.fleeting(self.plan.soma, "quiet", changed), self._real, **branches
-        )
+        # A reset could hide a bad value of any variable.
+        to_check = changed if reset else writer.fleeting(self.plan.soma, "quiet", changed)
+        writer.guard(part, to_check, self._real, **branches)
         writer.guard(part, settled, self._real)
         for name, value in (changed | settled).items():
             cell.set_vector(self.plan.cell_row(f"soma.{name}"), value)

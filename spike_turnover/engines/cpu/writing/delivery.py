@@ -12,7 +12,10 @@ _SPIKES_TO_FETCH_AHEAD = 20
 
 
 class DeliveryWriter:
-    """Spikes with a delay wait in a linked list for each step of a ring. Node 0 stands for none."""
+    """Spikes with a delay wait in a queue: a ring that has a linked list of channels for each step.
+
+    Node 0 ends a list. `_free` is the list of nodes to use again, and `_used` counts the nodes that were ever taken.
+    """
 
     def __init__(self, writer: Writer, projections: list[ProjectionWriter]) -> None:
         self.writer, self.code, self.projections = writer, writer.code, projections
@@ -39,6 +42,8 @@ class DeliveryWriter:
             active[count.value] = source = code.table("connected_inputs")[place]
             count.value += train_start[trains[source]] < train_start[trains[source] + 1]
         starts.fill(buckets)
+        # The first pass counts each step's spikes, and the second places them. A spike of step t arrives at t + 1.
+        # Its count is kept two places further on, so that summing and then placing leave each start where it belongs.
         for placing in (False, True):
             with code.loop(0, count.value) as place:
                 source = active[place]
@@ -57,7 +62,8 @@ class DeliveryWriter:
     def begin_step(self, fired: Any, count: Any) -> None:
         """Delivers the last step's spikes of cells, those that have waited, and those of inputs."""
         code, plan, step = self.code, self.writer.plan, self.writer.step
-        if late := [index for index, each in enumerate(plan.populations) if each.sends_later]:
+        late = [index for index, each in enumerate(plan.populations) if each.sends_later]
+        if late:
             with code.when(count > _SPIKES_TO_FETCH_AHEAD, rare=True):
                 self._fetch_ahead(fired, count)
             with code.loop(0, count) as place:
@@ -103,6 +109,7 @@ class DeliveryWriter:
         firsts[bucket] = node.value
 
     def deliver(self, channel: Any, origins: Collection[int]) -> None:
+        """Adds a channel's spike to all its targets. `origins` are the populations, or INPUTS, that it may be from."""
         code, writer, memory = self.code, self.writer, self.writer.memory
         if writer.plan.scaled:
             writer.stale.value |= code.table("reach", "int64")[channel]
@@ -115,8 +122,6 @@ class DeliveryWriter:
             memory[slot] = memory[slot] + writer.unscaled(code.table("single.amount", "float32")[entry])
         starts = code.table("vector.start")
         with code.loop(starts[channel], starts[channel + 1]) as entry:
-            slot, amounts = (
-                code.table("vector.slot")[entry],
-                code.table("vector.amount", "float32").vector(entry * LANES),
-            )
+            slot = code.table("vector.slot")[entry]
+            amounts = code.table("vector.amount", "float32").vector(entry * LANES)
             memory.set_vector(slot, memory.vector(slot) + writer.unscaled(amounts))

@@ -1,9 +1,13 @@
-"""Writes the code of a projection from inputs whose synapses step, but do not act back on their branches.
+"""Writes the code of a projection "in rows": one from inputs, whose synapses step but do not act back on branches.
 
-Its spikes are known before the trial, so it sums their input for 32 steps at a time, with a bit for each. Its variables
-are needed only after the trial, so it records its branches, and a second kernel then runs its synapses through that
-record, in registers, and only on the cells that are `needed`.
-A row is one branch of each of 16 cells. Its synapses lie in vectors, each in the lane of its cell.
+Two things make it quick:
+
+- Its spikes are known before the trial. They are kept as words with a bit for each of 32 steps, and the input of those
+  steps is summed in one pass over the synapses.
+- Its variables are needed only after the trial. So the trial only records its branches' voltages. A second kernel, the
+  replay, then runs the synapses through that record in registers, and only on the cells that are `needed`.
+
+Here, a row is one branch of each of 16 cells. A row's synapses lie in vectors, each synapse in the lane of its cell.
 """
 
 from collections.abc import Iterator
@@ -12,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from ....compiler import LANES, Array, Code, Variable
+from ....compiler import LANES, Array, Code, Variable, padded
 from ....compiler.registers import SHORT
 from ....equations import minimum, where
 from ....equations.program import Evaluation
@@ -30,62 +34,76 @@ _SUMS_AT_ONCE = 16
 _SIDE_BY_SIDE = 3
 
 
+def _rounded_up(count: Any, multiple: int) -> Any:
+    return -(-count // multiple) * multiple
+
+
 def row_table(layout: Layout, channels: Channels, projection: Projection, members: int) -> Table:
+    """Lays the synapses out in vectors. The tables "entry", "word", "shift" and "real" have a value for each lane."""
     assert members == 1
     network, post = channels.network, projection.post
     synapses, cells = network.projections[projection.name], layout.description.populations[post]
     order = sorting_order(synapses.source.numpy())
     source, branch = synapses.source.numpy()[order], synapses.branch.numpy()[order]
     wait = np.broadcast_to(np.asarray(network.waits(synapses)), order.shape)[order]
-    cell, within = np.divmod(branch, cells.branches)
-    row, rows = cell // LANES * cells.branches + within, -(-cells.cells // LANES) * cells.branches
+    blocks = padded(cells.cells) // LANES
+    rows = blocks * cells.branches
 
-    load = np.zeros((rows // cells.branches * LANES, cells.branches), np.int64)
-    load.ravel()[: cells.cells * cells.branches] = np.bincount(branch, minlength=cells.cells * cells.branches)
-    depth = -(-load.reshape(-1, LANES, cells.branches).max(axis=1).ravel() // _SIDE_BY_SIDE) * _SIDE_BY_SIDE
-    start = np.cumsum([0, *depth]) * LANES
+    # A row has as many vectors as its fullest branch has synapses. A synapse's rank on its branch is its vector.
+    synapses_on_branch = np.bincount(branch, minlength=rows * LANES)
+    fullest = synapses_on_branch.reshape(blocks, LANES, cells.branches).max(axis=1).ravel()
+    row_start = np.cumsum([0, *_rounded_up(fullest, _SIDE_BY_SIDE)]) * LANES
     by_branch, rank = sorting_order(branch), np.empty_like(order)
-    rank[by_branch] = np.arange(len(order)) - starts_of(branch, load.size)[branch[by_branch]]
-    place = start[row] + rank * LANES + cell % LANES
+    rank[by_branch] = np.arange(len(order)) - starts_of(branch, rows * LANES)[branch[by_branch]]
+    cell, branch_in_cell = np.divmod(branch, cells.branches)
+    row = cell // LANES * cells.branches + branch_in_cell
+    place = row_start[row] + rank * LANES + cell % LANES
 
-    # Bit `lead + t` of a source's words is its spike at step t. Empty lanes have a source more, which never fires.
-    sources, lead = network.size_of(synapses.pre), -(-int(wait.max(initial=0)) // WORD_STEPS) * WORD_STEPS
-    entry, word, shift, real = np.zeros((4, start[-1]), np.uint32)
+    # Bit `lead + t` of a source's words is its spike at step t. Empty lanes read one more source, which never fires.
+    sources = network.size_of(synapses.pre)
+    lead = _rounded_up(int(wait.max(initial=0)), WORD_STEPS)
+    entry, word, shift, real = np.zeros((4, row_start[-1]), np.uint32)
     real[place] = 1
+    entry[place] = np.arange(len(order))
+    shift[place] = (lead - wait) % WORD_STEPS
     word[:] = sources
-    entry[place], shift[place] = np.arange(len(order)), (lead - wait) % WORD_STEPS
     word[place] = (lead - wait) // WORD_STEPS * (sources + 1) + source
 
-    first_cell, first_within = np.divmod(np.arange(rows), cells.branches)
-    firsts = first_cell * LANES * cells.branches + first_within
-    arguments: dict[str, Any] = {
-        "size": len(order),
-        "gain": np.array([synapses.gain], np.float32),
-        "rows": rows,
-        "lead": lead,
-    }
-    arguments |= {"sources": sources, "first_input": network.input_slices[synapses.pre].start, "lanes": start[-1]}
+    block_of_row, branch_of_row = np.divmod(np.arange(rows), cells.branches)
+    first_cell = block_of_row * LANES
+    first_branch = first_cell * cells.branches + branch_of_row
     tables = {
-        "row_start": start,
+        "row_start": row_start,
         "entry": entry,
         "word": word,
         "shift": shift,
         "real": real,
-        "first_cell": first_cell * LANES,
+        "first_cell": first_cell,
+        "input_slot": layout.input_slots(projection, first_branch),
+        "branch_slot": layout.site_slots(post, "branch", "branch.voltage_mv", first_branch),
+        "cell_slot": layout.cell_slots(post, first_cell),
     }
-    arguments["needed"] = in_vectors(np.ones(cells.cells), np.float32)
-    tables["input_slot"] = layout.input_slots(projection, firsts)
-    tables["branch_slot"] = layout.site_slots(post, "branch", "branch.voltage_mv", firsts)
-    tables["cell_slot"] = layout.cell_slots(post, first_cell * LANES)
-    arguments |= {key: in_vectors(values, np.uint32) for key, values in tables.items()}
+    arguments: dict[str, Any] = {
+        "size": len(order),
+        "gain": np.array([synapses.gain], np.float32),
+        "rows": rows,
+        "lanes": row_start[-1],
+        "lead": lead,
+        "sources": sources,
+        "first_input": network.input_slices[synapses.pre].start,
+        "needed": in_vectors(np.ones(cells.cells), np.float32),
+        **{key: in_vectors(values, np.uint32) for key, values in tables.items()},
+    }
     name = layout.names[f"{projection.name}.synapse"].partition(".")[0]
-    nothing = np.zeros(channels.count, np.int64), np.zeros(channels.sources, bool)
-    return Table({f"{name}.{key}": value for key, value in arguments.items()}, *nothing, order)
+    named = {f"{name}.{key}": value for key, value in arguments.items()}
+    # No spike reaches these synapses through a channel.
+    return Table(named, np.zeros(channels.count, np.int64), np.zeros(channels.sources, bool), order)
 
 
 def row_workspace(name: str, arguments: dict[str, Any], steps: int) -> int | None:
     """The size of an array that this code works in, or None if it is not one."""
-    owner, kind, *_ = (*name.split("."), "")
+    owner, _, rest = name.partition(".")
+    kind = rest.partition(".")[0]
     if kind not in ("spike_words", "silent", "by_lane", "by_phase", "by_step"):
         return None
     lead, sources, rows, lanes = (int(arguments[f"{owner}.{x}"]) for x in ("lead", "sources", "rows", "lanes"))
@@ -177,14 +195,15 @@ class RowWriter(ProjectionWriter):
             self._of_row("by_phase", phase, row).set_vector(0, total.value)
 
     def after_step(self, fired: Array, first: Any, last: Any) -> None:
+        """Records what the synapses will read at their sites in the replay."""
         writer, post = self.writer, self.writer.plan.populations[self.plan.post]
         with self.code.loop(0, self._whole("rows")) as row:
             for key in self._sites:
                 name = key.removeprefix("site.")
-                on_branch = name == "voltage_mv"
-                slot = (
-                    self.table("branch_slot")[row] if on_branch else self.table("cell_slot")[row] + post.cell_row(name)
-                )
+                if name == "voltage_mv":
+                    slot = self.table("branch_slot")[row]
+                else:
+                    slot = self.table("cell_slot")[row] + post.cell_row(name)
                 self._of_row(f"by_step.{key}", writer.step, row).set_vector(0, writer.memory.vector(slot))
 
     def end_trial(self) -> None:
@@ -202,10 +221,8 @@ class RowWriter(ProjectionWriter):
             with code.loop(0, code.whole("steps"), WORD_STEPS) as step:
                 self._run_through(row, step, places, states)
             for at, state in zip(places, states, strict=True):
-                found, real = (
-                    {name: state[name].value for name in self.plan.changing},
-                    self.table("real").vector(at) != 0,
-                )
+                found = {name: state[name].value for name in self.plan.changing}
+                real = self.table("real").vector(at) != 0
                 self.writer.guard(self.part, found, lambda real=real: real)  # type: ignore[misc]
                 with code.each_lane(real) as lane:
                     for name, values in found.items():
@@ -213,6 +230,7 @@ class RowWriter(ProjectionWriter):
         self._keep_final_values()
 
     def _run_through(self, row: Any, first_step: Any, places: list[Any], states: list[dict[str, Variable]]) -> None:
+        """Takes the vectors of synapses at `places` through the 32 steps from `first_step` on."""
         code, words = self.code, [self._silent(first_step).vector(at) for at in places]
         bit = code.variable(code.number(1).to(SHORT, wide=True))
         with code.loop(first_step, minimum(first_step + WORD_STEPS, code.whole("steps"))) as step:

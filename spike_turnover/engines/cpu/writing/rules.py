@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 from ....compiler import LANES, Array, Code
 from ....compiler.registers import FLOAT, SHORT
 from ....equations import maximum, where
-from ....equations.graph import LEVELS, ZERO, Value, as_number, conjuncts, spread, substituted, walk
+from ....equations.graph import ZERO, Value, as_number, conjuncts, spread, substituted, walk
 from ....equations.program import Evaluation, Program, Traced
 from ...between_trials import STOP
 
@@ -36,53 +36,62 @@ class RulePlan(NamedTuple):
 def plan_rule(
     outputs: dict[str, Value], levels: Mapping[str, str], from_inputs: tuple[bool, ...]
 ) -> tuple[RulePlan, tuple[float, ...]]:
+    """The plan and its constants. The outputs "only.trial" and "only.source" are added where work can be skipped."""
     changes = {name: level for name, level in levels.items() if name in outputs}
+    of_synapses = {name: outputs[name] for name, level in changes.items() if level == "synapse"}
     guarded = dict(outputs)
-    for level, among in (
-        ("trial", list(outputs)),
-        ("source", [name for name in changes if changes[name] == "synapse"]),
-    ):
-        shared = [
-            [test for test in conjuncts(value.operands[0]) if test.level == level] if _keeps(name, value) else []
-            for name, value in ((name, outputs[name]) for name in among)
-        ]
-        if tests := [test for test in (shared or [[]])[0] if all(test in set(others) for others in shared)]:
-            guarded[f"only.{level}"] = functools.reduce(operator.and_, tests)
+    if tests := [test for test in _tests_for_any_change(outputs) if test.level == "trial"]:
+        guarded["only.trial"] = functools.reduce(operator.and_, tests)
+    if tests := [test for test in _tests_for_any_change(of_synapses) if test.level == "source"]:
+        guarded["only.source"] = functools.reduce(operator.and_, tests)
+
     nodes = walk(guarded.values())
     silence = {each: ZERO for each in nodes if each.label == SOURCE_SPIKES}
-    sparse = (
-        place
-        for place, each in enumerate(nodes)
-        if silence and each.label == "sum" and substituted({"": each.operands[0]}, silence)[""] is ZERO
-    )
+    sparse = set()
+    for place, each in enumerate(nodes):
+        if silence and each.label == "sum" and substituted({"term": each.operands[0]}, silence)["term"] is ZERO:
+            sparse.add(place)
     program, constants = Traced.of(guarded)
     return RulePlan(program, tuple(changes.items()), frozenset(sparse), from_inputs), constants
 
 
 def changing_cells(outputs: Mapping[str, Value], late: Collection[str]) -> Value | None:
-    """A condition on cells, outside which the rule needs none of the `late` variables of their synapses."""
-    tainted = set[Value]()
+    """1 for each cell whose synapses' `late` variables the rule needs, and 0 for the others.
+
+    It is None if that cannot be told without those variables, or if one cell's can affect another cell.
+    """
+    needs_late = set[Value]()
     for value in walk(outputs.values()):
-        if (value.operation == "input" and value.label in late) or tainted.intersection(value.operands):
+        if (value.operation == "input" and value.label in late) or needs_late.intersection(value.operands):
             if value.level not in ("cell", "branch", "synapse"):
                 return None
-            tainted.add(value)
-    shared = [
-        [test for test in conjuncts(value.operands[0]) if test.level in LEVELS[:3] and test not in tainted]
-        if _keeps(name, value)
-        else []
-        for name, value in outputs.items()
-        if value in tainted
-    ]
-    tests = [test for test in (shared or [[]])[0] if all(test in set(others) for others in shared)]
+            needs_late.add(value)
+    tests = _tests_for_any_change({name: value for name, value in outputs.items() if value in needs_late})
+    tests = [test for test in tests if test.level in ("trial", "class", "cell") and test not in needs_late]
     return spread(as_number(functools.reduce(operator.and_, tests)), "cell") if tests else None
 
 
-def _keeps(name: str, value: Value) -> bool:
-    return value.operation == "where" and value.operands[2].label == name
+def _tests_for_any_change(outputs: Mapping[str, Value]) -> list[Value]:
+    """The conditions without which none of the outputs changes.
+
+    If each output is `where(a & b & ..., new, old)`, they are those of a, b, ... that all outputs have in common.
+    """
+    tests_of_each = []
+    for name, value in outputs.items():
+        else_unchanged = value.operation == "where" and value.operands[2].label == name
+        if not else_unchanged:
+            return []
+        tests_of_each.append(list(conjuncts(value.operands[0])))
+    if not tests_of_each:
+        return []
+    # Sets find a value by identity. In a list, `in` would trace a comparison.
+    shared = set.intersection(*map(set, tests_of_each))
+    return [test for test in tests_of_each[0] if test in shared]
 
 
 class _RuleWriter:
+    """A value of the whole trial stays in a register. One that another level reads is stored in "kept.<its place>"."""
+
     def __init__(self, code: Code, plan: RulePlan) -> None:
         self.code, self.plan, self.nodes = code, plan, plan.program.nodes
         self.constants, self.places = code.table("constants", "float32"), dict(plan.program.outputs)
@@ -130,9 +139,9 @@ class _RuleWriter:
 
         def read(key: str) -> Any:
             if key == SOURCE_SPIKES:
-                return (
-                    spikes if spikes is not None else code.array(f"{owner}.spikes")[here(code.table(f"{owner}.source"))]
-                )
+                if spikes is not None:
+                    return spikes
+                return code.array(f"{owner}.spikes")[here(code.table(f"{owner}.source"))]
             if key == "trial.cell_spikes":
                 return here(code.array("counts", "int32").after(code.whole("first_cell"))).to(FLOAT)
             if key == "trial.is_label":
@@ -159,17 +168,16 @@ class _RuleWriter:
         return values
 
     def _owners(self, level: str) -> list[str]:
+        """Each projection's synapses get a loop of their own. Any other level has one loop, whose owner is ""."""
         return [f"s{index}" for index in range(len(self.plan.from_inputs))] if level == "synapse" else [""]
 
     @contextmanager
     def _of_some_sources(self, owner: str, chosen: Callable[[Any], Any]) -> Iterator[tuple[Any, Evaluation]]:
         """A loop over the synapses of the sources whose spike count is `chosen`."""
         code, count = self.code, self.code.variable(0)
-        listed, spikes, starts = (
-            code.array(f"{owner}.listed", "uint32"),
-            code.array(f"{owner}.spikes"),
-            code.table(f"{owner}.start"),
-        )
+        listed = code.array(f"{owner}.listed", "uint32")
+        spikes = code.array(f"{owner}.spikes")
+        starts = code.table(f"{owner}.start")
         sources = code.whole(f"{owner}.sources")
         with code.loop(0, sources, LANES) as first, code.each_lane(chosen(spikes.vector(first))) as lane:
             listed[count.value] = first + lane
@@ -190,9 +198,9 @@ class _RuleWriter:
                 size = code.whole(owner or level)
                 with code.loop(0, size, LANES) as at:
                     values = self._values(level, at, True, owner).at(operand)
-                    lanes.value = combine(
-                        lanes.value, where(code.lane_numbers() < (size - at).to(SHORT), values, nothing)
-                    )
+                    so_far = lanes.value
+                    is_real = code.lane_numbers() < (size - at).to(SHORT)
+                    lanes.value = combine(so_far, where(is_real, values, nothing))
             self._totals[place] = lanes.value.across("add" if node.label == "sum" else "maximum")
             return
         totals = code.array(f"kept.{place}")
@@ -226,15 +234,17 @@ class _RuleWriter:
                 code.array(f"{owner}.spikes")[source] = fired
 
     def change(self, level: str) -> None:
+        """Stores a level's new values. All are computed before any is stored, as each may read the old ones."""
         code, names = self.code, [name for name, each in self.plan.levels if each == level]
-        for owner in self._owners(level) if names else ():
+        if not names:
+            return
+        for owner in self._owners(level):
             arrays = [code.array(f"{owner}.{name}" if owner else name) for name in names]
             if level == "trial":
                 for array, name in zip(arrays, names, strict=True):
                     array[0] = self.scalars[name]
             elif level == "synapse" and "only.source" in self.places:
-                chosen = lambda spikes, owner=owner: self._values("source", None, True, owner, spikes)["only.source"]  # noqa: E731
-                with self._of_some_sources(owner, chosen) as (entry, values):
+                with self._of_some_sources(owner, functools.partial(self._may_change, owner)) as (entry, values):
                     for array, value in zip(arrays, [values[name] for name in names], strict=True):
                         array[entry] = value
             else:
@@ -242,6 +252,10 @@ class _RuleWriter:
                     values = self._values(level, at, True, owner)
                     for array, value in zip(arrays, [values[name] for name in names], strict=True):
                         array.set_vector(at, value)
+
+    def _may_change(self, owner: str, spikes: Any) -> Any:
+        """For a vector of sources with these spike counts, whether their synapses may change."""
+        return self._values("source", None, True, owner, spikes)["only.source"]
 
 
 def write_rule(code: Code, plan: RulePlan) -> None:

@@ -27,10 +27,18 @@ class _Synapse:
         return array.vector(self.entry) if self.wide else array[self.entry]
 
     def _put(self, array: Array, value: Any) -> None:
-        (array.set_vector if self.wide else array.__setitem__)(self.entry, value)
+        if self.wide:
+            array.set_vector(self.entry, value)
+        else:
+            array[self.entry] = value
+
+    def _real(self) -> Any:
+        """The lanes that hold a synapse, and not padding."""
+        return self.owner.code.lane_numbers() < (self.owner.size - self.entry).to(SHORT)
 
     def read(self, key: str) -> Any:
-        owner, (group, _, name) = self.owner, key.rpartition(".")
+        owner = self.owner
+        group, _, name = key.rpartition(".")
         writer, post = owner.writer, owner.writer.plan.populations[owner.plan.post]
         if group == "state":
             return self.changed[name] if name in self.changed else self._at(owner.values(name))
@@ -47,6 +55,7 @@ class _Synapse:
         return self.owner.writer.evaluation(self.owner.part, self.owner.program, self.read)
 
     def catch_up(self) -> "_Synapse":
+        """Applies the decay since the synapse was last touched. Between events, nothing is computed for it."""
         if not self._caught_up:
             self._caught_up, self.changed = True, self.values().group("decay")
         return self
@@ -57,8 +66,7 @@ class _Synapse:
 
     def store(self) -> None:
         owner = self.owner
-        real = (lambda: owner.code.lane_numbers() < (owner.size - self.entry).to(SHORT)) if self.wide else None
-        owner.writer.guard(owner.part, self.changed, real)
+        owner.writer.guard(owner.part, self.changed, self._real if self.wide else None)
         for name, value in self.changed.items():
             self._put(owner.values(name), value)
         if self._caught_up and owner.program.named("decay"):
@@ -71,10 +79,13 @@ class ProjectionWriter:
         self.writer, self.code, self.plan, self.program = writer, writer.code, plan, plan.synapse
         self.part, self.size = f"{plan.name}.synapse", writer.code.whole(f"{plan.name}.size")
         self.gains = self.program.named("gain")
+        # An arrival that reads the voltage at its site must wait until the population has been stepped.
         sees_site = any(key.startswith("site.") for key in self.program.reads("arrival"))
         self._at_once = "arrival" in plan.arrivals and not sees_site
-        later = [group for group in plan.arrivals if group != "arrival" or sees_site] + ["arrival"] * bool(self.gains)
-        # For each group, the channels whose arrival waits for the population's step.
+        later = [group for group in plan.arrivals if group != "arrival" or sees_site]
+        if self.gains:
+            later.append("arrival")
+        # For each group, how many channels are waiting so.
         self._waiting = {group: self.code.variable(0) for group in later}
         self._noted = self.code.variable(0)
 
@@ -106,14 +117,18 @@ class ProjectionWriter:
 
     def deliver(self, channel: Any) -> None:
         memory, gain = self.writer.memory, self.writer.unscaled(self.table("gain", "float32")[0])
-        decays = {f"state.{name}" for name in self.program.named("decay")} & {*self.program.reads("transmit")}
+        decaying = {f"state.{name}" for name in self.program.named("decay")}
+        transmits_decaying = not decaying.isdisjoint(self.program.reads("transmit"))
         with self._entries("arrival", channel) as entry:
             synapse, slot = _Synapse(self, entry), self.table("slot")[entry]
-            if decays or self._at_once:
+            if transmits_decaying or self._at_once:
                 synapse.catch_up()
             memory[slot] = memory[slot] + synapse.values()["transmit"] * gain
-            (synapse.apply("arrival") if self._at_once else synapse).store()
+            if self._at_once:
+                synapse.apply("arrival")
+            synapse.store()
         for group, count in self._waiting.items():
+            # To spare a branch, the channel is always written down, but counted only if it has entries.
             ranges = self.table(f"{group}.ranges")
             self.array(f"{group}.waiting", "uint32")[count.value] = channel
             count.value += ranges[2 * channel] < ranges[2 * channel + 1]
@@ -125,7 +140,10 @@ class ProjectionWriter:
             with code.when(count.value != 0, rare=True):
                 waiting = self.array(f"{group}.waiting", "uint32")
                 with code.loop(0, count.value) as place, self._entries(group, waiting[place]) as entry:
-                    self._note(entry) if self.gains else _Synapse(self, entry).apply(group).store()
+                    if self.gains:
+                        self._note(entry)
+                    else:
+                        _Synapse(self, entry).apply(group).store()
                 count.value = 0
                 if self.gains:
                     with code.when(self._noted.value >= NOTES_AT_ONCE, rare=True):
@@ -139,7 +157,7 @@ class ProjectionWriter:
                 _Synapse(self, entry, wide=True).apply("step").store()
 
     def _note(self, entry: Any) -> None:
-        """A gain acts on nothing within a trial, so it can wait and be computed 16 at a time."""
+        """Notes what a spike found at its site. Gains act on nothing within a trial, so `_add_gains` can come later."""
         place = self._noted.value
         self.array("noted", "uint32")[place] = entry
         for key in self.program.reads("gain"):
@@ -161,7 +179,7 @@ class ProjectionWriter:
         self._noted.value = 0
 
     def now(self, entry: Any, name: str) -> Any:
-        """A variable's value, with no effect on it."""
+        """A variable's value in this step, for a probe. The decay that brings it up to date is not stored."""
         return _Synapse(self, entry).catch_up().read(f"state.{name}")
 
     def end_trial(self) -> None:

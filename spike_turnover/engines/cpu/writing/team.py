@@ -22,6 +22,7 @@ class TeamWriter:
         self.writer, self.code = writer, writer.code
 
     def meet(self) -> None:
+        """A barrier. Each member raises its own mark, and waits until all marks have reached it."""
         if not self.writer.plan.team:
             return
         code, marks = self.code, self.code.array("team.marks", "int64")
@@ -42,9 +43,11 @@ class TeamWriter:
         lists = code.array("team.fired", "uint32").after(parity * code.whole("cells"))
         lengths = code.array("team.lengths", "uint32").after((2 * population + parity) * members)
         lists.after(code.whole(f"c{population}.first_cell")).fill(count.value - first, fired.after(first))
-        lengths[code.whole("team.member")], count.value = count.value - first, first
+        lengths[code.whole("team.member")] = count.value - first
+        count.value = first
         self.meet()
         with code.loop(0, members) as member:
             theirs = lists.after(code.table(f"c{population}.first_cells")[member])
-            fired.after(count.value).fill(length := lengths[member], theirs)
+            free, length = fired.after(count.value), lengths[member]
+            free.fill(length, theirs)
             count.value += length

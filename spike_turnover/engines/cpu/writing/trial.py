@@ -1,4 +1,8 @@
-"""Writes the code of one whole trial. It returns 0 or, with a careful plan, 1 + the place of a variable that failed."""
+"""Writes the kernel that runs one whole trial.
+
+The kernel returns 0 if every value stayed finite. Otherwise, with a careful plan, it returns 1 + the place of the
+variable that did not.
+"""
 
 from typing import Any
 
@@ -14,90 +18,131 @@ from .writer import Writer
 
 
 def write_trial(code: Code, plan: Plan) -> None:
-    writer, trial, steps, cells = Writer(code, plan), code.index, code.whole("steps"), code.whole("cells")
-    populations = [PopulationWriter(writer, index) for index in range(len(plan.populations))]
-    projections = [
-        (RowWriter if each.in_rows else ProjectionWriter)(writer, each) for each in plan.projections if each.synapse
-    ]
-    delivery, size = DeliveryWriter(writer, projections), code.whole("memory_size")
-    counts = code.array("counts", "int32").after(trial * code.whole("counts_stride"))
-    team = TeamWriter(writer)
-    fired, count = code.array("fired", "uint32"), code.variable(0)
+    _TrialWriter(code, plan).write()
 
-    def set_step(step: Any) -> None:
+
+class _TrialWriter:
+    def __init__(self, code: Code, plan: Plan) -> None:
+        self.code, self.plan = code, plan
+        self.writer = writer = Writer(code, plan)
+        self.steps, self.cells = code.whole("steps"), code.whole("cells")
+        self.populations = [PopulationWriter(writer, index) for index in range(len(plan.populations))]
+        self.projections = [
+            RowWriter(writer, each) if each.in_rows else ProjectionWriter(writer, each)
+            for each in plan.projections
+            if each.synapse
+        ]
+        self.delivery, self.team = DeliveryWriter(writer, self.projections), TeamWriter(writer)
+        self.memory_size = code.whole("memory_size")
+        self.counts = code.array("counts", "int32").after(writer.trial * code.whole("counts_stride"))
+        # The cells that have fired in this step, and how many they are.
+        self.fired, self.fired_count = code.array("fired", "uint32"), code.variable(0)
+
+    def write(self) -> None:
+        """Steps go in windows, after each of which the scale of the shared leak starts again from 1."""
+        code, writer = self.code, self.writer
+        self._begin()
+        with code.loop(0, self.steps, WINDOW_STEPS) as window_start:
+            self._set_step(window_start)
+            window_end = minimum(window_start + WINDOW_STEPS, self.steps)
+            writer.stale.value = -1  # all bits
+            for population in self.populations:
+                population.begin_window()
+            with code.loop(window_start, window_end) as step:
+                self._set_step(step)
+                self._step()
+            self._set_step(window_end - 1)
+            for population in self.populations:
+                population.end_window(writer.scale)
+        self._set_step(self.steps - 1)
+        self._end()
+
+    def _set_step(self, step: Any) -> None:
+        code, writer = self.code, self.writer
         writer.step, writer.now = step, code.number(step + code.whole("first_step"))
-        if plan.scaled:
-            writer.scale, writer.per_scale = (
-                code.table(x, "float32")[step & (WINDOW_STEPS - 1)] for x in ("scale", "per_scale")
-            )
+        if self.plan.scaled:
+            writer.scale = code.table("scale", "float32")[step & (WINDOW_STEPS - 1)]
+            writer.per_scale = code.table("per_scale", "float32")[step & (WINDOW_STEPS - 1)]
 
-    writer.memory.fill(size, code.array("image").after(trial * code.whole("image_stride")))
-    counts.fill(cells)
-    team.meet()
-    delivery.begin_trial()
-    for projection in projections:
-        projection.begin_trial()
-    with code.loop(0, steps, WINDOW_STEPS) as window:
-        set_step(window)
-        writer.stale.value, window_end = -1, minimum(window + WINDOW_STEPS, steps)
-        for population in populations:
-            population.begin_window()
-        with code.loop(window, window_end) as step:
-            set_step(step)
-            delivery.begin_step(fired, count.value)
-            count.value = 0
-            for projection in projections:
-                projection.before_step()
-            for index, population in enumerate(populations):
-                first = count.value
-                population.step(fired, count)
-                with code.loop(first, count.value) as place:
-                    cell = fired[place]
-                    counts[cell] = counts[cell] + 1
-                    with code.when(step >= code.whole("raster_from"), rare=True):
-                        frame = trial * (steps - code.whole("raster_from")) + step - code.whole("raster_from")
-                        code.array("raster", "bool")[frame * cells + cell] = True
-                    if population.plan.sends_now and not plan.team:
-                        delivery.deliver(code.whole("sources") + cell, [index])
-                if plan.team:
-                    team.exchange(index, fired, first, count)
-                    with code.loop(first, count.value if population.plan.sends_now else first) as place:
-                        delivery.deliver(code.whole("sources") + fired[place], [index])
-                for projection in projections:
-                    if projection.plan.post == index:
-                        projection.after_step(fired, first, count.value)
-                if not population.plan.sends_later:
-                    count.value = first
-            if plan.probes:
-                with code.when((step + 1) % code.whole("every") == 0):
-                    team.meet()
-                    _write_probes(writer, projections)
-                    team.meet()
-        set_step(window_end - 1)
-        for population in populations:
-            population.end_window(writer.scale)
-    set_step(steps - 1)
-    team.meet()
-    for projection in projections:
-        projection.end_trial()
-    if not plan.careful:
-        writer.guard_memory()
-    with code.when(code.whole("keeps_memory") != 0):
-        code.array("end").after(trial * size).fill(size, writer.memory)
-    team.meet()
+    def _begin(self) -> None:
+        code, writer = self.code, self.writer
+        starting_memory = code.array("image").after(writer.trial * code.whole("image_stride"))
+        writer.memory.fill(self.memory_size, starting_memory)
+        self.counts.fill(self.cells)
+        self.team.meet()
+        self.delivery.begin_trial()
+        for projection in self.projections:
+            projection.begin_trial()
+
+    def _step(self) -> None:
+        code = self.code
+        self.delivery.begin_step(self.fired, self.fired_count.value)
+        self.fired_count.value = 0
+        for projection in self.projections:
+            projection.before_step()
+        for index, population in enumerate(self.populations):
+            self._step_population(index, population)
+        if self.plan.probes:
+            with code.when((self.writer.step + 1) % code.whole("every") == 0):
+                self.team.meet()
+                _write_probes(self.writer, self.projections)
+                self.team.meet()
+
+    def _step_population(self, index: int, population: PopulationWriter) -> None:
+        """Steps its cells, counts their spikes, and delivers those that later populations feel in this same step."""
+        code, fired, count = self.code, self.fired, self.fired_count
+        sends_now = population.plan.sends_now
+        first = count.value
+        population.step(fired, count)
+        with code.loop(first, count.value) as place:
+            cell = fired[place]
+            self._count_spike(cell)
+            if sends_now and not self.plan.team:
+                self.delivery.deliver(code.whole("sources") + cell, [index])
+        if self.plan.team:
+            self.team.exchange(index, fired, first, count)
+            with code.loop(first, count.value if sends_now else first) as place:
+                self.delivery.deliver(code.whole("sources") + fired[place], [index])
+        for projection in self.projections:
+            if projection.plan.post == index:
+                projection.after_step(fired, first, count.value)
+        if not population.plan.sends_later:  # then the next step need not see these spikes
+            count.value = first
+
+    def _count_spike(self, cell: Any) -> None:
+        code, step = self.code, self.writer.step
+        self.counts[cell] = self.counts[cell] + 1
+        raster_from = code.whole("raster_from")
+        with code.when(step >= raster_from, rare=True):
+            frame = self.writer.trial * (self.steps - raster_from) + step - raster_from
+            code.array("raster", "bool")[frame * self.cells + cell] = True
+
+    def _end(self) -> None:
+        code, writer = self.code, self.writer
+        self.team.meet()
+        for projection in self.projections:
+            projection.end_trial()
+        if not self.plan.careful:
+            writer.guard_memory()
+        with code.when(code.whole("keeps_memory") != 0):
+            code.array("end").after(writer.trial * self.memory_size).fill(self.memory_size, writer.memory)
+        self.team.meet()
 
 
 def _write_probes(writer: Writer, projections: list[ProjectionWriter]) -> None:
     code = writer.code
     sample = writer.trial * (code.whole("steps") // code.whole("every")) + writer.step // code.whole("every")
     for key in writer.plan.probes:
-        (owner, part, name), count = key.split("."), code.whole(f"{key}.probes")
+        owner, part, name = key.split(".")
+        count = code.whole(f"{key}.probes")
         with code.loop(0, count) as probe:
             place = code.table(f"{key}.places")[probe]
             if part == "synapse":
                 value = next(each for each in projections if each.plan.name == owner).now(place, name)
+            elif part == "soma":
+                value = code.array("unreset")[place]
             else:
-                value = (code.array("unreset") if part == "soma" else writer.memory)[place]
+                value = writer.memory[place]
                 if (part, name) == ("branch", "voltage_mv") and writer.plan.populations[int(owner[1:])].shares_leak:
                     value = writer.scaled(value)
             code.array(f"{key}.trace")[sample * count + probe] = value

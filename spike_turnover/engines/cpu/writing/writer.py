@@ -12,7 +12,14 @@ from ..plan import Plan
 
 
 class Writer:
-    """`step` counts within the run, and `now` is the clock's step. Input is stored over the scale, as branches are."""
+    """The code, the plan, the trial's memory and the current step.
+
+    `step` counts from the start of this run, and `now` is the step that the models' clock shows.
+
+    If some branches share the leak, their voltages and all input are stored divided by `scale`, which shrinks in every
+    step. `per_scale` is its inverse. `stale` then has a bit for each such population that has had input since its
+    branches were last summed.
+    """
 
     step: Any
     now: Any
@@ -24,17 +31,23 @@ class Writer:
         self.memory, self.stale = code.array("memory"), code.variable(0)
 
     def scaled(self, stored: Any) -> Any:
+        """The true value of a stored one."""
         return stored * self.scale if self.plan.scaled else stored
 
     def unscaled(self, value: Any) -> Any:
+        """What to store for a true value."""
         return value * self.per_scale if self.plan.scaled else value
 
     def evaluation(self, name: str, program: Program, inputs: Callable[[str], Any]) -> Evaluation:
+        """Writes the outputs of the part `name` as they are asked for. `inputs` gives each input but the step."""
         constants = self.code.table(f"{name}.constants", "float32")
         return Evaluation(program, constants, lambda key: self.now if key == "step" else inputs(key))
 
     def fleeting(self, program: Program, group: str, values: Mapping[str, Any]) -> Mapping[str, Any]:
-        """Those of a step's new values that need a guard. A fault in another lasts until the trial's end."""
+        """Those of a step's new values in which a NaN or an infinity could vanish again, so that they need a guard now.
+
+        In the others it would last, and `guard_memory` finds it at the end of the trial.
+        """
         return {
             name: x
             for name, x in values.items()
@@ -50,18 +63,23 @@ class Writer:
             code.finish(1)
 
     def guard(self, part: str, values: Mapping[str, Any], real: Callable[[], Any] | None = None, **causes: Any) -> None:
-        """Ends the trial at a value that is not finite. `real` gives the lanes that are not padding.
+        """Writes a check that ends the trial if one of a part's new values is NaN or infinite.
 
-        `causes` are variables of other parts, by their whole names, that are blamed first.
+        `real` gives the lanes that are not padding. `causes` are variables of other parts, by their whole keys, which
+        are blamed first if they are not finite either.
         """
         code, registers = self.code, {name: x for name, x in values.items() if isinstance(x, Register)}
         if not registers:
             return
-        with code.when(_not_finite(functools.reduce(operator.add, registers.values())).any(), rare=True):
+        # A sum is not finite if any of its terms is not, so one test serves all in the usual case.
+        total = functools.reduce(operator.add, registers.values())
+        with code.when(_not_finite(total).any(), rare=True):
             for name, value in (causes | registers).items():
-                with code.when((_not_finite(value) & (real() if real else True)).any(), rare=True):
+                key = name if name in causes else f"{part}.{name}"
+                is_bad = _not_finite(value) & (real() if real else True)
+                with code.when(is_bad.any(), rare=True):
                     code.array("fault_step", "int64")[0] = self.step
-                    code.finish(1 + self.plan.variables.index(name if "." in name else f"{part}.{name}"))
+                    code.finish(1 + self.plan.variables.index(key))
 
 
 def _not_finite(value: Any) -> Any:
