@@ -13,13 +13,14 @@ from torch import Tensor
 from ...data.schedule import Schedule
 from ...network import Network
 from ...support.errors import InputError
-from ..base import Engine, Job, Outcome
+from ..base import Engine
 from ..between_trials import Training
 from ..description import refuse_own_equations
+from ..job import Job, Outcome
 from ..together import served
 from . import watchdog
 from .launch import Launch
-from .source import SIMULATED, SPAN, kernel_of
+from .source import ARGUMENTS, SIMULATED, SPAN, kernel_of
 from .training import TrainingLaunch, joined
 
 THREADS_PER_TRIAL = 2 if SIMULATED else 256
@@ -64,8 +65,10 @@ def _train_all(launches: list[TrainingLaunch]) -> list[tuple[Tensor, Tensor, Ten
     for group in alike.values():
         tensors = joined(group)
         _run_ticks(group, len(group), tensors)
-        for each, trials, faults in zip(group, tensors[-2].cpu()[:, 0], tensors[-1].cpu(), strict=True):
-            results[each] = tensors[2][each.numbers["first_of_floats"] :], faults, trials
+        named = dict(zip(ARGUMENTS, tensors, strict=True))
+        trials_run = named["final"].cpu()[:, 0]
+        for each, trials, faults in zip(group, trials_run, named["faults"].cpu(), strict=True):
+            results[each] = named["floats"][each.numbers["first_of_floats"] :], faults, trials
     return [results[each] for each in launches]
 
 

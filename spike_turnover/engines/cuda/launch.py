@@ -12,7 +12,8 @@ from torch import Tensor
 
 from ...network import Network
 from ...support.errors import InputError
-from ..base import Job, Outcome, not_finite
+from ..base import not_finite
+from ..job import Job, Outcome
 from ..snapshot import Snapshot
 from . import watchdog
 from .trial import TrialWriter
@@ -26,46 +27,81 @@ _MOST_VISITS_IN_A_STEP = 10**8
 
 
 class Launch:
+    """All that a kernel needs to run a job.
+
+    The kernel takes few arguments. All tables lie end to end in two pools, "wholes" and "floats". `numbers` has every
+    size by name, and under "pool:name" the place at which a table starts. For ticks, see watchdog.py.
+    """
+
     def __init__(self, network: Network, job: Job, threads: int) -> None:
         schedule = job.schedule.compact()
         self.network, self.job = network, job._replace(schedule=schedule)
-        self._like = like = torch.cat([each.somas.excitability for each in network.populations.values()])
-        start, cells, trials = job.start or Snapshot.at_rest(network, job.description), len(like), schedule.trials
-        rows, depth, sources = start.recent.shape
-        # A spike of k steps before the first lies k places from the ring's end.
-        ring = torch.cat([start.recent[:, :1] & False, start.recent.flip(1)], dim=1).flatten(1).float()
-        memory = {key: start.variables[key] for key in job.description.sizes}
-        memory |= {f"unreset.{key}": memory[key] for key in job.probes if key.split(".")[1] == "soma"}
-        memory |= {"soma_mv": like.expand(rows, -1), "backprop_mv": like.expand(rows, -1), "fired": ring}
+        excitability = torch.cat([each.somas.excitability for each in network.populations.values()])
+        self._like = excitability  # gives new tensors their device
+        start = job.start or Snapshot.at_rest(network, job.description)
+        memory = self._starting_memory(start)
         size = sum(each.shape[1] for each in memory.values())
         on_chip = size * _FLOAT_BYTES <= ON_CHIP_BYTES
         self.is_split = watchdog.has_time_out(network.device)
         self.on_chip_bytes = size * _FLOAT_BYTES if on_chip else 0
         self.scratch_size = size if self.is_split or not on_chip else 0
+
         self.source = code = TrialWriter(self.job, threads, on_chip)
         self.numbers = numbers = code.numbers
         numbers |= _places("memory", {key: each[:1] for key, each in memory.items()})
-        numbers |= {"memory": size, "image_stride": size * bool(job.start), "ring": depth + 1, "sources": sources}
-        numbers |= {"cells": cells, "inputs": sources - cells, "every": job.every, "first_step": job.first_step}
-        frames = schedule.steps if job.raster else min(depth, schedule.steps) * bool(job.start)
-        numbers |= {"steps": schedule.steps, "raster_from": schedule.steps - frames}
+        numbers |= self._sizes_of_run(start, size)
+        # A soma's variable is recorded from the copy that no reset touches.
         slots = [numbers.get(f"memory:unreset.{key}", numbers[f"memory:{key}"]) + x for key, x in job.probes.items()]
         code.wholes |= {"train_of_input": schedule.train_of_input, "probes": np.concatenate([[], *slots])}
-        code.floats |= {"image": torch.cat(list(memory.values()), dim=1), "excitability": like}
+        code.floats |= {"image": torch.cat(list(memory.values()), dim=1), "excitability": excitability}
         code.floats["step_ms"] = [network.step_ms]
         self._add_network(code.wholes, code.floats)
+
         self.ticks = self._write(code)
         numbers |= {"first_tick": 0, "end_tick": self.ticks}
         self.pools = {
             "wholes": self._pool("wholes", code.wholes, torch.int32),
             "floats": self._pool("floats", code.floats, torch.float32),
-            "fired": torch.as_tensor(schedule.firing().view(np.uint8), device=like.device),
+            "fired": torch.as_tensor(schedule.firing().view(np.uint8), device=excitability.device),
         }
-        most_trials = _SCRATCH_BYTES // (size * _FLOAT_BYTES)
+        self.at_once = self._trials_at_once(size)
+
+    def _starting_memory(self, start: Snapshot) -> dict[str, Tensor]:
+        """The parts of a trial's memory in order, each as [trials, size], or as [1, size] if all start alike."""
+        memory = {key: start.variables[key] for key in self.job.description.sizes}
+        memory |= {f"unreset.{key}": memory[key] for key in self.job.probes if key.split(".")[1] == "soma"}
+        # Each step writes these two before it reads them.
+        memory["soma_mv"] = memory["backprop_mv"] = self._like.expand(len(start.recent), -1)
+        # The ring begins with the first step. A spike of k steps before that lies k places from the ring's end.
+        first_step = torch.zeros_like(start.recent[:, :1])
+        memory["fired"] = torch.cat([first_step, start.recent.flip(1)], dim=1).flatten(1).float()
+        return memory
+
+    def _sizes_of_run(self, start: Snapshot, memory_size: int) -> dict[str, int]:
+        job, steps, cells = self.job, self.job.schedule.steps, len(self._like)
+        _, recent_steps, sources = start.recent.shape
+        # A run that can be continued needs the spikes of its last steps, even if no raster was asked for.
+        steps_to_continue = min(recent_steps, steps) if job.start else 0
+        raster_steps = steps if job.raster else steps_to_continue
+        return {
+            "memory": memory_size,
+            "image_stride": memory_size if job.start else 0,
+            "ring": recent_steps + 1,
+            "sources": sources,
+            "cells": cells,
+            "inputs": sources - cells,
+            "every": job.every,
+            "first_step": job.first_step,
+            "steps": steps,
+            "raster_from": steps - raster_steps,
+        }
+
+    def _trials_at_once(self, memory_size: int) -> int:
+        most = _SCRATCH_BYTES // (memory_size * _FLOAT_BYTES)
         if self.is_split:
-            visits = size + sum(each.size for each in job.description.projections)
-            most_trials = min(most_trials, _MOST_VISITS_IN_A_STEP // visits)
-        self.at_once = max(min(trials, most_trials), 1)
+            visits = memory_size + sum(each.size for each in self.job.description.projections)
+            most = min(most, _MOST_VISITS_IN_A_STEP // visits)
+        return max(min(self.job.schedule.trials, most), 1)
 
     def _write(self, code: TrialWriter) -> int:
         """Writes the kernel, and gives the number of its ticks."""
@@ -81,13 +117,14 @@ class Launch:
 
     @cached_property
     def _outputs(self) -> list[Tensor]:
+        """The kernel's last arguments: counts, raster, traces, final and faults."""
         like, job, numbers = self._like, self.job, self.numbers
         trials, cells = job.schedule.trials, numbers["cells"]
         return [
             like.new_zeros(trials, cells, dtype=torch.int32),
             like.new_zeros(trials, numbers["steps"] - numbers["raster_from"], cells, dtype=torch.uint8),
             like.new_zeros(trials, job.samples, len(self.source.wholes["probes"])),
-            like.new_zeros(trials, sum(job.description.sizes.values()) * bool(job.wanted)),
+            like.new_zeros(trials, sum(job.description.sizes.values()) if job.wanted else 0),
             like.new_zeros(trials, self.source.threads, 3, dtype=torch.int32),
         ]
 
@@ -103,14 +140,14 @@ class Launch:
         for name, current_pa in self.job.schedule.currents_pa.items():
             floats[f"{name}.current_pa"], shape = current_pa, current_pa.shape
             for place, axis in enumerate(("trial", "step", "cell")):
-                sizes[f"{name}.current_{axis}"] = int(np.prod(shape[place + 1 :])) * (shape[place] > 1)
+                stride = math.prod(shape[place + 1 :])
+                sizes[f"{name}.current_{axis}"] = stride if shape[place] > 1 else 0
         for each in description.projections:
             name, synapses = each.name, network.projections[each.name]
             targets = network.populations[synapses.post].total_branches
             sizes |= {f"{name}.size": each.size} | {f"{name}.{group}": lag for group, lag in each.lags}
-            floats |= {f"{name}.gain": [synapses.gain]} | {
-                f"{name}.synapse.{x}": getattr(synapses, x) for x in each.lasting
-            }
+            floats[f"{name}.gain"] = [synapses.gain]
+            floats |= {f"{name}.synapse.{variable}": getattr(synapses, variable) for variable in each.lasting}
             wholes |= {
                 f"{name}.source": network.source_slices[each.pre].start + synapses.source,
                 f"{name}.branch": synapses.branch,
@@ -120,7 +157,7 @@ class Launch:
             }
 
     def _pool(self, pool: str, parts: Mapping[str, object], dtype: torch.dtype) -> Tensor:
-        """What is on the host goes to the device in one copy."""
+        """Joins tables into one tensor, and notes where each starts. Those on the host go to the device in one copy."""
         on_device = {name: x.to(dtype).flatten() for name, x in parts.items() if isinstance(x, Tensor)}
         plain = np.int32 if dtype == torch.int32 else np.float32
         on_host = {name: np.ravel(np.asarray(x, plain)) for name, x in parts.items() if name not in on_device}
@@ -136,7 +173,8 @@ class Launch:
         return [torch.tensor(sizes, device=self._like.device), *self.pools.values(), scratch, *outputs]
 
     def outcome(self) -> Outcome:
-        (counts, frames, traces, final, faults), job = self._outputs, self.job
+        job = self.job
+        counts, frames, traces, final, faults = self._outputs
         if faults.any():
             raise self.not_finite(*self.first_fault(faults))
         sizes, chosen = job.description.sizes, [len(each) for each in job.probes.values()]
@@ -150,10 +188,16 @@ class Launch:
         )
 
     def first_fault(self, faults: Tensor) -> tuple[int, int, str]:
-        """Its trial, its step and its variable."""
+        """The trial, the step and the variable of the earliest value that was not finite."""
         keys = self.source.guarded
+
+        def when(fault: tuple[int, int, str]) -> tuple[int, int, bool, int]:
+            trial, step, key = fault
+            # Within a step, a fault spreads from the receptors to the rest.
+            return trial, step, ".receptor." not in key, keys.index(key)
+
         found = [(trial, step, keys[place - 1]) for step, place, trial in faults.view(-1, 3).tolist() if place]
-        return min(found, key=lambda fault: (*fault[:2], ".receptor." not in fault[2], keys.index(fault[2])))
+        return min(found, key=when)
 
     def not_finite(self, trial: int, step: int, key: str) -> InputError:
         return not_finite(key, self.job.first_step + step, self.network.step_ms, trial)

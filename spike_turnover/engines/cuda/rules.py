@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from torch import Tensor
 
 from ...equations import maximum
 from ...equations.graph import LEVELS
-from ...equations.program import Evaluation
+from ...equations.program import Evaluation, Node
 from ..between_trials import STOP, Domain, RuleEquations
 from .source import text_of
 from .trial import Constants, TrialWriter
@@ -23,45 +23,52 @@ class RuleWriter:
     """It adds what it reads to the writer's tables, and the buffers that it changes to `changed`."""
 
     def __init__(self, code: TrialWriter, role: str, equations: RuleEquations, changed: dict[str, Tensor]) -> None:
-        self.code, self.role, self.equations, self.domain, self.changed = (
-            code,
-            role,
-            equations,
-            equations.domain,
-            changed,
-        )
+        self.code, self.role, self.changed = code, role, changed
+        self.equations, self.domain = equations, equations.domain
         self.program, code.floats[f"{role}.constants"] = equations.graph.traced
         code.numbers |= {f"{role}.{level}": size for level, size in self.domain.sizes.items()}
         code.numbers[f"{role}.first_cell"] = self.domain.first_cell
 
     def _table(self, pool: str, name: str, index: Any, make: Any) -> str:
+        """The source text for one value of a table. `make()` gives the table when it is first used."""
         tables = getattr(self.code, pool)
         if name not in tables:
             tables[name] = make()
         return self.code.at(pool, name, index)
 
     def _places(self, name: str, level: str, index: str, writes: bool = False) -> Iterator[str]:
-        """Where a variable lies: for synapses, in the projection that the index falls in, within a block of its own."""
-        code, domain = self.code, self.domain
+        """The source text for where a variable lies.
+
+        Synapses are numbered through all projections. So for them it gives one place for each projection, and the line
+        that the caller then writes falls inside an `if` that tests for that projection.
+        """
+        code = self.code
         if name == "excitability":
             yield code.at("floats", name, f"{code.size(f'{self.role}.first_cell')} + {index}")
-        elif level != "synapse":
-            self.changed |= {f"rule.{name}": self.equations.own[name]} if writes else {}
+        elif level == "synapse":
+            yield from self._places_of_synapse(name, index, writes)
+        else:
+            if writes:
+                self.changed[f"rule.{name}"] = self.equations.own[name]
             yield self._table("floats", f"rule.{name}", index, lambda: self.equations.own[name])
-        first = "0"
-        for owner, synapses in domain.projections.items() if level == "synapse" else ():
-            key, within = f"{owner}.synapse.{name}", f"{index} - ({first})"
-            with code.block(f"if 0 <= {within} < {code.size(f'{owner}.size')}"):
+
+    def _places_of_synapse(self, name: str, index: str, writes: bool) -> Iterator[str]:
+        code, first = self.code, "0"
+        for owner, synapses in self.domain.projections.items():
+            key, within, size = f"{owner}.synapse.{name}", f"{index} - ({first})", code.size(f"{owner}.size")
+            with code.block(f"if 0 <= {within} < {size}"):
                 if key in code.variables and name not in synapses.learned:
                     yield code.memory(key, within)
                 else:
                     buffer = Domain.of_projection(synapses, name)
-                    self.changed |= {key: buffer} if writes else {}
+                    if writes:
+                        self.changed[key] = buffer
                     yield self._table("floats", key, within, lambda buffer=buffer: buffer)
-            first += f" + {code.size(f'{owner}.size')}"
+            first += f" + {size}"
 
     def _input(self, key: str, level: str, index: str) -> Any:
-        code, (group, _, name) = self.code, key.partition(".")
+        code = self.code
+        group, _, name = key.partition(".")
         if group == "state":
             value = code.local("float32(0)")
             for place in self._places(name, level, index):
@@ -105,40 +112,49 @@ class RuleWriter:
         return self._table("floats", f"{self.role}.total{place}", index, lambda: np.zeros(size))
 
     def _sum(self, place: int) -> None:
-        """Each sum has a fixed order. One over all members takes each thread's part first."""
-        code, node = self.code, self.program.nodes[place]
-        level, (combine, nothing) = (
-            self.program.nodes[node.operands[0]].level,
-            ((operator.add, 0.0) if node.label == "sum" else (maximum, -math.inf)),
-        )
-
-        def add_up(target: str, header: str, term: Any) -> None:
-            total = code.local(text_of(nothing))
-            with code.block(header):
-                code.line(f"{total} = {combine(total, term())}")
-            code.line(f"{target} = {total}")
-
+        """Writes the node "total" at this place. It uses no atomics, so each sum has a fixed order."""
+        node = self.program.nodes[place]
+        level = self.program.nodes[node.operands[0]].level
         if node.level == "trial":
-            part = self._table("floats", "parts", "thread", lambda: np.zeros(code.threads))
-            members = f"for member in range(thread, {code.size(f'{self.role}.{level}')}, threads)"
-            add_up(part, members, lambda: self._values(level, "member").at(node.operands[0]))
-            code.line("cuda.syncthreads()")
-            with code.block("if thread == 0"):
-                parts = lambda: code.local(code.at("floats", "parts", "member"))  # noqa: E731
-                add_up(self._total(place, "0"), "for member in range(threads)", parts)
+            self._sum_of_all(place, level)
         else:
-            name, parents = f"{self.role}.{level}.by_{node.level}", self.domain.parents(level, node.level)
-            code.wholes[f"{name}.start"] = np.cumsum(
-                np.bincount(parents + 1, minlength=self.domain.sizes[node.level] + 1)
-            )
-            code.wholes[name] = np.argsort(parents, kind="stable")
-            with code.shared_out("parent", code.size(f"{self.role}.{node.level}")):
-                ends = ", ".join(code.at("wholes", f"{name}.start", each) for each in ("parent", "parent + 1"))
-                member = lambda: self._values(level, str(code.local(code.at("wholes", name, "entry"))))  # noqa: E731
-                add_up(
-                    self._total(place, "parent"), f"for entry in range({ends})", lambda: member().at(node.operands[0])
-                )
+            self._sum_for_each_parent(place, level)
+        self.code.line("cuda.syncthreads()")
+
+    def _add_up(self, node: Node, target: str, loop: str, term: Callable[[], Any]) -> None:
+        """Writes the loop, which combines what `term()` writes, and stores the result in `target`."""
+        code = self.code
+        combine, nothing = (operator.add, 0.0) if node.label == "sum" else (maximum, -math.inf)
+        total = code.local(text_of(nothing))
+        with code.block(loop):
+            code.line(f"{total} = {combine(total, term())}")
+        code.line(f"{target} = {total}")
+
+    def _sum_of_all(self, place: int, level: str) -> None:
+        """Each thread sums a part of the members, and then the first thread sums the parts."""
+        code, node = self.code, self.program.nodes[place]
+        own_part = self._table("floats", "parts", "thread", lambda: np.zeros(code.threads))
+        loop = f"for member in range(thread, {code.size(f'{self.role}.{level}')}, threads)"
+        self._add_up(node, own_part, loop, lambda: self._values(level, "member").at(node.operands[0]))
         code.line("cuda.syncthreads()")
+        with code.block("if thread == 0"):
+            target, loop = self._total(place, "0"), "for member in range(threads)"
+            self._add_up(node, target, loop, lambda: code.local(code.at("floats", "parts", "member")))
+
+    def _sum_for_each_parent(self, place: int, level: str) -> None:
+        """One thread sums all members of a branch, cell or class, which a table lists."""
+        code, node = self.code, self.program.nodes[place]
+        name, parents = f"{self.role}.{level}.by_{node.level}", self.domain.parents(level, node.level)
+        code.wholes[f"{name}.start"] = np.cumsum(np.bincount(parents + 1, minlength=self.domain.sizes[node.level] + 1))
+        code.wholes[name] = np.argsort(parents, kind="stable")
+
+        def term() -> Any:
+            member = code.local(code.at("wholes", name, "entry"))
+            return self._values(level, str(member)).at(node.operands[0])
+
+        with code.shared_out("parent", code.size(f"{self.role}.{node.level}")):
+            first, end = code.at("wholes", f"{name}.start", "parent"), code.at("wholes", f"{name}.start", "parent + 1")
+            self._add_up(node, self._total(place, "parent"), f"for entry in range({first}, {end})", term)
 
     def write(self) -> None:
         """Finer levels change first, as they may read the coarser ones."""

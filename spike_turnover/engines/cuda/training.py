@@ -7,8 +7,8 @@ from torch import Tensor
 from torch.nn import functional
 
 from ...network import Network
-from ..base import Job
 from ..between_trials import RuleEquations, Training, not_finite_after
+from ..job import Job
 from .launch import Launch
 from .rules import HAS_STOPPED, RuleWriter
 from .source import ARGUMENTS, SPAN
@@ -35,8 +35,9 @@ class TrainingLaunch(Launch):
         code.numbers |= {"minutes": minutes, "trial_ticks": job.schedule.steps + 1 + minutes + 1}
         code.wholes["labels"] = [] if training.labels is None else training.labels
         learned = {f"{x.name}.synapse.{name}": x.name for x in job.description.projections for name in x.learned}
-        for key, name in learned.items() if job.learning else ():
-            self._changed[key] = self.network.projections[name].get_buffer(key.rpartition(".")[2])
+        if job.learning:
+            for key, name in learned.items():
+                self._changed[key] = self.network.projections[name].get_buffer(key.rpartition(".")[2])
 
         def copy_learned(target: str, origin: str) -> None:
             for key, name in learned.items():
@@ -82,7 +83,7 @@ class TrainingLaunch(Launch):
         return job.schedule.trials * code.numbers["trial_ticks"]
 
     def keep(self, floats: Tensor, faults: Tensor) -> None:
-        """`faults` are on the host."""
+        """Copies the block's results from `floats` into the network, unless `faults`, on the host, holds a fault."""
         if faults[:, 1].any():
             trial, step, key = self.first_fault(faults)
             if key.startswith("rule."):

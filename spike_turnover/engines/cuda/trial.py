@@ -9,8 +9,8 @@ from typing import Any
 
 from ...equations import where
 from ...equations.program import Equations, Evaluation
-from ..base import Job
 from ..description import Cells, Projection
+from ..job import Job
 from .source import Source, text_of
 
 
@@ -33,19 +33,24 @@ class TrialWriter(Source):
     ) -> Evaluation:
         def read(key: str) -> Any:
             group, _, name = key.partition(".")
+            if key == "step":
+                return self.local("float32(now)")
             if group != "state":
-                return self.local("float32(now)") if key == "step" else given(key) if callable(given) else given[key]
+                return given(key) if callable(given) else given[key]
             changes = f"{part}.{name}" in self.variables
             return self.local(self.at("memory" if changes else "floats", f"{part}.{name}", index))
 
         return Evaluation(equations.traced.program, Constants(self, part), read)
 
     def guard(self, part: str, values: Mapping[str, Any]) -> None:
+        """Writes a check of each value. A thread notes the first one that it finds NaN or infinite, and goes on."""
         for name, value in values.items():
-            self.guarded += [f"{part}.{name}"] * (f"{part}.{name}" not in self.guarded)
+            key = f"{part}.{name}"
+            if key not in self.guarded:
+                self.guarded.append(key)
             with self.block(f"if not abs({text_of(value)}) < inf and faults[trial, thread, 1] == 0"):
                 self.line("faults[trial, thread, 0] = step")
-                self.line(f"faults[trial, thread, 1] = {1 + self.guarded.index(f'{part}.{name}')}")
+                self.line(f"faults[trial, thread, 1] = {1 + self.guarded.index(key)}")
                 self.line("faults[trial, thread, 2] = whole_trial")
 
     def store(self, part: str, index: Any, values: Mapping[str, Any]) -> None:
@@ -54,6 +59,7 @@ class TrialWriter(Source):
             self.line(f"{self.memory(f'{part}.{name}', index)} = {text_of(value)}")
 
     def flag(self, age: str, source: str) -> str:
+        """The place in the ring that says whether a source fired `age` steps ago."""
         ring = self.size("ring")
         return self.memory("fired", f"(step + {ring} - ({age})) % {ring} * {self.size('sources')} + {source}")
 
@@ -65,14 +71,13 @@ class TrialWriter(Source):
         return self.evaluation(f"{projection.name}.synapse", projection.synapse, "synapse", given or {})
 
     def inputs(self, post: int, site: str, index: str, first: str, last: str, voltage: str) -> dict[str, Any]:
-        """From the synapses on the branches `first` to below `last`."""
+        """Gathers the input and the current from the synapses on the branches from `first` to below `last`."""
         given = {f"given.{name}": self.local("float32(0)") for name in ("input_mv", "current_pa")}
         for each in self.job.description.projections:
             if (each.post, each.site) == (post, site):
                 name, total = each.name, self.local("float32(0)")
-                with self.block(
-                    f"for entry in range({', '.join(self.at('wholes', f'{name}.start', x) for x in (first, last))})"
-                ):
+                first_entry, end_entry = (self.at("wholes", f"{name}.start", branch) for branch in (first, last))
+                with self.block(f"for entry in range({first_entry}, {end_entry})"):
                     self.line(f"synapse = {self.at('wholes', f'{name}.order', 'entry')}")
                     elapsed = lambda _: self.local(self.at("floats", "step_ms", 0))  # noqa: E731
                     self.store(f"{name}.synapse", "synapse", self.synapse(each, elapsed).group("decay"))
@@ -127,9 +132,8 @@ class TrialWriter(Source):
             for variable, value in after.items():
                 if f"{part}.{variable}" in self.job.probes:
                     self.line(f"{self.memory(f'unreset.{part}.{variable}', 'cell')} = {text_of(value)}")
-            self.store(
-                part, "cell", {key: x if reset[key] is x else where(spiked, reset[key], x) for key, x in after.items()}
-            )
+            settled = {key: x if reset[key] is x else where(spiked, reset[key], x) for key, x in after.items()}
+            self.store(part, "cell", settled)
             self.line(f"{self.flag('0', 'number')} = 1 if {spiked} else 0")
             with self.block(f"if {spiked}"):
                 self.line("counts[trial, number] += 1")
@@ -202,6 +206,8 @@ class TrialWriter(Source):
 
 
 class Constants:
+    """A part's constants, as `Evaluation` takes them. Indexing writes the line that loads one."""
+
     def __init__(self, source: Source, part: str) -> None:
         self.source, self.part = source, part
 
