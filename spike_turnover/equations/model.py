@@ -44,7 +44,14 @@ class Model(Settings, metaclass=_Defining):
             raise InputError(f"{name}: {key or 'the settings'} cannot be used. {cause}.") from None
 
     def replace(self, **settings: Any) -> Self:
-        """A model like this one, with some other settings."""
+        """Makes a model like this one, with some other settings. A model itself is frozen.
+
+        Args:
+            **settings: The new values, by name.
+
+        Returns:
+            The new model.
+        """
         return type(self)(**dict(self) | settings)
 
     def __setattr__(self, name: str, value: Any) -> NoReturn:

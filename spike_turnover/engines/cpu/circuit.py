@@ -271,12 +271,13 @@ class Circuit:
             "keeps_synapses": False,
         }
         for name, dtype in dtypes.items():
+            # A name may end in a variable of the user's, so only its beginning tells what it is.
             owner, _, rest = name.partition(".")
             if name in sizes:
                 work[name] = aligned_zeros(sizes[name], np.dtype(dtype).type)
             elif name == "unreset":
                 work[name] = aligned_zeros(self.layout.size)
-            elif rest.startswith(("work.", "noted", "decayed_at")) or rest.endswith(".waiting"):
+            elif rest.startswith(("work.", "waiting.", "noted", "decayed_at")):
                 size = self.arguments[f"{owner}.size"] + 1
                 if rest.startswith("noted"):
                     size += NOTES_AT_ONCE

@@ -160,7 +160,7 @@ def own_table(layout: Layout, channels: Channels, projection: Projection, member
         firsts = np.flatnonzero(np.diff(channel, prepend=-1))
         ranges[channel[firsts], 0] = firsts
         ranges[channel[firsts], 1] = np.append(firsts, len(order))[1:]
-        arguments[f"{group}.ranges"] = ranges
+        arguments[f"ranges.{group}"] = ranges
     name = layout.names[f"{projection.name}.synapse"].partition(".")[0]
     named = {f"{name}.{key}": value for key, value in arguments.items()}
     return Table(named, *reach_of(layout, channels, [(projection, _ALL)]), order)

@@ -65,7 +65,7 @@ def _share_of(circuit: Circuit, member: int) -> dict[str, Any]:
     whole = circuit.arguments
     share: dict[str, Any] = {"team.member": member}
     for key, values in whole.items():
-        if key in ("single.start", "vector.start") or key.endswith(".ranges"):
+        if key in ("single.start", "vector.start") or key.partition(".")[2].startswith("ranges."):
             each_member = values.size // circuit.members
             share[key] = values.ravel()[member * each_member :]
     for index in range(len(circuit.plan.populations)):

@@ -130,7 +130,7 @@ class Launch:
 
     def _add_network(self, wholes: dict[str, Any], floats: dict[str, Any]) -> None:
         network, description, sizes = self.network, self.job.description, self.numbers
-        floats |= {f"{part.key}.constants": part.equations.traced.constants for part in description.parts()}
+        floats |= {f"constants.{part.key}": part.equations.traced.constants for part in description.parts()}
         for name, cells, branches, *_ in description.populations:
             sizes |= {
                 f"{name}.cells": cells,

@@ -25,7 +25,7 @@ class RuleWriter:
     def __init__(self, code: TrialWriter, role: str, equations: RuleEquations, changed: dict[str, Tensor]) -> None:
         self.code, self.role, self.changed = code, role, changed
         self.equations, self.domain = equations, equations.domain
-        self.program, code.floats[f"{role}.constants"] = equations.graph.traced
+        self.program, code.floats[f"constants.{role}"] = equations.graph.traced
         code.numbers |= {f"{role}.{level}": size for level, size in self.domain.sizes.items()}
         code.numbers[f"{role}.first_cell"] = self.domain.first_cell
 

@@ -212,4 +212,4 @@ class Constants:
         self.source, self.part = source, part
 
     def __getitem__(self, place: int) -> Any:
-        return self.source.local(self.source.at("floats", f"{self.part}.constants", place))
+        return self.source.local(self.source.at("floats", f"constants.{self.part}", place))

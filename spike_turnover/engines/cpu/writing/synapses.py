@@ -100,7 +100,7 @@ class ProjectionWriter:
 
     @contextmanager
     def _entries(self, group: str, channel: Any) -> Iterator[Any]:
-        ranges = self.table(f"{group}.ranges")
+        ranges = self.table(f"ranges.{group}")
         with self.code.loop(ranges[2 * channel], ranges[2 * channel + 1]) as entry:
             yield entry
 
@@ -129,8 +129,8 @@ class ProjectionWriter:
             synapse.store()
         for group, count in self._waiting.items():
             # To spare a branch, the channel is always written down, but counted only if it has entries.
-            ranges = self.table(f"{group}.ranges")
-            self.array(f"{group}.waiting", "uint32")[count.value] = channel
+            ranges = self.table(f"ranges.{group}")
+            self.array(f"waiting.{group}", "uint32")[count.value] = channel
             count.value += ranges[2 * channel] < ranges[2 * channel + 1]
 
     def after_step(self, fired: Array, first: Any, last: Any) -> None:
@@ -138,7 +138,7 @@ class ProjectionWriter:
         code = self.code
         for group, count in self._waiting.items():
             with code.when(count.value != 0, rare=True):
-                waiting = self.array(f"{group}.waiting", "uint32")
+                waiting = self.array(f"waiting.{group}", "uint32")
                 with code.loop(0, count.value) as place, self._entries(group, waiting[place]) as entry:
                     if self.gains:
                         self._note(entry)
