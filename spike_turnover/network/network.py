@@ -173,7 +173,7 @@ class Network(nn.Module):
             projection: The projection's name.
 
         Returns:
-            A `torch.sparse` tensor of [branches, sources]. It is not coalesced: each synapse is an entry of its own.
+            A `torch.sparse` tensor of [branches, sources]. It is not coalesced, so each synapse is an entry of its own.
         """
         synapses = self.projections[projection]
         shape = (self.populations[synapses.post].total_branches, self.size_of(synapses.pre))

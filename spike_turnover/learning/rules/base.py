@@ -56,7 +56,7 @@ class Rule(nn.Module):
         """Declares the rule's own variables. They start at 0, and are saved with the rule.
 
         Returns:
-            For each name, what has one such value: "branch", "cell", "class", or "trial" for a single number.
+            For each name, what has one such value. That is "branch", "cell", "class", or "trial" for a single number.
         """
         return {}
 

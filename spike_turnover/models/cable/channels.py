@@ -255,7 +255,7 @@ def striatal_channels() -> dict[str, Channel]:
     """The channels of the striatal projection neuron of Dorman & Blackwell (2021), to add to or to change.
 
     Returns:
-        A new dict by name: sodium (NaF), potassium (KaF, KaS, Krp, Kir) and calcium (CaL13, CaL12, CaR).
+        A new dict by name, with sodium (NaF), potassium (KaF, KaS, Krp, Kir) and calcium (CaL13, CaL12, CaR).
 
     Example:
         >>> channels = striatal_channels()

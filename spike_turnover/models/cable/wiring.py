@@ -141,7 +141,7 @@ def poisson_inhibition(duration_ms: float, rng: np.random.Generator, config: Wir
         config: The numbers of trains and their rates. Give the one that the wiring was drawn with.
 
     Returns:
-        Poisson trains: first those for the contacts near the soma, and then those for the far ones.
+        Poisson trains, first those for the contacts near the soma, and then those for the far ones.
     """
     config = config or WiringConfig()
     rates_hz = np.repeat([config.near_hz, config.far_hz], [config.near_trains, config.far_trains])
