@@ -167,8 +167,9 @@ def refuse_unused_flags(options: argparse.Namespace, data: "DataConfig") -> None
         raise InputError(
             "--test-dataset, --as and the flags for columns and spikes are for your own data. Add --dataset PATH."
         )
-    for key in assignments(options) if data.dataset != "own" else ():
-        if key.startswith("preparation.") or key.removeprefix("data.") in (*FLAGS, *_ONLY_FOR_OWN_DATA):
+    for key in assignments(options):
+        is_for_own_data = key.startswith("preparation.") or key.removeprefix("data.") in (*FLAGS, *_ONLY_FOR_OWN_DATA)
+        if is_for_own_data and data.dataset != "own":
             raise InputError(f"{key} is for your own data, and does nothing for {data.dataset}. Leave it out.")
     for flag, needs in (("digits", "mnist"), ("difficulty", "shapes")):
         if getattr(options, flag) is not None and not data.uses(f"data.{flag}"):

@@ -41,8 +41,9 @@ def read_own_examples(config: Config) -> Split:
     data, reading = config.data, replace(reading_for(config), group_by=config.data.group_by)
     if data.path is None:
         raise InputError("This model's data came from no file. Name the data with --dataset PATH.")
-    for path in filter(None, (data.path, data.test_path)) if config.preparation.class_names else ():
-        if not Path(path).exists():
+    was_read_before = bool(config.preparation.class_names)
+    for path in filter(None, (data.path, data.test_path)):
+        if was_read_before and not Path(path).exists():
             raise InputError(f"The data was at {path}, and is not there. Point --data-dir to the folder that holds it.")
     parts = read_parts(Path(data.path), reading)
     train = parts.pop(TRAIN if TRAIN in parts else WHOLE if WHOLE in parts else next(iter(parts)))
@@ -108,9 +109,9 @@ def _by_groups(parts: list[Examples], data: DataConfig, unlabelled: tuple[Exampl
     held = held_out_groups(whole, data)
     is_held = np.isin(required_groups(whole, ""), held)
     test = _held_out(whole, np.flatnonzero(is_held))
-    test_is = f"all examples of {listed(held)}, and of no group that is trained on" + "; all parts were pooled" * (
-        len(parts) > 1
-    )
+    test_is = f"all examples of {listed(held)}, and of no group that is trained on"
+    if len(parts) > 1:
+        test_is += "; all parts were pooled"
     return Split(whole.subset(np.flatnonzero(~is_held)), test, test_is, unlabelled, "groups")
 
 

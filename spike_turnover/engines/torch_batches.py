@@ -66,16 +66,12 @@ def _all_of(traced: Traced, *groups: str) -> _Function:
 def _fleeting(equations: Equations) -> set[str]:
     """The next values in which a fault might not last until the trial's end."""
     program = equations.traced.program
-    lasting = (
-        x
-        for x in equations.initial
-        if all(
-            program.cannot_hide(f"{group}.{x}", f"state.{x}")
-            for group in ("next", "reset")
-            if program.has(f"{group}.{x}")
-        )
-    )
-    return {f"next.{name}" for name in equations.initial.keys() - set(lasting)}
+    fleeting = set()
+    for name in equations.initial:
+        outputs = [output for output in (f"next.{name}", f"reset.{name}") if program.has(output)]
+        if not all(program.cannot_hide(output, f"state.{name}") for output in outputs):
+            fleeting.add(f"next.{name}")
+    return fleeting
 
 
 class _Cells:
@@ -84,10 +80,8 @@ class _Cells:
     def __init__(self, cells: Cells, excitability: Tensor, inlets: dict[str, Tensor]) -> None:
         self.like, self.inlets = torch.zeros_like(inlets["soma"]), inlets
         self.soma = {f"state.{name}": self.like + value for name, value in cells.soma.initial.items()}
-        self._excitability, self._step_soma = (
-            excitability[:, None],
-            _all_of(cells.soma.traced, "next", "spiked", "reset"),
-        )
+        self._excitability = excitability[:, None]
+        self._step_soma = _all_of(cells.soma.traced, "next", "spiked", "reset")
         self.branches, self._fleeting = {}, _fleeting(cells.soma)
         if cells.branch:
             self.leak, self._branch_fleeting = shared_leak(cells.branch), _fleeting(cells.branch)
@@ -183,7 +177,8 @@ def run_batch(network: Network, job: Job, schedule: Schedule, raster: Tensor | N
 
     def rows_of(each: Projection) -> Tensor:
         cells, branch = description.populations[each.post], network.projections[each.name].branch
-        return branch % cells.branches * (each.site == "branch") * cells.cells + branch // cells.branches
+        cell = branch // cells.branches
+        return branch % cells.branches * cells.cells + cell if each.site == "branch" else cell
 
     def table(wait: int) -> BySource:
         parts = [(like.new_zeros(0, dtype=torch.int64),) * 2 + (like[:0],)]
@@ -196,10 +191,8 @@ def run_batch(network: Network, job: Job, schedule: Schedule, raster: Tensor | N
 
     matrices, newest = dict[Projection, Tensor](), dict[str, Tensor]()
     for each in description.projections:
-        synapses, shape = (
-            network.projections[each.name],
-            (populations[each.post].inlets[each.site][..., 0].numel(), network.size_of(each.pre)),
-        )
+        synapses = network.projections[each.name]
+        shape = populations[each.post].inlets[each.site][..., 0].numel(), network.size_of(each.pre)
         if each.pre in network.populations and math.prod(shape) <= _MATRIX_UP_TO * each.size:
             places = rows_of(each), synapses.source
             matrices[each] = like.new_zeros(shape).index_put_(places, synapses.gain * synapses.weight, accumulate=True)

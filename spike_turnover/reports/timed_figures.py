@@ -84,6 +84,6 @@ def branches_figure(
     keys += [(ORANGE, "o", "excitatory"), (BLUE, "o", "inhibitory")]
     handles = [axes[0].plot([], [], marker, color=colour, label=name)[0] for colour, marker, name in keys]
     figure.legend(handles=handles, loc="outside lower center", ncols=len(keys), frameon=False, columnspacing=0.8)
-    figure.supylabel(what + ", and clock inputs above the line" * has_clock, fontsize=10)
+    figure.supylabel(f"{what}, and clock inputs above the line" if has_clock else what, fontsize=10)
     figure.suptitle("The synapses of each class's three strongest branches")
     return figure

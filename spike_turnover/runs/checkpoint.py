@@ -98,8 +98,8 @@ def load(
         raise
     except (AttributeError, KeyError, TypeError, ValueError, RecursionError):
         raise damaged from None
-    for part, now in model.replaced_models().items() if into is None else ():
-        if stored_models.get(part, now) != now:
+    for part, now in model.replaced_models().items():
+        if into is None and stored_models.get(part, now) != now:
             raise InputError(
                 f"In {file}, {part} was {textwrap.shorten(stored_models[part], 80) or 'absent'}. "
                 "A file holds no code: build the model that way again, and pass it as `into`."

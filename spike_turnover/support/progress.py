@@ -44,4 +44,4 @@ class Progress:
     def _tell(self) -> None:
         self._told, self._told_s = self.done, monotonic()
         line = f"{self.what}: {self.done:,} of {self.total:,} {self._unit} after {self._told_s - self._started_s:.0f} s"
-        print(line + f", {self._note}" * bool(self._note), file=sys.stderr, flush=True)
+        print(f"{line}, {self._note}" if self._note else line, file=sys.stderr, flush=True)

@@ -63,7 +63,9 @@ class Batch:
         keys = [key for key in {**stored, **asked} if not key.endswith(("data_dir", "data.path", "data.test_path"))]
         # The order of the varied settings decides the runs' numbers.
         reordered = list(manifest["plan"].get("vary", [])) != list(self.plan.get("vary", []))
-        changes = [key for key in keys if stored.get(key) != asked.get(key)] + ["vary"] * reordered
+        changes = [key for key in keys if stored.get(key) != asked.get(key)]
+        if reordered:
+            changes.append("vary")
         if manifest["kind"] != self.kind or changes:
             how = f"they differ in {changes[0]}" if manifest["kind"] == self.kind else f"it is {manifest['kind']}"
             what = "sweep" if manifest["kind"] == "sweep" else "study"

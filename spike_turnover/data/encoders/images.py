@@ -52,13 +52,16 @@ def encode_images(preparation: PreparationConfig, examples: Examples) -> tuple[n
         at_once = _VALUES_AT_ONCE // max(int(np.prod(shape)), prepared[0].size) + 1
         for batch in (rows[first : first + at_once] for first in range(0, len(rows), at_once)):
             with np.errstate(over="ignore"):
-                values = np.array([examples.images[row] for row in batch], np.float32) * np.float32(
-                    factor
-                ) + np.float32(offset)
+                raw = np.array([examples.images[row] for row in batch], np.float32)
+                values = raw * np.float32(factor) + np.float32(offset)
             values, count = cleaned(values, preparation)
             prepared[batch], mended = _encoded(preparation, values), mended + count
-    mending = f"{mended:,} pixels of {examples.origin} were hot, missing or infinite, and took their image's median."
-    return prepared, [note] * bool(note) + [mending] * bool(mended)
+    notes = [note] if note else []
+    if mended:
+        notes.append(
+            f"{mended:,} pixels of {examples.origin} were hot, missing or infinite, and took their image's median."
+        )
+    return prepared, notes
 
 
 def _encoded(preparation: PreparationConfig, images: np.ndarray) -> np.ndarray:

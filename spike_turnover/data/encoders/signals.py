@@ -64,7 +64,10 @@ def streams_of(series: np.ndarray, samples: int) -> np.ndarray:
     """Each channel's mean in a step and its slope. Its roughness keeps the oscillations that a mean would lose."""
     series = np.where(np.isfinite(series), series, np.nan)
     means, moves = averaged(series, samples), abs(np.diff(series, prepend=series[:, :1]))
-    return np.concatenate([means, np.diff(means, prepend=means[:, :1]), *[averaged(moves, samples)] * (samples > 1)])
+    streams = [means, np.diff(means, prepend=means[:, :1])]
+    if samples > 1:
+        streams.append(averaged(moves, samples))
+    return np.concatenate(streams)
 
 
 def channels_of(timed: TimedPreparation) -> int:

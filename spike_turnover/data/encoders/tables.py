@@ -24,8 +24,8 @@ def left_out_columns(examples: Examples, data: DataConfig) -> dict[str, str]:
     """Each with the reason."""
     names = {name_key(name): name for name in examples.columns}
     ignored = [name for name in data.ignore_columns if name_key(name) != name_key(data.group_by or "")]
-    for name in (*data.keep_columns, *ignored) if names else ():
-        if name_key(name) not in names:
+    for name in (*data.keep_columns, *ignored):
+        if names and name_key(name) not in names:
             raise InputError(f"{examples.origin} has no column '{name}'. {suggest(name, examples.columns)}")
     kept = {names.get(name_key(name)) for name in data.keep_columns}
     found = {name: reason for name, reason in examples.identifiers.items() if name not in kept}
@@ -126,8 +126,9 @@ def encode_columns(preparation: PreparationConfig, examples: Examples) -> tuple[
             lit[first : first + width] = np.rint(MAX_INTENSITY * _passed(values, feature.thresholds, width))
             missing += int(np.count_nonzero(values != values))
         first += rows_of(feature, width) * width
-    notes = [f"{missing:,} values of {examples.origin} are missing, and their inputs stay silent."] * bool(missing)
-    notes += [f"{unknown:,} values of {examples.origin} are new or rare categories, and light no input."] * bool(
-        unknown
-    )
+    notes = []
+    if missing:
+        notes.append(f"{missing:,} values of {examples.origin} are missing, and their inputs stay silent.")
+    if unknown:
+        notes.append(f"{unknown:,} values of {examples.origin} are new or rare categories, and light no input.")
     return np.ascontiguousarray(lit.T).reshape(len(examples), -1, width), notes

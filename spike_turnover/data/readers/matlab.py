@@ -223,5 +223,5 @@ def _from_spike_times(
         reading,
         f"has a cell of '{name}' with the spike times of each of {len(units)} units",
     )
-    took = ("label_column", "time_unit", *["sample_rate_hz"] * (unit == "samples"))
+    took = ("label_column", "time_unit", "sample_rate_hz") if unit == "samples" else ("label_column", "time_unit")
     return recorded(found, labels, str(path), reading).taking(*took)

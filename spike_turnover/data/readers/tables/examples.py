@@ -31,7 +31,8 @@ _SMALLEST_UNNAMED_SIDE = 8
 
 def read_table_examples(path: Path, reading: Reading) -> Examples:
     wanted = reading.label_column or "label"
-    table = read_table(path, header=None, expected=["label", "pixel0", *[wanted] * (not is_number(wanted))])
+    expected = ["label", "pixel0"] if is_number(wanted) else ["label", "pixel0", wanted]
+    table = read_table(path, header=None, expected=expected)
     if table.is_named and is_named_as_ucr(path, reading) and is_number(table.columns[0]):
         table = read_table(path, header=False)  # a bad cell made the first series look like names
     return table_examples(table, reading)
@@ -87,7 +88,8 @@ def table_examples(table: Table, reading: Reading) -> Examples:
         samples = [name for name in others if name not in left_out]
         if not samples:
             raise InputError(f"{path} has no column of samples. Give a row of numbers for each series.")
-        notes += [f"Left out the columns {listed(left_out)}."] * bool(left_out)
+        if left_out:
+            notes += [f"Left out the columns {listed(left_out)}."]
         examples = replace(examples, context={name: table.labels(name) for name in left_out}).taking("ignore_columns")
         series, _ = from_numbers(table.matrix(samples, missing=True), "series", str(path), reading, False)
         notes.append(f"Took the {len(samples)} columns of {path} from '{samples[0]}' to '{samples[-1]}' as one series.")
@@ -97,7 +99,8 @@ def table_examples(table: Table, reading: Reading) -> Examples:
         note = f"Took {len(pixels)} columns of {path} as an image of {shape[0]}×{shape[1]}."
         notes.append(note if reading.as_trained else f"{note} --as table changes that.")
         rest = sorted(set(others) - set(pixels))
-        notes += [f"Left out the columns {listed(rest)}, which are not pixels."] * bool(rest)
+        if rest:
+            notes += [f"Left out the columns {listed(rest)}, which are not pixels."]
         images = table.matrix(pixels, missing=True).reshape(-1, *shape, 1)
         examples, columns = replace(examples, images=images), {name: table.cells(name) for name in rest}
     elif reading.kind == "images":

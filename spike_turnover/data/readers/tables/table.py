@@ -110,7 +110,9 @@ class Table:
     def plain_columns(self, names: Sequence[str]) -> dict[str, np.ndarray]:
         """The fast way to those of the columns that hold nothing but plain numbers."""
         found: dict[str, np.ndarray] = {}
-        for first in range(0, len(names), _COLUMNS_AT_ONCE) if not self._foreign else ():
+        if self._foreign:
+            return found
+        for first in range(0, len(names), _COLUMNS_AT_ONCE):
             some = names[first : first + _COLUMNS_AT_ONCE]
             values = plain_numbers(self._cells.take([self._position(name) for name in some], axis=1))
             if values is not None and np.isfinite(values).all():

@@ -106,10 +106,12 @@ def from_numbers(arrays: Any, kind: str, origin: str, reading: Reading, steps_fi
         turned = len(shape) == 2 and alike and reading.kind is None and shape[0] > shape[1]
     turned = turned or steps_first or len(shape) > 2
     items = [np.atleast_2d(np.moveaxis(each, 0, -1) if turned else each) for each in arrays]
-    notes = [
-        f"Took each example of {origin} as {kind}: {'×'.join(map(str, items[0].shape[:-1]))} channels, and "
-        f"{'' if alike else 'up to '}{max(each.shape[-1] for each in items)} steps. --as changes that."
-    ] * (reading.kind is None)
+    notes = []
+    if reading.kind is None:
+        notes.append(
+            f"Took each example of {origin} as {kind}: {'×'.join(map(str, items[0].shape[:-1]))} channels, and "
+            f"{'' if alike else 'up to '}{max(each.shape[-1] for each in items)} steps. --as changes that."
+        )
     if kind == "series":
         return Recordings("series", [_without_padding(each) for each in items], (), 1, steps_first=steps_first), notes
     if len({each.shape[:-1] for each in items}) > 1:

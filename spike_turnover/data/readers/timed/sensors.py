@@ -34,7 +34,8 @@ def sensor_recordings(clips: Sequence[np.ndarray], origin: object, reading: Read
     for events in clips:
         time_us = events["t"] - events["t"].min() if from_first and len(events) else events["t"]
         items.append(as_spikes(_units_of(events, origin), time_us / 1e6))
-    return Recordings("spikes", items, from_first_spike=from_first), [clock.clock_note(origin)] * from_first
+    notes = [clock.clock_note(origin)] if from_first else []
+    return Recordings("spikes", items, from_first_spike=from_first), notes
 
 
 def _units_of(events: np.ndarray, origin: object) -> np.ndarray:

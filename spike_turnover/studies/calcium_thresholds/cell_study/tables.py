@@ -29,8 +29,12 @@ def _spread(values: pd.Series) -> str:
     if defined.empty:
         return "-"
     digits = 0 if abs(defined.mean()) >= 10 else 2
-    text = f"{defined.mean():z.{digits}f}" + f" ± {defined.std():.{digits}f}" * (len(defined) > 1)
-    return text + f" (of {len(defined)})" * (len(defined) < len(values))
+    text = f"{defined.mean():z.{digits}f}"
+    if len(defined) > 1:
+        text += f" ± {defined.std():.{digits}f}"
+    if len(defined) < len(values):
+        text += f" (of {len(defined)})"
+    return text
 
 
 def findings(config: CellStudyConfig, runs: pd.DataFrame) -> pd.DataFrame:

@@ -29,7 +29,7 @@ def read_nwb(path: Path, reading: Reading) -> Examples:
     except Exception as error:  # HDF5, hdmf and pynwb each fail in their own way
         cause = str(error).partition("\n")[0][:150]
         raise InputError(f"{path} is empty, cut short or no NWB file ({cause}). Copy or download it again.") from None
-    took = ("time_unit", *["sample_rate_hz"] * (reading.time_unit == "samples"))
+    took = ("time_unit", "sample_rate_hz") if reading.time_unit == "samples" else ("time_unit",)
     return session_examples(session, reading).noting(*notes).taking(*took).with_known_labels(reading)
 
 

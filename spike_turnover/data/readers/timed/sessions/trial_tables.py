@@ -60,7 +60,7 @@ def _unit_that_fits(table: Table, name: str, spike_times_s: np.ndarray, reading:
     last_spike_s = spike_times_s.max(initial=0)
     fitting = [
         unit
-        for unit in ("s", "ms", *["samples"] * bool(reading.sample_rate_hz))
+        for unit in (("s", "ms", "samples") if reading.sample_rate_hz else ("s", "ms"))
         if _LEAST_REACH * last_spike_s
         < np.nanmax(seconds_of(table, name, unit, reading.sample_rate_hz), initial=0)
         < _MOST_REACH * last_spike_s
