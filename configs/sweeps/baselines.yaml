@@ -3,5 +3,5 @@ settings:
   curve.every_trials: 0
 vary:
   dataset: [shapes, mnist]
-seeds: 5
+seeds: 20
 baselines: [authors_ann_raw, authors_ann_scaled, logistic_regression, tuned_mlp, sparse_ann, surrogate_snn]
