@@ -1,0 +1,1 @@
+"""What several test files need. Shared fixtures are in conftest.py."""

@@ -1,0 +1,40 @@
+"""Machine code is kept on disk where that is possible."""
+
+from pathlib import Path
+from unittest.mock import Mock
+
+from spike_turnover.compiler import Call, Code, Kernel, compiled, kernel
+
+
+def returning(code, number):
+    code.finish(number)
+
+
+def test_the_cache_is_keyed_by_the_code_and_survives_damage(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    fresh = compiled.__wrapped__
+    assert [Call(fresh(returning, number))() for number in (1, 2)] == [1, 2]
+    files = list(kernel.cache_folder().iterdir())
+    assert len(files) == 2
+    with monkeypatch.context() as without_compiler:
+        without_compiler.delattr(kernel, "_machine_code")
+        assert Call(fresh(returning, 2))() == 2
+    for file in files:
+        file.write_bytes(file.read_bytes()[:100])
+    assert Call(fresh(returning, 2))() == 2
+
+
+def test_kernels_work_where_no_cache_folder_is_writable(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "file"))
+    assert Call(compiled(returning, 42))() == 42
+
+
+def test_a_kernel_that_cannot_be_cached_leaves_nothing_behind(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(Path, "replace", Mock(side_effect=PermissionError))
+    code = Code()
+    code.finish(code.index + 1)
+    kernel = Kernel(code)
+    assert kernel.function(None, 41) == 42
+    assert list((tmp_path / "spike-turnover").iterdir()) == []

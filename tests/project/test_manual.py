@@ -1,0 +1,79 @@
+"""The examples and the manual's code run, and its pages are current."""
+
+import json
+import re
+import runpy
+
+import matplotlib
+import pytest
+from common.paths import ROOT
+
+from spike_turnover.engines import make_engine
+from spike_turnover.network import Network, Population
+
+
+def test_the_readme_example_runs(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec(re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.DOTALL)[1], {})
+    accuracy, reloaded = map(float, capsys.readouterr().out.split())
+    assert accuracy == reloaded > 0.74
+
+
+EXAMPLES = {
+    "custom_cell": lambda names: names["accuracy"] > 0.75,
+    "custom_synapse": lambda names: names["correlated"] > 0.7 > 0.3 > names["independent"],
+    "benchmark_networks": lambda names: 5 < names["rates_hz"]["CUBA"] < 6.5 and 15 < names["rates_hz"]["COBA"] < 26,
+    "competitive_stdp": lambda names: min(names["histogram"][[0, -1]]) > 2 * names["histogram"][3:7].mean(),
+    "custom_rule": lambda names: names["accuracy"] > 0.9,
+    "own_channel": lambda names: names["sag_mv"]["with h"] > 3 * names["sag_mv"]["published"],
+    "custom_turnover": lambda names: names["accuracy"] > 0.9,
+    "new_circuit": lambda names: names["clustered"] >= 5 and names["spread"] == 0,
+    "own_data": lambda names: names["accuracy"] > 0.9,
+    "spike_patterns": lambda names: names["spikes"].groupby("label").size().nunique() == 1,
+    "recording": lambda names: len(names["segment"].spiketrains) == 10 and len(names["recorder"].turnover) > 0,
+}
+
+
+@pytest.mark.parametrize("file", sorted(ROOT.glob("examples/*.py")), ids=lambda file: file.stem)
+def test_an_example_shows_what_it_says(file, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert EXAMPLES[file.stem](runpy.run_path(str(file), run_name="__main__"))
+
+
+@pytest.mark.parametrize("page", ["circuits", "extending", "calcium-thresholds"])
+def test_the_manuals_code_runs(page, tmp_path):
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8"), re.DOTALL)
+    (tmp_path / "page.py").write_text("\n".join(blocks))
+    names = runpy.run_path(str(tmp_path / "page.py"))
+    if page == "circuits":
+        assert names["state"].time_ms == 1500
+        assert names["synapses"].weight.std() > 0
+    elif page == "calcium-thresholds":
+        assert min(names["cell"].rule.weight.std(), names["rule"].weight.std()) > 0
+    else:
+        assert make_engine(Network({}, {"cells": Population(2, soma=names["Adaptive"]())}, {})).at_rest().variables
+
+
+def test_the_notebook_runs_and_shows_what_it_says():
+    matplotlib.use("agg")
+    names = {"__name__": "__main__"}
+    for cell in json.loads((ROOT / "examples" / "tour.ipynb").read_text(encoding="utf-8"))["cells"]:
+        if cell["cell_type"] == "code":
+            exec("".join(cell["source"]), names)
+    assert names["peaks_mv"] == pytest.approx({"clustered": 50, "spread": 4})
+    assert min(names[f"{part}_accuracy"] for part in ("shapes", "own", "hebb")) > 0.9
+
+
+def test_the_settings_page_is_current():
+    assert (ROOT / "docs" / "settings.md").read_text(encoding="utf-8") == runpy.run_path(
+        str(ROOT / "docs" / "write_settings.py")
+    )["page"]()
+
+
+def test_links_between_pages_lead_somewhere():
+    pages = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+    links = [
+        (page, link) for page in pages for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
+    ]
+    assert len(links) > 20
+    assert [(page.name, link) for page, link in links if not (page.parent / link).exists()] == []
