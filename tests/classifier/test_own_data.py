@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -166,6 +167,13 @@ SAMPLES = {
     "a.csv": b"id,size,site,label\n1,0.5,a,x\n2,1.5,b,y\n3,2.5,a,x\n",
     "a.yaml": b"seed: 3\ndata: {digits: [1, 2], dataset: mnist}\ninput:\n  max_rate_hz: 20\n",
 }
+# Valid YAML with a wrong name or value is refused by the setting, not by the file.
+FAULT_IN_A_SETTING = re.compile(
+    r"Unknown setting '.*'\. (Did you mean|Choose from:) "
+    r"|Setting (seed|data\.digits|data\.dataset|input\.max_rate_hz) is .+, but "
+    r"|'(data|input)' is a group of settings\. Name one of them",
+    re.DOTALL,
+)
 
 
 @settings(max_examples=300, suppress_health_check=[HealthCheck.function_scoped_fixture])
@@ -177,4 +185,4 @@ def test_a_mangled_file_gives_a_result_or_a_message(tmp_path, name, place, remov
     try:
         assert load_config(file).seed >= 0 if name == "a.yaml" else len(read_examples(file)) > 0
     except InputError as error:
-        assert name in str(error) or "etting" in str(error) or "group" in str(error)
+        assert name in str(error) or (name == "a.yaml" and FAULT_IN_A_SETTING.match(str(error)))

@@ -53,7 +53,7 @@ def test_the_authors_network_gives_the_authors_file(tmp_path):
         pd.read_csv(tmp_path / "spike_counts.csv"),
         pd.read_csv(SHAPES_REFERENCE / "test_spike_counts.csv"),
     )
-    assert (ours == theirs).all(axis=1).mean() >= 0.97
+    assert (ours == theirs).all(axis=None)
 
 
 @pytest.mark.parametrize("words", [["--help"], ["--set", "sede=1"]])

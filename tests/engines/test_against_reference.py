@@ -1,4 +1,4 @@
-"""Both engines against recordings of the authors' simulator."""
+"""Both engines against recordings of the authors' simulator, which hold each cell's count of spikes but no times."""
 
 from unittest.mock import patch
 
@@ -31,7 +31,7 @@ def test_spike_counts_on_test_images(task, engine):
     folder, model, test = recorded(task, "trained_network.csv", "test_images.csv", engine)
     which = slice(12 if engine == "torch" else None)
     expected = np.loadtxt(folder / "test_spike_counts.csv", delimiter=",", skiprows=1)[which]
-    assert (model.spike_counts(test.images[which]) == expected).all(axis=1).mean() >= 0.97
+    np.testing.assert_array_equal(model.spike_counts(test.images[which]), expected)
 
 
 @pytest.mark.parametrize("engine", ENGINES)

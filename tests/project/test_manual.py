@@ -3,8 +3,10 @@
 import json
 import re
 import runpy
+import warnings
 
 import matplotlib
+import matplotlib.pyplot as plt
 import pytest
 from common.paths import ROOT
 
@@ -34,7 +36,21 @@ EXAMPLES = {
 }
 
 
-@pytest.mark.parametrize("file", sorted(ROOT.glob("examples/*.py")), ids=lambda file: file.stem)
+# The folder also has the gallery's opening text, which is no example.
+EXAMPLE_FILES = [file for file in sorted(ROOT.glob("examples/*.py")) if file.stem not in ("README", "GALLERY_HEADER")]
+
+
+@pytest.fixture(autouse=True)
+def figures_need_no_screen():
+    """With agg, `plt.show()` opens no window and does not wait."""
+    matplotlib.use("agg")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "FigureCanvasAgg is non-interactive")
+        yield
+    plt.close("all")
+
+
+@pytest.mark.parametrize("file", EXAMPLE_FILES, ids=lambda file: file.stem)
 def test_an_example_shows_what_it_says(file, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert EXAMPLES[file.stem](runpy.run_path(str(file), run_name="__main__"))
@@ -55,7 +71,6 @@ def test_the_manuals_code_runs(page, tmp_path):
 
 
 def test_the_notebook_runs_and_shows_what_it_says():
-    matplotlib.use("agg")
     names = {"__name__": "__main__"}
     for cell in json.loads((ROOT / "examples" / "tour.ipynb").read_text(encoding="utf-8"))["cells"]:
         if cell["cell_type"] == "code":
@@ -71,7 +86,7 @@ def test_the_settings_page_is_current():
 
 
 def test_links_between_pages_lead_somewhere():
-    pages = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+    pages = [ROOT / "README.md", *ROOT.glob("CONTRIBUTING.md"), *ROOT.glob("docs/**/*.md")]
     links = [
         (page, link) for page in pages for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
     ]

@@ -154,10 +154,11 @@ def test_a_result_of_another_version_is_refused_and_a_resumed_sweep_warns(
 ):
     folder = shutil.copytree(swept, tmp_path / "copy")
     (folder / "runs" / "00003.json").unlink()
+    ours = versions()["spike-turnover"]
     monkeypatch.setitem(_versions(), "spike-turnover", "9.9")
     message = refusal(*GRID, "--scheduler", cluster[0], "--out", folder)
-    assert "warning: earlier runs were made with spike-turnover 0.3.0, and here 9.9" in message
-    assert "its worker has spike-turnover 0.3.0, and here 9.9" in message
+    assert f"warning: earlier runs were made with spike-turnover {ours}, and here 9.9" in message
+    assert f"its worker has spike-turnover {ours}, and here 9.9" in message
     assert (results(folder)["status"] == "failed").sum() == 1
 
 
