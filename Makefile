@@ -10,22 +10,34 @@ endif
 # The pinned torch needs macOS 14. On macOS 13, pip takes the newest one that exists there.
 CONSTRAINTS := $(if $(filter 13.%,$(MACOS_VERSION)),,--constraint constraints.txt)
 PIP_INSTALL := $(BIN)/python -m pip install --quiet --prefer-binary $(CONSTRAINTS)
+# Tests start many processes, and each would compile the package anew where Python writes no bytecode.
+COMPILE := $(BIN)/python -m compileall -q spike_turnover
+PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 DATA_DIR ?= data
 PAPER_SWEEPS := difficulty overlap-stability budget constrained linear-dendrites digit-pairs baselines
 
-.PHONY: demo test docs paper bench wheels
+.PHONY: demo test quick lint all-tests docs paper bench wheels
 
 demo: .venv/core.stamp
 	$(BIN)/python train.py --dataset shapes --difficulty hard
 
+# mypy uses one core, so it runs beside the tests and not before them.
 test: .venv/dev.stamp
+	$(MAKE) --no-print-directory --jobs 2 lint all-tests
+
+lint: .venv/dev.stamp
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	@# Tests start many processes, and each would compile the package anew where Python writes no bytecode.
-	$(BIN)/python -m compileall -q spike_turnover
-	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+
+all-tests: .venv/dev.stamp
+	$(COMPILE)
+	$(PYTEST)
+
+quick: .venv/dev.stamp
+	$(COMPILE)
+	$(PYTEST) -m "not slow"
 
 docs: .venv/dev.stamp
 	$(BIN)/python -m sphinx --fail-on-warning --keep-going --quiet docs build/docs

@@ -1,29 +1,46 @@
-"""Settings and fixtures for all tests. Plain functions and constants are in common/."""
+"""Settings and fixtures for all tests. Plain functions and constants are in common/.
+
+This file imports nothing heavy, since pytest's main process loads it too, before it starts the workers.
+"""
 
 import gc
+import os
 import sys
 from contextlib import redirect_stderr, redirect_stdout
 
 import pytest
-import torch
-from common.commands import Overheard, foreign_flags
+from common.commands import Overheard, foreign_flags, undrawn_figures
+from common.processes import dask_workers_forked
 from hypothesis import settings
 
 from spike_turnover import InputError
 from spike_turnover.cli import COMMANDS, main
 
-# Tests run in two processes, and torch's small steps gain nothing from threads.
-torch.set_num_threads(1)
-
+# Tests run in two processes, and their small arrays gain nothing from the threads of torch, BLAS or scikit-learn.
+os.environ |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
 # With so many libraries loaded, a full collection is slow, and tracing would set off many.
 gc.set_threshold(50_000, 20, 20)
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """Files with slow tests go first, so that the workers end on short files, and so at about the same time."""
+    slow_files = {item.path for item in items if item.get_closest_marker("slow")}
+    items.sort(key=lambda item: item.path not in slow_files)
+
+
+def pytest_collection_finish():
+    """What is loaded by now stays to the end, so the garbage collector need not look at it again."""
+    gc.freeze()
+
+
 def pytest_runtest_setup(item):
-    if item.get_closest_marker("gpu") and not torch.cuda.is_available():
-        pytest.skip("needs a CUDA device")
+    if item.get_closest_marker("gpu"):
+        import torch
+
+        if not torch.cuda.is_available():
+            pytest.skip("needs a CUDA device")
 
 
 @pytest.fixture(autouse=True)
@@ -71,3 +88,17 @@ def main_job(tmp_path_factory):
     folder = tmp_path_factory.mktemp("main") / "run"
     assert main(["train", "--dataset", "shapes", "--difficulty", "hard", "--out", str(folder)]) == 0
     return folder
+
+
+@pytest.fixture
+def no_drawing():
+    """For a test that looks at no figure. Drawing them takes most of a short command's time."""
+    with undrawn_figures():
+        yield
+
+
+@pytest.fixture
+def forked_workers():
+    """For a test that starts Dask workers. They then need not import torch one by one."""
+    with dask_workers_forked():
+        yield

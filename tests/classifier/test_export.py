@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import torch
+from common.commands import undrawn_figures
 from snntorch.import_nir import import_from_nir
 
 import spike_turnover as st
@@ -38,7 +39,8 @@ def scores_in_norse(graph, spikes):
 def exported(tmp_path_factory):
     folder = tmp_path_factory.mktemp("nir")
     flags = [f"--set={key}={value}" for key, value in BRIEF.items()]
-    assert main(["train", "--config", "nir", *flags, "--out", str(folder / "run")]) == 0
+    with undrawn_figures():
+        assert main(["train", "--config", "nir", *flags, "--out", str(folder / "run")]) == 0
     assert main(["export", str(folder / "run"), "--out", str(folder / "model.nir")]) == 0
     return folder
 

@@ -21,6 +21,8 @@ from spike_turnover.data.readers.example_files import read_examples
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 BRIEF = {"stopping.max_trials": 3000}
+# The defaults, named so that trial runs only compare the encodings. test_choosing_settings.py has the other choices.
+ONLY_ENCODING_OPEN = {"error_gated.style": "plain", "network.receptive_field_pixels": 10}
 
 
 def accuracy(config, train, test):
@@ -90,7 +92,7 @@ def test_digits_in_mixed_sizes_formats_and_polarities_are_learned(tmp_path):
         image.save(tmp_path / f"digit {label}" / f"{index}.{['JPG', 'png', 'bmp'][index % 3]}")
     for stray in ("README.txt", "digit 0/Thumbs.db", "digit 0/._0.png"):
         (tmp_path / stray).write_text("not an image")
-    config, train, test = own_data(tmp_path, settings={"stopping.max_trials": 12_000})
+    config, train, test = own_data(tmp_path, settings=ONLY_ENCODING_OPEN | {"stopping.max_trials": 12_000})
     assert config.preparation.encoding == "ink"
     assert len(train) + len(test) == len(digits.images)
     assert accuracy(config, train, test) >= 0.90
@@ -112,7 +114,7 @@ def test_one_drawing_is_the_same_in_every_mode(tmp_path):
 def test_classes_that_differ_only_in_colour_from_a_torch_dataset():
     images, labels = torch.rand(90, 3, 10, 10, generator=torch.Generator().manual_seed(0)) * 0.2, torch.arange(90) % 3
     images[torch.arange(90), labels, 2:8, 2:8] += 0.8
-    config, train, test = own_data(torch.utils.data.TensorDataset(images, labels), settings=BRIEF)
+    config, train, test = own_data(torch.utils.data.TensorDataset(images, labels), settings=ONLY_ENCODING_OPEN | BRIEF)
     assert config.preparation.encoding == "colour"
     assert accuracy(config, train, test) == 1
 
@@ -131,7 +133,10 @@ def test_a_named_test_set_has_no_say_in_the_settings(tmp_path):
     x, y = load_iris(return_X_y=True)
     for name, scale in (("train", 1), ("test", 1), ("odd", 100)):
         (tmp_path / f"{name}.npz").write_bytes(npz(X=x * scale, y=y))
-    usual, odd = (own_data(tmp_path / "train.npz", test=tmp_path / name) for name in ("test.npz", "odd.npz"))
+    usual, odd = (
+        own_data(tmp_path / "train.npz", test=tmp_path / name, settings={"stopping.max_trials": 100})
+        for name in ("test.npz", "odd.npz")
+    )
     assert len(usual[1]) == len(usual[2]) == 150
     assert usual[0].preparation == odd[0].preparation
 

@@ -13,9 +13,11 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 from spike_turnover import SpikingClassifier
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+# With its style named, a table needs no trial runs. The checks fit more than a hundred times.
+PLAIN = {"error_gated.style": "plain"}
 
 
-@parametrize_with_checks([SpikingClassifier(trials=2000)])
+@parametrize_with_checks([SpikingClassifier(trials=2000, settings=PLAIN)])
 def test_scikit_learns_own_checks(estimator, check):
     check(estimator)
 
@@ -30,7 +32,7 @@ def test_a_random_state_is_taken_as_scikit_learn_takes_it():
 def test_scikit_learn_pipelines_cross_validation_and_search():
     x, y = load_iris(return_X_y=True)
     names = np.array(["setosa", "versicolor", "virginica"])[y]
-    pipeline = make_pipeline(StandardScaler(), SpikingClassifier(trials=3000))
+    pipeline = make_pipeline(StandardScaler(), SpikingClassifier(trials=3000, settings=PLAIN))
     assert cross_val_score(pipeline, x, names, cv=3).mean() > 0.9
     search = GridSearchCV(pipeline, {"spikingclassifier__synapses": [3, 1500]}, cv=2).fit(x, names)
     assert search.best_params_ == {"spikingclassifier__synapses": 1500}

@@ -76,6 +76,7 @@ def test_odd_trials_are_handled_and_counted_at_prediction(run, tmp_path, capsys)
     assert (found["predicted"] == found["label"])[2:].all()
 
 
+@pytest.mark.usefixtures("no_drawing")
 def test_a_stopped_run_resumes_to_the_same_result(run, tmp_path, monkeypatch):
     copy = shutil.copytree(run, tmp_path / "run")
     config = st.load_config(run / "config.yaml")

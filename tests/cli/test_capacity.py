@@ -6,24 +6,16 @@ from collections import Counter
 import numpy as np
 import openpyxl
 import pytest
-from matplotlib.figure import Figure
 
 from spike_turnover import Classifier, load_config
 from spike_turnover.cli import main
 from spike_turnover.config.documents import to_yaml
 from spike_turnover.runs import checkpoint
-from spike_turnover.studies.capacity import report as capacity_report
 from spike_turnover.studies.capacity.job import measure
 from spike_turnover.studies.capacity.sources import model_sample, table_sample
 
 FLAGS = ["--size", "volume_µm3", "--pair-by", "axon", "dendrite"]
 CLEAN = "axon,dendrite,volume_µm3\na,1,0.25\na,1,0.5\nb,1,1.5\nb,1,1.75\nc,2,2.5\nc,2,7.5\nc,3,0.26\n"
-
-
-@pytest.fixture
-def no_drawing(monkeypatch):
-    """Drawing takes most of the command's time."""
-    monkeypatch.setattr(capacity_report, "states_figure", lambda *_: Figure((1, 1)))
 
 
 def analyse(source, out, *flags):

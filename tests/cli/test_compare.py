@@ -7,6 +7,7 @@ import sys
 import pandas as pd
 import pytest
 from common.classifiers import SHORT_FLAGS
+from common.commands import undrawn_figures
 
 from spike_turnover.cli import main
 from spike_turnover.runs.comparison import COLUMNS
@@ -16,7 +17,8 @@ from spike_turnover.support.files import read_json
 @pytest.fixture(scope="module")
 def finished_run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("compare") / "run"
-    assert main(["train", *SHORT_FLAGS, "--out", str(folder)]) == 0
+    with undrawn_figures():
+        assert main(["train", *SHORT_FLAGS, "--out", str(folder)]) == 0
     return folder
 
 

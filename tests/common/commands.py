@@ -3,6 +3,7 @@
 import json
 import re
 from functools import cache
+from unittest.mock import patch
 
 from spike_turnover.cli import COMMANDS
 from spike_turnover.cli.arguments import Parser
@@ -42,3 +43,13 @@ class Overheard:
 
     def __getattr__(self, name):
         return getattr(self.stream, name)
+
+
+def undrawn_figures():
+    """A context in which figures are still put together from their data, but are saved as one blank pixel."""
+    from PIL import Image
+
+    def save_blank(figure, file, **options):
+        Image.new("L", (1, 1)).save(file, "PNG")
+
+    return patch("matplotlib.figure.Figure.savefig", save_blank)

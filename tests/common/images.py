@@ -29,9 +29,6 @@ def marks(count, wander, seed=0):
     return st.ImageSet(images, labels, ["a", "b"])
 
 
-RNG = np.random.default_rng(0)
-
-
 def save_images(folder, images, suffix="png", **options):
     folder.mkdir(parents=True)
     for number, image in enumerate(images):
@@ -39,6 +36,6 @@ def save_images(folder, images, suffix="png", **options):
 
 
 def bars(count, upright):
-    images = RNG.integers(0, 30, (count, 12, 12), dtype=np.uint8)
+    images = np.random.default_rng([count, upright]).integers(0, 30, (count, 12, 12), dtype=np.uint8)
     (images.swapaxes(1, 2) if upright else images)[:, 5:7, 1:11] = 255
     return images

@@ -8,11 +8,15 @@ from spike_turnover.data import own_data as reader
 
 # These tests are of reading, so they leave few choices to trial runs.
 BRIEF = {"stopping.max_trials": 2000, "error_gated.style": "plain", "input.shift_pixels": 0}
+# For a test that only looks at what was read: trial runs still take place, but are over at once.
+UNTRAINED = BRIEF | {"stopping.max_trials": 20}
 QUICK = [word for key, value in BRIEF.items() for word in ("--set", f"{key}={value}")]
 
 
-def fitted(path, **settings):
-    asked = full_keys({"dataset": "own", "data.path": path} | BRIEF | {f"data.{key}": x for key, x in settings.items()})
+def fitted(path, trials=UNTRAINED["stopping.max_trials"], **settings):
+    """What is made of the data, with these `data` settings. A test that goes on to train asks for more trials."""
+    brief = BRIEF | {"stopping.max_trials": trials}
+    asked = full_keys({"dataset": "own", "data.path": path} | brief | {f"data.{key}": x for key, x in settings.items()})
     return fit_to(reader.read_own_examples(load_config(None, asked)), asked)
 
 

@@ -97,6 +97,7 @@ def test_a_cut_archive_spoils_nothing_once_a_good_one_is_there(tmp_path):
 @pytest.mark.parametrize(
     ("dataset", "folder", "name"), [("fashion-mnist", "FashionMNIST", "Pullover"), ("kmnist", "KMNIST", "su")]
 )
+@pytest.mark.usefixtures("no_drawing")
 def test_data_sets_in_mnists_format_train_compare_and_report(tmp_path, dataset, folder, name):
     images, labels = np.zeros((30, 28, 28), np.uint8), [0, 1, 2] * 10
     for image, label in zip(images, labels, strict=True):

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from common.classifiers import NAMED, NAMED_FLAGS, notes_of, short_model
+from common.commands import undrawn_figures
 from common.paths import CASES, ROOT, shared
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -138,6 +139,7 @@ def test_blocks_of_trials_are_warned_of_if_the_data_drifts_or_a_clock_shows_them
     assert warnings_for(table.sample(frac=1, random_state=0), split_by="time") == ""
 
 
+@pytest.mark.usefixtures("no_drawing")
 def test_a_report_puts_warnings_beside_the_accuracy(tmp_path):
     file = CASES / "nwb-obs-intervals/partly_observed.nwb"
     words = ["train", "--dataset", str(file), *NAMED_FLAGS, "--set=preparation.timed.step_ms=20"]
@@ -163,7 +165,8 @@ def runs(tmp_path_factory):
         ("spikes", "evaluate-spikes/train.csv", 20),
     ):
         words = ["train", "--dataset", str(CASES / file), *NAMED_FLAGS, f"--set=preparation.timed.step_ms={step_ms}"]
-        assert main([*words, "--set=time.clock_inputs=4", "--out", str(folder / name)]) == 0
+        with undrawn_figures():
+            assert main([*words, "--set=time.clock_inputs=4", "--out", str(folder / name)]) == 0
     return folder
 
 

@@ -1,20 +1,27 @@
 """Both engines against recordings of the authors' simulator, which hold each cell's count of spikes but no times."""
 
+import copy
+from functools import cache
 from unittest.mock import patch
 
 import numpy as np
 import pytest
-from common.paths import SHAPES_REFERENCE, shared
+from common.paths import SHAPES_REFERENCE, SHARED, shared
+from common.side_by_side import run_side_by_side
 
 from spike_turnover import Classifier, ImageSet, load_config
 from spike_turnover.data.readers.tables.images import read_image_table
 from spike_turnover.runs.lamodel import load_lamodel_synapses
 
 ENGINES = ["cpu", "torch", pytest.param("cuda", marks=pytest.mark.gpu)]
+MNIST_REFERENCE = "reference/mnist_3_8"
+TASKS_AT_HAND = ["shapes", "mnist"] if (SHARED / MNIST_REFERENCE).exists() else ["shapes"]
+# The torch engine is slow, so it takes only the first of the test images and of the training trials.
+TORCH_IMAGES, TORCH_TRIALS = 12, 2
 
 
 def recorded(task, network, images, engine):
-    folder = SHAPES_REFERENCE if task == "shapes" else shared("reference/mnist_3_8")
+    folder = SHAPES_REFERENCE if task == "shapes" else shared(MNIST_REFERENCE)
     model = Classifier(load_config(task), engine=engine)
     load_lamodel_synapses(model.network, folder / network)
     model.to("cuda" if engine == "cuda" else "cpu")
@@ -25,13 +32,40 @@ def recorded(task, network, images, engine):
     )
 
 
+@cache
+def torch_test_counts():
+    """By task, the spike counts that the torch engine gives for the test images."""
+    networks, schedules = [], []
+    for task in TASKS_AT_HAND:
+        _, model, test = recorded(task, "trained_network.csv", "test_images.csv", "cpu")
+        networks.append(model.network)
+        schedules.append(model.encoder(test.images[:TORCH_IMAGES]))
+    activities = run_side_by_side(networks, schedules, learning=False)
+    return {task: activity.spike_counts for task, activity in zip(TASKS_AT_HAND, activities, strict=True)}
+
+
 @pytest.mark.parametrize("engine", ENGINES)
 @pytest.mark.parametrize("task", ["shapes", "mnist"])
 def test_spike_counts_on_test_images(task, engine):
     folder, model, test = recorded(task, "trained_network.csv", "test_images.csv", engine)
-    which = slice(12 if engine == "torch" else None)
+    which = slice(TORCH_IMAGES if engine == "torch" else None)
     expected = np.loadtxt(folder / "test_spike_counts.csv", delimiter=",", skiprows=1)[which]
-    np.testing.assert_array_equal(model.spike_counts(test.images[which]), expected)
+    found = torch_test_counts()[task] if engine == "torch" else model.spike_counts(test.images)
+    np.testing.assert_array_equal(found, expected)
+
+
+@cache
+def torch_training_trials():
+    """By task and trial, what the torch engine gives. The cpu engine has learned the trials before each."""
+    networks, schedules = {}, {}
+    for task in TASKS_AT_HAND:
+        _, model, train = recorded(task, "initial_network.csv", "training_images.csv", "cpu")
+        for trial in range(TORCH_TRIALS):
+            networks[task, trial] = copy.deepcopy(model.network)
+            schedules[task, trial] = model.encoder(train.images[[trial]], teach=train.labels[[trial]])
+            model.learner(model.engine, schedules[task, trial])
+    activities = run_side_by_side(list(networks.values()), list(schedules.values()), learning=True)
+    return dict(zip(networks, activities, strict=True))
 
 
 @pytest.mark.parametrize("engine", ENGINES)
@@ -39,9 +73,10 @@ def test_spike_counts_on_test_images(task, engine):
 def test_training_trace(task, engine):
     folder, model, train = recorded(task, "initial_network.csv", "training_images.csv", engine)
     trace, synapses = np.load(folder / "training_trace.npz"), model.network.projections["pixels"]
-    for trial in range(2 if engine == "torch" else 8):
+    for trial in range(TORCH_TRIALS if engine == "torch" else 8):
         schedule = model.encoder(train.images[[trial]], teach=train.labels[[trial]])
-        activity = model.engine.run(schedule, learning=True)
+        is_torch = engine == "torch"
+        activity = torch_training_trials()[task, trial] if is_torch else model.engine.run(schedule, learning=True)
         # The torch engine is slow, so the learner is handed the trial that has just run.
         with patch.object(model.engine, "run", return_value=activity) as run:
             model.learner(model.engine, schedule)

@@ -1,14 +1,11 @@
 """The cpu engine's threads, tables and kernels."""
 
-import os
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 import torch
 from common.classifiers import short_model
 from common.networks import ResettingBranch
+from common.processes import run_python
 
 from spike_turnover import InputError, Schedule
 from spike_turnover.compiler import compiled
@@ -134,8 +131,8 @@ def test_only_a_branch_that_just_leaks_shares_the_leak():
 def test_a_processor_without_fused_multiply_add_calls_no_library_for_it(tmp_path):
     job = "from spike_turnover.engines import make_engine, random_circuit as r; n, s = r.random_circuit(4); "
     job += "print(make_engine(n).run(s).spike_counts.tolist())"
-    environment = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}
-    printed = subprocess.run([sys.executable, "-c", job], env=environment, capture_output=True, text=True).stdout
+    (script := tmp_path / "job.py").write_text(job)
+    printed = run_python(script, log=tmp_path / "log", NUMBA_CPU_NAME="generic", NUMBA_CACHE_DIR=str(tmp_path))
     network, schedule = random_circuit(4)
     assert printed.strip() == str(make_engine(network).run(schedule).spike_counts.tolist())
     assert [b"fmaf" in file.read_bytes() for file in tmp_path.glob("*/*")] == [False, False]

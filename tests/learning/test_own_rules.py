@@ -224,6 +224,7 @@ def spikes(soma):
 """
 
 
+@pytest.mark.usefixtures("forked_workers")
 def test_a_model_with_no_source_file_runs_here_and_on_a_dask_worker(tmp_path):
     from distributed import Client
 

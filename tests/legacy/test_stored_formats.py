@@ -18,6 +18,7 @@ FORMATS = ROOT / "tests" / "formats"
 
 
 @pytest.mark.parametrize("run", sorted(FORMATS.glob("run-*")), ids=lambda path: path.name)
+@pytest.mark.usefixtures("no_drawing")
 def test_a_stored_run_opens_and_gives_its_stored_result(run, tmp_path):
     model = load(run)
     assert model.config == load_config(run / "config.yaml")
@@ -57,6 +58,7 @@ def test_a_stored_run_on_own_data_reads_its_files_as_it_did(name, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["images", "table"])
+@pytest.mark.usefixtures("no_drawing")
 def test_a_stored_config_trains_as_it_did(name, tmp_path):
     run = shutil.copytree(FORMATS / "own-v1", tmp_path / "project") / f"{name}-run"
     assert st.load_config(run / "config.yaml") == read_run_config(run)
@@ -69,6 +71,8 @@ def test_a_stored_config_trains_as_it_did(name, tmp_path):
     )
 
 
+@pytest.mark.usefixtures("forked_workers")
+@pytest.mark.usefixtures("no_drawing")
 def test_a_sweep_from_before_the_graded_recipe_goes_on_without_it(tmp_path):
     words = ["sweep", "--rule", "error-gated", "--set", "stopping.max_trials=300", "--vary", "synapses=500"]
     words += ["--workers", "1", "--out", str(tmp_path)]

@@ -64,6 +64,7 @@ def test_ports_are_published_on_loopback_only():
     assert {port.split(":")[0] for service in services for port in service.get("ports", [])} == {"127.0.0.1"}
 
 
+@pytest.mark.usefixtures("no_drawing")
 def test_the_images_command_starts_a_job_and_can_be_given_again(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     command = json.loads(

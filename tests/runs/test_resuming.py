@@ -49,6 +49,7 @@ def test_a_saved_model_trains_on_to_the_same_result(tmp_path, stop_after):
         ("config.yaml", "SIGINT"),
     ],
 )
+@pytest.mark.usefixtures("no_drawing")
 def test_a_killed_run_resumes_to_the_unbroken_result(main_job, tmp_path, after, name):
     job = subprocess.Popen([sys.executable, ROOT / "train.py", "--out", tmp_path], stderr=subprocess.PIPE, text=True)
     while not (tmp_path / after).exists() and job.poll() is None:

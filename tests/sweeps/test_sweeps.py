@@ -4,8 +4,6 @@ import html
 import os
 import shutil
 import socket
-import subprocess
-import sys
 import time
 from contextlib import ExitStack
 from functools import partial
@@ -17,6 +15,7 @@ import pytest
 from common.classifiers import SHORT, SHORT_FLAGS, short_model
 from common.images import write_idx_files
 from common.paths import ROOT
+from common.processes import start_python
 
 from spike_turnover.cli import main
 from spike_turnover.data.shapes import draw_shapes
@@ -50,12 +49,13 @@ def free_port():
 def wait_for(condition, job):
     deadline = time.monotonic() + 120
     while not condition():
-        assert job.poll() is None and time.monotonic() < deadline
+        assert job.is_alive() and time.monotonic() < deadline
         time.sleep(0.01)
 
 
 @pytest.fixture(scope="module")
 def swept(tmp_path_factory):
+    """Its worker is a new interpreter, as a user's is."""
     folder = tmp_path_factory.mktemp("sweep") / "<b>&name"
     assert main([*GRID, "--workers", "1", "--out", str(folder)]) == 0
     return folder
@@ -67,15 +67,15 @@ def cluster(tmp_path_factory):
     address, elsewhere = f"tcp://127.0.0.1:{free_port()}", tmp_path_factory.mktemp("workers")
     with ExitStack() as stack:
 
-        def start(*words):
+        def start(log, *words):
             quiet = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-            process = subprocess.Popen([sys.executable, "-m", "dask", *words, *quiet], cwd=elsewhere)
-            stack.enter_context(process)
+            process = start_python("-m", "dask", *words, *quiet, log=elsewhere / log)
+            stack.callback(process.join)
             stack.callback(process.kill)
             return process
 
-        start("scheduler", "--port", address.rpartition(":")[2])
-        workers = [start("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(2)]
+        start("scheduler.log", "scheduler", "--port", address.rpartition(":")[2])
+        workers = [start(f"worker{k}.log", "worker", address, "--nthreads", "1", "--no-nanny") for k in range(2)]
         from distributed import Client
 
         with Client(address, timeout=60) as client:
@@ -92,6 +92,7 @@ def test_a_row_of_a_sweep_is_that_run(swept):
     assert table["test_accuracy"].nunique() > 5
 
 
+@pytest.mark.usefixtures("no_drawing")
 def test_the_same_command_again_runs_nothing(swept):
     before = {file: file.stat().st_mtime_ns for file in swept.glob("runs/*")}
     assert main([*GRID, "--out", str(swept)]) == 0
@@ -106,6 +107,7 @@ def test_the_report_stands_alone_and_escapes_names(swept):
     assert all(word in page for word in ("synapses × turnover.mode", "p_bonferroni", "--seeds 4", "llvmlite"))
 
 
+@pytest.mark.usefixtures("no_drawing")
 def test_workers_need_no_files_and_a_failed_run_spares_the_rest(cluster, tmp_path, monkeypatch, refusal):
     monkeypatch.chdir(tmp_path)
     images = np.pad(draw_shapes(10, 0, 2, np.random.default_rng(0)).images, ((0, 0), (4, 4), (4, 4)))
@@ -128,15 +130,16 @@ def test_workers_need_no_files_and_a_failed_run_spares_the_rest(cluster, tmp_pat
     assert "Class '5' has no training image" in table["error"][1]
 
 
-def test_a_killed_worker_and_a_killed_client_change_nothing(cluster, swept, tmp_path):
+@pytest.mark.usefixtures("no_drawing")
+def test_a_killed_worker_and_a_killed_client_change_nothing(cluster, swept, tmp_path, tmp_path_factory):
     address, workers = cluster
     words = [*GRID, "--scheduler", address, "--out", str(tmp_path)]
-    job = subprocess.Popen([sys.executable, "-m", "spike_turnover", *words], stderr=subprocess.DEVNULL)
+    job = start_python("-m", "spike_turnover", *words, log=tmp_path_factory.mktemp("client") / "log")
     wait_for(lambda: len(list(tmp_path.glob("runs/*.json"))) >= 2, job)
     workers[0].kill()
     wait_for(lambda: len(list(tmp_path.glob("runs/*.json"))) >= 16, job)
     job.kill()
-    job.wait()
+    job.join()
     assert main(words) == 0
     pd.testing.assert_frame_equal(results(tmp_path), results(swept))
 
@@ -149,6 +152,7 @@ def test_any_exception_becomes_a_recorded_cause():
     }
 
 
+@pytest.mark.usefixtures("no_drawing")
 def test_a_result_of_another_version_is_refused_and_a_resumed_sweep_warns(
     cluster, swept, tmp_path, monkeypatch, refusal
 ):
@@ -162,6 +166,7 @@ def test_a_result_of_another_version_is_refused_and_a_resumed_sweep_warns(
     assert (results(folder)["status"] == "failed").sum() == 1
 
 
+@pytest.mark.usefixtures("forked_workers")
 def test_only_the_call_that_ends_its_worker_is_blamed():
     def call(number):
         time.sleep(0.2)  # so that the others are on the worker by then
@@ -172,6 +177,7 @@ def test_only_the_call_that_ends_its_worker_is_blamed():
     assert [found[number]["status"] for number in range(3)] == ["failed", "ok", "ok"]
 
 
+@pytest.mark.usefixtures("no_drawing")
 def test_a_sweep_grows_by_seeds_and_values_and_runs_only_what_is_new(cluster, swept, tmp_path, refusal):
     def words(synapses, seeds):
         grid = ["--vary", f"synapses={synapses}", "--vary", "turnover.mode=random,none", "--seeds", str(seeds)]
@@ -235,6 +241,7 @@ def test_ways_to_write_digits(text):
     assert [point.config.data.digits for point in sweep.points()] == [(0, 1), (3, 8)]
 
 
+@pytest.mark.usefixtures("forked_workers")
 def test_runs_that_go_to_a_worker_together_each_keep_their_own_result(tmp_path):
     def make_call(number):
         def call(gpu):

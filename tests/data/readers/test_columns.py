@@ -5,8 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from common.images import RNG
-from common.own_data import features, fitted, train
+from common.own_data import UNTRAINED, features, fitted, train
 from common.paths import CASES
 
 from spike_turnover import InputError, own_data, prepare
@@ -18,6 +17,7 @@ from spike_turnover.data.readers.tables.images import read_image_table
 from spike_turnover.studies.calcium_thresholds import SpikeTrains
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+RNG = np.random.default_rng(0)
 
 
 def test_a_counter_is_left_out_and_changes_nothing():
@@ -50,11 +50,12 @@ def test_what_counts_as_an_identifier(name, values, left_out):
 
 @pytest.mark.parametrize("leak", ["code", "word", "score", "nearly", "blank"])
 def test_a_column_that_gives_the_label_away_is_named(tmp_path, leak):
+    rng = np.random.default_rng(0)
     label = np.arange(400) % 2
     wrong = label ^ (np.arange(400) == 7)
-    columns = {"code": label * 10, "word": np.array(["no", "yes"])[label], "score": label + RNG.random(400)}
-    columns |= {"nearly": wrong + RNG.random(400), "blank": np.where(label, np.nan, RNG.random(400))}
-    table = pd.DataFrame({"useful": label + RNG.normal(0, 0.5, 400), "site": RNG.choice(list("abc"), 400)})
+    columns = {"code": label * 10, "word": np.array(["no", "yes"])[label], "score": label + rng.random(400)}
+    columns |= {"nearly": wrong + rng.random(400), "blank": np.where(label, np.nan, rng.random(400))}
+    table = pd.DataFrame({"useful": label + rng.normal(0, 0.5, 400), "site": rng.choice(list("abc"), 400)})
     table.assign(leak=columns[leak], label=label).to_csv(tmp_path / "t.csv", index=False)
     assert [each.partition(" alone")[0] for each in fitted(tmp_path / "t.csv").account.warnings] == [
         "The label follows from 'leak'"
@@ -84,6 +85,7 @@ def test_every_marker_is_a_missing_number(tmp_path, marker):
     np.testing.assert_array_equal(read_examples(tmp_path / "t.csv").columns["a"], [1.5, np.nan, 2.25])
 
 
+@pytest.mark.usefixtures("no_drawing")
 def test_synapses_with_no_axon_are_not_paired(tmp_path, capsys):
     for name in ("spines", "spines_known"):
         words = ["--size", "size", "--pair-by", "axon", "dendrite", "--resamples", "20", "--out", str(tmp_path / name)]
@@ -151,13 +153,15 @@ def test_a_data_frame_with_gaps_warns_of_what_it_left_out():
     frame = pd.read_csv(CASES / "example-names/named.csv").convert_dtypes()
     frame.loc[3, "length"] = frame.loc[4, "soil"] = frame.loc[5, "label"] = pd.NA
     with pytest.warns(UserWarning, match=r"(?s)Left out 1 examples.*missing.*identifier: 'id'"):
-        config, train_set, test_set = own_data(frame)
+        config, train_set, test_set = own_data(frame, settings=UNTRAINED)
     assert len(train_set) + len(test_set) == 29
     assert len(prepare(config, frame)) == 30
 
 
+@pytest.mark.usefixtures("no_drawing")
 def test_a_table_of_20000_genes_is_read_once_and_inspected(tmp_path, monkeypatch, capsys):
-    table = pd.DataFrame(RNG.integers(500, size=(24, 20_000))).add_prefix("gene")
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.integers(500, size=(24, 20_000))).add_prefix("gene")
     table.assign(label=["ill", "well"] * 12).to_csv(tmp_path / "genes.csv.gz", index=False)
     assert main(["inspect", str(tmp_path / "genes.csv.gz"), "--out", str(tmp_path / "out")]) == 0
     assert "ill 10+2, well 10+2" in capsys.readouterr().out

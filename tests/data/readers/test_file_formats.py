@@ -176,8 +176,10 @@ def test_a_ucr_pair_is_series_with_the_class_first(suffix, separator, encoding, 
         np.testing.assert_allclose(np.concatenate(found.test.recordings.items), rows[8:, 1:], rtol=1e-6)
 
 
+@pytest.mark.usefixtures("no_drawing")
 def test_a_run_on_a_ucr_pair_scores_a_file_of_any_name_and_unlabelled_series(tmp_path):
-    waves = np.sin(np.arange(30) * np.tile([0.3, 1], 10)[:, None] + RNG.random((20, 1)))
+    rng = np.random.default_rng(0)
+    waves = np.sin(np.arange(30) * np.tile([0.3, 1], 10)[:, None] + rng.random((20, 1)))
     for name in ("A_TRAIN.tsv", "later.tsv"):
         np.savetxt(tmp_path / name, np.column_stack([np.arange(20) % 2, waves]), delimiter="\t")
     assert (
@@ -248,13 +250,14 @@ def test_a_table_of_a_whole_sessions_spikes_in_samples_is_cut_likewise(sorted_se
 
 
 def write_tones(folder, pitches_hz, rate_hz, suffix="wav", seconds=0.1):
+    rng = np.random.default_rng(0)
     time_s = np.arange(int(rate_hz * seconds)) / rate_hz
     for pitch_hz in pitches_hz:
         (folder / str(pitch_hz)).mkdir(parents=True, exist_ok=True)
         for k in range(10):
-            tone = 0.5 * np.hanning(len(time_s)) * np.sin(2 * np.pi * pitch_hz * RNG.uniform(0.97, 1.03) * time_s)
+            tone = 0.5 * np.hanning(len(time_s)) * np.sin(2 * np.pi * pitch_hz * rng.uniform(0.97, 1.03) * time_s)
             file = folder / str(pitch_hz) / f"{k}-{rate_hz}.{suffix}"
-            soundfile.write(file, tone + RNG.normal(0, 0.003, len(tone)), rate_hz)
+            soundfile.write(file, tone + rng.normal(0, 0.003, len(tone)), rate_hz)
     return folder
 
 
@@ -267,14 +270,16 @@ def test_compressed_sound_has_its_power_in_the_band_that_plain_sound_has(suffix,
 
 @pytest.mark.parametrize("suffix", ["ogg", "mp3", "aiff", "au"])
 def test_a_cut_sound_of_any_format_is_named(suffix, tmp_path):
-    soundfile.write(file := tmp_path / f"a.{suffix}", RNG.normal(0, 0.1, 80_000), 16_000)
+    rng = np.random.default_rng(0)
+    soundfile.write(file := tmp_path / f"a.{suffix}", rng.normal(0, 0.1, 80_000), 16_000)
     file.write_bytes(file.read_bytes()[:12_000])
     with pytest.raises(st.InputError, match=f"a.{suffix} is cut short"):
         read(file)
 
 
 def test_one_slow_sound_is_named_and_sets_no_limit(tmp_path):
-    soundfile.write(write_tones(tmp_path, [3000, 5000], 16_000) / "3000/slow.wav", RNG.normal(0, 0.003, 400), 4000)
+    rng = np.random.default_rng(0)
+    soundfile.write(write_tones(tmp_path, [3000, 5000], 16_000) / "3000/slow.wav", rng.normal(0, 0.003, 400), 4000)
     accuracy, text = learned(tmp_path, **{"data.split_seed": 0})
     assert read(tmp_path).recordings.top_hz == 8000
     assert accuracy == 1
@@ -301,8 +306,9 @@ def test_bands_that_are_set_are_used_and_warn_of_power_above_them(tmp_path):
 
 
 def test_event_files_are_unpacked_as_tonic_does(tmp_path):
+    rng = np.random.default_rng(0)
     read_mnist_file = pytest.importorskip("tonic.io").read_mnist_file
-    content = RNG.integers(0, 256, (3000, 5), np.uint8)
+    content = rng.integers(0, 256, (3000, 5), np.uint8)
     assert (content[:, 1] == 240).any()
     content.tofile(tmp_path / "a.bin")
     expected = read_mnist_file(str(tmp_path / "a.bin"), np.dtype([(name, np.int64) for name in "xytp"]))

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 import tifffile
 import torch
-from common.images import RNG, bars, save_images
-from common.own_data import accuracy, fitted
+from common.images import bars, save_images
+from common.own_data import UNTRAINED, accuracy, fitted
 from common.paths import CASES
 from PIL import Image
 from torch.utils.data import DataLoader, SubsetRandomSampler, TensorDataset
@@ -36,7 +36,7 @@ def test_pixel_columns_are_an_image(tmp_path, header):
 @pytest.mark.parametrize("form", ["png", "uint16", "floats", "whole"])
 def test_later_images_in_another_range_are_brought_onto_the_scale(tmp_path, form):
     stored = np.load(CASES / "pixel-scale/floats.npz")
-    config = own_data(stored["x"], stored["y"], settings={"preparation.encoding": "brightness"})[0]
+    config = own_data(stored["x"], stored["y"], settings=UNTRAINED | {"preparation.encoding": "brightness"})[0]
     later = np.load(CASES / "pixel-scale/same_as_float.npz")["x"]
     as_bytes = np.rint(later * 255).astype(np.uint8)
     save_images(tmp_path / "pngs", as_bytes)
@@ -53,9 +53,10 @@ def test_later_images_in_another_range_are_brought_onto_the_scale(tmp_path, form
 
 
 def test_later_images_that_are_truly_darker_are_not_brightened():
-    images = np.concatenate([RNG.integers(2, 9, (10, 9, 9)), RNG.integers(100, 250, (10, 9, 9))])
+    rng = np.random.default_rng(0)
+    images = np.concatenate([rng.integers(2, 9, (10, 9, 9)), rng.integers(100, 250, (10, 9, 9))])
     for values in (images.astype(np.uint8), images * 1.0, images / 255):
-        config = own_data(values, [0] * 10 + [1] * 10, settings={"preparation.encoding": "brightness"})[0]
+        config = own_data(values, [0] * 10 + [1] * 10, settings=UNTRAINED | {"preparation.encoding": "brightness"})[0]
         assert (prepare(config, values[:10]) == prepare(config, values)[:10]).all()
 
 
@@ -72,21 +73,26 @@ def test_deep_images_share_one_scale(tmp_path, flaw):
         )
     for name, some in (("dim", images[:20]), ("bright", images[20:])):
         save_images(tmp_path / name, some, "tif")
-    data = fitted(tmp_path)
+    data = fitted(tmp_path, trials=2000)
     assert data.config.preparation.value_range == pytest.approx((180, 4000), rel=0.02)
     assert accuracy(data) == 1
     assert ("took their image's median" in data.account.text()) == (flaw != "none")
 
 
 def test_a_bright_spot_that_moves_is_no_hot_pixel():
-    images, labels = RNG.random((60, 8, 8)), np.arange(60) % 2
-    images[np.arange(60), labels * 4 + RNG.integers(3, size=60), RNG.integers(8, size=60)] = 50
-    assert own_data(images, labels, settings={"preparation.encoding": "ink"})[0].preparation.value_range[1] == 50
+    rng = np.random.default_rng(0)
+    images, labels = rng.random((60, 8, 8)), np.arange(60) % 2
+    images[np.arange(60), labels * 4 + rng.integers(3, size=60), rng.integers(8, size=60)] = 50
+    assert (
+        own_data(images, labels, settings=UNTRAINED | {"preparation.encoding": "ink"})[0].preparation.value_range[1]
+        == 50
+    )
 
 
 @pytest.mark.parametrize("form", ["pages", "samples", "channels first", "channels last"])
 def test_the_class_may_show_in_the_last_channel_alone(tmp_path, form):
-    images, labels = RNG.integers(40, 90, (40, 4, 12, 12), dtype=np.uint8), np.arange(40) // 20
+    rng = np.random.default_rng(0)
+    images, labels = rng.integers(40, 90, (40, 4, 12, 12), dtype=np.uint8), np.arange(40) // 20
     images[:20, 3], images[20:, 3] = bars(20, False), bars(20, True)
     np.savez(tmp_path / "d.npz", x=images if form == "channels first" else np.moveaxis(images, 1, 3), y=labels)
     for number, image in enumerate(images):
@@ -94,13 +100,14 @@ def test_the_class_may_show_in_the_last_channel_alone(tmp_path, form):
         file.parent.mkdir(parents=True, exist_ok=True)
         layout = {"planarconfig": "separate"} if form == "samples" else {}
         tifffile.imwrite(file, image.astype(np.uint16) * 16, photometric="minisblack", **layout)
-    data = fitted(tmp_path / ("d.npz" if "channels" in form else "tiffs"))
+    data = fitted(tmp_path / ("d.npz" if "channels" in form else "tiffs"), trials=2000)
     assert (data.config.preparation.channels, accuracy(data)) == (4, 1)
 
 
 @pytest.mark.parametrize("orientation", range(1, 9))
 def test_a_turned_tiff_is_read_as_the_same_png_is(tmp_path, orientation):
-    exif, image = Image.Exif(), Image.fromarray(RNG.integers(256, size=(6, 10), dtype=np.uint8))
+    rng = np.random.default_rng(0)
+    exif, image = Image.Exif(), Image.fromarray(rng.integers(256, size=(6, 10), dtype=np.uint8))
     exif[274] = orientation
     for name in ("a.png", "a.tif"):
         image.save(tmp_path / name, exif=exif)
@@ -108,7 +115,7 @@ def test_a_turned_tiff_is_read_as_the_same_png_is(tmp_path, orientation):
 
 
 def test_channels_by_steps_are_no_picture():
-    series, flat = fitted(CASES / "series/series.npz"), fitted(CASES / "series/flat.npz")
+    series, flat = (fitted(CASES / f"series/{name}.npz", trials=2000) for name in ("series", "flat"))
     assert accuracy(series) == accuracy(flat) == 1
     assert fitted(CASES / "series/series.npz", kind="images").train.image_shape[0] == 3
 
@@ -136,7 +143,7 @@ def test_what_python_users_pass(form):
         "NaN in text": (x, [*map(str, with_gap[:-1]), np.nan]),
         "dicts": (iter({"image": row, "label": label} for row, label in zip(x, with_gap, strict=True)), None),
     }[form]
-    config, train_set, test_set = own_data(data, labels)
+    config, train_set, test_set = own_data(data, labels, settings=UNTRAINED)
     assert (train_set.class_names, len(train_set) + len(test_set)) == (("0", "1"), 22)
     label_of = {image.tobytes(): label for image, label in zip(prepare(config, x), y.tolist(), strict=True)}
     assert [label_of[image.tobytes()] for image in train_set.images] == train_set.labels.tolist()

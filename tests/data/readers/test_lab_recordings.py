@@ -189,6 +189,7 @@ def test_the_rows_of_an_epoch_are_one_series(change):
 
 
 @pytest.mark.parametrize("flags", [[], ["--label-column", "condition", "--ignore-columns", "epoch"]])
+@pytest.mark.usefixtures("no_drawing")
 def test_epochs_with_random_labels_are_at_chance(flags, tmp_path, capsys):
     words = ["train", "--dataset", str(CASES / "long-eeg-table/epochs.csv"), *flags, *NAMED_FLAGS]
     assert main([*words, "--set=data.test_share=0.5", "--out", str(tmp_path)]) == 0

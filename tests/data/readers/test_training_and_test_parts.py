@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from common.images import RNG, bars, save_images
+from common.images import bars, save_images
 from common.own_data import fitted, train
 from common.paths import CASES
 
@@ -34,6 +34,7 @@ def test_what_a_name_says(name, part, role):
     assert (part_of(name), role_of(name)) == (part, role)
 
 
+@pytest.mark.usefixtures("no_drawing")
 def test_an_npz_is_scored_on_its_own_test_part_by_every_route(tmp_path):
     path = CASES / "keras-npz/keras.npz"
     runs = [train(path, tmp_path / "a"), train(path, tmp_path / "b", "--test-dataset", str(path))]
@@ -47,8 +48,9 @@ def test_an_npz_is_scored_on_its_own_test_part_by_every_route(tmp_path):
 
 @pytest.mark.parametrize("form", ["npz", "npy", "csv"])
 def test_three_parts_in_arrays_and_tables(tmp_path, form):
+    rng = np.random.default_rng(0)
     parts = {
-        name: (RNG.random((size, 3)), np.arange(size) % 2) for name, size in (("train", 30), ("val", 8), ("test", 12))
+        name: (rng.random((size, 3)), np.arange(size) % 2) for name, size in (("train", 30), ("val", 8), ("test", 12))
     }
     arrays = {
         f"{name}_{role}": x for name, pair in parts.items() for role, x in zip(("images", "labels"), pair, strict=True)
@@ -76,6 +78,7 @@ def test_split_folders(tmp_path, first, second):
 
 
 @pytest.mark.parametrize("unlabelled", ["test", "test/images"])
+@pytest.mark.usefixtures("no_drawing")
 def test_an_unlabelled_test_folder_is_predicted(tmp_path, unlabelled):
     for name in ("flat", "upright"):
         save_images(tmp_path / "data/train" / name, bars(10, name == "upright"))
@@ -91,6 +94,7 @@ def test_train_can_be_a_class(tmp_path):
     assert fitted(tmp_path).train.class_names == ("car", "train")
 
 
+@pytest.mark.usefixtures("no_drawing")
 def test_training_examples_in_a_test_set_are_counted(tmp_path, capsys):
     table = pd.read_csv(CASES / "example-names/named.csv")
     pd.concat([table[:20], table[-2:]]).to_csv(tmp_path / "a.csv", index=False)

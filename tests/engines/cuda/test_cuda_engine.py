@@ -1,34 +1,28 @@
 """The simulator and the compiler cannot share a process, so each gets its own."""
 
-import os
-import subprocess
-import sys
+import re
 from importlib.util import find_spec
 
 import pytest
 from common.classifiers import same_state, short_model
 from common.paths import ROOT
+from common.processes import run_python
 
 JOBS = ROOT / "tests" / "engines" / "cuda" / "jobs"
 pytestmark = pytest.mark.skipif(find_spec("numba_cuda") is None, reason="needs the cuda extra")
 
 
-def run_python(*words, simulator):
-    environment = os.environ | {"NUMBA_ENABLE_CUDASIM": str(int(simulator))}
-    result = subprocess.run([sys.executable, *words], env=environment, capture_output=True, text=True, cwd=ROOT)
-    assert result.returncode == 0, result.stdout + result.stderr
-    return result.stdout
-
-
-def test_the_kernel_matches_the_cpu_engine_in_the_simulator():
-    summary = run_python("-m", "pytest", JOBS / "simulated.py", simulator=True).splitlines()[-1]
+def test_the_kernel_matches_the_cpu_engine_in_the_simulator(tmp_path):
+    printed = run_python("-m", "pytest", JOBS / "simulated.py", log=tmp_path / "log", NUMBA_ENABLE_CUDASIM="1")
+    summary = printed.splitlines()[-1]
     assert "passed" in summary
     assert "skipped" not in summary
 
 
-def test_the_kernel_compiles_for_turing_to_hopper():
+def test_the_kernel_compiles_for_turing_to_hopper(tmp_path):
     capabilities = ["75", "80", "86", "89", "90"]
-    targets = run_python(JOBS / "compile_ptx.py", *capabilities, simulator=False).split()
+    printed = run_python(JOBS / "compile_ptx.py", *capabilities, log=tmp_path / "log", NUMBA_ENABLE_CUDASIM="0")
+    targets = re.findall(r"^sm_\w+$", printed, re.MULTILINE)
     assert targets == [f"sm_{capability}" for capability in capabilities]
 
 

@@ -93,6 +93,7 @@ def test_every_variant_changes_one_thing_and_groups_keep_this_studys_defaults():
     assert len({resolve(config, condition, 0)[1] for condition in sensitivity}) == 1 + 2 * 11
 
 
+@pytest.mark.usefixtures("forked_workers")
 def test_a_protocol_of_three_memories_runs_resumes_and_reports(tmp_path, refusal):
     steps = [{"store": "a"}, {"store": "<b>", "weak": True}, {"store": "c"}, {"wait_min": 200}]
     steps += [{"recall": name} for name in ("a", "<b>", "c")]

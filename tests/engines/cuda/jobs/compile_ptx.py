@@ -1,5 +1,6 @@
 """Compiles kernels for the argument types that the engine passes, and prints each PTX target."""
 
+import gc
 import re
 import sys
 from pathlib import Path
@@ -8,6 +9,7 @@ from unittest.mock import patch
 
 import numba
 from numba import cuda
+from numba.cuda.core import analysis
 
 from spike_turnover.engines import make_engine
 from spike_turnover.engines.base import Job
@@ -44,6 +46,15 @@ def arguments(place):
         model.fit(train)
     return found[0], joined(found)
 
+
+def live_map_from_the_end(graph, blocks, *rest, compute=analysis.compute_live_map):
+    """Numba passes liveness backward, but visits the blocks forward. This order gives the same map in fewer rounds."""
+    found = compute(graph, dict(reversed(blocks.items())), *rest)
+    return {label: found[label] for label in blocks}
+
+
+analysis.compute_live_map = live_map_from_the_end
+gc.disable()  # compiling makes millions of objects, and the process is short
 
 for place, capability in enumerate(sys.argv[1:]):
     launch, tensors = arguments(place)
