@@ -41,6 +41,7 @@ def stripes(classes, per_class):
     return ImageSet(images, labels, range(classes))
 
 
+@pytest.mark.slow
 def test_tuned_baselines_learn_and_test_labels_change_only_the_score(easy):
     model, train, test = easy
     torch_state, layers = torch.get_rng_state(), len(snntorch.SpikingNeuron.instances)

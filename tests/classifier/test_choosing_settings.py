@@ -8,12 +8,14 @@ import spike_turnover as st
 from spike_turnover.classifier.tuning import tuned
 
 
+@pytest.mark.slow
 def test_both_values_of_a_flag_are_heard():
     flags = np.random.default_rng(0).random((200, 2)) < [0.2, 0.7]
     model = st.SpikingClassifier().fit(flags, flags[:, 0] ^ flags[:, 1])
     assert model.predict([[0, 0], [0, 1], [1, 0], [1, 1]]).tolist() == [False, True, True, False]
 
 
+@pytest.mark.slow
 def test_validation_finds_the_few_columns_that_matter():
     rng, labels = np.random.default_rng(0), np.arange(600) % 2
     rows = rng.normal(size=(600, 300))
@@ -23,6 +25,7 @@ def test_validation_finds_the_few_columns_that_matter():
     assert model.score(rows[200:], labels[200:]) > 0.87  # the best possible is 0.92
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wander", [False, True])
 def test_images_are_shifted_only_where_that_helps(wander):
     asked = {"rule": "error-gated", "stopping.max_trials": 5000, "input.shift_until_share": 1}
@@ -31,6 +34,7 @@ def test_images_are_shifted_only_where_that_helps(wander):
     assert chosen.items() >= asked.items()
 
 
+@pytest.mark.slow
 def test_training_ends_early_where_more_only_learns_noise():
     rng, labels = np.random.default_rng(0), np.arange(400) % 2
     images = rng.integers(0, 200, (400, 20, 20), np.uint8)

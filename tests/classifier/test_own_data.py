@@ -50,6 +50,7 @@ def cancer_run(tmp_path_factory):
     return folder, table
 
 
+@pytest.mark.slow
 def test_a_table_is_learned_with_no_other_flag(cancer_run):
     run = cancer_run[0] / "run"
     assert json.loads((run / "metrics.json").read_text(encoding="utf-8"))["test_accuracy"] >= 0.90
@@ -60,6 +61,7 @@ def test_a_table_is_learned_with_no_other_flag(cancer_run):
     assert load_config(run / "config.yaml") == load(run).config
 
 
+@pytest.mark.slow
 def test_unlabelled_rows_are_predicted_whatever_the_column_order(cancer_run, tmp_path, refusal):
     folder, table = cancer_run
     table.drop(columns="LABEL").iloc[:, ::-1].to_excel(tmp_path / "new.xlsx", index=False)
@@ -75,6 +77,7 @@ def test_unlabelled_rows_are_predicted_whatever_the_column_order(cancer_run, tmp
     assert "lacks the feature 'mean area'" in refusal("evaluate", folder / "run", "--dataset", tmp_path / "less.csv")
 
 
+@pytest.mark.slow
 def test_a_run_notices_that_its_data_changed(cancer_run, tmp_path, refusal):
     folder, table = cancer_run
     table.iloc[::-1].to_csv(tmp_path / "other.csv", index=False)
@@ -83,6 +86,7 @@ def test_a_run_notices_that_its_data_changed(cancer_run, tmp_path, refusal):
     assert "has changed" in refusal("train", "--resume", "--dataset", tmp_path / "other.csv", "--out", tmp_path / "run")
 
 
+@pytest.mark.slow
 def test_digits_in_mixed_sizes_formats_and_polarities_are_learned(tmp_path):
     digits = load_digits()
     for index, (pixels, label) in enumerate(zip(digits.images, digits.target, strict=True)):
@@ -111,6 +115,7 @@ def test_one_drawing_is_the_same_in_every_mode(tmp_path):
     assert (prepared == ink).all()
 
 
+@pytest.mark.slow
 def test_classes_that_differ_only_in_colour_from_a_torch_dataset():
     images, labels = torch.rand(90, 3, 10, 10, generator=torch.Generator().manual_seed(0)) * 0.2, torch.arange(90) % 3
     images[torch.arange(90), labels, 2:8, 2:8] += 0.8
@@ -181,6 +186,7 @@ FAULT_IN_A_SETTING = re.compile(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=300, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.sampled_from(list(SAMPLES)), st.integers(0, 10**4), st.integers(0, 8), st.binary(max_size=4))
 def test_a_mangled_file_gives_a_result_or_a_message(tmp_path, name, place, removed, inserted):

@@ -22,6 +22,7 @@ def test_scikit_learns_own_checks(estimator, check):
     check(estimator)
 
 
+@pytest.mark.slow
 def test_a_random_state_is_taken_as_scikit_learn_takes_it():
     x, y = load_iris(return_X_y=True)
     states = (None, None, np.random.RandomState(3), np.random.RandomState(3), 7)

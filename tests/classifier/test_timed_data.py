@@ -98,6 +98,7 @@ def test_the_torch_engine_predicts_the_same(run):
         st.load(run).predict(np.zeros((2, 1, 4), np.uint8))
 
 
+@pytest.mark.slow
 def test_baselines_for_time_have_the_runs_size_and_learn_the_order(run, refusal, monkeypatch):
     from spike_turnover.baselines.timed import networks
 
@@ -110,6 +111,7 @@ def test_baselines_for_time_have_the_runs_size_and_learn_the_order(run, refusal,
     assert "does not suit" in refusal("compare", run, "--models", "tuned_mlp")
 
 
+@pytest.mark.slow
 def test_trial_runs_choose_a_clock_for_latency_and_counts_for_rates():
     rng, labels = np.random.default_rng(0), np.arange(80) % 2
     latency = pd.DataFrame({"trial": range(80), "unit": 0, "time_ms": 20 + 50 * labels + rng.integers(9, size=80)})

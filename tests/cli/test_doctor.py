@@ -10,6 +10,7 @@ from spike_turnover.engines.cpu.engine import CpuEngine
 from spike_turnover.runs import checkup
 
 
+@pytest.mark.slow
 def test_working_engines_pass(capsys):
     assert main(["doctor", "--device", "cpu"]) == 0
     said = capsys.readouterr().out
@@ -43,6 +44,7 @@ def test_an_engine_that_does_not_learn_fails(refusal, monkeypatch):
     assert "Do not use cpu on cpu" in refusal("doctor")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "cause"),
     [({"input.max_rate_hz": 1}, "no cell of pyramidal"), ({"stopping.max_trials": 1}, "no weight changed")],

@@ -36,6 +36,7 @@ def test_evaluating_repeats_the_run_and_changes_nothing(main_job, tmp_path):
     assert contents(main_job) == before
 
 
+@pytest.mark.slow
 def test_the_authors_network_gives_the_authors_file(tmp_path):
     network, images = SHAPES_REFERENCE / "trained_network.csv", SHAPES_REFERENCE / "test_images.csv"
     words = [
@@ -113,6 +114,7 @@ def test_no_run_is_overwritten(refusal, main_job):
     assert contents(main_job) == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("setting", "status"), [("input.max_rate_hz=0.1", "silent"), ("synapses=100000", "saturated")])
 def test_a_network_that_cannot_tell_is_reported(refusal, tmp_path, setting, status):
     message = refusal("train", *SHORT_FLAGS, "--set", setting, "--out", tmp_path)

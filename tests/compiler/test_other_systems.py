@@ -82,6 +82,7 @@ def arm_vector_multiply_adds(content):
     return np.sum(np.frombuffer(code, "<u4") & 0xFFE0FC00 == 0x4E20CC00)  # FMLA on four floats
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", TARGETS)
 def test_the_main_job_compiles_for(target, main_job_kernels, monkeypatch):
     llvm.initialize_all_targets()

@@ -94,6 +94,7 @@ def test_a_cut_archive_spoils_nothing_once_a_good_one_is_there(tmp_path):
     assert (load_mnist(str(tmp_path), [3, 8], train=True).images == images).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("dataset", "folder", "name"), [("fashion-mnist", "FashionMNIST", "Pullover"), ("kmnist", "KMNIST", "su")]
 )

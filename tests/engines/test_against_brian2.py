@@ -33,7 +33,9 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("engine", ["cpu", "torch", pytest.param("cuda", marks=pytest.mark.gpu)])
+@pytest.mark.parametrize(
+    "engine", ["cpu", pytest.param("torch", marks=pytest.mark.slow), pytest.param("cuda", marks=pytest.mark.gpu)]
+)
 @pytest.mark.parametrize("case", CASES)
 def test_spike_times_and_weights(case, engine):
     (soma, current_pa, settings), steps = CASES[case], 1500 if engine == "torch" else 5000

@@ -13,7 +13,7 @@ from spike_turnover import Classifier, ImageSet, load_config
 from spike_turnover.data.readers.tables.images import read_image_table
 from spike_turnover.runs.lamodel import load_lamodel_synapses
 
-ENGINES = ["cpu", "torch", pytest.param("cuda", marks=pytest.mark.gpu)]
+ENGINES = ["cpu", pytest.param("torch", marks=pytest.mark.slow), pytest.param("cuda", marks=pytest.mark.gpu)]
 MNIST_REFERENCE = "reference/mnist_3_8"
 TASKS_AT_HAND = ["shapes", "mnist"] if (SHARED / MNIST_REFERENCE).exists() else ["shapes"]
 # The torch engine is slow, so it takes only the first of the test images and of the training trials.

@@ -26,6 +26,7 @@ from spike_turnover.learning import Learner
 from spike_turnover.network import PeakBranch
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10**6), st.booleans())
 def test_engines_agree_on_random_circuits(seed, learning):
     network, schedule = random_circuit(seed)
@@ -38,6 +39,7 @@ def test_engines_agree_on_random_circuits(seed, learning):
     assume(defined.spike_counts.any())  # a silent circuit does not count as an example
 
 
+@pytest.mark.slow
 def test_threads_and_batch_size_change_nothing():
     model, train, test = short_model()
     schedule = model.fit(train).encoder(test.images[:7])
@@ -52,6 +54,7 @@ def test_threads_and_batch_size_change_nothing():
         assert engine.run(schedule).spike_counts.equal(expected)
 
 
+@pytest.mark.slow
 def test_torch_engine_and_learner_make_no_tensor_off_the_networks_device():
     model, train, _ = short_model({"stopping.max_trials": 2, "turnover.every_trials": 1}, engine="torch")
     # A tensor that does not follow the network's device lands on "meta", and fails when it is used.
@@ -60,6 +63,7 @@ def test_torch_engine_and_learner_make_no_tensor_off_the_networks_device():
     assert model.history[-1]["synapses_replaced"] > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_engines_agree_on_every_variable_of_mixed_networks(seed):
     (network, schedule), learning = mixed_network(seed), seed % 4 > 0
@@ -85,6 +89,7 @@ def test_a_run_in_parts_on_either_engine_is_the_whole_run(seed):
     torch.testing.assert_close(state.variables, whole.end.variables, rtol=2e-3, atol=5e-3)
 
 
+@pytest.mark.slow
 def test_the_learner_keeps_what_each_trial_learned_on_both_engines():
     network, schedule = mixed_network(5)
     twin, before = copy.deepcopy(network), copy.deepcopy(network.state_dict())
@@ -94,6 +99,7 @@ def test_the_learner_keeps_what_each_trial_learned_on_both_engines():
     assert any(not values.equal(before[name]) for name, values in network.state_dict().items())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("branch", [PlateauBranch(), ResettingBranch(), PeakBranch()], ids=lambda x: type(x).__name__)
 def test_the_torch_engines_quick_way_gives_the_definitions_spikes_for_any_branch(branch):
     network, schedule = random_circuit(4)

@@ -128,6 +128,7 @@ def test_only_a_branch_that_just_leaks_shares_the_leak():
     assert [flaw for flaw in flaws if shares(Variant(flaw=flaw))] == []
 
 
+@pytest.mark.slow
 def test_a_processor_without_fused_multiply_add_calls_no_library_for_it(tmp_path):
     job = "from spike_turnover.engines import make_engine, random_circuit as r; n, s = r.random_circuit(4); "
     job += "print(make_engine(n).run(s).spike_counts.tolist())"

@@ -47,6 +47,7 @@ def trained():
     return model.fit(train), model.encoder(test.images[:2])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("edit", EDITS)
 def test_an_edit_of_a_live_network_is_noticed(trained, edit):
     network, schedule = copy.deepcopy(trained[0].network), trained[1]

@@ -10,6 +10,7 @@ from common.paths import shared
 from spike_turnover import Classifier, load, load_config, load_dataset, save
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "variant", [{}, VOLLEY, {"network.linear_dendrites": True}, {"error_gated.fixed_signs": True}], ids=str
 )
@@ -61,12 +62,14 @@ def test_curves_and_resuming_change_nothing(tmp_path):
     assert same_state(load(tmp_path / "model").fit(train, test), plain.fit(train))
 
 
+@pytest.mark.slow
 def test_the_hard_shapes_are_learned():
     config = load_config("shapes", {"rule": "error-gated"})
     train, test = load_dataset(config)
     assert Classifier(config).fit(train).evaluate(test).accuracy >= 0.97
 
 
+@pytest.mark.slow
 def test_the_quick_preset_learns_ten_digits():
     config = load_config("mnist10-quick", {"data_dir": str(shared("data"))})
     train, test = load_dataset(config)

@@ -81,6 +81,7 @@ class ByClass(Rule):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [EveryLevel, ByClass])
 def test_a_rule_means_the_same_on_both_engines_and_is_saved(kind):
     ends = []
@@ -192,6 +193,7 @@ def test_turnover_redraws_delays_only_where_it_is_asked_to():
     assert (synapses.delay_ms >= 7).equal(weak)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", [{"network.step_ms": 0.5}, {"network.max_delay_ms": 10}])
 def test_the_main_job_learns_with_a_finer_step_or_with_delays(settings, tmp_path):
     config = st.load_config("shapes", {"difficulty": "easy"} | settings)
@@ -224,6 +226,7 @@ def spikes(soma):
 """
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("forked_workers")
 def test_a_model_with_no_source_file_runs_here_and_on_a_dask_worker(tmp_path):
     from distributed import Client

@@ -48,6 +48,7 @@ def test_tags_and_spikes_follow_the_peak_of_the_delayed_filtered_input(engine):
         assert (activity.spike_counts[trial].numpy() <= level).all()
 
 
+@pytest.mark.slow
 @given(st.integers(0, 99), st.integers(1, 40), st.integers(1, 300), st.integers(1, 100), st.sampled_from([0, 31, 70]))
 def test_rows_give_what_single_synapses_do(seed, cells, synapses, steps, most_delay):
     network, schedule = peak_network(seed, cells, synapses, steps, 2, most_delay)
@@ -77,6 +78,7 @@ class Eligibility(SynapseModel):
         return state.replace(worth=state.worth + 1e-5 * state.recent * site.voltage_mv * clock.step)
 
 
+@pytest.mark.slow
 def test_a_users_model_runs_in_rows_unless_it_acts_back():
     class Depressing(Eligibility):
         def transmit(self, state, amount, clock):

@@ -14,6 +14,7 @@ from spike_turnover.engines import make_engine
 from spike_turnover.engines.random_circuit import random_circuit
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(st.integers(0, 10**6))
 def test_voltages_match_the_definition(seed):

@@ -86,6 +86,7 @@ class HalvedCalcium(Network):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "factor"), [(SamePopulation, 1), (DoubledCalcium, 2), (HalvedCalcium, 0.5)])
 def test_a_module_that_overrides_forward_runs_on_the_torch_engine(kind, factor):
     network, schedule = random_circuit(4)

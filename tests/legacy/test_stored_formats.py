@@ -38,6 +38,7 @@ def test_a_newer_checkpoint_is_refused_by_its_version(tmp_path):
         load(tmp_path / "new")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("batch", sorted(FORMATS.glob("s*-v*")), ids=lambda path: path.name)
 def test_a_stored_sweep_or_study_counts_as_finished_and_reports(batch, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
@@ -71,6 +72,7 @@ def test_a_stored_config_trains_as_it_did(name, tmp_path):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("forked_workers")
 @pytest.mark.usefixtures("no_drawing")
 def test_a_sweep_from_before_the_graded_recipe_goes_on_without_it(tmp_path):

@@ -94,6 +94,7 @@ def test_one_input(paper, recording):
     assert [*rises_mv, float(trace.calcium_um[500:].max())] == pytest.approx([0.80, 13.4, 0.0758], rel=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step_ms", [0.1, 0.025])
 def test_the_recorded_trial(paper, recording, step_ms):
     cell = ct.CableNeuron(paper, striatal_reference.wiring(recording), ct.CableNeuronConfig(step_ms=step_ms))
@@ -106,6 +107,7 @@ def test_the_recorded_trial(paper, recording, step_ms):
     assert np.sum(direction(ours, 0.01) == direction(theirs, 0.01)) > 153
 
 
+@pytest.mark.slow
 def test_ten_trials_on_the_authors_wiring(paper, recording):
     config, wiring = CellStudyConfig(), striatal_reference.wiring(recording)
     blocks = [striatal_reference.trials(recording, jitter_ms) for jitter_ms in config.jitters_ms]

@@ -38,6 +38,7 @@ def test_the_threshold_rule_asks_for_its_calcium():
         network_with(CalciumThresholds(), Population(1, CellConfig()), 1)
 
 
+@pytest.mark.slow
 @ENGINES
 @pytest.mark.parametrize("bursting", [False, True])
 @pytest.mark.parametrize(

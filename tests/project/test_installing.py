@@ -51,6 +51,7 @@ def project(tmp_path, monkeypatch):
     return tmp_path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("requirement", "system", "python", "culprit"),
     [
@@ -78,6 +79,7 @@ def test_an_extra_is_judged_as_on_the_target_system(project, requirement, system
         assert "| mine | ok |" in said.out
 
 
+@pytest.mark.slow
 def test_pip_fetches_the_target_systems_wheels(project):
     (project / "pyproject.toml").write_text(PROJECT)
     check = wheels.Check(project, wheels.SYSTEMS["linux-aarch64"], "3.12", downloads=project / "fetched")

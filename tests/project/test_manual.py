@@ -14,6 +14,7 @@ from spike_turnover.engines import make_engine
 from spike_turnover.network import Network, Population
 
 
+@pytest.mark.slow
 def test_the_readme_example_runs(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     exec(re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.DOTALL)[1], {})
@@ -50,6 +51,7 @@ def figures_need_no_screen():
     plt.close("all")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", EXAMPLE_FILES, ids=lambda file: file.stem)
 def test_an_example_shows_what_it_says(file, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -70,6 +72,7 @@ def test_the_manuals_code_runs(page, tmp_path):
         assert make_engine(Network({}, {"cells": Population(2, soma=names["Adaptive"]())}, {})).at_rest().variables
 
 
+@pytest.mark.slow
 def test_the_notebook_runs_and_shows_what_it_says():
     names = {"__name__": "__main__"}
     for cell in json.loads((ROOT / "examples" / "tour.ipynb").read_text(encoding="utf-8"))["cells"]:

@@ -3,6 +3,7 @@
 import ast
 import re
 
+import pytest
 from common.commands import flags_of, foreign_flags
 from common.paths import ROOT
 
@@ -18,6 +19,7 @@ def texts_in(folder):
                 yield node.value
 
 
+@pytest.mark.slow
 def test_every_flag_and_setting_that_any_message_names_exists():
     """That each is taken by the command that prints it is checked as the tests run commands; see conftest.py."""
     assert foreign_flags("evaluate", "Add --window, or run spike-turnover train --resume --models") == [

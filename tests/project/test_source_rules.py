@@ -4,6 +4,7 @@ import ast
 import graphlib
 from collections import Counter
 
+import pytest
 from common.paths import ROOT
 
 
@@ -18,6 +19,7 @@ def calls_without_an_encoding(source):
             yield call.lineno
 
 
+@pytest.mark.slow
 def test_no_text_file_takes_the_locales_encoding():
     sample = "a.read_text()\nopen(a)\na.open('rb')\na.write_text(b, encoding='utf-8')\na.open('w')"
     assert list(calls_without_an_encoding(sample)) == [1, 2, 5]
@@ -63,6 +65,7 @@ def imported_packages(file):
         yield from (path[1] for path in paths if path[0] == PACKAGE.name and len(path) > 1 and path[1] in LAYERS)
 
 
+@pytest.mark.slow
 def test_imports_point_one_way():
     assert {folder.name for folder in PACKAGE.glob("[a-z]*/")} == set(LAYERS[1:])
     backwards = [
@@ -86,6 +89,7 @@ def imported_modules(file):
                 yield next((each for each in candidates if each.exists()), base / "__init__.py")
 
 
+@pytest.mark.slow
 def test_no_files_import_each_other_however_indirectly():
     imports = {file: set(imported_modules(file)) for file in PACKAGE.rglob("*.py")}
     assert PACKAGE / "network" / "somas.py" in imports[PACKAGE / "network" / "population.py"]

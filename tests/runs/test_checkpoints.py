@@ -63,6 +63,7 @@ def test_a_model_with_its_own_parts_loads_into_its_like(tmp_path):
     assert same_state(load(tmp_path / "model", into=fresh), saved)
 
 
+@pytest.mark.slow
 @settings(max_examples=10, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(
     st.integers(0, 10**6), st.integers(1, 3000), st.floats(0.1, 50), st.sampled_from(["random", "constrained", "none"])

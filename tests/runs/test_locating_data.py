@@ -11,6 +11,7 @@ from spike_turnover.cli import main
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("no_drawing")
 def test_a_run_finds_its_data_after_a_move(tmp_path, refusal):
     (tmp_path / "project/data").mkdir(parents=True)

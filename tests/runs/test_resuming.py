@@ -39,6 +39,7 @@ def test_a_saved_model_trains_on_to_the_same_result(tmp_path, stop_after):
     assert resumed.history == model.history
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize(
     ("after", "name"),

@@ -83,6 +83,7 @@ def cluster(tmp_path_factory):
         yield address, workers
 
 
+@pytest.mark.slow
 def test_a_row_of_a_sweep_is_that_run(swept):
     table = results(swept)
     assert list(table.columns[:4]) == ["synapses", "turnover.mode", "seed", "status"]
@@ -92,6 +93,7 @@ def test_a_row_of_a_sweep_is_that_run(swept):
     assert table["test_accuracy"].nunique() > 5
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("no_drawing")
 def test_the_same_command_again_runs_nothing(swept):
     before = {file: file.stat().st_mtime_ns for file in swept.glob("runs/*")}
@@ -99,6 +101,7 @@ def test_the_same_command_again_runs_nothing(swept):
     assert {file: file.stat().st_mtime_ns for file in swept.glob("runs/*")} == before
 
 
+@pytest.mark.slow
 def test_the_report_stands_alone_and_escapes_names(swept):
     page = (swept / "report.html").read_text(encoding="utf-8")
     assert html.escape("<b>&name") in page
@@ -107,6 +110,7 @@ def test_the_report_stands_alone_and_escapes_names(swept):
     assert all(word in page for word in ("synapses × turnover.mode", "p_bonferroni", "--seeds 4", "llvmlite"))
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("no_drawing")
 def test_workers_need_no_files_and_a_failed_run_spares_the_rest(cluster, tmp_path, monkeypatch, refusal):
     monkeypatch.chdir(tmp_path)
@@ -130,6 +134,7 @@ def test_workers_need_no_files_and_a_failed_run_spares_the_rest(cluster, tmp_pat
     assert "Class '5' has no training image" in table["error"][1]
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("no_drawing")
 def test_a_killed_worker_and_a_killed_client_change_nothing(cluster, swept, tmp_path, tmp_path_factory):
     address, workers = cluster
@@ -152,6 +157,7 @@ def test_any_exception_becomes_a_recorded_cause():
     }
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("no_drawing")
 def test_a_result_of_another_version_is_refused_and_a_resumed_sweep_warns(
     cluster, swept, tmp_path, monkeypatch, refusal
@@ -166,6 +172,7 @@ def test_a_result_of_another_version_is_refused_and_a_resumed_sweep_warns(
     assert (results(folder)["status"] == "failed").sum() == 1
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("forked_workers")
 def test_only_the_call_that_ends_its_worker_is_blamed():
     def call(number):
@@ -177,6 +184,7 @@ def test_only_the_call_that_ends_its_worker_is_blamed():
     assert [found[number]["status"] for number in range(3)] == ["failed", "ok", "ok"]
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("no_drawing")
 def test_a_sweep_grows_by_seeds_and_values_and_runs_only_what_is_new(cluster, swept, tmp_path, refusal):
     def words(synapses, seeds):
@@ -219,6 +227,7 @@ def test_an_unreachable_scheduler_is_refused(refusal, tmp_path, monkeypatch):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_a_folder_with_other_work_is_refused(refusal, swept, main_job):
     before = (swept / "results.csv").read_bytes()
     assert "different sweep" in refusal(*GRID, "--difficulty", "easy", "--out", swept)
@@ -241,6 +250,7 @@ def test_ways_to_write_digits(text):
     assert [point.config.data.digits for point in sweep.points()] == [(0, 1), (3, 8)]
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("forked_workers")
 def test_runs_that_go_to_a_worker_together_each_keep_their_own_result(tmp_path):
     def make_call(number):

@@ -158,6 +158,7 @@ def test_a_data_frame_with_gaps_warns_of_what_it_left_out():
     assert len(prepare(config, frame)) == 30
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("no_drawing")
 def test_a_table_of_20000_genes_is_read_once_and_inspected(tmp_path, monkeypatch, capsys):
     rng = np.random.default_rng(0)

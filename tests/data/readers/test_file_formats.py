@@ -176,6 +176,7 @@ def test_a_ucr_pair_is_series_with_the_class_first(suffix, separator, encoding, 
         np.testing.assert_allclose(np.concatenate(found.test.recordings.items), rows[8:, 1:], rtol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("no_drawing")
 def test_a_run_on_a_ucr_pair_scores_a_file_of_any_name_and_unlabelled_series(tmp_path):
     rng = np.random.default_rng(0)
@@ -224,6 +225,7 @@ def test_a_phy_folder_is_cut_by_its_table_of_trials(ending, factor, sorted_sessi
     assert "marked as noise: 99" in " ".join(found.notes)
 
 
+@pytest.mark.slow
 def test_a_phy_folder_asks_for_what_it_lacks_and_its_trials_serve_no_other(sorted_session, tmp_path, refusal):
     folder, trials = sorted_session
     trials.to_csv(table := tmp_path / "events.csv", index=False)

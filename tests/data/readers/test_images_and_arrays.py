@@ -60,6 +60,7 @@ def test_later_images_that_are_truly_darker_are_not_brightened():
         assert (prepare(config, values[:10]) == prepare(config, values)[:10]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flaw", ["none", "one hot", "always hot", "nan", "inf"])
 def test_deep_images_share_one_scale(tmp_path, flaw):
     rng = np.random.default_rng(1)
@@ -89,6 +90,7 @@ def test_a_bright_spot_that_moves_is_no_hot_pixel():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["pages", "samples", "channels first", "channels last"])
 def test_the_class_may_show_in_the_last_channel_alone(tmp_path, form):
     rng = np.random.default_rng(0)

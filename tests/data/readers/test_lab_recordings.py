@@ -188,6 +188,7 @@ def test_the_rows_of_an_epoch_are_one_series(change):
     assert found.labels.tolist() == rows.condition[::40].tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flags", [[], ["--label-column", "condition", "--ignore-columns", "epoch"]])
 @pytest.mark.usefixtures("no_drawing")
 def test_epochs_with_random_labels_are_at_chance(flags, tmp_path, capsys):
@@ -268,11 +269,13 @@ def test_the_share_that_intervals_cover_is_that_of_a_count(intervals, start):
     assert _covered_share(np.array(intervals, float).reshape(-1, 2), windows_s)[0] == pytest.approx(np.mean(covered))
 
 
+@pytest.mark.slow
 def test_each_row_of_the_units_is_a_unit_whatever_its_id():
     assert read(file := CASES / "nwb-repeated-ids/two_probes.nwb").recordings.units == ("0", "1", "0#2", "1#2")
     assert accuracy_with_no_flags(file) == 1
 
 
+@pytest.mark.slow
 def test_spike_times_that_do_not_fit_the_trials_are_refused_with_the_reason(tmp_path):
     for file, reason in (
         (CASES / "nwb-ms/ms.nwb", "add --time-unit ms"),

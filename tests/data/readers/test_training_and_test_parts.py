@@ -34,6 +34,7 @@ def test_what_a_name_says(name, part, role):
     assert (part_of(name), role_of(name)) == (part, role)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("no_drawing")
 def test_an_npz_is_scored_on_its_own_test_part_by_every_route(tmp_path):
     path = CASES / "keras-npz/keras.npz"
@@ -77,6 +78,7 @@ def test_split_folders(tmp_path, first, second):
     assert (data.train.class_names, len(data.train), len(data.test)) == (("flat", "upright"), 12, 4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unlabelled", ["test", "test/images"])
 @pytest.mark.usefixtures("no_drawing")
 def test_an_unlabelled_test_folder_is_predicted(tmp_path, unlabelled):

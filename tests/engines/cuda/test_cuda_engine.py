@@ -12,6 +12,7 @@ JOBS = ROOT / "tests" / "engines" / "cuda" / "jobs"
 pytestmark = pytest.mark.skipif(find_spec("numba_cuda") is None, reason="needs the cuda extra")
 
 
+@pytest.mark.slow
 def test_the_kernel_matches_the_cpu_engine_in_the_simulator(tmp_path):
     printed = run_python("-m", "pytest", JOBS / "simulated.py", log=tmp_path / "log", NUMBA_ENABLE_CUDASIM="1")
     summary = printed.splitlines()[-1]
@@ -19,6 +20,7 @@ def test_the_kernel_matches_the_cpu_engine_in_the_simulator(tmp_path):
     assert "skipped" not in summary
 
 
+@pytest.mark.slow
 def test_the_kernel_compiles_for_turing_to_hopper(tmp_path):
     capabilities = ["75", "80", "86", "89", "90"]
     printed = run_python(JOBS / "compile_ptx.py", *capabilities, log=tmp_path / "log", NUMBA_ENABLE_CUDASIM="0")

@@ -14,6 +14,7 @@ from spike_turnover.studies.burst_consolidation.config import CircuitConfig
 DEFAULT = CircuitConfig()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rule", "homeostasis", "state", "plastic"),
     [

@@ -28,12 +28,14 @@ def run(task, variant, cycles=1, step_ms=0.01):
     return STUDY.run(config, {"task": task, "variant": variant}, 0, None)
 
 
+@pytest.mark.slow
 def test_the_switch_and_three_cycles_of_the_square_meet_their_targets():
     results = pd.DataFrame({"task": ["switch", "square"], "variant": "plain"})
     table = compare(results, [run("switch", "plain"), run("square", "plain", 3)])
     assert list(table["verdict"]) == ["met"] * (18 + 5), table
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step_ms", [0.01, 0.005])
 def test_halving_the_step_changes_no_conclusion(step_ms):
     """The benchmark's --halve has every task at full length."""
@@ -45,6 +47,7 @@ def test_halving_the_step_changes_no_conclusion(step_ms):
     assert plastic["late_own"] > 0.022 > 0.02 > plastic["late_unused"]
 
 
+@pytest.mark.slow
 def test_digits_and_every_kind_of_figure_reach_the_report(tmp_path, monkeypatch):
     images = np.zeros((2, 28, 28), dtype=np.uint8)
     images[0, 12, 12:16] = images[1, 13:16, 15] = 200

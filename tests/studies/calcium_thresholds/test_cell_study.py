@@ -32,6 +32,7 @@ def test_a_changed_setting_keeps_the_rest_of_its_group():
     assert (config.cell.gaba.reversal_mv, config.analysis.nearest_synapses) == (-60, 19)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("forked_workers")
 def test_the_study_runs_on_an_swc_file_and_its_report_is_made_again(tmp_path):
     sets = ["trials=2", "trial_ms=300", "silence_ms=100", "seeds=1", "wirings_in_a_set=2", "forest.trees=2"]

@@ -79,6 +79,7 @@ def test_the_rule_refuses_traces_it_cannot_use():
         ThresholdRule(1, step_ms=33)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "step_ms"),
     [

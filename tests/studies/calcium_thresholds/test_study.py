@@ -30,6 +30,7 @@ def measured(given, experiment, variant, seeds, config=CONFIG):
     return runs.mean(numeric_only=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("variant", "changes", "counts", "same_sign"),
     [
@@ -48,6 +49,7 @@ def test_ten_trials_of_the_recording_meet_the_table(recording, variant, changes,
     assert means.get("same_sign_share") == pytest.approx(same_sign, abs=0.03)
 
 
+@pytest.mark.slow
 def test_strong_potentiation_follows_a_late_high_peak(recording):
     means = measured(recording, "analyses", "neuron as set", seeds=2)
     assert means["strong_ltp_peak_hz"] == pytest.approx(55, abs=5)
@@ -67,6 +69,7 @@ def test_synthetic_trains_give_no_change_then_depression_then_potentiation():
     assert dense > 0.3
 
 
+@pytest.mark.slow
 def test_more_windows_predict_better_and_a_random_split_flatters(recording):
     config = load_study_config(STUDY.schema, {"forest.trees": 5, "forest.splits": 2})
     one, five = (measured(recording, "forest", f"k = {count}", 1, config) for count in (1, 5))
@@ -99,6 +102,7 @@ def test_neighbours_are_the_nearest_others_on_the_branch():
     assert measures.neighbour_rate(rate_hz, branch, position_um, nearest=1).ravel().tolist() == [100, 100, 10, 0]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     ("given", "source"),

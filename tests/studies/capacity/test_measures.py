@@ -155,6 +155,7 @@ def test_bad_arrays(arguments, cause):
         capacity(*arguments)
 
 
+@pytest.mark.slow
 def test_the_functions_do_not_load_torch():
     code = "import sys, spike_turnover.studies.capacity.measure; sys.exit('torch' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -26,17 +26,20 @@ def mean_measure(measure, protocol, interval_min, seeds=4, variant="intact"):
     return np.mean([metrics[measure] for metrics in runs])
 
 
+@pytest.mark.slow
 def test_overlap_falls_with_the_interval_as_in_the_authors_simulator():
     overlaps = [mean_measure("overlap", "strong-strong", minutes, seeds=10) for minutes in (60, 300, 1440)]
     assert overlaps == pytest.approx([0.34, 0.21, 0.07], abs=0.06)
     assert overlaps == sorted(overlaps, reverse=True)
 
 
+@pytest.mark.slow
 def test_a_strong_memory_rescues_a_weak_one_only_soon_after():
     soon, late = (mean_measure("coding_share_second", "strong-weak", minutes) for minutes in (60, 1440))
     assert soon > 2 * late
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("protein", ["both", "somatic", "local"])
 def test_the_engines_agree_through_a_protocol(protein):
     settings = SMALL | {"tag_capture.protein": protein, "turnover.enabled": True, "turnover.share": 0.2}
@@ -93,6 +96,7 @@ def test_every_variant_changes_one_thing_and_groups_keep_this_studys_defaults():
     assert len({resolve(config, condition, 0)[1] for condition in sensitivity}) == 1 + 2 * 11
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("forked_workers")
 def test_a_protocol_of_three_memories_runs_resumes_and_reports(tmp_path, refusal):
     steps = [{"store": "a"}, {"store": "<b>", "weak": True}, {"store": "c"}, {"wait_min": 200}]
