@@ -29,7 +29,7 @@ FORMATS = {"macOS arm64": ("Mach-O", 0x0100000C), "Windows x86-64": ("ELF", 62),
 
 def pretend(monkeypatch, triple, processor):
     monkeypatch.setattr(llvm, "get_process_triple", lambda: triple)
-    for module in ("equations.machine.kernel", "runs.checkup"):
+    for module in ("compiler.kernel", "runs.checkup"):
         monkeypatch.setattr(f"spike_turnover.{module}.processor", lambda: processor)
 
 

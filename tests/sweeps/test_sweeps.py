@@ -131,7 +131,7 @@ def test_workers_need_no_files_and_a_failed_run_spares_the_rest(cluster, tmp_pat
     assert "1 of 2 runs failed" in refusal("sweep", *SHORT_FLAGS, *words, "--out", "out")
     table = results(tmp_path / "out")
     assert table["status"].tolist() == ["ok", "failed"]
-    assert "Class '5' has no training image" in table["error"][1]
+    assert "Class '5' has no training example" in table["error"][1]
 
 
 @pytest.mark.slow
