@@ -25,10 +25,14 @@ from .shortcuts import shared_leak, synapse_outputs
 _MATRIX_UP_TO = 16
 
 
+def runs_only_our_modules(network: Network) -> bool:
+    """Whether no module has a hook, or a method of the user's in place of ours."""
+    has_hooks = any(each._forward_hooks or each._forward_pre_hooks for each in network.modules())
+    return not has_hooks and not with_own_equations(network)
+
+
 def suits(network: Network, job: Job) -> bool:
-    if job.learning or job.probes or job.start or job.schedule.currents_pa or with_own_equations(network):
-        return False
-    if any(each._forward_hooks or each._forward_pre_hooks for each in network.modules()):
+    if job.learning or job.probes or job.start or job.schedule.currents_pa or not runs_only_our_modules(network):
         return False
     return all(
         not each.receptor

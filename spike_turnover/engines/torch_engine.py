@@ -46,8 +46,10 @@ class TorchEngine(Engine):
         arrivals = torch.as_tensor(job.schedule.arrivals(), device=network.device)
         for first in range(0, job.schedule.trials, self.batch_size):
             batch = slice(first, first + self.batch_size)
-            if not (quick and _run_quickly(network, job, batch, outcome)):
-                _run_step_by_step(network, job, arrivals, batch, outcome)
+            # This mode saves a fifth of the time. Its tensors cannot be changed later, so no user's code may get them.
+            with torch.inference_mode(torch_batches.runs_only_our_modules(network)), torch.no_grad():
+                if not (quick and _run_quickly(network, job, batch, outcome)):
+                    _run_step_by_step(network, job, arrivals, batch, outcome)
         return outcome
 
 

@@ -92,6 +92,7 @@ def test_layers_spend_the_whole_budget_on_pixels_that_vary(layout, budget):
 
 
 @pytest.mark.parametrize("name", NAMES[2:])
+@pytest.mark.slow
 def test_five_classes(name):
     rng, test = np.random.default_rng(0), stripes(5, 4)
     wiring = Wiring(rng.integers(40, size=600), rng.integers(200, size=600), cells=20, branches_per_cell=10)
@@ -100,6 +101,7 @@ def test_five_classes(name):
 
 
 @pytest.mark.parametrize(("images", "validated"), [(2, 0), (3, 0), (5, 5)])
+@pytest.mark.slow
 def test_tiny_runs_give_a_result(images, validated):
     table = compare_model(*trained({"stopping.max_trials": images}), NAMES)
     assert (table.training_images == images).all()

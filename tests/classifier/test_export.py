@@ -81,6 +81,7 @@ def test_delays_become_delay_nodes_that_give_our_spikes():
     assert (output_of("output").sum(axis=0) == ours).mean() >= 0.99
 
 
+@pytest.mark.slow
 def test_what_nir_cannot_express_is_refused_by_name(main_job, tmp_path, refusal):
     said = refusal("export", main_job, "--out", tmp_path / "model.nir")
     assert "a PublishedSoma" in said

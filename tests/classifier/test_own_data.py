@@ -124,6 +124,7 @@ def test_classes_that_differ_only_in_colour_from_a_torch_dataset():
     assert accuracy(config, train, test) == 1
 
 
+@pytest.mark.slow
 def test_categories_and_unequal_classes_from_a_data_frame():
     rng = np.random.default_rng(0)
     frame = pd.DataFrame({"site": rng.choice(list("abcd"), 200), "noise": rng.random(200), "same": 1.0})

@@ -18,6 +18,7 @@ PLAIN = {"error_gated.style": "plain"}
 
 
 @parametrize_with_checks([SpikingClassifier(trials=2000, settings=PLAIN)])
+@pytest.mark.slow
 def test_scikit_learns_own_checks(estimator, check):
     check(estimator)
 

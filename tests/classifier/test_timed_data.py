@@ -31,6 +31,7 @@ def run(tmp_path_factory):
     return folder / "run"
 
 
+@pytest.mark.slow
 def test_a_table_of_spikes_is_learned_by_trial_with_a_whole_animal_held_out(run):
     assert json.loads((run / "metrics.json").read_text(encoding="utf-8"))["test_accuracy"] == 1
     names = pd.read_csv(run / "predictions.csv")["image"]

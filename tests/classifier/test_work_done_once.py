@@ -14,6 +14,7 @@ BRIEF = {"rule": "error-gated", "stopping.max_trials": 50, "synapses": 200, "inp
 BRIEF |= {"error_gated.style": "plain", "data.shapes_train_per_class": 10, "data.shapes_test_per_class": 5}
 
 
+@pytest.mark.slow
 def test_a_tuned_run_loads_each_built_in_set_once(tmp_path, monkeypatch):
     monkeypatch.setattr(shapes, "draw_shapes", draw := Mock(wraps=shapes.draw_shapes))
     flags = [f"--set={key}={value}" for key, value in BRIEF.items()]

@@ -22,6 +22,7 @@ def finished_run(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_command_writes_the_table_and_the_figure(finished_run, capsys):
     assert main(["compare", str(finished_run), "--models", "logistic_regression", "--threads", "1"]) == 0
     table = pd.read_csv(finished_run / "baselines.csv")

@@ -23,6 +23,7 @@ def test_working_engines_pass(capsys):
     [lambda counts: counts * 0, lambda counts: counts + (counts > 20), lambda counts: counts.roll(1, dims=1)],
     ids=["zeros", "one more in busy cells", "the next cell's"],
 )
+@pytest.mark.slow
 def test_wrong_spike_counts_fail(refusal, monkeypatch, spoil):
     def run(*arguments, right=CpuEngine.run, **options):
         activity = right(*arguments, **options)

@@ -18,6 +18,7 @@ def contents(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
+@pytest.mark.slow
 def test_the_main_job_learns_and_fills_its_folder(main_job):
     metrics = json.loads((main_job / "metrics.json").read_text(encoding="utf-8"))
     assert metrics["engine"] == "cpu"

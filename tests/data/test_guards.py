@@ -69,6 +69,7 @@ def sound_data(kind, rng, count=120):
 
 @pytest.mark.parametrize("kind", ["spikes", "series", "table"])
 @pytest.mark.parametrize("seed", range(5))
+@pytest.mark.slow
 def test_sound_data_raises_no_warning_whole_by_class_or_one_at_a_time(kind, seed):
     split, config = split_up(*sound_data(kind, np.random.default_rng(seed)))
     preparation, account = fitted(split, config)
@@ -182,6 +183,7 @@ def runs(tmp_path_factory):
         ("spikes", "evaluate-spikes/units_absent.csv", "unit 11, unit 14."),
     ],
 )
+@pytest.mark.slow
 def test_new_data_is_compared_with_the_training_data(run, file, words, runs, capsys):
     main(["evaluate", str(runs / run), "--dataset", str(CASES / file)])
     printed = capsys.readouterr().err

@@ -77,6 +77,7 @@ def test_engines_agree_on_every_variable_of_mixed_networks(seed):
 
 
 @pytest.mark.parametrize("seed", range(1, 7))
+@pytest.mark.slow
 def test_a_run_in_parts_on_either_engine_is_the_whole_run(seed):
     network, schedule = mixed_network(seed)
     cpu, defined = make_engine(network, "cpu"), TorchEngine(network, shortcuts=False)

@@ -39,6 +39,7 @@ def test_other_constants_and_sizes_compile_nothing():
 
 
 @pytest.mark.parametrize(("seed", "threads"), [(4, 2), (5, 3), (8, 2)])
+@pytest.mark.slow
 def test_threads_that_share_a_trial_give_one_threads_result(seed, threads, monkeypatch):
     monkeypatch.setattr(team, "_LEAST_VARIABLES", 1)
     rng, soma = np.random.default_rng(seed), LIF(rest_mv=-49)

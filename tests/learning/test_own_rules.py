@@ -173,6 +173,7 @@ def test_a_new_config_of_a_built_in_rule_counts():
         ("each_minute", lambda _, s, m: s.replace(weight=total(s.weight, "branch")), "only sum synapses per cell"),
     ],
 )
+@pytest.mark.slow
 def test_a_bad_rule_names_its_remedy_and_spoils_nothing(engine, method, equations, remedy):
     network, schedule = circuit()
     with pytest.raises(InputError, match=remedy):

@@ -15,6 +15,7 @@ from spike_turnover.config.learning import ReadoutConfig
 from spike_turnover.learning import ActiveCellReadout, TagAndCapture
 
 
+@pytest.mark.slow
 def test_a_pair_of_digits_is_learned():
     config = load_config("mnist", {"digits": [0, 1], "data_dir": str(shared("data"))})
     train, test = load_dataset(config)
@@ -67,6 +68,7 @@ def test_training_stops_at_the_first_trial_with_enough_strong_synapses():
     assert earlier["strong_share"] < 0.02 <= last["strong_share"]
 
 
+@pytest.mark.slow
 def test_the_compiled_loop_follows_the_rules_definition():
     class Defined(TagAndCapture):
         def forward(self, network, activity):

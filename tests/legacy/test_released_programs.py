@@ -130,6 +130,7 @@ def passing_through(base, method, calls):
 @pytest.mark.parametrize(
     "method", ["forward", "mark", "set_tags", "wait", "capture", "learning_rate", "homeostatic_scaling", "pass_time"]
 )
+@pytest.mark.slow
 def test_each_step_of_tag_and_capture_can_be_replaced(method):
     ours, calls = MemoryNetwork("ab", SMALL), []
     theirs = copy.deepcopy(ours)

@@ -1,13 +1,14 @@
 """A run that was stopped goes on to the result of an unbroken one."""
 
+import os
 import signal
-import subprocess
 import sys
 import time
 
 import pytest
 from common.classifiers import same_state, short_model
 from common.paths import ROOT
+from common.processes import start_python
 
 from spike_turnover import load, save
 from spike_turnover.cli import main
@@ -51,13 +52,15 @@ def test_a_saved_model_trains_on_to_the_same_result(tmp_path, stop_after):
     ],
 )
 @pytest.mark.usefixtures("no_drawing")
-def test_a_killed_run_resumes_to_the_unbroken_result(main_job, tmp_path, after, name):
-    job = subprocess.Popen([sys.executable, ROOT / "train.py", "--out", tmp_path], stderr=subprocess.PIPE, text=True)
-    while not (tmp_path / after).exists() and job.poll() is None:
+def test_a_killed_run_resumes_to_the_unbroken_result(main_job, tmp_path, tmp_path_factory, after, name):
+    log = tmp_path_factory.mktemp("killed") / "log"
+    job = start_python(ROOT / "train.py", "--out", tmp_path, log=log)
+    while not (tmp_path / after).exists() and job.is_alive():
         time.sleep(0.005)
     time.sleep(0.05)
-    job.send_signal(signal.Signals[name])
-    message = job.communicate()[1]
+    os.kill(job.pid, signal.Signals[name])
+    job.join()
+    message = log.read_text(encoding="utf-8")
     assert not (tmp_path / "metrics.json").exists()
     if name != "SIGKILL":
         assert "--resume" in message

@@ -312,6 +312,7 @@ RELEASED = json.loads((ROOT / "tests/formats/edition-2.json").read_text(encoding
 
 
 @pytest.mark.parametrize("name", RELEASED)
+@pytest.mark.slow
 def test_a_released_run_reads_its_data_as_it_did_and_says_if_that_was_wrong(name):
     config = st.load_config(None, RELEASED[name] | {"rule": "error-gated", "data.path": CASES / name})
     assert config.preparation.training_sha256

@@ -145,6 +145,7 @@ def test_paths_and_size_limits(write, tmp_path, monkeypatch):
     st.binary(max_size=8) | st.text(',;\t "\n#.-e01a', max_size=20).map(str.encode),
     st.booleans(),
 )
+@pytest.mark.slow
 def test_mangled_input_raises_only_input_errors(write, form, start, length, noise, header):
     data = write(FORMS[form]).read_bytes()
     with contextlib.suppress(InputError):
