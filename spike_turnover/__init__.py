@@ -61,9 +61,17 @@ if TYPE_CHECKING:
     from .network.wiring import fixed_out_degree as fixed_out_degree
     from .network.wiring import one_to_one as one_to_one
     from .network.wiring import with_probability as with_probability
-    from .runs.checkpoint import load as load
-    from .runs.checkpoint import save as save
+    from .runs.saving import load as load
+    from .runs.saving import save as save
+    from .simulation.actions.growth import HomeostaticGrowth as HomeostaticGrowth
+    from .simulation.actions.turnover import SynapseTurnover as SynapseTurnover
+    from .simulation.inputs.kinds import Background as Background
+    from .simulation.inputs.kinds import Current as Current
+    from .simulation.inputs.kinds import Poisson as Poisson
+    from .simulation.inputs.kinds import SpikeTimes as SpikeTimes
+    from .simulation.simulation import Simulation as Simulation
     from .support.errors import InputError as InputError
+    from .sweeps.own_function import sweep as sweep
 
 _NAMES_BY_HOME = {
     ".classifier.choosing": "own_data prepare",
@@ -91,8 +99,13 @@ _NAMES_BY_HOME = {
     ".morphology.tree": "Morphology",
     ".network": "Network Population Synapses",
     ".network.wiring": "all_to_all fixed_in_degree fixed_out_degree one_to_one with_probability",
-    ".runs.checkpoint": "load save",
+    ".runs.saving": "load save",
+    ".simulation.actions.growth": "HomeostaticGrowth",
+    ".simulation.inputs.kinds": "Background Current Poisson SpikeTimes",
+    ".simulation.simulation": "Simulation",
+    ".simulation.actions.turnover": "SynapseTurnover",
     ".support.errors": "InputError",
+    ".sweeps.own_function": "sweep",
 }
 _HOMES = {name: home for home, names in _NAMES_BY_HOME.items() for name in names.split()}
 # `import *` must work without the extra that SpikingClassifier needs.

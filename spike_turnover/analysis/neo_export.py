@@ -1,9 +1,14 @@
-"""Recorded trials as Neo objects, for Elephant and the other tools of electrophysiology."""
+"""Recordings as Neo objects, for Elephant and the other tools of electrophysiology."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
+
 from ..support.errors import require_extra
+
+# By the last word of a variable's name.
+_UNITS = {"mv": "mV", "pa": "pA", "ns": "nS", "ms": "ms", "hz": "Hz", "micromolar": "uM"}
 
 
 def to_block(trials: Iterable[Any]) -> Any:
@@ -27,4 +32,40 @@ def to_block(trials: Iterable[Any]) -> Any:
                 )
                 segment.analogsignals.append(signal)
         block.segments.append(segment)
+    return block
+
+
+def continuous_block(
+    spikes: Mapping[str, Any],
+    cells: Mapping[str, np.ndarray],
+    traces: Mapping[str, Any],
+    sample_ms: Mapping[str, float],
+    span_ms: tuple[float, float],
+) -> Any:
+    """A simulation's tables. `cells` has those of each group that were recorded, whether they fired or not."""
+    require_extra("neo", "neo")
+    import neo
+    from quantities import ms
+
+    segment, span = neo.Segment(), {"t_start": span_ms[0] * ms, "t_stop": span_ms[1] * ms}
+    trains = []
+    for group, table in spikes.items():
+        times_of = {cell: times.to_numpy(copy=True) for cell, times in table.groupby("cell")["time_ms"]}
+        for cell in cells[group].tolist():
+            times = times_of.get(cell, np.zeros(0)) * ms
+            trains.append(neo.SpikeTrain(times, **span, name=f"{group} {cell}", population=group, cell=cell))
+    segment.spiketrains.extend(trains)
+    for key, table in traces.items():
+        if table.size:
+            signal = neo.AnalogSignal(
+                table.to_numpy(copy=True),
+                units=_UNITS.get(key.rpartition("_")[2], "dimensionless"),
+                t_start=table.index[0] * ms,
+                sampling_period=sample_ms[key] * ms,
+                name=key,
+                array_annotations={table.columns.name: table.columns.to_numpy()},
+            )
+            segment.analogsignals.append(signal)
+    block = neo.Block(name="spike-turnover")
+    block.segments.append(segment)
     return block

@@ -19,9 +19,11 @@ def run(options: argparse.Namespace) -> None:
     if (folder / batch.MANIFEST).exists():
         require_extra("reports", "statsmodels")
         from ..studies.running import write_study_report
+        from ..sweeps import own_function
         from ..sweeps.report import write_sweep_report
 
-        print((write_sweep_report if batch.read_manifest(folder)["kind"] == "sweep" else write_study_report)(folder))
+        writers = {"sweep": write_sweep_report, own_function.KIND: own_function.write_report}
+        print(writers.get(batch.read_manifest(folder)["kind"], write_study_report)(folder))
     elif (folder / run_folder.CONFIG).exists():
         from ..runs.report import write_run_report
 

@@ -34,6 +34,7 @@ _ON_WHOLE_NUMBERS = {
     "remainder": "srem",
     "and": "and_",
     "or": "or_",
+    "xor": "xor",
     "not": "not_",
     "left": "shl",
     "right": "lshr",
@@ -177,6 +178,9 @@ class Register(Symbol):
             return formulas[operation](*(Register(builder, value) for value in values))
         name = f"llvm.{_INTRINSICS.get(operation, operation)}.{suffix(kind)}"
         return Register(builder, intrinsic(builder, name, kind, *values))
+
+    def __xor__(self, other: Any) -> Any:
+        return self.apply("xor", self, other)
 
     def __lshift__(self, places: Any) -> Any:
         return self.apply("left", self, places)

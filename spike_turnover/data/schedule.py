@@ -96,7 +96,7 @@ class Schedule:
                 raise InputError(
                     f"Train {index} fires outside the trial. Give times from 0 to below {duration_ms:g} ms."
                 )
-            spike_steps = np.sort(np.minimum(_steps_holding(times_ms, step_ms), steps - 1))
+            spike_steps = np.sort(np.minimum(steps_holding(times_ms, step_ms), steps - 1))
             repeats = np.flatnonzero(np.diff(spike_steps) == 0)
             if len(repeats):
                 raise InputError(
@@ -247,7 +247,7 @@ def runs_of(starts: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, np.ndar
     return new_starts, np.arange(new_starts[-1]) + np.repeat(firsts - new_starts[:-1], lengths)
 
 
-def _steps_holding(times_ms: np.ndarray, step_ms: float) -> np.ndarray:
+def steps_holding(times_ms: np.ndarray, step_ms: float) -> np.ndarray:
     # In floats, 0.3 / 0.1 is just below 3. The slack keeps a time that lies on the grid in its own step.
     precision = np.finfo(times_ms.dtype if times_ms.dtype.kind == "f" else float).eps
     slack = 1 + 2 * float(precision)

@@ -2,7 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -18,6 +19,7 @@ from .activity import Activity
 from .between_trials import RuleEquations, Training
 from .description import Describer, Description
 from .job import Job, Outcome
+from .live.state import LiveState, Spikes
 from .probes import Probes
 from .snapshot import Snapshot
 
@@ -25,12 +27,40 @@ from .snapshot import Snapshot
 _LAST_COUNTED_STEP = 2**24
 _FLOAT_BYTES = 4
 
+# Moves a simulation's state on. It gives the cells' spikes, and [samples, chosen] for each recorded variable.
+Stretch = Callable[[], tuple[Spikes, dict[str, np.ndarray]]]
 
-def not_finite(key: str, step: int, step_ms: float, trial: int) -> InputError:
-    return InputError(
-        f"'{key}' became NaN or infinite at {step * step_ms:g} ms (step {step}) of trial {trial}. "
+
+class NotFinite(InputError):
+    key: str
+    step: int
+    step_ms: float
+
+    def in_simulation(self, skipped_steps: int) -> InputError:
+        return InputError(_not_finite_message(self.key, f"{(self.step + skipped_steps) * self.step_ms:,.10g} ms"))
+
+
+def _not_finite_message(key: str, when: str) -> str:
+    return (
+        f"'{key}' became NaN or infinite at {when}. "
         "Lower step_ms or the weights, or look in its equation for a division by zero, an overflow or a negative root."
     )
+
+
+def not_finite(key: str, step: int, step_ms: float, trial: int) -> InputError:
+    error = NotFinite(_not_finite_message(key, f"{step * step_ms:g} ms (step {step}) of trial {trial}"))
+    error.key, error.step, error.step_ms = key, step, step_ms
+    return error
+
+
+def require_clock_to_reach(description: Description, step: int) -> None:
+    if step > _LAST_COUNTED_STEP:
+        for part in description.parts():
+            if "step" in part.equations.traced.program.reads():
+                raise InputError(
+                    f"'{part.key}' reads the clock, which counts only to step {_LAST_COUNTED_STEP:,}. "
+                    "Run for less time, or let the model count down in a variable of its own."
+                )
 
 
 class Engine(ABC):
@@ -114,7 +144,7 @@ class Engine(ABC):
         if start is not None:
             if not isinstance(start, Snapshot):
                 raise InputError("start must be engine.at_rest(), or the `end` of a run that was given a start.")
-            start = start.fitted(Snapshot.at_rest(self.network, description), schedule.trials)
+            start = start.fitted(Snapshot.at_rest(self.network, description), schedule.trials, self.network)
         _check_record_every(record_every, schedule.steps, start)
 
         job = Job(description, schedule, learning, raster, probes.chosen, int(record_every), start)
@@ -151,13 +181,7 @@ class Engine(ABC):
         """The network as it is now, checked against the schedule."""
         self.check(schedule)
         description = self._describer(self.network, learning, schedule.currents_pa)
-        if first_step + schedule.steps > _LAST_COUNTED_STEP:
-            for part in description.parts():
-                if "step" in part.equations.traced.program.reads():
-                    raise InputError(
-                        f"'{part.key}' reads the clock, which counts only to step {_LAST_COUNTED_STEP:,}. "
-                        "Run for less time, or let the model count down in a variable of its own."
-                    )
+        require_clock_to_reach(description, first_step + schedule.steps)
         return description
 
     def _activity(self, job: Job, outcome: Outcome, probes: Probes) -> Activity:
@@ -192,6 +216,10 @@ class Engine(ABC):
     @abstractmethod
     def _run(self, job: Job) -> Outcome: ...
 
+    def _stretch(self, live: LiveState, job: Job, inputs: Spikes) -> Stretch:
+        """Prepares to run the job's steps on a simulation's state. Only the function that it returns changes that."""
+        raise NotImplementedError
+
 
 def _check_record_every(record_every: int, steps: int, start: Snapshot | None) -> None:
     # One part of a longer run may be too short for a sample.
@@ -202,7 +230,7 @@ def _check_record_every(record_every: int, steps: int, start: Snapshot | None) -
 
 def _require_memory_to_record(job: Job, cells: int) -> None:
     raster_bytes = job.schedule.steps * cells if job.raster else 0
-    trace_bytes = _FLOAT_BYTES * job.samples * sum(len(chosen) for chosen in job.probes.values())
+    trace_bytes = _FLOAT_BYTES * job.samples() * sum(len(chosen) for chosen in job.probes.values())
     all_bytes = job.schedule.trials * (raster_bytes + trace_bytes)
     require_memory(all_bytes, "This recording", "Record less, or run shorter parts in turn.")
 
@@ -227,4 +255,4 @@ def _end_of(job: Job, outcome: Outcome) -> Snapshot | None:
     new_spikes = torch.cat([outcome.recent[:, :steps], input_spikes[:, :steps]], dim=2)
     # After a run that is shorter than the longest delay, spikes from before it are still on their way.
     recent = torch.cat([new_spikes, start.recent], dim=1)[:, :kept_steps]
-    return Snapshot(outcome.final, recent, start.step + steps, start.step_ms, start.basis)
+    return replace(start, variables=outcome.final, recent=recent, step=start.step + steps)

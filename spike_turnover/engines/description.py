@@ -98,24 +98,33 @@ class Describer:
             self._traced[key] = new
         return self._traced[key]
 
-    def __call__(self, network: Network, learning: bool, injected: Collection[str] = ()) -> Description:
-        """`injected` names the populations that get a current. An unchanged network gives the very same object."""
+    def __call__(
+        self, network: Network, learning: bool, injected: Collection[str] = (), jumping: Collection[str] = ()
+    ) -> Description:
+        """An unchanged network gives the very same object.
+
+        `injected` names the populations that get a current, and `jumping` those whose voltage a background makes jump.
+        """
         layout, models = _layout_of(network), _models_of(network)
         code = {kind: built_in_code(kind) for kind in {type(model) for each in models for model in each if model}}
-        basis = (layout, models, code, network.step_ms, list(injected))
+        basis = (layout, models, code, network.step_ms, list(injected), list(jumping))
         last_basis, last = self._last.get(learning, (None, None))
         has_own_models = None in code.values()
         if has_own_models or basis != last_basis:
-            new = self._describe(network, learning, injected)
+            new = self._describe(network, learning, injected, jumping)
             self._last[learning] = basis, last if last and last == new else new
         return self._last[learning][1]
 
-    def _describe(self, network: Network, learning: bool, injected: Collection[str]) -> Description:
+    def _describe(
+        self, network: Network, learning: bool, injected: Collection[str], jumping: Collection[str]
+    ) -> Description:
         clock = Clock(0, network.step_ms, learning)
         projections = [self._projection(network, name, clock) for name in network.projections]
         populations = []
         for name, population in network.populations.items():
             soma_inputs, branch_inputs = _inputs_of(network, name, name in injected)
+            if name in jumping:
+                soma_inputs["input_mv"] = "the background"
             soma = self._cell_part(name, population, population.soma, trace_soma, clock, soma_inputs)
             branch = None
             if population.branch:

@@ -13,11 +13,19 @@ from torch import Tensor
 
 from ..data.schedule import Schedule
 from .description import Description
+from .live.draws import Bombardment
 from .snapshot import Snapshot
 
 
+class Sampling(NamedTuple):
+    every: int
+    """The steps from one sample to the next."""
+    steps_since: int
+    """How many of those have already passed as the run begins."""
+
+
 class Job(NamedTuple):
-    """A checked call of `Engine.run`."""
+    """A checked call of `Engine.run`, or a stretch of a simulation."""
 
     description: Description
     schedule: Schedule
@@ -28,11 +36,17 @@ class Job(NamedTuple):
     every: int = 1
     """The steps from one sample to the next."""
     start: Snapshot | None = None
+    own_sampling: Mapping[str, Sampling] = MappingProxyType({})
+    """For the recorded variables that do not follow `every`."""
+    backgrounds: tuple[Bombardment, ...] = ()
 
-    @property
-    def samples(self) -> int:
-        """How many samples a trial gives. One is taken after every `every` steps."""
-        return self.schedule.steps // self.every
+    def sampling(self, key: str) -> Sampling:
+        return self.own_sampling.get(key, Sampling(self.every, 0))
+
+    def samples(self, key: str = "") -> int:
+        """How many samples of a variable a trial gives."""
+        every, steps_since = self.sampling(key)
+        return (steps_since + self.schedule.steps) // every
 
     @property
     def first_step(self) -> int:

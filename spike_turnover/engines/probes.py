@@ -42,7 +42,7 @@ class Probes:
         self._branches: dict[int, _Columns] = {}
 
         for key, numbers in _as_mapping(record, sizes).items():
-            self._recorded.append(self._add(key, _checked_numbers(key, numbers, sizes)))
+            self._recorded.append(self._add(key, checked_numbers(key, numbers, sizes)))
         for cell in dict.fromkeys(voltages_of):
             name, index = network.locate(cell)
             population = network.populations[name]
@@ -85,7 +85,7 @@ def _as_mapping(
     return dict.fromkeys(record)
 
 
-def _checked_numbers(key: str, numbers: ArrayLike | None, sizes: Mapping[str, int]) -> np.ndarray:
+def checked_numbers(key: str, numbers: ArrayLike | None, sizes: Mapping[str, int]) -> np.ndarray:
     """The numbers as int64. None stands for all."""
     size = sizes[known_variable(key, sizes)]
     chosen = np.arange(size) if numbers is None else np.ravel(numbers)

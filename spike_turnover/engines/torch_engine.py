@@ -3,7 +3,10 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
+from itertools import chain
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -11,7 +14,8 @@ from ..network import Network
 from ..network.network import NetworkState
 from ..network.population import PopulationState
 from . import torch_batches
-from .base import Engine, Job, Outcome, not_finite
+from .base import Engine, Job, Outcome, Stretch, not_finite
+from .live.state import LiveState, Spikes
 from .snapshot import Snapshot
 
 
@@ -52,6 +56,27 @@ class TorchEngine(Engine):
                     _run_step_by_step(network, job, arrivals, batch, outcome)
         return outcome
 
+    def _stretch(self, live: LiveState, job: Job, inputs: Spikes) -> Stretch:
+        network, first_step = self.network, live.time.step
+        input_number = inputs.source - network.total_cells
+        schedule = replace(
+            job.schedule,
+            train_start=np.cumsum(np.bincount(input_number + 1, minlength=network.total_inputs + 1), dtype=np.uint32),
+            spike_steps=(inputs.step - first_step)[np.argsort(input_number, kind="stable")].astype(np.uint32),
+            train_of_input=np.arange(network.total_inputs, dtype=np.uint32)[None],
+        )
+        outcome = self._run(job._replace(schedule=schedule, raster=True, start=live.snapshot(job.description)))
+
+        def take_outcome() -> tuple[Spikes, dict[str, np.ndarray]]:
+            assert outcome.raster is not None
+            step, cell = outcome.raster[0].nonzero().cpu().numpy().T
+            spikes = Spikes(first_step + step, cell)
+            live.moved_on(schedule.steps, spikes, inputs)
+            live.take_final(outcome.final)
+            return spikes, {key: trace[0].cpu().numpy() for key, trace in outcome.traces.items()}
+
+        return take_outcome
+
 
 def _empty_outcome(network: Network, job: Job) -> Outcome:
     def zeros(*shape: int, dtype: torch.dtype = torch.float32) -> Tensor:
@@ -61,7 +86,7 @@ def _empty_outcome(network: Network, job: Job) -> Outcome:
     return Outcome(
         counts=zeros(cells, dtype=torch.int32),
         raster=zeros(job.schedule.steps, cells, dtype=torch.bool) if job.raster else None,
-        traces={key: zeros(job.samples, len(chosen)) for key, chosen in job.probes.items()},
+        traces={key: zeros(job.samples(key), len(chosen)) for key, chosen in job.probes.items()},
         final={key: zeros(job.description.sizes[key]) for key in job.wanted},
         recent=zeros(job.start.recent.shape[1], cells, dtype=torch.bool) if job.start else None,
     )
@@ -88,11 +113,15 @@ def _run_step_by_step(network: Network, job: Job, arrivals: Tensor, batch: slice
     state = network.resting_state(len(train_of_input), job.learning)
     if job.start:
         state = _restored(state, job.start, batch)
+    ages, background = _tell_ages(state, job), _background(network, job)
 
     for step, firing_trains in enumerate(arrivals):
         arriving = firing_trains.index_select(0, train_of_input.flatten()).view_as(train_of_input)
         injected_pa = {name: each[:, step] for name, each in currents_pa.items()}
-        state = network(state, arriving, job.first_step + step, job.learning, currents_pa=injected_pa or None)
+        outside = {"currents_pa": injected_pa or None}
+        if background:
+            outside["background"] = {key: each[step] for key, each in background.items()}
+        state = network(state, arriving, job.first_step + step, job.learning, **outside)
 
         spikes = torch.cat([population.somas.spikes for population in state.populations.values()], dim=1)
         outcome.counts[batch] += spikes
@@ -103,15 +132,39 @@ def _run_step_by_step(network: Network, job: Job, arrivals: Tensor, batch: slice
             outcome.recent[batch, steps_left] = spikes
         variables = _variables(state)
         _require_finite(variables, job.first_step + step, network.step_ms, batch.start)
-        if (step + 1) % job.every == 0:
-            for key, chosen in probes.items():
-                outcome.traces[key][batch, step // job.every] = variables[key].flatten(1)[:, chosen]
+        for key, chosen in probes.items():
+            every, steps_since = job.sampling(key)
+            samples, remainder = divmod(steps_since + step + 1, every)
+            if remainder == 0:
+                outcome.traces[key][batch, samples - 1] = variables[key].flatten(1)[:, chosen]
+        for each in ages:
+            each += 1
 
     variables = _variables(state)
     if job.start:
         variables |= _somas_after_reset(network, state, job.first_step + schedule.steps, job.learning)
     for key, values in outcome.final.items():
         values[batch] = variables[key].flatten(1)
+
+
+def _tell_ages(state: NetworkState, job: Job) -> list[Tensor]:
+    """Gives the projections that have young synapses each one's age in steps. Returns those tensors."""
+    born, ages = job.start._born if job.start else {}, []
+    for route in chain.from_iterable((state.routes or {}).values()):
+        if route.name in born:
+            ages.append(torch.as_tensor(job.first_step - born[route.name], device=route.synapses.source.device))
+            route.set_ages(ages[-1])
+    return ages
+
+
+def _background(network: Network, job: Job) -> dict[str, Tensor]:
+    """What `Network.forward` takes as `background`, with an axis for the steps."""
+    background: dict[str, Tensor] = {}
+    for each in job.backgrounds:
+        key = f"{each.projection}.receptor" if each.projection else f"{each.population}.soma"
+        counts = torch.as_tensor(each.counts(network.size_of(each.population)), device=network.device)
+        background[key] = background.get(key, 0) + counts * each.amount
+    return background
 
 
 def _somas_after_reset(network: Network, state: NetworkState, step: int, learning: bool) -> dict[str, Tensor]:
@@ -146,7 +199,7 @@ def _restored(rest: NetworkState, start: Snapshot, batch: slice) -> NetworkState
     synapses = {name: part(f"{name}.synapse", dict(each)) for name, each in rest.synapses.items()}
     receptors = {name: part(f"{name}.receptor", dict(each)) for name, each in rest.receptors.items()}
     calcium = {name: synapses[name]["calcium"] for name in rest.calcium}
-    return NetworkState(populations, calcium, synapses, receptors, start.recent[batch])
+    return NetworkState(populations, calcium, synapses, receptors, start.recent[batch], rest.routes)
 
 
 def _require_finite(variables: dict[str, Tensor], step: int, step_ms: float, first_trial: int) -> None:

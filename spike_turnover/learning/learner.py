@@ -143,7 +143,7 @@ class Learner(nn.Module):
             self.rule.wait(engine.network, minutes)
 
     def _turn_over(self, network: Network, policy: nn.Module, *arguments: int) -> int | None:
-        before = plastic_synapses(network) if self.recorder else {}
+        before = plastic_synapses(network, with_ids=True) if self.recorder else {}
         replaced: int | None = policy(network, *arguments)
         if self.recorder and replaced:
             self.recorder.note_turnover(int(self.trials), before, network)

@@ -106,10 +106,16 @@ class Recorder:
             self._keep(record, (record.spike_steps, record.soma_mv, record.branch_mv, record.synapses))
 
     def note_turnover(self, trial: int, before: Columns, network: Network) -> None:
-        after = plastic_synapses(network)
-        moved = np.any([before[name] != after[name] for name in ("source", "cell", "branch", "weight")], axis=0)
-        for event, synapses in (("pruned", before), ("grown", after)):
-            if (own := moved & np.isin(synapses["cell"], self.cells)).any():
+        """`before` is what `plastic_synapses` gave, with ids."""
+        after = plastic_synapses(network, with_ids=True)
+        ids_before, ids_after = before.pop("id"), after.pop("id")
+        _, *places = np.intersect1d(ids_before, ids_after, return_indices=True)
+        # A turnover may also move a synapse by writing to its buffers.
+        same = [before[name][places[0]] == after[name][places[1]] for name in ("source", "cell", "branch", "weight")]
+        for event, synapses, kept in (("pruned", before, places[0]), ("grown", after, places[1])):
+            own = np.isin(synapses["cell"], self.cells)
+            own[kept[np.all(same, axis=0)]] = False
+            if own.any():
                 events = {"trial": np.full(own.sum(), trial), "event": np.full(own.sum(), event)} | _rows(synapses, own)
                 self._keep(events, (events,))
 
@@ -134,8 +140,11 @@ class Recorder:
             self.dropped += 1
 
 
-def plastic_synapses(network: Network) -> Columns:
-    """A copy of every plastic synapse. `synapse` numbers them through, and `branch` counts within the cell."""
+def plastic_synapses(network: Network, with_ids: bool = False) -> Columns:
+    """A copy of every plastic synapse. `synapse` numbers them through, and `branch` counts within the cell.
+
+    An `id` stays the same while other synapses are pruned or grown.
+    """
     parts: dict[str, list[np.ndarray]] = {name: [] for name in ("source", "cell", "branch", "tag", "weight")}
     for each in network.plastic.values():
         branches = network.populations[each.post].branches
@@ -144,6 +153,9 @@ def plastic_synapses(network: Network) -> Columns:
         own = {"source": each.source, "cell": cell, "branch": each.branch % branches, "tag": tag, "weight": each.weight}
         for name, values in own.items():
             parts[name].append(values.cpu().numpy())
+    if with_ids:
+        plastic = network.plastic.values()
+        parts["id"] = [each._ids() * len(plastic) + place for place, each in enumerate(plastic)]
     columns = {name: np.concatenate(arrays or [np.empty(0)]) for name, arrays in parts.items()}
     return {"synapse": np.arange(len(columns["weight"]))} | columns
 

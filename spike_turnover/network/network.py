@@ -15,12 +15,11 @@ from ..support.door import released
 from ..support.errors import InputError, suggest
 from .on_tensors import clock_like, shaped_like
 from .population import Population, PopulationState
-from .synapses import Synapses
-from .transmission import Transmission, step_population
+from .rewiring import note_network
+from .synapses import LONGEST_WAIT_STEPS, Synapses
+from .transmission import Outside, Transmission, step_population
 
 Variables = Mapping[str, Mapping[str, Tensor]]
-# Delays are kept as a row of all sources for each step.
-_LONGEST_WAIT_STEPS = 10**6
 
 
 class NetworkState(NamedTuple):
@@ -194,13 +193,14 @@ class Network(nn.Module):
 
     def _check_projection(self, name: str, synapses: Synapses) -> None:
         synapses.check_settings()
+        note_network(synapses, self)
         ends = (synapses.pre, [*self.inputs, *self.populations]), (synapses.post, list(self.populations))
         for group, known in ends:
             if group not in known:
                 raise InputError(f"Projection '{name}' names the unknown '{group}'. {suggest(group, known)}")
         if any(buffer.shape != (synapses.weight.numel(),) for buffer in synapses.buffers()):
             raise InputError(f"Projection '{name}' needs one source, branch, weight and delay for each synapse.")
-        delay_ms, longest_ms = synapses.delay_ms, _LONGEST_WAIT_STEPS * self.step_ms
+        delay_ms, longest_ms = synapses.delay_ms, LONGEST_WAIT_STEPS * self.step_ms
         if delay_ms is not None and not ((delay_ms >= 0) & (delay_ms <= longest_ms)).all():
             raise InputError(f"Projection '{name}' has an impossible delay. Use 0 to {longest_ms:g} ms.")
         if (synapses.calcium is not None) != hasattr(synapses, "tag"):
@@ -247,10 +247,12 @@ class Network(nn.Module):
         learning: bool = False,
         *,
         currents_pa: Mapping[str, Tensor] | None = None,
+        background: Mapping[str, Tensor] | None = None,
     ) -> NetworkState:
         """One step. `arriving` [trials, inputs] marks the inputs that fired in the step before.
 
-        `currents_pa` has [trials, cells] for each population into whose somas a current is injected.
+        `currents_pa` has [trials, cells] for each population into whose somas a current is injected. `background`
+        has what arrives besides the synapses' spikes: mV for a key like "cells.soma", and weight for "input.receptor".
         """
         routes = state.routes or self._routes(learning)
         if any(each.learning != learning for onto in routes.values() for each in onto):
@@ -267,9 +269,9 @@ class Network(nn.Module):
         populations, receptors, first = dict(state.populations), dict(state.receptors), 0
         clock = clock_like(next(iter(populations.values())).somas.voltage_mv, step, self.step_ms, learning)
         for name, population in self.populations.items():
-            injected_pa = (currents_pa or {}).get(name)
+            outside = Outside((currents_pa or {}).get(name), (background or {}).get(f"{name}.soma"), background or {})
             populations[name] = step_population(
-                population, populations[name], routes[name], history, variables, receptors, injected_pa, clock, step
+                population, populations[name], routes[name], history, variables, receptors, outside, clock, step
             )
             history[:, 0, first : first + population.cells] = populations[name].somas.spikes
             first += population.cells

@@ -18,9 +18,12 @@ from ..models.tracing import lasting_variables, trace_synapse
 from ..support.door import released
 from ..support.errors import InputError
 from .on_tensors import checked_model
+from .rewiring import network_of, new_columns, places_of, watchers_of
 
 # Which variables a model changes does not depend on the step, and no model is unstable at this one.
 _ANY_LEARNING_CLOCK = Clock(0, 1e-6, learning=True)
+# Delays are kept as a row of all sources for each step.
+LONGEST_WAIT_STEPS = 10**6
 _MISSPELT = {"weights": "weight", "w": "weight", "delay": "delay_ms", "delays": "delay_ms", "delays_ms": "delay_ms"}
 
 
@@ -63,6 +66,9 @@ class Synapses(nn.Module):
     weight: Tensor
     tag: Tensor
     delay_ms: Tensor | None
+    _id_of: np.ndarray | None = None
+    _id_count = 0
+    _given_delay_ms: float | None = None
 
     def __init__(
         self,
@@ -89,7 +95,8 @@ class Synapses(nn.Module):
         self.register_buffer("source", _indices("source", source))
         self.register_buffer("branch", _indices("branch", branch))
         self.register_buffer("weight", self._for_each(weight))
-        self.register_buffer("delay_ms", None if delay_ms is None else self._for_each(delay_ms))
+        self.register_buffer("delay_ms", None)
+        self.delay_ms = delay_ms if delay_ms is None or np.ndim(delay_ms) == 0 else self._for_each(delay_ms)  # type: ignore[assignment]
         if calcium is not None:
             self.register_buffer("tag", torch.zeros_like(self.weight))
         self._influx: CalciumInflux | None = None
@@ -99,6 +106,8 @@ class Synapses(nn.Module):
         self.check_settings()
 
     def __setattr__(self, name: str, value: Any) -> None:
+        if name == "delay_ms" and value is not None and np.ndim(value) == 0:
+            self._given_delay_ms = value = float(value)
         if name in ("weight", "delay_ms") and not (value is None or isinstance(value, Tensor)):
             value = self._for_each(value)
         elif meant := _MISSPELT.get(name):
@@ -181,28 +190,137 @@ class Synapses(nn.Module):
         arriving = torch.where(arrived, self.gain * amount, 0)
         return arriving.new_zeros(len(arrived), total_branches).index_add_(1, self.branch, arriving)
 
-    def regrow(
-        self, pruned: Tensor, source: ArrayLike, branch: ArrayLike, weight: ArrayLike, delay_ms: ArrayLike | None = None
-    ) -> None:
-        """Replaces some synapses by as many new ones. Their tags are 0, and their models' variables start anew.
+    def prune(self, pruned: ArrayLike) -> None:
+        """Removes some synapses. The others keep their order, their variables and the spikes on their way to them.
+
+        The projection gets new, shorter tensors. So read `weight` and the others anew after this.
 
         Args:
-            pruned: A mask over all synapses, or the numbers of those to replace.
+            pruned: A mask over all synapses, or the positions of those to remove.
+
+        Example:
+            >>> synapses = Synapses("inputs", "cells", source=[0, 1], branch=[3, 3], weight=[0.05, 1.0], gain_mv=4)
+            >>> synapses.prune(synapses.weight < 0.1)
+            >>> synapses.source
+            tensor([1])
+        """
+        survives = np.ones(len(self), bool)
+        survives[places_of(pruned, len(self))] = False
+        if survives.all():
+            return
+        watchers, kept = watchers_of(self), np.flatnonzero(survives)
+        for watcher in watchers:
+            watcher.pruning(np.flatnonzero(~survives))
+        self._set_ids(self._ids()[kept], 0)
+        for name, buffer in list(self.named_buffers(recurse=False)):
+            setattr(self, name, buffer[kept])
+        for watcher in watchers:
+            watcher.kept(kept)
+
+    def grow(self, source: ArrayLike, branch: ArrayLike, weight: ArrayLike, delay_ms: ArrayLike | None = None) -> None:
+        """Adds synapses after the others. They start at rest, and get no spike that was fired before now.
+
+        Each argument is one value for all new synapses, or a list with one for each. The projection gets new, longer
+        tensors. So read `weight` and the others anew after this.
+
+        Args:
+            source: The numbers of their sources within `pre`.
+            branch: The numbers of their branches within `post`.
+            weight: Their weights.
+            delay_ms: Their delays, in a projection that has delays. It can be left out if all there have the same one.
+
+        Example:
+            >>> synapses = Synapses("inputs", "cells", source=[], branch=[], weight=1, gain_mv=4, delay_ms=2)
+            >>> synapses.grow(source=[0, 1], branch=3, weight=0.5)
+            >>> synapses.branch, synapses.delay_ms
+            (tensor([3, 3]), tensor([2., 2.]))
+        """
+        if delay_ms is None and self.delay_ms is not None:
+            delay_ms = self._only_delay_ms()
+        new = self._new_columns(source, branch, weight, delay_ms, count=None)
+        count, old_count, watchers = len(new["source"]), len(self), watchers_of(self)
+        if not count:
+            return
+        for watcher in watchers:
+            watcher.pruning(np.zeros(0, np.int64))
+        self._set_ids(np.concatenate([self._ids(), self._ids_given() + np.arange(count)]), count)
+        for name, buffer in list(self.named_buffers(recurse=False)):
+            added = new[name].to(buffer) if name in new else buffer.new_zeros(count)
+            setattr(self, name, torch.cat([buffer, added]))
+        for watcher in watchers:
+            watcher.grown(np.arange(old_count, len(self)))
+
+    def regrow(
+        self,
+        pruned: ArrayLike,
+        source: ArrayLike,
+        branch: ArrayLike,
+        weight: ArrayLike,
+        delay_ms: ArrayLike | None = None,
+    ) -> None:
+        """Replaces some synapses by as many new ones, in their places. They start as those of `grow` do.
+
+        Args:
+            pruned: A mask over all synapses, or the positions of those to replace.
             source: The new synapses' sources, in the order of the old ones.
             branch: Their branches.
             weight: One weight for all of them, or one for each.
             delay_ms: Their delays. By default each keeps the delay of the synapse that it replaces.
         """
+        places, watchers = places_of(pruned, len(self)), watchers_of(self)
+        new = self._new_columns(source, branch, weight, delay_ms, len(places))
+        if not len(places):
+            return
+        replaced = np.unique(places)
+        for watcher in watchers:
+            watcher.pruning(replaced)
+        ids = self._ids().copy()
+        ids[replaced] = self._ids_given() + np.arange(len(replaced))
+        self._set_ids(ids, len(replaced))
+        for name, values in new.items():
+            buffer = getattr(self, name)
+            buffer[torch.as_tensor(places, device=buffer.device)] = values.to(buffer)
+        for watcher in watchers:
+            watcher.grown(replaced)
+
+    def _new_columns(
+        self, source: ArrayLike, branch: ArrayLike, weight: ArrayLike, delay_ms: ArrayLike | None, count: int | None
+    ) -> dict[str, Tensor]:
         if delay_ms is not None and self.delay_ms is None:
             raise InputError("These synapses have no delays. Build them with delay_ms.")
-        new = {"source": source, "branch": branch, "weight": weight, "delay_ms": delay_ms} | self.lasting
-        places = pruned.nonzero()[:, 0] if pruned.dtype == torch.bool else pruned
+        given: dict[str, Any] = {"source": source, "branch": branch, "weight": weight} | self.lasting
+        if delay_ms is not None:
+            given["delay_ms"] = delay_ms
         if self.calcium:
-            new["tag"] = 0
-        for name, values in new.items():
-            if values is not None:
-                buffer = getattr(self, name)
-                buffer[places] = torch.as_tensor(values, dtype=buffer.dtype, device=buffer.device)
+            given["tag"] = 0
+        limits = dict.fromkeys(("source", "branch", "delay_ms"), np.inf)
+        network = network_of(self)
+        if network is not None and self.post in network.populations and self.pre in network.source_slices:
+            limits["source"] = network.size_of(self.pre) - 1
+            limits["branch"] = network.populations[self.post].total_branches - 1
+            limits["delay_ms"] = LONGEST_WAIT_STEPS * network.step_ms
+        return new_columns(given, count, limits)
+
+    def _only_delay_ms(self) -> float:
+        """The delay that all synapses have or, if there are none, that the projection was given."""
+        assert self.delay_ms is not None
+        delays_ms = [float(each) for each in self.delay_ms.aminmax()] if len(self) else [self._given_delay_ms]
+        if delays_ms[0] is None or delays_ms[0] != delays_ms[-1]:
+            raise InputError("This projection has no single delay for new synapses to take. Give them delay_ms.")
+        return delays_ms[0]
+
+    def _ids(self) -> np.ndarray:
+        """A number for each synapse that it keeps for life. The first synapses count from 0, and new ones go on."""
+        if self._id_of is None or len(self._id_of) != len(self):
+            return np.arange(len(self))
+        return self._id_of
+
+    def _ids_given(self) -> int:
+        return max(self._id_count, len(self))
+
+    def _set_ids(self, ids: np.ndarray, new: int) -> None:
+        """Call it before the buffers change their length. The array is never changed in place."""
+        self._id_of, self._id_count = ids, self._ids_given() + new
 
     def drawn_delays_ms(self, rng: np.random.Generator, count: int) -> np.ndarray | None:
         """Delays for `count` regrown synapses, or None if they are to keep the old ones."""

@@ -4,7 +4,7 @@
 """
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
@@ -16,6 +16,15 @@ from ..support.door import released
 from .on_tensors import shaped_like
 from .population import Population, PopulationState
 from .synapses import Synapses
+
+
+class Outside(NamedTuple):
+    """What reaches a population in one step, besides its synapses' spikes. Each tensor is [trials, cells]."""
+
+    injected_pa: Tensor | None
+    jump_mv: Tensor | None
+    arriving: Mapping[str, Tensor]
+    """The weight that is added to receptors, by keys such as "input.receptor"."""
 
 
 class BySource:
@@ -53,6 +62,7 @@ class Transmission:
         self.name, self.synapses, self.site, self.learning = name, synapses, site, clock.learning
         self._sources, self._waits = sources, waits
         self._branches_per_target = branches if site == "soma" else 1
+        self._ages: Tensor | None = None
         self._by_source = None
         if isinstance(waits, int) and not synapses.plasticity:
             target, amount = synapses.branch // self._branches_per_target, synapses.gain * synapses.weight
@@ -65,16 +75,23 @@ class Transmission:
                 self._arrivals.append((lag, reacting))
         self.reacts = bool(self._arrivals or self._acting["on_cell_spike"] or self._acting["step"])
 
+    def set_ages(self, ages: Tensor) -> None:
+        """From now on, a synapse ignores spikes that are older than it. The caller adds 1 to `ages` after each step."""
+        self._ages, self._by_source = ages, None
+
     def _spikes(self, history: Tensor, lag: int = 0) -> Tensor | None:
         """[trials, sources], for synapses with no delays. None if there is no spike."""
         spikes = history[:, self._waits + lag, self._sources]
         return spikes if spikes.any() else None
 
     def _arrived(self, history: Tensor, lag: int = 0) -> Tensor | None:
-        if isinstance(self._waits, int):
-            spikes = self._spikes(history, lag)
-            return None if spikes is None else spikes.index_select(1, self.synapses.source)
-        return history[:, self._waits + lag, self._sources.start + self.synapses.source]
+        if not isinstance(self._waits, int):
+            arrived = history[:, self._waits + lag, self._sources.start + self.synapses.source]
+        elif (spikes := self._spikes(history, lag)) is not None:
+            arrived = spikes.index_select(1, self.synapses.source)
+        else:
+            return None
+        return arrived if self._ages is None else arrived & (self._waits + lag <= self._ages)
 
     def _state(self, variables: Mapping[str, Tensor]) -> State:
         lasting = {name: getattr(self.synapses, name) for name in ("weight", *self.synapses.lasting)}
@@ -147,7 +164,7 @@ def step_population(
     history: Tensor,
     variables: Mapping[str, dict[str, Tensor]],
     receptors: dict[str, Any],
-    injected_pa: Tensor | None,
+    outside: Outside,
     clock: Clock,
     step: int,
 ) -> PopulationState:
@@ -155,12 +172,16 @@ def step_population(
     soma_mv, backprop_mv = population.soma_before(before, step, clock.step_ms, clock.learning)
     shapes = {"soma": soma_mv.shape, "branch": (*soma_mv.shape, population.branches)}
     input_mv = {site: soma_mv.new_zeros(shape) for site, shape in shapes.items()}
-    currents_pa = {} if injected_pa is None else {"soma": injected_pa}
+    currents_pa = {} if outside.injected_pa is None else {"soma": outside.injected_pa}
+    if outside.jump_mv is not None:
+        input_mv["soma"] += outside.jump_mv
     for each in incoming:
         receptor, site = each.synapses.receptor, each.site
         sums = soma_mv.new_zeros(shapes[site]) if receptor else input_mv[site]
         each.add_arriving(variables[each.name], history, sums.flatten(1), clock)
         if receptor:
+            if (key := f"{each.name}.receptor") in outside.arriving:
+                sums += outside.arriving[key]
             local_mv = soma_mv if site == "soma" else before.dendrites.voltage_mv
             opened, current_pa = receptor.step(
                 State(**receptors[each.name]), State(arriving=sums, voltage_mv=local_mv), clock

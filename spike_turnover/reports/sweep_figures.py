@@ -51,7 +51,8 @@ def bars_figure(runs: pd.DataFrame, task: str, hue: str, measures: Mapping[str, 
             across = 0.62 * width * ((same.cumcount() + 0.5) / same.transform("size")) - 0.42 * width
             dots = group[task].map(tasks.index) + shift + across, group[measure]
             panel.plot(*dots, "o", color=colour(index), markersize=4, markeredgecolor="white", markeredgewidth=0.4)
-        panel.set(ylabel=title, ylim=(0, 1.05 if "accuracy" in measure else None))
+        lowest = 0 if runs[measure].min() >= 0 else None
+        panel.set(ylabel=title, ylim=(lowest, 1.05 if "accuracy" in measure else None))
     slanted = sum(len(str(name)) for name in tasks) > 7 * width_inches
     style: dict[str, Any] = {"rotation": 60, "ha": "right"} if slanted else {}
     axes[-1].set_xticks(range(len(tasks)), map(literal, tasks), **style)

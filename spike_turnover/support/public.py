@@ -35,14 +35,26 @@ PUBLIC: dict[str, dict[str, str]] = {
         "Network": "populations projections sparse size_of locate cell_slices "
         "input_slices total_cells total_inputs plastic device",
         "Population": "soma branch branches total_branches config",
-        "Synapses": "regrow plastic plasticity",
+        "Synapses": "prune grow regrow plastic plasticity",
         "all_to_all": "",
         "one_to_one": "",
         "with_probability": "",
         "fixed_in_degree": "",
         "fixed_out_degree": "",
     },
-    "Running a network": {
+    "Simulations": {
+        "Simulation": "run skip every state network time_ms spike_counts rng result",
+        "simulation.Result": "rate_hz plot to_neo",
+        "simulation.Repeated": "stop what variables",
+        "Poisson": "",
+        "SpikeTimes": "",
+        "Current": "",
+        "Background": "",
+        "SynapseTurnover": "",
+        "HomeostaticGrowth": "",
+        "sweep": "",
+    },
+    "Batches of trials": {
         "Schedule": "poisson from_times from_trains with_currents part dense spike_counts trials",
         "engines.make_engine": "",
         "engines.Engine": "run at_rest",

@@ -2,9 +2,10 @@
 
 import sys
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
+from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -52,6 +53,20 @@ class Batch:
     grown_from: dict[str, Any] | None = None
     """The stored plan, if this one only adds runs to it."""
 
+    def after(self, manifest: dict[str, Any], before: Sequence[Hashable], now: Sequence[Hashable]) -> "Batch":
+        """This batch in a folder that holds an earlier one. If it has all those runs, they keep their files.
+
+        `before` and `now` tell the runs of the two apart.
+        """
+        files = dict(zip(before, manifest.get("files") or range(len(before)), strict=True))
+        is_same = manifest["plan"] == self.plan and list(manifest["plan"]["vary"]) == list(self.plan["vary"])
+        if is_same or not files.keys() <= set(now):
+            return replace(self, files=manifest.get("files"))
+        unused = count(max(files.values()) + 1)
+        numbers = [files[key] if key in files else next(unused) for key in now]
+        is_in_order = numbers == list(range(len(numbers)))
+        return replace(self, files=None if is_in_order else numbers, grown_from=manifest["plan"])
+
     def refuse_another(self) -> None:
         if not (self.folder / MANIFEST).exists():
             run_folder.refuse_overwrite(self.folder, "Choose another --out.", (*run_folder.RESULTS, RESULTS, "runs"))
@@ -68,7 +83,7 @@ class Batch:
             changes.append("vary")
         if manifest["kind"] != self.kind or changes:
             how = f"they differ in {changes[0]}" if manifest["kind"] == self.kind else f"it is {manifest['kind']}"
-            what = "sweep" if manifest["kind"] == "sweep" else "study"
+            what = "sweep" if manifest["kind"].endswith("sweep") else "study"
             raise InputError(
                 f"{self.folder} holds a different {what} ({how}). Choose another --out, "
                 f"or go on with that one: {manifest['command']}"

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import lru_cache, partial
-from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -45,17 +44,9 @@ def batch_of(sweep: Sweep, folder: Path) -> tuple[Batch, list[Point]]:
     if manifest.get("kind") != KIND:
         return batch, points
     stored = validate(Sweep, manifest["plan"])
-    if stored == sweep and list(stored.vary) == list(sweep.vary):
+    if stored.baselines != sweep.baselines or (stored == sweep and list(stored.vary) == list(sweep.vary)):
         return replace(batch, files=manifest.get("files")), points
-    before = list(stored.points())
-    files = dict(zip(map(_identity, before), manifest.get("files") or range(len(before)), strict=True))
-    if stored.baselines != sweep.baselines or not files.keys() <= set(map(_identity, points)):
-        return replace(batch, files=manifest.get("files")), points
-    unused = count(max(files.values()) + 1)
-    numbers = [files[key] if (key := _identity(point)) in files else next(unused) for point in points]
-    return replace(
-        batch, files=None if numbers == list(range(len(numbers))) else numbers, grown_from=manifest["plan"]
-    ), points
+    return batch.after(manifest, list(map(_identity, stored.points())), list(map(_identity, points))), points
 
 
 def _identity(point: Point) -> Config:

@@ -43,6 +43,7 @@ LAYERS = [
     "engines",
     "analysis",
     "learning",
+    "simulation",
     "classifier",
     "baselines",
     "reports",

@@ -1,7 +1,8 @@
 """A network as the compiled trial reads it. Only what has changed since the last run is made anew."""
 
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..description import Projection, refuse_own_equations
 from ..job import Job
 from .common_table import common_table
 from .layout import Layout
-from .plan import Needs, Planned, has_own_table, make_plan
+from .plan import Needs, Planned, make_plan
 from .tables import Channels, Table, in_vectors, own_table
 from .writing.rows import row_table, row_workspace, write_replay
 from .writing.synapses import NOTES_AT_ONCE
@@ -73,29 +74,32 @@ def _write_checksum(code: Code) -> None:
     code.array("sums", "uint32").set_vector(0, sums.value)
 
 
-def _outline(network: Network, layout: Layout) -> tuple[Any, ...]:
+def _outline(network: Network, layout: Layout, own: frozenset[str]) -> tuple[Any, ...]:
     """All that the tables depend on, besides the synapses' buffers. Learning does not change it, so tables are kept."""
     description = layout.description
     rows = [(each.cell_rows, each.branch_rows, each.shares_leak) for each in layout.populations]
     populations = [(each.name, each.cells, each.branches) for each in description.populations]
     projections = [
-        (each.name, each.pre, each.post, each.site, each.size, each.lags, each.receptor is None, has_own_table(each))
+        (each.name, each.pre, each.post, each.site, each.lags, each.receptor is None, each.name in own)
         for each in description.projections
     ]
     return rows, populations, projections, list(network.inputs.items()), network.step_ms, layout.inlets
 
 
-def _needs(network: Network, job: Job, careful: bool, members: int) -> Needs:
+def _needs(network: Network, job: Job, careful: bool, members: int, young: Collection[str], is_live: bool) -> Needs:
     branches = sum(padded(each.cells) * each.branches for each in job.description.populations)
     return Needs(
         delayed=tuple(name for name, each in network.projections.items() if each.delay_ms is not None),
         injected=tuple(job.schedule.currents_pa),
         probes=tuple(job.probes),
         wanted=tuple(job.wanted),
-        continuing=job.start is not None,
+        continuing=is_live or job.start is not None,
         careful=careful,
         brief=job.schedule.steps * branches <= _MOST_RECORDED,
         team=members > 1,
+        live=is_live,
+        young=tuple(young),
+        backgrounds=tuple((each.population, each.projection) for each in job.backgrounds),
     )
 
 
@@ -103,13 +107,24 @@ class Circuit:
     """The kernels that run a job, and their arguments.
 
     `members` is the number of threads that share each trial. A `careful` circuit checks every value in every step.
+    `young` names the projections whose synapses' births are known, if not from the job's start.
     """
 
-    def __init__(self, network: Network, job: Job, memo: Memo, careful: bool = False, members: int = 1) -> None:
+    def __init__(
+        self,
+        network: Network,
+        job: Job,
+        memo: Memo,
+        careful: bool = False,
+        members: int = 1,
+        young: Collection[str] = (),
+        is_live: bool = False,
+    ) -> None:
         require_cpu(network)
         refuse_own_equations(network)
         self.network, self.job, self.members, self._memo = network, job, members, memo
-        description, needs = job.description, _needs(network, job, careful, members)
+        young = [name for name in (job.start._born if job.start else young) if name in network.projections]
+        description, needs = job.description, _needs(network, job, careful, members, young, is_live)
 
         planned = memo(("plan", job.learning), (description, needs), lambda: make_plan(description, needs))
         self.plan, self.names = planned.plan, planned.names
@@ -122,6 +137,8 @@ class Circuit:
             raise InputError("The network has too many cells and branches for the cpu engine. Use fewer.")
         self.cells = self.layout.arguments["cells"]
 
+        basis = self.layout, list(network.inputs.items()), network.step_ms
+        self._outline = memo(("outline", job.learning), basis, lambda: _outline(network, self.layout, planned.own))
         self.channels = self._channels(planned, needs.delayed)
         own = [each for each in description.projections if each.name in planned.own]
         common = self._common_table([each for each in description.projections if each.name not in planned.own])
@@ -131,7 +148,10 @@ class Circuit:
 
         self.arguments: dict[str, Any] = planned.constants | self.layout.arguments | self.channels.arguments
         self.arguments |= self._of_network([common, *own_tables.values()])
-        self.arguments |= self._schedule() | self._start(own) | self._probes()
+        self.arguments |= self._schedule() | self._start(own) | self._probes() | self._backgrounds()
+
+    def _contents(self, projection: str, *buffers: str) -> tuple[Any, ...]:
+        return _contents(self.network.projections[projection], *buffers)
 
     def _checked(self, projections: list[Projection], make: Callable[..., T], *arguments: Any) -> Callable[[], T]:
         """`make(*arguments)`, to call later, and only after a check of the projections: the code checks no bounds."""
@@ -143,32 +163,26 @@ class Circuit:
         return check_and_make
 
     def _channels(self, planned: Planned, delayed: tuple[str, ...]) -> Channels:
-        network, layout = self.network, self.layout
-        outline = self._memo(
-            ("outline", self.job.learning),
-            (layout, list(network.inputs.items()), network.step_ms),
-            lambda: _outline(network, layout),
-        )
         waiting = [
             each
             for each in self.job.description.projections
             if each.name not in planned.in_rows and (each.name in delayed or any(lag for _, lag in each.lags))
         ]
-        contents = [_contents(network.projections[each.name], "source", "delay_ms") for each in waiting]
-        basis = outline, delayed, planned.in_rows, contents
-        return self._memo("channels", basis, self._checked(waiting, Channels, network, waiting))
+        contents = [self._contents(each.name, "source", "delay_ms") for each in waiting]
+        basis = self._outline, delayed, planned.in_rows, contents
+        return self._memo("channels", basis, self._checked(waiting, Channels, self.network, waiting))
 
     def _common_table(self, projections: list[Projection]) -> Table:
-        modules = self.network.projections
-        contents = [_contents(modules[each.name], "source", "branch", "weight") for each in projections]
+        contents = [self._contents(each.name, "source", "branch", "weight", "delay_ms") for each in projections]
         make = self._checked(projections, common_table, self.layout, self.channels, projections, self.members)
-        return self._memo("common", (self.channels, self.members, contents), make)
+        return self._memo("common", (self._outline, self.channels, self.members, contents), make)
 
     def _own_table(self, projection: Projection, in_rows: bool) -> Table:
-        kind = row_table if in_rows else own_table
-        contents = _contents(self.network.projections[projection.name], "source", "branch", "delay_ms")
+        kind = row_table if in_rows else partial(own_table, is_live=self.plan.live)
+        contents = self._contents(projection.name, "source", "branch", "delay_ms")
         make = self._checked([projection], kind, self.layout, self.channels, projection, self.members)
-        return self._memo(("own", projection.name), (self.channels, self.members, kind, contents), make)
+        basis = self._outline, self.channels, self.members, in_rows, self.plan.live, contents
+        return self._memo(("own", projection.name), basis, make)
 
     def _of_network(self, tables: list[Table]) -> dict[str, Any]:
         network = self.network
@@ -227,11 +241,14 @@ class Circuit:
             "image": self.layout.image(of_cells, trials) if start else self.layout.rest,
             "image_stride": self.layout.size if start else 0,
             "first_step": self.job.first_step,
+            "first_tick": self.job.first_step,
         }
         if self.plan.queued:
             arguments |= self.channels.pending(start.recent.numpy() if start else np.zeros((trials, 0, 0), bool))
         for each in own:
             order, owner = self.orders[each.name], self.own_name(each.name)
+            if start and each.name in start._born:
+                arguments[f"{owner}.born"] = start._born[each.name][order]
             for name in (*each.lasting, *each.synapse.initial):
                 if (key := f"{each.name}.synapse.{name}") in given:
                     values = np.zeros((trials, padded(len(order))), np.float32)
@@ -253,11 +270,28 @@ class Circuit:
         return in_vectors(values[order], np.float32)
 
     def _probes(self) -> dict[str, Any]:
-        arguments: dict[str, Any] = {"every": self.job.every}
+        arguments: dict[str, Any] = {}
         for name, (key, chosen) in zip(self.plan.probes, self.job.probes.items(), strict=True):
             owner, part, _ = key.split(".")
-            places = np.argsort(self.orders[owner]) if part == "synapse" else self.layout.slots(key)
+            places = self._synapse_places(owner) if part == "synapse" else self._slots(key)
+            every, steps_since = self.job.sampling(key)
+            arguments |= {f"{name}.every": every, f"{name}.steps_since": steps_since}
             arguments |= {f"{name}.places": places[chosen].astype(np.uint32), f"{name}.probes": len(chosen)}
+        return arguments
+
+    def _slots(self, key: str) -> np.ndarray:
+        return self.layout.slots(key)
+
+    def _synapse_places(self, projection: str) -> np.ndarray:
+        """Where each synapse's variables lie."""
+        return np.argsort(self.orders[projection])
+
+    def _backgrounds(self) -> dict[str, Any]:
+        arguments: dict[str, Any] = {}
+        for number, each in enumerate(self.job.backgrounds):
+            inlet_factor = self.layout.inlets[each.projection][1] if each.projection else 1
+            arguments |= each.arguments(f"b{number}")
+            arguments[f"b{number}.amount"] = np.array([each.amount * inlet_factor], np.float32)
         return arguments
 
     def _workspace(self, sizes: Mapping[str, int]) -> tuple[list[Call], dict[str, Any]]:
@@ -303,6 +337,8 @@ class Circuit:
             "queue.link": queue_nodes,
             "queue.channel": queue_nodes,
         }
+        if self.plan.live:  # its events are given
+            del sizes["event_start"], sizes["events"]
         has_rows = len(self.kernels) > 1
         if has_rows:
             for name in self.kernels[0].arguments:
@@ -330,7 +366,7 @@ class Circuit:
     def fault(self, result: int, work: Mapping[str, Any], trial: int) -> InputError:
         """The error for a careful trial that returned `result`, which names the variable that was not finite."""
         key = list(self.job.description.sizes)[result - 1]
-        return not_finite(key, self.job.first_step + int(work["fault_step"][0]), self.network.step_ms, trial)
+        return not_finite(key, self.arguments["first_step"] + int(work["fault_step"][0]), self.network.step_ms, trial)
 
 
 def require_cpu(network: Network) -> None:

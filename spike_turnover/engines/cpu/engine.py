@@ -13,11 +13,13 @@ from ...data.schedule import Schedule
 from ...network import Network
 from ...support.cores import usable_cores
 from ...support.errors import InputError
-from ..base import Engine
+from ..base import Engine, Stretch
 from ..between_trials import RuleEquations, Training
 from ..description import refuse_own_equations
 from ..job import Job, Outcome
+from ..live.state import LiveState, Spikes
 from .circuit import Circuit, Memo, require_cpu
+from .live import LiveCircuit
 from .team import members_for, run_as_team
 from .training import train, wait
 
@@ -55,7 +57,7 @@ class CpuEngine(Engine):
         raster = np.zeros((trials, raster_steps, circuit.cells), bool)
         counts = np.empty((trials, circuit.cells), np.int32)
         memory = np.empty((trials, circuit.layout.size if job.start else 0), np.float32)
-        traces = {key: np.empty((trials, job.samples, len(chosen)), np.float32) for key, chosen in job.probes.items()}
+        traces = _empty_traces(job)
         wanted = job.wanted
         outputs: dict[str, Any] = {
             "counts": counts,
@@ -92,6 +94,26 @@ class CpuEngine(Engine):
             recent=torch.from_numpy(raster[:, -recent_steps:]).flip(1) if job.start else None,
         )
 
+    def _stretch(self, live: LiveState, job: Job, inputs: Spikes) -> Stretch:
+        # Where synapses change in place, a run that met a fault could not be repeated to find it.
+        in_place = any(len(each.synapse.outputs) > 1 for each in job.description.projections)
+        members = 1 if in_place else members_for(job, self.threads)
+        circuit = LiveCircuit(self.network, job, self._memo, live, inputs, careful=in_place, members=members)
+        outputs, traces = circuit.outputs(), _empty_traces(job)
+        outputs |= {f"{name}.trace": trace for name, trace in zip(circuit.plan.probes, traces.values(), strict=True)}
+
+        def run() -> tuple[Spikes, dict[str, np.ndarray]]:
+            try:
+                self._share_out(circuit, outputs)
+            except InputError:
+                live.is_spoiled = in_place
+                raise
+            spikes = circuit.take(outputs)
+            live.moved_on(job.schedule.steps, spikes, inputs)
+            return spikes, {key: trace[0] for key, trace in traces.items()}
+
+        return run
+
     def _share_out(self, circuit: Circuit, outputs: dict[str, Any]) -> None:
         """Runs all trials over the threads. If a value was not finite, it runs them again with care, to name it."""
         if circuit.members > 1:
@@ -124,3 +146,8 @@ class CpuEngine(Engine):
             self._share_out(circuit.with_care(), outputs)
         elif faults:
             raise faults[min(faults)]
+
+
+def _empty_traces(job: Job) -> dict[str, np.ndarray]:
+    shapes = {key: (job.schedule.trials, job.samples(key), len(chosen)) for key, chosen in job.probes.items()}
+    return {key: np.empty(shape, np.float32) for key, shape in shapes.items()}

@@ -30,6 +30,7 @@ class Layout:
                 "block_size": block_size,
                 "cells": cells.cells,
                 "first_cell": first_cell,
+                "whole_first_cell": first_cell,  # a team's member has a "first_cell" of its own
             }
             self.arguments |= {f"c{index}.{name}": size for name, size in sizes.items()}
             self._homes |= {f"{cells.name}.{part}": (index, part) for part in ("soma", "branch")}

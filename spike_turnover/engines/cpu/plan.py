@@ -37,6 +37,8 @@ class PopulationPlan(NamedTuple):
     sends_now: bool
     """Some of its spikes are felt within their own step."""
     sends_later: bool
+    backgrounds: tuple[tuple[str, str], ...]
+    """The name of each background onto it, and the row to which its spikes are added."""
 
     def cell_row(self, name: str) -> int:
         """Where the row begins, counted from the start of a block."""
@@ -72,6 +74,8 @@ class ProjectionPlan(NamedTuple):
     """The variables that do not last from one trial to the next."""
     in_rows: bool
     """Whether its synapses are stepped after the trial, as `writing/rows.py` explains."""
+    has_young: bool
+    """Whether some synapses must ignore spikes from before they grew."""
 
 
 class Plan(NamedTuple):
@@ -86,6 +90,8 @@ class Plan(NamedTuple):
     """Several threads share the trial."""
     careful: bool
     """Looks for values that are not finite at once, even where they would still be found at the trial's end."""
+    live: bool
+    """It runs a stretch of a simulation, as `writing/live.py` explains."""
 
     @property
     def scaled(self) -> bool:
@@ -123,6 +129,11 @@ class Needs(NamedTuple):
     brief: bool
     """Whether the voltages of all branches in all steps would fit in memory."""
     team: bool
+    live: bool
+    young: tuple[str, ...]
+    """The projections whose synapses' births are known."""
+    backgrounds: tuple[tuple[str, str | None], ...]
+    """The population of each background, and the projection whose receptors it goes through, if any."""
 
 
 def has_own_table(projection: Projection) -> bool:
@@ -148,8 +159,9 @@ class _Planner:
     def __init__(self, description: Description, needs: Needs) -> None:
         self.description, self.needs = description, needs
         self.order = [cells.name for cells in description.populations]
-        self.leaks = _shared_leaks(description)
-        self.own = frozenset(each.name for each in description.projections if has_own_table(each))
+        # The shared scale rounds by where a run begins, so the parts of a simulation would not add up exactly.
+        self.leaks = {} if needs.live else _shared_leaks(description)
+        self.own = frozenset(each.name for each in description.projections if has_own_table(each)) | set(needs.young)
         self.in_rows = frozenset(each.name for each in description.projections if self._runs_in_rows(each))
         # A projection in rows handles its delays itself.
         self.delayed = set(needs.delayed) - self.in_rows
@@ -173,6 +185,7 @@ class _Planner:
             variables=self._renamed(description.sizes),
             team=needs.team,
             careful=needs.careful,
+            live=needs.live,
         )
         kept_per_step = next((leak.kept_per_step for leak in self.leaks.values()), 1)
         scale = kept_per_step ** np.arange(1, WINDOW_STEPS + 1)
@@ -210,7 +223,7 @@ class _Planner:
 
     def _projection(self, projection: Projection, name: str) -> ProjectionPlan:
         self.names |= {f"{projection.name}.{part}": f"{name}.{part}" for part in ("synapse", "receptor")}
-        watched = any_of_synapses(self.needs.probes, projection)
+        watched = self.needs.live or any_of_synapses(self.needs.probes, projection)
         asked = watched or any_of_synapses(self.needs.wanted, projection)
         outputs = synapse_outputs(projection, asked, watched or self.needs.careful)
         groups = {key.partition(".")[0] for key in outputs}
@@ -225,6 +238,7 @@ class _Planner:
             changing=(*projection.synapse.initial, *projection.learned) if asked or len(outputs) > 1 else (),
             anew=tuple(projection.synapse.initial),
             in_rows=projection.name in self.in_rows,
+            has_young=projection.name in self.needs.young,
         )
 
     def _receptor(self, projection: Projection, part: str) -> Program | None:
@@ -254,6 +268,14 @@ class _Planner:
             injected=cells.name in self.needs.injected,
             sends_now=any(felt_at_once),
             sends_later=not all(felt_at_once) or _any_lag(leaving),
+            backgrounds=self._backgrounds(cells),
+        )
+
+    def _backgrounds(self, cells: Cells) -> tuple[tuple[str, str], ...]:
+        return tuple(
+            (f"b{number}", "soma_input" if projection is None else self.inlets[projection][0])
+            for number, (population, projection) in enumerate(self.needs.backgrounds)
+            if population == cells.name
         )
 
     def _rows(self, index: int, cells: Cells) -> dict[str, tuple[str, ...]]:
@@ -272,6 +294,7 @@ class _Planner:
                 rows[each.site] += [f"{part}.{name}" for name in each.receptor.initial]
             inlet_row, _ = self.inlets[each.name]
             rows[each.site].append(inlet_row)
+        rows["soma"] += [row for _, row in self._backgrounds(cells)]
         return {site: tuple(dict.fromkeys(names)) for site, names in rows.items()}
 
 

@@ -66,6 +66,14 @@ class Channels:
         self.delayed_sources = int(is_first.sum())
         ring = 1 << self.depth.bit_length()
         self.arguments = {"following": following, "gap": gap, "queue.mask": ring - 1, "sources": self.sources}
+        waits = [np.ones(self.sources, int), np.zeros(network.total_cells, int), wait]
+        self.arguments["waits"] = _joined(waits, np.uint32)
+
+    def __eq__(self, other: object) -> bool:
+        """Tables that were made for equal channels stay valid."""
+        if not isinstance(other, Channels):
+            return False
+        return (self._slices, self.depth) == (other._slices, other.depth) and np.array_equal(self._late, other._late)
 
     def _late_keys(self, projections: Iterable[Projection]) -> Iterator[np.ndarray]:
         for each in projections:
@@ -135,13 +143,16 @@ def reach_of(
     return reach, connected
 
 
-def own_table(layout: Layout, channels: Channels, projection: Projection, members: int) -> Table:
-    """The table of one projection whose synapses have weights or variables that can change."""
+def own_table(layout: Layout, channels: Channels, projection: Projection, members: int, is_live: bool = False) -> Table:
+    """The table of one projection whose synapses have weights or variables that can change.
+
+    If it `is_live`, only the list "by_channel" is sorted, and all else stays in the projection's order.
+    """
     synapses, post = channels.network.projections[projection.name], projection.post
     order, member = channels.order_of(synapses), layout.member_of(post, synapses.branch.numpy(), members)
     if members > 1:
         order = order[sorting_order(member[order])]
-    branch = synapses.branch.numpy()[order]
+    branch = synapses.branch.numpy() if is_live else synapses.branch.numpy()[order]
     cell = branch // layout.description.populations[post].branches
     arguments = {
         "size": len(order),
@@ -149,6 +160,8 @@ def own_table(layout: Layout, channels: Channels, projection: Projection, member
         "slot": layout.input_slots(projection, branch).astype(np.uint32),
         "cell_slot": in_vectors(layout.cell_slots(post, cell), np.uint32),
     }
+    if is_live:
+        arguments["by_channel"] = order.astype(np.uint32)
     if synapses.plasticity:
         arguments["cell_start"] = starts_of(cell + layout.arguments[f"c{post}.first_cell"], layout.arguments["cells"])
         arguments["by_cell"] = sorting_order(cell).astype(np.uint32)

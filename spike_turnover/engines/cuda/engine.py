@@ -41,6 +41,11 @@ class CudaEngine(Engine):
 
     def _run(self, job: Job) -> Outcome:
         self._check()
+        if job.start and job.start._born:
+            raise InputError(
+                f"The cuda engine would give the new synapses of '{next(iter(job.start._born))}' spikes from before "
+                "they grew. After rewiring, go on with the torch engine, which also runs on a GPU."
+            )
         launch, trials = Launch(self.network, job, THREADS_PER_TRIAL), job.schedule.trials
         for first in range(0, trials, launch.at_once):
             blocks = min(launch.at_once, trials - first)

@@ -123,7 +123,7 @@ class Launch:
         return [
             like.new_zeros(trials, cells, dtype=torch.int32),
             like.new_zeros(trials, numbers["steps"] - numbers["raster_from"], cells, dtype=torch.uint8),
-            like.new_zeros(trials, job.samples, len(self.source.wholes["probes"])),
+            like.new_zeros(trials, job.samples(), len(self.source.wholes["probes"])),
             like.new_zeros(trials, sum(job.description.sizes.values()) if job.wanted else 0),
             like.new_zeros(trials, self.source.threads, 3, dtype=torch.int32),
         ]

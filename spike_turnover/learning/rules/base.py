@@ -104,13 +104,24 @@ class Rule(nn.Module):
 
     def wait(self, network: Network, minutes: int) -> None:
         """Let time pass, on tensors."""
-        each_minute, after_wait = self.waiting(self.domain(network), minutes)
-        rounds = [{"minute": minute} for minute in range(minutes)]
-        self.apply_equations(each_minute, rounds, f"in a wait of {minutes} minutes")
+        self._pass_minutes(network, range(minutes))
+        self._end_wait(network, minutes)
+
+    # The rest serves the Learner, the Simulation and the built-in rules.
+
+    def _pass_minutes(self, network: Network, minutes: range) -> None:
+        each_minute, _ = self.waiting(self.domain(network), minutes.stop)
+        rounds = [{"minute": minute} for minute in minutes]
+        self.apply_equations(each_minute, rounds, f"in a wait of {minutes.stop} minutes")
+
+    def _end_wait(self, network: Network, minutes: int) -> None:
+        _, after_wait = self.waiting(self.domain(network), minutes)
         self.apply_equations(after_wait, [{}], f"after a wait of {minutes} minutes")
         self.waited(minutes)
 
-    # The rest serves the Learner and the built-in rules.
+    def _after_period(self, network: Network, activity: Activity, number: int) -> None:
+        """One of a simulation's intervals, as a trial with no wait after it."""
+        self.apply_trial(network, activity, None, number)
 
     def learn(self, network: Network, activity: Activity, label: int | None, number: int) -> None:
         self(network, activity, label=label, number=number)
@@ -195,6 +206,8 @@ class Rule(nn.Module):
                     f"'{name}' cannot be per '{level}'. Use branch, cell, trial or, with `classes`, class.",
                 )
             if name not in self._buffers:
+                if hasattr(self, name):
+                    raise fault(self.variables, f"the name '{name}' is taken. Give the variable another.")
                 self.register_buffer(name, domain.zeros(domain.sizes[level]))
             if len(buffer := getattr(self, name)) != domain.sizes[level]:
                 raise InputError(f"The rule's '{name}' is of a network with other sizes. Make a new rule.")

@@ -45,6 +45,16 @@ class Proteins(nn.Module):
         self.age_min += minutes
         self.keep(self.age_min < life_min)
 
+    def tidy(self) -> None:
+        """Drops the last row if it started nothing, and merges it with the one before if they are equally old."""
+        is_empty = not (self.in_cell[-1].any() or self.in_branch[-1].any())
+        is_repeat = len(self.age_min) > 1 and bool(self.age_min[-2] == self.age_min[-1])
+        if is_repeat:
+            self.in_cell[-2] |= self.in_cell[-1]
+            self.in_branch[-2] |= self.in_branch[-1]
+        if is_empty or is_repeat:
+            self.keep(slice(-1))
+
     def keep(self, rows: Tensor | slice) -> None:
         self.age_min, self.in_cell, self.in_branch = self.age_min[rows], self.in_cell[rows], self.in_branch[rows]
 

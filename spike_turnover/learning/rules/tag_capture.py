@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from functools import reduce
 from typing import Any
 
+from ...config.keys import validate
 from ...config.learning import TagCaptureConfig
 from ...engines import Activity
 from ...engines.between_trials import Domain
@@ -22,11 +23,18 @@ class TagAndCapture(Rule):
     it also starts to make protein. While a tag and protein are there together, the weight follows the tag.
 
     Args:
-        config: The rule's settings, such as `load_config().tag_capture`.
+        config: The rule's settings, such as `load_config().tag_capture`. By default they are the published ones.
+        **settings: Changes to those, by their names under `tag_capture` in the list of settings.
+
+    Example:
+        >>> TagAndCapture(protein_calcium=18, tag_tau_min=90).config.protein_delay_min
+        20
     """
 
-    def __init__(self, config: TagCaptureConfig) -> None:
+    def __init__(self, config: TagCaptureConfig | None = None, **settings: Any) -> None:
         super().__init__()
+        if config is None or settings:
+            config = validate(TagCaptureConfig, dict(config or {}) | settings)
         self.config, self.proteins = config, Proteins(config)
 
     def variables(self) -> Mapping[str, str]:
@@ -148,6 +156,10 @@ class TagAndCapture(Rule):
         equations = self.learning(self.domain(network))
         self.apply_trial(network, activity, equations=equations)
         self.proteins.start(equations.own["in_cell"] > 0, equations.own["in_branch"] > 0)
+
+    def _after_period(self, network: Network, activity: Activity, number: int) -> None:
+        self.mark(network, activity)
+        self.proteins.tidy()
 
     def waited(self, minutes: int) -> None:
         self.proteins.grow_older(minutes)

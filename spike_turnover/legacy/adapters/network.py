@@ -16,7 +16,7 @@ from .wrapping import Method, added_to, around, make_settable
 
 
 def network(cls: type) -> None:
-    spare_forward(cls, "currents_pa")
+    spare_forward(cls, "currents_pa", "background")
     make_settable(cls, "input_slices", "cell_slices", "total_inputs", "total_cells")
 
 

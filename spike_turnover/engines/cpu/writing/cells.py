@@ -8,6 +8,7 @@ from ....compiler import LANES, Array, Variable
 from ....compiler.registers import SHORT, WHOLE
 from ....equations import floor, maximum, where
 from ....equations.program import Evaluation
+from ...live.draws import write_count
 from ..plan import WINDOW_STEPS
 from .writer import Writer
 
@@ -185,6 +186,7 @@ class PopulationWriter:
         if plan.shares_leak:
             self._summarise()
         with self._blocks() as cell:
+            self._add_backgrounds(cell)
             inputs = {f"state.{name}": self._soma(cell, name) for name in plan.soma.named("next")}
             for name, variable in (("soma_mv", "voltage_mv"), ("backprop_mv", "backprop_mv")):
                 if name in self._read_at_sites():
@@ -199,7 +201,9 @@ class PopulationWriter:
             inputs["given.current_pa"] = self._with_injection(self._current("soma", cell))
             values = writer.evaluation(f"{self.name}.soma", plan.soma, inputs.__getitem__)
             spiked = code.condition(values["spiked"], wide=True)
-            with code.either(spiked.any(), rare=True) as (if_some_spike, if_none_spikes):
+            # The two ways may round differently. A simulation does not keep the padding, so that must not choose.
+            takes_long_way = spiked | ~self._real() if writer.plan.live else spiked
+            with code.either(takes_long_way.any(), rare=True) as (if_some_spike, if_none_spikes):
                 with if_some_spike:
                     own = values.fork()
                     self._store_soma(cell, inputs, own.group("next"), spiked, own.group("reset"))
@@ -209,6 +213,12 @@ class PopulationWriter:
                 with if_none_spikes:
                     self._store_soma(cell, inputs, values.fork().group("quiet"), False, {})
         self.recovering.value >>= 1
+
+    def _add_backgrounds(self, cell: Array) -> None:
+        for name, row_name in self.plan.backgrounds:
+            first = self._size("first_cell") - self._size("whole_first_cell") + self.first
+            count, row = write_count(self.code, name, self.writer.step, first), self.plan.cell_row(row_name)
+            cell.set_vector(row, cell.vector(row) + count * self.code.table(f"{name}.amount", "float32")[0])
 
     def _read_at_sites(self) -> set[str]:
         """What synapses need of the soma as the step began."""

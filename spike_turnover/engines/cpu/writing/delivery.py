@@ -1,6 +1,6 @@
 """Writes the code that gets spikes to their synapses."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from typing import Any
 
 from ....compiler import LANES
@@ -62,24 +62,34 @@ class DeliveryWriter:
     def begin_step(self, fired: Any, count: Any) -> None:
         """Delivers the last step's spikes of cells, those that have waited, and those of inputs."""
         code, plan, step = self.code, self.writer.plan, self.writer.step
-        late = [index for index, each in enumerate(plan.populations) if each.sends_later]
+        self._deliver_fired(fired, count)
+        if plan.queued:
+            for channel in self._due():
+                self._deliver_and_pass_on(channel, range(INPUTS, len(plan.populations)))
+        starts = self._work("event_start")
+        with code.loop(starts[step], starts[step + 1]) as place:
+            self._deliver_and_pass_on(self._work("events")[place], [INPUTS])
+
+    def _deliver_fired(self, fired: Any, count: Any) -> None:
+        code = self.code
+        late = [index for index, each in enumerate(self.writer.plan.populations) if each.sends_later]
         if late:
             with code.when(count > _SPIKES_TO_FETCH_AHEAD, rare=True):
                 self._fetch_ahead(fired, count)
             with code.loop(0, count) as place:
                 self._deliver_and_pass_on(fired[place], late)
-        if plan.queued:
-            firsts, links, bucket = self._work("queue.first"), self._work("queue.link"), step & code.whole("queue.mask")
-            node = code.variable(firsts[bucket])
-            firsts[bucket] = 0
-            with code.while_(lambda: node.value != 0):
-                done = node.value
-                node.value, channel = links[done], self._work("queue.channel")[done]
-                links[done], self._free.value = self._free.value, done
-                self._deliver_and_pass_on(channel, range(INPUTS, len(plan.populations)))
-        starts = self._work("event_start")
-        with code.loop(starts[step], starts[step + 1]) as place:
-            self._deliver_and_pass_on(self._work("events")[place], [INPUTS])
+
+    def _due(self) -> Iterator[Any]:
+        """Writes a loop that takes this step's channels out of the queue. Its body is that of the caller's `for`."""
+        code, firsts, links = self.code, self._work("queue.first"), self._work("queue.link")
+        bucket = self.writer.step & code.whole("queue.mask")
+        node = code.variable(firsts[bucket])
+        firsts[bucket] = 0
+        with code.while_(lambda: node.value != 0):
+            done = node.value
+            node.value, channel = links[done], self._work("queue.channel")[done]
+            links[done], self._free.value = self._free.value, done
+            yield channel
 
     def _fetch_ahead(self, fired: Any, count: Any) -> None:
         """A large network's lists lie in main memory. Asked for all at once, they arrive side by side."""
@@ -93,9 +103,12 @@ class DeliveryWriter:
     def _deliver_and_pass_on(self, channel: Any, origins: Collection[int]) -> None:
         self.deliver(channel, origins)
         if self.writer.plan.queued:
-            following = self.code.table("following")[channel]
-            with self.code.when(following != 0):
-                self._enqueue(following, self.writer.step + self.code.table("gap")[channel])
+            self._pass_on(channel)
+
+    def _pass_on(self, channel: Any) -> None:
+        following = self.code.table("following")[channel]
+        with self.code.when(following != 0):
+            self._enqueue(following, self.writer.step + self.code.table("gap")[channel])
 
     def _enqueue(self, channel: Any, step: Any) -> None:
         code, links, node = self.code, self._work("queue.link"), self.code.variable(self._free.value)

@@ -16,7 +16,7 @@ from .writer import Writer
 NOTES_AT_ONCE = 1024
 
 
-class _Synapse:
+class Synapse:
     """One synapse, or 16 in a row. Its variables are read when needed, and kept here until `store`."""
 
     def __init__(self, owner: "ProjectionWriter", entry: Any, wide: bool = False) -> None:
@@ -43,7 +43,7 @@ class _Synapse:
         if group == "state":
             return self.changed[name] if name in self.changed else self._at(owner.values(name))
         if key == "elapsed_ms":
-            elapsed = writer.step - self._at(owner.array("decayed_at", "int32"))
+            elapsed = owner.step - self._at(owner.decayed_at())
             return elapsed.to(SHORT) * writer.code.table("step_ms", "float32")[0]
         if (name, owner.plan.site) == ("voltage_mv", "branch"):
             stored = writer.memory[self._at(owner.table("branch_slot"))]
@@ -54,13 +54,13 @@ class _Synapse:
     def values(self) -> Evaluation:
         return self.owner.writer.evaluation(self.owner.part, self.owner.program, self.read)
 
-    def catch_up(self) -> "_Synapse":
+    def catch_up(self) -> "Synapse":
         """Applies the decay since the synapse was last touched. Between events, nothing is computed for it."""
         if not self._caught_up:
             self._caught_up, self.changed = True, self.values().group("decay")
         return self
 
-    def apply(self, group: str) -> "_Synapse":
+    def apply(self, group: str) -> "Synapse":
         self.changed = self.catch_up().changed | self.values().group(group)
         return self
 
@@ -70,7 +70,7 @@ class _Synapse:
         for name, value in self.changed.items():
             self._put(owner.values(name), value)
         if self._caught_up and owner.program.named("decay"):
-            self._put(owner.array("decayed_at", "int32"), owner.writer.step)
+            self._put(owner.decayed_at(), owner.step)
 
 
 class ProjectionWriter:
@@ -98,11 +98,35 @@ class ProjectionWriter:
     def values(self, name: str) -> Array:
         return self.array(f"work.{name}" if name in self.plan.changing else f"start.{name}")
 
+    def decayed_at(self) -> Array:
+        """For each synapse, the `step` up to which its variables have decayed."""
+        return self.array("decayed_at", "int32")
+
+    @property
+    def step(self) -> Any:
+        return self.writer.step
+
+    def synapse_at(self, entry: Any) -> Any:
+        """Where the values of an entry's synapse lie."""
+        return entry
+
+    def all_synapses(self) -> Iterator[Synapse]:
+        """Writes a loop over all synapses. Its body is that of the caller's `for`."""
+        with self.code.loop(0, self.size, LANES) as entry:
+            yield Synapse(self, entry, wide=True)
+
     @contextmanager
     def _entries(self, group: str, channel: Any) -> Iterator[Any]:
-        ranges = self.table(f"ranges.{group}")
-        with self.code.loop(ranges[2 * channel], ranges[2 * channel + 1]) as entry:
-            yield entry
+        """A loop over the synapses that a channel's spike reaches."""
+        code, ranges = self.code, self.table(f"ranges.{group}")
+        with code.loop(ranges[2 * channel], ranges[2 * channel + 1]) as entry:
+            place = self.synapse_at(entry)
+            if self.plan.has_young:
+                fired_at = self.writer.tick - code.table("waits")[channel]
+                with code.when(self.table("born", "int64")[place] <= fired_at):
+                    yield place
+            else:
+                yield place
 
     def begin_trial(self) -> None:
         for name in self.plan.changing:
@@ -110,7 +134,7 @@ class ProjectionWriter:
             self.values(name).fill(padded(self.size), self.array(f"start.{name}").after(first))
         if self.program.named("decay"):
             with self.code.loop(0, self.size, LANES) as entry:
-                self.array("decayed_at", "int32").set_vector(entry, -1)
+                self.decayed_at().set_vector(entry, -1)
 
     def before_step(self) -> None:
         """For input that does not come through a channel."""
@@ -120,7 +144,7 @@ class ProjectionWriter:
         decaying = {f"state.{name}" for name in self.program.named("decay")}
         transmits_decaying = not decaying.isdisjoint(self.program.reads("transmit"))
         with self._entries("arrival", channel) as entry:
-            synapse, slot = _Synapse(self, entry), self.table("slot")[entry]
+            synapse, slot = Synapse(self, entry), self.table("slot")[entry]
             if transmits_decaying or self._at_once:
                 synapse.catch_up()
             memory[slot] = memory[slot] + synapse.values()["transmit"] * gain
@@ -143,7 +167,7 @@ class ProjectionWriter:
                     if self.gains:
                         self._note(entry)
                     else:
-                        _Synapse(self, entry).apply(group).store()
+                        Synapse(self, entry).apply(group).store()
                 count.value = 0
                 if self.gains:
                     with code.when(self._noted.value >= NOTES_AT_ONCE, rare=True):
@@ -151,17 +175,17 @@ class ProjectionWriter:
         if self.program.named("cell_spike"):
             starts = self.table("cell_start")
             with code.loop(first, last) as place, code.loop(starts[fired[place]], starts[fired[place] + 1]) as index:
-                _Synapse(self, self.table("by_cell")[index]).apply("cell_spike").store()
+                Synapse(self, self.table("by_cell")[index]).apply("cell_spike").store()
         if self.program.named("step"):
-            with code.loop(0, self.size, LANES) as entry:
-                _Synapse(self, entry, wide=True).apply("step").store()
+            for synapse in self.all_synapses():
+                synapse.apply("step").store()
 
     def _note(self, entry: Any) -> None:
         """Notes what a spike found at its site. Gains act on nothing within a trial, so `_add_gains` can come later."""
         place = self._noted.value
         self.array("noted", "uint32")[place] = entry
         for key in self.program.reads("gain"):
-            self.array(f"noted.{key}")[place] = _Synapse(self, entry).read(key)
+            self.array(f"noted.{key}")[place] = Synapse(self, entry).read(key)
         self._noted.value = place + 1
 
     def _add_gains(self) -> None:
@@ -180,7 +204,7 @@ class ProjectionWriter:
 
     def now(self, entry: Any, name: str) -> Any:
         """A variable's value in this step, for a probe. The decay that brings it up to date is not stored."""
-        return _Synapse(self, entry).catch_up().read(f"state.{name}")
+        return Synapse(self, entry).catch_up().read(f"state.{name}")
 
     def end_trial(self) -> None:
         code = self.code
@@ -188,7 +212,7 @@ class ProjectionWriter:
             self._add_gains()
         if self.gains or self.program.named("decay"):
             with code.loop(0, self.size, LANES) as entry:
-                synapse = _Synapse(self, entry, wide=True).catch_up()
+                synapse = Synapse(self, entry, wide=True).catch_up()
                 synapse.changed |= {name: synapse.read(f"state.{name}") for name in self.gains}
                 synapse.store()
         self._keep_final_values()

@@ -21,6 +21,10 @@ class TeamWriter:
     def __init__(self, writer: Writer) -> None:
         self.writer, self.code = writer, writer.code
 
+    def is_first_member(self) -> Any:
+        """For work that only one should do."""
+        return self.code.whole("team.member") == 0 if self.writer.plan.team else True
+
     def meet(self) -> None:
         """A barrier. Each member raises its own mark, and waits until all marks have reached it."""
         if not self.writer.plan.team:

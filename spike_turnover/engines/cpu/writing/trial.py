@@ -11,6 +11,7 @@ from ....equations import minimum
 from ..plan import WINDOW_STEPS, Plan
 from .cells import PopulationWriter
 from .delivery import DeliveryWriter
+from .live import LiveDeliveryWriter, LiveProjectionWriter
 from .rows import RowWriter
 from .synapses import ProjectionWriter
 from .team import TeamWriter
@@ -27,16 +28,19 @@ class _TrialWriter:
         self.writer = writer = Writer(code, plan)
         self.steps, self.cells = code.whole("steps"), code.whole("cells")
         self.populations = [PopulationWriter(writer, index) for index in range(len(plan.populations))]
+        projection_writer = LiveProjectionWriter if plan.live else ProjectionWriter
         self.projections = [
-            RowWriter(writer, each) if each.in_rows else ProjectionWriter(writer, each)
+            RowWriter(writer, each) if each.in_rows else projection_writer(writer, each)
             for each in plan.projections
             if each.synapse
         ]
-        self.delivery, self.team = DeliveryWriter(writer, self.projections), TeamWriter(writer)
+        self.delivery = (LiveDeliveryWriter if plan.live else DeliveryWriter)(writer, self.projections)
+        self.team = TeamWriter(writer)
         self.memory_size = code.whole("memory_size")
         self.counts = code.array("counts", "int32").after(writer.trial * code.whole("counts_stride"))
         # The cells that have fired in this step, and how many they are.
         self.fired, self.fired_count = code.array("fired", "uint32"), code.variable(0)
+        self.listed_count = code.variable(0)
 
     def write(self) -> None:
         """Steps go in windows, after each of which the scale of the shared leak starts again from 1."""
@@ -82,10 +86,14 @@ class _TrialWriter:
             projection.before_step()
         for index, population in enumerate(self.populations):
             self._step_population(index, population)
-        if self.plan.probes:
-            with code.when((self.writer.step + 1) % code.whole("every") == 0):
+        if self.plan.live:
+            with code.when(self.team.is_first_member()):
+                code.array("spikes.end", "int64")[self.writer.step] = self.listed_count.value
+        for key in self.plan.probes:
+            steps_done = code.whole(f"{key}.steps_since") + self.writer.step + 1
+            with code.when(steps_done % code.whole(f"{key}.every") == 0):
                 self.team.meet()
-                _write_probes(self.writer, self.projections)
+                _write_probe(self.writer, self.projections, key)
                 self.team.meet()
 
     def _step_population(self, index: int, population: PopulationWriter) -> None:
@@ -103,6 +111,10 @@ class _TrialWriter:
             self.team.exchange(index, fired, first, count)
             with code.loop(first, count.value if sends_now else first) as place:
                 self.delivery.deliver(code.whole("sources") + fired[place], [index])
+        if self.plan.live:
+            with code.when(self.team.is_first_member()), code.loop(first, count.value) as place:
+                code.array("spikes.cell", "uint32")[self.listed_count.value] = fired[place]
+                self.listed_count.value += 1
         for projection in self.projections:
             if projection.plan.post == index:
                 projection.after_step(fired, first, count.value)
@@ -129,20 +141,18 @@ class _TrialWriter:
         self.team.meet()
 
 
-def _write_probes(writer: Writer, projections: list[ProjectionWriter]) -> None:
-    code = writer.code
-    sample = writer.trial * (code.whole("steps") // code.whole("every")) + writer.step // code.whole("every")
-    for key in writer.plan.probes:
-        owner, part, name = key.split(".")
-        count = code.whole(f"{key}.probes")
-        with code.loop(0, count) as probe:
-            place = code.table(f"{key}.places")[probe]
-            if part == "synapse":
-                value = next(each for each in projections if each.plan.name == owner).now(place, name)
-            elif part == "soma":
-                value = code.array("unreset")[place]
-            else:
-                value = writer.memory[place]
-                if (part, name) == ("branch", "voltage_mv") and writer.plan.populations[int(owner[1:])].shares_leak:
-                    value = writer.scaled(value)
-            code.array(f"{key}.trace")[sample * count + probe] = value
+def _write_probe(writer: Writer, projections: list[ProjectionWriter], key: str) -> None:
+    code, (owner, part, name) = writer.code, key.split(".")
+    every, count = code.whole(f"{key}.every"), code.whole(f"{key}.probes")
+    sample = writer.trial * (code.whole("steps") // every) + (code.whole(f"{key}.steps_since") + writer.step) // every
+    with code.loop(0, count) as probe:
+        place = code.table(f"{key}.places")[probe]
+        if part == "synapse":
+            value = next(each for each in projections if each.plan.name == owner).now(place, name)
+        elif part == "soma":
+            value = code.array("unreset")[place]
+        else:
+            value = writer.memory[place]
+            if (part, name) == ("branch", "voltage_mv") and writer.plan.populations[int(owner[1:])].shares_leak:
+                value = writer.scaled(value)
+        code.array(f"{key}.trace")[sample * count + probe] = value

@@ -14,7 +14,8 @@ from ..plan import Plan
 class Writer:
     """The code, the plan, the trial's memory and the current step.
 
-    `step` counts from the start of this run, and `now` is the step that the models' clock shows.
+    `step` counts from the start of this run, and `now` is the step that the models' clock shows. `tick`
+    counts all steps so far, even those that a simulation skipped.
 
     If some branches share the leak, their voltages and all input are stored divided by `scale`, which shrinks in every
     step. `per_scale` is its inverse. `stale` then has a bit for each such population that has had input since its
@@ -29,6 +30,10 @@ class Writer:
     def __init__(self, code: Code, plan: Plan) -> None:
         self.code, self.plan, self.trial = code, plan, code.index
         self.memory, self.stale = code.array("memory"), code.variable(0)
+
+    @property
+    def tick(self) -> Any:
+        return self.step + self.code.whole("first_tick")
 
     def scaled(self, stored: Any) -> Any:
         """The true value of a stored one."""

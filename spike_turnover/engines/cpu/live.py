@@ -1,0 +1,98 @@
+"""A simulation's state as the compiled code reads and changes it."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ...compiler import aligned_zeros
+from ...network import Network, Synapses
+from ...support.errors import InputError
+from ..description import Projection
+from ..job import Job
+from ..live.state import LiveState, Spikes
+from .circuit import Circuit, Memo
+
+
+class LiveCircuit(Circuit):
+    """Runs one stretch of a simulation. The cells' variables are copied in and out. The synapses' are not copied."""
+
+    def __init__(
+        self, network: Network, job: Job, memo: Memo, live: LiveState, inputs: Spikes, careful: bool, members: int
+    ) -> None:
+        self.live, self._inputs = live, inputs
+        births = {name: each.born for name, each in live.synapses.items() if each.born is not None}
+        super().__init__(network, job, memo, careful, members, births, is_live=True)
+
+    def with_care(self) -> "LiveCircuit":
+        return LiveCircuit(self.network, self.job, self._memo, self.live, self._inputs, careful=True, members=1)
+
+    def _contents(self, projection: str, *buffers: str) -> tuple[Any, ...]:
+        """Looks for changes only if a user has had the chance to make some."""
+        summarise = super()._contents
+        return self._memo(
+            ("contents", projection, buffers), (self.live, self.live.edits), lambda: summarise(projection, *buffers)
+        )
+
+    def _slots(self, key: str) -> np.ndarray:
+        return self._memo(("slots", key), self.layout, lambda: self.layout.slots(key))
+
+    def _start(self, own: list[Projection]) -> dict[str, Any]:
+        live, time = self.live, self.live.time
+        image = self.layout.rest.copy()
+        for key, values in live.variables.items():
+            image[self._slots(key)] = values.numpy()
+        arguments = {"image": image, "image_stride": 0, "first_step": time.step - time.skipped, "first_tick": time.step}
+        for each in own:
+            owner, state = self.own_name(each.name), live.synapses[each.name]
+            lasting = {name: _in_place(each.name, state.synapses, name) for name in each.lasting}
+            arguments |= {f"{owner}.live.{name}": x.numpy() for name, x in (lasting | state.stored).items()}
+            if state.stored:
+                arguments[f"{owner}.live_since"] = state.decayed_at.numpy()
+            elif each.synapse.traced.program.named("decay"):  # which then happens in every step
+                arguments[f"{owner}.live_since"] = np.full(each.size, time.step - 1).astype(np.int32)
+            if state.born is not None:
+                arguments[f"{owner}.born"] = state.born
+        return arguments | self._events()
+
+    def _events(self) -> dict[str, Any]:
+        history, steps = self.channels.depth - 1, self.job.schedule.steps
+        # A spike's first channel is that of the step after it.
+        oldest = self.live.time.step - history - 1
+        spikes = Spikes.merged(self.live.recent.since(oldest), self._inputs)
+        starts = spikes.step.searchsorted(oldest + np.arange(history + steps + 1)).astype(np.int64)
+        return {"history": history, "live.event_start": starts, "live.events": np.ascontiguousarray(spikes.source)}
+
+    def _synapse_places(self, projection: str) -> np.ndarray:
+        return np.arange(len(self.network.projections[projection]))
+
+    def outputs(self) -> dict[str, Any]:
+        """Room for the results. Of that for the spikes, the system gives only the part that is used."""
+        steps = self.job.schedule.steps
+        return {
+            "counts": np.empty(self.cells, np.int32),
+            "counts_stride": 0,
+            "end": aligned_zeros(self.layout.size),
+            "keeps_memory": True,
+            "spikes.cell": np.empty(steps * self.cells, np.uint32),
+            "spikes.end": np.empty(steps, np.int64),
+        }
+
+    def take(self, outputs: dict[str, Any]) -> Spikes:
+        """Puts the cells' final variables into the state, and gives their spikes."""
+        for key, values in self.live.variables.items():
+            values.numpy()[:] = outputs["end"][self._slots(key)]
+        ends = outputs["spikes.end"]
+        steps = np.repeat(self.live.time.step + np.arange(len(ends)), np.diff(ends, prepend=0))
+        return Spikes(steps, outputs["spikes.cell"][: ends[-1]].astype(np.int64))
+
+
+def _in_place(projection: str, synapses: Synapses, name: str) -> Tensor:
+    """A buffer in the form that compiled code can change."""
+    values: Tensor = getattr(synapses, name)
+    if values.dtype != torch.float32:
+        raise InputError(f"Projection '{projection}' needs one finite float32 {name} for each synapse.")
+    if not values.is_contiguous():
+        setattr(synapses, name, values := values.contiguous())
+    return values

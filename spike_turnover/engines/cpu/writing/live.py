@@ -1,0 +1,85 @@
+"""How the code of a simulation differs from that of a trial: it goes on from a state, and changes that in place."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from ....compiler import LANES, Array
+from ..plan import INPUTS
+from .delivery import DeliveryWriter
+from .synapses import ProjectionWriter, Synapse
+
+
+class LiveProjectionWriter(ProjectionWriter):
+    """Works on the projection's own buffers. So all arrays are in their order, and `by_channel` leads to them."""
+
+    def values(self, name: str) -> Array:
+        return self.array(f"live.{name}")
+
+    def decayed_at(self) -> Array:
+        return self.array("live_since", "int32")
+
+    def synapse_at(self, entry: Any) -> Any:
+        return self.table("by_channel")[entry]
+
+    @property
+    def step(self) -> Any:
+        return self.writer.tick
+
+    def begin_trial(self) -> None:
+        """Nothing is copied."""
+
+    def end_trial(self) -> None:
+        """Nothing is brought up to date."""
+
+    def all_synapses(self) -> Iterator[Synapse]:
+        """The buffers are not padded, so the last few synapses go one by one."""
+        in_vectors = self.size // LANES * LANES
+        with self.code.loop(0, in_vectors, LANES) as entry:
+            yield Synapse(self, entry, wide=True)
+        with self.code.loop(in_vectors, self.size) as entry:
+            yield Synapse(self, entry)
+
+    @property
+    def defers_decay(self) -> bool:
+        """A user may read or write a weight at any time. So no decay that involves a lasting variable is put off."""
+        reads = {key.removeprefix("state.") for key in self.program.reads("decay")} - {"elapsed_ms"}
+        return reads | set(self.program.named("decay")) <= set(self.plan.anew)
+
+    def after_step(self, fired: Array, first: Any, last: Any) -> None:
+        super().after_step(fired, first, last)
+        if not self.defers_decay:
+            for synapse in self.all_synapses():
+                synapse.catch_up().store()
+
+
+class LiveDeliveryWriter(DeliveryWriter):
+    """`events` has the spikes of the inputs, and all spikes from the `history` steps before the run.
+
+    Those that arrive at step t are `events[starts[t + history]:starts[t + history + 1]]`.
+
+    The order in which spikes are added decides how their sum is rounded. So the earlier steps are gone through again,
+    with no effect but to fill the queue just as an unbroken run would have.
+    """
+
+    def begin_trial(self) -> None:
+        code = self.code
+        self._work("queue.first").fill(code.whole("queue.mask") + 1)
+        with code.loop(-code.whole("history"), 0) as self.writer.step:
+            for channel in self._due():
+                self._pass_on(channel)
+            for channel in self._events():
+                self._pass_on(channel)
+
+    def begin_step(self, fired: Any, count: Any) -> None:
+        everywhere = range(INPUTS, len(self.writer.plan.populations))
+        for channel in self._due():
+            self._deliver_and_pass_on(channel, everywhere)
+        self._deliver_fired(fired, count)
+        for channel in self._events():
+            self._deliver_and_pass_on(channel, everywhere)
+
+    def _events(self) -> Iterator[Any]:
+        code = self.code
+        starts = code.table("live.event_start", "int64").after(code.whole("history") + self.writer.step)
+        with code.loop(starts[0], starts[1]) as place:
+            yield code.table("live.events", "int64")[place]

@@ -1,0 +1,145 @@
+"""The running state of a whole network, which an engine changes in place."""
+
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ...network import Network
+from ...support.errors import InputError
+from ..description import Description
+from ..snapshot import Snapshot
+from .synapses import LiveSynapses, Time
+
+
+class Spikes(NamedTuple):
+    """Spikes in the order of their steps, and within a step of their sources. Cells come before inputs."""
+
+    step: np.ndarray
+    source: np.ndarray
+
+    @classmethod
+    def merged(cls, *parts: "Spikes") -> "Spikes":
+        """The parts must be in the order of their steps or of their sources."""
+        filled = [part for part in parts if len(part.step)]
+        if len(filled) < 2:
+            return filled[0] if filled else cls(np.zeros(0, np.int64), np.zeros(0, np.int64))
+        step, source = (np.concatenate(arrays) for arrays in zip(*filled, strict=True))
+        order = np.argsort(step, kind="stable")
+        return cls(step[order], source[order])
+
+    def since(self, step: int) -> "Spikes":
+        first = self.step.searchsorted(step)
+        return Spikes(self.step[first:], self.source[first:])
+
+
+class LiveState:
+    """All that a simulation has besides the network's own buffers."""
+
+    def __init__(self, network: Network) -> None:
+        self.network, self.time = network, Time(network.step_ms)
+        self._groups, self._device = _groups_of(network), network.device
+        self.variables: dict[str, Tensor] = {}
+        """Those of somas, branches and receptors, by their keys."""
+        self.synapses: dict[str, LiveSynapses] = {}
+        self.recent = Spikes.merged()
+        """The spikes that may still be on their way."""
+        self.spike_counts = np.zeros(network.total_cells + network.total_inputs, np.int64)
+        self.longest_wait = 1
+        self.edits = 0
+        """Rises whenever a user may have changed the network. In between, an engine need not look for changes."""
+        self.is_spoiled = False
+        """Whether an engine had to stop with its work half done."""
+
+    def check_shape(self) -> None:
+        network = self.network
+        if (_groups_of(network), network.step_ms, network.device) != (self._groups, self.time.step_ms, self._device):
+            raise InputError(
+                "A simulation cannot change its step, its device, or the names and sizes of its populations and "
+                "inputs. Put them back, or make a new Simulation of the network."
+            )
+
+    def fit(self, description: Description) -> None:
+        """Takes on the network's models and projections as they are now. What is new starts at rest."""
+        network, variables = self.network, {}
+        like = next(iter(network.populations.values())).somas.excitability
+        for part in description.parts():
+            for name, initial in () if part.key.endswith(".synapse") else part.equations.initial.items():
+                old = self.variables.get(key := f"{part.key}.{name}")
+                fits = old is not None and old.shape == (part.size,)
+                variables[key] = old.to(like) if old is not None and fits else like.new_full((part.size,), initial)
+        synapses = {}
+        for projection in description.projections:
+            module, known = network.projections[projection.name], self.synapses.get(projection.name)
+            if known is None or known.synapses is not module:
+                known = LiveSynapses(projection.name, module, self.time)
+            known.fit(projection.synapse)
+            synapses[projection.name] = known
+        self.variables, self.synapses = variables, synapses
+
+    def take_edits(self) -> None:
+        """Checks all that a user may have written, and makes it count."""
+        for key, values in self.variables.items():
+            if not values.isfinite().all():
+                raise InputError(f"'{key}' was set to NaN or infinity. Give it finite numbers.")
+        for each in self.synapses.values():
+            each.take_edits()
+        self.longest_wait = self.network.longest_wait()
+        self.edits += 1
+
+    def renew_copies(self) -> None:
+        for each in self.synapses.values():
+            each.renew_copies()
+
+    def moved_on(self, steps: int, of_cells: Spikes, of_inputs: Spikes) -> None:
+        """Notes the steps that an engine has run, and their spikes."""
+        self.time.step += steps
+        oldest = self.time.step - self.longest_wait
+        self.recent = Spikes.merged(self.recent.since(oldest), of_cells.since(oldest), of_inputs.since(oldest))
+        for spikes in (of_cells, of_inputs):
+            self.spike_counts += np.bincount(spikes.source, minlength=len(self.spike_counts))
+
+    def jump(self, steps: int) -> None:
+        """Lets time pass in which synapses only decay, and all else stands still."""
+        for each in self.synapses.values():
+            each.catch_up()
+            each.decay_through(steps)
+        self.time.step += steps
+        self.time.skipped += steps
+        self.recent = Spikes.merged()
+        for each in self.synapses.values():
+            each.mark_current()
+
+    def snapshot(self, description: Description) -> Snapshot:
+        """The state as a start for one trial."""
+        network, time = self.network, self.time
+        variables, born = dict(self.variables), {}
+        for projection in description.projections:
+            live = self.synapses[projection.name]
+            own = live.now() | {name: getattr(live.synapses, name) for name in projection.learned}
+            variables |= {f"{projection.name}.synapse.{name}": values for name, values in own.items()}
+            if live.born is not None:
+                born[projection.name] = live.born - time.skipped
+        recent = torch.zeros(1, self.longest_wait, len(self.spike_counts), dtype=torch.bool, device=network.device)
+        on_their_way = self.recent.since(time.step - self.longest_wait)
+        recent[0, time.step - 1 - on_their_way.step, on_their_way.source] = True
+        one_trial = {key: values[None] for key, values in variables.items()}
+        return Snapshot(one_trial, recent, time.step - time.skipped, time.step_ms, {}, _born=born)
+
+    def take_final(self, final: dict[str, Tensor]) -> None:
+        """Takes over the variables with which a trial from `snapshot` ended. Call it after `moved_on`."""
+        for key, values in final.items():
+            owner, part, name = key.split(".")
+            if part != "synapse":
+                self.variables[key].copy_(values[0])
+            else:
+                live = self.synapses[owner]
+                (live.stored[name] if name in live.stored else getattr(live.synapses, name)).copy_(values[0])
+        for each in self.synapses.values():
+            each.mark_current()
+
+
+def _groups_of(network: Network) -> list[tuple[str, int, int]]:
+    cells = [(name, each.cells, each.branches) for name, each in network.populations.items()]
+    return [*cells, *((name, size, 0) for name, size in network.inputs.items())]

@@ -1,0 +1,1 @@
+"""What a simulation does at intervals: functions, rules, turnover and growth."""

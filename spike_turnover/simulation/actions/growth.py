@@ -1,0 +1,132 @@
+"""Homeostatic growth of synapses, after Butz & van Ooyen (2013)."""
+
+import math
+from typing import Self
+
+import numpy as np
+import torch
+from pydantic import model_validator
+
+from ...config.base import NonNegative, Number, Positive
+from ...network import Network, Synapses
+from .mechanism import Mechanism, Round, projection_named
+
+
+class HomeostaticGrowth(Mechanism):
+    """Cells grow synapses while they fire too little, and retract them while they fire too much.
+
+    This is the rule of Butz & van Ooyen (2013). Give it to `Simulation.every`, for an excitatory projection.
+
+    Each cell has z "elements" on its axon, and others on its dendrites. A synapse binds one of each kind. The cell's
+    activity r is its firing rate, smoothed over the time τ; the paper calls it calcium. In each round of length Δt::
+
+        r ← r·e^(−Δt/τ) + (spikes in the round / Δt)·(1 − e^(−Δt/τ))
+        z ← z + Δt·ν·(2·e^(−((r − ξ)/ζ)²) − 1),  with ξ = (η + ε)/2 and ζ = (ε − η)/(2·√ln 2)
+
+    So elements grow while r lies between η and the target ε, and retract otherwise. Only whole elements count. A cell
+    with fewer elements than synapses loses random synapses, which frees their partners' elements. Then the free
+    elements of axons and of dendrites pair at random, on a random branch. A cell never joins itself. Inputs have as
+    many elements as are wanted.
+
+    The variables of its `Repeated` are `axon_elements`, `dendrite_elements`, `source_rate_hz` and `cell_rate_hz`.
+
+    Example:
+        >>> growth = HomeostaticGrowth(projection="recurrent", target_hz=8, weight=1)
+    """
+
+    projection: str
+    """The name of the projection. It may begin with no synapses."""
+    target_hz: Positive
+    """ε, the rate at which a cell stops growing."""
+    weight: Number
+    """The weight of a new synapse."""
+    growth_per_s: Positive = 1
+    """ν, the most elements that a cell gains or loses in a second, of each kind."""
+    rate_tau_ms: Positive = 5000
+    """τ, the time over which the rate is smoothed."""
+    axon_least_hz: Number | None = None
+    """η for axons: below this rate they retract too. By default it is −ε, so that a silent cell grows fastest."""
+    dendrite_least_hz: Number | None = None
+    """η for dendrites, with the same default."""
+    free_tau_ms: Positive | None = None
+    """The time constant with which free elements are lost. By default they last."""
+    delay_ms: NonNegative | None = None
+    """The delay of a new synapse. By default it comes from the projection's `redraw_delay_ms`, or its one delay."""
+
+    @model_validator(mode="after")
+    def _least_is_below_target(self) -> Self:
+        if any(least is not None and least >= self.target_hz for least in (self.axon_least_hz, self.dendrite_least_hz)):
+            raise ValueError("axon_least_hz or dendrite_least_hz is not below target_hz; lower it")
+        return self
+
+    def _check(self, network: Network) -> None:
+        synapses = projection_named(network, self.projection)
+        if self.delay_ms is not None or not synapses.redraw_delay_ms:
+            synapses.grow([], [], self.weight, self.delay_ms)  # refuses what could not be grown later
+
+    def _act(self, now: Round) -> None:
+        network, synapses = now.network, projection_named(now.network, self.projection)
+        branches = network.populations[synapses.post].branches
+        from_cells = synapses.pre in network.populations
+
+        def cells() -> np.ndarray:
+            return synapses.branch.cpu().numpy() // branches
+
+        def sources() -> np.ndarray:
+            return synapses.source.cpu().numpy()
+
+        # Both kinds grow first, so that what one loses in this round is free for the other.
+        dendrites = self._elements(now, "dendrite_elements", "cell_rate_hz", synapses.post, cells())
+        if from_cells:
+            axons = self._elements(now, "axon_elements", "source_rate_hz", synapses.pre, sources())
+            synapses.prune(_surplus(now.rng, sources(), axons))
+        synapses.prune(_surplus(now.rng, cells(), dendrites))
+
+        cell = _free(now.rng, cells(), dendrites)
+        source = (
+            _free(now.rng, sources(), axons) if from_cells else now.rng.choice(network.inputs[synapses.pre], len(cell))
+        )
+        self._join(now, synapses, source[: len(cell)], cell[: len(source)])
+
+    def _elements(self, now: Round, kind: str, rate: str, population: str, bound_to: np.ndarray) -> np.ndarray:
+        """Lets the rates and one kind of elements change. Returns how many whole elements each cell has."""
+        counts, elapsed_s = now.spike_counts[population], now.elapsed_ms / 1000
+        bound = np.bincount(bound_to, minlength=len(counts)).astype(float)
+        present_hz = counts / elapsed_s
+        # At first a cell has the elements that its synapses bind, and half of one more.
+        elements = now.variables[kind].numpy() if kind in now.variables else bound + 0.5 * (bound > 0)
+        rate_hz = now.variables[rate].numpy() if rate in now.variables else present_hz
+        rate_hz = present_hz + (rate_hz - present_hz) * math.exp(-now.elapsed_ms / self.rate_tau_ms)
+
+        least_hz = self.axon_least_hz if kind == "axon_elements" else self.dendrite_least_hz
+        least_hz = -self.target_hz if least_hz is None else least_hz
+        centre_hz = (least_hz + self.target_hz) / 2
+        width_hz = (self.target_hz - least_hz) / (2 * math.sqrt(math.log(2)))
+        drive = 2 * np.exp(-(((rate_hz - centre_hz) / width_hz) ** 2)) - 1
+        if self.free_tau_ms:
+            elements = elements + (np.floor(elements) - bound).clip(0) * math.expm1(-now.elapsed_ms / self.free_tau_ms)
+        elements = (elements + elapsed_s * self.growth_per_s * drive).clip(0)
+        now.variables.update({kind: torch.from_numpy(elements), rate: torch.from_numpy(rate_hz)})
+        return np.asarray(np.floor(elements), np.int64)
+
+    def _join(self, now: Round, synapses: Synapses, source: np.ndarray, cell: np.ndarray) -> None:
+        if synapses.pre == synapses.post:
+            source, cell = source[source != cell], cell[source != cell]
+        branches = now.network.populations[synapses.post].branches
+        branch = cell * branches + now.rng.integers(branches, size=len(cell))
+        delay_ms = synapses.drawn_delays_ms(now.rng, len(cell)) if self.delay_ms is None else self.delay_ms
+        synapses.grow(source, branch, self.weight, delay_ms)
+
+
+def _surplus(rng: np.random.Generator, owner: np.ndarray, elements: np.ndarray) -> np.ndarray:
+    """The positions of random synapses, as many of each owner as it has more than elements."""
+    crowded = np.flatnonzero((np.bincount(owner, minlength=len(elements)) > elements)[owner])
+    crowded = crowded[np.lexsort((rng.random(len(crowded)), owner[crowded]))]
+    rank = np.arange(len(crowded)) - owner[crowded].searchsorted(owner[crowded])
+    return np.asarray(crowded[rank >= elements[owner[crowded]]])
+
+
+def _free(rng: np.random.Generator, owner: np.ndarray, elements: np.ndarray) -> np.ndarray:
+    """The owner of each element that no synapse binds, in random order."""
+    free = elements - np.bincount(owner, minlength=len(elements))
+    return rng.permutation(np.repeat(np.arange(len(elements)), free))

@@ -1,0 +1,216 @@
+"""What a simulation does at intervals: a user's function, a turnover or a rule."""
+
+import inspect
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from ...engines import Activity
+from ...engines.live.state import LiveState
+from ...equations import Clock
+from ...learning import Rule, TagAndCapture
+from ...support.errors import InputError
+from ...support.subclasses import overrides
+from ..durations import next_multiple
+from .mechanism import Mechanism, Round
+
+_MINUTE_MS = 60_000
+
+
+class Repeated:
+    """Something that a simulation does at intervals. `Simulation.every` returns it."""
+
+    _is_plasticity = False
+
+    def _begin(self, what: Any, period: int, live: LiveState, number: int) -> None:
+        self.what = what
+        """The function, turnover or rule."""
+        self.variables: dict[str, Tensor] = {}
+        """What a turnover of the library keeps from one round to the next, by name."""
+        self._period, self._live, self._number = period, live, number
+        self._due_step, self._rounds = next_multiple(period, live.time.step), 0
+        self._last_step, self._last_counts = live.time.step, live.spike_counts.copy()
+        self._waited_minutes = 0
+        self._is_stopped = self._is_from_file = False
+
+    def stop(self) -> None:
+        """Ends it for good."""
+        self._is_stopped = True
+
+    def __repr__(self) -> str:
+        return f"{self._name()} every {self._live.time.ms(self._period):g} ms"
+
+    def _name(self) -> str:
+        return str(getattr(self.what, "__name__", type(self.what).__name__))
+
+    def _parts(self) -> list[Any]:
+        """The objects that hold its state."""
+        return [self, *(self.what.modules() if isinstance(self.what, nn.Module) else [])]
+
+    def _next_step(self, is_skipping: bool) -> int:
+        return self._due_step
+
+    def _run_if_due(self, simulation: Any, is_learning: bool, is_skipping: bool) -> None:
+        live = self._live
+        if self._due_step > live.time.step:
+            return
+        # This comes first, so that a function that saves the simulation is not due again in the file.
+        steps, counts = live.time.step - self._last_step, live.spike_counts - self._last_counts
+        self._open_period()
+        if is_learning or not self._is_plasticity:
+            self._rounds += 1
+            self._act(simulation, steps, counts)
+
+    def _open_period(self) -> None:
+        live = self._live
+        self._due_step = next_multiple(self._period, live.time.step)
+        self._last_step, self._last_counts = live.time.step, live.spike_counts.copy()
+
+    def _act(self, simulation: Any, steps: int, spike_counts: np.ndarray) -> None:
+        """`steps` have passed since its last round, and `spike_counts` has each source's spikes in them."""
+        self.what(simulation)
+
+
+class _OfMechanism(Repeated):
+    _is_plasticity = True
+
+    def _act(self, simulation: Any, steps: int, spike_counts: np.ndarray) -> None:
+        live, network = self._live, self._live.network
+
+        def ages_ms(projection: str) -> np.ndarray:
+            return np.asarray(live.time.ms(live.time.step - live.synapses[projection].births()))
+
+        counts = {name: spike_counts[group] for name, group in network.source_slices.items()}
+        self.what._act(Round(network, float(live.time.ms(steps)), counts, ages_ms, simulation.rng, self.variables))
+
+
+class _OfLearnersTurnover(Repeated):
+    """Each round counts as the trials after which it is due."""
+
+    _is_plasticity = True
+
+    def _act(self, simulation: Any, steps: int, spike_counts: np.ndarray) -> None:
+        if hasattr(self.what, "every_min"):
+            self.what(simulation.network)
+        else:
+            self.what(simulation.network, self._rounds * getattr(self.what, "every_trials", 1))
+
+
+class OfRule(Repeated):
+    """Each period is a trial. Each minute of the clock is a wait, and so is all the time that one `skip` jumps over."""
+
+    _is_plasticity = True
+
+    def _begin(self, what: Any, period: int, live: LiveState, number: int) -> None:
+        super()._begin(what, period, live, number)
+        self._minute_steps = max(round(_MINUTE_MS / live.time.step_ms), 1)
+        self._minute_due_step = next_multiple(self._minute_steps, live.time.step)
+
+    def _next_step(self, is_skipping: bool) -> int:
+        return self._minute_due_step if is_skipping else min(self._due_step, self._minute_due_step)
+
+    def _run_if_due(self, simulation: Any, is_learning: bool, is_skipping: bool) -> None:
+        network, step = self._live.network, self._live.time.step
+        if self._minute_due_step <= step:
+            self._minute_due_step = next_multiple(self._minute_steps, step)
+            if is_learning:
+                self.what._pass_minutes(network, range(self._waited_minutes, self._waited_minutes + 1))
+                self._waited_minutes += 1
+        if not is_skipping:
+            self.end_wait()
+            super()._run_if_due(simulation, is_learning, is_skipping)
+
+    def end_wait(self) -> None:
+        if self._waited_minutes:
+            self.what._end_wait(self._live.network, self._waited_minutes)
+            self._waited_minutes = 0
+
+    def end_trial_now(self) -> None:
+        """Makes it due, if any steps have been run since its last trial."""
+        if self._last_step < self._live.time.step:
+            self._due_step = self._live.time.step
+
+    def _act(self, simulation: Any, steps: int, spike_counts: np.ndarray) -> None:
+        live, network = self._live, self._live.network
+        counts = torch.as_tensor(spike_counts, device=network.device)[None]
+        synapses = {name: {key: x[None] for key, x in each.now().items()} for name, each in live.synapses.items()}
+        calcium = {name: synapses[name]["calcium"] for name, each in network.projections.items() if each.calcium}
+        cells, inputs = counts.split([network.total_cells, network.total_inputs], dim=1)
+        activity = Activity(spike_counts=cells, calcium=calcium, synapses=synapses, input_counts=inputs)
+        self.what._after_period(network, activity, self._rounds - 1)
+
+        others = [each for each in simulation._repeated if isinstance(each, OfRule) and not each._is_stopped]
+        still_needed = {key for each in others if each._due_step <= live.time.step for key in each.collected()}
+        for (projection, name), initial in self.collected().items():
+            if (projection, name) not in still_needed:
+                live.synapses[projection].restart(name, initial)
+
+    def collected(self) -> dict[tuple[str, str], float]:
+        """By projection and name, the variables that start anew with each trial, and their starting values.
+
+        They are those of the models that only collect something for the rule, as calcium does.
+        """
+        network = self._live.network
+        found: dict[tuple[str, str], float] = {}
+        domain = self.what.domain(network)
+        reads = self.what.learning(domain).graph.traced.program.reads()
+        for projection, synapses in domain.projections.items():
+            for model in synapses.models:
+                initial = vars(model.rest(Clock(0, network.step_ms, learning=True)))
+                if model.only_in_learning and any(f"state.{name}" in reads for name in initial):
+                    found |= {(projection, name): float(value) for name, value in initial.items()}
+        return found
+
+
+def repeated(what: Any, period: int, live: LiveState, number: int, others: list[Repeated]) -> Repeated:
+    """Checks what a user gave to `every`, as far as that is possible before it is due."""
+    if isinstance(what, type):
+        raise InputError(f"`every` was given a class. Call it: {what.__name__}(...).")
+    action: Repeated
+    if isinstance(what, Rule):
+        action = OfRule()
+    elif isinstance(what, Mechanism):
+        what._check(live.network)
+        action = _OfMechanism()
+    elif isinstance(what, nn.Module) and (hasattr(what, "every_min") or not _takes_one_argument(what.forward)):
+        action = _OfLearnersTurnover()
+    elif _takes_one_argument(what):
+        action = Repeated()
+    else:
+        raise InputError(f"`every` cannot take {what!r}. Give a function of the simulation, a turnover or a Rule.")
+    action._begin(what, period, live, number)
+    if isinstance(action, OfRule):
+        _check_rule(action, [each for each in others if isinstance(each, OfRule)])
+    return action
+
+
+def _check_rule(action: OfRule, others: list[OfRule]) -> None:
+    rule, name = action.what, action._name()
+    if rule.classes:
+        raise InputError(f"{name} learns from labels, which a simulation does not have. Train it with a Learner.")
+    base = TagAndCapture if isinstance(rule, TagAndCapture) else Rule
+    if not rule.compiles_waits or overrides(rule, base, "forward"):
+        raise InputError(
+            f"{name} has its own `forward` or `wait`, which a simulation would pass over. "
+            "Write it as after_trial and each_minute, or as a function of the simulation."
+        )
+    collected = action.collected()
+    for other in others:
+        if other.what is rule:
+            raise InputError(f"This {name} is already repeated. Stop that first, or make a second one.")
+        if other._period != action._period and (shared := collected.keys() & other.collected().keys()):
+            raise InputError(
+                f"{name} and {other!r} both use up '{'.synapse.'.join(min(shared))}'. Give them the same interval."
+            )
+
+
+def _takes_one_argument(function: Any) -> bool:
+    try:
+        inspect.signature(function).bind(None)
+    except TypeError:
+        return False
+    except ValueError:  # some built-in functions do not tell
+        return True
+    return True

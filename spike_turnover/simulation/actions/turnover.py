@@ -1,0 +1,97 @@
+"""Turnover with plain arguments, for a simulation."""
+
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from ...config.base import Count, NonNegative, Number, Share
+from ...network import Network, Synapses
+from ...support.errors import InputError
+from .mechanism import Mechanism, Round, projection_named
+
+
+class SynapseTurnover(Mechanism):
+    """Prunes some synapses and grows as many new ones. Give it to `Simulation.every`.
+
+    A synapse is pruned if it meets all the conditions that you give: `weight_below`, `older_than_ms` and `chance`.
+    A new synapse comes from a random source, which is never its own cell. It keeps the delay of the one that it
+    replaces, unless the projection has `redraw_delay_ms`.
+
+    Example:
+        >>> weak_after_a_trial_period = SynapseTurnover(weight_below=0.1, older_than_ms=5000, new_weight=0.2)
+        >>> one_in_a_hundred = SynapseTurnover(chance=0.01, regrow="same_branch", new_weight=(0.1, 0.3))
+    """
+
+    new_weight: Number | tuple[Number, Number]
+    """The weight of a new synapse, or the lowest and the highest of a range from which it is drawn evenly."""
+    projection: str | None = None
+    """The name of the projection that it acts on, or None for all that are plastic."""
+    weight_below: NonNegative | None = None
+    """Prunes only synapses whose weight, without its sign, is below this."""
+    older_than_ms: NonNegative | None = None
+    """Prunes only synapses that have lived longer than this."""
+    chance: Share | None = None
+    """The chance in each round that a synapse is pruned, if it meets the other conditions."""
+    regrow: Literal["anywhere", "same_branch", "near_strong"] = "anywhere"
+    """Where a new synapse grows: on a random branch, on that of the pruned one, or on that of a strong one.
+
+    The strong one is drawn from the survivors, with a chance in proportion to the size of its weight. If no weight
+    survives, the branch is random.
+    """
+    sources: tuple[Count, Count] | None = None
+    """The first and the last number of the sources that new synapses may come from. By default it is all of `pre`."""
+
+    @model_validator(mode="after")
+    def _has_a_condition(self) -> Self:
+        if self.weight_below is None and self.older_than_ms is None and self.chance is None:
+            raise ValueError("It would prune every synapse; give weight_below, older_than_ms or chance")
+        for name, pair in (("new_weight", self.new_weight), ("sources", self.sources)):
+            if isinstance(pair, tuple) and pair[0] > pair[1]:
+                raise ValueError(f"{name} runs backward; give the lower number first")
+        return self
+
+    def _projections(self, network: Network) -> dict[str, Synapses]:
+        if self.projection is not None:
+            return {self.projection: projection_named(network, self.projection)}
+        if not network.plastic:
+            raise InputError("The network has no plastic synapses. Name a projection: SynapseTurnover(projection=...).")
+        return network.plastic
+
+    def _check(self, network: Network) -> None:
+        for name, synapses in self._projections(network).items():
+            if self.sources and self.sources[1] >= (size := network.size_of(synapses.pre)):
+                raise InputError(f"The turnover's sources reach {self.sources[1]}. For '{name}', use 0 to {size - 1}.")
+
+    def _act(self, now: Round) -> None:
+        for name, synapses in self._projections(now.network).items():
+            strength = synapses.weight.abs().cpu().numpy()
+            pruned = np.ones(len(synapses), bool)
+            if self.weight_below is not None:
+                pruned &= strength < np.float32(self.weight_below)
+            if self.older_than_ms is not None:
+                pruned &= now.ages_ms(name) > self.older_than_ms
+            if self.chance is not None:
+                pruned &= now.rng.random(len(synapses)) < self.chance
+            branch = self._new_branches(now, synapses, pruned, strength)
+            source = self._new_sources(now, synapses, branch)
+            lowest, highest = self.new_weight if isinstance(self.new_weight, tuple) else [self.new_weight] * 2
+            weight = now.rng.uniform(lowest, highest, len(branch))
+            synapses.regrow(pruned, source, branch, weight, synapses.drawn_delays_ms(now.rng, len(branch)))
+
+    def _new_branches(self, now: Round, synapses: Synapses, pruned: np.ndarray, strength: np.ndarray) -> np.ndarray:
+        branch, count = synapses.branch.cpu().numpy(), int(pruned.sum())
+        if self.regrow == "same_branch":
+            return branch[pruned]
+        surviving = np.where(pruned, 0, strength).astype(float)
+        if self.regrow == "near_strong" and surviving.any():
+            return now.rng.choice(branch, count, p=surviving / surviving.sum())
+        return now.rng.integers(now.network.populations[synapses.post].total_branches, size=count)
+
+    def _new_sources(self, now: Round, synapses: Synapses, branch: np.ndarray) -> np.ndarray:
+        first, last = self.sources or (0, now.network.size_of(synapses.pre) - 1)
+        cell = branch // now.network.populations[synapses.post].branches
+        # A cell that could be its own source draws among the others, and then steps over its own number.
+        skips_itself = (synapses.pre == synapses.post and first < last) & (cell >= first) & (cell <= last)
+        source = now.rng.integers(first, last + 1 - skips_itself)
+        return np.asarray(source + (skips_itself & (source >= cell)))

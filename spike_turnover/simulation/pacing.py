@@ -1,0 +1,65 @@
+"""Cutting a run into stretches that are short enough for Ctrl-C, and showing how far it has come."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from time import monotonic
+from typing import Any
+
+from ..engines.live.synapses import Time
+from ..support.progress import Progress
+
+_STRETCH_S, _MOST_GROWTH = 0.1, 4
+_FIRST_STEPS = 16
+_PROGRESS_AFTER_S = 2
+
+
+class Pace:
+    """Learns how many steps take about a tenth of a second. Where a run is cut never changes its result."""
+
+    def __init__(self) -> None:
+        self.steps, self._quickest_s = _FIRST_STEPS, float("inf")
+
+    def note(self, steps: int, seconds: float) -> None:
+        # Every stretch has a fixed cost. Where that is high, short stretches would spend all their time on it.
+        self._quickest_s = min(self._quickest_s, seconds)
+        fitting = int(steps * max(_STRETCH_S, 2 * self._quickest_s) / max(seconds, 1e-6))
+        if steps >= self.steps or seconds > _STRETCH_S:
+            self.steps = max(min(fitting, _MOST_GROWTH * self.steps), 1)
+
+
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Holds Ctrl-C back until the block has ended."""
+    before = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or not callable(before):
+        yield
+        return
+    held: list[Any] = []
+    signal.signal(signal.SIGINT, lambda *received: held.append(received))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)
+    if held:
+        before(*held[0])
+
+
+class LateProgress(ExitStack):
+    """A progress bar that appears only once a run has lasted a while."""
+
+    def __init__(self, time: Time, steps: int, is_wanted: bool) -> None:
+        super().__init__()
+        self._time, self._first_step, self._steps = time, time.step, steps
+        self._from_s = monotonic() + _PROGRESS_AFTER_S if is_wanted else float("inf")
+        self._progress: Progress | None = None
+
+    def show(self) -> None:
+        if monotonic() < self._from_s:
+            return
+        done_ms = int(self._time.ms(self._time.step - self._first_step))
+        if self._progress is None:
+            total_ms = int(self._time.ms(self._steps))
+            self._progress = self.enter_context(Progress("Simulating", total_ms, done_ms, "ms"))
+        self._progress.advance(done_ms)

@@ -1,0 +1,1 @@
+"""What a simulation records, as tables and as a figure."""

@@ -1,0 +1,280 @@
+"""The Simulation: one network, run on and on."""
+
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike
+from torch import Tensor
+
+from ..engines import make_engine
+from ..engines.base import require_clock_to_reach
+from ..engines.description import Description
+from ..engines.live.state import LiveState
+from ..network import Network
+from ..support.errors import InputError
+from ..support.seeding import generator
+from .actions.repeated import Repeated, repeated
+from .actions.saved import SavedActions
+from .durations import whole_steps
+from .inputs.drive import Drive
+from .pacing import LateProgress, Pace, uninterrupted
+from .results.recording import Recording
+from .results.result import Result
+from .run import Run
+from .variables import Variables
+
+Record = str | Iterable[str] | Mapping[str, ArrayLike | None]
+Intervals = float | Mapping[str, float] | None
+_SKIPPED_SAMPLE_MS = 60_000
+
+
+class Simulation:
+    """Runs one network through continuous time. Each run goes on where the last one ended.
+
+    The network itself learns: `synapses.weight` is always the weight now. Between two runs, or in a function that you
+    give to `every`, you can write to any weight or variable, prune and grow synapses, and swap models.
+
+    Args:
+        network: The network. It is not copied.
+        seed: Fixes all random input and turnover.
+        engine: `"cpu"` compiles the models. `"torch"` calls them on tensors, on the network's device. `"auto"` is
+            `"cpu"` for a network on the CPU, and else `"torch"`.
+        threads: The most threads that the cpu engine may use. They never change the result.
+
+    Example:
+        >>> import spike_turnover as st
+        >>> simulation = st.Simulation(st.Network({}, {"cells": st.Population(2, soma=st.LIF())}, {}))
+        >>> result = simulation.run(40, {"cells": st.Current([0, 200])}, record=["cells.spikes"])
+        >>> result.spikes["cells"]
+           time_ms  cell
+        0     13.0     1
+        1     31.0     1
+    """
+
+    def __init__(self, network: Network, *, seed: int = 0, engine: str = "auto", threads: int | None = None) -> None:
+        if not isinstance(network, Network):
+            raise InputError(f"A Simulation takes a Network, and not a {type(network).__name__}. Build one first.")
+        if not isinstance(seed, int | np.integer) or seed < 0:
+            raise InputError(f"The seed cannot be {seed!r}. Give a whole number from 0 up.")
+        if engine == "cuda":
+            raise InputError("The cuda engine cannot run a Simulation. Use engine='torch', which also runs on a GPU.")
+        if engine == "auto" and network.device.type != "cpu":
+            engine = "torch"
+        network.check()
+        self._engine, self._live, self._pace = make_engine(network, engine, threads=threads), LiveState(network), Pace()
+        self._seed = int(seed)
+        self._repeated: list[Repeated] = []
+        self._ever_repeated = 0
+        self._saved_actions = SavedActions([], network.step_ms)
+        # How the network is being run, or was last: whether it learns, and which populations get currents and jumps.
+        self._mode: tuple[bool, list[str], list[str]] = True, [], []
+        self._is_running, self._acting_number = False, -1
+        self._rng: tuple[tuple[int, int], np.random.Generator] | None = None
+        self.result: Result | None = None
+        """What the last run recorded. After Ctrl-C or an error, it has the part that was run."""
+        self._describe()
+
+    def __repr__(self) -> str:
+        cells, synapses = self.network.total_cells, sum(map(len, self.network.projections.values()))
+        return f"Simulation({cells:,} cells and {synapses:,} synapses at {self.time_ms:,.10g} ms)"
+
+    @property
+    def network(self) -> Network:
+        """The network, as it is now."""
+        return self._live.network
+
+    @property
+    def time_ms(self) -> float:
+        """The time that has passed."""
+        return float(self._live.time.ms(self._live.time.step))
+
+    @property
+    def state(self) -> Variables:
+        """The variables by name, such as `state["cells.soma.voltage_mv"]`. `list(state)` gives all names.
+
+        Each is a tensor with a value for each cell, branch or synapse. You can assign to it, or change it in place.
+        """
+        return Variables(self._fitted)
+
+    @property
+    def spike_counts(self) -> dict[str, Tensor]:
+        """By population or group of inputs, how often each one has fired since time 0."""
+        counts = torch.tensor(self._live.spike_counts, device=self.network.device)
+        return {name: counts[group] for name, group in self.network.source_slices.items()}
+
+    @property
+    def rng(self) -> np.random.Generator:
+        """Random numbers for your own functions. They follow from the seed and the time, so they survive a save."""
+        key = self._acting_number, self._live.time.step
+        if self._rng is None or self._rng[0] != key:
+            self._rng = key, generator(self._seed, f"simulation {key[0]}", key[1])
+        return self._rng[1]
+
+    def every(self, interval_ms: float, what: Any) -> Repeated:
+        """Has something done whenever the clock reaches a multiple of an interval, in the order of these calls.
+
+        If it raises an exception, all that it changed in the simulation is undone, and the run stops.
+
+        Args:
+            interval_ms: The interval.
+            what: A function that takes the simulation. Or a turnover, such as `SynapseTurnover` or
+                `HomeostaticGrowth`. Or a `Rule`, for which each interval is a trial.
+
+        Returns:
+            An object whose `stop()` ends it.
+        """
+        period, live = whole_steps("The interval", interval_ms, self.network.step_ms), self._fitted()
+        others = [each for each in self._repeated if not each._is_stopped]
+        action = repeated(what, period, live, self._ever_repeated, others)
+        if not self._saved_actions.resume(action, others):
+            self._ever_repeated += 1
+        self._repeated = sorted([*(each for each in others if not each._is_stopped), action], key=lambda x: x._number)
+        return action
+
+    def run(
+        self,
+        duration_ms: float,
+        inputs: Any = None,
+        *,
+        record: Record = (),
+        record_every_ms: Intervals = None,
+        learning: bool = True,
+        progress: bool = True,
+    ) -> Result:
+        """Lets time pass. Ctrl-C stops it in a state from which it can go on.
+
+        Args:
+            duration_ms: For how long.
+            inputs: A dict by name. A group of inputs takes `Poisson`, `SpikeTimes`, or a tensor of 0 and 1 with the
+                shape [this run's steps, inputs]. A population takes `Current`, `Background`, or a list of those.
+                A `Schedule` of one trial can stand for the whole dict.
+            record: Names such as `"cells.spikes"`, `"cells.soma.voltage_mv"`, `"input.synapse.weight"` and
+                `"input.changes"`. A dict maps each name to the positions of the cells, branches or synapses to
+                follow, or to None for all.
+            record_every_ms: The time between two samples of a variable, or a dict of such times by variable. By
+                default it is one step.
+            learning: With False, weights do not learn, and rules and turnovers pause. Your own functions go on.
+            progress: Whether a run that takes more than two seconds shows its progress.
+
+        Returns:
+            What was recorded.
+        """
+        self._require_idle()
+        steps, time = whole_steps("The duration", duration_ms, self.network.step_ms, least=0), self._live.time
+        drive = Drive(self.network, inputs, self._seed, time.step, steps)
+        recording = Recording(self._fitted(), record, record_every_ms, time.step_ms, steps)
+        with self._running(drive, recording, bool(learning), steps, steps, progress) as run:
+            run.simulate(steps)
+        assert self.result
+        return self.result
+
+    def skip(
+        self,
+        duration_ms: float,
+        *,
+        settle_ms: float = 1000,
+        record: Record = (),
+        record_every_ms: Intervals = None,
+        progress: bool = True,
+    ) -> Result:
+        """Lets minutes or hours of silence pass, without simulating most of them.
+
+        The network first runs with no input, so that it comes to rest. Then cells and receptors stand still, while
+        the variables of synapses decay, each rule's `each_minute` acts, and functions and turnovers stay on time.
+
+        Args:
+            duration_ms: For how long, with the settling.
+            settle_ms: For how long the network runs first.
+            record: As in `run`.
+            record_every_ms: As in `run`, but by default it is a minute.
+            progress: As in `run`.
+
+        Returns:
+            What was recorded.
+        """
+        self._require_idle()
+        steps, time = whole_steps("The duration", duration_ms, self.network.step_ms, least=0), self._live.time
+        settling = min(whole_steps("settle_ms", settle_ms, time.step_ms, least=0), steps)
+        drive = Drive(self.network, None, self._seed, time.step, steps)
+        minute_ms = max(round(_SKIPPED_SAMPLE_MS / time.step_ms), 1) * time.step_ms
+        recording = Recording(self._fitted(), record, record_every_ms, minute_ms, steps)
+        with self._running(drive, recording, True, steps, settling, progress) as run:
+            run.simulate(settling // 2)
+            counts_halfway = self._live.spike_counts.sum()
+            run.simulate(settling - settling // 2)
+            if steps > settling:
+                _warn_of_unrest(int(self._live.spike_counts.sum() - counts_halfway), run.description)
+                run.jump(steps - settling)
+        assert self.result
+        return self.result
+
+    def _require_idle(self) -> None:
+        if self._is_running:
+            raise InputError("A simulation cannot be run from within its own run. Return from the function instead.")
+        self._require_sound()
+
+    def _require_sound(self) -> None:
+        if self._live.is_spoiled:
+            raise InputError(
+                "This simulation stopped at a NaN or an infinity with a step half done, and cannot go on. "
+                "Load a saved one, or make a new Simulation."
+            )
+
+    def _describe(self) -> Description:
+        self._live.check_shape()
+        description = self._engine._describer(self.network, *self._mode)
+        self._live.fit(description)
+        return description
+
+    def _fitted(self) -> LiveState:
+        self._describe()
+        return self._live
+
+    def _parts(self) -> list[Any]:
+        """The objects that hold its state, apart from the modules of its rules."""
+        live = self._live
+        return [self, live, *live.synapses.values(), *self.network.modules(), *self._repeated]
+
+    @contextmanager
+    def _running(
+        self, drive: Drive, recording: Recording, learning: bool, steps: int, simulated_steps: int, progress: bool
+    ) -> Iterator[Run]:
+        time, mode_before = self._live.time, self._mode
+        with LateProgress(time, steps, progress) as shown:
+            self._mode = learning, drive.injected, drive.jumping
+            try:
+                run = Run(self, drive, recording, shown.show)
+                require_clock_to_reach(run.description, time.step - time.skipped + simulated_steps)
+            except BaseException:
+                self._mode = mode_before
+                raise
+            self._saved_actions.warn_of_missing()
+            self._is_running, self.result = True, None
+            try:
+                recording.take_changes()
+                yield run
+            finally:
+                with uninterrupted():
+                    self._is_running, self._mode = False, (learning, [], [])
+                    self._live.renew_copies()
+                    self.result = recording.result()
+
+
+def _warn_of_unrest(late_spikes: int, description: Description) -> None:
+    if late_spikes:
+        warnings.warn(
+            f"The network was not silent when the skip began: it fired {late_spikes:,} spikes in the second half of "
+            "settle_ms. What such firing would do is left out. Raise settle_ms, or use run.",
+            stacklevel=3,
+        )
+    for each in description.projections:
+        if any(f"step.{name}" in each.synapse.outputs for name in each.lasting):
+            warnings.warn(
+                f"The synapses of '{each.name}' learn in each step, which a skip leaves out. If they change in "
+                "silence too, write that as the model's `decay` or a rule's `each_minute`, or use run.",
+                stacklevel=3,
+            )

@@ -1,0 +1,151 @@
+"""A simulation, or a bare network, as one safetensors file."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..engines.live.state import LiveState, Spikes
+from ..network import Network
+from ..network.outline import contents_of, fill, outline_of, rebuilt, require_alike
+from ..support.errors import InputError, require_format
+from ..support.tensor_files import read_tensors, write_tensors
+from .actions.saved import SavedAction, SavedActions
+from .backup import undone_on_error
+from .simulation import Simulation
+
+FORMAT_VERSION = "1"
+KINDS = ("network", "simulation")
+
+
+def save_network(network: Network, path: Path) -> None:
+    network.check()
+    _write(path, "network", network, {}, {})
+
+
+def save_simulation(simulation: Simulation, path: Path) -> None:
+    simulation._require_sound()
+    simulation.network.check()
+    live = simulation._fitted()
+    live.take_edits()
+    arrays = {"spike_counts": live.spike_counts, "recent.step": live.recent.step, "recent.source": live.recent.source}
+    tensors = {f"variable.{key}": values for key, values in live.variables.items()}
+    for name, each in live.synapses.items():
+        tensors |= {f"variable.{name}.synapse.{variable}": values for variable, values in each.stored.items()}
+        tensors[f"decayed_at.{name}"] = each.decayed_at
+        if each.born is not None:
+            arrays[f"born.{name}"] = each.born
+    tensors |= {name: torch.tensor(np.ascontiguousarray(values)) for name, values in arrays.items()}
+
+    actions = [SavedAction.of(each) for each in simulation._repeated if not each._is_stopped]
+    actions += simulation._saved_actions.waiting
+    for number, action in enumerate(actions):
+        tensors |= {f"every.{number}.{name}": values for name, values in action.tensors.items()}
+    facts = {
+        "seed": simulation._seed,
+        "step": live.time.step,
+        "skipped_steps": live.time.skipped,
+        "learning": simulation._mode[0],
+        "every": [action.facts for action in actions],
+        "ever_repeated": simulation._ever_repeated,
+    }
+    _write(path, "simulation", simulation.network, tensors, facts)
+
+
+def _write(path: Path, kind: str, network: Network, tensors: Mapping[str, Tensor], facts: Mapping[str, Any]) -> None:
+    of_network, synapses = contents_of(network)
+    all_tensors = {**{f"network.{name}": values for name, values in of_network.items()}, **tensors}
+    description = {"network": outline_of(network), "synapses": synapses, **facts}
+    write_tensors(path, all_tensors, description, kind=kind, simulation_format_version=FORMAT_VERSION)
+
+
+def load_stored(
+    path: Path, labels: Mapping[str, str], damaged: InputError, engine: str, threads: int | None, into: Any
+) -> Network | Simulation:
+    """A simulation's file gives a simulation, even if `into` is only its network."""
+    require_format(path, labels.get("simulation_format_version"), FORMAT_VERSION)
+    tensors, facts = read_tensors(path, damaged)
+    is_simulation = labels["kind"] == "simulation"
+    if not (into is None or isinstance(into, Network) or (is_simulation and isinstance(into, Simulation))):
+        raise InputError(f"{path} holds a {labels['kind']}, and `into` is a {type(into).__name__}. Give it a Network.")
+    simulation, bare = (into, None) if isinstance(into, Simulation) else (None, into)
+    if simulation and simulation._is_running:
+        raise InputError("A simulation cannot be loaded into from within its own run. Load it between two runs.")
+    try:
+        network = simulation.network if simulation else bare or rebuilt(facts["network"], path)
+        if into is not None:
+            require_alike(facts["network"], network, path)
+        actions = [part for each in simulation._repeated for part in each._parts()] if simulation else []
+        with undone_on_error([*simulation._parts(), *actions] if simulation else network.modules()):
+            fill(network, _under("network.", tensors), facts["synapses"])
+            if not is_simulation:
+                return network
+            simulation = simulation or Simulation(network, engine=engine, threads=threads)
+            _restore(simulation, tensors, facts)
+            return simulation
+    except InputError:
+        raise
+    except (AttributeError, IndexError, KeyError, TypeError, ValueError, RuntimeError):
+        if into is None:
+            raise damaged from None
+        raise InputError(f"The models of `into` have other variables than {path}. Build it as it was saved.") from None
+
+
+def _under(prefix: str, tensors: Mapping[str, Tensor]) -> dict[str, Tensor]:
+    return {name.removeprefix(prefix): values for name, values in tensors.items() if name.startswith(prefix)}
+
+
+def _restore(simulation: Simulation, tensors: Mapping[str, Tensor], facts: Mapping[str, Any]) -> None:
+    simulation._live = live = LiveState(simulation.network)
+    simulation._seed, simulation._mode = int(facts["seed"]), (bool(facts["learning"]), [], [])
+    simulation._rng = simulation.result = None
+    simulation._describe()
+    live.time.step, live.time.skipped = int(facts["step"]), int(facts["skipped_steps"])
+
+    variables, stored = dict(live.variables), _under("variable.", tensors)
+    for name, each in live.synapses.items():
+        variables |= {f"{name}.synapse.{variable}": values for variable, values in each.stored.items()}
+        _copy(tensors[f"decayed_at.{name}"], each.decayed_at)
+        if f"born.{name}" in tensors:
+            each.born = _copy(tensors[f"born.{name}"], torch.zeros(each.size, dtype=torch.int64)).numpy()
+    for key in variables.keys() | stored.keys():
+        _copy(stored[key], variables[key])
+    _copy(tensors["spike_counts"], torch.from_numpy(live.spike_counts))
+    live.recent = _checked_spikes(tensors, live)
+
+    saved = [SavedAction(each, _under(f"every.{number}.", tensors)) for number, each in enumerate(facts["every"])]
+    _restore_actions(simulation, saved, int(facts["ever_repeated"]))
+
+
+def _copy(stored: Tensor, target: Tensor) -> Tensor:
+    if (stored.shape, stored.dtype) != (target.shape, target.dtype):
+        raise ValueError("a tensor of another kind")
+    return target.copy_(stored)
+
+
+def _checked_spikes(tensors: Mapping[str, Tensor], live: LiveState) -> Spikes:
+    """Compiled code checks no bounds."""
+    step, source = (tensors[f"recent.{name}"].numpy().astype(np.int64) for name in Spikes._fields)
+    sources = len(live.spike_counts)
+    is_in_order = step.ndim == 1 and step.shape == source.shape and (np.diff(step * sources + source) > 0).all()
+    if not (is_in_order and ((step < live.time.step) & (source >= 0) & (source < sources)).all()):
+        raise ValueError("impossible spikes")
+    return Spikes(step, source)
+
+
+def _restore_actions(simulation: Simulation, saved: list[SavedAction], ever_repeated: int) -> None:
+    """Those that `into` already has take the saved state. Of the others, the library's are built again."""
+    simulation._ever_repeated = ever_repeated
+    simulation._saved_actions = unclaimed = SavedActions(saved, simulation.network.step_ms)
+    simulation._repeated = [each for each in simulation._repeated if not each._is_stopped]
+    for action in simulation._repeated:
+        action._begin(action.what, action._period, simulation._live, simulation._ever_repeated)
+        if not unclaimed.resume(action, []):
+            simulation._ever_repeated += 1
+    simulation._repeated.sort(key=lambda action: action._number)
+    for each in list(unclaimed.waiting):
+        if (what := each.rebuilt()) is not None:
+            simulation.every(each.facts["period"] * simulation.network.step_ms, what)._is_from_file = True

@@ -1,0 +1,196 @@
+"""`sweep`: a user's own function over values and seeds."""
+
+import hashlib
+import inspect
+import math
+import os
+import pickle
+import sys
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..runs.interrupts import Interrupted
+from ..support.cores import keep_to_one_core
+from ..support.errors import InputError, require_extra
+from .batch import MANIFEST, Batch, read_manifest
+from .cluster import Call, Cluster
+from .config import MAX_RUNS
+
+KIND = "function sweep"
+_OUR_COLUMNS = ("seed", "status", "error")
+
+
+def sweep(
+    function: Callable[..., Any],
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    *,
+    seeds: int | Iterable[int] = 1,
+    out: str | os.PathLike[str],
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> pd.DataFrame:
+    """Calls a function of yours with every combination of some values, and with several seeds, on Dask.
+
+    Each result is saved as it arrives. Call it again with the same folder to run only what is missing or has failed,
+    also after adding values or seeds. It needs the `sweeps` extra.
+
+    Args:
+        function: It is called by keyword, with `seed` and with each name in `vary`. It returns a number, or a dict of
+            numbers and texts.
+        vary: For each argument of the function, the values to try: numbers, texts, True, False or None.
+        seeds: How many seeds, counted from 0, or a list of them.
+        out: The folder for the results. It gets `results.csv` and `report.html`.
+        workers: How many local processes to use. By default, one for each core.
+        scheduler: The address of a running Dask scheduler, whose workers then do the work.
+
+    Returns:
+        The table of `results.csv`: a row for each call, with its values, its `seed`, its `status`, what it returned,
+        and the `error` of a call that failed. A single number is in the column `result`.
+    """
+    require_extra("sweeps", "distributed", "statsmodels")
+    import cloudpickle
+
+    plan = _plan_of(function, {} if vary is None else vary, seeds)
+    if workers is not None and (not isinstance(workers, int) or workers < 1 or scheduler):
+        raise InputError("workers is the number of local processes. Give 1 or more, or only a scheduler.")
+    try:
+        packed = cloudpickle.dumps(function)
+    except Exception as error:
+        raise InputError(
+            f"{plan['function']} cannot be sent to the workers ({error}). Build networks and open files inside it."
+        ) from None
+    batch, code = batch_of(plan, Path(out)), _digest_of(function)
+    batch.refuse_another()
+    results = (batch.result(number) or {} for number in range(len(batch.labels)))
+    if stale := sum(result.get("code", code) != code for result in results):
+        warnings.warn(
+            f"{plan['function']} has changed since {stale} of the results in {out} were made, and those are kept. "
+            "If the change matters to them, choose another `out`.",
+            stacklevel=2,
+        )
+
+    def make_call(number: int) -> Call:
+        return partial(_called, packed, batch.labels[number], code)
+
+    command = f"spike_turnover.sweep({plan['function']}, {plan['vary']}, seeds={plan['seeds']}, out={str(out)!r})"
+    try:
+        with _script_hidden():
+            batch.run(make_call, Cluster(workers, scheduler), command)
+    except Interrupted:
+        raise KeyboardInterrupt("Finished runs are saved. Call sweep again to go on.") from None
+    table = batch.table()
+    if len(failed := table[table["status"] == "failed"]):
+        warnings.warn(f"{len(failed)} of {len(table)} runs failed. The first: {failed['error'].iloc[0]}", stacklevel=2)
+    write_report(batch.folder)
+    return table
+
+
+def write_report(folder: Path) -> Path:
+    from .own_report import write_own_report
+
+    return write_own_report(batch_of(read_manifest(folder)["plan"], folder))
+
+
+def _plan_of(function: Any, vary: Any, seeds: Any) -> dict[str, Any]:
+    if not callable(function) or not isinstance(vary, Mapping):
+        raise InputError("sweep takes a function, and then a dict of the values to try, like {'rate_hz': [5, 10]}.")
+    name = getattr(getattr(function, "func", function), "__name__", type(function).__name__)
+    seeds = _axis("seeds", range(seeds) if isinstance(seeds, int | np.integer) else seeds)
+    if not all(type(seed) is int and seed >= 0 for seed in seeds):
+        raise InputError("seeds must be a count, or a list of whole numbers from 0 up.")
+    for key in vary:
+        if not isinstance(key, str) or key in _OUR_COLUMNS:
+            raise InputError(f"Cannot vary {key!r}. Use the name of an argument, other than {', '.join(_OUR_COLUMNS)}.")
+    axes = {key: _axis(key, values) for key, values in vary.items()}
+    if (runs := math.prod(map(len, axes.values())) * len(seeds)) > MAX_RUNS:
+        raise InputError(f"The sweep has {runs:,} runs, and the limit is {MAX_RUNS:,}. Split it.")
+    try:
+        inspect.signature(function).bind(**axes, seed=0)
+    except TypeError as error:
+        arguments = ", ".join([*axes, "seed"])
+        raise InputError(f"{name} cannot be called with {arguments} ({error}). Give it those arguments.") from None
+    # What a partial function fixes decides the results too.
+    fixed = {key: repr(x) for key, x in getattr(function, "keywords", {}).items() if _is_plain(x) and key not in axes}
+    return {"function": name, "fixed": fixed, "vary": axes, "seeds": seeds}
+
+
+def _plain(value: Any) -> Any:
+    """A number of NumPy or torch as Python's own."""
+    return value.item() if hasattr(value, "item") and math.prod(value.shape) == 1 else value
+
+
+def _is_plain(value: Any) -> bool:
+    return value is None or isinstance(value, str | int | float)
+
+
+def _axis(name: str, values: Any) -> list[Any]:
+    axis = [_plain(each) for each in values] if np.iterable(values) and not isinstance(values, str) else []
+    if not axis or not all(_is_plain(each) and each == each and each not in (math.inf, -math.inf) for each in axis):
+        raise InputError(
+            f"'{name}' needs a list of finite numbers, texts, True, False or None. "
+            "To vary a model, vary its name, and build it in the function."
+        )
+    if len(set(axis)) < len(axis):
+        raise InputError(f"A value of '{name}' appears twice. Give each once.")
+    return axis
+
+
+def _labels(plan: Mapping[str, Any]) -> list[dict[str, Any]]:
+    names = [*plan["vary"], "seed"]
+    return [dict(zip(names, values, strict=True)) for values in product(*plan["vary"].values(), plan["seeds"])]
+
+
+def batch_of(plan: dict[str, Any], folder: Path) -> Batch:
+    """If the folder holds this sweep with fewer seeds or values, its runs keep their files."""
+    batch = Batch(folder, KIND, plan, _labels(plan))
+    manifest = read_manifest(folder) if (folder / MANIFEST).exists() else {}
+    stored = manifest["plan"] if manifest.get("kind") == KIND else {}
+    if any(stored.get(key) != plan[key] for key in ("function", "fixed")):
+        return batch
+    before, now = ([frozenset(each.items()) for each in labels] for labels in (_labels(stored), batch.labels))
+    return batch.after(manifest, before, now)
+
+
+def _digest_of(function: Any) -> str:
+    """Of its own text, and not of what it calls."""
+    try:
+        source = inspect.getsource(getattr(function, "func", function))
+    except (OSError, TypeError):
+        source = ""
+    return hashlib.sha256(source.encode()).hexdigest()[:16]
+
+
+@contextmanager
+def _script_hidden() -> Iterator[None]:
+    """A new process would run the user's script again, and with it the sweep. Workers need only the function."""
+    script = vars(sys.modules["__main__"])
+    hidden: dict[str, Any] = {name: script.pop(name) for name in ("__file__", "__spec__") if name in script}
+    script["__spec__"] = None
+    try:
+        yield
+    finally:
+        script.update(hidden)
+
+
+def _called(packed: bytes, arguments: Mapping[str, Any], code: str) -> dict[str, Any]:
+    """Runs on a worker. The function comes from the user's own process, and never from a file."""
+    with keep_to_one_core():
+        returned = pickle.loads(packed)(**arguments)
+    metrics = dict(returned.items()) if isinstance(returned, Mapping | pd.Series) else {"result": returned}
+    for name, value in metrics.items():
+        metrics[name] = value = _plain(value)
+        if returned is None or not isinstance(name, str) or not _is_plain(value):
+            raise InputError(f"It returned a {type(value).__name__}. Return a number, or a dict of numbers and texts.")
+        if name in (*arguments, *_OUR_COLUMNS):
+            raise InputError(f"It returned '{name}', which is already a column of the results. Use another name.")
+        if isinstance(value, float) and not math.isfinite(value):
+            metrics[name] = None
+    return {"status": "finished", "metrics": metrics, "code": code}

@@ -1,0 +1,73 @@
+"""Small simulations, and random things to do to them."""
+
+import numpy as np
+import torch
+
+import spike_turnover as st
+
+from .networks import mixed_network
+
+ENGINES = ["cpu", "torch"]
+
+
+def taught_synapse(engine="cpu", **options):
+    """Input 0 has one synapse on cell 0. Input 2 makes that cell fire."""
+    synapses = st.Synapses("axons", "cells", source=[0], branch=[0], gain_mv=1, **options)
+    teacher = st.Synapses("axons", "cells", source=[2], branch=[0], weight=1, gain_mv=50)
+    cells = st.Population(2, soma=st.LIF())
+    network = st.Network({"axons": 3}, {"cells": cells}, {"input": synapses, "teacher": teacher})
+    return synapses, st.Simulation(network, engine=engine)
+
+
+def learning_circuit(engine="cpu", seed=0, **options):
+    """Twenty inputs drive ten cells through synapses with STDP and delays."""
+    wiring = st.with_probability(20, 10, 0.5, seed=1)
+    synapses = st.Synapses("in", "cells", **wiring, weight=0.5, gain_mv=4, plasticity=st.PairSTDP(), delay_ms=3)
+    network = st.Network({"in": 20}, {"cells": st.Population(10, soma=st.LIF())}, {"input": synapses})
+    return synapses, st.Simulation(network, engine=engine, seed=seed, **options)
+
+
+def mixed_simulation(seed, engine="cpu"):
+    """A random network with every kind of model, and inputs of every random kind."""
+    network, _ = mixed_network(seed)
+    inputs = {
+        "in": st.Poisson(lambda time_ms: 60 + 40 * np.sin(time_ms / 7)),
+        "a": [st.Current(lambda time_ms: 800 + time_ms), st.Background(900, jump_mv=0.3)],
+    }
+    return st.Simulation(network, seed=seed, engine=engine), inputs
+
+
+def random_edit(simulation, rng):
+    """Prunes, grows, regrows, scales weights or sets a variable."""
+    network = simulation.network
+    synapses = list(network.projections.values())[rng.integers(len(network.projections))]
+    chosen, kind = rng.random(len(synapses)) < 0.3, rng.integers(5)
+    count = chosen.sum() if kind == 2 else rng.integers(20)
+    new = {
+        "source": rng.integers(network.size_of(synapses.pre), size=count),
+        "branch": rng.integers(network.populations[synapses.post].total_branches, size=count),
+        "weight": rng.random(count),
+        "delay_ms": None if synapses.delay_ms is None else rng.uniform(0, 10, count),
+    }
+    if kind == 0:
+        synapses.prune(chosen)
+    elif kind == 1:
+        synapses.grow(**new)
+    elif kind == 2:
+        synapses.regrow(chosen, **new)
+    elif kind == 3:
+        synapses.weight.mul_(0.75)
+    else:
+        names = [name for name in simulation.state if name.endswith(("trace", "voltage_mv", "resources"))]
+        simulation.state[names[rng.integers(len(names))]][::2] *= 0.5
+
+
+def everything(simulation):
+    """A copy of all that can be read of it."""
+    values = {name: tensor.clone() for name, tensor in simulation.state.items()}
+    values |= {name: tensor.clone() for name, tensor in simulation.network.state_dict().items()}
+    return values | simulation.spike_counts | {"time_ms": torch.tensor(simulation.time_ms)}
+
+
+def assert_identical(found, expected):
+    torch.testing.assert_close(found, expected, rtol=0, atol=0)
