@@ -52,14 +52,14 @@ class LateProgress(ExitStack):
     def __init__(self, time: Time, steps: int, is_wanted: bool) -> None:
         super().__init__()
         self._time, self._first_step, self._steps = time, time.step, steps
-        self._from_s = monotonic() + _PROGRESS_AFTER_S if is_wanted else float("inf")
+        self._started_s, self._is_wanted = monotonic(), is_wanted
         self._progress: Progress | None = None
 
     def show(self) -> None:
-        if monotonic() < self._from_s:
+        if not self._is_wanted or monotonic() - self._started_s < _PROGRESS_AFTER_S:
             return
         done_ms = int(self._time.ms(self._time.step - self._first_step))
         if self._progress is None:
             total_ms = int(self._time.ms(self._steps))
-            self._progress = self.enter_context(Progress("Simulating", total_ms, done_ms, "ms"))
+            self._progress = self.enter_context(Progress("Simulating", total_ms, done_ms, "ms", self._started_s))
         self._progress.advance(done_ms)

@@ -12,10 +12,11 @@ _LINES_AT_FIRST, _LEAST_GAP_S, _USUAL_GAP_S = 10, 2, 60
 class Progress:
     """In a log, the first minute gets a line for each tenth of the work, and each later minute one."""
 
-    def __init__(self, what: str, total: int, done: int, unit: str) -> None:
+    def __init__(self, what: str, total: int, done: int, unit: str, started_s: float | None = None) -> None:
         self.what, self.total, self.done, self._unit, self._note = what, total, done, unit, ""
         self._bar = tqdm(desc=what, total=total, initial=done, unit=f" {unit}") if sys.stderr.isatty() else None
-        self._started_s = self._told_s = monotonic()
+        self._told_s = monotonic()
+        self._started_s = self._told_s if started_s is None else started_s
         self._told = done
 
     def __enter__(self) -> Self:

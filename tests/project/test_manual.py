@@ -17,12 +17,21 @@ from spike_turnover.network import Network, Population
 @pytest.mark.slow
 def test_the_readme_example_runs(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    exec(re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.DOTALL)[1], {})
+    readme, names = (ROOT / "README.md").read_text(encoding="utf-8"), {}
+    for block in re.findall(r"```python\n(.*?)```", readme, re.DOTALL):
+        exec(block, names)
+    assert len(names["result"].changes["input"]) > 0 < len(names["result"].spikes["cells"])
     accuracy, reloaded = map(float, capsys.readouterr().out.split())
     assert accuracy == reloaded > 0.74
 
 
 EXAMPLES = {
+    "homeostatic_growth": lambda names: (abs(names["rates_hz"].iloc[[3, -1]] - 8) < 0.6).all(),
+    "clustering": lambda names: names["shares"]["with turnover"] > 0.8 > 0.45 > names["shares"]["without turnover"],
+    "tag_and_capture": lambda names: (
+        names["gains"]["weak alone"] == pytest.approx(0, abs=1e-6)
+        and names["gains"]["strong after 1 h"] > 0.05 > 0.005 > names["gains"]["strong after 5 h"]
+    ),
     "custom_cell": lambda names: names["accuracy"] > 0.75,
     "custom_synapse": lambda names: names["correlated"] > 0.7 > 0.3 > names["independent"],
     "benchmark_networks": lambda names: 5 < names["rates_hz"]["CUBA"] < 6.5 and 15 < names["rates_hz"]["COBA"] < 26,
@@ -58,12 +67,17 @@ def test_an_example_shows_what_it_says(file, tmp_path, monkeypatch):
     assert EXAMPLES[file.stem](runpy.run_path(str(file), run_name="__main__"))
 
 
-@pytest.mark.parametrize("page", ["circuits", "extending", "calcium-thresholds"])
-def test_the_manuals_code_runs(page, tmp_path):
+@pytest.mark.parametrize("page", ["circuits", "trials", "extending", "calcium-thresholds"])
+def test_the_manuals_code_runs(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8"), re.DOTALL)
     (tmp_path / "page.py").write_text("\n".join(blocks))
     names = runpy.run_path(str(tmp_path / "page.py"))
     if page == "circuits":
+        assert names["simulation"].time_ms == 14_000
+        assert len(names["lifetimes_ms"]) > 0
+        assert len(names["result"].spikes["cells"]) > 0
+    elif page == "trials":
         assert names["state"].time_ms == 1500
         assert names["synapses"].weight.std() > 0
     elif page == "calcium-thresholds":

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 # More would only hide one another.
-_MOST_SPIKES, _MOST_LINES, _MOST_NAMED_LINES = 30_000, 50, 6
+_MOST_SPIKES, _MOST_LINES, _MOST_NAMED_LINES = 20_000, 50, 6
 _UNITS_MS = {"h": 3_600_000, "min": 60_000, "s": 1000, "ms": 1}
 
 
@@ -53,10 +53,12 @@ def _legend(panel: Any) -> None:
 
 
 def _raster(panel: Any, name: str, spikes: pd.DataFrame, cells: np.ndarray, unit_ms: int, colour: str) -> None:
-    shown = cells[: max(len(cells) * _MOST_SPIKES // max(len(spikes), _MOST_SPIKES), 1)]
+    fitting = len(cells) * _MOST_SPIKES // max(len(spikes), 1)
+    shown = cells[: max(fitting, 1)]
     last = shown.max(initial=0)
     spikes = spikes[spikes["cell"] <= last]
-    marker = {"marker": "|", "markersize": 4} if len(shown) <= 30 else {"marker": ".", "markersize": 1.5}
+    height, width = np.clip(80 / max(len(shown), 1), 1, 5), 0.8 if len(spikes) < 2000 else 0.3
+    marker = {"marker": "|", "markersize": height, "markeredgewidth": width}
     panel.plot(spikes["time_ms"] / unit_ms, spikes["cell"], linestyle="", color=colour, rasterized=True, **marker)
     panel.set(ylabel="cell", ylim=(shown.min(initial=last) - 0.5, last + 0.5))
     panel.yaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))

@@ -17,7 +17,7 @@ from ..variables import readers_of
 from .result import Recorded, Result
 
 # While a result is put together, it exists beside its pieces.
-_BYTES_PER_VALUE, _BYTES_PER_SAMPLE, _BYTES_PER_SPIKE = 8, 24, 24
+_BYTES_PER_VALUE, _BYTES_PER_SAMPLE, _BYTES_PER_SPIKE = 8, 24, 20
 _LESS = "Record fewer cells or synapses, raise record_every_ms, or run shorter parts in turn."
 
 
@@ -92,7 +92,7 @@ class _Trace:
 
 
 class _SpikeList:
-    """The spikes of a population or a group of inputs, in 8 bytes each."""
+    """The spikes of a population or a group of inputs, in as few bytes as they need."""
 
     def __init__(self, key: str, chosen: Any, sources: slice) -> None:
         self._sources, size = sources, sources.stop - sources.start
@@ -109,15 +109,16 @@ class _SpikeList:
         if self._is_chosen is not None:
             step, cell = step[self._is_chosen[cell]], cell[self._is_chosen[cell]]
         if len(cell):
-            self._pieces.append((first_step, (step - first_step).astype(np.int32), cell.astype(np.int32)))
+            self._pieces.append((first_step, _compact(step - first_step), _compact(cell)))
             self.count += len(cell)
 
     def table(self, live: LiveState) -> pd.DataFrame:
-        time_ms, cell, end = np.empty(self.count), np.empty(self.count, np.int64), self.count
+        time_ms, cell, end = np.empty(self.count), np.empty(self.count, np.int32), self.count
         while self._pieces:  # each is freed as soon as it is copied
             first_step, steps, cells = self._pieces.pop()
             rows, end = slice(end - len(cells), end), end - len(cells)
-            time_ms[rows], cell[rows] = live.time.ms(first_step + steps.astype(np.int64)), cells
+            time_of_step = live.time.ms(first_step + np.arange(int(steps[-1]) + 1))
+            time_ms[rows], cell[rows] = time_of_step.take(steps), cells
         return pd.DataFrame({"time_ms": time_ms, "cell": cell}, copy=False)
 
 
@@ -205,6 +206,10 @@ class Recording:
             _weights={name: each.weight.cpu().numpy().copy() for name, each in plastic.items()},
             _synapses={name: len(each) for name, each in live.network.projections.items()},
         )
+
+
+def _compact(numbers: np.ndarray) -> np.ndarray:
+    return numbers.astype(np.min_scalar_type(numbers.max()))
 
 
 def _as_mapping(record: Any) -> Mapping[Any, Any]:
