@@ -10,7 +10,7 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
-from ..network import Network
+from ..network import Network, Synapses
 from ..support.errors import InputError, suggest
 from .description import Description
 
@@ -108,7 +108,8 @@ class Snapshot:
         self._check_fits(rest, trials)
         device = rest.recent.device
         edited = {key: now != self.basis[key].to(device) for key, now in rest.basis.items()}
-        rewired = self._rewired(edited, network)
+        projections = network.projections if network else {}
+        rewired = self._rewired(edited, projections)
         variables = {}
         for key, values in self.variables.items():
             owner, part, variable = key.split(".")
@@ -123,27 +124,30 @@ class Snapshot:
         # The longest delay may have changed, and with it the number of steps that are kept.
         recent = rest.recent.repeat(trials, 1, 1)
         recent[:, : self.recent.shape[1]] = self.recent[:, : recent.shape[1]]
-        born = self._births(rewired, recent.shape[1]) if self.step else {}
+        born = self._births(rewired, projections, recent.shape[1]) if self.step else {}
         return replace(rest, variables=variables, recent=recent, step=self.step, _born=born)
 
-    def _rewired(self, edited: Mapping[str, Tensor], network: Network | None) -> dict[str, Tensor]:
+    def _rewired(self, edited: Mapping[str, Tensor], projections: Mapping[str, Synapses]) -> dict[str, Tensor]:
         """By projection, which synapses are new. A fixed projection in which none is new is left out."""
         names = [key.removesuffix(".source") for key in edited if key.endswith(".source")]
         rewired = {name: edited[f"{name}.source"] | edited[f"{name}.branch"] for name in names}
-        for name, synapses in network.projections.items() if network else ():
+        for name, synapses in projections.items():
             ids_before = self._ids_given.get(name, 0)
             if synapses._ids_given() != ids_before:
                 grown = torch.as_tensor(synapses._ids() >= ids_before, device=synapses.source.device)
                 rewired[name] = grown | rewired.get(name, False)
         return rewired
 
-    def _births(self, rewired: Mapping[str, Tensor], longest_wait: int) -> dict[str, np.ndarray]:
+    def _births(
+        self, rewired: Mapping[str, Tensor], projections: Mapping[str, Synapses], longest_wait: int
+    ) -> dict[str, np.ndarray]:
         """For the projections in which a spike from before some synapse's birth may still be on its way."""
-        born = {name: steps for name, steps in self._born.items() if steps.max() > self.step - longest_wait}
+        sizes = {name: len(synapses) for name, synapses in projections.items()}
+        known = {name: steps for name, steps in self._born.items() if len(steps) == sizes.get(name)}
+        born = {name: steps for name, steps in known.items() if steps.max() > self.step - longest_wait}
         for name, is_new in rewired.items():
             if is_new.any():
-                earlier = born[name] if len(born.get(name, ())) == len(is_new) else 0
-                born[name] = np.where(is_new.cpu().numpy(), self.step, earlier).astype(np.int64)
+                born[name] = np.where(is_new.cpu().numpy(), self.step, born.get(name, 0)).astype(np.int64)
         return born
 
     def _warn_of_lost_learning(self, key: str, rest: "Snapshot", rewired: Tensor) -> None:

@@ -5,13 +5,15 @@ import pytest
 import quantities
 import torch
 from common.classifiers import same_state, short_model
+from common.simulations import learning_circuit
 from elephant.statistics import isi, mean_firing_rate
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from spike_turnover import InputError, Recorder
+from spike_turnover import InputError, Recorder, Schedule
 from spike_turnover.engines import make_engine
 from spike_turnover.engines.random_circuit import random_circuit
+from spike_turnover.learning import Learner
 
 
 @pytest.mark.slow
@@ -79,3 +81,19 @@ def test_elephant_finds_our_rates_and_refractory_time():
     assert isi(spikes).min() >= 3 * quantities.ms
     assert (soma.magnitude[soma.time_index(spikes.times)] > 20).all()
     assert branches.shape == (400, 10)
+
+
+def test_turnover_that_changes_the_number_of_synapses_is_recorded():
+    synapses, simulation = learning_circuit()
+    cell = int(synapses.branch[0])
+
+    def turnover(network, trials_done):
+        synapses.prune([0])
+        synapses.grow([3, 4], cell, 0.25)
+        return 3
+
+    learner = Learner(turnover=turnover)
+    learner.recorder = Recorder(range(10))
+    learner(make_engine(simulation.network), Schedule.poisson([30] * 20, 50, 1, seed=0))
+    rows = learner.recorder.turnover[["event", "source", "cell"]].to_numpy().tolist()
+    assert rows == [["pruned", 0, cell], ["grown", 3, cell], ["grown", 4, cell]]

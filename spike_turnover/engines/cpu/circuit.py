@@ -123,7 +123,7 @@ class Circuit:
         require_cpu(network)
         refuse_own_equations(network)
         self.network, self.job, self.members, self._memo = network, job, members, memo
-        young = [name for name in (job.start._born if job.start else young) if name in network.projections]
+        young = job.start._born if job.start else young
         description, needs = job.description, _needs(network, job, careful, members, young, is_live)
 
         planned = memo(("plan", job.learning), (description, needs), lambda: make_plan(description, needs))

@@ -23,7 +23,7 @@ from .varying import Varying
 # Gives the spikes of one group of inputs in so many steps from a first one. Its inputs are numbered from 0.
 _Source = Callable[[int, int], Spikes]
 # What a stretch may hold at most: the values of rates and currents, and the spikes if every source always fired.
-_MOST_VALUES, _MOST_SPIKES = 2**20, 2**24
+_MOST_VALUES, _MOST_SPIKES = 2**20, 2**26
 _VALUES_OF_ANY_STEP = 16
 
 

@@ -18,6 +18,7 @@ from .result import Recorded, Result
 
 # While a result is put together, it exists beside its pieces.
 _BYTES_PER_VALUE, _BYTES_PER_SAMPLE, _BYTES_PER_SPIKE = 8, 24, 20
+_ASKED_EVERY_BYTES = 10**6
 _LESS = "Record fewer cells or synapses, raise record_every_ms, or run shorter parts in turn."
 
 
@@ -148,6 +149,7 @@ class Recording:
         for key in every_ms if isinstance(every_ms, Mapping) else ():
             if key not in self._traces:
                 raise InputError(f"record_every_ms names {key!r}, which is no recorded variable. Add it to `record`.")
+        self._granted_bytes = 0
         self.require_room()
 
     def require_room(self) -> None:
@@ -155,8 +157,10 @@ class Recording:
         step = self._live.time.step
         traces = (each.bytes_with(self._end_step // each.every - step // each.every) for each in self._traces.values())
         spikes = sum(each.count for each in self._spikes.values())
-        if self._traces or spikes:
-            require_memory(sum(traces) + spikes * _BYTES_PER_SPIKE, "This recording", _LESS)
+        needed_bytes = sum(traces) + spikes * _BYTES_PER_SPIKE
+        if needed_bytes > self._granted_bytes + _ASKED_EVERY_BYTES:
+            require_memory(needed_bytes, "This recording", _LESS)
+            self._granted_bytes = needed_bytes
 
     def follow_edits(self) -> None:
         variables = readers_of(self._live) if self._traces else {}

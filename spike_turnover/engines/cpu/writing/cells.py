@@ -202,8 +202,9 @@ class PopulationWriter:
             values = writer.evaluation(f"{self.name}.soma", plan.soma, inputs.__getitem__)
             spiked = code.condition(values["spiked"], wide=True)
             # The two ways may round differently. A simulation does not keep the padding, so that must not choose.
-            takes_long_way = spiked | ~self._real() if writer.plan.live else spiked
-            with code.either(takes_long_way.any(), rare=True) as (if_some_spike, if_none_spikes):
+            has_padding = self.first + LANES > self._size("cells")
+            takes_long_way = spiked.any() | has_padding if writer.plan.live else spiked.any()
+            with code.either(takes_long_way, rare=True) as (if_some_spike, if_none_spikes):
                 with if_some_spike:
                     own = values.fork()
                     self._store_soma(cell, inputs, own.group("next"), spiked, own.group("reset"))
