@@ -61,8 +61,8 @@ if TYPE_CHECKING:
     from .network.wiring import fixed_out_degree as fixed_out_degree
     from .network.wiring import one_to_one as one_to_one
     from .network.wiring import with_probability as with_probability
-    from .runs.saving import load as load
-    from .runs.saving import save as save
+    from .runs.checkpoint import load as load
+    from .runs.checkpoint import save as save
     from .simulation.actions.growth import HomeostaticGrowth as HomeostaticGrowth
     from .simulation.actions.turnover import SynapseTurnover as SynapseTurnover
     from .simulation.inputs.kinds import Background as Background
@@ -99,7 +99,7 @@ _NAMES_BY_HOME = {
     ".morphology.tree": "Morphology",
     ".network": "Network Population Synapses",
     ".network.wiring": "all_to_all fixed_in_degree fixed_out_degree one_to_one with_probability",
-    ".runs.saving": "load save",
+    ".runs.checkpoint": "load save",
     ".simulation.actions.growth": "HomeostaticGrowth",
     ".simulation.inputs.kinds": "Background Current Poisson SpikeTimes",
     ".simulation.simulation": "Simulation",

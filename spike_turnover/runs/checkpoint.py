@@ -1,22 +1,96 @@
-"""A classifier as one safetensors file. Opening it runs no code from the file."""
+"""A classifier, a simulation or a network as one safetensors file. Opening it runs no code from the file."""
 
 import os
 import textwrap
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from ..classifier.classifier import Classifier
 from ..config import Config
 from ..config.documents import parse_document, to_yaml
 from ..config.keys import flatten, validate
 from ..config.preparation import Summary
+from ..network.stored.tensor_files import read_labels, read_tensors, write_tensors
 from ..support.errors import InputError, require_format
-from ..support.tensor_files import read_labels, read_tensors, write_tensors
 from .run_folder import CHECKPOINT
+
+if TYPE_CHECKING:
+    from ..network import Network
+    from ..simulation.simulation import Simulation
 
 FORMAT_VERSION = "1"
 
 
-def save(model: Classifier, path: str | os.PathLike[str]) -> None:
+def save(model: "Classifier | Simulation | Network", path: str | os.PathLike[str]) -> None:
+    """Write a classifier, a simulation or a network to one safetensors file, with its settings and its whole state.
+
+    Args:
+        model: What to save. A simulation, or a classifier in training, can go on from the file.
+        path: The file to write. If it exists, it is replaced whole or not at all.
+
+    Example:
+        >>> from tempfile import TemporaryDirectory
+        >>> import spike_turnover as st
+        >>> simulation = st.Simulation(st.Network({}, {"cells": st.Population(2, soma=st.LIF())}, {}))
+        >>> _ = simulation.run(20)
+        >>> with TemporaryDirectory() as folder:
+        ...     save(simulation, f"{folder}/day1.safetensors")
+        ...     load(f"{folder}/day1.safetensors").time_ms
+        20.0
+    """
+    if isinstance(model, Classifier):
+        _save_classifier(model, Path(path))
+    else:
+        from ..simulation.storing import save_stored
+
+        save_stored(model, Path(path))
+
+
+def load(
+    path: str | os.PathLike[str],
+    *,
+    engine: str = "auto",
+    threads: int | None = None,
+    into: "Classifier | Simulation | Network | None" = None,
+) -> Any:
+    """Open a saved classifier, simulation or network. No code from the file is run.
+
+    Args:
+        path: A file that `save` wrote, or the folder of a run.
+        engine: The engine of a new classifier or simulation.
+        threads: How many threads its cpu engine may use. By default, all cores.
+        into: An object to fill, in place of a new one. A file holds no code. So if you had used models of your own,
+            build the classifier, simulation or network that way again and pass it here. A network may have any
+            number of synapses, and gets those of the file.
+
+    Returns:
+        What was saved, as it was then. A new one is on the CPU.
+    """
+    is_run = Path(path).is_dir()
+    file = Path(path) / CHECKPOINT if is_run else Path(path)
+    if not file.is_file():
+        raise InputError(f"There is no checkpoint {file}. Give a saved model, or the folder of a trained run.")
+    in_a_run = " or, in a run folder, delete it and run spike-turnover train --resume --out FOLDER"
+    damaged = InputError(
+        f"The checkpoint {file} is cut short or damaged. Restore it from a copy"
+        + (in_a_run if file.name == CHECKPOINT else ".")
+    )
+    labels = read_labels(file, damaged)
+    if "simulation_format_version" in labels:
+        from ..simulation.storing import load_stored
+
+        if is_run:
+            raise InputError(f"{file} holds a {labels.get('kind')}, and no run. Give the file's own path to `load`.")
+        return load_stored(file, labels, damaged, engine, threads, into)
+    if "format_version" not in labels:
+        raise InputError(f"{file} is not a spike-turnover checkpoint. Give a file that it saved.")
+    require_format(file, labels["format_version"], FORMAT_VERSION)
+    if into is not None and not isinstance(into, Classifier):
+        raise InputError(f"{file} holds a classifier, and `into` is a {type(into).__name__}. Give it a Classifier.")
+    return _load_classifier(file, damaged, engine, threads, into)
+
+
+def _save_classifier(model: Classifier, path: Path) -> None:
     description = {
         "config": to_yaml(model.config),
         "image_shape": model.image_shape,
@@ -26,26 +100,12 @@ def save(model: Classifier, path: str | os.PathLike[str]) -> None:
         "seconds_train": model.seconds_train,
         "image_summary": model._image_summary.model_dump(mode="json"),
     }
-    write_tensors(Path(path), model.state_dict(), description, format_version=FORMAT_VERSION)
+    write_tensors(path, model.state_dict(), description, format_version=FORMAT_VERSION)
 
 
-def load(
-    path: str | os.PathLike[str], *, engine: str = "auto", threads: int | None = None, into: Classifier | None = None
+def _load_classifier(
+    file: Path, damaged: InputError, engine: str, threads: int | None, into: Classifier | None
 ) -> Classifier:
-    """`saving.load` explains the arguments."""
-    file = Path(path) / CHECKPOINT if Path(path).is_dir() else Path(path)
-    if not file.is_file():
-        raise InputError(f"There is no checkpoint {file}. Give a saved model, or the folder of a trained run.")
-    damaged = InputError(
-        f"The checkpoint {file} is cut short or damaged. Restore it from a copy or, in a run folder, "
-        "delete it and run spike-turnover train --resume --out FOLDER"
-    )
-    labels = read_labels(file, damaged)
-    if "simulation_format_version" in labels:
-        raise InputError(f"{file} holds a {labels.get('kind')}, and no classifier. Open it with spike_turnover.load.")
-    if "format_version" not in labels:
-        raise InputError(f"{file} is not a spike-turnover checkpoint. Give a file that it saved.")
-    require_format(file, labels["format_version"], FORMAT_VERSION)
     tensors, description = read_tensors(file, damaged)
     try:
         config = validate(Config, flatten(parse_document(description["config"], str(file))))

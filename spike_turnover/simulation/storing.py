@@ -10,23 +10,27 @@ from torch import Tensor
 
 from ..engines.live.state import LiveState, Spikes
 from ..network import Network
-from ..network.outline import contents_of, fill, outline_of, rebuilt, require_alike
+from ..network.stored.outline import contents_of, fill, outline_of, rebuilt, require_alike
+from ..network.stored.tensor_files import read_tensors, write_tensors
 from ..support.errors import InputError, require_format
-from ..support.tensor_files import read_tensors, write_tensors
 from .actions.saved import SavedAction, SavedActions
 from .backup import undone_on_error
 from .simulation import Simulation
 
 FORMAT_VERSION = "1"
-KINDS = ("network", "simulation")
 
 
-def save_network(network: Network, path: Path) -> None:
-    network.check()
-    _write(path, "network", network, {}, {})
+def save_stored(model: object, path: Path) -> None:
+    if isinstance(model, Simulation):
+        _save_simulation(model, path)
+    elif isinstance(model, Network):
+        model.check()
+        _write(path, "network", model, {}, {})
+    else:
+        raise InputError(f"Cannot save a {type(model).__name__}. Give a Classifier, a Simulation or a Network.")
 
 
-def save_simulation(simulation: Simulation, path: Path) -> None:
+def _save_simulation(simulation: Simulation, path: Path) -> None:
     simulation._require_sound()
     simulation.network.check()
     live = simulation._fitted()
@@ -68,9 +72,10 @@ def load_stored(
     """A simulation's file gives a simulation, even if `into` is only its network."""
     require_format(path, labels.get("simulation_format_version"), FORMAT_VERSION)
     tensors, facts = read_tensors(path, damaged)
-    is_simulation = labels["kind"] == "simulation"
+    kind = labels.get("kind")
+    is_simulation = kind == "simulation"
     if not (into is None or isinstance(into, Network) or (is_simulation and isinstance(into, Simulation))):
-        raise InputError(f"{path} holds a {labels['kind']}, and `into` is a {type(into).__name__}. Give it a Network.")
+        raise InputError(f"{path} holds a {kind}, and `into` is a {type(into).__name__}. Give it a Network.")
     simulation, bare = (into, None) if isinstance(into, Simulation) else (None, into)
     if simulation and simulation._is_running:
         raise InputError("A simulation cannot be loaded into from within its own run. Load it between two runs.")

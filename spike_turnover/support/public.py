@@ -50,8 +50,8 @@ PUBLIC: dict[str, dict[str, str]] = {
         "SpikeTimes": "",
         "Current": "",
         "Background": "",
-        "SynapseTurnover": "",
-        "HomeostaticGrowth": "",
+        "SynapseTurnover": "replace",
+        "HomeostaticGrowth": "replace",
         "sweep": "",
     },
     "Batches of trials": {

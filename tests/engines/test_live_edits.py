@@ -141,4 +141,5 @@ def test_an_edit_between_two_parts_of_a_run_counts(engine):
     first = runner.run(schedule, learning=True, start=runner.at_rest()).end
     assert first["it.synapse.weight"] != 0.5 == network.projections["it"].weight
     network.projections["it"].weight.fill_(0.25)
-    assert runner.run(schedule, start=first).end["it.synapse.weight"] == 0.25
+    with pytest.warns(UserWarning, match="discards"):
+        assert runner.run(schedule, start=first).end["it.synapse.weight"] == 0.25

@@ -39,7 +39,9 @@ def test_a_newer_checkpoint_is_refused_by_its_version(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("batch", sorted(FORMATS.glob("s*-v*")), ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "batch", sorted([*FORMATS.glob("study-v*"), *FORMATS.glob("sweep-v*")]), ids=lambda path: path.name
+)
 def test_a_stored_sweep_or_study_counts_as_finished_and_reports(batch, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     copy = shutil.copytree(batch, tmp_path / batch.name)

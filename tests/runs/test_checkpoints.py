@@ -12,7 +12,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from spike_turnover import InputError, load, save
-from spike_turnover.runs import checkpoint
+from spike_turnover.network.stored import tensor_files
 
 
 @pytest.mark.parametrize(("call", "code"), [("os.fsync", errno.ENOSPC), ("pathlib.Path.open", errno.EROFS)])
@@ -48,7 +48,7 @@ def test_a_checkpoint_with_a_right_checksum_is_still_checked(tmp_path):
     with pytest.raises(InputError, match="has branch 1000000000"):
         load(tmp_path / "model")
     text = json.dumps({"config": 5})
-    metadata = {"format_version": "1", "description": text, "sha256": checkpoint._digest(text, {})}
+    metadata = {"format_version": "1", "description": text, "sha256": tensor_files._digest(text, {})}
     safetensors.torch.save_file({}, tmp_path / "model", metadata)
     with pytest.raises(InputError, match="damaged"):
         load(tmp_path / "model")

@@ -12,10 +12,9 @@ from common.simulations import assert_identical, everything, learning_circuit
 import spike_turnover as st
 from spike_turnover.config import CalciumConfig
 from spike_turnover.learning import TagAndCapture
-from spike_turnover.network.outline import outline_of
-from spike_turnover.runs import checkpoint
+from spike_turnover.network.stored.outline import outline_of
+from spike_turnover.network.stored.tensor_files import read_tensors, write_tensors
 from spike_turnover.support.public import PUBLIC
-from spike_turnover.support.tensor_files import read_tensors, write_tensors
 
 SAMPLES = ROOT / "tests" / "formats" / "simulation-v1"
 MODELS = [*PUBLIC["Somas and branches"], *PUBLIC["Receptors and plasticity"]]
@@ -121,7 +120,7 @@ def flip_last_byte(path):
 
 FAULTS = {
     "cut short": lambda path: path.write_bytes(path.read_bytes()[:-100]),
-    "is damaged": flip_last_byte,
+    "or damaged": flip_last_byte,
     "Upgrade": lambda path: rewritten(path, lambda *_: None, version="2"),
     "populations.cells.cells is 11": lambda path: rewritten(
         path, lambda _, facts: facts["network"]["populations"][0].update(cells=11)
@@ -146,9 +145,13 @@ def test_a_bad_file_is_refused_and_leaves_the_simulation_as_it_was(message, tmp_
     assert_identical(everything(simulation), everything(twin))
 
 
-def test_the_loader_of_classifiers_says_what_the_file_is():
-    with pytest.raises(st.InputError, match="holds a simulation"):
-        checkpoint.load(SAMPLES / "simulation.safetensors")
+def test_what_is_not_of_the_right_kind_is_named(tmp_path):
+    _, simulation = learning_circuit()
+    st.save(st.Classifier(st.load_config("shapes")), tmp_path / "file")
+    with pytest.raises(st.InputError, match="holds a classifier, and `into` is a Simulation"):
+        st.load(tmp_path / "file", into=simulation)
+    with pytest.raises(st.InputError, match="Cannot save a Result"):
+        st.save(simulation.run(1), tmp_path / "file")
 
 
 def test_the_samples_of_version_1_open_and_go_on_as_they_did():

@@ -9,14 +9,14 @@ from typing import Any
 
 from torch import Tensor
 
-from ..config import CalciumConfig, CellConfig
-from ..equations.model import Model
-from ..support.errors import InputError
-from .dendrites import Dendrites
-from .network import Network
-from .population import Population
-from .somas import Somas
-from .synapses import Synapses
+from ...config import CalciumConfig, CellConfig
+from ...equations.model import Model
+from ...support.errors import InputError
+from ..dendrites import Dendrites
+from ..network import Network
+from ..population import Population
+from ..somas import Somas
+from ..synapses import Synapses
 
 _PACKAGE = __name__.partition(".")[0]
 # In these, a network may differ from the one that was saved and still take its state.

@@ -10,8 +10,8 @@ import safetensors
 import safetensors.torch
 from torch import Tensor
 
-from .errors import InputError
-from .files import write_whole
+from ...support.errors import InputError
+from ...support.files import write_whole
 
 
 def write_tensors(path: Path, tensors: Mapping[str, Tensor], description: Any, **labels: str) -> None:

@@ -1,0 +1,1 @@
+"""A network in a file: its outline as plain data, and its tensors."""
