@@ -50,6 +50,7 @@ def seconds_to_stop() -> float:
         sent.append(time.perf_counter())
         os.kill(os.getpid(), signal.SIGINT)
 
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job would ignore it
     threading.Timer(1.5, press_ctrl_c).start()
     try:
         simulation.run(1e7, record="cells.spikes", progress=False)

@@ -124,6 +124,15 @@ def test_a_function_that_fails_is_undone_and_the_run_so_far_is_kept(cause):
     assert_goes_on_unharmed(simulation)
 
 
+@pytest.fixture
+def ctrl_c_is_heard():
+    """A shell starts a background job with Ctrl-C ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.usefixtures("ctrl_c_is_heard")
 @pytest.mark.parametrize("place", ["engine", "function"])
 def test_ctrl_c_leaves_a_state_that_can_go_on(place, monkeypatch):
     _, simulation = after_100_ms()
