@@ -36,6 +36,9 @@ if TYPE_CHECKING:
     from .models.kinds import ReceptorModel as ReceptorModel
     from .models.kinds import SomaModel as SomaModel
     from .models.kinds import SynapseModel as SynapseModel
+    from .models.membranes import Compartment as Compartment
+    from .models.membranes import DendriticSpike as DendriticSpike
+    from .models.membranes import HodgkinHuxley as HodgkinHuxley
     from .models.nir_cells import NirBranch as NirBranch
     from .models.nir_cells import NirSoma as NirSoma
     from .models.peaks import LevelSoma as LevelSoma
@@ -48,14 +51,18 @@ if TYPE_CHECKING:
     from .models.published import PublishedSoma as PublishedSoma
     from .models.receptors import ConductanceReceptor as ConductanceReceptor
     from .models.receptors import CurrentReceptor as CurrentReceptor
+    from .models.receptors import NMDAReceptor as NMDAReceptor
     from .models.somas import LIF as LIF
     from .models.somas import AdEx as AdEx
+    from .models.somas import ExactLIF as ExactLIF
     from .models.somas import Izhikevich as Izhikevich
     from .morphology.files import read_morphology as read_morphology
     from .morphology.tree import Morphology as Morphology
     from .network import Network as Network
     from .network import Population as Population
     from .network import Synapses as Synapses
+    from .network import Tree as Tree
+    from .network.distances import by_distance as by_distance
     from .network.wiring import all_to_all as all_to_all
     from .network.wiring import fixed_in_degree as fixed_in_degree
     from .network.wiring import fixed_out_degree as fixed_out_degree
@@ -89,15 +96,17 @@ _NAMES_BY_HOME = {
     ".models.calcium_thresholds": "CalciumThresholds SpineCalcium",
     ".models.conductance": "ConductanceSoma",
     ".models.kinds": "BranchModel ReceptorModel SomaModel SynapseModel",
+    ".models.membranes": "Compartment DendriticSpike HodgkinHuxley",
     ".models.nir_cells": "NirBranch NirSoma",
     ".models.peaks": "LevelSoma PeakBranch PeakTag",
     ".models.plasticity": "PairSTDP ShortTermPlasticity TripletSTDP",
     ".models.published": "PublishedBranch PublishedSoma",
-    ".models.receptors": "ConductanceReceptor CurrentReceptor",
-    ".models.somas": "LIF AdEx Izhikevich",
+    ".models.receptors": "ConductanceReceptor CurrentReceptor NMDAReceptor",
+    ".models.somas": "LIF ExactLIF AdEx Izhikevich",
     ".morphology.files": "read_morphology",
     ".morphology.tree": "Morphology",
-    ".network": "Network Population Synapses",
+    ".network": "Network Population Synapses Tree",
+    ".network.distances": "by_distance",
     ".network.wiring": "all_to_all fixed_in_degree fixed_out_degree one_to_one with_probability",
     ".runs.checkpoint": "load save",
     ".simulation.actions.growth": "HomeostaticGrowth",

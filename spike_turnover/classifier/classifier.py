@@ -136,7 +136,8 @@ class Classifier(nn.Module):
         while not self.learner.finished:
             started = perf_counter()
             examples, labels = lessons.after(int(self.learner.trials))
-            replaced = self.learner(self.engine, self.encoder(examples, teach=labels), labels)
+            schedule = self.encoder(examples, teach=labels).with_noise(self.config.seed, int(self.learner.trials))
+            replaced = self.learner(self.engine, schedule, labels)
             row: dict[str, Any] = {
                 "trial": int(self.learner.trials),
                 "strong_share": strong_share(self.network, self.config.stopping.strong_weight),

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..engines.description import with_own_equations
+from ..engines.describing.overrides import with_own_equations
 from ..learning.readout import most_spikes
 from ..models.tracing import acting
 from ..network import NirBranch, NirSoma

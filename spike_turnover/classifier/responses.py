@@ -16,6 +16,9 @@ from .kinds import kind_of
 # Bounds the memory that a batch takes, whatever the number of examples.
 _VALUES_AT_ONCE = 2**22
 
+# So that test trials get other noise than any in training.
+_FIRST_TEST_TRIAL = 2**48
+
 
 @dataclass(frozen=True)
 class Responses:
@@ -51,4 +54,6 @@ class Responses:
         input_values = self.network.total_inputs * kind_of(self.config).values_per_input()
         at_once = _VALUES_AT_ONCE // max(input_values, recorded_values) + 1
         for first in range(0, len(examples), at_once):
-            yield self.encoder(examples[first : first + at_once])
+            yield self.encoder(examples[first : first + at_once]).with_noise(
+                self.config.seed, _FIRST_TEST_TRIAL + first
+            )

@@ -8,7 +8,7 @@ import llvmlite.binding as llvm
 import numpy as np
 from llvmlite import ir
 
-from .registers import DOUBLE, FLAG, FLOAT, LANES, SHORT, WHOLE, Register, converted, intrinsic, lanes_of
+from .registers import DOUBLE, FLAG, FLOAT, LANES, SHORT, WHOLE, Register, converted, intrinsic, lanes_of, suffix
 
 ENTRY = "kernel"
 _BYTE = ir.IntType(8)
@@ -65,12 +65,23 @@ class Array:
     def __setitem__(self, index: Any, x: Any) -> None:
         self._store(index, x, False)
 
-    def vector(self, index: Any) -> Register:
-        """The 16 values from `index` on."""
-        return Register(self._builder, self._load(index, True))
+    def vector(self, index: Any, lanes: Register | None = None) -> Register:
+        """The 16 values from `index` on. With the condition `lanes`, the other lanes are not read, and are 0."""
+        if lanes is None:
+            return Register(self._builder, self._load(index, True))
+        kind = lanes_of(self._element, True)
+        arguments = self._address(index, True), SHORT(self._bytes), lanes.value, kind(None)
+        return Register(
+            self._builder, intrinsic(self._builder, f"llvm.masked.load.{suffix(kind)}.p0", kind, *arguments)
+        )
 
-    def set_vector(self, index: Any, x: Any) -> None:
-        self._store(index, x, True)
+    def set_vector(self, index: Any, x: Any, lanes: Register | None = None) -> None:
+        if lanes is None:
+            self._store(index, x, True)
+            return
+        value = converted(self._builder, x, self._element, True)
+        arguments = value, self._address(index, True), SHORT(self._bytes), lanes.value
+        intrinsic(self._builder, f"llvm.masked.store.{suffix(value.type)}.p0", ir.VoidType(), *arguments)
 
     def _store(self, index: Any, x: Any, wide: bool) -> None:
         builder = self._builder
@@ -144,6 +155,8 @@ class Code:
         self._slots, self.index = function.args[0], Register(self._builder, function.args[1])
         self.arguments: dict[str, str] = {}
         """The dtype of each array, or "" for a whole number."""
+        self.real = "float32"
+        """The dtype of the kernel's floats, unless another is asked for."""
         self._loaded: dict[str, Any] = {}
         self._result = self.variable(0)
 
@@ -160,17 +173,22 @@ class Code:
         """An argument that is a whole number."""
         return Register(self._builder, self._argument(name, ""))
 
-    def array(self, name: str, dtype: str = "float32") -> Array:
-        """An argument that is an array, which the kernel may read and write."""
+    def array(self, name: str, dtype: str = "") -> Array:
+        """An argument that is an array, which the kernel may read and write. By default it has floats."""
+        dtype = dtype or self.real
         return Array(self._builder, self._argument(name, dtype), dtype, fixed=False)
 
     def table(self, name: str, dtype: str = "uint32") -> Array:
         """An argument that is an array, and that nothing writes to during the call."""
         return Array(self._builder, self._argument(name, dtype), dtype, fixed=True)
 
+    def reals(self, name: str) -> Array:
+        """A table of floats."""
+        return self.table(name, self.real)
+
     def number(self, x: Any, wide: bool = False, double: bool = False) -> Register:
         """A float as a register."""
-        return Register(self._builder, converted(self._builder, x, DOUBLE if double else FLOAT, wide))
+        return Register(self._builder, converted(self._builder, x, DOUBLE if double else _ELEMENTS[self.real], wide))
 
     def condition(self, x: Any, wide: bool = False) -> Register:
         return Register(self._builder, converted(self._builder, x, FLAG, wide))

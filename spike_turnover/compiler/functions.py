@@ -4,28 +4,43 @@ The C library would compute them one number at a time, and round differently fro
 """
 
 import math
+from functools import partial
 from typing import Any, NamedTuple
 
 from ..equations.vocabulary import clip, exp, log, where
 
 
 class _Format(NamedTuple):
-    """How a type of float is laid out in bits, and how many terms its logarithm needs."""
+    """How a type of float is laid out in bits, and how many terms its series need."""
 
     mantissa_bits: int
     exponent_bias: int
     bits_of_root_half: int
     """The bits of √½, read as a whole number."""
     last_power_of_log: int
+    last_power_of_exp: int
+    range_of_exp: tuple[float, float]
 
 
-_FLOAT32 = _Format(mantissa_bits=23, exponent_bias=127, bits_of_root_half=0x3F3504F3, last_power_of_log=9)
-_FLOAT64 = _Format(mantissa_bits=52, exponent_bias=1023, bits_of_root_half=0x3FE6A09E667F3BCD, last_power_of_log=19)
-# Adding this rounds to a whole number n, and leaves the exponent bits of 2^n at the low end.
-_ROUNDER = 1.5 * 2**_FLOAT32.mantissa_bits + _FLOAT32.exponent_bias
+_FLOAT32 = _Format(
+    mantissa_bits=23,
+    exponent_bias=127,
+    bits_of_root_half=0x3F3504F3,
+    last_power_of_log=9,
+    last_power_of_exp=7,
+    range_of_exp=(-88.0, 89.0),
+)
+_FLOAT64 = _Format(
+    mantissa_bits=52,
+    exponent_bias=1023,
+    bits_of_root_half=0x3FE6A09E667F3BCD,
+    last_power_of_log=19,
+    last_power_of_exp=13,
+    range_of_exp=(-709.0, 710.0),
+)
 # ln(2) in two parts, of which the first times a small whole number is exact.
 _LN2_HIGH = 0.693359375
-_LN2_LOW = math.log(2) - _LN2_HIGH
+_LN2_LOW = -2.1219444005469058e-4
 
 
 def _polynomial(x: Any, coefficients: list[float]) -> Any:
@@ -36,22 +51,30 @@ def _polynomial(x: Any, coefficients: list[float]) -> Any:
     return total
 
 
-def _exp(x: Any) -> Any:
+def _exp(x: Any, float_format: _Format) -> Any:
     """e^x = 2^n·e^r, where n is whole and |r| ≤ ln(2)/2, so that a short Taylor series gives e^r.
 
     At the two ends of the clip, 2^n comes out as 0 and as infinity.
     """
-    x = clip(x, -88.0, 89.0)
-    rounded = x * (1 / math.log(2)) + _ROUNDER
-    n = rounded - _ROUNDER
+    x = clip(x, *float_format.range_of_exp)
+    # Adding this rounds to a whole number n, and leaves the exponent bits of 2^n at the low end.
+    rounder = 1.5 * 2**float_format.mantissa_bits + float_format.exponent_bias
+    rounded = x * (1 / math.log(2)) + rounder
+    n = rounded - rounder
     r = x - n * _LN2_HIGH - n * _LN2_LOW
-    two_to_the_n = (rounded.reinterpreted() << _FLOAT32.mantissa_bits).reinterpreted()
-    return _polynomial(r, [1 / math.factorial(k) for k in range(7, -1, -1)]) * two_to_the_n
+    two_to_the_n = (rounded.reinterpreted() << float_format.mantissa_bits).reinterpreted()
+    return _polynomial(r, [1 / math.factorial(k) for k in range(float_format.last_power_of_exp, -1, -1)]) * two_to_the_n
+
+
+def _exprel(x: Any, float_format: _Format) -> Any:
+    """Near 0, subtracting 1 would lose digits, so the Taylor series takes over there."""
+    series = _polynomial(x, [1 / math.factorial(k + 1) for k in range(float_format.last_power_of_exp - 1, -1, -1)])
+    return where(abs(x) < math.log(2) / 2, series, (exp(x) - 1.0) / x)
 
 
 def _log(x: Any, float_format: _Format) -> Any:
     """ln(x) = n·ln(2) + ln(m), where x = 2^n·m and √½ ≤ m < √2. Then ln(m) = 2·artanh(s), for s = (m − 1)/(m + 1)."""
-    mantissa_bits, bias, bits_of_root_half, last_power = float_format
+    mantissa_bits, bias, bits_of_root_half, last_power, *_ = float_format
     # After this shift, the exponent's bits step up at √½ and not at 1.
     shifted = x.reinterpreted() + ((bias << mantissa_bits) - bits_of_root_half)
     n = (((shifted >> mantissa_bits) - bias) * 1.0).to(x.element)
@@ -77,7 +100,12 @@ def _tanh(x: Any) -> Any:
     return where(is_near_zero, series, 2.0 * _sigmoid(x + x) - 1.0)
 
 
-IN_FLOAT32: dict[str, Any] = {"exp": _exp, "log": lambda x: _log(x, _FLOAT32), "power": _power}
-IN_FLOAT64: dict[str, Any] = {"log": lambda x: _log(x, _FLOAT64)}
+def _in_format(float_format: _Format) -> dict[str, Any]:
+    formulas = {"exp": _exp, "exprel": _exprel, "log": _log}
+    return {name: partial(formula, float_format=float_format) for name, formula in formulas.items()}
+
+
+IN_FLOAT32: dict[str, Any] = _in_format(_FLOAT32) | {"power": _power}
+IN_FLOAT64: dict[str, Any] = _in_format(_FLOAT64)
 # These are made of other words, and so serve both types.
 COMPOSED: dict[str, Any] = {"sigmoid": _sigmoid, "tanh": _tanh}

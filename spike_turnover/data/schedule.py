@@ -1,5 +1,6 @@
 """When each input of a network fires, for a batch of trials."""
 
+import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
@@ -45,6 +46,8 @@ class Schedule:
     """The length of the step that it was made for, which the network must have too. None fits any network."""
     currents_pa: Mapping[str, np.ndarray] = field(default_factory=dict)
     """By population, the current into each soma as [trials, steps, cells]. An axis of length 1 stands for all."""
+    noise_seeds: np.ndarray | None = None
+    """For each trial, the number that fixes what models draw from the clock. `with_noise` and `poisson` set it."""
 
     @classmethod
     def from_trains(cls, trains: Sequence[ArrayLike], steps: int) -> Self:
@@ -114,7 +117,7 @@ class Schedule:
             rates_hz: The mean rates, as [inputs] for one trial or as [trials, inputs]. The highest is one spike a step.
             duration_ms: The length of each trial, which is rounded to whole steps.
             step_ms: The length of the network's step.
-            seed: The same seed gives the same spikes.
+            seed: The same seed gives the same spikes, and the same noise in models that draw any.
 
         Returns:
             A schedule with a train of its own for each input in each trial.
@@ -130,14 +133,15 @@ class Schedule:
         rng = generator(seed, "poisson")
         trains = [successes(rng, min(rate * step_ms / 1000, 1), steps) for rate in rates.flat]
         pool = replace(cls.from_trains(trains, steps), step_ms=step_ms)
-        return pool.playing(np.atleast_2d(np.arange(rates.size).reshape(rates.shape)))
+        return pool.playing(np.atleast_2d(np.arange(rates.size).reshape(rates.shape))).with_noise(seed)
 
     def with_currents(self, currents_pa: Mapping[str, ArrayLike]) -> Self:
-        """Adds currents that are injected into somas.
+        """Adds currents that are injected into somas or branches.
 
         Args:
             currents_pa: For each population's name, the current as one number, or as an array of [cells],
-                [steps, cells] or [trials, steps, cells]. An axis of length 1 stands for all.
+                [steps, cells] or [trials, steps, cells]. An axis of length 1 stands for all. A name like
+                `"cells.branch.2"` leads it into that branch of each cell.
 
         Returns:
             A new schedule. A current replaces any that the same population had before.
@@ -160,12 +164,29 @@ class Schedule:
                 )
         return replace(self, currents_pa={**self.currents_pa, **arrays})
 
+    def with_noise(self, seed: int, first_trial: int = 0) -> Self:
+        """Fixes the random numbers that models draw from the clock. Each trial gets its own.
+
+        Args:
+            seed: The same seed gives the same numbers.
+            first_trial: The number of the first trial. Use it to go on after earlier trials with the same seed.
+
+        Returns:
+            A new schedule.
+        """
+        if not isinstance(seed, int | np.integer) or seed < 0:
+            raise InputError(f"The seed cannot be {seed!r}. Give a whole number from 0 up.")
+        digest = hashlib.blake2b(str(int(seed)).encode(), digest_size=7).digest()
+        return replace(self, noise_seeds=int.from_bytes(digest) + first_trial + np.arange(self.trials, dtype=np.int64))
+
     def playing(self, train_of_input: ArrayLike) -> Self:
         """The same pool of trains in other trials: `train_of_input` is [trials, inputs]."""
         choice = np.ascontiguousarray(train_of_input, dtype=np.uint32)
         if choice.ndim != 2 or (choice.size and choice.max() >= len(self.train_start) - 1):
             raise InputError(f"Give a [trials, inputs] array of train numbers below {len(self.train_start) - 1}.")
-        return replace(self, train_of_input=choice)
+        return replace(
+            self, train_of_input=choice, noise_seeds=self.noise_seeds if len(choice) == self.trials else None
+        )
 
     def part(self, trials: slice) -> Self:
         """Takes some of the trials.
@@ -177,7 +198,10 @@ class Schedule:
             A schedule of those trials, with their currents.
         """
         currents_pa = {name: each[trials] if len(each) > 1 else each for name, each in self.currents_pa.items()}
-        return replace(self, train_of_input=self.train_of_input[trials], currents_pa=currents_pa)
+        noise_seeds = None if self.noise_seeds is None else self.noise_seeds[trials]
+        return replace(
+            self, train_of_input=self.train_of_input[trials], currents_pa=currents_pa, noise_seeds=noise_seeds
+        )
 
     def compact(self) -> Self:
         """The same trials, with a pool of only the trains that they play."""

@@ -12,12 +12,14 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from ..data.schedule import Schedule
+from ..models.pitfalls import warn_of_slow_variables
 from ..network import Network
-from ..support.errors import InputError, suggest
+from ..support.errors import InputError
 from ..support.memory import require_memory
 from .activity import Activity
 from .between_trials import RuleEquations, Training
-from .description import Describer, Description
+from .describing.describer import Describer
+from .description import Description
 from .job import Job, Outcome
 from .live.state import LiveState, Spikes
 from .probes import Probes
@@ -25,7 +27,6 @@ from .snapshot import Snapshot
 
 # Equations see the step as a float32, which counts exactly up to here.
 _LAST_COUNTED_STEP = 2**24
-_FLOAT_BYTES = 4
 
 # Moves a simulation's state on. It gives the cells' spikes, and [samples, chosen] for each recorded variable.
 Stretch = Callable[[], tuple[Spikes, dict[str, np.ndarray]]]
@@ -53,14 +54,15 @@ def not_finite(key: str, step: int, step_ms: float, trial: int) -> InputError:
     return error
 
 
-def require_clock_to_reach(description: Description, step: int) -> None:
-    if step > _LAST_COUNTED_STEP:
-        for part in description.parts():
-            if "step" in part.equations.traced.program.reads():
-                raise InputError(
-                    f"'{part.key}' reads the clock, which counts only to step {_LAST_COUNTED_STEP:,}. "
-                    "Run for less time, or let the model count down in a variable of its own."
-                )
+def check_precision(description: Description, step_ms: float, last_step: int) -> None:
+    """Refuses a run that is too long for a clock in float32, and warns of variables that are too slow for that."""
+    for part in description.all_parts() if description.dtype is np.float32 else ():
+        if last_step > _LAST_COUNTED_STEP and "step" in part.equations.inputs:
+            raise InputError(
+                f"'{part.key}' reads the clock, which counts only to step {_LAST_COUNTED_STEP:,}. "
+                "Run for less time, call network.double(), or let the model count down in a variable of its own."
+            )
+        warn_of_slow_variables(part.key, part.equations, step_ms, last_step)
 
 
 class Engine(ABC):
@@ -168,9 +170,8 @@ class Engine(ABC):
                 "Give both the same step_ms."
             )
         for name, current_pa in schedule.currents_pa.items():
-            if name not in network.populations:
-                raise InputError(f"A current goes into the unknown '{name}'. {suggest(name, network.populations)}")
-            shape = (schedule.trials, schedule.steps, network.populations[name].cells)
+            population, _ = network._injection_site(name)
+            shape = (schedule.trials, schedule.steps, network.size_of(population))
             if any(length not in (1, full) for length, full in zip(current_pa.shape, shape, strict=True)):
                 raise InputError(
                     f"The current into '{name}' has the shape {list(current_pa.shape)}. Give {list(shape)} for "
@@ -181,7 +182,13 @@ class Engine(ABC):
         """The network as it is now, checked against the schedule."""
         self.check(schedule)
         description = self._describer(self.network, learning, schedule.currents_pa)
-        require_clock_to_reach(description, first_step + schedule.steps)
+        check_precision(description, self.network.step_ms, first_step + schedule.steps)
+        seeds = schedule.noise_seeds
+        if description.drawing and (seeds is None or seeds.shape != (schedule.trials,)):
+            raise InputError(
+                f"'{description.drawing[0]}' draws random numbers, so the trials need a seed. "
+                "Run schedule.with_noise(seed)."
+            )
         return description
 
     def _activity(self, job: Job, outcome: Outcome, probes: Probes) -> Activity:
@@ -230,7 +237,9 @@ def _check_record_every(record_every: int, steps: int, start: Snapshot | None) -
 
 def _require_memory_to_record(job: Job, cells: int) -> None:
     raster_bytes = job.schedule.steps * cells if job.raster else 0
-    trace_bytes = _FLOAT_BYTES * job.samples() * sum(len(chosen) for chosen in job.probes.values())
+    trace_bytes = (
+        np.dtype(job.description.dtype).itemsize * job.samples() * sum(len(chosen) for chosen in job.probes.values())
+    )
     all_bytes = job.schedule.trials * (raster_bytes + trace_bytes)
     require_memory(all_bytes, "This recording", "Record less, or run shorter parts in turn.")
 

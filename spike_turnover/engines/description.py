@@ -1,25 +1,15 @@
 """A network's models as checked graphs. Every engine starts from this, so a bad model fails alike on all."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import NamedTuple
 
-from ..equations import Clock
+import numpy as np
+
 from ..equations.program import Equations
-from ..models.tracing import arrival_groups, require_input, trace_branch, trace_receptor, trace_soma, trace_synapse
-from ..network import Dendrites, Network, Population, Somas, Synapses
-from ..support.errors import InputError
-from ..support.subclasses import built_in_code, overrides
-
-# The methods that compiled code stands in for.
-_COMPILED_METHODS = {
-    Network: ("forward", "resting_state"),
-    Population: ("forward", "resting_state", "soma_before"),
-    Dendrites: ("forward", "resting_state"),
-    Somas: ("forward", "resting_state", "settled"),
-    Synapses: ("forward", "summed", "calcium_influx"),
-}
+from ..equations.shapes import filled
+from ..network import Tree
 
 
 class Cells(NamedTuple):
@@ -28,6 +18,10 @@ class Cells(NamedTuple):
     branches: int
     soma: Equations
     branch: Equations | None
+    tree: Tree | None
+
+    def shape(self, site: str) -> tuple[int, ...]:
+        return (self.cells, self.branches) if site == "branch" else (self.cells,)
 
 
 class Projection(NamedTuple):
@@ -44,14 +38,43 @@ class Projection(NamedTuple):
     lasting: tuple[str, ...]
     learned: tuple[str, ...]
     plastic: bool
+    inlet: str | None
+    """The input of the branches or somas that its spikes reach, perhaps through its receptor. None if there is none."""
+    coupling: Equations | None
+    ends: tuple[tuple[str, int, str], ...]
+    """For each end that its synapses have: the end's name, its population's place, and "soma" or "branch"."""
+
+    def end(self, name: str) -> tuple[int, str]:
+        """The population and the site of an end."""
+        return next((population, site) for end, population, site in self.ends if end == name)
+
+    def end_variables(self) -> list[tuple[str, str]]:
+        """Each end and variable that its models read."""
+        keys = [*self.synapse.inputs, *(self.coupling.inputs if self.coupling else ())]
+        parts = [key.split(".") for key in dict.fromkeys(keys) if key.startswith("site.")]
+        return [(each[1], each[2]) for each in parts if len(each) == 3]
+
+    def coupled_inputs(self) -> list[tuple[str, str]]:
+        """Each end and input that its coupling adds to."""
+        ends = {"site": "branch" if self.site == "branch" else "cell", "third": "third"}
+        keys = [key.partition(".") for key in (self.coupling.outputs if self.coupling else ())]
+        return [(ends[end], name) for end, _, name in keys]
 
 
 class Part(NamedTuple):
     """What has variables. `key` is "name.part", to which a variable's name is added."""
 
     key: str
-    size: int
+    shape: tuple[int, ...]
     equations: Equations
+
+    @property
+    def size(self) -> int:
+        return self.shape[0] * self.shape[-1] if len(self.shape) == 2 else self.shape[0]
+
+    def initial(self, name: str) -> np.ndarray:
+        """A variable's starting value in each member."""
+        return filled(self.equations.initial[name], self.shape)
 
 
 @dataclass(frozen=True)
@@ -60,18 +83,23 @@ class Description:
 
     populations: tuple[Cells, ...]
     projections: tuple[Projection, ...]
+    dtype: type
+    """NumPy's type for its floats."""
 
     def parts(self) -> Iterator[Part]:
         for cells in self.populations:
             if cells.branch:
-                yield Part(f"{cells.name}.branch", cells.cells * cells.branches, cells.branch)
-            yield Part(f"{cells.name}.soma", cells.cells, cells.soma)
+                yield Part(f"{cells.name}.branch", cells.shape("branch"), cells.branch)
+            yield Part(f"{cells.name}.soma", cells.shape("soma"), cells.soma)
         for each in self.projections:
             if each.receptor:
-                post = self.populations[each.post]
-                targets = post.cells * (post.branches if each.site == "branch" else 1)
-                yield Part(f"{each.name}.receptor", targets, each.receptor)
-            yield Part(f"{each.name}.synapse", each.size, each.synapse)
+                yield Part(f"{each.name}.receptor", self.populations[each.post].shape(each.site), each.receptor)
+            yield Part(f"{each.name}.synapse", (each.size,), each.synapse)
+
+    def all_parts(self) -> Iterator[Part]:
+        """The parts, and each coupling under the key of its synapses."""
+        yield from self.parts()
+        yield from (Part(f"{x.name}.synapse", (x.size,), x.coupling) for x in self.projections if x.coupling)
 
     @cached_property
     def sizes(self) -> dict[str, int]:
@@ -79,152 +107,28 @@ class Description:
         sizes = {f"{part.key}.{name}": part.size for part in self.parts() for name in part.equations.initial}
         return sizes | {f"{each.name}.synapse.{name}": each.size for each in self.projections for name in each.learned}
 
+    @cached_property
+    def drawing(self) -> list[str]:
+        """The keys of the parts that draw random numbers."""
+        return [part.key for part in self.all_parts() if part.equations.draws]
 
-class Describer:
-    """Traces only the models that may have changed since it last did."""
+    @cached_property
+    def reads_ends(self) -> bool:
+        return any(each.coupling or each.end_variables() for each in self.projections)
 
-    def __init__(self) -> None:
-        self._traced: dict[tuple[Any, ...], Equations] = {}
-        self._last: dict[bool, tuple[Any, Description]] = {}
-
-    def _equations(
-        self, place: str, models: Sequence[Any], trace: Callable[..., Equations], *arguments: Any
-    ) -> Equations:
-        code = tuple(built_in_code(type(model)) for model in models)
-        if None not in code:
-            return _traced_once(code, trace, *arguments)
-        key, new = (place, trace, *arguments[1:]), trace(*arguments)
-        if not new.same_as(self._traced.get(key)):
-            self._traced[key] = new
-        return self._traced[key]
-
-    def __call__(
-        self, network: Network, learning: bool, injected: Collection[str] = (), jumping: Collection[str] = ()
-    ) -> Description:
-        """An unchanged network gives the very same object.
-
-        `injected` names the populations that get a current, and `jumping` those whose voltage a background makes jump.
-        """
-        layout, models = _layout_of(network), _models_of(network)
-        code = {kind: built_in_code(kind) for kind in {type(model) for each in models for model in each if model}}
-        basis = (layout, models, code, network.step_ms, list(injected), list(jumping))
-        last_basis, last = self._last.get(learning, (None, None))
-        has_own_models = None in code.values()
-        if has_own_models or basis != last_basis:
-            new = self._describe(network, learning, injected, jumping)
-            self._last[learning] = basis, last if last and last == new else new
-        return self._last[learning][1]
-
-    def _describe(
-        self, network: Network, learning: bool, injected: Collection[str], jumping: Collection[str]
-    ) -> Description:
-        clock = Clock(0, network.step_ms, learning)
-        projections = [self._projection(network, name, clock) for name in network.projections]
-        populations = []
-        for name, population in network.populations.items():
-            soma_inputs, branch_inputs = _inputs_of(network, name, name in injected)
-            if name in jumping:
-                soma_inputs["input_mv"] = "the background"
-            soma = self._cell_part(name, population, population.soma, trace_soma, clock, soma_inputs)
-            branch = None
-            if population.branch:
-                branch = self._cell_part(name, population, population.branch, trace_branch, clock, branch_inputs)
-            populations.append(Cells(name, population.cells, population.branches, soma, branch))
-        return Description(tuple(populations), tuple(projections))
-
-    def _projection(self, network: Network, name: str, clock: Clock) -> Projection:
-        synapses = network.projections[name]
-        if synapses.post not in network.populations:
-            network.check()
-        synapses.check_settings()
-        models, receptor = synapses.models, synapses.receptor
-        synapse = self._equations(name, models, trace_synapse, models, clock)
-        if synapses.plasticity and clock.learning:
-            synapses.note_changes(synapse)
-        return Projection(
-            name=name,
-            pre=synapses.pre,
-            post=list(network.populations).index(synapses.post),
-            site=network.site_of(synapses),
-            size=len(synapses),
-            synapse=synapse,
-            receptor=self._equations(name, [receptor], trace_receptor, receptor, clock) if receptor else None,
-            lags=tuple((group, lag) for group, (lag, _) in arrival_groups(models, clock).items()),
-            lasting=("weight", *synapses.lasting),
-            learned=synapses.learned,
-            plastic=synapses.plastic,
-        )
-
-    def _cell_part(
-        self, name: str, population: Population, model: Any, trace: Any, clock: Clock, inputs: Mapping[str, str]
-    ) -> Equations:
-        """A soma's or a branch's equations, in which the inputs that nothing feeds are zero."""
-        absent = {"input_mv", "current_pa"} - inputs.keys()
-        if not population.branch:
-            absent.add("branch_sum_mv")
-        return self._equations(
-            name, [model], _trace_cell, model, trace, clock, frozenset(absent), tuple(inputs.items())
-        )
-
-
-def _layout_of(network: Network) -> list[tuple[Any, ...]]:
-    """All that a description depends on, apart from the models."""
-    cells = [(name, each.cells, each.branches) for name, each in network.populations.items()]
-    synapses = [
-        (name, each.pre, each.post, each.site, len(each), each.gain_mv is None, each.plastic)
-        for name, each in network.projections.items()
-    ]
-    return [*cells, *synapses]
-
-
-def _models_of(network: Network) -> list[tuple[Any, ...]]:
-    of_cells = [(each.soma, each.branch) for each in network.populations.values()]
-    of_synapses = [(each.receptor, *each.models) for each in network.projections.values()]
-    return [*of_cells, *of_synapses]
-
-
-def _inputs_of(network: Network, population: str, injected: bool) -> tuple[dict[str, str], dict[str, str]]:
-    """For its somas and for its branches: each input that the model must read, and what feeds it."""
-    inputs: dict[str, dict[str, str]] = {"soma": {}, "branch": {}}
-    if injected:
-        inputs["soma"]["current_pa"] = "the injected current"
-    for name, synapses in network.projections.items():
-        if synapses.post == population:
-            site, origin = network.site_of(synapses), f"the projection '{name}'"
-            inputs[site]["current_pa" if synapses.receptor else "input_mv"] = origin
-            if site == "branch":
-                inputs["soma"]["branch_sum_mv"] = origin
-    return inputs["soma"], inputs["branch"]
-
-
-@lru_cache(256)
-def _traced_once(code: Any, trace: Callable[..., Equations], *arguments: Any) -> Equations:
-    return trace(*arguments)
-
-
-def _trace_cell(
-    model: Any, trace: Any, clock: Clock, absent: Collection[str], needed: Sequence[tuple[str, str]]
-) -> Equations:
-    equations: Equations = trace(model, clock, absent)
-    for name, origin in needed:
-        require_input(model, equations, name, origin)
-    return equations
-
-
-def refuse_own_equations(network: Network) -> None:
-    """A compiled engine runs the models, and so would pass over a module's own `forward`."""
-    for name, module in with_own_equations(network):
-        raise InputError(
-            f"'{name}' has its own equations in {type(module).__name__}, which cannot be compiled. "
-            "Use the torch engine, or write them as a model."
-        )
-
-
-def with_own_equations(network: Network) -> list[tuple[str, Any]]:
-    """The modules, with their names, in which a user has replaced a method that compiled code stands in for."""
-    modules: list[tuple[str, Any, type]] = [("network", network, Network)]
-    for name, population in network.populations.items():
-        modules += [(name, population, Population), (name, population.somas, Somas)]
-        modules += [(name, population.dendrites, Dendrites)] if population.dendrites else []
-    modules += [(name, synapses, Synapses) for name, synapses in network.projections.items()]
-    return [(name, module) for name, module, base in modules if overrides(module, base, *_COMPILED_METHODS[base])]
+    @cached_property
+    def features(self) -> list[str]:
+        """What it has that the cuda engine and the shortcuts for classifiers know nothing of, in a message's words."""
+        found = ["float64"] if self.dtype is np.float64 else []
+        found += [f"the tree of '{each.name}'" for each in self.populations if each.tree]
+        found += [f"the random numbers of '{key}'" for key in self.drawing]
+        found += [f"the settings of '{part.key}' that are arrays" for part in self.all_parts() if part.equations.varies]
+        for each in self.projections:
+            if each.coupling:
+                found.append(f"the continuous coupling of '{each.name}'")
+            elif each.end_variables():
+                end, variable = each.end_variables()[0]
+                found.append(f"site.{end}.{variable}, which '{each.name}' reads")
+            elif each.inlet != ("current_pa" if each.receptor else "input_mv"):
+                found.append(f"the named input of '{each.name}'")
+        return found

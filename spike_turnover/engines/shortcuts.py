@@ -1,10 +1,12 @@
 """Finding, in a model's equations, the work that can be skipped. No model declares it, so none can be wrong."""
 
+import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from ..equations.graph import FALSE, ZERO, Value, conjuncts, inputs_of, substituted, terms, variable, walk
+from ..equations.graph import FALSE, ZERO, Value, as_number, conjuncts, inputs_of, substituted, terms, variable, walk
 from ..equations.program import Equations, Evaluation, Traced
 from .description import Projection
 
@@ -114,7 +116,8 @@ def synapse_outputs(projection: Projection, asked: bool, watched: bool) -> dict[
     outputs = projection.synapse.outputs
     transmit = outputs["transmit"]
     changes = {name: value for name, value in outputs.items() if name != "transmit"}
-    affects_transmission = bool(inputs_of(transmit) & set(map(_variable_set_by, changes)))
+    passed_on = inputs_of(transmit).union(projection.coupling.inputs if projection.coupling else ())
+    affects_transmission = bool(passed_on & set(map(_variable_set_by, changes)))
     if not asked and not affects_transmission:
         return {"transmit": transmit}
     gains = {}
@@ -177,3 +180,60 @@ def direct_input(receptor: Equations) -> tuple[str, float, Traced] | None:
             after = substituted(receptor.outputs, {added: variable(name)})
             return name.removeprefix("state."), factors["given.arriving"], Traced.of(after)
     return None
+
+
+def is_linear_in_current(branch: Equations) -> bool:
+    """For a branch in a tree: whether more current would only raise its next voltage, and that in proportion.
+
+    Its voltage is then the one that the tree's solution gives, and it need not be stepped a second time.
+    """
+    others = [value for name, value in branch.outputs.items() if name != "next.voltage_mv"]
+    jumps = [value for value in walk(branch.outputs.values()) if value.is_flag or value.operation == "floor"]
+    return "given.current_pa" not in inputs_of(*others, *jumps)
+
+
+class Product(NamedTuple):
+    """A coupling's output as a product of three factors, each of which is the output "factor" of its program."""
+
+    end: str
+    inlet: str
+    of_source: Traced
+    of_synapse: Traced
+    of_target: Traced
+
+
+def products(projection: Projection) -> list[Product] | None:
+    """For a coupling in which every synapse passes on: a value of its source × a fixed number × a value of its target.
+
+    The first and the last are then worked out once for each cell, and what is left for the synapses is a weighted sum.
+    """
+    if not projection.coupling or projection.plastic or "source" not in [end for end, _, _ in projection.ends]:
+        return None
+    fixed = {*(f"state.{name}" for name in projection.lasting), *projection.coupling.each}
+    found = []
+    for (end, inlet), value in zip(projection.coupled_inputs(), projection.coupling.outputs.values(), strict=True):
+        of_target = ("site.cell.", "site.branch.") if end == "branch" else f"site.{end}."
+        sides: tuple[list[Value], ...] = [], [], []
+        for factor in _factors(value):
+            read = inputs_of(factor)
+            if read <= fixed:
+                sides[1].append(factor)
+            elif all(name.startswith("site.source.") or name == "step" for name in read):
+                sides[0].append(factor)
+            elif all(name.startswith(of_target) or name == "step" for name in read):
+                sides[2].append(factor)
+            else:
+                return None
+        found.append(Product(end, inlet, *(Traced.of({"factor": as_number(math.prod(each))}) for each in sides)))
+    return found
+
+
+def _factors(value: Value) -> Iterator[Value]:
+    if value.operation == "multiply":
+        for operand in value.operands:
+            yield from _factors(operand)
+    elif value.operation in ("divide", "negate"):
+        yield from _factors(value.operands[0])
+        yield 1 / value.operands[1] if value.operation == "divide" else as_number(-1)
+    else:
+        yield value

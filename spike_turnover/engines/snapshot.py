@@ -62,9 +62,9 @@ class Snapshot:
         # New tensors take the device and the dtype of this one.
         like = next(iter(network.populations.values())).somas.excitability
         variables = {
-            f"{part.key}.{name}": like.new_full((1, part.size), value)
+            f"{part.key}.{name}": like.new_tensor(part.initial(name))[None]
             for part in description.parts()
-            for name, value in part.equations.initial.items()
+            for name in part.equations.initial
         }
         basis: dict[str, Tensor] = {}
         marks: dict[str, tuple[int, int, int]] = {}
@@ -113,7 +113,7 @@ class Snapshot:
         variables = {}
         for key, values in self.variables.items():
             owner, part, variable = key.split(".")
-            values = values.to(device)
+            values = values.to(rest.variables[key])
             if part == "synapse":
                 overwritten = edited.get(f"{owner}.{variable}")
                 if overwritten is not None:

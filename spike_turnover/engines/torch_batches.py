@@ -18,7 +18,8 @@ from ..equations.vocabulary import OPERATIONS
 from ..network import Network
 from ..network.transmission import BySource
 from .base import Job
-from .description import Cells, Projection, with_own_equations
+from .describing.overrides import with_own_equations
+from .description import Cells, Projection
 from .shortcuts import shared_leak, synapse_outputs
 
 # A projection between cells is a matrix if that has at most this many entries for each synapse.
@@ -34,7 +35,7 @@ def runs_only_our_modules(network: Network) -> bool:
 def suits(network: Network, job: Job) -> bool:
     if job.learning or job.probes or job.start or job.schedule.currents_pa or not runs_only_our_modules(network):
         return False
-    return all(
+    return not job.description.features and all(
         not each.receptor
         and network.projections[each.name].delay_ms is None
         and [x.label for x in synapse_outputs(each, False, False).values()] == ["state.weight"]

@@ -8,13 +8,15 @@ from itertools import chain
 
 import numpy as np
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
 from ..network import Network
 from ..network.network import NetworkState
+from ..network.on_tensors import DRAWS
 from ..network.population import PopulationState
 from . import torch_batches
 from .base import Engine, Job, Outcome, Stretch, not_finite
+from .live.noise import drawn
 from .live.state import LiveState, Spikes
 from .snapshot import Snapshot
 
@@ -28,6 +30,38 @@ def _flushing_denormals() -> Iterator[None]:
         yield
     finally:
         torch.set_flush_denormal(did_before)
+
+
+@contextmanager
+def _default_dtype(dtype: torch.dtype) -> Iterator[None]:
+    """A choice between two plain numbers, as in `where(spiked, 0.1, 0)`, gives a tensor of this type."""
+    before = torch.get_default_dtype()
+    torch.set_default_dtype(dtype)
+    try:
+        yield
+    finally:
+        torch.set_default_dtype(before)
+
+
+@contextmanager
+def _drawing(network: Network, job: Job, batch: slice) -> Iterator[None]:
+    """Gives the models of a batch of trials their random numbers."""
+    shapes = {part.key: part.shape for part in job.description.parts()}
+    owners: dict[nn.Module | None, str] = {each: name for name, each in network.projections.items()}
+    for name, population in network.populations.items():
+        owners |= {population.somas: name, population.dendrites: name}
+
+    def draw(module: nn.Module, part: str, step: int, name: str) -> Tensor:
+        assert job.schedule.noise_seeds is not None
+        key, seeds = f"{owners[module]}.{part}", job.schedule.noise_seeds[batch]
+        values = drawn(key, name, seeds, step, math.prod(shapes[key])).reshape(len(seeds), *shapes[key])
+        return torch.as_tensor(values, dtype=network._dtype, device=network.device)
+
+    token = DRAWS.set(draw if job.description.drawing else None)
+    try:
+        yield
+    finally:
+        DRAWS.reset(token)
 
 
 class TorchEngine(Engine):
@@ -48,12 +82,14 @@ class TorchEngine(Engine):
         outcome = _empty_outcome(network, job)
         quick = self.shortcuts and torch_batches.suits(network, job)
         arrivals = torch.as_tensor(job.schedule.arrivals(), device=network.device)
-        for first in range(0, job.schedule.trials, self.batch_size):
-            batch = slice(first, first + self.batch_size)
-            # This mode saves a fifth of the time. Its tensors cannot be changed later, so no user's code may get them.
-            with torch.inference_mode(torch_batches.runs_only_our_modules(network)), torch.no_grad():
+        # This mode saves a fifth of the time. Its tensors cannot be changed later, so no user's code may get them.
+        inference = torch.inference_mode(torch_batches.runs_only_our_modules(network))
+        with inference, torch.no_grad(), _default_dtype(network._dtype):
+            for first in range(0, job.schedule.trials, self.batch_size):
+                batch = slice(first, first + self.batch_size)
                 if not (quick and _run_quickly(network, job, batch, outcome)):
-                    _run_step_by_step(network, job, arrivals, batch, outcome)
+                    with _drawing(network, job, batch):
+                        _run_step_by_step(network, job, arrivals, batch, outcome)
         return outcome
 
     def _stretch(self, live: LiveState, job: Job, inputs: Spikes) -> Stretch:
@@ -79,7 +115,7 @@ class TorchEngine(Engine):
 
 
 def _empty_outcome(network: Network, job: Job) -> Outcome:
-    def zeros(*shape: int, dtype: torch.dtype = torch.float32) -> Tensor:
+    def zeros(*shape: int, dtype: torch.dtype = network._dtype) -> Tensor:
         return torch.zeros(job.schedule.trials, *shape, dtype=dtype, device=network.device)
 
     cells = network.total_cells
@@ -106,10 +142,11 @@ def _run_step_by_step(network: Network, job: Job, arrivals: Tensor, batch: slice
     schedule, device = job.schedule, network.device
     train_of_input = torch.as_tensor(schedule.train_of_input[batch].astype("int64"), device=device)
     probes = {key: torch.as_tensor(chosen, device=device) for key, chosen in job.probes.items()}
-    currents_pa = {
-        name: torch.as_tensor(each, device=device).expand(schedule.trials, schedule.steps, network.size_of(name))[batch]
-        for name, each in schedule.currents_pa.items()
-    }
+    currents_pa = {}
+    for key, current_pa in schedule.currents_pa.items():
+        cells = network.size_of(network._injection_site(key)[0])
+        given = torch.as_tensor(current_pa, dtype=network._dtype, device=device)
+        currents_pa[key] = given.expand(schedule.trials, schedule.steps, cells)[batch]
     state = network.resting_state(len(train_of_input), job.learning)
     if job.start:
         state = _restored(state, job.start, batch)
@@ -162,7 +199,9 @@ def _background(network: Network, job: Job) -> dict[str, Tensor]:
     background: dict[str, Tensor] = {}
     for each in job.backgrounds:
         key = f"{each.projection}.receptor" if each.projection else f"{each.population}.soma"
-        counts = torch.as_tensor(each.counts(network.size_of(each.population)), device=network.device)
+        counts = torch.as_tensor(
+            each.counts(network.size_of(each.population)), dtype=network._dtype, device=network.device
+        )
         background[key] = background.get(key, 0) + counts * each.amount
     return background
 

@@ -1,10 +1,11 @@
 """Traced values: an equation as the graph of its operations.
 
 To trace a function is to call it on `Value` objects in place of numbers. Each operation then gives a new `Value`, which
-remembers its operands. The graph has three kinds of leaf:
+remembers its operands. The graph has four kinds of leaf:
 
 - An "input" is a variable, known by its name.
 - A "constant" is any number that the equation meets. Compiled code reads it at run time.
+- A "varying" is an array of such numbers, with one for each cell, branch or synapse. `Equations.of` makes it an input.
 - A "literal" is known for good, such as the zero that an engine puts in for an input that nothing feeds. Only literals
   are simplified away.
 
@@ -20,6 +21,7 @@ import numpy as np
 from torch import Tensor
 
 from .symbols import Symbol
+from .varying import Varying
 from .vocabulary import WORDS
 
 # From coarse to fine. One more level, "source", is coarser than "synapse" and unrelated to the rest.
@@ -29,6 +31,7 @@ USE_THE_VOCABULARY = (
 )
 _COMPARISONS = ("above", "at_least", "equal", "unequal")
 _LOGIC = ("and", "or", "not")
+_FIXED = ("constant", "varying", "literal")
 _SIGNS = {"add": (1, 1), "subtract": (1, -1), "negate": (-1,)}
 
 
@@ -39,7 +42,7 @@ class Untraceable(Exception):
 class Value(Symbol):
     """One node of the graph. `is_flag` says that it is a condition, and not a number.
 
-    `label` is the name of an input, the number of a constant or a literal, or "sum" or "max" for a total.
+    `label` is the name of an input, the value of any other leaf, or "sum" or "max" for a total.
     """
 
     __slots__ = ("is_flag", "label", "level", "operands", "operation")
@@ -54,9 +57,14 @@ class Value(Symbol):
     ) -> None:
         self.operation, self.operands, self.label, self.is_flag, self.level = operation, operands, label, is_flag, level
 
-    def apply(self, operation: str, *operands: Any) -> "Value":
+    def apply(self, operation: str, *operands: Any) -> Any:
+        for each in operands:
+            if isinstance(each, Symbol) and each.rank:
+                return each.apply(operation, *operands)
         values = [as_value(each) for each in operands]
-        if operation == "divide" and values[1].operation == "constant":  # a product is quicker
+        if operation == "divide" and values[1].operation in ("constant", "varying"):  # a product is quicker
+            if not np.all(values[1].label):
+                raise ZeroDivisionError
             operation, values[1] = "multiply", as_value(1 / values[1].label)
         values, is_flag = _with_matching_types(operation, values)
         if operation in ("minimum", "maximum"):
@@ -108,9 +116,12 @@ def as_value(x: Any) -> Value:
         return TRUE if x else FALSE
     if isinstance(x, float | int | Real):
         return Value("constant", label=float(x))
+    if isinstance(x, Varying):
+        numbers = Value("varying", label=x.astype(float))
+        return built("above", (numbers, ZERO), is_flag=True) if x.dtype == bool else numbers
     raise Untraceable(
         f"it computes with a {type(x).__name__}, and not with one number. "
-        "What differs from cell to cell belongs in a state variable."
+        "For values that differ between cells, declare a setting like `tau_ms: float`, and give it an array."
     )
 
 
@@ -146,9 +157,9 @@ def _with_matching_types(operation: str, values: list[Value]) -> tuple[list[Valu
 
 def _extreme(operation: str, a: Value, b: Value) -> Value:
     """A minimum or maximum that is NaN if either operand is. The processor's own passes on only the first one's NaN."""
-    if b.operation in ("constant", "literal"):
+    if b.operation in _FIXED:
         return built(operation, (a, b))
-    if a.operation in ("constant", "literal"):
+    if a.operation in _FIXED:
         return built(operation, (b, a))
     b_is_nan = b != b
     return built("where", (b_is_nan, b, built(operation, (a, b))))

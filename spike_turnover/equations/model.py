@@ -1,12 +1,16 @@
 """What every model shares: frozen, checked settings."""
 
-from typing import Any, NoReturn, Self
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NoReturn, Self, get_args
 
+import numpy as np
 from pydantic import ConfigDict, PydanticUserError, ValidationError
 from pydantic._internal._model_construction import ModelMetaclass
+from torch import Tensor
 
 from ..config.base import Settings
-from ..support.errors import InputError, suggest
+from ..support.errors import InputError, suggest, users_line
+from .varying import Varying, same
 
 
 class _Defining(ModelMetaclass):
@@ -21,7 +25,10 @@ class _Defining(ModelMetaclass):
 
 
 class Model(Settings, metaclass=_Defining):
-    """Settings are annotated class attributes, given by keyword. Methods are pure functions of them."""
+    """Settings are annotated class attributes, given by keyword. Methods are pure functions of them.
+
+    A setting that is a number may be given an array, with a value for each cell, branch or synapse.
+    """
 
     # Reading docstrings needs a class's source, which a notebook or a worker may not have.
     model_config = ConfigDict(use_attribute_docstrings=False, arbitrary_types_allowed=True)
@@ -30,6 +37,36 @@ class Model(Settings, metaclass=_Defining):
         name, known = type(self).__name__, type(self).model_fields
         if unnamed:
             raise InputError(f"{name} takes its settings by name. Choose from: {', '.join(known)}.")
+        arrays = {
+            key: _as_varying(name, key, values)
+            for key, values in settings.items()
+            if key in known and _is_array(values) and _is_number(known[key].annotation)
+        }
+        if not arrays:
+            self._validate(settings)
+            return
+        for row in self._rows_to_validate(arrays):
+            self._validate({key: x for key, x in settings.items() if key not in arrays} | row)
+        # A list of one number stands for that number.
+        vars(self).update({key: x for key, x in arrays.items() if x.size != 1 or isinstance(settings[key], Varying)})
+
+    @classmethod
+    def _rows_to_validate(cls, arrays: Mapping[str, Varying]) -> Iterator[dict[str, Any]]:
+        """The limits of single settings need only each array's extremes. A check of the class's own needs all rows."""
+        filled = {key: np.asarray(values) for key, values in arrays.items() if values.size}
+        if not filled:
+            yield {key: 1 for key in arrays if cls.model_fields[key].is_required()}
+            return
+        longest = max(values.size for values in filled.values())
+        table = np.column_stack([np.resize(values, longest) for values in filled.values()])
+        checks = cls.__pydantic_decorators__
+        has_own_checks = checks.model_validators or checks.field_validators
+        rows = np.unique(table, axis=0) if has_own_checks else table[np.append(table.argmin(0), table.argmax(0))]
+        for row in rows.tolist():
+            yield dict(zip(filled, row, strict=True))
+
+    def _validate(self, settings: Mapping[str, Any]) -> None:
+        name, known = type(self).__name__, type(self).model_fields
         try:
             super().__init__(**settings)
         except ValidationError as error:
@@ -54,8 +91,90 @@ class Model(Settings, metaclass=_Defining):
         """
         return type(self)(**dict(self) | settings)
 
+    def _with_arrays(self, change: Callable[["Model", str, Varying], Any]) -> Self:
+        """A model in which each array, also of the models within it, is what `change(model, setting, array)` gives."""
+        changed: dict[str, Any] = {}
+        for name, value in vars(self).items():
+            if isinstance(value, Varying):
+                changed[name] = change(self, name, value)
+            elif isinstance(value, Model):
+                changed[name] = value._with_arrays(change)
+            elif isinstance(value, Models):
+                changed[name] = value.with_arrays(change)
+        changed = {name: new for name, new in changed.items() if new is not vars(self)[name]}
+        return self.model_copy(update=changed) if changed else self
+
+    def _arrays(self) -> dict[str, Varying]:
+        return {name: value for name, value in vars(self).items() if isinstance(value, Varying)}
+
+    def _inner(self) -> Iterator["Model"]:
+        """The models among its settings."""
+        for value in vars(self).values():
+            if isinstance(value, Models):
+                yield from value.values()
+
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, Model) and (self._arrays() or other._arrays()):
+            return type(self) is type(other) and same(dict(self), dict(other))
+        return super().__eq__(other)
+
     def __setattr__(self, name: str, value: Any) -> NoReturn:
         raise InputError(
             f"A model's settings are frozen. Declare '{name}' in the class, like `{name}: float = 1`, and put "
             f"model.replace({name}=...) in the model's place."
         )
+
+
+class Models(Mapping[str, Any]):
+    """Models by name, as a setting of another model. Unlike a dict, it is frozen and can be hashed."""
+
+    def __init__(self, models: Mapping[str, Model]) -> None:
+        self._models = dict(models)
+
+    def __getitem__(self, name: str) -> Any:
+        return self._models[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._models)
+
+    def __len__(self) -> int:
+        return len(self._models)
+
+    def __hash__(self) -> int:
+        return hash(tuple(self._models.items()))
+
+    def __or__(self, other: Mapping[str, Model]) -> dict[str, Model]:
+        return self._models | dict(other)
+
+    def __repr__(self) -> str:
+        return repr(self._models)
+
+    def with_arrays(self, change: Callable[[Model, str, Varying], Any]) -> "Models":
+        changed = {name: model._with_arrays(change) for name, model in self.items()}
+        return self if all(changed[name] is model for name, model in self.items()) else Models(changed)
+
+
+def _is_array(values: Any) -> bool:
+    return isinstance(values, list | tuple | range) or getattr(values, "ndim", 0) > 0
+
+
+def _is_number(annotation: Any) -> bool:
+    """Whether a setting of this type takes a number, and perhaps None, but nothing else."""
+    if annotation in (float, int):
+        return True
+    if hasattr(annotation, "__metadata__"):
+        return _is_number(annotation.__origin__)
+    choices = get_args(annotation)
+    return type(None) in choices and all(each is type(None) or _is_number(each) for each in choices)
+
+
+def _as_varying(model: str, setting: str, values: Any) -> Varying:
+    if isinstance(values, Varying) and not values.flags.writeable:
+        return values
+    try:
+        array = np.asarray(values.detach().cpu() if isinstance(values, Tensor) else values)
+    except (TypeError, ValueError):
+        array = np.array(None)
+    if array.dtype.kind not in "iuf":
+        raise InputError(f"{model}: {setting} cannot be used. Give one number, or an array of numbers.{users_line()}")
+    return Varying.frozen(array.astype(float), users_line())

@@ -8,7 +8,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
-from .graph import Value, walk
+import numpy as np
+
+from .graph import Value, substituted, variable, walk
+from .varying import same
 from .vocabulary import OPERATIONS
 
 
@@ -101,15 +104,46 @@ class Equations:
     """A traced model: the graph of each of its outputs, by name."""
 
     outputs: dict[str, Value]
-    initial: dict[str, float] = field(default_factory=dict)
-    """The starting value of each variable that starts anew with each trial."""
+    initial: dict[str, Any] = field(default_factory=dict)
+    """The starting value of each variable that starts anew with each trial: a number, or an array."""
+    each: dict[str, np.ndarray] = field(default_factory=dict)
+    """The values of the inputs "each.0", "each.1" and so on, which follow from settings that are arrays."""
+
+    @classmethod
+    def of(cls, outputs: Mapping[str, Value], initial: Mapping[str, Any]) -> Self:
+        """Turns each array in the graph into an input. Equal arrays share one."""
+        inputs: dict[int, Value] = {}
+        each, replacements = dict[str, np.ndarray](), {}
+        for leaf in walk(outputs.values()):
+            if leaf.operation == "varying":
+                if (content := hash(leaf.label)) not in inputs:
+                    inputs[content] = variable(f"each.{len(each)}")
+                    each[inputs[content].label] = np.asarray(leaf.label)
+                replacements[leaf] = inputs[content]
+        return cls(substituted(outputs, replacements) if each else dict(outputs), dict(initial), each)
+
+    @cached_property
+    def inputs(self) -> list[str]:
+        return self.traced.program.reads()
+
+    @cached_property
+    def draws(self) -> list[str]:
+        """The inputs that are random numbers."""
+        return [name for name in self.inputs if name.startswith("draw.")]
+
+    @property
+    def varies(self) -> bool:
+        """Whether any of its numbers differs between cells, branches or synapses."""
+        return bool(self.each) or any(map(np.ndim, self.initial.values()))
 
     @cached_property
     def traced(self) -> Traced:
         return Traced.of(self.outputs)
 
     def same_as(self, other: "Equations | None") -> bool:
-        return other is not None and (self.initial, self.traced) == (other.initial, other.traced)
+        if other is None or self.traced != other.traced:
+            return False
+        return same(self.initial, other.initial) and same(self.each, other.each)
 
 
 class Evaluation:

@@ -1,9 +1,14 @@
 """Named variables, and the clock: what an equation is given."""
 
+import math
 import sys
+from collections.abc import Callable
 from typing import Any, NamedTuple, NoReturn
 
+import numpy as np
+
 from ..support.errors import InputError, suggest
+from .graph import Untraceable
 
 
 class UnknownVariable(AttributeError):
@@ -70,7 +75,7 @@ def _restored(variables: dict[str, Any]) -> State:
 
 
 class Clock(NamedTuple):
-    """The time, as a model's methods are given it.
+    """The time and the random numbers of a step, as a model's methods are given them.
 
     `step` and `now_ms` are variables, so decide on them with `where`. `step_ms` and `learning` are plain Python values,
     which an `if` may test.
@@ -93,16 +98,17 @@ class Clock(NamedTuple):
         """The time at which the current step begins."""
         return self.step * self.step_ms
 
-    def steps(self, duration_ms: float) -> int:
+    def steps(self, duration_ms: float) -> Any:
         """Converts a duration to steps.
 
         Args:
-            duration_ms: A plain number, such as one of the model's settings.
+            duration_ms: A plain number, or one of the model's settings.
 
         Returns:
             The nearest whole number of steps.
         """
-        return round(duration_ms / self.step_ms)
+        steps = duration_ms / self.step_ms
+        return np.round(steps) if isinstance(steps, np.ndarray) else round(steps)
 
     def share_of(self, tau_ms: float) -> float:
         """The share of the way to its target that a variable covers in one step of forward Euler.
@@ -110,7 +116,7 @@ class Clock(NamedTuple):
         For dx/dt = (target − x)/τ, write `x + (target - x) * clock.share_of(tau_ms)`.
 
         Args:
-            tau_ms: The time constant τ, as a plain number.
+            tau_ms: The time constant τ, as a plain number or one of the model's settings.
 
         Returns:
             `step_ms / tau_ms`.
@@ -118,8 +124,75 @@ class Clock(NamedTuple):
         Raises:
             InputError: If the step is longer than the time constant, so that x would overshoot.
         """
-        if self.step_ms > tau_ms:
+        shortest_ms = tau_ms.min(initial=math.inf) if isinstance(tau_ms, np.ndarray) else tau_ms
+        if self.step_ms > shortest_ms:
             raise InputError(
-                f"A step of {self.step_ms:g} ms is unstable with a time constant of {tau_ms:g} ms. Lower step_ms."
+                f"A step of {self.step_ms:g} ms is unstable with a time constant of {shortest_ms:g} ms. Lower step_ms."
             )
         return self.step_ms / tau_ms
+
+    def uniform(self, name: str) -> Any:
+        """A random number between 0 and 1, which is new for each step, and for each cell, branch or synapse.
+
+        Args:
+            name: Any name. Within a step, the same name gives the same number, and another name an independent one.
+
+        Returns:
+            The number, as a variable. `clock.uniform("release") < 0.3` holds with a chance of 0.3.
+        """
+        return self._drawn("uniform", name)
+
+    def normal(self, name: str) -> Any:
+        """A random number from the normal distribution with mean 0 and variance 1. It is drawn as `uniform` is.
+
+        Args:
+            name: Any name.
+
+        Returns:
+            The number, as a variable.
+        """
+        return self._drawn("normal", name)
+
+    def noise(self, name: str) -> Any:
+        """White noise ξ, for a derivative. What it adds up to over a time does not depend on the step.
+
+        For τ·dV/dt = −V + σ·√(2τ)·ξ, in which V has the standard deviation σ, write the derivative as
+        `-voltage_mv / tau_ms + sigma_mv * sqrt(2 / tau_ms) * clock.noise("voltage")`.
+
+        Args:
+            name: Any name, as for `uniform`.
+
+        Returns:
+            `normal(name) / sqrt(step_ms)`, in 1/√ms.
+        """
+        return self.normal(name) / math.sqrt(self.step_ms)
+
+    def _drawn(self, kind: str, name: str) -> Any:
+        raise Untraceable(
+            "it draws a random number where no engine gives any. Draw in a method that runs in each step or at a "
+            "spike. For random starting values, give a setting an array."
+        )
+
+    def _later(self, steps: float) -> "Clock":
+        """The clock part of the way through the step. It has the same random numbers."""
+        return self._replace(step=self.step + steps) if steps else self
+
+
+class DrawingClock(Clock):
+    """The clock that engines give. `draw` takes a key such as "draw.normal.voltage", and gives that input."""
+
+    draw: Callable[[str], Any]
+
+    @classmethod
+    def of(cls, step: Any, step_ms: float, learning: bool, draw: Callable[[str], Any]) -> "DrawingClock":
+        clock = cls(step, step_ms, learning)
+        clock.draw = draw
+        return clock
+
+    def _drawn(self, kind: str, name: str) -> Any:
+        if not isinstance(name, str):
+            raise Untraceable(f'a random number takes a name, and not {name!r}. Write it like clock.{kind}("voltage").')
+        return self.draw(f"draw.{kind}.{name}")
+
+    def _later(self, steps: float) -> Clock:
+        return self.of(self.step + steps, self.step_ms, self.learning, self.draw) if steps else self

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 
 def _operator(name: str, swapped: bool = False) -> Callable[[Any, Any], Any]:
     return lambda self, other: self.apply(name, other, self) if swapped else self.apply(name, self, other)
@@ -18,6 +20,8 @@ class Symbol:
     __slots__ = ()
     # NumPy's numbers then leave `number * symbol` to the symbol.
     __array_ufunc__ = None
+    rank = 0
+    """Where stand-ins of two ranks meet, the higher one applies the operation."""
 
     def apply(self, operation: str, *operands: Any) -> Any:
         raise NotImplementedError
@@ -47,7 +51,7 @@ class Symbol:
 
     def __pow__(self, exponent: Any) -> Any:
         """A whole power is a product, which is exact and holds for a negative base too."""
-        if isinstance(exponent, Symbol) or not float(exponent).is_integer():
+        if isinstance(exponent, Symbol) or np.ndim(exponent) or not float(exponent).is_integer():
             return self.apply("power", self, exponent)
         if exponent < 0:
             return 1 / self**-exponent

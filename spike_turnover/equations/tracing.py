@@ -1,7 +1,6 @@
 """Calling a model's method on traced values, and naming the line at which it goes wrong."""
 
 import inspect
-import linecache
 import math
 import traceback
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -13,11 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from ..support.errors import InputError, suggest
+from ..support.errors import InputError, quoted_line, suggest
 from ..support.subclasses import built_in_code
 from .graph import USE_THE_VOCABULARY, Untraceable, Value, as_number, as_value, variable
 from .program import Equations, Traced
 from .state import State, UnknownVariable
+from .varying import Varying
 
 _HERE = str(Path(__file__).parent)
 
@@ -31,11 +31,9 @@ def fault(method: Callable[..., Any], cause: str, place: tuple[str, int] | None 
     if place is None:
         code = getattr(method, "__code__", None)
         place = (code.co_filename, code.co_firstlineno) if code else ("?", 0)
-    file, line = place
-    source = linecache.getline(file, line).strip()
     model = getattr(method, "__self__", None)
     name = f"{type(model).__name__}.{method.__name__}" if model else "A model"
-    return BadModel(f"{name} cannot run: {cause}\n  {file}, line {line}" + (f": {source}" if source else ""))
+    return BadModel(f"{name} cannot run: {cause}{quoted_line(*place)}")
 
 
 @contextmanager
@@ -67,7 +65,12 @@ def _cause(error: Exception) -> str:
         return f"'{error.name}' is unknown. Define or import it. {USE_THE_VOCABULARY}"
     if isinstance(error, ZeroDivisionError):
         return "it divides by a setting that is zero. Change that setting."
-    if isinstance(error, TypeError | AttributeError) and "Value" in str(error):
+    if "truth value of an array" in str(error) or "arrays can be converted" in str(error):
+        return (
+            "it takes a setting for one number, and that is an array. Use where(...) in place of `if`, and the "
+            "functions of spike_turnover.equations in place of those of math."
+        )
+    if isinstance(error, TypeError | AttributeError) and ("Value" in str(error) or "Sloped" in str(error)):
         return f"it does something to a variable that cannot be compiled. {USE_THE_VOCABULARY}"
     return f"{type(error).__name__}: {error}. Correct that line."
 
@@ -111,27 +114,34 @@ def returned_state(
     return found
 
 
-def next_state(method: Callable[..., Any], result: Any, before: Iterable[str]) -> dict[str, Value]:
+def next_state(
+    method: Callable[..., Any], result: Any, before: Iterable[str], value_of: Callable[[Any], Any] = lambda x: x
+) -> dict[str, Value]:
     """The traced variables of the State that `method` returned, which must have exactly the names in `before`."""
     names = list(before)
     found = returned_state(method, result, names, names)
     with blaming(method, result.made_at):
-        return {name: as_number(found[name]) for name in names}
+        return {name: as_number(value_of(found[name])) for name in names}
 
 
-def initial_values(method: Callable[..., Any], result: Any, required: Iterable[str] = ()) -> dict[str, float]:
-    """The starting values in the State that `method` returned, each of which must be one finite number."""
+def initial_values(method: Callable[..., Any], result: Any, required: Iterable[str] = ()) -> dict[str, Any]:
+    """The starting values in the State that `method` returned: finite numbers, or arrays that follow from settings."""
     found = returned_state(method, result, required)
     for name, value in found.items():
-        if isinstance(value, Value) or np.ndim(value) or not _is_finite(value) or hasattr(State, name):
-            cause = f"'{name}' cannot start at {value!r}. Give one finite number, under a name that State does not use."
+        if isinstance(value, Value) or not _is_finite(value) or hasattr(State, name):
+            cause = (
+                f"'{name}' cannot start at {value!r}. Give one finite number, or a setting that is an array, under a "
+                "name that State does not use."
+            )
             raise fault(method, cause, result.made_at)
-    return {name: float(value) for name, value in found.items()}
+    return {name: np.array(value, float) if np.ndim(value) else float(value) for name, value in found.items()}
 
 
 def _is_finite(value: Any) -> bool:
+    if isinstance(value, Varying):
+        return bool(np.isfinite(value).all())
     try:
-        return math.isfinite(value)
+        return not np.ndim(value) and math.isfinite(value)
     except TypeError:
         return False
 
@@ -144,13 +154,13 @@ def repeatably(method: Callable[..., Any], trace: Callable[[], Equations], known
     first = trace()
     if known and first.same_as(known):
         return known
-    if any(map(math.isnan, first.traced.constants)):
+    if any(map(math.isnan, first.traced.constants)) or any(np.isnan(x).any() for x in first.each.values()):
         raise fault(method, "its settings lead to a number that is NaN. Check their ranges.")
     if not first.same_as(trace()):
         raise fault(
             method,
             "two calls with the same arguments differ, so it draws random numbers or changes something. "
-            "Keep what changes in the state, and give noise as Poisson inputs or as a current.",
+            "Keep what changes in the state, and draw with clock.normal(name) or clock.uniform(name).",
         )
     return first
 

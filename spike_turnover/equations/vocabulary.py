@@ -37,6 +37,33 @@ def exp(x: Any) -> Any:
     return _call("exp", torch.exp, np.exp, x)
 
 
+def _tensor_exprel(x: Tensor) -> Tensor:
+    return torch.where(x == 0, 1, torch.expm1(x) / x)
+
+
+def _number_exprel(x: Any) -> Any:
+    with np.errstate(all="ignore"):
+        return np.where(x == 0, 1, np.expm1(x) / x)[()]
+
+
+def exprel(x: Any) -> Any:
+    """The function (eˣ − 1)/x, without its 0/0 at 0 and its loss of digits near there.
+
+    The rates of ion channels often have the form x/(1 − e^(−x/k)). That is `k / exprel(-x / k)`.
+
+    Args:
+        x: A variable of a model, or a number, array or tensor.
+
+    Returns:
+        The function's value for each element. It is 1 at 0.
+
+    Example:
+        >>> exprel(torch.tensor([0.0, 1.0]))
+        tensor([1.0000, 1.7183])
+    """
+    return _call("exprel", _tensor_exprel, _number_exprel, x)
+
+
 def log(x: Any) -> Any:
     """The natural logarithm.
 
@@ -224,7 +251,7 @@ def power(base: Any, exponent: Any) -> Any:
     return _call("power", _tensor_power, np.power, base, exponent)
 
 
-WORDS = (where, exp, log, sqrt, sigmoid, tanh, sin, cos, floor, minimum, maximum, clip, power)
+WORDS = (where, exp, exprel, log, sqrt, sigmoid, tanh, sin, cos, floor, minimum, maximum, clip, power)
 # What computes each operation of a traced graph.
 OPERATIONS: dict[str, Callable[..., Any]] = {
     "add": operator.add,

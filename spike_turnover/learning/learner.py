@@ -135,7 +135,7 @@ class Learner(nn.Module):
         return replaced
 
     def _wait(self, engine: Engine, minutes: int) -> None:
-        if engine.compiles_waits and getattr(self.rule, "compiles_waits", False):
+        if engine.compiles_waits and _is_float32(engine) and getattr(self.rule, "compiles_waits", False):
             each_minute, after_wait = self.rule.waiting(self.rule.domain(engine.network), minutes)
             engine.wait(each_minute, after_wait, minutes)
             self.rule.waited(minutes)
@@ -151,7 +151,8 @@ class Learner(nn.Module):
 
     def _learn(self, engine: Engine, schedule: Schedule, labels: np.ndarray | None) -> int:
         """Learns from the first trials of the schedule, and returns how many."""
-        if engine.compiles_rules and (self.rule is None or getattr(self.rule, "compiles_trials", False)):
+        rule_compiles = self.rule is None or getattr(self.rule, "compiles_trials", False)
+        if engine.compiles_rules and rule_compiles and _is_float32(engine):
             domain = None if self.rule is None else self.rule.domain(engine.network)
             if domain is None or all(each.plastic for each in domain.projections.values()):
                 return self._learn_compiled(engine, schedule, labels, domain)
@@ -190,6 +191,11 @@ class Learner(nn.Module):
 
     def _call_plain_rule(self, network: Network, activity: Activity, labels: np.ndarray | None) -> None:
         self.rule(network, activity)
+
+
+def _is_float32(engine: Engine) -> bool:
+    """Rules are compiled only for that. In float64, torch evaluates them."""
+    return engine.network._dtype == torch.float32
 
 
 @released("learning.error_gated_learner")

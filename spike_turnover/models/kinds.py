@@ -9,6 +9,7 @@ SOMA_INPUTS = ("branch_sum_mv", "input_mv", "current_pa", "excitability")
 BRANCH_INPUTS = ("input_mv", "current_pa", "backprop_mv", "soma_mv")
 RECEPTOR_INPUTS = ("arriving", "voltage_mv")
 SITE = ("voltage_mv", "backprop_mv", "soma_mv")
+ENDS = ("source", "cell", "branch", "third")
 
 
 class SomaModel(Model):
@@ -53,7 +54,7 @@ class SomaModel(Model):
             state: Its variables.
             given: Its inputs. `branch_sum_mv` is the sum of its branches' new voltages. `input_mv` is the jump that
                 this step's spikes cause. `current_pa` comes from receptors and from the schedule. `excitability`, from
-                0 to 1, is set by rules between trials.
+                0 to 1, is set by rules between trials. It also has each input that a projection names.
             clock: The time, the time step, and whether the network is learning.
 
         Returns:
@@ -98,7 +99,8 @@ class BranchModel(Model):
         Args:
             state: Its variables.
             given: Its inputs. `input_mv` is the jump that this step's spikes cause, and `current_pa` the current into
-                it. `backprop_mv` and `soma_mv` are its soma's, as the step began.
+                it. `backprop_mv` and `soma_mv` are its soma's, as the step began. It also has each input that a
+                projection names.
             clock: The time, the time step, and whether the network is learning.
 
         Returns:
@@ -151,12 +153,16 @@ class ReceptorModel(Model):
 class SynapseModel(Model):
     """The base of every model of what one synapse does within a trial. Write only the methods that you need.
 
-    A time step calls `decay` and `transmit`. Then the branch and the soma take their step. Last come `on_arrival`,
-    `on_cell_spike` and `step`.
+    A time step calls `decay`, `couple` and `transmit`. Then the branch and the soma take their step. Last come
+    `on_arrival`, `on_cell_spike` and `step`.
 
     The methods share two arguments. `state` has the synapse's `weight`, and the variables of all the projection's
     models. `site` has the `voltage_mv` of the synapse's branch (or soma) after this step, and the soma's `backprop_mv`
     and `soma_mv` as the step began.
+
+    `site` also has every variable of the synapse's ends, as the step began: `site.source` of the soma that sends to it,
+    `site.cell` and `site.branch` of the soma and the branch where it lies, and `site.third` of its cell in the
+    projection's `third` population. One such variable is `site.source.voltage_mv`.
 
     Example:
         >>> class Strengthening(SynapseModel):
@@ -209,6 +215,21 @@ class SynapseModel(Model):
             The state after that time.
         """
         return state
+
+    def couple(self, state: State, site: State, clock: Clock) -> State:
+        """Decides what the synapse passes on in every step, with or without a spike, as a gap junction does.
+
+        Args:
+            state: The synapse's variables.
+            site: Its ends, and the `voltage_mv` of its branch or soma, all as the step begins.
+            clock: The time and the time step.
+
+        Returns:
+            What it adds to each input of its branch or soma, as in `State(current_pa=...)`. An input may have any
+            name, under which the model there finds the sum in `given`. With `third=State(...)` among them, it adds to
+            the inputs of its third cell.
+        """
+        return State()
 
     def transmit(self, state: State, amount: Any, clock: Clock) -> Any:
         """Decides what a spike passes on to the branch, soma or receptor.

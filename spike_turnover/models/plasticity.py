@@ -2,10 +2,11 @@
 
 from typing import Any, Self
 
+import numpy as np
 from pydantic import model_validator
 
 from ..config.base import NonNegative, Number, Positive, Share
-from ..equations import Clock, State, clip, exp
+from ..equations import Clock, State, clip, exp, where
 from .kinds import SynapseModel
 
 
@@ -148,10 +149,10 @@ class ShortTermPlasticity(SynapseModel):
         return State(resources=1, facilitation=0)
 
     def decay(self, state: State, elapsed_ms: Any) -> State:
-        if self.recovery_tau_ms:
-            state = state.replace(resources=1 - (1 - state.resources) * exp(elapsed_ms / -self.recovery_tau_ms))
-        if self.facilitation_tau_ms:
-            state = state.replace(facilitation=state.facilitation * exp(elapsed_ms / -self.facilitation_tau_ms))
+        if np.any(self.recovery_tau_ms):
+            state = state.replace(resources=1 - (1 - state.resources) * _kept(elapsed_ms, self.recovery_tau_ms))
+        if np.any(self.facilitation_tau_ms):
+            state = state.replace(facilitation=state.facilitation * _kept(elapsed_ms, self.facilitation_tau_ms))
         return state
 
     def released_share(self, state: State) -> Any:
@@ -163,6 +164,11 @@ class ShortTermPlasticity(SynapseModel):
     def on_arrival(self, state: State, site: State, clock: Clock) -> State:
         share = self.released_share(state)
         return state.replace(
-            resources=state.resources * (1 - share) if self.recovery_tau_ms else state.resources,
-            facilitation=share if self.facilitation_tau_ms else state.facilitation,
+            resources=where(self.recovery_tau_ms > 0, state.resources * (1 - share), state.resources),
+            facilitation=where(self.facilitation_tau_ms > 0, share, state.facilitation),
         )
+
+
+def _kept(elapsed_ms: Any, tau_ms: Any) -> Any:
+    """In a synapse whose time constant is 0, the variable never leaves its rest. So any other will do there."""
+    return exp(elapsed_ms / -where(tau_ms > 0, tau_ms, 1))

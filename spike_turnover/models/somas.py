@@ -1,4 +1,4 @@
-"""The usual point neurons, by forward Euler. A jump in voltage comes before the step.
+"""The usual point neurons, by forward Euler unless they say otherwise. A jump in voltage comes before the step.
 
 Each also takes branches, whose voltages it takes to be above their rest.
 """
@@ -6,7 +6,7 @@ Each also takes branches, whose voltages it takes to be above their rest.
 from typing import Any
 
 from ..config.base import NonNegative, Number, Positive
-from ..equations import Clock, State, exp, maximum, minimum, where
+from ..equations import Clock, State, exp, exprel, maximum, minimum, where
 from .kinds import SomaModel
 
 
@@ -54,13 +54,55 @@ class LIF(_Membrane):
     def step(self, state: State, given: State, clock: Clock) -> tuple[State, Any]:
         voltage_mv = state.voltage_mv + given.input_mv
         leak_mv = (self.rest_mv - voltage_mv) * clock.share_of(self.tau_ms)
-        voltage_mv = voltage_mv + (leak_mv + self.drive_mv_per_ms(given) * clock.step_ms)
+        return self._unless_held(state, voltage_mv + (leak_mv + self.drive_mv_per_ms(given) * clock.step_ms))
+
+    def _unless_held(self, state: State, voltage_mv: Any) -> tuple[State, Any]:
         free = state.held_steps <= 1
         after = State(voltage_mv=where(free, voltage_mv, state.voltage_mv), held_steps=maximum(state.held_steps - 1, 0))
         return after, free & (voltage_mv > self.threshold_mv)
 
     def reset(self, state: State, clock: Clock) -> State:
         return State(voltage_mv=self.reset_mv, held_steps=clock.steps(self.refractory_ms))
+
+
+class ExactLIF(LIF):
+    """A leaky integrate-and-fire neuron with two synaptic currents, whose steps are exact (Rotter & Diesmann 1999).
+
+    Between spikes its voltage V and its currents I_e and I_i follow::
+
+        dV/dt = (E − V)/τ + (I_e + I_i + I)/C + k·Σd
+        τ_e·dI_e/dt = −I_e,  and τ_i·dI_i/dt = −I_i
+
+    A projection with `into="excitation_pa"` adds its weights to I_e, and one with `into="inhibition_pa"` to I_i. Those
+    weights are in pA, and negative for inhibition. I is any other current, which counts as steady within a step.
+
+    After a spike, V is held for the whole of `refractory_ms`, while the currents go on. This is the cell that NEST
+    calls `iaf_psc_exp`.
+    """
+
+    excitation_tau_ms: Positive = 2
+    """τ_e, the time constant of the excitatory current."""
+    inhibition_tau_ms: Positive = 2
+    """τ_i, that of the inhibitory current."""
+
+    def rest(self, clock: Clock) -> State:
+        return super().rest(clock).replace(excitation_pa=0, inhibition_pa=0)
+
+    def step(self, state: State, given: State, clock: Clock) -> tuple[State, Any]:
+        step_ms, voltage_mv = clock.step_ms, state.voltage_mv + given.input_mv
+        rate_mv_per_ms = (self.rest_mv - voltage_mv) / self.tau_ms + self.drive_mv_per_ms(given)
+        rise_mv, currents_pa = rate_mv_per_ms * (step_ms * exprel(-step_ms / self.tau_ms)), {}
+        for name, tau_ms in (("excitation_pa", self.excitation_tau_ms), ("inhibition_pa", self.inhibition_tau_ms)):
+            current_pa = getattr(state, name) + getattr(given, name) if hasattr(given, name) else getattr(state, name)
+            # With exprel, this holds also where the two time constants are equal.
+            lasting_ms = step_ms * exp(-step_ms / self.tau_ms) * exprel(step_ms / self.tau_ms - step_ms / tau_ms)
+            rise_mv = rise_mv + current_pa * (lasting_ms / self.capacitance_pf)
+            currents_pa[name] = current_pa * exp(-step_ms / tau_ms)
+        after, spiked = self._unless_held(state, voltage_mv + rise_mv)
+        return after.replace(**currents_pa), spiked
+
+    def reset(self, state: State, clock: Clock) -> State:
+        return state.replace(voltage_mv=self.reset_mv, held_steps=clock.steps(self.refractory_ms) + 1)
 
 
 class AdEx(_Membrane):

@@ -1,17 +1,20 @@
 """Each kind of model as a graph of named outputs, checked on the way.
 
-An output "group.x" is the new value of the variable x. Inputs are "state.x", "given.x", "site.x", "step" and
-"elapsed_ms".
+An output "group.x" is the new value of the variable x. Inputs are "state.x", "given.x", "site.x", "site.end.x", "step"
+and "elapsed_ms". There are also "each.k" for settings that are arrays, and "draw.kind.name" for random numbers.
 """
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from ..equations import Clock, State
-from ..equations.graph import ZERO, Value, as_number, as_value, inputs_of, variable
+from ..equations.graph import ZERO, Value, as_number, as_value, variable
 from ..equations.program import Equations
+from ..equations.slopes import Sloped, with_slopes
+from ..equations.state import DrawingClock
 from ..equations.tracing import (
     blaming,
     call,
@@ -22,9 +25,11 @@ from ..equations.tracing import (
     repeatably,
     returned_state,
 )
+from ..equations.varying import same
 from ..support.errors import InputError
 from .kinds import (
     BRANCH_INPUTS,
+    ENDS,
     RECEPTOR_INPUTS,
     SITE,
     SOMA_INPUTS,
@@ -35,6 +40,21 @@ from .kinds import (
 )
 
 _TAKEN_NAMES = ("spikes", "source", "branch", "weight", "tag", "delay_ms")
+# For each end that a projection has, the names of its variables. None lets a model read any.
+EndVariables = Mapping[str, Collection[str]] | None
+
+
+class _AnyVariables(State):
+    def __getattr__(self, name: str) -> Value:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return variable(f"site.{vars(self)['_end']}.{name}")
+
+
+def _ends(variables: EndVariables) -> dict[str, State]:
+    if variables is None:
+        return {end: _AnyVariables(_end=end) for end in ENDS}
+    return {end: _inputs(f"site.{end}", names) for end, names in variables.items()}
 
 
 def _inputs(group: str, names: Iterable[str], absent: Collection[str] = ()) -> State:
@@ -47,12 +67,12 @@ def _grouped(group: str, values: dict[str, Value]) -> dict[str, Value]:
 
 def _declared(
     method: Any, required: Sequence[str] = (), taken: Collection[str] = (), **arguments: Any
-) -> dict[str, float]:
+) -> dict[str, Any]:
     result = call(method, **arguments)
     initial = initial_values(method, result, required)
-    if initial != initial_values(method, call(method, **arguments)):
+    if not same(initial, initial_values(method, call(method, **arguments))):
         cause = (
-            "two calls differ, but all cells get one value. Set values for each in engine.at_rest(), and start there."
+            "two calls differ, but all cells get one value. For a value of its own in each, give a setting an array."
         )
         raise fault(method, cause, result.made_at)
     for name in initial:
@@ -61,60 +81,96 @@ def _declared(
     return initial
 
 
-def _step(model: Any, state: State, given: State, clock: Clock, second: str) -> tuple[dict[str, Value], Value]:
+def _step(model: Any, state: State, given: State, clock: Clock, second: str) -> tuple[Any, Any]:
     """For a `step` that returns a State and one more value."""
     result = call(model.step, state=state, given=given, clock=clock)
     if not isinstance(result, tuple) or len(result) != 2:
         raise fault(model.step, f"it must return two things. Return the next State, and {second}.")
-    after = next_state(model.step, result[0], vars(state))
-    with blaming(model.step):
-        return after, as_value(result[1])
+    return result
 
 
 def _traced_clock(clock: Clock) -> Clock:
-    return clock._replace(step=variable("step"))
+    return DrawingClock.of(variable("step"), clock.step_ms, clock.learning, cache(variable))
 
 
-def trace_soma(model: SomaModel, clock: Clock, absent: Collection[str] = ()) -> Equations:
-    """Outputs: "next.x", "spiked", and "reset.x", which follows from "next.x"."""
+def _sloped(given: State, name: str, is_needed: bool) -> tuple[State, Sloped]:
+    """`given`, in which one input carries its slope along if that is needed, and that input."""
+    sloped = with_slopes({name: getattr(given, name)})[name]
+    return given.replace(**{name: sloped}) if is_needed else given, sloped
+
+
+def _next_of_compartment(
+    model: SomaModel | BranchModel, result: Any, names: Collection[str], current_pa: Sloped, in_tree: bool
+) -> dict[str, Value]:
+    after = _grouped("next", next_state(model.step, result, names, current_pa.value_of))
+    if in_tree:
+        after["mv_per_pa"] = as_number(current_pa.slope_of(result.voltage_mv, "current_pa"))
+    return after
+
+
+def trace_soma(
+    model: SomaModel, clock: Clock, absent: Collection[str] = (), named: Sequence[str] = (), in_tree: bool = False
+) -> Equations:
+    """Outputs: "next.x", "spiked", and "reset.x", which follows from "next.x".
+
+    The inputs that are `absent` are zero, and those that are `named` come besides the usual ones. In a tree, the output
+    "mv_per_pa" is the slope of the next voltage over the current.
+    """
     refuse_misnamed_methods(model, SomaModel)
     initial = _declared(model.rest, ["voltage_mv"], clock=clock)
 
     def trace() -> dict[str, Value]:
-        now, given = _traced_clock(clock), _inputs("given", SOMA_INPUTS, absent)
-        after, spiked = _step(model, _inputs("state", initial), given, now, "whether it spikes")
+        now = _traced_clock(clock)
+        given, current_pa = _sloped(_inputs("given", (*SOMA_INPUTS, *named), absent), "current_pa", in_tree)
+        result, condition = _step(model, _inputs("state", initial), given, now, "whether it spikes")
+        outputs = _next_of_compartment(model, result, initial, current_pa, in_tree)
+        with blaming(model.step):
+            spiked = as_value(current_pa.value_of(condition))
         if not spiked.is_flag:
             raise fault(model.step, "its second result is a number. Return a condition, as voltage_mv > peak_mv is.")
-        reset = next_state(model.reset, call(model.reset, state=State(**after), clock=now), initial)
-        return _grouped("next", after) | {"spiked": spiked} | _grouped("reset", reset)
+        after = State(**{name: outputs[f"next.{name}"] for name in initial})
+        reset = next_state(model.reset, call(model.reset, state=after, clock=now), initial)
+        return outputs | {"spiked": spiked} | _grouped("reset", reset)
 
-    return repeatably(model.step, lambda: Equations(trace(), initial))
+    return repeatably(model.step, lambda: Equations.of(trace(), initial))
 
 
-def trace_branch(model: BranchModel, clock: Clock, absent: Collection[str] = ()) -> Equations:
-    """Outputs: "next.x"."""
+def trace_branch(
+    model: BranchModel, clock: Clock, absent: Collection[str] = (), named: Sequence[str] = (), in_tree: bool = False
+) -> Equations:
+    """Outputs: "next.x", and in a tree "mv_per_pa". The arguments are those of `trace_soma`."""
     refuse_misnamed_methods(model, BranchModel)
     initial = _declared(model.rest, ["voltage_mv"], clock=clock)
 
     def trace() -> dict[str, Value]:
-        state, given = _inputs("state", initial), _inputs("given", BRANCH_INPUTS, absent)
-        result = call(model.step, state=state, given=given, clock=_traced_clock(clock))
-        return _grouped("next", next_state(model.step, result, initial))
+        given, current_pa = _sloped(_inputs("given", (*BRANCH_INPUTS, *named), absent), "current_pa", in_tree)
+        result = call(model.step, state=_inputs("state", initial), given=given, clock=_traced_clock(clock))
+        return _next_of_compartment(model, result, initial, current_pa, in_tree)
 
-    return repeatably(model.step, lambda: Equations(trace(), initial))
+    return repeatably(model.step, lambda: Equations.of(trace(), initial))
 
 
-def trace_receptor(model: ReceptorModel, clock: Clock) -> Equations:
-    """Outputs: "next.x" and "current_pa"."""
+def trace_receptor(
+    model: ReceptorModel, clock: Clock, rest_mv: float | None = None, in_tree: bool = False
+) -> Equations:
+    """Outputs: "next.x" and "current_pa". In a tree, "conductance_ns" is the fall of the current for each mV."""
     refuse_misnamed_methods(model, ReceptorModel)
     initial = _declared(model.rest, clock=clock)
 
     def trace() -> dict[str, Value]:
-        state, given = _inputs("state", initial), _inputs("given", RECEPTOR_INPUTS)
-        after, current_pa = _step(model, state, given, _traced_clock(clock), "the current")
-        return _grouped("next", after) | {"current_pa": as_number(current_pa)}
+        given = _inputs("given", RECEPTOR_INPUTS)
+        if rest_mv:
+            given = given.replace(voltage_mv=given.voltage_mv + rest_mv)
+        given, voltage_mv = _sloped(given, "voltage_mv", in_tree)
+        result, current_pa = _step(model, _inputs("state", initial), given, _traced_clock(clock), "the current")
+        outputs = _grouped("next", next_state(model.step, result, initial, voltage_mv.value_of))
+        with blaming(model.step):
+            outputs["current_pa"] = as_number(voltage_mv.value_of(current_pa))
+        if in_tree:
+            outputs["conductance_ns"] = as_number(-voltage_mv.slope_of(current_pa, "voltage_mv"))
+        return outputs
 
-    return repeatably(model.step, lambda: Equations(trace(), initial))
+    return repeatably(model.step, lambda: Equations.of(trace(), initial))
 
 
 def lasting_variables(models: Sequence[SynapseModel]) -> dict[str, float]:
@@ -122,6 +178,8 @@ def lasting_variables(models: Sequence[SynapseModel]) -> dict[str, float]:
     found: dict[str, float] = {}
     for model in models:
         found |= _declared(model.lasting, taken=found)
+        if name := next((name for name, x in found.items() if np.ndim(x)), None):
+            raise fault(model.lasting, f"'{name}' starts at an array. Give one number, and then set synapses.{name}.")
     return found
 
 
@@ -147,10 +205,42 @@ def arrival_groups(models: Sequence[SynapseModel], clock: Clock) -> dict[str, tu
     return {f"lagged{k}" if lag else "arrival": (lag, by_lag[lag]) for k, lag in enumerate(sorted(by_lag))}
 
 
-def trace_synapse(models: Sequence[SynapseModel], clock: Clock) -> Equations:
+def trace_coupling(
+    models: Sequence[SynapseModel], clock: Clock, site: str, ends: EndVariables = None
+) -> Equations | None:
+    """Outputs: "site.x" and "third.x", which are added to the input x there. None if no model has any."""
+    coupling = acting(models, "couple", clock.learning)
+    if not coupling:
+        return None
+    names = ["weight", *lasting_variables(models), *(name for model in models for name in vars(model.rest(clock)))]
+
+    def trace() -> dict[str, Value]:
+        state, now, at_ends = _inputs("state", names), _traced_clock(clock), _ends(ends)
+        at_site = State(voltage_mv=at_ends["branch" if site == "branch" else "cell"].voltage_mv, **at_ends)
+        outputs: dict[str, Value] = {}
+        for model in coupling:
+            result = call(model.couple, state=state, site=at_site, clock=now)
+            if not isinstance(result, State) or not isinstance(vars(result).get("third", result), State):
+                raise fault(model.couple, "it must name what it adds to. Return something like State(current_pa=...).")
+            with blaming(model.couple, result.made_at):
+                for key, amount in amounts_of(result).items():
+                    outputs[key] = outputs.get(key, ZERO) + as_number(amount)
+        return outputs
+
+    return repeatably(coupling[0].couple, lambda: Equations.of(trace(), {}))
+
+
+def amounts_of(coupled: State) -> dict[str, Any]:
+    """What `couple` returned, under the names of the outputs of `trace_coupling`."""
+    amounts = dict(vars(coupled))
+    to_third = vars(amounts.pop("third", State()))
+    return _grouped("site", amounts) | _grouped("third", to_third)
+
+
+def trace_synapse(models: Sequence[SynapseModel], clock: Clock, ends: EndVariables = None) -> Equations:
     """Outputs: "transmit", and what changes in "decay", each arrival group, "cell_spike" and "step"."""
     lasting, own = ["weight", *lasting_variables(models)], {}
-    initial: dict[str, float] = {}
+    initial: dict[str, Any] = {}
     for model in models:
         refuse_misnamed_methods(model, SynapseModel)
         own[id(model)] = _declared(model.rest, taken=[*lasting, *initial], clock=clock)
@@ -159,7 +249,7 @@ def trace_synapse(models: Sequence[SynapseModel], clock: Clock) -> Equations:
     def trace() -> dict[str, Value]:
         before, now = _inputs("state", [*lasting, *initial]), _traced_clock(clock)
         amount = before.weight
-        at_site: dict[str, Any] = {"site": _inputs("site", SITE), "clock": now}
+        at_site: dict[str, Any] = {"site": _inputs("site", SITE).replace(**_ends(ends)), "clock": now}
         for model in acting(models, "transmit", clock.learning):
             result = call(model.transmit, state=before, amount=amount, clock=now)
             with blaming(model.transmit):
@@ -181,7 +271,7 @@ def trace_synapse(models: Sequence[SynapseModel], clock: Clock) -> Equations:
             outputs |= _grouped(group, {key: x for key, x in values.items() if x is not getattr(before, key)})
         return outputs
 
-    equations = repeatably(models[0].rest if models else trace, lambda: Equations(trace(), initial))
+    equations = repeatably(models[0].rest if models else trace, lambda: Equations.of(trace(), initial))
     for model in acting(models, "decay", clock.learning):
         _check_decay(model, [*lasting, *initial], clock.step_ms)
     return equations
@@ -196,7 +286,7 @@ def _check_decay(model: SynapseModel, names: Sequence[str], step_ms: float) -> N
 
     def differ(first: State, second: State) -> bool:
         pairs = ((getattr(first, name), getattr(second, name)) for name in names)
-        return any(abs(a - b) > 1e-9 * (1 + abs(b)) for a, b in pairs)
+        return any(np.any(abs(a - b) > 1e-9 * (1 + abs(b))) for a, b in pairs)
 
     with np.errstate(all="ignore"):
         at_once, in_two_parts, after_no_time = after(state, 50), after(after(state, 20), 30), after(state, 0)
@@ -209,5 +299,5 @@ def _check_decay(model: SynapseModel, names: Sequence[str], step_ms: float) -> N
 
 
 def require_input(model: SomaModel | BranchModel, equations: Equations, name: str, origin: str) -> None:
-    if f"given.{name}" not in inputs_of(*equations.outputs.values()):
+    if f"given.{name}" not in equations.inputs:
         raise fault(model.step, f"it never reads given.{name}, so {origin} would have no effect. Use it there.")

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +10,20 @@ from numpy.typing import ArrayLike
 from ..config.models.cable import SpinesConfig
 from ..support.errors import InputError
 from ..support.seeding import generator
+
+
+class Links(NamedTuple):
+    """The conductances between the nodes of a tree. Those that are farthest from the soma come first.
+
+    The nodes are the compartments, with the soma first, and after them a junction without membrane at each fork.
+    """
+
+    node: np.ndarray
+    above: np.ndarray
+    """The node at the link's end that is nearer to the soma."""
+    link_ns: np.ndarray
+    fork_of: np.ndarray
+    """For each junction, the compartment at whose far end it lies."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,6 +126,20 @@ class Morphology:
     def path_um(self) -> np.ndarray:
         """The distance from the soma to each far end along the dendrite, [compartments]."""
         return _summed_from_root(self.parent, np.where(self.parent >= 0, self.length_um, 0))
+
+    def _links(self, axial_gigaohm_um: float) -> Links:
+        """Where a compartment has one child, their two halves are in series and need no junction."""
+        count, parent = len(self), self.parent[1:]
+        near_gigaohm, far_gigaohm = axial_gigaohm_um * self.halves_per_um.T
+        is_fork = np.bincount(parent, minlength=count) > 1
+        outlet = np.where(is_fork, count + is_fork.cumsum() - 1, np.arange(count))
+        node = np.append(np.arange(1, count), outlet[is_fork])
+        above = np.append(outlet[parent], np.flatnonzero(is_fork))
+        link_ns = 1 / np.append(near_gigaohm[1:] + (far_gigaohm * ~is_fork)[parent], far_gigaohm[is_fork])
+        depth = _summed_from_root(self.parent, np.full(count, 2))
+        # Nodes of one depth are independent, so the processor overlaps their divisions.
+        order = np.argsort(-np.append(depth[1:], depth[is_fork] + 1), kind="stable")
+        return Links(node[order], above[order], link_ns[order], np.flatnonzero(is_fork))
 
     def spine_counts(self, config: SpinesConfig) -> np.ndarray:
         beyond_um = self.radial_um - config.from_um

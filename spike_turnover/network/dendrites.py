@@ -1,5 +1,6 @@
 """The dendritic branches of a population."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import torch
@@ -7,10 +8,11 @@ from torch import Tensor, nn
 
 from ..config import CellConfig
 from ..equations import Clock, State
+from ..equations.shapes import fitted
 from ..models.kinds import BranchModel
 from ..models.published import PublishedBranch
 from ..support.door import released
-from .on_tensors import checked_model, clock_like, shaped_like, state_type
+from .on_tensors import checked_model, clock_like, drawing, response, shaped_like, state_type
 
 
 @released("network.dendrites")
@@ -23,6 +25,8 @@ class Dendrites(nn.Module):
     >>> state = dendrites.resting_state(1, 2, torch.device("cpu"))
     >>> state = dendrites(state, torch.ones(1, 2, 10), backprop_mv=torch.zeros(1, 2), step=0)
     """
+
+    _dtype = torch.float32
 
     def __init__(
         self, config: CellConfig | None, model: BranchModel | None = None, branches: int | None = None
@@ -46,9 +50,15 @@ class Dendrites(nn.Module):
     def model(self, model: BranchModel) -> None:
         self.own_model = checked_model(model, BranchModel, "branch")
 
+    def _apply(self, fn: Any, recurse: bool = True) -> Any:
+        """It has no buffer through which it would learn of `double()`."""
+        self._dtype = fn(torch.zeros((), dtype=self._dtype)).dtype
+        return super()._apply(fn, recurse)
+
     def resting_state(self, trials: int, cells: int, device: torch.device, *, step_ms: float = 1) -> Any:
-        zeros = torch.zeros(trials, cells, self.branches, dtype=torch.float32, device=device)
-        variables = shaped_like(zeros, vars(self.model.rest(Clock(0, step_ms))))
+        zeros = torch.zeros(trials, cells, self.branches, dtype=self._dtype, device=device)
+        model = fitted(self.model, (cells, self.branches), "branches")
+        variables = shaped_like(zeros, vars(model.rest(Clock(0, step_ms))))
         return state_type("DendriteState", *variables)(**variables)
 
     def forward(
@@ -62,13 +72,31 @@ class Dendrites(nn.Module):
         current_pa: Tensor | None = None,
         step_ms: float = 1,
         learning: bool = False,
+        named_inputs: Mapping[str, Tensor] | None = None,
     ) -> Any:
-        like = state.voltage_mv
-        given = State(
+        given = self._given(input_mv, current_pa, backprop_mv, soma_mv, named_inputs)
+        return state._replace(**shaped_like(state.voltage_mv, vars(self._next(state, given, step, step_ms, learning))))
+
+    @staticmethod
+    def _given(
+        input_mv: Tensor,
+        current_pa: Tensor | None,
+        backprop_mv: Tensor,
+        soma_mv: Tensor | None,
+        named: Mapping[str, Tensor] | None,
+    ) -> State:
+        return State(
             input_mv=input_mv,
-            current_pa=like.new_zeros(()) if current_pa is None else current_pa,
+            current_pa=input_mv.new_zeros(()) if current_pa is None else current_pa,
             backprop_mv=backprop_mv[..., None],
-            soma_mv=like.new_zeros(()) if soma_mv is None else soma_mv[..., None],
+            soma_mv=input_mv.new_zeros(()) if soma_mv is None else soma_mv[..., None],
+            **named or {},
         )
-        after = self.model.step(State(**state._asdict()), given, clock_like(like, step, step_ms, learning))
-        return state._replace(**shaped_like(like, vars(after)))
+
+    def _next(self, state: Any, given: State, step: int, step_ms: float, learning: bool) -> State:
+        like = state.voltage_mv
+        clock = drawing(clock_like(like, step, step_ms, learning), step, self, "branch")
+        return fitted(self.model, tuple(like.shape[1:]), "branches").step(State(**state._asdict()), given, clock)
+
+    def _response(self, state: Any, given: State, step: int, step_ms: float, learning: bool) -> tuple[Tensor, Tensor]:
+        return response(lambda sloped: self._next(state, sloped, step, step_ms, learning), given, state.voltage_mv)

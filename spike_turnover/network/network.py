@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from itertools import accumulate
+from itertools import accumulate, chain
 from types import MappingProxyType
 from typing import NamedTuple, cast
 
@@ -10,15 +10,18 @@ import torch
 from torch import Tensor, nn
 
 from ..equations import Clock
+from ..equations.shapes import fitted
 from ..models.tracing import arrival_groups
 from ..support.door import released
 from ..support.errors import InputError, suggest
-from .on_tensors import clock_like, shaped_like
+from .ends import Ends
+from .on_tensors import clock_like, drawing, shaped_like
 from .population import Population, PopulationState
 from .rewiring import note_network
 from .synapses import LONGEST_WAIT_STEPS, Synapses
-from .transmission import Outside, Transmission, step_population
+from .transmission import Outside, Transmission, add_input, step_population
 
+_ONE_TYPE = "Call network.float() or network.double(), which gives all parts the same."
 Variables = Mapping[str, Mapping[str, Tensor]]
 
 
@@ -45,6 +48,8 @@ class Network(nn.Module):
     In each time step the populations are updated in the order given. So a population feels this step's spikes from
     those before it, and the last step's spikes from the others and from the inputs. A projection with `delay_ms`
     always counts its delay from the step after the spike.
+
+    It computes in float32. `network.double()` changes that to float64, which very slow variables need.
 
     Results number the cells through all populations, and the inputs through all groups, in the order given.
 
@@ -110,6 +115,26 @@ class Network(nn.Module):
     def device(self) -> torch.device:
         """Where its tensors are. `network.to(device)` moves them."""
         return next(iter(self.populations.values())).somas.excitability.device
+
+    @property
+    def _dtype(self) -> torch.dtype:
+        return next(iter(self.populations.values())).somas.excitability.dtype
+
+    def _shape_of(self, population: str, site: str) -> tuple[int, ...]:
+        """That of one trial's variables on the somas or the branches."""
+        cells = self.populations[population]
+        return (cells.cells, cells.branches) if site == "branch" else (cells.cells,)
+
+    def _injection_site(self, key: str) -> tuple[str, int | None]:
+        """The population and the branch that a current's key names. The key is "cells", or like "cells.branch.2"."""
+        name, has_branch, number = key.partition(".branch.") if isinstance(key, str) else (key, "", "")
+        if name not in self.populations:
+            raise InputError(f"A current goes into the unknown '{key}'. {suggest(str(key), self.populations)}")
+        population = self.populations[name]
+        if has_branch and not (population.dendrites and number in map(str, range(population.branches))):
+            remedy = f"Use 0 to {population.branches - 1}." if population.dendrites else "Its cells have none."
+            raise InputError(f"A current goes into branch {number} of '{name}'. {remedy}")
+        return name, int(number) if has_branch else None
 
     @property
     def plastic(self) -> dict[str, Synapses]:
@@ -188,25 +213,45 @@ class Network(nn.Module):
         for name, population in self.populations.items():
             if population.somas.excitability.shape != (population.cells,):
                 raise InputError(f"Population '{name}' cannot change its number of cells. Put a new one in its place.")
+            if population.somas.excitability.dtype != self._dtype or self._dtype not in (torch.float32, torch.float64):
+                raise InputError(f"Population '{name}' has another type of float. {_ONE_TYPE}")
         for name, synapses in (self.projections if projections is None else projections).items():
             self._check_projection(name, synapses)
+
+    def _check_ends(self, name: str, synapses: Synapses) -> None:
+        ends = [(synapses.pre, [*self.inputs, *self.populations]), (synapses.post, list(self.populations))]
+        if synapses.third is not None:
+            ends.append((synapses.third, list(self.populations)))
+        for group, known in ends:
+            if group not in known:
+                remedy = suggest(str(group), known)
+                raise InputError(f"Projection '{name}' names the unknown '{group}'. {remedy}{synapses._given_at}")
+        if (synapses.third is not None) != hasattr(synapses, "third_cell"):
+            raise InputError(f"Projection '{name}' cannot gain or lose a third population. Put a new one in its place.")
 
     def _check_projection(self, name: str, synapses: Synapses) -> None:
         synapses.check_settings()
         note_network(synapses, self)
-        ends = (synapses.pre, [*self.inputs, *self.populations]), (synapses.post, list(self.populations))
-        for group, known in ends:
-            if group not in known:
-                raise InputError(f"Projection '{name}' names the unknown '{group}'. {suggest(group, known)}")
+        self._check_ends(name, synapses)
         if any(buffer.shape != (synapses.weight.numel(),) for buffer in synapses.buffers()):
-            raise InputError(f"Projection '{name}' needs one source, branch, weight and delay for each synapse.")
+            what = (
+                "source, branch, weight and delay"
+                if synapses.third is None
+                else "source, branch, weight and third_cell"
+            )
+            raise InputError(f"Projection '{name}' needs one {what} for each synapse.{synapses._given_at}")
         delay_ms, longest_ms = synapses.delay_ms, LONGEST_WAIT_STEPS * self.step_ms
         if delay_ms is not None and not ((delay_ms >= 0) & (delay_ms <= longest_ms)).all():
             raise InputError(f"Projection '{name}' has an impossible delay. Use 0 to {longest_ms:g} ms.")
         if (synapses.calcium is not None) != hasattr(synapses, "tag"):
             raise InputError(f"Projection '{name}' cannot gain or lose calcium. Put a new one in its place.")
-        if synapses.weight.dtype != torch.float32 or not math.isfinite(synapses.weight.sum()):
-            raise InputError(f"Projection '{name}' needs finite float32 weights.")
+        kind = str(self._dtype).removeprefix("torch.")
+        if synapses.weight.dtype != self._dtype:
+            raise InputError(f"Projection '{name}' needs finite {kind} weights. {_ONE_TYPE}")
+        if not math.isfinite(synapses.weight.sum()):
+            raise InputError(f"Projection '{name}' needs finite {kind} weights.")
+        if synapses.third is not None:
+            _require_below(name, "third_cell", synapses.third_cell, self.size_of(synapses.third))
         _require_below(name, "source", synapses.source, self.size_of(synapses.pre))
         _require_below(name, "branch", synapses.branch, self.populations[synapses.post].total_branches)
 
@@ -217,10 +262,9 @@ class Network(nn.Module):
             initial |= {key: getattr(synapses, key) for key in synapses.learned}
             synapse_states[name] = shaped_like(synapses.weight.expand(trials, -1), initial)
             if synapses.receptor:
-                post = self.populations[synapses.post]
-                shape = (post.cells, post.branches) if self.site_of(synapses) == "branch" else (post.cells,)
+                shape = self._shape_of(synapses.post, self.site_of(synapses))
                 zeros = synapses.weight.new_zeros(trials, *shape)
-                receptors[name] = shaped_like(zeros, vars(synapses.receptor.rest(clock)))
+                receptors[name] = shaped_like(zeros, vars(fitted(synapses.receptor, shape, "cells").rest(clock)))
         populations = {
             name: each.resting_state(trials, step_ms=self.step_ms) for name, each in self.populations.items()
         }
@@ -251,7 +295,7 @@ class Network(nn.Module):
     ) -> NetworkState:
         """One step. `arriving` [trials, inputs] marks the inputs that fired in the step before.
 
-        `currents_pa` has [trials, cells] for each population into whose somas a current is injected. `background`
+        `currents_pa` has [trials, cells] for each soma or branch into which a current is injected. `background`
         has what arrives besides the synapses' spikes: mV for a key like "cells.soma", and weight for "input.receptor".
         """
         routes = state.routes or self._routes(learning)
@@ -268,8 +312,17 @@ class Network(nn.Module):
             variables[name]["calcium"] = calcium
         populations, receptors, first = dict(state.populations), dict(state.receptors), 0
         clock = clock_like(next(iter(populations.values())).somas.voltage_mv, step, self.step_ms, learning)
+        ends, inputs = Ends(self.populations, state.populations, step, clock), self._injected(currents_pa or {})
+        for route in chain.from_iterable(routes.values()):
+            if route.couples:
+                own_clock = drawing(clock, step, route.synapses, "synapse")
+                self._add_coupled(
+                    route, route.couple(variables[route.name], ends.of(route.synapses), own_clock), inputs
+                )
         for name, population in self.populations.items():
-            outside = Outside((currents_pa or {}).get(name), (background or {}).get(f"{name}.soma"), background or {})
+            if background and f"{name}.soma" in background:
+                add_input(inputs[name]["soma"], "input_mv", background[f"{name}.soma"])
+            outside = Outside(inputs[name], background or {}, ends)
             populations[name] = step_population(
                 population, populations[name], routes[name], history, variables, receptors, outside, clock, step
             )
@@ -278,6 +331,35 @@ class Network(nn.Module):
         recent = None if state.recent is None else history[:, :-1]
         calcium_now = {name: variables[name]["calcium"] for name in state.calcium}
         return NetworkState(populations, calcium_now, variables, receptors, recent, routes)
+
+    def _injected(self, currents_pa: Mapping[str, Tensor]) -> dict[str, dict[str, dict[str, Tensor]]]:
+        """The inputs by population, site and name, which so far are these currents."""
+        inputs: dict[str, dict[str, dict[str, Tensor]]] = {
+            name: {"soma": {}, "branch": {}} for name in self.populations
+        }
+        for key, current_pa in currents_pa.items():
+            name, branch = self._injection_site(key)
+            if branch is None:
+                inputs[name]["soma"]["current_pa"] = current_pa
+            else:
+                zeros = current_pa.new_zeros(*current_pa.shape, self.populations[name].branches)
+                inputs[name]["branch"].setdefault("current_pa", zeros)[..., branch] = current_pa
+        return inputs
+
+    def _add_coupled(
+        self, route: Transmission, amounts: Mapping[str, Tensor], inputs: Mapping[str, dict[str, dict[str, Tensor]]]
+    ) -> None:
+        synapses = route.synapses
+        for key, amount in amounts.items():
+            end, _, name = key.partition(".")
+            if end == "third":
+                assert synapses.third
+                population, site, member = synapses.third, "soma", synapses.third_cell
+            else:
+                population, site, member = synapses.post, route.site, synapses.branch // route._branches_per_target
+            shape = self._shape_of(population, site)
+            sums = amount.new_zeros(len(amount), math.prod(shape)).index_add_(1, member, amount)
+            add_input(inputs[population][site], name, sums.view(-1, *shape))
 
 
 def _require_below(projection: str, what: str, numbers: Tensor, limit: int) -> None:

@@ -13,6 +13,9 @@ from ..support.errors import InputError
 class Watcher(Protocol):
     """Keeps values of its own for each synapse of a projection. `places` are positions in the projection's buffers."""
 
+    def changing(self) -> None:
+        """Synapses are about to be added."""
+
     def pruning(self, places: np.ndarray) -> None:
         """These synapses are about to go, and can still be read."""
 
@@ -87,7 +90,7 @@ def new_columns(given: dict[str, Any], count: int | None, limits: dict[str, floa
             )
         if not (abs(array.astype(float)) <= np.finfo(np.float32).max).all():
             raise InputError(f"A new synapse's {name} is NaN or infinite. Give finite numbers.")
-        if name in ("source", "branch") and (array.dtype == bool or (array != np.round(array)).any()):
+        if name in ("source", "branch", "third_cell") and (array.dtype == bool or (array != np.round(array)).any()):
             raise InputError(f"A new synapse's {name} is not a whole number. Give the {name}'s place, counted from 0.")
         if name in limits and (outside := array[(array < 0) | (array > limits[name])]).size:
             allowed = "0 or more" if limits[name] == np.inf else f"0 to {limits[name]:,.0f}"

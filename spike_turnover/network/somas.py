@@ -1,5 +1,6 @@
 """The somas of a population."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import torch
@@ -7,10 +8,11 @@ from torch import Tensor, nn
 
 from ..config import CellConfig
 from ..equations import Clock, State, where
+from ..equations.shapes import fitted
 from ..models.kinds import SomaModel
 from ..models.published import PublishedSoma
 from ..support.door import released
-from .on_tensors import checked_model, clock_like, shaped_like, state_type
+from .on_tensors import checked_model, clock_like, drawing, response, shaped_like, state_type
 
 
 @released("network.somas")
@@ -43,9 +45,15 @@ class Somas(nn.Module):
     def model(self, model: SomaModel) -> None:
         self.own_model = checked_model(model, SomaModel, "soma")
 
+    def _fitted(self) -> SomaModel:
+        return fitted(self.model, (len(self.excitability),), "cells")
+
+    def _clock(self, like: Tensor, step: int, step_ms: float, learning: bool) -> Clock:
+        return drawing(clock_like(like, step, step_ms, learning), step, self, "soma")
+
     def resting_state(self, trials: int, *, step_ms: float = 1) -> Any:
         zeros = self.excitability.new_zeros(trials, len(self.excitability))
-        variables = shaped_like(zeros, vars(self.model.rest(Clock(0, step_ms))))
+        variables = shaped_like(zeros, vars(self._fitted().rest(Clock(0, step_ms))))
         return state_type("SomaState", *variables, "spikes")(**variables, spikes=zeros.bool())
 
     def settled(self, state: Any, step: int, step_ms: float, learning: bool) -> dict[str, Tensor]:
@@ -53,7 +61,7 @@ class Somas(nn.Module):
         variables: dict[str, Tensor] = state._asdict()
         spikes = variables.pop("spikes")
         if spikes.any():
-            reset = self.model.reset(State(**variables), clock_like(state.voltage_mv, step - 1, step_ms, learning))
+            reset = self.model.reset(State(**variables), self._clock(state.voltage_mv, step - 1, step_ms, learning))
             changed = {name: x for name, x in vars(reset).items() if x is not variables[name]}
             variables |= {name: where(spikes, x, variables[name]) for name, x in changed.items()}
         return variables
@@ -68,14 +76,26 @@ class Somas(nn.Module):
         *,
         current_pa: Tensor | None = None,
         step_ms: float = 1,
+        named_inputs: Mapping[str, Tensor] | None = None,
     ) -> Any:
         like = state.voltage_mv
-        given = State(
+        given = self._given(branch_sum_mv, input_mv, current_pa, named_inputs)
+        before = State(**self.settled(state, step, step_ms, learning))
+        after, spiked = self.model.step(before, given, self._clock(like, step, step_ms, learning))
+        return state._replace(**shaped_like(like, vars(after)), **shaped_like(state.spikes, {"spikes": spiked}))
+
+    def _given(
+        self, branch_sum_mv: Tensor, input_mv: Tensor, current_pa: Tensor | None, named: Mapping[str, Tensor] | None
+    ) -> State:
+        return State(
             branch_sum_mv=branch_sum_mv,
             input_mv=input_mv,
-            current_pa=like.new_zeros(()) if current_pa is None else current_pa,
+            current_pa=input_mv.new_zeros(()) if current_pa is None else current_pa,
             excitability=self.excitability,
+            **named or {},
         )
+
+    def _response(self, state: Any, given: State, step: int, step_ms: float, learning: bool) -> tuple[Tensor, Tensor]:
         before = State(**self.settled(state, step, step_ms, learning))
-        after, spiked = self.model.step(before, given, clock_like(like, step, step_ms, learning))
-        return state._replace(**shaped_like(like, vars(after)), **shaped_like(state.spikes, {"spikes": spiked}))
+        clock = self._clock(state.voltage_mv, step, step_ms, learning)
+        return response(lambda sloped: self.model.step(before, sloped, clock)[0], given, state.voltage_mv)

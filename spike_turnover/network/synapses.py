@@ -1,7 +1,7 @@
 """A projection: the synapses from one group of sources onto one population."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -12,11 +12,13 @@ from torch import Tensor, nn
 from ..config import CalciumConfig
 from ..equations import Clock
 from ..equations.program import Equations
-from ..models.kinds import ReceptorModel, SynapseModel
+from ..equations.shapes import fitted
+from ..equations.varying import Varying
+from ..models.kinds import BRANCH_INPUTS, SOMA_INPUTS, ReceptorModel, SynapseModel
 from ..models.published import CalciumInflux
-from ..models.tracing import lasting_variables, trace_synapse
+from ..models.tracing import acting, lasting_variables, trace_synapse
 from ..support.door import released
-from ..support.errors import InputError
+from ..support.errors import InputError, suggest, users_line
 from .on_tensors import checked_model
 from .rewiring import network_of, new_columns, places_of, watchers_of
 
@@ -24,6 +26,8 @@ from .rewiring import network_of, new_columns, places_of, watchers_of
 _ANY_LEARNING_CLOCK = Clock(0, 1e-6, learning=True)
 # Delays are kept as a row of all sources for each step.
 LONGEST_WAIT_STEPS = 10**6
+# The inputs that come from the cell itself, and that no projection can add to.
+CLOSED_INPUTS = {*SOMA_INPUTS, *BRANCH_INPUTS} - {"input_mv", "current_pa"}
 _MISSPELT = {"weights": "weight", "w": "weight", "delay": "delay_ms", "delays": "delay_ms", "delays_ms": "delay_ms"}
 
 
@@ -34,12 +38,19 @@ def _indices(name: str, values: ArrayLike) -> Tensor:
     return torch.as_tensor(values, dtype=torch.int64).clone()
 
 
+def _is_one_number(value: Any) -> bool:
+    return not (isinstance(value, str) or np.ndim(value)) and bool(np.isfinite(float(value)))
+
+
 @released("network.synapses")
 class Synapses(nn.Module):
     """A projection: a list of synapses from one group of sources onto one population.
 
     `source`, `branch`, `weight` and `delay_ms` become tensors with an entry for each synapse, which you can read and
-    change. Two synapses may join the same source and branch. Give either `gain_mv` or a `receptor`.
+    change. Two synapses may join the same source and branch.
+
+    What a spike does is decided by `gain_mv`, by a `receptor`, or by `into` alone. Synapses whose model has `couple`
+    need none of these.
 
     Args:
         pre: The name of the input group or population that sends the spikes.
@@ -55,6 +66,12 @@ class Synapses(nn.Module):
         plastic: Lets rules and turnover act on synapses that have neither calcium nor a model that learns.
         delay_ms: One delay for all synapses, or one for each. A spike is felt that long after the step that follows it.
         redraw_delay_ms: The shortest and the longest delay of a regrown synapse. By default it keeps its delay.
+        into: The name under which the branch's or soma's model finds this input in `given`. By default it is
+            `input_mv`, or `current_pa` for a receptor's current. With `into` alone, a spike adds its weight.
+        third: The name of a further population, whose variables the synapse models read as `site.third`.
+        third_cell: For each synapse, the number of its cell within `third`. By default all read cell 0.
+        rest_mv: For a receptor on a branch or soma whose model counts from rest: the voltage that 0 stands for there.
+            The receptor sees the sum of the two. Give 0 if its reversal potential counts from rest too.
 
     >>> synapses = Synapses("inputs", "cells", source=[0, 0], branch=[3, 3], weight=[0.5, 1.0], gain_mv=4)
     >>> synapses(torch.tensor([[True]]), total_branches=4)
@@ -66,6 +83,7 @@ class Synapses(nn.Module):
     weight: Tensor
     tag: Tensor
     delay_ms: Tensor | None
+    third_cell: Tensor
     _id_of: np.ndarray | None = None
     _id_count = 0
     _given_delay_ms: float | None = None
@@ -86,8 +104,13 @@ class Synapses(nn.Module):
         plastic: bool = False,
         delay_ms: ArrayLike | None = None,
         redraw_delay_ms: tuple[float, float] | None = None,
+        into: str | None = None,
+        third: str | None = None,
+        third_cell: ArrayLike | None = None,
+        rest_mv: float | None = None,
     ) -> None:
         super().__init__()
+        self.into, self.third, self.rest_mv, self._given_at = into, third, rest_mv, users_line()
         if redraw_delay_ms and (delay_ms is None or not 0 <= redraw_delay_ms[0] <= redraw_delay_ms[1] < np.inf):
             raise InputError("redraw_delay_ms is the shortest and the longest delay, from 0 up. Give delay_ms too.")
         self.pre, self.post, self.gain_mv, self.site, self.calcium = pre, post, gain_mv, site, calcium
@@ -99,6 +122,11 @@ class Synapses(nn.Module):
         self.delay_ms = delay_ms if delay_ms is None or np.ndim(delay_ms) == 0 else self._for_each(delay_ms)  # type: ignore[assignment]
         if calcium is not None:
             self.register_buffer("tag", torch.zeros_like(self.weight))
+        if third is not None:
+            cells = _indices("third_cell", 0 if third_cell is None else third_cell)
+            self.register_buffer("third_cell", cells.repeat(len(self.source)) if cells.ndim == 0 else cells)
+        elif third_cell is not None:
+            raise InputError(f"third_cell is a place within a population. Name that with `third`.{self._given_at}")
         self._influx: CalciumInflux | None = None
         self.lasting: dict[str, float] = {}
         """The models' lasting variables, with the values that a new synapse has."""
@@ -117,15 +145,35 @@ class Synapses(nn.Module):
     def check_settings(self) -> None:
         if self.site not in ("branch", "soma") or (self.site == "soma" and self.calcium is not None):
             raise InputError(f"site is '{self.site}'. Use 'branch', or 'soma' for synapses without calcium.")
-        if (self.gain_mv is None) == (self.receptor is None):
+        has_no_effect = self._inlet is None and not acting(self._plasticity, "couple", True)
+        if has_no_effect or (self.gain_mv is not None and self.receptor is not None):
             raise InputError("Give a projection either gain_mv, for a jump in voltage, or a receptor, for a current.")
-        if self.gain_mv is None:
+        if self.receptor is not None:
             checked_model(self.receptor, ReceptorModel, "receptor")
-        elif isinstance(self.gain_mv, str) or np.ndim(self.gain_mv) or not np.isfinite(float(self.gain_mv)):
+        if self.gain_mv is not None and not _is_one_number(self.gain_mv):
             raise InputError("gain_mv is one finite number for the projection. Put what differs in `weight`.")
+        if self.rest_mv is not None and (self.receptor is None or not _is_one_number(self.rest_mv)):
+            raise InputError(f"rest_mv is one finite number, and only a receptor uses it.{self._given_at}")
+        if self.into is not None and (not str(self.into).isidentifier() or self.into in CLOSED_INPUTS):
+            raise InputError(f"A projection cannot go into {self.into!r}. Give the input another name.{self._given_at}")
+        if self._inlet is None and self.delay_ms is not None and not acting(self.models, "on_arrival", True):
+            raise InputError(
+                f"Only spikes can be delayed, and these synapses take none. Leave delay_ms out.{self._given_at}"
+            )
+
+    @property
+    def _inlet(self) -> str | None:
+        """The input of the cells that its spikes reach, or None if they reach none."""
+        if self.into is not None:
+            return self.into
+        if self.receptor is not None:
+            return "current_pa"
+        return None if self.gain_mv is None else "input_mv"
 
     def _for_each(self, values: ArrayLike) -> Tensor:
-        given = torch.as_tensor(values, dtype=torch.float32, device=self.source.device)
+        weight = self._buffers.get("weight")
+        dtype = torch.float32 if weight is None else weight.dtype
+        given = torch.as_tensor(values, dtype=dtype, device=self.source.device)
         return given.repeat(len(self.source)) if given.ndim == 0 else given.clone()
 
     def __len__(self) -> int:
@@ -147,6 +195,7 @@ class Synapses(nn.Module):
             models = ()
         given = models if isinstance(models, Sequence) else [models]
         chosen = tuple(checked_model(model, SynapseModel, "plasticity") for model in given)
+        chosen = tuple(fitted(model, (len(self),), "synapses") for model in chosen)
         equations = trace_synapse(self._after_calcium(chosen), _ANY_LEARNING_CLOCK) if chosen else None
         lasting = lasting_variables(chosen)
         for name in lasting.keys() - self.lasting.keys():
@@ -214,10 +263,18 @@ class Synapses(nn.Module):
         self._set_ids(self._ids()[kept], 0)
         for name, buffer in list(self.named_buffers(recurse=False)):
             setattr(self, name, buffer[kept])
+        self._change_settings(lambda name, values: values[kept])
         for watcher in watchers:
             watcher.kept(kept)
 
-    def grow(self, source: ArrayLike, branch: ArrayLike, weight: ArrayLike, delay_ms: ArrayLike | None = None) -> None:
+    def grow(
+        self,
+        source: ArrayLike,
+        branch: ArrayLike,
+        weight: ArrayLike,
+        delay_ms: ArrayLike | None = None,
+        settings: Mapping[str, ArrayLike] | None = None,
+    ) -> None:
         """Adds synapses after the others. They start at rest, and get no spike that was fired before now.
 
         Each argument is one value for all new synapses, or a list with one for each. The projection gets new, longer
@@ -228,6 +285,8 @@ class Synapses(nn.Module):
             branch: The numbers of their branches within `post`.
             weight: Their weights.
             delay_ms: Their delays, in a projection that has delays. It can be left out if all there have the same one.
+            settings: By name, their values of each setting that is an array in a synapse model. It also takes their
+                `third_cell`, which is needed if the third population has several cells.
 
         Example:
             >>> synapses = Synapses("inputs", "cells", source=[], branch=[], weight=1, gain_mv=4, delay_ms=2)
@@ -237,12 +296,18 @@ class Synapses(nn.Module):
         """
         if delay_ms is None and self.delay_ms is not None:
             delay_ms = self._only_delay_ms()
-        new = self._new_columns(source, branch, weight, delay_ms, count=None)
+        new = self._new_columns(source, branch, weight, delay_ms, settings or {}, count=None)
+        if missing := [name for name in self._differing() if f"setting {name}" not in new]:
+            raise InputError(
+                f"The synapses differ in {missing[0]}, so new ones need a value for it. "
+                f"Call grow(..., settings={{'{missing[0]}': ...}})."
+            )
         count, old_count, watchers = len(new["source"]), len(self), watchers_of(self)
         if not count:
             return
         for watcher in watchers:
-            watcher.pruning(np.zeros(0, np.int64))
+            watcher.changing()
+        self._change_settings(lambda name, values: np.append(values, new[f"setting {name}"].numpy()), are_new=True)
         self._set_ids(np.concatenate([self._ids(), self._ids_given() + np.arange(count)]), count)
         for name, buffer in list(self.named_buffers(recurse=False)):
             added = new[name].to(buffer) if name in new else buffer.new_zeros(count)
@@ -257,6 +322,7 @@ class Synapses(nn.Module):
         branch: ArrayLike,
         weight: ArrayLike,
         delay_ms: ArrayLike | None = None,
+        settings: Mapping[str, ArrayLike] | None = None,
     ) -> None:
         """Replaces some synapses by as many new ones, in their places. They start as those of `grow` do.
 
@@ -266,26 +332,53 @@ class Synapses(nn.Module):
             branch: Their branches.
             weight: One weight for all of them, or one for each.
             delay_ms: Their delays. By default each keeps the delay of the synapse that it replaces.
+            settings: As in `grow`. By default each keeps those of the synapse that it replaces.
         """
         places, watchers = places_of(pruned, len(self)), watchers_of(self)
-        new = self._new_columns(source, branch, weight, delay_ms, len(places))
+        new = self._new_columns(source, branch, weight, delay_ms, settings or {}, len(places))
         if not len(places):
             return
         replaced = np.unique(places)
         for watcher in watchers:
             watcher.pruning(replaced)
+        if settings:
+            self._change_settings(lambda name, values: _replaced(values, places, new.get(f"setting {name}")), True)
         ids = self._ids().copy()
         ids[replaced] = self._ids_given() + np.arange(len(replaced))
         self._set_ids(ids, len(replaced))
-        for name, values in new.items():
-            buffer = getattr(self, name)
-            buffer[torch.as_tensor(places, device=buffer.device)] = values.to(buffer)
+        chosen = torch.as_tensor(places, device=self.source.device)
+        for name, buffer in self._buffers.items():
+            if buffer is not None and name in new:
+                buffer[chosen] = new[name].to(buffer)
         for watcher in watchers:
             watcher.grown(replaced)
 
+    def _differing(self) -> list[str]:
+        """What a synapse has a value of its own for, and what no new one has by default."""
+        names = [name for model in self._plasticity for name in model._arrays()]
+        network = network_of(self)
+        if self.third is not None and (network is None or network.size_of(self.third) > 1):
+            names.append("third_cell")
+        return names
+
+    def _change_settings(self, change: Callable[[str, Varying], Any], are_new: bool = False) -> None:
+        """Changes each array of the models. Values that `are_new` are first checked by the model."""
+        models = [
+            model._with_arrays(lambda _, name, values: Varying.frozen(change(name, values), values.given_at))
+            for model in self._plasticity
+        ]
+        self._plasticity = tuple(model.replace() if are_new and model._arrays() else model for model in models)
+
     def _new_columns(
-        self, source: ArrayLike, branch: ArrayLike, weight: ArrayLike, delay_ms: ArrayLike | None, count: int | None
+        self,
+        source: ArrayLike,
+        branch: ArrayLike,
+        weight: ArrayLike,
+        delay_ms: ArrayLike | None,
+        settings: Mapping[str, ArrayLike],
+        count: int | None,
     ) -> dict[str, Tensor]:
+        """The new synapses' buffers by name, and their settings under "setting name"."""
         if delay_ms is not None and self.delay_ms is None:
             raise InputError("These synapses have no delays. Build them with delay_ms.")
         given: dict[str, Any] = {"source": source, "branch": branch, "weight": weight} | self.lasting
@@ -293,12 +386,22 @@ class Synapses(nn.Module):
             given["delay_ms"] = delay_ms
         if self.calcium:
             given["tag"] = 0
-        limits = dict.fromkeys(("source", "branch", "delay_ms"), np.inf)
+        for name, values in settings.items():
+            known = [*self._differing(), *(["third_cell"] if self.third else [])]
+            if name not in known:
+                remedy = suggest(name, dict.fromkeys(known)) if known else "Give the model an array for it first."
+                raise InputError(f"The synapses do not differ in {name!r}. {remedy}")
+            given[f"setting {name}"] = values
+        if "third_cell" in settings:
+            given["third_cell"] = settings["third_cell"]
+        limits = dict.fromkeys(("source", "branch", "delay_ms", "third_cell"), np.inf)
         network = network_of(self)
         if network is not None and self.post in network.populations and self.pre in network.source_slices:
             limits["source"] = network.size_of(self.pre) - 1
             limits["branch"] = network.populations[self.post].total_branches - 1
             limits["delay_ms"] = LONGEST_WAIT_STEPS * network.step_ms
+            if self.third in network.populations:
+                limits["third_cell"] = network.size_of(self.third) - 1
         return new_columns(given, count, limits)
 
     def _only_delay_ms(self) -> float:
@@ -327,7 +430,14 @@ class Synapses(nn.Module):
         return rng.uniform(*self.redraw_delay_ms, count) if self.redraw_delay_ms else None
 
     def extra_repr(self) -> str:
-        effect = f"gain_mv={self.gain_mv}" if self.receptor is None else repr(self.receptor)
-        return ", ".join(
-            [f"{self.pre} -> {self.post} ({self.site}), {len(self)} synapses", effect, *map(repr, self._plasticity)]
-        )
+        options = {"gain_mv": self.gain_mv, "into": self.into, "third": self.third}
+        parts = [f"{self.pre} -> {self.post} ({self.site}), {len(self)} synapses"]
+        parts += [f"{name}={value}" for name, value in options.items() if value is not None]
+        return ", ".join([*parts, *(repr(model) for model in (self.receptor, *self._plasticity) if model)])
+
+
+def _replaced(values: np.ndarray, places: np.ndarray, new: Tensor | None) -> np.ndarray:
+    copy = np.array(values)
+    if new is not None:
+        copy[places] = new.numpy()
+    return copy

@@ -4,27 +4,36 @@
 """
 
 from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
 
 from ..equations import Clock, State, where
+from ..equations.shapes import fitted
+from ..equations.slopes import with_slopes
 from ..models.kinds import SynapseModel
-from ..models.tracing import acting, arrival_groups
+from ..models.tracing import acting, amounts_of, arrival_groups
 from ..support.door import released
-from .on_tensors import shaped_like
+from .ends import Ends
+from .on_tensors import drawing, shaped_like
 from .population import Population, PopulationState
 from .synapses import Synapses
 
 
 class Outside(NamedTuple):
-    """What reaches a population in one step, besides its synapses' spikes. Each tensor is [trials, cells]."""
+    """What reaches a population in one step, besides its synapses' spikes."""
 
-    injected_pa: Tensor | None
-    jump_mv: Tensor | None
+    inputs: dict[str, dict[str, Tensor]]
+    """For the sites "soma" and "branch", what is added to each input. The step adds to these dicts."""
     arriving: Mapping[str, Tensor]
-    """The weight that is added to receptors, by keys such as "input.receptor"."""
+    """The weight that is added to what projections transmit, as [trials, cells], by keys such as "input.receptor"."""
+    ends: Ends
+
+
+def add_input(inputs: dict[str, Tensor], name: str, amount: Tensor) -> None:
+    inputs[name] = inputs[name] + amount if name in inputs else amount
 
 
 class BySource:
@@ -67,12 +76,13 @@ class Transmission:
         if isinstance(waits, int) and not synapses.plasticity:
             target, amount = synapses.branch // self._branches_per_target, synapses.gain * synapses.weight
             self._by_source = BySource(synapses.source, target, amount, sources.stop - sources.start)
-        methods = ("decay", "transmit", "on_cell_spike", "step")
+        methods = ("decay", "couple", "transmit", "on_cell_spike", "step")
         self._acting = {method: acting(synapses.models, method, clock.learning) for method in methods}
         self._arrivals = []
         for lag, models in arrival_groups(synapses.models, clock).values():
             if reacting := acting(models, "on_arrival", clock.learning):
                 self._arrivals.append((lag, reacting))
+        self.couples = bool(self._acting["couple"])
         self.reacts = bool(self._arrivals or self._acting["on_cell_spike"] or self._acting["step"])
 
     def set_ages(self, ages: Tensor) -> None:
@@ -97,6 +107,20 @@ class Transmission:
         lasting = {name: getattr(self.synapses, name) for name in ("weight", *self.synapses.lasting)}
         return State(**lasting | dict(variables))
 
+    def _decay(self, variables: dict[str, Tensor], clock: Clock) -> None:
+        self._apply(variables, self._acting["decay"], "decay", None, clock.step.new_full((), clock.step_ms))
+
+    def couple(self, variables: dict[str, Tensor], ends: Mapping[str, Any], clock: Clock) -> dict[str, Tensor]:
+        """Lets the step's time pass. Gives [trials, synapses] for each of the outputs that `trace_coupling` names."""
+        self._decay(variables, clock)
+        site = State(voltage_mv=ends["branch" if self.site == "branch" else "cell"].voltage_mv, **ends)
+        amounts: dict[str, Tensor] = {}
+        for model in self._acting["couple"]:
+            own = amounts_of(model.couple(self._state(variables), site, clock))
+            for key, amount in shaped_like(site.voltage_mv, own).items():
+                add_input(amounts, key, amount)
+        return amounts
+
     def add_arriving(self, variables: dict[str, Tensor], history: Tensor, sums: Tensor, clock: Clock) -> None:
         """Lets the step's time pass, and adds what is transmitted to `sums`: [trials, branches or somas]."""
         if self._by_source:
@@ -111,7 +135,8 @@ class Transmission:
     def _arriving(
         self, variables: dict[str, Tensor], history: Tensor, total_branches: int, clock: Clock
     ) -> Tensor | None:
-        self._apply(variables, self._acting["decay"], "decay", None, clock.step.new_full((), clock.step_ms))
+        if not self.couples:
+            self._decay(variables, clock)
         if (arrived := self._arrived(history)) is None:
             return None
         state = self._state(variables)
@@ -121,7 +146,13 @@ class Transmission:
         return self.synapses.summed(arrived, amount, total_branches)
 
     def react(
-        self, variables: dict[str, Tensor], history: Tensor, site: Mapping[str, Tensor], spikes: Tensor, clock: Clock
+        self,
+        variables: dict[str, Tensor],
+        history: Tensor,
+        site: Mapping[str, Tensor],
+        spikes: Tensor,
+        clock: Clock,
+        ends: Mapping[str, Any] = MappingProxyType({}),
     ) -> None:
         """All that follows the population's step. `site` and the cells' `spikes` broadcast to its branches."""
 
@@ -129,7 +160,7 @@ class Transmission:
             return values.expand_as(site["voltage_mv"]).flatten(1).index_select(1, self.synapses.branch)
 
         def apply(models: Sequence[SynapseModel], method: str, chosen: Tensor | None) -> None:
-            at_site = State(**{name: at_synapses(values) for name, values in site.items()})
+            at_site = State(**{name: at_synapses(values) for name, values in site.items()}, **ends)
             self._apply(variables, models, method, chosen, at_site, clock)
 
         for lag, models in self._arrivals:
@@ -171,24 +202,41 @@ def step_population(
     """The population's next state. The entries of `variables` and `receptors` are replaced by their next ones."""
     soma_mv, backprop_mv = population.soma_before(before, step, clock.step_ms, clock.learning)
     shapes = {"soma": soma_mv.shape, "branch": (*soma_mv.shape, population.branches)}
+    inputs, receptors_ns = outside.inputs, dict[str, Tensor]()
     input_mv = {site: soma_mv.new_zeros(shape) for site, shape in shapes.items()}
-    currents_pa = {} if outside.injected_pa is None else {"soma": outside.injected_pa}
-    if outside.jump_mv is not None:
-        input_mv["soma"] += outside.jump_mv
+    for site, named in inputs.items():
+        if "input_mv" in named:
+            input_mv[site] += named.pop("input_mv")
     for each in incoming:
-        receptor, site = each.synapses.receptor, each.site
-        sums = soma_mv.new_zeros(shapes[site]) if receptor else input_mv[site]
-        each.add_arriving(variables[each.name], history, sums.flatten(1), clock)
-        if receptor:
-            if (key := f"{each.name}.receptor") in outside.arriving:
-                sums += outside.arriving[key]
+        synapses, site, inlet = each.synapses, each.site, each.synapses._inlet
+        if inlet is None:
+            if not each.couples:
+                each._decay(variables[each.name], clock)
+            continue
+        is_a_jump = inlet == "input_mv" and not synapses.receptor
+        sums = input_mv[site] if is_a_jump else soma_mv.new_zeros(shapes[site])
+        each.add_arriving(variables[each.name], history, sums.flatten(1), drawing(clock, step, synapses, "synapse"))
+        if (key := f"{each.name}.receptor") in outside.arriving:
+            sums += outside.arriving[key]
+        if synapses.receptor:
             local_mv = soma_mv if site == "soma" else before.dendrites.voltage_mv
-            opened, current_pa = receptor.step(
-                State(**receptors[each.name]), State(arriving=sums, voltage_mv=local_mv), clock
+            needs_conductance = population.tree is not None and inlet == "current_pa"
+            receptors[each.name], sums, open_ns = _step_receptor(
+                synapses,
+                receptors[each.name],
+                sums,
+                local_mv,
+                drawing(clock, step, synapses, "receptor"),
+                needs_conductance,
             )
-            receptors[each.name] = shaped_like(local_mv, vars(opened))
-            currents_pa[site] = currents_pa.get(site, torch.zeros_like(local_mv)) + current_pa
+            if open_ns is not None:
+                add_input(receptors_ns, site, open_ns)
+        if inlet != "input_mv":
+            add_input(inputs[site], inlet, sums)
+        elif not is_a_jump:
+            input_mv[site] += sums
 
+    currents_pa = {site: named.pop("current_pa") for site, named in inputs.items() if "current_pa" in named}
     after: PopulationState = population(
         before,
         input_mv["branch"],
@@ -198,6 +246,8 @@ def step_population(
         currents_pa=currents_pa or None,
         step_ms=clock.step_ms,
         soma_before=(soma_mv, backprop_mv),
+        named_inputs={site: named for site, named in inputs.items() if named} or None,
+        receptors_ns=receptors_ns or None,
     )
     for each in incoming:
         if each.reacts:
@@ -205,5 +255,27 @@ def step_population(
             on_branch = each.site == "branch"
             local_mv = after.dendrites.voltage_mv if on_branch else in_soma["soma_mv"].expand(shapes["branch"])
             spikes = after.somas.spikes[..., None]
-            each.react(variables[each.name], history, in_soma | {"voltage_mv": local_mv}, spikes, clock)
+            own_clock, ends = drawing(clock, step, each.synapses, "synapse"), outside.ends.of(each.synapses)
+            each.react(variables[each.name], history, in_soma | {"voltage_mv": local_mv}, spikes, own_clock, ends)
     return after
+
+
+def _step_receptor(
+    synapses: Synapses,
+    variables: Mapping[str, Tensor],
+    arriving: Tensor,
+    local_mv: Tensor,
+    clock: Clock,
+    needs_conductance: bool,
+) -> tuple[dict[str, Tensor], Tensor, Tensor | None]:
+    """The receptors' next variables, their currents, and if needed the fall of those for each mV."""
+    assert synapses.receptor
+    receptor = fitted(synapses.receptor, tuple(local_mv.shape[1:]), "cells")
+    seen_mv = local_mv + synapses.rest_mv if synapses.rest_mv else local_mv
+    sloped = with_slopes({"voltage_mv": seen_mv})["voltage_mv"]
+    given = State(arriving=arriving, voltage_mv=sloped if needs_conductance else seen_mv)
+    opened, current_pa = receptor.step(State(**variables), given, clock)
+    after = shaped_like(local_mv, {name: sloped.value_of(x) for name, x in vars(opened).items()})
+    zeros = torch.zeros_like(local_mv)
+    open_ns = zeros - sloped.slope_of(current_pa, "voltage_mv") if needs_conductance else None
+    return after, zeros + sloped.value_of(current_pa), open_ns

@@ -60,7 +60,7 @@ def start_test_figures(
 def _rasters(model: Classifier, test: Dataset) -> dict[str, np.ndarray]:
     """The response to the first test example of the first two classes."""
     firsts = np.unique(test.labels, return_index=True)[1][:2]
-    rasters = model.engine.run(model.encoder(test.examples[firsts]), raster=True).raster
+    rasters = model.engine.run(model.encoder(test.examples[firsts]).with_noise(model.config.seed), raster=True).raster
     assert rasters is not None
     titles = [f"Spikes for a test example of '{model.class_names[label]}'" for label in test.labels[firsts]]
     return dict(zip(titles, rasters.cpu().numpy(), strict=True))

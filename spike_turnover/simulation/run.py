@@ -30,7 +30,8 @@ class Run:
         self._simulation, self._drive, self._recording, self._show = simulation, drive, recording, show
         self._live: LiveState = simulation._live
         self._time, self._learning = self._live.time, simulation._mode[0]
-        self._no_spikes = Schedule.from_trains([], 1)  # an engine is given the inputs' spikes as events
+        # An engine is given the inputs' spikes as events.
+        self._no_spikes = Schedule.from_trains([], 1).with_noise(simulation._seed)
         self._take_edits()
 
     def _take_edits(self) -> None:

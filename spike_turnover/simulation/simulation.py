@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from ..engines import make_engine
-from ..engines.base import require_clock_to_reach
+from ..engines.base import check_precision
 from ..engines.description import Description
 from ..engines.live.state import LiveState
 from ..network import Network
@@ -248,7 +248,7 @@ class Simulation:
             self._mode = learning, drive.injected, drive.jumping
             try:
                 run = Run(self, drive, recording, shown.show)
-                require_clock_to_reach(run.description, time.step - time.skipped + simulated_steps)
+                check_precision(run.description, time.step_ms, time.step - time.skipped + simulated_steps)
             except BaseException:
                 self._mode = mode_before
                 raise

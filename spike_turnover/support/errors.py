@@ -1,8 +1,12 @@
 """The one error that stands for a mistake in the user's input."""
 
 import difflib
+import inspect
+import linecache
 from collections.abc import Iterable
 from importlib.util import find_spec
+
+_NOT_THE_USERS = (__name__.partition(".")[0], "pydantic", "torch")
 
 
 class InputError(ValueError):
@@ -16,6 +20,20 @@ def suggest(name: str, known: Iterable[str]) -> str:
     if nearest:
         return f"Did you mean '{nearest[0]}'?"
     return f"Choose from: {', '.join(names[:20])}{', ...' if len(names) > 20 else ''}."
+
+
+def quoted_line(file: str, line: int) -> str:
+    """A second line for a message, which shows where in a program the mistake is."""
+    source = linecache.getline(file, line).strip()
+    return f"\n  {file}, line {line}" + (f": {source}" if source else "")
+
+
+def users_line() -> str:
+    """The `quoted_line` of the nearest caller outside this package and the libraries that it calls through."""
+    frame = inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _NOT_THE_USERS:
+        frame = frame.f_back
+    return quoted_line(frame.f_code.co_filename, frame.f_lineno) if frame else ""
 
 
 def require_format(origin: object, found: object, readable: object) -> None:

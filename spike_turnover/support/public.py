@@ -34,13 +34,15 @@ PUBLIC: dict[str, dict[str, str]] = {
     "Networks": {
         "Network": "populations projections sparse size_of locate cell_slices "
         "input_slices total_cells total_inputs plastic device",
-        "Population": "soma branch branches total_branches config",
+        "Population": "soma branch branches tree total_branches config",
+        "Tree": "of parents morphology",
         "Synapses": "prune grow regrow plastic plasticity",
         "all_to_all": "",
         "one_to_one": "",
         "with_probability": "",
         "fixed_in_degree": "",
         "fixed_out_degree": "",
+        "by_distance": "",
     },
     "Simulations": {
         "Simulation": "run skip every state network time_ms spike_counts rng result",
@@ -55,7 +57,7 @@ PUBLIC: dict[str, dict[str, str]] = {
         "sweep": "",
     },
     "Batches of trials": {
-        "Schedule": "poisson from_times from_trains with_currents part dense spike_counts trials",
+        "Schedule": "poisson from_times from_trains with_currents with_noise part dense spike_counts trials",
         "engines.make_engine": "",
         "engines.Engine": "run at_rest",
         "engines.Activity": "",
@@ -66,8 +68,12 @@ PUBLIC: dict[str, dict[str, str]] = {
         "SomaModel": _SOMA_STEPS,
         "BranchModel": f"{_STEPS} spike_threshold_mv",
         "LIF": "",
+        "ExactLIF": "",
         "AdEx": "",
         "Izhikevich": "",
+        "HodgkinHuxley": "of",
+        "Compartment": "of",
+        "DendriticSpike": "replace",
         "ConductanceSoma": "",
         "PublishedSoma": "",
         "PublishedBranch": "",
@@ -78,9 +84,10 @@ PUBLIC: dict[str, dict[str, str]] = {
     },
     "Receptors and plasticity": {
         "ReceptorModel": _STEPS,
-        "SynapseModel": f"{_STEPS} lasting decay transmit on_arrival on_cell_spike arrival_lag_ms",
+        "SynapseModel": f"{_STEPS} lasting decay couple transmit on_arrival on_cell_spike arrival_lag_ms",
         "CurrentReceptor": "",
         "ConductanceReceptor": "",
+        "NMDAReceptor": "",
         "PairSTDP": "",
         "TripletSTDP": "",
         "ShortTermPlasticity": "",
@@ -105,9 +112,10 @@ PUBLIC: dict[str, dict[str, str]] = {
     },
     "Writing equations": {
         "equations.State": "replace",
-        "equations.Clock": "now_ms share_of steps",
+        "equations.Clock": "now_ms share_of steps uniform normal noise",
+        "equations.integrate": "",
         **{f"equations.{word}": "" for word in ("where", "minimum", "maximum", "clip", "floor", "power", "sqrt")},
-        **{f"equations.{word}": "" for word in ("exp", "log", "sigmoid", "tanh", "sin", "cos")},
+        **{f"equations.{word}": "" for word in ("exp", "exprel", "log", "sigmoid", "tanh", "sin", "cos")},
         **{f"equations.{word}": "" for word in ("total", "mean", "largest")},
     },
     "Reconstructed neurons": {

@@ -116,7 +116,7 @@ def with_no_input(self, state, given, clock):
         (with_assignment, 1, r"state.replace\(voltage_mv"),
         (with_no_brackets, 1, "number as a condition"),
         (with_zero, 1, "setting that is zero"),
-        (with_array, 1, "belongs in a state variable"),
+        (with_array, 1, "declare a setting like .* and give it an array"),
         (with_noise, 0, "draws random numbers"),
         (with_one_result, 0, "whether it spikes"),
         (with_few_arguments, 0, r"Take \(self, state, given, clock\)"),

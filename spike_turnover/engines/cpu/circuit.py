@@ -8,17 +8,22 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ...compiler import LANES, Call, Code, aligned_zeros, compiled, padded
+from ...equations.shapes import filled
 from ...network import Network, Synapses
 from ...support.errors import InputError
 from ..base import not_finite
-from ..description import Projection, refuse_own_equations
+from ..describing.overrides import refuse_own_equations
+from ..description import Projection
 from ..job import Job
+from ..shortcuts import Product
 from .common_table import common_table
+from .coupling_tables import product_table
 from .layout import Layout
 from .plan import Needs, Planned, make_plan
 from .tables import Channels, Table, in_vectors, own_table
 from .writing.rows import row_table, row_workspace, write_replay
 from .writing.synapses import NOTES_AT_ONCE
+from .writing.tree import rows_of_node
 from .writing.trial import write_trial
 
 T = TypeVar("T")
@@ -46,12 +51,22 @@ class Memo:
         return made
 
 
+class _Same:
+    """A basis that equals only one of the very same object."""
+
+    def __init__(self, what: object) -> None:
+        self._what = what
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Same) and other._what is self._what
+
+
 def _contents(synapses: Synapses, *buffers: str) -> tuple[Any, ...]:
     """A basis that changes whenever one of these buffers does.
 
     It is made of their contents, as torch's version counter misses an edit through `.data` or `.numpy()`.
     """
-    tensors = (synapses._buffers[name] for name in buffers)
+    tensors = (synapses._buffers.get(name) for name in buffers)
     summaries = (None if each is None else (each.dtype, _summary(each.numpy())) for each in tensors)
     return synapses.gain, bool(synapses.plasticity), *summaries
 
@@ -83,7 +98,17 @@ def _outline(network: Network, layout: Layout, own: frozenset[str]) -> tuple[Any
         (each.name, each.pre, each.post, each.site, each.lags, each.receptor is None, each.name in own)
         for each in description.projections
     ]
-    return rows, populations, projections, list(network.inputs.items()), network.step_ms, layout.inlets
+    ends = [(each.ends, {*each.end_variables(), *each.coupled_inputs()}) for each in description.projections]
+    return (
+        rows,
+        populations,
+        projections,
+        ends,
+        list(network.inputs.items()),
+        network.step_ms,
+        layout.inlets,
+        layout.dtype,
+    )
 
 
 def _needs(network: Network, job: Job, careful: bool, members: int, young: Collection[str], is_live: bool) -> Needs:
@@ -141,7 +166,7 @@ class Circuit:
         self._outline = memo(("outline", job.learning), basis, lambda: _outline(network, self.layout, planned.own))
         self.channels = self._channels(planned, needs.delayed)
         own = [each for each in description.projections if each.name in planned.own]
-        common = self._common_table([each for each in description.projections if each.name not in planned.own])
+        common = self._common_table([x for x in description.projections if x.inlet and x.name not in planned.own])
         own_tables = {each.name: self._own_table(each, each.name in planned.in_rows) for each in own}
         self.orders = {name: table.order for name, table in own_tables.items()}
         """For each projection with a table of its own, the synapse of each entry."""
@@ -149,6 +174,12 @@ class Circuit:
         self.arguments: dict[str, Any] = planned.constants | self.layout.arguments | self.channels.arguments
         self.arguments |= self._of_network([common, *own_tables.values()])
         self.arguments |= self._schedule() | self._start(own) | self._probes() | self._backgrounds()
+        self._product_work: dict[str, int] = {}
+        for each in description.projections if description.features else ():
+            if each.name in planned.own:
+                self.arguments |= self._of_each_synapse(each, own_tables[each.name])
+            for number, product in enumerate(planned.products.get(each.name, ())):
+                self._add_product(each, number, product)
 
     def _contents(self, projection: str, *buffers: str) -> tuple[Any, ...]:
         return _contents(self.network.projections[projection], *buffers)
@@ -179,10 +210,36 @@ class Circuit:
 
     def _own_table(self, projection: Projection, in_rows: bool) -> Table:
         kind = row_table if in_rows else partial(own_table, is_live=self.plan.live)
-        contents = self._contents(projection.name, "source", "branch", "delay_ms")
+        contents = self._contents(projection.name, "source", "branch", "delay_ms", "third_cell")
         make = self._checked([projection], kind, self.layout, self.channels, projection, self.members)
         basis = self._outline, self.channels, self.members, in_rows, self.plan.live, contents
         return self._memo(("own", projection.name), basis, make)
+
+    def _stored_order(self, projection: str) -> np.ndarray:
+        """The synapse at each place of the arrays in which the code finds their variables."""
+        return self.orders[projection]
+
+    def _of_each_synapse(self, projection: Projection, table: Table) -> dict[str, Any]:
+        """The settings that are arrays, and each synapse's number, from which its random numbers follow."""
+
+        def make() -> dict[str, Any]:
+            owner, order = self.own_name(projection.name), self._stored_order(projection.name)
+            arguments = {f"{owner}.number": in_vectors(order, np.uint32)}
+            for part, equations in (("synapse", projection.synapse), ("coupling", projection.coupling)):
+                for name, values in equations.each.items() if equations else ():
+                    arguments[f"{owner}.{part}.{name}"] = in_vectors(values[order], self.layout.dtype)
+            return arguments
+
+        return self._memo(("each", projection.name), (self.layout, _Same(table)), make)
+
+    def _add_product(self, projection: Projection, number: int, product: Product) -> None:
+        synapses, name = self.network.projections[projection.name], f"{self.own_name(projection.name)}.product{number}"
+        contents = self._contents(projection.name, "source", "branch", "third_cell", *projection.lasting)
+        make = self._checked([projection], product_table, self.layout, projection, synapses, product)
+        basis = self._outline, projection.coupling, contents
+        arguments, work = self._memo(("product", projection.name, number), basis, make)
+        self.arguments |= {f"{name}.{key}": value for key, value in arguments.items()}
+        self._product_work |= {f"{name}.{key}": size for key, size in work.items()}
 
     def _of_network(self, tables: list[Table]) -> dict[str, Any]:
         network = self.network
@@ -193,10 +250,10 @@ class Circuit:
         connected_inputs = np.flatnonzero(input_is_connected).astype(np.uint32)
         arguments = {
             "reach": np.bitwise_or.reduce([table.reach for table in tables]),
-            "excitability": np.concatenate([*excitability, np.zeros(LANES)], dtype=np.float32),
+            "excitability": np.concatenate([*excitability, np.zeros(LANES)], dtype=self.layout.dtype),
             "connected_inputs": connected_inputs,
             "connected": len(connected_inputs),
-            "step_ms": np.array([network.step_ms], np.float32),
+            "step_ms": np.array([network.step_ms], self.layout.dtype),
         }
         for table in tables:
             arguments |= table.arguments
@@ -215,10 +272,13 @@ class Circuit:
         arguments: dict[str, Any] = {"steps": schedule.steps, "inputs": schedule.train_of_input.shape[1]}
         for name in ("train_start", "spike_steps", "train_of_input"):
             arguments[name] = np.ascontiguousarray(getattr(schedule, name), np.uint32)
-        for name, current_pa in schedule.currents_pa.items():
-            owner = self.names[f"{name}.soma"].partition(".")[0]
+        if schedule.noise_seeds is not None:
+            arguments["noise_seeds"] = np.ascontiguousarray(schedule.noise_seeds, np.int64)
+        for number, (key, current_pa) in enumerate(schedule.currents_pa.items()):
+            owner = f"i{number}"
+            arguments[f"{owner}.branch"] = self.network._injection_site(key)[1] or 0
             trials, steps, cells = current_pa.shape
-            rows = np.zeros((trials, steps, padded(cells)), np.float32)
+            rows = np.zeros((trials, steps, padded(cells)), self.layout.dtype)
             if cells == 1:
                 rows[:] = current_pa  # in every lane
             else:
@@ -251,23 +311,28 @@ class Circuit:
                 arguments[f"{owner}.born"] = start._born[each.name][order]
             for name in (*each.lasting, *each.synapse.initial):
                 if (key := f"{each.name}.synapse.{name}") in given:
-                    values = np.zeros((trials, padded(len(order))), np.float32)
+                    values = np.zeros((trials, padded(len(order))), self.layout.dtype)
                     values[:, : len(order)] = given[key][:, order]
                 elif name in each.lasting:
                     values = self.sorted_buffer(each.name, name)
                 else:
-                    values = np.full(padded(each.size), each.synapse.initial[name], np.float32)
+                    values = self._at_rest(each.synapse.initial[name], order)
                 arguments[f"{owner}.start.{name}"] = values
                 arguments[f"{owner}.stride.{name}"] = padded(len(order)) if key in given else 0
         return arguments
+
+    def _at_rest(self, initial: Any, order: np.ndarray) -> np.ndarray:
+        if np.ndim(initial):
+            return in_vectors(filled(initial, order.shape)[order], self.layout.dtype)
+        return np.full(padded(len(order)), initial, self.layout.dtype)
 
     def sorted_buffer(self, projection: str, name: str) -> np.ndarray:
         """A copy of one of the projection's buffers, in the order of its table."""
         synapses, order = self.network.projections[projection], self.orders[projection]
         values = getattr(synapses, name).numpy()
-        if values.shape != order.shape or values.dtype != np.float32 or not np.isfinite(values).all():
-            raise InputError(f"Projection '{projection}' needs one finite float32 {name} for each synapse.")
-        return in_vectors(values[order], np.float32)
+        if values.shape != order.shape or values.dtype != self.layout.dtype or not np.isfinite(values).all():
+            raise InputError(f"Projection '{projection}' needs one finite {self.plan.real} {name} for each synapse.")
+        return in_vectors(values[order], self.layout.dtype)
 
     def _probes(self) -> dict[str, Any]:
         arguments: dict[str, Any] = {}
@@ -291,14 +356,16 @@ class Circuit:
         for number, each in enumerate(self.job.backgrounds):
             inlet_factor = self.layout.inlets[each.projection][1] if each.projection else 1
             arguments |= each.arguments(f"b{number}")
-            arguments[f"b{number}.amount"] = np.array([each.amount * inlet_factor], np.float32)
+            arguments[f"b{number}.amount"] = np.array([each.amount * inlet_factor], self.layout.dtype)
         return arguments
 
     def _workspace(self, sizes: Mapping[str, int]) -> tuple[list[Call], dict[str, Any]]:
         """New calls of the kernels, and the arrays that they work in. Outputs get empty stand-ins."""
         dtypes = {name: dtype for kernel in self.kernels for name, (_, dtype) in kernel.arguments.items()}
         work: dict[str, Any] = {
-            "memory": aligned_zeros(self.layout.size if self.members == 1 else 0),  # a team shares one
+            "memory": aligned_zeros(
+                self.layout.size if self.members == 1 else 0, self.layout.dtype
+            ),  # a team shares one
             "fault_step": np.zeros(1, np.int64),
             "raster": np.empty(0, bool),
             "keeps_memory": False,
@@ -310,14 +377,14 @@ class Circuit:
             if name in sizes:
                 work[name] = aligned_zeros(sizes[name], np.dtype(dtype).type)
             elif name == "unreset":
-                work[name] = aligned_zeros(self.layout.size)
+                work[name] = aligned_zeros(self.layout.size, self.layout.dtype)
             elif rest.startswith(("work.", "waiting.", "noted", "decayed_at")):
                 size = self.arguments[f"{owner}.size"] + 1
                 if rest.startswith("noted"):
                     size += NOTES_AT_ONCE
                 work[name] = aligned_zeros(size, np.dtype(dtype).type)
             elif dtype and (name == "end" or rest.startswith("end.")):
-                work[name] = np.empty(0, np.float32)
+                work[name] = np.empty(0, self.layout.dtype)
         return [Call(kernel) for kernel in self.kernels], work
 
     def _work_sizes(self) -> dict[str, int]:
@@ -337,6 +404,10 @@ class Circuit:
             "queue.link": queue_nodes,
             "queue.channel": queue_nodes,
         }
+        sizes |= self._product_work
+        for index, each in enumerate(self.plan.populations):
+            if each.is_tree:
+                sizes[f"c{index}.tree"] = (self.arguments[f"c{index}.tree.links"] + 1) * len(rows_of_node(each)) * LANES
         if self.plan.live:  # its events are given
             del sizes["event_start"], sizes["events"]
         has_rows = len(self.kernels) > 1

@@ -42,7 +42,7 @@ def common_table(layout: Layout, channels: Channels, projections: list[Projectio
         vector_slots.append(row_of_group[is_vector].astype(np.uint32))
         vector_of_group = np.cumsum(is_vector) - 1
         places = vector_of_group[group_of_entry] * LANES + slot[part] % LANES
-        sums = np.zeros(is_vector.sum() * LANES, np.float32)
+        sums = np.zeros(is_vector.sum() * LANES, layout.dtype)
         np.add.at(sums, places[in_vector], amount[part][in_vector])
         vector_amounts.append(sums)
 
@@ -52,7 +52,7 @@ def common_table(layout: Layout, channels: Channels, projections: list[Projectio
         slot[singles : singles + len(single)] = slot[part][single]
         amount[singles : singles + len(single)] = amount[part][single]
         singles += len(single)
-    vector_amount = aligned_zeros(sum(map(len, vector_amounts)))
+    vector_amount = aligned_zeros(sum(map(len, vector_amounts)), layout.dtype)
     np.concatenate(vector_amounts, out=vector_amount)
     arguments = {
         "single.start": np.cumsum(singles_in_list, dtype=np.uint32),
@@ -110,7 +110,7 @@ def _in_lists(
     for each, part in parts:
         np.add.at(starts[1:], lists_of(each, part), 1)
     next_free = np.cumsum(starts, out=starts).copy()
-    slot, amount = np.empty(starts[-1], np.uint32), np.empty(starts[-1], np.float32)
+    slot, amount = np.empty(starts[-1], np.uint32), np.empty(starts[-1], layout.dtype)
     for each, part in parts:
         synapses, lists = modules[each.name], lists_of(each, part)
         order = np.argsort(lists, kind="stable")
@@ -121,5 +121,5 @@ def _in_lists(
         next_free[lists[firsts]] += lengths
         slot[places] = layout.input_slots(each, synapses.branch.numpy()[part][order])
         _, inlet_factor = layout.inlets[each.name]
-        amount[places] = np.float32(synapses.gain * inlet_factor) * synapses.weight.numpy()[part][order]
+        amount[places] = layout.dtype(synapses.gain * inlet_factor) * synapses.weight.numpy()[part][order]
     return starts, slot, amount, reach_of(layout, channels, parts)

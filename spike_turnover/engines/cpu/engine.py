@@ -15,7 +15,7 @@ from ...support.cores import usable_cores
 from ...support.errors import InputError
 from ..base import Engine, Stretch
 from ..between_trials import RuleEquations, Training
-from ..description import refuse_own_equations
+from ..describing.overrides import refuse_own_equations
 from ..job import Job, Outcome
 from ..live.state import LiveState, Spikes
 from .circuit import Circuit, Memo, require_cpu
@@ -56,7 +56,7 @@ class CpuEngine(Engine):
         raster_steps = steps if job.raster else min(recent_steps, steps)
         raster = np.zeros((trials, raster_steps, circuit.cells), bool)
         counts = np.empty((trials, circuit.cells), np.int32)
-        memory = np.empty((trials, circuit.layout.size if job.start else 0), np.float32)
+        memory: np.ndarray = np.empty((trials, circuit.layout.size if job.start else 0), job.description.dtype)
         traces = _empty_traces(job)
         wanted = job.wanted
         outputs: dict[str, Any] = {
@@ -69,20 +69,20 @@ class CpuEngine(Engine):
             "keeps_synapses": bool(wanted),
         }
         outputs |= {f"{name}.trace": trace for name, trace in zip(circuit.plan.probes, traces.values(), strict=True)}
-        in_table_order = {}
+        in_table_order: dict[str, np.ndarray] = {}
         for key in wanted:
             owner, part, name = key.split(".")
             if part == "synapse":
-                in_table_order[key] = np.empty((trials, padded(len(circuit.orders[owner]))), np.float32)
+                in_table_order[key] = np.empty((trials, padded(len(circuit.orders[owner]))), job.description.dtype)
                 outputs[f"{circuit.own_name(owner)}.end.{name}"] = in_table_order[key]
 
         self._share_out(circuit, outputs)
 
-        final = {}
+        final: dict[str, np.ndarray] = {}
         for key in wanted:
             if key in in_table_order:
                 order = circuit.orders[key.partition(".")[0]]
-                final[key] = np.empty((trials, len(order)), np.float32)
+                final[key] = np.empty((trials, len(order)), job.description.dtype)
                 final[key][:, order] = in_table_order[key][:, : len(order)]
             else:
                 final[key] = memory[:, circuit.layout.slots(key)]
@@ -150,4 +150,4 @@ class CpuEngine(Engine):
 
 def _empty_traces(job: Job) -> dict[str, np.ndarray]:
     shapes = {key: (job.schedule.trials, job.samples(key), len(chosen)) for key, chosen in job.probes.items()}
-    return {key: np.empty(shape, np.float32) for key, shape in shapes.items()}
+    return {key: np.empty(shape, job.description.dtype) for key, shape in shapes.items()}

@@ -1,6 +1,10 @@
 """Where each variable of the cells lives in a trial's one array of memory. A "slot" is an index into that array.
 
-plan.py explains its rows and blocks.
+plan.py explains its rows and blocks. After all blocks come the flat arrays, through which synapses reach their ends.
+One that is "shown" is a copy of a variable from the start of the step. In a "sum", synapses add up an input.
+
+A flat array on somas has a value for each cell, in whole vectors. One on branches has that for the cells' first
+branches, then for their second, and so on.
 """
 
 from collections.abc import Mapping
@@ -9,6 +13,8 @@ from typing import Any
 import numpy as np
 
 from ...compiler import LANES, aligned_zeros, padded
+from ...equations.shapes import filled
+from ...morphology.tree import Links
 from ..description import Description, Projection
 from .plan import Planned
 
@@ -16,7 +22,7 @@ from .plan import Planned
 class Layout:
     def __init__(self, description: Description, planned: Planned) -> None:
         self.description, self.names, self.populations = description, planned.names, planned.plan.populations
-        self.inlets = planned.inlets
+        self.inlets, self.dtype = planned.inlets, description.dtype
         self.arguments: dict[str, Any] = {}
         self.size = first_cell = 0
         # For each part that lives in this memory, its population and its site. Synapses have arrays of their own.
@@ -29,18 +35,44 @@ class Layout:
                 "end": end,
                 "block_size": block_size,
                 "cells": cells.cells,
+                "padded_cells": padded(cells.cells),
+                "branches": cells.branches,
                 "first_cell": first_cell,
                 "whole_first_cell": first_cell,  # a team's member has a "first_cell" of its own
             }
             self.arguments |= {f"c{index}.{name}": size for name, size in sizes.items()}
             self._homes |= {f"{cells.name}.{part}": (index, part) for part in ("soma", "branch")}
             self.size, first_cell = end, first_cell + cells.cells
+        for index, (cells, plan) in enumerate(zip(description.populations, self.populations, strict=True)):
+            for site, kind, name in plan.flat:
+                self.arguments[f"c{index}.{site}.{kind}.{name}"] = self.size
+                self.size += self.flat_size(index, site) + LANES  # a vector may begin at the last value
+            if cells.tree:
+                self.arguments |= self._tree(f"c{index}.tree", cells.tree._links)
         self.arguments |= {"memory_size": self.size, "cells": first_cell}
-        self.rest = aligned_zeros(self.size)
+        self.rest = aligned_zeros(self.size, self.dtype)
         for part in description.parts():
-            if part.key in self._homes:
-                for name, value in part.equations.initial.items():
-                    self.rest[self.slots(f"{part.key}.{name}", with_padding=True)] = value
+            for name, value in (
+                (part.equations.initial | part.equations.each).items() if part.key in self._homes else ()
+            ):
+                slots = self._slots(part.key, name, with_padding=True)
+                # The padding repeats the first cells, so that it computes nothing extreme.
+                self.rest[slots] = np.resize(filled(value, part.shape), len(slots)) if np.ndim(value) else value
+
+    def _tree(self, name: str, links: Links) -> dict[str, Any]:
+        tables = {key: getattr(links, key).astype(np.uint32) for key in ("node", "above", "fork_of")}
+        tables |= {"link_ns": links.link_ns.astype(self.dtype), "links": len(links.node)}
+        return {f"{name}.{key}": value for key, value in tables.items()}
+
+    def flat_size(self, population: int, site: str) -> int:
+        cells = self.description.populations[population]
+        return int(padded(cells.cells)) * (cells.branches if site == "branch" else 1)
+
+    def flat_places(self, population: int, site: str, branches: np.ndarray) -> np.ndarray:
+        """The places in a flat array of these branches or, if the site is "soma", of their cells."""
+        cells, branch_in_cell = np.divmod(branches, self._branches(population))
+        places: np.ndarray = cells + branch_in_cell * self.flat_size(population, "soma") if site == "branch" else cells
+        return places
 
     def cell_slots(self, population: int, cells: np.ndarray) -> np.ndarray:
         """Each cell's slot in the first row of its block. Add a row's offset to get its slot in that row."""
@@ -61,9 +93,13 @@ class Layout:
     def _branches(self, population: int) -> int:
         return self.description.populations[population].branches
 
-    def slots(self, key: str, with_padding: bool = False) -> np.ndarray:
-        """The slot of each value of a soma's, a branch's or a receptor's variable. Padding fills up the last block."""
+    def slots(self, key: str) -> np.ndarray:
+        """The slot of each value of a soma's, a branch's or a receptor's variable."""
         part, _, name = key.rpartition(".")
+        return self._slots(part, name, with_padding=False)
+
+    def _slots(self, part: str, name: str, with_padding: bool) -> np.ndarray:
+        """Padding fills up the last block."""
         population, site = self._homes[part]
         cells, branches = self.description.populations[population].cells, self._branches(population)
         if with_padding:

@@ -3,11 +3,10 @@
 from typing import Any
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from ...compiler import aligned_zeros
-from ...network import Network, Synapses
+from ...network import Network
 from ...support.errors import InputError
 from ..description import Projection
 from ..job import Job
@@ -22,8 +21,8 @@ class LiveCircuit(Circuit):
         self, network: Network, job: Job, memo: Memo, live: LiveState, inputs: Spikes, careful: bool, members: int
     ) -> None:
         self.live, self._inputs = live, inputs
-        births = {name: each.born for name, each in live.synapses.items() if each.born is not None}
-        super().__init__(network, job, memo, careful, members, births, is_live=True)
+        young = [name for name, each in live.synapses.items() if each.born is not None]
+        super().__init__(network, job, memo, careful, members, young, is_live=True)
 
     def with_care(self) -> "LiveCircuit":
         return LiveCircuit(self.network, self.job, self._memo, self.live, self._inputs, careful=True, members=1)
@@ -46,7 +45,7 @@ class LiveCircuit(Circuit):
         arguments = {"image": image, "image_stride": 0, "first_step": time.step - time.skipped, "first_tick": time.step}
         for each in own:
             owner, state = self.own_name(each.name), live.synapses[each.name]
-            lasting = {name: _in_place(each.name, state.synapses, name) for name in each.lasting}
+            lasting = {name: _in_place(each.name, self.network, name) for name in each.lasting}
             arguments |= {f"{owner}.live.{name}": x.numpy() for name, x in (lasting | state.stored).items()}
             if state.stored:
                 arguments[f"{owner}.live_since"] = state.decayed_at.numpy()
@@ -64,6 +63,9 @@ class LiveCircuit(Circuit):
         starts = spikes.step.searchsorted(oldest + np.arange(history + steps + 1)).astype(np.int64)
         return {"history": history, "live.event_start": starts, "live.events": np.ascontiguousarray(spikes.source)}
 
+    def _stored_order(self, projection: str) -> np.ndarray:
+        return self._synapse_places(projection)
+
     def _synapse_places(self, projection: str) -> np.ndarray:
         return np.arange(len(self.network.projections[projection]))
 
@@ -73,7 +75,7 @@ class LiveCircuit(Circuit):
         return {
             "counts": np.empty(self.cells, np.int32),
             "counts_stride": 0,
-            "end": aligned_zeros(self.layout.size),
+            "end": aligned_zeros(self.layout.size, self.layout.dtype),
             "keeps_memory": True,
             "spikes.cell": np.empty(steps * self.cells, np.uint32),
             "spikes.end": np.empty(steps, np.int64),
@@ -88,11 +90,13 @@ class LiveCircuit(Circuit):
         return Spikes(steps, outputs["spikes.cell"][: ends[-1]].astype(np.int64))
 
 
-def _in_place(projection: str, synapses: Synapses, name: str) -> Tensor:
+def _in_place(projection: str, network: Network, name: str) -> Tensor:
     """A buffer in the form that compiled code can change."""
+    synapses = network.projections[projection]
     values: Tensor = getattr(synapses, name)
-    if values.dtype != torch.float32:
-        raise InputError(f"Projection '{projection}' needs one finite float32 {name} for each synapse.")
+    if values.dtype != network._dtype:
+        kind = str(network._dtype).removeprefix("torch.")
+        raise InputError(f"Projection '{projection}' needs one finite {kind} {name} for each synapse.")
     if not values.is_contiguous():
         setattr(synapses, name, values := values.contiguous())
     return values

@@ -16,7 +16,18 @@ import numpy as np
 from ...compiler import LANES
 from ...equations.program import Program, Traced
 from ..description import Cells, Description, Projection
-from ..shortcuts import SharedLeak, direct_input, only_listens, shared_leak, soma_outputs, synapse_outputs
+from ..live.noise import purpose_of
+from ..shortcuts import (
+    Product,
+    SharedLeak,
+    direct_input,
+    is_linear_in_current,
+    only_listens,
+    products,
+    shared_leak,
+    soma_outputs,
+    synapse_outputs,
+)
 
 INPUTS = -1
 # The shared scale starts anew after this many steps, for each of which a whole number has a bit.
@@ -32,13 +43,21 @@ class PopulationPlan(NamedTuple):
     """Whether its branches leak by the one scale that `shortcuts.shared_leak` explains."""
     cell_rows: tuple[str, ...]
     branch_rows: tuple[str, ...]
-    injected: bool
-    """Whether the schedule injects a current into it."""
+    injected: tuple[tuple[str, str], ...]
+    """The name of each current that the schedule injects into it, and its site."""
     sends_now: bool
     """Some of its spikes are felt within their own step."""
     sends_later: bool
     backgrounds: tuple[tuple[str, str], ...]
     """The name of each background onto it, and the row to which its spikes are added."""
+    flat: tuple[tuple[str, str, str], ...]
+    """The site, the kind and the name of each of its flat arrays, which layout.py describes."""
+    is_tree: bool
+    is_linear: bool
+    """Whether `shortcuts.is_linear_in_current` holds for the branches of its tree."""
+
+    def row(self, site: str, name: str) -> int:
+        return self.cell_row(name) if site == "soma" else self.branch_row(name)
 
     def cell_row(self, name: str) -> int:
         """Where the row begins, counted from the start of a block."""
@@ -55,6 +74,16 @@ class PopulationPlan(NamedTuple):
     @property
     def branch_size(self) -> int:
         return len(self.branch_rows) * LANES
+
+
+class ProductPlan(NamedTuple):
+    """The code of a `shortcuts.Product`."""
+
+    name: str
+    end: str
+    inlet: str
+    of_source: Program
+    of_target: Program
 
 
 class ProjectionPlan(NamedTuple):
@@ -76,6 +105,12 @@ class ProjectionPlan(NamedTuple):
     """Whether its synapses are stepped after the trial, as `writing/rows.py` explains."""
     has_young: bool
     """Whether some synapses must ignore spikes from before they grew."""
+    inlet: str | None
+    ends: tuple[tuple[str, int, str], ...]
+    coupling: Program | None
+    """None also where `products` take its place."""
+    coupled_inputs: tuple[tuple[str, str], ...]
+    products: tuple[ProductPlan, ...]
 
 
 class Plan(NamedTuple):
@@ -92,6 +127,8 @@ class Plan(NamedTuple):
     """Looks for values that are not finite at once, even where they would still be found at the trial's end."""
     live: bool
     """It runs a stretch of a simulation, as `writing/live.py` explains."""
+    real: str
+    """The dtype of its floats."""
 
     @property
     def scaled(self) -> bool:
@@ -110,6 +147,8 @@ class Planned(NamedTuple):
     in_rows: frozenset[str]
     inlets: dict[str, tuple[str, float]]
     """For each projection, the row to which its spikes are added, and the factor on them."""
+    products: dict[str, list[Product]]
+    """For each projection whose coupling is made of those."""
 
 
 class Needs(NamedTuple):
@@ -118,7 +157,7 @@ class Needs(NamedTuple):
     delayed: tuple[str, ...]
     """The projections that have delays."""
     injected: tuple[str, ...]
-    """The populations that get a current."""
+    """The keys of the currents."""
     probes: tuple[str, ...]
     """The variables that are recorded."""
     wanted: tuple[str, ...]
@@ -141,6 +180,8 @@ def has_own_table(projection: Projection) -> bool:
     synapse = projection.synapse
     has_variables = bool(synapse.initial) or len(projection.lasting) > 1
     only_passes_weight = list(synapse.outputs) == ["transmit"] and synapse.outputs["transmit"].label == "state.weight"
+    if projection.coupling and products(projection) is None:
+        return True
     return projection.plastic or has_variables or bool(projection.lags) or not only_passes_weight
 
 
@@ -160,7 +201,8 @@ class _Planner:
         self.description, self.needs = description, needs
         self.order = [cells.name for cells in description.populations]
         # The shared scale rounds by where a run begins, so the parts of a simulation would not add up exactly.
-        self.leaks = {} if needs.live else _shared_leaks(description)
+        self.takes_shortcuts = not description.features and not any("." in key for key in needs.injected)
+        self.leaks = _shared_leaks(description) if self.takes_shortcuts and not needs.live else {}
         self.own = frozenset(each.name for each in description.projections if has_own_table(each)) | set(needs.young)
         self.in_rows = frozenset(each.name for each in description.projections if self._runs_in_rows(each))
         # A projection in rows handles its delays itself.
@@ -168,13 +210,15 @@ class _Planner:
         self.constants: dict[str, Any] = {}
         self.names: dict[str, str] = {}
         self.inlets: dict[str, tuple[str, float]] = {}
+        self.products = {each.name: found for each in description.projections if (found := products(each))}
 
     def planned(self) -> Planned:
         description, needs = self.description, self.needs
         projections: list[ProjectionPlan] = []
         for each in description.projections:
-            self.inlets[each.name] = self._input_row(each), 1
-            if each.receptor or each.name in self.own:
+            if each.inlet:
+                self.inlets[each.name] = self._input_row(each), 1
+            if each.receptor or each.coupling or each.name in self.own:
                 projections.append(self._projection(each, f"p{len(projections)}"))
         populations = [self._population(index, cells) for index, cells in enumerate(description.populations)]
         plan = Plan(
@@ -186,15 +230,19 @@ class _Planner:
             team=needs.team,
             careful=needs.careful,
             live=needs.live,
+            real=np.dtype(description.dtype).name,
         )
+        for part in description.all_parts():
+            for draw in part.equations.draws:
+                self.constants[f"{self.names[part.key]}.{draw}"] = purpose_of(part.key, draw)
         kept_per_step = next((leak.kept_per_step for leak in self.leaks.values()), 1)
         scale = kept_per_step ** np.arange(1, WINDOW_STEPS + 1)
         self.constants |= {"scale": scale.astype(np.float32), "per_scale": (1 / scale).astype(np.float32)}
-        return Planned(plan, self.constants, self.names, self.own, self.in_rows, self.inlets)
+        return Planned(plan, self.constants, self.names, self.own, self.in_rows, self.inlets, self.products)
 
     def _runs_in_rows(self, projection: Projection) -> bool:
         needs = self.needs
-        if not needs.brief or needs.continuing or needs.careful or self.leaks:
+        if not needs.brief or needs.continuing or needs.careful or self.leaks or not self.takes_shortcuts:
             return False
         from_inputs = projection.pre not in self.order
         if not from_inputs or projection.receptor or projection.site != "branch" or not projection.size:
@@ -205,7 +253,7 @@ class _Planner:
     def _program(self, part: str, traced: Traced) -> Program:
         """Sets the constants aside, as the argument that the part's code will read."""
         with np.errstate(over="ignore"):
-            self.constants[f"{part}.constants"] = np.array(traced.constants, np.float32)
+            self.constants[f"{part}.constants"] = np.array(traced.constants, self.description.dtype)
         return traced.program
 
     def _renamed(self, keys: Iterable[str]) -> tuple[str, ...]:
@@ -215,6 +263,8 @@ class _Planner:
 
     def _input_row(self, projection: Projection) -> str:
         """The row to which the projection's spikes are added if it has no receptor."""
+        if projection.inlet != "input_mv":
+            return f"given.{projection.inlet}"
         if projection.site == "soma":
             return "soma_input"
         leak = self.leaks.get(projection.post)
@@ -227,6 +277,7 @@ class _Planner:
         asked = watched or any_of_synapses(self.needs.wanted, projection)
         outputs = synapse_outputs(projection, asked, watched or self.needs.careful)
         groups = {key.partition(".")[0] for key in outputs}
+        coupling = None if projection.name in self.products else projection.coupling
         return ProjectionPlan(
             name=name,
             origin=self.order.index(projection.pre) if projection.pre in self.order else INPUTS,
@@ -239,6 +290,20 @@ class _Planner:
             anew=tuple(projection.synapse.initial),
             in_rows=projection.name in self.in_rows,
             has_young=projection.name in self.needs.young,
+            inlet=projection.inlet,
+            ends=projection.ends,
+            coupling=self._program(f"{name}.coupling", coupling.traced) if coupling else None,
+            coupled_inputs=tuple(projection.coupled_inputs()),
+            products=tuple(
+                self._product(f"{name}.product{number}", each)
+                for number, each in enumerate(self.products.get(projection.name, ()))
+            ),
+        )
+
+    def _product(self, name: str, product: Product) -> ProductPlan:
+        of_source = self._program(f"{name}.of_source", product.of_source)
+        return ProductPlan(
+            name, product.end, product.inlet, of_source, self._program(f"{name}.of_target", product.of_target)
         )
 
     def _receptor(self, projection: Projection, part: str) -> Program | None:
@@ -265,11 +330,28 @@ class _Planner:
             shares_leak=leak is not None,
             cell_rows=rows["soma"],
             branch_rows=rows["branch"],
-            injected=cells.name in self.needs.injected,
+            injected=self._injected(cells),
             sends_now=any(felt_at_once),
             sends_later=not all(felt_at_once) or _any_lag(leaving),
             backgrounds=self._backgrounds(cells),
+            flat=self._flat(index),
+            is_tree=cells.tree is not None,
+            is_linear=bool(cells.tree and cells.branch and is_linear_in_current(cells.branch)),
         )
+
+    def _injected(self, cells: Cells) -> tuple[tuple[str, str], ...]:
+        return tuple(
+            (f"i{number}", "soma" if key == cells.name else "branch")
+            for number, key in enumerate(self.needs.injected)
+            if key.partition(".")[0] == cells.name
+        )
+
+    def _flat(self, index: int) -> tuple[tuple[str, str, str], ...]:
+        arrays = []
+        for each in self.description.projections:
+            for kind, pairs in (("shown", each.end_variables()), ("sum", each.coupled_inputs())):
+                arrays += [(each.end(end)[1], kind, name) for end, name in pairs if each.end(end)[0] == index]
+        return tuple(dict.fromkeys(arrays))
 
     def _backgrounds(self, cells: Cells) -> tuple[tuple[str, str], ...]:
         return tuple(
@@ -281,9 +363,11 @@ class _Planner:
     def _rows(self, index: int, cells: Cells) -> dict[str, tuple[str, ...]]:
         """The names of a block's rows, for the sites "soma" and "branch"."""
         incoming = [each for each in self.description.projections if each.post == index]
-        rows = {"soma": [f"soma.{name}" for name in cells.soma.initial], "branch": []}
+        rows = {"soma": [f"soma.{name}" for name in (*cells.soma.initial, *cells.soma.each)], "branch": []}
         if cells.branch:
-            rows["branch"] += [f"branch.{name}" for name in cells.branch.initial]
+            rows["branch"] += [f"branch.{name}" for name in (*cells.branch.initial, *cells.branch.each)]
+        if any(site == "branch" for _, site in self._injected(cells)):
+            rows["branch"].append("given.current_pa")
         if index in self.leaks:
             rows["soma"] += ["branch_sum", "highest"]
         if any(each.name in self.own for each in incoming):  # synapses may read these as they were before the step
@@ -291,9 +375,9 @@ class _Planner:
         for each in incoming:
             if each.receptor:
                 part = self.names[f"{each.name}.receptor"]
-                rows[each.site] += [f"{part}.{name}" for name in each.receptor.initial]
-            inlet_row, _ = self.inlets[each.name]
-            rows[each.site].append(inlet_row)
+                rows[each.site] += [f"{part}.{name}" for name in (*each.receptor.initial, *each.receptor.each)]
+            if each.inlet:
+                rows[each.site].append(self.inlets[each.name][0])
         rows["soma"] += [row for _, row in self._backgrounds(cells)]
         return {site: tuple(dict.fromkeys(names)) for site, names in rows.items()}
 

@@ -8,6 +8,7 @@ import numpy as np
 from ...compiler import aligned_zeros
 from ...network import Network, Synapses
 from ..description import Projection
+from .coupling_tables import index_of, places_at
 from .layout import Layout
 
 _ALL = slice(None)
@@ -156,10 +157,14 @@ def own_table(layout: Layout, channels: Channels, projection: Projection, member
     cell = branch // layout.description.populations[post].branches
     arguments = {
         "size": len(order),
-        "gain": np.array([synapses.gain * layout.inlets[projection.name][1]], np.float32),
-        "slot": layout.input_slots(projection, branch).astype(np.uint32),
         "cell_slot": in_vectors(layout.cell_slots(post, cell), np.uint32),
     }
+    if projection.inlet:
+        arguments["gain"] = np.array([synapses.gain * layout.inlets[projection.name][1]], layout.dtype)
+        arguments["slot"] = layout.input_slots(projection, branch).astype(np.uint32)
+    for end in {end for end, _ in (*projection.end_variables(), *projection.coupled_inputs())}:
+        places = places_at(layout, projection, synapses, end)
+        arguments |= index_of(end, places if is_live else places[order])
     if is_live:
         arguments["by_channel"] = order.astype(np.uint32)
     if synapses.plasticity:

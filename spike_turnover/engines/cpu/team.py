@@ -24,9 +24,10 @@ _GONE = 2**62
 def members_for(job: Job, threads: int) -> int:
     """How many threads should share each trial.
 
-    It is 1 if there is a trial for every thread, or if any synapses change, since those are not shared out.
+    It is 1 if there is a trial for every thread, or if any synapses change or read their ends, since those are
+    not shared out.
     """
-    if job.schedule.trials >= threads or os.name != "posix":
+    if job.schedule.trials >= threads or os.name != "posix" or job.description.reads_ends:
         return 1
     for each in job.description.projections:
         is_asked_for = any_of_synapses((*job.wanted, *job.probes), each)
@@ -40,8 +41,8 @@ def run_as_team(circuit: Circuit, outputs: Mapping[str, Any]) -> bool:
     """Runs the trials one after another, each on all members. Returns whether every value stayed finite."""
     members, size = circuit.members, circuit.layout.size
     shared: dict[str, Any] = {
-        "memory": aligned_zeros(size),
-        "unreset": aligned_zeros(size if circuit.plan.probes else 0),
+        "memory": aligned_zeros(size, circuit.layout.dtype),
+        "unreset": aligned_zeros(size if circuit.plan.probes else 0, circuit.layout.dtype),
         "team.members": members,
         "team.marks": aligned_zeros(members * MARK_SPACING, np.int64),
         "team.fired": aligned_zeros(2 * circuit.cells, np.uint32),
@@ -80,6 +81,4 @@ def _share_of(circuit: Circuit, member: int) -> dict[str, Any]:
             f"{name}.first_cells": first_cells,
             f"{name}.first_cell": first_cells[member],
         }
-        if whole.get(f"{name}.current_cell"):
-            share[f"{name}.current_pa"] = whole[f"{name}.current_pa"].ravel()[cells_before[member] :]
     return share

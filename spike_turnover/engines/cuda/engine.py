@@ -15,7 +15,7 @@ from ...network import Network
 from ...support.errors import InputError
 from ..base import Engine
 from ..between_trials import Training
-from ..description import refuse_own_equations
+from ..describing.overrides import refuse_own_equations
 from ..job import Job, Outcome
 from ..together import served
 from . import watchdog
@@ -35,12 +35,15 @@ class CudaEngine(Engine):
         if network.device.type != "cuda" and not SIMULATED:
             raise InputError(f"The cuda engine cannot run a network on {network.device}. Add --device cuda.")
 
-    def _check(self) -> None:
+    def _check(self, job: Job) -> None:
         self.network.check()
         refuse_own_equations(self.network)
+        into_branches = [f"the current into '{key}'" for key in job.schedule.currents_pa if "." in key]
+        for feature in (*job.description.features, *into_branches):
+            raise InputError(f"The cuda engine cannot run {feature}. Use the torch engine, which also runs on a GPU.")
 
     def _run(self, job: Job) -> Outcome:
-        self._check()
+        self._check(job)
         if job.start and job.start._born and job.start.recent.any():
             warnings.warn(
                 f"The cuda engine may give the new synapses of '{next(iter(job.start._born))}' spikes from before "
@@ -56,7 +59,7 @@ class CudaEngine(Engine):
     def train(self, schedule: Schedule, learning: bool, training: Training) -> int:
         """Networks that train `in_company` share a launch."""
         job = Job(self.describe(schedule, learning), schedule, learning)
-        self._check()
+        self._check(job)
         launch = TrainingLaunch(self.network, job, THREADS_PER_TRIAL, training)
         floats, faults, trials = served(_train_all, launch)
         launch.keep(floats, faults)

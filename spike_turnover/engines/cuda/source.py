@@ -34,6 +34,7 @@ _FORMS = {
     "minimum": "{1} if {1} < {0} else {0}",
     "abs": "abs({})",
     "sigmoid": "float32(1) / (float32(1) + exp(-{}))",
+    "exprel": "float32(expm1({0})) / {0} if {0} != 0 else float32(1)",
     "power": "float32(power({}, {}))",
     **{name: f"float32({name}({{}}))" for name in ("exp", "log", "sqrt", "tanh", "sin", "cos", "floor")},
 }
@@ -100,7 +101,7 @@ class Source:
 def kernel_of(text: str) -> Any:
     # In the simulator, `math` would raise where a GPU gives NaN or infinity.
     library: Any = np if SIMULATED else math
-    names = {name: getattr(library, name) for name in ("exp", "log", "sqrt", "tanh", "sin", "cos", "floor")}
+    names = {name: getattr(library, name) for name in ("exp", "expm1", "log", "sqrt", "tanh", "sin", "cos", "floor")}
     names |= {"power": library.pow, "inf": math.inf, "cuda": cuda, "float32": np.float32 if SIMULATED else float32}
     names |= {"STATE_TYPE": float32, "__name__": __name__}
     exec(compile(text, "<cuda kernel>", "exec"), names)

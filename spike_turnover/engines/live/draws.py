@@ -24,7 +24,7 @@ class Bombardment(NamedTuple):
 
     population: str
     projection: str | None
-    """The projection whose receptors take the spikes. With None they are jumps in the soma's voltage."""
+    """The projection whose receptors or named input take the spikes. With None they are jumps in the soma's voltage."""
     amount: float
     """The weight, or the jump in mV, of one spike."""
     keys: np.ndarray
@@ -90,18 +90,22 @@ def _in_vectors(thresholds: np.ndarray) -> tuple[np.ndarray, int]:
     return np.pad(thresholds, ((0, 0), (0, padded(columns) - columns)), constant_values=_DRAWS - 1), 1
 
 
-def _scrambled(bits: Any) -> Any:
+def scrambled(bits: Any) -> Any:
     """Each bit of the result depends on all 32. The shifts and factors are those that Chris Wellons found best."""
     bits = (bits ^ (bits >> 16)) * 0x7FEB352D
     bits = (bits ^ (bits >> 15)) * (0x846CA68B - 2**32)
     return bits ^ (bits >> 16)
 
 
+def hashed(numbers: Any, first_key: Any, second_key: Any) -> Any:
+    """32 random bits for each number."""
+    return scrambled(scrambled(numbers + first_key) ^ second_key)
+
+
 def _write_draws(code: Code, keys: Any, step: Any, first: Any) -> Any:
     """The draws of the 16 cells or inputs from `first` on."""
     numbers = code.lane_numbers() + first.to(SHORT)
-    once = _scrambled(numbers + keys[2 * step].to(SHORT))
-    return _scrambled(once ^ keys[2 * step + 1].to(SHORT)) >> 1
+    return hashed(numbers, keys[2 * step].to(SHORT), keys[2 * step + 1].to(SHORT)) >> 1
 
 
 def write_count(code: Code, name: str, step: Any, first: Any) -> Any:

@@ -65,10 +65,10 @@ class LiveState:
         network, variables = self.network, {}
         like = next(iter(network.populations.values())).somas.excitability
         for part in description.parts():
-            for name, initial in () if part.key.endswith(".synapse") else part.equations.initial.items():
+            for name in () if part.key.endswith(".synapse") else part.equations.initial:
                 old = self.variables.get(key := f"{part.key}.{name}")
                 fits = old is not None and old.shape == (part.size,)
-                variables[key] = old.to(like) if old is not None and fits else like.new_full((part.size,), initial)
+                variables[key] = old.to(like) if old is not None and fits else like.new_tensor(part.initial(name))
         synapses = {}
         for projection in description.projections:
             module, known = network.projections[projection.name], self.synapses.get(projection.name)

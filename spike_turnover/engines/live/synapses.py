@@ -6,7 +6,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ...equations import Clock
 from ...equations.program import Equations, Evaluation
+from ...equations.shapes import filled
 from ...network import Synapses
 from ...network.rewiring import watch
 from ...support.errors import InputError
@@ -37,6 +39,8 @@ class LiveSynapses:
         self.equations: Equations | None = None
         self.size = len(synapses)
         self.stored: dict[str, Tensor] = {}
+        # The equations' arrays, which follow the synapses until the equations are traced anew.
+        self._each: dict[str, Tensor] = {}
         self.decayed_at = synapses.source.new_zeros(0, dtype=torch.int32)
         """The low 32 bits of a step. It is empty if there are no variables."""
         self.born: np.ndarray | None = np.full(self.size, time.step) if time.step else None
@@ -58,12 +62,18 @@ class LiveSynapses:
                 f"Projection '{self.name}' had {self.size} synapses, and its tensors now have other lengths. "
                 "Put the old ones back, and use prune and grow to change the number."
             )
+        like = self.synapses.weight
+        self.stored = {name: values.to(like) for name, values in self.stored.items()}
+        if any(theirs.dtype != like.dtype for theirs, _ in self._lent.values()):
+            self.take_edits()
+            self._lent = {}
         if equations is self.equations:
             return
         if self.equations is not None and not equations.same_as(self.equations):
             self.catch_up()
         self.equations = equations
-        at_rest = {name: torch.full_like(self.synapses.weight, x) for name, x in equations.initial.items()}
+        self._each = {name: torch.tensor(values) for name, values in equations.each.items()}
+        at_rest = {name: like.new_tensor(filled(x, (self.size,))) for name, x in equations.initial.items()}
         self.stored = {name: self.stored.get(name, values) for name, values in at_rest.items()}
         self._lent = {name: pair for name, pair in self._lent.items() if name in self.stored}
         if len(self.decayed_at) != (self.size if self.stored else 0):
@@ -76,6 +86,7 @@ class LiveSynapses:
         """The variables that decay, after so many more steps."""
         assert self.equations
         inputs = {f"state.{name}": values for name, values in (self.synapses._buffers | self.stored).items()}
+        inputs |= {name: values.to(self.synapses.weight) for name, values in self._each.items()}
         inputs["elapsed_ms"] = steps.to(self.synapses.weight.dtype) * self.time.step_ms
         program, constants = self.equations.traced
         decayed = Evaluation(program, constants, inputs.__getitem__).group("decay")
@@ -103,10 +114,19 @@ class LiveSynapses:
         for name, values in self._decayed(torch.full_like(self.synapses.source, steps)).items():
             (self.stored[name] if name in self.stored else getattr(self.synapses, name)).copy_(values)
 
-    def restart(self, name: str, initial: float) -> None:
+    def restart(self, name: str) -> None:
         self.catch_up()
-        self.stored[name].fill_(initial)
+        self.stored[name].copy_(self._at_rest(name))
         self.renew_copies()
+
+    def _at_rest(self, name: str) -> Tensor:
+        """Where a variable starts in each synapse. If that differs, only the models know it for the newest ones."""
+        assert self.equations
+        initial = self.equations.initial[name]
+        if np.ndim(initial):
+            states = (vars(model.rest(Clock(0, self.time.step_ms))) for model in self.synapses.models)
+            initial = next((state[name] for state in states if name in state), 0)
+        return self.synapses.weight.new_tensor(np.array(initial)).expand(self.size)
 
     def lend(self, name: str) -> Tensor:
         """A tensor with a variable's present value. It stays current until the number of synapses changes."""
@@ -135,12 +155,16 @@ class LiveSynapses:
             for copy in pair:
                 copy.copy_(now[name])
 
+    def changing(self) -> None:
+        self.take_edits()
+
     def pruning(self, places: np.ndarray) -> None:
         self.take_edits()
         self._note("pruned", places)
 
     def kept(self, places: np.ndarray) -> None:
         self.born = self.births()[places]
+        self._each = {name: values[places] for name, values in self._each.items()}
         if self.stored:
             self.stored = {name: values[places] for name, values in self.stored.items()}
             self.decayed_at = self.decayed_at[places]
@@ -151,11 +175,12 @@ class LiveSynapses:
         self.born = np.concatenate([self.births(), np.zeros(added, np.int64)])
         self.born[places] = self.time.step
         self.size += added
+        self._each = {name: torch.cat([values, values.new_zeros(added)]) for name, values in self._each.items()}
         if self.stored:
             assert self.equations
-            for name, initial in self.equations.initial.items():
+            for name in self.equations.initial:
                 self.stored[name] = torch.cat([self.stored[name], self.stored[name].new_zeros(added)])
-                self.stored[name][places] = initial
+                self.stored[name][places] = self._at_rest(name)[places]
             self.decayed_at = torch.cat([self.decayed_at, self.decayed_at.new_zeros(added)])
             self.decayed_at[places] = self._last_step()
         if added:

@@ -27,13 +27,13 @@ def _offer_state_type(cls: type, name: str, *fields: str) -> None:
 
 
 def somas(cls: type) -> None:
-    spare_forward(cls, "current_pa", "step_ms")
+    spare_forward(cls, "current_pa", "step_ms", "named_inputs")
     spare_resting_state(cls)
     _offer_state_type(cls, "SomaState", *vars(PublishedSoma().rest(Clock(0, 1))), "spikes")
 
 
 def dendrites(cls: type) -> None:
-    spare_forward(cls, "soma_mv", "current_pa", "step_ms", "learning")
+    spare_forward(cls, "soma_mv", "current_pa", "step_ms", "learning", "named_inputs")
     spare_resting_state(cls)
     _offer_state_type(cls, "DendriteState", *vars(PublishedBranch().rest(Clock(0, 1))))
 
@@ -41,7 +41,7 @@ def dendrites(cls: type) -> None:
 def population(cls: type) -> None:
     from ...network.somas import Somas
 
-    spare_forward(cls, "currents_pa", "step_ms", "soma_before")
+    spare_forward(cls, "currents_pa", "step_ms", "soma_before", "named_inputs", "receptors_ns")
     spare_resting_state(cls)
 
     @around(cls)

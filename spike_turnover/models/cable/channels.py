@@ -1,17 +1,18 @@
-"""Ion channels: what one defines, and those of the striatal neuron of Dorman & Blackwell (2021)."""
+"""Ion channels: what one defines, Hodgkin & Huxley's, and those of the striatal neuron of Dorman & Blackwell (2021)."""
 
 from abc import abstractmethod
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from scipy.special import expit, exprel
 
 from ...config.base import Count, NonNegative, Number, Positive
-from ...equations import State
+from ...equations import State, exp, exprel, sigmoid
 from ...equations.model import Model
 from ...support.door import released
 
 Densities = tuple[NonNegative, NonNegative, NonNegative]
+NS_PER_UM2 = 1e-3
+"""One S/m²."""
 
 
 class Gate(NamedTuple):
@@ -44,18 +45,20 @@ class Gate(NamedTuple):
 
 
 class Channel(Model):
-    """The base of every ion channel of a `CableNeuron`. A subclass writes `open_share`, and usually `gates`.
+    """The base of every ion channel. A subclass writes `open_share`, and usually `gates`.
+
+    It fits a `Compartment`, a `HodgkinHuxley` soma and a `CableNeuron`.
 
     In a membrane of area A at the voltage V, the channel passes the inward current::
 
         I = ρ·A·o·(E − V)
 
-    ρ is its `density`, o its `open_share`, and E its `reversal_mv`.
+    ρ is its `density`, o its `open_share`, and E its `reversal_mv`. A `conductance_ns` takes the place of ρ·A.
 
     Example:
         >>> class SlowPotassium(Channel):
         ...     def gates(self, voltage_mv):
-        ...         return {"n": Gate(steady=1 / (1 + np.exp(-(voltage_mv + 35) / 10)), tau_ms=50)}
+        ...         return {"n": Gate(steady=sigmoid((voltage_mv + 35) / 10), tau_ms=50)}
         ...
         ...     def open_share(self, gates):
         ...         return gates.n
@@ -73,12 +76,16 @@ class Channel(Model):
     """Its conductance in spines, in S/m²."""
     slab: Count | None = None
     """For a calcium channel: the slab of a spine that its current enters, and whose calcium its gates feel."""
+    conductance_ns: NonNegative | None = None
+    """In a `Compartment` or a `HodgkinHuxley` soma: its conductance when it is fully open, in place of a density."""
 
-    def gates(self, voltage_mv: np.ndarray) -> dict[str, Gate]:
-        """Defines the gates that voltage moves. They are tabulated, so any NumPy function will do.
+    def gates(self, voltage_mv: Any) -> dict[str, Gate]:
+        """Defines the gates that voltage moves. Write it with `spike_turnover.equations`.
+
+        A `CableNeuron` puts the gates in a table, so for that alone any NumPy function will do.
 
         Args:
-            voltage_mv: The voltages of the table, [voltages].
+            voltage_mv: The voltage of the membrane, or those of the table.
 
         Returns:
             Each gate by name, at those voltages. By default there are none.
@@ -119,20 +126,59 @@ class Channel(Model):
         return np.array(self.densities, float)[np.searchsorted(self.zone_ends_um, radial_um, "right")]
 
 
-def _falling(voltage_mv: np.ndarray, half_mv: float, width_mv: float) -> np.ndarray:
-    return expit((half_mv - voltage_mv) / width_mv)
+def feels_calcium(channel: Channel) -> bool:
+    return type(channel).calcium_gates is not Channel.calcium_gates
 
 
-def _ramp(voltage_mv: np.ndarray, knee_mv: float, width_mv: float) -> np.ndarray:
+def _falling(voltage_mv: Any, half_mv: float, width_mv: float) -> Any:
+    return sigmoid((half_mv - voltage_mv) / width_mv)
+
+
+def _ramp(voltage_mv: Any, knee_mv: float, width_mv: float) -> Any:
     """x/(e^(x/width) − 1), for x = V − knee."""
     return width_mv / exprel((voltage_mv - knee_mv) / width_mv)
+
+
+class SquidSodium(Channel):
+    reversal_mv: Number = 50
+    densities: Densities = (1200, 1200, 1200)
+
+    def gates(self, voltage_mv: Any) -> dict[str, Gate]:
+        return {
+            "m": Gate.of_rates(-0.1 * _ramp(voltage_mv, -40, -10), 4 * exp((voltage_mv + 65) / -18)),
+            "h": Gate.of_rates(0.07 * exp((voltage_mv + 65) / -20), _falling(voltage_mv, -35, -10)),
+        }
+
+    def open_share(self, gates: State) -> Any:
+        return gates.m**3 * gates.h
+
+
+class SquidPotassium(Channel):
+    reversal_mv: Number = -77
+    densities: Densities = (360, 360, 360)
+
+    def gates(self, voltage_mv: Any) -> dict[str, Gate]:
+        return {"n": Gate.of_rates(-0.01 * _ramp(voltage_mv, -55, -10), 0.125 * exp((voltage_mv + 65) / -80))}
+
+    def open_share(self, gates: State) -> Any:
+        return gates.n**4
+
+
+def hodgkin_huxley_channels(area_um2: float | None = None) -> dict[str, Channel]:
+    """With an area, they have a `conductance_ns`."""
+    channels = {"Na": SquidSodium(), "K": SquidPotassium()}
+    if area_um2 is None:
+        return channels
+    return {
+        name: each.replace(conductance_ns=NS_PER_UM2 * each.densities[0] * area_um2) for name, each in channels.items()
+    }
 
 
 class NaF(Channel):
     reversal_mv: Number = 50
     densities: Densities = (17611, 720.3, 126.05)
 
-    def gates(self, voltage_mv: np.ndarray) -> dict[str, Gate]:
+    def gates(self, voltage_mv: Any) -> dict[str, Gate]:
         bell = _falling(voltage_mv, -64.395, 8) * _falling(voltage_mv, -64.395, -8)
         return {
             "m": Gate(_falling(voltage_mv, -27.395, -10), 0.35277 + 7.4169 * bell),
@@ -153,7 +199,7 @@ class _Potassium(Channel):
 class KaF(_Potassium):
     densities: Densities = (592.75, 198.78, 70.223)
 
-    def gates(self, voltage_mv: np.ndarray) -> dict[str, Gate]:
+    def gates(self, voltage_mv: Any) -> dict[str, Gate]:
         v = voltage_mv
         return {
             "m": Gate.of_rates(1.5227 * _falling(v, -22.341, -13), 0.38068 * _falling(v, -2.341, 11)),
@@ -164,7 +210,7 @@ class KaF(_Potassium):
 class KaS(_Potassium):
     densities: Densities = (918.22, 121.14, 1.7041)
 
-    def gates(self, voltage_mv: np.ndarray) -> dict[str, Gate]:
+    def gates(self, voltage_mv: Any) -> dict[str, Gate]:
         v = voltage_mv
         return {
             "m": Gate.of_rates(108.11 * _falling(v, 93.59, -16.295), 1705795 * _falling(v, -392.529, 21.8235)),
@@ -175,9 +221,9 @@ class KaS(_Potassium):
 class Krp(_Potassium):
     densities: Densities = (27.253, 27.253, 27.253)
 
-    def gates(self, voltage_mv: np.ndarray) -> dict[str, Gate]:
+    def gates(self, voltage_mv: Any) -> dict[str, Gate]:
         return {
-            "m": Gate.of_rates(0.048 * np.exp(voltage_mv / 20), 0.0072 * np.exp(-voltage_mv / 40)),
+            "m": Gate.of_rates(0.048 * exp(voltage_mv / 20), 0.0072 * exp(-voltage_mv / 40)),
             "h": Gate(0.13 + 0.87 * _falling(voltage_mv, -56, 15), 864 + 12480 * _falling(voltage_mv, -42, 13)),
         }
 
@@ -185,8 +231,8 @@ class Krp(_Potassium):
 class Kir(_Potassium):
     densities: Densities = (3.1831, 28.961, 12.264)
 
-    def gates(self, voltage_mv: np.ndarray) -> dict[str, Gate]:
-        opening_per_ms = 1.7739e-5 * np.exp(-(voltage_mv + 19.781) / 11)
+    def gates(self, voltage_mv: Any) -> dict[str, Gate]:
+        opening_per_ms = 1.7739e-5 * exp(-(voltage_mv + 19.781) / 11)
         return {"m": Gate.of_rates(opening_per_ms, 2.2174 * _falling(voltage_mv, 20.219, -40))}
 
     def open_share(self, gates: State) -> Any:
@@ -221,7 +267,7 @@ class CaL13(_LType):
     spine_density: NonNegative = 0.7
     slab: Count | None = 0
 
-    def gates(self, voltage_mv: np.ndarray) -> dict[str, Gate]:
+    def gates(self, voltage_mv: Any) -> dict[str, Gate]:
         return {
             "m": Gate.of_rates(3 * _falling(voltage_mv, 5, -18), 4 * _falling(voltage_mv, -52, 8)),
             "h": Gate(_falling(voltage_mv, -37, 5), self.inactivation_ms),
@@ -231,7 +277,7 @@ class CaL13(_LType):
 class CaL12(_LType):
     spine_density: NonNegative = 2.3
 
-    def gates(self, voltage_mv: np.ndarray) -> dict[str, Gate]:
+    def gates(self, voltage_mv: Any) -> dict[str, Gate]:
         return {
             "m": Gate.of_rates(-0.44 * _ramp(voltage_mv, -4, -8), 0.142 * _ramp(voltage_mv, 4, 5)),
             "h": Gate(0.83 + 0.17 * _falling(voltage_mv, -55, 8), self.inactivation_ms),
@@ -241,10 +287,10 @@ class CaL12(_LType):
 class CaR(_Calcium):
     spine_density: NonNegative = 17.3
 
-    def gates(self, voltage_mv: np.ndarray) -> dict[str, Gate]:
+    def gates(self, voltage_mv: Any) -> dict[str, Gate]:
         return {
-            "m": Gate.of_rates(0.12 * np.exp((voltage_mv - 10) / 28), 4 * _ramp(voltage_mv, -148, 13.6)),
-            "h": Gate.of_rates(0.0025 * _ramp(voltage_mv, -100, 17), 0.005 * np.exp((voltage_mv - 10) / 30)),
+            "m": Gate.of_rates(0.12 * exp((voltage_mv - 10) / 28), 4 * _ramp(voltage_mv, -148, 13.6)),
+            "h": Gate.of_rates(0.0025 * _ramp(voltage_mv, -100, 17), 0.005 * exp((voltage_mv - 10) / 30)),
         }
 
     def open_share(self, gates: State) -> Any:

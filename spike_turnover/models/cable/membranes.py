@@ -13,10 +13,7 @@ from ...equations.tracing import blaming, trace_function
 from ...support.errors import InputError
 from . import receptors
 from .calcium import Slabs
-from .channels import Channel, Gate
-
-NS_PER_UM2 = 1e-3
-"""One S/m²."""
+from .channels import Channel, Gate, feels_calcium
 
 
 class Membrane:
@@ -38,7 +35,7 @@ class Membrane:
                 if not usable.all():
                     raise InputError(
                         f"The gate {key} is undefined at {voltage_mv[~usable][0]:g} mV. Give a steady value from 0 to "
-                        "1 and a time constant from 0 up; scipy.special.exprel avoids 0/0."
+                        "1 and a time constant from 0 up; exprel avoids 0/0."
                     )
             gates |= own
         return gates
@@ -138,7 +135,3 @@ class SpineMembrane(Membrane):
         new = self.slabs.stepped(state, inward_pa, step_ms)
         gates = self._calcium_gates(new)
         return new | {key: state[key] + (steady - state[key]) * (step_ms / tau) for key, (steady, tau) in gates.items()}
-
-
-def feels_calcium(channel: Channel) -> bool:
-    return type(channel).calcium_gates is not Channel.calcium_gates

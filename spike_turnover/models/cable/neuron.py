@@ -17,11 +17,11 @@ from ...morphology.tree import Morphology
 from ...support.door import released
 from ...support.errors import InputError
 from . import receptors
-from .channels import Channel, striatal_channels
+from .channels import NS_PER_UM2, Channel, feels_calcium, striatal_channels
 from .kernel import Plan, write_steps
 from .limits import recording_fits
 from .loops import fits
-from .membranes import NS_PER_UM2, Membrane, SpineMembrane, feels_calcium
+from .membranes import Membrane, SpineMembrane
 from .system import cable_system
 from .threshold_rule import ThresholdRule
 from .wiring import Wiring
@@ -185,6 +185,10 @@ def _densities(channels: Mapping[str, Channel], morphology: Morphology) -> dict[
     densities = {}
     for name, channel in channels.items():
         refuse_misnamed_methods(channel, Channel)
+        if channel.conductance_ns is not None or channel._arrays():
+            raise InputError(
+                f"The channel {name} has a conductance_ns or an array. Give it `densities`, or a `density`."
+            )
         density = channel.density(morphology.radial_um) * np.ones(len(morphology))
         if not str(name).isidentifier():
             raise InputError(f"The channel '{name}' cannot have that name. Use letters, digits and underscores.")

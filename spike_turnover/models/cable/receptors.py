@@ -4,21 +4,16 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.special import exprel
 
 from ...config.models.cable import NmdaConfig, ReceptorConfig
-from ...equations import log, where
-from ..calcium_thresholds import kept_share
+from ...equations import exprel, log
+from ..receptors import decayed_ns, jump_for_unit_peak, unblocked_share
 from .channels import Gate
-
-_NEGLIGIBLE_NS = 1e-12  # so that no variable becomes denormal, which is slow
 
 
 def jump(config: ReceptorConfig) -> float:
     """What a spike adds to both variables, for a peak of 1."""
-    rise_ms, decay_ms = config.rise_ms, config.decay_ms
-    peak_ms = math.log(decay_ms / rise_ms) / (1 / rise_ms - 1 / decay_ms)
-    return 1 / (kept_share(peak_ms, decay_ms) - kept_share(peak_ms, rise_ms))
+    return float(jump_for_unit_peak(config.rise_ms, config.decay_ms))
 
 
 def variables(name: str) -> tuple[str, str]:
@@ -28,7 +23,7 @@ def variables(name: str) -> tuple[str, str]:
 def decayed(name: str, config: ReceptorConfig, state: dict[str, Any], step_ms: float) -> tuple[dict[str, Any], Any]:
     """Its variables after a step, and their conductance."""
     after = {
-        key: where(state[key] < _NEGLIGIBLE_NS, 0, state[key] * kept_share(step_ms, tau_ms))
+        key: decayed_ns(state[key], tau_ms, step_ms)
         for key, tau_ms in zip(variables(name), (config.rise_ms, config.decay_ms), strict=True)
     }
     fast_ns, slow_ns = after.values()
@@ -37,7 +32,7 @@ def decayed(name: str, config: ReceptorConfig, state: dict[str, Any], step_ms: f
 
 def nmda_gates(config: NmdaConfig, voltage_mv: np.ndarray) -> dict[str, Gate]:
     return {
-        "unblocked": Gate(1 / (1 + config.block * np.exp(-config.block_slope_per_mv * voltage_mv)), 0),
+        "unblocked": Gate(unblocked_share(voltage_mv, config.block, config.block_slope_per_mv), 0),
         "calcium_drive": Gate(1 / exprel(voltage_mv / config.thermal_mv), 0),
     }
 

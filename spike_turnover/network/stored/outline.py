@@ -4,28 +4,38 @@ import json
 import re
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
+from functools import partial
 from importlib import import_module
 from typing import Any
 
+import numpy as np
+import torch
+from pydantic import BaseModel
 from torch import Tensor
 
 from ...config import CalciumConfig, CellConfig
-from ...equations.model import Model
+from ...equations.model import Model, Models
+from ...equations.varying import Varying
+from ...models.cable import channels
 from ...support.errors import InputError
 from ..dendrites import Dendrites
 from ..network import Network
 from ..population import Population
 from ..somas import Somas
 from ..synapses import Synapses
+from ..tree import Tree
 
 _PACKAGE = __name__.partition(".")[0]
 # In these, a network may differ from the one that was saved and still take its state.
-_SETTINGS = ("settings", "text", "gain_mv", "redraw_delay_ms", "config.", "calcium.")
+_SETTINGS = ("settings", "text", "gain_mv", "redraw_delay_ms", "config.", "calcium.", "rest_mv", "link_ns")
+# A projection has these in a file only if it uses them.
+_OPTIONAL = ("into", "third", "rest_mv")
 
 
 def _library_model(name: str) -> type[Model] | None:
     package = import_module(_PACKAGE)
-    kind = getattr(package, name) if name in package.__all__ else None
+    kind = getattr(package, name) if name in package.__all__ else getattr(channels, name, None)
     return kind if isinstance(kind, type) and issubclass(kind, Model) else None
 
 
@@ -35,10 +45,39 @@ def _of_model(model: Model | None) -> dict[str, Any] | None:
         return None
     name = type(model).__name__
     if _library_model(name) is type(model):
-        settings = json.loads(json.dumps(model.model_dump()))
-        if type(model)(**settings) == model:
-            return {"model": name, "settings": settings}
+        stored = json.loads(json.dumps({"model": name, "settings": {key: _plain(x) for key, x in model}}))
+        with suppress(InputError):
+            if _model_of(stored, None) == model:
+                return dict(stored)
     return {"model": name, "text": re.sub(r" at 0x[0-9a-fA-F]+", "", repr(model))}
+
+
+def _plain(setting: Any) -> Any:
+    if isinstance(setting, Models):
+        return {"models": [{"name": name, **(_of_model(model) or {})} for name, model in setting.items()]}
+    if isinstance(setting, np.ndarray):
+        return {"array": setting.tolist()}
+    return setting.model_dump() if isinstance(setting, BaseModel) else setting
+
+
+def _model_of(stored: Mapping[str, Any] | None, origin: object) -> Any:
+    if stored is None:
+        return None
+    kind = _library_model(stored["model"]) if "settings" in stored else None
+    if kind is None:
+        raise _needs_code(stored["model"], origin)
+    settings = dict(stored["settings"])
+    for name, value in settings.items():
+        if isinstance(value, dict) and "models" in value:
+            settings[name] = {each["name"]: _model_of(each, origin) for each in value["models"]}
+        elif isinstance(value, dict) and "array" in value:
+            settings[name] = Varying.frozen(np.array(value["array"], float))
+    return kind(**settings)
+
+
+def _without_synapses(model: Model) -> Model:
+    """The arrays of a synapse model are stored as tensors, like the synapses' other values."""
+    return model._with_arrays(lambda _, name, values: Varying.frozen(values[:0]))
 
 
 def outline_of(network: Network) -> dict[str, Any]:
@@ -56,6 +95,7 @@ def outline_of(network: Network) -> dict[str, Any]:
                 "config": each.config and each.config.model_dump(mode="json"),
                 "soma": _of_model(each.somas.own_model),
                 "branch": _of_model(each.dendrites.own_model if each.dendrites else None),
+                **({"tree": each.tree._as_lists()} if each.tree else {}),
             }
             for name, each in network.populations.items()
         ],
@@ -70,12 +110,17 @@ def outline_of(network: Network) -> dict[str, Any]:
                 "redraw_delay_ms": each.redraw_delay_ms and [float(x) for x in each.redraw_delay_ms],
                 "calcium": each.calcium and each.calcium.model_dump(mode="json"),
                 "receptor": _of_model(each.receptor),
-                "plasticity": [_of_model(model) for model in each.plasticity],
+                "plasticity": [_of_model(_without_synapses(model)) for model in each.plasticity],
+                **{key: _text_or_number(getattr(each, key)) for key in _OPTIONAL if getattr(each, key) is not None},
             }
             for name, each in network.projections.items()
         ],
         "own_classes": [kind.__name__ for kind in kinds if kind not in ours],
     }
+
+
+def _text_or_number(value: Any) -> str | float:
+    return value if isinstance(value, str) else float(value)
 
 
 def _needs_code(name: str, origin: object) -> InputError:
@@ -87,15 +132,7 @@ def _needs_code(name: str, origin: object) -> InputError:
 
 def rebuilt(outline: Mapping[str, Any], origin: object) -> Network:
     """The network with no synapses."""
-
-    def model(stored: Mapping[str, Any] | None) -> Any:
-        if stored is None:
-            return None
-        kind = _library_model(stored["model"]) if "settings" in stored else None
-        if kind is None:
-            raise _needs_code(stored["model"], origin)
-        return kind(**stored["settings"])
-
+    model = partial(_model_of, origin=origin)
     for name in outline["own_classes"]:
         raise _needs_code(name, origin)
     populations = {
@@ -105,6 +142,7 @@ def rebuilt(outline: Mapping[str, Any], origin: object) -> Network:
             soma=model(each["soma"]),
             branch=model(each["branch"]),
             branches=each["branches"] if each["config"] or each["branch"] else None,
+            tree=Tree._from_lists(each["tree"]) if "tree" in each else None,
         )
         for each in outline["populations"]
     }
@@ -123,6 +161,7 @@ def rebuilt(outline: Mapping[str, Any], origin: object) -> Network:
             plastic=each["plastic"],
             delay_ms=0 if each["redraw_delay_ms"] else None,
             redraw_delay_ms=each["redraw_delay_ms"] and tuple(each["redraw_delay_ms"]),
+            **{key: each[key] for key in _OPTIONAL if key in each},
         )
         for each in outline["projections"]
     }
@@ -163,18 +202,33 @@ def contents_of(network: Network) -> tuple[dict[str, Tensor], dict[str, Any]]:
         facts[name] = {"ids_given": each._ids_given(), "given_delay_ms": each._given_delay_ms}
         if each._id_of is not None:
             tensors[f"ids.{name}"] = each.source.new_tensor(each._ids())
+        for place, model in enumerate(each.plasticity):
+            tensors |= {
+                f"settings.{name}.{place}.{key}": torch.tensor(np.array(x)) for key, x in model._arrays().items()
+            }
     return tensors, facts
 
 
 def fill(network: Network, tensors: Mapping[str, Tensor], facts: Mapping[str, Any]) -> None:
-    """Gives the network the stored synapses, however many they are."""
+    """Gives the network the stored synapses, however many they are, and the stored type of float."""
+    network.to(tensors[f"populations.{next(iter(network.populations))}.somas.excitability"].dtype)
     for name, each in network.projections.items():
         prefix = f"projections.{name}."
         each.delay_ms = None
         for buffer in each._buffers:
             if buffer != "delay_ms" or prefix + buffer in tensors:
                 each._buffers[buffer] = tensors[prefix + buffer].to(network.device, copy=True)
+        each.plasticity = [
+            _with_stored(x, f"settings.{name}.{place}.", tensors) for place, x in enumerate(each.plasticity)
+        ]
         each._id_of = tensors[f"ids.{name}"].numpy().copy() if f"ids.{name}" in tensors else None
         each._id_count, each._given_delay_ms = int(facts[name]["ids_given"]), facts[name]["given_delay_ms"]
     network.load_state_dict({key: tensors[key] for key in network.state_dict()})
     network.check()
+
+
+def _with_stored(model: Model, prefix: str, tensors: Mapping[str, Tensor]) -> Any:
+    arrays = {
+        key.removeprefix(prefix): Varying.frozen(x.numpy()) for key, x in tensors.items() if key.startswith(prefix)
+    }
+    return model.replace(**arrays) if arrays else model

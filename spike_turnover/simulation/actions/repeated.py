@@ -143,9 +143,9 @@ class OfRule(Repeated):
 
         others = [each for each in simulation._repeated if isinstance(each, OfRule) and not each._is_stopped]
         still_needed = {key for each in others if each._due_step <= live.time.step for key in each.collected()}
-        for (projection, name), initial in self.collected().items():
+        for projection, name in self.collected():
             if (projection, name) not in still_needed:
-                live.synapses[projection].restart(name, initial)
+                live.synapses[projection].restart(name)
 
     def collected(self) -> dict[tuple[str, str], float]:
         """By projection and name, the variables that start anew with each trial, and their starting values.

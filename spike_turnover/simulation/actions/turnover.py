@@ -68,7 +68,7 @@ class SynapseTurnover(Mechanism):
             strength = synapses.weight.abs().cpu().numpy()
             pruned = np.ones(len(synapses), bool)
             if self.weight_below is not None:
-                pruned &= strength < np.float32(self.weight_below)
+                pruned &= strength < strength.dtype.type(self.weight_below)
             if self.older_than_ms is not None:
                 pruned &= now.ages_ms(name) > self.older_than_ms
             if self.chance is not None:

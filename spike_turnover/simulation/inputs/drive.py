@@ -70,7 +70,7 @@ class Drive:
 
     def currents_pa(self, first_step: int, steps: int) -> dict[str, np.ndarray]:
         sums = {name: sum(each.over(first_step, steps) for each in self._currents[name]) for name in self.injected}
-        return {name: np.array(total, np.float32, ndmin=3) for name, total in sums.items()}
+        return {name: np.array(total, float, ndmin=3) for name, total in sums.items()}
 
     def backgrounds(self, first_step: int, steps: int) -> tuple[Bombardment, ...]:
         return tuple(
@@ -85,13 +85,14 @@ class Drive:
             onto_somas = [
                 name
                 for name, synapses in network.projections.items()
-                if synapses.post == each.population and synapses.receptor and network.site_of(synapses) == "soma"
+                if synapses.post == each.population and network.site_of(synapses) == "soma"
+                if synapses.receptor or synapses.into
             ]
             if each.projection is not None and each.projection not in onto_somas:
                 remedy = suggest(str(each.projection), onto_somas) if onto_somas else "Add one, or give jump_mv."
                 raise InputError(
-                    f"A background goes through {each.projection!r}, which is no projection with a receptor on the "
-                    f"somas of '{each.population}'. {remedy}"
+                    f"A background goes through {each.projection!r}, which is no projection with a receptor or "
+                    f"`into` on the somas of '{each.population}'. {remedy}"
                 )
 
     def _only_group(self, given: Any) -> str:
@@ -115,9 +116,10 @@ class Drive:
             starts, places = runs_of(schedule.train_start, schedule.train_of_input[0, group])
             source = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
             parts[name] = _in_order(self._first_step + schedule.spike_steps[places].astype(np.int64), source)
-        for name, (rows,) in schedule.currents_pa.items():
-            timing = {"every_ms": step_ms, "start_ms": self._first_step * step_ms}
-            parts[name] = Current(rows[0]) if len(rows) == 1 else Current(rows, **timing)
+        for key, (rows,) in schedule.currents_pa.items():
+            name, branch = network._injection_site(key)
+            timed = Current(rows, every_ms=step_ms, start_ms=self._first_step * step_ms, branch=branch)
+            parts.setdefault(name, []).append(Current(rows[0], branch=branch) if len(rows) == 1 else timed)
         return parts
 
     def _source(self, name: str, given: Any) -> _Source:
@@ -184,7 +186,9 @@ class Drive:
         size = self._network.size_of(name)
         if isinstance(given, Current):
             current_pa = self._varies(f"The current into '{name}'", given, size, -math.inf, math.inf)
-            self._currents.setdefault(name, []).append(current_pa)
+            key = name if given.branch is None else f"{name}.branch.{given.branch}"
+            self._network._injection_site(key)
+            self._currents.setdefault(key, []).append(current_pa)
         elif isinstance(given, Background):
             earlier = sum(each.population == name for each in self._backgrounds.values())
             self._backgrounds[f"background {earlier} {name}"] = self._bombardment(name, given)

@@ -44,7 +44,7 @@ class Poisson:
 
 @dataclass(frozen=True, eq=False)
 class Current:
-    """A current into the somas of a population.
+    """A current into the somas of a population, or into one branch of each of its cells.
 
     Example:
         >>> ramp = Current(lambda time_ms: 0.2 * time_ms)
@@ -57,6 +57,8 @@ class Current:
     """How long each row of a table lasts, or each result of a function. By default a function is asked in each step."""
     start_ms: float = 0
     """The time at which the current begins, with a table's first row. It is 0 before that."""
+    branch: int | None = None
+    """The branch that it goes into, counted within a cell. By default it goes into the soma."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +79,6 @@ class Background:
     jump_mv: float | None = None
     """What a spike adds to the voltage."""
     through: str | None = None
-    """The name of a projection onto these somas, whose receptor takes the spikes. It need not have any synapses."""
+    """The name of a projection onto these somas, whose receptor or `into` takes the spikes. It may have no synapses."""
     weight: float = 1
-    """What a spike passes to that receptor."""
+    """What a spike passes on there."""

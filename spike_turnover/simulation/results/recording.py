@@ -73,7 +73,8 @@ class _Trace:
         self._samples += samples
 
     def table(self) -> pd.DataFrame:
-        values, row = np.full((self._samples, len(self._followed)), np.nan, np.float32), 0
+        dtype = np.result_type(np.float32, *{piece.values.dtype for piece in self._pieces})
+        values, row = np.full((self._samples, len(self._followed)), np.nan, dtype), 0
         for piece in self._pieces:
             rows, row = slice(row, row + len(piece.values)), row + len(piece.values)
             if np.array_equal(piece.columns, self._followed):

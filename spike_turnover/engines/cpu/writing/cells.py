@@ -1,28 +1,38 @@
 """Writes the code of a population's step, 16 cells at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from types import MappingProxyType
 from typing import Any
 
 from ....compiler import LANES, Array, Variable
 from ....compiler.registers import SHORT, WHOLE
 from ....equations import floor, maximum, where
-from ....equations.program import Evaluation
+from ....equations.program import Evaluation, Program
+from ....network.axial import Alone
 from ...live.draws import write_count
 from ..plan import WINDOW_STEPS
+from .tree import TreeWriter
 from .writer import Writer
 
 _BELOW_ALL = -3e38
+_NOTHING: Mapping[str, Any] = MappingProxyType({})
+_OF_THE_SOMA = {"given.soma_mv": "voltage_mv", "given.backprop_mv": "backprop_mv"}
 
 
 class PopulationWriter:
-    """While a block's code is written, `block` is its place in memory and `first` its first cell."""
+    """While a block's code is written, `block` is its place in memory and `first` its first cell.
+
+    Within a loop over its branches, `branch_number` counts those.
+    """
 
     block: Any
     first: Any
+    branch_number: Any
 
     def __init__(self, writer: Writer, index: int) -> None:
         self.writer, self.code, self.name = writer, writer.code, f"c{index}"
+        self.index = index
         self.plan, self.bit = writer.plan.populations[index], 1 << index
         self.incoming = [each for each in writer.plan.projections if each.post == index]
         # A bit for each step of the window in which a branch recovers.
@@ -43,8 +53,11 @@ class PopulationWriter:
     @contextmanager
     def _branches(self, cell: Array) -> Iterator[Array]:
         """A loop over the branches of a block's cells. It gives the memory from the branch's first row on."""
+        number = self.code.variable(0)
         with self.code.loop(self.plan.first_branch, self._size("block_size"), self.plan.branch_size) as row:
+            self.branch_number = number.value
             yield cell.after(row)
+            number.value += 1
 
     def _real(self) -> Any:
         """The lanes of this block that hold a cell, and not padding."""
@@ -60,50 +73,142 @@ class PopulationWriter:
         rows.set_vector(row, 0)
         return self.writer.scaled(stored)
 
-    def _branch(self, cell: Array, branch: Array | None, **given: Any) -> Evaluation:
+    def _first_in_population(self) -> Any:
+        """The block's first cell. For a member of a team, `first` counts only within its share."""
+        return self._size("first_cell") - self._size("whole_first_cell") + self.first
+
+    def _flat(self, site: str, kind: str, name: str) -> Array:
+        """A flat array, from the place of this block, or of its present branch."""
+        place = self.first + self.branch_number * self._size("padded_cells") if site == "branch" else self.first
+        return self.writer.flat(self.index, site, kind, name).after(place)
+
+    def _evaluation(
+        self, site: str, part: str, program: Program, rows: Array | None, known: Callable[[str], Any]
+    ) -> Evaluation:
+        """Of a soma, a branch or a receptor. `known` gives its inputs, or None for those that lie in its own `rows`."""
+
         def read(key: str) -> Any:
-            group, _, name = key.rpartition(".")
-            if group == "state":
-                assert branch
-                return branch.vector(self.plan.branch_row(f"branch.{name}"))
-            return given[name] if name in given else self._soma(cell, "voltage_mv" if name == "soma_mv" else name)
+            if (value := known(key)) is not None:
+                return value
+            if key.startswith("draw."):
+                numbers = self.code.lane_numbers() + self._first_in_population().to(SHORT)
+                if site == "branch":
+                    numbers = numbers * self._size("branches").to(SHORT) + self.branch_number.to(SHORT)
+                return self.writer.draw(part, key, numbers)
+            assert rows
+            owner = part if part.endswith(".receptor") else site
+            return rows.vector(self.plan.row(site, f"{owner}.{key.removeprefix('state.')}"))
+
+        return self.writer.evaluation(part, program, read)
+
+    def _branch(self, cell: Array, branch: Array | None, given: Mapping[str, Any] = _NOTHING) -> Evaluation:
+        def known(key: str) -> Any:
+            return self._soma(cell, _OF_THE_SOMA[key]) if key in _OF_THE_SOMA else given.get(key)
 
         assert self.plan.branch
-        return self.writer.evaluation(f"{self.name}.branch", self.plan.branch, read)
+        return self._evaluation("branch", f"{self.name}.branch", self.plan.branch, branch, known)
 
-    def _current(self, site: str, rows: Array) -> Any:
-        """Steps the receptors on a soma or a branch. Returns their summed current, or None if there are none."""
-        row_of = self.plan.cell_row if site == "soma" else self.plan.branch_row
-        total = None
+    def _given(self, site: str, rows: Array) -> dict[str, Any]:
+        """Takes the inputs of a soma or a branch, and steps its receptors. "conductance_ns" is theirs, in a tree."""
+        plan, given = self.plan, dict[str, Any]()
+
+        def add(key: str, amount: Any) -> None:
+            given[key] = given[key] + amount if key in given else amount
+
+        for row in plan.cell_rows if site == "soma" else plan.branch_rows:
+            if row in ("soma_input", "input") or row.startswith("given."):
+                add(row if "." in row else "given.input_mv", self._taken(rows, plan.row(site, row)))
+        for at_site, kind, name in plan.flat:
+            if (at_site, kind) == (site, "sum"):
+                add(f"given.{name}", self._taken(self._flat(site, kind, name), 0))
         for each in self.incoming:
             if each.receptor and each.site == site:
-                part = f"{each.name}.receptor"
-                inputs = {
-                    f"state.{name}": rows.vector(row_of(f"{part}.{name}")) for name in each.receptor.named("next")
-                }
-                if part in (*self.plan.cell_rows, *self.plan.branch_rows):
-                    inputs["given.arriving"] = self._taken(rows, row_of(part))
-                inputs["given.voltage_mv"] = rows.vector(row_of(f"{site}.voltage_mv"))
-                values = self.writer.evaluation(part, each.receptor, inputs.__getitem__)
-                total = values["current_pa"] if total is None else total + values["current_pa"]
-                self.writer.guard(part, self.writer.fleeting(each.receptor, "next", values.group("next")), self._real)
-                for name, value in values.group("next").items():
-                    rows.set_vector(row_of(f"{part}.{name}"), value)
-        return total
+                outputs = self._step_receptor(f"{each.name}.receptor", each.receptor, site, rows)
+                add(f"given.{each.inlet}", outputs["current_pa"])
+                if "conductance_ns" in outputs:
+                    add("conductance_ns", outputs["conductance_ns"])
+        for name, at_site in plan.injected:
+            if at_site == site == "soma":
+                add("given.current_pa", self._injected_pa(name))
+        return given
+
+    def _step_receptor(self, part: str, program: Program, site: str, rows: Array) -> dict[str, Any]:
+        plan, writer = self.plan, self.writer
+        inputs = {"given.voltage_mv": rows.vector(plan.row(site, f"{site}.voltage_mv"))}
+        if part in (*plan.cell_rows, *plan.branch_rows):
+            inputs["given.arriving"] = self._taken(rows, plan.row(site, part))
+        values = self._evaluation(site, part, program, rows, inputs.get)
+        outputs = {name: values[name] for name in ("current_pa", "conductance_ns") if program.has(name)}
+        after = values.group("next")
+        writer.guard(part, writer.fleeting(program, "next", after), self._real)
+        for name, value in after.items():
+            rows.set_vector(plan.row(site, f"{part}.{name}"), value)
+        return outputs
+
+    def _store_branch(self, branch: Array, after: Mapping[str, Any]) -> None:
+        assert self.plan.branch
+        self.writer.guard(f"{self.name}.branch", self.writer.fleeting(self.plan.branch, "next", after), self._real)
+        for name, value in after.items():
+            branch.set_vector(self.plan.branch_row(f"branch.{name}"), value)
 
     def _step_branches(self, cell: Array) -> Any:
         """Steps every branch, as is needed without the shared leak. Returns the sum of their voltages."""
-        plan, total = self.plan, self.code.variable(self.code.number(0, wide=True))
+        total = self.code.variable(self.code.number(0, wide=True))
         with self._branches(cell) as branch:
-            input_mv = self._taken(branch, plan.branch_row("input")) if "input" in plan.branch_rows else None
-            current_pa = self._current("branch", branch)
-            after = self._branch(cell, branch, input_mv=input_mv, current_pa=current_pa).group("next")
-            assert plan.branch
-            self.writer.guard(f"{self.name}.branch", self.writer.fleeting(plan.branch, "next", after), self._real)
-            for name, value in after.items():
-                branch.set_vector(plan.branch_row(f"branch.{name}"), value)
+            after = self._branch(cell, branch, self._given("branch", branch)).group("next")
+            self._store_branch(branch, after)
             total.value += after["voltage_mv"]
         return total.value
+
+    def _step_tree(self, cell: Array, soma_inputs: Mapping[str, Any]) -> Any:
+        """Steps every branch of a tree. Returns the current into the soma, with that from its neighbours."""
+        plan, tree = self.plan, TreeWriter(self.code, self.name, self.plan)
+        voltage_row = plan.branch_row("branch.voltage_mv")
+
+        def put_alone(node: Any, values: Evaluation, voltage_mv: Any, given: Mapping[str, Any]) -> Alone:
+            alone = Alone(values["next.voltage_mv"] - voltage_mv, values["mv_per_pa"])
+            tree.put(node, alone.as_node(voltage_mv, given.get("conductance_ns", 0.0))._asdict())
+            return alone
+
+        of_soma = self._evaluation("soma", f"{self.name}.soma", plan.soma, cell, soma_inputs.get)
+        soma_alone = put_alone(0, of_soma, soma_inputs["state.voltage_mv"], soma_inputs)
+        with self._branches(cell) as branch:
+            given = {"given.current_pa": self.code.number(0, wide=True)} | self._given("branch", branch)
+            values, node = self._branch(cell, branch, given), self.branch_number + 1
+            alone = put_alone(node, values, branch.vector(voltage_row), given)
+            if plan.is_linear:
+                self._store_branch(
+                    branch, {name: x for name, x in values.group("next").items() if name != "voltage_mv"}
+                )
+            else:
+                tree.put(node, alone._asdict() | {key: x for key, x in given.items() if key.startswith("given.")})
+        tree.solve(self._size("branches") + 1)
+        with self._branches(cell) as branch:
+            node = self.branch_number + 1
+            if plan.is_linear:
+                self._store_branch(branch, {"voltage_mv": branch.vector(voltage_row) + tree.rise_mv(node)})
+            else:
+                given = {key: tree.get(node, key) for key in given if key.startswith("given.")}
+                alone = Alone(*(tree.get(node, name) for name in Alone._fields))
+                given["given.current_pa"] += alone.added_pa(tree.rise_mv(node))
+                self._store_branch(branch, self._branch(cell, branch, given).group("next"))
+        return soma_inputs["given.current_pa"] + soma_alone.added_pa(tree.rise_mv(0))
+
+    def show(self) -> None:
+        """Copies the variables that synapses read into their flat arrays."""
+        shown = [(site, name) for site, kind, name in self.plan.flat if kind == "shown"]
+
+        def copy(site: str, rows: Array) -> None:
+            for name in (name for at_site, name in shown if at_site == site):
+                self._flat(site, "shown", name).set_vector(0, rows.vector(self.plan.row(site, f"{site}.{name}")))
+
+        if not shown:
+            return
+        with self._blocks() as cell:
+            copy("soma", cell)
+            if any(site == "branch" for site, _ in shown):
+                with self._branches(cell) as branch:
+                    copy("branch", branch)
 
     def begin_window(self) -> None:
         if self.plan.shares_leak and self.plan.branch and self.plan.branch.has("ready"):
@@ -155,7 +260,8 @@ class PopulationWriter:
             with self._blocks() as cell, self._summary(cell) as branch:
                 if "input" in plan.branch_rows:
                     with code.when((branch.vector(plan.branch_row("input")) != 0).any()):
-                        intake = self._branch(cell, branch, input_mv=self._taken(branch, plan.branch_row("input")))
+                        input_mv = self._taken(branch, plan.branch_row("input"))
+                        intake = self._branch(cell, branch, {"given.input_mv": input_mv})
                         row = plan.branch_row("branch.voltage_mv")
                         branch.set_vector(row, branch.vector(row) + writer.unscaled(intake["intake"]))
 
@@ -165,11 +271,11 @@ class PopulationWriter:
         assert plan.branch
         if plan.branch.has("crossed"):
             highest = writer.scaled(cell.vector(plan.cell_row("highest")))
-            with self.code.when(self._branch(cell, None, leaked=highest)["crossed"].any(), rare=True):
+            with self.code.when(self._branch(cell, None, {"leaked": highest})["crossed"].any(), rare=True):
                 bits, row = self._no_bits(), plan.branch_row("branch.voltage_mv")
                 with self._summary(cell) as branch:
                     stored = branch.vector(row)
-                    values = self._branch(cell, branch, leaked=writer.scaled(stored))
+                    values = self._branch(cell, branch, {"leaked": writer.scaled(stored)})
                     after = values.group("next")
                     after["voltage_mv"] = where(values["spiked"], writer.unscaled(after["voltage_mv"]), stored)
                     writer.guard(f"{self.name}.branch", after, self._real)
@@ -187,19 +293,20 @@ class PopulationWriter:
             self._summarise()
         with self._blocks() as cell:
             self._add_backgrounds(cell)
+            self._inject_into_branches(cell)
             inputs = {f"state.{name}": self._soma(cell, name) for name in plan.soma.named("next")}
             for name, variable in (("soma_mv", "voltage_mv"), ("backprop_mv", "backprop_mv")):
                 if name in self._read_at_sites():
                     cell.set_vector(plan.cell_row(name), self._soma(cell, variable))
             if plan.shares_leak:
                 inputs["given.branch_sum_mv"] = self._spike_branches(cell)
-            elif plan.branch:
+            elif plan.branch and not plan.is_tree:
                 inputs["given.branch_sum_mv"] = self._step_branches(cell)
-            if "given.input_mv" in plan.soma.reads():
-                inputs["given.input_mv"] = self._taken(cell, plan.cell_row("soma_input"))
+            inputs |= {"given.current_pa": code.number(0, wide=True)} | self._given("soma", cell)
             inputs["given.excitability"] = code.array("excitability").vector(self._size("first_cell") + self.first)
-            inputs["given.current_pa"] = self._with_injection(self._current("soma", cell))
-            values = writer.evaluation(f"{self.name}.soma", plan.soma, inputs.__getitem__)
+            if plan.is_tree:
+                inputs["given.current_pa"] = self._step_tree(cell, inputs)
+            values = self._evaluation("soma", f"{self.name}.soma", plan.soma, cell, inputs.get)
             spiked = code.condition(values["spiked"], wide=True)
             # The two ways may round differently. A simulation does not keep the padding, so that must not choose.
             has_padding = self.first + LANES > self._size("cells")
@@ -217,9 +324,11 @@ class PopulationWriter:
 
     def _add_backgrounds(self, cell: Array) -> None:
         for name, row_name in self.plan.backgrounds:
-            first = self._size("first_cell") - self._size("whole_first_cell") + self.first
-            count, row = write_count(self.code, name, self.writer.step, first), self.plan.cell_row(row_name)
-            cell.set_vector(row, cell.vector(row) + count * self.code.table(f"{name}.amount", "float32")[0])
+            count, row = (
+                write_count(self.code, name, self.writer.step, self._first_in_population()),
+                self.plan.cell_row(row_name),
+            )
+            cell.set_vector(row, cell.vector(row) + count * self.code.reals(f"{name}.amount")[0])
 
     def _read_at_sites(self) -> set[str]:
         """What synapses need of the soma as the step began."""
@@ -229,17 +338,21 @@ class PopulationWriter:
             for key in (each.synapse.reads() if each.synapse else ())
         }
 
-    def _with_injection(self, current_pa: Any) -> Any:
-        if not self.plan.injected:
-            return current_pa
-        writer, size = self.writer, self._size
+    def _injected_pa(self, name: str) -> Any:
+        code, writer = self.code, self.writer
         place = (
-            writer.trial * size("current_trial")
-            + writer.step * size("current_step")
-            + self.first * size("current_cell")
+            writer.trial * code.whole(f"{name}.current_trial")
+            + writer.step * code.whole(f"{name}.current_step")
+            + self._first_in_population() * code.whole(f"{name}.current_cell")
         )
-        injected_pa = self.code.table(f"{self.name}.current_pa", "float32").vector(place)
-        return injected_pa if current_pa is None else current_pa + injected_pa
+        return code.reals(f"{name}.current_pa").vector(place)
+
+    def _inject_into_branches(self, cell: Array) -> None:
+        plan = self.plan
+        for name in (name for name, site in plan.injected if site == "branch"):
+            branch = plan.first_branch + self.code.whole(f"{name}.branch") * plan.branch_size
+            row = branch + plan.branch_row("given.current_pa")
+            cell.set_vector(row, cell.vector(row) + self._injected_pa(name))
 
     def _store_soma(
         self, cell: Array, before: dict[str, Any], after: dict[str, Any], spiked: Any, reset: dict[str, Any]

@@ -98,7 +98,7 @@ class DeliveryWriter:
             starts.prefetch(fired[place])
         with code.loop(0, count) as place, code.loop(starts[fired[place]], starts[fired[place] + 1], LANES) as entry:
             code.table("single.slot").prefetch(entry)
-            code.table("single.amount", "float32").prefetch(entry)
+            code.reals("single.amount").prefetch(entry)
 
     def _deliver_and_pass_on(self, channel: Any, origins: Collection[int]) -> None:
         self.deliver(channel, origins)
@@ -132,9 +132,9 @@ class DeliveryWriter:
         starts = code.table("single.start")
         with code.loop(starts[channel], starts[channel + 1]) as entry:
             slot = code.table("single.slot")[entry]
-            memory[slot] = memory[slot] + writer.unscaled(code.table("single.amount", "float32")[entry])
+            memory[slot] = memory[slot] + writer.unscaled(code.reals("single.amount")[entry])
         starts = code.table("vector.start")
         with code.loop(starts[channel], starts[channel + 1]) as entry:
             slot = code.table("vector.slot")[entry]
-            amounts = code.table("vector.amount", "float32").vector(entry * LANES)
+            amounts = code.reals("vector.amount").vector(entry * LANES)
             memory.set_vector(slot, memory.vector(slot) + writer.unscaled(amounts))

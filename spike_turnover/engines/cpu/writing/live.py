@@ -32,17 +32,17 @@ class LiveProjectionWriter(ProjectionWriter):
         """Nothing is brought up to date."""
 
     def all_synapses(self) -> Iterator[Synapse]:
-        """The buffers are not padded, so the last few synapses go one by one."""
+        """The buffers are not padded, so the last vector is cut."""
         in_vectors = self.size // LANES * LANES
         with self.code.loop(0, in_vectors, LANES) as entry:
             yield Synapse(self, entry, wide=True)
-        with self.code.loop(in_vectors, self.size) as entry:
-            yield Synapse(self, entry)
+        with self.code.when(in_vectors < self.size):
+            yield Synapse(self, in_vectors, wide=True, is_cut=True)
 
     @property
     def defers_decay(self) -> bool:
         """A user may read or write a weight at any time. So no decay that involves a lasting variable is put off."""
-        reads = {key.removeprefix("state.") for key in self.program.reads("decay")} - {"elapsed_ms"}
+        reads = {key.removeprefix("state.") for key in self.program.reads("decay") if key.startswith("state.")}
         return reads | set(self.program.named("decay")) <= set(self.plan.anew)
 
     def after_step(self, fired: Array, first: Any, last: Any) -> None:

@@ -9,26 +9,32 @@ from typing import Any
 
 from ....compiler import LANES, Array, padded
 from ....compiler.registers import SHORT
+from ....equations import where
 from ....equations.program import Evaluation
 from ..plan import ProjectionPlan
+from .coupling import Index, flat_at
 from .writer import Writer
 
 NOTES_AT_ONCE = 1024
 
 
 class Synapse:
-    """One synapse, or 16 in a row. Its variables are read when needed, and kept here until `store`."""
+    """One synapse, or 16 in a row. Its variables are read when needed, and kept here until `store`.
 
-    def __init__(self, owner: "ProjectionWriter", entry: Any, wide: bool = False) -> None:
+    A vector that `is_cut` reaches past the end of arrays that have no padding.
+    """
+
+    def __init__(self, owner: "ProjectionWriter", entry: Any, wide: bool = False, is_cut: bool = False) -> None:
         self.owner, self.entry, self.wide, self.changed = owner, entry, wide, dict[str, Any]()
         self._caught_up = False
+        self._lanes = self._real() if is_cut else None
 
     def _at(self, array: Array) -> Any:
-        return array.vector(self.entry) if self.wide else array[self.entry]
+        return array.vector(self.entry, self._lanes) if self.wide else array[self.entry]
 
     def _put(self, array: Array, value: Any) -> None:
         if self.wide:
-            array.set_vector(self.entry, value)
+            array.set_vector(self.entry, value, self._lanes)
         else:
             array[self.entry] = value
 
@@ -36,15 +42,23 @@ class Synapse:
         """The lanes that hold a synapse, and not padding."""
         return self.owner.code.lane_numbers() < (self.owner.size - self.entry).to(SHORT)
 
-    def read(self, key: str) -> Any:
+    def read(self, key: str, part: str = "synapse") -> Any:
         owner = self.owner
-        group, _, name = key.rpartition(".")
+        group, _, name = key.partition(".")
         writer, post = owner.writer, owner.writer.plan.populations[owner.plan.post]
         if group == "state":
             return self.changed[name] if name in self.changed else self._at(owner.values(name))
+        if group == "each":
+            return self._at(owner.reals(f"{part}.{key}"))
+        if group == "draw":
+            return writer.draw(owner.part, key, self._at(owner.table("number")))
+        if "." in name:
+            end, variable = name.split(".")
+            shown, index = flat_at(writer, owner.plan, end, "shown", variable), owner.index(end)
+            return index.read(shown, self.entry) if self.wide else shown[index.places[self.entry]]
         if key == "elapsed_ms":
             elapsed = owner.step - self._at(owner.decayed_at())
-            return elapsed.to(SHORT) * writer.code.table("step_ms", "float32")[0]
+            return elapsed.to(SHORT) * writer.code.reals("step_ms")[0]
         if (name, owner.plan.site) == ("voltage_mv", "branch"):
             stored = writer.memory[self._at(owner.table("branch_slot"))]
             return writer.scaled(stored) if post.shares_leak else stored
@@ -63,6 +77,19 @@ class Synapse:
     def apply(self, group: str) -> "Synapse":
         self.changed = self.catch_up().changed | self.values().group(group)
         return self
+
+    def couple(self) -> None:
+        """Adds what 16 synapses pass on in this step to the inputs of their ends."""
+        owner, program = self.owner, self.owner.plan.coupling
+        assert program
+        if any(f"state.{name}" in program.reads() for name in owner.program.named("decay")):
+            self.catch_up()
+        values = owner.writer.evaluation(f"{owner.plan.name}.coupling", program, lambda key: self.read(key, "coupling"))
+        amounts = [
+            owner.code.number(where(self._real(), values[output], 0.0), wide=True) for output, _ in program.outputs
+        ]
+        for (end, name), amount in zip(owner.plan.coupled_inputs, amounts, strict=True):
+            owner.index(end).add(flat_at(owner.writer, owner.plan, end, "sum", name), self.entry, amount)
 
     def store(self) -> None:
         owner = self.owner
@@ -92,7 +119,13 @@ class ProjectionWriter:
     def table(self, name: str, dtype: str = "uint32") -> Array:
         return self.code.table(f"{self.plan.name}.{name}", dtype)
 
-    def array(self, name: str, dtype: str = "float32") -> Array:
+    def reals(self, name: str) -> Array:
+        return self.code.reals(f"{self.plan.name}.{name}")
+
+    def index(self, end: str) -> Index:
+        return Index(self.code, f"{self.plan.name}.{end}")
+
+    def array(self, name: str, dtype: str = "") -> Array:
         return self.code.array(f"{self.plan.name}.{name}", dtype)
 
     def values(self, name: str) -> Array:
@@ -136,26 +169,37 @@ class ProjectionWriter:
             with self.code.loop(0, self.size, LANES) as entry:
                 self.decayed_at().set_vector(entry, -1)
 
+    def couple(self) -> None:
+        for synapses in self.all_synapses() if self.plan.coupling else ():
+            synapses.couple()
+
     def before_step(self) -> None:
         """For input that does not come through a channel."""
 
     def deliver(self, channel: Any) -> None:
-        memory, gain = self.writer.memory, self.writer.unscaled(self.table("gain", "float32")[0])
-        decaying = {f"state.{name}" for name in self.program.named("decay")}
-        transmits_decaying = not decaying.isdisjoint(self.program.reads("transmit"))
-        with self._entries("arrival", channel) as entry:
-            synapse, slot = Synapse(self, entry), self.table("slot")[entry]
-            if transmits_decaying or self._at_once:
-                synapse.catch_up()
-            memory[slot] = memory[slot] + synapse.values()["transmit"] * gain
-            if self._at_once:
-                synapse.apply("arrival")
-            synapse.store()
+        if self.plan.inlet or self._at_once:
+            self._transmit(channel)
         for group, count in self._waiting.items():
             # To spare a branch, the channel is always written down, but counted only if it has entries.
             ranges = self.table(f"ranges.{group}")
             self.array(f"waiting.{group}", "uint32")[count.value] = channel
             count.value += ranges[2 * channel] < ranges[2 * channel + 1]
+
+    def _transmit(self, channel: Any) -> None:
+        memory = self.writer.memory
+        gain = self.writer.unscaled(self.reals("gain")[0]) if self.plan.inlet else None
+        decaying = {f"state.{name}" for name in self.program.named("decay")}
+        transmits_decaying = not decaying.isdisjoint(self.program.reads("transmit"))
+        with self._entries("arrival", channel) as entry:
+            synapse = Synapse(self, entry)
+            if transmits_decaying or self._at_once:
+                synapse.catch_up()
+            if self.plan.inlet:
+                slot = self.table("slot")[entry]
+                memory[slot] = memory[slot] + synapse.values()["transmit"] * gain
+            if self._at_once:
+                synapse.apply("arrival")
+            synapse.store()
 
     def after_step(self, fired: Array, first: Any, last: Any) -> None:
         """Follows the step of its population, in which the cells `fired[first:last]` fired."""

@@ -10,6 +10,7 @@ from ....compiler import Code
 from ....equations import minimum
 from ..plan import WINDOW_STEPS, Plan
 from .cells import PopulationWriter
+from .coupling import write_product
 from .delivery import DeliveryWriter
 from .live import LiveDeliveryWriter, LiveProjectionWriter
 from .rows import RowWriter
@@ -80,6 +81,7 @@ class _TrialWriter:
 
     def _step(self) -> None:
         code = self.code
+        self._couple()
         self.delivery.begin_step(self.fired, self.fired_count.value)
         self.fired_count.value = 0
         for projection in self.projections:
@@ -95,6 +97,16 @@ class _TrialWriter:
                 self.team.meet()
                 _write_probe(self.writer, self.projections, key)
                 self.team.meet()
+
+    def _couple(self) -> None:
+        """This comes first, so that all synapses see their ends as the step begins."""
+        for population in self.populations:
+            population.show()
+        for each in self.plan.projections:
+            for product in each.products:
+                write_product(self.writer, each, product)
+        for projection in self.projections:
+            projection.couple()
 
     def _step_population(self, index: int, population: PopulationWriter) -> None:
         """Steps its cells, counts their spikes, and delivers those that later populations feel in this same step."""

@@ -6,8 +6,9 @@ import operator
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from ....compiler import LANES, Code, Register
+from ....compiler import LANES, Array, Code, Register
 from ....equations.program import Evaluation, Program
+from ...live.noise import write_draw
 from ..plan import Plan
 
 
@@ -29,6 +30,7 @@ class Writer:
 
     def __init__(self, code: Code, plan: Plan) -> None:
         self.code, self.plan, self.trial = code, plan, code.index
+        code.real = plan.real
         self.memory, self.stale = code.array("memory"), code.variable(0)
 
     @property
@@ -43,9 +45,18 @@ class Writer:
         """What to store for a true value."""
         return value * self.per_scale if self.plan.scaled else value
 
+    def flat(self, population: int, site: str, kind: str, name: str) -> Array:
+        return self.memory.after(self.code.whole(f"c{population}.{site}.{kind}.{name}"))
+
+    def draw(self, part: str, key: str, numbers: Any) -> Any:
+        """An input such as "draw.normal.voltage", for the cells, branches or synapses with these numbers."""
+        code = self.code
+        seed, purpose = code.table("noise_seeds", "int64")[self.trial], code.table(f"{part}.{key}", "int64")[0]
+        return code.number(write_draw(key, seed, purpose, self.step + code.whole("first_step"), numbers), numbers.wide)
+
     def evaluation(self, name: str, program: Program, inputs: Callable[[str], Any]) -> Evaluation:
         """Writes the outputs of the part `name` as they are asked for. `inputs` gives each input but the step."""
-        constants = self.code.table(f"{name}.constants", "float32")
+        constants = self.code.reals(f"{name}.constants")
         return Evaluation(program, constants, lambda key: self.now if key == "step" else inputs(key))
 
     def fleeting(self, program: Program, group: str, values: Mapping[str, Any]) -> Mapping[str, Any]:

@@ -1,0 +1,1 @@
+"""Making a network's `Description`, and finding what a description cannot show."""

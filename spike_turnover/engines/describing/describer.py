@@ -1,0 +1,232 @@
+"""Traces a network's models into a `Description`, and checks that they fit together."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import torch
+
+from ...equations import Clock
+from ...equations.program import Equations
+from ...equations.shapes import fitted
+from ...models.pitfalls import warn_of_reversal
+from ...models.tracing import (
+    arrival_groups,
+    require_input,
+    trace_branch,
+    trace_coupling,
+    trace_receptor,
+    trace_soma,
+    trace_synapse,
+)
+from ...network import Network, Population
+from ...network.synapses import CLOSED_INPUTS
+from ...support.errors import InputError
+from ...support.subclasses import built_in_code
+from ..description import Cells, Description, Projection
+
+_USUAL_INPUTS = ("input_mv", "current_pa", "branch_sum_mv")
+
+
+class Describer:
+    """Traces only the models that may have changed since it last did."""
+
+    def __init__(self) -> None:
+        self._traced: dict[tuple[Any, ...], Equations] = {}
+        self._last: dict[bool, tuple[Any, Description]] = {}
+        self._looked_at: dict[str, Equations] = {}
+
+    def _equations(self, place: str, models: Sequence[Any], trace: Callable[..., Any], *arguments: Any) -> Any:
+        models = _with_inner(models)
+        code = tuple(built_in_code(type(model)) for model in models)
+        if None not in code and not any(model._arrays() for model in models):
+            return _traced_once(code, trace, *arguments)
+        key, new = (place, trace, *arguments[1:]), trace(*arguments)
+        if new is None:
+            return None
+        if not new.same_as(self._traced.get(key)):
+            self._traced[key] = new
+        return self._traced[key]
+
+    def __call__(
+        self, network: Network, learning: bool, injected: Collection[str] = (), jumping: Collection[str] = ()
+    ) -> Description:
+        """An unchanged network gives the very same object.
+
+        `injected` has the keys of the currents, and `jumping` the populations whose voltage a background makes jump.
+        """
+        layout, models = _layout_of(network), _models_of(network)
+        code = {kind: built_in_code(kind) for kind in {type(model) for each in models for model in each if model}}
+        basis = (layout, models, code, network.step_ms, network._dtype, list(injected), list(jumping))
+        last_basis, last = self._last.get(learning, (None, None))
+        has_own_models = None in code.values()
+        if has_own_models or basis != last_basis:
+            new = self._describe(network, learning, injected, jumping)
+            self._warn_of_reversals(network, new)
+            self._last[learning] = basis, last if last and last == new else new
+        return self._last[learning][1]
+
+    def _describe(
+        self, network: Network, learning: bool, injected: Collection[str], jumping: Collection[str]
+    ) -> Description:
+        clock = Clock(0, network.step_ms, learning)
+        projections = [self._projection(network, name, clock) for name in network.projections]
+        inputs = _inputs_of(network, projections, injected, jumping)
+        populations = []
+        for index, (name, population) in enumerate(network.populations.items()):
+            soma_model = fitted(population.soma, (population.cells,), "cells")
+            soma = self._cell_part(name, population, soma_model, trace_soma, clock, inputs[index, "soma"])
+            branch = None
+            if population.branch:
+                model = fitted(population.branch, (population.cells, population.branches), "branches")
+                branch = self._cell_part(name, population, model, trace_branch, clock, inputs[index, "branch"])
+            populations.append(Cells(name, population.cells, population.branches, soma, branch, population.tree))
+        for each in projections:
+            _check_end_variables(network, each, populations, clock)
+        dtype = np.float64 if network._dtype == torch.float64 else np.float32
+        return Description(tuple(populations), tuple(projections), dtype)
+
+    def _projection(self, network: Network, name: str, clock: Clock) -> Projection:
+        synapses = network.projections[name]
+        network._check_ends(name, synapses)
+        synapses.check_settings()
+        site, receptor = network.site_of(synapses), None
+        models = tuple(fitted(model, (len(synapses),), "synapses") for model in synapses.models)
+        synapse = self._equations(name, models, trace_synapse, models, clock)
+        if synapses.plasticity and clock.learning:
+            synapses.note_changes(synapse)
+        if synapses.receptor:
+            model = fitted(synapses.receptor, network._shape_of(synapses.post, site), "cells")
+            in_tree = network.populations[synapses.post].tree is not None and synapses._inlet == "current_pa"
+            receptor = self._equations(name, [model], trace_receptor, model, clock, synapses.rest_mv, in_tree)
+        return Projection(
+            name=name,
+            pre=synapses.pre,
+            post=list(network.populations).index(synapses.post),
+            site=site,
+            size=len(synapses),
+            synapse=synapse,
+            receptor=receptor,
+            lags=tuple((group, lag) for group, (lag, _) in arrival_groups(models, clock).items()),
+            lasting=("weight", *synapses.lasting),
+            learned=synapses.learned,
+            plastic=synapses.plastic,
+            inlet=synapses._inlet,
+            coupling=self._equations(name, models, trace_coupling, models, clock, site) if models else None,
+            ends=_ends_of(network, name),
+        )
+
+    def _cell_part(
+        self, name: str, population: Population, model: Any, trace: Any, clock: Clock, inputs: Mapping[str, str]
+    ) -> Equations:
+        """A soma's or a branch's equations, in which the inputs that nothing feeds are zero."""
+        absent = {"input_mv", "current_pa"} - inputs.keys()
+        if not population.branch or population.tree:
+            absent.add("branch_sum_mv")
+        arguments = (model, trace, clock, frozenset(absent), tuple(inputs.items()), population.tree is not None)
+        equations: Equations = self._equations(name, [model], _trace_cell, *arguments)
+        return equations
+
+    def _warn_of_reversals(self, network: Network, description: Description) -> None:
+        for each in description.projections:
+            synapses, cells = network.projections[each.name], description.populations[each.post]
+            local = cells.branch if each.site == "branch" else cells.soma
+            rests_at_zero = local is not None and not np.any(local.initial["voltage_mv"])
+            is_new = each.receptor is not self._looked_at.get(each.name)
+            if each.receptor and is_new and rests_at_zero and synapses.rest_mv is None:
+                self._looked_at[each.name] = each.receptor
+                soma_rest_mv = float(np.mean(cells.soma.initial["voltage_mv"]))
+                warn_of_reversal(each.name, each.receptor, each.site, soma_rest_mv, synapses._given_at)
+
+
+def _layout_of(network: Network) -> list[tuple[Any, ...]]:
+    """All that a description depends on, apart from the models."""
+    cells = [(name, each.cells, each.branches, each.tree) for name, each in network.populations.items()]
+    synapses = [
+        (name, x.pre, x.post, x.site, len(x), x.gain_mv is None, x.plastic, x.into, x.third, x.rest_mv)
+        for name, x in network.projections.items()
+    ]
+    return [*cells, *synapses]
+
+
+def _with_inner(models: Sequence[Any]) -> tuple[Any, ...]:
+    return (*models, *(inner for model in models if model for inner in model._inner()))
+
+
+def _models_of(network: Network) -> list[tuple[Any, ...]]:
+    of_cells = [_with_inner((each.soma, each.branch)) for each in network.populations.values()]
+    of_synapses = [(each.receptor, *each.models) for each in network.projections.values()]
+    return [*of_cells, *of_synapses]
+
+
+def _ends_of(network: Network, projection: str) -> tuple[tuple[str, int, str], ...]:
+    synapses, order = network.projections[projection], list(network.populations)
+    ends = [("source", synapses.pre, "soma"), ("cell", synapses.post, "soma"), ("third", synapses.third, "soma")]
+    if network.populations[synapses.post].dendrites:
+        ends.append(("branch", synapses.post, "branch"))
+    return tuple((end, order.index(group), site) for end, group, site in ends if group in order)
+
+
+def _inputs_of(
+    network: Network, projections: Sequence[Projection], injected: Collection[str], jumping: Collection[str]
+) -> dict[tuple[int, str], dict[str, str]]:
+    """For each population's somas and branches: each input that the model must read, and what feeds it."""
+    order, populations = list(network.populations), list(network.populations.values())
+    inputs: dict[tuple[int, str], dict[str, str]] = {
+        (index, site): {"current_pa": "the current from its neighbours in the tree"} if population.tree else {}
+        for index, population in enumerate(populations)
+        for site in ("soma", "branch")
+    }
+
+    def feed(index: int, site: str, name: str, origin: str) -> None:
+        inputs[index, site][name] = origin
+        if site == "branch" and not populations[index].tree:
+            inputs[index, "soma"]["branch_sum_mv"] = origin
+
+    for key in injected:
+        name, branch = network._injection_site(key)
+        feed(order.index(name), "soma" if branch is None else "branch", "current_pa", "the injected current")
+    for each in projections:
+        origin, given_at = f"the projection '{each.name}'", network.projections[each.name]._given_at
+        if each.inlet:
+            feed(each.post, each.site, each.inlet, origin)
+        for end, name in each.coupled_inputs():
+            if end == "third" and network.projections[each.name].third is None:
+                raise InputError(f"Projection '{each.name}' adds to a third population. Name it with third=.{given_at}")
+            if name in CLOSED_INPUTS:
+                raise InputError(f"Projection '{each.name}' cannot add to '{name}'. Use another name.{given_at}")
+            feed(*each.end(end), name, origin)
+    for name in jumping:
+        feed(order.index(name), "soma", "input_mv", "the background")
+    return inputs
+
+
+def _check_end_variables(network: Network, projection: Projection, populations: Sequence[Cells], clock: Clock) -> None:
+    """Synapses are traced before cells, so they could read any name. A second trace shows the line of a wrong one."""
+    if not (read := projection.end_variables()):
+        return
+    known = {end: list(getattr(populations[index], site).initial) for end, index, site in projection.ends}
+    for end, name in read:
+        if name not in known.get(end, ()):
+            models = network.projections[projection.name].models
+            trace_synapse(models, clock, known)
+            trace_coupling(models, clock, projection.site, known)
+            raise InputError(
+                f"Projection '{projection.name}' reads site.{end}.{name}, and there is none. Leave it out."
+            )
+
+
+@lru_cache(256)
+def _traced_once(code: Any, trace: Callable[..., Any], *arguments: Any) -> Any:
+    return trace(*arguments)
+
+
+def _trace_cell(
+    model: Any, trace: Any, clock: Clock, absent: Collection[str], needed: Sequence[tuple[str, str]], in_tree: bool
+) -> Equations:
+    named = [name for name, _ in needed if name not in _USUAL_INPUTS]
+    equations: Equations = trace(model, clock, absent, named, in_tree)
+    for name, origin in needed:
+        require_input(model, equations, name, origin)
+    return equations

@@ -1,0 +1,35 @@
+"""Finding the modules in which a user has replaced a method that compiled code stands in for."""
+
+from typing import Any
+
+from ...network import Dendrites, Network, Population, Somas, Synapses
+from ...support.errors import InputError
+from ...support.subclasses import overrides
+
+# The methods that compiled code stands in for.
+_COMPILED_METHODS = {
+    Network: ("forward", "resting_state"),
+    Population: ("forward", "resting_state", "soma_before"),
+    Dendrites: ("forward", "resting_state"),
+    Somas: ("forward", "resting_state", "settled"),
+    Synapses: ("forward", "summed", "calcium_influx"),
+}
+
+
+def refuse_own_equations(network: Network) -> None:
+    """A compiled engine runs the models, and so would pass over a module's own `forward`."""
+    for name, module in with_own_equations(network):
+        raise InputError(
+            f"'{name}' has its own equations in {type(module).__name__}, which cannot be compiled. "
+            "Use the torch engine, or write them as a model."
+        )
+
+
+def with_own_equations(network: Network) -> list[tuple[str, Any]]:
+    """The modules, with their names, in which a user has replaced a method that compiled code stands in for."""
+    modules: list[tuple[str, Any, type]] = [("network", network, Network)]
+    for name, population in network.populations.items():
+        modules += [(name, population, Population), (name, population.somas, Somas)]
+        modules += [(name, population.dendrites, Dendrites)] if population.dendrites else []
+    modules += [(name, synapses, Synapses) for name, synapses in network.projections.items()]
+    return [(name, module) for name, module, base in modules if overrides(module, base, *_COMPILED_METHODS[base])]
