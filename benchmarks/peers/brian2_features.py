@@ -1,4 +1,6 @@
-"""Records coupling, integration and Dendrify's cell, for the tests. In Dendrify's environment: brian2_features.py OUT.npz
+"""Records coupling, integration and Dendrify's cell, for the tests.
+
+Usage, in the environment of requirements-dendrify.txt: brian2_features.py OUT.npz
 
 All is float64. As here, a spike acts at the start of the next step, and synapses see their cells as a step begins.
 """

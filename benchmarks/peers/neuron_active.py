@@ -1,4 +1,6 @@
-"""Records a forked cell with Hodgkin & Huxley's channels, for the tests. In NEURON's environment: neuron_active.py OUT.json
+"""Records a forked cell with Hodgkin & Huxley's channels, for the tests.
+
+Usage, in NEURON's environment: neuron_active.py OUT.json
 
 One tip gets a steady current, and the other a strong synapse. The step is 0.1 ms, by backward Euler.
 """

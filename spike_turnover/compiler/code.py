@@ -190,6 +190,11 @@ class Code:
         """A float as a register."""
         return Register(self._builder, converted(self._builder, x, DOUBLE if double else _ELEMENTS[self.real], wide))
 
+    def hidden_zero(self) -> Register:
+        """A 0 that LLVM cannot see through, so that it moves nothing that depends on it out of a loop."""
+        signature = ir.FunctionType(WHOLE, [WHOLE])
+        return Register(self._builder, self._builder.asm(signature, "", "=r,0", [WHOLE(0)], side_effect=True))
+
     def condition(self, x: Any, wide: bool = False) -> Register:
         return Register(self._builder, converted(self._builder, x, FLAG, wide))
 

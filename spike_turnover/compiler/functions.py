@@ -7,6 +7,8 @@ import math
 from functools import partial
 from typing import Any, NamedTuple
 
+from numpy.polynomial import Chebyshev, Polynomial
+
 from ..equations.vocabulary import clip, exp, log, where
 
 
@@ -20,6 +22,14 @@ class _Format(NamedTuple):
     last_power_of_log: int
     last_power_of_exp: int
     range_of_exp: tuple[float, float]
+
+    @property
+    def rounder(self) -> float:
+        """Adding this rounds to a whole number n, and leaves the exponent bits of 2^n at the low end."""
+        return float(1.5 * 2**self.mantissa_bits + self.exponent_bias)
+
+    def power_of_two(self, rounded: Any) -> Any:
+        return (rounded.reinterpreted() << self.mantissa_bits).reinterpreted()
 
 
 _FLOAT32 = _Format(
@@ -41,6 +51,9 @@ _FLOAT64 = _Format(
 # ln(2) in two parts, of which the first times a small whole number is exact.
 _LN2_HIGH = 0.693359375
 _LN2_LOW = -2.1219444005469058e-4
+_POWER_OF_TWO = (
+    Chebyshev.interpolate(lambda f: 2**f, 5, domain=(-0.5, 0.5)).convert(kind=Polynomial).coef[::-1].tolist()
+)
 
 
 def _polynomial(x: Any, coefficients: list[float]) -> Any:
@@ -57,12 +70,10 @@ def _exp(x: Any, float_format: _Format) -> Any:
     At the two ends of the clip, 2^n comes out as 0 and as infinity.
     """
     x = clip(x, *float_format.range_of_exp)
-    # Adding this rounds to a whole number n, and leaves the exponent bits of 2^n at the low end.
-    rounder = 1.5 * 2**float_format.mantissa_bits + float_format.exponent_bias
-    rounded = x * (1 / math.log(2)) + rounder
-    n = rounded - rounder
+    rounded = x * (1 / math.log(2)) + float_format.rounder
+    n = rounded - float_format.rounder
     r = x - n * _LN2_HIGH - n * _LN2_LOW
-    two_to_the_n = (rounded.reinterpreted() << float_format.mantissa_bits).reinterpreted()
+    two_to_the_n = float_format.power_of_two(rounded)
     return _polynomial(r, [1 / math.factorial(k) for k in range(float_format.last_power_of_exp, -1, -1)]) * two_to_the_n
 
 
@@ -91,6 +102,17 @@ def _power(base: Any, exponent: Any) -> Any:
 
 def _sigmoid(x: Any) -> Any:
     return 1.0 / (1.0 + exp(-x))
+
+
+def quick_sigmoid(x: Any) -> Any:
+    """In float32, with two thirds of the work and an error of up to 3e-7. A cell with ion channels has a dozen of them.
+
+    It takes e^−x as 2^n·2^f, with |f| ≤ ½, and 2^f from the polynomial that meets it at six Chebyshev points.
+    """
+    x, per_power_of_two = clip(x, -87.0, 87.0), -1 / math.log(2)
+    rounded = x * per_power_of_two + _FLOAT32.rounder
+    f = x * per_power_of_two - (rounded - _FLOAT32.rounder)
+    return 1.0 / (_polynomial(f, _POWER_OF_TWO) * _FLOAT32.power_of_two(rounded) + 1.0)
 
 
 def _tanh(x: Any) -> Any:

@@ -29,6 +29,7 @@ def processor() -> tuple[str, str]:
     """
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
+    llvm.initialize_native_asmparser()
     if name := os.environ.get("NUMBA_CPU_NAME"):
         return name, ""
     try:

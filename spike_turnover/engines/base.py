@@ -38,7 +38,7 @@ class NotFinite(InputError):
     step_ms: float
 
     def in_simulation(self, skipped_steps: int) -> InputError:
-        return InputError(_not_finite_message(self.key, f"{(self.step + skipped_steps) * self.step_ms:,.10g} ms"))
+        return NotFinite(_not_finite_message(self.key, f"{(self.step + skipped_steps) * self.step_ms:,.10g} ms"))
 
 
 def _not_finite_message(key: str, when: str) -> str:

@@ -63,7 +63,7 @@ class Value(Symbol):
                 return each.apply(operation, *operands)
         values = [as_value(each) for each in operands]
         if operation == "divide" and values[1].operation in ("constant", "varying"):  # a product is quicker
-            if not np.all(values[1].label):
+            if values[1].operation == "varying" and not values[1].label.all():
                 raise ZeroDivisionError
             operation, values[1] = "multiply", as_value(1 / values[1].label)
         values, is_flag = _with_matching_types(operation, values)
@@ -110,6 +110,8 @@ def variable(name: str, level: str = "trial") -> Value:
 def as_value(x: Any) -> Value:
     if isinstance(x, Value):
         return x
+    if type(x) in (float, int):  # the usual case, for which the tests below are slow
+        return Value("constant", label=float(x))
     if isinstance(x, np.ndarray | Tensor) and x.ndim == 0:
         x = x.item()
     if isinstance(x, bool | np.bool_):

@@ -153,7 +153,7 @@ class Evaluation:
     code that will give them.
 
     `inputs(name)` gives the value of an input. `special(place)`, if given, is asked first about every node. It returns
-    the node's value, or None to have it computed as usual.
+    the node's value, or None to have it computed as usual. `words` has functions that stand in for some operations.
     """
 
     def __init__(
@@ -162,7 +162,9 @@ class Evaluation:
         constants: Sequence[Any] | Any,
         inputs: Callable[[str], Any],
         special: Callable[[int], Any] | None = None,
+        words: Mapping[str, Callable[..., Any]] | None = None,
     ) -> None:
+        self._operations = OPERATIONS | dict(words) if words else OPERATIONS
         self.program, self._constants, self._inputs, self._special = program, constants, inputs, special
         self._outputs, self._known = dict(program.outputs), dict[int, Any]()
 
@@ -176,7 +178,7 @@ class Evaluation:
     def fork(self) -> "Evaluation":
         """A copy for one arm of a branch in compiled code. What is computed in an arm does not exist outside it."""
         fork = Evaluation(self.program, self._constants, self._inputs, self._special)
-        fork._known = dict(self._known)
+        fork._known, fork._operations = dict(self._known), self._operations
         return fork
 
     def at(self, place: int) -> Any:
@@ -198,5 +200,5 @@ class Evaluation:
             elif node.operation == "literal":
                 known[index] = node.label
             else:
-                known[index] = OPERATIONS[node.operation](*(known[operand] for operand in node.operands))
+                known[index] = self._operations[node.operation](*(known[operand] for operand in node.operands))
         return known[place]

@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 
 def _operator(name: str, swapped: bool = False) -> Callable[[Any, Any], Any]:
     return lambda self, other: self.apply(name, other, self) if swapped else self.apply(name, self, other)
@@ -51,7 +49,7 @@ class Symbol:
 
     def __pow__(self, exponent: Any) -> Any:
         """A whole power is a product, which is exact and holds for a negative base too."""
-        if isinstance(exponent, Symbol) or np.ndim(exponent) or not float(exponent).is_integer():
+        if isinstance(exponent, Symbol) or getattr(exponent, "ndim", 0) > 0 or not float(exponent).is_integer():
             return self.apply("power", self, exponent)
         if exponent < 0:
             return 1 / self**-exponent

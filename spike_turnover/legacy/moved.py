@@ -69,10 +69,13 @@ NEW_PATHS = {
     "studies.calcium_thresholds.model.parts": "models.calcium_thresholds",
     "studies.calcium_thresholds.model.rule": "models.cable.threshold_rule",
     "studies.calcium_thresholds.model.trains": "data.spike_trains",
-    "studies.calcium_thresholds.neuron": "studies.calcium_thresholds.model.neuron",
+    "studies.calcium_thresholds.neuron": "legacy.reduced_neuron.neuron",
+    "studies.calcium_thresholds.model": "legacy.reduced_neuron",
+    "studies.calcium_thresholds.model.neuron": "legacy.reduced_neuron.neuron",
     "studies.calcium_thresholds.rule": "models.cable.threshold_rule",
     "studies.calcium_thresholds.trains": "data.spike_trains",
-    "studies.calcium_thresholds.trial": "studies.calcium_thresholds.model.trial",
+    "studies.calcium_thresholds.trial": "legacy.reduced_neuron.trial",
+    "studies.calcium_thresholds.model.trial": "legacy.reduced_neuron.trial",
 }
 
 

@@ -49,10 +49,12 @@ def _typical_changes(equations: Equations, step_ms: float) -> dict[str, float]:
         with np.errstate(all="ignore"):
             before = inputs[f"state.{name}"]
             change = values[output] - before
-            shares = np.ma.masked_invalid(abs(change / before))
-        # A variable may stand still in some states, as a timer does. And a count of steps is exact.
-        shares = np.ma.masked_where(np.isclose(abs(change), 1, rtol=0, atol=1e-6) | (shares < 1e-14), shares)
-        typical[name] = min(typical.get(name, np.inf), np.ma.median(shares, axis=0).filled(np.inf).min())
+            shares = abs(change / before)
+            # A variable may stand still in some states, as a timer does. And a count of steps is exact.
+            counts = (shares > 1e-14) & (abs(abs(change) - 1) > 1e-6)
+        in_order = np.sort(np.where(counts, shares, np.inf), axis=0)
+        medians = np.take_along_axis(in_order, counts.sum(0, keepdims=True) // 2, axis=0)
+        typical[name] = min(typical.get(name, np.inf), medians.min())
     return typical
 
 

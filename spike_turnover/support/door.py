@@ -25,3 +25,8 @@ def released(adapter: str) -> Callable[[Released], Released]:
         return adapt(core) or core
 
     return adapted
+
+
+def replaced_simulator(module: str) -> Any:
+    """A module of `legacy` with a simulator that `Network` has no need of, and on which a study still runs."""
+    return import_module(f"{_PACKAGE}.legacy.{module}")

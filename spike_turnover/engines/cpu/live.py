@@ -56,12 +56,12 @@ class LiveCircuit(Circuit):
         return arguments | self._events()
 
     def _events(self) -> dict[str, Any]:
-        history, steps = self.channels.depth - 1, self.job.schedule.steps
+        history = self.channels.depth - 1
         # A spike's first channel is that of the step after it.
         oldest = self.live.time.step - history - 1
         spikes = Spikes.merged(self.live.recent.since(oldest), self._inputs)
-        starts = spikes.step.searchsorted(oldest + np.arange(history + steps + 1)).astype(np.int64)
-        return {"history": history, "live.event_start": starts, "live.events": np.ascontiguousarray(spikes.source)}
+        arrivals = np.append(spikes.step + 1 - self.live.time.step, self.job.schedule.steps + 1)
+        return {"history": history, "live.arrivals": arrivals, "live.events": np.ascontiguousarray(spikes.source)}
 
     def _stored_order(self, projection: str) -> np.ndarray:
         return self._synapse_places(projection)
@@ -78,16 +78,18 @@ class LiveCircuit(Circuit):
             "end": aligned_zeros(self.layout.size, self.layout.dtype),
             "keeps_memory": True,
             "spikes.cell": np.empty(steps * self.cells, np.uint32),
-            "spikes.end": np.empty(steps, np.int64),
+            "spikes.step": np.empty(steps * self.cells, np.uint32),
+            "spikes.count": np.zeros(1, np.int64),
         }
 
     def take(self, outputs: dict[str, Any]) -> Spikes:
         """Puts the cells' final variables into the state, and gives their spikes."""
         for key, values in self.live.variables.items():
             values.numpy()[:] = outputs["end"][self._slots(key)]
-        ends = outputs["spikes.end"]
-        steps = np.repeat(self.live.time.step + np.arange(len(ends)), np.diff(ends, prepend=0))
-        return Spikes(steps, outputs["spikes.cell"][: ends[-1]].astype(np.int64))
+        step, cell = (
+            outputs[f"spikes.{name}"][: outputs["spikes.count"][0]].astype(np.int64) for name in ("step", "cell")
+        )
+        return Spikes(self.live.time.step + step, cell)
 
 
 def _in_place(projection: str, network: Network, name: str) -> Tensor:

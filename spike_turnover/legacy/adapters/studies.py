@@ -27,24 +27,6 @@ def _not_traced_if_replaced(cls: type, *methods: str) -> None:
         return None if overrides(self, cls, *methods) else core(self)
 
 
-def burst_circuit(cls: type) -> None:
-    """The cpu engine refuses a part with a method of its own."""
-    from ...studies.burst_consolidation.model.cells import ConductanceCells
-    from ...studies.burst_consolidation.model.rules import TraceRule
-    from ...studies.burst_consolidation.model.synapses import EarlyLateSynapses
-
-    @around(cls)
-    def _run_compiled(core: Method, self: nn.Module, *arguments: Any) -> Any:
-        for part, base, methods in (
-            (self.cells, ConductanceCells, ("forward", "kinetics", "t_current_ua")),
-            (self.synapses, EarlyLateSynapses, ("forward", "learn", "divisor", "growth_per_ms")),
-            (self.rule, TraceRule, ("forward",)),
-        ):
-            if overrides(part, base, *methods):
-                raise InputError(f"The cpu engine has no compiled form of {type(part).__name__}. Use engine='torch'.")
-        return core(self, *arguments)
-
-
 def conductance_cells(cls: type) -> None:
     """`curves` can be read, as in the first release. No `state_dict` ever held it."""
 

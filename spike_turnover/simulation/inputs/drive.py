@@ -24,7 +24,8 @@ from .varying import Varying
 _Source = Callable[[int, int], Spikes]
 # What a stretch may hold at most: the values of rates and currents, and the spikes if every source always fired.
 _MOST_VALUES, _MOST_SPIKES = 2**20, 2**26
-_VALUES_OF_ANY_STEP = 16
+# What it takes in each step to draw an input, or to look it up, counts as so many values.
+_KEYS_OF_A_STEP = 16
 
 
 class Drive:
@@ -55,10 +56,12 @@ class Drive:
         """The longest stretch that needs little memory."""
         network = self._network
         values = sum(each.values_per_step for each in self._varying)
-        if not is_compiled:
-            values += sum(network.size_of(each.population) for each in self._backgrounds.values())
+        values += sum(
+            _KEYS_OF_A_STEP if is_compiled else network.size_of(x.population) for x in self._backgrounds.values()
+        )
+        values += _KEYS_OF_A_STEP * len(self._varying) + (0 if is_compiled else _KEYS_OF_A_STEP)
         sources = network.total_cells + network.total_inputs
-        return max(min(_MOST_VALUES // max(values, _VALUES_OF_ANY_STEP), _MOST_SPIKES // sources), 1)
+        return max(min(_MOST_VALUES // max(values, 1), _MOST_SPIKES // sources), 1)
 
     def spikes(self, first_step: int, steps: int) -> Spikes:
         parts = []

@@ -3,7 +3,7 @@
 The public names load on first use, so that finding the study does not import torch.
 """
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ...support.lazy import lazy_names
 
@@ -18,8 +18,9 @@ if TYPE_CHECKING:
     from ...models.calcium_thresholds import CalciumThresholds, SpineCalcium
     from ...morphology.files import read_morphology
     from ...morphology.tree import Morphology
-    from .model.neuron import SpineNeuron
-    from .model.trial import run_trial
+
+    SpineNeuron: Any
+    run_trial: Any
 
 __all__ = [
     "CableNeuron",
@@ -49,14 +50,14 @@ _HOMES = {
     "Morphology": "...morphology.tree",
     "SpikeTrains": "...data.spike_trains",
     "SpineCalcium": "...models.calcium_thresholds",
-    "SpineNeuron": ".model.neuron",
+    "SpineNeuron": "...legacy.reduced_neuron.neuron",
     "SpineNeuronConfig": "...config.models.thresholds",
     "ThresholdRule": "...models.cable.threshold_rule",
     "ThresholdRuleConfig": "...config.models.thresholds",
     "Wiring": "...models.cable.wiring",
     "poisson_inhibition": "...models.cable.wiring",
     "read_morphology": "...morphology.files",
-    "run_trial": ".model.trial",
+    "run_trial": "...legacy.reduced_neuron.trial",
     "striatal_channels": "...models.cable.channels",
 }
 __getattr__ = lazy_names(__name__, _HOMES)

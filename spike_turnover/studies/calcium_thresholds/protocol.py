@@ -9,12 +9,14 @@ import numpy as np
 
 from ...data.spike_trains import SpikeTrains, in_steps
 from ...models.cable.threshold_rule import ThresholdRule
+from ...support.door import replaced_simulator
 from ...support.seeding import generator
 from .conditions import Variant
 from .config import CalciumThresholdsConfig, ProtocolConfig
 from .measures import neighbour_rate, smoothed_rate
-from .model.neuron import SpineNeuron
-from .model.trial import run_trial
+
+SpineNeuron = replaced_simulator("reduced_neuron.neuron").SpineNeuron
+run_trial = replaced_simulator("reduced_neuron.trial").run_trial
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ def base_trial(config: ProtocolConfig, given: Any) -> tuple[SpikeTrains, dict[st
     return base, {"input": "file" if given else "synthetic", "trains": base.trains, "spikes": len(base.train)}
 
 
-def wiring(config: CalciumThresholdsConfig, variant: Variant, synapses: int, seed: int) -> SpineNeuron:
+def wiring(config: CalciumThresholdsConfig, variant: Variant, synapses: int, seed: int) -> Any:
     """A neuron at rest, with equally many synapses on each branch, at random places."""
     settings = config.neuron.model_copy(update=variant.neuron)
     branch = generator(seed, "branches").permutation(synapses) % settings.branches

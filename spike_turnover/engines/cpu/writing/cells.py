@@ -99,7 +99,7 @@ class PopulationWriter:
             owner = part if part.endswith(".receptor") else site
             return rows.vector(self.plan.row(site, f"{owner}.{key.removeprefix('state.')}"))
 
-        return self.writer.evaluation(part, program, read)
+        return self.writer.evaluation(part, program, read, of_cells=True)
 
     def _branch(self, cell: Array, branch: Array | None, given: Mapping[str, Any] = _NOTHING) -> Evaluation:
         def known(key: str) -> Any:
@@ -291,36 +291,53 @@ class PopulationWriter:
         code, plan, writer = self.code, self.plan, self.writer
         if plan.shares_leak:
             self._summarise()
+        outputs = dict(plan.soma.outputs)
+        has_reset = any(outputs[f"reset.{name}"] != outputs[f"next.{name}"] for name in plan.soma.named("next"))
         with self._blocks() as cell:
-            self._add_backgrounds(cell)
-            self._inject_into_branches(cell)
-            inputs = {f"state.{name}": self._soma(cell, name) for name in plan.soma.named("next")}
-            for name, variable in (("soma_mv", "voltage_mv"), ("backprop_mv", "backprop_mv")):
-                if name in self._read_at_sites():
-                    cell.set_vector(plan.cell_row(name), self._soma(cell, variable))
-            if plan.shares_leak:
-                inputs["given.branch_sum_mv"] = self._spike_branches(cell)
-            elif plan.branch and not plan.is_tree:
-                inputs["given.branch_sum_mv"] = self._step_branches(cell)
-            inputs |= {"given.current_pa": code.number(0, wide=True)} | self._given("soma", cell)
-            inputs["given.excitability"] = code.array("excitability").vector(self._size("first_cell") + self.first)
-            if plan.is_tree:
-                inputs["given.current_pa"] = self._step_tree(cell, inputs)
+            inputs = self._soma_inputs(cell)
             values = self._evaluation("soma", f"{self.name}.soma", plan.soma, cell, inputs.get)
             spiked = code.condition(values["spiked"], wide=True)
-            # The two ways may round differently. A simulation does not keep the padding, so that must not choose.
-            has_padding = self.first + LANES > self._size("cells")
-            takes_long_way = spiked.any() | has_padding if writer.plan.live else spiked.any()
-            with code.either(takes_long_way, rare=True) as (if_some_spike, if_none_spikes):
-                with if_some_spike:
-                    own = values.fork()
-                    self._store_soma(cell, inputs, own.group("next"), spiked, own.group("reset"))
-                    with code.each_lane(spiked & self._real()) as lane:
-                        fired[count.value] = self._size("first_cell") + self.first + lane
-                        count.value += 1
-                with if_none_spikes:
-                    self._store_soma(cell, inputs, values.fork().group("quiet"), False, {})
+            if not has_reset:
+                self._store_soma(cell, inputs, values, "next")
+                with code.when(spiked.any(), rare=True):
+                    self._list_spikes(spiked, fired, count)
+            else:
+                # The two ways may round differently. A simulation does not keep the padding, so that must not choose.
+                has_padding = self.first + LANES > self._size("cells")
+                takes_long_way = spiked.any() | has_padding if writer.plan.live else spiked.any()
+                with code.either(takes_long_way, rare=True) as (if_some_spike, if_none_spikes):
+                    with if_some_spike:
+                        self._store_soma(cell, inputs, values.fork(), "next", spiked)
+                        self._list_spikes(spiked, fired, count)
+                    with if_none_spikes:
+                        self._store_soma(cell, inputs, values.fork(), "quiet")
         self.recovering.value >>= 1
+
+    def _soma_inputs(self, cell: Array) -> dict[str, Any]:
+        """Steps the block's branches and receptors, and gives all that its somas read."""
+        code, plan = self.code, self.plan
+        self._add_backgrounds(cell)
+        self._inject_into_branches(cell)
+        for name, variable in (("soma_mv", "voltage_mv"), ("backprop_mv", "backprop_mv")):
+            if name in self._read_at_sites():
+                cell.set_vector(plan.cell_row(name), self._soma(cell, variable))
+        inputs = {"given.current_pa": code.number(0, wide=True)}
+        if plan.shares_leak:
+            inputs["given.branch_sum_mv"] = self._spike_branches(cell)
+        elif plan.branch and not plan.is_tree:
+            inputs["given.branch_sum_mv"] = self._step_branches(cell)
+        inputs |= self._given("soma", cell)
+        inputs["given.excitability"] = code.array("excitability").vector(self._size("first_cell") + self.first)
+        # These come after all stores, so that LLVM can put off each load until its value is needed.
+        inputs |= {f"state.{name}": self._soma(cell, name) for name in plan.soma.named("next")}
+        if plan.is_tree:
+            inputs["given.current_pa"] = self._step_tree(cell, inputs)
+        return inputs
+
+    def _list_spikes(self, spiked: Any, fired: Array, count: Variable) -> None:
+        with self.code.each_lane(spiked & self._real()) as lane:
+            fired[count.value] = self._size("first_cell") + self.first + lane
+            count.value += 1
 
     def _add_backgrounds(self, cell: Array) -> None:
         for name, row_name in self.plan.backgrounds:
@@ -355,19 +372,26 @@ class PopulationWriter:
             cell.set_vector(row, cell.vector(row) + self._injected_pa(name))
 
     def _store_soma(
-        self, cell: Array, before: dict[str, Any], after: dict[str, Any], spiked: Any, reset: dict[str, Any]
+        self, cell: Array, before: dict[str, Any], values: Evaluation, group: str, spiked: Any = None
     ) -> None:
-        """Checks and stores the somas' new state: `reset` in the lanes that spiked, and `after` in the others."""
-        part, writer = f"{self.name}.soma", self.writer
-        changed = {name: x for name, x in after.items() if x is not before[f"state.{name}"]}
-        settled = {name: where(spiked, x, after[name]) for name, x in reset.items() if x is not after[name]}
-        branches = {f"{self.name}.branch.voltage_mv": before["given.branch_sum_mv"]} if self.plan.shares_leak else {}
+        """Stores and checks the somas' new state: that of the group of outputs, but the reset where they `spiked`."""
+        part, writer, plan = f"{self.name}.soma", self.writer, self.plan
+        changed, settled = {}, {}
+        for name in plan.soma.named(group):
+            after, row = values[f"{group}.{name}"], plan.cell_row(f"soma.{name}")
+            if after is not before[f"state.{name}"]:
+                changed[name] = after
+            if spiked is not None and (reset := values[f"reset.{name}"]) is not after:
+                settled[name] = where(spiked, reset, after)
+            if name in changed or name in settled:
+                cell.set_vector(row, settled.get(name, after))
+        for name in plan.soma.named(group):
+            if f"{part}.{name}" in writer.plan.probes:
+                self.code.array("unreset").set_vector(
+                    self.block + plan.cell_row(f"soma.{name}"), values[f"{group}.{name}"]
+                )
+        branches = {f"{self.name}.branch.voltage_mv": before["given.branch_sum_mv"]} if plan.shares_leak else {}
         # A reset could hide a bad value of any variable.
-        to_check = changed if reset else writer.fleeting(self.plan.soma, "quiet", changed)
+        to_check = changed if spiked is not None else writer.fleeting(plan.soma, group, changed)
         writer.guard(part, to_check, self._real, **branches)
         writer.guard(part, settled, self._real)
-        for name, value in (changed | settled).items():
-            cell.set_vector(self.plan.cell_row(f"soma.{name}"), value)
-        for name, value in after.items():
-            if f"{part}.{name}" in writer.plan.probes:
-                self.code.array("unreset").set_vector(self.block + self.plan.cell_row(f"soma.{name}"), value)

@@ -17,7 +17,7 @@ class Index:
     def __init__(self, code: Code, name: str) -> None:
         self.code, self.places, self._patterns = code, code.table(f"{name}.index"), code.table(f"{name}.pattern")
 
-    def _by_pattern(self, at: Any, *arms: Callable[[], None]) -> None:
+    def by_pattern(self, at: Any, *arms: Callable[[], None]) -> None:
         """Writes the code for places that are all the same, for those in a row, and for any others."""
         pattern = self._patterns[at >> LANES.bit_length() - 1]
         with self.code.either(pattern == SAME) as (if_same, otherwise):
@@ -36,23 +36,41 @@ class Index:
             return lambda: setattr(result, "value", load())
 
         loads = (lambda: flat[first], lambda: flat.vector(first), lambda: flat[self.places.vector(at)])
-        self._by_pattern(at, *map(take, loads))
+        self.by_pattern(at, *map(take, loads))
         return result.value
 
-    def add(self, flat: Array, at: Any, amounts: Any) -> None:
-        first = self.places[at]
+
+class Sums:
+    """Adds vectors of amounts to a flat array. Those for one and the same place wait in a register until `finish`."""
+
+    def __init__(self, index: Index, flat: Array) -> None:
+        self._index, self._flat, self._code = index, flat, index.code
+        self._waiting = self._code.variable(self._code.number(0, wide=True))
+        self._place = self._code.variable(-1)
+
+    def add(self, at: Any, amounts: Any) -> None:
+        flat, places = self._flat, self._index.places
+        first = places[at]
 
         def to_one() -> None:
-            # Storing that one value alone would stall the load of its whole vector, which soon follows.
-            row = first & -LANES
-            is_it = self.code.lane_numbers() == (first - row).to(SHORT)
-            flat.set_vector(row, flat.vector(row) + where(is_it, amounts.across("add"), 0.0))
+            with self._code.when(first != self._place.value):
+                self.finish()
+                self._waiting.value, self._place.value = 0, first
+            self._waiting.value += amounts
 
         def one_by_one() -> None:
             for lane in range(LANES):
-                flat[self.places[at + lane]] += amounts.lane(lane)
+                flat[places[at + lane]] += amounts.lane(lane)
 
-        self._by_pattern(at, to_one, lambda: flat.set_vector(first, flat.vector(first) + amounts), one_by_one)
+        self._index.by_pattern(at, to_one, lambda: flat.set_vector(first, flat.vector(first) + amounts), one_by_one)
+
+    def finish(self) -> None:
+        place, flat = self._place.value, self._flat
+        with self._code.when(place >= 0):
+            # Storing that one value alone would stall the load of its whole vector, which soon follows.
+            row = place & -LANES
+            is_it = self._code.lane_numbers() == (place - row).to(SHORT)
+            flat.set_vector(row, flat.vector(row) + where(is_it, self._waiting.value.across("add"), 0.0))
 
 
 def flat_at(writer: Writer, projection: ProjectionPlan, end: str, kind: str, name: str) -> Array:

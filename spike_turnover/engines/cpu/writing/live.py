@@ -55,7 +55,7 @@ class LiveProjectionWriter(ProjectionWriter):
 class LiveDeliveryWriter(DeliveryWriter):
     """`events` has the spikes of the inputs, and all spikes from the `history` steps before the run.
 
-    Those that arrive at step t are `events[starts[t + history]:starts[t + history + 1]]`.
+    `arrivals` has the step after each, in order. Its last entry lies beyond the run.
 
     The order in which spikes are added decides how their sum is rounded. So the earlier steps are gone through again,
     with no effect but to fill the queue just as an unbroken run would have.
@@ -63,6 +63,7 @@ class LiveDeliveryWriter(DeliveryWriter):
 
     def begin_trial(self) -> None:
         code = self.code
+        self._next_event = code.variable(0)
         self._work("queue.first").fill(code.whole("queue.mask") + 1)
         with code.loop(-code.whole("history"), 0) as self.writer.step:
             for channel in self._due():
@@ -79,7 +80,7 @@ class LiveDeliveryWriter(DeliveryWriter):
             self._deliver_and_pass_on(channel, everywhere)
 
     def _events(self) -> Iterator[Any]:
-        code = self.code
-        starts = code.table("live.event_start", "int64").after(code.whole("history") + self.writer.step)
-        with code.loop(starts[0], starts[1]) as place:
-            yield code.table("live.events", "int64")[place]
+        code, place = self.code, self._next_event
+        with code.while_(lambda: code.table("live.arrivals", "int64")[place.value] == self.writer.step):
+            yield code.table("live.events", "int64")[place.value]
+            place.value += 1

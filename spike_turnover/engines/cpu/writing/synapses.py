@@ -12,7 +12,7 @@ from ....compiler.registers import SHORT
 from ....equations import where
 from ....equations.program import Evaluation
 from ..plan import ProjectionPlan
-from .coupling import Index, flat_at
+from .coupling import Index, Sums, flat_at
 from .writer import Writer
 
 NOTES_AT_ONCE = 1024
@@ -78,18 +78,14 @@ class Synapse:
         self.changed = self.catch_up().changed | self.values().group(group)
         return self
 
-    def couple(self) -> None:
-        """Adds what 16 synapses pass on in this step to the inputs of their ends."""
+    def coupled_amounts(self) -> list[Any]:
+        """What 16 synapses pass on in this step, for each of the coupled inputs."""
         owner, program = self.owner, self.owner.plan.coupling
         assert program
         if any(f"state.{name}" in program.reads() for name in owner.program.named("decay")):
             self.catch_up()
         values = owner.writer.evaluation(f"{owner.plan.name}.coupling", program, lambda key: self.read(key, "coupling"))
-        amounts = [
-            owner.code.number(where(self._real(), values[output], 0.0), wide=True) for output, _ in program.outputs
-        ]
-        for (end, name), amount in zip(owner.plan.coupled_inputs, amounts, strict=True):
-            owner.index(end).add(flat_at(owner.writer, owner.plan, end, "sum", name), self.entry, amount)
+        return [owner.code.number(where(self._real(), values[output], 0.0), wide=True) for output, _ in program.outputs]
 
     def store(self) -> None:
         owner = self.owner
@@ -170,8 +166,15 @@ class ProjectionWriter:
                 self.decayed_at().set_vector(entry, -1)
 
     def couple(self) -> None:
-        for synapses in self.all_synapses() if self.plan.coupling else ():
-            synapses.couple()
+        if not self.plan.coupling:
+            return
+        inputs = self.plan.coupled_inputs
+        sums = [Sums(self.index(end), flat_at(self.writer, self.plan, end, "sum", name)) for end, name in inputs]
+        for synapses in self.all_synapses():
+            for each, amounts in zip(sums, synapses.coupled_amounts(), strict=True):
+                each.add(synapses.entry, amounts)
+        for each in sums:
+            each.finish()
 
     def before_step(self) -> None:
         """For input that does not come through a channel."""

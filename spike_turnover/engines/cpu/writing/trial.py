@@ -88,9 +88,6 @@ class _TrialWriter:
             projection.before_step()
         for index, population in enumerate(self.populations):
             self._step_population(index, population)
-        if self.plan.live:
-            with code.when(self.team.is_first_member()):
-                code.array("spikes.end", "int64")[self.writer.step] = self.listed_count.value
         for key in self.plan.probes:
             steps_done = code.whole(f"{key}.steps_since") + self.writer.step + 1
             with code.when(steps_done % code.whole(f"{key}.every") == 0):
@@ -126,6 +123,7 @@ class _TrialWriter:
         if self.plan.live:
             with code.when(self.team.is_first_member()), code.loop(first, count.value) as place:
                 code.array("spikes.cell", "uint32")[self.listed_count.value] = fired[place]
+                code.array("spikes.step", "uint32")[self.listed_count.value] = self.writer.step
                 self.listed_count.value += 1
         for projection in self.projections:
             if projection.plan.post == index:
@@ -143,6 +141,9 @@ class _TrialWriter:
 
     def _end(self) -> None:
         code, writer = self.code, self.writer
+        if self.plan.live:
+            with code.when(self.team.is_first_member()):
+                code.array("spikes.count", "int64")[0] = self.listed_count.value
         self.team.meet()
         for projection in self.projections:
             projection.end_trial()

@@ -1,15 +1,16 @@
 """What the parts of a trial's code share while it is written."""
 
-import functools
 import math
-import operator
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from ....compiler import LANES, Array, Code, Register
+from ....compiler.functions import quick_sigmoid
 from ....equations.program import Evaluation, Program
 from ...live.noise import write_draw
 from ..plan import Plan
+
+_CONSTANTS_IN_REGISTERS = 24
 
 
 class Writer:
@@ -54,10 +55,16 @@ class Writer:
         seed, purpose = code.table("noise_seeds", "int64")[self.trial], code.table(f"{part}.{key}", "int64")[0]
         return code.number(write_draw(key, seed, purpose, self.step + code.whole("first_step"), numbers), numbers.wide)
 
-    def evaluation(self, name: str, program: Program, inputs: Callable[[str], Any]) -> Evaluation:
+    def evaluation(
+        self, name: str, program: Program, inputs: Callable[[str], Any], of_cells: bool = False
+    ) -> Evaluation:
         """Writes the outputs of the part `name` as they are asked for. `inputs` gives each input but the step."""
         constants = self.code.reals(f"{name}.constants")
-        return Evaluation(program, constants, lambda key: self.now if key == "step" else inputs(key))
+        # LLVM loads a table's values ahead of the loops. If they do not fit in registers, that only makes more copies.
+        if sum(node.operation == "constant" for node in program.nodes) > _CONSTANTS_IN_REGISTERS:
+            constants = constants.after(self.code.hidden_zero())
+        words = {"sigmoid": quick_sigmoid} if of_cells and self.plan.real == "float32" else {}
+        return Evaluation(program, constants, lambda key: self.now if key == "step" else inputs(key), words=words)
 
     def fleeting(self, program: Program, group: str, values: Mapping[str, Any]) -> Mapping[str, Any]:
         """Those of a step's new values in which a NaN or an infinity could vanish again, so that they need a guard now.
@@ -88,7 +95,7 @@ class Writer:
         if not registers:
             return
         # A sum is not finite if any of its terms is not, so one test serves all in the usual case.
-        total = functools.reduce(operator.add, registers.values())
+        total = _sum_in_pairs(list(registers.values()))
         with code.when(_not_finite(total).any(), rare=True):
             for name, value in (causes | registers).items():
                 key = name if name in causes else f"{part}.{name}"
@@ -96,6 +103,12 @@ class Writer:
                 with code.when(is_bad.any(), rare=True):
                     code.array("fault_step", "int64")[0] = self.step
                     code.finish(1 + self.plan.variables.index(key))
+
+
+def _sum_in_pairs(terms: list[Any]) -> Any:
+    """One after another, each addition would wait for the last."""
+    half = len(terms) // 2
+    return _sum_in_pairs(terms[:half]) + _sum_in_pairs(terms[half:]) if half else terms[0]
 
 
 def _not_finite(value: Any) -> Any:

@@ -1,1 +1,1 @@
-"""The cells, synapses and rules of the circuit, and the loop that runs them."""
+"""The cells, synapses and rules of the circuit, and the network that runs them."""

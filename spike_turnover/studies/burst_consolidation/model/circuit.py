@@ -9,21 +9,20 @@ from numpy.typing import ArrayLike
 from torch import Tensor, nn
 
 from ....config.models.bursts import SQUARE_LATE, LateWeightConfig
-from ....models.conductance import opened_next, synaptic_ua, transmitter_at
 from ....support.door import released
 from ....support.errors import InputError, suggest
 from ....support.seeding import generator
 from ..config import CircuitConfig
 from .cells import ConductanceCells
-from .compiled import run_compiled
-from .drive import DIVERGED_MV, Drive, Recording, applied_ua, diverged, pulse_train
+from .drive import Pulses, Recording, pulse_train
+from .episode import Episode
 from .rules import BistableCalcium, SoftBoundCalcium, SpikeTiming
 from .synapses import EarlyLateSynapses
 
 Plastic = Literal["none", "early", "both"]
 
 
-@released("studies.burst_circuit")
+@released("burst_steps.burst_circuit")
 class BurstCircuit(nn.Module):
     """The circuit of Kellens (2023), in which tonic firing writes early weights and bursts turn them into late ones.
 
@@ -42,7 +41,7 @@ class BurstCircuit(nn.Module):
         config: The constants of the cells, receptors, currents and rule.
         late: The constants of the late weight.
         seed: Fixes the noise and the pulses.
-        engine: "cpu" runs a compiled loop. "torch" calls `forward` for each step, which is far slower.
+        engine: The engine of the `Simulation` that each `run` builds. "torch" takes float64, and is far slower.
 
     Example:
         >>> circuit = BurstCircuit(inputs=2, outputs=1)
@@ -78,24 +77,6 @@ class BurstCircuit(nn.Module):
         for name, shape in (("ampa", (inputs,)), ("gaba_a", ()), ("gaba_b", ())):
             self.register_buffer(name, torch.zeros(shape, dtype=torch.float64))
         self.register_buffer("states", torch.tensor(0))
-
-    def forward(self, applied_ua: Tensor, bursting: bool = False, plastic: Plastic = "both") -> Tensor:
-        """One step under a current for each cell. Returns which cells spike."""
-        config, voltage_mv = self.config.receptors, self.cells.voltage_mv
-        inputs, outputs, excitation = slice(self.inputs), slice(self.inputs, -1), torch.zeros_like(voltage_mv)
-        excitation[outputs] = self.synapses(self.ampa)
-        current_ua = synaptic_ua(config, voltage_mv, self.gaba_a, self.gaba_b, excitation)
-        current_ua[-1] = 0
-        transmitter = transmitter_at(config, voltage_mv)
-        for kind, senders in (("ampa", inputs), ("gaba_a", -1), ("gaba_b", -1)):
-            opened = self.get_buffer(kind)
-            opened.copy_(opened_next(config, kind, opened, transmitter[senders], self.config.step_ms))
-        spikes: Tensor = self.cells(applied_ua + current_ua)
-        # Traces follow the spikes even while weights are frozen.
-        change = self.rule(self.synapses.early, spikes[inputs], spikes[outputs], bursting)
-        if plastic != "none":
-            self.synapses.learn(change, consolidating=bursting and plastic == "both")
-        return spikes
 
     def pulses(self, rates_hz: ArrayLike, duration_ms: float) -> list[np.ndarray]:
         """Draws the onsets of current pulses for `run`: regular, with jitter. The draws change after each `run`.
@@ -142,39 +123,14 @@ class BurstCircuit(nn.Module):
         pulses_ms = [()] * excitatory if pulses_ms is None else pulses_ms
         if len(pulses_ms) != excitatory:
             raise InputError(f"There are {len(pulses_ms)} pulse trains. Give {excitatory}: inputs, then outputs.")
-        chance = generator(self.seed, "noise", int(self.states))
-        drive = Drive.draw(self.config, bursting, duration_ms, pulses_ms, chance)
-        every = round(sample_ms / step_ms) if sample_ms else drive.steps + 1
-        voltage_mv = np.empty((drive.steps // every, excitatory + 1), dtype=np.float32)
-        if self.engine == "cpu":
-            spikes = self._run_compiled(drive, bursting, plastic, voltage_mv, every)
-        else:
-            spikes = self._run_steps(drive, bursting, plastic, voltage_mv, every)
+        recording = self._run(bursting, plastic, duration_ms, Pulses.of(pulses_ms, duration_ms, step_ms), sample_ms)
         self.states.add_(1)
-        return Recording(duration_ms, (spikes[:, 0] + 1) * step_ms, spikes[:, 1], voltage_mv)
+        return recording
 
-    def _run_compiled(
-        self, drive: Drive, bursting: bool, plastic: Plastic, samples: np.ndarray, every: int
-    ) -> np.ndarray:
-        return run_compiled(self, drive, bursting, plastic, samples, every)
-
-    def _run_steps(self, drive: Drive, bursting: bool, plastic: Plastic, samples: np.ndarray, every: int) -> np.ndarray:
-        """Fills `samples` with voltages, and returns a row of (step, cell) for each spike."""
-        voltage_mv, spikes = self.cells.voltage_mv, []
-        pulse_ends = np.zeros(len(voltage_mv), dtype=int)
-        for step, place in enumerate(drive.noise_places):
-            begun = slice(*np.searchsorted(drive.onset_steps, [step, step + 1]))
-            pulse_ends[drive.onset_cells[begun]] = step + drive.pulse_steps
-            noise_ua = drive.noise_ua[place:][: len(pulse_ends)].astype(float)
-            current_ua = applied_ua(self.config.drive, step < pulse_ends, noise_ua)
-            current_ua[-1] = drive.inhibitory_ua
-            fired = self(voltage_mv.new_tensor(current_ua), bursting, plastic)
-            if not voltage_mv.abs().max() < DIVERGED_MV:
-                raise diverged(self.config.step_ms)
-            spikes += [(step, cell) for cell in fired.nonzero()[:, 0].tolist()]
-            if (step + 1) % every == 0:
-                samples[step // every] = voltage_mv.cpu().numpy()
-        return np.array(spikes, dtype=np.int64).reshape(-1, 2)
+    def _run(
+        self, bursting: bool, plastic: Plastic, duration_ms: float, pulses: Pulses, sample_ms: float | None
+    ) -> Recording:
+        return Episode(self, bursting, plastic).run(duration_ms, pulses, sample_ms)
 
 
 def _check_choice(what: str, name: str, known: tuple[str, ...]) -> None:

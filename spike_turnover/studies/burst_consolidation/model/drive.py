@@ -2,18 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ....equations import where
 from ....support.errors import InputError
-from ..config import CircuitConfig, DriveConfig
+from ..config import DriveConfig
 
 # No reversal potential is near this, so a voltage beyond it has diverged.
 DIVERGED_MV = 200
-_NOISE_LEVELS = 4096
 
 
 def diverged(step_ms: float) -> InputError:
@@ -41,51 +40,19 @@ def within(times_ms: np.ndarray, duration_ms: float) -> np.ndarray:
     return times_ms[(times_ms >= 0) & (times_ms < duration_ms)]
 
 
-@dataclass(frozen=True)
-class Drive:
-    """The applied currents of one state, in a form that both engines read.
+class Pulses(NamedTuple):
+    """The step in which each pulse of current begins, and its cell."""
 
-    Drawing noise for each cell and step would cost as much as the cells. So each step draws one place in a
-    shuffled table of uniform values, and cell k reads the value k places further on.
-    """
-
-    inhibitory_ua: float
-    noise_ua: np.ndarray
-    noise_places: np.ndarray
-    onset_steps: np.ndarray
-    onset_cells: np.ndarray
-    pulse_steps: int
+    steps: np.ndarray
+    cells: np.ndarray
 
     @classmethod
-    def draw(
-        cls,
-        config: CircuitConfig,
-        bursting: bool,
-        duration_ms: float,
-        pulses_ms: Sequence[ArrayLike],
-        chance: np.random.Generator,
-    ) -> Self:
+    def of(cls, pulses_ms: Sequence[ArrayLike], duration_ms: float, step_ms: float) -> Self:
         trains = [np.asarray(train, dtype=float).ravel() for train in pulses_ms]
         onsets_ms = np.concatenate(trains)
         if len(within(onsets_ms, duration_ms)) < len(onsets_ms):
             raise InputError(f"A pulse lies outside the state. Give times from 0 to below {duration_ms:g} ms.")
-        order = onsets_ms.argsort()
-        drive, levels = config.drive, max(_NOISE_LEVELS, len(trains))
-        uniform = (chance.permutation(levels) + 0.5) / levels
-        noise_ua = uniform * (drive.burst_noise_ua if bursting else drive.tonic_noise_ua)
-        return cls(
-            drive.burst_inhibitory_ua if bursting else drive.tonic_inhibitory_ua,
-            # Repeated, so that no cell or padding reads beyond the end.
-            np.tile(noise_ua, 3).astype(np.float32),
-            chance.integers(levels, size=round(duration_ms / config.step_ms), dtype=np.int32),
-            (onsets_ms[order] / config.step_ms).astype(np.int64),
-            np.repeat(np.arange(len(trains)), [len(train) for train in trains])[order],
-            round(drive.pulse_ms / config.step_ms),
-        )
-
-    @property
-    def steps(self) -> int:
-        return len(self.noise_places)
+        return cls((onsets_ms / step_ms).astype(np.int64), np.repeat(np.arange(len(trains)), list(map(len, trains))))
 
 
 @dataclass(frozen=True)

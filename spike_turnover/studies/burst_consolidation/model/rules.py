@@ -56,6 +56,16 @@ class TraceRule(nn.Module):
         return change
 
 
+def seen_traces(rule: TraceRule) -> dict[tuple[str, str], str]:
+    """For each value that the rule's synapses see of "pre" and "post", the variable of the cell that holds it."""
+    variables: dict[tuple[str, str], str] = {}
+    sides = ("pre", rule.input_traces, rule.inputs_keep), ("post", rule.output_traces, rule.outputs_keep)
+    for side, advance, names in sides:
+        seen, kept = advance(State(**dict.fromkeys(names, 0.0)), 0.0)
+        variables |= {(side, name): name if seen is kept else f"seen_{side}_{name}" for name in vars(seen)}
+    return variables
+
+
 class CalciumRule(TraceRule):
     """Synaptic calcium. Its jumps add up and decay alike, so it is an input's part plus an output's part."""
 

@@ -3,10 +3,10 @@
 import torch
 from torch import Tensor
 
-from ....data.spike_trains import SpikeTrains, in_steps
-from ....models.cable import loops
-from ....models.cable.threshold_rule import ThresholdRule
-from ....support.errors import InputError
+from ...data.spike_trains import SpikeTrains, in_steps
+from ...models.cable.threshold_rule import ThresholdRule
+from ...support.errors import InputError
+from .loop import run_neuron
 from .neuron import SpineNeuron
 
 
@@ -45,7 +45,7 @@ def run_trial(neuron: SpineNeuron, rule: ThresholdRule, trains: SpikeTrains, sil
     steps = len(spikes) + int(in_steps(silence_ms, neuron.step_ms))
     if (equations := neuron.traced()) and (learning := rule.traced()):
         buffers = dict(neuron.named_buffers(), branch_synapses=neuron.branch_synapses) | dict(rule.named_buffers())
-        return loops.run_neuron(equations | {"rule": learning}, buffers, spikes, steps)
+        return run_neuron(equations | {"rule": learning}, buffers, spikes, steps)
     arriving = neuron.branch.new_zeros(steps, trains.trains)
     arriving[: len(spikes)] = torch.from_numpy(spikes)
     calcium_micromolar = rule.weight.new_empty(arriving.shape)

@@ -7,14 +7,15 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor, nn
 
-from ....config.models.thresholds import SpineNeuronConfig
-from ....equations import Clock, State, exp, where
-from ....equations.program import Traced
-from ....equations.tracing import trace_function
-from ....models.cable import loops
-from ....models.calcium_thresholds import SpineCalcium, kept_share
-from ....support.door import released
-from ....support.errors import InputError
+from ...config.models.thresholds import SpineNeuronConfig
+from ...equations import Clock, State, exp, where
+from ...equations.program import Traced
+from ...equations.tracing import trace_function
+from ...models.cable import loops
+from ...models.calcium_thresholds import SpineCalcium, kept_share
+from ...support.door import released
+from ...support.errors import InputError
+from .loop import SOMA_VARIABLES, SPINE_VARIABLES
 
 
 @released("studies.spine_neuron")
@@ -151,7 +152,7 @@ class SpineNeuron(nn.Module):
         if not loops.fits(self):
             return None
         given = ("position_um", "source_um", "weight", "spikes", "total_share", "branch_synapses", "summed_mv")
-        names = (*loops.SPINE_VARIABLES, *loops.SOMA_VARIABLES, *given)
+        names = (*SPINE_VARIABLES, *SOMA_VARIABLES, *given)
         steps = ("fade", "fade_soma", "falloff", "input", "branch", "soma", "arrival", "level")
         return {name: trace_function(getattr(self, f"_{name}"), *names) for name in steps}
 

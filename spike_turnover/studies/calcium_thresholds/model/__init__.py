@@ -1,1 +1,0 @@
-"""The reduced neuron, its rule and its input, and the loop that runs them."""
