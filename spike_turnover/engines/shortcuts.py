@@ -182,6 +182,28 @@ def direct_input(receptor: Equations) -> tuple[str, float, Traced] | None:
     return None
 
 
+def can_idle(receptor: Equations) -> bool:
+    """Whether a receptor is costly, and gives nothing but 0 while its variables are 0 and nothing arrives.
+
+    It is then passed over on the branches that its projection does not reach.
+    """
+    nodes, zero = walk(receptor.outputs.values()), set[Value]()
+    for value in nodes:
+        are_zero, operation = [each in zero for each in value.operands], value.operation
+        if operation in ("input", "constant", "literal"):
+            is_zero = value.label in (0, "given.arriving") or str(value.label).startswith("state.")
+        elif operation in ("multiply", "divide"):
+            is_zero = are_zero[0] or (operation == "multiply" and are_zero[1])
+        elif operation == "where":
+            is_zero = all(are_zero[1:])
+        else:
+            is_zero = operation in ("add", "subtract", "negate", "abs") and all(are_zero)
+        if is_zero:
+            zero.add(value)
+    is_costly = any(value.operation in ("exp", "exprel", "sigmoid", "tanh", "power", "divide") for value in nodes)
+    return is_costly and bool(receptor.initial) and zero >= set(receptor.outputs.values())
+
+
 def is_linear_in_current(branch: Equations) -> bool:
     """For a branch in a tree: whether more current would only raise its next voltage, and that in proportion.
 

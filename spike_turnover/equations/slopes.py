@@ -100,6 +100,8 @@ def _factor(operation: str, place: int, values: list[Any], result: Any) -> Any:
             return values[1 - place]
         case "divide", 0:
             return 1 / other
+        case "divide", 1 if type(x) in (int, float) and x:  # which spares a division
+            return result * result * (-1 / x)
         case "divide", 1:
             return -result / other
         case "power", 0:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..equations import Clock, State
+from ..equations import Clock, State, maximum, minimum, where
 from ..equations.graph import ZERO, Value, as_number, as_value, variable
 from ..equations.program import Equations
 from ..equations.slopes import Sloped, with_slopes
@@ -40,6 +40,8 @@ from .kinds import (
 )
 
 _TAKEN_NAMES = ("spikes", "source", "branch", "weight", "tag", "delay_ms")
+# A compartment that does not respond to current, such as a refractory soma, counts as having this conductance.
+HELD_NS = 2.0**40
 # For each end that a projection has, the names of its variables. None lets a model read any.
 EndVariables = Mapping[str, Collection[str]] | None
 
@@ -99,12 +101,20 @@ def _sloped(given: State, name: str, is_needed: bool) -> tuple[State, Sloped]:
     return given.replace(**{name: sloped}) if is_needed else given, sloped
 
 
+def own_ns(mv_per_pa: Any) -> Any:
+    """The inverse of a compartment's response to a current, or `HELD_NS` if it has none."""
+    if isinstance(mv_per_pa, Value) and mv_per_pa.operation == "divide":  # which spares a division
+        inverse_ns = mv_per_pa.operands[1] / mv_per_pa.operands[0]
+        return where(inverse_ns > 0, minimum(inverse_ns, HELD_NS), HELD_NS)
+    return 1 / maximum(mv_per_pa, 1 / HELD_NS)
+
+
 def _next_of_compartment(
     model: SomaModel | BranchModel, result: Any, names: Collection[str], current_pa: Sloped, in_tree: bool
 ) -> dict[str, Value]:
     after = _grouped("next", next_state(model.step, result, names, current_pa.value_of))
     if in_tree:
-        after["mv_per_pa"] = as_number(current_pa.slope_of(result.voltage_mv, "current_pa"))
+        after["own_ns"] = as_number(own_ns(current_pa.slope_of(result.voltage_mv, "current_pa")))
     return after
 
 
@@ -114,7 +124,7 @@ def trace_soma(
     """Outputs: "next.x", "spiked", and "reset.x", which follows from "next.x".
 
     The inputs that are `absent` are zero, and those that are `named` come besides the usual ones. In a tree, the output
-    "mv_per_pa" is the slope of the next voltage over the current.
+    "own_ns" is the current that it takes to raise the next voltage by 1 mV.
     """
     refuse_misnamed_methods(model, SomaModel)
     initial = _declared(model.rest, ["voltage_mv"], clock=clock)
@@ -138,7 +148,7 @@ def trace_soma(
 def trace_branch(
     model: BranchModel, clock: Clock, absent: Collection[str] = (), named: Sequence[str] = (), in_tree: bool = False
 ) -> Equations:
-    """Outputs: "next.x", and in a tree "mv_per_pa". The arguments are those of `trace_soma`."""
+    """Outputs: "next.x", and in a tree "own_ns". The arguments are those of `trace_soma`."""
     refuse_misnamed_methods(model, BranchModel)
     initial = _declared(model.rest, ["voltage_mv"], clock=clock)
 

@@ -13,29 +13,24 @@ import torch
 from torch import Tensor
 
 from ..equations import maximum, where
+from ..models.tracing import HELD_NS
 from ..morphology.tree import Links
-
-# A compartment that responds less than this is held at its voltage, as a refractory soma is.
-_LEAST_MV_PER_PA = 1e-12
 
 
 class Alone(NamedTuple):
     """What a step would do to a compartment with no neighbours."""
 
     rise_mv: Any
-    mv_per_pa: Any
-
-    def own_ns(self) -> Any:
-        return 1 / maximum(self.mv_per_pa, _LEAST_MV_PER_PA)
+    own_ns: Any
+    """The current that it would take to raise it by 1 mV more."""
 
     def as_node(self, voltage_mv: Any, receptors_ns: Any) -> "Node":
         """The receptors' current falls as the voltage rises. Where it grows instead, as NMDA's can, it lags a step."""
-        own_ns = self.own_ns()
-        return Node(voltage_mv, own_ns + maximum(receptors_ns, 0.0), own_ns * self.rise_mv)
+        return Node(voltage_mv, self.own_ns + maximum(receptors_ns, 0.0), self.own_ns * self.rise_mv)
 
     def added_pa(self, rise_mv: Any) -> Any:
         """The current with which its model gives this rise."""
-        return where(self.mv_per_pa > _LEAST_MV_PER_PA, (rise_mv - self.rise_mv) * self.own_ns(), 0.0)
+        return where(self.own_ns < HELD_NS, (rise_mv - self.rise_mv) * self.own_ns, 0.0)
 
 
 class Node(NamedTuple):

@@ -9,6 +9,7 @@ from torch import Tensor, nn
 from ..config import CellConfig
 from ..equations import State
 from ..models.kinds import BranchModel, SomaModel
+from ..models.tracing import own_ns
 from ..support.door import released
 from ..support.errors import InputError, users_line
 from .axial import Alone, rises_mv
@@ -210,7 +211,7 @@ class Population(nn.Module):
         of_somas = self.somas._response(state.somas, given["soma"], *time)
         of_branches = self.dendrites._response(state.dendrites, given["branch"], *time)
         before_mv, (free_mv, mv_per_pa) = joined(soma_mv, branch_mv), map(joined, of_somas, of_branches)
-        alone = Alone(free_mv - before_mv, mv_per_pa)
+        alone = Alone(free_mv - before_mv, own_ns(mv_per_pa))
         open_ns = joined(receptors_ns.get("soma", 0 * soma_mv), receptors_ns.get("branch", 0 * branch_mv))
         added_pa = alone.added_pa(rises_mv(alone.as_node(before_mv, open_ns), self._tree._links))
         return {

@@ -26,6 +26,24 @@ def test_the_readme_example_runs(tmp_path, monkeypatch, capsys):
 
 
 EXAMPLES = {
+    "decisions": lambda names: (
+        names["rates_hz"]["favoured"][-10:].mean() > 20 > 2 > names["rates_hz"]["other"][-10:].mean()
+    ),
+    "distal_reward": lambda names: (
+        names["weights_mv"].iloc[-1, 0] > 3.5 and (names["weights_mv"].iloc[-1] > 3.5).sum() < 10
+    ),
+    "voltage_plasticity": lambda names: (
+        (names["weights"]["at 2 to 20 Hz"][[8, 9], [9, 8]] > 2.5).all()
+        and names["weights"]["in turn, 20 ms apart"].diagonal(-1).min() > 1.2
+        and names["weights"]["in turn, 20 ms apart"].diagonal(1).max() < 0.1
+    ),
+    "gap_junctions": lambda names: names["synchrony"]["open"] > 0.5 > 0.1 > names["synchrony"]["closed"],
+    "dendritic_network": lambda names: (
+        names["rates_hz"]["with dendritic spikes"]["both"] > 5 * names["rates_hz"]["with passive dendrites"]["both"]
+        and names["rates_hz"]["with dendritic spikes"]["trunk"] + names["rates_hz"]["with dendritic spikes"]["tuft"]
+        < 0.1
+    ),
+    "clusters_on_a_tree": lambda names: names["alike"]["after"] > 0.45 > 0.3 > names["alike"]["before"],
     "homeostatic_growth": lambda names: (abs(names["rates_hz"].iloc[[3, -1]] - 8) < 0.6).all(),
     "clustering": lambda names: names["shares"]["with turnover"] > 0.8 > 0.45 > names["shares"]["without turnover"],
     "tag_and_capture": lambda names: (
@@ -67,7 +85,7 @@ def test_an_example_shows_what_it_says(file, tmp_path, monkeypatch):
     assert EXAMPLES[file.stem](runpy.run_path(str(file), run_name="__main__"))
 
 
-@pytest.mark.parametrize("page", ["circuits", "trials", "extending", "calcium-thresholds"])
+@pytest.mark.parametrize("page", ["circuits", "trials", "extending", "dendrites", "calcium-thresholds"])
 def test_the_manuals_code_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8"), re.DOTALL)

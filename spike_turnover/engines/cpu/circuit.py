@@ -23,7 +23,7 @@ from .plan import Needs, Planned, make_plan
 from .tables import Channels, Table, in_vectors, own_table
 from .writing.rows import row_table, row_workspace, write_replay
 from .writing.synapses import NOTES_AT_ONCE
-from .writing.tree import rows_of_node
+from .writing.tree import tree_work
 from .writing.trial import write_trial
 
 T = TypeVar("T")
@@ -174,7 +174,13 @@ class Circuit:
         self.arguments: dict[str, Any] = planned.constants | self.layout.arguments | self.channels.arguments
         self.arguments |= self._of_network([common, *own_tables.values()])
         self.arguments |= self._schedule() | self._start(own) | self._probes() | self._backgrounds()
-        self._product_work: dict[str, int] = {}
+        self._feature_work: dict[str, int] = {}
+        for name, plan in (
+            (f"c{index}.tree", each) for index, each in enumerate(self.plan.populations) if each.is_tree
+        ):
+            self.arguments[f"{name}.group"], self._feature_work[name] = tree_work(
+                plan, self.layout.arguments[f"{name}.links"]
+            )
         for each in description.projections if description.features else ():
             if each.name in planned.own:
                 self.arguments |= self._of_each_synapse(each, own_tables[each.name])
@@ -239,7 +245,7 @@ class Circuit:
         basis = self._outline, projection.coupling, contents
         arguments, work = self._memo(("product", projection.name, number), basis, make)
         self.arguments |= {f"{name}.{key}": value for key, value in arguments.items()}
-        self._product_work |= {f"{name}.{key}": size for key, size in work.items()}
+        self._feature_work |= {f"{name}.{key}": size for key, size in work.items()}
 
     def _of_network(self, tables: list[Table]) -> dict[str, Any]:
         network = self.network
@@ -404,10 +410,7 @@ class Circuit:
             "queue.link": queue_nodes,
             "queue.channel": queue_nodes,
         }
-        sizes |= self._product_work
-        for index, each in enumerate(self.plan.populations):
-            if each.is_tree:
-                sizes[f"c{index}.tree"] = (self.arguments[f"c{index}.tree.links"] + 1) * len(rows_of_node(each)) * LANES
+        sizes |= self._feature_work
         if self.plan.live:  # its events are given
             del sizes["event_start"], sizes["events"]
         has_rows = len(self.kernels) > 1

@@ -55,6 +55,8 @@ class Layout:
             for name, value in (
                 (part.equations.initial | part.equations.each).items() if part.key in self._homes else ()
             ):
+                if f"{self.names[part.key]}.{name}" in planned.constants and name in part.equations.each:
+                    continue
                 slots = self._slots(part.key, name, with_padding=True)
                 # The padding repeats the first cells, so that it computes nothing extreme.
                 self.rest[slots] = np.resize(filled(value, part.shape), len(slots)) if np.ndim(value) else value

@@ -14,12 +14,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...compiler import LANES
-from ...equations.program import Program, Traced
+from ...equations.program import Equations, Program, Traced
 from ..description import Cells, Description, Projection
 from ..live.noise import purpose_of
 from ..shortcuts import (
     Product,
     SharedLeak,
+    can_idle,
     direct_input,
     is_linear_in_current,
     only_listens,
@@ -93,6 +94,8 @@ class ProjectionPlan(NamedTuple):
     post: int
     site: str
     receptor: Program | None
+    receptor_idles: bool
+    """Whether `shortcuts.can_idle` holds for it."""
     synapse: Program | None
     """None where the synapses are fixed, and lie in the common table."""
     arrivals: tuple[str, ...]
@@ -284,6 +287,9 @@ class _Planner:
             post=projection.post,
             site=projection.site,
             receptor=self._receptor(projection, f"{name}.receptor"),
+            receptor_idles=projection.site == "branch"
+            and projection.receptor is not None
+            and can_idle(projection.receptor),
             synapse=self._program(f"{name}.synapse", Traced.of(outputs)) if projection.name in self.own else None,
             arrivals=tuple(group for group, _ in projection.lags if group in groups),
             changing=(*projection.synapse.initial, *projection.learned) if asked or len(outputs) > 1 else (),
@@ -360,12 +366,18 @@ class _Planner:
             if population == cells.name
         )
 
+    def _in_rows(self, part: str, equations: Equations, site: str) -> list[str]:
+        """Its variables and its arrays. An array that is the same in all cells becomes a constant for each branch."""
+        by_branch = {name: x for name, x in equations.each.items() if site == "branch" and x.ndim == 1}
+        self.constants |= {f"{part}.{name}": x.astype(self.description.dtype) for name, x in by_branch.items()}
+        return [name for name in (*equations.initial, *equations.each) if name not in by_branch]
+
     def _rows(self, index: int, cells: Cells) -> dict[str, tuple[str, ...]]:
         """The names of a block's rows, for the sites "soma" and "branch"."""
         incoming = [each for each in self.description.projections if each.post == index]
         rows = {"soma": [f"soma.{name}" for name in (*cells.soma.initial, *cells.soma.each)], "branch": []}
         if cells.branch:
-            rows["branch"] += [f"branch.{name}" for name in (*cells.branch.initial, *cells.branch.each)]
+            rows["branch"] += [f"branch.{name}" for name in self._in_rows(f"c{index}.branch", cells.branch, "branch")]
         if any(site == "branch" for _, site in self._injected(cells)):
             rows["branch"].append("given.current_pa")
         if index in self.leaks:
@@ -375,7 +387,7 @@ class _Planner:
         for each in incoming:
             if each.receptor:
                 part = self.names[f"{each.name}.receptor"]
-                rows[each.site] += [f"{part}.{name}" for name in (*each.receptor.initial, *each.receptor.each)]
+                rows[each.site] += [f"{part}.{name}" for name in self._in_rows(part, each.receptor, each.site)]
             if each.inlet:
                 rows[each.site].append(self.inlets[each.name][0])
         rows["soma"] += [row for _, row in self._backgrounds(cells)]

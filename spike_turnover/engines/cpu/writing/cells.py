@@ -1,7 +1,9 @@
 """Writes the code of a population's step, 16 cells at a time."""
 
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from functools import reduce
+from operator import or_
 from types import MappingProxyType
 from typing import Any
 
@@ -9,10 +11,8 @@ from ....compiler import LANES, Array, Variable
 from ....compiler.registers import SHORT, WHOLE
 from ....equations import floor, maximum, where
 from ....equations.program import Evaluation, Program
-from ....network.axial import Alone
 from ...live.draws import write_count
-from ..plan import WINDOW_STEPS
-from .tree import TreeWriter
+from ..plan import WINDOW_STEPS, ProjectionPlan
 from .writer import Writer
 
 _BELOW_ALL = -3e38
@@ -97,7 +97,10 @@ class PopulationWriter:
                 return self.writer.draw(part, key, numbers)
             assert rows
             owner = part if part.endswith(".receptor") else site
-            return rows.vector(self.plan.row(site, f"{owner}.{key.removeprefix('state.')}"))
+            row = f"{owner}.{key.removeprefix('state.')}"
+            if site == "branch" and row not in self.plan.branch_rows:
+                return self.code.reals(f"{part}.{key}")[self.branch_number]
+            return rows.vector(self.plan.row(site, row))
 
         return self.writer.evaluation(part, program, read, of_cells=True)
 
@@ -109,7 +112,7 @@ class PopulationWriter:
         return self._evaluation("branch", f"{self.name}.branch", self.plan.branch, branch, known)
 
     def _given(self, site: str, rows: Array) -> dict[str, Any]:
-        """Takes the inputs of a soma or a branch, and steps its receptors. "conductance_ns" is theirs, in a tree."""
+        """Takes the inputs of a soma or a branch, and steps its receptors. In a tree, "receptors_ns" is theirs."""
         plan, given = self.plan, dict[str, Any]()
 
         def add(key: str, amount: Any) -> None:
@@ -123,27 +126,38 @@ class PopulationWriter:
                 add(f"given.{name}", self._taken(self._flat(site, kind, name), 0))
         for each in self.incoming:
             if each.receptor and each.site == site:
-                outputs = self._step_receptor(f"{each.name}.receptor", each.receptor, site, rows)
+                outputs = self._step_receptor(each, rows)
                 add(f"given.{each.inlet}", outputs["current_pa"])
                 if "conductance_ns" in outputs:
-                    add("conductance_ns", outputs["conductance_ns"])
+                    add("receptors_ns", outputs["conductance_ns"])
         for name, at_site in plan.injected:
             if at_site == site == "soma":
                 add("given.current_pa", self._injected_pa(name))
         return given
 
-    def _step_receptor(self, part: str, program: Program, site: str, rows: Array) -> dict[str, Any]:
-        plan, writer = self.plan, self.writer
-        inputs = {"given.voltage_mv": rows.vector(plan.row(site, f"{site}.voltage_mv"))}
+    def _step_receptor(self, projection: ProjectionPlan, rows: Array) -> dict[str, Any]:
+        """Gives its current and, in a tree, its conductance."""
+        code, plan, writer = self.code, self.plan, self.writer
+        part, program, site = f"{projection.name}.receptor", projection.receptor, projection.site
+        assert program
+        inputs = {f"state.{name}": rows.vector(plan.row(site, f"{part}.{name}")) for name in program.named("next")}
         if part in (*plan.cell_rows, *plan.branch_rows):
             inputs["given.arriving"] = self._taken(rows, plan.row(site, part))
-        values = self._evaluation(site, part, program, rows, inputs.get)
-        outputs = {name: values[name] for name in ("current_pa", "conductance_ns") if program.has(name)}
-        after = values.group("next")
-        writer.guard(part, writer.fleeting(program, "next", after), self._real)
-        for name, value in after.items():
-            rows.set_vector(plan.row(site, f"{part}.{name}"), value)
-        return outputs
+        is_busy = reduce(or_, (x != 0 for x in inputs.values())).any() if projection.receptor_idles else True
+        names = [name for name in ("current_pa", "conductance_ns") if program.has(name)]
+        outputs = {name: code.variable(code.number(0, wide=True)) for name in names}
+        with code.when(is_busy) if projection.receptor_idles else nullcontext():
+            inputs["given.voltage_mv"] = rows.vector(plan.row(site, f"{site}.voltage_mv"))
+            values = self._evaluation(site, part, program, rows, inputs.get)
+            results, after = {name: values[name] for name in names}, values.group("next")
+            for name, value in after.items():
+                rows.set_vector(plan.row(site, f"{part}.{name}"), value)
+            writer.guard(part, writer.fleeting(program, "next", after), self._real)
+            if not projection.receptor_idles:
+                return results
+            for name, value in results.items():
+                outputs[name].value = value
+        return {name: each.value for name, each in outputs.items()}
 
     def _store_branch(self, branch: Array, after: Mapping[str, Any]) -> None:
         assert self.plan.branch
@@ -159,40 +173,6 @@ class PopulationWriter:
             self._store_branch(branch, after)
             total.value += after["voltage_mv"]
         return total.value
-
-    def _step_tree(self, cell: Array, soma_inputs: Mapping[str, Any]) -> Any:
-        """Steps every branch of a tree. Returns the current into the soma, with that from its neighbours."""
-        plan, tree = self.plan, TreeWriter(self.code, self.name, self.plan)
-        voltage_row = plan.branch_row("branch.voltage_mv")
-
-        def put_alone(node: Any, values: Evaluation, voltage_mv: Any, given: Mapping[str, Any]) -> Alone:
-            alone = Alone(values["next.voltage_mv"] - voltage_mv, values["mv_per_pa"])
-            tree.put(node, alone.as_node(voltage_mv, given.get("conductance_ns", 0.0))._asdict())
-            return alone
-
-        of_soma = self._evaluation("soma", f"{self.name}.soma", plan.soma, cell, soma_inputs.get)
-        soma_alone = put_alone(0, of_soma, soma_inputs["state.voltage_mv"], soma_inputs)
-        with self._branches(cell) as branch:
-            given = {"given.current_pa": self.code.number(0, wide=True)} | self._given("branch", branch)
-            values, node = self._branch(cell, branch, given), self.branch_number + 1
-            alone = put_alone(node, values, branch.vector(voltage_row), given)
-            if plan.is_linear:
-                self._store_branch(
-                    branch, {name: x for name, x in values.group("next").items() if name != "voltage_mv"}
-                )
-            else:
-                tree.put(node, alone._asdict() | {key: x for key, x in given.items() if key.startswith("given.")})
-        tree.solve(self._size("branches") + 1)
-        with self._branches(cell) as branch:
-            node = self.branch_number + 1
-            if plan.is_linear:
-                self._store_branch(branch, {"voltage_mv": branch.vector(voltage_row) + tree.rise_mv(node)})
-            else:
-                given = {key: tree.get(node, key) for key in given if key.startswith("given.")}
-                alone = Alone(*(tree.get(node, name) for name in Alone._fields))
-                given["given.current_pa"] += alone.added_pa(tree.rise_mv(node))
-                self._store_branch(branch, self._branch(cell, branch, given).group("next"))
-        return soma_inputs["given.current_pa"] + soma_alone.added_pa(tree.rise_mv(0))
 
     def show(self) -> None:
         """Copies the variables that synapses read into their flat arrays."""
@@ -288,30 +268,31 @@ class PopulationWriter:
 
     def step(self, fired: Array, count: Variable) -> None:
         """Steps all cells. Those that fire are appended to `fired`, whose length is `count`."""
-        code, plan, writer = self.code, self.plan, self.writer
-        if plan.shares_leak:
+        if self.plan.shares_leak:
             self._summarise()
-        outputs = dict(plan.soma.outputs)
-        has_reset = any(outputs[f"reset.{name}"] != outputs[f"next.{name}"] for name in plan.soma.named("next"))
         with self._blocks() as cell:
-            inputs = self._soma_inputs(cell)
-            values = self._evaluation("soma", f"{self.name}.soma", plan.soma, cell, inputs.get)
-            spiked = code.condition(values["spiked"], wide=True)
-            if not has_reset:
-                self._store_soma(cell, inputs, values, "next")
-                with code.when(spiked.any(), rare=True):
-                    self._list_spikes(spiked, fired, count)
-            else:
-                # The two ways may round differently. A simulation does not keep the padding, so that must not choose.
-                has_padding = self.first + LANES > self._size("cells")
-                takes_long_way = spiked.any() | has_padding if writer.plan.live else spiked.any()
-                with code.either(takes_long_way, rare=True) as (if_some_spike, if_none_spikes):
-                    with if_some_spike:
-                        self._store_soma(cell, inputs, values.fork(), "next", spiked)
-                        self._list_spikes(spiked, fired, count)
-                    with if_none_spikes:
-                        self._store_soma(cell, inputs, values.fork(), "quiet")
+            self._step_somas(cell, self._soma_inputs(cell), fired, count)
         self.recovering.value >>= 1
+
+    def _step_somas(self, cell: Array, inputs: dict[str, Any], fired: Array, count: Variable) -> None:
+        code, plan, writer, outputs = self.code, self.plan, self.writer, dict(self.plan.soma.outputs)
+        has_reset = any(outputs[f"reset.{name}"] != outputs[f"next.{name}"] for name in plan.soma.named("next"))
+        values = self._evaluation("soma", f"{self.name}.soma", plan.soma, cell, inputs.get)
+        spiked = code.condition(values["spiked"], wide=True)
+        if not has_reset:
+            self._store_soma(cell, inputs, values, "next")
+            with code.when(spiked.any(), rare=True):
+                self._list_spikes(spiked, fired, count)
+        else:
+            # The two ways may round differently. A simulation does not keep the padding, so that must not choose.
+            has_padding = self.first + LANES > self._size("cells")
+            takes_long_way = spiked.any() | has_padding if writer.plan.live else spiked.any()
+            with code.either(takes_long_way, rare=True) as (if_some_spike, if_none_spikes):
+                with if_some_spike:
+                    self._store_soma(cell, inputs, values.fork(), "next", spiked)
+                    self._list_spikes(spiked, fired, count)
+                with if_none_spikes:
+                    self._store_soma(cell, inputs, values.fork(), "quiet")
 
     def _soma_inputs(self, cell: Array) -> dict[str, Any]:
         """Steps the block's branches and receptors, and gives all that its somas read."""
@@ -329,10 +310,10 @@ class PopulationWriter:
         inputs |= self._given("soma", cell)
         inputs["given.excitability"] = code.array("excitability").vector(self._size("first_cell") + self.first)
         # These come after all stores, so that LLVM can put off each load until its value is needed.
-        inputs |= {f"state.{name}": self._soma(cell, name) for name in plan.soma.named("next")}
-        if plan.is_tree:
-            inputs["given.current_pa"] = self._step_tree(cell, inputs)
-        return inputs
+        return inputs | self._soma_state(cell)
+
+    def _soma_state(self, cell: Array) -> dict[str, Any]:
+        return {f"state.{name}": self._soma(cell, name) for name in self.plan.soma.named("next")}
 
     def _list_spikes(self, spiked: Any, fired: Array, count: Variable) -> None:
         with self.code.each_lane(spiked & self._real()) as lane:

@@ -16,6 +16,7 @@ from .live import LiveDeliveryWriter, LiveProjectionWriter
 from .rows import RowWriter
 from .synapses import ProjectionWriter
 from .team import TeamWriter
+from .tree import TreeWriter
 from .writer import Writer
 
 
@@ -28,7 +29,10 @@ class _TrialWriter:
         self.code, self.plan = code, plan
         self.writer = writer = Writer(code, plan)
         self.steps, self.cells = code.whole("steps"), code.whole("cells")
-        self.populations = [PopulationWriter(writer, index) for index in range(len(plan.populations))]
+        self.populations = [
+            (TreeWriter if each.is_tree else PopulationWriter)(writer, index)
+            for index, each in enumerate(plan.populations)
+        ]
         projection_writer = LiveProjectionWriter if plan.live else ProjectionWriter
         self.projections = [
             RowWriter(writer, each) if each.in_rows else projection_writer(writer, each)
