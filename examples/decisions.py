@@ -28,11 +28,10 @@ class Pyramidal(st.LIF):
         return State(glutamate=-state.glutamate / 2, nmda=0.5 * state.glutamate * (1 - state.nmda) - state.nmda / 100)
 
     def step(self, state, given, clock):
-        membrane, spiked = super().step(state, given, clock)
-        return integrate(self.rates, state, given, clock).replace(**vars(membrane)), spiked
+        return super().step(integrate(self.rates, state, given, clock), given, clock)
 
     def reset(self, state, clock):
-        return state.replace(**vars(super().reset(state, clock)), glutamate=state.glutamate + 1)
+        return super().reset(state, clock).replace(glutamate=state.glutamate + 1)
 
 
 class SlowExcitation(st.SynapseModel):

@@ -129,7 +129,7 @@ class _Membrane(Model):
             variables |= {f"{name}_{key}": value for key, value in after.items()}
             for open_ns, reversal_mv in opened:
                 total_ns, current_pa = total_ns + open_ns, current_pa + open_ns * (reversal_mv - voltage_mv)
-        return State(voltage_mv=voltage_mv + (current_pa + given.current_pa) * (1 / total_ns), **variables)
+        return state.replace(voltage_mv=voltage_mv + (current_pa + given.current_pa) * (1 / total_ns), **variables)
 
 
 def _gates(channel: Channel, voltage_mv: Any) -> Iterator[tuple[str, Gate]]:

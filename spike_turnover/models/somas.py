@@ -58,11 +58,12 @@ class LIF(_Membrane):
 
     def _unless_held(self, state: State, voltage_mv: Any) -> tuple[State, Any]:
         free = state.held_steps <= 1
-        after = State(voltage_mv=where(free, voltage_mv, state.voltage_mv), held_steps=maximum(state.held_steps - 1, 0))
+        held_steps = maximum(state.held_steps - 1, 0)
+        after = state.replace(voltage_mv=where(free, voltage_mv, state.voltage_mv), held_steps=held_steps)
         return after, free & (voltage_mv > self.threshold_mv)
 
     def reset(self, state: State, clock: Clock) -> State:
-        return State(voltage_mv=self.reset_mv, held_steps=clock.steps(self.refractory_ms))
+        return state.replace(voltage_mv=self.reset_mv, held_steps=clock.steps(self.refractory_ms))
 
 
 class ExactLIF(LIF):
@@ -153,11 +154,11 @@ class AdEx(_Membrane):
         voltage_mv = before_mv + (pull_mv * share + drive_mv_per_ms * clock.step_ms)
         lag_pa = self.adaptation_ns * (before_mv - self.rest_mv) - state.adaptation_pa
         adaptation_pa = state.adaptation_pa + lag_pa * clock.share_of(self.adaptation_tau_ms)
-        after = State(voltage_mv=minimum(voltage_mv, self.peak_mv), adaptation_pa=adaptation_pa)
+        after = state.replace(voltage_mv=minimum(voltage_mv, self.peak_mv), adaptation_pa=adaptation_pa)
         return after, voltage_mv >= self.peak_mv
 
     def reset(self, state: State, clock: Clock) -> State:
-        return State(voltage_mv=self.reset_mv, adaptation_pa=state.adaptation_pa + self.adaptation_step_pa)
+        return state.replace(voltage_mv=self.reset_mv, adaptation_pa=state.adaptation_pa + self.adaptation_step_pa)
 
 
 class Izhikevich(_Membrane):
@@ -196,7 +197,8 @@ class Izhikevich(_Membrane):
         voltage_mv = before_mv + rate * clock.step_ms
         lag = self.sensitivity * before_mv - state.recovery
         recovery = state.recovery + lag * (self.recovery_per_ms * clock.step_ms)
-        return State(voltage_mv=minimum(voltage_mv, self.peak_mv), recovery=recovery), voltage_mv >= self.peak_mv
+        after = state.replace(voltage_mv=minimum(voltage_mv, self.peak_mv), recovery=recovery)
+        return after, voltage_mv >= self.peak_mv
 
     def reset(self, state: State, clock: Clock) -> State:
-        return State(voltage_mv=self.reset_mv, recovery=state.recovery + self.recovery_step)
+        return state.replace(voltage_mv=self.reset_mv, recovery=state.recovery + self.recovery_step)

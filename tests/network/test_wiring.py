@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import spike_turnover as st
 from spike_turnover.config import CellConfig
 from spike_turnover.network import (
     Network,
@@ -39,3 +40,56 @@ def test_the_usual_wirings():
     assert (random.max(), random.trace()) == (1, 0)
     assert (matrix(fixed_in_degree(20, 5, 3, seed=0), (20, 5)).sum(0) == 3).all()
     assert len(with_probability(5, 5, 0, seed=0)["source"]) == 0
+
+
+def test_parts_of_populations_are_wired_as_whole_ones_are():
+    sources, targets = range(10, 40), np.arange(60, 20, -2)
+    for wire, argument in ((st.with_probability, 0.3), (st.fixed_in_degree, 5), (st.fixed_out_degree, 5)):
+        part, whole = wire(sources, targets, argument, seed=1), wire(30, 20, argument, seed=1)
+        np.testing.assert_equal(part, {"source": whole["source"] + 10, "branch": targets[whole["branch"]]})
+        apart = wire(sources, targets, 19 if argument == 5 else 1, seed=1, self_contacts=False)
+        assert (apart["source"] != apart["branch"]).all()
+        assert (apart["source"] - 10 == (60 - apart["branch"]) // 2).any()  # equal places are no self-contact
+    for bad in ([1, 1], [0.5], [True, False], [-1], []):
+        with pytest.raises(st.InputError, match=r"different whole numbers|at least 1"):
+            st.all_to_all(bad, 3)
+
+
+@pytest.mark.parametrize("reach", [None, 6])
+def test_wiring_by_distance_has_the_chance_that_it_is_given(reach):
+    sheet = np.indices((30, 40)).reshape(2, -1).T
+
+    def chance(distance):
+        return np.exp(-(distance**2) / 8)
+
+    wiring = st.by_distance(
+        sheet - 15,
+        sheet - 15,
+        chance,
+        period=(30, 40),
+        reach=reach,
+        seed=0,
+        self_contacts=False,
+        delay_ms=lambda x: x / 2,
+    )
+    offsets = (sheet[wiring["source"]] - sheet[wiring["branch"]] + [15, 20]) % [30, 40] - [15, 20]
+    distance = np.hypot(*offsets.T)
+    np.testing.assert_allclose(wiring["delay_ms"], distance / 2)
+    assert distance.min() == 1
+    assert (distance.max() <= 6) == bool(reach)
+    for each in (1, 2, 3, 4):  # each cell has four others at these distances
+        assert (distance == each).sum() == pytest.approx(4800 * chance(each), abs=4 * 35)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (([0, 1], [[0, 1]], np.exp), r"shapes \[2\] and \[1, 2\]"),
+        (([0, 1], [0, 1], np.exp), "probability is 2.71828 at the distance 1"),
+        (([0, 1], [0, 1], 0.5), "function that takes an array"),
+        (([0, 1], [0, 1], lambda distance: 1 if distance < 1 else 0), "function that takes an array"),
+    ],
+)
+def test_bad_distances_get_one_message(arguments, message):
+    with pytest.raises(st.InputError, match=message):
+        st.by_distance(*arguments, seed=0)

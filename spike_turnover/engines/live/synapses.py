@@ -145,7 +145,7 @@ class LiveSynapses:
                 raise InputError(f"'{self.name}.synapse.{name}' was set to NaN or infinity. Give it finite numbers.")
         touched = torch.stack([is_edited for _, is_edited in edits.values()]).any(0)
         for name, values in self.now().items():
-            self.stored[name][touched] = (edits[name][0] if name in edits else values)[touched]
+            self.stored[name][touched] = (edits[name][0] if name in edits else values)[touched].to(self.stored[name])
         self.decayed_at[touched] = self._last_step()
         self.renew_copies()
 
