@@ -1,10 +1,12 @@
 """The reconstructed neuron: its speed and growth, NEURON's passive cell beside it, and the authors' wiring.
 
 python benchmarks/striatal.py speed CELL.p
+python benchmarks/striatal.py tree CELL.p
 python benchmarks/striatal.py passive CELL.swc
 python benchmarks/striatal.py reference CELL.p RECORDING.npz
 """
 
+import itertools
 import json
 import sys
 import tempfile
@@ -16,7 +18,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import striatal_reference
+import torch
 
+import spike_turnover as st
 from spike_turnover.config.models.cable import SpinesConfig, WiringConfig
 from spike_turnover.studies import calcium_thresholds as ct
 from spike_turnover.studies.calcium_thresholds.cell_study import experiments, protocol, tables
@@ -55,6 +59,22 @@ def speed(file: str) -> None:
         taken = seconds(partial(cell, 1000, trains, inhibition, sample_ms=10), 3 if first else 7)
         first = first or taken
         print(f"{len(morphology)} compartments, {config.spines} spines: {taken:.3f} s a second ({taken / first:.1f}x)")
+
+
+def tree(file: str) -> None:
+    """The same cell with no spines, as a `CableNeuron` and as a population of one cell and of sixteen."""
+    morphology, config = ct.read_morphology(file), ct.CableNeuronConfig(spines=SpinesConfig(density_per_um=0))
+    own_s = seconds(partial(ct.CableNeuron(morphology, config=config), 1000, soma_pa=200, sample_ms=10))
+    print(f"CableNeuron, {len(morphology)} compartments: {own_s:.3f} s a second")
+    joined = st.Tree.of(morphology, config.axial_gigaohm_um * 1e5)
+    membrane = (joined, config.capacitance_pf_per_um2, 1 / config.membrane_ohm_m2)
+    settings = {"leak_mv": config.leak_mv, "initial_mv": config.initial_mv, "channels": st.striatal_channels()}
+    soma, branch = st.HodgkinHuxley.of(*membrane, **settings), st.Compartment.of(*membrane, **settings)
+    for dtype, count in itertools.product((torch.float64, torch.float32), (1, 16)):
+        cells = st.Population(count, soma=soma, branch=branch, tree=joined)
+        simulation = st.Simulation(st.Network({}, {"cells": cells}, {}, step_ms=config.step_ms).to(dtype), threads=1)
+        each_s = seconds(partial(simulation.run, 1000, {"cells": st.Current(200)}, progress=False), 3) / count
+        print(f"a population of {count} in {dtype}: {each_s / own_s:.2f} times as long for each cell")
 
 
 def passive_voltages(file: str | Path) -> dict[str, np.ndarray]:
@@ -98,7 +118,7 @@ def reference(file: str, recording_file: str) -> None:
 
 
 if __name__ == "__main__":
-    parts: dict[str, Callable[..., None]] = {"speed": speed, "passive": passive, "reference": reference}
+    parts: dict[str, Callable[..., None]] = {"speed": speed, "tree": tree, "passive": passive, "reference": reference}
     if len(sys.argv) < 3 or sys.argv[1] not in parts:
         sys.exit(__doc__)
     parts[sys.argv[1]](*sys.argv[2:])

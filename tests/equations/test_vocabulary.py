@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.special
 import torch
 
 from spike_turnover import equations
@@ -15,6 +16,7 @@ POSITIVE = np.geomspace(1e-30, 1e30, 4096)
 SMALL = np.linspace(-3, 3, 4096)
 CASES = {
     "exp": (equations.exp, np.exp, WIDE),
+    "exprel": (equations.exprel, scipy.special.exprel, SMALL),
     "log": (equations.log, np.log, POSITIVE),
     "log near 1": (equations.log, np.log, np.linspace(0.5, 2, 4096)),
     "sqrt": (equations.sqrt, np.sqrt, POSITIVE),

@@ -10,7 +10,7 @@ import matplotlib.pyplot as plt
 import pytest
 from common.paths import ROOT
 
-from spike_turnover.engines import make_engine
+from spike_turnover import Simulation
 from spike_turnover.network import Network, Population
 
 
@@ -100,8 +100,17 @@ def test_the_manuals_code_runs(page, tmp_path, monkeypatch):
         assert names["synapses"].weight.std() > 0
     elif page == "calcium-thresholds":
         assert min(names["cell"].rule.weight.std(), names["rule"].weight.std()) > 0
+    elif page == "dendrites":
+        assert names["result"].traces["cells.branch.voltage_mv"][names["TUFT"]].max() > 0
+        assert len(names["result"].spikes["cells"]) > 0
+        assert names["simulation"].state["cell.branch.voltage_mv"].argmax() == names["tip"]
     else:
-        assert make_engine(Network({}, {"cells": Population(2, soma=names["Adaptive"]())}, {})).at_rest().variables
+        populations = {"mixed": names["mixed"], "noisy": Population(2000, soma=names["Noisy"]())}
+        simulation = Simulation(Network({}, populations, {}, step_ms=0.1))
+        simulation.run(100)
+        assert simulation.state["noisy.soma.voltage_mv"].std() == pytest.approx(2, rel=0.06)
+        first, second = names["spikes"]["cell"].value_counts()
+        assert first == second > 5  # the junction locks the two
 
 
 @pytest.mark.slow

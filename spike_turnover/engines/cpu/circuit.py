@@ -1,15 +1,15 @@
 """A network as the compiled trial reads it. Only what has changed since the last run is made anew."""
 
-from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 
-from ...compiler import LANES, Call, Code, aligned_zeros, compiled, padded
+from ...compiler import LANES, Call, aligned_zeros, compiled, padded
 from ...equations.shapes import filled
-from ...network import Network, Synapses
+from ...network import Network
 from ...support.errors import InputError
 from ..base import not_finite
 from ..describing.overrides import refuse_own_equations
@@ -19,7 +19,9 @@ from ..shortcuts import Product
 from .common_table import common_table
 from .coupling_tables import product_table
 from .layout import Layout
-from .plan import Needs, Planned, make_plan
+from .memo import Memo, Same, contents_of
+from .plan import Needs, Planned
+from .planner import make_plan
 from .tables import Channels, Table, in_vectors, own_table
 from .writing.rows import row_table, row_workspace, write_replay
 from .writing.synapses import NOTES_AT_ONCE
@@ -31,62 +33,7 @@ T = TypeVar("T")
 _ROOMY_EVENTS = 10**7
 # The most branch voltages that a trial keeps for a projection in rows.
 _MOST_RECORDED = 2**26
-# To notice an edit, a buffer up to this length is copied. Of a longer one, a checksum is kept.
-_COPIED_UP_TO = 2**17
-_ODD_FACTOR = 0x5BD1E995
 _MOST_SLOTS = 2**31
-
-
-class Memo:
-    """Keeps the last result of each kind, and makes it anew only when its basis, what it is made from, has changed."""
-
-    def __init__(self) -> None:
-        self._kept: dict[Hashable, tuple[Any, Any]] = {}
-
-    def __call__(self, kind: Hashable, basis: Any, make: Callable[[], T]) -> T:
-        kept = self._kept.get(kind)
-        if kept is None or kept[0] != basis:
-            kept = self._kept[kind] = basis, make()
-        made: T = kept[1]
-        return made
-
-
-class _Same:
-    """A basis that equals only one of the very same object."""
-
-    def __init__(self, what: object) -> None:
-        self._what = what
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Same) and other._what is self._what
-
-
-def _contents(synapses: Synapses, *buffers: str) -> tuple[Any, ...]:
-    """A basis that changes whenever one of these buffers does.
-
-    It is made of their contents, as torch's version counter misses an edit through `.data` or `.numpy()`.
-    """
-    tensors = (synapses._buffers.get(name) for name in buffers)
-    summaries = (None if each is None else (each.dtype, _summary(each.numpy())) for each in tensors)
-    return synapses.gain, bool(synapses.plasticity), *summaries
-
-
-def _summary(values: np.ndarray) -> Any:
-    """A copy or, where that would cost much memory, a checksum that any one changed value changes."""
-    if len(values) <= _COPIED_UP_TO or values.itemsize % 4:
-        return values.tobytes()
-    words, sums = np.ascontiguousarray(values).view(np.uint32), aligned_zeros(LANES, np.uint32)
-    whole = len(words) // LANES * LANES
-    Call(compiled(_write_checksum), {"words": words, "sums": sums})(whole)
-    return whole, sums.tobytes(), words[whole:].tobytes()
-
-
-def _write_checksum(code: Code) -> None:
-    sums = code.variable(code.array("sums", "uint32").vector(0))
-    with code.loop(0, code.index, LANES) as place:
-        mixed = (sums.value + code.table("words").vector(place)) * _ODD_FACTOR
-        sums.value = mixed << 13 | mixed >> 19
-    code.array("sums", "uint32").set_vector(0, sums.value)
 
 
 def _outline(network: Network, layout: Layout, own: frozenset[str]) -> tuple[Any, ...]:
@@ -188,7 +135,7 @@ class Circuit:
                 self._add_product(each, number, product)
 
     def _contents(self, projection: str, *buffers: str) -> tuple[Any, ...]:
-        return _contents(self.network.projections[projection], *buffers)
+        return contents_of(self.network.projections[projection], *buffers)
 
     def _checked(self, projections: list[Projection], make: Callable[..., T], *arguments: Any) -> Callable[[], T]:
         """`make(*arguments)`, to call later, and only after a check of the projections: the code checks no bounds."""
@@ -236,7 +183,7 @@ class Circuit:
                     arguments[f"{owner}.{part}.{name}"] = in_vectors(values[order], self.layout.dtype)
             return arguments
 
-        return self._memo(("each", projection.name), (self.layout, _Same(table)), make)
+        return self._memo(("each", projection.name), (self.layout, Same(table)), make)
 
     def _add_product(self, projection: Projection, number: int, product: Product) -> None:
         synapses, name = self.network.projections[projection.name], f"{self.own_name(projection.name)}.product{number}"
@@ -368,10 +315,9 @@ class Circuit:
     def _workspace(self, sizes: Mapping[str, int]) -> tuple[list[Call], dict[str, Any]]:
         """New calls of the kernels, and the arrays that they work in. Outputs get empty stand-ins."""
         dtypes = {name: dtype for kernel in self.kernels for name, (_, dtype) in kernel.arguments.items()}
+        own_size = self.layout.size if self.members == 1 else 0  # a team shares one memory
         work: dict[str, Any] = {
-            "memory": aligned_zeros(
-                self.layout.size if self.members == 1 else 0, self.layout.dtype
-            ),  # a team shares one
+            "memory": aligned_zeros(own_size, self.layout.dtype),
             "fault_step": np.zeros(1, np.int64),
             "raster": np.empty(0, bool),
             "keeps_memory": False,

@@ -18,8 +18,9 @@ from ..between_trials import RuleEquations, Training
 from ..describing.overrides import refuse_own_equations
 from ..job import Job, Outcome
 from ..live.state import LiveState, Spikes
-from .circuit import Circuit, Memo, require_cpu
+from .circuit import Circuit, require_cpu
 from .live import LiveCircuit
+from .memo import Memo
 from .team import members_for, run_as_team
 from .training import train, wait
 

@@ -11,7 +11,8 @@ from ...support.errors import InputError
 from ..description import Projection
 from ..job import Job
 from ..live.state import LiveState, Spikes
-from .circuit import Circuit, Memo
+from .circuit import Circuit
+from .memo import Memo
 
 
 class LiveCircuit(Circuit):

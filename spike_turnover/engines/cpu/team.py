@@ -12,7 +12,7 @@ from ...compiler import LANES, aligned_zeros, in_turn
 from ..job import Job
 from ..shortcuts import synapse_outputs
 from .circuit import Circuit
-from .plan import any_of_synapses
+from .planner import any_of_synapses
 from .writing.team import MARK_SPACING
 
 # With fewer variables for each member, waiting for the others in each step would cost more than it saves.

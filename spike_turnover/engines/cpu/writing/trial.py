@@ -8,12 +8,13 @@ from typing import Any
 
 from ....compiler import Code
 from ....equations import minimum
-from ..plan import WINDOW_STEPS, Plan
+from ..plan import WINDOW_STEPS, Plan, PopulationPlan
 from .cells import PopulationWriter
 from .coupling import write_product
 from .delivery import DeliveryWriter
 from .live import LiveDeliveryWriter, LiveProjectionWriter
 from .rows import RowWriter
+from .shared_leak import SharedLeakWriter
 from .synapses import ProjectionWriter
 from .team import TeamWriter
 from .tree import TreeWriter
@@ -24,15 +25,19 @@ def write_trial(code: Code, plan: Plan) -> None:
     _TrialWriter(code, plan).write()
 
 
+def _writer_of(population: PopulationPlan) -> type[PopulationWriter]:
+    if population.is_tree:
+        return TreeWriter
+    return SharedLeakWriter if population.shares_leak else PopulationWriter
+
+
 class _TrialWriter:
     def __init__(self, code: Code, plan: Plan) -> None:
         self.code, self.plan = code, plan
         self.writer = writer = Writer(code, plan)
         self.steps, self.cells = code.whole("steps"), code.whole("cells")
-        self.populations = [
-            (TreeWriter if each.is_tree else PopulationWriter)(writer, index)
-            for index, each in enumerate(plan.populations)
-        ]
+        self.populations = [_writer_of(each)(writer, index) for index, each in enumerate(plan.populations)]
+        self.sharing_leak = [each for each in self.populations if isinstance(each, SharedLeakWriter)]
         projection_writer = LiveProjectionWriter if plan.live else ProjectionWriter
         self.projections = [
             RowWriter(writer, each) if each.in_rows else projection_writer(writer, each)
@@ -55,13 +60,13 @@ class _TrialWriter:
             self._set_step(window_start)
             window_end = minimum(window_start + WINDOW_STEPS, self.steps)
             writer.stale.value = -1  # all bits
-            for population in self.populations:
+            for population in self.sharing_leak:
                 population.begin_window()
             with code.loop(window_start, window_end) as step:
                 self._set_step(step)
                 self._step()
             self._set_step(window_end - 1)
-            for population in self.populations:
+            for population in self.sharing_leak:
                 population.end_window(writer.scale)
         self._set_step(self.steps - 1)
         self._end()

@@ -8,16 +8,18 @@ import numpy as np
 import pytest
 import torch
 from common.classifiers import same_state, short_model
+from common.coupled import Gap, NoisyBranch
 from common.diverging import diverging
 from common.networks import RULE, assert_same_activity, assert_same_run, cut, mixed_network, peak_network, run_fully
 from numba.cuda.simulator.kernel import BlockThread
 from torch.utils._python_dispatch import TorchDispatchMode
 
+import spike_turnover as st
 from spike_turnover import InputError
 from spike_turnover.engines import make_engine
 from spike_turnover.engines.cuda import engine, launch, self_check, watchdog
 from spike_turnover.engines.random_circuit import random_circuit
-from spike_turnover.equations import largest, mean, total
+from spike_turnover.equations import State, integrate, largest, mean, total
 from spike_turnover.learning import Learner, PeakTagRule, Rule
 from spike_turnover.sweeps.cluster import together
 
@@ -86,6 +88,52 @@ def test_peak_tags_are_learned_as_on_the_cpu():
         Learner(PeakTagRule(RULE, "in", 2, 10, 2, 1.4))(make_engine(network, name), schedule, np.arange(2))
     assert not found.projections["in"].weight.equal(peak_network(0, 2, 12, 20, 2, 5)[0].projections["in"].weight)
     torch.testing.assert_close(found.state_dict(), expected.state_dict())
+
+
+class Integrated(st.SomaModel):
+    def rest(self, clock):
+        return State(voltage_mv=0)
+
+    def rates(self, state, given, clock):
+        return State(voltage_mv=given.current_pa - state.voltage_mv / 2)
+
+    def step(self, state, given, clock):
+        return integrate(self.rates, state, given, clock, "exponential"), False
+
+
+def test_exponential_euler_gives_the_closed_form():
+    network = st.Network({}, {"cells": st.Population(1, soma=Integrated())}, {})
+    schedule = st.Schedule.from_times([], 5, 1).with_currents({"cells": 3})
+    trace = make_engine(network, "cuda").run(schedule, record="cells.soma.voltage_mv").traces["cells.soma.voltage_mv"]
+    np.testing.assert_allclose(trace.flatten(), 6 * (1 - np.exp(-np.arange(1, 6) / 2)), rtol=1e-6)
+
+
+class Watching(st.SynapseModel):
+    def on_arrival(self, state, site, clock):
+        return state.replace(weight=site.cell.held_steps)
+
+
+def two_cells(soma=None, tree=None, branch=None, **options):
+    cells = st.Population(2, soma=soma or st.LIF(), branch=branch, tree=tree)
+    projections = {"it": st.Synapses("cells", "cells", source=[0], branch=[1], weight=1, **options)} if options else {}
+    return st.Network({}, {"cells": cells}, projections)
+
+
+@pytest.mark.parametrize(
+    ("network", "feature"),
+    [
+        (two_cells().double(), "float64"),
+        (two_cells(st.LIF(tau_ms=[10, 20])), "the settings of 'cells.soma' that are arrays"),
+        (two_cells(tree=st.Tree([-1], 1), branch=st.Compartment()), "the tree of 'cells'"),
+        (two_cells(branch=NoisyBranch()), "the random numbers of 'cells.branch'"),
+        (two_cells(plasticity=Gap()), "the continuous coupling of 'it'"),
+        (two_cells(plasticity=Watching(), gain_mv=1), "site.cell.held_steps, which 'it' reads"),
+        (two_cells(st.ExactLIF(), into="excitation_pa"), "the named input of 'it'"),
+    ],
+)
+def test_what_it_cannot_run_is_refused_by_name(network, feature):
+    with pytest.raises(InputError, match=f"The cuda engine cannot run {feature}. Use the torch engine"):
+        make_engine(network, "cuda").run(st.Schedule.from_times([], 5, 1).with_noise(0), learning=True)
 
 
 def test_a_state_that_is_not_finite_is_named():

@@ -1,0 +1,66 @@
+"""Keeping what is costly to make, for as long as that from which it was made stays the same."""
+
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ...compiler import LANES, Call, Code, aligned_zeros, compiled
+from ...network import Synapses
+
+T = TypeVar("T")
+# To notice an edit, a buffer up to this length is copied. Of a longer one, a checksum is kept.
+_COPIED_UP_TO = 2**17
+_ODD_FACTOR = 0x5BD1E995
+
+
+class Memo:
+    """Keeps the last result of each kind, and makes it anew only when its basis, what it is made from, has changed."""
+
+    def __init__(self) -> None:
+        self._kept: dict[Hashable, tuple[Any, Any]] = {}
+
+    def __call__(self, kind: Hashable, basis: Any, make: Callable[[], T]) -> T:
+        kept = self._kept.get(kind)
+        if kept is None or kept[0] != basis:
+            kept = self._kept[kind] = basis, make()
+        made: T = kept[1]
+        return made
+
+
+class Same:
+    """A basis that equals only one of the very same object."""
+
+    def __init__(self, what: object) -> None:
+        self._what = what
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Same) and other._what is self._what
+
+
+def contents_of(synapses: Synapses, *buffers: str) -> tuple[Any, ...]:
+    """A basis that changes whenever one of these buffers does.
+
+    It is made of their contents, as torch's version counter misses an edit through `.data` or `.numpy()`.
+    """
+    tensors = (synapses._buffers.get(name) for name in buffers)
+    summaries = (None if each is None else (each.dtype, _summary(each.numpy())) for each in tensors)
+    return synapses.gain, bool(synapses.plasticity), *summaries
+
+
+def _summary(values: np.ndarray) -> Any:
+    """A copy or, where that would cost much memory, a checksum that any one changed value changes."""
+    if len(values) <= _COPIED_UP_TO or values.itemsize % 4:
+        return values.tobytes()
+    words, sums = np.ascontiguousarray(values).view(np.uint32), aligned_zeros(LANES, np.uint32)
+    whole = len(words) // LANES * LANES
+    Call(compiled(_write_checksum), {"words": words, "sums": sums})(whole)
+    return whole, sums.tobytes(), words[whole:].tobytes()
+
+
+def _write_checksum(code: Code) -> None:
+    sums = code.variable(code.array("sums", "uint32").vector(0))
+    with code.loop(0, code.index, LANES) as place:
+        mixed = (sums.value + code.table("words").vector(place)) * _ODD_FACTOR
+        sums.value = mixed << 13 | mixed >> 19
+    code.array("sums", "uint32").set_vector(0, sums.value)
