@@ -4,7 +4,6 @@ Brian2 gets the same wiring and the same spikes of the inputs. Its environment i
 """
 
 import runpy
-import subprocess
 import sys
 import tempfile
 import time
@@ -19,6 +18,7 @@ from spike_turnover.models.receptors import jump_for_unit_peak
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT / "benchmarks" / "peers"))
 import environments  # noqa: E402
+from measurement import seconds_of_program  # noqa: E402
 
 REPEATS, LEAST_RATIO = 9, 3
 # Each one's example, the function there that builds it, and the time that it runs.
@@ -59,12 +59,6 @@ def run_ours(network: st.Network, inputs: dict, duration_ms: float, seed: int) -
     return seconds, float(counts.double().mean()) * 1000 / duration_ms, result.spikes
 
 
-def run_theirs(folder: Path) -> float:
-    """Brian2's own timer gives the processor time of its loop."""
-    subprocess.run(["./main"], cwd=folder, check=True, capture_output=True)
-    return float((folder / "results" / "last_run_info.txt").read_text(encoding="utf-8").split()[0])
-
-
 def compare(name: str) -> float:
     file, builder, duration_ms = NETWORKS[name]
     example = runpy.run_path(str(ROOT / "examples" / f"{file}.py"))
@@ -79,7 +73,10 @@ def compare(name: str) -> float:
         theirs = dict(np.load(out))
         # In turns, since a machine's speed may drift.
         rounds = [
-            (*run_ours(network, example["INPUTS"], duration_ms, seed)[:2], run_theirs(out.with_suffix(".build")))
+            (
+                *run_ours(network, example["INPUTS"], duration_ms, seed)[:2],
+                seconds_of_program(out.with_suffix(".build")),
+            )
             for seed in range(REPEATS)
         ]
     our_seconds, rates_hz, their_seconds = np.transpose(rounds)

@@ -1,7 +1,9 @@
 """What is measured of a simulator, and the rule for repeats that all share."""
 
+import subprocess
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from time import perf_counter
 
 MAX_REPEATS = 5
@@ -36,6 +38,12 @@ def seconds_of(job: Callable[[], object]) -> float:
     started = perf_counter()
     job()
     return perf_counter() - started
+
+
+def seconds_of_program(folder: Path) -> float:
+    """Runs what Brian2 built in the folder. Its own timer gives the processor time of its loop."""
+    subprocess.run(["./main"], cwd=folder, check=True, capture_output=True)
+    return float((folder / "results" / "last_run_info.txt").read_text(encoding="utf-8").split()[0])
 
 
 def best_of_repeats(timed_run: Callable[[], tuple[float, int]]) -> tuple[float, int]:

@@ -48,7 +48,7 @@ def _not_finite_message(key: str, when: str) -> str:
     )
 
 
-def not_finite(key: str, step: int, step_ms: float, trial: int) -> InputError:
+def not_finite(key: str, step: int, step_ms: float, trial: int) -> NotFinite:
     error = NotFinite(_not_finite_message(key, f"{step * step_ms:g} ms (step {step}) of trial {trial}"))
     error.key, error.step, error.step_ms = key, step, step_ms
     return error
@@ -164,7 +164,7 @@ class Engine(ABC):
                 f"The schedule has {given} inputs and the network {network.total_inputs}. "
                 "Give one train for each input."
             )
-        if schedule.step_ms is not None and not np.isclose(schedule.step_ms, network.step_ms, rtol=1e-6, atol=0):
+        if schedule.step_ms is not None and not math.isclose(schedule.step_ms, network.step_ms, rel_tol=1e-6):
             raise InputError(
                 f"The schedule has steps of {schedule.step_ms:g} ms and the network of {network.step_ms:g}. "
                 "Give both the same step_ms."

@@ -1,13 +1,13 @@
 """Finding, in a model's equations, the work that can be skipped. No model declares it, so none can be wrong."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ..equations.graph import FALSE, ZERO, Value, as_number, conjuncts, inputs_of, substituted, terms, variable, walk
-from ..equations.program import Equations, Evaluation, Traced
+from ..equations.program import Equations, Evaluation, Program, Traced
 from .description import Projection
 
 VOLTAGE = "state.voltage_mv"
@@ -259,3 +259,9 @@ def _factors(value: Value) -> Iterator[Value]:
         yield 1 / value.operands[1] if value.operation == "divide" else as_number(-1)
     else:
         yield value
+
+
+def can_defer_decay(synapse: Program, anew: Iterable[str]) -> bool:
+    """In a simulation, a user may read or write a weight at any time. So only variables that start `anew` may lag."""
+    reads = {key.removeprefix("state.") for key in synapse.reads("decay") if key.startswith("state.")}
+    return reads | set(synapse.named("decay")) <= set(anew)

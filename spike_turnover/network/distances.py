@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..support.errors import InputError, users_line
-from ..support.memory import require_network_memory
+from ..support.memory import require_wiring_memory
 from ..support.seeding import generator
 from .rewiring import on_host
 
@@ -64,7 +64,7 @@ def by_distance(
         chosen = (rng.random(len(distance)) < chance) & (self_contacts | (source != target))
         parts.append((source[chosen], target[chosen], distance[chosen]))
         count += int(chosen.sum())
-        require_network_memory(count, 0)
+        require_wiring_memory(count)
     source, target, distance = map(np.concatenate, zip(*parts, strict=True))
     of_distance = {"weight": weight, "delay_ms": delay_ms}
     values = {name: _at(name, function, distance) for name, function in of_distance.items() if function is not None}

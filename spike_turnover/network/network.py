@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 from itertools import accumulate, chain
 from types import MappingProxyType
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import torch
 from torch import Tensor, nn
@@ -14,6 +15,7 @@ from ..equations.shapes import fitted
 from ..models.tracing import arrival_groups
 from ..support.door import released
 from ..support.errors import InputError, suggest
+from .buffers import extremes
 from .ends import Ends
 from .on_tensors import clock_like, drawing, shaped_like
 from .population import Population, PopulationState
@@ -160,10 +162,10 @@ class Network(nn.Module):
     def site_of(self, synapses: Synapses) -> str:
         return synapses.site if self.populations[synapses.post].dendrites else "soma"
 
-    def waits(self, synapses: Synapses, part: slice = slice(None)) -> Tensor | int:
+    def waits(self, synapses: Synapses, part: Any = slice(None)) -> Tensor | int:
         """The steps from a source's spike to the one in which it is felt: for all synapses, or for each."""
-        if synapses.delay_ms is not None:
-            return (synapses.delay_ms[part] / self.step_ms).round().long() + 1
+        if synapses._is_delayed:
+            return _waits(synapses._buffers.peek("delay_ms")[part], self.step_ms)
         order = list(self.populations)
         return 0 if synapses.pre in order[: order.index(synapses.post)] else 1
 
@@ -171,9 +173,13 @@ class Network(nn.Module):
         """For how many steps a spike can still have an effect to come."""
         longest = 1
         for synapses in self.projections.values():
-            lags = [lag for lag, _ in arrival_groups(synapses.plasticity, Clock(0, self.step_ms)).values()]
-            waits = self.waits(synapses) if len(synapses) else 1
-            longest = max(longest, (waits if isinstance(waits, int) else int(waits.max())) + max(lags, default=0))
+            groups = arrival_groups(synapses.plasticity, Clock(0, self.step_ms)) if synapses.plasticity else {}
+            if synapses._is_delayed:
+                _, longest_ms = synapses._buffers.fact("delay_ms", extremes)
+                wait = _wait_of(longest_ms, synapses._buffers.peek("delay_ms").dtype, self.step_ms)
+            else:
+                wait = int(self.waits(synapses)) if len(synapses) else 1
+            longest = max(longest, wait + max((lag for lag, _ in groups.values()), default=0))
         return longest
 
     def locate(self, cell: int) -> tuple[str, int]:
@@ -226,34 +232,33 @@ class Network(nn.Module):
             if group not in known:
                 remedy = suggest(str(group), known)
                 raise InputError(f"Projection '{name}' names the unknown '{group}'. {remedy}{synapses._given_at}")
-        if (synapses.third is not None) != hasattr(synapses, "third_cell"):
+        if (synapses.third is not None) != ("third_cell" in synapses._buffers):
             raise InputError(f"Projection '{name}' cannot gain or lose a third population. Put a new one in its place.")
 
     def _check_projection(self, name: str, synapses: Synapses) -> None:
         synapses.check_settings()
         note_network(synapses, self)
         self._check_ends(name, synapses)
-        if any(buffer.shape != (synapses.weight.numel(),) for buffer in synapses.buffers()):
-            what = (
-                "source, branch, weight and delay"
-                if synapses.third is None
-                else "source, branch, weight and third_cell"
-            )
+        buffers = synapses._buffers
+        if {buffers.fact(each, _shape) for each in buffers} - {None} != {(buffers.peek("weight").numel(),)}:
+            what = f"source, branch, weight and {'delay' if synapses.third is None else 'third_cell'}"
             raise InputError(f"Projection '{name}' needs one {what} for each synapse.{synapses._given_at}")
-        delay_ms, longest_ms = synapses.delay_ms, LONGEST_WAIT_STEPS * self.step_ms
-        if delay_ms is not None and not ((delay_ms >= 0) & (delay_ms <= longest_ms)).all():
+        longest_ms = LONGEST_WAIT_STEPS * self.step_ms
+        if not all(0 <= delay_ms <= longest_ms for delay_ms in buffers.fact("delay_ms", extremes)):
             raise InputError(f"Projection '{name}' has an impossible delay. Use 0 to {longest_ms:g} ms.")
-        if (synapses.calcium is not None) != hasattr(synapses, "tag"):
+        if (synapses.calcium is not None) != ("tag" in buffers):
             raise InputError(f"Projection '{name}' cannot gain or lose calcium. Put a new one in its place.")
         kind = str(self._dtype).removeprefix("torch.")
-        if synapses.weight.dtype != self._dtype:
+        if buffers.peek("weight").dtype != self._dtype:
             raise InputError(f"Projection '{name}' needs finite {kind} weights. {_ONE_TYPE}")
-        if not math.isfinite(synapses.weight.sum()):
+        if not math.isfinite(buffers.fact("weight", _total)):
             raise InputError(f"Projection '{name}' needs finite {kind} weights.")
-        if synapses.third is not None:
-            _require_below(name, "third_cell", synapses.third_cell, self.size_of(synapses.third))
-        _require_below(name, "source", synapses.source, self.size_of(synapses.pre))
-        _require_below(name, "branch", synapses.branch, self.populations[synapses.post].total_branches)
+        limits = {"third_cell": self.size_of(synapses.third)} if synapses.third is not None else {}
+        limits |= {"source": self.size_of(synapses.pre), "branch": self.populations[synapses.post].total_branches}
+        for what, limit in limits.items():
+            for extreme in buffers.fact(what, extremes) if len(synapses) else ():
+                if not 0 <= extreme < limit:
+                    raise InputError(f"Projection '{name}' has {what} {extreme}. Use 0 to {limit - 1}.")
 
     def resting_state(self, trials: int, learning: bool = False) -> NetworkState:
         clock, synapse_states, receptors = Clock(0, self.step_ms, learning), {}, {}
@@ -362,12 +367,21 @@ class Network(nn.Module):
             add_input(inputs[population][site], name, sums.view(-1, *shape))
 
 
-def _require_below(projection: str, what: str, numbers: Tensor, limit: int) -> None:
-    if not len(numbers):
-        return
-    for extreme in map(int, numbers.aminmax()):
-        if not 0 <= extreme < limit:
-            raise InputError(f"Projection '{projection}' has {what} {extreme}. Use 0 to {limit - 1}.")
+def _shape(values: Tensor | None) -> tuple[int, ...] | None:
+    return None if values is None else values.shape
+
+
+def _total(values: Tensor) -> float:
+    return values.sum().item()
+
+
+def _waits(delay_ms: Tensor, step_ms: float) -> Tensor:
+    return (delay_ms / step_ms).round_().long().add_(1)
+
+
+@lru_cache(1024)
+def _wait_of(delay_ms: float, dtype: torch.dtype, step_ms: float) -> int:
+    return int(_waits(torch.tensor([delay_ms], dtype=dtype, device="cpu"), step_ms))
 
 
 def _slices(sizes: Mapping[str, int]) -> dict[str, slice]:

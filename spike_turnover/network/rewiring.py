@@ -9,6 +9,8 @@ from torch import Tensor, nn
 
 from ..support.errors import InputError
 
+_LARGEST = float(np.finfo(np.float32).max)
+
 
 class Watcher(Protocol):
     """Keeps values of its own for each synapse of a projection. `places` are positions in the projection's buffers."""
@@ -88,11 +90,14 @@ def new_columns(given: dict[str, Any], count: int | None, limits: dict[str, floa
             raise InputError(
                 f"{name} has the shape {list(array.shape)}, for {count} new synapses. Give one value, or one for each."
             )
-        if not (abs(array.astype(float)) <= np.finfo(np.float32).max).all():
+        lowest, highest = (float(array.min()), float(array.max())) if array.size else (0, 0)
+        if not -_LARGEST <= lowest <= highest <= _LARGEST:
             raise InputError(f"A new synapse's {name} is NaN or infinite. Give finite numbers.")
-        if name in ("source", "branch", "third_cell") and (array.dtype == bool or (array != np.round(array)).any()):
+        must_be_whole = name in ("source", "branch", "third_cell") and array.dtype.kind not in "iu"
+        if must_be_whole and (array.dtype == bool or (array != np.round(array)).any()):
             raise InputError(f"A new synapse's {name} is not a whole number. Give the {name}'s place, counted from 0.")
-        if name in limits and (outside := array[(array < 0) | (array > limits[name])]).size:
+        if name in limits and not 0 <= lowest <= highest <= limits[name]:
+            outside = array[(array < 0) | (array > limits[name])]
             allowed = "0 or more" if limits[name] == np.inf else f"0 to {limits[name]:,.0f}"
             raise InputError(f"A new synapse cannot have the {name} {outside[0]}. Use {allowed}.")
-    return {name: torch.from_numpy(np.broadcast_to(array, count).copy()) for name, array in arrays.items()}
+    return {name: torch.from_numpy(np.full(count, array)) for name, array in arrays.items()}

@@ -19,6 +19,8 @@ from ..models.published import CalciumInflux
 from ..models.tracing import acting, lasting_variables, trace_synapse
 from ..support.door import released
 from ..support.errors import InputError, suggest, users_line
+from ..support.memory import TABLE_BYTES, require_more_memory
+from .buffers import Buffers
 from .on_tensors import checked_model
 from .rewiring import network_of, new_columns, places_of, watchers_of
 
@@ -36,6 +38,12 @@ def _indices(name: str, values: ArrayLike) -> Tensor:
     if given.is_floating_point() and (given != given.round()).any():
         raise InputError(f"A synapse's {name} is not a whole number. Give the {name}'s place, counted from 0.")
     return torch.as_tensor(values, dtype=torch.int64).clone()
+
+
+def _require_room(source: Any, floats: int) -> None:
+    """Each synapse has two whole numbers of 8 bytes, and some floats of 4."""
+    count = len(source) if getattr(source, "ndim", 0) or isinstance(source, Sequence) else 0
+    require_more_memory(count * (16 + 4 * floats + TABLE_BYTES), f"{count:,} more synapses")
 
 
 def _is_one_number(value: Any) -> bool:
@@ -84,6 +92,7 @@ class Synapses(nn.Module):
     tag: Tensor
     delay_ms: Tensor | None
     third_cell: Tensor
+    _buffers: Buffers  # type: ignore[assignment]
     _id_of: np.ndarray | None = None
     _id_count = 0
     _given_delay_ms: float | None = None
@@ -110,11 +119,13 @@ class Synapses(nn.Module):
         rest_mv: float | None = None,
     ) -> None:
         super().__init__()
+        self._buffers = Buffers({})
         self.into, self.third, self.rest_mv, self._given_at = into, third, rest_mv, users_line()
         if redraw_delay_ms and (delay_ms is None or not 0 <= redraw_delay_ms[0] <= redraw_delay_ms[1] < np.inf):
             raise InputError("redraw_delay_ms is the shortest and the longest delay, from 0 up. Give delay_ms too.")
         self.pre, self.post, self.gain_mv, self.site, self.calcium = pre, post, gain_mv, site, calcium
         self.receptor, self.redraw_delay_ms, self._plastic = receptor, redraw_delay_ms, plastic
+        _require_room(source, floats=2 if delay_ms is not None else 1)
         self.register_buffer("source", _indices("source", source))
         self.register_buffer("branch", _indices("branch", branch))
         self.register_buffer("weight", self._for_each(weight))
@@ -132,6 +143,11 @@ class Synapses(nn.Module):
         """The models' lasting variables, with the values that a new synapse has."""
         self.plasticity = plasticity
         self.check_settings()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An earlier release pickled a plain dict."""
+        buffers = state["_buffers"]
+        super().__setstate__(state | {"_buffers": buffers if isinstance(buffers, Buffers) else Buffers(buffers)})
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name == "delay_ms" and value is not None and np.ndim(value) == 0:
@@ -156,7 +172,7 @@ class Synapses(nn.Module):
             raise InputError(f"rest_mv is one finite number, and only a receptor uses it.{self._given_at}")
         if self.into is not None and (not str(self.into).isidentifier() or self.into in CLOSED_INPUTS):
             raise InputError(f"A projection cannot go into {self.into!r}. Give the input another name.{self._given_at}")
-        if self._inlet is None and self.delay_ms is not None and not acting(self.models, "on_arrival", True):
+        if self._inlet is None and self._is_delayed and not acting(self.models, "on_arrival", True):
             raise InputError(
                 f"Only spikes can be delayed, and these synapses take none. Leave delay_ms out.{self._given_at}"
             )
@@ -177,7 +193,17 @@ class Synapses(nn.Module):
         return given.repeat(len(self.source)) if given.ndim == 0 else given.clone()
 
     def __len__(self) -> int:
-        return self.weight.shape[0]
+        size: int = self._buffers.peek("weight").shape[0]
+        return size
+
+    @property
+    def _is_delayed(self) -> bool:
+        return self._buffers.peek("delay_ms") is not None
+
+    def _column(self, name: str) -> np.ndarray:
+        """A buffer, only to be read."""
+        values: np.ndarray = self._buffers.peek(name).numpy()
+        return values
 
     @property
     def gain(self) -> float:
@@ -211,7 +237,9 @@ class Synapses(nn.Module):
     def note_changes(self, in_learning: Equations | None) -> None:
         """Sets `learned`: the lasting variables that its models change within a learning trial."""
         changed = [name.partition(".")[2] for name in in_learning.outputs] if in_learning else []
-        self.learned = tuple(name for name in ("weight", *self.lasting) if name in changed)
+        learned = tuple(name for name in ("weight", *self.lasting) if name in changed)
+        if learned != vars(self).get("learned"):  # since any new attribute counts as an edit
+            self.learned = learned
 
     @property
     def models(self) -> tuple[SynapseModel, ...]:
@@ -338,7 +366,7 @@ class Synapses(nn.Module):
         new = self._new_columns(source, branch, weight, delay_ms, settings or {}, len(places))
         if not len(places):
             return
-        replaced = np.unique(places)
+        replaced = places if (places[1:] > places[:-1]).all() else np.unique(places)
         for watcher in watchers:
             watcher.pruning(replaced)
         if settings:
@@ -349,7 +377,7 @@ class Synapses(nn.Module):
         chosen = torch.as_tensor(places, device=self.source.device)
         for name, buffer in self._buffers.items():
             if buffer is not None and name in new:
-                buffer[chosen] = new[name].to(buffer)
+                buffer.index_put_((chosen,), new[name].to(buffer))
         for watcher in watchers:
             watcher.grown(replaced)
 

@@ -7,7 +7,7 @@ from typing import Any, TypedDict
 import numpy as np
 
 from ..support.errors import InputError, users_line
-from ..support.memory import require_network_memory
+from ..support.memory import require_wiring_memory
 from ..support.seeding import generator, successes
 
 # How many cells, inputs or branches there are, or else the numbers of some of them.
@@ -110,7 +110,7 @@ def with_probability(
     sending, receiving = _numbers(sources, targets)
     if not 0 <= probability <= 1:
         raise InputError(f"A probability cannot be {probability}. Give one from 0 to 1.")
-    require_network_memory(round(len(sending) * len(receiving) * probability), 0)
+    require_wiring_memory(round(len(sending) * len(receiving) * probability))
     pairs = successes(generator(seed, "wiring"), probability, len(sending) * len(receiving))
     if not self_contacts:
         pairs = pairs[_picked(sending, pairs // len(receiving)) != _picked(receiving, pairs % len(receiving))]
@@ -160,7 +160,7 @@ def fixed_out_degree(
     most = len(receiving) if self_contacts else len(receiving) - 1
     if not 0 <= degree <= most:
         raise InputError(f"A degree of {degree} cannot be met with different partners. Give one from 0 to {most}.")
-    require_network_memory(len(sending) * degree, 0)
+    require_wiring_memory(len(sending) * degree)
     rng, branch = generator(seed, "wiring"), np.empty((len(sending), degree), np.int64)
     place_of = {} if self_contacts else {number: place for place, number in enumerate(receiving)}
     for row, source in enumerate(sending):

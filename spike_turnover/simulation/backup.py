@@ -1,12 +1,12 @@
 """Undoing whatever was done to some objects and their tensors."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from copy import copy
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
-import torch
 from torch import Tensor
+
+from ..network.buffers import Buffers, restored
 
 
 @contextmanager
@@ -16,22 +16,22 @@ def undone_on_error(objects: Iterable[Any]) -> Iterator[None]:
     attributes = [(each, {name: _own(value) for name, value in vars(each).items()}) for each in distinct]
     tensors = [(tensor, tensor.detach().clone()) for _, own in attributes for tensor in _tensors_in(own.values())]
     try:
-        yield
+        with ExitStack() as stack:
+            for _, own in attributes:
+                if isinstance(buffers := own.get("_buffers"), Buffers):
+                    stack.enter_context(buffers.undone_on_error())
+            yield
     except BaseException:
         for each, own in attributes:
             vars(each).clear()
             vars(each).update(own)
-        with torch.no_grad():
-            for tensor, values in tensors:
-                if tensor.shape == values.shape:
-                    tensor.copy_(values)
-                else:
-                    tensor.data = values
+        for tensor, values in tensors:
+            restored(tensor, values)
         raise
 
 
 def _own(value: Any) -> Any:
-    return copy(value) if isinstance(value, dict | list) else value
+    return value.copy() if isinstance(value, dict | list) else value
 
 
 def _tensors_in(values: Iterable[Any]) -> Iterator[Tensor]:

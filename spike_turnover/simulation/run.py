@@ -35,8 +35,7 @@ class Run:
         self._take_edits()
 
     def _take_edits(self) -> None:
-        self._live.check_shape()
-        self._live.network.check()
+        self._live.check_network()
         self.description: Description = self._simulation._describe()
         self._live.take_edits()
         self._drive.check_routes()

@@ -76,7 +76,7 @@ class Simulation:
         self._rng: tuple[tuple[int, int], np.random.Generator] | None = None
         self.result: Result | None = None
         """What the last run recorded. After Ctrl-C or an error, it has the part that was run."""
-        self._describe()
+        self._fitted()
 
     def __repr__(self) -> str:
         cells, synapses = self.network.total_cells, sum(map(len, self.network.projections.values()))
@@ -225,12 +225,14 @@ class Simulation:
             )
 
     def _describe(self) -> Description:
-        self._live.check_shape()
-        description = self._engine._describer(self.network, *self._mode)
+        """Describes the network as it was when `edits` last looked at it."""
+        description = self._engine._describer(self.network, *self._mode, version=self._live.edits.version)
         self._live.fit(description)
         return description
 
     def _fitted(self) -> LiveState:
+        self._live.check_shape()
+        self._live.edits.look_at(self.network)
         self._describe()
         return self._live
 

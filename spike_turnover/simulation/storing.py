@@ -107,7 +107,7 @@ def _restore(simulation: Simulation, tensors: Mapping[str, Tensor], facts: Mappi
     simulation._live = live = LiveState(simulation.network)
     simulation._seed, simulation._mode = int(facts["seed"]), (bool(facts["learning"]), [], [])
     simulation._rng = simulation.result = None
-    simulation._describe()
+    simulation._fitted()
     live.time.step, live.time.skipped = int(facts["step"]), int(facts["skipped_steps"])
 
     variables, stored = dict(live.variables), _under("variable.", tensors)

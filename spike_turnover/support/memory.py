@@ -7,8 +7,12 @@ from pathlib import Path
 
 from .errors import InputError
 
-# Peak use while a network is wired and its tables are sorted.
+# Peak use while a classifier is wired and trained.
 _BYTES_PER_SYNAPSE = 150
+# A fixed synapse's entry in the cpu engine's table. A wiring needs that, the projection's tensors and its own arrays.
+TABLE_BYTES, _WIRING_BYTES = 8, 48
+# Asking the system takes time, and less than this is no danger.
+_LEAST_ASKED_BYTES = 2**24
 _BYTES_PER_BRANCH = 100
 # How torch's allocator and C++ say it on Linux and macOS, and then on Windows.
 _HOST_IS_FULL = ("can't allocate memory", "std::bad_alloc", "not enough memory", "bad allocation")
@@ -46,6 +50,22 @@ def require_network_memory(synapses: int, branches: int) -> None:
         f"A network of {synapses:,} synapses and {branches:,} branches",
         "Lower the numbers of synapses, cells or branches.",
     )
+
+
+def require_wiring_memory(synapses: int) -> None:
+    require_more_memory(synapses * _WIRING_BYTES, f"{synapses:,} more synapses")
+
+
+def require_more_memory(more_bytes: int, what: str) -> None:
+    """For a part of a network, beside all that this process already holds."""
+    if more_bytes >= _LEAST_ASKED_BYTES:
+        require_memory(_held_bytes() + more_bytes, f"With {what}, this program", "Use fewer cells or synapses.")
+
+
+def _held_bytes() -> int:
+    import psutil
+
+    return int(psutil.Process().memory_info().rss)
 
 
 def out_of_memory(error: BaseException) -> str | None:

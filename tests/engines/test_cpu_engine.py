@@ -12,7 +12,8 @@ from spike_turnover.compiler import compiled
 from spike_turnover.config import CellConfig
 from spike_turnover.engines import make_engine
 from spike_turnover.engines.base import Job
-from spike_turnover.engines.cpu import common_table, memo, team
+from spike_turnover.engines.cpu import memo, team
+from spike_turnover.engines.cpu.tables import channels
 from spike_turnover.engines.random_circuit import random_circuit
 from spike_turnover.engines.shortcuts import shared_leak
 from spike_turnover.equations import Clock, State, sqrt, where
@@ -88,7 +89,7 @@ def test_a_fault_in_one_thread_ends_the_others(monkeypatch):
 def test_a_table_made_in_parts_and_known_by_its_checksums_is_the_same(monkeypatch):
     network, schedule = random_circuit(4)
     expected = make_engine(network).run(schedule, raster=True)
-    monkeypatch.setattr(common_table, "_AT_ONCE", 7)
+    monkeypatch.setattr(channels, "AT_ONCE", 7)
     monkeypatch.setattr(memo, "_COPIED_UP_TO", 7)
     engine = make_engine(network)
     assert engine.run(schedule, raster=True).raster.equal(expected.raster)

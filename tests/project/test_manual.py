@@ -26,6 +26,13 @@ def test_the_readme_example_runs(tmp_path, monkeypatch, capsys):
 
 
 EXAMPLES = {
+    "balanced_network": lambda names: 36.5 < names["rate_hz"].mean() < 38.5,
+    "inhibitory_plasticity": lambda names: (
+        155 < names["rates_hz"]["fixed"].iloc[-1] < 170 and 7.5 < names["rates_hz"]["learning"].iloc[-10:].mean() < 9
+    ),
+    "microcircuit": lambda names: all(
+        0.1 < names["rates_hz"][f"{layer}E"] < names["rates_hz"][f"{layer}I"] < 15 for layer in ("L23", "L6")
+    ),
     "decisions": lambda names: (
         names["rates_hz"]["favoured"][-10:].mean() > 20 > 2 > names["rates_hz"]["other"][-10:].mean()
     ),

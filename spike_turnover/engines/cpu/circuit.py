@@ -2,27 +2,29 @@
 
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
-from functools import partial
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from ...compiler import LANES, Call, aligned_zeros, compiled, padded
 from ...equations.shapes import filled
 from ...network import Network
+from ...network.buffers import extremes
 from ...support.errors import InputError
-from ..base import not_finite
+from ..base import NotFinite, not_finite
 from ..describing.overrides import refuse_own_equations
 from ..description import Projection
 from ..job import Job
 from ..shortcuts import Product
-from .common_table import common_table
-from .coupling_tables import product_table
 from .layout import Layout
 from .memo import Memo, Same, contents_of
-from .plan import Needs, Planned
+from .plan import LONG_LIST, Needs, Planned
 from .planner import make_plan
-from .tables import Channels, Table, in_vectors, own_table
+from .tables.channels import Channels
+from .tables.common import common_table
+from .tables.coupling import product_table
+from .tables.own import Table, hears_cells, own_table
+from .tables.sorting import in_vectors
 from .writing.rows import row_table, row_workspace, write_replay
 from .writing.synapses import NOTES_AT_ONCE
 from .writing.tree import tree_work
@@ -58,10 +60,20 @@ def _outline(network: Network, layout: Layout, own: frozenset[str]) -> tuple[Any
     )
 
 
+def _fans_out(network: Network, projection: Projection) -> bool:
+    """Different delays spread a source's synapses over several steps."""
+    shortest_ms, longest_ms = network.projections[projection.name]._buffers.fact("delay_ms", extremes)
+    waits = (longest_ms - shortest_ms) / network.step_ms + 1
+    return projection.size >= LONG_LIST * network.size_of(projection.pre) * waits
+
+
 def _needs(network: Network, job: Job, careful: bool, members: int, young: Collection[str], is_live: bool) -> Needs:
     branches = sum(padded(each.cells) * each.branches for each in job.description.populations)
     return Needs(
-        delayed=tuple(name for name, each in network.projections.items() if each.delay_ms is not None),
+        delayed=tuple(name for name, each in network.projections.items() if each._is_delayed),
+        fanning_out=tuple(
+            x.name for x in job.description.projections if len(x.synapse.outputs) > 1 and _fans_out(network, x)
+        ),
         injected=tuple(job.schedule.currents_pa),
         probes=tuple(job.probes),
         wanted=tuple(job.wanted),
@@ -73,6 +85,16 @@ def _needs(network: Network, job: Job, careful: bool, members: int, young: Colle
         young=tuple(young),
         backgrounds=tuple((each.population, each.projection) for each in job.backgrounds),
     )
+
+
+class Wired(NamedTuple):
+    """All that follows from the network's models and synapses."""
+
+    channels: Channels
+    orders: dict[str, np.ndarray]
+    """For each projection with a table of its own, the synapse of each entry."""
+    arguments: dict[str, Any]
+    work_sizes: dict[str, int]
 
 
 class Circuit:
@@ -109,30 +131,36 @@ class Circuit:
             raise InputError("The network has too many cells and branches for the cpu engine. Use fewer.")
         self.cells = self.layout.arguments["cells"]
 
+        own = [each for each in description.projections if each.name in planned.own]
+        wired = self._wired(planned, needs.delayed)
+        self.channels, self.orders, self._feature_work = wired.channels, wired.orders, wired.work_sizes
+        self.arguments = wired.arguments | self._excitability() | self._schedule() | self._start(own)
+        self.arguments |= self._probes() | self._backgrounds()
+
+    def _wired(self, planned: Planned, delayed: tuple[str, ...]) -> Wired:
+        network, description = self.network, self.job.description
         basis = self.layout, list(network.inputs.items()), network.step_ms
-        self._outline = memo(("outline", job.learning), basis, lambda: _outline(network, self.layout, planned.own))
-        self.channels = self._channels(planned, needs.delayed)
+        self._outline = self._memo(
+            ("outline", self.job.learning), basis, lambda: _outline(network, self.layout, planned.own)
+        )
+        self.channels = self._channels(planned, delayed)
         own = [each for each in description.projections if each.name in planned.own]
         common = self._common_table([x for x in description.projections if x.inlet and x.name not in planned.own])
         own_tables = {each.name: self._own_table(each, each.name in planned.in_rows) for each in own}
         self.orders = {name: table.order for name, table in own_tables.items()}
-        """For each projection with a table of its own, the synapse of each entry."""
 
-        self.arguments: dict[str, Any] = planned.constants | self.layout.arguments | self.channels.arguments
-        self.arguments |= self._of_network([common, *own_tables.values()])
-        self.arguments |= self._schedule() | self._start(own) | self._probes() | self._backgrounds()
-        self._feature_work: dict[str, int] = {}
-        for name, plan in (
-            (f"c{index}.tree", each) for index, each in enumerate(self.plan.populations) if each.is_tree
-        ):
-            self.arguments[f"{name}.group"], self._feature_work[name] = tree_work(
-                plan, self.layout.arguments[f"{name}.links"]
-            )
+        arguments: dict[str, Any] = planned.constants | self.layout.arguments | self.channels.arguments
+        wired = Wired(self.channels, self.orders, arguments | self._of_tables([common, *own_tables.values()]), {})
+        for index, plan in enumerate(self.plan.populations):
+            if plan.is_tree:
+                name = f"c{index}.tree"
+                wired.arguments[f"{name}.group"], wired.work_sizes[name] = tree_work(plan, arguments[f"{name}.links"])
         for each in description.projections if description.features else ():
             if each.name in planned.own:
-                self.arguments |= self._of_each_synapse(each, own_tables[each.name])
+                wired.arguments.update(self._of_each_synapse(each, own_tables[each.name]))
             for number, product in enumerate(planned.products.get(each.name, ())):
-                self._add_product(each, number, product)
+                self._add_product(wired, each, number, product)
+        return wired
 
     def _contents(self, projection: str, *buffers: str) -> tuple[Any, ...]:
         return contents_of(self.network.projections[projection], *buffers)
@@ -162,11 +190,14 @@ class Circuit:
         return self._memo("common", (self._outline, self.channels, self.members, contents), make)
 
     def _own_table(self, projection: Projection, in_rows: bool) -> Table:
-        kind = row_table if in_rows else partial(own_table, is_live=self.plan.live)
+        kind = row_table if in_rows else self._maker_of_own_table(projection)
         contents = self._contents(projection.name, "source", "branch", "delay_ms", "third_cell")
         make = self._checked([projection], kind, self.layout, self.channels, projection, self.members)
-        basis = self._outline, self.channels, self.members, in_rows, self.plan.live, contents
+        basis = self._outline, self.channels, self.members, in_rows, self.plan.live, hears_cells(projection), contents
         return self._memo(("own", projection.name), basis, make)
+
+    def _maker_of_own_table(self, projection: Projection) -> Callable[..., Table]:
+        return own_table
 
     def _stored_order(self, projection: str) -> np.ndarray:
         """The synapse at each place of the arrays in which the code finds their variables."""
@@ -185,28 +216,30 @@ class Circuit:
 
         return self._memo(("each", projection.name), (self.layout, Same(table)), make)
 
-    def _add_product(self, projection: Projection, number: int, product: Product) -> None:
+    def _add_product(self, wired: Wired, projection: Projection, number: int, product: Product) -> None:
         synapses, name = self.network.projections[projection.name], f"{self.own_name(projection.name)}.product{number}"
         contents = self._contents(projection.name, "source", "branch", "third_cell", *projection.lasting)
         make = self._checked([projection], product_table, self.layout, projection, synapses, product)
         basis = self._outline, projection.coupling, contents
         arguments, work = self._memo(("product", projection.name, number), basis, make)
-        self.arguments |= {f"{name}.{key}": value for key, value in arguments.items()}
-        self._feature_work |= {f"{name}.{key}": size for key, size in work.items()}
+        wired.arguments.update({f"{name}.{key}": value for key, value in arguments.items()})
+        wired.work_sizes.update({f"{name}.{key}": size for key, size in work.items()})
 
-    def _of_network(self, tables: list[Table]) -> dict[str, Any]:
+    def _excitability(self) -> dict[str, Any]:
         network = self.network
         excitability = [each.somas.excitability.numpy() for each in network.populations.values()]
         if list(map(len, excitability)) != [each.cells for each in self.job.description.populations]:
             network.check()  # which says what is wrong
+        return {"excitability": np.concatenate([*excitability, np.zeros(LANES)], dtype=self.layout.dtype)}
+
+    def _of_tables(self, tables: list[Table]) -> dict[str, Any]:
         input_is_connected = np.any([table.connected[self.cells :] for table in tables], axis=0)
         connected_inputs = np.flatnonzero(input_is_connected).astype(np.uint32)
-        arguments = {
-            "reach": np.bitwise_or.reduce([table.reach for table in tables]),
-            "excitability": np.concatenate([*excitability, np.zeros(LANES)], dtype=self.layout.dtype),
+        arguments: dict[str, Any] = {
+            "reach": np.bitwise_or.reduce([table.reach for table in tables]) if self.plan.scaled else None,
             "connected_inputs": connected_inputs,
             "connected": len(connected_inputs),
-            "step_ms": np.array([network.step_ms], self.layout.dtype),
+            "step_ms": np.array([self.network.step_ms], self.layout.dtype),
         }
         for table in tables:
             arguments |= table.arguments
@@ -328,6 +361,8 @@ class Circuit:
             owner, _, rest = name.partition(".")
             if name in sizes:
                 work[name] = aligned_zeros(sizes[name], np.dtype(dtype).type)
+            elif rest.startswith("lanes."):
+                work[name] = aligned_zeros(LANES, np.dtype(dtype).type)
             elif name == "unreset":
                 work[name] = aligned_zeros(self.layout.size, self.layout.dtype)
             elif rest.startswith(("work.", "waiting.", "noted", "decayed_at")):
@@ -355,6 +390,7 @@ class Circuit:
             "queue.first": self.arguments["queue.mask"] + 1,
             "queue.link": queue_nodes,
             "queue.channel": queue_nodes,
+            "queue.due": queue_nodes,
         }
         sizes |= self._feature_work
         if self.plan.live:  # its events are given
@@ -383,7 +419,7 @@ class Circuit:
         # With their own arrays back, the calls no longer keep this run's results alive.
         idle.append(([call.set(work) for call in calls], work))
 
-    def fault(self, result: int, work: Mapping[str, Any], trial: int) -> InputError:
+    def fault(self, result: int, work: Mapping[str, Any], trial: int) -> NotFinite:
         """The error for a careful trial that returned `result`, which names the variable that was not finite."""
         key = list(self.job.description.sizes)[result - 1]
         return not_finite(key, self.arguments["first_step"] + int(work["fault_step"][0]), self.network.step_ms, trial)

@@ -98,7 +98,7 @@ class CpuEngine(Engine):
     def _stretch(self, live: LiveState, job: Job, inputs: Spikes) -> Stretch:
         # Where synapses change in place, a run that met a fault could not be repeated to find it.
         in_place = any(len(each.synapse.outputs) > 1 for each in job.description.projections)
-        members = 1 if in_place else members_for(job, self.threads)
+        members = members_for(job, self.threads, is_live=True)
         circuit = LiveCircuit(self.network, job, self._memo, live, inputs, careful=in_place, members=members)
         outputs, traces = circuit.outputs(), _empty_traces(job)
         outputs |= {f"{name}.trace": trace for name, trace in zip(circuit.plan.probes, traces.values(), strict=True)}
@@ -118,7 +118,9 @@ class CpuEngine(Engine):
     def _share_out(self, circuit: Circuit, outputs: dict[str, Any]) -> None:
         """Runs all trials over the threads. If a value was not finite, it runs them again with care, to name it."""
         if circuit.members > 1:
-            if not run_as_team(circuit, outputs):
+            if (of_members := run_as_team(circuit, outputs)) and circuit.plan.careful:
+                raise min(of_members, key=lambda fault: fault.step)
+            if of_members:
                 self._share_out(circuit.with_care(), outputs)
             return
         trials = circuit.job.schedule.trials

@@ -1,5 +1,7 @@
 """A simulation's state as the compiled code reads and changes it."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,8 +13,11 @@ from ...support.errors import InputError
 from ..description import Projection
 from ..job import Job
 from ..live.state import LiveState, Spikes
-from .circuit import Circuit
+from .circuit import Circuit, Wired
 from .memo import Memo
+from .plan import Planned
+from .tables.live import LiveTable
+from .tables.own import OwnTable, Table
 
 
 class LiveCircuit(Circuit):
@@ -28,12 +33,14 @@ class LiveCircuit(Circuit):
     def with_care(self) -> "LiveCircuit":
         return LiveCircuit(self.network, self.job, self._memo, self.live, self._inputs, careful=True, members=1)
 
-    def _contents(self, projection: str, *buffers: str) -> tuple[Any, ...]:
-        """Looks for changes only if a user has had the chance to make some."""
-        summarise = super()._contents
-        return self._memo(
-            ("contents", projection, buffers), (self.live, self.live.edits), lambda: summarise(projection, *buffers)
-        )
+    def _wired(self, planned: Planned, delayed: tuple[str, ...]) -> Wired:
+        """Looks for changes only if a user may have made some."""
+        basis = self.live.edits.version, self.layout, self.members
+        return self._memo("wired", basis, partial(super()._wired, planned, delayed))
+
+    def _maker_of_own_table(self, projection: Projection) -> Callable[..., Table]:
+        table = self._memo(("live table", projection.name), (self._outline, self.channels, self.members), LiveTable)
+        return lambda *arguments: table(OwnTable(*arguments))
 
     def _slots(self, key: str) -> np.ndarray:
         return self._memo(("slots", key), self.layout, lambda: self.layout.slots(key))

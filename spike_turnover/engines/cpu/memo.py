@@ -4,6 +4,7 @@ from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
 import numpy as np
+from torch import Tensor
 
 from ...compiler import LANES, Call, Code, aligned_zeros, compiled
 from ...network import Synapses
@@ -43,9 +44,11 @@ def contents_of(synapses: Synapses, *buffers: str) -> tuple[Any, ...]:
 
     It is made of their contents, as torch's version counter misses an edit through `.data` or `.numpy()`.
     """
-    tensors = (synapses._buffers.get(name) for name in buffers)
-    summaries = (None if each is None else (each.dtype, _summary(each.numpy())) for each in tensors)
-    return synapses.gain, bool(synapses.plasticity), *summaries
+    return synapses.gain, *(synapses._buffers.fact(name, _contents) for name in buffers)
+
+
+def _contents(tensor: Tensor | None) -> Any:
+    return None if tensor is None else (tensor.dtype, _summary(tensor.numpy()))
 
 
 def _summary(values: np.ndarray) -> Any:

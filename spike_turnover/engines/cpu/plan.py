@@ -19,6 +19,8 @@ from ..shortcuts import (
 INPUTS = -1
 # The shared scale starts anew after this many steps, for each of which a whole number has a bit.
 WINDOW_STEPS = 64
+# From this many synapses in a list, working them out in vectors pays.
+LONG_LIST = 12
 
 
 class PopulationPlan(NamedTuple):
@@ -92,6 +94,10 @@ class ProjectionPlan(NamedTuple):
     """Whether its synapses are stepped after the trial, as `writing/rows.py` explains."""
     has_young: bool
     """Whether some synapses must ignore spikes from before they grew."""
+    many_by_channel: bool
+    """Whether a spike reaches so many of its synapses that they are worked out in vectors."""
+    many_by_cell: bool
+    """The same for the synapses on a cell that fires."""
     inlet: str | None
     ends: tuple[tuple[str, int, str], ...]
     coupling: Program | None
@@ -105,6 +111,8 @@ class Plan(NamedTuple):
     projections: tuple[ProjectionPlan, ...]
     queued: bool
     """Some spikes wait for more than a step."""
+    large: bool
+    """Its fixed synapses do not fit in the core's caches."""
     probes: tuple[str, ...]
     variables: tuple[str, ...]
     """A fault is reported by its place among these."""
@@ -143,6 +151,8 @@ class Needs(NamedTuple):
 
     delayed: tuple[str, ...]
     """The projections that have delays."""
+    fanning_out: tuple[str, ...]
+    """The projections in which a spike reaches many synapses at once."""
     injected: tuple[str, ...]
     """The keys of the currents."""
     probes: tuple[str, ...]

@@ -20,14 +20,15 @@ from ..shortcuts import (
     soma_outputs,
     synapse_outputs,
 )
-from .plan import INPUTS, WINDOW_STEPS, Needs, Plan, Planned, PopulationPlan, ProductPlan, ProjectionPlan
+from .plan import INPUTS, LONG_LIST, WINDOW_STEPS, Needs, Plan, Planned, PopulationPlan, ProductPlan, ProjectionPlan
 
 # Each population that shares the leak has a bit of a whole number, which says that it has had input.
 _MOST_SHARING = 62
+_SYNAPSES_IN_CACHE = 2**18
 
 
 def has_own_table(projection: Projection) -> bool:
-    """False for fixed synapses that only pass on their weight. All of those share one table, in common_table.py."""
+    """False for fixed synapses that only pass on their weight. All of those share one table, in tables/common.py."""
     synapse = projection.synapse
     has_variables = bool(synapse.initial) or len(projection.lasting) > 1
     only_passes_weight = list(synapse.outputs) == ["transmit"] and synapse.outputs["transmit"].label == "state.weight"
@@ -76,6 +77,7 @@ class _Planner:
             populations=tuple(populations),
             projections=tuple(projections),
             queued=needs.continuing or bool(self.delayed) or _any_lag(description.projections),
+            large=sum(each.size for each in description.projections if each.name not in self.own) > _SYNAPSES_IN_CACHE,
             probes=self._renamed(needs.probes),
             variables=self._renamed(description.sizes),
             team=needs.team,
@@ -144,6 +146,9 @@ class _Planner:
             anew=tuple(projection.synapse.initial),
             in_rows=projection.name in self.in_rows,
             has_young=projection.name in self.needs.young,
+            many_by_channel=len(outputs) > 1 and projection.name in self.needs.fanning_out,
+            many_by_cell="cell_spike" in groups
+            and projection.size >= LONG_LIST * self.description.populations[projection.post].cells,
             inlet=projection.inlet,
             ends=projection.ends,
             coupling=self._program(f"{name}.coupling", coupling.traced) if coupling else None,

@@ -9,36 +9,46 @@ from typing import Any
 import numpy as np
 
 from ...compiler import LANES, aligned_zeros, in_turn
+from ..base import NotFinite
+from ..description import Projection
 from ..job import Job
-from ..shortcuts import synapse_outputs
+from ..shortcuts import can_defer_decay, synapse_outputs
 from .circuit import Circuit
 from .planner import any_of_synapses
 from .writing.team import MARK_SPACING
 
 # With fewer variables for each member, waiting for the others in each step would cost more than it saves.
-_LEAST_VARIABLES = 30_000
+_LEAST_VARIABLES = 15_000
+# At usual rates, so many synapses take as long as one variable of a cell.
+_SYNAPSES_AS_A_VARIABLE = 200
 # A member's mark counts the meetings that it has reached. This one is past all of them.
 _GONE = 2**62
 
 
-def members_for(job: Job, threads: int) -> int:
-    """How many threads should share each trial.
-
-    It is 1 if there is a trial for every thread, or if any synapses change or read their ends, since those are
-    not shared out.
-    """
-    if job.schedule.trials >= threads or os.name != "posix" or job.description.reads_ends:
+def members_for(job: Job, threads: int, is_live: bool = False) -> int:
+    """How many threads should share each trial. It is 1 if there is a trial for every thread."""
+    description = job.description
+    if job.schedule.trials >= threads or os.name != "posix" or description.reads_ends:
         return 1
-    for each in job.description.projections:
-        is_asked_for = any_of_synapses((*job.wanted, *job.probes), each)
-        if is_asked_for or len(synapse_outputs(each, asked=False, watched=False)) > 1:
-            return 1
-    variables = sum(size for key, size in job.description.sizes.items() if ".synapse." not in key)
-    return max(min(threads, variables // _LEAST_VARIABLES), 1)
+    variables = sum(size for key, size in description.sizes.items() if ".synapse." not in key)
+    work = variables + sum(each.size for each in description.projections) // _SYNAPSES_AS_A_VARIABLE
+    members = min(threads, work // _LEAST_VARIABLES)
+    if members < 2 or not all(_can_be_shared(job, each, is_live) for each in description.projections):
+        return 1
+    return members
 
 
-def run_as_team(circuit: Circuit, outputs: Mapping[str, Any]) -> bool:
-    """Runs the trials one after another, each on all members. Returns whether every value stayed finite."""
+def _can_be_shared(job: Job, projection: Projection, is_live: bool) -> bool:
+    """In a simulation, a member may change the synapses on its own cells, one at a time. In trials, none may change."""
+    if is_live:
+        program = projection.synapse.traced.program
+        return not program.named("step") and can_defer_decay(program, projection.synapse.initial)
+    is_asked_for = any_of_synapses((*job.wanted, *job.probes), projection)
+    return not is_asked_for and len(synapse_outputs(projection, asked=False, watched=False)) <= 1
+
+
+def run_as_team(circuit: Circuit, outputs: Mapping[str, Any]) -> list[NotFinite]:
+    """Runs the trials one after another, each on all members. Returns the faults that they met."""
     members, size = circuit.members, circuit.layout.size
     shared: dict[str, Any] = {
         "memory": aligned_zeros(size, circuit.layout.dtype),
@@ -50,15 +60,17 @@ def run_as_team(circuit: Circuit, outputs: Mapping[str, Any]) -> bool:
         "team.yield": ctypes.cast(ctypes.CDLL(None).sched_yield, ctypes.c_void_p).value,
     }
 
-    def work(member: int) -> int:
+    def work(member: int) -> NotFinite | None:
         try:
-            with circuit.call({**outputs, **shared, **_share_of(circuit, member)}) as (calls, _):
-                return in_turn(calls, 0, circuit.job.schedule.trials)[1]
+            with circuit.call({**outputs, **shared, **_share_of(circuit, member)}) as (calls, arrays):
+                trial, result = in_turn(calls, 0, circuit.job.schedule.trials)
+                return circuit.fault(result, arrays, trial) if result else None
         finally:  # so that no other waits for this one
             shared["team.marks"][member * MARK_SPACING] = _GONE
 
-    with ThreadPoolExecutor(members) as pool:
-        return not any(list(pool.map(work, range(members))))
+    with ThreadPoolExecutor(members - 1) as pool:
+        others = pool.map(work, range(1, members))
+        return [fault for fault in (work(0), *others) if fault]
 
 
 def _share_of(circuit: Circuit, member: int) -> dict[str, Any]:
@@ -66,7 +78,7 @@ def _share_of(circuit: Circuit, member: int) -> dict[str, Any]:
     whole = circuit.arguments
     share: dict[str, Any] = {"team.member": member}
     for key, values in whole.items():
-        if key in ("single.start", "vector.start") or key.partition(".")[2].startswith("ranges."):
+        if key in ("single.start", "single.shared", "vector.start") or key.partition(".")[2].startswith("ranges."):
             each_member = values.size // circuit.members
             share[key] = values.ravel()[member * each_member :]
     for index in range(len(circuit.plan.populations)):

@@ -16,7 +16,7 @@ from ...network import Network
 from ..between_trials import Domain, RuleEquations, Training, not_finite_after
 from .circuit import Circuit
 from .memo import Memo
-from .tables import in_vectors, starts_of
+from .tables.sorting import in_vectors, starts_of
 from .writing.minutes import arrange, rows_of, write_minutes
 from .writing.rules import STOPPED, changing_cells, plan_rule, write_rule
 

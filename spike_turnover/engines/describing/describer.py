@@ -1,6 +1,6 @@
 """Traces a network's models into a `Description`, and checks that they fit together."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -34,7 +34,8 @@ class Describer:
 
     def __init__(self) -> None:
         self._traced: dict[tuple[Any, ...], Equations] = {}
-        self._last: dict[bool, tuple[Any, Description]] = {}
+        self._last: dict[Hashable, tuple[Any, Description]] = {}
+        self._outline: tuple[Any, Any, set[type]] = None, None, set()
         self._looked_at: dict[str, Equations] = {}
 
     def _equations(self, place: str, models: Sequence[Any], trace: Callable[..., Any], *arguments: Any) -> Any:
@@ -50,22 +51,33 @@ class Describer:
         return self._traced[key]
 
     def __call__(
-        self, network: Network, learning: bool, injected: Collection[str] = (), jumping: Collection[str] = ()
+        self,
+        network: Network,
+        learning: bool,
+        injected: Collection[str] = (),
+        jumping: Collection[str] = (),
+        version: Hashable = None,
     ) -> Description:
         """An unchanged network gives the very same object.
 
         `injected` has the keys of the currents, and `jumping` the populations whose voltage a background makes jump.
+        A `version`, if there is one, must change whenever the network does.
         """
-        layout, models = _layout_of(network), _models_of(network)
-        code = {kind: built_in_code(kind) for kind in {type(model) for each in models for model in each if model}}
-        basis = (layout, models, code, network.step_ms, network._dtype, list(injected), list(jumping))
-        last_basis, last = self._last.get(learning, (None, None))
+        if version is None or version != self._outline[0]:
+            models = _models_of(network)
+            kinds = {type(model) for each in models for model in each if model}
+            self._outline = version, (_layout_of(network), models, network.step_ms, network._dtype), kinds
+        _, outline, kinds = self._outline
+        code, mode = {kind: built_in_code(kind) for kind in kinds}, (learning, tuple(injected), tuple(jumping))
+        last_basis, last = self._last.get(mode, (None, None))
         has_own_models = None in code.values()
-        if has_own_models or basis != last_basis:
+        if has_own_models or (outline, code) != last_basis:
             new = self._describe(network, learning, injected, jumping)
             self._warn_of_reversals(network, new)
-            self._last[learning] = basis, last if last and last == new else new
-        return self._last[learning][1]
+            last = last if last and last == new else new
+        assert last
+        self._last[mode] = (outline, code), last
+        return last
 
     def _describe(
         self, network: Network, learning: bool, injected: Collection[str], jumping: Collection[str]

@@ -1,6 +1,7 @@
 """The running state of a whole network, which an engine changes in place."""
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -10,6 +11,7 @@ from ...network import Network
 from ...support.errors import InputError
 from ..description import Description
 from ..snapshot import Snapshot
+from .edits import Edits
 from .synapses import LiveSynapses, Time
 
 
@@ -47,8 +49,10 @@ class LiveState:
         """The spikes that may still be on their way."""
         self.spike_counts = np.zeros(network.total_cells + network.total_inputs, np.int64)
         self.longest_wait = 1
-        self.edits = 0
-        """Rises whenever a user may have changed the network. In between, an engine need not look for changes."""
+        self.edits = Edits()
+        # The versions of the network at which the state was last fitted to it, and at which it was last checked.
+        self._fitted_at: Any = None
+        self._checked_at: Any = None
         self.is_spoiled = False
         """Whether an engine had to stop with its work half done."""
 
@@ -62,6 +66,9 @@ class LiveState:
 
     def fit(self, description: Description) -> None:
         """Takes on the network's models and projections as they are now. What is new starts at rest."""
+        basis = self.edits.version, description.projections, description.sizes
+        if basis == self._fitted_at:
+            return
         network, variables = self.network, {}
         like = next(iter(network.populations.values())).somas.excitability
         for part in description.parts():
@@ -76,17 +83,22 @@ class LiveState:
                 known = LiveSynapses(projection.name, module, self.time)
             known.fit(projection.synapse)
             synapses[projection.name] = known
-        self.variables, self.synapses = variables, synapses
+        self.variables, self.synapses, self._fitted_at = variables, synapses, basis
+
+    def check_network(self) -> None:
+        self.edits.look_at(self.network)
+        if self._checked_at is not self.edits.version:
+            self.check_shape()
+            self.network.check()
+            self.longest_wait, self._checked_at = self.network.longest_wait(), self.edits.version
 
     def take_edits(self) -> None:
         """Checks all that a user may have written, and makes it count."""
         for key, values in self.variables.items():
-            if not values.isfinite().all():
+            if not (math.isfinite(values.sum()) or values.isfinite().all()):
                 raise InputError(f"'{key}' was set to NaN or infinity. Give it finite numbers.")
         for each in self.synapses.values():
             each.take_edits()
-        self.longest_wait = self.network.longest_wait()
-        self.edits += 1
 
     def renew_copies(self) -> None:
         for each in self.synapses.values():
@@ -98,7 +110,7 @@ class LiveState:
         oldest = self.time.step - self.longest_wait
         self.recent = Spikes.merged(self.recent.since(oldest), of_cells.since(oldest), of_inputs.since(oldest))
         for spikes in (of_cells, of_inputs):
-            self.spike_counts += np.bincount(spikes.source, minlength=len(self.spike_counts))
+            np.add.at(self.spike_counts, spikes.source, 1)
 
     def jump(self, steps: int) -> None:
         """Lets time pass in which synapses only decay, and all else stands still."""

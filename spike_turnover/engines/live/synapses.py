@@ -57,12 +57,12 @@ class LiveSynapses:
 
     def fit(self, equations: Equations) -> None:
         """Takes on the projection's models as they are now. A variable that is new starts at rest."""
-        if {len(self.synapses), len(self.synapses.source)} != {self.size}:
+        if {len(self.synapses), len(self.synapses._buffers.peek("source"))} != {self.size}:
             raise InputError(
                 f"Projection '{self.name}' had {self.size} synapses, and its tensors now have other lengths. "
                 "Put the old ones back, and use prune and grow to change the number."
             )
-        like = self.synapses.weight
+        like = self.synapses._buffers.peek("weight")
         self.stored = {name: values.to(like) for name, values in self.stored.items()}
         if any(theirs.dtype != like.dtype for theirs, _ in self._lent.values()):
             self.take_edits()
@@ -85,12 +85,12 @@ class LiveSynapses:
     def _decayed(self, steps: Tensor) -> dict[str, Tensor]:
         """The variables that decay, after so many more steps."""
         assert self.equations
-        inputs = {f"state.{name}": values for name, values in (self.synapses._buffers | self.stored).items()}
+        inputs = {f"state.{name}": values for name, values in {**self.synapses._buffers, **self.stored}.items()}
         inputs |= {name: values.to(self.synapses.weight) for name, values in self._each.items()}
         inputs["elapsed_ms"] = steps.to(self.synapses.weight.dtype) * self.time.step_ms
         program, constants = self.equations.traced
         decayed = Evaluation(program, constants, inputs.__getitem__).group("decay")
-        return {name: torch.where(steps == 0, inputs[f"state.{name}"], x) for name, x in decayed.items()}  # type: ignore[arg-type]
+        return {name: torch.where(steps == 0, inputs[f"state.{name}"], x) for name, x in decayed.items()}
 
     def now(self) -> dict[str, Tensor]:
         """The present value of each stored variable."""
@@ -172,21 +172,27 @@ class LiveSynapses:
 
     def grown(self, places: np.ndarray) -> None:
         added = len(self.synapses) - self.size
-        self.born = np.concatenate([self.births(), np.zeros(added, np.int64)])
+        self.born = np.concatenate([self.births(), np.zeros(added, np.int64)])  # a copy, so that it can be undone
         self.born[places] = self.time.step
-        self.size += added
-        self._each = {name: torch.cat([values, values.new_zeros(added)]) for name, values in self._each.items()}
-        if self.stored:
-            assert self.equations
-            for name in self.equations.initial:
-                self.stored[name] = torch.cat([self.stored[name], self.stored[name].new_zeros(added)])
-                self.stored[name][places] = self._at_rest(name)[places]
-            self.decayed_at = torch.cat([self.decayed_at, self.decayed_at.new_zeros(added)])
-            self.decayed_at[places] = self._last_step()
         if added:
-            self._lent = {}
+            self._lengthen(added)
+        if self.stored:
+            chosen = torch.as_tensor(places, device=self.decayed_at.device)
+            for name, values in self.stored.items():
+                values[chosen] = self._at_rest(name)[chosen]
+            self.decayed_at[chosen] = self._last_step()
         self.renew_copies()
         self._note("grown", places)
+
+    def _lengthen(self, added: int) -> None:
+        def longer(values: Tensor) -> Tensor:
+            return torch.cat([values, values.new_zeros(added)])
+
+        self._each = {name: longer(values) for name, values in self._each.items()}
+        if self.stored:
+            self.stored = {name: longer(values) for name, values in self.stored.items()}
+            self.decayed_at = longer(self.decayed_at)
+        self.size, self._lent = self.size + added, {}
 
     def births(self) -> np.ndarray:
         return np.zeros(self.size, np.int64) if self.born is None else self.born
@@ -199,8 +205,8 @@ class LiveSynapses:
         synapses, time = self.synapses, self.time
         return {
             "time_ms": np.full(len(places), time.ms(time.step)),
-            "event": np.full(len(places), event, object),
+            "event": np.broadcast_to(np.array(event, object), len(places)),
             "synapse": synapses._ids()[places],
-            **{name: getattr(synapses, name)[places].cpu().numpy() for name in ("source", "branch", "weight")},
+            **{name: synapses._buffers.peek(name).cpu().numpy()[places] for name in ("source", "branch", "weight")},
             "age_ms": time.ms(time.step - self.births()[places]),
         }

@@ -1,5 +1,6 @@
 """Pruning weak synapses and growing new ones."""
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
@@ -43,13 +44,13 @@ class Turnover(nn.Module):
         # Drawn on the host, so that a seed regrows the same synapses on every device.
         rng = generator(self.seed, "turnover", trials_done)
         groups = self.classes if config.mode == "constrained" else 1
-        pruned_by_group = torch.zeros(groups, dtype=torch.int64, device=network.device)
+        pruned_by_group = np.zeros(groups, np.int64)
         for synapses in network.plastic.values():
-            pruned = synapses.weight <= config.prune_at_weight
+            pruned = np.flatnonzero((synapses.weight <= config.prune_at_weight).cpu().numpy())
             group_branches = network.populations[synapses.post].total_branches // groups
-            group = synapses.branch[pruned] // group_branches
-            pruned_by_group += torch.bincount(group, minlength=groups)
-            within_group = torch.as_tensor(rng.integers(group_branches, size=len(group)), device=network.device)
+            group = synapses.branch.cpu().numpy()[pruned] // group_branches
+            pruned_by_group += np.bincount(group, minlength=groups)
+            within_group = rng.integers(group_branches, size=len(group))
             synapses.regrow(
                 pruned,
                 source=rng.integers(network.size_of(synapses.pre), size=len(group)),
@@ -57,5 +58,5 @@ class Turnover(nn.Module):
                 weight=rng.uniform(config.new_weight_min, config.new_weight_max, len(group)),
                 delay_ms=synapses.drawn_delays_ms(rng, len(group)),
             )
-        self.ended.copy_(pruned_by_group.min() <= config.end_at_pruned)
+        self.ended.fill_(bool(pruned_by_group.min() <= config.end_at_pruned))
         return int(pruned_by_group.sum())

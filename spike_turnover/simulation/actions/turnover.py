@@ -80,11 +80,10 @@ class SynapseTurnover(Mechanism):
             synapses.regrow(pruned, source, branch, weight, synapses.drawn_delays_ms(now.rng, len(branch)))
 
     def _new_branches(self, now: Round, synapses: Synapses, pruned: np.ndarray, strength: np.ndarray) -> np.ndarray:
-        branch, count = synapses.branch.cpu().numpy(), int(pruned.sum())
+        branch, count = synapses.branch.cpu().numpy(), int(np.count_nonzero(pruned))
         if self.regrow == "same_branch":
             return branch[pruned]
-        surviving = np.where(pruned, 0, strength).astype(float)
-        if self.regrow == "near_strong" and surviving.any():
+        if self.regrow == "near_strong" and (surviving := np.where(pruned, 0, strength).astype(float)).any():
             return now.rng.choice(branch, count, p=surviving / surviving.sum())
         return now.rng.integers(now.network.populations[synapses.post].total_branches, size=count)
 

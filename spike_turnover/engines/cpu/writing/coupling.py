@@ -6,8 +6,8 @@ from typing import Any
 from ....compiler import LANES, Array, Code
 from ....compiler.registers import SHORT
 from ....equations import where
-from ..coupling_tables import IN_A_ROW, SAME
 from ..plan import ProductPlan, ProjectionPlan
+from ..tables.coupling import IN_A_ROW, SAME
 from .writer import Writer
 
 

@@ -1,14 +1,17 @@
 """Writes the code that gets spikes to their synapses."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
-from ....compiler import LANES
+from ....compiler import LANES, Array
+from ....equations import minimum
 from ..plan import INPUTS
 from .synapses import ProjectionWriter
 from .writer import Writer
 
-_SPIKES_TO_FETCH_AHEAD = 20
+# A large network's lists lie in main memory. So the beginning of each is asked for some lists before it is needed.
+_LISTS_AHEAD, _ENTRIES_AHEAD = 3, 256
+_ADDS_IN_A_TURN = 4
 
 
 class DeliveryWriter:
@@ -64,20 +67,23 @@ class DeliveryWriter:
         code, plan, step = self.code, self.writer.plan, self.writer.step
         self._deliver_fired(fired, count)
         if plan.queued:
-            for channel in self._due():
-                self._deliver_and_pass_on(channel, range(INPUTS, len(plan.populations)))
+            self._deliver_due()
         starts = self._work("event_start")
         with code.loop(starts[step], starts[step + 1]) as place:
             self._deliver_and_pass_on(self._work("events")[place], [INPUTS])
 
-    def _deliver_fired(self, fired: Any, count: Any) -> None:
-        code = self.code
-        late = [index for index, each in enumerate(self.writer.plan.populations) if each.sends_later]
-        if late:
-            with code.when(count > _SPIKES_TO_FETCH_AHEAD, rare=True):
-                self._fetch_ahead(fired, count)
-            with code.loop(0, count) as place:
-                self._deliver_and_pass_on(fired[place], late)
+    def _deliver_fired(self, fired: Array, count: Any) -> None:
+        if late := [index for index, each in enumerate(self.writer.plan.populations) if each.sends_later]:
+            for channel in self.fetched(fired, count):
+                self._deliver_and_pass_on(channel, late)
+
+    def _deliver_due(self) -> None:
+        due, count = self._work("queue.due"), self.code.variable(0)
+        for channel in self._due():
+            due[count.value] = channel
+            count.value += 1
+        for channel in self.fetched(due, count.value):
+            self._deliver_and_pass_on(channel, range(INPUTS, len(self.writer.plan.populations)))
 
     def _due(self) -> Iterator[Any]:
         """Writes a loop that takes this step's channels out of the queue. Its body is that of the caller's `for`."""
@@ -91,14 +97,31 @@ class DeliveryWriter:
             links[done], self._free.value = self._free.value, done
             yield channel
 
-    def _fetch_ahead(self, fired: Any, count: Any) -> None:
-        """A large network's lists lie in main memory. Asked for all at once, they arrive side by side."""
-        code, starts = self.code, self.code.table("single.start")
+    def fetched(self, listed: Array, count: Any, first_channel: Any = 0) -> Iterator[Any]:
+        """Writes a loop over the listed channels, which count from `first_channel`. It fetches their lists ahead."""
+        code, plan = self.code, self.writer.plan
+        if not plan.large:
+            with code.loop(0, count) as place:
+                yield first_channel + listed[place]
+            return
+        tables = [code.table("single.start"), code.table("vector.start"), code.reals("single.shared")]
+        tables += [code.table("following"), code.table("gap")] if plan.queued else []
         with code.loop(0, count) as place:
-            starts.prefetch(fired[place])
-        with code.loop(0, count) as place, code.loop(starts[fired[place]], starts[fired[place] + 1], LANES) as entry:
+            for table in tables:
+                table.prefetch(first_channel + listed[place])
+        with code.loop(-_LISTS_AHEAD, count) as place:
+            with code.when(place + _LISTS_AHEAD < count):
+                self._fetch_list(first_channel + listed[place + _LISTS_AHEAD])
+            with code.when(place >= 0):
+                yield first_channel + listed[place]
+
+    def _fetch_list(self, channel: Any) -> None:
+        code, starts = self.code, self.code.table("single.start")
+        first, end = starts[channel] // LANES * LANES, minimum(starts[channel + 1], starts[channel] + _ENTRIES_AHEAD)
+        amount_stride = code.reals("single.shared")[channel] == 0
+        with code.loop(first, end, LANES) as entry:
             code.table("single.slot").prefetch(entry)
-            code.reals("single.amount").prefetch(entry)
+            code.reals("single.amount").prefetch(entry * amount_stride)
 
     def _deliver_and_pass_on(self, channel: Any, origins: Collection[int]) -> None:
         self.deliver(channel, origins)
@@ -129,12 +152,34 @@ class DeliveryWriter:
         for projection in self.projections:
             if projection.plan.origin in origins:
                 projection.deliver(channel)
-        starts = code.table("single.start")
-        with code.loop(starts[channel], starts[channel + 1]) as entry:
-            slot = code.table("single.slot")[entry]
-            memory[slot] = memory[slot] + writer.unscaled(code.reals("single.amount")[entry])
+        if writer.plan.large:
+            shared = code.reals("single.shared")[channel]
+            with code.either(shared != 0) as (all_alike, different):
+                with all_alike:
+                    self._add_singles(channel, lambda entry: shared)
+                with different:
+                    self._add_singles(channel, code.reals("single.amount").__getitem__)
+        else:
+            self._add_singles(channel, code.reals("single.amount").__getitem__)
         starts = code.table("vector.start")
         with code.loop(starts[channel], starts[channel + 1]) as entry:
             slot = code.table("vector.slot")[entry]
             amounts = code.reals("vector.amount").vector(entry * LANES)
             memory.set_vector(slot, memory.vector(slot) + writer.unscaled(amounts))
+
+    def _add_singles(self, channel: Any, amount_of: Callable[[Any], Any]) -> None:
+        code, memory, starts = self.code, self.writer.memory, self.code.table("single.start")
+
+        def add(entry: Any) -> None:
+            slot = code.table("single.slot")[entry]
+            memory[slot] = memory[slot] + self.writer.unscaled(amount_of(entry))
+
+        first, end = starts[channel], starts[channel + 1]
+        if self.writer.plan.large:
+            in_turns = first + (end - first) // _ADDS_IN_A_TURN * _ADDS_IN_A_TURN
+            with code.loop(first, in_turns, _ADDS_IN_A_TURN) as entry:
+                for offset in range(_ADDS_IN_A_TURN):
+                    add(entry + offset)
+            first = in_turns
+        with code.loop(first, end) as entry:
+            add(entry)

@@ -4,9 +4,11 @@ from collections.abc import Iterator
 from typing import Any
 
 from ....compiler import LANES, Array
+from ...shortcuts import can_defer_decay
 from ..plan import INPUTS
 from .delivery import DeliveryWriter
-from .synapses import ProjectionWriter, Synapse
+from .one_synapse import Synapse
+from .synapses import ProjectionWriter
 
 
 class LiveProjectionWriter(ProjectionWriter):
@@ -18,8 +20,8 @@ class LiveProjectionWriter(ProjectionWriter):
     def decayed_at(self) -> Array:
         return self.array("live_since", "int32")
 
-    def synapse_at(self, entry: Any) -> Any:
-        return self.table("by_channel")[entry]
+    def by_channel(self) -> Array:
+        return self.table("by_channel")
 
     @property
     def step(self) -> Any:
@@ -41,9 +43,7 @@ class LiveProjectionWriter(ProjectionWriter):
 
     @property
     def defers_decay(self) -> bool:
-        """A user may read or write a weight at any time. So no decay that involves a lasting variable is put off."""
-        reads = {key.removeprefix("state.") for key in self.program.reads("decay") if key.startswith("state.")}
-        return reads | set(self.program.named("decay")) <= set(self.plan.anew)
+        return can_defer_decay(self.program, self.plan.anew)
 
     def after_step(self, fired: Array, first: Any, last: Any) -> None:
         super().after_step(fired, first, last)
@@ -73,8 +73,7 @@ class LiveDeliveryWriter(DeliveryWriter):
 
     def begin_step(self, fired: Any, count: Any) -> None:
         everywhere = range(INPUTS, len(self.writer.plan.populations))
-        for channel in self._due():
-            self._deliver_and_pass_on(channel, everywhere)
+        self._deliver_due()
         self._deliver_fired(fired, count)
         for channel in self._events():
             self._deliver_and_pass_on(channel, everywhere)

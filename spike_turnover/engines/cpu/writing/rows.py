@@ -23,7 +23,9 @@ from ....equations.program import Evaluation
 from ...description import Projection
 from ..layout import Layout
 from ..plan import Plan, ProjectionPlan
-from ..tables import Channels, Table, in_vectors, sorting_order, starts_of
+from ..tables.channels import Channels
+from ..tables.own import Table
+from ..tables.sorting import in_vectors, sorting_order, starts_of
 from .synapses import ProjectionWriter
 from .writer import Writer
 

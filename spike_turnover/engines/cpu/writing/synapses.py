@@ -4,96 +4,17 @@ They lie in the order of their sources. A channel has the entries from `ranges[2
 """
 
 from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 from ....compiler import LANES, Array, padded
 from ....compiler.registers import SHORT
 from ....equations import where
-from ....equations.program import Evaluation
 from ..plan import ProjectionPlan
 from .coupling import Index, Sums, flat_at
+from .one_synapse import Scattered, Synapse
 from .writer import Writer
 
 NOTES_AT_ONCE = 1024
-
-
-class Synapse:
-    """One synapse, or 16 in a row. Its variables are read when needed, and kept here until `store`.
-
-    A vector that `is_cut` reaches past the end of arrays that have no padding.
-    """
-
-    def __init__(self, owner: "ProjectionWriter", entry: Any, wide: bool = False, is_cut: bool = False) -> None:
-        self.owner, self.entry, self.wide, self.changed = owner, entry, wide, dict[str, Any]()
-        self._caught_up = False
-        self._lanes = self._real() if is_cut else None
-
-    def _at(self, array: Array) -> Any:
-        return array.vector(self.entry, self._lanes) if self.wide else array[self.entry]
-
-    def _put(self, array: Array, value: Any) -> None:
-        if self.wide:
-            array.set_vector(self.entry, value, self._lanes)
-        else:
-            array[self.entry] = value
-
-    def _real(self) -> Any:
-        """The lanes that hold a synapse, and not padding."""
-        return self.owner.code.lane_numbers() < (self.owner.size - self.entry).to(SHORT)
-
-    def read(self, key: str, part: str = "synapse") -> Any:
-        owner = self.owner
-        group, _, name = key.partition(".")
-        writer, post = owner.writer, owner.writer.plan.populations[owner.plan.post]
-        if group == "state":
-            return self.changed[name] if name in self.changed else self._at(owner.values(name))
-        if group == "each":
-            return self._at(owner.reals(f"{part}.{key}"))
-        if group == "draw":
-            return writer.draw(owner.part, key, self._at(owner.table("number")))
-        if "." in name:
-            end, variable = name.split(".")
-            shown, index = flat_at(writer, owner.plan, end, "shown", variable), owner.index(end)
-            return index.read(shown, self.entry) if self.wide else shown[index.places[self.entry]]
-        if key == "elapsed_ms":
-            elapsed = owner.step - self._at(owner.decayed_at())
-            return elapsed.to(SHORT) * writer.code.reals("step_ms")[0]
-        if (name, owner.plan.site) == ("voltage_mv", "branch"):
-            stored = writer.memory[self._at(owner.table("branch_slot"))]
-            return writer.scaled(stored) if post.shares_leak else stored
-        row = post.cell_row("soma_mv" if name == "voltage_mv" else name)
-        return writer.memory.after(row)[self._at(owner.table("cell_slot"))]
-
-    def values(self) -> Evaluation:
-        return self.owner.writer.evaluation(self.owner.part, self.owner.program, self.read)
-
-    def catch_up(self) -> "Synapse":
-        """Applies the decay since the synapse was last touched. Between events, nothing is computed for it."""
-        if not self._caught_up:
-            self._caught_up, self.changed = True, self.values().group("decay")
-        return self
-
-    def apply(self, group: str) -> "Synapse":
-        self.changed = self.catch_up().changed | self.values().group(group)
-        return self
-
-    def coupled_amounts(self) -> list[Any]:
-        """What 16 synapses pass on in this step, for each of the coupled inputs."""
-        owner, program = self.owner, self.owner.plan.coupling
-        assert program
-        if any(f"state.{name}" in program.reads() for name in owner.program.named("decay")):
-            self.catch_up()
-        values = owner.writer.evaluation(f"{owner.plan.name}.coupling", program, lambda key: self.read(key, "coupling"))
-        return [owner.code.number(where(self._real(), values[output], 0.0), wide=True) for output, _ in program.outputs]
-
-    def store(self) -> None:
-        owner = self.owner
-        owner.writer.guard(owner.part, self.changed, self._real if self.wide else None)
-        for name, value in self.changed.items():
-            self._put(owner.values(name), value)
-        if self._caught_up and owner.program.named("decay"):
-            self._put(owner.decayed_at(), owner.step)
 
 
 class ProjectionWriter:
@@ -135,27 +56,46 @@ class ProjectionWriter:
     def step(self) -> Any:
         return self.writer.step
 
-    def synapse_at(self, entry: Any) -> Any:
-        """Where the values of an entry's synapse lie."""
-        return entry
+    def by_channel(self) -> Array | None:
+        """Where the values of each entry's synapse lie, if not at the entry itself."""
+        return None
 
     def all_synapses(self) -> Iterator[Synapse]:
         """Writes a loop over all synapses. Its body is that of the caller's `for`."""
         with self.code.loop(0, self.size, LANES) as entry:
             yield Synapse(self, entry, wide=True)
 
-    @contextmanager
-    def _entries(self, group: str, channel: Any) -> Iterator[Any]:
-        """A loop over the synapses that a channel's spike reaches."""
-        code, ranges = self.code, self.table(f"ranges.{group}")
-        with code.loop(ranges[2 * channel], ranges[2 * channel + 1]) as entry:
-            place = self.synapse_at(entry)
-            if self.plan.has_young:
-                fired_at = self.writer.tick - code.table("waits")[channel]
-                with code.when(self.table("born", "int64")[place] <= fired_at):
-                    yield place
+    def _listed(
+        self, first: Any, end: Any, index: Array | None, is_long: bool, channel: Any = None
+    ) -> Iterator[Synapse]:
+        """Writes a loop over a list. `index` leads to its synapses, unless they lie in its order.
+
+        With a `channel`, it leaves out those that grew after that channel's spike was fired.
+        """
+        code = self.code
+
+        def felt(entry: Any) -> Any:
+            if channel is None or not self.plan.has_young:
+                return True
+            return self.table("born", "int64")[entry] <= self.writer.tick - code.table("waits")[channel]
+
+        with code.loop(first, end, LANES if is_long else 1) as place:
+            entry = index[place] if index else place
+            if is_long:
+                listed = code.lane_numbers() < (end - place).to(SHORT)
+                entries = index.vector(place, listed) if index else code.lane_numbers() + place.to(SHORT)
+                entries = where(listed, entries, entry.to(SHORT))
+                yield Scattered(self, entries, listed & felt(entries))
             else:
-                yield place
+                with code.when(felt(entry)):
+                    yield Synapse(self, entry)
+
+    def _reached(self, group: str, channel: Any) -> Iterator[Synapse]:
+        """Writes a loop over the synapses that a channel's spike reaches."""
+        ranges = self.table(f"ranges.{group}").after(2 * channel)
+        return self._listed(
+            ranges[0], ranges[1], self.by_channel(), self.plan.many_by_channel and not self.gains, channel
+        )
 
     def begin_trial(self) -> None:
         for name in self.plan.changing:
@@ -189,20 +129,15 @@ class ProjectionWriter:
             count.value += ranges[2 * channel] < ranges[2 * channel + 1]
 
     def _transmit(self, channel: Any) -> None:
-        memory = self.writer.memory
-        gain = self.writer.unscaled(self.reals("gain")[0]) if self.plan.inlet else None
         decaying = {f"state.{name}" for name in self.program.named("decay")}
         transmits_decaying = not decaying.isdisjoint(self.program.reads("transmit"))
-        with self._entries("arrival", channel) as entry:
-            synapse = Synapse(self, entry)
+        for synapse in self._reached("arrival", channel):
             if transmits_decaying or self._at_once:
                 synapse.catch_up()
-            if self.plan.inlet:
-                slot = self.table("slot")[entry]
-                memory[slot] = memory[slot] + synapse.values()["transmit"] * gain
+            amount = synapse.values()["transmit"] if self.plan.inlet else None
             if self._at_once:
                 synapse.apply("arrival")
-            synapse.store()
+            synapse.store(amount)
 
     def after_step(self, fired: Array, first: Any, last: Any) -> None:
         """Follows the step of its population, in which the cells `fired[first:last]` fired."""
@@ -210,19 +145,21 @@ class ProjectionWriter:
         for group, count in self._waiting.items():
             with code.when(count.value != 0, rare=True):
                 waiting = self.array(f"waiting.{group}", "uint32")
-                with code.loop(0, count.value) as place, self._entries(group, waiting[place]) as entry:
-                    if self.gains:
-                        self._note(entry)
-                    else:
-                        Synapse(self, entry).apply(group).store()
+                with code.loop(0, count.value) as place:
+                    for synapse in self._reached(group, waiting[place]):
+                        if self.gains:
+                            self._note(synapse.entry)
+                        else:
+                            synapse.apply(group).store()
                 count.value = 0
                 if self.gains:
                     with code.when(self._noted.value >= NOTES_AT_ONCE, rare=True):
                         self._add_gains()
         if self.program.named("cell_spike"):
-            starts = self.table("cell_start")
-            with code.loop(first, last) as place, code.loop(starts[fired[place]], starts[fired[place] + 1]) as index:
-                Synapse(self, self.table("by_cell")[index]).apply("cell_spike").store()
+            with code.loop(first, last) as place:
+                ranges = self.table("cell_ranges").after(2 * fired[place])
+                for synapse in self._listed(ranges[0], ranges[1], self.table("by_cell"), self.plan.many_by_cell):
+                    synapse.apply("cell_spike").store()
         if self.program.named("step"):
             for synapse in self.all_synapses():
                 synapse.apply("step").store()

@@ -117,26 +117,23 @@ class _TrialWriter:
     def _step_population(self, index: int, population: PopulationWriter) -> None:
         """Steps its cells, counts their spikes, and delivers those that later populations feel in this same step."""
         code, fired, count = self.code, self.fired, self.fired_count
-        sends_now = population.plan.sends_now
         first = count.value
         population.step(fired, count)
         with code.loop(first, count.value) as place:
-            cell = fired[place]
-            self._count_spike(cell)
-            if sends_now and not self.plan.team:
-                self.delivery.deliver(code.whole("sources") + cell, [index])
+            self._count_spike(fired[place])
+        for projection in self.projections:
+            if projection.plan.post == index:
+                projection.after_step(fired, first, count.value)
         if self.plan.team:
             self.team.exchange(index, fired, first, count)
-            with code.loop(first, count.value if sends_now else first) as place:
-                self.delivery.deliver(code.whole("sources") + fired[place], [index])
+        if population.plan.sends_now:
+            for channel in self.delivery.fetched(fired.after(first), count.value - first, code.whole("sources")):
+                self.delivery.deliver(channel, [index])
         if self.plan.live:
             with code.when(self.team.is_first_member()), code.loop(first, count.value) as place:
                 code.array("spikes.cell", "uint32")[self.listed_count.value] = fired[place]
                 code.array("spikes.step", "uint32")[self.listed_count.value] = self.writer.step
                 self.listed_count.value += 1
-        for projection in self.projections:
-            if projection.plan.post == index:
-                projection.after_step(fired, first, count.value)
         if not population.plan.sends_later:  # then the next step need not see these spikes
             count.value = first
 

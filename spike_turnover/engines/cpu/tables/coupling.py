@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from ...compiler import LANES, padded
-from ...equations.program import Evaluation
-from ...network import Synapses
-from ..description import Projection
-from ..shortcuts import Product
-from .layout import Layout
+from ....compiler import LANES, padded
+from ....equations.program import Evaluation
+from ....network import Synapses
+from ...description import Projection
+from ...shortcuts import Product
+from ..layout import Layout
 
 SCATTERED, SAME, IN_A_ROW = range(3)
 # From this many sources in a row, a vector is quicker than single values.

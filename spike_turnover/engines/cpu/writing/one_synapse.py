@@ -1,0 +1,119 @@
+"""Writes the code by which one synapse, or a vector of them, reads its inputs and stores its variables."""
+
+from typing import Any
+
+from ....compiler import Array
+from ....compiler.registers import SHORT
+from ....equations import where
+from ....equations.program import Evaluation
+from .coupling import flat_at
+
+
+class Synapse:
+    """One synapse, or 16 in a row. Its variables are read when needed, and kept here until `store`.
+
+    A vector that `is_cut` reaches past the end of arrays that have no padding.
+    """
+
+    def __init__(self, owner: Any, entry: Any, wide: bool = False, is_cut: bool = False) -> None:
+        self.owner, self.entry, self.wide, self.changed = owner, entry, wide, dict[str, Any]()
+        self._caught_up = False
+        self._lanes = self._real() if is_cut else None
+
+    def _at(self, array: Array) -> Any:
+        return array.vector(self.entry, self._lanes) if self.wide else array[self.entry]
+
+    def _put(self, array: Array, value: Any) -> None:
+        if self.wide:
+            array.set_vector(self.entry, value, self._lanes)
+        else:
+            array[self.entry] = value
+
+    def _real(self) -> Any:
+        """The lanes that hold a synapse, and not padding."""
+        return self.owner.code.lane_numbers() < (self.owner.size - self.entry).to(SHORT)
+
+    def read(self, key: str, part: str = "synapse") -> Any:
+        owner = self.owner
+        group, _, name = key.partition(".")
+        writer, post = owner.writer, owner.writer.plan.populations[owner.plan.post]
+        if group == "state":
+            return self.changed[name] if name in self.changed else self._at(owner.values(name))
+        if group == "each":
+            return self._at(owner.reals(f"{part}.{key}"))
+        if group == "draw":
+            return writer.draw(owner.part, key, self._at(owner.table("number")))
+        if "." in name:
+            end, variable = name.split(".")
+            shown, index = flat_at(writer, owner.plan, end, "shown", variable), owner.index(end)
+            return index.read(shown, self.entry) if self.wide else shown[index.places[self.entry]]
+        if key == "elapsed_ms":
+            elapsed = owner.step - self._at(owner.decayed_at())
+            return elapsed.to(SHORT) * writer.code.reals("step_ms")[0]
+        if (name, owner.plan.site) == ("voltage_mv", "branch"):
+            stored = writer.memory[self._at(owner.table("branch_slot"))]
+            return writer.scaled(stored) if post.shares_leak else stored
+        row = post.cell_row("soma_mv" if name == "voltage_mv" else name)
+        return writer.memory.after(row)[self._at(owner.table("cell_slot"))]
+
+    def values(self) -> Evaluation:
+        return self.owner.writer.evaluation(self.owner.part, self.owner.program, self.read)
+
+    def catch_up(self) -> "Synapse":
+        """Applies the decay since the synapse was last touched. Between events, nothing is computed for it."""
+        if not self._caught_up:
+            self._caught_up, self.changed = True, self.values().group("decay")
+        return self
+
+    def apply(self, group: str) -> "Synapse":
+        self.changed = self.catch_up().changed | self.values().group(group)
+        return self
+
+    def coupled_amounts(self) -> list[Any]:
+        """What 16 synapses pass on in this step, for each of the coupled inputs."""
+        owner, program = self.owner, self.owner.plan.coupling
+        assert program
+        if any(f"state.{name}" in program.reads() for name in owner.program.named("decay")):
+            self.catch_up()
+        values = owner.writer.evaluation(f"{owner.plan.name}.coupling", program, lambda key: self.read(key, "coupling"))
+        return [owner.code.number(where(self._real(), values[output], 0.0), wide=True) for output, _ in program.outputs]
+
+    def store(self, amount: Any = None) -> None:
+        """Also adds the `amount` that it transmits, if any, to its target."""
+        self.owner.writer.guard(self.owner.part, self.changed, self._real if self.wide else None)
+        self._write(self._caught_up, amount)
+
+    def _write(self, is_caught_up: bool, amount: Any) -> None:
+        owner = self.owner
+        if amount is not None:
+            memory, slot = owner.writer.memory, owner.table("slot")[self.entry]
+            memory[slot] = memory[slot] + amount * owner.writer.unscaled(owner.reals("gain")[0])
+        for name, value in self.changed.items():
+            self._put(owner.values(name), value)
+        if is_caught_up and owner.program.named("decay"):
+            self._put(owner.decayed_at(), owner.step)
+
+
+class Scattered(Synapse):
+    """Up to 16 synapses that lie anywhere, in the lanes that are `listed`. They are stored one by one."""
+
+    def __init__(self, owner: Any, entries: Any, listed: Any) -> None:
+        super().__init__(owner, entries)
+        self._listed = listed
+
+    def _real(self) -> Any:
+        return self._listed
+
+    def store(self, amount: Any = None) -> None:
+        owner = self.owner
+        owner.writer.guard(owner.part, self.changed, self._real)
+        results = {f"state.{name}": x for name, x in self.changed.items()} | (
+            {} if amount is None else {"amount": amount}
+        )
+        for name, values in results.items():
+            owner.array(f"lanes.{name}").set_vector(0, values)
+        owner.array("lanes.entry", "uint32").set_vector(0, self.entry)
+        with owner.code.each_lane(self._listed) as lane:
+            one = Synapse(owner, owner.array("lanes.entry", "uint32")[lane])
+            one.changed = {name: owner.array(f"lanes.state.{name}")[lane] for name in self.changed}
+            one._write(self._caught_up, None if amount is None else owner.array("lanes.amount")[lane])
