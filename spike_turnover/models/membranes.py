@@ -168,7 +168,7 @@ class Compartment(_Membrane, BranchModel):
     initial_mv: Number | None = None
     """The voltage at which it starts, with its gates at equilibrium. By default it is E."""
     channels: _Channels = Field(default_factory=lambda: Models({}))
-    """A dict by name, of `Channel`s that have a `conductance_ns`, and of `DendriticSpike`s."""
+    """A dict by name. Each is a `Channel` that has a `conductance_ns`, or a `DendriticSpike`."""
 
     @classmethod
     def of(cls, tree: Any, capacitance_pf_per_um2: Any = 0.01, leak_s_per_m2: Any = 0.5, **settings: Any) -> Self:
