@@ -25,7 +25,15 @@ NETWORKS = {
 }
 
 
-def run_ours(name: str, threads: int, turnover: st.SynapseTurnover | None = None) -> dict:
+def replace_a_hundredth(simulation: st.Simulation) -> None:
+    """New synapses have random sources. They swap cells and weights among them, so each cell keeps its inhibition."""
+    synapses, rng = simulation.network.projections["I_to_E"], simulation.rng
+    places = rng.choice(len(synapses), len(synapses) // 100, replace=False)
+    others, source = rng.permutation(places), rng.integers(simulation.network.size_of("I"), size=len(places))
+    synapses.regrow(places, source, synapses.branch[others], synapses.weight[others])
+
+
+def run_ours(name: str, threads: int, rewires: bool = False) -> dict:
     file, builder, (fixed_ms, learning_ms), _ = NETWORKS[name]
     example = runpy.run_path(str(FOLDER.parents[1] / "examples" / f"{file}.py"))
     started = perf_counter()
@@ -33,8 +41,8 @@ def run_ours(name: str, threads: int, turnover: st.SynapseTurnover | None = None
     run = partial(simulation.run, inputs=example["INPUTS"], progress=False)
     run(0.1, learning=False)
     found = {"build_seconds": perf_counter() - started, "network": simulation.network}
-    if turnover:
-        simulation.every(100, turnover)
+    if rewires:
+        simulation.every(100, replace_a_hundredth)
     found["seconds"] = seconds_of(lambda: (run(fixed_ms - 0.1, learning=False), run(learning_ms)))
     return found | {"counts": torch.cat(list(simulation.spike_counts.values())).numpy()}
 
@@ -50,8 +58,8 @@ def wiring_of(network: st.Network) -> dict:
 def compare(name: str, folder: Path) -> bool:
     *_, parts_ms, ways = NETWORKS[name]
     jobs = {"one thread": partial(run_ours, name, 1), "two threads": partial(run_ours, name, 2)}
-    if name == "vogels":  # New weights are near the mean that learning reaches, so the rates stay as they are.
-        jobs["1% replaced every 100 ms"] = partial(run_ours, name, 1, st.SynapseTurnover(chance=0.01, new_weight=0.5))
+    if name == "vogels":
+        jobs["1% replaced every 100 ms"] = partial(run_ours, name, 1, rewires=True)
     results = {key: job() for key, job in jobs.items()}
     ours, simulated_s = results["one thread"], sum(parts_ms) / 1000
     np.savez(folder / "given.npz", **wiring_of(ours["network"]), duration_ms=sum(parts_ms))
@@ -71,7 +79,8 @@ def compare(name: str, folder: Path) -> bool:
             f"| {found['build_seconds']:.1f} | {found['counts'].mean() / simulated_s:.2f} |",
             flush=True,
         )
-        require_same_rate(key, found["counts"].mean(), ours["counts"].mean())
+    for way in ways:
+        require_same_rate("Brian2", results[f"Brian2: {way}"]["counts"].mean(), ours["counts"].mean())
     if not np.array_equal(results["two threads"]["counts"], ours["counts"]):
         raise BenchmarkError("Two threads gave other spikes than one.")
     is_quick = min(ratios[f"Brian2: {way}"] for way in ways) >= LEAST_SPEED_UP
