@@ -61,7 +61,7 @@ def projection(pre, post, chance, share, rng):
         source=rng.integers(round(share * sources), size=count),
         branch=rng.integers(round(share * targets), size=count),
         weight=rng.normal(mean_pa, abs(mean_pa) / 10, count),
-        delay_ms=delay_ms - STEP_MS,  # a spike takes one step anyway
+        delay_ms=delay_ms,
         into="excitation_pa" if mean_pa > 0 else "inhibition_pa",
     )
 

@@ -15,7 +15,7 @@ import numpy as np
 from environments import FOLDER, prepare, run_script
 from measurement import BenchmarkError, require_same_rate, seconds_of
 
-SETTLING_MS, TIMED_MS, PARTS = 500, 1000, 4
+SETTLING_MS, TIMED_MS, PARTS = 500, 500, 4
 
 
 def example() -> dict:
@@ -76,6 +76,7 @@ def benchmark(share: float, with_nest: bool) -> None:
         raise BenchmarkError("Two threads gave other spikes than one.")
     if with_nest:
         show("NEST, one thread", found := measure_nest(given))
+    if with_nest and share == 1:  # A part of it fires in volleys, whose number differs much from wiring to wiring.
         cells = [layer[0] for layer in given["layers"].values()]
         require_same_rate("NEST", *(np.average(list(x.values()), weights=cells) for x in (found["rates_hz"], one)))
 

@@ -10,7 +10,7 @@ import torch
 from common.simulations import assert_identical, everything
 
 import spike_turnover as st
-from spike_turnover.engines.cpu import circuit, memo, planner, team
+from spike_turnover.engines.cpu import circuit, crowding, memo, planner, team
 from spike_turnover.engines.cpu.tables import live as live_table
 from spike_turnover.engines.cpu.tables.lists import Lists
 from spike_turnover.equations import log
@@ -154,6 +154,27 @@ def test_tables_edited_in_place_long_lists_vectors_and_threads_change_no_bit(see
     expected = after_turnover(recurrent(seed, threads=1))
     assert len(made) > 80
     assert_identical(found, [expected] * 2)
+
+
+def test_a_team_without_its_cores_shrinks_for_a_while_and_changes_no_bit(monkeypatch):
+    expected = after_turnover(recurrent(0, threads=1))
+    monkeypatch.setattr(team, "_LEAST_VARIABLES", 1)
+    monkeypatch.setattr(crowding, "_TRIAL_S", 0)
+    monkeypatch.setattr(crowding, "_TRIAL_S_PER_SYNAPSE", 1e-9)
+    monkeypatch.setattr(team, "thread_time", lambda: 0)
+    simulation, shares = recurrent(0, threads=2), spied(monkeypatch, team, "_share_of")
+    monkeypatch.setattr(crowding, "monotonic", lambda: simulation.time_ms // 100)
+    assert_identical(after_turnover(simulation), expected)
+    assert len(shares) == 2 * 4  # it is tried once in each 100 ms
+
+
+def test_a_team_that_has_its_cores_stays_whole():
+    judge = crowding.Crowding()
+    judge.note(10, [9.5] * 4, synapses=10**6)
+    judge.note(0.1, [0] * 4, synapses=10**6)
+    assert judge.threads(4) == 4
+    judge.note(1, [0.7] * 4, synapses=10**6)
+    assert judge.threads(4) == 2
 
 
 def test_a_fault_in_a_learning_team_is_named(monkeypatch):

@@ -19,6 +19,7 @@ from ..describing.overrides import refuse_own_equations
 from ..job import Job, Outcome
 from ..live.state import LiveState, Spikes
 from .circuit import Circuit, require_cpu
+from .crowding import Crowding
 from .live import LiveCircuit
 from .memo import Memo
 from .team import members_for, run_as_team
@@ -36,10 +37,10 @@ class CpuEngine(Engine):
         super().__init__(network)
         require_cpu(network)
         refuse_own_equations(network)
-        self.threads, self._memo = threads or usable_cores(), Memo()
+        self.threads, self._memo, self._crowding = threads or usable_cores(), Memo(), Crowding()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state | {"_memo": Memo()})
+        super().__setstate__(state | {"_memo": Memo(), "_crowding": Crowding()})
 
     def train(self, schedule: Schedule, learning: bool, training: Training) -> int:
         job = Job(self.describe(schedule, learning), schedule, learning)
@@ -51,7 +52,7 @@ class CpuEngine(Engine):
 
     def _run(self, job: Job) -> Outcome:
         trials, steps = job.schedule.trials, job.schedule.steps
-        circuit = Circuit(self.network, job, self._memo, members=members_for(job, self.threads))
+        circuit = Circuit(self.network, job, self._memo, members=members_for(job, self._crowding.threads(self.threads)))
         # A run that can be continued needs the spikes of its last steps, even if no raster was asked for.
         recent_steps = job.start.recent.shape[1] if job.start else 0
         raster_steps = steps if job.raster else min(recent_steps, steps)
@@ -98,7 +99,7 @@ class CpuEngine(Engine):
     def _stretch(self, live: LiveState, job: Job, inputs: Spikes) -> Stretch:
         # Where synapses change in place, a run that met a fault could not be repeated to find it.
         in_place = any(len(each.synapse.outputs) > 1 for each in job.description.projections)
-        members = members_for(job, self.threads, is_live=True)
+        members = members_for(job, self._crowding.threads(self.threads), is_live=True)
         circuit = LiveCircuit(self.network, job, self._memo, live, inputs, careful=in_place, members=members)
         outputs, traces = circuit.outputs(), _empty_traces(job)
         outputs |= {f"{name}.trace": trace for name, trace in zip(circuit.plan.probes, traces.values(), strict=True)}
@@ -118,7 +119,7 @@ class CpuEngine(Engine):
     def _share_out(self, circuit: Circuit, outputs: dict[str, Any]) -> None:
         """Runs all trials over the threads. If a value was not finite, it runs them again with care, to name it."""
         if circuit.members > 1:
-            if (of_members := run_as_team(circuit, outputs)) and circuit.plan.careful:
+            if (of_members := run_as_team(circuit, outputs, self._memo, self._crowding)) and circuit.plan.careful:
                 raise min(of_members, key=lambda fault: fault.step)
             if of_members:
                 self._share_out(circuit.with_care(), outputs)

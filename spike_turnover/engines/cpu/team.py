@@ -3,7 +3,8 @@
 import ctypes
 import os
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
+from time import monotonic, thread_time
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,8 @@ from ..description import Projection
 from ..job import Job
 from ..shortcuts import can_defer_decay, synapse_outputs
 from .circuit import Circuit
+from .crowding import Crowding
+from .memo import Memo
 from .planner import any_of_synapses
 from .writing.team import MARK_SPACING
 
@@ -47,7 +50,7 @@ def _can_be_shared(job: Job, projection: Projection, is_live: bool) -> bool:
     return not is_asked_for and len(synapse_outputs(projection, asked=False, watched=False)) <= 1
 
 
-def run_as_team(circuit: Circuit, outputs: Mapping[str, Any]) -> list[NotFinite]:
+def run_as_team(circuit: Circuit, outputs: Mapping[str, Any], memo: Memo, crowding: Crowding) -> list[NotFinite]:
     """Runs the trials one after another, each on all members. Returns the faults that they met."""
     members, size = circuit.members, circuit.layout.size
     shared: dict[str, Any] = {
@@ -60,17 +63,27 @@ def run_as_team(circuit: Circuit, outputs: Mapping[str, Any]) -> list[NotFinite]
         "team.yield": ctypes.cast(ctypes.CDLL(None).sched_yield, ctypes.c_void_p).value,
     }
 
+    started_s, processor_s = monotonic(), list[float]()
+
     def work(member: int) -> NotFinite | None:
+        before_s = thread_time()
         try:
             with circuit.call({**outputs, **shared, **_share_of(circuit, member)}) as (calls, arrays):
                 trial, result = in_turn(calls, 0, circuit.job.schedule.trials)
                 return circuit.fault(result, arrays, trial) if result else None
         finally:  # so that no other waits for this one
             shared["team.marks"][member * MARK_SPACING] = _GONE
+            processor_s.append(thread_time() - before_s)
 
-    with ThreadPoolExecutor(members - 1) as pool:
-        others = pool.map(work, range(1, members))
-        return [fault for fault in (work(0), *others) if fault]
+    # Threads are kept, since a new one begins on this one's core. A forked process has none of them.
+    pool = memo("team", (members, os.getpid()), lambda: ThreadPoolExecutor(members - 1))
+    others = [pool.submit(work, member) for member in range(1, members)]
+    try:
+        first = work(0)
+    finally:
+        wait(others)
+    crowding.note(monotonic() - started_s, processor_s, sum(each.size for each in circuit.job.description.projections))
+    return [fault for fault in (first, *(each.result() for each in others)) if fault]
 
 
 def _share_of(circuit: Circuit, member: int) -> dict[str, Any]:
