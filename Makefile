@@ -44,6 +44,9 @@ docs: .venv/dev.stamp
 
 bench: .venv/dev.stamp
 	$(BIN)/python benchmarks/peers/run.py
+	$(BIN)/python benchmarks/peers/microcircuit.py
+	$(BIN)/python benchmarks/peers/standard.py
+	$(BIN)/python benchmarks/peers/recurrent.py
 
 wheels: .venv/dev.stamp
 	$(BIN)/python benchmarks/wheels.py

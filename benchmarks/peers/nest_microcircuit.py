@@ -27,10 +27,12 @@ if __name__ == "__main__":
         layers[name] = nest.Create("iaf_psc_exp", cells, CELL | own)
         recorders[name] = nest.Create("spike_recorder", params={"start": float(given["settling_ms"])})
         nest.Connect(layers[name], recorders[name])
+        # This synapse is the smallest and quickest. One model can have only 134 million, so each layer gets a copy.
+        nest.CopyModel("static_synapse_hpc", f"onto_{name}")
     for pre, post, count, mean_pa, mean_ms in given["projections"]:
         delay_ms = nest.math.redraw(nest.random.normal(mean_ms, mean_ms / 2), min=0.1, max=1000.0)
         synapse = {"weight": nest.random.normal(mean_pa, abs(mean_pa) / 10), "delay": delay_ms}
-        synapse["synapse_model"] = "static_synapse_hpc"  # the smallest and quickest
+        synapse["synapse_model"] = f"onto_{post}"
         nest.Connect(layers[pre], layers[post], {"rule": "fixed_total_number", "N": count}, synapse)
     found = {"wiring_s": perf_counter() - started}
     nest.Prepare()

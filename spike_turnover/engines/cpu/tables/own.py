@@ -90,10 +90,8 @@ class OwnTable:
     def of_each_synapse(self, chosen: Chosen) -> dict[str, np.ndarray]:
         """The slots that the synapses read and add to."""
         layout, projection, branches = self.layout, self.projection, self._branches(chosen)
-        post, every_branch = (
-            projection.post,
-            np.arange(self.channels.network.populations[self.synapses.post].total_branches),
-        )
+        post, target = projection.post, self.channels.network.populations[self.synapses.post]
+        every_branch = np.arange(target.total_branches)
         # Working the slots out is slower than looking them up.
         given, taken = (every_branch, branches) if len(every_branch) < len(branches) else (branches, ALL)
         slots = {"cell_slot": layout.cell_slots(post, given // layout.description.populations[post].branches)}
