@@ -138,4 +138,5 @@ def test_a_processor_without_fused_multiply_add_calls_no_library_for_it(tmp_path
     printed = run_python(script, log=tmp_path / "log", NUMBA_CPU_NAME="generic", NUMBA_CACHE_DIR=str(tmp_path))
     network, schedule = random_circuit(4)
     assert printed.strip() == str(make_engine(network).run(schedule).spike_counts.tolist())
-    assert [b"fmaf" in file.read_bytes() for file in tmp_path.glob("*/*")] == [False, False]
+    # The trial, the loop over trials, and the four kernels that make the table.
+    assert [b"fmaf" in file.read_bytes() for file in tmp_path.glob("*/*")] == [False] * 6
