@@ -13,7 +13,7 @@ from ...data.schedule import Schedule
 from ...network import Network
 from ...support.cores import usable_cores
 from ...support.errors import InputError
-from ..base import Engine, Stretch
+from ..base import Engine, NotFinite, Stretch
 from ..between_trials import RuleEquations, Training
 from ..describing.overrides import refuse_own_equations
 from ..job import Job, Outcome
@@ -119,16 +119,22 @@ class CpuEngine(Engine):
     def _share_out(self, circuit: Circuit, outputs: dict[str, Any]) -> None:
         """Runs all trials over the threads. If a value was not finite, it runs them again with care, to name it."""
         if circuit.members > 1:
-            if (of_members := run_as_team(circuit, outputs, self._memo, self._crowding)) and circuit.plan.careful:
-                raise min(of_members, key=lambda fault: fault.step)
-            if of_members:
-                self._share_out(circuit.with_care(), outputs)
-            return
+            faults = run_as_team(circuit, outputs, self._memo, self._crowding)
+            faults.sort(key=lambda fault: fault.step)
+        else:
+            faults = self._run_apart(circuit, outputs)
+        if faults and not circuit.plan.careful:
+            self._share_out(circuit.with_care(), outputs)
+        elif faults:
+            raise faults[0]
+
+    def _run_apart(self, circuit: Circuit, outputs: dict[str, Any]) -> list[NotFinite]:
+        """Each thread runs whole trials. Returns the faults that they met, in the order of the trials."""
         trials = circuit.job.schedule.trials
         threads = min(self.threads, trials)
         size = trials // (threads * _SHARES_PER_THREAD) + 1 if threads > 1 else trials + 1
         shares: SimpleQueue[int] = SimpleQueue()
-        faults: dict[int, InputError] = {}
+        faults: dict[int, NotFinite] = {}
         for first in range(0, trials, size):
             shares.put(first)
 
@@ -146,10 +152,7 @@ class CpuEngine(Engine):
                     thread.result()
         else:
             work_through_shares()
-        if faults and not circuit.plan.careful:
-            self._share_out(circuit.with_care(), outputs)
-        elif faults:
-            raise faults[min(faults)]
+        return [faults[trial] for trial in sorted(faults)]
 
 
 def _empty_traces(job: Job) -> dict[str, np.ndarray]:

@@ -15,6 +15,7 @@ import numpy as np
 from ...compiler import LANES, aligned_zeros, padded
 from ...equations.shapes import filled
 from ...morphology.tree import Links
+from ...network import Synapses
 from ..description import Description, Projection
 from .plan import Planned
 
@@ -114,6 +115,13 @@ class Layout:
     def input_slots(self, projection: Projection, branches: np.ndarray) -> np.ndarray:
         """Where a spike onto these branches is added."""
         return self.site_slots(projection.post, projection.site, self.inlets[projection.name][0], branches)
+
+    def every_branch(self, population: int) -> np.ndarray:
+        return np.arange(self.description.populations[population].cells * self._branches(population))
+
+    def gain_of(self, projection: Projection, synapses: Synapses) -> np.ndarray:
+        """The one factor on all that the synapses add to their input slots."""
+        return np.array([synapses.gain * self.inlets[projection.name][1]], self.dtype)
 
     def first_blocks(self, population: int, members: int) -> np.ndarray:
         """For a team of threads, where each member's share of the population's blocks begins, and where all end."""

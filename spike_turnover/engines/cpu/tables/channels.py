@@ -74,7 +74,7 @@ class Channels:
         found = []
         for each in projections:
             synapses = self.network.projections[each.name]
-            lags = {*dict(each.lags).values(), 0} - (set() if synapses._is_delayed else {0})
+            lags = [lag for lag in {0, *dict(each.lags).values()} if lag or synapses._is_delayed]
             for lag, part in product(lags, parts_of(each.size)):
                 if self._by_key is None:
                     found.append(np.unique(self._keys(synapses, lag, part)))
@@ -85,10 +85,8 @@ class Channels:
         return late
 
     def _go_by_key(self, synapses: Synapses, lag: int, part: Chosen, marks: bool) -> np.ndarray:
-        sources, waits = (
-            as_keys(synapses._column("source")[part]),
-            as_keys(np.asarray(self.network.waits(synapses, part))),
-        )
+        sources = as_keys(synapses._column("source")[part])
+        waits = as_keys(np.asarray(self.network.waits(synapses, part)))
         channels = np.empty(0 if marks else len(sources), np.int64)
         arrays = {"by_key": self._by_key, "sources": sources, "waits": waits, "channels": channels}
         first_key = self._slices[synapses.pre].start * (self.depth + 1) + lag

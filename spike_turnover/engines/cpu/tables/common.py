@@ -4,13 +4,13 @@ Each channel has a list of entries. An entry adds an amount to a slot of the tri
 that fall in one row of 16 slots form a group. A large group is stored as one vector add, and the rest as single adds.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
-from ....compiler import LANES, Call, Code, aligned_zeros, compiled
+from ....compiler import LANES, Call, Code, Kernel, aligned_zeros, compiled
 from ....equations import maximum, minimum, where
 from ....support.errors import InputError
 from ....support.memory import TABLE_BYTES, require_more_memory
@@ -41,22 +41,22 @@ def common_table(layout: Layout, channels: Channels, projections: list[Projectio
     table = _in_lists(layout, channels, projections, members)
     lists = len(table["single.start"]) - 1
 
-    def run(write: Callable[..., None], least: int, enough: int) -> int:
+    def run(kernel: Kernel, **numbers: int) -> int:
         work = {name: np.zeros(layout.size // LANES + 1, np.uint32) for name in ("tally", "vector_of_row")}
-        kernel = compiled(write, np.dtype(layout.dtype).name)
-        return Call(kernel, table, work, {"least": least, "enough": enough})(lists)
+        return Call(kernel, table, work, numbers)(lists)
 
-    least = _CONTACTS_FOR_VECTOR
-    if (vectors := run(_write_vector_count, least, _VECTORS_IN_CACHE + 1)) > _VECTORS_IN_CACHE:
+    least, counting = _CONTACTS_FOR_VECTOR, compiled(_write_vector_count)
+    vectors = run(counting, least=least, enough=_VECTORS_IN_CACHE + 1)
+    if vectors > _VECTORS_IN_CACHE:
         least = _CONTACTS_OUT_OF_CACHE
-        vectors = run(_write_vector_count, least, 2**62)
+        vectors = run(counting, least=least, enough=synapses)
     table |= {
         "single.shared": np.zeros(lists + 1, layout.dtype),
         "vector.start": np.zeros(lists + 1, np.uint32),
         "vector.slot": aligned_zeros(vectors, np.uint32),
         "vector.amount": aligned_zeros(vectors * LANES, layout.dtype),
     }
-    run(_write_groups, least, 0)
+    run(compiled(_write_groups, np.dtype(layout.dtype).name), least=least)
     parts = [(each, part) for each in projections for part in parts_of(each.size)]
     return Table(table, *reach_of(layout, channels, parts), order=np.zeros(0, np.int64))
 
@@ -65,11 +65,8 @@ def _in_lists(layout: Layout, channels: Channels, projections: list[Projection],
     """A counting sort, which makes every entry a single add."""
     modules = channels.network.projections
 
-    def all_branches(each: Projection) -> np.ndarray:
-        return np.arange(channels.network.populations[modules[each.name].post].total_branches)
-
     def lists_of(each: Projection) -> Iterator[tuple[slice, np.ndarray]]:
-        first_lists = layout.member_of(each.post, all_branches(each), members) * (channels.count + 1)
+        first_lists = layout.member_of(each.post, layout.every_branch(each.post), members) * (channels.count + 1)
         for part in parts_of(each.size):
             lists = as_keys(channels.of(modules[each.name], 0, part))
             yield part, lists + first_lists.take(modules[each.name]._column("branch")[part]) if members > 1 else lists
@@ -84,8 +81,8 @@ def _in_lists(layout: Layout, channels: Channels, projections: list[Projection],
     place = Call(compiled(_write_placing, np.dtype(layout.dtype).name), table, {"next_free": starts.copy()})
     for each in projections:
         synapses = modules[each.name]
-        factor: np.ndarray = np.array([synapses.gain * layout.inlets[each.name][1]], layout.dtype)
-        place.set({"factor": factor, "slot_of_branch": layout.input_slots(each, all_branches(each)).astype(np.uint32)})
+        slot_of_branch = layout.input_slots(each, layout.every_branch(each.post)).astype(np.uint32)
+        place.set({"factor": layout.gain_of(each, synapses), "slot_of_branch": slot_of_branch})
         for part, lists in lists_of(each):
             branch, weight = as_keys(synapses._column("branch")[part]), synapses._column("weight")[part]
             place.set({"lists": lists, "branch": branch, "weight": np.ascontiguousarray(weight)})(len(lists))
@@ -125,7 +122,7 @@ def _tallied_lists(code: Code) -> Iterator[tuple[Any, Any, Any, Any]]:
         yield number, first, end, vectors.value
 
 
-def _write_vector_count(code: Code, real: str) -> None:
+def _write_vector_count(code: Code) -> None:
     """It returns the count, or stops once that is `enough`."""
     total = code.variable(0)
     with _tallied_lists(code) as (_, _, _, vectors):
@@ -154,14 +151,15 @@ def _write_groups(code: Code, real: str) -> None:
         code.array("single.start", "uint32")[number + 1] = singles.value
         code.array("vector.start", "uint32")[number + 1] = vectors.value
         with code.when(singles.value > first_single):
-            entry = code.variable(first_single)
-            with code.while_(
-                lambda: (entry.value + 1 < singles.value) & (amounts[entry.value] == amounts[first_single])
-            ):
-                entry.value += 1
-            code.array("single.shared")[number] = where(
-                amounts[entry.value] == amounts[first_single], amounts[first_single], 0.0
-            )
+            code.array("single.shared")[number] = _shared_amount(code, first_single, singles.value - 1)
+
+
+def _shared_amount(code: Code, first: Any, last: Any) -> Any:
+    """The amount that all single adds from `first` to `last` have, or 0 if they differ."""
+    amounts, entry = code.array("single.amount"), code.variable(first)
+    with code.while_(lambda: (entry.value < last) & (amounts[entry.value] == amounts[first])):
+        entry.value += 1
+    return where(amounts[entry.value] == amounts[first], amounts[first], 0.0)
 
 
 def _add_to_vector(code: Code, slot: Any, amount: Any, first_vector: Any, vectors: Any) -> None:

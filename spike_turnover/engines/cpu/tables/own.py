@@ -90,8 +90,7 @@ class OwnTable:
     def of_each_synapse(self, chosen: Chosen) -> dict[str, np.ndarray]:
         """The slots that the synapses read and add to."""
         layout, projection, branches = self.layout, self.projection, self._branches(chosen)
-        post, target = projection.post, self.channels.network.populations[self.synapses.post]
-        every_branch = np.arange(target.total_branches)
+        post, every_branch = projection.post, layout.every_branch(projection.post)
         # Working the slots out is slower than looking them up.
         given, taken = (every_branch, branches) if len(every_branch) < len(branches) else (branches, ALL)
         slots = {"cell_slot": layout.cell_slots(post, given // layout.description.populations[post].branches)}
@@ -130,7 +129,7 @@ class OwnTable:
         layout, projection = self.layout, self.projection
         arguments = arguments | {"size": len(self.synapses)}
         if projection.inlet:
-            arguments["gain"] = np.array([self.synapses.gain * layout.inlets[projection.name][1]], layout.dtype)
+            arguments["gain"] = layout.gain_of(projection, self.synapses)
         name = layout.names[f"{projection.name}.synapse"].partition(".")[0]
         named = {f"{name}.{key}": value for key, value in arguments.items()}
         return Table(named, *reach_of(layout, self.channels, [(projection, ALL)]), order)
