@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...compiler import LANES, aligned_zeros, in_turn
+from ...compiler import LANES, aligned_zeros, in_turn, padded
 from ..base import NotFinite
 from ..description import Projection
 from ..job import Job
@@ -53,13 +53,14 @@ def _can_be_shared(job: Job, projection: Projection, is_live: bool) -> bool:
 def run_as_team(circuit: Circuit, outputs: Mapping[str, Any], memo: Memo, crowding: Crowding) -> list[NotFinite]:
     """Runs the trials one after another, each on all members. Returns the faults that they met."""
     members, size = circuit.members, circuit.layout.size
+    mailbox_size = padded(len(circuit.plan.populations) + 1 + circuit.cells)
     shared: dict[str, Any] = {
         "memory": aligned_zeros(size, circuit.layout.dtype),
         "unreset": aligned_zeros(size if circuit.plan.probes else 0, circuit.layout.dtype),
         "team.members": members,
         "team.marks": aligned_zeros(members * MARK_SPACING, np.int64),
-        "team.fired": aligned_zeros(2 * circuit.cells, np.uint32),
-        "team.lengths": aligned_zeros(2 * members * len(circuit.plan.populations), np.uint32),
+        "team.mailboxes": aligned_zeros(2 * members * mailbox_size, np.uint32),
+        "team.mailbox_size": mailbox_size,
         "team.yield": ctypes.cast(ctypes.CDLL(None).sched_yield, ctypes.c_void_p).value,
     }
 
@@ -98,12 +99,11 @@ def _share_of(circuit: Circuit, member: int) -> dict[str, Any]:
         name, first_blocks = f"c{index}", circuit.layout.first_blocks(index, circuit.members)
         start, end = whole[f"{name}.start"] + first_blocks[member : member + 2] * whole[f"{name}.block_size"]
         cells_before = np.minimum(first_blocks * LANES, whole[f"{name}.cells"])
-        first_cells = (whole[f"{name}.first_cell"] + cells_before).astype(np.uint32)
         share |= {
             f"{name}.start": start,
             f"{name}.end": end,
             f"{name}.cells": whole[f"{name}.cells"] - cells_before[member],
-            f"{name}.first_cells": first_cells,
-            f"{name}.first_cell": first_cells[member],
+            f"{name}.member_cells": np.diff(cells_before).astype(np.uint32),
+            f"{name}.first_cell": whole[f"{name}.first_cell"] + cells_before[member],
         }
     return share

@@ -62,10 +62,10 @@ class DeliveryWriter:
                     total.value += starts[bucket]
                     starts[bucket] = total.value
 
-    def begin_step(self, fired: Any, count: Any) -> None:
+    def begin_step(self, last_spikes: Callable[[], tuple[Array, Any]]) -> None:
         """Delivers the last step's spikes of cells, those that have waited, and those of inputs."""
         code, plan, step = self.code, self.writer.plan, self.writer.step
-        self._deliver_fired(fired, count)
+        self._deliver_fired(*last_spikes())
         if plan.queued:
             self._deliver_due()
         starts = self._work("event_start")

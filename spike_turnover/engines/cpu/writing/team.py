@@ -7,6 +7,7 @@ that one thread would have, so the result does not depend on their number.
 from typing import Any
 
 from ....compiler import Array, Variable
+from ....equations import minimum
 from .writer import Writer
 
 # Whole numbers from one member's mark to the next, so that no two share a cache line.
@@ -16,23 +17,37 @@ _SPINS = 2000
 
 
 class TeamWriter:
-    """For a plan with no team, it writes nothing."""
+    """For a plan with no team, it writes nothing.
+
+    A member lists its spikes in a mailbox, of which it has one for even steps and one for odd ones. A mailbox begins
+    with the place at which each population's spikes begin, and the end of the last.
+    """
 
     def __init__(self, writer: Writer) -> None:
         self.writer, self.code = writer, writer.code
+        self.posted = self.code.variable(0)
+        """The next free place in this member's mailbox."""
 
     def is_first_member(self) -> Any:
         """For work that only one should do."""
         return self.code.whole("team.member") == 0 if self.writer.plan.team else True
 
     def meet(self) -> None:
-        """A barrier. Each member raises its own mark, and waits until all marks have reached it."""
-        if not self.writer.plan.team:
-            return
+        """A barrier."""
+        if self.writer.plan.team:
+            self.signal()
+            self.wait()
+
+    def signal(self) -> None:
+        """Raises this member's mark."""
+        marks, own = self.code.array("team.marks", "int64"), self.code.whole("team.member") * MARK_SPACING
+        marks.release(own, marks[own] + 1)
+
+    def wait(self) -> None:
+        """Waits until all marks have reached this member's."""
         code, marks = self.code, self.code.array("team.marks", "int64")
         own = code.whole("team.member") * MARK_SPACING
-        meeting, spins = marks[own] + 1, code.variable(0)
-        marks.release(own, meeting)
+        meeting, spins = marks[own], code.variable(0)
         with (
             code.loop(0, code.whole("team.members")) as member,
             code.while_(lambda: marks.acquire(member * MARK_SPACING) < meeting),
@@ -41,17 +56,26 @@ class TeamWriter:
             with code.when(spins.value > _SPINS, rare=True):
                 code.call(code.whole("team.yield"), own, own)
 
-    def exchange(self, population: int, fired: Array, first: Any, count: Variable) -> None:
-        """Puts all members' spikes in place of this one's. Even and odd steps have their own lists."""
-        code, members, parity = self.code, self.code.whole("team.members"), self.writer.step & 1
-        lists = code.array("team.fired", "uint32").after(parity * code.whole("cells"))
-        lengths = code.array("team.lengths", "uint32").after((2 * population + parity) * members)
-        lists.after(code.whole(f"c{population}.first_cell")).fill(count.value - first, fired.after(first))
-        lengths[code.whole("team.member")] = count.value - first
-        count.value = first
-        self.meet()
-        with code.loop(0, members) as member:
-            theirs = lists.after(code.table(f"c{population}.first_cells")[member])
-            free, length = fired.after(count.value), lengths[member]
-            free.fill(length, theirs)
-            count.value += length
+    def _mailbox(self, member: Any, step: Any) -> Array:
+        first = (2 * member + (step & 1)) * self.code.whole("team.mailbox_size")
+        return self.code.array("team.mailboxes", "uint32").after(first)
+
+    def own_mailbox(self) -> Array:
+        return self._mailbox(self.code.whole("team.member"), self.writer.step)
+
+    def open_mailbox(self) -> None:
+        self.own_mailbox()[0] = self.posted.value = len(self.writer.plan.populations) + 1
+
+    def end_population(self, population: int) -> None:
+        self.own_mailbox()[population + 1] = self.posted.value
+
+    def collect(self, population: int, step: Any, fired: Array, count: Variable) -> None:
+        """Appends all members' spikes of a population to `fired`."""
+        code = self.code
+        with code.loop(0, code.whole("team.members")) as member:
+            mailbox, cells = self._mailbox(member, step), code.table(f"c{population}.member_cells")[member]
+            first = mailbox[population]
+            # A member that stopped at a fault may have left places that do not belong together.
+            with code.loop(first, minimum(mailbox[population + 1], first + cells)) as place:
+                fired[count.value] = mailbox[place]
+                count.value += 1

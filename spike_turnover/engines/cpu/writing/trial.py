@@ -6,7 +6,7 @@ variable that did not.
 
 from typing import Any
 
-from ....compiler import Code
+from ....compiler import Array, Code
 from ....equations import minimum
 from ..plan import WINDOW_STEPS, Plan, PopulationPlan
 from .cells import PopulationWriter
@@ -91,8 +91,10 @@ class _TrialWriter:
     def _step(self) -> None:
         code = self.code
         self._couple()
-        self.delivery.begin_step(self.fired, self.fired_count.value)
+        self.delivery.begin_step(lambda: self._spikes_of(self.writer.step - 1))
         self.fired_count.value = 0
+        if self.plan.team:
+            self.team.open_mailbox()
         for projection in self.projections:
             projection.before_step()
         for index, population in enumerate(self.populations):
@@ -116,25 +118,56 @@ class _TrialWriter:
 
     def _step_population(self, index: int, population: PopulationWriter) -> None:
         """Steps its cells, counts their spikes, and delivers those that later populations feel in this same step."""
-        code, fired, count = self.code, self.fired, self.fired_count
+        code, team = self.code, self.team
+        fired, count = (team.own_mailbox(), team.posted) if self.plan.team else (self.fired, self.fired_count)
         first = count.value
         population.step(fired, count)
+        if self.plan.team:
+            team.end_population(index)
+            if population.plan.sends_now or index == len(self.populations) - 1:
+                team.signal()
         with code.loop(first, count.value) as place:
             self._count_spike(fired[place])
         for projection in self.projections:
             if projection.plan.post == index:
                 projection.after_step(fired, first, count.value)
-        if self.plan.team:
-            self.team.exchange(index, fired, first, count)
-        if population.plan.sends_now:
+        if not self.plan.team:
+            self._hand_on(index, first, self.writer.step)
+        elif population.plan.sends_now:
+            self._collect(range(self._first_uncollected(index), index + 1), self.writer.step)
+
+    def _first_uncollected(self, population: int) -> int:
+        """A team collects the spikes of several populations at once, and as late as it can."""
+        earlier = self.plan.populations[:population]
+        return max((index + 1 for index, each in enumerate(earlier) if each.sends_now), default=0)
+
+    def _collect(self, populations: range, step: Any) -> None:
+        self.team.wait()
+        for index in populations:
+            first = self.fired_count.value
+            self.team.collect(index, step, self.fired, self.fired_count)
+            self._hand_on(index, first, step)
+
+    def _spikes_of(self, step: Any) -> tuple[Array, Any]:
+        """After that step, the cells whose spikes are still to be delivered, and how many they are."""
+        count = len(self.populations)
+        if self.plan.team and (left := range(self._first_uncollected(count), count)):
+            with self.code.when(step >= 0):
+                self._collect(left, step)
+        return self.fired, self.fired_count.value
+
+    def _hand_on(self, index: int, first: Any, step: Any) -> None:
+        """For the spikes of a whole population, which are in `fired` from `first` on."""
+        code, fired, count, plan = self.code, self.fired, self.fired_count, self.plan.populations[index]
+        if plan.sends_now:
             for channel in self.delivery.fetched(fired.after(first), count.value - first, code.whole("sources")):
                 self.delivery.deliver(channel, [index])
         if self.plan.live:
             with code.when(self.team.is_first_member()), code.loop(first, count.value) as place:
                 code.array("spikes.cell", "uint32")[self.listed_count.value] = fired[place]
-                code.array("spikes.step", "uint32")[self.listed_count.value] = self.writer.step
+                code.array("spikes.step", "uint32")[self.listed_count.value] = step
                 self.listed_count.value += 1
-        if not population.plan.sends_later:  # then the next step need not see these spikes
+        if not plan.sends_later:  # then the next step need not see these spikes
             count.value = first
 
     def _count_spike(self, cell: Any) -> None:
@@ -148,6 +181,7 @@ class _TrialWriter:
     def _end(self) -> None:
         code, writer = self.code, self.writer
         if self.plan.live:
+            self._spikes_of(writer.step)
             with code.when(self.team.is_first_member()):
                 code.array("spikes.count", "int64")[0] = self.listed_count.value
         self.team.meet()
