@@ -18,7 +18,7 @@ from ..job import Job
 from ..shortcuts import Product
 from .layout import Layout
 from .memo import Memo, Same, contents_of
-from .plan import LONG_LIST, Needs, Planned
+from .plan import ADDS_IN_A_TURN, LONG_LIST, Needs, Planned
 from .planner import make_plan
 from .tables.channels import Channels
 from .tables.common import common_table
@@ -348,9 +348,8 @@ class Circuit:
     def _workspace(self, sizes: Mapping[str, int]) -> tuple[list[Call], dict[str, Any]]:
         """New calls of the kernels, and the arrays that they work in. Outputs get empty stand-ins."""
         dtypes = {name: dtype for kernel in self.kernels for name, (_, dtype) in kernel.arguments.items()}
-        own_size = self.layout.size if self.members == 1 else 0  # a team shares one memory
         work: dict[str, Any] = {
-            "memory": aligned_zeros(own_size, self.layout.dtype),
+            "memory": aligned_zeros(self.layout.size + ADDS_IN_A_TURN, self.layout.dtype),  # with the spare slots
             "fault_step": np.zeros(1, np.int64),
             "raster": np.empty(0, bool),
             "keeps_memory": False,

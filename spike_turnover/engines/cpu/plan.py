@@ -21,6 +21,8 @@ INPUTS = -1
 WINDOW_STEPS = 64
 # From this many synapses in a list, working them out in vectors pays.
 LONG_LIST = 12
+# In a large plan, fixed synapses are delivered so many at a time. The last turn reads beyond the end of its list.
+ADDS_IN_A_TURN = 8
 
 
 class PopulationPlan(NamedTuple):

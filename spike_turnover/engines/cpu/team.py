@@ -52,11 +52,9 @@ def _can_be_shared(job: Job, projection: Projection, is_live: bool) -> bool:
 
 def run_as_team(circuit: Circuit, outputs: Mapping[str, Any], memo: Memo, crowding: Crowding) -> list[NotFinite]:
     """Runs the trials one after another, each on all members. Returns the faults that they met."""
-    members, size = circuit.members, circuit.layout.size
+    members = circuit.members
     mailbox_size = padded(len(circuit.plan.populations) + 1 + circuit.cells)
     shared: dict[str, Any] = {
-        "memory": aligned_zeros(size, circuit.layout.dtype),
-        "unreset": aligned_zeros(size if circuit.plan.probes else 0, circuit.layout.dtype),
         "team.members": members,
         "team.marks": aligned_zeros(members * MARK_SPACING, np.int64),
         "team.mailboxes": aligned_zeros(2 * members * mailbox_size, np.uint32),

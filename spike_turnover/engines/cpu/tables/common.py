@@ -16,6 +16,7 @@ from ....support.errors import InputError
 from ....support.memory import TABLE_BYTES, require_more_memory
 from ...description import Projection
 from ..layout import Layout
+from ..plan import ADDS_IN_A_TURN
 from .channels import Channels, parts_of
 from .own import Table, reach_of
 from .sorting import add_counts, as_keys
@@ -76,7 +77,8 @@ def _in_lists(layout: Layout, channels: Channels, projections: list[Projection],
         for _, lists in lists_of(each):
             add_counts(starts[1:], lists)
     np.cumsum(starts, out=starts)
-    slot, amount = np.empty(starts[-1], np.uint32), np.empty(starts[-1], layout.dtype)
+    room = int(starts[-1]) + ADDS_IN_A_TURN
+    slot, amount = np.zeros(room, np.uint32), np.zeros(room, layout.dtype)
     table = {"single.start": starts, "single.slot": slot, "single.amount": amount}
     place = Call(compiled(_write_placing, np.dtype(layout.dtype).name), table, {"next_free": starts.copy()})
     for each in projections:

@@ -4,14 +4,14 @@ from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
 from ....compiler import LANES, Array
-from ....equations import minimum
-from ..plan import INPUTS
+from ..plan import ADDS_IN_A_TURN, INPUTS
 from .synapses import ProjectionWriter
 from .writer import Writer
 
 # A large network's lists lie in main memory. So the beginning of each is asked for some lists before it is needed.
-_LISTS_AHEAD, _ENTRIES_AHEAD = 3, 256
-_ADDS_IN_A_TURN = 4
+_LISTS_AHEAD, _FIRST_ENTRIES = 3, 96
+# Within a list, entries are asked for so far ahead. That reaches into the source's next list, which is soon due too.
+_ENTRIES_AHEAD = 128
 
 
 class DeliveryWriter:
@@ -117,11 +117,10 @@ class DeliveryWriter:
 
     def _fetch_list(self, channel: Any) -> None:
         code, starts = self.code, self.code.table("single.start")
-        first, end = starts[channel] // LANES * LANES, minimum(starts[channel + 1], starts[channel] + _ENTRIES_AHEAD)
-        amount_stride = code.reals("single.shared")[channel] == 0
-        with code.loop(first, end, LANES) as entry:
-            code.table("single.slot").prefetch(entry)
-            code.reals("single.amount").prefetch(entry * amount_stride)
+        has_amounts = code.reals("single.shared")[channel] == 0
+        for entry in range(0, _FIRST_ENTRIES, LANES):
+            code.table("single.slot").prefetch(starts[channel] + entry)
+            code.reals("single.amount").prefetch(starts[channel] * has_amounts + entry)
 
     def _deliver_and_pass_on(self, channel: Any, origins: Collection[int]) -> None:
         self.deliver(channel, origins)
@@ -152,34 +151,41 @@ class DeliveryWriter:
         for projection in self.projections:
             if projection.plan.origin in origins:
                 projection.deliver(channel)
+        slots, amounts = code.table("single.slot"), code.reals("single.amount")
         if writer.plan.large:
             shared = code.reals("single.shared")[channel]
             with code.either(shared != 0) as (all_alike, different):
                 with all_alike:
-                    self._add_singles(channel, lambda entry: shared)
+                    self._add_singles(channel, lambda entry: shared, [slots])
                 with different:
-                    self._add_singles(channel, code.reals("single.amount").__getitem__)
+                    self._add_singles(channel, amounts.__getitem__, [slots, amounts])
         else:
-            self._add_singles(channel, code.reals("single.amount").__getitem__)
+            self._add_singles(channel, amounts.__getitem__, [])
         starts = code.table("vector.start")
         with code.loop(starts[channel], starts[channel + 1]) as entry:
             slot = code.table("vector.slot")[entry]
-            amounts = code.reals("vector.amount").vector(entry * LANES)
-            memory.set_vector(slot, memory.vector(slot) + writer.unscaled(amounts))
+            sums = code.reals("vector.amount").vector(entry * LANES)
+            memory.set_vector(slot, memory.vector(slot) + writer.unscaled(sums))
 
-    def _add_singles(self, channel: Any, amount_of: Callable[[Any], Any]) -> None:
+    def _add_singles(self, channel: Any, amount_of: Callable[[Any], Any], streams: list[Array]) -> None:
+        """`streams` are the tables that it reads at each entry."""
         code, memory, starts = self.code, self.writer.memory, self.code.table("single.start")
+        first, end, slots = starts[channel], starts[channel + 1], code.table("single.slot")
 
-        def add(entry: Any) -> None:
-            slot = code.table("single.slot")[entry]
+        def add(entry: Any, slot: Any) -> None:
             memory[slot] = memory[slot] + self.writer.unscaled(amount_of(entry))
 
-        first, end = starts[channel], starts[channel + 1]
-        if self.writer.plan.large:
-            in_turns = first + (end - first) // _ADDS_IN_A_TURN * _ADDS_IN_A_TURN
-            with code.loop(first, in_turns, _ADDS_IN_A_TURN) as entry:
-                for offset in range(_ADDS_IN_A_TURN):
-                    add(entry + offset)
-            first = in_turns
-        with code.loop(first, end) as entry:
-            add(entry)
+        if not self.writer.plan.large:
+            with code.loop(first, end) as entry:
+                add(entry, slots[entry])
+            return
+        rest = end - ((end - first) & (ADDS_IN_A_TURN - 1))
+        with code.loop(first, rest, ADDS_IN_A_TURN) as entry:
+            for table in streams:
+                table.prefetch(entry + _ENTRIES_AHEAD)
+            for offset in range(ADDS_IN_A_TURN):
+                add(entry + offset, slots[entry + offset])
+        # The end of a loop over the rest would be mispredicted. So the adds that are too many go to spare slots.
+        for offset in range(ADDS_IN_A_TURN - 1):
+            spare = code.whole("memory_size") + offset
+            add(rest + offset, spare + (slots[rest + offset] - spare) * (rest + offset < end))

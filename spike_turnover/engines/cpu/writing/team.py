@@ -2,6 +2,9 @@
 
 Each member steps its own blocks of every population, and adds only to their slots. All get every spike, in the order
 that one thread would have, so the result does not depend on their number.
+
+Each has a memory of its own, and leaves the others' blocks in it untouched. In a shared one, a core that reads ahead
+would keep taking cache lines from the others.
 """
 
 from typing import Any
@@ -30,7 +33,7 @@ class TeamWriter:
 
     def is_first_member(self) -> Any:
         """For work that only one should do."""
-        return self.code.whole("team.member") == 0 if self.writer.plan.team else True
+        return self.writer.member == 0
 
     def meet(self) -> None:
         """A barrier."""
@@ -40,13 +43,13 @@ class TeamWriter:
 
     def signal(self) -> None:
         """Raises this member's mark."""
-        marks, own = self.code.array("team.marks", "int64"), self.code.whole("team.member") * MARK_SPACING
+        marks, own = self.code.array("team.marks", "int64"), self.writer.member * MARK_SPACING
         marks.release(own, marks[own] + 1)
 
     def wait(self) -> None:
         """Waits until all marks have reached this member's."""
         code, marks = self.code, self.code.array("team.marks", "int64")
-        own = code.whole("team.member") * MARK_SPACING
+        own = self.writer.member * MARK_SPACING
         meeting, spins = marks[own], code.variable(0)
         with (
             code.loop(0, code.whole("team.members")) as member,
@@ -61,7 +64,7 @@ class TeamWriter:
         return self.code.array("team.mailboxes", "uint32").after(first)
 
     def own_mailbox(self) -> Array:
-        return self._mailbox(self.code.whole("team.member"), self.writer.step)
+        return self._mailbox(self.writer.member, self.writer.step)
 
     def open_mailbox(self) -> None:
         self.own_mailbox()[0] = self.posted.value = len(self.writer.plan.populations) + 1

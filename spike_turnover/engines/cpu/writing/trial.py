@@ -4,6 +4,8 @@ The kernel returns 0 if every value stayed finite. Otherwise, with a careful pla
 variable that did not.
 """
 
+from functools import reduce
+from operator import or_
 from typing import Any
 
 from ....compiler import Array, Code
@@ -81,12 +83,16 @@ class _TrialWriter:
     def _begin(self) -> None:
         code, writer = self.code, self.writer
         starting_memory = code.array("image").after(writer.trial * code.whole("image_stride"))
-        writer.memory.fill(self.memory_size, starting_memory)
+        self._copy_own_parts(writer.memory, starting_memory)
         self.counts.fill(self.cells)
         self.team.meet()
         self.delivery.begin_trial()
         for projection in self.projections:
             projection.begin_trial()
+
+    def _copy_own_parts(self, target: Array, source: Array) -> None:
+        for first, end in self.writer.own_parts():
+            target.after(first).fill(end - first, source.after(first))
 
     def _step(self) -> None:
         code = self.code
@@ -102,9 +108,7 @@ class _TrialWriter:
         for key in self.plan.probes:
             steps_done = code.whole(f"{key}.steps_since") + self.writer.step + 1
             with code.when(steps_done % code.whole(f"{key}.every") == 0):
-                self.team.meet()
-                _write_probe(self.writer, self.projections, key)
-                self.team.meet()
+                self._probe(key)
 
     def _couple(self) -> None:
         """This comes first, so that all synapses see their ends as the step begins."""
@@ -190,22 +194,23 @@ class _TrialWriter:
         if not self.plan.careful:
             writer.guard_memory()
         with code.when(code.whole("keeps_memory") != 0):
-            code.array("end").after(writer.trial * self.memory_size).fill(self.memory_size, writer.memory)
-        self.team.meet()
+            self._copy_own_parts(code.array("end").after(writer.trial * self.memory_size), writer.memory)
 
-
-def _write_probe(writer: Writer, projections: list[ProjectionWriter], key: str) -> None:
-    code, (owner, part, name) = writer.code, key.split(".")
-    every, count = code.whole(f"{key}.every"), code.whole(f"{key}.probes")
-    sample = writer.trial * (code.whole("steps") // every) + (code.whole(f"{key}.steps_since") + writer.step) // every
-    with code.loop(0, count) as probe:
-        place = code.table(f"{key}.places")[probe]
+    def _probe(self, key: str) -> None:
+        code, writer, (owner, part, name) = self.code, self.writer, key.split(".")
+        every, count = code.whole(f"{key}.every"), code.whole(f"{key}.probes")
+        sample = writer.trial * (self.steps // every) + (code.whole(f"{key}.steps_since") + writer.step) // every
+        trace = code.array(f"{key}.trace").after(sample * count)
         if part == "synapse":
-            value = next(each for each in projections if each.plan.name == owner).now(place, name)
-        elif part == "soma":
-            value = code.array("unreset")[place]
-        else:
-            value = writer.memory[place]
-            if (part, name) == ("branch", "voltage_mv") and writer.plan.populations[int(owner[1:])].shares_leak:
-                value = writer.scaled(value)
-        code.array(f"{key}.trace")[sample * count + probe] = value
+            projection = next(each for each in self.projections if each.plan.name == owner)
+            self.team.meet()
+            with code.when(self.team.is_first_member()), code.loop(0, count) as probe:
+                trace[probe] = projection.now(code.table(f"{key}.places")[probe], name)
+            self.team.meet()
+            return
+        is_scaled = (part, name) == ("branch", "voltage_mv") and self.plan.populations[int(owner[1:])].shares_leak
+        with code.loop(0, count) as probe:
+            slot = code.table(f"{key}.places")[probe]
+            with code.when(reduce(or_, [(slot >= first) & (slot < end) for first, end in writer.own_parts()])):
+                value = (code.array("unreset") if part == "soma" else writer.memory)[slot]
+                trace[probe] = writer.scaled(value) if is_scaled else value

@@ -38,6 +38,18 @@ class Writer:
     def tick(self) -> Any:
         return self.step + self.code.whole("first_tick")
 
+    @property
+    def member(self) -> Any:
+        """This thread's number in its team."""
+        return self.code.whole("team.member") if self.plan.team else 0
+
+    def own_parts(self) -> list[tuple[Any, Any]]:
+        """The first slot and the end of each part of the memory that this thread uses."""
+        if not self.plan.team:
+            return [(0, self.code.whole("memory_size"))]
+        names = [f"c{index}" for index in range(len(self.plan.populations))]
+        return [(self.code.whole(f"{name}.start"), self.code.whole(f"{name}.end")) for name in names]
+
     def scaled(self, stored: Any) -> Any:
         """The true value of a stored one."""
         return stored * self.scale if self.plan.scaled else stored
@@ -79,11 +91,9 @@ class Writer:
 
     def guard_memory(self) -> None:
         code = self.code
-        with (
-            code.loop(0, code.whole("memory_size"), LANES) as row,
-            code.when(_not_finite(self.memory.vector(row)).any(), rare=True),
-        ):
-            code.finish(1)
+        for first, end in self.own_parts():
+            with code.loop(first, end, LANES) as row, code.when(_not_finite(self.memory.vector(row)).any(), rare=True):
+                code.finish(1)
 
     def guard(self, part: str, values: Mapping[str, Any], real: Callable[[], Any] | None = None, **causes: Any) -> None:
         """Writes a check that ends the trial if one of a part's new values is NaN or infinite.
