@@ -50,12 +50,13 @@ class Array:
         return value
 
     def __getitem__(self, index: Any) -> Register:
-        """The value at an index. A vector of indices gives a vector of values."""
+        """The value at an index. A vector of indices, or a list of 16, gives a vector of values."""
         builder = self._builder
-        if isinstance(index, Register) and index.wide:
+        if isinstance(index, list) or (isinstance(index, Register) and index.wide):
             vector = lanes_of(self._element, True)(ir.Undefined)
             for lane in range(LANES):
-                vector = builder.insert_element(vector, self._load(index.lane(lane), False), SHORT(lane))
+                place = index[lane] if isinstance(index, list) else index.lane(lane)
+                vector = builder.insert_element(vector, self._load(place, False), SHORT(lane))
             return Register(builder, vector)
         value = self._load(index, False)
         if self._element in (SHORT, _BYTE):
@@ -109,14 +110,14 @@ class Array:
         return Array(self._builder, self._address(count, False), self._dtype, self._fixed)
 
     def fill(self, count: Any, source: "Array | None" = None) -> None:
-        """Set the first `count` values to those of `source`, or to zero."""
+        """Set the first `count` values to those of `source`, which may overlap them, or to zero."""
         builder, byte_pointer = self._builder, _BYTE.as_pointer()
         size = converted(builder, count * self._bytes, WHOLE, False)
         target = builder.bitcast(self._pointer, byte_pointer)
         if source is None:
             name, content = "llvm.memset.p0.i64", _BYTE(0)
         else:
-            name, content = "llvm.memcpy.p0.p0.i64", builder.bitcast(source._pointer, byte_pointer)
+            name, content = "llvm.memmove.p0.p0.i64", builder.bitcast(source._pointer, byte_pointer)
         intrinsic(builder, name, ir.VoidType(), target, content, size, FLAG(0))
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,8 @@ from ..equations.program import Equations, Evaluation, Program, Traced
 from .description import Projection
 
 VOLTAGE = "state.voltage_mv"
+# The two sides of a synapse, and the group of outputs that a spike of each brings about.
+SIDES = {"source": "arrival", "cell": "cell_spike"}
 _SAME_FOR_A_CELL = {"given.backprop_mv", "given.soma_mv", "step"}
 # A scale that shrank faster would leave the range of float32 between two rescalings.
 _LEAST_KEPT = 0.5
@@ -265,3 +268,54 @@ def can_defer_decay(synapse: Program, anew: Iterable[str]) -> bool:
     """In a simulation, a user may read or write a weight at any time. So only variables that start `anew` may lag."""
     reads = {key.removeprefix("state.") for key in synapse.reads("decay") if key.startswith("state.")}
     return reads | set(synapse.named("decay")) <= set(anew)
+
+
+def shared_variables(projection: Projection) -> dict[str, tuple[str, ...]]:
+    """By side, the variables that follow from that side's spikes alone, as the traces of STDP do.
+
+    Those of the "source" change only by decay and when a spike arrives, and those of the "cell" when that fires. So
+    synapses that get the same spikes can share one copy. A side that has none is left out.
+    """
+    synapse = projection.synapse
+    if not synapse.initial or projection.coupling or any(lag for _, lag in projection.lags):
+        return {}
+    return dict(_shared_variables(synapse.traced.program, tuple(synapse.initial)))
+
+
+@lru_cache(256)
+def _shared_variables(program: Program, anew: tuple[str, ...]) -> dict[str, tuple[str, ...]]:
+    if program.named("step") or not can_defer_decay(program, anew):
+        return {}
+    found = {}
+    for side, event in SIDES.items():
+        other_events = [name for other in SIDES.values() if other != event for name in program.named(other)]
+        names = [name for name in anew if name in program.named(event) and name not in other_events]
+        while (alone := [name for name in names if _stands_alone(program, name, names, event)]) != names:
+            names = alone
+        found[side] = tuple(names)
+    return {side: names for side, names in found.items() if names}
+
+
+def _stands_alone(program: Program, name: str, among: list[str], event: str) -> bool:
+    """Whether a variable reads nothing but those `among` which it is, and no other variable's decay reads it."""
+    allowed = {"elapsed_ms", "step", *(f"state.{each}" for each in among)}
+    others = [f"decay.{each}" for each in program.named("decay") if each not in among]
+    is_read_by_others = bool(others) and f"state.{name}" in program.reads(*others)
+    return not is_read_by_others and allowed.issuperset(program.reads(f"decay.{name}", f"{event}.{name}"))
+
+
+def outputs_by_side(projection: Projection) -> dict[str, dict[str, Value]]:
+    """The outputs that set each side's shared variables, and under "own" all the others."""
+    side_of = {name: side for side, names in shared_variables(projection).items() for name in names}
+    outputs: dict[str, dict[str, Value]] = {}
+    for key, value in projection.synapse.outputs.items():
+        outputs.setdefault(side_of.get(key.partition(".")[2], "own"), {})[key] = value
+    return outputs
+
+
+def sides_read(projection: Projection, spiking_side: str) -> list[str]:
+    """The sides whose shared variables each single synapse must read at a spike of its source, or of its cell."""
+    groups = ("transmit", "arrival") if spiking_side == "source" else ("cell_spike",)
+    own = outputs_by_side(projection)["own"]
+    read = inputs_of(*(value for key, value in own.items() if key.partition(".")[0] in groups))
+    return [side for side, names in shared_variables(projection).items() if read & {f"state.{x}" for x in names}]

@@ -6,6 +6,8 @@ from typing import Any
 
 from torch import Tensor
 
+from ..engines.live.records import Records
+from ..engines.live.synapses import LiveSynapses
 from ..network.buffers import Buffers, restored
 
 
@@ -14,11 +16,17 @@ def undone_on_error(objects: Iterable[Any]) -> Iterator[None]:
     """It covers each object's attributes, what its dicts and lists hold, and the values of all tensors among those."""
     distinct = {id(each): each for each in objects}.values()
     attributes = [(each, {name: _own(value) for name, value in vars(each).items()}) for each in distinct]
-    tensors = [(tensor, tensor.detach().clone()) for _, own in attributes for tensor in _tensors_in(own.values())]
+    # Records have a journal instead.
+    to_copy = [
+        tensor for each, own in attributes if not isinstance(each, Records) for tensor in _tensors_in(own.values())
+    ]
+    tensors = [(tensor, tensor.detach().clone()) for tensor in to_copy]
     try:
         with ExitStack() as stack:
-            for _, own in attributes:
-                if isinstance(buffers := own.get("_buffers"), Buffers):
+            for each, own in attributes:
+                if isinstance(each, LiveSynapses):
+                    stack.enter_context(each.journal.undone_on_error())
+                elif isinstance(buffers := own.get("_buffers"), Buffers):
                     stack.enter_context(buffers.undone_on_error())
             yield
     except BaseException:

@@ -239,7 +239,8 @@ class Simulation:
     def _parts(self) -> list[Any]:
         """The objects that hold its state, apart from the modules of its rules."""
         live = self._live
-        return [self, live, *live.synapses.values(), *self.network.modules(), *self._repeated]
+        records = [records for each in live.synapses.values() for records in each.records.values()]
+        return [self, live, *live.synapses.values(), *records, *self.network.modules(), *self._repeated]
 
     @contextmanager
     def _running(

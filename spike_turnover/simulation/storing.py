@@ -38,8 +38,9 @@ def _save_simulation(simulation: Simulation, path: Path) -> None:
     arrays = {"spike_counts": live.spike_counts, "recent.step": live.recent.step, "recent.source": live.recent.source}
     tensors = {f"variable.{key}": values for key, values in live.variables.items()}
     for name, each in live.synapses.items():
-        tensors |= {f"variable.{name}.synapse.{variable}": values for variable, values in each.stored.items()}
-        tensors[f"decayed_at.{name}"] = each.decayed_at
+        for side, records in each.records.items():
+            tensors |= {f"variable.{name}.synapse.{x}": records.for_each_synapse(y) for x, y in records.values.items()}
+            tensors[f"decayed_at.{name}.{side}"] = records.for_each_synapse(records.decayed_at)
         if each.born is not None:
             arrays[f"born.{name}"] = each.born
     tensors |= {name: torch.tensor(np.ascontiguousarray(values)) for name, values in arrays.items()}
@@ -112,8 +113,12 @@ def _restore(simulation: Simulation, tensors: Mapping[str, Tensor], facts: Mappi
 
     variables, stored = dict(live.variables), _under("variable.", tensors)
     for name, each in live.synapses.items():
-        variables |= {f"{name}.synapse.{variable}": values for variable, values in each.stored.items()}
-        _copy(tensors[f"decayed_at.{name}"], each.decayed_at)
+        for side, records in each.records.items():
+            variables |= {f"{name}.synapse.{variable}": values for variable, values in records.values.items()}
+            # A file may have one clock for all sides.
+            key = f"decayed_at.{name}.{side}"
+            _copy(tensors[key if key in tensors else f"decayed_at.{name}"], records.decayed_at)
+        each.last_birth = live.time.step
         if f"born.{name}" in tensors:
             each.born = _copy(tensors[f"born.{name}"], torch.zeros(each.size, dtype=torch.int64)).numpy()
     for key in variables.keys() | stored.keys():

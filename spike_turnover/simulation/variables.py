@@ -58,5 +58,5 @@ def readers_of(live: LiveState) -> dict[str, Callable[[], Tensor]]:
         synapses = each.synapses
         for variable in ("weight", *(["tag"] if synapses.calcium else []), *synapses.lasting):
             readers[f"{name}.synapse.{variable}"] = partial(getattr, synapses, variable)
-        readers |= {f"{name}.synapse.{variable}": partial(each.lend, variable) for variable in each.stored}
+        readers |= {f"{name}.synapse.{variable}": partial(each.lend, variable) for variable in each.names}
     return readers

@@ -190,14 +190,11 @@ class Circuit:
         return self._memo("common", (self._outline, self.channels, self.members, contents), make)
 
     def _own_table(self, projection: Projection, in_rows: bool) -> Table:
-        kind = row_table if in_rows else self._maker_of_own_table(projection)
+        kind = row_table if in_rows else own_table
         contents = self._contents(projection.name, "source", "branch", "delay_ms", "third_cell")
         make = self._checked([projection], kind, self.layout, self.channels, projection, self.members)
-        basis = self._outline, self.channels, self.members, in_rows, self.plan.live, hears_cells(projection), contents
+        basis = self._outline, self.channels, self.members, in_rows, hears_cells(projection), contents
         return self._memo(("own", projection.name), basis, make)
-
-    def _maker_of_own_table(self, projection: Projection) -> Callable[..., Table]:
-        return own_table
 
     def _stored_order(self, projection: str) -> np.ndarray:
         """The synapse at each place of the arrays in which the code finds their variables."""
@@ -294,7 +291,8 @@ class Circuit:
         for each in own:
             order, owner = self.orders[each.name], self.own_name(each.name)
             if start and each.name in start._born:
-                arguments[f"{owner}.born"] = start._born[each.name][order]
+                born = start._born[each.name]
+                arguments |= {f"{owner}.born": born[order], f"{owner}.last_birth": born.max(initial=0)}
             for name in (*each.lasting, *each.synapse.initial):
                 if (key := f"{each.name}.synapse.{name}") in given:
                     values = np.zeros((trials, padded(len(order))), self.layout.dtype)

@@ -1,6 +1,5 @@
 """A simulation's state as the compiled code reads and changes it."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -16,7 +15,7 @@ from ..live.state import LiveState, Spikes
 from .circuit import Circuit, Wired
 from .memo import Memo
 from .plan import Planned
-from .tables.live import LiveTable
+from .tables.live import WIRING, LiveTable
 from .tables.own import OwnTable, Table
 
 
@@ -35,12 +34,18 @@ class LiveCircuit(Circuit):
 
     def _wired(self, planned: Planned, delayed: tuple[str, ...]) -> Wired:
         """Looks for changes only if a user may have made some."""
-        basis = self.live.edits.version, self.layout, self.members
+        basis = self.live.edits.version, self.layout, self.members, [x.version for x in self.live.synapses.values()]
         return self._memo("wired", basis, partial(super()._wired, planned, delayed))
 
-    def _maker_of_own_table(self, projection: Projection) -> Callable[..., Table]:
-        table = self._memo(("live table", projection.name), (self._outline, self.channels, self.members), LiveTable)
-        return lambda *arguments: table(OwnTable(*arguments))
+    def _own_table(self, projection: Projection, in_rows: bool) -> Table:
+        """The table finds out by itself what has changed."""
+        state, buffers = self.live.synapses[projection.name], self.network.projections[projection.name]._buffers
+        basis = self._outline, self.channels, self.members, state
+        table = self._memo(("live table", projection.name), basis, partial(LiveTable, state))
+        own = OwnTable(self.layout, self.channels, projection, self.members)
+        stamps = [buffers.fact(name, _new_stamp) for name in (*WIRING, "third_cell")]
+        known = table, projection.synapse, own.synapses.gain, state.version, stamps
+        return self._memo(("own", projection.name), known, self._checked([projection], table, own))
 
     def _slots(self, key: str) -> np.ndarray:
         return self._memo(("slots", key), self.layout, lambda: self.layout.slots(key))
@@ -54,13 +59,18 @@ class LiveCircuit(Circuit):
         for each in own:
             owner, state = self.own_name(each.name), live.synapses[each.name]
             lasting = {name: _in_place(each.name, self.network, name) for name in each.lasting}
-            arguments |= {f"{owner}.live.{name}": x.numpy() for name, x in (lasting | state.stored).items()}
-            if state.stored:
-                arguments[f"{owner}.live_since"] = state.decayed_at.numpy()
-            elif each.synapse.traced.program.named("decay"):  # which then happens in every step
+            arguments |= {f"{owner}.live.{name}": values.numpy() for name, values in lasting.items()}
+            for side, records in state.records.items():
+                holder = owner if side == "own" else f"{owner}.{side}"
+                arguments |= {f"{holder}.live.{name}": values.numpy() for name, values in records.values.items()}
+                arguments |= {
+                    f"{holder}.live_since": records.decayed_at.numpy(),
+                    f"{holder}.last_birth": state.last_birth,
+                }
+            if not state.records and each.synapse.traced.program.named("decay"):  # which then happens in every step
                 arguments[f"{owner}.live_since"] = np.full(each.size, time.step - 1).astype(np.int32)
             if state.born is not None:
-                arguments[f"{owner}.born"] = state.born
+                arguments |= {f"{owner}.born": state.born, f"{owner}.last_birth": state.last_birth}
         return arguments | self._events()
 
     def _events(self) -> dict[str, Any]:
@@ -98,6 +108,11 @@ class LiveCircuit(Circuit):
             outputs[f"spikes.{name}"][: outputs["spikes.count"][0]].astype(np.int64) for name in ("step", "cell")
         )
         return Spikes(self.live.time.step + step, cell)
+
+
+def _new_stamp(_: Tensor | None) -> object:
+    """As a fact about a buffer, it is the same object for as long as that cannot have changed."""
+    return object()
 
 
 def _in_place(projection: str, network: Network, name: str) -> Tensor:

@@ -86,6 +86,8 @@ class ProjectionPlan(NamedTuple):
     """Whether `shortcuts.can_idle` holds for it."""
     synapse: Program | None
     """None where the synapses are fixed, and lie in the common table."""
+    shared: tuple[tuple[str, Program], ...]
+    """In a simulation, each side whose variables the synapses share, with the outputs that `synapse` then lacks."""
     arrivals: tuple[str, ...]
     """The groups of outputs that apply when a spike arrives, or at some lag after that."""
     changing: tuple[str, ...]

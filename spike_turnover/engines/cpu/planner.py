@@ -15,8 +15,10 @@ from ..shortcuts import (
     direct_input,
     is_linear_in_current,
     only_listens,
+    outputs_by_side,
     products,
     shared_leak,
+    sides_read,
     soma_outputs,
     synapse_outputs,
 )
@@ -129,6 +131,9 @@ class _Planner:
         watched = self.needs.live or any_of_synapses(self.needs.probes, projection)
         asked = watched or any_of_synapses(self.needs.wanted, projection)
         outputs = synapse_outputs(projection, asked, watched or self.needs.careful)
+        sides = outputs_by_side(projection) if self.needs.live else {"own": outputs}
+        outputs = sides.pop("own")
+        is_costly = len(outputs) > 1 or bool(sides and sides_read(projection, "source"))
         groups = {key.partition(".")[0] for key in outputs}
         coupling = None if projection.name in self.products else projection.coupling
         return ProjectionPlan(
@@ -141,12 +146,13 @@ class _Planner:
             and projection.receptor is not None
             and can_idle(projection.receptor),
             synapse=self._program(f"{name}.synapse", Traced.of(outputs)) if projection.name in self.own else None,
+            shared=tuple((side, self._program(f"{name}.{side}.synapse", Traced.of(x))) for side, x in sides.items()),
             arrivals=tuple(group for group, _ in projection.lags if group in groups),
             changing=(*projection.synapse.initial, *projection.learned) if asked or len(outputs) > 1 else (),
             anew=tuple(projection.synapse.initial),
             in_rows=projection.name in self.in_rows,
             has_young=projection.name in self.needs.young,
-            many_by_channel=len(outputs) > 1 and projection.name in self.needs.fanning_out,
+            many_by_channel=is_costly and projection.name in self.needs.fanning_out,
             many_by_cell="cell_spike" in groups
             and projection.size >= LONG_LIST * self.description.populations[projection.post].cells,
             inlet=projection.inlet,

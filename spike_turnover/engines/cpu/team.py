@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+import re
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor, wait
 from time import monotonic, thread_time
@@ -26,6 +27,8 @@ _LEAST_VARIABLES = 15_000
 _SYNAPSES_AS_A_VARIABLE = 200
 # A member's mark counts the meetings that it has reached. This one is past all of them.
 _GONE = 2**62
+# The arguments that say where the lists of a projection's synapses, or of their shared records, lie for each channel.
+_RANGES = re.compile(r"p\d+\.(source\.)?ranges\.")
 
 
 def members_for(job: Job, threads: int, is_live: bool = False) -> int:
@@ -90,7 +93,7 @@ def _share_of(circuit: Circuit, member: int) -> dict[str, Any]:
     whole = circuit.arguments
     share: dict[str, Any] = {"team.member": member}
     for key, values in whole.items():
-        if key in ("single.start", "single.shared", "vector.start") or key.partition(".")[2].startswith("ranges."):
+        if key in ("single.start", "single.shared", "vector.start") or _RANGES.match(key):
             each_member = values.size // circuit.members
             share[key] = values.ravel()[member * each_member :]
     for index in range(len(circuit.plan.populations)):

@@ -81,7 +81,7 @@ class LiveState:
             module, known = network.projections[projection.name], self.synapses.get(projection.name)
             if known is None or known.synapses is not module:
                 known = LiveSynapses(projection.name, module, self.time)
-            known.fit(projection.synapse)
+            known.fit(projection)
             synapses[projection.name] = known
         self.variables, self.synapses, self._fitted_at = variables, synapses, basis
 
@@ -145,11 +145,10 @@ class LiveState:
             owner, part, name = key.split(".")
             if part != "synapse":
                 self.variables[key].copy_(values[0])
-            else:
-                live = self.synapses[owner]
-                (live.stored[name] if name in live.stored else getattr(live.synapses, name)).copy_(values[0])
-        for each in self.synapses.values():
-            each.mark_current()
+            elif name not in self.synapses[owner].names:
+                getattr(self.synapses[owner].synapses, name).copy_(values[0])
+        for owner, each in self.synapses.items():
+            each.set_all({name: final[f"{owner}.synapse.{name}"][0] for name in each.names})
 
 
 def _groups_of(network: Network) -> list[tuple[str, int, int]]:

@@ -1,5 +1,6 @@
 """The running state of one projection's synapses, which follows them through pruning and growth."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,10 @@ from ...equations.shapes import filled
 from ...network import Synapses
 from ...network.rewiring import watch
 from ...support.errors import InputError
+from ..description import Projection
+from ..shortcuts import shared_variables
+from .journal import Journal
+from .records import Records
 
 
 class Time:
@@ -28,23 +33,26 @@ class Time:
 class LiveSynapses:
     """Holds the variables that are not buffers of the projection, such as the traces of STDP.
 
-    The cpu engine lets a variable decay only when a spike touches its synapse. So `stored` has each value as it was
-    after the step `decayed_at`. It stays so between runs: decay in two parts would round otherwise than in one.
+    The cpu engine lets a variable decay only when a spike changes it. So `records` has each value as it was after an
+    earlier step. It stays so between runs: decay in two parts would round otherwise than in one.
 
     A user gets copies that are up to date. What they write into those is taken over by `take_edits`.
     """
 
     def __init__(self, name: str, synapses: Synapses, time: Time) -> None:
-        self.name, self.synapses, self.time = name, synapses, time
+        self.name, self.synapses, self.time, self.journal = name, synapses, time, Journal()
         self.equations: Equations | None = None
         self.size = len(synapses)
-        self.stored: dict[str, Tensor] = {}
+        self.records: dict[str, Records] = {}
+        """The variables of each side that `shortcuts.shared_variables` finds, and under "own" any others."""
+        self.version = object()
+        """A new object whenever a synapse may have got another record."""
         # The equations' arrays, which follow the synapses until the equations are traced anew.
         self._each: dict[str, Tensor] = {}
-        self.decayed_at = synapses.source.new_zeros(0, dtype=torch.int32)
-        """The low 32 bits of a step. It is empty if there are no variables."""
         self.born: np.ndarray | None = np.full(self.size, time.step) if time.step else None
         """The first step of each synapse's life. None if the projection is as it was at time 0."""
+        self.last_birth = time.step
+        """No synapse was born after this step."""
         self.changes: list[dict[str, np.ndarray]] = []
         """Rows for the synapses that were pruned or grown since a recording last took them."""
         # For each variable that a user has read: their copy, and what it held before they could write to it.
@@ -55,68 +63,107 @@ class LiveSynapses:
         vars(self).update(state)
         watch(self.synapses, self)
 
-    def fit(self, equations: Equations) -> None:
+    @property
+    def names(self) -> list[str]:
+        """Of its variables."""
+        return list(self.equations.initial) if self.equations else []
+
+    def fit(self, projection: Projection) -> None:
         """Takes on the projection's models as they are now. A variable that is new starts at rest."""
         if {len(self.synapses), len(self.synapses._buffers.peek("source"))} != {self.size}:
             raise InputError(
                 f"Projection '{self.name}' had {self.size} synapses, and its tensors now have other lengths. "
                 "Put the old ones back, and use prune and grow to change the number."
             )
-        like = self.synapses._buffers.peek("weight")
-        self.stored = {name: values.to(like) for name, values in self.stored.items()}
+        like, equations = self.synapses._buffers.peek("weight"), projection.synapse
+        for records in self.records.values():
+            records.values = {name: values.to(like) for name, values in records.values.items()}
         if any(theirs.dtype != like.dtype for theirs, _ in self._lent.values()):
             self.take_edits()
             self._lent = {}
-        if equations is self.equations:
+        sides = _names_by_side(projection)
+        has_same_sides = sides == {side: tuple(records.values) for side, records in self.records.items()}
+        if equations is self.equations and has_same_sides:
             return
-        if self.equations is not None and not equations.same_as(self.equations):
+        if not (has_same_sides and equations.same_as(self.equations)):
             self.catch_up()
+        if not has_same_sides:
+            values = {name: like.new_tensor(filled(x, (self.size,))) for name, x in equations.initial.items()}
+            values |= self.now()
+            self.records = {
+                side: Records({name: values[name] for name in names}, self._last_step(), self.journal)
+                for side, names in sides.items()
+            }
+            self.version = object()
         self.equations = equations
         self._each = {name: torch.tensor(values) for name, values in equations.each.items()}
-        at_rest = {name: like.new_tensor(filled(x, (self.size,))) for name, x in equations.initial.items()}
-        self.stored = {name: self.stored.get(name, values) for name, values in at_rest.items()}
-        self._lent = {name: pair for name, pair in self._lent.items() if name in self.stored}
-        if len(self.decayed_at) != (self.size if self.stored else 0):
-            self.decayed_at = self.decayed_at.new_full((self.size if self.stored else 0,), self._last_step())
+        self._lent = {name: pair for name, pair in self._lent.items() if name in equations.initial}
 
     def _last_step(self) -> int:
         return int(np.int64(self.time.step - 1).astype(np.int32))
 
-    def _decayed(self, steps: Tensor) -> dict[str, Tensor]:
-        """The variables that decay, after so many more steps."""
+    def _decayed(self, values: dict[str, Tensor], steps: Tensor) -> dict[str, Tensor]:
+        """These variables after so many more steps."""
         assert self.equations
-        inputs = {f"state.{name}": values for name, values in {**self.synapses._buffers, **self.stored}.items()}
-        inputs |= {name: values.to(self.synapses.weight) for name, values in self._each.items()}
-        inputs["elapsed_ms"] = steps.to(self.synapses.weight.dtype) * self.time.step_ms
-        program, constants = self.equations.traced
-        decayed = Evaluation(program, constants, inputs.__getitem__).group("decay")
-        return {name: torch.where(steps == 0, inputs[f"state.{name}"], x) for name, x in decayed.items()}
+        weight, (program, constants) = self.synapses._buffers.peek("weight"), self.equations.traced
+
+        def read(key: str) -> Any:
+            if key == "elapsed_ms":
+                return steps.to(weight.dtype) * self.time.step_ms
+            if key in self._each:
+                return self._each[key].to(weight)
+            name = key.removeprefix("state.")
+            return values[name] if name in values else self.synapses._buffers.peek(name)
+
+        after = Evaluation(program, constants, read)
+        decaying = [name for name in program.named("decay") if name in values]
+        return values | {name: torch.where(steps == 0, values[name], after[f"decay.{name}"]) for name in decaying}
+
+    def _present(self, records: Records) -> dict[str, Tensor]:
+        behind = self._last_step() - records.decayed_at
+        return self._decayed(records.values, behind) if behind.any() else records.values
 
     def now(self) -> dict[str, Tensor]:
-        """The present value of each stored variable."""
-        if not self.stored:
-            return {}
-        behind = self._last_step() - self.decayed_at
-        decayed = self._decayed(behind) if behind.any() else {}
-        return {name: decayed.get(name, values) for name, values in self.stored.items()}
+        """The present value of each variable in each synapse. It is only to be read."""
+        return {
+            name: records.for_each_synapse(values)
+            for records in self.records.values()
+            for name, values in self._present(records).items()
+        }
+
+    def set_all(self, values: Mapping[str, Tensor]) -> None:
+        """Gives every variable a present value for each synapse."""
+        for records in self.records.values():
+            records.replace({name: values[name].clone() for name in records.values}, self._last_step())
+        self.version = object()
 
     def catch_up(self) -> None:
         """Stores the present values."""
         self.take_edits()
-        self.stored = self.now()
+        for records in self.records.values():
+            # A copy, so that a later change of one value in place can be undone together with its step.
+            records.values = {name: values.clone() for name, values in self._present(records).items()}
         self.mark_current()
 
     def mark_current(self) -> None:
-        self.decayed_at.fill_(self._last_step())
+        for records in self.records.values():
+            records.decayed_at = torch.full_like(records.decayed_at, self._last_step())
 
     def decay_through(self, steps: int) -> None:
         """Lets everything decay that can, the weights too. Call `catch_up` before, and `mark_current` after."""
-        for name, values in self._decayed(torch.full_like(self.synapses.source, steps)).items():
-            (self.stored[name] if name in self.stored else getattr(self.synapses, name)).copy_(values)
+        assert self.equations
+        elapsed = torch.tensor(steps, device=self.synapses._buffers.peek("weight").device)
+        decaying = [name for name in self.equations.traced.program.named("decay") if name not in self.names]
+        own = self.records["own"].values if "own" in self.records else {}
+        lasting = self._decayed(own | {name: getattr(self.synapses, name) for name in decaying}, elapsed)
+        for records in self.records.values():
+            records.values = self._decayed(records.values, elapsed)
+        for name in decaying:
+            getattr(self.synapses, name).copy_(lasting[name])
 
     def restart(self, name: str) -> None:
-        self.catch_up()
-        self.stored[name].copy_(self._at_rest(name))
+        self.take_edits()
+        self.set_all(self.now() | {name: self._at_rest(name)})
         self.renew_copies()
 
     def _at_rest(self, name: str) -> Tensor:
@@ -126,7 +173,8 @@ class LiveSynapses:
         if np.ndim(initial):
             states = (vars(model.rest(Clock(0, self.time.step_ms))) for model in self.synapses.models)
             initial = next((state[name] for state in states if name in state), 0)
-        return self.synapses.weight.new_tensor(np.array(initial)).expand(self.size)
+        at_rest: Tensor = self.synapses._buffers.peek("weight").new_tensor(np.array(initial))
+        return at_rest.expand(self.size)
 
     def lend(self, name: str) -> Tensor:
         """A tensor with a variable's present value. It stays current until the number of synapses changes."""
@@ -144,9 +192,14 @@ class LiveSynapses:
             if not theirs.isfinite().all():
                 raise InputError(f"'{self.name}.synapse.{name}' was set to NaN or infinity. Give it finite numbers.")
         touched = torch.stack([is_edited for _, is_edited in edits.values()]).any(0)
-        for name, values in self.now().items():
-            self.stored[name][touched] = (edits[name][0] if name in edits else values)[touched].to(self.stored[name])
-        self.decayed_at[touched] = self._last_step()
+        values = self.now() | {name: theirs for name, (theirs, _) in edits.items()}
+        self._put(np.flatnonzero(touched.cpu().numpy()), values)
+
+    def _put(self, places: np.ndarray, values: Mapping[str, Tensor]) -> None:
+        """Sets all variables of some synapses. `values` are for all synapses."""
+        for records in self.records.values():
+            records.put(places, {name: values[name][places] for name in records.values}, self._last_step())
+        self.version = object()
         self.renew_copies()
 
     def renew_copies(self) -> None:
@@ -165,33 +218,23 @@ class LiveSynapses:
     def kept(self, places: np.ndarray) -> None:
         self.born = self.births()[places]
         self._each = {name: values[places] for name, values in self._each.items()}
-        if self.stored:
-            self.stored = {name: values[places] for name, values in self.stored.items()}
-            self.decayed_at = self.decayed_at[places]
-        self.size, self._lent = len(places), {}
+        for records in self.records.values():
+            records.keep(places)
+        self.size, self._lent, self.version = len(places), {}, object()
 
     def grown(self, places: np.ndarray) -> None:
-        added = len(self.synapses) - self.size
-        self.born = np.concatenate([self.births(), np.zeros(added, np.int64)])  # a copy, so that it can be undone
-        self.born[places] = self.time.step
-        if added:
+        self.born, self.last_birth = self.births(), self.time.step
+        if added := len(self.synapses) - self.size:
             self._lengthen(added)
-        if self.stored:
-            chosen = torch.as_tensor(places, device=self.decayed_at.device)
-            for name, values in self.stored.items():
-                values[chosen] = self._at_rest(name)[chosen]
-            self.decayed_at[chosen] = self._last_step()
-        self.renew_copies()
+        self.journal.put(self.born, places, self.time.step)
+        self._put(places, {name: self._at_rest(name) for name in self.names})
         self._note("grown", places)
 
     def _lengthen(self, added: int) -> None:
-        def longer(values: Tensor) -> Tensor:
-            return torch.cat([values, values.new_zeros(added)])
-
-        self._each = {name: longer(values) for name, values in self._each.items()}
-        if self.stored:
-            self.stored = {name: longer(values) for name, values in self.stored.items()}
-            self.decayed_at = longer(self.decayed_at)
+        self.born = np.pad(self.births(), (0, added))
+        self._each = {name: torch.cat([values, values.new_zeros(added)]) for name, values in self._each.items()}
+        for records in self.records.values():
+            records.lengthen(added)
         self.size, self._lent = self.size + added, {}
 
     def births(self) -> np.ndarray:
@@ -210,3 +253,9 @@ class LiveSynapses:
             **{name: synapses._buffers.peek(name).cpu().numpy()[places] for name in ("source", "branch", "weight")},
             "age_ms": time.ms(time.step - self.births()[places]),
         }
+
+
+def _names_by_side(projection: Projection) -> dict[str, tuple[str, ...]]:
+    shared = shared_variables(projection)
+    own = tuple(name for name in projection.synapse.initial if not any(name in names for names in shared.values()))
+    return shared | ({"own": own} if own else {})

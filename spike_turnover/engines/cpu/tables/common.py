@@ -78,8 +78,11 @@ def _in_lists(layout: Layout, channels: Channels, projections: list[Projection],
             add_counts(starts[1:], lists)
     np.cumsum(starts, out=starts)
     room = int(starts[-1]) + ADDS_IN_A_TURN
-    slot, amount = np.zeros(room, np.uint32), np.zeros(room, layout.dtype)
-    table = {"single.start": starts, "single.slot": slot, "single.amount": amount}
+    table = {
+        "single.start": starts,
+        "single.slot": np.zeros(room, np.uint32),
+        "single.amount": np.zeros(room, layout.dtype),
+    }
     place = Call(compiled(_write_placing, np.dtype(layout.dtype).name), table, {"next_free": starts.copy()})
     for each in projections:
         synapses = modules[each.name]

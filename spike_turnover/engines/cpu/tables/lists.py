@@ -2,17 +2,25 @@
 
 List k is `entries[ranges[k, 0]:ranges[k, 1]]`, in rising order. It may grow up to `limits[k]`. One that outgrows that
 moves to the free room after all lists.
+
+A column has a value for each entry, at the entry's place. So the code finds it without a jump to the synapse.
+The code reads up to a vector beyond the end of a list, so every value there must be a valid index too.
 """
 
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
-from ....compiler import Call, Code, compiled
+from ....compiler import LANES, Array, Call, Code, compiled
+from ....compiler.registers import SHORT
+from ....equations import minimum
 from .sorting import add_counts, as_keys
 
 # A list that is made or moved gets room for a quarter more, and for two besides.
 _SHARE_OF_ROOM, _LEAST_ROOM = 4, 2
+# A change's lists are asked for so many changes before it is made.
+_CHANGES_AHEAD = 4
 
 
 class Lists:
@@ -25,16 +33,56 @@ class Lists:
         self._limits = np.cumsum(room, dtype=np.uint32)
         self._used = self._limits[-1:].astype(np.int64)
         self.ranges = np.repeat(self._limits - room, 2).reshape(count, 2)
-        self.entries = np.empty(int(self._used[0] * (1.5 if can_grow else 1)), np.uint32)
+        # The entries, and then each column.
+        self._room = int(self._used[0] * (1.5 if can_grow else 1))
+        self._rows = np.zeros((1, self._room + LANES), np.uint32)
+        self._sources: Mapping[str, np.ndarray] = {}
         self._keys = keys.astype(np.uint32) if can_grow else None
         arrays = {"keys": as_keys(keys), "ranges": self.ranges, "entries": self.entries}
         Call(compiled(_write_filling), arrays)(len(keys))
 
+    @property
+    def entries(self) -> np.ndarray:
+        entries: np.ndarray = self._rows[0]
+        return entries
+
+    def arguments(self, name: str) -> dict[str, np.ndarray]:
+        """The entries under this name, and each column as "name.column"."""
+        return {name: self.entries} | {f"{name}.{key}": self._rows[row] for row, key in enumerate(self._sources, 1)}
+
+    def set_columns(self, sources: Mapping[str, np.ndarray]) -> None:
+        """Copies each synapse's value from these arrays. That is skipped for an array that is already a column's."""
+        old = self._sources
+        if list(sources) != list(old):
+            rows, old = np.zeros((1 + len(sources), len(self.entries)), np.uint32), {}
+            rows[0, : self._used[0]] = self.entries[: self._used[0]]
+            self._rows = rows
+        for row, (name, values) in enumerate(sources.items(), 1):
+            if old.get(name) is not values:
+                self._rows[row, : self._used[0]] = 0
+                arrays = {"ranges": self.ranges, "entries": self.entries, "column": self._rows[row], "values": values}
+                Call(compiled(_write_column), arrays)(len(self.ranges))
+        self._sources = sources
+
     def move(self, synapses: np.ndarray, keys: np.ndarray) -> bool:
-        """Gives some synapses new keys. If there is no room for that, it returns False, and the lists are spoiled."""
-        arrays = {"ranges": self.ranges, "entries": self.entries, "limits": self._limits, "used": self._used}
-        changes = {"synapses": as_keys(synapses), "keys": as_keys(keys), "old_keys": self._keys}
-        return not Call(compiled(_write_moves), arrays, changes, {"room": len(self.entries)})(len(synapses))
+        """Gives some synapses new keys, and reads their columns anew.
+
+        If there is no room for that, it returns False, and the lists are spoiled.
+        """
+        assert self._keys is not None
+        self._edit(_write_removals, synapses, self._keys[synapses])
+        self._keys[synapses] = keys
+        return self.add(synapses, keys)
+
+    def add(self, synapses: np.ndarray, keys: np.ndarray) -> bool:
+        """The same for synapses that are in no list yet."""
+        values = np.array([synapses, *(each[synapses] for each in self._sources.values())], np.uint32)
+        return not self._edit(_write_insertions, synapses, keys, values=values)
+
+    def _edit(self, write: Any, synapses: np.ndarray, keys: np.ndarray, **more: Any) -> int:
+        arrays = {"ranges": self.ranges, "rows": self._rows, "limits": self._limits, "used": self._used}
+        changes = {"synapses": as_keys(synapses), "keys": as_keys(keys), "room": self._room}
+        return Call(compiled(write, len(self._rows)), arrays, changes, more)(len(synapses))
 
 
 def _room_for(length: Any) -> Any:
@@ -49,43 +97,65 @@ def _write_filling(code: Code) -> None:
         code.array("entries", "uint32")[end], ends[2 * key] = synapse, end + 1
 
 
-def _write_moves(code: Code) -> None:
-    old_keys = code.array("old_keys", "uint32")
+def _write_column(code: Code) -> None:
+    ranges = code.table("ranges")
+    with code.loop(0, code.index) as key, code.loop(ranges[2 * key], ranges[2 * key + 1]) as place:
+        code.array("column", "uint32")[place] = code.table("values")[code.table("entries")[place]]
+
+
+def _rows(code: Code, count: int) -> list[Array]:
+    return [code.array("rows", "uint32").after(row * (code.whole("room") + LANES)) for row in range(count)]
+
+
+def _changes(code: Code, rows: list[Array]) -> Iterator[tuple[Any, Any]]:
+    """Writes a loop that gives each change's number and key."""
+    keys, ranges = code.table("keys", "int64"), code.array("ranges", "uint32")
     with code.loop(0, code.index) as change:
-        synapse, key = code.table("synapses", "int64")[change], code.table("keys", "int64")[change]
-        with code.when(key != old_keys[synapse]):
-            _write_removal(code, synapse, old_keys[synapse])
-            _write_room(code, key)
-            _write_insertion(code, synapse, key)
-            old_keys[synapse] = key
+        soon = keys[minimum(change + _CHANGES_AHEAD, code.index - 1)]
+        for row in rows:
+            for offset in range(0, 3 * LANES, LANES):
+                row.prefetch(ranges[2 * soon] + offset)
+        yield change, keys[change]
 
 
-def _write_removal(code: Code, synapse: Any, key: Any) -> None:
-    ranges, entries = code.array("ranges", "uint32"), code.array("entries", "uint32")
-    ranges[2 * key + 1] = end = ranges[2 * key + 1] - 1
-    place, taken_out = code.variable(end), code.variable(entries[end])
-    with code.while_(lambda: taken_out.value != synapse):
-        place.value -= 1
-        entries[place.value], taken_out.value = taken_out.value, entries[place.value]
+def _place_of(code: Code, entries: Array, bounds: Array, synapse: Any) -> Any:
+    """Where the synapse belongs in a list. Counting in vectors beats a search, whose turns are hard to guess."""
+    first, end, below = bounds[0], bounds[1], code.variable(code.number(0).to(SHORT, wide=True))
+    with code.loop(first, end, LANES) as place:
+        listed = code.lane_numbers() < (end - place).to(SHORT)
+        below.value += listed & (entries.vector(place, listed) < synapse.to(SHORT))
+    return first + below.value.across("add")
 
 
-def _write_room(code: Code, key: Any) -> None:
-    ranges, entries, limits = (code.array(name, "uint32") for name in ("ranges", "entries", "limits"))
-    first, end, used = ranges[2 * key], ranges[2 * key + 1], code.array("used", "int64")
-    with code.when(end == limits[key], rare=True):
+def _write_removals(code: Code, row_count: int) -> None:
+    rows = _rows(code, row_count)
+    for change, key in _changes(code, rows):
+        bounds = code.array("ranges", "uint32").after(2 * key)
+        place = _place_of(code, rows[0], bounds, code.table("synapses", "int64")[change])
+        bounds[1] = end = bounds[1] - 1
+        for row in rows:
+            row.after(place).fill(end - place, row.after(place + 1))
+
+
+def _write_insertions(code: Code, row_count: int) -> None:
+    rows = _rows(code, row_count)
+    for change, key in _changes(code, rows):
+        bounds = code.array("ranges", "uint32").after(2 * key)
+        _write_room(code, rows, bounds, code.array("limits", "uint32").after(key))
+        place, end = _place_of(code, rows[0], bounds, code.table("synapses", "int64")[change]), bounds[1]
+        bounds[1] = end + 1
+        for number, row in enumerate(rows):
+            row.after(place + 1).fill(end - place, row.after(place))
+            row[place] = code.table("values")[number * code.index + change]
+
+
+def _write_room(code: Code, rows: list[Array], bounds: Array, limit: Array) -> None:
+    first, end, used = bounds[0], bounds[1], code.array("used", "int64")
+    with code.when(end == limit[0], rare=True):
         new_first, new_limit = used[0], used[0] + _room_for(end - first)
         with code.when(new_limit > code.whole("room")):
             code.finish(1)
-        entries.after(new_first).fill(end - first, entries.after(first))
-        ranges[2 * key], ranges[2 * key + 1] = new_first, new_first + end - first
-        limits[key] = used[0] = new_limit
-
-
-def _write_insertion(code: Code, synapse: Any, key: Any) -> None:
-    ranges, entries = code.array("ranges", "uint32"), code.array("entries", "uint32")
-    first, place = ranges[2 * key], code.variable(ranges[2 * key + 1])
-    ranges[2 * key + 1] = place.value + 1
-    with code.while_(lambda: (place.value > first) & (entries[place.value - (place.value > first)] > synapse)):
-        entries[place.value] = entries[place.value - 1]
-        place.value -= 1
-    entries[place.value] = synapse
+        for row in rows:
+            row.after(new_first).fill(end - first, row.after(first))
+        bounds[0], bounds[1] = new_first, new_first + end - first
+        limit[0] = used[0] = new_limit

@@ -1,15 +1,19 @@
 """The table of a projection in a simulation, which is edited in place when synapses move or are replaced.
 
-Its arrays are in the projection's own order, and the list "by_channel" leads to them.
+Its arrays are in the projection's own order, and the lists "by_channel" and "by_cell" lead to them.
 """
 
 from typing import Any
 
 import numpy as np
 
-from .channels import ALL
+from ....compiler import LANES
+from ...live.synapses import LiveSynapses
+from ...shortcuts import SIDES, sides_read
+from .channels import ALL, Chosen
 from .lists import Lists
 from .own import OwnTable, Table
+from .sharing import Sharing
 
 WIRING = ("source", "branch", "delay_ms")
 # With more than this share changed, making the table anew is quicker.
@@ -17,13 +21,14 @@ _MOST_EDITED_SHARE = 0.1
 
 
 class LiveTable:
-    """Keeps what the last table was made of."""
+    """Keeps what the last table was made of. Its lists are by side: "source" is by channel, and "cell" by cell."""
 
-    def __init__(self) -> None:
+    def __init__(self, state: LiveSynapses) -> None:
+        self._state = state
         self._wiring: dict[str, np.ndarray] = {}
         self._of_each: dict[str, np.ndarray] = {}
-        self._by_channel: Lists | None = None
-        self._by_cell: Lists | None = None
+        self._lists: dict[str, Lists] = {}
+        self._sharing: dict[str, Sharing] = {}
 
     def __call__(self, own: OwnTable) -> Table:
         synapses = own.synapses
@@ -33,35 +38,73 @@ class LiveTable:
         if not self._edited(own, known, wiring):
             self._make(own)
             known = {name: values.copy() for name, values in wiring.items()}
+        self._share(own)
+        table = own.table(self._of_each | own.ends(ALL) | self._listed(own), order=np.zeros(0, np.int64))
         self._wiring = known
-        return own.table(self._of_each | own.ends(ALL) | self._lists(own), order=np.zeros(0, np.int64))
+        return table
 
     def _make(self, own: OwnTable) -> None:
-        self._of_each, self._by_cell = own.of_each_synapse(ALL), own.cell_lists(ALL, can_grow=True)
-        has_lags = any(own.lags.values())
-        self._by_channel = None if has_lags else Lists(own.lists(ALL), own.members * own.channels.count, can_grow=True)
+        self._of_each, self._sharing, counts = own.of_each_synapse(ALL), {}, _list_counts(own)
+        self._lists = {side: Lists(_keys(own, side, ALL), count, can_grow=True) for side, count in counts.items()}
 
-    def _lists(self, own: OwnTable) -> dict[str, Any]:
-        """Groups with lags have other channels, which share one order. That is sorted anew each time."""
-        if self._by_channel is None:
+    def _share(self, own: OwnTable) -> None:
+        state = self._state
+        for side in SIDES:
+            if side in state.records and side not in self._sharing:
+                born, oldest_spike = state.born if side == "source" else None, state.time.step - own.channels.depth
+                self._sharing[side] = Sharing(state.records[side], self._lists[side], state.size, born, oldest_spike)
+
+    def _listed(self, own: OwnTable) -> dict[str, Any]:
+        """The arguments that say where the lists lie, and what is in them."""
+        records: dict[str, Any] = {f"record.{side}": each.records.of_synapse for side, each in self._sharing.items()}
+        arguments, of_each = dict(records), self._of_each | records
+        for side, lists in self._lists.items():
+            columns = [f"record.{each}" for each in sides_read(own.projection, side)]
+            columns += ["slot"] if side == "source" and own.projection.inlet else []
+            lists.set_columns({name: of_each[name] for name in columns})
+            arguments |= own.by_channel(lists) if side == "source" else own.by_cell(lists)
+        if "source" not in self._lists:  # Groups with lags have other channels, which share one order.
             order = own.sorting_order()
-            return own.ranges(order) | {"by_channel": order.astype(np.uint32)} | own.by_cell(self._by_cell)
-        ranges = {f"ranges.{group}": self._by_channel.ranges for group in own.lags}
-        return ranges | {"by_channel": self._by_channel.entries} | own.by_cell(self._by_cell)
+            arguments |= own.ranges(order) | {"by_channel": np.pad(order.astype(np.uint32), (0, LANES))}
+            arguments |= {"by_channel.slot": of_each["slot"][order]} if own.projection.inlet else {}
+        for side, sharing in self._sharing.items():
+            listed = own.by_channel(sharing.lists) if side == "source" else own.by_cell(sharing.lists)
+            arguments |= {f"{side}.{name}": values for name, values in (listed | {"born": sharing.born}).items()}
+        return arguments
 
     def _edited(self, own: OwnTable, known: dict[str, np.ndarray], wiring: dict[str, np.ndarray]) -> bool:
         """Brings the table and `known` up to date, or gives False."""
         if known.keys() != wiring.keys() or len(known["source"]) != len(own.synapses):
             return False
-        if (self._by_cell is None) == own.hears_cells:
+        if self._lists.keys() != _list_counts(own).keys():
             return False
-        changed = np.flatnonzero(np.logical_or.reduce([known[name] != values for name, values in wiring.items()]))
+        is_changed = np.logical_or.reduce([known[name] != values for name, values in wiring.items()])
+        records = self._state.records
+        self._sharing = {side: x for side, x in self._sharing.items() if side in records and x.follows(records[side])}
+        for sharing in self._sharing.values():
+            for places in sharing.records.parted or ():
+                is_changed[places] = True
+        changed = np.flatnonzero(is_changed)
         if len(changed) > _MOST_EDITED_SHARE * len(own.synapses):
             return False
+        if not len(changed):
+            return True
         for name, values in wiring.items():
             known[name][changed] = values[changed]
         for name, values in own.of_each_synapse(changed).items():
             self._of_each[name][changed] = values[: len(changed)]
-        if self._by_cell and not self._by_cell.move(changed, own.cells(changed)):
-            return False
-        return self._by_channel is None or self._by_channel.move(changed, own.lists(changed))
+        keys = {side: _keys(own, side, changed) for side in self._lists}
+        for side, sharing in list(self._sharing.items()):
+            if not sharing.add(changed, keys[side], self._state.born):
+                del self._sharing[side]
+        return all(lists.move(changed, keys[side]) for side, lists in self._lists.items())
+
+
+def _list_counts(own: OwnTable) -> dict[str, int]:
+    """The sides by which the synapses are listed, and how many lists each has."""
+    counts = {} if any(own.lags.values()) else {"source": own.members * own.channels.count}
+    return counts | ({"cell": own.layout.arguments["cells"]} if own.hears_cells else {})
+
+
+def _keys(own: OwnTable, side: str, chosen: Chosen) -> np.ndarray:
+    return own.lists(chosen) if side == "source" else own.cells(chosen)

@@ -51,9 +51,7 @@ def own_table(layout: Layout, channels: Channels, projection: Projection, member
     """
     own = OwnTable(layout, channels, projection, members)
     order = own.sorting_order()
-    arguments = (
-        own.of_each_synapse(order) | own.ends(order) | own.ranges(order) | own.by_cell(own.cell_lists(order, False))
-    )
+    arguments = own.of_each_synapse(order) | own.ends(order) | own.ranges(order) | own.by_cell(own.cell_lists(order))
     return own.table(arguments, order)
 
 
@@ -116,14 +114,17 @@ class OwnTable:
             arguments[f"ranges.{group}"] = ranges
         return arguments
 
-    def cell_lists(self, chosen: Chosen, can_grow: bool) -> Lists | None:
+    def cell_lists(self, chosen: Chosen) -> Lists | None:
         if not self.hears_cells:
             return None
-        return Lists(self.cells(chosen), self.layout.arguments["cells"], can_grow)
+        return Lists(self.cells(chosen), self.layout.arguments["cells"], can_grow=False)
+
+    def by_channel(self, lists: Lists) -> dict[str, np.ndarray]:
+        return {f"ranges.{group}": lists.ranges for group in self.lags} | lists.arguments("by_channel")
 
     @staticmethod
     def by_cell(lists: Lists | None) -> dict[str, np.ndarray]:
-        return {"cell_ranges": lists.ranges, "by_cell": lists.entries} if lists else {}
+        return {"cell_ranges": lists.ranges} | lists.arguments("by_cell") if lists else {}
 
     def table(self, arguments: dict[str, Any], order: np.ndarray) -> Table:
         layout, projection = self.layout, self.projection

@@ -22,6 +22,7 @@ class DeliveryWriter:
 
     def __init__(self, writer: Writer, projections: list[ProjectionWriter]) -> None:
         self.writer, self.code, self.projections = writer, writer.code, projections
+        self.everywhere = range(INPUTS, len(writer.plan.populations))
         self._free, self._used = self.code.variable(0), self.code.variable(0)
 
     def _work(self, name: str) -> Any:
@@ -74,7 +75,7 @@ class DeliveryWriter:
 
     def _deliver_fired(self, fired: Array, count: Any) -> None:
         if late := [index for index, each in enumerate(self.writer.plan.populations) if each.sends_later]:
-            for channel in self.fetched(fired, count):
+            for channel in self.fetched(fired, count, late):
                 self._deliver_and_pass_on(channel, late)
 
     def _deliver_due(self) -> None:
@@ -82,8 +83,8 @@ class DeliveryWriter:
         for channel in self._due():
             due[count.value] = channel
             count.value += 1
-        for channel in self.fetched(due, count.value):
-            self._deliver_and_pass_on(channel, range(INPUTS, len(self.writer.plan.populations)))
+        for channel in self.fetched(due, count.value, self.everywhere):
+            self._deliver_and_pass_on(channel, self.everywhere)
 
     def _due(self) -> Iterator[Any]:
         """Writes a loop that takes this step's channels out of the queue. Its body is that of the caller's `for`."""
@@ -97,21 +98,26 @@ class DeliveryWriter:
             links[done], self._free.value = self._free.value, done
             yield channel
 
-    def fetched(self, listed: Array, count: Any, first_channel: Any = 0) -> Iterator[Any]:
+    def fetched(self, listed: Array, count: Any, origins: Collection[int], first_channel: Any = 0) -> Iterator[Any]:
         """Writes a loop over the listed channels, which count from `first_channel`. It fetches their lists ahead."""
         code, plan = self.code, self.writer.plan
         if not plan.large:
             with code.loop(0, count) as place:
                 yield first_channel + listed[place]
             return
+        projections = [each for each in self.projections if each.plan.origin in origins and each.plan.many_by_channel]
         tables = [code.table("single.start"), code.table("vector.start"), code.reals("single.shared")]
         tables += [code.table("following"), code.table("gap")] if plan.queued else []
         with code.loop(0, count) as place:
             for table in tables:
                 table.prefetch(first_channel + listed[place])
+            for projection in projections:
+                projection.fetch_bounds(first_channel + listed[place])
         with code.loop(-_LISTS_AHEAD, count) as place:
             with code.when(place + _LISTS_AHEAD < count):
-                self._fetch_list(first_channel + listed[place + _LISTS_AHEAD])
+                self._fetch_list(soon := first_channel + listed[place + _LISTS_AHEAD])
+                for projection in projections:
+                    projection.fetch_channel(soon)
             with code.when(place >= 0):
                 yield first_channel + listed[place]
 

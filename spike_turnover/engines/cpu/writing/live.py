@@ -5,7 +5,6 @@ from typing import Any
 
 from ....compiler import LANES, Array
 from ...shortcuts import can_defer_decay
-from ..plan import INPUTS
 from .delivery import DeliveryWriter
 from .one_synapse import Synapse
 from .synapses import ProjectionWriter
@@ -19,9 +18,6 @@ class LiveProjectionWriter(ProjectionWriter):
 
     def decayed_at(self) -> Array:
         return self.array("live_since", "int32")
-
-    def by_channel(self) -> Array:
-        return self.table("by_channel")
 
     @property
     def step(self) -> Any:
@@ -73,11 +69,10 @@ class LiveDeliveryWriter(DeliveryWriter):
 
     def begin_step(self, last_spikes: Callable[[], tuple[Array, Any]]) -> None:
         """The spikes that have waited come first, so that a team's members have work until the last are known."""
-        everywhere = range(INPUTS, len(self.writer.plan.populations))
         self._deliver_due()
         self._deliver_fired(*last_spikes())
         for channel in self._events():
-            self._deliver_and_pass_on(channel, everywhere)
+            self._deliver_and_pass_on(channel, self.everywhere)
 
     def _events(self) -> Iterator[Any]:
         code, place = self.code, self._next_event

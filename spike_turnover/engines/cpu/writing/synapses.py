@@ -4,24 +4,36 @@ They lie in the order of their sources. A channel has the entries from `ranges[2
 """
 
 from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
 from ....compiler import LANES, Array, padded
 from ....compiler.registers import SHORT
-from ....equations import where
+from ....equations import minimum
+from ...shortcuts import SIDES
 from ..plan import ProjectionPlan
 from .coupling import Index, Sums, flat_at
-from .one_synapse import Scattered, Synapse
+from .one_synapse import Listed, Synapse, synapse_at
 from .writer import Writer
 
 NOTES_AT_ONCE = 1024
+_CELLS_AHEAD, _FIRST_ENTRIES = 1, 64
 
 
 class ProjectionWriter:
     def __init__(self, writer: Writer, plan: ProjectionPlan) -> None:
         assert plan.synapse
         self.writer, self.code, self.plan, self.program = writer, writer.code, plan, plan.synapse
-        self.part, self.size = f"{plan.name}.synapse", writer.code.whole(f"{plan.name}.size")
+        self.part = f"{plan.name}.synapse"
+        self.blamed = f"{plan.name.partition('.')[0]}.synapse"
+        """The part that a fault is reported under."""
+        # Shared records are written as synapses are, by a writer with a name such as "p0.source".
+        of_records = plan._replace(shared=(), arrivals=(), many_by_channel=False, many_by_cell=False)
+        self.shared = {
+            side: type(self)(writer, of_records._replace(name=f"{plan.name}.{side}", synapse=program))
+            for side, program in plan.shared
+        }
+        self.side_of = {name: side for side, program in plan.shared for name in program.named(SIDES[side])}
         self.gains = self.program.named("gain")
         # An arrival that reads the voltage at its site must wait until the population has been stepped.
         sees_site = any(key.startswith("site.") for key in self.program.reads("arrival"))
@@ -32,6 +44,10 @@ class ProjectionWriter:
         # For each group, how many channels are waiting so.
         self._waiting = {group: self.code.variable(0) for group in later}
         self._noted = self.code.variable(0)
+
+    @property
+    def size(self) -> Any:
+        return self.code.whole(f"{self.plan.name}.size")
 
     def table(self, name: str, dtype: str = "uint32") -> Array:
         return self.code.table(f"{self.plan.name}.{name}", dtype)
@@ -56,46 +72,91 @@ class ProjectionWriter:
     def step(self) -> Any:
         return self.writer.step
 
-    def by_channel(self) -> Array | None:
-        """Where the values of each entry's synapse lie, if not at the entry itself."""
-        return None
-
     def all_synapses(self) -> Iterator[Synapse]:
         """Writes a loop over all synapses. Its body is that of the caller's `for`."""
         with self.code.loop(0, self.size, LANES) as entry:
             yield Synapse(self, entry, wide=True)
 
-    def _listed(
-        self, first: Any, end: Any, index: Array | None, is_long: bool, channel: Any = None
-    ) -> Iterator[Synapse]:
-        """Writes a loop over a list. `index` leads to its synapses, unless they lie in its order.
+    def _felt(self, synapse: Synapse, channel: Any, lanes: Any) -> Any:
+        """Those of the `lanes` whose synapse had already grown when the channel's spike was fired."""
+        if channel is None or not self.plan.has_young:
+            return lanes
+        fired_at, felt = self.writer.tick - self.code.table("waits")[channel], self.code.variable(lanes)
+        with self.code.when(self.code.whole(f"{self.plan.name}.last_birth") > fired_at, rare=True):
+            felt.value &= synapse.at(self.table("born", "int64")) <= fired_at
+        return felt.value
 
-        With a `channel`, it leaves out those that grew after that channel's spike was fired.
-        """
-        code = self.code
-
-        def felt(entry: Any) -> Any:
-            if channel is None or not self.plan.has_young:
-                return True
-            return self.table("born", "int64")[entry] <= self.writer.tick - code.table("waits")[channel]
-
+    def _listed(self, bounds: Array, name: str | None, is_long: bool, channel: Any = None) -> Iterator[Synapse]:
+        """Writes a loop over the synapses of a list. `name` is as in `synapse_at`."""
+        code, first, end = self.code, bounds[0], bounds[1]
         with code.loop(first, end, LANES if is_long else 1) as place:
-            entry = index[place] if index else place
             if is_long:
-                listed = code.lane_numbers() < (end - place).to(SHORT)
-                entries = index.vector(place, listed) if index else code.lane_numbers() + place.to(SHORT)
-                entries = where(listed, entries, entry.to(SHORT))
-                yield Scattered(self, entries, listed & felt(entries))
+                synapses = Listed(self, name, place, code.lane_numbers() < (end - place).to(SHORT))
+                synapses.lanes = self._felt(synapses, channel, synapses.lanes)
+                yield synapses
             else:
-                with code.when(felt(entry)):
-                    yield Synapse(self, entry)
+                synapse = synapse_at(self, name, place)
+                with code.when(self._felt(synapse, channel, code.condition(True))):
+                    yield synapse
 
     def _reached(self, group: str, channel: Any) -> Iterator[Synapse]:
         """Writes a loop over the synapses that a channel's spike reaches."""
-        ranges = self.table(f"ranges.{group}").after(2 * channel)
-        return self._listed(
-            ranges[0], ranges[1], self.by_channel(), self.plan.many_by_channel and not self.gains, channel
-        )
+        bounds, is_long = self.table(f"ranges.{group}").after(2 * channel), self.plan.many_by_channel and not self.gains
+        return self._listed(bounds, "by_channel" if self.writer.plan.live else None, is_long, channel)
+
+    def _after_arrival(self, channel: Any) -> None:
+        """Shared variables change only after all synapses have read them."""
+        if records := self.shared.get("source"):
+            for record in records._reached("arrival", channel):
+                record.apply("arrival").store()
+
+    def _on_cell_spike(self, cell: Any) -> None:
+        if self.program.named("cell_spike"):
+            for synapse in self._listed(self.table("cell_ranges").after(2 * cell), "by_cell", self.plan.many_by_cell):
+                synapse.apply("cell_spike").store()
+        if records := self.shared.get("cell"):
+            records._on_cell_spike(cell)
+
+    def _fetched_cells(self, fired: Array, first: Any, last: Any) -> Iterator[Any]:
+        """Writes a loop over the cells that fired. Their synapses lie far apart, so they are asked for ahead."""
+        code = self.code
+        if not self.plan.many_by_cell:
+            with code.loop(first, last) as place:
+                yield fired[place]
+            return
+        ranges, entries = self.table("cell_ranges"), self.table("by_cell")
+        with code.loop(first, last) as place:
+            for each in self._with_records("cell"):
+                each.table("cell_ranges").prefetch(2 * fired[place])
+        with code.loop(first - 2 * _CELLS_AHEAD, last) as place:
+            with code.when(place + 2 * _CELLS_AHEAD < last):
+                self._fetch_list("by_cell", ranges[2 * fired[place + 2 * _CELLS_AHEAD]], "cell_spike")
+            with code.when((place + _CELLS_AHEAD >= first) & (place + _CELLS_AHEAD < last)):
+                bounds = ranges.after(2 * fired[place + _CELLS_AHEAD])
+                with code.loop(bounds[0], minimum(bounds[1], bounds[0] + _FIRST_ENTRIES)) as listed:
+                    for name in self.program.named("cell_spike"):
+                        self.values(name).prefetch(entries[listed])
+            with code.when(place >= first):
+                yield fired[place]
+
+    def _fetch_list(self, name: str, first: Any, *groups: str) -> None:
+        """Asks for the beginning of a list, and of the columns that these groups of outputs need."""
+        read = {self.side_of.get(key.removeprefix("state.")) for key in self.program.reads(*groups)}
+        names = [name, *(f"{name}.record.{side}" for side in SIDES if side in read)]
+        names += [f"{name}.slot"] if self.plan.inlet and "transmit" in groups else []
+        for each, offset in product(names, range(0, _FIRST_ENTRIES, LANES)):
+            self.table(each).prefetch(first + offset)
+
+    def _with_records(self, side: str) -> list["ProjectionWriter"]:
+        return [self, self.shared[side]] if side in self.shared else [self]
+
+    def fetch_bounds(self, channel: Any) -> None:
+        for each in self._with_records("source"):
+            each.table("ranges.arrival").prefetch(2 * channel)
+
+    def fetch_channel(self, channel: Any) -> None:
+        if self.writer.plan.live:
+            self._fetch_list("by_channel", self.table("ranges.arrival")[2 * channel], "transmit", "arrival")
 
     def begin_trial(self) -> None:
         for name in self.plan.changing:
@@ -122,6 +183,8 @@ class ProjectionWriter:
     def deliver(self, channel: Any) -> None:
         if self.plan.inlet or self._at_once:
             self._transmit(channel)
+        if "arrival" not in self._waiting:
+            self._after_arrival(channel)
         for group, count in self._waiting.items():
             # To spare a branch, the channel is always written down, but counted only if it has entries.
             ranges = self.table(f"ranges.{group}")
@@ -151,15 +214,13 @@ class ProjectionWriter:
                             self._note(synapse.entry)
                         else:
                             synapse.apply(group).store()
+                    self._after_arrival(waiting[place])
                 count.value = 0
                 if self.gains:
                     with code.when(self._noted.value >= NOTES_AT_ONCE, rare=True):
                         self._add_gains()
-        if self.program.named("cell_spike"):
-            with code.loop(first, last) as place:
-                ranges = self.table("cell_ranges").after(2 * fired[place])
-                for synapse in self._listed(ranges[0], ranges[1], self.table("by_cell"), self.plan.many_by_cell):
-                    synapse.apply("cell_spike").store()
+        for cell in self._fetched_cells(fired, first, last):
+            self._on_cell_spike(cell)
         if self.program.named("step"):
             for synapse in self.all_synapses():
                 synapse.apply("step").store()

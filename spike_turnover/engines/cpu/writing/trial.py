@@ -164,7 +164,9 @@ class _TrialWriter:
         """For the spikes of a whole population, which are in `fired` from `first` on."""
         code, fired, count, plan = self.code, self.fired, self.fired_count, self.plan.populations[index]
         if plan.sends_now:
-            for channel in self.delivery.fetched(fired.after(first), count.value - first, code.whole("sources")):
+            for channel in self.delivery.fetched(
+                fired.after(first), count.value - first, [index], code.whole("sources")
+            ):
                 self.delivery.deliver(channel, [index])
         if self.plan.live:
             with code.when(self.team.is_first_member()), code.loop(first, count.value) as place:

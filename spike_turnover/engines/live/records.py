@@ -1,0 +1,88 @@
+"""Variables of synapses, stored so that those with the same values need only one copy of them."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from .journal import Journal
+
+
+class Records:
+    """A record has a value of each variable, as it was after the step `decayed_at`.
+
+    At first each synapse has the record at its own position. The cpu engine may then let synapses share records, which
+    changes no result. An array is changed in place only by an engine, or through the journal.
+    """
+
+    values: dict[str, Tensor]
+    decayed_at: Tensor
+    """The low 32 bits of a step."""
+    of_synapse: np.ndarray | None
+    """Each synapse's record, if records are shared."""
+    parted: list[np.ndarray] | None
+    """The synapses that have got new records since an engine emptied this list. None if any may have."""
+
+    def __init__(self, values: dict[str, Tensor], step: int, journal: Journal) -> None:
+        self.journal = journal
+        self.replace(values, step)
+
+    def __len__(self) -> int:
+        return len(self.decayed_at)
+
+    def replace(self, values: dict[str, Tensor], step: int | Tensor, of_synapse: np.ndarray | None = None) -> None:
+        like = next(iter(values.values()))
+        decayed_at = step if isinstance(step, Tensor) else torch.full_like(like, step, dtype=torch.int32)
+        # In one statement, so that Ctrl-C cannot come between its parts.
+        self.values, self.decayed_at, self.of_synapse, self.parted = values, decayed_at, of_synapse, None
+
+    def for_each_synapse(self, values: Tensor) -> Tensor:
+        """From a value for each record."""
+        return values if self.of_synapse is None else torch.from_numpy(values.numpy().take(self.of_synapse))
+
+    def put(self, places: np.ndarray, values: Mapping[str, Tensor], step: int | Tensor) -> None:
+        """Sets these synapses' variables, and those of no other."""
+        if self.of_synapse is not None and len(self) + len(places) > 2 * len(self.of_synapse):
+            self._stop_sharing()
+        if self.of_synapse is None:
+            chosen = torch.as_tensor(places, device=self.decayed_at.device)
+            for name, old in self.values.items():
+                self.journal.put(old, chosen, values[name].to(old))
+            self.journal.put(self.decayed_at, chosen, step)
+            return
+        new = np.arange(len(self), len(self) + len(places))
+        longer = {name: _appended(old, values[name], len(places)) for name, old in self.values.items()}
+        parted = None if self.parted is None else [*self.parted, places]
+        self.values, self.decayed_at, self.parted = longer, _appended(self.decayed_at, step, len(places)), parted
+        self.journal.put(self.of_synapse, places, new)
+
+    def part(self, places: np.ndarray) -> None:
+        """Gives these synapses copies of the records that they share."""
+        assert self.of_synapse is not None
+        old = self.of_synapse[places].astype(np.int64)
+        self.put(places, {name: values[old] for name, values in self.values.items()}, self.decayed_at[old])
+
+    def _stop_sharing(self) -> None:
+        values = {name: self.for_each_synapse(each) for name, each in self.values.items()}
+        self.replace(values, self.for_each_synapse(self.decayed_at))
+
+    def keep(self, places: np.ndarray) -> None:
+        """Only these synapses are left."""
+        if self.of_synapse is None:
+            self.replace({name: values[places] for name, values in self.values.items()}, self.decayed_at[places])
+        else:
+            self.replace(self.values, self.decayed_at, self.of_synapse[places])
+
+    def lengthen(self, added: int) -> None:
+        """Makes room for more synapses, which must then be `put`."""
+        if self.of_synapse is None or not len(self):
+            self._stop_sharing()
+            values = {name: _appended(each, 0, added) for name, each in self.values.items()}
+            self.replace(values, _appended(self.decayed_at, 0, added))
+        else:
+            self.replace(self.values, self.decayed_at, np.pad(self.of_synapse, (0, added)))
+
+
+def _appended(old: Tensor, new: Tensor | int, count: int) -> Tensor:
+    return torch.cat([old, torch.as_tensor(new).to(old).expand(count)])
