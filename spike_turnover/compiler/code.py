@@ -11,10 +11,12 @@ from llvmlite import ir
 from .registers import DOUBLE, FLAG, FLOAT, LANES, SHORT, WHOLE, Register, converted, intrinsic, lanes_of, suffix
 
 ENTRY = "kernel"
-_BYTE = ir.IntType(8)
+_BYTE, _TWO_BYTES = ir.IntType(8), ir.IntType(16)
 _ELEMENTS = {"float32": FLOAT, "float64": DOUBLE, "int64": WHOLE, "int32": SHORT, "uint32": SHORT, "bool": _BYTE}
+_ELEMENTS["uint16"] = _TWO_BYTES  # which can only be read, one value at a time
 # A decaying value ends up denormal, which x86 processors handle a hundred times slower unless they flush it.
 _FLUSH_DENORMALS = 0x8040
+_CACHE_LINE_BYTES = 64
 
 
 def padded(count: Any) -> Any:
@@ -59,7 +61,7 @@ class Array:
                 vector = builder.insert_element(vector, self._load(place, False), SHORT(lane))
             return Register(builder, vector)
         value = self._load(index, False)
-        if self._element in (SHORT, _BYTE):
+        if self._element in (SHORT, _TWO_BYTES, _BYTE):
             value = (builder.sext if self._dtype == "int32" else builder.zext)(value, WHOLE)
         return Register(builder, value)
 
@@ -97,6 +99,10 @@ class Array:
         address = self._builder.bitcast(self._address(index, False), _BYTE.as_pointer())
         for_reading, into_nearest_cache, as_data = SHORT(0), SHORT(3), SHORT(1)
         intrinsic(self._builder, "llvm.prefetch.p0", ir.VoidType(), address, for_reading, into_nearest_cache, as_data)
+
+    def prefetch_first(self, count: int) -> None:
+        for index in range(0, count, _CACHE_LINE_BYTES // self._bytes):
+            self.prefetch(index)
 
     def acquire(self, index: Any) -> Register:
         """Reads a value that another thread stored by `release`. All that it wrote before that is then visible too."""

@@ -57,6 +57,7 @@ def _outline(network: Network, layout: Layout, own: frozenset[str]) -> tuple[Any
         network.step_ms,
         layout.inlets,
         layout.dtype,
+        layout.slot_dtype,
     )
 
 

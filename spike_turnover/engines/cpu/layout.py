@@ -23,7 +23,7 @@ from .plan import Planned
 class Layout:
     def __init__(self, description: Description, planned: Planned) -> None:
         self.description, self.names, self.populations = description, planned.names, planned.plan.populations
-        self.inlets, self.dtype = planned.inlets, description.dtype
+        self.inlets, self.dtype, self.slot_dtype = planned.inlets, description.dtype, planned.plan.slot_dtype
         self.arguments: dict[str, Any] = {}
         self.size = first_cell = 0
         # For each part that lives in this memory, its population and its site. Synapses have arrays of their own.

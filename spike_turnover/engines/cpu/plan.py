@@ -117,6 +117,8 @@ class Plan(NamedTuple):
     """Some spikes wait for more than a step."""
     large: bool
     """Its fixed synapses do not fit in the core's caches."""
+    slot_dtype: str
+    """How the slots of its fixed synapses are stored. In a large plan, fewer bytes are quicker to fetch."""
     probes: tuple[str, ...]
     variables: tuple[str, ...]
     """A fault is reported by its place among these."""

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ...compiler import padded
 from ...equations.program import Equations, Program, Traced
 from ..description import Cells, Description, Projection
 from ..live.noise import purpose_of
@@ -75,11 +76,17 @@ class _Planner:
             if each.receptor or each.coupling or each.name in self.own:
                 projections.append(self._projection(each, f"p{len(projections)}"))
         populations = [self._population(index, cells) for index, cells in enumerate(description.populations)]
+        is_large = sum(each.size for each in description.projections if each.name not in self.own) > _SYNAPSES_IN_CACHE
+        slots = sum(
+            padded(cells.cells) * (len(plan.cell_rows) + cells.branches * len(plan.branch_rows))
+            for cells, plan in zip(description.populations, populations, strict=True)
+        )
         plan = Plan(
             populations=tuple(populations),
             projections=tuple(projections),
             queued=needs.continuing or bool(self.delayed) or _any_lag(description.projections),
-            large=sum(each.size for each in description.projections if each.name not in self.own) > _SYNAPSES_IN_CACHE,
+            large=is_large,
+            slot_dtype="uint16" if is_large and slots <= 2**16 else "uint32",
             probes=self._renamed(needs.probes),
             variables=self._renamed(description.sizes),
             team=needs.team,

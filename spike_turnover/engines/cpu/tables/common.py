@@ -58,6 +58,7 @@ def common_table(layout: Layout, channels: Channels, projections: list[Projectio
         "vector.amount": aligned_zeros(vectors * LANES, layout.dtype),
     }
     run(compiled(_write_groups, np.dtype(layout.dtype).name), least=least)
+    table["single.slot"] = table["single.slot"].astype(layout.slot_dtype, copy=False)
     parts = [(each, part) for each in projections for part in parts_of(each.size)]
     return Table(table, *reach_of(layout, channels, parts), order=np.zeros(0, np.int64))
 

@@ -19,8 +19,8 @@ from .sorting import add_counts, as_keys
 
 # A list that is made or moved gets room for a quarter more, and for two besides.
 _SHARE_OF_ROOM, _LEAST_ROOM = 4, 2
-# A change's lists are asked for so many changes before it is made.
-_CHANGES_AHEAD = 4
+# The first entries of a change's list are asked for some changes before it is made.
+_FIRST_ENTRIES, _CHANGES_AHEAD = 64, 4
 
 
 class Lists:
@@ -113,8 +113,7 @@ def _changes(code: Code, rows: list[Array]) -> Iterator[tuple[Any, Any]]:
     with code.loop(0, code.index) as change:
         soon = keys[minimum(change + _CHANGES_AHEAD, code.index - 1)]
         for row in rows:
-            for offset in range(0, 3 * LANES, LANES):
-                row.prefetch(ranges[2 * soon] + offset)
+            row.after(ranges[2 * soon]).prefetch_first(_FIRST_ENTRIES)
         yield change, keys[change]
 
 

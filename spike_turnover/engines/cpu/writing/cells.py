@@ -33,6 +33,8 @@ class PopulationWriter:
         self.writer, self.code, self.name = writer, writer.code, f"c{index}"
         self.index = index
         self.plan = writer.plan.populations[index]
+        self._unchecked: dict[str, Any] = {}
+        """The new values of the somas' receptors. One test in each block serves them and the somas."""
         self.incoming = [each for each in writer.plan.projections if each.post == index]
 
     def _size(self, name: str) -> Any:
@@ -149,7 +151,11 @@ class PopulationWriter:
             results, after = {name: values[name] for name in names}, values.group("next")
             for name, value in after.items():
                 rows.set_vector(plan.row(site, f"{part}.{name}"), value)
-            writer.guard(part, writer.fleeting(program, "next", after), self._real)
+            to_check = writer.fleeting(program, "next", after)
+            if site == "soma" and not plan.is_tree:
+                self._unchecked |= {f"{part}.{name}": value for name, value in to_check.items()}
+            else:
+                writer.guard(part, to_check, self._real)
             if not projection.receptor_idles:
                 return results
             for name, value in results.items():
@@ -290,5 +296,5 @@ class PopulationWriter:
         branches = {f"{self.name}.branch.voltage_mv": before["given.branch_sum_mv"]} if plan.shares_leak else {}
         # A reset could hide a bad value of any variable.
         to_check = changed if spiked is not None else writer.fleeting(plan.soma, group, changed)
-        writer.guard(part, to_check, self._real, **branches)
+        writer.guard(part, to_check, self._real, self._unchecked, **branches)
         writer.guard(part, settled, self._real)

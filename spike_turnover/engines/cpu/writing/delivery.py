@@ -28,6 +28,9 @@ class DeliveryWriter:
     def _work(self, name: str) -> Any:
         return self.code.array(name, "uint32")
 
+    def _slots(self) -> Array:
+        return self.code.table("single.slot", self.writer.plan.slot_dtype)
+
     def begin_trial(self) -> None:
         self._sort_inputs()
         code, trial = self.code, self.writer.trial
@@ -124,9 +127,8 @@ class DeliveryWriter:
     def _fetch_list(self, channel: Any) -> None:
         code, starts = self.code, self.code.table("single.start")
         has_amounts = code.reals("single.shared")[channel] == 0
-        for entry in range(0, _FIRST_ENTRIES, LANES):
-            code.table("single.slot").prefetch(starts[channel] + entry)
-            code.reals("single.amount").prefetch(starts[channel] * has_amounts + entry)
+        self._slots().after(starts[channel]).prefetch_first(_FIRST_ENTRIES)
+        code.reals("single.amount").after(starts[channel] * has_amounts).prefetch_first(_FIRST_ENTRIES)
 
     def _deliver_and_pass_on(self, channel: Any, origins: Collection[int]) -> None:
         self.deliver(channel, origins)
@@ -157,7 +159,7 @@ class DeliveryWriter:
         for projection in self.projections:
             if projection.plan.origin in origins:
                 projection.deliver(channel)
-        slots, amounts = code.table("single.slot"), code.reals("single.amount")
+        slots, amounts = self._slots(), code.reals("single.amount")
         if writer.plan.large:
             shared = code.reals("single.shared")[channel]
             with code.either(shared != 0) as (all_alike, different):
@@ -176,7 +178,7 @@ class DeliveryWriter:
     def _add_singles(self, channel: Any, amount_of: Callable[[Any], Any], streams: list[Array]) -> None:
         """`streams` are the tables that it reads at each entry."""
         code, memory, starts = self.code, self.writer.memory, self.code.table("single.start")
-        first, end, slots = starts[channel], starts[channel + 1], code.table("single.slot")
+        first, end, slots = starts[channel], starts[channel + 1], self._slots()
 
         def add(entry: Any, slot: Any) -> None:
             memory[slot] = memory[slot] + self.writer.unscaled(amount_of(entry))

@@ -4,7 +4,6 @@ They lie in the order of their sources. A channel has the entries from `ranges[2
 """
 
 from collections.abc import Iterator
-from itertools import product
 from typing import Any
 
 from ....compiler import LANES, Array, padded
@@ -17,7 +16,8 @@ from .one_synapse import Listed, Synapse, synapse_at
 from .writer import Writer
 
 NOTES_AT_ONCE = 1024
-_CELLS_AHEAD, _FIRST_ENTRIES = 1, 64
+# Long lists are asked for ahead: so many of their entries, and the synapses of a cell so many cells before its turn.
+_FIRST_ENTRIES, _CELLS_AHEAD = 64, 2
 
 
 class ProjectionWriter:
@@ -144,8 +144,8 @@ class ProjectionWriter:
         read = {self.side_of.get(key.removeprefix("state.")) for key in self.program.reads(*groups)}
         names = [name, *(f"{name}.record.{side}" for side in SIDES if side in read)]
         names += [f"{name}.slot"] if self.plan.inlet and "transmit" in groups else []
-        for each, offset in product(names, range(0, _FIRST_ENTRIES, LANES)):
-            self.table(each).prefetch(first + offset)
+        for each in names:
+            self.table(each).after(first).prefetch_first(_FIRST_ENTRIES)
 
     def _with_records(self, side: str) -> list["ProjectionWriter"]:
         return [self, self.shared[side]] if side in self.shared else [self]

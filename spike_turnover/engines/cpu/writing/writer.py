@@ -95,20 +95,27 @@ class Writer:
             with code.loop(first, end, LANES) as row, code.when(_not_finite(self.memory.vector(row)).any(), rare=True):
                 code.finish(1)
 
-    def guard(self, part: str, values: Mapping[str, Any], real: Callable[[], Any] | None = None, **causes: Any) -> None:
+    def guard(
+        self,
+        part: str,
+        values: Mapping[str, Any],
+        real: Callable[[], Any] | None = None,
+        others: Mapping[str, Any] | None = None,
+        **causes: Any,
+    ) -> None:
         """Writes a check that ends the trial if one of a part's new values is NaN or infinite.
 
         `real` gives the lanes that are not padding. `causes` are variables of other parts, by their whole keys, which
-        are blamed first if they are not finite either.
+        are blamed first if they are not finite either. `others` are such too, but are also checked in their own right.
         """
-        code, registers = self.code, {name: x for name, x in values.items() if isinstance(x, Register)}
+        by_key = {**(others or {}), **{f"{part}.{name}": x for name, x in values.items()}}
+        code, registers = self.code, {key: x for key, x in by_key.items() if isinstance(x, Register)}
         if not registers:
             return
         # A sum is not finite if any of its terms is not, so one test serves all in the usual case.
         total = _sum_in_pairs(list(registers.values()))
         with code.when(_not_finite(total).any(), rare=True):
-            for name, value in (causes | registers).items():
-                key = name if name in causes else f"{part}.{name}"
+            for key, value in (causes | registers).items():
                 is_bad = _not_finite(value) & (real() if real else True)
                 with code.when(is_bad.any(), rare=True):
                     code.array("fault_step", "int64")[0] = self.step
