@@ -26,11 +26,12 @@ NETWORKS = {
 
 
 def replace_a_hundredth(simulation: st.Simulation) -> None:
-    """New synapses have random sources. They swap cells and weights among them, so each cell keeps its inhibition."""
+    """Synapses of like weights swap their ends. So the rates stay as they are, and only the rewiring is timed."""
     synapses, rng = simulation.network.projections["I_to_E"], simulation.rng
     places = rng.choice(len(synapses), len(synapses) // 100, replace=False)
-    others, source = rng.permutation(places), rng.integers(simulation.network.size_of("I"), size=len(places))
-    synapses.regrow(places, source, synapses.branch[others], synapses.weight[others])
+    places = places[synapses.weight[places].argsort()]
+    lighter, heavier = np.roll(places, 1), np.roll(places, -1)
+    synapses.regrow(places, synapses.source[lighter], synapses.branch[heavier], synapses.weight[lighter])
 
 
 def run_ours(name: str, threads: int, rewires: bool = False) -> dict:

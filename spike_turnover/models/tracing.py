@@ -247,8 +247,13 @@ def amounts_of(coupled: State) -> dict[str, Any]:
     return _grouped("site", amounts) | _grouped("third", to_third)
 
 
-def trace_synapse(models: Sequence[SynapseModel], clock: Clock, ends: EndVariables = None) -> Equations:
-    """Outputs: "transmit", and what changes in "decay", each arrival group, "cell_spike" and "step"."""
+def trace_synapse(
+    models: Sequence[SynapseModel], clock: Clock, ends: EndVariables = None, known: Equations | None = None
+) -> Equations:
+    """Outputs: "transmit", and what changes in "decay", each arrival group, "cell_spike" and "step".
+
+    If they are those that are already `known`, they are not checked again.
+    """
     lasting, own = ["weight", *lasting_variables(models)], {}
     initial: dict[str, Any] = {}
     for model in models:
@@ -281,8 +286,8 @@ def trace_synapse(models: Sequence[SynapseModel], clock: Clock, ends: EndVariabl
             outputs |= _grouped(group, {key: x for key, x in values.items() if x is not getattr(before, key)})
         return outputs
 
-    equations = repeatably(models[0].rest if models else trace, lambda: Equations.of(trace(), initial))
-    for model in acting(models, "decay", clock.learning):
+    equations = repeatably(models[0].rest if models else trace, lambda: Equations.of(trace(), initial), known)
+    for model in acting(models, "decay", clock.learning) if equations is not known else ():
         _check_decay(model, [*lasting, *initial], clock.step_ms)
     return equations
 

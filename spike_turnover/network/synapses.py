@@ -202,7 +202,7 @@ class Synapses(nn.Module):
 
     def _column(self, name: str) -> np.ndarray:
         """A buffer, only to be read."""
-        values: np.ndarray = self._buffers.peek(name).numpy()
+        values: np.ndarray = self._buffers.peek(name).cpu().numpy()
         return values
 
     @property
@@ -366,7 +366,8 @@ class Synapses(nn.Module):
         new = self._new_columns(source, branch, weight, delay_ms, settings or {}, len(places))
         if not len(places):
             return
-        replaced = places if (places[1:] > places[:-1]).all() else np.unique(places)
+        in_order = np.sort(places)
+        replaced = in_order[np.diff(in_order, prepend=-1) > 0]  # several times quicker than np.unique
         for watcher in watchers:
             watcher.pruning(replaced)
         if settings:

@@ -12,6 +12,8 @@ from ..engines.description import Description
 from ..engines.job import Job
 from ..engines.live.state import LiveState
 from ..support.errors import InputError
+from ..support.subclasses import built_in_code
+from .actions.mechanism import Mechanism
 from .actions.repeated import OfRule, Repeated
 from .backup import undone_on_error
 from .durations import next_multiple
@@ -34,9 +36,9 @@ class Run:
         self._no_spikes = Schedule.from_trains([], 1).with_noise(simulation._seed)
         self._take_edits()
 
-    def _take_edits(self) -> None:
+    def _take_edits(self, users_code_ran: bool = True) -> None:
         self._live.check_network()
-        self.description: Description = self._simulation._describe()
+        self.description: Description = self._simulation._describe(users_code_ran)
         self._live.take_edits()
         self._drive.check_routes()
         self._recording.follow_edits()
@@ -118,13 +120,13 @@ class Run:
 
     def _do(self, action: Repeated, work: Callable[[], None]) -> None:
         """Either all of the work is done, or none."""
-        simulation = self._simulation
+        simulation, is_mechanism = self._simulation, isinstance(action.what, Mechanism)
         self._live.renew_copies()
         simulation._acting_number, simulation._rng = action._number, None
         try:
             with undone_on_error([*simulation._parts(), *action._parts()]):
                 work()
-                self._take_edits()
+                self._take_edits(users_code_ran=built_in_code(type(action.what)) is None or not is_mechanism)
         except Exception as error:
             cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}".rstrip(": ")
             raise InputError(

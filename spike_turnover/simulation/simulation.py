@@ -224,9 +224,9 @@ class Simulation:
                 "Load a saved one, or make a new Simulation."
             )
 
-    def _describe(self) -> Description:
+    def _describe(self, users_code_ran: bool = True) -> Description:
         """Describes the network as it was when `edits` last looked at it."""
-        description = self._engine._describer(self.network, *self._mode, version=self._live.edits.version)
+        description = self._engine._describer(self.network, *self._mode, self._live.edits.version, users_code_ran)
         self._live.fit(description)
         return description
 
@@ -258,7 +258,7 @@ class Simulation:
             self._saved_actions.warn_of_missing()
             self._is_running, self.result = True, None
             try:
-                recording.take_changes()
+                recording.begin()
                 yield run
             finally:
                 with uninterrupted():

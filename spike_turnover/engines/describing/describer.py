@@ -20,7 +20,7 @@ from ...models.tracing import (
     trace_soma,
     trace_synapse,
 )
-from ...network import Network, Population
+from ...network import Network, Population, Synapses
 from ...network.synapses import CLOSED_INPUTS
 from ...support.errors import InputError
 from ...support.subclasses import built_in_code
@@ -43,7 +43,8 @@ class Describer:
         code = tuple(built_in_code(type(model)) for model in models)
         if None not in code and all(model._is_fixed() for model in models):
             return _traced_once(code, trace, *arguments)
-        key, new = (place, trace, *arguments[1:]), trace(*arguments)
+        key = place, trace, *arguments[1:]
+        new = trace(*arguments, known=self._traced.get(key)) if trace is trace_synapse else trace(*arguments)
         if new is None:
             return None
         if not new.same_as(self._traced.get(key)):
@@ -57,11 +58,13 @@ class Describer:
         injected: Collection[str] = (),
         jumping: Collection[str] = (),
         version: Hashable = None,
+        users_code_ran: bool = True,
     ) -> Description:
         """An unchanged network gives the very same object.
 
         `injected` has the keys of the currents, and `jumping` the populations whose voltage a background makes jump.
-        A `version`, if there is one, must change whenever the network does.
+        A `version`, if there is one, must change whenever the network does. A user's models may read a global, so
+        they are traced anew, unless none of the user's code has run since the last call.
         """
         if version is None or version != self._outline[0]:
             models = _models_of(network)
@@ -70,9 +73,14 @@ class Describer:
         _, outline, kinds = self._outline
         code, mode = {kind: built_in_code(kind) for kind in kinds}, (learning, tuple(injected), tuple(jumping))
         last_basis, last = self._last.get(mode, (None, None))
-        has_own_models = None in code.values()
-        if has_own_models or (outline, code) != last_basis:
-            new = self._describe(network, learning, injected, jumping)
+        is_unchanged = (outline, code) == last_basis
+        if not is_unchanged or (users_code_ran and None in code.values()):
+            kept = {
+                each.name: each
+                for each in (last.projections if last and is_unchanged else ())
+                if all(code[type(model)] is not None for model in _models_in(network.projections[each.name]) if model)
+            }
+            new = self._describe(network, learning, injected, jumping, kept)
             self._warn_of_reversals(network, new)
             last = last if last and last == new else new
         assert last
@@ -80,10 +88,15 @@ class Describer:
         return last
 
     def _describe(
-        self, network: Network, learning: bool, injected: Collection[str], jumping: Collection[str]
+        self,
+        network: Network,
+        learning: bool,
+        injected: Collection[str],
+        jumping: Collection[str],
+        kept: Mapping[str, Projection],
     ) -> Description:
         clock = Clock(0, network.step_ms, learning)
-        projections = [self._projection(network, name, clock) for name in network.projections]
+        projections = [kept.get(name) or self._projection(network, name, clock) for name in network.projections]
         inputs = _inputs_of(network, projections, injected, jumping)
         populations = []
         for index, (name, population) in enumerate(network.populations.items()):
@@ -168,8 +181,11 @@ def _with_inner(models: Sequence[Any]) -> tuple[Any, ...]:
 
 def _models_of(network: Network) -> list[tuple[Any, ...]]:
     of_cells = [_with_inner((each.soma, each.branch)) for each in network.populations.values()]
-    of_synapses = [(each.receptor, *each.models) for each in network.projections.values()]
-    return [*of_cells, *of_synapses]
+    return [*of_cells, *map(_models_in, network.projections.values())]
+
+
+def _models_in(synapses: Synapses) -> tuple[Any, ...]:
+    return _with_inner((synapses.receptor, *synapses.models))
 
 
 def _ends_of(network: Network, projection: str) -> tuple[tuple[str, int, str], ...]:

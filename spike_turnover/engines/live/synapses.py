@@ -55,6 +55,7 @@ class LiveSynapses:
         """No synapse was born after this step."""
         self.changes: list[dict[str, np.ndarray]] = []
         """Rows for the synapses that were pruned or grown since a recording last took them."""
+        self.notes_changes = True
         # For each variable that a user has read: their copy, and what it held before they could write to it.
         self._lent: dict[str, tuple[Tensor, Tensor]] = {}
         watch(synapses, self)
@@ -241,7 +242,8 @@ class LiveSynapses:
         return np.zeros(self.size, np.int64) if self.born is None else self.born
 
     def _note(self, event: str, places: np.ndarray) -> None:
-        self.changes.append(self.rows(event, places))
+        if self.notes_changes:
+            self.changes.append(self.rows(event, places))
 
     def rows(self, event: str, places: np.ndarray) -> dict[str, np.ndarray]:
         """What happens now to these synapses, as the columns of a table."""

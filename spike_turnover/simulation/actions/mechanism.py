@@ -19,7 +19,7 @@ class Round(NamedTuple):
     spike_counts: dict[str, np.ndarray]
     """The spikes in that time, by population or group of inputs."""
     ages_ms: Any
-    """A function that gives the age of each synapse of a projection, from its name."""
+    """A function that gives the ages of synapses, from their projection's name and their positions."""
     rng: np.random.Generator
     variables: dict[str, Tensor]
     """Its own, which last from round to round and are saved with the simulation."""

@@ -79,8 +79,8 @@ class _OfMechanism(Repeated):
     def _act(self, simulation: Any, steps: int, spike_counts: np.ndarray) -> None:
         live, network = self._live, self._live.network
 
-        def ages_ms(projection: str) -> np.ndarray:
-            return np.asarray(live.time.ms(live.time.step - live.synapses[projection].births()))
+        def ages_ms(projection: str, places: np.ndarray) -> np.ndarray:
+            return np.asarray(live.time.ms(live.time.step - live.synapses[projection].births()[places]))
 
         counts = {name: spike_counts[group] for name, group in network.source_slices.items()}
         self.what._act(Round(network, float(live.time.ms(steps)), counts, ages_ms, simulation.rng, self.variables))

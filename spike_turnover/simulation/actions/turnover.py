@@ -65,26 +65,36 @@ class SynapseTurnover(Mechanism):
 
     def _act(self, now: Round) -> None:
         for name, synapses in self._projections(now.network).items():
-            strength = synapses.weight.abs().cpu().numpy()
-            pruned = np.ones(len(synapses), bool)
-            if self.weight_below is not None:
-                pruned &= strength < strength.dtype.type(self.weight_below)
-            if self.older_than_ms is not None:
-                pruned &= now.ages_ms(name) > self.older_than_ms
-            if self.chance is not None:
-                pruned &= now.rng.random(len(synapses)) < self.chance
-            branch = self._new_branches(now, synapses, pruned, strength)
+            pruned = self._pruned(now, name, synapses)
+            branch = self._new_branches(now, synapses, pruned)
             source = self._new_sources(now, synapses, branch)
             lowest, highest = self.new_weight if isinstance(self.new_weight, tuple) else [self.new_weight] * 2
             weight = now.rng.uniform(lowest, highest, len(branch))
             synapses.regrow(pruned, source, branch, weight, synapses.drawn_delays_ms(now.rng, len(branch)))
 
-    def _new_branches(self, now: Round, synapses: Synapses, pruned: np.ndarray, strength: np.ndarray) -> np.ndarray:
-        branch, count = synapses.branch.cpu().numpy(), int(np.count_nonzero(pruned))
+    def _pruned(self, now: Round, name: str, synapses: Synapses) -> np.ndarray:
+        """Their positions. Chance comes first, so that only those that it picks need be looked at."""
+        size = len(synapses)
+        if self.chance is None:
+            pruned = np.arange(size)
+        else:
+            pruned = np.sort(now.rng.choice(size, now.rng.binomial(size, self.chance), replace=False, shuffle=False))
+        if self.weight_below is not None:
+            strength = abs(synapses._column("weight")[pruned])
+            pruned = pruned[strength < strength.dtype.type(self.weight_below)]
+        if self.older_than_ms is not None:
+            pruned = pruned[now.ages_ms(name, pruned) > self.older_than_ms]
+        return pruned
+
+    def _new_branches(self, now: Round, synapses: Synapses, pruned: np.ndarray) -> np.ndarray:
+        branch, count = synapses._column("branch"), len(pruned)
         if self.regrow == "same_branch":
-            return branch[pruned]
-        if self.regrow == "near_strong" and (surviving := np.where(pruned, 0, strength).astype(float)).any():
-            return now.rng.choice(branch, count, p=surviving / surviving.sum())
+            return np.asarray(branch[pruned])
+        if self.regrow == "near_strong":
+            surviving = abs(synapses._column("weight")).astype(float)
+            surviving[pruned] = 0
+            if surviving.any():
+                return now.rng.choice(branch, count, p=surviving / surviving.sum())
         return now.rng.integers(now.network.populations[synapses.post].total_branches, size=count)
 
     def _new_sources(self, now: Round, synapses: Synapses, branch: np.ndarray) -> np.ndarray:

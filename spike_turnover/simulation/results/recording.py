@@ -170,6 +170,12 @@ class Recording:
                 raise InputError(f"'{key}' is being recorded, and no longer exists. Remove it between two runs.")
             trace.find_places()
 
+    def begin(self) -> None:
+        """Until `result`, changes that it does not record are not even noted."""
+        self.take_changes()
+        for name, each in self._live.synapses.items():
+            each.notes_changes = name in self._changes
+
     def take_changes(self) -> None:
         for name, each in self._live.synapses.items():
             if name in self._changes:
@@ -195,6 +201,8 @@ class Recording:
 
     def result(self) -> Result:
         live, time = self._live, self._live.time
+        for synapses in live.synapses.values():
+            synapses.notes_changes = True
         changes = {
             name: pd.DataFrame({column: np.concatenate([rows[column] for rows in parts]) for column in parts[0]})
             for name, parts in self._changes.items()

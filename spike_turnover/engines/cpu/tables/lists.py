@@ -15,7 +15,7 @@ import numpy as np
 from ....compiler import LANES, Array, Call, Code, compiled
 from ....compiler.registers import SHORT
 from ....equations import minimum
-from .sorting import add_counts, as_keys
+from .sorting import add_counts, as_keys, sorting_order
 
 # A list that is made or moved gets room for a quarter more, and for two besides.
 _SHARE_OF_ROOM, _LEAST_ROOM = 4, 2
@@ -72,16 +72,18 @@ class Lists:
         assert self._keys is not None
         self._edit(_write_removals, synapses, self._keys[synapses])
         self._keys[synapses] = keys
-        return self.add(synapses, keys)
-
-    def add(self, synapses: np.ndarray, keys: np.ndarray) -> bool:
-        """The same for synapses that are in no list yet."""
         values = np.array([synapses, *(each[synapses] for each in self._sources.values())], np.uint32)
         return not self._edit(_write_insertions, synapses, keys, values=values)
 
     def _edit(self, write: Any, synapses: np.ndarray, keys: np.ndarray, **more: Any) -> int:
+        """The changes are made list by list, so that memory is gone through in order."""
         arrays = {"ranges": self.ranges, "rows": self._rows, "limits": self._limits, "used": self._used}
-        changes = {"synapses": as_keys(synapses), "keys": as_keys(keys), "room": self._room}
+        changes = {
+            "synapses": as_keys(synapses),
+            "keys": as_keys(keys),
+            "order": sorting_order(keys),
+            "room": self._room,
+        }
         return Call(compiled(write, len(self._rows)), arrays, changes, more)(len(synapses))
 
 
@@ -110,8 +112,9 @@ def _rows(code: Code, count: int) -> list[Array]:
 def _changes(code: Code, rows: list[Array]) -> Iterator[tuple[Any, Any]]:
     """Writes a loop that gives each change's number and key."""
     keys, ranges = code.table("keys", "int64"), code.array("ranges", "uint32")
-    with code.loop(0, code.index) as change:
-        soon = keys[minimum(change + _CHANGES_AHEAD, code.index - 1)]
+    order = code.table("order", "int64")
+    with code.loop(0, code.index) as turn:
+        change, soon = order[turn], keys[order[minimum(turn + _CHANGES_AHEAD, code.index - 1)]]
         for row in rows:
             row.after(ranges[2 * soon]).prefetch_first(_FIRST_ENTRIES)
         yield change, keys[change]

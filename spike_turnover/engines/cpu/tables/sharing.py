@@ -71,9 +71,8 @@ class Sharing:
         if not self.follows(records) or len(records) > self._most:
             return False
         # Those that have been replaced again in the meantime go to a list that no spike reaches.
-        lists, new = len(self.lists.ranges), records.of_synapse[synapses]
-        self._keys, self.born = (np.pad(each, (0, len(records) - known)) for each in (self._keys, self.born))
-        self._keys[known:] = lists
+        lists, new, added = len(self.lists.ranges), records.of_synapse[synapses], len(records) - known
+        self._keys, self.born = np.append(self._keys, np.full(added, lists)), np.append(self.born, np.zeros(added, int))
         self._keys[new], self.born[new] = keys, 0 if born is None else born[synapses]
         self.lists = Lists(self._keys, lists + 1, can_grow=False)
         self.lists.ranges = self.lists.ranges[:lists]
