@@ -7,14 +7,13 @@ equations that say when it must ask sooner.
 from functools import lru_cache
 from typing import Any
 
-import torch
-
 from ..config.learning import StoppingConfig
 from ..engines.between_trials import STOP, Domain, RuleEquations
 from ..equations import total
 from ..equations.graph import variable
 from ..equations.program import Equations
 from ..network import Network
+from ..network.buffers import as_array
 from ..support.door import released
 
 
@@ -24,7 +23,7 @@ def _is_strong(weight: Any, strong_weight: float) -> Any:
 
 def strong_share(network: Network, strong_weight: float) -> float:
     plastic = network.plastic.values()
-    strong = sum(int(torch.count_nonzero(_is_strong(synapses.weight, strong_weight))) for synapses in plastic)
+    strong = sum(int(_is_strong(as_array(each._buffers.peek("weight")), strong_weight).sum()) for each in plastic)
     return strong / max(sum(map(len, plastic)), 1)
 
 

@@ -147,5 +147,10 @@ def extremes(values: Tensor | None) -> tuple[float, float]:
     """The lowest and the highest value. Both are NaN if any value is, and 0 if there are none."""
     if values is None or not values.numel():
         return 0, 0
-    lowest, highest = values.aminmax()
-    return lowest.item(), highest.item()
+    array = as_array(values)
+    return array.min().item(), array.max().item()
+
+
+def as_array(tensor: Tensor) -> Any:
+    """On the CPU it is NumPy's view of the tensor, since torch takes several times as long to begin an operation."""
+    return tensor.detach().numpy() if tensor.is_cpu and tensor.dtype != torch.bfloat16 else tensor

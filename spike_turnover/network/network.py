@@ -7,6 +7,7 @@ from itertools import accumulate, chain
 from types import MappingProxyType
 from typing import Any, NamedTuple, cast
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
@@ -15,7 +16,7 @@ from ..equations.shapes import fitted
 from ..models.tracing import arrival_groups
 from ..support.door import released
 from ..support.errors import InputError, suggest
-from .buffers import extremes
+from .buffers import as_array, extremes
 from .ends import Ends
 from .on_tensors import clock_like, drawing, shaped_like
 from .population import Population, PopulationState
@@ -372,7 +373,8 @@ def _shape(values: Tensor | None) -> tuple[int, ...] | None:
 
 
 def _total(values: Tensor) -> float:
-    return values.sum().item()
+    with np.errstate(all="ignore"):
+        return float(as_array(values).sum())
 
 
 def _waits(delay_ms: Tensor, step_ms: float) -> Tensor:

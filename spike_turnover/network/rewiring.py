@@ -4,7 +4,6 @@ import weakref
 from typing import Any, Protocol
 
 import numpy as np
-import torch
 from torch import Tensor, nn
 
 from ..support.errors import InputError
@@ -76,7 +75,7 @@ def places_of(chosen: Any, size: int) -> np.ndarray:
     return array.astype(np.int64) % max(size, 1)
 
 
-def new_columns(given: dict[str, Any], count: int | None, limits: dict[str, float]) -> dict[str, Tensor]:
+def new_columns(given: dict[str, Any], count: int | None, limits: dict[str, float]) -> dict[str, np.ndarray]:
     """The checked values of new synapses, each with one entry for each. `count` is by default what the lists say.
 
     A source, a branch or a delay must lie from 0 to its limit.
@@ -100,4 +99,4 @@ def new_columns(given: dict[str, Any], count: int | None, limits: dict[str, floa
             outside = array[(array < 0) | (array > limits[name])]
             allowed = "0 or more" if limits[name] == np.inf else f"0 to {limits[name]:,.0f}"
             raise InputError(f"A new synapse cannot have the {name} {outside[0]}. Use {allowed}.")
-    return {name: torch.from_numpy(np.full(count, array)) for name, array in arrays.items()}
+    return {name: np.full(count, array) for name, array in arrays.items()}

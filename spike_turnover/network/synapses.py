@@ -20,7 +20,7 @@ from ..models.tracing import acting, lasting_variables, trace_synapse
 from ..support.door import released
 from ..support.errors import InputError, suggest, users_line
 from ..support.memory import TABLE_BYTES, require_more_memory
-from .buffers import Buffers
+from .buffers import Buffers, as_array
 from .on_tensors import checked_model
 from .rewiring import network_of, new_columns, places_of, watchers_of
 
@@ -335,10 +335,10 @@ class Synapses(nn.Module):
             return
         for watcher in watchers:
             watcher.changing()
-        self._change_settings(lambda name, values: np.append(values, new[f"setting {name}"].numpy()), are_new=True)
+        self._change_settings(lambda name, values: np.append(values, new[f"setting {name}"]), are_new=True)
         self._set_ids(np.concatenate([self._ids(), self._ids_given() + np.arange(count)]), count)
         for name, buffer in list(self.named_buffers(recurse=False)):
-            added = new[name].to(buffer) if name in new else buffer.new_zeros(count)
+            added = buffer.new_tensor(new[name]) if name in new else buffer.new_zeros(count)
             setattr(self, name, torch.cat([buffer, added]))
         for watcher in watchers:
             watcher.grown(np.arange(old_count, len(self)))
@@ -375,10 +375,9 @@ class Synapses(nn.Module):
         ids = self._ids().copy()
         ids[replaced] = self._ids_given() + np.arange(len(replaced))
         self._set_ids(ids, len(replaced))
-        chosen = torch.as_tensor(places, device=self.source.device)
-        for name, buffer in self._buffers.items():
-            if buffer is not None and name in new:
-                buffer.index_put_((chosen,), new[name].to(buffer))
+        for name in new.keys() & self._buffers.keys():
+            buffer = self._buffers[name]
+            as_array(buffer)[places] = new[name] if buffer.is_cpu else buffer.new_tensor(new[name])
         for watcher in watchers:
             watcher.grown(replaced)
 
@@ -406,7 +405,7 @@ class Synapses(nn.Module):
         delay_ms: ArrayLike | None,
         settings: Mapping[str, ArrayLike],
         count: int | None,
-    ) -> dict[str, Tensor]:
+    ) -> dict[str, np.ndarray]:
         """The new synapses' buffers by name, and their settings under "setting name"."""
         if delay_ms is not None and self.delay_ms is None:
             raise InputError("These synapses have no delays. Build them with delay_ms.")
@@ -465,8 +464,8 @@ class Synapses(nn.Module):
         return ", ".join([*parts, *(repr(model) for model in (self.receptor, *self._plasticity) if model)])
 
 
-def _replaced(values: np.ndarray, places: np.ndarray, new: Tensor | None) -> np.ndarray:
+def _replaced(values: np.ndarray, places: np.ndarray, new: np.ndarray | None) -> np.ndarray:
     copy = np.array(values)
     if new is not None:
-        copy[places] = new.numpy()
+        copy[places] = new
     return copy

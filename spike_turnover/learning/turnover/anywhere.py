@@ -46,9 +46,9 @@ class Turnover(nn.Module):
         groups = self.classes if config.mode == "constrained" else 1
         pruned_by_group = np.zeros(groups, np.int64)
         for synapses in network.plastic.values():
-            pruned = np.flatnonzero((synapses.weight <= config.prune_at_weight).cpu().numpy())
+            pruned = np.flatnonzero(synapses._column("weight") <= config.prune_at_weight)
             group_branches = network.populations[synapses.post].total_branches // groups
-            group = synapses.branch.cpu().numpy()[pruned] // group_branches
+            group = synapses._column("branch")[pruned] // group_branches
             pruned_by_group += np.bincount(group, minlength=groups)
             within_group = rng.integers(group_branches, size=len(group))
             synapses.regrow(
@@ -58,5 +58,6 @@ class Turnover(nn.Module):
                 weight=rng.uniform(config.new_weight_min, config.new_weight_max, len(group)),
                 delay_ms=synapses.drawn_delays_ms(rng, len(group)),
             )
-        self.ended.fill_(bool(pruned_by_group.min() <= config.end_at_pruned))
+        if pruned_by_group.min() <= config.end_at_pruned:
+            self.ended.fill_(True)
         return int(pruned_by_group.sum())

@@ -8,6 +8,7 @@ from pydantic import model_validator
 from ...config.base import Count, NonNegative, Number, Share
 from ...network import Network, Synapses
 from ...support.errors import InputError
+from ...support.seeding import successes
 from .mechanism import Mechanism, Round, projection_named
 
 
@@ -74,11 +75,7 @@ class SynapseTurnover(Mechanism):
 
     def _pruned(self, now: Round, name: str, synapses: Synapses) -> np.ndarray:
         """Their positions. Chance comes first, so that only those that it picks need be looked at."""
-        size = len(synapses)
-        if self.chance is None:
-            pruned = np.arange(size)
-        else:
-            pruned = np.sort(now.rng.choice(size, now.rng.binomial(size, self.chance), replace=False, shuffle=False))
+        pruned = np.arange(len(synapses)) if self.chance is None else successes(now.rng, self.chance, len(synapses))
         if self.weight_below is not None:
             strength = abs(synapses._column("weight")[pruned])
             pruned = pruned[strength < strength.dtype.type(self.weight_below)]
