@@ -144,6 +144,7 @@ def test_tables_edited_in_place_long_lists_vectors_and_threads_change_no_bit(see
     with monkeypatch.context() as patch:
         patch.setattr(team, "_LEAST_VARIABLES", 1)
         patch.setattr(planner, "_SYNAPSES_IN_CACHE", 0)
+        patch.setattr(planner, "_SHORT_SLOTS", seed * 2**16)
         share_of = team._share_of
         patch.setattr(team, "_share_of", lambda whole, member: members.append(member) or share_of(whole, member))
         found.append(after_turnover(recurrent(seed, threads=2)))
@@ -193,12 +194,16 @@ def test_a_fault_in_a_learning_team_is_named(monkeypatch):
 def test_edited_lists_are_those_of_a_stable_sort(seed):
     rng = np.random.default_rng(seed)
     keys = rng.integers(20, size=300)
-    lists, spoiled = Lists(keys, 30, can_grow=True), 0
+    lists, spoiled, values = Lists(keys, 30, can_grow=True), 0, np.zeros(300, np.uint32)
     for turn in range(60):
         moved = rng.choice(300, 20, replace=False)
         keys[moved] = rng.integers(turn // 3, turn // 3 + 10, size=20)
+        values[moved] = rng.integers(1000, size=20)
         if not lists.move(moved, keys[moved]):
             lists, spoiled = Lists(keys, 30, can_grow=True), spoiled + 1
+        lists.set_columns({"values": values})
+        column = lists.arguments("it")["it.values"]
+        assert all((column[a:b] == values[lists.entries[a:b]]).all() for a, b in lists.ranges)
         assert [lists.entries[a:b].tolist() for a, b in lists.ranges] == [
             np.flatnonzero(keys == k).tolist() for k in range(30)
         ]

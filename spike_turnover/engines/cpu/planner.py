@@ -28,6 +28,7 @@ from .plan import INPUTS, LONG_LIST, WINDOW_STEPS, Needs, Plan, Planned, Populat
 # Each population that shares the leak has a bit of a whole number, which says that it has had input.
 _MOST_SHARING = 62
 _SYNAPSES_IN_CACHE = 2**18
+_SHORT_SLOTS = 2**16
 
 
 def has_own_table(projection: Projection) -> bool:
@@ -86,7 +87,7 @@ class _Planner:
             projections=tuple(projections),
             queued=needs.continuing or bool(self.delayed) or _any_lag(description.projections),
             large=is_large,
-            slot_dtype="uint16" if is_large and slots <= 2**16 else "uint32",
+            slot_dtype="uint16" if is_large and slots <= _SHORT_SLOTS else "uint32",
             probes=self._renamed(needs.probes),
             variables=self._renamed(description.sizes),
             team=needs.team,

@@ -45,8 +45,8 @@ class Sharing:
         kinds = tuple(f"int{8 * each.itemsize}" for each in old)
         for number, kind in enumerate(kinds):
             arrays |= {f"old{number}": old[number].view(kind), f"new{number}": new[number].view(kind)}
-        merging = Call(compiled(_write_merging, kinds, born is not None), arrays, {"oldest_spike": oldest_spike})
-        count = merging(len(synapses.ranges))
+        numbers = {"oldest_spike": oldest_spike, "most_compared": _MOST_COMPARED}
+        count = Call(compiled(_write_merging, kinds, born is not None), arrays, numbers)(len(synapses.ranges))
 
         decayed_at, *values = (torch.tensor(each[:count]) for each in new)
         records.replace(dict(zip(records.values, values, strict=True)), decayed_at, arrays["new_record"])
@@ -88,7 +88,7 @@ def _write_merging(code: Code, kinds: tuple[str, ...], has_births: bool) -> None
 
     def find_or_make(key: Any, first: Any, values: list[Any]) -> Any:
         found, candidate = code.variable(count.value), code.variable(first)
-        with code.while_(lambda: candidate.value < minimum(found.value, first + _MOST_COMPARED)):
+        with code.while_(lambda: candidate.value < minimum(found.value, first + code.whole("most_compared"))):
             differences = sum(column[candidate.value] != x for column, x in zip(news, values, strict=True))
             found.value = where(differences == 0, candidate.value, found.value)
             candidate.value += 1
