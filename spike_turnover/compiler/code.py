@@ -115,15 +115,16 @@ class Array:
         """The part that follows the first `count` values."""
         return Array(self._builder, self._address(count, False), self._dtype, self._fixed)
 
-    def fill(self, count: Any, source: "Array | None" = None) -> None:
-        """Set the first `count` values to those of `source`, which may overlap them, or to zero."""
+    def fill(self, count: Any, source: "Array | None" = None, overlaps: bool = False) -> None:
+        """Set the first `count` values to those of `source`, or to zero. Say if the source `overlaps` them."""
         builder, byte_pointer = self._builder, _BYTE.as_pointer()
         size = converted(builder, count * self._bytes, WHOLE, False)
         target = builder.bitcast(self._pointer, byte_pointer)
         if source is None:
             name, content = "llvm.memset.p0.i64", _BYTE(0)
         else:
-            name, content = "llvm.memmove.p0.p0.i64", builder.bitcast(source._pointer, byte_pointer)
+            name = "llvm.memmove.p0.p0.i64" if overlaps else "llvm.memcpy.p0.p0.i64"
+            content = builder.bitcast(source._pointer, byte_pointer)
         intrinsic(builder, name, ir.VoidType(), target, content, size, FLAG(0))
 
 

@@ -175,13 +175,17 @@ class Network(nn.Module):
         longest = 1
         for synapses in self.projections.values():
             groups = arrival_groups(synapses.plasticity, Clock(0, self.step_ms)) if synapses.plasticity else {}
-            if synapses._is_delayed:
-                _, longest_ms = synapses._buffers.fact("delay_ms", extremes)
-                wait = _wait_of(longest_ms, synapses._buffers.peek("delay_ms").dtype, self.step_ms)
-            else:
-                wait = int(self.waits(synapses)) if len(synapses) else 1
-            longest = max(longest, wait + max((lag for lag, _ in groups.values()), default=0))
+            longest = max(longest, self._wait_range(synapses)[-1] + max((x for x, _ in groups.values()), default=0))
         return longest
+
+    def _wait_range(self, synapses: Synapses) -> range:
+        """From the shortest of their `waits` to the longest."""
+        if synapses._is_delayed:
+            dtype = synapses._buffers.peek("delay_ms").dtype
+            shortest, longest = (_wait_of(x, dtype, self.step_ms) for x in synapses._buffers.fact("delay_ms", extremes))
+        else:
+            shortest = longest = int(self.waits(synapses)) if len(synapses) else 1
+        return range(shortest, longest + 1)
 
     def locate(self, cell: int) -> tuple[str, int]:
         """Finds a cell's population.

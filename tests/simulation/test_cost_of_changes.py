@@ -157,6 +157,16 @@ def test_tables_edited_in_place_long_lists_vectors_and_threads_change_no_bit(see
     assert_identical(found, [expected] * 2)
 
 
+def test_rewiring_synapses_with_delays_leaves_the_fixed_table_alone(monkeypatch):
+    simulation, tables = recurrent(0), spied(monkeypatch, circuit, "common_table")
+    loop = simulation.network.projections["loop"]
+    loop.delay_ms[:] = torch.arange(2000) % 41
+    loop.redraw_delay_ms = (0, 40)
+    simulation.every(10, st.SynapseTurnover(projection="loop", chance=0.04, new_weight=0.6))
+    simulation.run(200, DRIVE)
+    assert len(tables) == 1
+
+
 def test_a_team_without_its_cores_shrinks_for_a_while_and_changes_no_bit(monkeypatch):
     expected = after_turnover(recurrent(0, threads=1))
     monkeypatch.setattr(team, "_LEAST_VARIABLES", 1)

@@ -181,9 +181,13 @@ class Circuit:
             for each in self.job.description.projections
             if each.name not in planned.in_rows and (each.name in delayed or any(lag for _, lag in each.lags))
         ]
-        contents = [self._contents(each.name, "source", "delay_ms") for each in waiting]
-        basis = self._outline, delayed, planned.in_rows, contents
-        return self._memo("channels", basis, self._checked(waiting, Channels, self.network, waiting))
+        ranges = self._whole_ranges([each for each in waiting if each.name in planned.own])
+        contents = [self._contents(each.name, "source", "delay_ms") for each in waiting if each.name not in ranges]
+        basis = self._outline, delayed, planned.in_rows, ranges, contents
+        return self._memo("channels", basis, self._checked(waiting, Channels, self.network, waiting, ranges))
+
+    def _whole_ranges(self, projections: list[Projection]) -> dict[str, range]:
+        return {}
 
     def _common_table(self, projections: list[Projection]) -> Table:
         contents = [self._contents(each.name, "source", "branch", "weight", "delay_ms") for each in projections]

@@ -18,6 +18,8 @@ from .plan import Planned
 from .tables.live import WIRING, LiveTable
 from .tables.own import OwnTable, Table
 
+_MOST_CHANNELS_FOR_A_SYNAPSE = 4
+
 
 class LiveCircuit(Circuit):
     """Runs one stretch of a simulation. The cells' variables are copied in and out. The synapses' are not copied."""
@@ -36,6 +38,16 @@ class LiveCircuit(Circuit):
         """Looks for changes only if a user may have made some."""
         basis = self.live.edits.version, self.layout, self.members, [x.version for x in self.live.synapses.values()]
         return self._memo("wired", basis, partial(super()._wired, planned, delayed))
+
+    def _whole_ranges(self, projections: list[Projection]) -> dict[str, range]:
+        """With a channel for each source and wait, rewiring leaves the channels alone, and so all other tables."""
+        network = self.network
+        ranges = {each.name: network._wait_range(network.projections[each.name]) for each in projections}
+        return {
+            each.name: ranges[each.name]
+            for each in projections
+            if network.size_of(each.pre) * len(ranges[each.name]) <= _MOST_CHANNELS_FOR_A_SYNAPSE * each.size
+        }
 
     def _own_table(self, projection: Projection, in_rows: bool) -> Table:
         """The table finds out by itself what has changed."""

@@ -8,7 +8,6 @@ from pydantic import model_validator
 from ...config.base import Count, NonNegative, Number, Share
 from ...network import Network, Synapses
 from ...support.errors import InputError
-from ...support.seeding import successes
 from .mechanism import Mechanism, Round, projection_named
 
 
@@ -75,7 +74,8 @@ class SynapseTurnover(Mechanism):
 
     def _pruned(self, now: Round, name: str, synapses: Synapses) -> np.ndarray:
         """Their positions. Chance comes first, so that only those that it picks need be looked at."""
-        pruned = np.arange(len(synapses)) if self.chance is None else successes(now.rng, self.chance, len(synapses))
+        size = len(synapses)
+        pruned = np.arange(size) if self.chance is None else np.flatnonzero(now.rng.random(size) < self.chance)
         if self.weight_below is not None:
             strength = abs(synapses._column("weight")[pruned])
             pruned = pruned[strength < strength.dtype.type(self.weight_below)]

@@ -1,6 +1,6 @@
 """The channels through which spikes reach their synapses."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import product
 
 import numpy as np
@@ -34,9 +34,11 @@ class Channels:
 
     A spike passes through its source's channels in turn. It reaches `following[channel]` after `gap[channel]` steps.
     A channel's key is `source * (depth + 1) + wait`, where `depth` is the longest wait.
+
+    For a projection in `whole_ranges`, every source gets a channel for every wait in that range, needed or not.
     """
 
-    def __init__(self, network: Network, projections: list[Projection]) -> None:
+    def __init__(self, network: Network, projections: list[Projection], whole_ranges: Mapping[str, range]) -> None:
         self.network, self._slices = network, network.source_slices
         self.sources, self.depth = network.total_cells + network.total_inputs, network.longest_wait()
         self._first_late = self.sources + network.total_cells
@@ -44,7 +46,7 @@ class Channels:
         has_room = projections and keys <= _FREE_PLACES + sum(each.size for each in projections) // 2
         self._by_key = np.zeros(keys, np.uint32) if has_room else None
         """Each key's channel. Where such a table would be too large, keys are searched for in `_late`."""
-        self._late = self._late_keys(projections)
+        self._late = self._late_keys(projections, whole_ranges)
         self.count = self._first_late + len(self._late)
 
         # A source's first late channel follows its channel of 1 step. Each other follows the late one before it.
@@ -70,17 +72,25 @@ class Channels:
             return False
         return (self._slices, self.depth) == (other._slices, other.depth) and np.array_equal(self._late, other._late)
 
-    def _late_keys(self, projections: list[Projection]) -> np.ndarray:
+    def _late_keys(self, projections: list[Projection], whole_ranges: Mapping[str, range]) -> np.ndarray:
         found = []
         for each in projections:
             synapses = self.network.projections[each.name]
             lags = [lag for lag in {0, *dict(each.lags).values()} if lag or synapses._is_delayed]
+            if each.name in whole_ranges:
+                sources = np.arange(self.sources)[self._slices[synapses.pre], None]
+                found += [(sources * (self.depth + 1) + whole_ranges[each.name] + lag).ravel() for lag in lags]
+                continue
             for lag, part in product(lags, parts_of(each.size)):
                 if self._by_key is None:
                     found.append(np.unique(self._keys(synapses, lag, part)))
                 else:
                     self._go_by_key(synapses, lag, part, marks=True)
-        keys = np.unique(_joined(found, np.int64)) if self._by_key is None else np.flatnonzero(self._by_key)
+        if self._by_key is None:
+            keys = np.unique(_joined(found, np.int64))
+        else:
+            self._by_key[_joined(found, np.int64)] = 1
+            keys = np.flatnonzero(self._by_key)
         late: np.ndarray = keys[keys % (self.depth + 1) > 1]
         return late
 

@@ -136,7 +136,7 @@ def _write_removals(code: Code, row_count: int) -> None:
         place = _place_of(code, rows[0], bounds, code.table("synapses", "int64")[change])
         bounds[1] = end = bounds[1] - 1
         for row in rows:
-            row.after(place).fill(end - place, row.after(place + 1))
+            row.after(place).fill(end - place, row.after(place + 1), overlaps=True)
 
 
 def _write_insertions(code: Code, row_count: int) -> None:
@@ -147,7 +147,7 @@ def _write_insertions(code: Code, row_count: int) -> None:
         place, end = _place_of(code, rows[0], bounds, code.table("synapses", "int64")[change]), bounds[1]
         bounds[1] = end + 1
         for number, row in enumerate(rows):
-            row.after(place + 1).fill(end - place, row.after(place))
+            row.after(place + 1).fill(end - place, row.after(place), overlaps=True)
             row[place] = code.table("values")[number * code.index + change]
 
 
