@@ -13,11 +13,12 @@ from time import perf_counter
 import numpy as np
 import torch
 from environments import FOLDER, prepare, run_script
+from limits import limits_s, show_limits
 from measurement import BenchmarkError, require_same_rate, seconds_of, seconds_of_program
 
 import spike_turnover as st
 
-ROUNDS, LEAST_SPEED_UP, LEAST_FROM_THREADS, MOST_FOR_TURNOVER = 3, 4, 1.5, 1.3
+ROUNDS, LEAST_SPEED_UP, LEAST_FROM_THREADS, MOST_FOR_TURNOVER = 5, 4, 1.5, 1.3
 # Each one's example, the function that builds it, the ms that it runs before and with learning, and Brian2's ways.
 NETWORKS = {
     "brunel": ("balanced_network", "balanced_network", (1000, 0), ["brunel"]),
@@ -41,7 +42,7 @@ def run_ours(name: str, threads: int, rewires: bool = False) -> dict:
     simulation = st.Simulation(example[builder](), threads=threads)
     run = partial(simulation.run, inputs=example["INPUTS"], progress=False)
     run(0.1, learning=False)
-    found = {"build_seconds": perf_counter() - started, "network": simulation.network}
+    found = {"build_seconds": perf_counter() - started, "simulation": simulation}
     if rewires:
         simulation.every(100, replace_a_hundredth)
     found["seconds"] = seconds_of(lambda: (run(fixed_ms - 0.1, learning=False), run(learning_ms)))
@@ -63,7 +64,7 @@ def compare(name: str, folder: Path) -> bool:
         jobs["1% replaced every 100 ms"] = partial(run_ours, name, 1, rewires=True)
     results = {key: job() for key, job in jobs.items()}
     ours, simulated_s = results["one thread"], sum(parts_ms) / 1000
-    np.savez(folder / "given.npz", **wiring_of(ours["network"]), duration_ms=sum(parts_ms))
+    np.savez(folder / "given.npz", **wiring_of(ours["simulation"].network), duration_ms=sum(parts_ms))
     for way in ways:
         run_script("brian2", "brian2_recurrent.py", way, folder / "given.npz", folder / f"{way}.npz")
         results[f"Brian2: {way}"] = dict(np.load(folder / f"{way}.npz"))
@@ -80,6 +81,8 @@ def compare(name: str, folder: Path) -> bool:
             f"| {found['build_seconds']:.1f} | {found['counts'].mean() / simulated_s:.2f} |",
             flush=True,
         )
+    simulation = ours["simulation"]
+    show_limits("One thread", ours["seconds"], limits_s(simulation, simulation.spike_counts, sum(parts_ms)))
     for way in ways:
         require_same_rate("Brian2", results[f"Brian2: {way}"]["counts"].mean(), ours["counts"].mean())
     if not np.array_equal(results["two threads"]["counts"], ours["counts"]):

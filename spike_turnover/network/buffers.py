@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -149,6 +150,12 @@ def extremes(values: Tensor | None) -> tuple[float, float]:
         return 0, 0
     array = as_array(values)
     return array.min().item(), array.max().item()
+
+
+def total_of(values: Tensor) -> float:
+    """It is finite only if all values are."""
+    with np.errstate(all="ignore"):
+        return float(as_array(values).sum())
 
 
 def as_array(tensor: Tensor) -> Any:

@@ -7,7 +7,6 @@ from itertools import accumulate, chain
 from types import MappingProxyType
 from typing import Any, NamedTuple, cast
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 
@@ -16,7 +15,7 @@ from ..equations.shapes import fitted
 from ..models.tracing import arrival_groups
 from ..support.door import released
 from ..support.errors import InputError, suggest
-from .buffers import as_array, extremes
+from .buffers import extremes, total_of
 from .ends import Ends
 from .on_tensors import clock_like, drawing, shaped_like
 from .population import Population, PopulationState
@@ -256,7 +255,7 @@ class Network(nn.Module):
         kind = str(self._dtype).removeprefix("torch.")
         if buffers.peek("weight").dtype != self._dtype:
             raise InputError(f"Projection '{name}' needs finite {kind} weights. {_ONE_TYPE}")
-        if not math.isfinite(buffers.fact("weight", _total)):
+        if not math.isfinite(buffers.fact("weight", total_of)):
             raise InputError(f"Projection '{name}' needs finite {kind} weights.")
         limits = {"third_cell": self.size_of(synapses.third)} if synapses.third is not None else {}
         limits |= {"source": self.size_of(synapses.pre), "branch": self.populations[synapses.post].total_branches}
@@ -374,11 +373,6 @@ class Network(nn.Module):
 
 def _shape(values: Tensor | None) -> tuple[int, ...] | None:
     return None if values is None else values.shape
-
-
-def _total(values: Tensor) -> float:
-    with np.errstate(all="ignore"):
-        return float(as_array(values).sum())
 
 
 def _waits(delay_ms: Tensor, step_ms: float) -> Tensor:

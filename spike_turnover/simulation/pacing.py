@@ -11,12 +11,13 @@ from ..engines.live.synapses import Time
 from ..support.progress import Progress
 
 _STRETCH_S, _MOST_GROWTH = 0.1, 4
+_LONG_STRETCH_S, _TIMES_FIXED_COST = 0.3, 50
 _FIRST_STEPS = 16
 _PROGRESS_AFTER_S = 2
 
 
 class Pace:
-    """Learns how many steps take about a tenth of a second. Where a run is cut never changes its result."""
+    """Learns how many steps take 0.1 to 0.3 s. Where a run is cut never changes its result."""
 
     def __init__(self) -> None:
         self.steps, self._quickest_s = _FIRST_STEPS, float("inf")
@@ -24,7 +25,8 @@ class Pace:
     def note(self, steps: int, seconds: float) -> None:
         # Every stretch has a fixed cost. Where that is high, short stretches would spend all their time on it.
         self._quickest_s = min(self._quickest_s, seconds)
-        fitting = int(steps * max(_STRETCH_S, 2 * self._quickest_s) / max(seconds, 1e-6))
+        wanted_s = max(_STRETCH_S, 2 * self._quickest_s, min(_TIMES_FIXED_COST * self._quickest_s, _LONG_STRETCH_S))
+        fitting = int(steps * wanted_s / max(seconds, 1e-6))
         if steps >= self.steps or seconds > _STRETCH_S:
             self.steps = max(min(fitting, _MOST_GROWTH * self.steps), 1)
 

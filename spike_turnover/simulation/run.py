@@ -126,6 +126,7 @@ class Run:
         try:
             with undone_on_error([*simulation._parts(), *action._parts()]):
                 work()
+                self._live.edits.look_at(simulation.network)
                 self._take_edits(users_code_ran=built_in_code(type(action.what)) is None or not is_mechanism)
         except Exception as error:
             cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}".rstrip(": ")

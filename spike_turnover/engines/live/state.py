@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from ...network import Network
+from ...network.buffers import total_of
 from ...support.errors import InputError
 from ..description import Description
 from ..snapshot import Snapshot
@@ -86,7 +87,7 @@ class LiveState:
         self.variables, self.synapses, self._fitted_at = variables, synapses, basis
 
     def check_network(self) -> None:
-        self.edits.look_at(self.network)
+        """As it was when `edits` last looked at it."""
         if self._checked_at is not self.edits.version:
             self.check_shape()
             self.network.check()
@@ -95,7 +96,7 @@ class LiveState:
     def take_edits(self) -> None:
         """Checks all that a user may have written, and makes it count."""
         for key, values in self.variables.items():
-            if not (math.isfinite(values.sum()) or values.isfinite().all()):
+            if not (math.isfinite(total_of(values)) or values.isfinite().all()):
                 raise InputError(f"'{key}' was set to NaN or infinity. Give it finite numbers.")
         for each in self.synapses.values():
             each.take_edits()
