@@ -12,6 +12,8 @@ from time import perf_counter
 import nest
 
 CELL = {"C_m": 250.0, "tau_m": 10.0, "E_L": -65.0, "V_reset": -65.0, "V_th": -50.0, "t_ref": 2.0}
+# NEST's smallest and quickest synapse can reach only the first so many nodes.
+HPC_TARGETS = 65_534
 
 if __name__ == "__main__":
     given, started = json.loads(Path(sys.argv[1]).read_text(encoding="utf-8")), perf_counter()
@@ -27,8 +29,9 @@ if __name__ == "__main__":
         layers[name] = nest.Create("iaf_psc_exp", cells, CELL | own)
         recorders[name] = nest.Create("spike_recorder", params={"start": float(given["settling_ms"])})
         nest.Connect(layers[name], recorders[name])
-        # This synapse is the smallest and quickest. One model can have only 134 million, so each layer gets a copy.
-        nest.CopyModel("static_synapse_hpc", f"onto_{name}")
+        # One model can have only 134 million synapses, so each layer gets a copy.
+        is_within_reach = layers[name][-1].global_id <= HPC_TARGETS
+        nest.CopyModel("static_synapse_hpc" if is_within_reach else "static_synapse", f"onto_{name}")
     for pre, post, count, mean_pa, mean_ms in given["projections"]:
         delay_ms = nest.math.redraw(nest.random.normal(mean_ms, mean_ms / 2), min=0.1, max=1000.0)
         synapse = {"weight": nest.random.normal(mean_pa, abs(mean_pa) / 10), "delay": delay_ms}
