@@ -66,19 +66,20 @@ class DeliveryWriter:
                     total.value += starts[bucket]
                     starts[bucket] = total.value
 
-    def begin_step(self, last_spikes: Callable[[], tuple[Array, Any]]) -> None:
+    def begin_step(self, last_spikes: Iterator[tuple[Array, Any]]) -> None:
         """Delivers the last step's spikes of cells, those that have waited, and those of inputs."""
         code, plan, step = self.code, self.writer.plan, self.writer.step
-        self._deliver_fired(*last_spikes())
+        self._deliver_fired(last_spikes)
         if plan.queued:
             self._deliver_due()
         starts = self._work("event_start")
         with code.loop(starts[step], starts[step + 1]) as place:
             self._deliver_and_pass_on(self._work("events")[place], [INPUTS])
 
-    def _deliver_fired(self, fired: Array, count: Any) -> None:
-        if late := [index for index, each in enumerate(self.writer.plan.populations) if each.sends_later]:
-            for channel in self.fetched(fired, count, late):
+    def _deliver_fired(self, last_spikes: Iterator[tuple[Array, Any]]) -> None:
+        late = [index for index, each in enumerate(self.writer.plan.populations) if each.sends_later]
+        for fired, count in last_spikes:
+            for channel in self.fetched(fired, count, late) if late else ():
                 self._deliver_and_pass_on(channel, late)
 
     def _deliver_due(self) -> None:

@@ -1,6 +1,6 @@
 """How the code of a simulation differs from that of a trial: it goes on from a state, and changes that in place."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 from ....compiler import LANES, Array
@@ -67,10 +67,10 @@ class LiveDeliveryWriter(DeliveryWriter):
             for channel in self._events():
                 self._pass_on(channel)
 
-    def begin_step(self, last_spikes: Callable[[], tuple[Array, Any]]) -> None:
+    def begin_step(self, last_spikes: Iterator[tuple[Array, Any]]) -> None:
         """The spikes that have waited come first, so that a team's members have work until the last are known."""
         self._deliver_due()
-        self._deliver_fired(*last_spikes())
+        self._deliver_fired(last_spikes)
         for channel in self._events():
             self._deliver_and_pass_on(channel, self.everywhere)
 

@@ -17,6 +17,8 @@ from .writer import Writer
 MARK_SPACING = 16
 # Waiting longer than this, a member lets others have its core.
 _SPINS = 2000
+# With shorter turns, members would write to the same cache lines.
+_STEPS_ON_DUTY = 32
 
 
 class TeamWriter:
@@ -31,9 +33,11 @@ class TeamWriter:
         self.posted = self.code.variable(0)
         """The next free place in this member's mailbox."""
 
-    def is_first_member(self) -> Any:
-        """For work that only one should do."""
-        return self.writer.member == 0
+    def is_on_duty(self, step: Any) -> Any:
+        """For work that only one member should do. They take turns."""
+        if not self.writer.plan.team:
+            return True
+        return step // _STEPS_ON_DUTY % self.code.whole("team.members") == self.writer.member
 
     def meet(self) -> None:
         """A barrier."""

@@ -4,6 +4,7 @@ The kernel returns 0 if every value stayed finite. Otherwise, with a careful pla
 variable that did not.
 """
 
+from collections.abc import Iterator
 from functools import reduce
 from operator import or_
 from typing import Any
@@ -97,7 +98,7 @@ class _TrialWriter:
     def _step(self) -> None:
         code = self.code
         self._couple()
-        self.delivery.begin_step(lambda: self._spikes_of(self.writer.step - 1))
+        self.delivery.begin_step(self._last_spikes())
         self.fired_count.value = 0
         if self.plan.team:
             self.team.open_mailbox()
@@ -152,13 +153,26 @@ class _TrialWriter:
             self.team.collect(index, step, self.fired, self.fired_count)
             self._hand_on(index, first, step)
 
-    def _spikes_of(self, step: Any) -> tuple[Array, Any]:
-        """After that step, the cells whose spikes are still to be delivered, and how many they are."""
+    def _collect_the_rest(self, step: Any) -> None:
         count = len(self.populations)
         if self.plan.team and (left := range(self._first_uncollected(count), count)):
             with self.code.when(step >= 0):
                 self._collect(left, step)
-        return self.fired, self.fired_count.value
+
+    def _last_spikes(self) -> Iterator[tuple[Array, Any]]:
+        """Gives the last step's spikes that are still to be delivered, and how many they are.
+
+        For a team it writes a loop of two turns. Those that are known come first, and the wait for the rest after them.
+        """
+        if not self.plan.team:
+            yield self.fired, self.fired_count.value
+            return
+        code, delivered = self.code, self.code.variable(0)
+        with code.loop(0, 2) as turn:
+            with code.when(turn == 1):
+                self._collect_the_rest(self.writer.step - 1)
+            yield self.fired.after(delivered.value), self.fired_count.value - delivered.value
+            delivered.value = self.fired_count.value
 
     def _hand_on(self, index: int, first: Any, step: Any) -> None:
         """For the spikes of a whole population, which are in `fired` from `first` on."""
@@ -169,10 +183,10 @@ class _TrialWriter:
             ):
                 self.delivery.deliver(channel, [index])
         if self.plan.live:
-            with code.when(self.team.is_first_member()), code.loop(first, count.value) as place:
-                code.array("spikes.cell", "uint32")[self.listed_count.value] = fired[place]
-                code.array("spikes.step", "uint32")[self.listed_count.value] = step
-                self.listed_count.value += 1
+            with code.when(self.team.is_on_duty(step)), code.loop(0, count.value - first) as place:
+                code.array("spikes.cell", "uint32")[self.listed_count.value + place] = fired[first + place]
+                code.array("spikes.step", "uint32")[self.listed_count.value + place] = step
+            self.listed_count.value += count.value - first
         if not plan.sends_later:  # then the next step need not see these spikes
             count.value = first
 
@@ -187,8 +201,8 @@ class _TrialWriter:
     def _end(self) -> None:
         code, writer = self.code, self.writer
         if self.plan.live:
-            self._spikes_of(writer.step)
-            with code.when(self.team.is_first_member()):
+            self._collect_the_rest(writer.step)
+            with code.when(self.team.is_on_duty(writer.step)):
                 code.array("spikes.count", "int64")[0] = self.listed_count.value
         self.team.meet()
         for projection in self.projections:
@@ -206,7 +220,7 @@ class _TrialWriter:
         if part == "synapse":
             projection = next(each for each in self.projections if each.plan.name == owner)
             self.team.meet()
-            with code.when(self.team.is_first_member()), code.loop(0, count) as probe:
+            with code.when(self.team.is_on_duty(writer.step)), code.loop(0, count) as probe:
                 trace[probe] = projection.now(code.table(f"{key}.places")[probe], name)
             self.team.meet()
             return
