@@ -9,7 +9,6 @@ import numpy as np
 from ...compiler import LANES, Call, aligned_zeros, compiled, padded
 from ...equations.shapes import filled
 from ...network import Network
-from ...network.buffers import extremes
 from ...support.errors import InputError
 from ..base import NotFinite, not_finite
 from ..describing.overrides import refuse_own_equations
@@ -63,8 +62,7 @@ def _outline(network: Network, layout: Layout, own: frozenset[str]) -> tuple[Any
 
 def _fans_out(network: Network, projection: Projection) -> bool:
     """Different delays spread a source's synapses over several steps."""
-    shortest_ms, longest_ms = network.projections[projection.name]._buffers.fact("delay_ms", extremes)
-    waits = (longest_ms - shortest_ms) / network.step_ms + 1
+    waits = len(network._wait_range(network.projections[projection.name]))
     return projection.size >= LONG_LIST * network.size_of(projection.pre) * waits
 
 
