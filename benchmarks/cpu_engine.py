@@ -9,13 +9,17 @@ import time
 import tracemalloc
 from collections.abc import Callable
 from multiprocessing.connection import Connection
+from pathlib import Path
 
 import numpy as np
 
 import spike_turnover as st
-from spike_turnover.compiler import LANES, Call, Code, aligned_zeros, compiled
+from spike_turnover.compiler import LANES, Call, aligned_zeros, compiled
 from spike_turnover.config.network import NetworkConfig
 from spike_turnover.engines import make_engine
+
+sys.path.insert(0, str(Path(__file__).resolve().parent / "peers"))
+from limits import write_leaks
 
 GROWING = [name for name in NetworkConfig.model_fields if "cells" in name or "synapses" in name]
 SOMA_STORES = 3
@@ -31,11 +35,6 @@ def best_seconds(*jobs: Callable[[], object], rounds: int = 7) -> list[float]:
     return times.min(axis=0).tolist()
 
 
-def leak_rows(code: Code) -> None:
-    with code.loop(0, code.index), code.loop(0, code.whole("size"), LANES) as row:
-        code.array("state").set_vector(row, code.array("state").vector(row) * 0.95 + 1.0)
-
-
 def training_and_floor(model: st.Classifier, train: st.ImageSet, test: st.ImageSet) -> None:
     fresh = [st.Classifier(model.config, threads=1) for _ in range(7)]
     schedule = model.encoder(test.images)
@@ -43,7 +42,7 @@ def training_and_floor(model: st.Classifier, train: st.ImageSet, test: st.ImageS
         -(-each.cells // LANES) * (each.config.branches + SOMA_STORES) for each in model.network.populations.values()
     )
     state = aligned_zeros(rows * LANES)
-    leak = Call(compiled(leak_rows), {"state": state, "size": len(state)})
+    leak = Call(compiled(write_leaks), {"memory": state, "size": len(state)})
     one_s, train_s, floor_s = best_seconds(
         lambda: model.engine.run(schedule),
         lambda: fresh.pop().fit(train),

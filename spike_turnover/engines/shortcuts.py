@@ -270,6 +270,11 @@ def can_defer_decay(synapse: Program, anew: Iterable[str]) -> bool:
     return reads | set(synapse.named("decay")) <= set(anew)
 
 
+def changes_only_at_spikes(synapse: Program, anew: Iterable[str]) -> bool:
+    """Whether a simulation can leave the synapses alone in all other steps."""
+    return not synapse.named("step") and can_defer_decay(synapse, anew)
+
+
 def shared_variables(projection: Projection) -> dict[str, tuple[str, ...]]:
     """By side, the variables that follow from that side's spikes alone, as the traces of STDP do.
 
@@ -284,7 +289,7 @@ def shared_variables(projection: Projection) -> dict[str, tuple[str, ...]]:
 
 @lru_cache(256)
 def _shared_variables(program: Program, anew: tuple[str, ...]) -> dict[str, tuple[str, ...]]:
-    if program.named("step") or not can_defer_decay(program, anew):
+    if not changes_only_at_spikes(program, anew):
         return {}
     found = {}
     for side, event in SIDES.items():

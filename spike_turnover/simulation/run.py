@@ -12,8 +12,6 @@ from ..engines.description import Description
 from ..engines.job import Job
 from ..engines.live.state import LiveState
 from ..support.errors import InputError
-from ..support.subclasses import built_in_code
-from .actions.mechanism import Mechanism
 from .actions.repeated import OfRule, Repeated
 from .backup import undone_on_error
 from .durations import next_multiple
@@ -120,14 +118,14 @@ class Run:
 
     def _do(self, action: Repeated, work: Callable[[], None]) -> None:
         """Either all of the work is done, or none."""
-        simulation, is_mechanism = self._simulation, isinstance(action.what, Mechanism)
+        simulation = self._simulation
         self._live.renew_copies()
         simulation._acting_number, simulation._rng = action._number, None
         try:
             with undone_on_error([*simulation._parts(), *action._parts()]):
                 work()
                 self._live.edits.look_at(simulation.network)
-                self._take_edits(users_code_ran=built_in_code(type(action.what)) is None or not is_mechanism)
+                self._take_edits(action._runs_users_code())
         except Exception as error:
             cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}".rstrip(": ")
             raise InputError(

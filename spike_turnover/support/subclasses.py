@@ -10,7 +10,10 @@ _PACKAGE = __name__.partition(".")[0]
 def overrides(instance: object, base: type, *methods: str) -> bool:
     """Whether any of these methods of the instance is not the one in `base`."""
     own = getattr(instance, "__dict__", ())
-    return any(name in own or getattr(type(instance), name, None) is not getattr(base, name) for name in methods)
+    if any(name in own for name in methods):
+        return True
+    kind = type(instance)
+    return kind is not base and any(getattr(kind, name, None) is not getattr(base, name) for name in methods)
 
 
 @cache

@@ -184,6 +184,21 @@ def test_shared_traces_follow_the_torch_engine_through_edits(kind):
     torch.testing.assert_close(found, expected, rtol=1e-9, atol=1e-9)
 
 
+def test_a_projection_that_was_emptied_can_grow_again():
+    found = []
+    for engine in ("cpu", "torch"):
+        simulation = circuit(QUICK_STDP, dtype=torch.float64, engine=engine)
+        synapses = simulation.network.projections["input"]
+        simulation.run(10, DRIVE)
+        synapses.prune(np.arange(len(synapses)))
+        simulation.run(10, DRIVE)
+        synapses.grow(source=np.arange(10), branch=3, weight=0.5, delay_ms=2)
+        simulation.run(40, DRIVE)
+        found.append(everything(simulation))
+    assert found[0]["input.synapse.pre_trace"].any()
+    torch.testing.assert_close(*found, rtol=1e-9, atol=1e-9)
+
+
 def test_a_fault_in_a_shared_trace_is_named():
     class Failing(Eligibility):
         def on_cell_spike(self, state, site, clock):

@@ -1,7 +1,6 @@
 """A few numbers for each example, by which one data set is compared with another."""
 
 import warnings
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -56,8 +55,7 @@ def _whole(name: str, values: ArrayLike, spread: float, is_ratio: bool = False) 
 def _regions(counts: np.ndarray) -> tuple[list[str], np.ndarray]:
     """Sums of [examples, rows, columns] over a coarse grid."""
     rows, columns = (evenly_spaced(side + 1, _REGIONS_A_SIDE + 1) for side in counts.shape[1:])
-    bands = np.stack([counts[:, first:end].sum(axis=1, dtype=float) for first, end in pairwise(rows)], axis=1)
-    sums = np.add.reduceat(bands, columns[:-1], axis=2)
+    sums = np.add.reduceat(np.add.reduceat(counts, rows[:-1], axis=1, dtype=float), columns[:-1], axis=2)
     names = [f"region {row + 1}/{column + 1}" for row, column in np.ndindex(sums.shape[1:])]
     return names, sums.reshape(len(counts), -1)
 

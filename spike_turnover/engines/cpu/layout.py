@@ -29,12 +29,11 @@ class Layout:
         # For each part that lives in this memory, its population and its site. Synapses have arrays of their own.
         self._homes = {f"{each.name}.receptor": (each.post, each.site) for each in description.projections}
         for index, (cells, plan) in enumerate(zip(description.populations, self.populations, strict=True)):
-            block_size = plan.first_branch + cells.branches * plan.branch_size
-            end = self.size + padded(cells.cells) // LANES * block_size
+            end = self.size + plan.size(cells.cells, cells.branches)
             sizes = {
                 "start": self.size,
                 "end": end,
-                "block_size": block_size,
+                "block_size": plan.block_size(cells.branches),
                 "cells": cells.cells,
                 "padded_cells": padded(cells.cells),
                 "branches": cells.branches,

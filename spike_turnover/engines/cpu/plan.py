@@ -10,11 +10,9 @@ of its own.
 
 from typing import Any, NamedTuple
 
-from ...compiler import LANES
+from ...compiler import LANES, padded
 from ...equations.program import Program
-from ..shortcuts import (
-    Product,
-)
+from ..shortcuts import Product
 
 INPUTS = -1
 # The shared scale starts anew after this many steps, for each of which a whole number has a bit.
@@ -64,6 +62,13 @@ class PopulationPlan(NamedTuple):
     def branch_size(self) -> int:
         return len(self.branch_rows) * LANES
 
+    def block_size(self, branches: int) -> int:
+        return self.first_branch + branches * self.branch_size
+
+    def size(self, cells: int, branches: int) -> int:
+        """The slots of all its blocks."""
+        return int(padded(cells)) // LANES * self.block_size(branches)
+
 
 class ProductPlan(NamedTuple):
     """The code of a `shortcuts.Product`."""
@@ -88,6 +93,8 @@ class ProjectionPlan(NamedTuple):
     """None where the synapses are fixed, and lie in the common table."""
     shared: tuple[tuple[str, Program], ...]
     """In a simulation, each side whose variables the synapses share, with the outputs that `synapse` then lacks."""
+    columns: tuple[tuple[str, tuple[str, ...]], ...]
+    """In a simulation, the columns of the lists of each side."""
     arrivals: tuple[str, ...]
     """The groups of outputs that apply when a spike arrives, or at some lag after that."""
     changing: tuple[str, ...]

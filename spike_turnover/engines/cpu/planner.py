@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ...compiler import padded
 from ...equations.program import Equations, Program, Traced
 from ..description import Cells, Description, Projection
 from ..live.noise import purpose_of
 from ..shortcuts import (
+    SIDES,
     Product,
     SharedLeak,
     can_idle,
@@ -46,6 +46,12 @@ def any_of_synapses(keys: Iterable[str], projection: Projection) -> bool:
     return any(key.startswith(f"{projection.name}.synapse.") for key in keys)
 
 
+def list_columns(projection: Projection, side: str) -> tuple[str, ...]:
+    """What a simulation keeps beside each entry of the projection's lists by "source" or by "cell"."""
+    records = tuple(f"record.{each}" for each in sides_read(projection, side))
+    return (*records, "slot") if side == "source" and projection.inlet else records
+
+
 def make_plan(description: Description, needs: Needs) -> Planned:
     return _Planner(description, needs).planned()
 
@@ -79,7 +85,7 @@ class _Planner:
         populations = [self._population(index, cells) for index, cells in enumerate(description.populations)]
         is_large = sum(each.size for each in description.projections if each.name not in self.own) > _SYNAPSES_IN_CACHE
         slots = sum(
-            padded(cells.cells) * (len(plan.cell_rows) + cells.branches * len(plan.branch_rows))
+            plan.size(cells.cells, cells.branches)
             for cells, plan in zip(description.populations, populations, strict=True)
         )
         plan = Plan(
@@ -155,6 +161,7 @@ class _Planner:
             and can_idle(projection.receptor),
             synapse=self._program(f"{name}.synapse", Traced.of(outputs)) if projection.name in self.own else None,
             shared=tuple((side, self._program(f"{name}.{side}.synapse", Traced.of(x))) for side, x in sides.items()),
+            columns=tuple((side, list_columns(projection, side)) for side in SIDES if self.needs.live),
             arrivals=tuple(group for group, _ in projection.lags if group in groups),
             changing=(*projection.synapse.initial, *projection.learned) if asked or len(outputs) > 1 else (),
             anew=tuple(projection.synapse.initial),

@@ -14,7 +14,7 @@ from ...compiler import LANES, aligned_zeros, in_turn, padded
 from ..base import NotFinite
 from ..description import Projection
 from ..job import Job
-from ..shortcuts import can_defer_decay, synapse_outputs
+from ..shortcuts import changes_only_at_spikes, synapse_outputs
 from .circuit import Circuit
 from .crowding import Crowding
 from .memo import Memo
@@ -47,8 +47,7 @@ def members_for(job: Job, threads: int, is_live: bool = False) -> int:
 def _can_be_shared(job: Job, projection: Projection, is_live: bool) -> bool:
     """In a simulation, a member may change the synapses on its own cells, one at a time. In trials, none may change."""
     if is_live:
-        program = projection.synapse.traced.program
-        return not program.named("step") and can_defer_decay(program, projection.synapse.initial)
+        return changes_only_at_spikes(projection.synapse.traced.program, projection.synapse.initial)
     is_asked_for = any_of_synapses((*job.wanted, *job.probes), projection)
     return not is_asked_for and len(synapse_outputs(projection, asked=False, watched=False)) <= 1
 

@@ -32,9 +32,4 @@ def with_own_equations(network: Network) -> list[tuple[str, Any]]:
         modules += [(name, population, Population), (name, population.somas, Somas)]
         modules += [(name, population.dendrites, Dendrites)] if population.dendrites else []
     modules += [(name, synapses, Synapses) for name, synapses in network.projections.items()]
-    return [
-        (name, module)
-        for name, module, base in modules
-        if (type(module) is not base or not vars(module).keys().isdisjoint(_COMPILED_METHODS[base]))  # a quick test
-        and overrides(module, base, *_COMPILED_METHODS[base])
-    ]
+    return [(name, module) for name, module, base in modules if overrides(module, base, *_COMPILED_METHODS[base])]

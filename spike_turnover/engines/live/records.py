@@ -76,8 +76,7 @@ class Records:
 
     def lengthen(self, added: int) -> None:
         """Makes room for more synapses, which must then be `put`."""
-        if self.of_synapse is None or not len(self):
-            self._stop_sharing()
+        if self.of_synapse is None:
             values = {name: _appended(each, 0, added) for name, each in self.values.items()}
             self.replace(values, _appended(self.decayed_at, 0, added))
         else:

@@ -142,8 +142,7 @@ class LiveSynapses:
         """Stores the present values."""
         self.take_edits()
         for records in self.records.values():
-            # A copy, so that a later change of one value in place can be undone together with its step.
-            records.values = {name: values.clone() for name, values in self._present(records).items()}
+            records.values = self._present(records)
         self.mark_current()
 
     def mark_current(self) -> None:
@@ -252,7 +251,7 @@ class LiveSynapses:
             "time_ms": np.full(len(places), time.ms(time.step)),
             "event": np.broadcast_to(np.array(event, object), len(places)),
             "synapse": synapses._ids()[places],
-            **{name: synapses._buffers.peek(name).cpu().numpy()[places] for name in ("source", "branch", "weight")},
+            **{name: synapses._column(name)[places] for name in ("source", "branch", "weight")},
             "age_ms": time.ms(time.step - self.births()[places]),
         }
 

@@ -12,7 +12,7 @@ from ...engines.live.state import LiveState
 from ...equations import Clock
 from ...learning import Rule, TagAndCapture
 from ...support.errors import InputError
-from ...support.subclasses import overrides
+from ...support.subclasses import built_in_code, overrides
 from ..durations import next_multiple
 from .mechanism import Mechanism, Round
 
@@ -49,6 +49,9 @@ class Repeated:
         """The objects that hold its state."""
         return [self, *(self.what.modules() if isinstance(self.what, nn.Module) else [])]
 
+    def _runs_users_code(self) -> bool:
+        return True
+
     def _next_step(self, is_skipping: bool) -> int:
         return self._due_step
 
@@ -75,6 +78,9 @@ class Repeated:
 
 class _OfMechanism(Repeated):
     _is_plasticity = True
+
+    def _runs_users_code(self) -> bool:
+        return built_in_code(type(self.what)) is None
 
     def _act(self, simulation: Any, steps: int, spike_counts: np.ndarray) -> None:
         live, network = self._live, self._live.network

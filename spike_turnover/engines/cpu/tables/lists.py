@@ -33,8 +33,8 @@ class Lists:
         self._limits = np.cumsum(room, dtype=np.uint32)
         self._used = self._limits[-1:].astype(np.int64)
         self.ranges = np.repeat(self._limits - room, 2).reshape(count, 2)
-        # The entries, and then each column.
         self._room = int(self._used[0] * (1.5 if can_grow else 1))
+        # The entries, and then each column.
         self._rows = np.zeros((1, self._room + LANES), np.uint32)
         self._sources: Mapping[str, np.ndarray] = {}
         self._keys = keys.astype(np.uint32) if can_grow else None

@@ -9,7 +9,8 @@ import numpy as np
 
 from ....compiler import LANES
 from ...live.synapses import LiveSynapses
-from ...shortcuts import SIDES, sides_read
+from ...shortcuts import SIDES
+from ..planner import list_columns
 from .channels import ALL, Chosen
 from .lists import Lists
 from .own import OwnTable, Table
@@ -59,9 +60,7 @@ class LiveTable:
         records: dict[str, Any] = {f"record.{side}": each.records.of_synapse for side, each in self._sharing.items()}
         arguments, of_each = dict(records), self._of_each | records
         for side, lists in self._lists.items():
-            columns = [f"record.{each}" for each in sides_read(own.projection, side)]
-            columns += ["slot"] if side == "source" and own.projection.inlet else []
-            lists.set_columns({name: of_each[name] for name in columns})
+            lists.set_columns({name: of_each[name] for name in list_columns(own.projection, side)})
             arguments |= own.by_channel(lists) if side == "source" else own.by_cell(lists)
         if "source" not in self._lists:  # Groups with lags have other channels, which share one order.
             order = own.sorting_order()

@@ -130,7 +130,7 @@ class ProjectionWriter:
                 each.table("cell_ranges").prefetch(2 * fired[place])
         with code.loop(first - 2 * _CELLS_AHEAD, last) as place:
             with code.when(place + 2 * _CELLS_AHEAD < last):
-                self._fetch_list("by_cell", ranges[2 * fired[place + 2 * _CELLS_AHEAD]], "cell_spike")
+                self._fetch_list("by_cell", "cell", ranges[2 * fired[place + 2 * _CELLS_AHEAD]])
             with code.when((place + _CELLS_AHEAD >= first) & (place + _CELLS_AHEAD < last)):
                 bounds = ranges.after(2 * fired[place + _CELLS_AHEAD])
                 with code.loop(bounds[0], minimum(bounds[1], bounds[0] + _FIRST_ENTRIES)) as listed:
@@ -139,12 +139,10 @@ class ProjectionWriter:
             with code.when(place >= first):
                 yield fired[place]
 
-    def _fetch_list(self, name: str, first: Any, *groups: str) -> None:
-        """Asks for the beginning of a list, and of the columns that these groups of outputs need."""
-        read = {self.side_of.get(key.removeprefix("state.")) for key in self.program.reads(*groups)}
-        names = [name, *(f"{name}.record.{side}" for side in SIDES if side in read)]
-        names += [f"{name}.slot"] if self.plan.inlet and "transmit" in groups else []
-        for each in names:
+    def _fetch_list(self, name: str, side: str, first: Any) -> None:
+        """Asks for the beginning of a list, and of its columns."""
+        columns = dict(self.plan.columns).get(side, ())
+        for each in (name, *(f"{name}.{column}" for column in columns)):
             self.table(each).after(first).prefetch_first(_FIRST_ENTRIES)
 
     def _with_records(self, side: str) -> list["ProjectionWriter"]:
@@ -156,7 +154,7 @@ class ProjectionWriter:
 
     def fetch_channel(self, channel: Any) -> None:
         if self.writer.plan.live:
-            self._fetch_list("by_channel", self.table("ranges.arrival")[2 * channel], "transmit", "arrival")
+            self._fetch_list("by_channel", "source", self.table("ranges.arrival")[2 * channel])
 
     def begin_trial(self) -> None:
         for name in self.plan.changing:
