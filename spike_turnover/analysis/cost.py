@@ -9,9 +9,7 @@ from ..network import Network, Synapses
 FLOAT_BYTES = 4
 
 
-class Cost(NamedTuple):
-    """What a network costs for one example, after NeuroBench (Yik et al. 2025). `Classifier.cost` gives one."""
-
+class _Counts(NamedTuple):
     synaptic_operations: float
     """Spikes times the synapses of nonzero weight that they cross. These are NeuroBench's effective accumulates."""
     input_spikes: float
@@ -26,6 +24,17 @@ class Cost(NamedTuple):
     """The network's buffers as they are held. This is NeuroBench's footprint."""
     packed_bytes: int
     """Only the weights, and each synapse's source, branch and delay in the smallest integer type that fits."""
+
+
+class Cost(_Counts):
+    """What a network costs for one example, after NeuroBench (Yik et al. 2025). `Classifier.cost` gives one."""
+
+    # Not a field of the tuple, which programs may unpack.
+    store_bytes: int = 0
+    """The examples that are kept for replay. They are needed to go on learning, and not to classify."""
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()[:-1]}, store_bytes={self.store_bytes})"
 
 
 def index_bytes(count: int) -> int:

@@ -7,10 +7,17 @@ from typing import TYPE_CHECKING
 from ..support.errors import InputError, require_extra, suggest
 
 if TYPE_CHECKING:
+    from ..config import Config
     from ..config.preparation import PreparationConfig
 
 NAMES = ("authors_ann_raw", "authors_ann_scaled", "logistic_regression", "tuned_mlp", "sparse_ann", "surrogate_snn")
 TIMED_NAMES = ("logistic_on_bins", "convolution", "recurrent_snn", "minirocket")
+NETWORK_NAME = "spike_turnover"
+NO_STORE, ALL_AT_ONCE = f"{NETWORK_NAME}_no_store", f"{NETWORK_NAME}_all_at_once"
+STAGED_NAMES = (
+    *(NO_STORE, ALL_AT_ONCE, "mlp_replay", "mlp_no_store", "mlp_all_at_once"),
+    *("streaming_lda", "random_feature_lda", "small_random_feature_lda", "nearest_stored"),
+)
 
 
 def suitable_names(preparation: "PreparationConfig", asked: Iterable[str] = ()) -> tuple[str, ...]:
@@ -20,16 +27,26 @@ def suitable_names(preparation: "PreparationConfig", asked: Iterable[str] = ()) 
     return checked_names(tuple(asked) or installed, suitable)
 
 
-def checked_names(names: Iterable[str], suitable: tuple[str, ...] = NAMES + TIMED_NAMES) -> tuple[str, ...]:
+def names_for(config: "Config", asked: Iterable[str] = ()) -> tuple[str, ...]:
+    """`suitable_names`, for a run that may have learned in stages."""
+    if not config.is_staged:
+        return suitable_names(config.preparation, asked)
+    needless = () if config.continual.stored_per_class else (NO_STORE, "mlp_replay", "nearest_stored")
+    suitable = tuple(name for name in STAGED_NAMES if name not in needless)
+    return checked_names(tuple(asked) or suitable, suitable)
+
+
+def checked_names(
+    names: Iterable[str], suitable: tuple[str, ...] = NAMES + TIMED_NAMES + STAGED_NAMES
+) -> tuple[str, ...]:
     """The names without repeats. Refuses an unknown or unsuitable one, and one whose library is not installed."""
     distinct = tuple(dict.fromkeys(names))
     for name in distinct:
-        if name not in NAMES + TIMED_NAMES:
+        if name not in NAMES + TIMED_NAMES + STAGED_NAMES:
             raise InputError(f"There is no baseline '{name}'. {suggest(name, suitable)}")
         if name not in suitable:
-            raise InputError(
-                f"The baseline '{name}' does not suit this kind of data. Choose from: {', '.join(suitable)}."
-            )
+            what = "this run's stages and store" if {name, *suitable} & set(STAGED_NAMES) else "this kind of data"
+            raise InputError(f"The baseline '{name}' does not suit {what}. Choose from: {', '.join(suitable)}.")
     if "minirocket" in distinct and not find_spec("aeon"):
         raise InputError("The baseline 'minirocket' needs aeon. Run: pip install aeon")
     needs_snntorch = any(name.endswith("_snn") for name in distinct)

@@ -1,8 +1,12 @@
 """A baseline by its name."""
 
 from collections.abc import Callable
+from functools import partial
 
 from . import authors_ann, logistic, mlp, sparse_ann
+from .staged import discriminant, nearest
+from .staged import mlp as staged_mlp
+from .staged.task import StagedTask
 from .task import Fitted, Task
 from .timed import linear, networks
 
@@ -24,3 +28,16 @@ def fitter(name: str) -> Callable[[Task], Fitted]:
         "convolution": networks.fit_convolution,
         "recurrent_snn": networks.fit_recurrent_snn,
     }[name]
+
+
+def staged_fitter(name: str) -> Callable[[StagedTask], Fitted]:
+    fitters: dict[str, Callable[[StagedTask], Fitted]] = {
+        "mlp_replay": partial(staged_mlp.fit, way="replay"),
+        "mlp_no_store": partial(staged_mlp.fit, way="no_store"),
+        "mlp_all_at_once": partial(staged_mlp.fit, way="all_at_once"),
+        "streaming_lda": discriminant.fit,
+        "random_feature_lda": discriminant.fit_on_random_features,
+        "small_random_feature_lda": discriminant.fit_within_bytes,
+        "nearest_stored": nearest.fit,
+    }
+    return fitters[name]

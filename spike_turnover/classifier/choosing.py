@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -29,10 +29,12 @@ from ..data.readers.examples import WARNING, Examples, Reading, stratified_split
 from ..support.seeding import generator
 from .classifier import Classifier
 from .kinds import kind_of
-from .kinds.base import Settings
-from .tuning import TRIALS, Candidate, TrialRuns, best_way, curve_trials, with_length
+from .kinds.base import SYNAPSES, Settings, synapses_for_much_data
+from .tuning import FOR_A_TRIAL_RUN, TRIALS, Candidate, TrialRuns, best_way, curve_trials, with_length
 
 _OUR_RULE = {"rule": "error-gated"}
+# Trial runs on a smaller first batch would choose by chance, and the choice would last.
+_FEWEST_TO_TUNE_ON = 100
 # The other constants are for the recipes that are not graded, and so are not tuned.
 _SHOWINGS_PER_EXAMPLE = 60
 _FEWEST_TRIALS, _MOST_TRIALS = 10_000, 500_000
@@ -134,10 +136,10 @@ def prepare(config: Config, data: Any, *, settings: Mapping[str, Any] | None = N
     return prepared
 
 
-def warn(lines: list[str]) -> None:
-    """Gives the lines as one warning, which points to the user's call of the function that calls this one."""
+def warn(lines: list[str], stacklevel: int = 3) -> None:
+    """Gives the lines as one warning. By default it points to the user's call of the function that calls this one."""
     if lines:
-        warnings.warn("\n".join(line.removeprefix(WARNING) for line in lines), stacklevel=3)
+        warnings.warn("\n".join(line.removeprefix(WARNING) for line in lines), stacklevel=stacklevel)
 
 
 def as_examples(data: Any, labels: Any, reading: Reading, origin: str = "The data") -> Examples:
@@ -176,14 +178,35 @@ def fit_to(split: Split, asked: Mapping[str, Any]) -> Fitted:
     return Fitted(settings, config, train, test, account, split.unlabelled)
 
 
-def choose_settings(train: Examples, asked: Mapping[str, Any]) -> tuple[Settings, Dataset]:
+def choose_for_first_batch(
+    batch: Examples, asked: Mapping[str, Any], class_names: Sequence[str]
+) -> tuple[Settings, Dataset]:
+    """`choose_settings`, for the start of data whose size is not known. The batch has the first of the classes."""
+    present = class_names[: max(len(np.unique(batch.required_labels())), 2)]
+    synapses = asked.get(SYNAPSES, synapses_for_much_data(len(class_names)))
+    of_all = {"preparation.class_names": list(class_names), SYNAPSES: synapses}
+    # Naming a length spares the search for one. A stage has its own.
+    of_present: Settings = {SYNAPSES: max(synapses * len(present) // len(class_names), 1)}
+    of_present[TRIALS] = asked.get(TRIALS, _MOST_TRIALS)
+    if batch.columns:  # one that is constant so far may vary later
+        of_present["data.keep_columns"] = [name for name, each in batch.columns.items() if (each == each[0]).all()]
+    settings, prepared = choose_settings(batch, {**asked, **of_present}, present, len(batch) >= _FEWEST_TO_TUNE_ON)
+    return settings | of_all | dict(asked), prepared
+
+
+def choose_settings(
+    train: Examples, asked: Mapping[str, Any], class_names: Sequence[str] = (), by_trial_runs: bool = True
+) -> tuple[Settings, Dataset]:
     """The settings `asked` for, on top of those that suit the data, and the training set as they prepare it."""
     # A preparation setting of None means "choose it".
     named = {key: value for key, value in asked.items() if value is not None or not key.startswith("preparation.")}
     config = load_config(None, _OUR_RULE | named)
-    preparations = candidate_preparations(train, config)
+    preparations = candidate_preparations(train, config, class_names)
     choose = _choose_by_tuning if config.is_graded else _choose_by_accuracy
-    settings, prepared = choose(preparations, train, named)
+    if by_trial_runs:
+        settings, prepared = choose(preparations, train, named)
+    else:
+        settings, prepared = _first_settings(preparations[0], train, named)
 
     # The summary serves to notice data that is unlike the training data, and the digest a change to the files.
     summary = summarised(load_config(None, settings).preparation, train, prepared.examples)
@@ -262,5 +285,5 @@ def _trial_accuracy(preparation: PreparationConfig, train: Examples, asked: Sett
     kept, held = stratified_split(train.required_labels(), _TRIAL_RUN_HELD_SHARE, rng)
     settings, prepared = _first_settings(preparation, train, asked)
     trials = min(load_config(None, settings).stopping.max_trials, _TRIAL_RUN_TRIALS)
-    model = Classifier(load_config(None, settings | {TRIALS: trials}))
+    model = Classifier(load_config(None, settings | FOR_A_TRIAL_RUN | {TRIALS: trials}))
     return model.fit(prepared.subset(kept)).evaluate(prepared.subset(held)).accuracy

@@ -13,8 +13,10 @@ from torch import nn
 from ..analysis.cost import Cost
 from ..config import Config
 from ..config.preparation import Summary
-from ..data.checks.summary import summarised_images, unlike_training_images
+from ..config.schema import require_error_gated
+from ..data.checks.summary import summarised_images, unlike_training_images, widened
 from ..data.dataset import Dataset
+from ..data.encoding import RateEncoder
 from ..data.events import Events
 from ..data.loading import describe_dataset
 from ..data.order import alternating_order
@@ -25,10 +27,15 @@ from ..support.door import released
 from ..support.errors import InputError
 from .circuit import PYRAMIDAL
 from .connections import connection_table, models_of
+from .continual.experience import Experience, split_into_stages
+from .continual.growth import config_for, network_for
+from .continual.pacing import extra_margins, require_gated_rule, require_room_for_classes, set_pace
+from .continual.replay import Replay
+from .continual.store import forgetting_warning, store_after, store_bytes
 from .evaluation import Evaluation, activity_status
 from .kinds import kind_of
 from .responses import Responses
-from .training import Lessons
+from .training import InTurns, Shown, end_of_lesson
 
 
 @released("classifier.spike_counts")
@@ -85,9 +92,15 @@ class Classifier(nn.Module):
         self.readout: Readout = most_spikes if config.readout.by == "spikes" else ActiveCellReadout(config.readout)
         self.history: list[dict[str, Any]] = []
         self.seconds_train = 0.0
-        self._image_summary = Summary()
+        self.store: Dataset | None = None
+        """Some training examples of each class, for `partial_fit` to replay. They are copies of your data."""
+        self._image_summary, self._experience = Summary(), Experience()
         self._engine_name, self._threads = engine, threads
         self._engines: dict[str, Engine] = {}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An earlier release pickled no store."""
+        super().__setstate__({"store": None, "_experience": Experience()} | state)
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name in ("rule", "turnover", "stopping", "recorder"):
@@ -129,27 +142,158 @@ class Classifier(nn.Module):
             synapses that are strong as `strong_share`. `synapses_replaced` is None unless a round of turnover took
             place, and `curve_accuracy` is None unless the curve was scored.
         """
-        checked = self._examples_of(train)
-        if not self.config.preparation.class_names:  # own data has its summary in the config
-            self._image_summary = summarised_images(checked.reshape(-1, *self.image_shape), train.labels)
-        lessons, curve = Lessons(self.config, train, self.image_shape), self.config.curve
-        while not self.learner.finished:
-            started = perf_counter()
-            examples, labels = lessons.after(int(self.learner.trials))
-            schedule = self.encoder(examples, teach=labels).with_noise(self.config.seed, int(self.learner.trials))
-            replaced = self.learner(self.engine, schedule, labels)
+        self._checked(train.examples)
+        if self.config.continual.stages > 1:
+            yield from self._steps_in_stages(train, curve_images)
+        elif self._experience.unfinished:
+            if not self._experience.is_learning(self._as_stored(train)):
+                raise InputError("A partial_fit on other data was stopped before its end. Call that again.")
+            yield from self._stage_steps(train, curve_images)
+        else:
+            self._require_classes(train.class_names, self.class_names)
+            if not self.learner.finished:
+                self._note_images(train, is_first=True)
+            yield from self._steps(InTurns(self.config, train, self.image_shape).shown, train, curve_images)
+
+    def partial_fit(self, train: Dataset) -> Self:
+        """Go on learning from more examples, with the error-gated rule. It also works on an untrained classifier.
+
+        Classes are matched by name, and a new one gets new cells and is added to `class_names`. The examples in `store`
+        are replayed among the new ones, so that what was learned before is kept. The settings in `config.continual`
+        decide how long it trains, and `learner.stopping` is replaced by that limit.
+
+        Args:
+            train: Any number of prepared examples, of any classes.
+
+        Returns:
+            This classifier.
+
+        Example:
+            >>> from spike_turnover import load_config
+            >>> config = load_config(None, {"rule": "error-gated"})
+            >>> images = 255 * np.eye(3).repeat(10, axis=1)
+            >>> model = Classifier(config, (1, 30), ["left", "middle"])
+            >>> model = model.fit(Dataset(images[:2], [0, 1], ["left", "middle"]))
+            >>> model = model.partial_fit(Dataset(images[2:], [0], ["right"]))
+            >>> model.class_names, model.predict(images).tolist()
+            (('left', 'middle', 'right'), [0, 1, 2])
+        """
+        self._begin_stage(train)
+        if self.config.continual.stored_per_class:  # otherwise forgetting was asked for
+            learned = np.array(self.class_names)[self._experience.stages_before(len(self.class_names)) > 0]
+            if warning := forgetting_warning(learned.tolist(), train, self.store):
+                warnings.warn(warning, stacklevel=2)
+        for _ in self._stage_steps(train):
+            pass
+        return self
+
+    def _begin_stage(self, train: Dataset, trials: int | None = None) -> None:
+        """Makes room for new classes and plans a stage, unless one on this data was stopped before its end."""
+        require_error_gated(self.config)
+        require_gated_rule(self.learner)
+        self._checked(train.examples)
+        experience, trials_done = self._experience, int(self.learner.trials)
+        if trials_done and not experience.stages and not experience.unfinished:
+            experience = Experience.of_one_training(len(self.class_names))
+        if new_names := [name for name in train.present_classes() if name not in self.class_names]:
+            self._set_classes([*self.class_names, *new_names], kept_classes=len(self.class_names))
+        new = self._as_stored(train)
+        if not experience.is_learning(new):
+            self._note_images(new, is_first=not trials_done)
+            self._experience = experience.beginning(new, trials_done, self.config.continual, trials)
+            self.learner.finished.fill_(False)
+
+    def _stage_steps(self, train: Dataset, curve_images: Dataset | None = None) -> Iterator[dict[str, Any]]:
+        """The rest of the stage that has been begun, with the pauses of `training_steps`."""
+        stage, new, store = self._experience.unfinished, self._as_stored(train), self._store_to_replay()
+        assert stage
+        set_pace(self.learner, stage, extra_margins(self.config, self._experience, new, store))
+        replay = Replay(self.config, new, store, stage.trials, self._experience.stages)
+        yield from self._steps(replay.shown, new, curve_images, stage.first_trial)
+
+    def _steps_in_stages(self, train: Dataset, curve_images: Dataset | None) -> Iterator[dict[str, Any]]:
+        """Learns the classes a few at a time."""
+        require_error_gated(self.config)
+        require_gated_rule(self.learner)
+        stages = split_into_stages(train, self.config.continual.stages, self.config.stopping.max_trials)
+        if int(self.learner.trials):
+            self._require_classes(train.class_names[: len(self.class_names)], self.class_names)
+        else:
+            self._require_classes(train.class_names, self.class_names)
+            first_classes = max(train.labels[stages[0][0]].max() + 1, 2)
+            self._set_classes(train.class_names[:first_classes], kept_classes=0)
+        for rows, trials in stages[self._experience.stages :]:
+            self._begin_stage(part := train.subset(rows), trials)
+            for row in self._stage_steps(part, curve_images):
+                self.learner.finished.fill_(self._experience.stages == len(stages))
+                yield row
+                if not self._experience.unfinished:  # this stage is over, though the training may not be
+                    break
+
+    def _steps(
+        self, shown: Shown, new: Dataset, curve_images: Dataset | None, first_trial: int = 0
+    ) -> Iterator[dict[str, Any]]:
+        """Trains until the learner is finished, and then keeps some of the `new` examples."""
+        learner, curve = self.learner, self.config.curve
+        if curve_images:
+            is_known = np.isin(curve_images.class_names, self.class_names)[curve_images.labels]
+            curve_images = curve_images.subset(np.flatnonzero(is_known)[: curve.images]) if is_known.any() else None
+        while not learner.finished:
+            started, done = perf_counter(), int(learner.trials)
+            end = end_of_lesson(self.config, done)
+            if stage := self._experience.unfinished:
+                end = min(end, stage.end_trial)
+            examples, labels = shown(done - first_trial, end - first_trial)
+            schedule = self.encoder(examples, teach=labels).with_noise(self.config.seed, done)
+            replaced = learner(self.engine, schedule, labels)
             row: dict[str, Any] = {
-                "trial": int(self.learner.trials),
+                "trial": int(learner.trials),
                 "strong_share": strong_share(self.network, self.config.stopping.strong_weight),
                 "synapses_replaced": replaced,
                 "curve_accuracy": None,
             }
+            if learner.finished:
+                self._end_stage(new, row["trial"] - first_trial)
             self.seconds_train += perf_counter() - started
-            is_point = curve.every_trials and (row["trial"] % curve.every_trials == 0 or self.learner.finished)
+            is_point = curve.every_trials and (row["trial"] % curve.every_trials == 0 or learner.finished)
             if curve_images and is_point:
-                row["curve_accuracy"] = self.evaluate(curve_images.subset(slice(curve.images))).accuracy
+                row["curve_accuracy"] = self.evaluate(curve_images).accuracy
             self.history.append(row)
             yield row
+
+    def _end_stage(self, new: Dataset, trials: int) -> None:
+        if self.config.rule == "error-gated":
+            new = self._as_stored(new)
+            self.store = store_after(self._store_to_replay(), new, self._experience, self.config)
+            self._experience = self._experience.after(new, trials)
+
+    def _store_to_replay(self) -> Dataset | None:
+        if self.store is None or not self.config.continual.stored_per_class:
+            return None
+        return self._as_stored(self.store)
+
+    def _as_stored(self, data: Dataset) -> Dataset:
+        """Only the examples and labels, in the network's shape and with its class numbers."""
+        examples = self._checked(data.examples)
+        shaped = examples if isinstance(examples, Events) else examples.reshape(len(data), *self.image_shape)
+        return Dataset(shaped, data.labels, data.class_names).numbered_as(self.class_names)
+
+    def _set_classes(self, names: Sequence[str], kept_classes: int) -> None:
+        """The first `kept_classes` keep their cells, and the others get new ones."""
+        require_room_for_classes(self.learner)
+        config = config_for(self.config, len(self.class_names), names, kept_classes)
+        self.network = network_for(self.network, config, self.image_shape, len(names), kept_classes)
+        self.config, self.class_names, self._engines = config, tuple(names), {}
+        self.learner.rule.classes = len(names)
+        if isinstance(self.encoder, RateEncoder):
+            self.encoder.classes = len(names)
+
+    def _note_images(self, train: Dataset, is_first: bool) -> None:
+        """Keeps a summary, by which images that are unlike all of the training data are noticed."""
+        if self.config.preparation.encoding:  # own data has its summary in the config
+            return
+        summary = summarised_images(train.examples.reshape(-1, *self.image_shape), train.labels)
+        self._image_summary = summary if is_first else widened(self._image_summary, summary)
 
     def shown_order(self, train: Dataset) -> np.ndarray:
         """For each training trial so far, the index in `train` of the example that it showed."""
@@ -188,18 +332,20 @@ class Classifier(nn.Module):
         """Predict labelled examples, and compare the predictions with the labels.
 
         Args:
-            test: Examples with the same `class_names` as the classifier.
+            test: Examples of classes that the classifier has. They are matched by name.
 
         Returns:
             The accuracy, with the predictions and the spike counts behind it.
         """
-        examples = self._examples_of(test)
-        started = perf_counter()
+        examples = self._checked(test.examples)
+        if not set(test.present_classes()) <= set(self.class_names):
+            self._require_classes(test.class_names, self.class_names)
+        labels, started = test.numbered_as(self.class_names).labels, perf_counter()
         counts = self._spike_counts(examples)
         by_class = self.by_class(counts)
         status = activity_status(by_class, self.config.readout.active_above_spikes)
         verdict = decide(self.readout, by_class, self._timing(examples))
-        return Evaluation(test.labels, verdict, counts, status, perf_counter() - started)
+        return Evaluation(labels, verdict, counts, status, perf_counter() - started)
 
     def spike_counts(self, images: ArrayLike | Events) -> np.ndarray:
         """Show each example for one trial, with no teacher and no plasticity.
@@ -229,7 +375,9 @@ class Classifier(nn.Module):
         examples = self._checked(images)
         if spike_counts is None:
             spike_counts = self._spike_counts(examples)
-        return self._responses().cost(examples, spike_counts)
+        cost = self._responses().cost(examples, spike_counts)
+        cost.store_bytes = store_bytes(self.store)
+        return cost
 
     def connections(self) -> pd.DataFrame:
         """List the synapses.
@@ -275,12 +423,10 @@ class Classifier(nn.Module):
     def _checked(self, examples: ArrayLike | Events) -> Any:
         return kind_of(self.config).checked(examples, self.image_shape)
 
-    def _examples_of(self, data: Dataset) -> Any:
-        """Refuses a data set whose examples or classes are not those of the network."""
-        examples = self._checked(data.examples)
-        if data.class_names != self.class_names:
+    @staticmethod
+    def _require_classes(given: Sequence[str], taken: Sequence[str]) -> None:
+        if tuple(given) != tuple(taken):
             raise InputError(
-                f"The examples have the classes {list(data.class_names)}, but the network has "
-                f"{list(self.class_names)}. Pass class_names when you build the Classifier."
+                f"The examples have the classes {list(given)}, but the network has {list(taken)}. "
+                "Pass class_names when you build the Classifier."
             )
-        return examples

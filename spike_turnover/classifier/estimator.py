@@ -1,22 +1,31 @@
 """The classifier behind scikit-learn's interface."""
 
-from collections.abc import Iterable, Mapping
+import warnings
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
-from ..config import load_config
-from ..config.loading import full_keys
+from ..config import Config, load_config
+from ..config.keys import changed
+from ..config.loading import full_keys, with_stage_limit
+from ..config.schema import require_error_gated
 from ..data.checks.losses import loss_warnings
+from ..data.dataset import Dataset
+from ..data.encoders.new_data import with_new_data
 from ..data.encoders.preparation import prepare_noting, reading_for
 from ..data.readers.arrays import from_arrays
-from ..data.readers.examples import WARNING
+from ..data.readers.examples import WARNING, Examples
 from ..data.readers.timed.arrays import is_spike_trains
 from ..support.errors import InputError, require_extra
-from .choosing import choose_settings, warn
+from .choosing import choose_for_first_batch, choose_settings, warn
 from .classifier import Classifier
+from .kinds.base import Settings
+from .tuning import TRIALS
 
 require_extra("baselines", "sklearn")
 
@@ -25,6 +34,8 @@ from sklearn.base import BaseEstimator, ClassifierMixin  # noqa: E402
 from sklearn.utils import check_random_state  # noqa: E402
 from sklearn.utils.multiclass import check_classification_targets  # noqa: E402
 from sklearn.utils.validation import check_consistent_length, check_is_fitted, column_or_1d, validate_data  # noqa: E402
+
+_FEWEST_TO_SET_A_SCALE = 20
 
 
 def _is_ragged(X: Any) -> bool:
@@ -38,22 +49,54 @@ def _warnings_among(notes: Iterable[str]) -> list[str]:
     return [note for note in notes if note.startswith(WARNING)]
 
 
+def _as_examples(X: Any, class_numbers: np.ndarray, config: Config) -> Examples:
+    """In scikit-learn, every column of X is a feature."""
+    return replace(from_arrays(X, class_numbers, "X", reading_for(config)), identifiers={})
+
+
+def _in_order_of_arrival(parts: list[np.ndarray]) -> np.ndarray:
+    """The distinct labels, in the order in which these parts first have them."""
+    if len({isinstance(part[0], str) for part in parts if len(part)}) > 1:
+        raise InputError("Some labels are numbers and some are text. Give the same kind at each call.")
+    labels = np.concatenate(parts)
+    return labels[np.sort(np.unique(labels, return_index=True)[1])]
+
+
+def _places(y: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    return np.asarray(pd.Index(labels).get_indexer(y))
+
+
+def _names(labels: np.ndarray) -> list[str]:
+    """The classifier names a class by its place. It needs two, so a first batch of one class leaves it a spare one."""
+    return [str(place) for place in range(max(len(labels), 2))]
+
+
+def _first_batch_warnings(config: Config, batch: Dataset) -> list[str]:
+    is_fitted_to_values = bool(config.preparation.features or config.preparation.timed.levels)
+    if not is_fitted_to_values or len(batch) >= _FEWEST_TO_SET_A_SCALE:
+        return []
+    return [
+        f"The first batch has only {len(batch)} examples, and it sets the range of each input for good. "
+        f"Begin with {_FEWEST_TO_SET_A_SCALE} or more that span the values to come."
+    ]
+
+
 class SpikingClassifier(ClassifierMixin, BaseEstimator):
     """A `Classifier` with scikit-learn's interface, for `Pipeline`, `cross_val_score` and `GridSearchCV`.
 
     It prepares raw examples itself, as `own_data` does. A parameter left at None is chosen from the training data.
 
     Args:
-        synapses: The number of plastic synapses.
-        trials: The most training trials. Each shows one example.
+        synapses: The number of plastic synapses. A class that `partial_fit` adds later gets as many as each other.
+        trials: The most training trials, in `fit` or in one `partial_fit`. Each shows one example.
         rule: "error-gated", which None also stands for, or the published "tag-capture".
         turnover: How weak synapses are replaced, as in the setting `turnover.mode`.
         settings: Any other settings, by their dotted keys.
         random_state: The seed, a generator to draw it from, or None to draw it from NumPy's global generator.
 
     Attributes:
-        classes_: The distinct labels, sorted. `fit` sets it.
-        model_: The trained `Classifier`. `fit` sets it.
+        classes_: The distinct labels so far, sorted.
+        model_: The trained `Classifier`. It numbers the classes in the order in which they arrived.
 
     Example:
         >>> X = np.random.default_rng(0).normal(size=(50, 3))
@@ -85,26 +128,101 @@ class SpikingClassifier(ClassifierMixin, BaseEstimator):
         Returns:
             This estimator.
         """
-        if _is_ragged(X):
+        X, y = self._validated(X, y, is_first=True, fewest_examples=2)
+        labels = np.unique(y)
+        if len(labels) < 2:
+            raise InputError("y has 1 class. Give examples of at least two.")
+        model, train = self._untrained(X, y, labels, choose_settings)
+        self._keep(model.fit(train), labels)
+        return self
+
+    def partial_fit(self, X: Any, y: Any, classes: Any = None) -> Self:
+        """Go on learning from one more batch, of any size. Any call may bring new classes, which get new cells.
+
+        If `fit` was not called before, the first batch decides how all later ones are prepared. The estimator keeps
+        up to 100 examples of each class in `model_.store` and replays them, so a pickle of it holds some of your data.
+        The setting `continual.stored_per_class` changes that number.
+
+        Args:
+            X: Examples as for `fit`, in the same form at each call.
+            y: The label of each example.
+            classes: Labels that get their cells now, though their examples may come later. It is never needed.
+
+        Returns:
+            This estimator.
+
+        Example:
+            >>> X = np.random.default_rng(0).normal(size=(90, 2)) + np.repeat([[0, 9], [9, 0], [0, 0]], 30, axis=0)
+            >>> y = np.repeat(["up", "right", "centre"], 30)
+            >>> model = SpikingClassifier().partial_fit(X[:60], y[:60]).partial_fit(X[60:], y[60:])
+            >>> model.predict([[0, 9], [9, 0], [0, 0]]).tolist()
+            ['up', 'right', 'centre']
+        """
+        is_first = not hasattr(self, "model_")
+        X, y = self._validated(X, y, is_first, fewest_examples=1)
+        known = [] if is_first else [self._labels]
+        declared = [] if classes is None else [np.unique(column_or_1d(classes))]
+        labels = _in_order_of_arrival([*known, np.unique(y), *declared])
+        if is_first:
+            require_error_gated(load_config(None, self._asked(seed=0)))
+            model, batch = self._untrained(X, y, labels, partial(choose_for_first_batch, class_names=_names(labels)))
+            warn(_first_batch_warnings(model.config, batch))
+        else:
+            model, batch = self.model_, self._next_batch(X, y, labels)
+        try:
+            model.partial_fit(batch)
+        finally:  # a call that is stopped may have added cells
+            self._keep(model, labels[: len(model.class_names)])
+        return self
+
+    def _validated(self, X: Any, y: Any, is_first: bool, fewest_examples: int) -> tuple[Any, np.ndarray]:
+        if _is_ragged(X) or (not is_first and self.model_.config.preparation.timed.source):
             check_consistent_length(X, y := column_or_1d(y))
         else:
-            X, y = validate_data(self, X, y, allow_nd=True, ensure_min_samples=2, ensure_all_finite="allow-nan")
-        check_classification_targets(y)
-        self.classes_, numbers = np.unique(y, return_inverse=True)
-        if len(self.classes_) < 2:
-            raise InputError("y has 1 class. Give examples of at least two.")
-        state = self.random_state
-        seed = int(state) if isinstance(state, Integral) else check_random_state(state).randint(2**31 - 1)
-        named: dict[str, Any] = {"synapses": self.synapses, "stopping.max_trials": self.trials}
+            allowed = {"allow_nd": True, "ensure_min_samples": fewest_examples, "ensure_all_finite": "allow-nan"}
+            X, y = validate_data(self, X, y, reset=is_first, **allowed)
+        with warnings.catch_warnings():
+            if fewest_examples == 1:  # in a small batch, few labels repeat
+                warnings.filterwarnings("ignore", "The number of unique classes")
+            check_classification_targets(y)
+        return X, y
+
+    def _asked(self, seed: int) -> Settings:
+        named: dict[str, Any] = {"synapses": self.synapses, TRIALS: self.trials}
         named |= {"turnover": self.turnover, "seed": seed, "dataset": "own", "rule": self.rule or "error-gated"}
-        asked = full_keys({key: value for key, value in named.items() if value is not None} | dict(self.settings or {}))
-        # In scikit-learn, every column of X is a feature.
-        examples = replace(from_arrays(X, numbers, "X", reading_for(load_config(None, asked))), identifiers={})
-        settings, train = choose_settings(examples, asked)
+        given = {key: value for key, value in named.items() if value is not None}
+        return with_stage_limit(full_keys(given | dict(self.settings or {})))
+
+    def _untrained(
+        self, X: Any, y: np.ndarray, labels: np.ndarray, choose: Callable[..., tuple[Settings, Dataset]]
+    ) -> tuple[Classifier, Dataset]:
+        """A classifier with settings that suit the examples, and those as it takes them."""
+        state = self.random_state
+        asked = self._asked(int(state) if isinstance(state, Integral) else check_random_state(state).randint(2**31 - 1))
+        examples = _as_examples(X, _places(y, labels), load_config(None, asked))
+        settings, train = choose(examples, asked)
         config = load_config(None, settings)
-        warn([*_warnings_among(train.notes), *loss_warnings(config.preparation.timed, examples)])
-        self.model_ = Classifier(config).fit(train)
-        return self
+        warn([*_warnings_among(train.notes), *loss_warnings(config.preparation.timed, examples)], stacklevel=4)
+        return Classifier(config), train
+
+    def _next_batch(self, X: Any, y: np.ndarray, labels: np.ndarray) -> Dataset:
+        model = self.model_
+        require_error_gated(model.config)
+        examples = _as_examples(X, _places(y, labels), model.config)
+        preparation, batch = with_new_data(model.config.preparation, examples, _names(labels))
+        if np.isin(y, self._labels).all():  # a new class may well be unlike the others
+            warn(_warnings_among(batch.notes), stacklevel=4)
+        model.config = changed(model.config, {"preparation.summary": preparation.summary})
+        if len(_names(labels)) > len(model.class_names):
+            model._set_classes(_names(labels), kept_classes=len(model.class_names))
+        return batch
+
+    def _keep(self, model: Classifier, labels: np.ndarray) -> None:
+        self.model_, self._labels, self.classes_ = model, labels, np.sort(labels)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """In an earlier release, the cells were always in the order of `classes_`."""
+        super().__setstate__({"_labels": state["classes_"]} | state if "classes_" in state else state)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -120,13 +238,14 @@ class SpikingClassifier(ClassifierMixin, BaseEstimator):
         Returns:
             The softmax of the classes' spike counts, shaped [examples, classes], in the order of `classes_`.
         """
-        check_is_fitted(self)
+        check_is_fitted(self, "model_")
         config = self.model_.config
         if config.preparation.timed.source is None:  # series may be of any length
             X = validate_data(self, X, allow_nd=True, reset=False, ensure_all_finite="allow-nan")
         prepared, notes = prepare_noting(config.preparation, from_arrays(X, None, "X", reading_for(config)))
         warn(_warnings_among(notes))
-        return np.asarray(softmax(self.model_.class_scores(prepared) / config.error_gated.softmax_spikes, axis=1))
+        scores = self.model_.class_scores(prepared)[:, self._labels.argsort()]
+        return np.asarray(softmax(scores / config.error_gated.softmax_spikes, axis=1))
 
     def predict(self, X: Any) -> np.ndarray:
         """Decide the class of each example.

@@ -1,5 +1,6 @@
 """What a classifier is shown in training, and when it pauses."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,18 @@ from .kinds.base import Shape
 _MOST_TRIALS_IN_A_LESSON = 1000
 
 
-class Lessons:
-    """The training trials, in parts that each last until the next round of turnover or point of the learning curve.
+Shown = Callable[[int, int], tuple[Any, np.ndarray]]
+"""Takes a first trial and an end. Gives those trials' examples, each varied for its trial, and their labels."""
+
+
+def end_of_lesson(config: Config, trials_done: int) -> int:
+    """A lesson is the trials until the next round of turnover or point of the learning curve."""
+    periods = [config.turnover.every_trials, _MOST_TRIALS_IN_A_LESSON, config.curve.every_trials]
+    return min((trials_done // period + 1) * period for period in periods if period)
+
+
+class InTurns:
+    """The trials of a training on all classes at once.
 
     What a trial shows depends on its number and the seed alone, so training can go on from any trial.
     """
@@ -23,15 +34,10 @@ class Lessons:
     def __init__(self, config: Config, train: Dataset, shape: Shape) -> None:
         self._config, self._train, self._shape = config, train, shape
         self._order = np.empty(0, np.int64)
-        self._periods = [config.turnover.every_trials, _MOST_TRIALS_IN_A_LESSON]
-        if config.curve.every_trials:
-            self._periods.append(config.curve.every_trials)
 
-    def after(self, trials_done: int) -> tuple[Any, np.ndarray]:
-        """The examples of the next lesson, each varied for its trial, and their labels."""
+    def shown(self, first: int, end: int) -> tuple[Any, np.ndarray]:
         train = self._train
-        end = min((trials_done // period + 1) * period for period in self._periods)
         if end > len(self._order):  # drawn well ahead, so that it is seldom drawn again
             self._order = alternating_order(train, 2 * end + len(train), self._config.seed)
-        shown = self._order[trials_done:end]
-        return kind_of(self._config).varied(train.examples[shown], self._shape, trials_done), train.labels[shown]
+        rows = self._order[first:end]
+        return kind_of(self._config).varied(train.examples[rows], self._shape, first), train.labels[rows]

@@ -12,10 +12,12 @@ import numpy as np
 
 from ..analysis.scores import calibrated_brier_score
 from ..analysis.validation import Fold, splits_of
-from ..config import load_config
+from ..config import Config, load_config
+from ..config.keys import changed
 from ..data.dataset import Dataset
 from ..support.seeding import generator
 from .classifier import Classifier
+from .continual.experience import require_class_for_each_stage
 from .kinds import kind_of
 from .kinds.base import COMPARED_ON_EXAMPLES, SYNAPSES, Settings
 
@@ -32,11 +34,15 @@ _SHOWINGS_TO_COMPARE, _MOST_SHOWINGS = 10, 100
 _FEWEST_TRIALS, _MOST_TRIALS = 10_000, 800_000
 # Work is trials times `Kind.trial_cost`. These are the budgets of the real training, and of finding its length.
 _WORK_TO_TRAIN, _WORK_TO_FIND_LENGTH = 1.3e10, 1.3e9
+# A training in stages gets this many times the work of one on all classes at once.
+_WORK_IN_STAGES = 1.2
 # Each length that is tried is this many times the one before.
 _LONGER_BY = 3
 # A smaller network has the larger of these numbers of synapses: in all, and for each class.
 _SMALL_SYNAPSES, _SMALL_SYNAPSES_OF_A_CLASS = 2000, 230
 _CURVE_POINTS = 20
+
+FOR_A_TRIAL_RUN = {"curve.every_trials": 0, "continual.stored_per_class": 0, "continual.stages": 1}
 
 Splits = list[tuple[Dataset, Dataset]]
 
@@ -119,8 +125,9 @@ def tuned(asked: Mapping[str, Any], train: Dataset) -> Settings:
 
 def best_way(start: Candidate, asked: Mapping[str, Any]) -> Candidate:
     """Tries each change once, on top of the best candidate so far. A setting that was `asked` for is never changed."""
-    best = start
-    for change in kind_of(load_config(None, start.settings)).changes_to_try(len(start.runs.train)):
+    best, config = start, load_config(None, start.settings)
+    require_class_for_each_stage(config.continual.stages, len(start.runs.train.class_names))  # before the long wait
+    for change in kind_of(config).changes_to_try(len(start.runs.train)):
         if change.keys().isdisjoint(asked):
             best = best.against(Candidate(best.settings | change, best.runs))
     return best
@@ -140,7 +147,16 @@ def with_length(best: Candidate) -> Settings:
         trials = min(longest, _LONGER_BY * best.runs.trials)
     else:
         trials = longest
+    if kind.config.continual.stages > 1:
+        trials = _in_thousands(trials * _WORK_IN_STAGES * trial_cost / _mean_cost_in_stages(kind.config, train))
     return {"curve.every_trials": curve_trials(trials), **best.settings, TRIALS: trials}
+
+
+def _mean_cost_in_stages(config: Config, train: Dataset) -> float:
+    """That of a trial. It is lower than with all classes at once, since the early stages have fewer cells."""
+    stages = config.continual.stages
+    mean_synapses = round(config.network.plastic_synapses * (stages + 1) / (2 * stages))
+    return kind_of(changed(config, {SYNAPSES: mean_synapses})).trial_cost(train)
 
 
 def _length_that_helps(best: Candidate, longest: int, trial_cost: float) -> int:
@@ -179,7 +195,7 @@ def _in_thousands(trials: float) -> int:
 
 def _splits(train: Dataset, most_examples: int) -> Splits:
     """Pairs to train and to score on, made of about `most_examples`. There are none if a class has only one example."""
-    class_sizes = np.bincount(train.labels, minlength=len(train.class_names))
+    class_sizes = train.class_sizes()
     if class_sizes.min() < 2:
         return []
     # Line the examples up class by class, and shuffled within each class.
@@ -212,7 +228,7 @@ def _loss(settings: Settings, splits: Splits) -> float:
     """Trains a classifier on each split, and gives the Brier score of all the held-out examples."""
     if not splits:
         return np.inf
-    config = load_config(None, settings | {"curve.every_trials": 0})
+    config = load_config(None, settings | FOR_A_TRIAL_RUN)
     scores, labels = [], []
     for train, held in splits:
         model = Classifier(config, train.image_shape, train.class_names, engine="cpu", threads=1)

@@ -33,6 +33,12 @@ def print_results(metrics: Mapping[str, Any]) -> None:
         lines["Predicted"] = "{test_images} unlabelled examples, {undecided_images} undecided"
     else:
         lines["Test accuracy"] = "{test_accuracy:.3f} on {test_images} examples (strict {strict_accuracy:.3f})"
+    if metrics.get("test_accuracy_before") is not None:
+        lines["Test accuracy"] += "; {test_accuracy_before:.3f} before this run"
+    if metrics.get("earlier_accuracy") is not None:
+        lines["Earlier data"] = "{earlier_accuracy:.3f} on {earlier_examples} kept test examples"
+        if metrics["earlier_accuracy_before"] is not None:
+            lines["Earlier data"] += "; {earlier_accuracy_before:.3f} before this run"
     if metrics["similarity_score"] is not None:
         lines["Similarity"] = "{similarity_score:.3f}"
     if metrics["training_trials"]:
@@ -40,6 +46,8 @@ def print_results(metrics: Mapping[str, Any]) -> None:
     lines["Synapses"] = "{plastic_synapses} plastic, {synapses_replaced} replacements"
     if "packed_bytes" in metrics:
         lines["Cost"] = "{synaptic_operations:,.0f} synaptic operations in {decision_ms:,g} ms; {packed_bytes:,} bytes"
+    if metrics.get("store_bytes"):
+        lines["Cost"] += ", and {store_bytes:,} in the store"
     lines["Test"] = "{seconds_test:.2f} s on the {engine} engine"
     for name, line in lines.items():
         print(f"{name:<15}{line.format_map(metrics)}", flush=True)
@@ -47,11 +55,15 @@ def print_results(metrics: Mapping[str, Any]) -> None:
 
 def conclude(metrics: Mapping[str, Any], folder: Path, config: "Config | None") -> None:
     """Once the files are written. `config` is that of a network that was just trained, and None for an evaluation."""
+    from ..runs.run_folder import copies_of_data
+
     if (status := metrics["status"]) in _FAILURES:
         raise InputError(
             f"The network is {status}: {_FAILURES[status]}. {_remedy(status, config)} Its files are in {folder}."
         )
     print(f"{'Results':<15}{folder}")
+    if config is not None and (copies := copies_of_data(folder, metrics)):
+        print(f"{'Store':<15}{copies}")
     if metrics["test_accuracy"] is not None and (doubt := _doubt(metrics, folder, config)):
         print(f"warning: {doubt}", file=sys.stderr)
 

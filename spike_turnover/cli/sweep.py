@@ -1,12 +1,17 @@
 """Train over a grid of settings and seeds, and write results.csv and a report."""
 
 import argparse
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
-from ..support.errors import require_extra
+from ..support.errors import InputError, require_extra
 from . import arguments
 from .own_data import fitted_to_data
 from .summary import summarise_batch
+
+if TYPE_CHECKING:
+    from ..config import Config
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,8 +25,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_execution_flags(parser, threads="for each run (default: 1)")
 
 
+def _baselines_for_all(configs: list["Config"], asked: Sequence[str]) -> list[str]:
+    from ..baselines import names_for
+
+    of_each = [names_for(config, asked) for config in {config.continual: config for config in configs}.values()]
+    if not (shared := [name for name in of_each[0] if all(name in names for names in of_each)]):
+        raise InputError("No baseline suits both a run in stages and one that is not. Make a sweep of each.")
+    return shared
+
+
 def run(options: argparse.Namespace) -> None:
-    from ..baselines import NAMES, checked_names, suitable_names
+    from ..baselines import NAMES, checked_names
     from ..config.preparation import PreparationConfig
     from ..sweeps.config import load_sweep, parse_vary
 
@@ -53,8 +67,9 @@ def run(options: argparse.Namespace) -> None:
     sweep = sweep.model_copy(update={"settings": fitted.settings if fitted else settings})
     if sweep.baselines:
         preparation = fitted.config.preparation if fitted else PreparationConfig()
-        names = suitable_names(preparation, () if options.baselines == [] else sweep.baselines)
-        sweep = sweep.model_copy(update={"baselines": list(names)})
+        configs = [point.config.model_copy(update={"preparation": preparation}) for point in sweep.points()]
+        names = _baselines_for_all(configs, () if options.baselines == [] else sweep.baselines)
+        sweep = sweep.model_copy(update={"baselines": names})
     results = run_sweep(sweep, options.out, execution, cluster, options.command_line, fitted)
     write_sweep_report(options.out)
     conditions, measures = list(sweep.vary) or ["status"], ["test_accuracy", "training_trials"]

@@ -6,23 +6,37 @@ from itertools import takewhile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ..support.errors import InputError
 from . import arguments
-from .own_data import fitted_to_data, tuned_for_built_in
+from .own_data import fitted_to_data, tell, tuned_for_built_in
 from .summary import conclude, print_results, summarise
 
 if TYPE_CHECKING:
     from ..config import Config
 
+_FOLLOW_FROM_DIGITS = ("data.digits", "data.train_classes")
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_model_flags(parser)
     arguments.add_execution_flags(parser)
+    parser.add_argument(
+        "--from",
+        dest="source",
+        type=Path,
+        metavar="RUN_DIR",
+        help="go on learning from that finished run, with new data",
+    )
+    parser.add_argument(
+        "--stages", type=arguments.positive_whole, metavar="N", help="learn the classes a few at a time, in N stages"
+    )
     parser.add_argument("--out", type=Path, metavar="DIR", help="the run folder (default: a new one in runs/)")
     parser.add_argument("--resume", action="store_true", help="go on with the run in that folder")
 
 
 def run(options: argparse.Namespace) -> None:
     from ..config import load_config
+    from ..config.schema import require_error_gated
     from ..config.unused import without_effect
     from ..runs import run_folder
     from ..support.files import read_json
@@ -30,17 +44,29 @@ def run(options: argparse.Namespace) -> None:
     asked = arguments.from_file(options) | arguments.overrides(options)
     if options.data_dir:  # so that the run finds its data from any folder
         asked["data.data_dir"] = Path(options.data_dir).expanduser().resolve()
-    config = load_config(None, asked)
+    if options.stages:
+        asked["continual.stages"] = options.stages
+    if options.source:
+        config = _config_from(options.source, asked)
+    else:
+        if asked.get("continual.stages", 1) != 1:
+            asked = {"rule": "error-gated"} | asked
+        config = load_config(None, asked)
+        if config.continual.stages > 1:
+            require_error_gated(config)
     folder = options.out or _default_folder(config, options.resume)
     # With its task named, one command can both start a job and restart it.
-    names_task = options.dataset or options.config
+    names_task = options.dataset or options.config or options.source
     resume = options.resume and ((folder / run_folder.CONFIG).exists() or not names_task)
     origin = {}
     if resume:
+        origin = run_folder.read_origin(folder)
+        if options.source:
+            _refuse_other_source(folder, options.source, origin)
+            asked |= {key: getattr(config.data, key.removeprefix("data.")) for key in _FOLLOW_FROM_DIGITS}
         config = _resumed_config(folder, asked)
-        if (folder / run_folder.ORIGIN).exists():
-            origin = read_json(folder / run_folder.ORIGIN)
     else:
+        run_folder.discard_false_start(folder)
         run_folder.refuse_overwrite(folder, "Add --resume to go on with that run, or choose another --out.")
         if options.resume:
             print(f"{folder} holds no run yet, so this one starts from the beginning.", file=sys.stderr)
@@ -60,9 +86,15 @@ def run(options: argparse.Namespace) -> None:
     from ..reports.painters import painters
 
     with painters(options.threads) as drawing:
-        fitted, loaded = None, None
+        fitted, loaded, start = None, None, None
         if not resume:
-            if fitted := fitted_to_data(asked):
+            if options.source:
+                from ..runs.stages.starting import start_from
+
+                start = start_from(options.source, asked, execution)
+                config = start.model.config
+                tell(start.account)
+            elif fitted := fitted_to_data(asked):
                 config = fitted.config
             elif config.is_graded:
                 config, loaded = tuned_for_built_in(asked, config)
@@ -72,8 +104,29 @@ def run(options: argparse.Namespace) -> None:
         from ..runs.training import train_run
 
         command = options.command_line
-        metrics = train_run(config, folder, execution, command, resume, fitted, drawing, print_results, loaded)
+        metrics = train_run(config, folder, execution, command, resume, fitted, drawing, print_results, loaded, start)
     conclude(metrics, folder, config)
+
+
+def _config_from(source: Path, asked: dict[str, Any]) -> "Config":
+    """What is known of the config before the earlier run's model and the new data are read."""
+    from ..runs import run_folder
+    from ..runs.stages.settings import config_after
+
+    before = run_folder.read_run_config(source)
+    config = config_after(before, before.preparation.class_names, asked)
+    if not (source / run_folder.METRICS).exists():
+        raise run_folder.unfinished(source)
+    return config
+
+
+def _refuse_other_source(folder: Path, source: Path, origin: dict[str, Any]) -> None:
+    """The earlier run may have been moved since, but then it is not where it was."""
+    from ..runs.run_folder import SOURCE
+
+    first = origin.get(SOURCE)
+    if not first or (Path(first).exists() and not source.samefile(first)):
+        raise InputError(f"{folder} holds a run that did not go on from {source}. Choose another --out.")
 
 
 def _default_folder(config: "Config", resume: bool) -> Path:

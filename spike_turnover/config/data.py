@@ -40,7 +40,7 @@ class DataConfig(Settings):
     kind: Literal["images", "table", "series", "spikes"] | None = None
     """Own data: how to take arrays and columns that could be several; null decides by their shape and names."""
     keep_columns: tuple[Text, ...] = ()
-    """Own data: features that would be left out as counters or identifiers."""
+    """Own data: features that would be left out as counters, identifiers or constants."""
     ignore_columns: tuple[Text, ...] = ()
     """Own data: columns to leave out."""
     real_classes: tuple[Text, ...] = ()
@@ -69,6 +69,10 @@ class DataConfig(Settings):
     """Own data: the share of each class to hold out."""
     split_seed: Count = 0
     """Own data: fixes which examples are held out, so that runs with different seeds share them."""
+    is_new_data: bool = False
+    """Whether a trained network goes on with this data, which may then have a single class. `train --from` sets it."""
+    train_classes: tuple[Text, ...] = ()
+    """The classes that such a network is trained on, if it is tested on others too. `train --from` sets it."""
     difficulty: Literal["easy", "medium", "hard"] = "hard"
     """Shapes: a named pair of overlap and stability."""
     overlap: Annotated[Whole, Field(ge=0, le=9)] | None = None

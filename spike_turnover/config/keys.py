@@ -70,6 +70,16 @@ def flat_values(settings: Settings) -> dict[str, Any]:
     return flatten(settings.model_dump(mode="json"))
 
 
+def changed(settings: S, values: Mapping[str, Any]) -> S:
+    """A copy with other values at these dotted keys. They are not checked, so they must not come from a user."""
+    for key, value in values.items():
+        name, _, rest = key.partition(".")
+        settings = settings.model_copy(
+            update={name: changed(getattr(settings, name), {rest: value}) if rest else value}
+        )
+    return settings
+
+
 def parse_assignment(text: str) -> tuple[str, Any]:
     key, equals, value = text.partition("=")
     if not equals or not key.strip():

@@ -159,6 +159,33 @@ class StoppingConfig(Settings):
     """Training stops here at the latest."""
 
 
+class ContinualConfig(Settings):
+    """Going on learning with the error-gated rule. A stage is one stretch of training on one batch of new data."""
+
+    stored_per_class: Count = 100
+    """Training examples of each class that are kept, and replayed in later stages; 0 keeps none."""
+    kept_test_per_class: Count = 200
+    """A run with a store also keeps so many test examples, on which later runs measure forgetting."""
+    stages: PositiveCount = 1
+    """The classes are split into so many stages, which share `stopping.max_trials`. The network is wired anew."""
+    trials_per_example: PositiveCount = 12
+    """A later stage has so many trials for each of its new examples."""
+    fewest_trials: PositiveCount = 5000
+    """It has at least so many, over the root of the number of stages that its newest class has been in."""
+    most_trials: PositiveCount = 200_000
+    """It has at most so many."""
+    rate_exponent: Share = 0.25
+    """Its first learning rate falls with this power of that number of stages."""
+    new_share: Share = Field(default=0.7, gt=0)
+    """Of the trials of a class that has both new and stored examples, the share that show new ones."""
+    extra_margin: NonNegative = 12
+    """A class that is only replayed must win by more margins: this times (1/√stored − 1/√all its examples)."""
+    shift_pixels: Count = Field(default=2, le=100)
+    """A replayed image is moved by up to this many pixels each way."""
+    shifted_share: Share = 0.5
+    """The share of the replayed images that are moved."""
+
+
 class ReadoutConfig(Settings):
     by: Literal["active-cells", "spikes"] = "active-cells"
     """The class with the most of these wins."""

@@ -32,6 +32,14 @@ def with_found_trial_table(settings: Mapping[str, Any]) -> dict[str, Any]:
     return {**settings, "data.trial_table": str(Path(str(table)).resolve())} if is_file else dict(settings)
 
 
+def with_stage_limit(asked: Mapping[str, Any]) -> dict[str, Any]:
+    """A user's own limit on the training trials also holds for each later stage. One that tuning chose does not."""
+    limit = asked.get("stopping.max_trials")
+    return (
+        dict(asked) if limit is None else {**asked, "continual.most_trials": asked.get("continual.most_trials", limit)}
+    )
+
+
 def load_config(file: str | os.PathLike[str] | None = None, overrides: Mapping[str, Any] | None = None) -> Config:
     """Makes the settings of a run.
 

@@ -101,6 +101,8 @@ class PreparationConfig(Settings):
     """Own images are resized to this height."""
     width: PositiveCount = Field(default=28, le=512)
     """And to this width; for a table, the inputs that one feature gets."""
+    image_size: tuple[PositiveCount, PositiveCount] | None = None
+    """The height and width that all training images had. New training images must have it too, unless it is null."""
     value_range: tuple[FiniteFloat, FiniteFloat] = (0, 255)
     """The darkest and the brightest value in the training images, without hot pixels."""
     white: FiniteFloat | None = None
@@ -116,7 +118,7 @@ class PreparationConfig(Settings):
     features: tuple[Feature, ...] = ()
     """A table's columns, with the thresholds or categories found in the training rows."""
     class_names: tuple[str, ...] = ()
-    """The classes found in the training data."""
+    """The classes found in the training data, and then any that were learned later."""
     training_sha256: str | None = None
     """A digest of the prepared training data, by which a change to the files is noticed."""
     timed: TimedPreparation = Field(default_factory=TimedPreparation)

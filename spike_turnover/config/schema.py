@@ -4,9 +4,11 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from ..support.errors import InputError
 from .base import Settings, Whole
 from .data import DataConfig, InputConfig
 from .learning import (
+    ContinualConfig,
     CurveConfig,
     ErrorGatedConfig,
     ReadoutConfig,
@@ -49,6 +51,8 @@ class Config(Settings):
     """When synapses are pruned, and how they regrow."""
     stopping: StoppingConfig = Field(default_factory=StoppingConfig)
     """When training ends."""
+    continual: ContinualConfig = Field(default_factory=ContinualConfig)
+    """How a trained network goes on learning."""
     readout: ReadoutConfig = Field(default_factory=ReadoutConfig)
     """How spike counts become a class."""
     curve: CurveConfig = Field(default_factory=CurveConfig)
@@ -57,6 +61,10 @@ class Config(Settings):
     @property
     def is_graded(self) -> bool:
         return self.rule == "error-gated" and self.error_gated.recipe == "graded"
+
+    @property
+    def is_staged(self) -> bool:
+        return self.continual.stages > 1 or self.data.is_new_data
 
     @property
     def is_timed(self) -> bool:
@@ -78,3 +86,11 @@ class Config(Settings):
     def inputs_per_pixel(self) -> int:
         """Under Dale's law, all the excitatory inputs come first, and then their inhibitory twins."""
         return 2 if self.rule == "error-gated" and self.error_gated.fixed_signs else 1
+
+
+def require_error_gated(config: Config) -> None:
+    if config.rule != "error-gated":
+        raise InputError(
+            "Only the error-gated rule can learn in stages, and this network has the published rule, tag and capture. "
+            "Train it with --rule error-gated."
+        )

@@ -23,7 +23,7 @@ def without_effect(config: Config, keys: Iterable[str]) -> list[str]:
     # How the keys begin, what they are for, and whether this run reads them.
     purposes: list[tuple[str | tuple[str, ...], str, bool]] = [
         ("tag_capture.", "tag and capture", config.rule == "tag-capture"),
-        ("error_gated.", "the error-gated rule", config.rule == "error-gated"),
+        (("error_gated.", "continual."), "the error-gated rule", config.rule == "error-gated"),
         ("time.", "examples that unfold in time", config.is_timed),
         (_OF_STILL_EXAMPLES, "images and tables", not config.is_timed),
         (_OF_SHAPES, "the shapes", data.dataset == "shapes"),

@@ -1,7 +1,7 @@
 """What was understood of a user's data, in words."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -28,6 +28,7 @@ class Account:
     warnings: list[str]
     fingerprints: np.ndarray
     """Of the training examples."""
+    test_fingerprints: np.ndarray | None = None
 
     @classmethod
     def of(
@@ -39,11 +40,13 @@ class Account:
         used = set(features)
         left_out = [name for name in train.columns if name not in used]
         seen = fingerprints(train, features)
-        warnings = overlap_warning(seen, fingerprints(test, features))
-        warnings += shared_group_warnings(train, test, left_out)
+        tested, warnings = None, []
         train_vectors, test_vectors = (as_vectors(each.examples) for each in prepared)
-        if not warnings:  # copies and groups would be found again as neighbours
-            warnings += neighbour_warnings(train, test, train_vectors, test_vectors, split.held_out_by)
+        if split.has_test:
+            tested = fingerprints(test, features)
+            warnings += overlap_warning(seen, tested) + shared_group_warnings(train, test, left_out)
+            if not warnings:  # copies and groups would be found again as neighbours
+                warnings += neighbour_warnings(train, test, train_vectors, test_vectors, split.held_out_by)
         notes = [*prepared[0].notes, *prepared[1].notes, *_left_out_notes(train, left_out, data)]
         if split.held_out_by in ("random", "time"):
             notes += block_notes(train, train_vectors, split.held_out_by == "time")
@@ -52,7 +55,14 @@ class Account:
         notes = list(dict.fromkeys(notes))
         warnings += [note.removeprefix(WARNING) for note in notes if note.startswith(WARNING)]
         notes = [note for note in notes if not note.startswith(WARNING)]
-        return cls(_facts(split, preparation.class_names), notes, warnings, seen)
+        return cls(_facts(split, preparation.class_names), notes, warnings, seen, tested)
+
+    def after(self, learned_before: np.ndarray) -> Self:
+        """For a network that has already learned the examples with these fingerprints."""
+        tested = self.test_fingerprints
+        copies = [] if tested is None else overlap_warning(learned_before, tested, "were learned in an earlier run")
+        fingerprints = np.concatenate([learned_before, self.fingerprints])
+        return replace(self, warnings=self.warnings + copies, fingerprints=fingerprints)
 
     def text(self) -> str:
         return "\n".join([*self.facts, *self.notes, *(WARNING + each for each in self.warnings)]) + "\n"
@@ -60,10 +70,12 @@ class Account:
 
 def _facts(split: Split, class_names: tuple[str, ...]) -> list[str]:
     train, test = split.train, split.test
-    in_train, in_test = Counter(train.required_labels().tolist()), Counter(test.required_labels().tolist())
+    in_train = Counter(train.required_labels().tolist())
+    in_test = Counter(test.required_labels().tolist() if split.has_test else ())
+    classes = f"{len(class_names)} classes" if len(class_names) > 1 else "1 class"
     each_class = [f"{name} {in_train[name]:,}+{in_test[name]:,}" for name in class_names]
     return [
-        f"Found {len(class_names)} classes, with {len(train):,} training and {len(test):,} test examples.",
+        f"Found {classes}, with {len(train):,} training and {in_test.total():,} test examples.",
         f"Training+test examples: {listed(each_class, _MOST_CLASSES_SHOWN)}.",
         f"The test set is {split.test_is}.",
         *(f"{each.origin} has no labels. Its {len(each):,} examples are only predicted." for each in split.unlabelled),
@@ -73,14 +85,15 @@ def _facts(split: Split, class_names: tuple[str, ...]) -> list[str]:
 def _left_out_notes(train: Examples, left_out: list[str], data: DataConfig) -> list[str]:
     """Why each of the columns that are `left_out` is no feature."""
     reasons = left_out_columns(train, data)
+    otherwise = "the first run did not use" if data.is_new_data else "is constant or never repeats"
     by_reason: dict[str, list[str]] = {}
     for name in left_out:
-        by_reason.setdefault(reasons.get(name, "is constant or never repeats"), []).append(f"'{name}'")
+        by_reason.setdefault(reasons.get(name, otherwise), []).append(f"'{name}'")
     notes = [
         f"Left out {'the' if len(names) == 1 else 'each'} column that {reason}: {listed(names)}."
         for reason, names in by_reason.items()
     ]
-    if reasons.keys() & train.identifiers.keys():
+    if reasons.keys() & train.identifiers.keys() and not data.is_new_data:
         notes.append("--keep-columns NAME makes one a feature.")
     return notes
 
@@ -89,7 +102,7 @@ def _split_warnings(split: Split, features: list[str], class_names: tuple[str, .
     """Of groups on both sides of the split, columns that give the label away, and classes that go untested."""
     train, test = split.train, split.test
     warnings = []
-    if train.groups is not None and test.groups is not None:
+    if split.has_test and train.groups is not None and test.groups is not None:
         in_both = np.intersect1d(train.groups, test.groups).tolist()
         if in_both:
             warnings.append(f"The groups {listed(in_both)} are in both the training and the test set.")

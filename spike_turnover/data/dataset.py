@@ -1,5 +1,6 @@
 """Labelled examples of any kind, as a network takes them."""
 
+import copy
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -103,6 +104,23 @@ class Dataset:
     def __len__(self) -> int:
         return len(self.labels)
 
+    def class_sizes(self) -> np.ndarray:
+        return np.bincount(self.labels, minlength=len(self.class_names))
+
+    def present_classes(self) -> list[str]:
+        """The names of those that have an example."""
+        return [name for name, size in zip(self.class_names, self.class_sizes(), strict=True) if size]
+
+    def numbered_as(self, class_names: Sequence[str]) -> Self:
+        """The same examples, with their classes at the places that they have among these names."""
+        places = {name: place for place, name in enumerate(class_names)}
+        if unknown := [name for name in self.present_classes() if name not in places]:
+            raise InputError(f"The examples have the class '{unknown[0]}', which is not one of {list(class_names)}.")
+        renumbered = copy.copy(self)
+        renumbered.class_names = tuple(class_names)
+        renumbered.labels = np.array([places.get(name, -1) for name in self.class_names])[self.labels]
+        return renumbered
+
     def subset(self, which: slice | np.ndarray) -> Self:
         """Some of the examples, each with its label, name, group and recording.
 
@@ -133,10 +151,14 @@ class Dataset:
             >>> both.class_names, both.labels.tolist()
             (('right', 'left', 'both'), [0, 1, 2, 1])
         """
-        examples = _joined_examples(self.examples, other.examples)
+        if _form_of(self.examples) != _form_of(other.examples):
+            raise InputError(
+                f"One data set holds {_form_of(self.examples)}, and the other {_form_of(other.examples)}. "
+                "Prepare both with the same config."
+            )
+        examples = joined_examples([self.examples, other.examples])
         class_names = [*self.class_names, *(name for name in other.class_names if name not in self.class_names)]
-        new_labels = np.array([class_names.index(name) for name in other.class_names])
-        labels = np.concatenate([self.labels, new_labels[other.labels]])
+        labels = np.concatenate([self.labels, other.numbered_as(class_names).labels])
         both = type(self)(examples, labels, class_names, names=np.concatenate([self.names, other.names]))
         both.notes = tuple(dict.fromkeys(self.notes + other.notes))
         if self.groups is not None and other.groups is not None:
@@ -148,13 +170,9 @@ class Dataset:
         return both
 
 
-def _joined_examples(first: Any, second: Any) -> Any:
-    if _form_of(first) != _form_of(second):
-        raise InputError(
-            f"One data set holds {_form_of(first)}, and the other {_form_of(second)}. "
-            "Prepare both with the same config."
-        )
-    return Events.joined([first, second]) if isinstance(first, Events) else np.concatenate([first, second])
+def joined_examples(parts: list[Any]) -> Any:
+    """Examples of one form, one part after another."""
+    return Events.joined(parts) if isinstance(parts[0], Events) else np.concatenate(parts)
 
 
 def _form_of(examples: np.ndarray | Events) -> str:

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from ..config import Config
 from ..support.errors import InputError
 from ..support.seeding import generator
@@ -47,6 +49,8 @@ def _limited(config: Config, train: Dataset, load_test: Callable[[], Dataset]) -
         raise InputError(f"data.validation_images is {held_out}, of only {len(train)} training examples. Lower it.")
     test = train.subset(slice(-held_out, None)) if held_out else load_test()
     train = train.subset(slice(len(train) - held_out))
+    if config.data.train_classes:
+        train = train.subset(np.isin(train.class_names, config.data.train_classes)[train.labels])
     return train.subset(slice(config.data.max_train_images)), test.subset(slice(config.data.max_test_images))
 
 
@@ -57,14 +61,18 @@ def describe_dataset(config: Config) -> tuple[tuple[int, int], tuple[str, ...]]:
 
         return prepared_shape(config.preparation), config.preparation.class_names
     if config.data.dataset == "shapes":
-        return (shapes.SIDE_PIXELS, shapes.SIDE_PIXELS), tuple(shapes.PATTERNS)
-    return (mnist.SIDE_PIXELS, mnist.SIDE_PIXELS), mnist.class_names(config.data.dataset, config.data.digits)
+        side, names = shapes.SIDE_PIXELS, tuple(shapes.PATTERNS)
+    else:
+        side, names = mnist.SIDE_PIXELS, mnist.class_names(config.data.dataset, config.data.digits)
+    return (side, side), config.preparation.class_names or names
 
 
 def _load(config: Config, train: bool) -> Dataset:
     data = config.data
     if data.dataset in mnist.KINDS:
-        return mnist.load_mnist(data.data_dir, data.digits, train, data.dataset)
-    per_class = data.shapes_train_per_class if train else data.shapes_test_per_class
-    rng = generator(config.seed, "training shapes" if train else "test shapes")
-    return shapes.draw_shapes(per_class, *data.overlap_and_stability, rng)
+        loaded = mnist.load_mnist(data.data_dir, data.digits, train, data.dataset)
+    else:
+        per_class = data.shapes_train_per_class if train else data.shapes_test_per_class
+        rng = generator(config.seed, "training shapes" if train else "test shapes")
+        loaded = shapes.draw_shapes(per_class, *data.overlap_and_stability, rng)
+    return loaded.numbered_as(describe_dataset(config)[1])

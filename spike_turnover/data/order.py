@@ -12,14 +12,22 @@ def alternating_order(train: Dataset, trials: int, seed: int) -> np.ndarray:
 
     A longer order begins with every shorter one, so training can go on from any trial.
     """
+    require_each_class(train)
     classes = len(train.class_names)
     order = np.empty(trials, dtype=np.int64)
-    for label, name in enumerate(train.class_names):
-        members = np.flatnonzero(train.labels == label)
-        if not len(members):
-            raise InputError(f"Class '{name}' has no training example. Give at least one for each class.")
-        turns = order[label::classes]
-        rng = generator(seed, "order", label)
-        for start in range(0, len(turns), len(members)):
-            turns[start : start + len(members)] = rng.permutation(members)[: len(turns) - start]
+    for label in range(classes):
+        turns, members = order[label::classes], np.flatnonzero(train.labels == label)
+        turns[:] = in_shuffled_rounds(members, len(turns), generator(seed, "order", label))
     return order
+
+
+def in_shuffled_rounds(members: np.ndarray, turns: int, rng: np.random.Generator) -> np.ndarray:
+    """A member for each turn. All have one before any has another."""
+    rounds = [rng.permutation(members) for _ in range(0, turns, max(len(members), 1))]
+    return np.concatenate([members[:0], *rounds])[:turns]
+
+
+def require_each_class(train: Dataset) -> None:
+    for name, count in zip(train.class_names, train.class_sizes(), strict=True):
+        if not count:
+            raise InputError(f"Class '{name}' has no training example. Give at least one for each class.")

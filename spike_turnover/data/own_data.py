@@ -35,6 +35,8 @@ class Split:
     """Parts that can only be predicted."""
     held_out_by: Literal["random", "time", "groups"] | None = None
     """None if the test set came on its own."""
+    has_test: bool = True
+    """New data for a trained network may be too small to hold any out. Then `test` is only a stand-in."""
 
 
 def read_own_examples(config: Config) -> Split:
@@ -56,14 +58,27 @@ def read_own_examples(config: Config) -> Split:
     if not data.test_path and (beside := test_file_beside(Path(data.path), reading)):
         parts[TEST] = read_examples(beside, like_training(reading, train))
     test = read_examples(Path(data.test_path), like_training(reading, train)) if data.test_path else None
-    return split_of(train, test, data, parts)
+    split = split_of(train, test, data, parts)
+    return _without_unlearned_classes(split, config.preparation.class_names) if data.is_new_data else split
+
+
+def _without_unlearned_classes(split: Split, known: tuple[str, ...]) -> Split:
+    """One test set may serve a series of runs, and so have classes that are still to come."""
+    labels = split.test.required_labels()
+    is_learned = np.isin(labels, [*known, *np.unique(split.train.required_labels())])
+    if is_learned.all() or not is_learned.any():  # with none, they are refused as the wrong data
+        return split
+    others = listed(np.unique(labels[~is_learned]).tolist())
+    note = f"Left out {np.sum(~is_learned):,} test examples of classes that have not been learned: {others}."
+    return replace(split, test=split.test.subset(np.flatnonzero(is_learned)).noting(note))
 
 
 def split_of(
     train: Examples, test: Examples | None, data: DataConfig, parts: Mapping[str, Examples] | None = None
 ) -> Split:
     """The test set is the one given, else a labelled test or validation part, else a share of each class."""
-    train.class_names()  # refuses labels that are not classes, before they are split by
+    if not data.is_new_data:
+        train.class_names()  # refuses labels that are not classes, before they are split by
     offered = {part: each for part, each in (parts or {}).items() if each is not None} | (
         {"given": test} if test else {}
     )
@@ -93,9 +108,19 @@ def split_of(
         train = whole.subset(np.flatnonzero(~is_held))
         train = replace(train, groups=stretches(train))
         return Split(train, _held_out(whole, np.flatnonzero(is_held)), test_is, unlabelled, "time")
-    kept, held = stratified_split(whole.required_labels(), data.test_share, generator(data.split_seed, "test split"))
-    test_is = f"{data.test_share:.0%} of each class, held out at random"
-    return Split(whole.subset(kept), _held_out(whole, held), test_is, unlabelled, "random")
+    labels, test_is = whole.required_labels(), f"{data.test_share:.0%} of each class, held out at random"
+    _, places, sizes = np.unique(labels, return_inverse=True, return_counts=True)
+    # A trained network that is given two or three new examples of a class needs them all.
+    shared_out = np.flatnonzero(sizes[places] * data.test_share >= 1) if data.is_new_data else np.arange(len(labels))
+    if not len(shared_out):
+        test_is = "that of the earlier runs, as there are too few new examples to hold any out"
+        return Split(whole, whole, test_is, unlabelled, has_test=False)
+    held = shared_out[
+        stratified_split(labels[shared_out], data.test_share, generator(data.split_seed, "test split"))[1]
+    ]
+    return Split(
+        whole.subset(np.delete(np.arange(len(labels)), held)), _held_out(whole, held), test_is, unlabelled, "random"
+    )
 
 
 def _held_out(whole: Examples, rows: np.ndarray) -> Examples:
@@ -142,7 +167,10 @@ def prepare_own_data(
     """What has been read or prepared already can be passed in."""
     if not config.preparation.class_names:
         raise InputError("These settings were not fitted to the data yet. Get them from spike_turnover.own_data.")
-    split = split or read_own_examples(config)
+    if split is None:
+        split = read_own_examples(config)
+        if not split.has_test:
+            raise InputError(f"{config.data.path} was too small to hold a test set out. Read it with `prepare`.")
     train = train or prepare_labelled(config.preparation, split.train)
     if config.preparation.training_sha256 not in (None, digest(train)):
         raise InputError(

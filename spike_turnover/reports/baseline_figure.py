@@ -30,7 +30,7 @@ def cost_figure(table: pd.DataFrame) -> Figure:
         axes, (operations, table["bytes"]), ("operations for an example", "bytes"), strict=True
     ):
         for index, (name, cost, accuracy) in enumerate(zip(table["model"], costs, table["test_accuracy"], strict=True)):
-            ink, marker = BLUE if index else ORANGE, "*osD^vP"[index % 7]
+            ink, marker = BLUE if index else ORANGE, "*osD^vPX<>"[index % 10]
             panel.plot(max(cost, 1), accuracy, marker, color=ink, markersize=8 if index else 14, alpha=0.75, label=name)
         panel.set(
             xlabel=label,

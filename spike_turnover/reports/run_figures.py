@@ -39,8 +39,33 @@ def learning_curve_figure(history: pd.DataFrame, classes: int) -> Figure:
     panel.plot(curve["trial"], curve["curve_accuracy"], "o-", color=BLUE, markersize=4, label="accuracy")
     panel.plot(history["trial"], history["strong_share"], color=ORANGE, label="share of strong synapses")
     panel.axhline(1 / classes, color=GREY, linestyle=":", label="chance")
-    panel.set(xlabel="training trial", xlim=(0, None), ylim=(0, 1.02), title="Learning curve")
+    panel.set(xlabel="training trial", ylim=(0, 1.02), title="Learning curve")
+    if 2 * history["trial"].min() <= history["trial"].max():  # otherwise it went on from a long run
+        panel.set_xlim(left=0)
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    return figure
+
+
+def stages_figure(scores: pd.DataFrame, class_names: Sequence[str]) -> Figure:
+    """`scores` has a row for each `stage` and `label` that was scored, with its `accuracy`."""
+    table = scores.pivot(index="label", columns="stage", values="accuracy")
+    accuracies = np.vstack([table, table.mean()])
+    rows, columns = accuracies.shape
+    figure, (panel,) = canvas(panel_inches=(min(3.6 + 0.55 * columns, 16), min(1.6 + 0.3 * rows, 16)))
+    image = panel.imshow(accuracies, cmap="viridis", vmin=0, vmax=1, aspect="auto")
+    if rows <= 45 and columns <= 24:
+        for (row, column), accuracy in np.ndenumerate(accuracies):
+            if np.isfinite(accuracy):
+                colour = "black" if accuracy > 0.6 else "white"
+                panel.text(column, row, f"{accuracy:.2f}", ha="center", va="center", color=colour, fontsize=9)
+    panel.axhline(rows - 1.5, color="white", linewidth=4)
+    names = [*(literal(class_names[label]) for label in table.index), "mean of these"]
+    # With very many classes or stages, only some are named. The mean always is.
+    named_rows, named_columns = np.arange(rows)[:: -(rows // 60 + 1)], np.arange(columns)[:: columns // 30 + 1]
+    panel.set_yticks(named_rows, [names[row] for row in named_rows])
+    panel.set_xticks(named_columns, table.columns[named_columns])
+    panel.set(xlabel="after stage", ylabel="class", title="Accuracy of each class")
+    figure.colorbar(image, ax=panel, label="test accuracy")
     return figure
 
 

@@ -1,11 +1,15 @@
 """A classifier, a simulation or a network as one safetensors file. Opening it runs no code from the file."""
 
+import json
 import os
 import textwrap
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..classifier.classifier import Classifier
+from ..classifier.continual.experience import Experience
+from ..classifier.continual.files import StoreFile, identity
 from ..config import Config
 from ..config.documents import parse_document, to_yaml
 from ..config.keys import flatten, validate
@@ -23,6 +27,9 @@ FORMAT_VERSION = "1"
 
 def save(model: "Classifier | Simulation | Network", path: str | os.PathLike[str]) -> None:
     """Write a classifier, a simulation or a network to one safetensors file, with its settings and its whole state.
+
+    A classifier's `store` holds copies of training examples. So it goes into a second file, which you can keep to
+    yourself or delete: beside `x.safetensors`, that is `x.store.safetensors`.
 
     Args:
         model: What to save. A simulation, or a classifier in training, can go on from the file.
@@ -99,8 +106,29 @@ def _save_classifier(model: Classifier, path: Path) -> None:
         "history": model.history,
         "seconds_train": model.seconds_train,
         "image_summary": model._image_summary.model_dump(mode="json"),
+        "experience": model._experience.model_dump(mode="json"),
+        "store": model.store and identity(model.store),
     }
+    store_file = StoreFile(path)
+    store_file.prepare(model.store, _store_named_in(path))
     write_tensors(path, model.state_dict(), description, format_version=FORMAT_VERSION)
+    store_file.commit(model.store)
+
+
+def _store_named_in(checkpoint: Path) -> str | None:
+    with suppress(InputError, KeyError, TypeError, ValueError):
+        identity: str | None = json.loads(read_labels(checkpoint, InputError())["description"])["store"]
+        return identity
+    return None
+
+
+def require_store(checkpoint: Path, model: Classifier) -> None:
+    """A run that went on without the store that it began with would forget in silence."""
+    if model.store is None and _store_named_in(checkpoint):
+        raise InputError(
+            f"{StoreFile(checkpoint).path} is gone, and the run was replaying it. Restore it, or start the run again "
+            "with another --out."
+        )
 
 
 def _load_classifier(
@@ -113,6 +141,7 @@ def _load_classifier(
         model = into or Classifier(config, shape, names, engine=engine, threads=threads)
         stored_models = dict(description.get("models", {}))
         image_summary = Summary.model_validate(description.get("image_summary", {}))
+        experience = Experience.model_validate(description.get("experience", {}))
         history, seconds_train = list(description["history"]), float(description["seconds_train"])
     except InputError:
         raise
@@ -124,6 +153,9 @@ def _load_classifier(
                 f"In {file}, {part} was {textwrap.shorten(stored_models[part], 80) or 'absent'}. "
                 "A file holds no code: build the model that way again, and pass it as `into`."
             )
+    store = StoreFile(file).read(description["store"]) if description.get("store") else None
+    if len(names) > len(model.class_names) and tuple(names[: len(model.class_names)]) == model.class_names:
+        model._set_classes(names, kept_classes=len(model.class_names))  # it has learned more classes than `into` has
     try:
         model.load_state_dict(tensors)
     except RuntimeError:
@@ -132,4 +164,5 @@ def _load_classifier(
         ) from None
     model.network.check()
     model.history, model.seconds_train, model._image_summary = history, seconds_train, image_summary
+    model.store, model._experience = store, experience
     return model

@@ -3,16 +3,18 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import torch
 
 from ..analysis.cost import FLOAT_BYTES, Cost
-from ..baselines import suitable_names
-from ..baselines.task import Task, Wiring, inputs_of, task_like
+from ..baselines import ALL_AT_ONCE, NETWORK_NAME, NO_STORE, names_for
+from ..baselines.task import Fitted, Task, Wiring, inputs_of, task_like
 from ..classifier.circuit import PIXELS, PYRAMIDAL
 from ..classifier.classifier import Classifier
 from ..config import Config
@@ -27,6 +29,7 @@ from .execution import Execution
 from .locking import exclusive
 from .report import write_run_report
 from .scoring import open_run
+from .stages import comparison as stages
 
 TABLE = "baselines.csv"
 FIGURE = f"{run_folder.FIGURES}/baselines.png"
@@ -41,7 +44,6 @@ COLUMNS = [
     "multiply_adds",
     "bytes",
 ]
-NETWORK_NAME = "spike_turnover"
 
 
 def task_of(model: Classifier, train: Dataset, offer_shifts: bool = True) -> Task:
@@ -62,31 +64,71 @@ def compare_model(
     model: Classifier, train: Dataset, test: Dataset, names: Sequence[str], offer_shifts: bool = True
 ) -> pd.DataFrame:
     """A row for each baseline. All but `seconds` follows from the run's seed."""
-    names, task = suitable_names(model.config.preparation, names), task_of(model, train, offer_shifts)
+    names = names_for(model.config, names)
+    if model.config.is_staged:
+        whole = stages.Part.of(model.config, train, test, model.class_names)
+        return _compare_in_stages(model, [whole], names, model._threads).iloc[1:]
 
     from ..baselines.selection import fitter
 
-    rows = []
-    for name in names:
-        fit = fitter(name)
-        started = perf_counter()
-        fitted = fit(task)
-        accuracy = float(np.mean(fitted.predict(inputs_of(test)) == test.labels))
-        settings = " ".join(f"{key}={value}" for key, value in fitted.settings.items())
-        cost = None, fitted.multiply_adds or fitted.parameters, FLOAT_BYTES * fitted.parameters + fitted.other_bytes
-        rows.append((name, fitted.parameters, len(task.train), accuracy, perf_counter() - started, settings, *cost))
+    task = task_of(model, train, offer_shifts)
+    rows = [_baseline_row(name, partial(fitter(name), task), len(task.train), test) for name in names]
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
-def compare_run(folder: Path, config: Config, names: Sequence[str], threads: int | None) -> pd.DataFrame:
-    """Write the table and the figure into a run's folder, in place of earlier ones. `config` names the data."""
+def _baseline_row(name: str, fit: Callable[[], Fitted], examples: int, test: Dataset) -> tuple[Any, ...]:
+    started = perf_counter()
+    fitted = fit()
+    accuracy = float(np.mean(fitted.predict(inputs_of(test)) == test.labels))
+    settings = " ".join(f"{key}={value}" for key, value in fitted.settings.items())
+    cost = None, fitted.multiply_adds or fitted.parameters, FLOAT_BYTES * fitted.parameters + fitted.other_bytes
+    return name, fitted.parameters, examples, accuracy, perf_counter() - started, settings, *cost
+
+
+def _compare_in_stages(
+    model: Classifier, parts: list[stages.Part], names: Sequence[str], threads: int | None
+) -> pd.DataFrame:
+    """A row for the model, and one for each name. All are scored on the test examples of all the parts."""
+    from ..baselines.selection import staged_fitter
+
+    test, examples = stages.joint_test_set(parts), sum(len(part.train) for part in parts)
+
+    def row_of(name: str, network: Classifier) -> tuple[Any, ...]:
+        evaluation = network.evaluate(test)
+        cost, seconds = network.cost(test.examples, evaluation.spike_counts), network.seconds_train + evaluation.seconds
+        row = name, network.config.network.plastic_synapses, examples, evaluation.accuracy, seconds
+        all_bytes = cost.packed_bytes + cost.store_bytes
+        return *row, f"trials={int(network.learner.trials)}", round(cost.synaptic_operations), None, all_bytes
+
+    rows = [row_of(NETWORK_NAME, model)]
+    task = stages.staged_task(model, parts, network_bytes=rows[0][-1])
+    networks = {NO_STORE: stages.without_store, ALL_AT_ONCE: stages.all_at_once}
+    for name in names:
+        if name in networks:
+            rows.append(row_of(name, networks[name](model, parts, threads)))
+        else:
+            rows.append(_baseline_row(name, partial(staged_fitter(name), task), examples, test))
+    return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def compare_run(
+    folder: Path, config: Config, names: Sequence[str], threads: int | None, data_dir: str | None = None
+) -> pd.DataFrame:
+    """Write the table and the figure into a run's folder, in place of earlier ones.
+
+    `config` names the data, and `data_dir` where that of earlier runs may have been moved.
+    """
     with exclusive(folder):
         model = open_run(folder, Execution(threads=threads))
-        train, test = load_dataset(config)
-        network = _network_row(folder, task_of(model, train), lambda: model.cost(test.examples))
         with thread_limit(threads):
-            baselines = compare_model(model, train, test, names)
-        table = pd.concat([network, baselines], ignore_index=True).astype(dict.fromkeys(COLUMNS[-3:], "Int64"))
+            if config.is_staged:
+                parts = stages.parts_of_run(folder, config, model.class_names, data_dir)
+                table = _compare_in_stages(model, parts, names, threads)
+            else:
+                train, test = load_dataset(config)
+                network = _network_row(folder, task_of(model, train), lambda: model.cost(test.examples))
+                table = pd.concat([network, compare_model(model, train, test, names)], ignore_index=True)
+        table = table.astype(dict.fromkeys(COLUMNS[-3:], "Int64"))
         write_csv(folder / TABLE, table)
         write_whole(folder / FIGURE, png(baselines_figure(table, len(model.class_names))))
         write_whole(folder / run_folder.FIGURES / "cost.png", png(cost_figure(table)))

@@ -17,6 +17,7 @@ from ..reports.example_figure import first_examples_drawing, mistakes_drawing
 from ..reports.painters import Painters
 from .results import history_of, maps_of
 from .run_folder import FIGURES
+from .stages.scores import read_stage_scores
 
 _MISTAKES_SHOWN = 8
 
@@ -33,6 +34,8 @@ def start_training_figures(painters: Painters, folder: Path, model: Classifier, 
     start("raster", run_figures.raster_figure, _rasters(model, test), _cell_groups(model), model.network.step_ms)
     start("learning_curve", run_figures.learning_curve_figure, history, len(names))
     start("weights", run_figures.weights_figure, untrained.weight.cpu().numpy(), synapses.weight.cpu().numpy())
+    if (stage_scores := read_stage_scores(folder)) is not None:
+        start("stages", run_figures.stages_figure, stage_scores, names)
     start("turnover", run_figures.turnover_figure, history)
     if drawing := first_examples_drawing(preparation, test):
         start("examples", drawing)

@@ -7,15 +7,19 @@ from typing import Any
 import pandas as pd
 
 from ..analysis.scores import wilson_interval
+from ..baselines import NETWORK_NAME
 from ..config import Config
 from ..config.keys import flat_values
 from ..data.readers.examples import WARNING
 from ..data.readers.tables.table import read_table
 from ..reports.page import Page
-from ..support.files import read_json
 from . import run_folder
 
 _CAPTIONS = {
+    "Stages": {
+        "stages": "A stage is one stretch of training on new data. Forgetting shows as a row that darkens to the "
+        "right. A blank is a class that was not yet learned, or had no test examples. stages.csv has the numbers.",
+    },
     "Results by class": {
         "confusion_matrix": "A row is a true class, and a column what was predicted. Mistakes lie off the diagonal.",
         "mistakes": "The first test examples that it got wrong, as the network gets them: true class → prediction.",
@@ -37,6 +41,11 @@ _CAPTIONS = {
         "baselines are multiply-adds.",
     },
 }
+_ABOUT_BASELINES = "Each was trained on the examples that this run saw, and scored on its test set."
+_ABOUT_STAGED_BASELINES = (
+    "Each got the same stages, and was scored after the last on the test examples of all. The bytes include any store. "
+    "Those named all_at_once had all the data together, and show what stages cost."
+)
 _BASELINE_NUMBERS = ("parameters", "test_accuracy", "synaptic_operations", "multiply_adds", "bytes", "seconds")
 
 
@@ -48,13 +57,15 @@ def write_run_report(folder: Path, metrics: dict[str, Any]) -> Path:
     for line in said_of_data:
         if line.startswith(WARNING):  # beside the accuracy that it puts in doubt
             page.text(f"Warning: {line.removeprefix(WARNING)}")
+    if copies := run_folder.copies_of_data(folder, metrics):
+        page.text(copies)
     for section, captions in _CAPTIONS.items():
         files = {name: file for name in captions if (file := folder / run_folder.FIGURES / f"{name}.png").exists()}
         if section == "Results by class" and (folder / run_folder.PREDICTIONS).exists():
             page.section(section)
             page.table(_by_class(folder))
         elif section == "Baselines" and baselines is not None:
-            page.section(section, "Each was trained on the examples that this run saw, and scored on its test set.")
+            page.section(section, _ABOUT_STAGED_BASELINES if config.is_staged else _ABOUT_BASELINES)
             page.table(baselines)
         elif files:
             page.section(section)
@@ -66,17 +77,24 @@ def write_run_report(folder: Path, metrics: dict[str, Any]) -> Path:
             if not line.startswith(WARNING):
                 page.text(line)
     page.folded("All metrics", metrics, "metric")
-    origin = read_json(folder / run_folder.ORIGIN) if (folder / run_folder.ORIGIN).exists() else {}
-    return page.finish(flat_values(config), origin)
+    return page.finish(flat_values(config), run_folder.read_origin(folder))
 
 
 def _summary(config: Config, metrics: Mapping[str, Any], baselines: pd.DataFrame | None) -> Iterator[str]:
     rule = "the published rule, tag and capture" if config.rule == "tag-capture" else "the error-gated rule"
     turnover = "without turnover" if config.turnover.mode == "none" else "with turnover"
+    learned = f"learned the {metrics['classes']} classes of '{config.data.task_name}'"
+    if config.data.is_new_data:
+        learned = f"and {metrics['classes']} classes went on from an earlier run, and learned '{config.data.task_name}'"
     yield (
-        f"A network with {metrics['plastic_synapses']:,} plastic synapses learned the {metrics['classes']} classes of "
-        f"'{config.data.task_name}' in {metrics['training_trials']:,} trials, by {rule}, {turnover}."
+        f"A network with {metrics['plastic_synapses']:,} plastic synapses {learned} in "
+        f"{metrics['training_trials']:,} trials, by {rule}, {turnover}."
     )
+    if config.continual.stages > 1:
+        yield f"The classes came in {config.continual.stages} stages."
+    if metrics.get("stages", 1) > 1:
+        stored = config.continual.stored_per_class
+        yield f"Up to {stored:,} stored examples of each class were replayed." if stored else "Nothing was replayed."
     if metrics["status"] != "ok":
         yield f"It ended {metrics['status']}, so its accuracy says little about learning."
     accuracy, count, scored = (
@@ -89,16 +107,27 @@ def _summary(config: Config, metrics: Mapping[str, Any], baselines: pd.DataFrame
         f"It got {accuracy:.1%} of {count:,} {scored} examples right (95% interval {low:.1%} to {high:.1%}), where a "
         f"guess would get {1 / metrics['classes']:.1%}."
     )
+    if metrics.get("test_accuracy_before") is not None:
+        yield f"Before this run it got {metrics['test_accuracy_before']:.1%} of them."
+    if metrics.get("earlier_accuracy") is not None and metrics["earlier_accuracy_before"] is not None:
+        yield (
+            f"Of {metrics['earlier_examples']:,} test examples from earlier runs it gets "
+            f"{metrics['earlier_accuracy']:.1%} right, where it got {metrics['earlier_accuracy_before']:.1%} before."
+        )
     if "synaptic_operations" in metrics:
         yield (
             f"An example costs {metrics['synaptic_operations']:,.0f} synaptic operations, "
             f"{metrics['input_spikes']:,.0f} spikes of inputs and {metrics['cell_spikes']:,.0f} of cells, and is "
             f"decided after {metrics['decision_ms']:,g} ms. The model packs into {metrics['packed_bytes']:,} bytes."
         )
-    if baselines is not None and len(baselines) > 1:
-        others = baselines.iloc[1:]
-        best, ahead = others.loc[others["test_accuracy"].idxmax()], (others["test_accuracy"] > accuracy).sum()
-        yield f"{ahead} of {len(others)} baselines did better."
+    if metrics.get("store_bytes"):
+        yield f"Its store takes another {metrics['store_bytes']:,} bytes."
+    if baselines is None:
+        return
+    others = baselines[~baselines["model"].str.contains(f"^{NETWORK_NAME}|all_at_once")]
+    if len(others):
+        best, own = others.loc[others["test_accuracy"].idxmax()], baselines["test_accuracy"].iloc[0]
+        yield f"{(others['test_accuracy'] > own).sum()} of {len(others)} baselines did better."
         yield f"The best, {best['model']}, got {best['test_accuracy']:.1%}."
 
 

@@ -12,6 +12,7 @@ import pandas as pd
 from ..analysis.representation import representation_maps, similarity_score
 from ..classifier.circuit import PIXELS, PYRAMIDAL
 from ..classifier.classifier import Classifier
+from ..classifier.continual.store import store_bytes
 from ..classifier.evaluation import Evaluation
 from ..classifier.kinds import kind_of
 from ..data.dataset import Dataset
@@ -63,14 +64,22 @@ def metrics_of(model: Classifier, test: Dataset, evaluation: Evaluation) -> dict
         "test_images": len(test),
         "pyramidal_rate_hz": float(pyramidal_counts.mean() * 1000 / (config.trial_steps * config.step_ms)),
         "undecided_images": int(np.sum(evaluation.verdict.predicted == UNDECIDED)),
-        "training_trials": int(model.learner.trials),
+        "training_trials": model._experience.last_trials if config.data.is_new_data else int(model.learner.trials),
         "plastic_synapses": sum(map(len, model.network.plastic.values())),
         "synapses_replaced": sum(row["synapses_replaced"] or 0 for row in model.history),
         **model.cost(test.examples, evaluation.spike_counts)._asdict(),
+        **_of_stages(model),
         "engine": model.engine.name,
         "seconds_train": model.seconds_train,
         "seconds_test": evaluation.seconds,
     }
+
+
+def _of_stages(model: Classifier) -> dict[str, int]:
+    if model.config.rule != "error-gated":
+        return {}
+    stored = {"store_examples": len(model.store or ()), "store_bytes": store_bytes(model.store)}
+    return stored | {"stages": max(model._experience.stages, 1)}
 
 
 def write_predictions(

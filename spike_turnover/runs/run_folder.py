@@ -1,7 +1,7 @@
 """The folder of a run: its files, and who may write to it. Nothing here imports torch."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from itertools import count
+from itertools import count, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +11,20 @@ from ..config.keys import flat_values, flatten, validate
 from ..config.loading import full_keys
 from ..reports import FIGURES, REPORT
 from ..support.errors import InputError
+from ..support.files import read_json
 from .locating import found_data
+from .locking import exclusive
 
 CONFIG = "config.yaml"
 ORIGIN = "run.json"
+# In that file, the key of the run that this one went on from.
+SOURCE = "from"
 CHECKPOINT = "checkpoint.safetensors"
+STORE = "checkpoint.store.safetensors"
+KEPT_TEST = "test_examples.safetensors"
+STAGES = "stages.csv"
+# The configs of the runs that this one went on from.
+EARLIER = "earlier"
 HISTORY = "history.csv"
 PREDICTIONS = "predictions.csv"
 SPIKE_COUNTS = "spike_counts.csv"
@@ -37,6 +46,35 @@ def read_run_config(folder: Path, changes: Mapping[str, Any] | None = None, need
     stored, asked = flatten(read_document(folder / CONFIG)), full_keys(changes or {})
     found = found_data(stored | asked, folder, asked.get("data.data_dir")) if needs_data else {}
     return validate(Config, stored | asked | found)
+
+
+def read_origin(folder: Path) -> dict[str, Any]:
+    return read_json(folder / ORIGIN) if (folder / ORIGIN).exists() else {}
+
+
+def discard_false_start(folder: Path) -> None:
+    """A run that goes on from another writes its config last. If it was killed before that, it starts again."""
+    if not (folder / CONFIG).exists() and SOURCE in read_origin(folder):
+        with exclusive(folder):
+            for name in () if (folder / CONFIG).exists() else (CHECKPOINT, FINGERPRINTS):
+                (folder / name).unlink(missing_ok=True)
+
+
+def earlier_runs(folder: Path) -> list[Path]:
+    """For each run that came before this one, the oldest first, the folder that holds its config."""
+    return list(takewhile(Path.is_dir, (folder / EARLIER / str(number) for number in count(1))))
+
+
+def copies_of_data(folder: Path, metrics: Mapping[str, Any]) -> str:
+    """Which of the run's files hold the user's examples, in words, or "" if none does."""
+    held = []
+    if (folder / STORE).exists():
+        held.append(f"{STORE} holds {metrics.get('store_examples', 0):,} training examples for replay")
+    if (folder / KEPT_TEST).exists():
+        held.append(f"{KEPT_TEST} holds some test examples")
+    if not held:
+        return ""
+    return f"{', and '.join(held)}. They are copies of your data, and only train --from needs them."
 
 
 def unfinished(folder: Path) -> InputError:

@@ -28,6 +28,7 @@ from .execution import Execution
 from .lamodel import load_lamodel_synapses
 from .locking import exclusive
 from .results import compile_kernels, metrics_of, write_predictions
+from .stages.kept_test import run_sets
 
 
 def open_run(folder: Path, execution: Execution) -> Classifier:
@@ -62,7 +63,7 @@ def score(
         examples, labels, names, notes = _read_for(model, config, path, run, changes or {})
         notes += [WARNING + each for each in model._unlike_training(examples, str(path))]
     else:
-        stored = load_dataset(config)[1]
+        stored = (run_sets(run, config) if run else load_dataset(config))[1]
         examples, labels, notes = stored.examples, stored.labels, misread_warnings(config)
         names = stored.names if config.data.dataset == "own" else None
     for note in notes:

@@ -7,15 +7,20 @@ from typing import Any
 
 from ..classifier.choosing import Fitted, fit_to
 from ..classifier.classifier import Classifier
+from ..classifier.continual.experience import require_class_for_each_stage
+from ..classifier.continual.growth import config_for
 from ..config import Config
 from ..config.documents import to_yaml
 from ..config.keys import flat_values
+from ..data.account import Account
 from ..data.dataset import Dataset
 from ..data.loading import load_dataset, own_sets
 from ..data.own_data import read_own_examples
+from ..data.readers.examples import Examples
 from ..engines.selection import find_device
 from ..reports.painters import Painters
 from ..support.console import command_line
+from ..support.errors import InputError
 from ..support.files import write_csv, write_json, write_whole
 from ..support.progress import Progress
 from ..support.versions import versions
@@ -26,6 +31,10 @@ from .interrupts import Interrupted, deferred_stop
 from .locking import exclusive
 from .report import write_run_report
 from .results import compile_kernels, history_of, metrics_of, write_predictions, write_unlabelled
+from .stages.kept_test import earlier_test_in, run_sets, with_other_examples, write_kept_test
+from .stages.lineage import forgetting_metrics, take_over
+from .stages.scores import score_stage
+from .stages.starting import Start
 
 CHECKPOINT_EVERY_S = 5
 
@@ -40,68 +49,100 @@ def train_run(
     painters: Painters | None = None,
     announce: Callable[[dict[str, Any]], object] = len,
     loaded: tuple[Dataset, Dataset] | None = None,
+    start: Start | None = None,
 ) -> dict[str, Any]:
     """Train in `folder`, from its checkpoint if `resume`, and return the metrics. It will `announce` them first.
 
-    Data that is at hand is not read again: own data that has been `fitted`, or a built-in set that has been `loaded`.
+    Data that is at hand is not read again: own data that has been `fitted`, a built-in set that has been `loaded`, or
+    that of a `start` from a finished run.
     """
     painters = painters or Painters()
     device = find_device(execution.device)
-    if fitted is None and config.data.dataset == "own":
-        fitted = fit_to(read_own_examples(config), flat_values(config))
-    train, test = own_sets(config, fitted.train, fitted.test) if fitted else loaded or load_dataset(config)
+    train, test, account, unlabelled = _data_of(config, folder, fitted, loaded, start)
+    require_class_for_each_stage(config.continual.stages, len(train.class_names))
     with exclusive(folder):
         if not resume:
             run_folder.refuse_overwrite(folder, "Choose another --out.")
-        if (folder / run_folder.CHECKPOINT).exists():
-            model = checkpoint.load(folder, engine=execution.engine, threads=execution.threads)
-            run_folder.refuse_changed_settings(folder, model.config, config)
-        else:
-            model = Classifier(
-                config,
-                train.image_shape,
-                train.class_names,
-                engine=execution.engine,
-                threads=execution.threads,
-            )
+        model = start.model if start else _model_in(folder, config, train, execution)
         engine = model.to(device).engine.name
         if not resume:
-            origin = {
-                "command": command,
-                "engine": engine,
-                "device": str(device),
-                "versions": versions(),
-            }
-            write_json(folder / run_folder.ORIGIN, origin)
+            origin = {"command": command, "engine": engine, "device": str(device), "versions": versions()}
+            if start:
+                take_over(start, folder, origin)
+            else:
+                write_json(folder / run_folder.ORIGIN, origin)
+        if account and account.text().strip() and not (folder / run_folder.FINGERPRINTS).exists():
+            write_whole(folder / run_folder.ACCOUNT, account.text())
+            write_whole(folder / run_folder.FINGERPRINTS, account.fingerprints.astype("<u8").tobytes())
+        if not resume:
             write_whole(folder / run_folder.CONFIG, to_yaml(config))
-        if fitted and not (folder / run_folder.FINGERPRINTS).exists():
-            write_whole(folder / run_folder.ACCOUNT, fitted.account.text())
-            write_whole(folder / run_folder.FINGERPRINTS, fitted.account.fingerprints.astype("<u8").tobytes())
         _train_with_checkpoints(model, train, test, folder)
+        if config.data.is_new_data:
+            score_stage(folder, model, with_other_examples(test, earlier_test_in(folder)))
+        elif config.rule == "error-gated":
+            write_kept_test(folder, None, test, config)
         start_training_figures(painters, folder, model, test)
         evaluation = model.evaluate(test)
-        announce(metrics := metrics_of(model, test, evaluation))
+        metrics = metrics_of(model, test, evaluation)
+        if config.data.is_new_data:
+            metrics |= forgetting_metrics(folder, model)
+        announce(metrics)
         start_test_figures(painters, folder, model, test, evaluation)
         write_csv(folder / run_folder.HISTORY, history_of(model))
-        write_predictions(folder, model, evaluation, test.names if fitted else None)
-        if fitted and fitted.unlabelled:
-            write_unlabelled(folder, model, fitted.unlabelled)
+        write_predictions(folder, model, evaluation, test.names if config.data.dataset == "own" else None)
+        if unlabelled:
+            write_unlabelled(folder, model, unlabelled)
         painters.finish()
         write_run_report(folder, metrics)
         write_json(folder / run_folder.METRICS, metrics)
     return metrics
 
 
+def _data_of(
+    config: Config, folder: Path, fitted: Fitted | None, loaded: tuple[Dataset, Dataset] | None, start: Start | None
+) -> tuple[Dataset, Dataset, Account | None, tuple[Examples, ...]]:
+    """The training set, the test set, what was understood of them, and any parts that can only be predicted."""
+    if start:
+        return start.train, start.test, start.account, start.split.unlabelled if start.split else ()
+    if config.data.dataset != "own":
+        return *(loaded or load_dataset(config)), None, ()
+    if config.data.is_new_data:
+        split = read_own_examples(config)
+        return *run_sets(folder, config, split), None, split.unlabelled
+    fitted = fitted or fit_to(read_own_examples(config), flat_values(config))
+    return *own_sets(config, fitted.train, fitted.test), fitted.account, fitted.unlabelled
+
+
+def _model_in(folder: Path, config: Config, train: Dataset, execution: Execution) -> Classifier:
+    """That of the folder's checkpoint, or else an untrained one."""
+    if not (folder / run_folder.CHECKPOINT).exists():
+        if config.data.is_new_data:
+            raise InputError(f"{folder} has lost its checkpoint. Go on from the earlier run again, with another --out.")
+        return Classifier(
+            config, train.image_shape, train.class_names, engine=execution.engine, threads=execution.threads
+        )
+    model = checkpoint.load(folder, engine=execution.engine, threads=execution.threads)
+    if config.continual.stages > 1:  # its network has only the classes so far
+        config = config_for(config, len(train.class_names), model.class_names, kept_classes=0)
+    run_folder.refuse_changed_settings(folder, model.config, config)
+    if config.continual.stored_per_class and not model.learner.finished:
+        checkpoint.require_store(folder / run_folder.CHECKPOINT, model)
+    return model
+
+
 def _train_with_checkpoints(model: Classifier, train: Dataset, test: Dataset, folder: Path) -> None:
-    most, done = model.config.stopping.max_trials, int(model.learner.trials)
+    first, most = 0, model.config.stopping.max_trials
+    if model.config.data.is_new_data and (stage := model._experience.unfinished):
+        first, most = stage.first_trial, stage.trials
     with deferred_stop() as stop:
         compile_kernels(model, train, training=True)
         saved_at = monotonic()
-        with Progress("Training", most, done, "trials") as progress:
+        with Progress("Training", most, int(model.learner.trials) - first, "trials") as progress:
             for row in model.training_steps(train, test):
-                progress.advance(
-                    row["trial"], "" if row["curve_accuracy"] is None else f"accuracy {row['curve_accuracy']:.2f}"
-                )
+                accuracy = "" if row["curve_accuracy"] is None else f"accuracy {row['curve_accuracy']:.2f}"
+                progress.advance(row["trial"] - first, accuracy)
+                if model.config.continual.stages > 1 and not model._experience.unfinished:
+                    score_stage(folder, model, test)
                 if stop:
                     break
                 if monotonic() - saved_at > CHECKPOINT_EVERY_S:

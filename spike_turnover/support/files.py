@@ -33,6 +33,13 @@ def write_whole(path: Path, content: str | bytes) -> None:
             partial.unlink()
 
 
+def move_whole(file: Path, path: Path) -> None:
+    try:
+        _replace(file, path)
+    except OSError as error:
+        raise unwritable(path, error) from None
+
+
 def _replace(partial: Path, path: Path) -> None:
     """A virus scanner or another job's read ends in a moment, so it is waited for."""
     for wait_s in (0, *_WAITS_FOR_AN_OPEN_FILE_S):

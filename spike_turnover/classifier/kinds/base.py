@@ -25,6 +25,7 @@ COMPARED_ON_EXAMPLES = 3000
 # What a trial costs whatever the network's size, in the unit of `Kind.trial_cost`.
 OVERHEAD_COST = 6000
 _FEWEST_SYNAPSES_OF_A_CLASS, _MOST_SYNAPSES_OF_A_CLASS = 500, 2000
+MOST_SYNAPSES = 40_000
 
 
 class Parts(NamedTuple):
@@ -68,6 +69,10 @@ class Kind(ABC):
     def varied(self, examples: Any, shape: Shape, first_trial: int) -> Any:
         """Each example, changed a little for its training trial. The first is shown in trial `first_trial`."""
 
+    def replay_settings(self) -> Settings:
+        """How stored examples are varied. They are few and often shown, so they are varied to the end of a stage."""
+        return {"input.shift_until_share": 1}
+
     @abstractmethod
     def values_per_input(self) -> int:
         """The most numbers that the encoder can make for one input in one trial. It bounds a batch's memory."""
@@ -89,9 +94,16 @@ class Kind(ABC):
         """About the work of a training trial. It is counted and not timed, so that every machine chooses alike."""
 
     def _shared_among_classes(self, synapses: int) -> int:
-        """About so many plastic synapses, such that each class gets the same, and neither too few nor too many."""
-        classes = len(self.config.preparation.class_names)
-        return classes * int(np.clip(synapses // classes, _FEWEST_SYNAPSES_OF_A_CLASS, _MOST_SYNAPSES_OF_A_CLASS))
+        return _shared_among(len(self.config.preparation.class_names), synapses)
+
+
+def _shared_among(classes: int, synapses: int) -> int:
+    """About so many plastic synapses, such that each class gets the same, and neither too few nor too many."""
+    return classes * int(np.clip(synapses // classes, _FEWEST_SYNAPSES_OF_A_CLASS, _MOST_SYNAPSES_OF_A_CLASS))
+
+
+def synapses_for_much_data(classes: int) -> int:
+    return _shared_among(classes, MOST_SYNAPSES)
 
 
 def not_prepared(what: str) -> InputError:

@@ -16,6 +16,7 @@ from ..circuit import build_turnover_network
 from ..learners import make_learner
 from .base import (
     COMPARED_ON_EXAMPLES,
+    MOST_SYNAPSES,
     OVERHEAD_COST,
     STYLE,
     SYNAPSES,
@@ -28,7 +29,7 @@ from .base import (
     not_prepared,
 )
 
-_SYNAPSES_PER_EXAMPLE, _MOST_SYNAPSES = 15, 40_000
+_SYNAPSES_PER_EXAMPLE = 15
 _NARROW_FIELDS = {"network.receptive_field_pixels": 3, "error_gated.regrow_within_pixels": 2.3}
 # What a synapse costs in a trial. It costs as much again for each spike through it.
 _SYNAPSE_COST = 0.65
@@ -67,6 +68,12 @@ class Still(Kind):
         shifted = with_shifts(grids, config.input, first_trial, config.stopping.max_trials, config.seed)
         return with_dropout(shifted, config.input.dropout, first_trial, config.seed)
 
+    def replay_settings(self) -> Settings:
+        settings, continual = super().replay_settings(), self.config.continual
+        if self.config.preparation.features:  # neighbouring columns are unrelated
+            return settings
+        return settings | {"input.shift_pixels": continual.shift_pixels, "input.shifted_share": continual.shifted_share}
+
     def values_per_input(self) -> int:
         return 1
 
@@ -78,7 +85,7 @@ class Still(Kind):
         return sources * self.config.inputs_per_pixel
 
     def first_settings(self, examples: int) -> Settings:
-        settings = {SYNAPSES: self._shared_among_classes(min(examples * _SYNAPSES_PER_EXAMPLE, _MOST_SYNAPSES))}
+        settings = {SYNAPSES: self._shared_among_classes(min(examples * _SYNAPSES_PER_EXAMPLE, MOST_SYNAPSES))}
         # These lay several planes side by side, and the outer ones matter as much as the inner ones.
         if self.config.preparation.encoding in ("brightness", "colour"):
             settings["network.receptive_field_border"] = 0

@@ -67,7 +67,7 @@ def _text_codes(texts: np.ndarray) -> np.ndarray:
     return np.array([_digest(text.encode()) % 2**24 for text in distinct.tolist()], np.float32)[places]
 
 
-def overlap_warning(training: np.ndarray, test: np.ndarray) -> list[str]:
+def overlap_warning(training: np.ndarray, test: np.ndarray, how: str = "are also training examples") -> list[str]:
     copies = int((np.isin(test, training) & (test != _digest(b""))).sum())  # trials with no spike are no copies
-    text = f"{copies:,} of the {len(test):,} test examples are also training examples, so the accuracy may be too high."
+    text = f"{copies:,} of the {len(test):,} test examples {how}, so the accuracy may be too high."
     return [text] if copies else []

@@ -16,7 +16,7 @@ _FOR_ALL = ("encoding", "edition", "class_names", "training_sha256", "unnamed_co
 _FOR_TIME = ("timed.source", "timed.step_ms", "timed.steps", "timed.layout", "timed.usual_peaks", "timed.steps_first")
 _OF_SPIKES = ("window_s", "counted_s", "align", "units", "pool", "keep_every", "from_first_spike", "unit_columns")
 _PREPARATION_BY_KIND = {
-    "images": ("height", "width", "value_range", "white", "channels"),
+    "images": ("height", "width", "image_size", "value_range", "white", "channels"),
     "table": ("width", "features"),
     "spikes": (*_FOR_TIME, "width", "features", *(f"timed.{name}" for name in _OF_SPIKES)),
     "series": (*_FOR_TIME, "timed.levels", "timed.channel_names"),

@@ -39,6 +39,28 @@ def summarised_images(images: np.ndarray, classes: np.ndarray) -> Summary:
     return _summary(of_images(images[rows]), classes[rows], whole_set_is_active=False)
 
 
+def widened(summary: Summary, of_new_data: Summary) -> Summary:
+    """A summary of both, so that neither seems unlike the training data. An empty one stays empty."""
+    if not summary.examples or summary.inputs != of_new_data.inputs:
+        return summary
+    new_measures = {each.name: each for each in of_new_data.measures}
+    return Summary(
+        examples=min(summary.examples + of_new_data.examples, max(summary.examples, _MOST_EXAMPLES)),
+        inputs=summary.inputs,
+        active_shares=np.minimum(summary.active_shares, of_new_data.active_shares).tolist(),
+        measures=tuple(_covering(each, new_measures.get(each.name, each)) for each in summary.measures),
+        sources=tuple(dict.fromkeys(summary.sources + of_new_data.sources))[:_MOST_SOURCES],
+    )
+
+
+def _covering(first: Measure, second: Measure) -> Measure:
+    lows, highs = np.array([first.low, second.low]), np.array([first.high, second.high])
+    known = lows <= highs
+    low = np.where(known.any(axis=0), lows.min(axis=0, where=known, initial=np.inf), first.low)
+    high = np.where(known.any(axis=0), highs.max(axis=0, where=known, initial=-np.inf), first.high)
+    return Measure(name=first.name, low=low.tolist(), high=high.tolist(), spread=first.spread)
+
+
 def unlike_training(preparation: PreparationConfig, examples: Examples, prepared: object) -> list[str]:
     """Warnings, or none if the examples are like the training data or there is no summary."""
     summary = preparation.summary

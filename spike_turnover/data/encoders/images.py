@@ -27,9 +27,24 @@ def image_preparations(examples: Examples, base: PreparationConfig) -> list[Prep
     channels = max(image.shape[2] for image in examples.images)
     colourful = channels > 1 and any(np.ptp(np.nan_to_num(image), axis=2).any() for image in examples.images)
     fitted = {"height": height, "width": width, "value_range": value_range(examples), "white": examples.white}
+    fitted["image_size"] = sizes[0] if len(sizes := _sizes_of(examples)) == 1 else None
     # Only separate planes use all of channels that are not a colour's.
     names = ["colour"] if colourful and channels != 3 else ["ink", "brightness", *["colour"] * colourful]
     return [base.model_copy(update=fitted | {"channels": channels, "encoding": name}) for name in names]
+
+
+def _sizes_of(examples: Examples) -> list[tuple[int, int]]:
+    return sorted({image.shape[:2] for image in examples.images})
+
+
+def refuse_other_size(preparation: PreparationConfig, examples: Examples) -> None:
+    """For new training images. Resizing them in silence would hide that they are the wrong data."""
+    if others := [size for size in _sizes_of(examples) if preparation.image_size not in (None, size)]:
+        given, taken = ("{}×{}".format(*size) for size in (others[0], preparation.image_size or ()))
+        raise InputError(
+            f"{examples.origin} has images of {given}, and the network learned from {taken}. Resize them, or set "
+            "preparation.image_size to null to have that done."
+        )
 
 
 def image_shape(preparation: PreparationConfig) -> tuple[int, int]:

@@ -1,6 +1,6 @@
 """How data is read for a model that is trained already."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,10 +8,14 @@ from ...config import Config
 from ...config.data import DataConfig
 from ...config.keys import check_key, validate
 from ...config.loading import with_found_trial_table
+from ...config.preparation import PreparationConfig
 from ...support.errors import InputError
 from ..checks.settings import refuse_untaken
-from ..readers.examples import Examples, Reading
-from .preparation import reading_for
+from ..checks.summary import summarised, widened
+from ..dataset import Dataset
+from ..readers.examples import WARNING, Examples, Reading
+from .images import refuse_other_size
+from .preparation import prepare_labelled, reading_for
 
 # These say how a file is to be understood. All other settings made the model what it is.
 CHANGEABLE = (
@@ -34,6 +38,20 @@ def reading_for_new_data(config: Config, changes: Mapping[str, Any]) -> Reading:
     given = {name: getattr(checked, name) for name in values}
     given["real_classes"] = (*reading.real_classes, *checked.real_classes)
     return replace(reading, **given)
+
+
+def with_new_data(
+    preparation: PreparationConfig, train: Examples, class_names: Sequence[str]
+) -> tuple[PreparationConfig, Dataset]:
+    """The preparation once it has these classes and its summary covers more training data, and that data prepared."""
+    refuse_other_size(preparation, train)
+    named = preparation.model_copy(update={"class_names": tuple(class_names)})
+    prepared = prepare_labelled(named, train)
+    is_unlike = any(note.startswith(WARNING) for note in prepared.notes)
+    if is_unlike or named.class_names != preparation.class_names:  # otherwise the summary covers it already
+        summary = widened(named.summary, summarised(named, train, prepared.examples))
+        named = named.model_copy(update={"summary": summary})
+    return named, prepared
 
 
 def refuse_unused_changes(examples: Examples, changes: Mapping[str, Any]) -> None:

@@ -60,12 +60,17 @@ def _kind_of(preparation: PreparationConfig) -> str:
     return preparation.timed.source or ("table" if preparation.features else "images")
 
 
-def candidate_preparations(examples: Examples, config: Config) -> list[PreparationConfig]:
-    """The ways to prepare these training examples that are worth trying, the plainest first."""
+def candidate_preparations(
+    examples: Examples, config: Config, class_names: Sequence[str] = ()
+) -> list[PreparationConfig]:
+    """The ways to prepare these training examples that are worth trying, the plainest first.
+
+    Without `class_names`, the classes are those of the examples.
+    """
     wanted = config.preparation.encoding
     ramps = wanted == "ramps" if wanted else config.is_graded
     base = PreparationConfig(
-        class_names=examples.class_names(),
+        class_names=tuple(class_names) or examples.class_names(),
         edition=EDITION,
         unnamed_columns=examples.unnamed_columns,
         label_column=None if config.data.label_column else examples.label_column,

@@ -39,7 +39,9 @@ def table_preparations(
     columns = {name: values for name, values in examples.columns.items() if name not in left_out}
     inputs, most = (_RAMP_INPUTS, _MOST_RAMPS) if ramps else (_TABLE_INPUTS, _MOST_THRESHOLDS)
     width = int(np.clip(inputs // max(len(columns), 1), 2, most)) // 2 * 2
-    features = tuple(filter(None, (_fit_feature(name, values, width, ramps) for name, values in columns.items())))
+    kept = set(map(name_key, data.keep_columns))
+    fitted = (_fit_feature(name, values, width, ramps, name_key(name) in kept) for name, values in columns.items())
+    features = tuple(filter(None, fitted))
     if not features:
         reasons = "".join(
             f" '{name}' {reason}; --keep-columns keeps it." for name, reason in list(left_out.items())[:3]
@@ -52,15 +54,20 @@ def table_preparations(
     ]
 
 
-def _fit_feature(name: str, values: np.ndarray, thresholds: int, ramps: bool) -> Feature | None:
-    """None for a column that tells nothing: one value throughout, or text that never repeats."""
+def _fit_feature(name: str, values: np.ndarray, thresholds: int, ramps: bool, is_kept: bool) -> Feature | None:
+    """None for a column that tells nothing: one value throughout, or text that never repeats.
+
+    A constant number that `is_kept` may vary in later data. Its inputs tell whether that lies above or below it.
+    """
     if values.dtype.kind == "U":
         common = Counter(values.tolist()).most_common(_MOST_CATEGORIES)
         categories = tuple(sorted(text for text, count in common if count > 1 and not MISSING_TEXT.fullmatch(text)))
         return Feature(name=name, categories=categories) if categories and len(common) > 1 else None
     known = np.sort(values[np.isfinite(values)].astype(np.float64))
-    if not len(known) or (known[0] == known[-1] and len(known) == len(values)):
+    if not len(known):
         return None
+    if known[0] == known[-1] and len(known) == len(values):
+        return Feature(name=name, thresholds=(known[0],) * (thresholds + 2 * ramps)) if is_kept else None
     if known[0] == known[-1]:  # a tick or a blank
         return Feature(name=name, categories=(one_spelling(repr(float(known[0]))),))
     shares = (np.arange(thresholds) + 0.5) / thresholds

@@ -196,10 +196,11 @@ class Examples:
             return "Put the files in a subfolder for each class."
         return "Give an array of labels too. In an .npz or a folder of .npy, name the examples x and the labels y."
 
-    def class_names(self) -> tuple[str, ...]:
-        """In the order of their numbers if all are whole numbers, and else in alphabetical order."""
-        names = np.unique(self.required_labels()).tolist()
-        if not 2 <= len(names) <= MAX_CLASSES or (len(names) == len(self) > 20):
+    def class_names(self, known: Sequence[str] = ()) -> tuple[str, ...]:
+        """Any that are `known`, then the others: by their numbers if all are whole numbers, and else alphabetically."""
+        new = [name for name in np.unique(self.required_labels()).tolist() if name not in known]
+        names = [*known, *new]
+        if not 2 <= len(names) <= MAX_CLASSES or (len(new) == len(self) > 20):
             raise InputError(
                 f"{self.origin} has {len(names)} different labels in {len(self)} examples. Give 2 to "
                 f"{MAX_CLASSES:,} classes with several examples each; is this the right label column?"
@@ -208,8 +209,11 @@ class Examples:
         for name in names:
             # Single letters are exempt: 'a' and 'A' may well be two classes.
             if len(name) > 1 and (other := spellings[name.casefold().rstrip(".")]) != name:
-                raise InputError(f"{self.origin} has the labels '{name}' and '{other}'. Spell them alike, or apart.")
-        return tuple(sorted(names, key=int) if all(name.isdecimal() for name in names) else names)
+                both = (
+                    f"label '{other}', and the network '{name}'" if name in known else f"labels '{name}' and '{other}'"
+                )
+                raise InputError(f"{self.origin} has the {both}. Spell them alike, or apart.")
+        return (*known, *(sorted(new, key=int) if all(name.isdecimal() for name in new) else new))
 
 
 def stratified_split(labels: np.ndarray, share: float, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:

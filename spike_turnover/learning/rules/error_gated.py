@@ -1,18 +1,30 @@
 """The error-gated rule: local, free of gradients, and not a published model."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import torch
 
 from ...config.learning import ErrorGatedConfig
 from ...equations import State, clip, exp, largest, mean, minimum, total, where
 from ...network import Network
 from ...support.door import released
-from .base import Rule
+from .base import Rule, Standing
 
 # An excitatory weight stays above 0, so that a weight tells its own sign.
 _FAINTEST = 1e-6
+
+
+class Pace(NamedTuple):
+    """How the rule learns in a stage, which is a stretch of training on new data."""
+
+    first_trial: int
+    trials: int
+    skipped_share: float
+    """The learning rate falls as in a whole training, but the stage skips this share of the fall."""
+    extra_margin_spikes: np.ndarray
+    """For each class, by how much more than usual it must lead."""
 
 
 class GatedRule(Rule):
@@ -23,6 +35,7 @@ class GatedRule(Rule):
     """
 
     decay_every_trials = 1000
+    _pace: Pace | None = None
 
     def __init__(
         self, config: ErrorGatedConfig, projection: str, classes: int, trials: int, most_spikes: float, drive_mv: float
@@ -32,10 +45,33 @@ class GatedRule(Rule):
         self.trials, self.most_spikes, self.drive_mv = trials, most_spikes, drive_mv
 
     def after_trial(self, state: State, trial: State) -> State:
-        errors = self.class_errors(mean(trial.cell_spikes, "class"), trial.is_label)
+        spikes_per_cell, number = mean(trial.cell_spikes, "class"), trial.number
+        if self._pace:
+            spikes_per_cell = spikes_per_cell - state.extra_margin_spikes * trial.is_label
+            number = self._as_in_training(number, state.first_trial, state.stage_trials, state.skipped_share)
+        errors = self.class_errors(spikes_per_cell, trial.is_label)
         # A branch with no threshold has none to be near.
         gates = self.gates(self.drive(state, trial)) if trial.branch_threshold_mv else 1
-        return self.changed(state, trial, self.rate(trial.number), errors, gates)
+        return self.changed(state, trial, self.rate(number), errors, gates)
+
+    def standing(self) -> Standing:
+        """The pace is in variables and not in constants, so that a new stage need not be traced again."""
+        if not self._pace:
+            return {}
+        first_trial, trials, skipped_share, margins = (
+            torch.tensor(np.atleast_1d(each), dtype=torch.float64, device="cpu") for each in self._pace
+        )
+        return {
+            "first_trial": ("trial", first_trial),
+            "stage_trials": ("trial", trials),
+            "skipped_share": ("trial", skipped_share),
+            "extra_margin_spikes": ("class", margins),
+        }
+
+    def _as_in_training(self, number: Any, first_trial: Any, stage_trials: Any, skipped_share: Any) -> Any:
+        """For a trial of a stage, the trial of a whole training that has the same learning rate."""
+        share_of_stage = clip((number - first_trial) / stage_trials, 0, 1)
+        return self.trials * (skipped_share + (1 - skipped_share) * share_of_stage)
 
     def input(self, state: State, trial: State) -> Any:
         """How active each synapse was in the trial. It is 1 for a source that fired at the full rate."""
@@ -114,7 +150,10 @@ class GatedRule(Rule):
 
     def rates(self, trials_done: int, count: int) -> np.ndarray:
         """The learning rate of the next trials."""
-        return np.asarray(self.rate(np.arange(trials_done, trials_done + count)), np.float32)
+        numbers = np.arange(trials_done, trials_done + count)
+        if pace := self._pace:
+            numbers = self._as_in_training(numbers, pace.first_trial, pace.trials, pace.skipped_share)
+        return np.asarray(self.rate(numbers), np.float32)
 
 
 class PeakTagRule(GatedRule):

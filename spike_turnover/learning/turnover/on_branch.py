@@ -15,6 +15,9 @@ _PARTS = 2**16
 class BranchTurnover(nn.Module):
     """`turnover(network, trials_done)` returns how many synapses it replaced, or None if no round was due."""
 
+    _stage: range | None = None
+    """The trials of the present stage, if the network has gone on learning."""
+
     def __init__(self, config: Config, projection: str, image_shape: tuple[int, ...]) -> None:
         super().__init__()
         self.config, self.projection, self.image_shape = config, projection, image_shape
@@ -22,7 +25,8 @@ class BranchTurnover(nn.Module):
 
     def forward(self, network: Network, trials_done: int) -> int | None:
         turnover, rule = self.config.turnover, self.config.error_gated
-        last_round = rule.turnover_share * self.config.stopping.max_trials
+        trials = self._stage or range(self.config.stopping.max_trials)
+        last_round = trials.start + rule.turnover_share * len(trials)
         if turnover.mode == "none" or trials_done % self.every_trials or trials_done > last_round:
             return None
         rng = generator(self.config.seed, "turnover", trials_done)

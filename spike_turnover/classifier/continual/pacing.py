@@ -1,0 +1,47 @@
+"""Setting a Learner up for a stage."""
+
+import numpy as np
+
+from ...config import Config
+from ...data.dataset import Dataset
+from ...learning.learner import Learner
+from ...learning.rules.error_gated import GatedRule, Pace
+from ...learning.stopping import TrialLimit
+from ...learning.turnover.on_branch import BranchTurnover
+from ...support.errors import InputError
+from .experience import Experience, Stage
+
+
+def require_gated_rule(learner: Learner) -> None:
+    if not isinstance(learner.rule, GatedRule):
+        raise InputError(
+            f"The learner's rule is {type(learner.rule).__name__}, and only the error-gated rule can go on learning. "
+            "Use a subclass of ErrorGatedRule or PeakTagRule, or train a new classifier on all the data."
+        )
+
+
+def require_room_for_classes(learner: Learner) -> None:
+    if own := [name for name, level in learner.rule.variables().items() if level != "trial"]:
+        raise InputError(
+            f"The rule's variable '{own[0]}' has no values for new cells. Name all classes when you build the "
+            "Classifier, and give their examples to partial_fit as they come."
+        )
+
+
+def extra_margins(config: Config, experience: Experience, new: Dataset, store: Dataset | None) -> np.ndarray:
+    """For each class, in usual margins. The examples that were not stored lie further out the fewer are stored."""
+    if store is None:
+        return np.zeros(len(new.class_names))
+    stored = store.class_sizes().clip(min=1)
+    learned = np.maximum(experience.examples_before(len(stored)), stored)
+    is_only_replayed = new.class_sizes() == 0
+    return np.asarray(config.continual.extra_margin * is_only_replayed * (stored**-0.5 - learned**-0.5))
+
+
+def set_pace(learner: Learner, stage: Stage, more_margins: np.ndarray) -> None:
+    """The rule's rate falls over the stage, turnover ends late in it, and the learner stops with it."""
+    extra_margin_spikes = learner.rule.config.margin_spikes * more_margins
+    learner.rule._pace = Pace(stage.first_trial, stage.trials, stage.skipped_share, extra_margin_spikes)
+    if isinstance(learner.turnover, BranchTurnover):
+        learner.turnover._stage = range(stage.first_trial, stage.end_trial)
+    learner.stopping = TrialLimit(stage.end_trial)

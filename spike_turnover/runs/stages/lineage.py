@@ -1,0 +1,44 @@
+"""What a run's folder holds of the runs that came before it."""
+
+from pathlib import Path
+from typing import Any
+
+from ...classifier.classifier import Classifier
+from ...data.dataset import Dataset
+from ...support.files import write_json, write_whole
+from .. import checkpoint, run_folder
+from .kept_test import earlier_test_in, write_kept_test
+from .scores import carry_over_scores
+from .starting import Start
+
+
+def take_over(start: Start, folder: Path, origin: dict[str, Any]) -> None:
+    """Writes all that the run needs of the earlier one, and its run.json with these facts."""
+    runs = [*run_folder.earlier_runs(start.source), start.source]
+    for number, run in enumerate(runs, 1):
+        write_whole(
+            folder / run_folder.EARLIER / str(number) / run_folder.CONFIG, (run / run_folder.CONFIG).read_bytes()
+        )
+    write_kept_test(folder, start.earlier_test, start.test, start.model.config)
+    carry_over_scores(start.source, folder, start.model)
+    before = {
+        run_folder.SOURCE: str(start.source.resolve()),
+        "test_accuracy_before": _accuracy(start.before, start.test),
+        "earlier_accuracy_before": _accuracy(start.before, earlier_test_in(folder)),
+    }
+    write_json(folder / run_folder.ORIGIN, origin | before)
+    checkpoint.save(start.model, folder / run_folder.CHECKPOINT)
+
+
+def forgetting_metrics(folder: Path, model: Classifier) -> dict[str, Any]:
+    """The accuracy on the test examples of earlier runs, with the accuracies that the model had before this one."""
+    earlier, origin = earlier_test_in(folder), run_folder.read_origin(folder)
+    metrics = {name: origin.get(name) for name in ("test_accuracy_before", "earlier_accuracy_before")}
+    return metrics | {"earlier_accuracy": _accuracy(model, earlier), "earlier_examples": len(earlier or ())}
+
+
+def _accuracy(model: Classifier, test: Dataset | None) -> float | None:
+    """None if there are no examples, or the model lacks one of their classes."""
+    if test is None or not set(test.present_classes()) <= set(model.class_names):
+        return None
+    return model.evaluate(test).accuracy
