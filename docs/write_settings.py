@@ -65,6 +65,7 @@ GROUPS = {
     "time": "The network for [spikes, sound and series](time.md#the-network).",
     "turnover": "Pruning weak synapses, and growing new ones.",
     "stopping": "When training ends.",
+    "continual": "[Going on learning](continual.md): the store, and the length of a stage.",
     "readout": "How spikes become a class.",
     "curve": "The learning curve in a run's report.",
 }

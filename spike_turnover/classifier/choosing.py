@@ -35,6 +35,9 @@ from .tuning import FOR_A_TRIAL_RUN, TRIALS, Candidate, TrialRuns, best_way, cur
 _OUR_RULE = {"rule": "error-gated"}
 # Trial runs on a smaller first batch would choose by chance, and the choice would last.
 _FEWEST_TO_TUNE_ON = 100
+# A preparation stays for all classes that are learned later. So where the classes so far say little about it, the
+# plainest is kept unless another has a clear lead. These are Brier scores.
+_EASY_LOSS, _CLEAR_LEAD = 0.05, 0.01
 # The other constants are for the recipes that are not graded, and so are not tuned.
 _SHOWINGS_PER_EXAMPLE = 60
 _FEWEST_TRIALS, _MOST_TRIALS = 10_000, 500_000
@@ -190,23 +193,27 @@ def choose_for_first_batch(
     of_present[TRIALS] = asked.get(TRIALS, _MOST_TRIALS)
     if batch.columns:  # one that is constant so far may vary later
         of_present["data.keep_columns"] = [name for name, each in batch.columns.items() if (each == each[0]).all()]
-    settings, prepared = choose_settings(batch, {**asked, **of_present}, present, len(batch) >= _FEWEST_TO_TUNE_ON)
+    settings, prepared = choose_settings(batch, {**asked, **of_present}, present)
     return settings | of_all | dict(asked), prepared
 
 
 def choose_settings(
-    train: Examples, asked: Mapping[str, Any], class_names: Sequence[str] = (), by_trial_runs: bool = True
+    train: Examples, asked: Mapping[str, Any], first_classes: Sequence[str] = ()
 ) -> tuple[Settings, Dataset]:
-    """The settings `asked` for, on top of those that suit the data, and the training set as they prepare it."""
+    """The settings `asked` for, on top of those that suit the data, and the training set as they prepare it.
+
+    `first_classes` names those of a first batch, after which more data will come.
+    """
     # A preparation setting of None means "choose it".
     named = {key: value for key, value in asked.items() if value is not None or not key.startswith("preparation.")}
     config = load_config(None, _OUR_RULE | named)
-    preparations = candidate_preparations(train, config, class_names)
-    choose = _choose_by_tuning if config.is_graded else _choose_by_accuracy
-    if by_trial_runs:
-        settings, prepared = choose(preparations, train, named)
-    else:
+    preparations = candidate_preparations(train, config, first_classes)
+    if first_classes and len(train) < _FEWEST_TO_TUNE_ON:
         settings, prepared = _first_settings(preparations[0], train, named)
+    elif config.is_graded:
+        settings, prepared = _choose_by_tuning(preparations, train, named, is_first_batch=bool(first_classes))
+    else:
+        settings, prepared = _choose_by_accuracy(preparations, train, named)
 
     # The summary serves to notice data that is unlike the training data, and the digest a change to the files.
     summary = summarised(load_config(None, settings).preparation, train, prepared.examples)
@@ -215,7 +222,7 @@ def choose_settings(
 
 
 def _choose_by_tuning(
-    preparations: list[PreparationConfig], train: Examples, asked: Settings
+    preparations: list[PreparationConfig], train: Examples, asked: Settings, is_first_batch: bool
 ) -> tuple[Settings, Dataset]:
     """Finds the best preparation, and then tunes the other settings for it."""
 
@@ -228,7 +235,8 @@ def _choose_by_tuning(
         best = best.scored()
         if best.is_flawless:  # before the data is prepared in yet another way
             break
-        best = best.against(candidate(preparation))
+        is_lead_needed = is_first_batch or (best.loss or 0) < _EASY_LOSS
+        best = best.against(candidate(preparation), _CLEAR_LEAD * is_lead_needed)
     return with_length(best_way(best, asked)), best.runs.train
 
 

@@ -27,7 +27,7 @@ from ..support.door import released
 from ..support.errors import InputError
 from .circuit import PYRAMIDAL
 from .connections import connection_table, models_of
-from .continual.experience import Experience, split_into_stages
+from .continual.experience import Experience, Stage, split_into_stages
 from .continual.growth import config_for, network_for
 from .continual.pacing import extra_margins, require_gated_rule, require_room_for_classes, set_pace
 from .continual.replay import Replay
@@ -179,22 +179,19 @@ class Classifier(nn.Module):
             (('left', 'middle', 'right'), [0, 1, 2])
         """
         self._begin_stage(train)
-        if self.config.continual.stored_per_class:  # otherwise forgetting was asked for
-            learned = np.array(self.class_names)[self._experience.stages_before(len(self.class_names)) > 0]
-            if warning := forgetting_warning(learned.tolist(), train, self.store):
-                warnings.warn(warning, stacklevel=2)
+        warning = forgetting_warning(self._learned_classes(), train, self.store)
+        if warning and self.config.continual.stored_per_class:  # with no store, forgetting was asked for
+            warnings.warn(warning, stacklevel=2)
         for _ in self._stage_steps(train):
             pass
         return self
 
-    def _begin_stage(self, train: Dataset, trials: int | None = None) -> None:
+    def _begin_stage(self, train: Dataset, trials: int | None = None) -> Stage:
         """Makes room for new classes and plans a stage, unless one on this data was stopped before its end."""
         require_error_gated(self.config)
         require_gated_rule(self.learner)
         self._checked(train.examples)
-        experience, trials_done = self._experience, int(self.learner.trials)
-        if trials_done and not experience.stages and not experience.unfinished:
-            experience = Experience.of_one_training(len(self.class_names))
+        experience, trials_done = self._experience_so_far(), int(self.learner.trials)
         if new_names := [name for name in train.present_classes() if name not in self.class_names]:
             self._set_classes([*self.class_names, *new_names], kept_classes=len(self.class_names))
         new = self._as_stored(train)
@@ -202,12 +199,25 @@ class Classifier(nn.Module):
             self._note_images(new, is_first=not trials_done)
             self._experience = experience.beginning(new, trials_done, self.config.continual, trials)
             self.learner.finished.fill_(False)
+        assert self._experience.unfinished
+        return self._experience.unfinished
+
+    def _experience_so_far(self) -> Experience:
+        """A `fit` that was cut short, or was made by an earlier release, counts as one stage."""
+        if int(self.learner.trials) and self._experience == Experience():
+            return Experience.of_one_training(len(self.class_names))
+        return self._experience
+
+    def _learned_classes(self) -> list[str]:
+        """Without those that have cells, but have had no example yet."""
+        stages = self._experience_so_far().stages_before(len(self.class_names))
+        return [name for name, count in zip(self.class_names, stages, strict=True) if count]
 
     def _stage_steps(self, train: Dataset, curve_images: Dataset | None = None) -> Iterator[dict[str, Any]]:
         """The rest of the stage that has been begun, with the pauses of `training_steps`."""
         stage, new, store = self._experience.unfinished, self._as_stored(train), self._store_to_replay()
         assert stage
-        set_pace(self.learner, stage, extra_margins(self.config, self._experience, new, store))
+        set_pace(self.learner, self.network, stage, extra_margins(self.config, self._experience, new, store))
         replay = Replay(self.config, new, store, stage.trials, self._experience.stages)
         yield from self._steps(replay.shown, new, curve_images, stage.first_trial)
 

@@ -209,8 +209,9 @@ class SpikingClassifier(ClassifierMixin, BaseEstimator):
         model = self.model_
         require_error_gated(model.config)
         examples = _as_examples(X, _places(y, labels), model.config)
-        preparation, batch = with_new_data(model.config.preparation, examples, _names(labels))
-        if np.isin(y, self._labels).all():  # a new class may well be unlike the others
+        has_new_classes = not set(examples.required_labels().tolist()) <= set(model._learned_classes())
+        preparation, batch = with_new_data(model.config.preparation, examples, _names(labels), has_new_classes)
+        if not has_new_classes:  # one may well be unlike the others
             warn(_warnings_among(batch.notes), stacklevel=4)
         model.config = changed(model.config, {"preparation.summary": preparation.summary})
         if len(_names(labels)) > len(model.class_names):

@@ -105,14 +105,14 @@ class Candidate(NamedTuple):
         """Whether its score is so good that no other candidate need be tried."""
         return self.loss is not None and self.loss <= self.runs.contest.flawless_loss
 
-    def against(self, challenger: "Candidate") -> "Candidate":
+    def against(self, challenger: "Candidate", least_lead: float = 0) -> "Candidate":
         """The winner of the two, with its loss. The challenger wins only if it is clearly better."""
         holder = self.scored()
         if holder.is_flawless:
             return holder
         challenger, contest = challenger.scored(), self.runs.contest
         assert holder.loss is not None and challenger.loss is not None
-        with_lead = challenger.loss * (1 + contest.lead_share) + contest.lead_loss
+        with_lead = challenger.loss * (1 + contest.lead_share) + max(contest.lead_loss, least_lead)
         return challenger if with_lead < holder.loss else holder
 
 

@@ -14,6 +14,7 @@ from ..config.preparation import PreparationConfig
 from ..data.dataset import Dataset
 from ..data.encoders.preparation import prepare_labelled
 from ..data.encoders.recordings import as_events
+from ..data.events import Events
 from ..data.readers.examples import Examples
 from .canvas import literal
 from .painters import Drawing
@@ -39,6 +40,8 @@ def mistakes_drawing(preparation: PreparationConfig, mistaken: Dataset, titles: 
     if mistaken.recordings:
         events, timed = as_events(preparation.timed, mistaken.recordings)
         return partial(input_rasters_figure, events, titles, timed, _MISTAKES_IN_A_ROW)
+    if isinstance(mistaken.examples, Events):  # an earlier run kept them, without their recordings
+        return partial(input_rasters_figure, mistaken.examples, titles, preparation.timed, _MISTAKES_IN_A_ROW)
     return partial(mistakes_figure, mistaken.examples, titles, bool(preparation.features))
 
 

@@ -30,7 +30,8 @@ _CAPTIONS = {
         "fires as long before one moment as its delay.",
         "representation_maps": "The summed weight from each input onto a class's cells. Inputs far above 0 speak for "
         "the class, and any below 0 against it.",
-        "learning_curve": "Accuracy on the first test examples as training went on. It steered nothing.",
+        "learning_curve": "Accuracy on the first test examples as training went on. It steered nothing. In "
+        "stages, only the classes so far are scored.",
         "weights": "The plastic weights before and after training.",
         "turnover": "How many weak synapses each round pruned and regrew.",
         "raster": "A row is a cell, and a mark a spike. The true class's cells should fire most.",

@@ -74,7 +74,7 @@ def copies_of_data(folder: Path, metrics: Mapping[str, Any]) -> str:
         held.append(f"{KEPT_TEST} holds some test examples")
     if not held:
         return ""
-    return f"{', and '.join(held)}. They are copies of your data, and only train --from needs them."
+    return f"{', and '.join(held)}. They are copies of your data, for a later run to go on from."
 
 
 def unfinished(folder: Path) -> InputError:

@@ -8,7 +8,9 @@ from ...learning.learner import Learner
 from ...learning.rules.error_gated import GatedRule, Pace
 from ...learning.stopping import TrialLimit
 from ...learning.turnover.on_branch import BranchTurnover
+from ...network import Network
 from ...support.errors import InputError
+from ..circuit import PIXELS
 from .experience import Experience, Stage
 
 
@@ -38,9 +40,10 @@ def extra_margins(config: Config, experience: Experience, new: Dataset, store: D
     return np.asarray(config.continual.extra_margin * is_only_replayed * (stored**-0.5 - learned**-0.5))
 
 
-def set_pace(learner: Learner, stage: Stage, more_margins: np.ndarray) -> None:
+def set_pace(learner: Learner, network: Network, stage: Stage, more_margins: np.ndarray) -> None:
     """The rule's rate falls over the stage, turnover ends late in it, and the learner stops with it."""
-    extra_margin_spikes = learner.rule.config.margin_spikes * more_margins
+    weights = network.projections[PIXELS].weight
+    extra_margin_spikes = weights.new_tensor(learner.rule.config.margin_spikes * more_margins)
     learner.rule._pace = Pace(stage.first_trial, stage.trials, stage.skipped_share, extra_margin_spikes)
     if isinstance(learner.turnover, BranchTurnover):
         learner.turnover._stage = range(stage.first_trial, stage.end_trial)

@@ -41,14 +41,14 @@ def reading_for_new_data(config: Config, changes: Mapping[str, Any]) -> Reading:
 
 
 def with_new_data(
-    preparation: PreparationConfig, train: Examples, class_names: Sequence[str]
+    preparation: PreparationConfig, train: Examples, class_names: Sequence[str], has_new_classes: bool
 ) -> tuple[PreparationConfig, Dataset]:
     """The preparation once it has these classes and its summary covers more training data, and that data prepared."""
     refuse_other_size(preparation, train)
     named = preparation.model_copy(update={"class_names": tuple(class_names)})
     prepared = prepare_labelled(named, train)
     is_unlike = any(note.startswith(WARNING) for note in prepared.notes)
-    if is_unlike or named.class_names != preparation.class_names:  # otherwise the summary covers it already
+    if is_unlike or has_new_classes:  # otherwise the summary covers it already
         summary = widened(named.summary, summarised(named, train, prepared.examples))
         named = named.model_copy(update={"summary": summary})
     return named, prepared

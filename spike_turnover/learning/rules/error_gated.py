@@ -4,7 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-import torch
+from torch import Tensor
 
 from ...config.learning import ErrorGatedConfig
 from ...equations import State, clip, exp, largest, mean, minimum, total, where
@@ -23,8 +23,8 @@ class Pace(NamedTuple):
     trials: int
     skipped_share: float
     """The learning rate falls as in a whole training, but the stage skips this share of the fall."""
-    extra_margin_spikes: np.ndarray
-    """For each class, by how much more than usual it must lead."""
+    extra_margin_spikes: Tensor
+    """For each class, by how much more than usual it must lead. It has the network's device and type."""
 
 
 class GatedRule(Rule):
@@ -56,15 +56,14 @@ class GatedRule(Rule):
 
     def standing(self) -> Standing:
         """The pace is in variables and not in constants, so that a new stage need not be traced again."""
-        if not self._pace:
+        pace = self._pace
+        if not pace:
             return {}
-        first_trial, trials, skipped_share, margins = (
-            torch.tensor(np.atleast_1d(each), dtype=torch.float64, device="cpu") for each in self._pace
-        )
+        margins = pace.extra_margin_spikes
         return {
-            "first_trial": ("trial", first_trial),
-            "stage_trials": ("trial", trials),
-            "skipped_share": ("trial", skipped_share),
+            "first_trial": ("trial", margins.new_tensor([pace.first_trial])),
+            "stage_trials": ("trial", margins.new_tensor([pace.trials])),
+            "skipped_share": ("trial", margins.new_tensor([pace.skipped_share])),
             "extra_margin_spikes": ("class", margins),
         }
 

@@ -88,7 +88,10 @@ def error_gated_rule(cls: Any) -> None:
     def errors(self: Any, spike_counts: Tensor, label: int) -> Any:
         """Each class's error, from the spikes of the target's cells."""
         is_label = (torch.arange(self.classes, device=spike_counts.device) == label).float()
-        return self.class_errors(spike_counts.view(self.classes, -1).float().mean(dim=1), is_label)
+        spikes_per_cell = spike_counts.view(self.classes, -1).float().mean(dim=1)
+        if self._pace:
+            spikes_per_cell = spikes_per_cell - self._pace.extra_margin_spikes * is_label
+        return self.class_errors(spikes_per_cell, is_label)
 
     @added_to(cls)
     def forward(

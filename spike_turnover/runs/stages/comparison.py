@@ -52,7 +52,7 @@ def parts_of_run(folder: Path, config: Config, class_names: Sequence[str], data_
             parts.append(_part(earlier, _earlier_config(earlier, data_dir), class_names))
         except InputError as error:
             raise InputError(
-                f"Baselines need the data of every stage, and that of run {earlier.name} is unread. {error}"
+                f"Baselines need the data of every stage, and cannot read that of run {earlier.name}. {error}"
             ) from None
     return [*parts, _part(folder, config, class_names)]
 

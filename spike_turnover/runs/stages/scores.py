@@ -16,10 +16,9 @@ _COLUMNS = ["stage", "label", "class", "test_examples", "accuracy"]
 
 def score_stage(folder: Path, model: Classifier, test: Dataset) -> None:
     """Adds the stage that the model has just finished. A resumed run may do so twice, and gets the same rows."""
-    learned = np.flatnonzero(model._experience.stages_before(len(test.class_names)))
     table = read_stage_scores(folder)
     parts = [] if table is None else [table[table["stage"] < model._experience.stages]]
-    if (is_learned := np.isin(test.labels, learned)).any():
+    if (is_learned := np.isin(test.class_names, model._learned_classes())[test.labels]).any():
         evaluation = model.evaluate(test.subset(is_learned))
         parts.append(_rows(model._experience.stages, evaluation.labels, evaluation.verdict.predicted))
     _write(folder, parts, model)
@@ -42,14 +41,14 @@ def read_stage_scores(folder: Path) -> pd.DataFrame | None:
 
 def _read(file: Path, types: dict[str, type]) -> pd.DataFrame:
     try:
-        return pd.read_csv(file, usecols=list(types), dtype=types, float_precision="round_trip")
+        return pd.read_csv(file, usecols=list(types), dtype=types)
     except ValueError:
         raise InputError(f"{file} is damaged. Restore it, or delete it to do without those scores.") from None
 
 
 def _rows(stage: int, labels: np.ndarray, predicted: np.ndarray) -> pd.DataFrame:
     by_class = pd.Series(labels == predicted).groupby(labels)
-    rows = pd.DataFrame({"test_examples": by_class.size(), "accuracy": by_class.mean()})
+    rows = pd.DataFrame({"test_examples": by_class.size(), "accuracy": by_class.mean().round(6)})
     return rows.rename_axis("label").reset_index().assign(stage=stage)
 
 

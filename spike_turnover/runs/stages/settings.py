@@ -1,5 +1,6 @@
 """The settings of a run that goes on from another."""
 
+import string
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -71,9 +72,12 @@ def with_earlier_digits(before: Config, asked: Mapping[str, Any]) -> dict[str, A
     if "data.digits" not in asked:
         raise InputError("--from needs the digits to go on with. Add them, as in --digits 2 3, or --digits all.")
     given = asked["data.digits"] if isinstance(asked["data.digits"], list | tuple) else [asked["data.digits"]]
-    # A data set has two digits or more, so a single one is checked beside another.
-    beside = [] if len(given) != 1 or given == ["all"] else [0 if str(given[0]) != "0" else 1]
-    digits = validate(Config, {"data.digits": [*beside, *given]}).data.digits[len(beside) :]
+    if len(given) == 1 and given[0] != "all":  # a whole data set needs two, but new data does not
+        if str(given[0]) not in set(string.digits):
+            raise InputError(f"There is no digit {given[0]}. Give --digits from 0 to 9, or all.")
+        digits: tuple[int, ...] = (int(given[0]),)
+    else:
+        digits = validate(Config, {"data.digits": list(given)}).data.digits
     all_digits = list(dict.fromkeys((*before.data.digits, *digits)))
     return {**asked, "data.digits": all_digits, "data.train_classes": list(mnist.class_names(dataset, digits))}
 

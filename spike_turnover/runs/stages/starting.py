@@ -11,6 +11,7 @@ from ...classifier.classifier import Classifier
 from ...classifier.continual.experience import Experience
 from ...classifier.continual.files import read_examples_file
 from ...classifier.continual.store import forgetting_warning
+from ...classifier.tuning import curve_trials
 from ...config import Config
 from ...config.keys import changed
 from ...config.preparation import Summary
@@ -66,8 +67,10 @@ def start_from(source: Path, asked: Mapping[str, Any], execution: Execution) -> 
             f"{config.data.path} has too few examples to hold any out, and {source} kept no test examples. "
             "Add --test-dataset PATH."
         )
-    model._begin_stage(train)
-    said += _about_the_stage(before, model, train)
+    stage = model._begin_stage(train)
+    if config.curve.every_trials and "curve.every_trials" not in asked:
+        model.config = changed(model.config, {"curve.every_trials": curve_trials(stage.trials)})
+    said += _about_the_stage(before, model, train, stage.trials)
     warnings = [line.removeprefix(WARNING) for line in said if line.startswith(WARNING)]
     notes = [line for line in said if not line.startswith(WARNING)]
     account = replace(account, notes=account.notes + notes, warnings=account.warnings + warnings)
@@ -76,7 +79,9 @@ def start_from(source: Path, asked: Mapping[str, Any], execution: Execution) -> 
 
 def _own_data(config: Config, split: Split, source: Path) -> tuple[Config, Dataset, Dataset | None, Account]:
     names = split.train.class_names(known=config.preparation.class_names)
-    preparation, train = with_new_data(config.preparation, split.train, names)
+    preparation, train = with_new_data(
+        config.preparation, split.train, names, has_new_classes=names != config.preparation.class_names
+    )
     config = changed(config, {"preparation": preparation, "preparation.training_sha256": digest(train)})
     test = prepare_labelled(preparation, split.test)
     present = tuple(name for name in names if name in {*train.present_classes(), *test.present_classes()})
@@ -131,22 +136,19 @@ def _going_on(before: Classifier, config: Config) -> Classifier:
     )
     model.to(before.network.device).load_state_dict(before.state_dict())
     model.store = before.store
-    model._experience = (
-        before._experience if before._experience.stages else Experience.of_one_training(len(before.class_names))
-    )
+    model._experience = before._experience_so_far()
     model._image_summary = Summary() if config.preparation.encoding else before._image_summary
     if names != before.class_names:
         model._set_classes(names, kept_classes=len(before.class_names))
     return model
 
 
-def _about_the_stage(before: Classifier, model: Classifier, train: Dataset) -> list[str]:
-    stage, store, lines = model._experience.unfinished, model._store_to_replay(), []
-    assert stage
+def _about_the_stage(before: Classifier, model: Classifier, train: Dataset, trials: int) -> list[str]:
+    store, lines = model._store_to_replay(), []
     if new_classes := model.class_names[len(before.class_names) :]:
         lines.append(f"These classes are new, and get cells of their own: {listed(new_classes)}.")
     replayed = f", among which {len(store):,} stored examples are replayed" if store else ""
-    lines.append(f"It goes on for {stage.trials:,} trials with {len(train):,} new examples{replayed}.")
+    lines.append(f"It goes on for {trials:,} trials with {len(train):,} new examples{replayed}.")
     if warning := forgetting_warning(before.class_names, train, store):
         lines.append(WARNING + warning)
     return lines

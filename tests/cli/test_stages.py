@@ -1,0 +1,226 @@
+"""train --from and --stages, and comparing such runs."""
+
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+from common.classifiers import same_state
+from common.commands import metrics_in, undrawn_figures
+from common.paths import ROOT
+from common.stages import NAMES, blobs, npz
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+
+import spike_turnover as st
+from spike_turnover.baselines import STAGED_NAMES
+from spike_turnover.baselines.staged import discriminant
+from spike_turnover.baselines.staged.task import Features
+from spike_turnover.cli import main
+from spike_turnover.runs import checkpoint, run_folder, training
+from spike_turnover.runs.stages import comparison
+
+pytestmark = pytest.mark.usefixtures("no_drawing")
+FORMATS = ROOT / "tests" / "formats"
+SHORT = ["--set=stopping.max_trials=1500"]
+UNTUNED = ["--set=preparation.encoding=ink", "--set=input.shift_pixels=0", "--set=error_gated.style=plain"]
+UNTUNED += ["--set=network.receptive_field_pixels=10", "--set=turnover.every_trials=250"]
+
+
+def command(*words):
+    assert main([str(word) for word in words]) == 0
+
+
+def go_on(source, data, out, *words):
+    command("train", "--from", source, "--dataset", data, "--out", out, *SHORT, *words)
+    return out
+
+
+def contents(folder):
+    return {file.relative_to(folder): file.read_bytes() for file in folder.rglob("*") if file.is_file()}
+
+
+@pytest.fixture(scope="module")
+def first(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("first")
+    data = npz(folder / "first.npz", "ab", 50)
+    with undrawn_figures():
+        command("train", "--dataset", data, "--synapses=600", "--out", folder / "run", *SHORT, *UNTUNED)
+    return folder / "run"
+
+
+@pytest.fixture
+def more(tmp_path):
+    return npz(tmp_path / "more.npz", "dbc", seed=1)
+
+
+def test_a_series_of_runs_keeps_its_classes_when_the_earlier_data_and_runs_are_gone(first, more, tmp_path, capsys):
+    before = contents(first)
+    second = go_on(first, more, tmp_path / "second")
+    said = capsys.readouterr().out
+    assert contents(first) == before
+    assert "get cells of their own: c, d." in said
+    assert "copies of your data" in said
+    more.unlink()
+    third = go_on(second, npz(tmp_path / "last.npz", "e"), tmp_path / "third")
+    shutil.rmtree(second)
+    metrics, stages = metrics_in(third), pd.read_csv(third / "stages.csv")
+    assert stages.groupby("stage")["class"].sum().tolist() == ["ab", "abcd", "abcde"]
+    assert stages["accuracy"].min() > 0.9
+    assert (metrics["earlier_examples"], metrics["training_trials"], metrics["stages"]) == (20 + 18, 1500, 3)
+    assert metrics["store_bytes"] == 400 * (80 + 72 + 24)
+    command("evaluate", third, "--dataset", npz(tmp_path / "all.npz", "abcde", seed=2), "--out", tmp_path / "scored")
+    assert metrics_in(tmp_path / "scored")["test_accuracy"] > 0.95
+    assert "warning" not in capsys.readouterr().err
+    assert "Stages" in (third / "report.html").read_text(encoding="utf-8")
+
+
+def test_two_examples_of_a_class_are_both_learned(first, tmp_path, capsys):
+    second = go_on(first, npz(tmp_path / "few.npz", "ab", 2, seed=1), tmp_path / "second")
+    assert "with 4 new examples" in capsys.readouterr().out
+    command("evaluate", second)
+    assert metrics_in(second / "evaluation")["test_images"] == metrics_in(second)["test_images"] == 20
+
+
+def test_a_few_new_recordings_are_tested_on_the_kept_spikes(tmp_path):
+    series = FORMATS / "own-v1" / "series.ts"
+    header, _, rows = series.read_text(encoding="utf-8").partition("@data\n")
+    examples = dict(reversed(row.rsplit(":", 1)) for row in rows.splitlines())
+    # An example of each class has the other's label, so that there are mistakes to draw.
+    swapped = [f"{values}:{label}" for label, values in zip(examples, reversed(examples.values()), strict=True)]
+    (tmp_path / "few.ts").write_text("\n".join([f"{header}@data", *swapped]), encoding="utf-8")
+    old = shutil.copytree(FORMATS / "own-v1", tmp_path / "old") / "series-run"
+    second = go_on(old, tmp_path / "few.ts", tmp_path / "second", "--set=continual.new_share=1")
+    assert metrics_in(second)["test_accuracy"] < 1
+    assert (second / "figures" / "mistakes.png").exists()
+
+
+def test_test_examples_are_never_scored_once_they_have_been_trained_on(first, tmp_path, capsys):
+    test = npz(tmp_path / "test.npz", NAMES, 5, seed=3)
+    second = go_on(first, first.parent / "first.npz", tmp_path / "second", "--test-dataset", test)
+    said = capsys.readouterr().out
+    assert "20 earlier test examples are in the new training data" in said
+    assert "Left out 20 test examples of classes that have not been learned: c, d, e, f." in said
+    assert (metrics_in(second)["earlier_accuracy"], metrics_in(second)["test_images"]) == (None, 10)
+
+
+def test_with_a_store_of_0_no_example_is_kept_and_the_loss_is_told(first, more, tmp_path, capsys):
+    second = go_on(first, more, tmp_path / "second", "--set=continual.stored_per_class=0")
+    assert "will be forgotten: a." in capsys.readouterr().err
+    assert [file.name for file in second.glob("*.safetensors")] == ["checkpoint.safetensors"]
+    assert metrics_in(second)["store_bytes"] == 0
+
+
+@pytest.mark.parametrize("name", ["images", "series.ts", "spikes.csv", "table.csv"])
+def test_a_run_from_before_the_store_fills_one_from_its_data(name, tmp_path, capsys):
+    old = shutil.copytree(FORMATS / "own-v1", tmp_path / "old")
+    second = go_on(old / f"{name.partition('.')[0]}-run", old / name, tmp_path / "second")
+    assert "one was filled from its training data" in capsys.readouterr().out
+    assert st.load(second).store.class_names == st.load(second).class_names
+
+
+def test_without_that_data_it_says_what_will_be_forgotten(first, more, tmp_path, capsys):
+    old = shutil.copytree(first, tmp_path / "old")
+    (old / run_folder.STORE).unlink()
+    config = (old / "config.yaml").read_text(encoding="utf-8")
+    (old / "config.yaml").write_text(config.replace("first.npz", "gone.npz"), encoding="utf-8")
+    go_on(old, more, tmp_path / "second")
+    assert "will be forgotten: a." in capsys.readouterr().err
+
+
+def test_the_stored_sample_opens_with_its_store_and_goes_on(more, tmp_path):
+    old = shutil.copytree(FORMATS / "stages-v1", tmp_path / "old")
+    model = st.load(old)
+    assert (model.class_names, model.store.class_sizes().tolist()) == (tuple("abe"), [3, 3, 3])
+    second = go_on(old, more, tmp_path / "second")
+    assert pd.read_csv(second / "stages.csv").groupby("stage")["class"].sum().tolist() == ["ab", "abe", "abecd"]
+    assert metrics_in(second)["earlier_accuracy"] > 0.8
+
+
+@pytest.mark.parametrize("saves", [1, 2, 4, 7])
+@pytest.mark.parametrize("way", ["from", "stages"])
+def test_a_killed_run_resumes_exactly(first, more, tmp_path, monkeypatch, way, saves):
+    start = ["--from", first] if way == "from" else ["--stages=3", "--synapses=900", *UNTUNED]
+    words, whole, killed = ["train", "--dataset", more, *SHORT, *start], tmp_path / "whole", tmp_path / "killed"
+    command(*words, "--out", whole)
+    save, left = checkpoint.save, iter(range(saves - 1))
+
+    def save_and_die(*arguments):
+        save(*arguments)
+        if next(left, None) is None:
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr(training, "CHECKPOINT_EVERY_S", -1)
+        patch.setattr(checkpoint, "save", save_and_die)
+        assert main([*map(str, words), "--out", str(killed)]) == 130
+    command(*(words if saves < 3 else ["train"]), "--resume", "--out", killed)
+    assert same_state(st.load(killed), st.load(whole))
+    assert (st.load(killed).store.examples == st.load(whole).store.examples).all()
+    for name in ("history.csv", "predictions.csv", "stages.csv", "data.txt", "training_examples.u64"):
+        assert (killed / name).read_bytes() == (whole / name).read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (["--synapses=50"], "network.plastic_synapses stays as it was"),
+        (["--rule=tag-capture"], "rule stays as it was"),
+        (["--stages=2"], "Leave --stages out"),
+        (["--dataset=shapes"], "its encoding stays"),
+        (["--dataset=large.npz"], "images of 30×30, and the network learned from 20×20"),
+        (["--dataset=table.csv"], "table.csv"),
+        (["--dataset=spelling.npz"], "different labels"),
+    ],
+)
+def test_what_does_not_fit_the_first_run_is_refused(first, more, tmp_path, monkeypatch, refusal, words, cause):
+    monkeypatch.chdir(tmp_path)
+    npz("large.npz", "c", side=30)
+    np.savez("spelling.npz", x=blobs("c")[0], y=np.arange(30))
+    pd.DataFrame({"size": range(20), "weight": 1, "label": ["a", "c"] * 10}).to_csv("table.csv", index=False)
+    assert cause in refusal("train", "--from", first, "--dataset", more, *words, "--out", "second")
+    assert not (tmp_path / "second").exists()
+
+
+def test_runs_that_cannot_go_on_are_refused(first, more, main_job, tmp_path, refusal):
+    out = ["--out", tmp_path / "second"]
+    assert "published rule" in refusal("train", "--from", main_job, "--dataset", more, *out)
+    assert "published rule" in refusal("train", "--stages=2", "--rule=tag-capture", *out)
+    assert "3 stages need as many classes" in refusal("train", "--stages=3", *out)
+    assert "needs the new data" in refusal("train", "--from", first, *out)
+    assert "is not a run" in refusal("train", "--from", tmp_path / "nowhere", "--dataset", more, *out)
+    assert "already holds" in refusal("train", "--from", first, "--dataset", more, "--out", first)
+    assert "does not suit" in refusal("compare", first, "--models", "mlp_replay")
+
+
+@pytest.mark.slow
+def test_compare_gives_baselines_the_same_stages_and_counts_their_bytes(first, more, tmp_path, monkeypatch, refusal):
+    monkeypatch.setattr(discriminant, "RANDOM_FEATURES", 100)
+    monkeypatch.setattr("spike_turnover.baselines.staged.mlp.FEWEST_STEPS", 40)
+    second = go_on(first, more, tmp_path / "second")
+    command("compare", second)
+    table = pd.read_csv(second / "baselines.csv", index_col="model")
+    assert table.index.tolist() == ["spike_turnover", *STAGED_NAMES]
+    forgetful = table.index.str.endswith("no_store")
+    assert table["test_accuracy"][~forgetful].min() > 0.9
+    assert table["test_accuracy"]["spike_turnover_no_store"] < 0.9
+    sizes, store = table["bytes"], 400 * (80 + 72)
+    assert sizes["nearest_stored"] == store == sizes["spike_turnover"] - sizes["spike_turnover_no_store"]
+    assert 0.95 * sizes["spike_turnover"] < sizes["small_random_feature_lda"] <= sizes["spike_turnover"]
+    assert table["parameters"]["mlp_replay"] == table["parameters"]["spike_turnover"] == 1200
+    (second / "earlier" / "1" / "config.yaml").unlink()
+    assert "the data of every stage" in refusal("compare", second)
+
+
+def test_baselines_get_the_very_store_of_the_run_and_streaming_loses_nothing(first, more, tmp_path):
+    second = go_on(first, more, tmp_path / "second", "--set=continual.stored_per_class=7")
+    model = st.load(second)
+    parts = comparison.parts_of_run(second, run_folder.read_run_config(second), model.class_names, None)
+    course = comparison.staged_task(model, parts, 1).course
+    assert (course.store.examples == model.store.examples).all()
+    assert [stage.trials for stage in course.stages] == [1500, 1500]
+
+    # On a few features, where the covariance needs no shrinking, it is scikit-learn's with equal priors.
+    streamed = discriminant._Sums(course, discriminant._Recipe(Features()), random_features=6, seed=0)
+    train, others = course.at_once.new, blobs("ef", seed=5)[0]
+    lda = LinearDiscriminantAnalysis(priors=[0.25] * 4).fit(streamed._values(train.examples), train.labels)
+    assert (streamed.classifier(0)(others) == lda.predict(streamed._values(others))).all()
