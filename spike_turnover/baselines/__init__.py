@@ -29,7 +29,7 @@ def suitable_names(preparation: "PreparationConfig", asked: Iterable[str] = ()) 
 
 def names_for(config: "Config", asked: Iterable[str] = ()) -> tuple[str, ...]:
     """`suitable_names`, for a run that may have learned in stages."""
-    if not config.is_staged:
+    if not config._is_staged:
         return suitable_names(config.preparation, asked)
     needless = () if config.continual.stored_per_class else (NO_STORE, "mlp_replay", "nearest_stored")
     suitable = tuple(name for name in STAGED_NAMES if name not in needless)

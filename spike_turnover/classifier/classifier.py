@@ -192,7 +192,7 @@ class Classifier(nn.Module):
         require_gated_rule(self.learner)
         self._checked(train.examples)
         experience, trials_done = self._experience_so_far(), int(self.learner.trials)
-        if new_names := [name for name in train.present_classes() if name not in self.class_names]:
+        if new_names := [name for name in train._present_classes() if name not in self.class_names]:
             self._set_classes([*self.class_names, *new_names], kept_classes=len(self.class_names))
         new = self._as_stored(train)
         if not experience.is_learning(new):
@@ -286,7 +286,7 @@ class Classifier(nn.Module):
         """Only the examples and labels, in the network's shape and with its class numbers."""
         examples = self._checked(data.examples)
         shaped = examples if isinstance(examples, Events) else examples.reshape(len(data), *self.image_shape)
-        return Dataset(shaped, data.labels, data.class_names).numbered_as(self.class_names)
+        return Dataset(shaped, data.labels, data.class_names)._numbered_as(self.class_names)
 
     def _set_classes(self, names: Sequence[str], kept_classes: int) -> None:
         """The first `kept_classes` keep their cells, and the others get new ones."""
@@ -348,9 +348,9 @@ class Classifier(nn.Module):
             The accuracy, with the predictions and the spike counts behind it.
         """
         examples = self._checked(test.examples)
-        if not set(test.present_classes()) <= set(self.class_names):
+        if not set(test._present_classes()) <= set(self.class_names):
             self._require_classes(test.class_names, self.class_names)
-        labels, started = test.numbered_as(self.class_names).labels, perf_counter()
+        labels, started = test._numbered_as(self.class_names).labels, perf_counter()
         counts = self._spike_counts(examples)
         by_class = self.by_class(counts)
         status = activity_status(by_class, self.config.readout.active_above_spikes)

@@ -195,7 +195,7 @@ def _in_thousands(trials: float) -> int:
 
 def _splits(train: Dataset, most_examples: int) -> Splits:
     """Pairs to train and to score on, made of about `most_examples`. There are none if a class has only one example."""
-    class_sizes = train.class_sizes()
+    class_sizes = train._class_sizes()
     if class_sizes.min() < 2:
         return []
     # Line the examples up class by class, and shuffled within each class.

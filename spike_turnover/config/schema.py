@@ -63,7 +63,7 @@ class Config(Settings):
         return self.rule == "error-gated" and self.error_gated.recipe == "graded"
 
     @property
-    def is_staged(self) -> bool:
+    def _is_staged(self) -> bool:
         return self.continual.stages > 1 or self.data.is_new_data
 
     @property

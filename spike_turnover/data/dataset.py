@@ -104,17 +104,17 @@ class Dataset:
     def __len__(self) -> int:
         return len(self.labels)
 
-    def class_sizes(self) -> np.ndarray:
+    def _class_sizes(self) -> np.ndarray:
         return np.bincount(self.labels, minlength=len(self.class_names))
 
-    def present_classes(self) -> list[str]:
+    def _present_classes(self) -> list[str]:
         """The names of those that have an example."""
-        return [name for name, size in zip(self.class_names, self.class_sizes(), strict=True) if size]
+        return [name for name, size in zip(self.class_names, self._class_sizes(), strict=True) if size]
 
-    def numbered_as(self, class_names: Sequence[str]) -> Self:
+    def _numbered_as(self, class_names: Sequence[str]) -> Self:
         """The same examples, with their classes at the places that they have among these names."""
         places = {name: place for place, name in enumerate(class_names)}
-        if unknown := [name for name in self.present_classes() if name not in places]:
+        if unknown := [name for name in self._present_classes() if name not in places]:
             raise InputError(f"The examples have the class '{unknown[0]}', which is not one of {list(class_names)}.")
         renumbered = copy.copy(self)
         renumbered.class_names = tuple(class_names)
@@ -158,7 +158,7 @@ class Dataset:
             )
         examples = joined_examples([self.examples, other.examples])
         class_names = [*self.class_names, *(name for name in other.class_names if name not in self.class_names)]
-        labels = np.concatenate([self.labels, other.numbered_as(class_names).labels])
+        labels = np.concatenate([self.labels, other._numbered_as(class_names).labels])
         both = type(self)(examples, labels, class_names, names=np.concatenate([self.names, other.names]))
         both.notes = tuple(dict.fromkeys(self.notes + other.notes))
         if self.groups is not None and other.groups is not None:

@@ -75,4 +75,4 @@ def _load(config: Config, train: bool) -> Dataset:
         per_class = data.shapes_train_per_class if train else data.shapes_test_per_class
         rng = generator(config.seed, "training shapes" if train else "test shapes")
         loaded = shapes.draw_shapes(per_class, *data.overlap_and_stability, rng)
-    return loaded.numbered_as(describe_dataset(config)[1])
+    return loaded._numbered_as(describe_dataset(config)[1])

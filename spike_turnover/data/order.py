@@ -28,6 +28,6 @@ def in_shuffled_rounds(members: np.ndarray, turns: int, rng: np.random.Generator
 
 
 def require_each_class(train: Dataset) -> None:
-    for name, count in zip(train.class_names, train.class_sizes(), strict=True):
+    for name, count in zip(train.class_names, train._class_sizes(), strict=True):
         if not count:
             raise InputError(f"Class '{name}' has no training example. Give at least one for each class.")

@@ -65,7 +65,7 @@ def compare_model(
 ) -> pd.DataFrame:
     """A row for each baseline. All but `seconds` follows from the run's seed."""
     names = names_for(model.config, names)
-    if model.config.is_staged:
+    if model.config._is_staged:
         whole = stages.Part.of(model.config, train, test, model.class_names)
         return _compare_in_stages(model, [whole], names, model._threads).iloc[1:]
 
@@ -121,7 +121,7 @@ def compare_run(
     with exclusive(folder):
         model = open_run(folder, Execution(threads=threads))
         with thread_limit(threads):
-            if config.is_staged:
+            if config._is_staged:
                 parts = stages.parts_of_run(folder, config, model.class_names, data_dir)
                 table = _compare_in_stages(model, parts, names, threads)
             else:

@@ -66,7 +66,7 @@ def write_run_report(folder: Path, metrics: dict[str, Any]) -> Path:
             page.section(section)
             page.table(_by_class(folder))
         elif section == "Baselines" and baselines is not None:
-            page.section(section, _ABOUT_STAGED_BASELINES if config.is_staged else _ABOUT_BASELINES)
+            page.section(section, _ABOUT_STAGED_BASELINES if config._is_staged else _ABOUT_BASELINES)
             page.table(baselines)
         elif files:
             page.section(section)

@@ -13,7 +13,7 @@ PUBLIC: dict[str, dict[str, str]] = {
         "engine encoder class_names store",
         "SpikingClassifier": "fit partial_fit predict predict_proba",
         "classifier.Evaluation": "accuracy strict_accuracy guessing_accuracy",
-        "classifier.Cost": "",
+        "classifier.Cost": "store_bytes",
         "save": "",
         "load": "",
         "to_nir": "",

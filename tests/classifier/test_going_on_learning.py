@@ -109,7 +109,7 @@ def test_the_store_is_bounded_and_a_fair_sample_of_all_batches():
     for number in range(40):
         batch = st.Dataset(np.full((53, 1, 1), number), [0] * 50 + [1] * 3, ["many", "few"])
         store, experience = store_after(store, batch, experience, config), experience.after(batch, 1)
-    assert store.class_sizes().tolist() == [200, 120]
+    assert store._class_sizes().tolist() == [200, 120]
     # The mean of 200 uniform draws from 0 to 39 has a standard error of 0.8.
     assert store.examples[store.labels == 0].mean() == pytest.approx(19.5, abs=2.5)
 

@@ -130,7 +130,7 @@ def test_without_that_data_it_says_what_will_be_forgotten(first, more, tmp_path,
 def test_the_stored_sample_opens_with_its_store_and_goes_on(more, tmp_path):
     old = shutil.copytree(FORMATS / "stages-v1", tmp_path / "old")
     model = st.load(old)
-    assert (model.class_names, model.store.class_sizes().tolist()) == (tuple("abe"), [3, 3, 3])
+    assert (model.class_names, model.store._class_sizes().tolist()) == (tuple("abe"), [3, 3, 3])
     second = go_on(old, more, tmp_path / "second")
     assert pd.read_csv(second / "stages.csv").groupby("stage")["class"].sum().tolist() == ["ab", "abe", "abecd"]
     assert metrics_in(second)["earlier_accuracy"] > 0.8

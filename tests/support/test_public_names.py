@@ -64,8 +64,8 @@ def unlisted_members(kind, allowed):
     """`allowed` has the public members of each class. A class also has those of its bases."""
     known = {member for each in kind.__mro__ for member in allowed.get(each, ())} | set(fields_of(kind) or ())
     names = {name for each in our_classes(kind) for name in vars(each) if not name.startswith(("_", "model_"))}
-    # scikit-learn adds the last.
-    return sorted(names - known - {"set_score_request"})
+    # scikit-learn adds the last two.
+    return sorted(names - known - {"set_score_request", "set_partial_fit_request"})
 
 
 def test_a_new_public_name_must_be_on_the_list():

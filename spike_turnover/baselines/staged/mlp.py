@@ -62,7 +62,7 @@ class _Learner(nn.Module):
         for stage in [course.at_once] if way == "all_at_once" else course.stages:
             usual_steps = min(SHOWINGS_PER_TRIAL * stage.trials / BATCH_EXAMPLES, MOST_STEPS)
             steps = max(round(share_of_steps * usual_steps), FEWEST_STEPS)
-            is_new = torch.from_numpy(stage.new.class_sizes() > 0)
+            is_new = torch.from_numpy(stage.new._class_sizes() > 0)
             self.is_known |= is_new
             shown = stage.lesson(steps * BATCH_EXAMPLES, way == "replay")
             descend(self, self._batches(shown, steps, ~is_new), self.recipe.learning_rate, steps)

@@ -67,7 +67,7 @@ class Experience(Settings):
     def after(self, new: Dataset, trials: int) -> Self:
         """Once a stage of so many trials has learned `new`."""
         classes = len(new.class_names)
-        counts = new.class_sizes()
+        counts = new._class_sizes()
         return type(self)(
             stages=self.stages + 1,
             examples_of_class=(self.examples_before(classes) + counts).tolist(),

@@ -34,9 +34,9 @@ def extra_margins(config: Config, experience: Experience, new: Dataset, store: D
     """For each class, in usual margins. The examples that were not stored lie further out the fewer are stored."""
     if store is None:
         return np.zeros(len(new.class_names))
-    stored = store.class_sizes().clip(min=1)
+    stored = store._class_sizes().clip(min=1)
     learned = np.maximum(experience.examples_before(len(stored)), stored)
-    is_only_replayed = new.class_sizes() == 0
+    is_only_replayed = new._class_sizes() == 0
     return np.asarray(config.continual.extra_margin * is_only_replayed * (stored**-0.5 - learned**-0.5))
 
 

@@ -50,7 +50,7 @@ def sample_of(*parts: tuple[Dataset | None, np.ndarray]) -> Dataset:
 
 def forgetting_warning(learned: Sequence[str], new: Dataset, store: Dataset | None) -> str:
     """What a network that has `learned` these classes will lose for lack of stored examples, or "" for nothing."""
-    shown = {*new.present_classes(), *(store.present_classes() if store else ())}
+    shown = {*new._present_classes(), *(store._present_classes() if store else ())}
     if lost := [name for name in learned if name not in shown]:
         return f"These classes have no stored examples to replay, and will be forgotten: {listed(lost)}."
     if learned and store is None:

@@ -39,7 +39,7 @@ class Part(NamedTuple):
         """It leaves the recordings out, as baselines get the same spikes that the network stores."""
 
         def bare(data: Dataset) -> Dataset:
-            return Dataset(data.examples, data.labels, data.class_names).numbered_as(class_names)
+            return Dataset(data.examples, data.labels, data.class_names)._numbered_as(class_names)
 
         return cls(config, bare(train), test and bare(test))
 
@@ -90,7 +90,7 @@ def _stages_of(parts: list[Part]) -> Iterator[tuple[Config, Dataset, int]]:
             assert stage
             pieces = [(train, stage.trials)]
         else:
-            own_classes = train.numbered_as(train.present_classes())
+            own_classes = train._numbered_as(train._present_classes())
             pieces = [
                 (train.subset(rows), each)
                 for rows, each in split_into_stages(own_classes, config.continual.stages, trials)
@@ -138,9 +138,9 @@ def staged_task(model: Classifier, parts: list[Part], network_bytes: int) -> Sta
 def without_store(model: Classifier, parts: list[Part], threads: int | None) -> Classifier:
     """The spiking network after the same stages, with nothing replayed."""
     config, train, _ = parts[0]
-    names, changes = train.present_classes(), _UNWATCHED | {"continual.stored_per_class": 0}
+    names, changes = train._present_classes(), _UNWATCHED | {"continual.stored_per_class": 0}
     other = Classifier(changed(config, changes), model.image_shape, names, threads=threads).fit(
-        train.numbered_as(names)
+        train._numbered_as(names)
     )
     for config, train, _ in parts[1:]:
         other.config = changed(other.config, {"continual": config.continual} | changes)

@@ -7,11 +7,13 @@ import pandas as pd
 
 from ...classifier.classifier import Classifier
 from ...data.dataset import Dataset
+from ...data.readers.tables.table import read_table
 from ...support.errors import InputError
 from ...support.files import write_csv
 from .. import run_folder
 
 _COLUMNS = ["stage", "label", "class", "test_examples", "accuracy"]
+_COUNTS = ("stage", "label", "test_examples")
 
 
 def score_stage(folder: Path, model: Classifier, test: Dataset) -> None:
@@ -28,7 +30,7 @@ def carry_over_scores(source: Path, folder: Path, model: Classifier) -> None:
     """Those of the run that it goes on from. If that had a single stage, its predictions have them."""
     table = read_stage_scores(source)
     if table is None and (source / run_folder.PREDICTIONS).exists():
-        found = _read(source / run_folder.PREDICTIONS, {"label": int, "predicted": int})
+        found = _read_predictions(source / run_folder.PREDICTIONS)
         table = _rows(model._experience.stages, found["label"].to_numpy(), found["predicted"].to_numpy())
     _write(folder, [] if table is None else [table], model)
 
@@ -36,14 +38,16 @@ def carry_over_scores(source: Path, folder: Path, model: Classifier) -> None:
 def read_stage_scores(folder: Path) -> pd.DataFrame | None:
     if not (folder / run_folder.STAGES).exists():
         return None
-    return _read(folder / run_folder.STAGES, {"stage": int, "label": int, "test_examples": int, "accuracy": float})
+    table = read_table(folder / run_folder.STAGES, expected=_COLUMNS)
+    counts = {name: table.numbers(name, minimum=0, whole=True).astype(int) for name in _COUNTS}
+    return pd.DataFrame(counts | {"accuracy": table.numbers("accuracy", minimum=0, maximum=1)})
 
 
-def _read(file: Path, types: dict[str, type]) -> pd.DataFrame:
+def _read_predictions(file: Path) -> pd.DataFrame:
     try:
-        return pd.read_csv(file, usecols=list(types), dtype=types)
+        return pd.read_csv(file, usecols=["label", "predicted"], dtype=int)
     except ValueError:
-        raise InputError(f"{file} is damaged. Restore it, or delete it to do without those scores.") from None
+        raise InputError(f"{file} is damaged. Restore it, or delete it to do without that run's scores.") from None
 
 
 def _rows(stage: int, labels: np.ndarray, predicted: np.ndarray) -> pd.DataFrame:

@@ -61,7 +61,7 @@ def start_from(source: Path, asked: Mapping[str, Any], execution: Execution) -> 
     said: list[str] = []
     kept_test = _filled(before, source, config, asked.get("data.data_dir"), said.append)
     model = _going_on(before, config)
-    earlier_test = kept_test and earlier_examples(kept_test.numbered_as(model.class_names), train, said.append)
+    earlier_test = kept_test and earlier_examples(kept_test._numbered_as(model.class_names), train, said.append)
     if not (test := own_test or earlier_test):
         raise InputError(
             f"{config.data.path} has too few examples to hold any out, and {source} kept no test examples. "
@@ -84,7 +84,7 @@ def _own_data(config: Config, split: Split, source: Path) -> tuple[Config, Datas
     )
     config = changed(config, {"preparation": preparation, "preparation.training_sha256": digest(train)})
     test = prepare_labelled(preparation, split.test)
-    present = tuple(name for name in names if name in {*train.present_classes(), *test.present_classes()})
+    present = tuple(name for name in names if name in {*train._present_classes(), *test._present_classes()})
     account = Account.of(split, changed(preparation, {"class_names": present}), config.data, (train, test))
     if (source / run_folder.FINGERPRINTS).is_file():
         account = account.after(np.fromfile(source / run_folder.FINGERPRINTS, "<u8"))
