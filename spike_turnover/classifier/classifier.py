@@ -12,6 +12,7 @@ from torch import nn
 
 from ..analysis.cost import Cost
 from ..config import Config
+from ..config.keys import changed
 from ..config.preparation import Summary
 from ..config.schema import require_error_gated
 from ..data.checks.summary import summarised_images, unlike_training_images, widened
@@ -195,12 +196,13 @@ class Classifier(nn.Module):
         if new_names := [name for name in train._present_classes() if name not in self.class_names]:
             self._set_classes([*self.class_names, *new_names], kept_classes=len(self.class_names))
         new = self._as_stored(train)
-        if not experience.is_learning(new):
-            self._note_images(new, is_first=not trials_done)
-            self._experience = experience.beginning(new, trials_done, self.config.continual, trials)
-            self.learner.finished.fill_(False)
-        assert self._experience.unfinished
-        return self._experience.unfinished
+        if experience.unfinished and experience.is_learning(new):
+            return experience.unfinished
+        self._note_images(new, is_first=not trials_done)
+        stage = experience.next_stage(new, trials_done, self.config.continual, trials)
+        self._experience = changed(experience, {"unfinished": stage})
+        self.learner.finished.fill_(False)
+        return stage
 
     def _experience_so_far(self) -> Experience:
         """A `fit` that was cut short, or was made by an earlier release, counts as one stage."""
@@ -246,7 +248,7 @@ class Classifier(nn.Module):
         """Trains until the learner is finished, and then keeps some of the `new` examples."""
         learner, curve = self.learner, self.config.curve
         if curve_images:
-            is_known = np.isin(curve_images.class_names, self.class_names)[curve_images.labels]
+            is_known = curve_images._is_of(self.class_names)
             curve_images = curve_images.subset(np.flatnonzero(is_known)[: curve.images]) if is_known.any() else None
         while not learner.finished:
             started, done = perf_counter(), int(learner.trials)
@@ -348,7 +350,7 @@ class Classifier(nn.Module):
             The accuracy, with the predictions and the spike counts behind it.
         """
         examples = self._checked(test.examples)
-        if not set(test._present_classes()) <= set(self.class_names):
+        if not test._is_of(self.class_names).all():
             self._require_classes(test.class_names, self.class_names)
         labels, started = test._numbered_as(self.class_names).labels, perf_counter()
         counts = self._spike_counts(examples)

@@ -111,6 +111,10 @@ class Dataset:
         """The names of those that have an example."""
         return [name for name, size in zip(self.class_names, self._class_sizes(), strict=True) if size]
 
+    def _is_of(self, class_names: Sequence[str]) -> np.ndarray:
+        """For each example, whether its class is one of these."""
+        return np.asarray(np.isin(self.class_names, class_names)[self.labels])
+
     def _numbered_as(self, class_names: Sequence[str]) -> Self:
         """The same examples, with their classes at the places that they have among these names."""
         places = {name: place for place, name in enumerate(class_names)}

@@ -2,8 +2,6 @@
 
 from collections.abc import Callable
 
-import numpy as np
-
 from ..config import Config
 from ..support.errors import InputError
 from ..support.seeding import generator
@@ -50,7 +48,7 @@ def _limited(config: Config, train: Dataset, load_test: Callable[[], Dataset]) -
     test = train.subset(slice(-held_out, None)) if held_out else load_test()
     train = train.subset(slice(len(train) - held_out))
     if config.data.train_classes:
-        train = train.subset(np.isin(train.class_names, config.data.train_classes)[train.labels])
+        train = train.subset(train._is_of(config.data.train_classes))
     return train.subset(slice(config.data.max_train_images)), test.subset(slice(config.data.max_test_images))
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..classifier.classifier import Classifier
 from ..classifier.continual.experience import Experience
-from ..classifier.continual.files import StoreFile, identity
+from ..classifier.continual.files import StoreFile
 from ..config import Config
 from ..config.documents import parse_document, to_yaml
 from ..config.keys import flatten, validate
@@ -98,6 +98,8 @@ def load(
 
 
 def _save_classifier(model: Classifier, path: Path) -> None:
+    store_file = StoreFile(path)
+    store_identity = store_file.prepare(model.store, _store_named_in(path))
     description = {
         "config": to_yaml(model.config),
         "image_shape": model.image_shape,
@@ -107,12 +109,10 @@ def _save_classifier(model: Classifier, path: Path) -> None:
         "seconds_train": model.seconds_train,
         "image_summary": model._image_summary.model_dump(mode="json"),
         "experience": model._experience.model_dump(mode="json"),
-        "store": model.store and identity(model.store),
+        "store": store_identity,
     }
-    store_file = StoreFile(path)
-    store_file.prepare(model.store, _store_named_in(path))
     write_tensors(path, model.state_dict(), description, format_version=FORMAT_VERSION)
-    store_file.commit(model.store)
+    store_file.commit(store_identity)
 
 
 def _store_named_in(checkpoint: Path) -> str | None:

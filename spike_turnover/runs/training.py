@@ -71,7 +71,7 @@ def train_run(
                 take_over(start, folder, origin)
             else:
                 write_json(folder / run_folder.ORIGIN, origin)
-        if account and account.text().strip() and not (folder / run_folder.FINGERPRINTS).exists():
+        if account and not (folder / run_folder.FINGERPRINTS).exists():
             write_whole(folder / run_folder.ACCOUNT, account.text())
             write_whole(folder / run_folder.FINGERPRINTS, account.fingerprints.astype("<u8").tobytes())
         if not resume:

@@ -11,14 +11,13 @@ from torch import Tensor, nn
 from ...data.dataset import Dataset
 from ...data.encoding import MAX_INTENSITY
 from ...support.seeding import generator
-from ..gradient import descend
+from ..gradient import BATCH_IMAGES, descend
 from ..mlp import LAYOUTS, Mlp
 from ..task import Fitted
 from .task import Course, Features, Predict, Shown, StagedTask, by_scores, in_parts
 
 Way = Literal["replay", "no_store", "all_at_once"]
 
-BATCH_EXAMPLES = 128
 # It gets this many examples for each trial of the spiking network, within limits on its steps in a stage.
 SHOWINGS_PER_TRIAL, FEWEST_STEPS, MOST_STEPS = 1.5, 150, 6000
 # A trial run is this much shorter.
@@ -60,26 +59,26 @@ class _Learner(nn.Module):
 
     def learn(self, course: Course, way: Way, share_of_steps: float) -> Predict:
         for stage in [course.at_once] if way == "all_at_once" else course.stages:
-            usual_steps = min(SHOWINGS_PER_TRIAL * stage.trials / BATCH_EXAMPLES, MOST_STEPS)
+            usual_steps = min(SHOWINGS_PER_TRIAL * stage.trials / BATCH_IMAGES, MOST_STEPS)
             steps = max(round(share_of_steps * usual_steps), FEWEST_STEPS)
             is_new = torch.from_numpy(stage.new._class_sizes() > 0)
             self.is_known |= is_new
-            shown = stage.lesson(steps * BATCH_EXAMPLES, way == "replay")
+            shown = stage.lesson(steps * BATCH_IMAGES, way == "replay")
             descend(self, self._batches(shown, steps, ~is_new), self.recipe.learning_rate, steps)
         self._margins = 0
         return by_scores(self._scores)
 
     def _batches(self, shown: Shown, steps: int, is_only_stored: Tensor) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         recipe = self.recipe
-        for part in in_parts(steps * BATCH_EXAMPLES):
+        for part in in_parts(steps * BATCH_IMAGES):
             examples, labels = shown(part.start, part.stop)
             inputs = recipe.features(examples) - self.mean
             if recipe.dropout:
                 inputs *= (self.rng.random(inputs.shape, np.float32) >= recipe.dropout) / np.float32(1 - recipe.dropout)
             is_label = nn.functional.one_hot(torch.from_numpy(labels), len(is_only_stored))
             margins = recipe.margin * is_label * is_only_stored
-            for first in range(0, len(labels), BATCH_EXAMPLES):
-                batch = slice(first, first + BATCH_EXAMPLES)
+            for first in range(0, len(labels), BATCH_IMAGES):
+                batch = slice(first, first + BATCH_IMAGES)
                 self._margins = margins[batch]
                 yield inputs[batch], labels[batch]
 

@@ -10,6 +10,7 @@ from ...config.data import InputConfig
 from ...data.dataset import Dataset, as_rows
 from ...data.encoding import MAX_INTENSITY
 from ...data.events import Events
+from ..task import pixel_rows
 from ..views import View
 
 Candidate = TypeVar("Candidate")
@@ -86,7 +87,7 @@ class Features:
     def __call__(self, examples: Any) -> np.ndarray:
         """float32 [examples, values], from 0 to about 1."""
         if not self.time_bins:
-            return View(self.encoded_as).inputs(examples).reshape(len(examples), -1) / np.float32(MAX_INTENSITY)
+            return pixel_rows(View(self.encoded_as).inputs(examples), MAX_INTENSITY)
         spikes_per_step = as_rows(examples, self.time_bins) * np.float32(self.time_bins / examples.steps)
         # The root makes the noise of a count about equal at all rates.
         return np.sqrt(spikes_per_step, dtype=np.float32)

@@ -52,17 +52,16 @@ class Experience(Settings):
         """Whether a stage on this data has been begun, and not finished."""
         return self.unfinished is not None and self.unfinished.data_sha256 == digest(new)
 
-    def beginning(self, new: Dataset, trials_done: int, config: ContinualConfig, trials: int | None) -> Self:
-        """With a stage for this data as `unfinished`. Without `trials`, its length follows from the data."""
+    def next_stage(self, new: Dataset, trials_done: int, config: ContinualConfig, trials: int | None = None) -> Stage:
+        """The stage that learns this data. Without `trials`, its length follows from the data."""
         # A new class needs long and quick learning. One that has been through many stages needs only a nudge.
         visit = int(self.stages_before(len(new.class_names))[new.labels].min()) + 1
         fewest = round(config.fewest_trials / visit**0.5)
         usual = min(max(config.trials_per_example * len(new), fewest), config.most_trials)
         skipped_share = 1 - visit**-config.rate_exponent
-        stage = Stage(
+        return Stage(
             first_trial=trials_done, trials=trials or usual, skipped_share=skipped_share, data_sha256=digest(new)
         )
-        return self.model_copy(update={"unfinished": stage})
 
     def after(self, new: Dataset, trials: int) -> Self:
         """Once a stage of so many trials has learned `new`."""

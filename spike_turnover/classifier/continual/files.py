@@ -70,18 +70,25 @@ class StoreFile:
         self.path = checkpoint.with_suffix(f".store{checkpoint.suffix}")
         self._waiting = self.path.with_name(f".{self.path.name}.waiting")
 
-    def prepare(self, store: Dataset | None, identity_before: str | None) -> None:
-        """Call it before the checkpoint is replaced. `identity_before` is what the present checkpoint names."""
+    def prepare(self, store: Dataset | None, identity_before: str | None) -> str | None:
+        """Call it before the checkpoint is replaced. `identity_before` is what the present checkpoint names.
+
+        Returns the store's identity, for the new checkpoint and for `commit`.
+        """
         if identity_before and self._holding(identity_before) == self._waiting:  # the last save was cut short
             move_whole(self._waiting, self.path)
-        if store is not None and not self._holding(identity(store)):
+        if store is None:
+            return None
+        named = identity(store)
+        if not self._holding(named):
             write_examples(self._waiting, store)
+        return named
 
-    def commit(self, store: Dataset | None) -> None:
+    def commit(self, named: str | None) -> None:
         """Call it once the checkpoint is written. It leaves no examples behind that the model no longer has."""
-        if store is not None and self._holding(identity(store)) == self._waiting:
+        if named and self._holding(named) == self._waiting:
             move_whole(self._waiting, self.path)
-        if store is None and _identity_in(self.path):
+        if not named and _identity_in(self.path):
             self.path.unlink()
         self._waiting.unlink(missing_ok=True)
 

@@ -11,6 +11,7 @@ from ...data.order import in_shuffled_rounds
 from ...support.seeding import generator
 from ..kinds import kind_of
 from ..kinds.base import Kind, Shape
+from .store import rows_of_class
 
 
 class _Source(NamedTuple):
@@ -33,13 +34,12 @@ class Replay:
     def __init__(self, config: Config, new: Dataset, store: Dataset | None, trials: int, stage: int) -> None:
         self._shape: Shape = new.image_shape
         rng = generator(config.seed, "replay", stage)
-        stored_labels = np.empty(0, np.int64) if store is None else store.labels
-        classes = rng.permutation(np.union1d(new.labels, stored_labels))
+        classes = rng.permutation(np.union1d(new.labels, (store or new).labels))
         self.labels = np.resize(classes, trials)
         self._rows, is_new = np.empty(trials, np.int64), np.zeros(trials, bool)
         for place, label in enumerate(classes):
             turns = np.arange(place, trials, len(classes))
-            offered, stored = np.flatnonzero(new.labels == label), np.flatnonzero(stored_labels == label)
+            offered, stored = rows_of_class(new, label), rows_of_class(store, label)
             share = config.continual.new_share if len(offered) and len(stored) else float(len(offered) > 0)
             is_new[turns] = _evenly(share, len(turns))
             for members, own_turns in ((offered, turns[is_new[turns]]), (stored, turns[~is_new[turns]])):

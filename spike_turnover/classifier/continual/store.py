@@ -27,10 +27,9 @@ def store_after(store: Dataset | None, new: Dataset, before: Experience, config:
     if not (per_class := config.continual.stored_per_class):
         return None
     rng, examples_before = generator(config.seed, "store", before.stages), before.examples_before(len(new.class_names))
-    stored_labels = np.empty(0, np.int64) if store is None else store.labels
     kept, added = [], []
     for label in range(len(new.class_names)):
-        stored, offered = np.flatnonzero(stored_labels == label), np.flatnonzero(new.labels == label)
+        stored, offered = rows_of_class(store, label), rows_of_class(new, label)
         if not len(stored) + len(offered):
             continue
         places = min(per_class, len(stored) + len(offered))
@@ -38,6 +37,10 @@ def store_after(store: Dataset | None, new: Dataset, before: Experience, config:
         kept.append(rng.permutation(stored)[: places - for_new])
         added.append(_typical(new.examples, offered, for_new, rng))
     return sample_of((store, np.sort(np.concatenate(kept))), (new, np.concatenate(added)))
+
+
+def rows_of_class(data: Dataset | None, label: int) -> np.ndarray:
+    return np.empty(0, np.int64) if data is None else np.flatnonzero(data.labels == label)
 
 
 def sample_of(*parts: tuple[Dataset | None, np.ndarray]) -> Dataset:

@@ -16,12 +16,12 @@ from ...classifier.kinds import kind_of
 from ...config import Config
 from ...config.keys import changed
 from ...data.dataset import Dataset
-from ...data.loading import own_sets
+from ...data.loading import load_dataset, own_sets
 from ...data.own_data import prepare_own_data, read_own_examples
 from ...support.errors import InputError
 from ...support.seeding import generator
 from .. import run_folder
-from .kept_test import are_among, run_sets, with_other_examples
+from .kept_test import are_among, with_other_examples
 
 _HELD_OUT_SHARE, _MOST_HELD_OUT = 0.2, 3000
 _UNWATCHED = {"curve.every_trials": 0}
@@ -49,12 +49,12 @@ def parts_of_run(folder: Path, config: Config, class_names: Sequence[str], data_
     parts = []
     for earlier in run_folder.earlier_runs(folder):
         try:
-            parts.append(_part(earlier, _earlier_config(earlier, data_dir), class_names))
+            parts.append(_part(_earlier_config(earlier, data_dir), class_names))
         except InputError as error:
             raise InputError(
                 f"Baselines need the data of every stage, and cannot read that of run {earlier.name}. {error}"
             ) from None
-    return [*parts, _part(folder, config, class_names)]
+    return [*parts, _part(config, class_names)]
 
 
 def _earlier_config(earlier: Path, data_dir: str | None) -> Config:
@@ -65,9 +65,9 @@ def _earlier_config(earlier: Path, data_dir: str | None) -> Config:
     return config
 
 
-def _part(folder: Path, config: Config, class_names: Sequence[str]) -> Part:
+def _part(config: Config, class_names: Sequence[str]) -> Part:
     split = read_own_examples(config) if config.data.dataset == "own" else None
-    train, test = own_sets(config, *prepare_own_data(config, split)) if split else run_sets(folder, config)
+    train, test = own_sets(config, *prepare_own_data(config, split)) if split else load_dataset(config)
     return Part.of(config, train, test if split is None or split.has_test else None, class_names)
 
 
@@ -86,9 +86,7 @@ def _stages_of(parts: list[Part]) -> Iterator[tuple[Config, Dataset, int]]:
     for config, train, _ in parts:
         trials = config.stopping.max_trials
         if config.data.is_new_data:
-            stage = experience.beginning(train, 0, config.continual, None).unfinished
-            assert stage
-            pieces = [(train, stage.trials)]
+            pieces = [(train, experience.next_stage(train, 0, config.continual).trials)]
         else:
             own_classes = train._numbered_as(train._present_classes())
             pieces = [

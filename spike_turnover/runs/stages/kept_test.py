@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ...classifier.continual.files import read_examples_file, write_examples
-from ...classifier.continual.store import sample_of
+from ...classifier.continual.store import rows_of_class, sample_of
 from ...config import Config
 from ...data.dataset import Dataset
 from ...data.loading import load_dataset, own_sets
@@ -27,11 +27,10 @@ def sample_of_test(earlier: Dataset | None, test: Dataset, config: Config) -> Da
     if not most:
         return None
     rng = generator(config.data.split_seed, "kept test examples")
-    earlier_labels = np.empty(0, np.int64) if earlier is None else earlier.labels
     is_new = ~are_among(test, earlier)
     kept, added = [], []
     for label in range(len(test.class_names)):
-        old, new = np.flatnonzero(earlier_labels == label), np.flatnonzero((test.labels == label) & is_new)
+        old, new = rows_of_class(earlier, label), np.flatnonzero((test.labels == label) & is_new)
         added.append(rng.permutation(new)[: max(most // 2, most - len(old))])
         kept.append(rng.permutation(old)[: most - len(added[-1])])
     old_rows, new_rows = np.sort(np.concatenate(kept)), np.sort(np.concatenate(added))
@@ -63,7 +62,9 @@ def earlier_examples(kept: Dataset, train: Dataset, say: Callable[[str], None]) 
 
 def are_among(data: Dataset, others: Dataset | None) -> np.ndarray:
     """For each example, whether `others` has a copy of it."""
-    known = set(_contents(others)) if others else set()
+    if others is None:
+        return np.zeros(len(data), bool)
+    known = set(_contents(others))
     return np.array([each in known for each in _contents(data)])
 
 

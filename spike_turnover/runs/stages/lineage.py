@@ -39,6 +39,6 @@ def forgetting_metrics(folder: Path, model: Classifier) -> dict[str, Any]:
 
 def _accuracy(model: Classifier, test: Dataset | None) -> float | None:
     """None if there are no examples, or the model lacks one of their classes."""
-    if test is None or not set(test._present_classes()) <= set(model.class_names):
+    if test is None or not test._is_of(model.class_names).all():
         return None
     return model.evaluate(test).accuracy

@@ -20,7 +20,7 @@ def score_stage(folder: Path, model: Classifier, test: Dataset) -> None:
     """Adds the stage that the model has just finished. A resumed run may do so twice, and gets the same rows."""
     table = read_stage_scores(folder)
     parts = [] if table is None else [table[table["stage"] < model._experience.stages]]
-    if (is_learned := np.isin(test.class_names, model._learned_classes())[test.labels]).any():
+    if (is_learned := test._is_of(model._learned_classes())).any():
         evaluation = model.evaluate(test.subset(is_learned))
         parts.append(_rows(model._experience.stages, evaluation.labels, evaluation.verdict.predicted))
     _write(folder, parts, model)
