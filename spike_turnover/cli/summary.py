@@ -35,6 +35,8 @@ def print_results(metrics: Mapping[str, Any]) -> None:
         lines["Test accuracy"] = "{test_accuracy:.3f} on {test_images} examples (strict {strict_accuracy:.3f})"
     if metrics.get("test_accuracy_before") is not None:
         lines["Test accuracy"] += "; {test_accuracy_before:.3f} before this run"
+    if metrics.get("tested_on_earlier_data"):
+        lines["Test accuracy"] = "not measured on the new data, which has no test examples of its own"
     if metrics.get("earlier_accuracy") is not None:
         lines["Earlier data"] = "{earlier_accuracy:.3f} on {earlier_examples} kept test examples"
         if metrics["earlier_accuracy_before"] is not None:

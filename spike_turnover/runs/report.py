@@ -110,7 +110,9 @@ def _summary(config: Config, metrics: Mapping[str, Any], baselines: pd.DataFrame
     )
     if metrics.get("test_accuracy_before") is not None:
         yield f"Before this run it got {metrics['test_accuracy_before']:.1%} of them."
-    if metrics.get("earlier_accuracy") is not None and metrics["earlier_accuracy_before"] is not None:
+    if metrics.get("tested_on_earlier_data"):
+        yield "They are all from earlier runs, since the new data has no test examples of its own."
+    elif metrics.get("earlier_accuracy") is not None and metrics["earlier_accuracy_before"] is not None:
         yield (
             f"Of {metrics['earlier_examples']:,} test examples from earlier runs it gets "
             f"{metrics['earlier_accuracy']:.1%} right, where it got {metrics['earlier_accuracy_before']:.1%} before."

@@ -60,6 +60,7 @@ def test_a_series_of_runs_keeps_its_classes_when_the_earlier_data_and_runs_are_g
     assert contents(first) == before
     assert "get cells of their own: c, d." in said
     assert "copies of your data" in said
+    assert "not measured" not in said
     more.unlink()
     third = go_on(second, npz(tmp_path / "last.npz", "e"), tmp_path / "third")
     shutil.rmtree(second)
@@ -76,7 +77,10 @@ def test_a_series_of_runs_keeps_its_classes_when_the_earlier_data_and_runs_are_g
 
 def test_two_examples_of_a_class_are_both_learned(first, tmp_path, capsys):
     second = go_on(first, npz(tmp_path / "few.npz", "ab", 2, seed=1), tmp_path / "second")
-    assert "with 4 new examples" in capsys.readouterr().out
+    said = capsys.readouterr().out
+    assert "with 4 new examples" in said
+    assert "Test accuracy  not measured on the new data" in said
+    assert "all from earlier runs" in (second / "report.html").read_text(encoding="utf-8")
     command("evaluate", second)
     assert metrics_in(second / "evaluation")["test_images"] == metrics_in(second)["test_images"] == 20
 
@@ -209,6 +213,20 @@ def test_compare_gives_baselines_the_same_stages_and_counts_their_bytes(first, m
     assert table["parameters"]["mlp_replay"] == table["parameters"]["spike_turnover"] == 1200
     (second / "earlier" / "1" / "config.yaml").unlink()
     assert "the data of every stage" in refusal("compare", second)
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("forked_workers")
+def test_a_sweep_over_the_store_scores_staged_baselines_as_compare_does(more, tmp_path, refusal):
+    words = ["--dataset", more, "--synapses=900", *SHORT, *UNTUNED]
+    grid = ["sweep", *words, "--seeds=1", "--baselines", "nearest_stored"]
+    command(*grid, "--set=continual.stages=3", "--vary", "continual.stored_per_class=1,9", "--out", tmp_path / "sweep")
+    command("train", *words, "--stages=3", "--set=continual.stored_per_class=1", "--out", tmp_path / "run")
+    command("compare", tmp_path / "run", "--models", "nearest_stored")
+    swept, alone = (pd.read_csv(tmp_path / name) for name in ("sweep/results.csv", "run/baselines.csv"))
+    assert swept.loc[0, ["test_accuracy", "nearest_stored_accuracy"]].tolist() == alone["test_accuracy"].tolist()
+    assert swept["store_bytes"].tolist() == [3 * 400, 27 * 400]
+    assert "does not suit" in refusal(*grid, "--vary", "continual.stages=1,3", "--out", tmp_path / "mixed")
 
 
 def test_baselines_get_the_very_store_of_the_run_and_streaming_loses_nothing(first, more, tmp_path):
