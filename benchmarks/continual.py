@@ -15,12 +15,15 @@ from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 from time import perf_counter
+from unittest.mock import patch
 
 import numpy as np
 import torch
 
 from spike_turnover import Classifier, SpikingClassifier, load_config, load_dataset
 from spike_turnover.baselines import names_for
+from spike_turnover.baselines.mlp import LAYOUTS
+from spike_turnover.baselines.staged.mlp import Recipe
 from spike_turnover.classifier.choosing import fit_to
 from spike_turnover.classifier.tuning import tuned
 from spike_turnover.data.encoders.preparation import prepare_labelled
@@ -85,7 +88,11 @@ def images(data_dir, name, seed):
     model = Classifier(load_config(None, tuned(asked, train)), threads=1).fit(train)
     others = [each for each in names_for(model.config) if "5 stages" in name or each not in SLOW_BASELINES]
     table = compare_model(model, train, test, ["mlp_replay"] if seed else others)
-    return {"ours": model.evaluate(test).accuracy} | dict(zip(table["model"], table["test_accuracy"], strict=True))
+    found = dict(zip(table["model"], table["test_accuracy"], strict=True))
+    if not seed:
+        with patch.dict(LAYOUTS, {Recipe.design: LAYOUTS["dense"]}, clear=True):  # it may not choose sparse wiring
+            found["dense mlp_replay"] = compare_model(model, train, test, ["mlp_replay"])["test_accuracy"].iloc[-1]
+    return {"ours": model.evaluate(test).accuracy} | found
 
 
 def batches(data_dir, by_class, seed):

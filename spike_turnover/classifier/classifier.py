@@ -14,13 +14,12 @@ from ..analysis.cost import Cost
 from ..config import Config
 from ..config.keys import changed
 from ..config.preparation import Summary
-from ..config.schema import require_error_gated
 from ..data.checks.summary import summarised_images, unlike_training_images, widened
 from ..data.dataset import Dataset
 from ..data.encoding import RateEncoder
 from ..data.events import Events
 from ..data.loading import describe_dataset
-from ..data.order import alternating_order
+from ..data.order import Shown, alternating_order
 from ..engines import Engine, make_engine
 from ..learning.readout import ActiveCellReadout, Readout, Timing, class_spikes, decide, most_spikes
 from ..learning.stopping import strong_share
@@ -36,7 +35,7 @@ from .continual.store import forgetting_warning, store_after, store_bytes
 from .evaluation import Evaluation, activity_status
 from .kinds import kind_of
 from .responses import Responses
-from .training import InTurns, Shown, end_of_lesson
+from .training import InTurns, end_of_lesson
 
 
 @released("classifier.spike_counts")
@@ -189,8 +188,7 @@ class Classifier(nn.Module):
 
     def _begin_stage(self, train: Dataset, trials: int | None = None) -> Stage:
         """Makes room for new classes and plans a stage, unless one on this data was stopped before its end."""
-        require_error_gated(self.config)
-        require_gated_rule(self.learner)
+        require_gated_rule(self.config, self.learner)
         self._checked(train.examples)
         experience, trials_done = self._experience_so_far(), int(self.learner.trials)
         if new_names := [name for name in train._present_classes() if name not in self.class_names]:
@@ -225,8 +223,7 @@ class Classifier(nn.Module):
 
     def _steps_in_stages(self, train: Dataset, curve_images: Dataset | None) -> Iterator[dict[str, Any]]:
         """Learns the classes a few at a time."""
-        require_error_gated(self.config)
-        require_gated_rule(self.learner)
+        require_gated_rule(self.config, self.learner)
         stages = split_into_stages(train, self.config.continual.stages, self.config.stopping.max_trials)
         if int(self.learner.trials):
             self._require_classes(train.class_names[: len(self.class_names)], self.class_names)

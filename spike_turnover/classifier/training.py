@@ -1,6 +1,5 @@
 """What a classifier is shown in training, and when it pauses."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,10 +12,6 @@ from .kinds.base import Shape
 
 # Bounds the memory that a lesson takes.
 _MOST_TRIALS_IN_A_LESSON = 1000
-
-
-Shown = Callable[[int, int], tuple[Any, np.ndarray]]
-"""Takes a first trial and an end. Gives those trials' examples, each varied for its trial, and their labels."""
 
 
 def end_of_lesson(config: Config, trials_done: int) -> int:

@@ -180,10 +180,12 @@ class ContinualConfig(Settings):
     """Of the trials of a class that has both new and stored examples, the share that show new ones."""
     extra_margin: NonNegative = 12
     """A class that is only replayed must win by more margins: this times (1/√stored − 1/√all its examples)."""
-    shift_pixels: Count = Field(default=2, le=100)
+    shift_pixels: Count = Field(default=1, le=100)
     """A replayed image is moved by up to this many pixels each way."""
+    bend_pixels: NonNegative = Field(default=1.2, le=100)
+    """It is also bent: points about 9 pixels apart move at random with this SD, and the rest follows smoothly."""
     shifted_share: Share = 0.5
-    """The share of the replayed images that are moved."""
+    """The share of the replayed images that are moved and bent."""
 
 
 class ReadoutConfig(Settings):

@@ -1,10 +1,16 @@
 """The order in which training examples are shown."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from ..support.errors import InputError
 from ..support.seeding import generator
 from .dataset import Dataset
+
+Shown = Callable[[int, int], tuple[Any, np.ndarray]]
+"""Takes a first trial and an end. Gives those trials' examples, each varied for its trial, and their labels."""
 
 
 def alternating_order(train: Dataset, trials: int, seed: int) -> np.ndarray:

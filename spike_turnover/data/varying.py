@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -14,6 +15,7 @@ _TRIALS_PER_DRAW = 1000
 # Dropout needs a number for each input, so it draws for fewer trials at once.
 _TRIALS_PER_DROPOUT_DRAW = 100
 _BYTE_VALUES = 256
+_BENDS, _PIXELS_BETWEEN_KNOTS = 256, 9
 
 
 def _for_trials(
@@ -35,7 +37,11 @@ def _uniform(first_trial: int, count: int, seed: int, purpose: str) -> np.ndarra
 
 def _still(config: InputConfig, first_trial: int, count: int, all_trials: int, seed: int) -> np.ndarray:
     late = first_trial + np.arange(count) >= config.shift_until_share * all_trials
-    return late | (_uniform(first_trial, count, seed, "still") >= config.shifted_share)
+    return late | ~_in_shifted_share(config, first_trial, count, seed)
+
+
+def _in_shifted_share(config: InputConfig, first_trial: int, count: int, seed: int) -> np.ndarray:
+    return _uniform(first_trial, count, seed, "still") < config.shifted_share
 
 
 def shifted(images: np.ndarray, most_pixels: int, first_trial: int, seed: int) -> np.ndarray:
@@ -55,6 +61,38 @@ def with_shifts(images: np.ndarray, config: InputConfig, first_trial: int, all_t
         still = _still(config, first_trial, len(images), all_trials, seed)
         moved[still] = images[still]
     return moved
+
+
+def with_bends(
+    images: np.ndarray, config: InputConfig, sd_pixels: float, plane_width: int, first_trial: int, seed: int
+) -> np.ndarray:
+    """Bends the share of the trials that is shifted. Planes that lie side by side, as of colours, bend alike."""
+    if not sd_pixels:
+        return images
+    count, height, width = images.shape
+    rows = np.flatnonzero(_in_shifted_share(config, first_trial, count, seed))
+    chosen = (_uniform(first_trial, count, seed, "bends")[rows] * _BENDS).astype(int)
+    origins = _bends(height, plane_width, width // plane_width, sd_pixels)[chosen]
+    bent = images.copy()
+    bent[rows] = images.take(origins + height * width * rows[:, None, None])
+    return bent
+
+
+@lru_cache(maxsize=2)
+def _bends(height: int, plane_width: int, planes: int, sd_pixels: float) -> np.ndarray:
+    """For each of a fixed set of smooth bends, the number of the pixel that each pixel is taken from."""
+    from scipy import ndimage
+
+    sides = np.array([height, plane_width])
+    knots = np.rint(sides / _PIXELS_BETWEEN_KNOTS).astype(int) + 1
+    at_knots = generator(0, "bends").normal(0, sd_pixels, (_BENDS, 2, *knots))
+    offsets = np.array(
+        [[ndimage.zoom(axis, sides / knots, order=1, mode="nearest") for axis in bend] for bend in at_knots]
+    )
+    places = np.rint(np.indices((height, plane_width)) + offsets).astype(np.int32)
+    row, column = places[:, 0].clip(0, height - 1), places[:, 1].clip(0, plane_width - 1)
+    in_first_plane = row * planes * plane_width + column
+    return np.concatenate([in_first_plane + plane * plane_width for plane in range(planes)], axis=2)
 
 
 def with_dropout(images: np.ndarray, share: float, first_trial: int, seed: int) -> np.ndarray:

@@ -104,6 +104,19 @@ def test_a_stage_shows_all_classes_equally_often_however_it_is_cut_up(seed):
     assert (np.concatenate([replay.shown(0, cut)[0], replay.shown(cut, 400)[0]]) == examples).all()
 
 
+@pytest.mark.parametrize(("X", "is_bent"), [(blobs("ab")[0], True), (blobs("ab")[0].reshape(60, -1), False)])
+@pytest.mark.filterwarnings("ignore:Left out each column")
+def test_only_stored_images_are_bent(X, is_bent):
+    fixed = {"input.shift_pixels": 0, "error_gated.style": "plain", "continual.shift_pixels": 0}
+    config, train, _ = st.own_data(X, blobs("ab")[1], settings=QUICK | fixed)
+    new, store = (train.subset(train.labels == label) for label in (0, 1))
+    examples, labels = Replay(config, new, store, 800, stage=1).shown(0, 800)
+    known = {example.tobytes() for example in train.examples}
+    is_changed = np.array([example.tobytes() not in known for example in examples])
+    assert not is_changed[labels == 0].any()
+    assert is_changed[labels == 1].mean() == pytest.approx(0.5 * is_bent, abs=0.08 * is_bent)
+
+
 def test_the_store_is_bounded_and_a_fair_sample_of_all_batches():
     config, store, experience = st.load_config(None, QUICK | {"continual.stored_per_class": 200}), None, Experience()
     for number in range(40):

@@ -10,11 +10,12 @@ from torch import Tensor, nn
 
 from ...data.dataset import Dataset
 from ...data.encoding import MAX_INTENSITY
+from ...data.order import Shown
 from ...support.seeding import generator
 from ..gradient import BATCH_IMAGES, descend
 from ..mlp import LAYOUTS, Mlp
 from ..task import Fitted
-from .task import Course, Features, Predict, Shown, StagedTask, by_scores, in_parts
+from .task import Course, Features, Predict, StagedTask, by_scores, in_parts
 
 Way = Literal["replay", "no_store", "all_at_once"]
 

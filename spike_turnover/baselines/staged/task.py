@@ -10,14 +10,13 @@ from ...config.data import InputConfig
 from ...data.dataset import Dataset, as_rows
 from ...data.encoding import MAX_INTENSITY
 from ...data.events import Events
+from ...data.order import Shown
 from ..task import pixel_rows
 from ..views import View
 
 Candidate = TypeVar("Candidate")
 Predict = Callable[[Any], np.ndarray]
 """Takes prepared examples, and gives class numbers."""
-Shown = Callable[[int, int], tuple[Any, np.ndarray]]
-"""Takes a first trial and an end. Gives those trials' examples and labels."""
 
 _TIME_BINS = (8, 1, 3, 20)
 _MOST_VALUES = 8192

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...config import Config
+from ...config.schema import require_error_gated
 from ...data.dataset import Dataset
 from ...learning.learner import Learner
 from ...learning.rules.error_gated import GatedRule, Pace
@@ -14,7 +15,8 @@ from ..circuit import PIXELS
 from .experience import Experience, Stage
 
 
-def require_gated_rule(learner: Learner) -> None:
+def require_gated_rule(config: Config, learner: Learner) -> None:
+    require_error_gated(config)
     if not isinstance(learner.rule, GatedRule):
         raise InputError(
             f"The learner's rule is {type(learner.rule).__name__}, and only the error-gated rule can go on learning. "

@@ -45,13 +45,13 @@ class Replay:
             for members, own_turns in ((offered, turns[is_new[turns]]), (stored, turns[~is_new[turns]])):
                 self._rows[own_turns] = in_shuffled_rounds(members, len(own_turns), rng)
 
-        def source(data: Dataset, own_trials: np.ndarray, settings: dict[str, Any]) -> _Source:
-            length = {"seed": int(rng.integers(2**63)), "stopping.max_trials": len(own_trials)}
-            return _Source(data, own_trials, kind_of(changed(config, settings | length)))
+        def kind_for(own_trials: np.ndarray) -> Kind:
+            return kind_of(changed(config, {"seed": int(rng.integers(2**63)), "stopping.max_trials": len(own_trials)}))
 
-        self._sources = [source(new, np.flatnonzero(is_new), {})]
+        new_trials, replay_trials = np.flatnonzero(is_new), np.flatnonzero(~is_new)
+        self._sources = [_Source(new, new_trials, kind_for(new_trials))]
         if store is not None:
-            self._sources.append(source(store, np.flatnonzero(~is_new), kind_of(config).replay_settings()))
+            self._sources.append(_Source(store, replay_trials, kind_for(replay_trials).for_replay()))
 
     def shown(self, first: int, end: int) -> tuple[Any, np.ndarray]:
         """The examples of these trials, each varied for its trial, and their labels."""

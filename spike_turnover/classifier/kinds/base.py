@@ -9,6 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from ...config import Config
+from ...config.keys import changed
 from ...data.dataset import Dataset
 from ...data.schedule import Schedule
 from ...learning.learner import Learner
@@ -69,9 +70,9 @@ class Kind(ABC):
     def varied(self, examples: Any, shape: Shape, first_trial: int) -> Any:
         """Each example, changed a little for its training trial. The first is shown in trial `first_trial`."""
 
-    def replay_settings(self) -> Settings:
-        """How stored examples are varied. They are few and often shown, so they are varied to the end of a stage."""
-        return {"input.shift_until_share": 1}
+    def for_replay(self) -> "Kind":
+        """The kind that varies stored examples. They are few and often shown, so it does so to the end of a stage."""
+        return type(self)(changed(self.config, {"input.shift_until_share": 1}))
 
     @abstractmethod
     def values_per_input(self) -> int:

@@ -4,13 +4,14 @@ from typing import Any
 
 import numpy as np
 
+from ...config.keys import changed
 from ...config.preparation import PreparationConfig
 from ...data.dataset import Dataset, as_images
 from ...data.encoders.recordings import counted_units
 from ...data.encoders.tables import rows_of
 from ...data.encoding import RateEncoder, spikes_by_intensity
 from ...data.events import Events
-from ...data.varying import with_dropout, with_shifts
+from ...data.varying import with_bends, with_dropout, with_shifts
 from ...support.errors import InputError
 from ..circuit import build_turnover_network
 from ..learners import make_learner
@@ -68,11 +69,12 @@ class Still(Kind):
         shifted = with_shifts(grids, config.input, first_trial, config.stopping.max_trials, config.seed)
         return with_dropout(shifted, config.input.dropout, first_trial, config.seed)
 
-    def replay_settings(self) -> Settings:
-        settings, continual = super().replay_settings(), self.config.continual
+    def for_replay(self) -> Kind:
+        replaying, continual = super().for_replay(), self.config.continual
         if self.config.preparation.features:  # neighbouring columns are unrelated
-            return settings
-        return settings | {"input.shift_pixels": continual.shift_pixels, "input.shifted_share": continual.shifted_share}
+            return replaying
+        shifts = {"input.shift_pixels": continual.shift_pixels, "input.shifted_share": continual.shifted_share}
+        return _ReplayedImages(changed(replaying.config, shifts))
 
     def values_per_input(self) -> int:
         return 1
@@ -106,6 +108,16 @@ class Still(Kind):
         spikes_per_input = float(spikes_by_intensity(config.input, config.network.step_ms)[sample].mean())
         of_synapses = config.network.plastic_synapses * (1 + spikes_per_input) * _SYNAPSE_COST
         return OVERHEAD_COST * config.inputs_per_pixel + of_synapses
+
+
+class _ReplayedImages(Still):
+    """Those that are shifted are bent too. A few stored images then stand for more of their class."""
+
+    def varied(self, examples: np.ndarray, shape: Shape, first_trial: int) -> np.ndarray:
+        config, grids = self.config, examples.reshape(-1, *shape)
+        plane_width = config.preparation.width if config.preparation.encoding else shape[1]
+        bent = with_bends(grids, config.input, config.continual.bend_pixels, plane_width, first_trial, config.seed)
+        return super().varied(bent, shape, first_trial)
 
 
 def _sources_in_table(preparation: PreparationConfig) -> list[Source]:

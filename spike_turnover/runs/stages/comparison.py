@@ -111,7 +111,7 @@ def _course(stages: list[tuple[Config, Dataset, int]]) -> Course:
         store, experience = store_after(store, new, experience, config), experience.after(new, trials)
     whole = reduce(Dataset.joined, (stage.new for stage in course))
     at_once = Stage(whole, sum(stage.trials for stage in course), partial(lesson, config, whole, None, 0))
-    replaying = kind_of(changed(config, kind_of(config).replay_settings() | {"stopping.max_trials": 2**62}))
+    replaying = kind_of(changed(config, {"stopping.max_trials": 2**62})).for_replay()
 
     def varied(examples: Any, first_trial: int) -> Any:
         return replaying.varied(examples, whole.image_shape, first_trial)
