@@ -11,6 +11,7 @@ from common.classifiers import same_state, short_model
 from common.coupled import Gap, NoisyBranch
 from common.diverging import diverging
 from common.networks import RULE, assert_same_activity, assert_same_run, cut, mixed_network, peak_network, run_fully
+from common.stages import dataset, untrained
 from numba.cuda.simulator.kernel import BlockThread
 from torch.utils._python_dispatch import TorchDispatchMode
 
@@ -152,6 +153,17 @@ def test_training_and_test_match_the_cpu_engine_with_no_stray_tensor():
     assert found.network.projections["pixels"].weight.max() > 0.21
     assert counts.any()
     assert (counts == expected.spike_counts(test.images[:2])).all()
+
+
+def test_a_stage_with_a_new_class_is_learned_as_on_the_cpu():
+    found = []
+    for name in ("cuda", "cpu"):
+        model = untrained(settings=GATED | {"continual.most_trials": 3}, engine=name).fit(dataset("ab"))
+        before = model.network.projections["pixels"].weight.clone()
+        found.append(model.partial_fit(dataset("c")).state_dict())
+        assert model.engine.name == name
+        assert (model.network.projections["pixels"].weight[:100] != before).any()
+    torch.testing.assert_close(*found, atol=1e-4, rtol=0)
 
 
 class Operations(TorchDispatchMode):
