@@ -172,8 +172,10 @@ class ContinualConfig(Settings):
     """A later stage has so many trials for each of its new examples."""
     fewest_trials: PositiveCount = 5000
     """It has at least so many, over the root of the number of stages that its newest class has been in."""
+    new_class_trials: PositiveCount = 40_000
+    """If a class has been in none, it has at least so many."""
     most_trials: PositiveCount = 200_000
-    """It has at most so many."""
+    """It has at most so many, whatever the others say."""
     rate_exponent: Share = 0.25
     """Its first learning rate falls with this power of that number of stages."""
     new_share: Share = Field(default=0.7, gt=0)

@@ -80,6 +80,15 @@ def test_the_rate_of_a_stage_falls_from_where_its_newest_class_says():
         assert rule.rates(first, 1501)[[0, -1]] == pytest.approx([start, config.last_rate])
 
 
+@pytest.mark.parametrize(
+    ("classes", "each", "trials"), [("ab", 2, 2500), ("ab", 200, 4800), ("ac", 2, 40_000), ("c", 17_000, 200_000)]
+)
+def test_the_length_of_a_stage_follows_from_its_examples_and_its_newest_class(classes, each, trials):
+    labels = np.repeat(["abc".index(name) for name in classes], each)
+    new, config = st.Dataset(np.zeros((len(labels), 1, 1)), labels, list("abc")), st.load_config(None).continual
+    assert Experience(stages=9, stages_of_class=(9, 3)).next_stage(new, 0, config).trials == trials
+
+
 def test_torch_follows_the_compiled_rule_through_a_stage():
     first = untrained(settings={"continual.most_trials": 12}).fit(dataset("ab"))
     other = untrained(settings={"continual.most_trials": 12}, engine="torch")
@@ -233,6 +242,7 @@ def test_a_pickle_from_before_the_store_goes_on():
 
 def estimator():
     settings = {"input.shift_pixels": 0, "error_gated.style": "plain", "continual.fewest_trials": 1500}
+    settings["continual.new_class_trials"] = 1500
     return st.SpikingClassifier(synapses=600, settings=settings)
 
 

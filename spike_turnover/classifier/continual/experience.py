@@ -56,7 +56,7 @@ class Experience(Settings):
         """The stage that learns this data. Without `trials`, its length follows from the data."""
         # A new class needs long and quick learning. One that has been through many stages needs only a nudge.
         visit = int(self.stages_before(len(new.class_names))[new.labels].min()) + 1
-        fewest = round(config.fewest_trials / visit**0.5)
+        fewest = config.new_class_trials if visit == 1 else round(config.fewest_trials / visit**0.5)
         usual = min(max(config.trials_per_example * len(new), fewest), config.most_trials)
         skipped_share = 1 - visit**-config.rate_exponent
         return Stage(
