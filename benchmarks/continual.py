@@ -14,7 +14,7 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
-from time import perf_counter
+from timeit import repeat
 from unittest.mock import patch
 
 import numpy as np
@@ -169,11 +169,11 @@ def times(data_dir):
     for earlier_examples in (2000, 50_000):
         config = load_config(None, asked | {"continual.stages": 1, "stopping.max_trials": 2 * earlier_examples})
         model, new = Classifier(config).fit(train.subset(slice(earlier_examples))), train.subset(slice(-5000, None))
-        copy.deepcopy(model).partial_fit(new.subset(slice(10)))  # compiles
+        # A stage is short, so one timing of it is noisy. The first also compiles.
+        quickest_s = min(repeat(lambda: copy.deepcopy(model).partial_fit(new), number=1, repeat=7))  # noqa: B023
         tracemalloc.start()
-        started = perf_counter()
         model.partial_fit(new)
-        costs.append((perf_counter() - started, tracemalloc.get_traced_memory()[1]))
+        costs.append((quickest_s, tracemalloc.get_traced_memory()[1]))
         tracemalloc.stop()
     time_ratio, memory_ratio = np.divide(costs[1], costs[0])
     of_a_stage = {"time after 25 times the data": time_ratio, "memory after 25 times the data": memory_ratio}
