@@ -14,7 +14,7 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
-from timeit import repeat
+from timeit import timeit
 from unittest.mock import patch
 
 import numpy as np
@@ -170,7 +170,7 @@ def times(data_dir):
         config = load_config(None, asked | {"continual.stages": 1, "stopping.max_trials": 2 * earlier_examples})
         model, new = Classifier(config).fit(train.subset(slice(earlier_examples))), train.subset(slice(-5000, None))
         # A stage is short, so one timing of it is noisy. The first also compiles.
-        quickest_s = min(repeat(lambda: copy.deepcopy(model).partial_fit(new), number=1, repeat=7))  # noqa: B023
+        quickest_s = min(timeit(partial(copy.deepcopy(model).partial_fit, new), number=1) for _ in range(7))
         tracemalloc.start()
         model.partial_fit(new)
         costs.append((quickest_s, tracemalloc.get_traced_memory()[1]))
