@@ -85,7 +85,7 @@ def train_run(
         evaluation = model.evaluate(test)
         metrics = metrics_of(model, test, evaluation)
         if config.data.is_new_data:
-            metrics |= forgetting_metrics(folder, model, test)
+            metrics |= forgetting_metrics(folder, model)
         announce(metrics)
         start_test_figures(painters, folder, model, test, evaluation)
         write_csv(folder / run_folder.HISTORY, history_of(model))

@@ -85,6 +85,12 @@ def test_two_examples_of_a_class_are_both_learned(first, tmp_path, capsys):
     assert metrics_in(second / "evaluation")["test_images"] == metrics_in(second)["test_images"] == 20
 
 
+def test_a_run_says_that_it_was_tested_on_earlier_data_however_little_of_that_it_keeps(first, tmp_path):
+    few = npz(tmp_path / "few.npz", "ab", 2, seed=1)
+    second = go_on(first, few, tmp_path / "second", "--set=continual.kept_test_per_class=3")
+    assert metrics_in(second)["tested_on_earlier_data"] is True
+
+
 def test_a_few_new_recordings_are_tested_on_the_kept_spikes(tmp_path):
     series = FORMATS / "own-v1" / "series.ts"
     header, _, rows = series.read_text(encoding="utf-8").partition("@data\n")

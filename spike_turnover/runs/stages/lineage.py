@@ -7,7 +7,7 @@ from ...classifier.classifier import Classifier
 from ...data.dataset import Dataset
 from ...support.files import write_json, write_whole
 from .. import checkpoint, run_folder
-from .kept_test import are_among, earlier_test_in, write_kept_test
+from .kept_test import earlier_test_in, write_kept_test
 from .scores import carry_over_scores
 from .starting import Start
 
@@ -25,19 +25,18 @@ def take_over(start: Start, folder: Path, origin: dict[str, Any]) -> None:
         run_folder.SOURCE: str(start.source.resolve()),
         "test_accuracy_before": _accuracy(start.before, start.test),
         "earlier_accuracy_before": _accuracy(start.before, earlier_test_in(folder)),
+        # If the new data was too small to hold any out, the test says nothing of it.
+        "tested_on_earlier_data": start.test is start.earlier_test,
     }
     write_json(folder / run_folder.ORIGIN, origin | before)
     checkpoint.save(start.model, folder / run_folder.CHECKPOINT)
 
 
-def forgetting_metrics(folder: Path, model: Classifier, test: Dataset) -> dict[str, Any]:
-    """The accuracy on the test examples of earlier runs, with the accuracies that the model had before this one.
-
-    If the new data was too small to hold any out, `test` is those earlier examples and says nothing of the new data.
-    """
+def forgetting_metrics(folder: Path, model: Classifier) -> dict[str, Any]:
+    """The accuracy on the test examples of earlier runs, with the accuracies that the model had before this one."""
     earlier, origin = earlier_test_in(folder), run_folder.read_origin(folder)
-    metrics = {name: origin.get(name) for name in ("test_accuracy_before", "earlier_accuracy_before")}
-    metrics["tested_on_earlier_data"] = len(test) == len(earlier or ()) and bool(are_among(test, earlier).all())
+    noted_at_start = ("test_accuracy_before", "earlier_accuracy_before", "tested_on_earlier_data")
+    metrics = {name: origin.get(name) for name in noted_at_start}
     return metrics | {"earlier_accuracy": _accuracy(model, earlier), "earlier_examples": len(earlier or ())}
 
 
