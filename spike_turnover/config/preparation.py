@@ -6,7 +6,7 @@ from pydantic import Field, FiniteFloat, model_validator
 
 from .base import Count, NonNegative, Positive, PositiveCount, Settings, Share
 
-EDITION = 3
+EDITION = 4
 MOST_STEPS = 4096
 TIMED_ENCODINGS = ("spikes", "thresholds", "cochlea")
 
@@ -82,6 +82,8 @@ class TimedPreparation(Settings):
     """Series: the thresholds of each channel, then of its slope and, where samples are averaged, its roughness."""
     channel_names: tuple[str, ...] = ()
     """Series from a table with a row for each sample: the channels."""
+    sample_interval: Positive | None = None
+    """Such series are put on a grid with this step, in the unit of the table's times."""
     bottom_hz: NonNegative | None = None
     """Sound: the lower edge of the lowest band; null is 0, unless the sounds lie above the usual bands."""
     top_hz: Positive | None = None
@@ -121,6 +123,8 @@ class PreparationConfig(Settings):
     """The classes found in the training data, and then any that were learned later."""
     training_sha256: str | None = None
     """A digest of the prepared training data, by which a change to the files is noticed."""
+    equal_by_chance: Share = 0
+    """A table of few values: the share of new rows that equal a training row by chance, and so are no copies."""
     timed: TimedPreparation = Field(default_factory=TimedPreparation)
     summary: Summary = Field(default_factory=Summary)
 

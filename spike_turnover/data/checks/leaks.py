@@ -62,6 +62,10 @@ def _digest(content: bytes) -> int:
     return int.from_bytes(hashlib.blake2b(content, digest_size=8).digest())
 
 
+# The fingerprint of a trial with no spike, which is no copy of another such trial.
+NO_SPIKES = _digest(b"")
+
+
 def _text_codes(texts: np.ndarray) -> np.ndarray:
     distinct, places = np.unique(texts, return_inverse=True)
     return np.array([_digest(text.encode()) % 2**24 for text in distinct.tolist()], np.float32)[places]

@@ -12,14 +12,17 @@ BY_FORMAT = (
     *("label_column", "keep_columns", "ignore_columns", "unit_columns", "trial_columns"),
     *("align", "window_s", "time_unit", "sample_rate_hz", "trial_table"),
 )
-_FOR_ALL = ("encoding", "edition", "class_names", "training_sha256", "unnamed_columns", "label_column", "summary.")
+_FOR_ALL = (
+    *("encoding", "edition", "class_names", "training_sha256"),
+    *("unnamed_columns", "label_column", "equal_by_chance", "summary."),
+)
 _FOR_TIME = ("timed.source", "timed.step_ms", "timed.steps", "timed.layout", "timed.usual_peaks", "timed.steps_first")
 _OF_SPIKES = ("window_s", "counted_s", "align", "units", "pool", "keep_every", "from_first_spike", "unit_columns")
 _PREPARATION_BY_KIND = {
     "images": ("height", "width", "image_size", "value_range", "white", "channels"),
     "table": ("width", "features"),
     "spikes": (*_FOR_TIME, "width", "features", *(f"timed.{name}" for name in _OF_SPIKES)),
-    "series": (*_FOR_TIME, "timed.levels", "timed.channel_names"),
+    "series": (*_FOR_TIME, "timed.levels", "timed.channel_names", "timed.sample_interval"),
     "sound": (*_FOR_TIME, "timed.top_hz", "timed.bottom_hz"),
 }
 

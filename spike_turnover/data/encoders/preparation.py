@@ -9,6 +9,7 @@ import numpy as np
 from ...config import Config
 from ...config.preparation import EDITION, TIMED_ENCODINGS, PreparationConfig
 from ...support.errors import InputError, suggest
+from ..checks.copies import equal_by_chance
 from ..checks.settings import refuse_unused
 from ..checks.summary import unlike_training
 from ..dataset import Dataset
@@ -38,6 +39,7 @@ def reading_for(config: Config) -> Reading:
         sample_rate_hz=data.sample_rate_hz,
         from_first_spike=timed.from_first_spike,
         channel_names=timed.channel_names,
+        sample_interval=timed.sample_interval,
         bottom_hz=timed.bottom_hz,
         top_hz=timed.top_hz,
     )
@@ -81,7 +83,9 @@ def candidate_preparations(
     elif len(examples.images):
         found = image_preparations(examples, base)
     else:
-        found = table_preparations(examples, base, config.data, ramps)
+        table = table_preparations(examples, base, config.data, ramps)[0]
+        chance = equal_by_chance(examples, [feature.name for feature in table.features])
+        found = [table.model_copy(update={"equal_by_chance": chance})]
     if wanted and wanted not in (kinds := [each.encoding for each in found]):
         raise InputError(f"The encoding '{wanted}' does not suit {examples.origin}. Choose from: {kinds}.")
     return [each for each in found if wanted in (None, each.encoding)]

@@ -35,6 +35,7 @@ def fit_signals(recordings: Recordings, step_ms: float | None, origin: str) -> l
             bottom_hz=recordings.bottom_hz,
             top_hz=recordings.top_hz,
             channel_names=recordings.channel_names,
+            sample_interval=recordings.sample_interval,
             steps_first=recordings.steps_first,
         )
         found.append(timed if is_sound else _with_levels(timed, recordings, samples, origin))

@@ -56,6 +56,7 @@ class Reading:
     """The column that was found to be the training data's label."""
     channel_names: tuple[str, ...] = ()
     from_first_spike: bool | None = None
+    sample_interval: float | None = None
 
     @property
     def first_edition(self) -> bool:

@@ -34,6 +34,8 @@ class Recordings:
     from_first_spike: bool = False
     unit_columns: tuple[str, ...] = ()
     channel_names: tuple[str, ...] = ()
+    sample_interval: float | None = None
+    """The step of the grid that a table's samples were put on, in the unit of its times."""
 
     def __len__(self) -> int:
         return len(self.items)

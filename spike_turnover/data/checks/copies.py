@@ -1,0 +1,75 @@
+"""Telling a copy of an example from one that is equal by chance, as rows of a few categories often are."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from ..readers.examples import Examples
+from .chance import beyond_chance, evenly_spaced
+from .leaks import NO_SPIKES
+
+# Equal rows are put down to chance if it makes at least this share of the rows equal to another.
+_LEAST_BY_CHANCE = 0.02
+# The estimate of chance is rough, so copies must be this many times as common.
+_TIMES_CHANCE = 2
+_MOST_COMPARED_ROWS, _MOST_COLUMNS, _FEW_VALUES = 2000, 200, 20
+_FEWEST_REPEATS = 4
+
+
+def equal_by_chance(examples: Examples, features: Iterable[str]) -> float:
+    """The share of new rows that would equal one of these by chance alone. It is 0 for anything but a table."""
+    names = list(features)
+    if examples.kind != "table" or not 0 < len(names) <= _MOST_COLUMNS:
+        return 0
+    codes = np.stack([pd.factorize(examples.columns[name], use_na_sentinel=False)[0] for name in names], axis=1)
+    if len(np.unique(codes, axis=0)) <= _FEW_VALUES and codes.max() < len(codes) / _FEWEST_REPEATS:
+        return 1  # a truth table, or one category that is spelled in several columns
+    labels = examples.required_labels()
+    by_class = [_if_independent(codes[labels == label]) for label in np.unique(labels)]
+    share = float(np.mean(np.concatenate(by_class)))
+    if _has_close_rows(codes):  # columns that go together make equal rows more common than independent ones would
+        share = max(share, float(pd.DataFrame(codes).duplicated(keep=False).mean()))
+    return round(share, 3) if share >= _LEAST_BY_CHANCE else 0
+
+
+def _if_independent(codes: np.ndarray) -> np.ndarray:
+    """For each row, the chance that another equals it if each column is drawn on its own."""
+    _, row_kind, repeats = np.unique(codes, axis=0, return_inverse=True, return_counts=True)
+    equal_rows = repeats[row_kind.ravel()]
+    chance = np.ones(len(codes))
+    for column in codes.T:
+        # The row's own copies must not make its values seem common.
+        chance *= (np.bincount(column)[column] - equal_rows) / np.maximum(len(codes) - equal_rows, 1)
+    return 1 - (1 - chance) ** (len(codes) - 1)
+
+
+def _has_close_rows(codes: np.ndarray) -> bool:
+    """Chance gives more rows that differ in one column than rows that are equal. Copying gives only equal ones."""
+    if codes.max() >= _FEW_VALUES:
+        return False
+    some = codes[evenly_spaced(len(codes), _MOST_COMPARED_ROWS)]
+    differing_columns = np.zeros((len(some), len(some)), np.uint8)
+    for column in some.T:
+        differing_columns += column[:, None] != column
+    equal_pairs = np.sum(differing_columns == 0) - len(some)
+    return bool(np.sum(differing_columns == 1) > _TIMES_CHANCE * equal_pairs)
+
+
+def copies_among(tested: np.ndarray, trained: np.ndarray, chance: float) -> np.ndarray:
+    """Marks the examples that are copies of training examples.
+
+    Args:
+        tested: The `fingerprints` of the examples to mark.
+        trained: Those of the training examples.
+        chance: What `equal_by_chance` gave for the training examples.
+    """
+    is_equal = np.isin(tested, trained) & (tested != NO_SPIKES)
+    if chance and not are_beyond_chance(is_equal, chance):
+        return np.zeros(len(tested), bool)
+    return np.asarray(is_equal)
+
+
+def are_beyond_chance(is_equal: np.ndarray, chance: float) -> bool:
+    """Whether more of these rows equal another than `chance` explains."""
+    return bool(beyond_chance(is_equal.sum(), len(is_equal), min(_TIMES_CHANCE * chance, 1)))
