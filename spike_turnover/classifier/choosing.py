@@ -21,11 +21,13 @@ from ..data.dataset import Dataset
 from ..data.encoders.new_data import reading_for_new_data, refuse_unused_changes
 from ..data.encoders.preparation import candidate_preparations, prepare_labelled, prepare_noting, reading_for
 from ..data.encoding import MAX_INTENSITY
-from ..data.groups import with_groups
-from ..data.own_data import Split, digest, prepare_own_data, read_own_examples, split_of
+from ..data.own_data import digest, prepare_own_data, read_own_examples
 from ..data.readers.arrays import from_arrays
 from ..data.readers.example_files import like_training, read_examples
 from ..data.readers.examples import WARNING, Examples, Reading, stratified_split
+from ..data.splits.fair import fair_split
+from ..data.splits.groups import with_groups
+from ..data.splits.split import Split, split_of
 from ..support.seeding import generator
 from .classifier import Classifier
 from .kinds import kind_of
@@ -75,7 +77,8 @@ def own_data(
         data: The path of a file or a folder; an array of images, rows of features, series or spikes; a DataFrame; a
             torch or Tonic Dataset; a DataLoader; or a list of Neo spike trains for each trial.
         labels: The class of each example, if `data` does not hold it. For a table, the name of the label's column.
-        test: The test set, in any of the forms of `data`. Without it, a share of each class is held out.
+        test: The test set, in any of the forms of `data`. Without it, a share of each class is held out, in
+            such a way that copies, one patient's examples and neighbours in time stay on one side.
         test_labels: The class of each example of `test`, if that does not hold it.
         groups: Each example's speaker, animal or session, or the name of their column. Whole groups are held out.
         settings: Values by their dotted keys, as for `load_config`. They replace what would be chosen.
@@ -171,10 +174,11 @@ def _split_of_objects(config: Config, data: Any, labels: Any, test: Any, test_la
 
 
 def fit_to(split: Split, asked: Mapping[str, Any]) -> Fitted:
-    """Chooses the settings, unless that has been done, and prepares both sets."""
-    settings, prepared = dict(asked), None
+    """Chooses a fair split and the settings, unless that has been done, and prepares both sets."""
+    split = fair_split(split, load_config(None, _OUR_RULE | dict(asked)))
+    settings, prepared = {**asked, **split.settings}, None
     if not _are_fitted(asked):
-        settings, prepared = choose_settings(split.train, asked)
+        settings, prepared = choose_settings(split.train, settings)
     config = load_config(None, settings)
     train, test = prepare_own_data(config, split, prepared)
     account = Account.of(split, config.preparation, config.data, (train, test))

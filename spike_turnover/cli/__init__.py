@@ -50,7 +50,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         module.add_arguments(commands.add_parser(name, help=module.__doc__, description=module.__doc__))
     try:
         options = parser.parse_args(words)
-        options.command_line = command_line(["spike-turnover", *words])
+        from ..config.privacy import file_name_only
+
+        options.command_line = command_line(["spike-turnover", *map(file_name_only, words)])  # it goes into reports
         COMMANDS[options.command].run(options)
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)

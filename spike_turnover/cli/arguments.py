@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from ..config.data import DataConfig
     from ..sweeps.cluster import Cluster
 
-_ONLY_FOR_OWN_DATA = ("path", "test_path", "real_classes", "test_groups", "test_share", "split_seed")
+_ONLY_FOR_OWN_DATA = ("path", "test_path", "real_classes", "test_groups", "test_share", "split_seed", "show_examples")
 _BUILT_IN = ("shapes", "mnist", "fashion-mnist", "kmnist")
 
 
@@ -82,7 +82,11 @@ def add_own_data_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--group-by", metavar="NAME", help="hold out whole groups: a column, or a part of the file names (1, 2, …)"
     )
-    parser.add_argument("--split-by", choices=["random", "time"], help="time holds out the last examples")
+    parser.add_argument(
+        "--split-by",
+        choices=["auto", "random", "time", "given"],
+        help="default: auto, which keeps related examples on one side; time holds out the last examples",
+    )
 
 
 def own_data_settings(options: argparse.Namespace) -> dict[str, Any]:

@@ -25,6 +25,7 @@ def run(options: argparse.Namespace) -> None:
     from ..data.checks.summary import summarised
     from ..data.encoders.preparation import candidate_preparations, prepare_labelled
     from ..data.own_data import read_own_examples
+    from ..data.splits.fair import fair_split
     from ..reports.canvas import png
     from ..reports.example_figure import inspection_figure
     from ..runs import run_folder
@@ -35,7 +36,7 @@ def run(options: argparse.Namespace) -> None:
     config = load_config(None, with_found_trial_table(asked))
     folder = options.out or run_folder.unused(Path("runs") / f"{options.path.resolve().stem}-inspected")
     run_folder.refuse_overwrite(folder, "Choose another --out.", (*run_folder.RESULTS, "examples.png"))
-    split = read_own_examples(config)
+    split = fair_split(read_own_examples(config), config)
     candidates = candidate_preparations(split.train, config)
     train = prepare_labelled(candidates[0], split.train)
     summary = summarised(candidates[0], split.train, train.examples)

@@ -13,7 +13,6 @@ if TYPE_CHECKING:
 
     from ..config import Config
 
-_MANY_UNDECIDED = 0.2
 _FAILURES = {
     "silent": "no pyramidal cell fires for nearly any test example",
     "saturated": "most pyramidal cells are active for nearly every test example",
@@ -29,10 +28,14 @@ def print_results(metrics: Mapping[str, Any]) -> None:
     if metrics["status"] in _FAILURES:
         return
     lines = {}
-    if metrics["test_accuracy"] is None:
+    if metrics["test_accuracy"] is None and metrics.get("trained_examples"):
+        lines["Test accuracy"] = "not measured, since all these examples were trained on"
+    elif metrics["test_accuracy"] is None:
         lines["Predicted"] = "{test_images} unlabelled examples, {undecided_images} undecided"
     else:
         lines["Test accuracy"] = "{test_accuracy:.3f} on {test_images} examples (strict {strict_accuracy:.3f})"
+    if metrics.get("trained_examples"):
+        lines["Trained on"] = "{trained_accuracy:.3f} on {trained_examples} examples, which are no part of the test"
     if metrics.get("test_accuracy_before") is not None:
         lines["Test accuracy"] += "; {test_accuracy_before:.3f} before this run"
     if metrics.get("tested_on_earlier_data"):
@@ -66,7 +69,7 @@ def conclude(metrics: Mapping[str, Any], folder: Path, config: "Config | None") 
     print(f"{'Results':<15}{folder}")
     if config is not None and (copies := copies_of_data(folder, metrics)):
         print(f"{'Store':<15}{copies}")
-    if metrics["test_accuracy"] is not None and (doubt := _doubt(metrics, folder, config)):
+    if doubt := _doubt(metrics, folder, config):
         print(f"warning: {doubt}", file=sys.stderr)
 
 
@@ -85,18 +88,16 @@ def _remedy(status: str, config: "Config | None") -> str:
 
 
 def _doubt(metrics: Mapping[str, Any], folder: Path, config: "Config | None") -> str:
-    chance, examples = 1 / metrics["classes"], metrics["test_images"]
-    if metrics["undecided_images"] > _MANY_UNDECIDED * examples:
-        return (
-            f"{metrics['undecided_images']} of {examples} test examples were undecided, and count as wrong. Pyramidal "
-            f"cells fire at {metrics['pyramidal_rate_hz']:.1f} Hz on average. {_remedy('silent', config)}"
-        )
-    two_standard_errors = 2 * (chance * (1 - chance) / examples) ** 0.5
-    if metrics["test_accuracy"] >= chance + two_standard_errors:
+    """With what to do about it."""
+    from ..runs.results import doubt_of, has_many_undecided, is_near_chance
+
+    if not (doubt := doubt_of(metrics)):
         return ""
-    doubt = f"The accuracy is not clearly above chance, which is {chance:.2f}."
-    if metrics["test_accuracy"] > (1 + chance) / 2:
-        return f"{doubt} {examples} test examples are too few to tell."
+    if has_many_undecided(metrics):
+        rate = f"Pyramidal cells fire at {metrics['pyramidal_rate_hz']:.1f} Hz on average."
+        return f"{doubt} {rate} {_remedy('silent', config)}"
+    if not is_near_chance(metrics):
+        return doubt
     if config is None:
         return f"{doubt} This data may differ from the training data, or its labels may not follow from it."
     return (
@@ -113,6 +114,8 @@ def summarise_batch(results: "pd.DataFrame", describe: Callable[["pd.DataFrame"]
     for status in _FAILURES:
         if count := (results["status"] == status).sum():
             print(f"warning: {count} runs ended {status}: {_FAILURES[status]}.", file=sys.stderr)
+    if "warnings" in results and (count := results["warnings"].fillna("").astype(bool).sum()):
+        print(f"warning: {count} runs have warnings. results.csv and the report give them.", file=sys.stderr)
     print(f"Results: {folder / 'results.csv'}\nReport:  {folder / 'report.html'}")
     if failed.any():
         raise InputError(

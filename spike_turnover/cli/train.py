@@ -30,6 +30,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--stages", type=arguments.positive_whole, metavar="N", help="learn the classes a few at a time, in N stages"
     )
+    parser.add_argument(
+        "--show-examples", action="store_true", help="draw some of your test examples in the figures and the report"
+    )
     parser.add_argument("--out", type=Path, metavar="DIR", help="the run folder (default: a new one in runs/)")
     parser.add_argument("--resume", action="store_true", help="go on with the run in that folder")
 
@@ -44,6 +47,8 @@ def run(options: argparse.Namespace) -> None:
     asked = arguments.from_file(options) | arguments.overrides(options)
     if options.data_dir:  # so that the run finds its data from any folder
         asked["data.data_dir"] = Path(options.data_dir).expanduser().resolve()
+    if options.show_examples:
+        asked["data.show_examples"] = True
     if options.stages:
         asked["continual.stages"] = options.stages
     if options.source:
@@ -60,6 +65,7 @@ def run(options: argparse.Namespace) -> None:
     resume = options.resume and ((folder / run_folder.CONFIG).exists() or not names_task)
     origin = {}
     if resume:
+        run_folder.refuse_foreign_config(folder)
         origin = run_folder.read_origin(folder)
         if options.source:
             _refuse_other_source(folder, options.source, origin)
@@ -67,7 +73,9 @@ def run(options: argparse.Namespace) -> None:
         config = _resumed_config(folder, asked)
     else:
         run_folder.discard_false_start(folder)
-        run_folder.refuse_overwrite(folder, "Add --resume to go on with that run, or choose another --out.")
+        is_run = (folder / run_folder.ORIGIN).exists()
+        remedy = "Add --resume to go on with that run, or choose another --out." if is_run else "Choose another --out."
+        run_folder.refuse_overwrite(folder, remedy)
         if options.resume:
             print(f"{folder} holds no run yet, so this one starts from the beginning.", file=sys.stderr)
     arguments.refuse_unused_flags(options, config.data)
@@ -125,7 +133,7 @@ def _refuse_other_source(folder: Path, source: Path, origin: dict[str, Any]) -> 
     from ..runs.run_folder import SOURCE
 
     first = origin.get(SOURCE)
-    if not first or (Path(first).exists() and not source.samefile(first)):
+    if not first or ((folder / first).exists() and not source.samefile(folder / first)):
         raise InputError(f"{folder} holds a run that did not go on from {source}. Choose another --out.")
 
 

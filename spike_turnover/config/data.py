@@ -61,14 +61,21 @@ class DataConfig(Settings):
     """A table of spikes or samples: the columns that together name a trial; with none, they are found likewise."""
     group_by: Text | None = None
     """Own data: hold out whole groups, named by a column, an array, `folder`, or a part of the file names (1, 2, …)."""
-    split_by: Literal["random", "time"] = "random"
-    """Own data: hold out examples at random, or the last ones in time."""
+    split_by: Literal["auto", "random", "time", "given"] = "auto"
+    """Own data: `auto` keeps related examples on one side. The others hold out examples at random, hold out the last
+    ones in time, or take a test set as it was given."""
+    split_roles: str = Field(default="", pattern=r"^[.tx0-9]*$", repr=False)
+    """Own data: a split that the checks decided. Each example is tested (t), left out (x) or trained on."""
+    test_is: str = ""
+    """Own data: what that test set is, in words."""
     test_groups: tuple[Text, ...] = ()
     """Own data: the groups to hold out; with none they are drawn."""
     test_share: Positive = Field(default=0.2, lt=1)
     """Own data: the share of each class to hold out."""
     split_seed: Count = 0
     """Own data: fixes which examples are held out, so that runs with different seeds share them."""
+    show_examples: bool = False
+    """Own data: draw some test examples in the run's figures and report."""
     is_new_data: bool = False
     """Whether a trained network goes on with this data, which may then have a single class. `train --from` sets it."""
     train_classes: tuple[Text, ...] = ()
@@ -118,6 +125,21 @@ class DataConfig(Settings):
     def uses(self, key: str) -> bool:
         """Whether `data.digits` or `data.difficulty` means anything for this data set."""
         return self.dataset != "own" and (self.dataset == "shapes") == (key == "data.difficulty")
+
+    @property
+    def _paths(self) -> tuple[str | None, ...]:
+        return self.path, self.test_path, self.trial_table
+
+    def _without_folders(self) -> Self:
+        """For a file that may be sent to others. It names the data, and not where that is."""
+        changes: dict[str, str | None] = {
+            name: Path(path).name for name in ("path", "test_path") if (path := getattr(self, name))
+        }
+        if Path(self.trial_table or "").is_absolute():  # any other is a name within the data
+            changes["trial_table"] = None
+        if Path(self.data_dir).is_absolute():
+            changes["data_dir"] = DataConfig().data_dir
+        return self.model_copy(update=changes)
 
     @property
     def overlap_and_stability(self) -> tuple[int, int]:

@@ -1,6 +1,7 @@
 """What was understood of a user's data, in words."""
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -8,15 +9,15 @@ import numpy as np
 
 from ..config.data import DataConfig
 from ..config.preparation import PreparationConfig
-from .checks.leaks import fingerprints, giving_away, overlap_warning
+from ..config.privacy import without_folders_of
+from .checks.leaks import fingerprints, giving_away
 from .checks.losses import loss_warnings
-from .checks.neighbours import as_vectors, neighbour_warnings, shared_group_warnings
-from .checks.order import block_notes
 from .dataset import Dataset
 from .encoders.tables import left_out_columns
-from .own_data import Split
 from .readers.examples import WARNING, Examples, listed
+from .splits.split import Split
 
+TEST_SET_IS = "The test set is "
 _MOST_CLASSES_SHOWN = 50
 
 
@@ -28,44 +29,37 @@ class Account:
     warnings: list[str]
     fingerprints: np.ndarray
     """Of the training examples."""
-    test_fingerprints: np.ndarray | None = None
 
     @classmethod
     def of(
         cls, split: Split, preparation: PreparationConfig, data: DataConfig, prepared: tuple[Dataset, Dataset]
     ) -> Self:
         """`prepared` are the training and the test set as the network gets them."""
-        train, test = split.train, split.test
+        train = split.train
         features = [feature.name for feature in preparation.features]
         used = set(features)
         left_out = [name for name in train.columns if name not in used]
-        seen = fingerprints(train, features)
-        tested, warnings = None, []
-        train_vectors, test_vectors = (as_vectors(each.examples) for each in prepared)
-        if split.has_test:
-            tested = fingerprints(test, features)
-            warnings += overlap_warning(seen, tested) + shared_group_warnings(train, test, left_out)
-            if not warnings:  # copies and groups would be found again as neighbours
-                warnings += neighbour_warnings(train, test, train_vectors, test_vectors, split.held_out_by)
         notes = [*prepared[0].notes, *prepared[1].notes, *_left_out_notes(train, left_out, data)]
-        if split.held_out_by in ("random", "time"):
-            notes += block_notes(train, train_vectors, split.held_out_by == "time")
-        warnings += loss_warnings(preparation.timed, train)
-        warnings += _split_warnings(split, features, preparation.class_names)
-        notes = list(dict.fromkeys(notes))
-        warnings += [note.removeprefix(WARNING) for note in notes if note.startswith(WARNING)]
-        notes = [note for note in notes if not note.startswith(WARNING)]
-        return cls(_facts(split, preparation.class_names), notes, warnings, seen, tested)
+        warnings = loss_warnings(preparation.timed, train) + _split_warnings(split, features, preparation.class_names)
+        lines = [*split.doubts, *(WARNING + each for each in warnings), *notes]
+        lines = list(dict.fromkeys(without_folders_of(data._paths, line) for line in lines))
+        return cls(
+            facts=[without_folders_of(data._paths, line) for line in _facts(split, preparation.class_names)],
+            notes=[line for line in lines if not line.startswith(WARNING)],
+            warnings=warnings_among(lines),
+            fingerprints=fingerprints(train, features),
+        )
 
     def after(self, learned_before: np.ndarray) -> Self:
         """For a network that has already learned the examples with these fingerprints."""
-        tested = self.test_fingerprints
-        copies = [] if tested is None else overlap_warning(learned_before, tested, "were learned in an earlier run")
-        fingerprints = np.concatenate([learned_before, self.fingerprints])
-        return replace(self, warnings=self.warnings + copies, fingerprints=fingerprints)
+        return replace(self, fingerprints=np.concatenate([learned_before, self.fingerprints]))
 
     def text(self) -> str:
         return "\n".join([*self.facts, *self.notes, *(WARNING + each for each in self.warnings)]) + "\n"
+
+
+def warnings_among(lines: Iterable[str]) -> list[str]:
+    return [line.removeprefix(WARNING) for line in lines if line.startswith(WARNING)]
 
 
 def _facts(split: Split, class_names: tuple[str, ...]) -> list[str]:
@@ -77,7 +71,7 @@ def _facts(split: Split, class_names: tuple[str, ...]) -> list[str]:
     return [
         f"Found {classes}, with {len(train):,} training and {in_test.total():,} test examples.",
         f"Training+test examples: {listed(each_class, _MOST_CLASSES_SHOWN)}.",
-        f"The test set is {split.test_is}.",
+        f"{TEST_SET_IS}{split.test_is}.",
         *(f"{each.origin} has no labels. Its {len(each):,} examples are only predicted." for each in split.unlabelled),
     ]
 
@@ -99,13 +93,9 @@ def _left_out_notes(train: Examples, left_out: list[str], data: DataConfig) -> l
 
 
 def _split_warnings(split: Split, features: list[str], class_names: tuple[str, ...]) -> list[str]:
-    """Of groups on both sides of the split, columns that give the label away, and classes that go untested."""
+    """Of columns that give the label away, and classes that go untested."""
     train, test = split.train, split.test
     warnings = []
-    if split.has_test and train.groups is not None and test.groups is not None:
-        in_both = np.intersect1d(train.groups, test.groups).tolist()
-        if in_both:
-            warnings.append(f"The groups {listed(in_both)} are in both the training and the test set.")
     if leaking := giving_away(train, features if train.columns else ()):
         warnings.append(
             f"The label follows from {listed([repr(name) for name in leaking], 5)} alone. If that is not known "

@@ -146,7 +146,8 @@ class Dataset:
             other: Its classes are matched with these by name. Any that are new come after them.
 
         Returns:
-            A data set of both. It has `recordings` only if both have them.
+            A data set of both. It has `recordings` only if both have them. If only one has `groups`, each example of
+            the other is a group of its own.
 
         Example:
             >>> old = Dataset([[0, 255], [255, 0]], labels=[0, 1], class_names=["right", "left"])
@@ -165,10 +166,12 @@ class Dataset:
         labels = np.concatenate([self.labels, other._numbered_as(class_names).labels])
         both = type(self)(examples, labels, class_names, names=np.concatenate([self.names, other.names]))
         both.notes = tuple(dict.fromkeys(self.notes + other.notes))
-        if self.groups is not None and other.groups is not None:
-            both.groups = np.concatenate([self.groups, other.groups])
-        elif self.groups is not None or other.groups is not None:
-            raise InputError("Only one of the data sets has groups. Give groups to both, or set `groups` to None.")
+        if self.groups is not None or other.groups is not None:
+            alone = np.char.add("example ", np.arange(len(both)).astype(str))
+            own, others = alone[: len(self)], alone[len(self) :]
+            both.groups = np.concatenate(
+                [own if self.groups is None else self.groups, others if other.groups is None else other.groups]
+            )
         if self.recordings and other.recordings:
             both.recordings = self.recordings.joined(other.recordings)
         return both

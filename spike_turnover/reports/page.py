@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Any
 import jinja2
 import pandas as pd
 
+from ..config.privacy import file_name_only
+from ..support.errors import InputError
 from ..support.files import write_whole
 from . import FIGURES, REPORT
 from .canvas import png
@@ -18,11 +20,15 @@ from .canvas import png
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_LAST_HEADING = "Made by"
+
 
 class Page:
     def __init__(self, folder: Path, kind: str) -> None:
         self._folder, self._title = folder, f"{kind}: {folder.resolve().name}"
         self._blocks: list[tuple[str, Any]] = []
+        if (folder / REPORT).exists() and _LAST_HEADING.encode() not in (folder / REPORT).read_bytes():
+            raise InputError(f"{folder / REPORT} is not a report of ours, and would be overwritten. Move it away.")
 
     def section(self, heading: str, text: str = "") -> None:
         self._blocks.append(("heading", heading))
@@ -68,14 +74,20 @@ class Page:
 
     def finish(self, settings: Mapping[str, Any], origin: Mapping[str, Any]) -> Path:
         """Add the settings, the command and the versions, and write the file."""
-        self.folded("Settings", {key: textwrap.shorten(str(value), 300) for key, value in settings.items()})
-        self.section("Made by")
-        self._blocks.append(("code", origin.get("command", "an unrecorded command")))
+        self.folded("Settings", {key: textwrap.shorten(_shared(value), 300) for key, value in settings.items()})
+        self.section(_LAST_HEADING)
+        self._blocks.append(("code", " ".join(map(_shared, origin.get("command", "an unrecorded command").split(" ")))))
         self.values(origin.get("versions", {}), "package")
         source = Path(__file__).with_suffix(".html").read_text(encoding="utf-8")
         template = jinja2.Template(source, autoescape=True, trim_blocks=True)
         write_whole(self._folder / REPORT, template.render(title=self._title, blocks=self._blocks))
         return self._folder / REPORT
+
+
+def _shared(value: object) -> str:
+    """A report is sent to others, so it names no folder of this machine."""
+    text = str(value)
+    return "'" + file_name_only(text[1:]) if text.startswith("'") else file_name_only(text)
 
 
 def _cell(value: Any) -> str:

@@ -20,6 +20,8 @@ from ..classifier.classifier import Classifier
 from ..config import Config
 from ..data.dataset import Dataset
 from ..data.loading import load_dataset
+from ..data.own_data import digest
+from ..data.readers.tables.table import read_table
 from ..reports.baseline_figure import baselines_figure, cost_figure
 from ..reports.canvas import png
 from ..support.errors import InputError
@@ -31,7 +33,7 @@ from .report import write_run_report
 from .scoring import open_run
 from .stages import comparison as stages
 
-TABLE = "baselines.csv"
+TABLE = run_folder.BASELINES
 FIGURE = f"{run_folder.FIGURES}/baselines.png"
 COLUMNS = [
     "model",
@@ -44,6 +46,7 @@ COLUMNS = [
     "multiply_adds",
     "bytes",
 ]
+_COUNTS = ("parameters", "training_images", "synaptic_operations", "multiply_adds", "bytes")
 
 
 def task_of(model: Classifier, train: Dataset, offer_shifts: bool = True) -> Task:
@@ -114,26 +117,43 @@ def _compare_in_stages(
 def compare_run(
     folder: Path, config: Config, names: Sequence[str], threads: int | None, data_dir: str | None = None
 ) -> pd.DataFrame:
-    """Write the table and the figure into a run's folder, in place of earlier ones.
+    """Write the table and the figure into a run's folder. The rows of models that are not run again stay.
 
     `config` names the data, and `data_dir` where that of earlier runs may have been moved.
     """
     with exclusive(folder):
-        model = open_run(folder, Execution(threads=threads))
+        model, earlier = open_run(folder, Execution(threads=threads)), _earlier_rows(folder)
         with thread_limit(threads):
             if config._is_staged:
                 parts = stages.parts_of_run(folder, config, model.class_names, data_dir)
                 table = _compare_in_stages(model, parts, names, threads)
             else:
                 train, test = load_dataset(config)
+                if read_json(folder / run_folder.METRICS).get("test_sha256") not in (None, digest(test)):
+                    raise InputError(f"The test set of {folder} has changed. Restore it, or start a new run.")
                 network = _network_row(folder, task_of(model, train), lambda: model.cost(test.examples))
                 table = pd.concat([network, compare_model(model, train, test, names)], ignore_index=True)
-        table = table.astype(dict.fromkeys(COLUMNS[-3:], "Int64"))
+        if earlier is not None:
+            of_earlier = earlier.drop(columns=COLUMNS[1:], errors="ignore").drop_duplicates("model")
+            table = table.merge(of_earlier, on="model", how="left")  # any columns that the user has added
+            table = pd.concat([table, earlier[~earlier["model"].isin(table["model"])]], ignore_index=True)
+        table = table.astype(dict.fromkeys(_COUNTS, "Int64"))
         write_csv(folder / TABLE, table)
         write_whole(folder / FIGURE, png(baselines_figure(table, len(model.class_names))))
         write_whole(folder / run_folder.FIGURES / "cost.png", png(cost_figure(table)))
         write_run_report(folder, read_json(folder / run_folder.METRICS))
     return table
+
+
+def _earlier_rows(folder: Path) -> pd.DataFrame | None:
+    if not (folder / TABLE).exists():
+        return None
+    table = read_table(folder / TABLE, expected=["model"])
+    if not (table.has("model") and table.has("test_accuracy") and NETWORK_NAME in table.cells("model")):
+        raise InputError(f"{folder / TABLE} is not a table that compare wrote, and would be overwritten. Move it away.")
+    are_numbers = (*_COUNTS, "test_accuracy", "seconds")
+    numbers = {name: table.numbers(name, missing=True) for name in are_numbers if table.has(name)}
+    return pd.DataFrame({name: table.cells(name) for name in table.columns} | numbers)
 
 
 def _network_row(folder: Path, task: Task, measure_cost: Callable[[], Cost]) -> pd.DataFrame:

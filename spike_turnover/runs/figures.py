@@ -15,6 +15,7 @@ from ..data.dataset import Dataset
 from ..reports import run_figures, timed_figures
 from ..reports.example_figure import first_examples_drawing, mistakes_drawing
 from ..reports.painters import Painters
+from .report import may_show_examples
 from .results import history_of, maps_of
 from .run_folder import FIGURES
 from .stages.scores import read_stage_scores
@@ -37,7 +38,7 @@ def start_training_figures(painters: Painters, folder: Path, model: Classifier, 
     if (stage_scores := read_stage_scores(folder)) is not None:
         start("stages", run_figures.stages_figure, stage_scores, names)
     start("turnover", run_figures.turnover_figure, history)
-    if drawing := first_examples_drawing(preparation, test):
+    if may_show_examples(model.config) and (drawing := first_examples_drawing(preparation, test)):
         start("examples", drawing)
     if kind_of(model.config).has_maps:
         start("representation_maps", run_figures.maps_figure, maps_of(model), names, bool(preparation.features))
@@ -52,7 +53,7 @@ def start_test_figures(
 ) -> None:
     figures, predicted = folder / FIGURES, evaluation.verdict.predicted
     wrong = np.flatnonzero(predicted != test.labels)[:_MISTAKES_SHOWN]
-    if len(wrong):
+    if len(wrong) and may_show_examples(model.config):
         short_names = [name[:10] for name in (*model.class_names, "undecided")]
         titles = [f"{short_names[test.labels[k]]} → {short_names[predicted[k]]}" for k in wrong]
         painters.start(figures / "mistakes.png", mistakes_drawing(model.config.preparation, test.subset(wrong), titles))

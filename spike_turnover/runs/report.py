@@ -10,6 +10,8 @@ from ..analysis.scores import wilson_interval
 from ..baselines import NETWORK_NAME
 from ..config import Config
 from ..config.keys import flat_values
+from ..config.privacy import without_folders_of
+from ..data.account import warnings_among
 from ..data.readers.examples import WARNING
 from ..data.readers.tables.table import read_table
 from ..reports.page import Page
@@ -42,6 +44,7 @@ _CAPTIONS = {
         "baselines are multiply-adds.",
     },
 }
+_FIGURES_OF_EXAMPLES = ("examples", "mistakes")
 _ABOUT_BASELINES = "Each was trained on the examples that this run saw, and scored on its test set."
 _ABOUT_STAGED_BASELINES = (
     "Each got the same stages, and was scored after the last on the test examples of all. The bytes include any store. "
@@ -50,18 +53,30 @@ _ABOUT_STAGED_BASELINES = (
 _BASELINE_NUMBERS = ("parameters", "test_accuracy", "synaptic_operations", "multiply_adds", "bytes", "seconds")
 
 
+def may_show_examples(config: Config) -> bool:
+    """The built-in sets are public. A user's own examples are drawn only if that was asked for."""
+    return config.data.dataset != "own" or config.data.show_examples
+
+
+def said_of_data(folder: Path, config: Config) -> list[str]:
+    """The lines of the run's account of its data."""
+    account = folder / run_folder.ACCOUNT
+    text = account.read_text(encoding="utf-8", errors="replace") if account.exists() else ""
+    return without_folders_of(config.data._paths, text).splitlines()
+
+
 def write_run_report(folder: Path, metrics: dict[str, Any]) -> Path:
     page, config, baselines = Page(folder, "Run"), run_folder.read_run_config(folder), _baselines(folder)
     page.text(" ".join(_summary(config, metrics, baselines)))
-    account = folder / run_folder.ACCOUNT
-    said_of_data = account.read_text(encoding="utf-8", errors="replace").splitlines() if account.exists() else []
-    for line in said_of_data:
-        if line.startswith(WARNING):  # beside the accuracy that it puts in doubt
-            page.text(f"Warning: {line.removeprefix(WARNING)}")
+    said = said_of_data(folder, config)
+    for warning in metrics.get("warnings", warnings_among(said)):  # beside the accuracy that it puts in doubt
+        page.text(f"Warning: {warning}")
     if copies := run_folder.copies_of_data(folder, metrics):
         page.text(copies)
     for section, captions in _CAPTIONS.items():
         files = {name: file for name in captions if (file := folder / run_folder.FIGURES / f"{name}.png").exists()}
+        if not may_show_examples(config):
+            files = {name: file for name, file in files.items() if name not in _FIGURES_OF_EXAMPLES}
         if section == "Results by class" and (folder / run_folder.PREDICTIONS).exists():
             page.section(section)
             page.table(_by_class(folder))
@@ -72,12 +87,12 @@ def write_run_report(folder: Path, metrics: dict[str, Any]) -> Path:
             page.section(section)
         for name, file in files.items():
             page.image(file, captions[name])
-    if said_of_data:
+    if said:
         page.section("Data")
-        for line in said_of_data:
+        for line in said:
             if not line.startswith(WARNING):
                 page.text(line)
-    page.folded("All metrics", metrics, "metric")
+    page.folded("All metrics", {name: value for name, value in metrics.items() if name != "warnings"}, "metric")
     return page.finish(flat_values(config), run_folder.read_origin(folder))
 
 
@@ -108,6 +123,8 @@ def _summary(config: Config, metrics: Mapping[str, Any], baselines: pd.DataFrame
         f"It got {accuracy:.1%} of {count:,} {scored} examples right (95% interval {low:.1%} to {high:.1%}), where a "
         f"guess would get {1 / metrics['classes']:.1%}."
     )
+    if "scored_on" in metrics and config.data.dataset == "own":
+        yield f"The {scored} set is {metrics['scored_on']}."
     if metrics.get("test_accuracy_before") is not None:
         yield f"Before this run it got {metrics['test_accuracy_before']:.1%} of them."
     if metrics.get("tested_on_earlier_data"):
@@ -135,9 +152,9 @@ def _summary(config: Config, metrics: Mapping[str, Any], baselines: pd.DataFrame
 
 
 def _baselines(folder: Path) -> pd.DataFrame | None:
-    if not (folder / "baselines.csv").exists():
+    if not (folder / run_folder.BASELINES).exists():
         return None
-    table = read_table(folder / "baselines.csv", expected=["model"])
+    table = read_table(folder / run_folder.BASELINES, expected=["model"])
     numbers = {name: table.numbers(name, missing=True) for name in _BASELINE_NUMBERS if table.has(name)}
     return pd.DataFrame({"model": table.text("model")} | numbers)
 

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,8 @@ from ..classifier.classifier import Classifier
 from ..classifier.continual.store import store_bytes
 from ..classifier.evaluation import Evaluation
 from ..classifier.kinds import kind_of
+from ..config import Config
+from ..data.account import TEST_SET_IS
 from ..data.dataset import Dataset
 from ..data.encoders.preparation import prepare_noting
 from ..data.readers.examples import Examples
@@ -22,6 +24,7 @@ from ..learning.readout import UNDECIDED
 from ..support.files import write_csv
 from .run_folder import PREDICTIONS, SPIKE_COUNTS, UNLABELLED
 
+_MANY_UNDECIDED = 0.2
 _compiled: set[tuple[str, type, bool]] = set()
 
 
@@ -75,6 +78,42 @@ def metrics_of(model: Classifier, test: Dataset, evaluation: Evaluation) -> dict
     }
 
 
+def about_the_score(metrics: Mapping[str, Any], scored_on: str, warnings: Sequence[str]) -> dict[str, Any]:
+    """The metrics, with what their score counts and all that puts it in doubt."""
+    return {**metrics, "scored_on": scored_on, "warnings": [*warnings, *filter(None, [doubt_of(metrics)])]}
+
+
+def doubt_of(metrics: Mapping[str, Any]) -> str:
+    """Why the accuracy says little, or "" if nothing in the metrics suggests that."""
+    if metrics["test_accuracy"] is None:
+        return ""
+    chance, examples = 1 / metrics["classes"], metrics["test_images"]
+    if has_many_undecided(metrics):
+        return f"{metrics['undecided_images']} of {examples} test examples were undecided, and count as wrong."
+    two_standard_errors = 2 * (chance * (1 - chance) / examples) ** 0.5
+    if metrics["test_accuracy"] >= chance + two_standard_errors:
+        return ""
+    doubt = f"The accuracy is not clearly above chance, which is {chance:.2f}."
+    return doubt if is_near_chance(metrics) else f"{doubt} {examples} test examples are too few to tell."
+
+
+def has_many_undecided(metrics: Mapping[str, Any]) -> bool:
+    return bool(metrics["undecided_images"] > _MANY_UNDECIDED * metrics["test_images"])
+
+
+def is_near_chance(metrics: Mapping[str, Any]) -> bool:
+    """Whether the accuracy is nearer to chance than to 1."""
+    return bool(metrics["test_accuracy"] <= (1 + 1 / metrics["classes"]) / 2)
+
+
+def scored_set_in_words(config: Config, said_of_data: Iterable[str]) -> str:
+    """`said_of_data` are the lines of the `Account`, if there is one."""
+    if config.data.validation_images:
+        return f"{config.data.validation_images:,} examples that were held out of the training set"
+    found = (line.removeprefix(TEST_SET_IS).removesuffix(".") for line in said_of_data if line.startswith(TEST_SET_IS))
+    return next(found, f"the test set of {config.data.task_name}")
+
+
 def _of_stages(model: Classifier) -> dict[str, int]:
     if model.config.rule != "error-gated":
         return {}
@@ -83,7 +122,12 @@ def _of_stages(model: Classifier) -> dict[str, int]:
 
 
 def write_predictions(
-    folder: Path, model: Classifier, evaluation: Evaluation, examples: np.ndarray | None = None, labelled: bool = True
+    folder: Path,
+    model: Classifier,
+    evaluation: Evaluation,
+    examples: np.ndarray | None = None,
+    labelled: bool = True,
+    was_trained_on: np.ndarray | None = None,
 ) -> None:
     names, predicted = np.array([*model.class_names, "undecided"]), evaluation.verdict.predicted
     predictions = {
@@ -93,6 +137,8 @@ def write_predictions(
         "label_name": names[evaluation.labels],
         "predicted_name": names[predicted],
     }
+    if was_trained_on is not None and was_trained_on.any():
+        predictions["trained_on"] = was_trained_on
     unknown = [] if labelled else ["label", "label_name"]
     write_csv(folder / PREDICTIONS, pd.DataFrame(predictions).drop(columns=unknown))
     write_csv(folder / SPIKE_COUNTS, pd.DataFrame(evaluation.spike_counts).add_prefix("n"))
@@ -106,7 +152,7 @@ def write_unlabelled(folder: Path, model: Classifier, parts: Sequence[Examples])
         tables.append(
             pd.DataFrame(
                 {
-                    "source": examples.origin,
+                    "source": Path(examples.origin).name,
                     "image": examples.names,
                     "predicted": predicted,
                     "predicted_name": names[predicted],

@@ -1,6 +1,8 @@
 """The folder of a run: its files, and who may write to it. Nothing here imports torch."""
 
+import os
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from itertools import count, takewhile
 from pathlib import Path
 from typing import Any
@@ -35,7 +37,12 @@ FINGERPRINTS = "training_examples.u64"
 BATCH = "batch.json"
 # Written last, so it marks a finished run.
 METRICS = "metrics.json"
-RESULTS = (CONFIG, CHECKPOINT, HISTORY, PREDICTIONS, SPIKE_COUNTS, FIGURES, REPORT, METRICS, BATCH)
+BASELINES = "baselines.csv"
+# A run writes these before its config, beginning with ORIGIN, and the others after it.
+_OF_A_START = (ACCOUNT, FINGERPRINTS, CHECKPOINT, STORE, KEPT_TEST, STAGES, EARLIER, ORIGIN)
+_OF_A_BEGUN_RUN = (CONFIG, HISTORY, PREDICTIONS, SPIKE_COUNTS, UNLABELLED, FIGURES, REPORT, METRICS, BASELINES, BATCH)
+# No job starts in a folder that has any of these, so whatever it later finds under these names is its own.
+RESULTS = (*_OF_A_BEGUN_RUN, *_OF_A_START)
 
 
 def read_run_config(folder: Path, changes: Mapping[str, Any] | None = None, needs_data: bool = False) -> Config:
@@ -52,12 +59,37 @@ def read_origin(folder: Path) -> dict[str, Any]:
     return read_json(folder / ORIGIN) if (folder / ORIGIN).exists() else {}
 
 
+def _own_origin(folder: Path) -> dict[str, Any]:
+    """Empty if the folder's run.json is not one of ours."""
+    with suppress(InputError):
+        if {"command", "engine", "versions"} <= (origin := read_origin(folder)).keys():
+            return origin
+    return {}
+
+
 def discard_false_start(folder: Path) -> None:
-    """A run that goes on from another writes its config last. If it was killed before that, it starts again."""
-    if not (folder / CONFIG).exists() and SOURCE in read_origin(folder):
+    """A run that was killed before it wrote its config has learned nothing, and starts again."""
+
+    def is_false_start() -> bool:
+        origin = _own_origin(folder)
+        # Only a run that goes on from another has a checkpoint so early.
+        signs_of_more = _OF_A_BEGUN_RUN if SOURCE in origin else (*_OF_A_BEGUN_RUN, CHECKPOINT)
+        return bool(origin) and not any((folder / name).exists() for name in signs_of_more)
+
+    if is_false_start():
         with exclusive(folder):
-            for name in () if (folder / CONFIG).exists() else (CHECKPOINT, FINGERPRINTS):
-                (folder / name).unlink(missing_ok=True)
+            if is_false_start():  # still, now that no other job can be starting there
+                for run in reversed(earlier_runs(folder)):
+                    (run / CONFIG).unlink(missing_ok=True)
+                    run.rmdir()
+                for path in (folder / name for name in _OF_A_START):
+                    path.rmdir() if path.is_dir() else path.unlink(missing_ok=True)
+
+
+def refuse_foreign_config(folder: Path) -> None:
+    """A user's own config.yaml does not make its folder a run, whose other files could be replaced."""
+    if (folder / CONFIG).exists() and not (folder / CHECKPOINT).exists() and not _own_origin(folder):
+        raise InputError(f"{folder} holds a {CONFIG}, and no run that train began. Choose another --out.")
 
 
 def earlier_runs(folder: Path) -> list[Path]:
@@ -97,7 +129,7 @@ def refuse_changed_settings(folder: Path, stored: Config, asked: Config) -> None
 
 def refuse_overwrite(folder: Path, remedy: str, names: Iterable[str] = RESULTS) -> None:
     for name in names:
-        if (folder / name).exists():
+        if os.path.lexists(folder / name):
             raise InputError(f"{folder} already holds {name}, which would be overwritten. {remedy}")
 
 

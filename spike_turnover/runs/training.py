@@ -5,6 +5,8 @@ from pathlib import Path
 from time import monotonic
 from typing import Any
 
+import numpy as np
+
 from ..classifier.choosing import Fitted, fit_to
 from ..classifier.classifier import Classifier
 from ..classifier.continual.experience import require_class_for_each_stage
@@ -12,10 +14,11 @@ from ..classifier.continual.growth import config_for
 from ..config import Config
 from ..config.documents import to_yaml
 from ..config.keys import flat_values
-from ..data.account import Account
+from ..data.account import Account, warnings_among
+from ..data.checks.leaks import fingerprints_of_rows
 from ..data.dataset import Dataset
 from ..data.loading import load_dataset, own_sets
-from ..data.own_data import read_own_examples
+from ..data.own_data import digest, read_own_examples
 from ..data.readers.examples import Examples
 from ..engines.selection import find_device
 from ..reports.painters import Painters
@@ -29,8 +32,16 @@ from .execution import Execution
 from .figures import start_test_figures, start_training_figures
 from .interrupts import Interrupted, deferred_stop
 from .locking import exclusive
-from .report import write_run_report
-from .results import compile_kernels, history_of, metrics_of, write_predictions, write_unlabelled
+from .report import said_of_data, write_run_report
+from .results import (
+    about_the_score,
+    compile_kernels,
+    history_of,
+    metrics_of,
+    scored_set_in_words,
+    write_predictions,
+    write_unlabelled,
+)
 from .stages.kept_test import earlier_test_in, run_sets, with_other_examples, write_kept_test
 from .stages.lineage import forgetting_metrics, take_over
 from .stages.scores import score_stage
@@ -74,6 +85,10 @@ def train_run(
         if account and not (folder / run_folder.FINGERPRINTS).exists():
             write_whole(folder / run_folder.ACCOUNT, account.text())
             write_whole(folder / run_folder.FINGERPRINTS, account.fingerprints.astype("<u8").tobytes())
+        if config.data.uses("data.digits") and not resume:  # these sets also go about as tables and folders
+            earlier = start.account.fingerprints if start else np.empty(0, np.uint64)
+            learned = np.concatenate([earlier, fingerprints_of_rows(train.examples)])
+            write_whole(folder / run_folder.FINGERPRINTS, learned.astype("<u8").tobytes())
         if not resume:
             write_whole(folder / run_folder.CONFIG, to_yaml(config))
         _train_with_checkpoints(model, train, test, folder)
@@ -86,6 +101,9 @@ def train_run(
         metrics = metrics_of(model, test, evaluation)
         if config.data.is_new_data:
             metrics |= forgetting_metrics(folder, model)
+        said = said_of_data(folder, config)
+        metrics = about_the_score(metrics, scored_set_in_words(config, said), warnings_among(said))
+        metrics["test_sha256"] = digest(test)  # so that baselines are scored on the same examples
         announce(metrics)
         start_test_figures(painters, folder, model, test, evaluation)
         write_csv(folder / run_folder.HISTORY, history_of(model))

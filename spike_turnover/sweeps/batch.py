@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..config.keys import flatten
 from ..config.loading import RECIPE
+from ..config.privacy import PATH_KEYS, file_name_only
 from ..runs import run_folder
 from ..runs.interrupts import stop_at_once
 from ..runs.locking import exclusive
@@ -37,6 +38,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         raise InputError(f"{folder / MANIFEST} is damaged. Restore it, or run again in a new folder.")
     if manifest["kind"] == "sweep" and isinstance(settings := manifest["plan"].get("settings"), dict):
         settings.setdefault(RECIPE, "volley")  # it began when there was no other
+        settings |= {key: file_name_only(str(settings[key])) for key in PATH_KEYS if settings.get(key)}
     return manifest
 
 

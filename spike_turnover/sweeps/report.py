@@ -1,5 +1,6 @@
 """The report of a sweep: the paper's tables and figures, for whatever was varied."""
 
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,7 @@ from .config import Sweep
 from .sweep import batch_of
 
 _MOST_TASKS_DRAWN = 9
-_MOST_MAPS = 40
+_MOST_MAPS, _MOST_WARNINGS = 40, 20
 _ACCURACY = "test_accuracy"
 
 
@@ -54,6 +55,7 @@ class _SweepSections:
         return name
 
     def write(self, batch: Batch) -> None:
+        self._warnings()
         self._accuracy()
         self._statistics()
         self._baselines()
@@ -61,6 +63,15 @@ class _SweepSections:
         drawn = drawn[drawn[self.task].isin(drawn[self.task].unique()[:_MOST_TASKS_DRAWN])]
         self._curves(batch, drawn)
         self._maps(batch, drawn)
+
+    def _warnings(self) -> None:
+        """Before the accuracies that they put in doubt."""
+        if "scored_on" in self.runs and self.runs["scored_on"].nunique() == 1:
+            self.page.text(f"The scores count {self.runs['scored_on'].dropna().iloc[0]}.")
+        if "warnings" in self.runs:
+            counts = Counter(line for cell in self.runs["warnings"].dropna() for line in cell.splitlines())
+            for warning, runs in counts.most_common(_MOST_WARNINGS):
+                self.page.text(f"Warning, in {runs} of {len(self.runs)} runs: {warning}")
 
     def _accuracy(self) -> None:
         page, runs, task, hue = self.page, self.runs, self.task, self.hue

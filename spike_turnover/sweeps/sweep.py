@@ -9,13 +9,16 @@ import pandas as pd
 
 from ..config import Config
 from ..config.data import DataConfig
-from ..config.keys import validate
+from ..config.keys import changed, validate
 from ..config.loading import RECIPE
 from ..config.preparation import PreparationConfig
+from ..config.privacy import PATH_KEYS, file_name_only
 from ..data.dataset import Dataset
 from ..data.loading import load_dataset, own_sets
+from ..data.own_data import digest
 from ..runs.execution import Execution
 from ..runs.run_folder import ACCOUNT
+from ..support.errors import InputError
 from ..support.files import write_whole
 from .batch import MANIFEST, Batch, read_manifest
 from .cluster import Call, Cluster
@@ -39,12 +42,13 @@ def batch_of(sweep: Sweep, folder: Path) -> tuple[Batch, list[Point]]:
     """If the folder holds this sweep with fewer seeds or values, its runs keep their files."""
     sweep = sweep.model_copy(update={"settings": {RECIPE: "graded"} | sweep.settings})
     points, plan = list(sweep.points()), sweep.model_dump(mode="json")
+    plan["settings"] |= {key: file_name_only(str(path)) for key in PATH_KEYS if (path := plan["settings"].get(key))}
     batch = Batch(folder, KIND, plan, _labels(points))
     manifest = read_manifest(folder) if (folder / MANIFEST).exists() else {}
     if manifest.get("kind") != KIND:
         return batch, points
     stored = validate(Sweep, manifest["plan"])
-    if stored.baselines != sweep.baselines or (stored == sweep and list(stored.vary) == list(sweep.vary)):
+    if stored.baselines != sweep.baselines or (manifest["plan"] == plan and list(stored.vary) == list(sweep.vary)):
         return replace(batch, files=manifest.get("files")), points
     return batch.after(manifest, list(map(_identity, stored.points())), list(map(_identity, points))), points
 
@@ -52,10 +56,8 @@ def batch_of(sweep: Sweep, folder: Path) -> tuple[Batch, list[Point]]:
 def _identity(point: Point) -> Config:
     """All that decides a run's result. Where its data lies does not."""
     config = point.config
-    test_name = config.data.test_path and Path(config.data.test_path).name
-    return config.model_copy(
-        update={"data": config.data.model_copy(update={"data_dir": "", "path": None, "test_path": test_name})}
-    )
+    data = changed(config.data._without_folders(), {"data_dir": "", "path": None})
+    return changed(config, {"data": data, "data.trial_table": file_name_only(config.data.trial_table or "")})
 
 
 def settings_fitted_before(asked: dict[str, Any], folder: Path) -> dict[str, Any]:
@@ -90,10 +92,19 @@ def run_sweep(
             sweep.baselines,
             asked if is_open else None,
             (config.seed % among, among),
+            fitted.account.text().splitlines() if fitted else (),
         )
 
     for config in {(each.config.data.dataset, each.config.data.data_dir): each.config for each in points}.values():
         stored_data(config.data, config.preparation)  # missing files are refused before any run starts
+    for number, point in enumerate(points if fitted else ()):
+        if tested := (batch.result(number) or {}).get("test_sha256"):
+            sets = stored_data(point.config.data, point.config.preparation)
+            if sets and tested != digest(sets[1]):
+                raise InputError(
+                    f"The test set has changed since {folder} was made. Restore it, or choose another --out."
+                )
+            break
     on_cuda = execution.engine == "cuda" or (execution.engine == "auto" and execution.device.startswith("cuda"))
     batch.run(make_call, cluster, command, _RUNS_IN_A_LAUNCH if on_cuda else 1)
     if fitted:

@@ -17,6 +17,7 @@ def sweep_run(
     baselines: Sequence[str],
     asked: Mapping[str, Any] | None = None,
     curve_share: tuple[int, int] = (0, 1),
+    said_of_data: Sequence[str] = (),
     gpu: int | None = None,
 ) -> dict[str, Any]:
     """The seeds of a condition share the learning curve's examples: this one takes part k of n."""
@@ -25,9 +26,11 @@ def sweep_run(
 
     from ..classifier.classifier import Classifier
     from ..classifier.tuning import tuned
+    from ..data.account import warnings_among
     from ..data.loading import load_dataset
+    from ..data.own_data import digest
     from ..engines.selection import find_device
-    from ..runs.results import compile_kernels, maps_of, metrics_of
+    from ..runs.results import about_the_score, compile_kernels, maps_of, metrics_of, scored_set_in_words
 
     threads = execution.threads or 1
     torch.set_num_threads(threads)
@@ -38,6 +41,8 @@ def sweep_run(
     compile_kernels(model.to(find_device(device)), train, training=True)
     model.fit(train, _curve_examples(config, test, *curve_share))
     metrics = metrics_of(model, test, model.evaluate(test))
+    metrics = about_the_score(metrics, scored_set_in_words(config, said_of_data), warnings_among(said_of_data))
+    metrics["warnings"] = "\n".join(metrics["warnings"])  # one cell of the table
     if baselines:
         from ..runs.comparison import compare_model, thread_limit
 
@@ -48,6 +53,7 @@ def sweep_run(
         "status": metrics.pop("status"),
         "metrics": metrics,
         "curve": [[row["trial"], row["curve_accuracy"]] for row in model.history if row["curve_accuracy"] is not None],
+        "test_sha256": digest(test),
         "class_names": model.class_names,
         "maps": maps_of(model).round(2).tolist(),
     }

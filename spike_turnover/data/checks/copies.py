@@ -8,13 +8,14 @@ import pandas as pd
 from ..readers.examples import Examples
 from .chance import beyond_chance, evenly_spaced
 from .leaks import NO_SPIKES
+from .relations import Relation, first_of_group, is_discrete
 
 # Equal rows are put down to chance if it makes at least this share of the rows equal to another.
 _LEAST_BY_CHANCE = 0.02
 # The estimate of chance is rough, so copies must be this many times as common.
 _TIMES_CHANCE = 2
 _MOST_COMPARED_ROWS, _MOST_COLUMNS, _FEW_VALUES = 2000, 200, 20
-_FEWEST_REPEATS = 4
+_FEW_COLUMNS, _FEWEST_REPEATS = 3, 4
 
 
 def equal_by_chance(examples: Examples, features: Iterable[str]) -> float:
@@ -23,8 +24,12 @@ def equal_by_chance(examples: Examples, features: Iterable[str]) -> float:
     if examples.kind != "table" or not 0 < len(names) <= _MOST_COLUMNS:
         return 0
     codes = np.stack([pd.factorize(examples.columns[name], use_na_sentinel=False)[0] for name in names], axis=1)
-    if len(np.unique(codes, axis=0)) <= _FEW_VALUES and codes.max() < len(codes) / _FEWEST_REPEATS:
+    kinds = len(np.unique(codes, axis=0))
+    are_categories = all(is_discrete(examples.columns[name]) for name in names[:_FEW_COLUMNS])
+    if kinds <= _FEW_VALUES and codes.max() < len(codes) / _FEWEST_REPEATS:
         return 1  # a truth table, or one category that is spelled in several columns
+    if len(names) <= _FEW_COLUMNS and are_categories and kinds < len(codes) / _FEWEST_REPEATS:
+        return 1
     labels = examples.required_labels()
     by_class = [_if_independent(codes[labels == label]) for label in np.unique(labels)]
     share = float(np.mean(np.concatenate(by_class)))
@@ -45,7 +50,7 @@ def _if_independent(codes: np.ndarray) -> np.ndarray:
 
 
 def _has_close_rows(codes: np.ndarray) -> bool:
-    """Chance gives more rows that differ in one column than rows that are equal. Copying gives only equal ones."""
+    """Chance gives more rows that differ in one answer than rows that are equal. Copying gives only equal ones."""
     if codes.max() >= _FEW_VALUES:
         return False
     some = codes[evenly_spaced(len(codes), _MOST_COMPARED_ROWS)]
@@ -53,7 +58,8 @@ def _has_close_rows(codes: np.ndarray) -> bool:
     for column in some.T:
         differing_columns += column[:, None] != column
     equal_pairs = np.sum(differing_columns == 0) - len(some)
-    return bool(np.sum(differing_columns == 1) > _TIMES_CHANCE * equal_pairs)
+    close_pairs = np.sum(differing_columns == 1) or np.sum(differing_columns == 2)  # a one-hot answer changes two
+    return bool(close_pairs > _TIMES_CHANCE * equal_pairs)
 
 
 def copies_among(tested: np.ndarray, trained: np.ndarray, chance: float) -> np.ndarray:
@@ -64,12 +70,16 @@ def copies_among(tested: np.ndarray, trained: np.ndarray, chance: float) -> np.n
         trained: Those of the training examples.
         chance: What `equal_by_chance` gave for the training examples.
     """
-    is_equal = np.isin(tested, trained) & (tested != NO_SPIKES)
-    if chance and not are_beyond_chance(is_equal, chance):
-        return np.zeros(len(tested), bool)
-    return np.asarray(is_equal)
+    return _unless_chance(np.isin(tested, trained) & (tested != NO_SPIKES), chance)
 
 
-def are_beyond_chance(is_equal: np.ndarray, chance: float) -> bool:
-    """Whether more of these rows equal another than `chance` explains."""
-    return bool(beyond_chance(is_equal.sum(), len(is_equal), min(_TIMES_CHANCE * chance, 1)))
+def copy_relation(prints: np.ndarray, chance: float) -> Relation | None:
+    """Of examples with these `fingerprints`."""
+    is_copy = _unless_chance(pd.Series(prints).duplicated(keep=False).to_numpy() & (prints != NO_SPIKES), chance)
+    groups = np.where(is_copy, first_of_group(prints), np.arange(len(prints)))
+    return Relation(groups, "are copies of each other") if is_copy.any() else None
+
+
+def _unless_chance(is_equal: np.ndarray, chance: float) -> np.ndarray:
+    are_copies = not chance or beyond_chance(is_equal.sum(), len(is_equal), min(_TIMES_CHANCE * chance, 1))
+    return is_equal if are_copies else np.zeros_like(is_equal)

@@ -55,6 +55,10 @@ def fingerprints(examples: Examples, features: Iterable[str]) -> np.ndarray:
         rows = np.stack(
             [_text_codes(each) if each.dtype.kind == "U" else each.astype(np.float32) for each in used], axis=1
         )
+    return fingerprints_of_rows(rows)
+
+
+def fingerprints_of_rows(rows: Iterable[np.ndarray]) -> np.ndarray:
     return np.array([_digest((row.astype(np.float32) + 0).tobytes()) for row in rows], np.uint64)
 
 
@@ -69,9 +73,3 @@ NO_SPIKES = _digest(b"")
 def _text_codes(texts: np.ndarray) -> np.ndarray:
     distinct, places = np.unique(texts, return_inverse=True)
     return np.array([_digest(text.encode()) % 2**24 for text in distinct.tolist()], np.float32)[places]
-
-
-def overlap_warning(training: np.ndarray, test: np.ndarray, how: str = "are also training examples") -> list[str]:
-    copies = int((np.isin(test, training) & (test != _digest(b""))).sum())  # trials with no spike are no copies
-    text = f"{copies:,} of the {len(test):,} test examples {how}, so the accuracy may be too high."
-    return [text] if copies else []

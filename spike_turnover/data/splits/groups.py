@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..config.data import DataConfig
-from ..support.errors import InputError, suggest
-from ..support.seeding import generator
-from .readers.examples import Examples
-from .readers.labels import label_texts, without_missing
+from ...config.data import DataConfig
+from ...support.errors import InputError, suggest
+from ...support.seeding import generator
+from ..readers.examples import Examples
+from ..readers.labels import label_texts, without_missing
 
 
 def with_groups(examples: Examples, groups: Any) -> Examples:
