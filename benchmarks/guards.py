@@ -13,8 +13,10 @@ from spike_turnover import load_config
 from spike_turnover.data.account import Account
 from spike_turnover.data.checks.summary import summarised
 from spike_turnover.data.encoders.preparation import candidate_preparations, prepare_labelled, prepare_noting
-from spike_turnover.data.own_data import read_own_examples, split_of
+from spike_turnover.data.own_data import read_own_examples
 from spike_turnover.data.readers.examples import WARNING
+from spike_turnover.data.splits.fair import fair_split
+from spike_turnover.data.splits.split import split_of
 
 
 def warns(preparation, examples):
@@ -52,7 +54,10 @@ def check(path, splits):
     config = load_config(None, {"dataset": "own", "rule": "error-gated", "data.path": path})
     given = read_own_examples(config)
     redrawn = [split_of(given.train, None, config.data.model_copy(update={"split_seed": k})) for k in range(splits)]
-    for number, split in enumerate([given, *redrawn]):
+    for number, as_asked in enumerate([given, *redrawn]):
+        split = fair_split(as_asked, config)
+        if split.settings:
+            print(f"  {'redrawn' if number else 'as given'}: the test set became {split.test_is}")
         preparation = candidate_preparations(split.train, config)[0]
         train = prepare_labelled(preparation, split.train)
         preparation = preparation.model_copy(update={"summary": summarised(preparation, split.train, train.examples)})

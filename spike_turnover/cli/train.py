@@ -65,7 +65,7 @@ def run(options: argparse.Namespace) -> None:
     resume = options.resume and ((folder / run_folder.CONFIG).exists() or not names_task)
     origin = {}
     if resume:
-        run_folder.refuse_foreign_config(folder)
+        run_folder.refuse_foreign_files(folder)
         origin = run_folder.read_origin(folder)
         if options.source:
             _refuse_other_source(folder, options.source, origin)

@@ -86,10 +86,10 @@ def discard_false_start(folder: Path) -> None:
                     path.rmdir() if path.is_dir() else path.unlink(missing_ok=True)
 
 
-def refuse_foreign_config(folder: Path) -> None:
-    """A user's own config.yaml does not make its folder a run, whose other files could be replaced."""
-    if (folder / CONFIG).exists() and not (folder / CHECKPOINT).exists() and not _own_origin(folder):
-        raise InputError(f"{folder} holds a {CONFIG}, and no run that train began. Choose another --out.")
+def refuse_foreign_files(folder: Path) -> None:
+    """For --resume. A config.yaml that a user has put into a folder does not make the files beside it a run's."""
+    if not (folder / CHECKPOINT).exists() and not _own_origin(folder):
+        refuse_overwrite(folder, "Choose another --out.", (name for name in RESULTS if name != CONFIG))
 
 
 def earlier_runs(folder: Path) -> list[Path]:

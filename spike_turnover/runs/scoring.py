@@ -128,7 +128,7 @@ def _test_set(config: Config, run: Path | None) -> _Given:
     """What the run was warned of still holds for it."""
     test = (run_sets(run, config) if run else load_dataset(config))[1]
     said = said_of_data(run, config) if run else []
-    notes = [*misread_warnings(config), *(line for line in said if line.startswith(WARNING))]
+    notes = misread_warnings(config) + [f"{WARNING}From spike-turnover train: {each}" for each in warnings_among(said)]
     names = test.names if config.data.dataset == "own" else None
     return _Given(test.examples, test.labels, names, notes, scored_set_in_words(config, said))
 

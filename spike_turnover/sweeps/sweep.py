@@ -101,9 +101,7 @@ def run_sweep(
         if tested := (batch.result(number) or {}).get("test_sha256"):
             sets = stored_data(point.config.data, point.config.preparation)
             if sets and tested != digest(sets[1]):
-                raise InputError(
-                    f"The test set has changed since {folder} was made. Restore it, or choose another --out."
-                )
+                raise InputError(f"The test set of {folder} has changed. Restore it, or choose another --out.")
             break
     on_cuda = execution.engine == "cuda" or (execution.engine == "auto" and execution.device.startswith("cuda"))
     batch.run(make_call, cluster, command, _RUNS_IN_A_LAUNCH if on_cuda else 1)

@@ -1,14 +1,12 @@
 """Guards that hold for any format. Each fires on what it is for, and stays quiet on sound data."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
 from common.classifiers import NAMED, NAMED_FLAGS, notes_of, short_model
 from common.commands import undrawn_figures
 from common.paths import CASES, ROOT, shared
-from numpy.lib.stride_tricks import sliding_window_view
+from common.splits import configured, drifting, sound_data, split_up
 
 import spike_turnover as st
 from spike_turnover.cli import main
@@ -18,53 +16,23 @@ from spike_turnover.data.encoders.preparation import (
     candidate_preparations,
     prepare_labelled,
     prepare_noting,
-    reading_for,
 )
-from spike_turnover.data.own_data import read_own_examples, split_of
-from spike_turnover.data.readers.arrays import from_arrays
+from spike_turnover.data.own_data import read_own_examples
+from spike_turnover.data.splits.fair import fair_split
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
-def configured(**data):
-    return st.load_config(None, {"dataset": "own", "rule": "error-gated"} | {f"data.{k}": x for k, x in data.items()})
-
-
 def fitted(split, config):
+    split = fair_split(split, config)
     preparation = candidate_preparations(split.train, config)[0]
     train = prepare_labelled(preparation, split.train)
     preparation = preparation.model_copy(update={"summary": summarised(preparation, split.train, train.images)})
     return preparation, Account.of(split, preparation, config.data, (train, prepare_labelled(preparation, split.test)))
 
 
-def split_up(data, labels=None, **settings):
-    config = configured(**settings)
-    reading = replace(reading_for(config), group_by=config.data.group_by)
-    return split_of(from_arrays(data, labels, reading=reading), None, config.data), config
-
-
 def warnings_for(data, labels=None, **settings):
     return "\n".join(fitted(*split_up(data, labels, **settings))[1].warnings)
-
-
-def spike_table(rates_hz, labels, rng):
-    """From [trials, units]."""
-    trial, unit = np.nonzero(np.ones_like(rates_hz))
-    counts = rng.poisson(rates_hz).ravel()
-    trial, unit = np.repeat(trial, counts), np.repeat(unit, counts)
-    return pd.DataFrame({"trial": trial, "unit": unit, "time_s": rng.random(len(unit)), "label": labels[trial]})
-
-
-def sound_data(kind, rng, count=120):
-    """Independent examples of three classes, sorted by class."""
-    labels = np.arange(count) * 3 // count
-    if kind == "spikes":
-        return spike_table(3.0 + 9 * (np.arange(9) % 3 == labels[:, None]), labels, rng), None
-    if kind == "series":
-        waves = np.sin(np.arange(50) * (labels[:, None, None] + 1) / 5 + 6 * rng.random((count, 2, 1)))
-        return waves * rng.lognormal(0, 0.3, (count, 1, 1)) + rng.normal(0, 0.2, waves.shape), labels
-    skewed, rare = rng.lognormal(0, 1.5, (count, 4)), rng.random((count, 3)) < 0.05
-    return np.hstack([rng.normal(labels[:, None], 1, (count, 3)), skewed, rare]), labels
 
 
 @pytest.mark.parametrize("kind", ["spikes", "series", "table"])
@@ -83,61 +51,6 @@ def test_sound_data_raises_no_warning_whole_by_class_or_one_at_a_time(kind, seed
 def test_real_data_raises_no_warning(name):
     config = configured(path=shared(f"data/{name}"))
     assert fitted(read_own_examples(config), config)[1].warnings == []
-
-
-def eeg_rows():
-    return pd.read_csv(CASES / "long-eeg-table/epochs.csv").rename(columns={"condition": "label"}).drop(columns="time")
-
-
-def test_rows_of_one_recording_are_noticed_by_their_order_their_id_or_their_likeness():
-    rows = eeg_rows().rename(columns={"epoch": "patient_id"})
-    assert "came just before or after" in warnings_for(rows.drop(columns="patient_id"))
-    shuffled = rows.sample(frac=1, random_state=0)
-    assert "add --group-by patient_id" in warnings_for(shuffled)
-    assert warnings_for(shuffled, group_by="patient_id", ignore_columns=["patient_id"]) == ""
-    rng = np.random.default_rng(0)
-    originals, labels = rng.normal(size=(100, 12)), rng.integers(2, size=100)
-    copies = rng.permutation(np.tile(np.arange(100), 3))
-    assert "near copies" in warnings_for(originals[copies] + rng.normal(0, 0.03, (300, 12)), labels[copies])
-
-
-def test_windows_that_overlap_are_noticed_in_any_order():
-    rng = np.random.default_rng(0)
-    recordings = rng.normal(size=(2, 1, 2000))
-    for hop, expected in ((32, True), (64, False)):
-        windows = np.concatenate(
-            [sliding_window_view(each, 64, axis=1)[:, ::hop].swapaxes(0, 1) for each in recordings]
-        )
-        order = rng.permutation(len(windows))
-        text = warnings_for(windows[order], (np.arange(len(windows)) * 2 // len(windows))[order])
-        assert ("share samples with a training series" in text) == expected
-
-
-def test_a_class_for_each_session_is_noticed():
-    spikes = sound_data("spikes", np.random.default_rng(0))[0]
-    assert "Each class has its own 'session'" in warnings_for(
-        spikes.assign(session=spikes.label), unit_columns=["unit"]
-    )
-
-
-def drifting(block, rng):
-    labels = np.arange(120) // block % 2
-    return spike_table(np.linspace([3] * 4 + [15] * 4, [15] * 4 + [3] * 4, 120), labels, rng)
-
-
-def test_blocks_of_trials_are_warned_of_if_the_data_drifts_or_a_clock_shows_them():
-    rng = np.random.default_rng(0)
-    assert "the data drifts within them" in warnings_for(drifting(60, rng))
-    assert "blocks" not in warnings_for(drifting(1, rng))
-    second_factor = np.tile(np.linspace([3] * 4 + [15] * 4, [15] * 4 + [3] * 4, 60), (2, 1))
-    assert "blocks" not in warnings_for(spike_table(second_factor, np.arange(120) // 60, rng))
-    steady = sound_data("spikes", rng)[0]
-    assert "If they were recorded in that order" in " ".join(fitted(*split_up(steady))[1].notes)
-    assert "3 blocks of time" in warnings_for(steady.assign(time_s=steady.time_s + 2 * steady.trial))
-    days = pd.date_range("2020-01-01", periods=200).astype(str)
-    table = pd.DataFrame({"date": days, "size": rng.random(200), "label": np.arange(200) // 20 % 2})
-    assert "Add --split-by time" in warnings_for(table.sample(frac=1, random_state=0))
-    assert warnings_for(table.sample(frac=1, random_state=0), split_by="time") == ""
 
 
 @pytest.mark.usefixtures("no_drawing")

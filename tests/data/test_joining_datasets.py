@@ -67,8 +67,7 @@ def test_examples_for_different_networks_are_not_joined(kind, other_kind, other_
 def test_groups_are_not_lost_in_silence():
     ungrouped = data_of("still", [2])
     ungrouped.groups = None
-    with pytest.raises(InputError, match="Only one of the data sets has groups"):
-        data_of("still", [0, 1]).joined(ungrouped)
+    assert data_of("still", [0, 1]).joined(ungrouped).groups.tolist() == ["0", "0", "example 2"]
 
 
 def test_examples_and_images_are_one_value():

@@ -7,13 +7,15 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from .chance import beyond_chance
-from .neighbours import nearest_is_next
+from .neighbours import gain_from_neighbours, nearest_is_next
 
 # Classes come in blocks if the label changes at most this share as often as it would in a shuffled order.
 _FEW_CHANGES = 0.35
 # Drift matters if it is this share of what neighbouring blocks differ by, in squared distance.
 _DRIFT_SHARE, _SHUFFLES, _SURE_DEVIATIONS = 0.2, 50, 3.5
 _FEWEST_IN_A_HALF = 2
+_HARMLESS_GAIN = 0.05
+_ALIKE_COSINE = 0.7
 
 
 class Drift(NamedTuple):
@@ -32,7 +34,7 @@ def blocks_of(labels: np.ndarray) -> np.ndarray:
 
 def come_in_blocks(labels: np.ndarray) -> bool:
     changes, staying = _changes_and_chance(labels)
-    return bool(changes.mean() <= _FEW_CHANGES * (1 - staying)) and _last(labels)
+    return bool(changes.mean() <= _FEW_CHANGES * (1 - staying)) and _classes_persist(labels)
 
 
 def _changes_and_chance(labels: np.ndarray) -> tuple[np.ndarray, float]:
@@ -41,7 +43,7 @@ def _changes_and_chance(labels: np.ndarray) -> tuple[np.ndarray, float]:
     return labels[1:] != labels[:-1], float(np.sum(shares**2))
 
 
-def _last(labels: np.ndarray) -> bool:
+def _classes_persist(labels: np.ndarray) -> bool:
     """Whether an example has the class of the one before it more often than by chance."""
     changes, staying = _changes_and_chance(labels)
     return bool(beyond_chance(np.sum(~changes), len(changes), staying))
@@ -53,11 +55,10 @@ def drift_in(vectors: np.ndarray, labels: np.ndarray, order_is: str, may_be_sort
     `may_be_sorted` says that a feature rises through the file, which would also make the others change.
     """
     follow_on = nearest_is_next(vectors, labels)
-    alike = "most examples are most like one that came just before or after them, as rows of one recording are"
     if len(labels) < 2 or not come_in_blocks(labels):
         # If interleaved classes all drift together, the drift says nothing of the class.
-        if follow_on and (_last(labels) or not nearest_is_next(vectors, labels, to_own_class=False)):
-            return Drift("later examples", alike)
+        if follow_on and (_classes_persist(labels) or not nearest_is_next(vectors, labels, to_own_class=False)):
+            return _of_alike_neighbours(vectors, labels)
         return Drift("any split")
 
     starts = np.flatnonzero(np.diff(blocks_of(labels), prepend=-1))
@@ -68,15 +69,22 @@ def drift_in(vectors: np.ndarray, labels: np.ndarray, order_is: str, may_be_sort
             return Drift("later blocks", f"{in_blocks}, and whatever changed between those would give the class away")
         return Drift("any split")
 
-    if order_is == "file":
-        is_drift = not may_be_sorted and _wanders(blocks) and (follow_on or _runs_on(blocks))
+    if _runs_on(blocks):
+        is_drift = order_is != "file" or (not may_be_sorted and _wanders(blocks))
     else:
-        is_drift = _runs_on(blocks) or (follow_on and _wanders(blocks))
+        is_drift = follow_on and not may_be_sorted and _wanders(blocks) and not _change_alike(blocks)
     if is_drift:
         return Drift("other data", f"{in_blocks}, and the data drifts within them about as much as between them")
     if follow_on:
-        return Drift("later examples", alike)
+        return _of_alike_neighbours(vectors, labels)
     return Drift("any split", "" if order_is == "file" else in_blocks)
+
+
+def _of_alike_neighbours(vectors: np.ndarray, labels: np.ndarray) -> Drift:
+    """They do no harm if examples from any other time tell the class about as well."""
+    if gain_from_neighbours(vectors, labels) < _HARMLESS_GAIN:
+        return Drift("any split")
+    return Drift("later examples", "most examples are most like one that came just before or after them")
 
 
 def _runs_on(blocks: list[np.ndarray]) -> bool:
@@ -106,6 +114,14 @@ def _growth(blocks: list[np.ndarray]) -> float:
     for quarters in (np.array_split(each, 4) for each in blocks):
         growths.append(_squared_distance(quarters[0], quarters[-1]) - 2 * _between(quarters))
     return float(np.mean(growths))
+
+
+def _change_alike(blocks: list[np.ndarray]) -> bool:
+    """Whether each block changes in the same direction, as with a second factor that each class goes through."""
+    halves = (np.array_split(each, 2) for each in blocks if len(each) >= 2)
+    changes = np.array([late.mean(axis=0) - early.mean(axis=0) for early, late in halves])
+    directions = changes / np.linalg.norm(changes, axis=1, keepdims=True).clip(1e-30)
+    return bool(np.mean([early @ late for early, late in pairwise(directions)]) > _ALIKE_COSINE)
 
 
 def _blocks_differ(blocks: list[np.ndarray], classes: np.ndarray) -> bool:

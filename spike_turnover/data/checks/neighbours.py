@@ -11,11 +11,14 @@ from .relations import Relation, linked
 
 _MOST_TESTED, _MOST_DIMENSIONS, _TIME_BINS = 300, 512, 8
 _VALUES_AT_ONCE = 2**22
+_STRETCHES = 5
 _MANY, _SOME = 0.5, 0.2
 # Examples are next to each other if at most this many, or this share, of their class lie between them.
 _NEXT_PLACES, _NEXT_SHARE = 2, 0.05
 # A twin is this many times nearer than the farther neighbours would suggest.
 _TWIN_FACTOR, _FEWEST_FOR_TWINS = 4, 16
+# Once the data is known to have twins, it is worse to miss one than to take too many.
+_LINKING_FACTOR = 2
 
 
 def as_vectors(prepared: np.ndarray | Events) -> np.ndarray:
@@ -33,14 +36,14 @@ def as_vectors(prepared: np.ndarray | Events) -> np.ndarray:
 def twin_relation(vectors: np.ndarray, labels: np.ndarray) -> Relation | None:
     """Near copies, if many examples have one. A sample decides that, as finding all takes much longer."""
     sample = evenly_spaced(len(labels), _MOST_TESTED)
-    with_twin = len(np.unique(_twin_pairs(vectors, labels, sample, counts_equal_ones=False)[0]))
+    with_twin = len(np.unique(_twin_pairs(vectors, labels, sample, is_linking=False)[0]))
     if with_twin < _SOME * len(sample) or not beyond_chance(with_twin, len(sample), _SOME / 4):
         return None
-    pairs = _twin_pairs(vectors, labels, np.arange(len(labels)), counts_equal_ones=True)
+    pairs = _twin_pairs(vectors, labels, np.arange(len(labels)), is_linking=True)
     return Relation(linked(len(labels), *pairs), "are near copies of each other", is_sure=False)
 
 
-def _twin_pairs(vectors: np.ndarray, labels: np.ndarray, rows: np.ndarray, counts_equal_ones: bool) -> np.ndarray:
+def _twin_pairs(vectors: np.ndarray, labels: np.ndarray, rows: np.ndarray, is_linking: bool) -> np.ndarray:
     """[2, pairs]. Among independent examples, the k-th nearest lies at a power of k. A twin is far nearer than that."""
     pairs = [np.empty((2, 0), int)]
     for some, members, distances in _distances_by_class(vectors, labels, rows, to_own_class=True):
@@ -51,9 +54,10 @@ def _twin_pairs(vectors: np.ndarray, labels: np.ndarray, rows: np.ndarray, count
         with np.errstate(all="ignore"):
             power = np.log(at_far / at_near) / np.log(far / near)
             expected = at_near / near**power
-        is_twin = distances * _TWIN_FACTOR < expected[:, None]
-        if not counts_equal_ones:
-            is_twin &= distances > 0
+        if is_linking:
+            is_twin = distances * _LINKING_FACTOR < expected[:, None]
+        else:
+            is_twin = (distances > 0) & (distances * _TWIN_FACTOR < expected[:, None])
         row, member = np.nonzero(is_twin)
         pairs.append(np.array([some[row], members[member]]))
     return np.concatenate(pairs, axis=1)
@@ -76,6 +80,19 @@ def nearest_is_next(vectors: np.ndarray, labels: np.ndarray, to_own_class: bool 
         if is_common and beyond_chance(found.sum(), len(found), by_chance.mean()):
             return True
     return False
+
+
+def gain_from_neighbours(vectors: np.ndarray, labels: np.ndarray) -> float:
+    """How much more often the most similar example has the right class, if it may be from the same stretch of time."""
+    stretch = np.zeros(len(labels), int)
+    for members in (np.flatnonzero(labels == label) for label in np.unique(labels)):
+        stretch[members] = np.arange(len(members)) * _STRETCHES // len(members)
+    sample, gains = evenly_spaced(len(labels), 3 * _MOST_TESTED), []
+    for some, members, distances in _distances_by_class(vectors, np.zeros(len(labels)), sample, to_own_class=True):
+        from_afar = np.where(stretch[some, None] == stretch[members], np.inf, distances)
+        is_right, is_right_from_afar = (labels[each.argmin(axis=1)] == labels[some] for each in (distances, from_afar))
+        gains.append(is_right.astype(int) - is_right_from_afar)
+    return float(np.concatenate(gains).mean())
 
 
 def _distances_by_class(
