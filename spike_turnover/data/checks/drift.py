@@ -93,7 +93,11 @@ def _runs_on(blocks: list[np.ndarray]) -> bool:
     Trials that are sorted by a second factor within each class also change within a block, but not in this way.
     """
     parts = [each for each in blocks if len(each) >= 2 * _FEWEST_IN_A_HALF]
-    return len(parts) > 1 and _matters(_far_minus_near, parts, _between(parts))
+    if len(parts) < 2:
+        return False
+    # Under a steady drift, neighbouring blocks differ four times as much as the halves of one.
+    between_halves = np.mean([_between(np.array_split(each, 2)) for each in parts])
+    return _matters(_far_minus_near, parts, max(_between(parts), 4 * float(between_halves)))
 
 
 def _far_minus_near(blocks: list[np.ndarray]) -> float:
