@@ -15,7 +15,7 @@ from ..config.keys import flatten
 from ..config.loading import full_keys, with_found_trial_table
 from ..config.preparation import PreparationConfig
 from ..config.unused import without_effect
-from ..data.account import Account
+from ..data.account import TEST_SET_IS, Account
 from ..data.checks.summary import summarised
 from ..data.dataset import Dataset
 from ..data.encoders.new_data import reading_for_new_data, refuse_unused_changes
@@ -111,7 +111,9 @@ def own_data(
 
     fitted = fit_to(split, asked)
     unused = [] if _are_fitted(asked) else without_effect(fitted.config, given)
-    warn([*fitted.account.notes, *fitted.account.warnings, *unused])
+    test_is = fitted.config.data.test_is
+    decided = [f"{TEST_SET_IS}{test_is}."] if test_is else []
+    warn([*decided, *fitted.account.notes, *fitted.account.warnings, *unused])
     return fitted.config, fitted.train, fitted.test
 
 

@@ -70,7 +70,7 @@ def _overlapping_pairs(series: list[np.ndarray], samples: int, key: Keys, are_te
 
 def _key(snippets: np.ndarray) -> np.ndarray:
     """Summed in one order, so that equal snippets get equal keys."""
-    weights = np.random.default_rng(0).random(snippets.shape[1])
+    weights = np.random.default_rng(0).random(size=(snippets.shape[1],))
     with np.errstate(invalid="ignore"):
         return np.asarray(sum(snippets[:, place] * weight for place, weight in enumerate(weights)))
 

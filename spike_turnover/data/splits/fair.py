@@ -7,6 +7,7 @@ import pandas as pd
 
 from ...config import Config
 from ...config.data import DataConfig
+from ...config.privacy import without_folders_of
 from ...support.console import command_line
 from ...support.errors import InputError
 from ...support.seeding import generator
@@ -44,7 +45,8 @@ def fair_split(split: Split, config: Config, learned_before: np.ndarray | None =
                 "data.validation_images draws examples at random, and some of these are related. Leave it out."
             )
         train = replace(split.train, identifiers=split.train.identifiers | found.no_features)
-        split = replace(split, train=train)
+        settings = {key: without_folders_of(data._paths, value) for key, value in split.settings.items()}
+        split = replace(split, train=train, settings=settings)
     return replace(split, doubts=tuple(_doubts(split, found)) if split.has_test else ())
 
 

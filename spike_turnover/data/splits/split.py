@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import reduce
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
 
@@ -40,7 +40,7 @@ class Split:
     """The examples that the test set was taken from: all of them or, if it came on its own, all of that part."""
     roles: np.ndarray | None = None
     """The role of each example of the pool."""
-    settings: Mapping[str, Any] = field(default_factory=dict)
+    settings: Mapping[str, str] = field(default_factory=dict)
     """What a config needs to get this split again, if that is not the one that it asked for."""
     doubts: tuple[str, ...] = ()
     """What the checks found and could not mend. One that starts with `WARNING` may make the score too high."""
