@@ -11,13 +11,14 @@ from ..support.errors import InputError
 from .encoding import MAX_INTENSITY
 from .events import Events
 from .readers.recordings import Recordings
+from .readers.values import as_array
 
 
 def as_images(images: ArrayLike | Events) -> Any:
     """Check intensities, and give them as uint8 [examples, height, width]. Events stay as they are."""
     if isinstance(images, Events):
         return images
-    array = np.asarray(images)
+    array = as_array(images)
     if array.ndim not in (2, 3) or array.size == 0:
         raise InputError(
             f"The examples have the shape {array.shape}. Give [examples, height, width] or [examples, inputs]."

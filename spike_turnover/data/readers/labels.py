@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...support.errors import InputError
+from .values import as_array
 
 # 'Na', 'none' and '-' are left, as each is a usual class.
 MISSING_TEXT = re.compile(r"|NA|na|<NA>|\?+|\.|\\N|(?i:nan|nat|#?n/a|null|#[a-z/0]+[!?])")
@@ -36,9 +37,9 @@ def label_texts(labels: Any, origin: str) -> np.ndarray | None:
         return None
     columns = [str(name) for name in labels.columns] if hasattr(labels, "columns") else None
     try:
-        given = labels.detach().cpu() if hasattr(labels, "detach") else labels
         # As objects, a NaN among texts stays a NaN.
-        array = np.asarray(given, dtype=object if isinstance(given, list | tuple) else None)
+        is_plain_list = isinstance(labels, list | tuple) and not any(hasattr(each, "detach") for each in labels[:1])
+        array = np.asarray(labels, dtype=object) if is_plain_list else as_array(labels)
     except (TypeError, ValueError):
         raise InputError(f"The labels of {origin} are not one array. Give a label for each example.") from None
     array = array[:, 0] if array.ndim == 2 and array.shape[1] == 1 else array
@@ -55,7 +56,7 @@ def _text_of(label: Any, origin: str) -> str:
     label = label.tolist() if hasattr(label, "tolist") else label
     if isinstance(label, list | tuple | set | dict):
         raise InputError(f"An example of {origin} has the labels {label}. Give each example one class.")
-    if pd.isna(label):
+    if pd.isna(label):  # tolist gives None for a masked one
         return ""
     if isinstance(label, float):
         if not np.isfinite(label):
