@@ -1,9 +1,8 @@
 """Examples from named arrays: an .npz, a folder of .npy, or an HDF5 file."""
 
-import re
 import zipfile
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,12 +14,13 @@ from .arrays import from_arrays
 from .examples import Examples, Reading, listed
 from .labels import label_texts
 from .parts import TRAIN, WHOLE, part_of, role_of
+from .tables.beside import WHOSE, arrays_beside, as_arrays_beside_say, without_part
+from .tables.flags import may_be_flag
 from .timed.sensors import read_heidelberg
 
 MAX_BYTES = 4 * 2**30
 # Where several arrays could be the examples or the labels, the first of these is.
 _PREFERRED = ("x", "images", "data", "features", "y", "labels", "label", "target", "targets")
-_WHOSE = re.compile(r"subj|animal|mouse|participant|patient|speaker|session|group|epoch|recording", re.IGNORECASE)
 _UNNAMED = {"arr_0": "data", "arr_1": "labels"}
 
 
@@ -43,7 +43,7 @@ def read_npz(path: Path, reading: Reading) -> dict[str, Examples]:
     with _reading(path, size_bytes), np.load(path, allow_pickle=False) as stored:
         roles = array_roles(path, stored.files, reading)
         arrays = {name: np.asarray(stored[name]) for name in roles.values()}
-        arrays |= whose_arrays(stored.files, stored.__getitem__)
+        arrays |= arrays_beside(stored.files, stored.__getitem__)
     return parts_of_arrays(path, roles, arrays, stored.files, reading)
 
 
@@ -52,7 +52,7 @@ def read_npy(path: Path, files: list[Path], reading: Reading) -> dict[str, Examp
     roles = {(WHOLE, "data"): path.stem} if files == [path] else array_roles(path, list(by_name), reading)
     size_bytes = sum(by_name[name].stat().st_size for name in roles.values())
     arrays = {name: load_npy(by_name[name], size_bytes) for name in roles.values()}
-    arrays |= whose_arrays(list(by_name), lambda name: load_npy(by_name[name]))
+    arrays |= arrays_beside(list(by_name), lambda name: load_npy(by_name[name]))
     return parts_of_arrays(path, roles, arrays, list(by_name), reading)
 
 
@@ -80,11 +80,20 @@ def read_hdf5(path: Path, reading: Reading) -> dict[str, Examples]:
                 )
             roles = array_roles(path, names, reading)
             with _reading(path, sum(stored[name].nbytes for name in roles.values())):
-                arrays = {name: np.asarray(stored[name]) for name in roles.values()}
-                arrays |= whose_arrays([name for name in names if stored[name].ndim == 1], stored.__getitem__)
+                arrays = {name: _without_fill(stored[name], reading) for name in roles.values()}
+                others = [name for name in names if name not in arrays]
+                arrays |= arrays_beside([x for x in others if stored[x].nbytes <= MAX_BYTES], stored.__getitem__)
+            names = list(stored)  # so that its groups are named too, as left out
     except OSError as error:
         raise InputError(f"{path} is empty, cut short or no HDF5 file ({error}). Copy or download it again.") from None
     return parts_of_arrays(path, roles, arrays, names, reading)
+
+
+def _without_fill(stored: Any, reading: Reading) -> np.ndarray:
+    """netCDF and xarray store a missing value as the number that an attribute names."""
+    values = np.asarray(stored)
+    fills = [stored.attrs[name] for name in ("_FillValue", "missing_value") if name in stored.attrs]
+    return np.ma.array(values, mask=np.isin(values, np.hstack(fills))) if fills and reading.heeds_all else values
 
 
 def array_roles(path: Path, names: list[str], reading: Reading) -> dict[tuple[str, str], str]:
@@ -107,15 +116,6 @@ def array_roles(path: Path, names: list[str], reading: Reading) -> dict[tuple[st
     return roles
 
 
-def whose_arrays(names: list[str], load: Callable[[str], Any]) -> dict[str, np.ndarray]:
-    """Those that may say whose each example is. They are not needed, so one that cannot be read is passed over."""
-    found = {}
-    for name in filter(_WHOSE.search, names):
-        with suppress(ValueError):
-            found[name] = np.asarray(load(name))
-    return found
-
-
 def _called(word: str, names: list[str]) -> list[str]:
     """Such as 'subject', 'subject_train' and 'test_subject'."""
     return [name for name in names if word in (name, *name.rsplit("_", 1), *name.split("_", 1))]
@@ -136,12 +136,14 @@ def parts_of_arrays(
     keys = {
         part: (name, roles.get((part, "labels")), roles.get((part, "groups")))
         for (part, role), name in roles.items()
-        if role == "data"
+        # A vector named 'valid' is a flag, and not the examples for validation.
+        if role == "data" and not (reading.heeds_all and may_be_flag(name) and np.ndim(arrays[name]) == 1)
     }
     if WHOLE in keys and len(keys) > 1:  # beside x_test, x is for training; beside x_train, it is all of them again
         keys.setdefault(TRAIN, keys.pop(WHOLE))
     unused = [name for name in names if not any(name in pair for pair in keys.values())]
     notes = [f"Left out the arrays {listed(unused)} of {path}."] if unused else []
+    is_ignoring = any(_called(name, unused) for name in reading.ignore_columns)
     parts = {}
     for part, (x, y, group) in keys.items():
         origin = f"{path} ({x})" if len(keys) > 1 else str(path)
@@ -154,6 +156,17 @@ def parts_of_arrays(
             name: arrays[name].astype(str)[examples.names]
             for name in unused
             if y and name in arrays and arrays[name].shape == (len(arrays[y]),) and (part_of(name) or WHOLE) == part
+            if WHOSE.search(name)
         }
-        parts[part] = replace(examples, context=context).taking(*["label_column"] if len(names) > 1 else [])
+        examples = replace(examples, context=context).taking(*["label_column"] if len(names) > 1 else [])
+        if reading.heeds_all:
+            beside = {
+                name: arrays[name]
+                for name in unused
+                if name in arrays and not set(reading.ignore_columns) & {name, without_part(name)}
+                if len(keys) == 1 or (part_of(name) if without_part(name) != name else TRAIN) == part
+            }
+            examples = as_arrays_beside_say(examples, arrays[x], len(arrays[y or x]), beside, reading)
+            examples = examples.taking("ignore_columns") if is_ignoring else examples
+        parts[part] = examples
     return parts

@@ -12,11 +12,15 @@ from .examples import Examples, Reading
 from .identifiers import find_identifiers
 from .labels import label_texts
 from .parts import role_of
+from .tables.examples import feature_of
+from .tables.flags import find_flags, without_marked
 from .tables.table import Table
 from .timed import arrays as timed
 from .timed.tables import may_be_timed_table, timed_table_examples
+from .values import as_array, complex_refusal
 
 _WHITE = {"uint8": 255, "uint16": 65535}
+_MOST_CODES = 12
 
 
 def from_arrays(data: Any, labels: Any = None, origin: str = "The data", reading: Reading | None = None) -> Examples:
@@ -30,20 +34,27 @@ def from_arrays(data: Any, labels: Any = None, origin: str = "The data", reading
     data = getattr(data, "segments", data)  # of a Neo Block
     if getattr(getattr(data, "dtype", None), "names", None):
         data = list(data) if data.ndim > 1 else [data]
+    if type(getattr(data, "collate_fn", None)).__name__ == "PadTensors":
+        return _from_padding_loader(data, labels, origin, reading)
     data = list(data) if getattr(data, "dtype", None) == np.dtype(object) and _is_ragged(data) else data
     if not hasattr(data, "shape") and not isinstance(data, list | tuple):
         data, found = _items_of(data, origin)
         labels = found if labels is None else labels
     if isinstance(data, list | tuple) and any(map(timed.is_spike_trains, data[:1])):
         return recorded(timed.from_objects(data, origin, reading), labels, origin, reading)
-    if steps_first := timed.has_steps_first(data, labels, reading):
-        data = data.swapaxes(0, 1)
-    data = data.toarray() if hasattr(data, "toarray") else data
-    arrays = [_numbers(item, origin) for item in data] if isinstance(data, list | tuple) else _numbers(data, origin)
+    steps_first = timed.has_steps_first(data, labels, reading)
+    if isinstance(data, list | tuple):
+        if len({str(item.dimensionality) for item in data if hasattr(item, "dimensionality")}) > 1:
+            raise InputError(f"The examples of {origin} are quantities in different units. Rescale them to one.")
+        arrays: Any = [_numbers(item, origin, reading) for item in data]
+    else:
+        arrays = _numbers(data, origin, reading)
+        arrays = arrays.swapaxes(0, 1) if steps_first else arrays
     shapes = {item.shape for item in arrays} if isinstance(arrays, list) else {arrays.shape[1:]}
     if len(arrays) and (kind := timed.timed_kind(arrays, shapes, reading, steps_first)):
         return recorded(timed.from_numbers(arrays, kind, origin, reading, steps_first), labels, origin, reading)
-    dimensions, shape = {len(shape) for shape in shapes}, max(shapes, default=())
+    dimensions = {len(shape) for shape in shapes}
+    shape: tuple[int, ...] = max(shapes, default=())
     if (
         not len(arrays)
         or any(0 in each for each in shapes)
@@ -73,6 +84,24 @@ def from_arrays(data: Any, labels: Any = None, origin: str = "The data", reading
     if len(shape) == 3 and shape[axis] not in (1, 3):
         examples = examples.noting(f"Took the examples of {origin} as images with {shape[axis]} channels.")
     return replace(examples, images=images, white=white_of(arrays)).with_known_labels(reading)
+
+
+def _from_padding_loader(loader: Any, labels: Any, origin: str, reading: Reading) -> Examples:
+    """Tonic's PadTensors lengthens each example's first axis, its steps, to suit its batch. This takes them before."""
+    takes_all = _takes_all(loader) or hasattr(loader.dataset, "__iter__")
+    items, found = _items_of(loader.dataset if takes_all else (loader.dataset[k] for k in loader.sampler), origin)
+    arrays = [_numbers(item, origin, reading) for item in items]
+    kind = timed.timed_kind(arrays, {each.shape for each in arrays}, reading, True) if arrays else None
+    if not kind:
+        return from_arrays(arrays, found if labels is None else labels, origin, reading)
+    recordings, notes = timed.from_numbers(arrays, kind, origin, reading, True)
+    # A single batch that is given later has the loader's order of axes.
+    recordings = replace(recordings, steps_first=not loader.collate_fn.batch_first)
+    return recorded((recordings, notes), found if labels is None else labels, origin, reading)
+
+
+def _takes_all(loader: Any) -> bool:
+    return type(loader.sampler).__name__ in ("SequentialSampler", "RandomSampler")
 
 
 def _from_timed_frame(frame: pd.DataFrame, labels: Any, origin: str, reading: Reading) -> Examples | None:
@@ -111,11 +140,7 @@ def _items_of(data: Any, origin: str) -> tuple[list[Any], list[Any] | None]:
     """The examples and the labels of a Dataset, a DataLoader or any iterable."""
     in_batches = getattr(data, "batch_sampler", None) is not None
     # Through its data set, a loader neither shuffles nor drops its last batch.
-    if (
-        in_batches
-        and type(data.sampler).__name__ in ("SequentialSampler", "RandomSampler")
-        and data.collate_fn.__name__ == "default_collate"
-    ):
+    if in_batches and _takes_all(data) and getattr(data.collate_fn, "__name__", None) == "default_collate":
         data, in_batches = data.dataset, False
     try:
         by_index = hasattr(data, "__len__") and hasattr(data, "__getitem__") and not hasattr(data, "__iter__")
@@ -155,13 +180,13 @@ def _from_frame(frame: pd.DataFrame, labels: Any, origin: str, reading: Reading)
     groups = None
     if reading.group_by and reading.group_by in frame:
         frame, groups = frame.drop(columns=reading.group_by), label_texts(frame[reading.group_by], origin)
-    columns = {name: _column(values, f"{origin}, column '{name}'") for name, values in frame.items()}
+    columns = {name: _column(values, origin, reading) for name, values in frame.items()}
     names = (
         np.arange(len(frame))
         if frame.index.dtype.kind in "iu" and frame.index.is_monotonic_increasing and not frame.index[:1].any()
         else np.array(frame.index.map(str), str)
     )
-    return Examples(
+    examples = Examples(
         origin,
         names,
         label_texts(labels, origin),
@@ -170,26 +195,42 @@ def _from_frame(frame: pd.DataFrame, labels: Any, origin: str, reading: Reading)
         groups=groups,
         took=frozenset({"label_column"}),
     )
+    return without_marked(examples, find_flags(columns, columns.__getitem__, origin, reading, is_plain=True), reading)
 
 
-def _column(values: pd.Series, origin: str) -> np.ndarray:
-    known = values.dropna()
-    if values.dtype.kind in "mM" or (len(known) and all(isinstance(value, str) for value in known)):
+def _column(values: pd.Series, origin: str, reading: Reading) -> np.ndarray:
+    known, name = values.dropna(), str(values.name)
+    is_text = len(known) > 0 and all(isinstance(value, str) for value in known)
+    if is_text and name not in reading.text_columns and _are_measurements(known):
+        return feature_of(Table.of_frame(values.to_frame(), origin), name, set(), [])
+    if is_text or values.dtype.kind in "mM":
         return np.array(["" if pd.isna(value) else str(value) for value in values])
-    return _numbers(
-        values.to_numpy()
-        if values.dtype.kind in "iu" and len(known) == len(values)
-        else values.astype(object).where(values.notna(), np.nan),
-        origin,
-    )
+    if values.dtype.kind == "c" and name in reading.ignore_columns:
+        return np.zeros(len(values))
+    is_plain = values.dtype.kind == "c" or (values.dtype.kind in "iu" and len(known) == len(values))
+    numbers = values.to_numpy() if is_plain else values.astype(object).where(values.notna(), np.nan)
+    return _numbers(numbers, f"{origin}, column '{name}'", reading)
 
 
-def _numbers(values: Any, origin: str) -> np.ndarray:
+def _are_measurements(texts: pd.Series) -> bool:
+    """One '?' makes pandas read a column of numbers as text. As categories, they would tell nothing."""
+    fractions = pd.to_numeric(texts.astype(object), errors="coerce") % 1 > 0
+    return texts.dtype != "category" and fractions.mean() > 0.5 and texts.nunique() > _MOST_CODES
+
+
+def _numbers(values: Any, origin: str, reading: Reading) -> np.ndarray:
     try:
-        array = np.atleast_1d(values.detach().cpu() if hasattr(values, "detach") else values)
-        return array if array.dtype.kind in "iuf" else array.astype(np.float64)
+        array = np.atleast_1d(as_array(values))
+        if array.dtype == object and any(isinstance(each, complex | np.complexfloating) for each in array.flat):
+            array = array.astype(complex)
+        array = array if array.dtype.kind in "iufc" else array.astype(np.float64)
     except (TypeError, ValueError):
         raise InputError(f"{origin} holds something other than numbers. Give numeric arrays.") from None
+    if array.dtype.kind != "c":
+        return array
+    if reading.heeds_all and np.nan_to_num(array.imag).any():
+        raise complex_refusal(origin)
+    return array.real.astype(np.float64)
 
 
 def _channel_axis(shape: tuple[int, ...], reading: Reading) -> int:

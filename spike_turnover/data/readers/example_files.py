@@ -119,6 +119,8 @@ def like_training(reading: Reading, train: Examples) -> Reading:
     texts = frozenset(name for name, values in train.columns.items() if values.dtype.kind == "U")
     reading = replace(
         reading.for_other_data(),
+        edition=reading.edition,  # a stored run keeps its test set
+        unit_columns=reading.unit_columns,
         kind=train.kind,
         as_trained=True,
         text_columns=reading.text_columns | texts,
@@ -135,7 +137,9 @@ def like_training(reading: Reading, train: Examples) -> Reading:
         steps_first=found.steps_first,
         channels=channels,
         channel_names=found.channel_names,
-        unit_columns=reading.unit_columns or found.unit_columns,
+        sample_interval=found.sample_interval,
+        trained_unit_columns=found.unit_columns,
+        trained_sources=tuple((name, value) for name, each in train.context.items() for value in sorted(set(each))),
         from_first_spike=found.from_first_spike or reading.from_first_spike,
     )
     return replace(reading, align=found.align, window_s=found.window_s) if found.align else reading

@@ -57,6 +57,12 @@ class Reading:
     channel_names: tuple[str, ...] = ()
     from_first_spike: bool | None = None
     sample_interval: float | None = None
+    keep_columns: tuple[str, ...] = ()
+    """Features, even if they are named like a column that marks unusable rows."""
+    trained_unit_columns: tuple[str, ...] = ()
+    """Those that named a unit in the training data. Here, `unit_columns` is what the user says of this data."""
+    trained_sources: tuple[tuple[str, str], ...] = ()
+    """Where the trained units were recorded, as pairs such as ("subject", "m1")."""
 
     @property
     def first_edition(self) -> bool:
@@ -68,10 +74,22 @@ class Reading:
         """Before edition 3, what a recording's other columns and fields said was ignored."""
         return self.edition >= 3
 
+    @property
+    def heeds_all(self) -> bool:
+        """Before edition 4, it passed over marks on unusable data, whose a unit is, and the times of samples."""
+        return self.edition >= 4
+
     def for_other_data(self) -> Self:
-        """A file of trials belongs to the training data alone. The name of an NWB table holds for other files too."""
+        """For data that the model was not trained on. Editions 3 and 4 encode alike, so that is read in the later."""
+        # A file of trials belongs to the training data alone. The name of an NWB table holds for other files too.
         is_file = self.trial_table and Path(self.trial_table).is_absolute()
-        return replace(self, trial_table=None) if is_file else self
+        return replace(
+            self,
+            edition=4 if self.edition == 3 else self.edition,
+            trial_table=None if is_file else self.trial_table,
+            unit_columns=(),
+            trained_unit_columns=self.unit_columns or self.trained_unit_columns,
+        )
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Examples from MATLAB's .mat files: arrays named as in an .npz, cells of spike times, or a table's columns."""
 
+import io
 import math
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,11 +10,14 @@ import numpy as np
 import pandas as pd
 
 from ...support.errors import InputError, require_extra
-from .archives import MAX_BYTES, array_roles, parts_of_arrays, whose_arrays
+from .archives import MAX_BYTES, array_roles, parts_of_arrays
 from .arrays import recorded
 from .examples import Examples, Reading, listed
+from .labels import label_texts
 from .parts import WHOLE, part_of, role_of
+from .tables.beside import arrays_beside
 from .tables.examples import table_examples
+from .tables.flags import may_be_flag
 from .tables.table import Table
 from .timed.arrays import trains_as_recordings
 from .timed.columns import LABEL_COLUMNS, is_one_of, per_second, unit_in_name
@@ -23,7 +27,32 @@ _SPIKE_WORDS = ("spike", "spk", "train", "raster")
 
 
 def read_mat(path: Path, reading: Reading) -> dict[str, Examples]:
-    variables = _variables(path)
+    stored = _variables(path)
+    variables = {name: each for name, each in stored.items() if each is not None}
+    if not (objects := [name for name in stored if name not in variables]):
+        return _parts(path, variables, reading)
+    refusal = InputError(
+        f"{path} holds {listed(objects)} as a MATLAB table, string, categorical or other object, which only MATLAB can "
+        "read. Convert it with cellstr, double or full, or write a table as CSV with writetable."
+    )
+    if not variables or any(_is_needed(name, reading) for name in objects):
+        raise refusal
+    parts = _parts(path, variables, reading)
+    if not reading.as_trained and all(each.labels is None for each in parts.values()):
+        raise refusal
+    note = f"Left out {listed(objects)} of {path}, which only MATLAB can read."
+    return {part: each.noting(note) for part, each in parts.items()}
+
+
+def _is_needed(name: str, reading: Reading) -> bool:
+    """Whether a variable is named as the examples, their labels or groups, or marks on them."""
+    if name in reading.ignore_columns or reading.keeps_all:
+        return role_of(name) == "data"
+    is_label = name == reading.label_column if reading.label_column else role_of(name) == "labels"
+    return is_label or role_of(name) == "data" or name == reading.group_by or may_be_flag(name, is_plain=True)
+
+
+def _parts(path: Path, variables: dict[str, np.ndarray], reading: Reading) -> dict[str, Examples]:
     vectors = {name: _vector(each) for name, each in variables.items()}
     sizes = {len(each) for each in vectors.values() if each is not None and len(each) > 1}
     arrays = [name for name, each in vectors.items() if each is None]
@@ -36,10 +65,14 @@ def read_mat(path: Path, reading: Reading) -> dict[str, Examples]:
     named: dict[str, Any] = {
         name: variables[name] if vectors[name] is None else vectors[name] for name in roles.values()
     }
-    named |= whose_arrays([name for name in variables if name not in (*arrays, *named)], vectors.get)
+    beside = {name: variables[name] if name in arrays else vectors[name] for name in variables if name not in named}
+    named |= arrays_beside(list(beside), beside.get)
     for (part, role), name in roles.items():
-        if role == "data":
-            labels = named.get(roles.get((part, "labels"), ""))
+        is_flag = reading.heeds_all and name not in arrays and may_be_flag(name)  # 'valid' may also name a part
+        if role == "data" and not is_flag:
+            labels = named.get(label_name := roles.get((part, "labels"), ""))
+            if labels is not None and labels.ndim == 2:
+                labels = named[label_name] = _one_hot_classes(labels, path)
             if _holds_spike_times(name, variables[name], reading):
                 if len([role for _, role in roles if role == "data"]) > 1:
                     raise InputError(f"{path} has spike times in several parts. Save each in a file of its own.")
@@ -54,6 +87,8 @@ def _roles(
 ) -> tuple[dict[tuple[str, str], str], list[str]]:
     """By their names. Failing that, the only array holds the examples."""
     names, notes = {name: name for name in variables}, []
+    # Labels that are one-hot make an array too.
+    arrays = [name for name in arrays if role_of(name) != "labels" and name != reading.label_column] or arrays
     if not any(role_of(name) == "data" and name in arrays for name in variables):
         if len(arrays) != 1:
             shapes = [f"{name} ({'×'.join(map(str, each.shape))})" for name, each in variables.items()]
@@ -71,8 +106,14 @@ def _roles(
     return roles, notes
 
 
-def _variables(path: Path) -> dict[str, np.ndarray]:
-    """With MATLAB's own shapes. The fields of a single struct count as variables."""
+def _one_hot_classes(marks: np.ndarray, path: Path) -> np.ndarray | None:
+    """MATLAB's own toolboxes give each example a column, and others give it a row."""
+    by_column = marks.dtype != object and (marks.sum(axis=1) > 1).any() and (marks.sum(axis=0) <= 1).all()
+    return label_texts(marks.T if by_column else marks, str(path))
+
+
+def _variables(path: Path) -> dict[str, np.ndarray | None]:
+    """With MATLAB's own shapes, and None for an object. The fields of a single struct count as variables."""
     try:
         with path.open("rb") as stream:
             is_hdf5 = stream.read(len(_HDF5_VERSION)) == _HDF5_VERSION
@@ -94,36 +135,42 @@ def _require_size(path: Path, values: int) -> None:
         raise InputError(f"{path} unpacks to more than {MAX_BYTES // 2**30} GiB. Give fewer examples.")
 
 
-def _from_version_5(path: Path) -> Iterator[tuple[str, np.ndarray]]:
+def _from_version_5(path: Path) -> Iterator[tuple[str, np.ndarray | None]]:
     require_extra("formats", "scipy")
     from scipy.io import loadmat, whosmat
-    from scipy.io.matlab import MatlabOpaque
+    from scipy.io.matlab import MatlabOpaque, matfile_version, varmats_from_mat
 
-    def fields(name: str, value: Any) -> Iterator[tuple[str, np.ndarray]]:
-        if isinstance(value, MatlabOpaque):
-            raise _opaque(path)
+    def fields(name: str, value: Any) -> Iterator[tuple[str, np.ndarray | None]]:
         value = value.toarray() if hasattr(value, "toarray") else value
-        if not value.dtype.names:
+        cells = value.flat if value.dtype == object else [value]
+        if any(isinstance(cell, MatlabOpaque) for cell in cells):
+            yield name, None
+        elif not value.dtype.names:
             yield name, value
-        for field in value.dtype.names or ():  # an array of structs gives a cell array for each field
-            yield from fields(f"{name}.{field}", value[field].item() if value.size == 1 else value[field])
+        else:  # an array of structs gives a cell array for each field
+            for field in value.dtype.names:
+                yield from fields(f"{name}.{field}", value[field].item() if value.size == 1 else value[field])
 
-    stored = loadmat(path, variable_names=["None"])  # objects are listed under that name, and whosmat fails on them
-    if "None" in stored:
-        raise _opaque(path)
-    _require_size(path, sum(math.prod(shape) for _, shape, _ in whosmat(path)))
-    for name, value in loadmat(path).items():
-        if not name.startswith("__"):
-            yield from fields(name, value)
+    # SciPy lists every object under the name 'None', and whosmat fails on one. So each variable is read alone.
+    with path.open("rb") as stream:
+        parts = varmats_from_mat(stream) if matfile_version(stream)[0] else [("all", io.BytesIO(stream.read()))]
+    plain = [part for name, part in parts if name not in ("None", "")]
+    _require_size(path, sum(math.prod(shape) for part in plain for _, shape, _ in whosmat(part)))
+    for _, part in parts:
+        for name, value in loadmat(part).items():
+            if name == "None" and isinstance(value, MatlabOpaque):
+                yield value[0][0].decode(), None
+            elif not name.startswith("__"):
+                yield from fields(name, value)
 
 
-def _from_hdf5(path: Path) -> Iterator[tuple[str, np.ndarray]]:
+def _from_hdf5(path: Path) -> Iterator[tuple[str, np.ndarray | None]]:
     require_extra("formats", "h5py")
     import h5py
 
-    def value_of(item: Any) -> np.ndarray:
+    def value_of(item: Any) -> np.ndarray | None:
         if not isinstance(item, h5py.Dataset) or "MATLAB_object_decode" in item.attrs:
-            raise _opaque(path)
+            return None
         _require_size(path, item.size)
         if item.attrs.get("MATLAB_empty"):
             return np.empty((0, 0))
@@ -134,10 +181,10 @@ def _from_hdf5(path: Path) -> Iterator[tuple[str, np.ndarray]]:
             cells = np.empty(values.shape, object)
             for place in np.ndindex(values.shape):
                 cells[place] = value_of(item.file[values[place]])
-            return cells
-        return values
+            return None if any(cell is None for cell in cells.flat) else cells
+        return values["real"] + 1j * values["imag"] if values.dtype.names == ("real", "imag") else values
 
-    def fields(prefix: str, group: Any) -> Iterator[tuple[str, np.ndarray]]:
+    def fields(prefix: str, group: Any) -> Iterator[tuple[str, np.ndarray | None]]:
         for name in (name for name in group if not name.startswith("#")):
             item = group[name]
             if isinstance(item, h5py.Group) and "MATLAB_sparse" not in item.attrs:
@@ -147,13 +194,6 @@ def _from_hdf5(path: Path) -> Iterator[tuple[str, np.ndarray]]:
 
     with h5py.File(path, "r") as stored:
         yield from fields("", stored)
-
-
-def _opaque(path: Path) -> InputError:
-    return InputError(
-        f"{path} holds a MATLAB table, string, categorical or other object, which only MATLAB can read. "
-        "Convert it with cellstr, double or full, or write a table as CSV with writetable."
-    )
 
 
 def _vector(values: np.ndarray) -> np.ndarray | None:

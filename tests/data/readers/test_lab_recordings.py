@@ -66,7 +66,8 @@ def test_a_site_is_known_by_its_usual_names_and_stays_part_of_the_unit_in_new_da
 
 def test_a_column_that_may_tell_units_apart_is_named_with_advice_that_works():
     spikes = channels().rename(columns={"channel": "headstage"})
-    assert "add --unit-columns headstage unit." in said(read(spikes))
+    with pytest.raises(st.InputError, match=r"add --unit-columns headstage unit\."):
+        read(spikes)
     assert len(read(spikes, unit_columns=("headstage", "unit")).recordings.units) == 4
     for answered in (read(spikes, unit_columns=("headstage", "unit")), read(spikes, ignore_columns=("headstage",))):
         assert "warning" not in said(answered)
@@ -83,15 +84,6 @@ def test_columns_of_whole_units_whole_trials_or_single_spikes_are_left_out_in_pe
 def test_a_site_that_follows_the_label_is_not_made_part_of_the_unit():
     spikes = pd.read_csv(CASES / "unit-within-channel/control.csv")
     assert len(read(spikes.assign(area=spikes.label)).recordings.units) == 4
-
-
-def test_the_same_id_in_two_animals_and_a_column_of_validity_are_warned_of():
-    spikes = pd.read_csv(CASES / "unit-within-channel/control.csv")
-    mice = spikes.assign(mouse=spikes.trial // 50)
-    assert "add --unit-columns mouse unit." in said(read(mice))
-    assert len(read(mice, unit_columns=("mouse", "unit")).recordings.units) == 8
-    assert "warning" not in said(read(mice, unit_columns=("unit",)))
-    assert "'is_valid' of The data seems to say" in said(read(spikes.assign(is_valid=spikes.trial < 90)))
 
 
 def test_trials_may_be_numbered_anew_for_each_stimulus_and_a_cells_type_is_no_label():
@@ -118,7 +110,10 @@ def test_overlapping_trials_on_one_clock_are_learned_and_a_better_start_is_asked
     assert "--align COLUMN" in text
     spikes = pd.read_csv(file)
     spikes["trial_start"] = (0.8 * spikes.trial).round(1)
-    assert "add --align trial_start" in said(read(spikes))
+    with pytest.raises(st.InputError, match="add --align trial_start"):
+        read(spikes)
+    assert read(spikes, from_first_spike=True).recordings.from_first_spike
+    assert read(spikes.assign(trial_start=spikes.trial % 7 / 10)).recordings.from_first_spike
     aligned, control = read(spikes, align="trial_start"), read(file.with_stem("control"))
     for ours, theirs in zip(aligned.recordings.items, control.recordings.items, strict=True):
         np.testing.assert_allclose(ours["time_s"], theirs["time_s"], atol=1e-6)
@@ -259,7 +254,11 @@ def test_a_short_gap_costs_trials_and_not_a_unit(tmp_path):
         assert "Left out 2 trials in which some unit was not observed." in said(found)
     assert len(read(tmp_path / "a.nwb", keeps_all=True)) == 40
     halves = write_session(tmp_path / "c.nwb", observed=[[[2.0 * k, 2.0 * k + 1 - k % 2 / 4] for k in range(40)]] * 3)
-    assert "In 20 trials, part of the window was not observed" in said(read(halves))
+    with pytest.raises(st.InputError, match=r"In 20 trials, part of the window.*give the label away.*only 0.75 s"):
+        read(halves)
+    assert "warning" not in said(read(halves, window_s=(0, 0.75)))
+    in_both = [[[2.0 * k, 2.0 * k + 1 - k // 2 % 2 / 4] for k in range(40)]] * 3
+    assert "In 20 trials, part of the window" in said(read(write_session(tmp_path / "d.nwb", observed=in_both)))
 
 
 @given(some.lists(some.tuples(some.integers(0, 30), some.integers(0, 30)), max_size=6), some.integers(0, 25))
@@ -301,10 +300,14 @@ def test_other_tables_of_intervals_units_in_modules_and_enumerations_are_read():
         read(folder / "presentations.nwb", trial_table="gratings_presentation")
 
 
-def test_another_subjects_units_are_named_as_that(tmp_path):
-    config, _, _ = st.own_data(write_session(tmp_path / "a.nwb"), settings=NAMED | STEP)
-    assert "has another" not in notes_of(st.prepare, config, tmp_path / "a.nwb")[1]
-    text = notes_of(st.prepare, config, write_session(tmp_path / "b.nwb", subject="m2"))[1]
+def test_another_subjects_units_are_refused_unless_they_are_said_to_be_the_same(tmp_path):
+    first, other = write_session(tmp_path / "a.nwb"), write_session(tmp_path / "b.nwb", subject="m2")
+    with pytest.raises(st.InputError, match=r"another subject \(m2\) than the training data \(m1\).*--unit-columns id"):
+        st.own_data(first, test=other, settings=NAMED | STEP)
+    config, _, test = st.own_data(first, test=other, settings=NAMED | STEP | {"data.unit_columns": ["id"]})
+    assert len(test) == 40
+    assert "has another" not in notes_of(st.prepare, config, first)[1]
+    text = notes_of(st.prepare, config, other, settings={"data.unit_columns": ["id"]})[1]
     assert "has another subject (m2) than the training data (m1)" in text
 
 

@@ -84,7 +84,8 @@ def test_impossible_flags_are_refused(tmp_path, refusal):
         (["--rule", "tag-capture"], "only the error-gated rule"),
         (["--set=preparation.timed.step_ms=0.001"], "limit is 4,096"),
         (["--group-by", "label"], "no training example"),
-        (["--group-by", "mouse", "--set=data.test_groups=[m7]"], "no group 'm7'"),
+        (["--group-by", "mouse"], "has cells of its own"),
+        (["--group-by", "mouse", "--unit-columns", "unit", "--set=data.test_groups=[m7]"], "no group 'm7'"),
     ):
         assert words in refusal("train", "--dataset", table, *flags, "--out", tmp_path / "run")
 
@@ -124,7 +125,10 @@ def test_nwb_trials_are_cut_around_an_event_on_either_clock(stops, tmp_path, ref
 
 def test_the_recorded_session_needs_no_flags():
     split, (preparation, *_) = understood(shared("data/alm_session.nwb"))
-    assert (preparation.timed.align, len(split.train) + len(split.test)) == ("cue_start_time", 254)
+    assert (preparation.timed.align, len(split.train) + len(split.test)) == ("cue_start_time", 254 - 15)
+    assert "Left out 15 trials" in " ".join(split.train.notes)
+    everything, _ = understood(shared("data/alm_session.nwb"), ignore_columns=["is_good"])
+    assert len(everything.train) + len(everything.test) == 254
     assert preparation.timed.window_s == pytest.approx((-2.5, 1), abs=0.01)
 
 

@@ -13,6 +13,7 @@ from ..examples import MAX_FEATURES, Examples, Reading, listed
 from ..identifiers import find_identifiers, identifying
 from ..timed.arrays import from_numbers
 from ..timed.tables import timed_table_examples
+from .flags import find_flags, without_marked
 from .numbers import is_number
 from .rows import name_key
 from .table import Table, read_table
@@ -32,7 +33,7 @@ _SMALLEST_UNNAMED_SIDE = 8
 def read_table_examples(path: Path, reading: Reading) -> Examples:
     wanted = reading.label_column or "label"
     expected = ["label", "pixel0"] if is_number(wanted) else ["label", "pixel0", wanted]
-    table = read_table(path, header=None, expected=expected)
+    table = read_table(path, header=None, expected=expected, heeds_all=reading.heeds_all)
     if table.is_named and is_named_as_ucr(path, reading) and is_number(table.columns[0]):
         table = read_table(path, header=False)  # a bad cell made the first series look like names
     return table_examples(table, reading)
@@ -50,7 +51,7 @@ def table_examples(table: Table, reading: Reading) -> Examples:
     wanted = reading.label_column or reading.trained_label or "label"
     if wanted == reading.trained_label and not table.has(wanted):
         wanted = "label"
-    unnamed, notes = len(table.columns) * (not table.is_named), []
+    unnamed, notes = len(table.columns) * (not table.is_named), table.units_notes()
     if len(table.columns) > 2 * MAX_FEATURES:
         raise InputError(f"{path} has {len(table.columns):,} columns, and the limit is {MAX_FEATURES:,}. Give fewer.")
     if reading.unnamed_columns and unnamed not in (reading.unnamed_columns, reading.unnamed_columns - 1):
@@ -66,6 +67,7 @@ def table_examples(table: Table, reading: Reading) -> Examples:
     label = None if unnamed == reading.unnamed_columns - 1 > 0 else _label_column(table, wanted)
     group = table.find(reading.group_by) if reading.group_by else None
     others = [name for name in table.columns if name not in (label, group)]
+    flags = find_flags(others, table.cells, path, reading, is_plain=True) if label or reading.as_trained else {}
     if table.row_names is not None:
         notes.append(f"The first column of {path} has no name, so it names the rows.")
     if unnamed:
@@ -84,7 +86,7 @@ def table_examples(table: Table, reading: Reading) -> Examples:
     if reading.kind == "series":
         ignored = [table.find(x) for x in reading.ignore_columns if table.has(x) or not reading.as_trained]
         ignored = ignored if reading.checks_recordings else []
-        left_out = [name for name in others if name in ignored or identifying(name, table.cells(name)[:0])]
+        left_out = [name for name in others if name in (*ignored, *flags) or identifying(name, table.cells(name)[:0])]
         samples = [name for name in others if name not in left_out]
         if not samples:
             raise InputError(f"{path} has no column of samples. Give a row of numbers for each series.")
@@ -93,7 +95,8 @@ def table_examples(table: Table, reading: Reading) -> Examples:
         examples = replace(examples, context={name: table.labels(name) for name in left_out}).taking("ignore_columns")
         series, _ = from_numbers(table.matrix(samples, missing=True), "series", str(path), reading, False)
         notes.append(f"Took the {len(samples)} columns of {path} from '{samples[0]}' to '{samples[-1]}' as one series.")
-        return replace(examples, recordings=series).noting(*notes).with_known_labels(reading)
+        examples = replace(examples, recordings=series).noting(*notes)
+        return without_marked(examples, flags, reading).with_known_labels(reading)
     pixels, shape = ([], None) if reading.kind == "table" else _pixels(table, others, reading)
     if shape:
         note = f"Took {len(pixels)} columns of {path} as an image of {shape[0]}×{shape[1]}."
@@ -108,7 +111,7 @@ def table_examples(table: Table, reading: Reading) -> Examples:
     else:
         columns = table.plain_columns([name for name in others if name not in reading.text_columns])
         texts = {name_key(name) for name in reading.text_columns}
-        columns = {name: columns[name] if name in columns else _feature(table, name, texts, notes) for name in others}
+        columns = {name: columns[name] if name in columns else feature_of(table, name, texts, notes) for name in others}
     identifiers = find_identifiers(columns)
     naming = (table.cells(name) for name in identifiers)
     names = next((each for each in naming if len(set(each.tolist())) == len(table)), examples.names)
@@ -121,7 +124,7 @@ def table_examples(table: Table, reading: Reading) -> Examples:
         if shape
         else replace(examples, names=names, columns=columns, identifiers=identifiers)
     )
-    return examples.noting(*notes).with_known_labels(reading)
+    return without_marked(examples.noting(*notes), flags, reading).with_known_labels(reading)
 
 
 def _label_column(table: Table, wanted: str) -> str | None:
@@ -168,7 +171,8 @@ def _pixels(table: Table, names: list[str], reading: Reading) -> tuple[list[str]
     return names, square if len(values) == len(names) and np.isin(values, range(256)).all() else None
 
 
-def _feature(table: Table, name: str, text_columns: set[str], notes: list[str]) -> np.ndarray:
+def feature_of(table: Table, name: str, text_columns: set[str], notes: list[str]) -> np.ndarray:
+    """A column as numbers or, if it holds categories, as text."""
     cells = table.cells(name)
     if name_key(name) in text_columns:
         return cells

@@ -8,7 +8,9 @@ import numpy as np
 
 from ....support.errors import InputError
 from ...encoding import MAX_INTENSITY
+from ..examples import Reading
 from .examples import pixel_columns
+from .flags import find_flags, unmarked
 from .table import Table, read_table
 
 
@@ -18,7 +20,12 @@ def read_image_table(
     """The images, and their class numbers if the table has labels."""
     table = read_table(path, expected=["label", "pixel0"])
     label = table.find("label") if table.has("label") else None
-    columns = pixel_columns(table.columns)[0] or [name for name in table.columns if name != label]
+    flags, notes = find_flags(table.columns, table.cells, path, Reading(as_trained=True), True), table.units_notes()
+    if not (usable := unmarked(flags, len(table), "examples", path, notes, keeps_all=False)).all():
+        table = table.without(~usable)
+    for note in notes:
+        tell(note)
+    columns = pixel_columns(table.columns)[0] or [name for name in table.columns if name not in (label, *flags)]
     pixels = math.prod(image_shape)
     if len(columns) != pixels:
         side = math.isqrt(len(columns))

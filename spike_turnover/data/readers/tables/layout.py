@@ -15,6 +15,8 @@ MISSING = re.compile(r"|nan|#?n/a|na|null|#[a-z/0]+[!?]", re.IGNORECASE)
 NO_NUMBER = re.compile(rf"{MISSING.pattern}|<na>|nat|none|missing|unknown|n\.[ad]\.|nd|\?+|[-–—.]+|\\N", re.IGNORECASE)
 # A broken value must not pass for a title, or its row would be dropped in silence.
 _VALUE = re.compile(r"[+−-]?(?:[.,]?\d\S*|inf|infinity)", re.IGNORECASE)
+# Units begin with no digit, except as in 1/s and 10^3/µl.
+_UNIT = re.compile(r"(?![+−-]?[.,]?\d).{0,30}|1/.{1,28}|10[\^*eE].{1,27}")
 _TOTAL = re.compile(r"(?:(?:grand )?totals?|sum|average):?", re.IGNORECASE)
 
 
@@ -55,6 +57,29 @@ def has_names(rows: list[Row], keys: set[str]) -> bool:
     return not like_data
 
 
+def are_units(row: Row, below: list[Row]) -> bool:
+    """Whether a row under the names gives their units: it has words above numbers, and no value of another column."""
+    words = {place: cell for place, cell in enumerate(row.cells) if not NO_NUMBER.fullmatch(cell)}
+    if any(is_number(cell) or not _UNIT.fullmatch(cell) for cell in words.values()):
+        return False
+    is_above_numbers = False
+    for place, word in words.items():
+        values = {each.cells[place] for each in below if place < len(each.cells)}
+        if word in values:
+            return False
+        values = {value for value in values if not NO_NUMBER.fullmatch(value)}
+        is_above_numbers |= bool(values) and all(map(is_number, values))
+    return is_above_numbers
+
+
+def has_names_and_units(rows: list[Row]) -> bool:
+    """A row of units that is mostly empty makes both rows look like titles."""
+    first = rows.index(skip_titles(rows[:SAMPLE_ROWS])[0])
+    return (
+        first > 1 and _filled(rows[first - 2]) >= _filled(rows[first]) - 1 and are_units(rows[first - 1], rows[first:])
+    )
+
+
 def split_header(rows: list[Row], keys: set[str], path: Path) -> tuple[Row, list[Row]]:
     """The row that names the columns, and the rows under it."""
     top = rows[:SAMPLE_ROWS]
@@ -88,6 +113,17 @@ def skip_titles(rows: list[Row]) -> list[Row]:
         if _values(row) > (_filled(row) // 2 if title else 0):
             return rows[index:]
     return rows
+
+
+def refuse_data_above(head: Row, rows: list[Row], path: Path) -> None:
+    """What stands above the names is skipped as a title, and so must not be rows of the table."""
+    place = rows.index(head)
+    above, below = ([is_number(cell) for cell in rows[each].cells] for each in (place - 1, -1))
+    if place and above == below and sum(above) > 1:
+        raise InputError(
+            f"{path}, row {head.number} seems to name the columns, but there are rows of data above it. "
+            "Put the names first, or delete those rows."
+        )
 
 
 def refuse_totals(rows: list[Row], path: Path) -> None:

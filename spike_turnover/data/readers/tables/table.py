@@ -12,14 +12,28 @@ from unicodedata import normalize
 import numpy as np
 
 from ....support.errors import InputError, suggest
+from ..examples import listed
 from ..labels import MISSING_TEXT, is_plain_number, one_spelling, without_missing
-from .layout import MISSING, NO_NUMBER, has_names, refuse_totals, skip_titles, split_header, to_grid
+from .layout import (
+    MISSING,
+    NO_NUMBER,
+    are_units,
+    has_names,
+    has_names_and_units,
+    refuse_data_above,
+    refuse_totals,
+    skip_titles,
+    split_header,
+    to_grid,
+)
 from .numbers import Notation, is_number, plain_numbers, readings
 from .rows import name_key, read_rows
 
 _INFINITE = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
 _ROUNDED_FROM = 1e11
 _COLUMNS_AT_ONCE = 256
+_COMPLEX = re.compile(r"\(?[+-]?[\d.]+(e[+-]?\d+)? ?[+-] ?[\d.]+(e[+-]?\d+)?(j|im?)\)?")
+_ROWS_TO_TELL_A_TYPE = 5
 
 
 class Table:
@@ -34,11 +48,14 @@ class Table:
         separator: str,
         row_names: np.ndarray | None = None,
         is_named: bool = True,
+        units: dict[str, str] | None = None,
     ) -> None:
         self.path = path
         self.columns = columns
         self.row_names, self.is_named = row_names, is_named
         """Names from a first column that has none itself; and whether the columns have names."""
+        self.units = units or {}
+        """What a row under the names gives as the unit of each column."""
         self._cells = cells
         self._row_numbers = row_numbers
         self._semicolons = separator == ";"
@@ -119,6 +136,15 @@ class Table:
                 found |= dict(zip(some, np.ascontiguousarray(values.T), strict=True))
         return found
 
+    def complex_columns(self) -> list[str]:
+        """Those that begin with numbers such as 1+2j or 1+2i."""
+        top = self._cells[:_ROWS_TO_TELL_A_TYPE].T.tolist()
+        return [name for name, cells in zip(self.columns, top, strict=True) if any(map(_COMPLEX.fullmatch, cells))]
+
+    def units_notes(self) -> list[str]:
+        units = [f"{name} in {unit}" for name, unit in self.units.items()]
+        return [f"Took the row under the names of {self.path} as units: {listed(units, 5)}."] if units else []
+
     def lacks_label(self, name: str) -> np.ndarray:
         return without_missing(self.cells(name))[0] == ""
 
@@ -134,7 +160,8 @@ class Table:
         names = None if self.row_names is None else self.row_names[~rows]
         if not numbers:
             raise InputError(f"Every row of {self.path} has a value missing. Check its columns.")
-        return Table(self.path, self.columns, self._cells[~rows], numbers, ";" * self._semicolons, names, self.is_named)
+        separator = ";" * self._semicolons
+        return Table(self.path, self.columns, self._cells[~rows], numbers, separator, names, self.is_named, self.units)
 
     def without_columns(self, names: Sequence[str]) -> "Table":
         if not names:
@@ -143,7 +170,9 @@ class Table:
         kept = [place for place in range(len(self.columns)) if place not in left_out]
         columns = [self.columns[place] for place in kept]
         separator = ";" * self._semicolons
-        return Table(self.path, columns, self._cells[:, kept], self._row_numbers, separator, self.row_names)
+        return Table(
+            self.path, columns, self._cells[:, kept], self._row_numbers, separator, self.row_names, True, self.units
+        )
 
     def with_cells(self, name: str, replacements: dict[str, str]) -> "Table":
         """A table of this one column, with some spellings replaced."""
@@ -262,22 +291,33 @@ def _collector_paused() -> Iterator[None]:
 
 
 @_collector_paused()
-def read_table(path: Path | str, *, header: bool | None = True, expected: Sequence[str] = ()) -> Table:
+def read_table(
+    path: Path | str, *, header: bool | None = True, expected: Sequence[str] = (), heeds_all: bool = True
+) -> Table:
     """Read a table with at least one row of data.
 
     `expected` are names the caller may ask for. They need not all be there: they only help to find
     the separator, and the header under any titles. With `header=False` the columns are named "1",
     "2", ... and lines of words above the numbers are skipped. With None, the rows decide.
+    A row of units under the names is set aside. `heeds_all` is False for a run from before edition 4.
     """
     path = Path(path)
     keys = {name_key(name) for name in expected} if header is not False else set()
     rows, separator = read_rows(path, keys)
     if not rows:
         raise InputError(f"{path} is empty. Give a table with at least one row of data.")
-    header = has_names(rows, keys) if header is None else header
+    if header is None:
+        header = has_names(rows, keys) or (heeds_all and has_names_and_units(rows))
+    all_rows = rows
     head, rows = split_header(rows, keys, path) if header else (None, skip_titles(rows))
+    if head and heeds_all:
+        refuse_data_above(head, all_rows, path)
     if not rows:
         raise InputError(f"{path} has no data under its column names. Add at least one row.")
     refuse_totals(rows, path)
+    has_units = head and heeds_all and are_units(rows[0], rows[1:])
+    units, rows = (rows[0].cells, rows[1:]) if has_units else ([], rows)
     columns, cells, row_names = to_grid(head, rows, path, ragged=not separator)
-    return Table(path, columns, cells, [row.number for row in rows], separator, row_names, header)
+    named = zip(head.cells if head else [], (unit.strip("()[] ") for unit in units), strict=False)
+    unit_of = {name.removeprefix("# "): unit for name, unit in named if name and not NO_NUMBER.fullmatch(unit)}
+    return Table(path, columns, cells, [row.number for row in rows], separator, row_names, header, unit_of)

@@ -8,6 +8,7 @@ import numpy as np
 from ....support.errors import InputError
 from ..examples import Reading
 from ..recordings import MAX_SPIKES, Recordings, as_spikes, require_at_most, sensor_unit
+from ..values import as_array
 from . import clock
 from .sensors import sensor_recordings
 
@@ -33,8 +34,12 @@ def from_objects(items: Sequence[Any], origin: str, reading: Reading) -> Found:
     if not all(map(is_spike_trains, items)) or len({_trains_of(each) is None for each in items}) > 1:
         raise InputError(f"{origin} mixes spikes with something else. Give all examples in one form.")
     if _trains_of(items[0]) is None:
+        if any(np.ma.is_masked(each[field]) for each in items for field in each.dtype.names):
+            raise InputError(f"{origin} has masked events. Delete them, or remove the mask.")
         return sensor_recordings(items, origin, reading)
     trials, units = [_trains_of(each) for each in items], dict[str, int]()
+    if any(each.ndim > 1 for trains in trials for each in trains):
+        raise InputError(f"{origin} has Neo signals, and no spike trains. Give each as an array of [channels, steps].")
     named = all(len({train.name for train in trains} - {None}) == len(trains) for trains in trials)
     if not named and len(set(map(len, trials))) > 1:
         raise InputError(f"The trials of {origin} differ in their number of spike trains. Name each train by its unit.")
@@ -76,7 +81,10 @@ def has_steps_first(data: Any, labels: Any, reading: Reading) -> bool:
         return count == shape[1]
     if reading.steps_first is not None:
         return reading.steps_first
-    return hasattr(data, "detach") and reading.may_be_timed and bool(((data == 0) | (data == 1)).all())
+    if not (hasattr(data, "detach") and reading.may_be_timed):
+        return False
+    values = as_array(data)
+    return bool(((values == 0) | (values == 1)).all())
 
 
 def timed_kind(arrays: Any, shapes: set[tuple[int, ...]], reading: Reading, steps_first: bool) -> str | None:
@@ -86,7 +94,7 @@ def timed_kind(arrays: Any, shapes: set[tuple[int, ...]], reading: Reading, step
     shape, dimensions = max(shapes), {len(each) for each in shapes}
     if len(shapes) > 1:
         one_height = dimensions == {2} and len({each[0] for each in shapes}) == 1
-        in_time = dimensions == {1} or (one_height and arrays[0].dtype != np.uint8)
+        in_time = dimensions in ({1}, {4}) or (one_height and arrays[0].dtype != np.uint8)
     else:
         in_time = dimensions == {4} or (dimensions == {2} and max(shape) >= SERIES_ASPECT * min(shape) > 0)
     if not (in_time or steps_first):

@@ -12,7 +12,7 @@ from ....support.errors import InputError
 from ..examples import Reading
 from ..labels import without_missing
 from ..tables.rows import name_key
-from ..tables.spikes import PER_SECOND
+from ..tables.spikes import PER_SECOND, time_unit_below
 from ..tables.table import Table
 
 _NUMBERED = ("", "_id", "id", "_index", "_idx", "_number", "_no", "_num", "_name")
@@ -30,13 +30,19 @@ LABEL_COLUMNS = (
 # Trials may be numbered anew in each subject and session. Units may be numbered anew in those, and at each site.
 SUBJECT_COLUMNS = _numbered("animal subject mouse participant speaker rat monkey patient")
 SESSION_COLUMNS = _numbered("session day")
+# Each of these has cells of its own. A speaker has none: the units are then those of a cochlea.
+ANIMAL_COLUMNS = _numbered(
+    "animal subject mouse participant rat monkey patient subj sub macaque marmoset ferret gerbil fish zebrafish larva "
+    "fly worm bird individual culture organoid slice"
+)
+# From one of these to the next, units with the same id may or may not be the same cells.
+SITTING_COLUMNS = (*SESSION_COLUMNS, *_numbered("speaker sess ses date experiment penetration insertion"))
 BLOCK_COLUMNS = _numbered("block run")
 SITE_COLUMNS = _numbered(
     "probe shank tetrode tt array electrode elec channel chan ch wire site area region hemisphere population "
     "electrode_group channel_group sort_code sortcode"
 )
 VALUE_COLUMNS = ("value", "values", "count", "counts", "spike_count", "n_spikes", "rate", "voltage", "signal", "dff")
-_SAYS_WHAT_IS_USABLE = re.compile(r"(is_?)?(good|bad|(in)?valid|observed|usable|artifact|reject|exclude|include)\w*")
 _SAMPLES = ("sample", "samples")
 
 
@@ -55,10 +61,6 @@ def is_one_of(name: str, names: tuple[str, ...]) -> bool:
 @cache
 def _keys(names: tuple[str, ...]) -> frozenset[str]:
     return frozenset(map(name_key, names))
-
-
-def says_what_is_usable(name: str) -> bool:
-    return bool(_SAYS_WHAT_IS_USABLE.fullmatch(name_key(name)))
 
 
 def label_candidates(reading: Reading) -> tuple[str, ...]:
@@ -101,6 +103,14 @@ def unit_in_name(name: str) -> str | None:
     return words[-1] if len(words) > 1 and words[-1] in PER_SECOND else None
 
 
+def stated_time_unit(table: Table, name: str) -> str | None:
+    """The unit of time that a column's name gives, or the row of units under it."""
+    in_name, below = unit_in_name(name), time_unit_below(table, name)
+    if in_name and below and PER_SECOND.get(in_name) != PER_SECOND.get(below):
+        raise InputError(f"'{name}' of {table.path} has the unit '{below}' under it. Correct one of the two.")
+    return in_name or below
+
+
 def per_second(unit: str, sample_rate_hz: float | None, what: str) -> float:
     if unit != "samples":
         return PER_SECOND[unit]
@@ -116,7 +126,7 @@ def seconds_of_dates(texts: np.ndarray) -> np.ndarray:
 
 
 def seconds_of(table: Table, name: str, fallback: str | None, sample_rate_hz: float | None) -> np.ndarray:
-    if not (unit := unit_in_name(name) or fallback):
+    if not (unit := stated_time_unit(table, name) or fallback):
         raise InputError(
             f"{table.path}: is '{name}' in seconds or in ms? Add --time-unit s, ms, us or samples, "
             "or end its name in _s or _ms."

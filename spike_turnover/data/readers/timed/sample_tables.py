@@ -1,17 +1,22 @@
 """Series from a table with a row for each sample, as MNE and most loggers write them."""
 
+import re
+import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from ....support.console import command_line
 from ....support.errors import InputError
-from ..examples import WARNING, Examples, Reading, listed
+from ..examples import Examples, Reading, listed
 from ..identifiers import identifying
 from ..recordings import MAX_SAMPLES, Recordings, require_at_most
+from ..tables.flags import Flags, by_group, find_flags, unmarked, words_of
 from ..tables.numbers import is_number
-from ..tables.spikes import TIME_COLUMNS, TIME_WORDS
+from ..tables.rows import name_key
+from ..tables.spikes import PER_SECOND, TIME_COLUMNS, TIME_WORDS, spelled_time_unit
 from ..tables.table import Table
 from .columns import (
     TRIAL_COLUMNS,
@@ -22,13 +27,19 @@ from .columns import (
     is_one_of,
     label_candidates,
     mixed_share,
-    says_what_is_usable,
     seconds_of_dates,
+    unit_in_name,
 )
+from .grid import Stamped, on_one_grid
 from .trial_rows import NUMBERED_ANEW_SHARE, Trials, trial_keys
 
 _COUNTED_TIMES = ("sample", "sample_index", "sample_idx", "step", "timestep", "time_step", "timepoint", "frame", "tick")
 _TIMES = (*TIME_COLUMNS, *TIME_WORDS, "time_point", "timestamps", "datetime", *_COUNTED_TIMES)
+# Names that may be those of a sample's time. They count only once the rows are known to come in series.
+_LIKE_A_TIME = re.compile(
+    r"((elapsed|rel|relative|sample|frame|date)_?)?(t|times?|time_?stamps?|elapsed|date)(_?[(\[].*|_(n|m|u)?s|_min|_h)?"
+    r"|seconds|secs?|ms|msec|millis(econds)?"
+)
 # These name a stretch of time. Other words, such as 'sample', may as well name a specimen.
 _STRETCHES = tuple(
     word + ending
@@ -37,7 +48,6 @@ _STRETCHES = tuple(
 )
 _CHANNEL_COLUMNS = ("channel", "ch_name", "channel_name", "electrode", "sensor", "roi", "unit", "cell", "neuron")
 _FEWEST_SAMPLES, _FILLED_SHARE = 8, 0.9
-_UNEVEN_SHARE = 0.05
 
 
 def may_have_samples(names: Iterable[object], reading: Reading) -> bool:
@@ -55,7 +65,7 @@ def sample_table_examples(table: Table, reading: Reading) -> Examples | None:
     if not table.is_named or not may_have_samples(table.columns, reading):
         return None
     time_name = first_of(table, (name for name in _TIMES if not is_one_of(name, reading.trial_columns)))
-    time, notes = _times(table, time_name) if time_name else None, []
+    time, notes = _times(table, time_name) if time_name else None, table.units_notes()
     if time is None:
         time_name, time = None, np.arange(len(table), dtype=float)
     elif (lacking := ~np.isfinite(time)).any():
@@ -76,7 +86,12 @@ def sample_table_examples(table: Table, reading: Reading) -> Examples | None:
     if reading.label_column and not reading.as_trained:
         table.find(reading.label_column)
 
-    used = (*trials.keys, time_name, channel_name, label_name, reading.group_by and table.find(reading.group_by))
+    if reading.heeds_all and (not time_name or is_one_of(time_name, _COUNTED_TIMES)):
+        time_name, time = _other_times(trials, channel, reading) or (time_name, time)
+    used = [*trials.keys, time_name, channel_name, label_name, reading.group_by and table.find(reading.group_by)]
+    others = [name for name in table.columns if name not in used and not is_one_of(name, reading.channel_names)]
+    flags = find_flags(others, table.cells, table.path, reading)
+    used += flags
     if channel_name and value_name:
         names = table.labels(channel_name)[np.unique(channel, return_index=True)[1]].tolist()
         values = table.numbers(value_name, missing=True)[:, None]
@@ -87,9 +102,18 @@ def sample_table_examples(table: Table, reading: Reading) -> Examples | None:
             return None
         values = table.matrix(names, missing=True)
         left_out = [name for name in table.columns if name not in (*used, *names)]
-    items, uneven = _gathered(trials, time, channel, values)
-    if channel_name and reading.channel_names:
-        items = _in_trained_order(items, names, table, reading)
+    kept, usable_channels, usable_rows = _usable(flags, trials, channel, reading, notes)
+    values[~usable_rows] = np.nan
+    stamped = _gathered(trials, time, channel, values)
+    if channel_name:  # they may come in any order
+        wanted = list(reading.channel_names or np.array(names)[usable_channels].tolist())
+        if lacking_names := [name for name in wanted if name not in names]:
+            raise InputError(
+                f"{table.path} lacks the channels {listed(lacking_names)}. Give those of the training data."
+            )
+        stamped, names = [Stamped(times, each[[names.index(x) for x in wanted]]) for times, each in stamped], wanted
+    examples = trials.examples(label_name, reading).subset(np.flatnonzero(kept))
+    series = _evenly_sampled([stamped[k] for k in np.flatnonzero(kept)], examples, table, time_name, reading, notes)
 
     of_series = f"each '{', '.join(trials.keys)}'" if trials.keys else f"each run of '{time_name}'"
     note = f"Took the rows of {of_series} in {table.path} as one series, of the channels {listed(names)}."
@@ -98,13 +122,50 @@ def sample_table_examples(table: Table, reading: Reading) -> Examples | None:
         notes.append(f"Took '{label_name}' as the label.")
     if left_out:
         notes.append(f"Left out the columns {listed(left_out)}.")
-    if uneven > _UNEVEN_SHARE:
-        notes.append(
-            f"{WARNING}{uneven:.0%} of the steps of '{time_name}' in {table.path} are far from the usual one, and "
-            "each counts as one sample. Resample the series evenly."
-        )
-    series = Recordings("series", items, sample_ms=1, channel_names=reading.channel_names or tuple(names))
-    return replace(trials.examples(label_name, reading), recordings=series).noting(*notes).with_known_labels(reading)
+    series = replace(series, channel_names=reading.channel_names or tuple(names))
+    examples = examples.taking("time_unit") if time_name else examples
+    return replace(examples, recordings=series).noting(*notes).with_known_labels(reading)
+
+
+def _usable(
+    flags: Flags, trials: Trials, channel: np.ndarray, reading: Reading, notes: list[str]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Marks the series, the channels and the rows to use. A flag is about the first of these that it is even in."""
+    of_series: Flags = {}
+    of_channels: Flags = {}
+    of_rows: Flags = {}
+    for name, marks in flags.items():
+        if not mixed_share(marks, trials.of_row) or words_of(name) & {"trial", "epoch", "sweep"}:
+            of_series[name] = by_group(marks, trials.of_row)
+        elif not mixed_share(marks, channel):
+            of_channels[name] = by_group(marks, channel)
+        else:
+            of_rows[name] = marks
+    path = trials.table.path
+    series = unmarked(of_series, len(trials), "series", path, notes, reading.keeps_all)
+    channels = unmarked(of_channels, channel.max() + 1, "channels", path, notes, keeps_all=False)
+    rows = unmarked(of_rows, len(channel), "samples", path, notes, keeps_all=False) & channels[channel]
+    if not reading.keeps_all:
+        series &= np.bincount(trials.of_row, rows) > 0
+    return series, channels, rows
+
+
+def _evenly_sampled(
+    stamped: list[Stamped], examples: Examples, table: Table, time_name: str | None, reading: Reading, notes: list[str]
+) -> Recordings:
+    if not reading.heeds_all or (time_name and is_one_of(time_name, reading.ignore_columns)):
+        return Recordings("series", [each.values for each in stamped], sample_ms=1)
+    if time_name:
+        unit = unit_in_name(time_name) or spelled_time_unit(table.units.get(time_name, "")) or reading.time_unit
+        per_second = PER_SECOND.get(unit or "", 1)
+        stamped = [Stamped(times / per_second, values) for times, values in stamped]
+        or_else = _to_ignore_times(time_name)
+    else:  # the rows are a step apart, though some may be unusable
+        stamped = [Stamped(np.arange(len(times), dtype=float), values) for times, values in stamped]
+        reading, or_else = replace(reading, sample_interval=1), ""
+    series, of_grid = on_one_grid(stamped, examples.labels, table.path, reading, or_else)
+    notes += of_grid
+    return series if time_name else replace(series, sample_interval=None)
 
 
 def _times(table: Table, name: str) -> np.ndarray | None:
@@ -114,6 +175,33 @@ def _times(table: Table, name: str) -> np.ndarray | None:
     except InputError:
         times = seconds_of_dates(table.cells(name))
     return times if np.isfinite(times).mean() > _FILLED_SHARE else None
+
+
+def _other_times(trials: Trials, channel: np.ndarray, reading: Reading) -> tuple[str, np.ndarray] | None:
+    """A column of times under a less usual name, or written as durations or local dates. It must not be passed over."""
+    table = trials.table
+    for name in table.columns:
+        is_taken = is_one_of(name, (*reading.ignore_columns, *reading.channel_names))
+        if is_taken or not _LIKE_A_TIME.fullmatch(name_key(name)) or not trials.mixed_share(name):
+            continue
+        if (time := _times(table, name)) is None:
+            cells = table.cells(name)
+            with warnings.catch_warnings(action="ignore"):  # of the order of day and month, which hardly matters here
+                spans = pd.to_timedelta(cells, errors="coerce")
+                moments = spans if spans.notna().all() else pd.to_datetime(cells, errors="coerce", utc=True)
+            time = np.asarray((moments - moments[0]).total_seconds())
+        if np.isfinite(time).all() and not _repeat_a_time(trials, time, channel):
+            return name, time
+        if name_key(name) not in ("t", "ms", "date"):  # these may be a channel, or the day of the recording
+            raise InputError(
+                f"'{name}' of {table.path} does not give each sample of a series a time of its own. Write times as "
+                f"numbers or ISO dates.{_to_ignore_times(name)}"
+            )
+    return None
+
+
+def _to_ignore_times(name: str) -> str:
+    return f" To take the rows as evenly spaced whatever their times, add --ignore-columns {command_line([name])}."
 
 
 def _series_in(
@@ -168,7 +256,7 @@ def _channel_columns(table: Table, names: list[str], trials: Trials, time: np.nd
         return [table.find(name) for name in reading.channel_names]
     ignored, channels = [table.find(name) for name in reading.ignore_columns], []
     for name in names:
-        if name in ignored or is_one_of(name, _TIMES) or says_what_is_usable(name) or identifying(name, np.empty(0)):
+        if name in ignored or is_one_of(name, _TIMES) or identifying(name, np.empty(0)):
             continue
         try:
             values = table.numbers(name, missing=True)
@@ -182,26 +270,14 @@ def _channel_columns(table: Table, names: list[str], trials: Trials, time: np.nd
     return channels
 
 
-def _gathered(
-    trials: Trials, time: np.ndarray, channel: np.ndarray, values: np.ndarray
-) -> tuple[list[np.ndarray], float]:
-    """[channels, samples] for each series, and the share of the steps between samples that are not the usual one."""
+def _gathered(trials: Trials, time: np.ndarray, channel: np.ndarray, values: np.ndarray) -> list[Stamped]:
     by_series = np.split(np.argsort(trials.of_row, kind="stable"), np.cumsum(np.bincount(trials.of_row))[:-1])
-    channels, items, steps, size = channel.max() + 1, [], [], 0
+    channels, items, size = channel.max() + 1, [], 0
     for rows in by_series:
         moments, sample = np.unique(time[rows], return_inverse=True)
         size += channels * len(moments) * values.shape[1]
         require_at_most(size, MAX_SAMPLES, "values", trials.table.path)
         series = np.full((channels, len(moments), values.shape[1]), np.nan)
         series[channel[rows], sample] = values[rows]
-        items.append(series.transpose(0, 2, 1).reshape(-1, len(moments)))
-        steps.append(np.diff(moments))
-    step = np.concatenate(steps)
-    return items, float(np.mean(abs(step / np.median(step) - 1) > 0.5)) if len(step) else 0
-
-
-def _in_trained_order(items: list[np.ndarray], names: list[str], table: Table, reading: Reading) -> list[np.ndarray]:
-    """Channels that are named in a column may come in any order."""
-    if lacking := [name for name in reading.channel_names if name not in names]:
-        raise InputError(f"{table.path} lacks the channels {listed(lacking)}. Give those of the training data.")
-    return [each[[names.index(name) for name in reading.channel_names]] for each in items]
+        items.append(Stamped(moments, series.transpose(0, 2, 1).reshape(-1, len(moments))))
+    return items

@@ -10,8 +10,13 @@ from ....support.errors import InputError
 from ....support.text import read_text
 from ..examples import Examples, Reading
 from ..recordings import Recordings
+from .columns import seconds_of_dates
+from .grid import Stamped, on_one_grid
 
 MAX_BYTES = 2**30
+_PAIR = re.compile(r"\(([^(),]+),([^(),]+)\)")
+# A time of day has colons of its own, which lie within the brackets of its pair.
+_COLON_BETWEEN_PAIRS = re.compile(r":(?![^()]*\))")
 
 
 def read_ts(path: Path, reading: Reading) -> Examples:
@@ -26,13 +31,13 @@ def read_ts(path: Path, reading: Reading) -> Examples:
     def holds(tag: str) -> bool:
         return [word.casefold() for word in tags.get(tag, [])[:1]] == ["true"]
 
-    if holds("@timestamps") or holds("@targetlabel"):
-        what = "a time stamp for each value" if holds("@timestamps") else "numbers to predict, and no classes"
-        raise InputError(f"{path} has {what}. Give evenly sampled series with class labels.")
+    if holds("@targetlabel"):
+        raise InputError(f"{path} has numbers to predict, and no classes. Give series with class labels.")
+    has_times, times = holds("@timestamps"), list[np.ndarray]()
     classes = {name.casefold(): name for name in tags["@classlabel"][1:]} if holds("@classlabel") else None
     exact, items, labels = set(tags.get("@classlabel", [])[1:]), list[np.ndarray](), []
     for number, line in lines[first:]:
-        where, parts = f"{path}, line {number}", line.split(":")
+        where, parts = f"{path}, line {number}", _COLON_BETWEEN_PAIRS.split(line) if has_times else line.split(":")
         if classes is None and len(parts) > 1 and not parts[-1].strip():  # aeon ends unlabelled series with a colon
             parts.pop()
         if classes is not None:
@@ -40,20 +45,41 @@ def read_ts(path: Path, reading: Reading) -> Examples:
             if not parts or (classes and label.casefold() not in classes):
                 raise InputError(f"{where} does not end in one of the classes of @classLabel. Is the file cut short?")
             labels.append(label if label in exact else classes.get(label.casefold(), label))
-        items.append(_series(parts, where))
+        if has_times:
+            stamped = _stamped(parts, where)
+            times.append(stamped.times)
+        items.append(stamped.values if has_times else _series(parts, where))
         (channels, length), usual = items[-1].shape, items[0].shape
-        if channels != usual[0] or (holds("@equallength") and length != usual[1]):
+        if channels != usual[0] or (holds("@equallength") and not has_times and length != usual[1]):
             raise InputError(
                 f"{where} has {channels} channels of {length} values, and the first series {usual[0]} of {usual[1]}. "
                 "Correct or delete the line."
             )
-    examples = Examples(
-        str(path),
-        np.arange(len(items)),
-        None if classes is None else np.array(labels),
-        recordings=Recordings("series", items, sample_ms=1),
-    )
-    return examples.with_known_labels(reading)
+    texts = None if classes is None else np.array(labels)
+    series, notes = Recordings("series", items, sample_ms=1), list[str]()
+    if has_times:
+        series, notes = on_one_grid(list(map(Stamped, times, items)), texts, path, reading)
+    examples = Examples(str(path), np.arange(len(items)), texts, recordings=series)
+    return examples.noting(*notes).with_known_labels(reading)
+
+
+def _stamped(channels: list[str], where: str) -> Stamped:
+    """From pairs of (time,value). A channel is NaN at the times that only others have."""
+    pairs = [_PAIR.findall(each) for each in channels]
+    if not any(pairs) or any(_PAIR.sub("", each).strip(", \t") for each in channels):
+        raise InputError(f"{where} is not made of pairs such as (0,1.5),(1,1.7). Correct it, or set @timeStamps false.")
+    stamps, values = np.char.strip(np.array([pair for each in pairs for pair in each]).T)
+    try:
+        time = stamps.astype(float)
+    except ValueError:
+        time = seconds_of_dates(stamps)
+    channel = np.repeat(np.arange(len(pairs)), list(map(len, pairs)))
+    moments, sample = np.unique(time, return_inverse=True)
+    if not np.isfinite(time).all() or len(np.unique(channel * len(moments) + sample)) < len(time):
+        raise InputError(f"{where} has a time that repeats, or is neither a number nor an ISO date. Correct it.")
+    series = np.full((len(pairs), len(moments)), np.nan)
+    series[channel, sample] = _series([",".join(values)], where)[0]
+    return Stamped(moments, series)
 
 
 def _series(channels: list[str], where: str) -> np.ndarray:

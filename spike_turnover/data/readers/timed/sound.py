@@ -15,6 +15,7 @@ from ....support.errors import InputError, require_extra
 from ....support.formats import refusal_of
 from ..examples import WARNING, Examples, Reading, listed
 from ..recordings import MAX_SAMPLES, Recordings, require_at_most
+from .confounds import tells_class
 
 SUFFIXES = {".wav", ".wave", ".flac"}
 # Before edition 3, files of these kinds were skipped.
@@ -45,6 +46,12 @@ def read_sound_files(
     notes = []
     if several := np.count_nonzero(channels > 1):
         notes.append(f"{several:,} files of {origin} have several channels, whose power was added.")
+    if not reading.as_trained and tells_class((rates_hz / 2 < top_hz)[:, None], labels):
+        raise InputError(
+            f"Some classes of {origin} have more files than others that are sampled too slowly for the bands up to "
+            f"{top_hz:g} Hz, so the sample rate would give the class away. Replace those files, or add --set "
+            f"preparation.timed.top_hz={rates_hz.min() / 2:g}."
+        )
     if len(slow := names[rates_hz / 2 < top_hz]):
         notes.append(
             f"{WARNING}{len(slow):,} files of {origin} are sampled too slowly for the bands up to {top_hz:g} Hz, so "

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from ....support.console import command_line
 from ....support.errors import InputError
@@ -15,22 +16,29 @@ from ..tables.spikes import TIME_COLUMNS, TIME_WORDS, UNIT_COLUMNS
 from ..tables.table import Table
 from . import clock
 from .columns import (
+    ANIMAL_COLUMNS,
+    SITTING_COLUMNS,
     TRIAL_COLUMNS,
     VALUE_COLUMNS,
     all_of,
+    codes_of,
     first_of,
+    is_one_of,
     label_candidates,
     mixed_label_share,
     seconds_of,
-    unit_in_name,
+    stated_time_unit,
 )
 from .sessions.session import Session, session_examples
 from .sessions.trial_tables import read_trial_table
-from .spike_units import left_out_notes, shared_id_warnings, unit_keys, unit_names
+from .spike_flags import usable_rows
+from .spike_units import left_out_notes, refuse_other_cells, shared_id_warnings, unit_keys, unit_names
 from .trial_rows import NUMBERED_ANEW_SHARE, Trials, trial_keys
 
 _IN_SAMPLES = ("time_samples", "time_sample", "time (samples)", "spike_sample", "spike_samples", "spike_time_samples")
 _TIMES = (*TIME_COLUMNS, *TIME_WORDS, *_IN_SAMPLES)
+# The correlation of two times that lie on one clock.
+_IN_STEP = 0.99
 
 
 def has_spike_columns(names: Iterable[object]) -> bool:
@@ -52,20 +60,23 @@ def is_spike_table(table: Table, reading: Reading) -> bool:
 
 def spike_table_examples(table: Table, reading: Reading) -> Examples:
     if reading.checks_recordings:
-        table = table.without_columns([x for x in reading.ignore_columns if table.has(x) or not reading.as_trained])
-    unit_name = reading.unit_columns[-1] if reading.unit_columns else _required(table, "unit", UNIT_COLUMNS)
+        may_lack = reading.as_trained or reading.trial_table  # the column may be in the table of trials
+        table = table.without_columns([name for name in reading.ignore_columns if table.has(name) or not may_lack])
+    unit_columns = reading.unit_columns or reading.trained_unit_columns
+    unit_name = unit_columns[-1] if unit_columns else _required(table, "unit", UNIT_COLUMNS)
     time_name = _required(table, "time", _TIMES)
     if (values := first_of(table, VALUE_COLUMNS)) and reading.kind != "spikes":
         raise InputError(
             f"{table.path} has a '{values}' for each unit and time, so its rows seem to be no spikes. "
             "Add --as series, --as spikes or --as table."
         )
-    stated_unit = unit_in_name(time_name)
+    stated_unit = stated_time_unit(table, time_name)
     if stated_unit and reading.time_unit not in (None, stated_unit) and not (reading.as_trained or reading.trial_table):
         raise InputError(f"'{time_name}' of {table.path} states its unit. Leave --time-unit out, or rename the column.")
     time_s = seconds_of(table, time_name, reading.time_unit, reading.sample_rate_hz)
     read = _in_session if reading.trial_table else _in_trials
-    examples = read(table, unit_name, time_name, time_s, reading)
+    examples = read(table, unit_name, time_name, time_s, reading).noting(*table.units_notes())
+    refuse_other_cells(examples, unit_name, reading)
     in_samples = "samples" in (stated_unit, reading.time_unit)
     took = ("align", "time_unit", "unit_columns", "ignore_columns", "trial_table", *["sample_rate_hz"] * in_samples)
     return examples.taking(*took).with_known_labels(reading)
@@ -82,31 +93,57 @@ def _required(table: Table, what: str, names: tuple[str, ...], or_else: str = ""
 def _in_session(table: Table, unit_name: str, time_name: str, time_s: np.ndarray, reading: Reading) -> Examples:
     """The spikes of a whole session, whose trials are in a table of their own."""
     one_trial = np.zeros(len(table), int)
-    keys = unit_keys(table, unit_name, one_trial, reading)
-    whole, units, unit, notes = _whole_rows(table, keys, time_s, reading)
+    sources = all_of(table, (*ANIMAL_COLUMNS, *SITTING_COLUMNS))
+    _require_one_session(table, sources, time_s, reading)
+    keys, notes = unit_keys(table, unit_name, one_trial, reading), list[str]()
     left_out = [name for name in table.columns if name not in (*keys, time_name)]
+    _, is_usable = usable_rows(table, left_out, one_trial, unit_names(table, keys), None, reading, notes)
+    whole, units, unit = _whole_rows(table, keys, time_s, is_usable, reading, notes)
     notes += left_out_notes(table, left_out, (), one_trial, keys, reading)
     trials = read_trial_table(Path(reading.trial_table or ""), time_s[whole], reading)
-    session = Session(str(table.path), units, unit, time_s[whole], trials, unit_columns=_if_several(keys))
+    named = {name: values[0] for name in sources if len(values := np.unique(table.labels(name)).tolist()) == 1}
+    session = Session(
+        str(table.path), units, unit, time_s[whole], trials, sources=named, unit_columns=_if_several(keys)
+    )
     return session_examples(session, reading).noting(*notes)
+
+
+def _require_one_session(table: Table, sources: list[str], time_s: np.ndarray, reading: Reading) -> None:
+    """If each session counts from its own start, a trial would get the spikes of all."""
+    known = np.isfinite(time_s)
+    for name in sources if reading.heeds_all and known.any() else ():
+        if is_one_of(name, reading.unit_columns or reading.trained_unit_columns):
+            continue
+        source = codes_of(table.cells(name)[known])
+        first_s, last_s, _ = clock.extents_by_trial(source, source.max() + 1, time_s[known])
+        if (np.sort(first_s)[1:] < np.sort(last_s)[:-1]).any():
+            raise InputError(
+                f"The spike times of each '{name}' in {table.path} overlap, so a trial would get those of several. "
+                f"Give one at a time or, if they were recorded together, name '{name}' first in --unit-columns."
+            )
 
 
 def _in_trials(table: Table, unit_name: str, time_name: str, time_s: np.ndarray, reading: Reading) -> Examples:
     trials, label_name, is_numbered_anew = _labelled_trials(table, unit_name, reading)
-    examples = trials.examples(label_name, reading)
     keys = unit_keys(table, unit_name, trials.of_row, reading)
     align = table.find(reading.align) if reading.align else None
-    start_s = None
-    if align:
-        event_s = seconds_of(table, align, unit_in_name(time_name) or reading.time_unit, reading.sample_rate_hz)
-        time_s, start_s = time_s - event_s, event_s[trials.first_rows]
-    whole, units, unit, row_notes = _whole_rows(table, keys, time_s, reading)
-    trial, time_s = trials.of_row[whole], time_s[whole]
     left_out = [name for name in table.columns if name not in (*trials.keys, *keys, time_name, label_name, align)]
-
     of_unit, of_trial = ("' and '".join(each) for each in (keys, trials.keys))
     notes = [f"Took each row of {table.path} as a spike: of '{of_unit}' at '{time_name}', in its '{of_trial}'."]
-    notes += row_notes
+
+    labels = trials.labels(label_name) if label_name else None
+    kept, is_usable = usable_rows(table, left_out, trials.of_row, unit_names(table, keys), labels, reading, notes)
+    if not (rows := kept[trials.of_row]).all():
+        table, time_s, is_usable = table.without(~rows), time_s[rows], is_usable[rows]
+        trials = Trials.by_columns(table, list(trials.keys))
+    examples, start_s = trials.examples(label_name, reading), None
+    if align:
+        event_s = seconds_of(
+            table, align, stated_time_unit(table, time_name) or reading.time_unit, reading.sample_rate_hz
+        )
+        time_s, start_s = time_s - event_s, event_s[trials.first_rows]
+    whole, units, unit = _whole_rows(table, keys, time_s, is_usable, reading, notes)
+    trial, time_s = trials.of_row[whole], time_s[whole]
     extents = clock.extents_by_trial(trial, len(trials), time_s)
     if reading.checks_recordings:
         from_first_spike = not align and clock.counts_from_first_spike(extents, reading, table.path)
@@ -141,17 +178,17 @@ def _if_several(keys: list[str]) -> tuple[str, ...]:
 
 
 def _whole_rows(
-    table: Table, keys: list[str], time_s: np.ndarray, reading: Reading
-) -> tuple[np.ndarray, tuple[str, ...], np.ndarray, list[str]]:
-    """Which rows have a unit and a time, the units' names, each such row's unit, and notes."""
+    table: Table, keys: list[str], time_s: np.ndarray, is_usable: np.ndarray, reading: Reading, notes: list[str]
+) -> tuple[np.ndarray, tuple[str, ...], np.ndarray]:
+    """Which of the usable rows have a unit and a time, the units' names, and each such row's unit."""
     names = unit_names(table, keys)
-    whole = (names != "") & np.isfinite(time_s)
-    notes = shared_id_warnings(table, keys, names, reading)
+    whole = is_usable & (names != "") & np.isfinite(time_s)
+    notes += shared_id_warnings(table, keys, names, reading)
     # A row with neither stands for a trial with no spikes.
-    if broken := np.count_nonzero(~whole & ((names != "") | ~np.isnan(time_s))):
+    if broken := np.count_nonzero(is_usable & ~whole & ((names != "") | ~np.isnan(time_s))):
         notes.append(f"Left out {broken:,} rows of {table.path} that lack a unit or a time.")
     units, unit = np.unique(names[whole], return_inverse=True)
-    return whole, tuple(units.tolist()) or ("",), unit, notes
+    return whole, tuple(units.tolist()) or ("",), unit
 
 
 def _labelled_trials(table: Table, unit_name: str, reading: Reading) -> tuple[Trials, str | None, bool]:
@@ -192,12 +229,26 @@ def _refuse_phases(table: Table, label_name: str, labels: np.ndarray, time_s: np
         )
 
 
+def _moves_with_trials(trials: Trials, name: str, extents: clock.Extents) -> bool:
+    """Whether a column gives the time of an event in each trial, on the spikes' clock and in any unit."""
+    if not any(word in name.casefold() for word in ("start", "onset", "time", "cue", "stim", "event", "trigger")):
+        return False
+    event = pd.to_numeric(pd.Series(trials.values(name)), errors="coerce")[extents.spikes > 0]
+    if trials.mixed_share(name) or event.nunique() <= len(event) / 2:
+        return False
+    return bool(event.corr(pd.Series(extents.first_s)[extents.spikes > 0]) > _IN_STEP)
+
+
 def _clock_advice(trials: Trials, left_out: list[str], extents: clock.Extents, reading: Reading) -> str:
     note = clock.clock_note(trials.table.path)
     if reading.from_first_spike:
         return note
-    for name in left_out:
-        if any(word in name.casefold() for word in ("start", "onset", "time")) and not trials.mixed_share(name):
-            return f"{WARNING}{note} '{name}' may be a better start: add --align {command_line([name])}."
+    for name in () if reading.as_trained else left_out:
+        if _moves_with_trials(trials, name, extents):
+            raise InputError(
+                f"The times of {trials.table.path} run on from trial to trial. To count them from '{name}', add "
+                f"--align {command_line([name])}. To count from each trial's first spike, which blurs the time since "
+                "the stimulus, add --set preparation.timed.from_first_spike=true."
+            )
     advice = f"{note} That blurs the time since the stimulus; --align COLUMN names a column with a better start."
     return WARNING + advice if reading.as_trained or not clock.follow_each_other(extents) else advice

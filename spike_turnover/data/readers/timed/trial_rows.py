@@ -8,10 +8,13 @@ import numpy as np
 from ....support.errors import InputError
 from ..examples import Examples, Reading
 from ..labels import is_plain_number, without_missing
+from ..tables.rows import name_key
 from ..tables.table import Table
 from .columns import (
+    ANIMAL_COLUMNS,
     BLOCK_COLUMNS,
     SESSION_COLUMNS,
+    SITTING_COLUMNS,
     SUBJECT_COLUMNS,
     all_of,
     codes_of,
@@ -22,6 +25,7 @@ from .columns import (
 # With fewer trials of several labels than this share, those are mistakes and not a way of numbering.
 NUMBERED_ANEW_SHARE = 0.5
 _WITHIN_COLUMNS = (*SUBJECT_COLUMNS, *SESSION_COLUMNS, *BLOCK_COLUMNS)
+_SOURCE_COLUMNS = (*ANIMAL_COLUMNS, *SITTING_COLUMNS)
 _EARLY_WITHIN_WORDS = ("animal", "subject", "mouse", "participant", "speaker", "session", "day", "block", "run")
 _EARLY_WITHIN_COLUMNS = tuple(word + ending for word in _EARLY_WITHIN_WORDS for ending in ("", "_id"))
 
@@ -82,7 +86,7 @@ class Trials:
             self.names,
             self.labels(label_name) if label_name else None,
             groups=self.values(reading.group_by) if reading.group_by else None,
-            context={name: self.values(name) for name in all_of(self.table, _WITHIN_COLUMNS)},
+            context={name: self.values(name) for name in all_of(self.table, (*_WITHIN_COLUMNS, *_SOURCE_COLUMNS))},
             label_column=label_name,
             took=frozenset({"label_column", "trial_columns", "ignore_columns"}),
         )
@@ -100,5 +104,8 @@ def trial_keys(table: Table, trial_name: str | None, reading: Reading) -> list[s
     if reading.trial_columns:
         return [table.find(name) for name in reading.trial_columns]
     within = all_of(table, _WITHIN_COLUMNS if reading.checks_recordings else _EARLY_WITHIN_COLUMNS)
+    if reading.heeds_all:  # a date may also be that of each row
+        sources = all_of(table, _SOURCE_COLUMNS)
+        within += [name for name in sources if name not in within and not name_key(name).startswith("date")]
     group = [table.find(reading.group_by)] if reading.group_by else []
     return [*within, *group, *([trial_name] if trial_name else [])]

@@ -2,6 +2,7 @@
 
 import warnings
 from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +11,10 @@ import numpy as np
 from .....support.errors import InputError, require_extra, suggest
 from ...examples import Examples, Reading, listed
 from ...recordings import MAX_SPIKES, require_at_most
+from ...tables.flags import find_flags, may_be_flag, unmarked
 from ..columns import per_second
 from .observed import Observation
-from .session import Session, TrialTable, label_among, session_examples
+from .session import Session, TrialTable, label_among, sorted_session_examples
 from .trial_tables import read_trial_table
 
 
@@ -30,13 +32,15 @@ def read_nwb(path: Path, reading: Reading) -> Examples:
         cause = str(error).partition("\n")[0][:150]
         raise InputError(f"{path} is empty, cut short or no NWB file ({cause}). Copy or download it again.") from None
     took = ("time_unit", "sample_rate_hz") if reading.time_unit == "samples" else ("time_unit",)
-    return session_examples(session, reading).noting(*notes).taking(*took).with_known_labels(reading)
+    return sorted_session_examples(session, reading).noting(*notes).taking(*took).with_known_labels(reading)
 
 
 def _session(file: Any, path: Path, reading: Reading, notes: list[str]) -> Session:
     tables = _unit_tables(file, path, notes)
     require_at_most(sum(len(each["spike_times"].target) for each in tables), MAX_SPIKES, "spikes", path)
     trains = [train for each in tables for train in _rows(each, "spike_times")]
+    is_usable = np.concatenate([_usable_units(each, path, reading, notes) for each in tables])
+    trains = [train if usable else train[:0] for train, usable in zip(trains, is_usable, strict=True)]
     time_s = np.concatenate(trains, dtype=np.float64)
     if reading.time_unit and reading.checks_recordings:
         time_s /= per_second(reading.time_unit, reading.sample_rate_hz, f"The spike times of {path}")
@@ -51,7 +55,7 @@ def _session(file: Any, path: Path, reading: Reading, notes: list[str]) -> Sessi
         np.repeat(np.arange(len(trains)), [len(each) for each in trains]),
         time_s,
         trials,
-        _observation(file, tables, len(trials.names)),
+        _observation(file, tables, is_usable, len(trials.names)),
         {name: str(value) for name, value in sources.items() if value},
     )
 
@@ -70,6 +74,24 @@ def _unit_tables(file: Any, path: Path, notes: list[str]) -> list[Any]:
     elif others := [f"{each.parent.name}/{each.name}" for each in found if each is not file.units]:
         notes.append(f"Took the file's own table of units, and left out {listed(others)}.")
     return used
+
+
+def _usable_units(table: Any, path: Path, reading: Reading, notes: list[str]) -> np.ndarray:
+    columns = _plain_columns(table, filter(may_be_flag, table.colnames), reading)
+    flags = find_flags(columns, columns.__getitem__, path, reading)
+    return unmarked(flags, len(table), "units", path, notes, keeps_all=False)
+
+
+def _plain_columns(table: Any, names: Iterable[str], reading: Reading) -> dict[str, np.ndarray]:
+    """Of these columns, those with one value in each row."""
+    columns = {}
+    for column in (table[each] for each in names if not hasattr(table[each], "target")):
+        values = np.asarray(column.data[:])
+        if hasattr(column, "elements") and reading.checks_recordings:  # an EnumData stores places in its list of names
+            values = np.asarray(column.elements.data[:])[values]
+        if values.ndim == 1:
+            columns[column.name] = values
+    return columns
 
 
 def _rows(table: Any, name: str) -> list[np.ndarray]:
@@ -96,14 +118,23 @@ def _unit_names(tables: list[Any], path: Path, reading: Reading, notes: list[str
     return tuple(names)
 
 
-def _observation(file: Any, tables: list[Any], trials: int) -> Observation:
+def _observation(file: Any, tables: list[Any], is_usable: np.ndarray, trials: int) -> Observation:
+    """A unit that is left out anyway must cost no trial."""
     intervals_s, good_trials = (
         [row for table in tables for row in _rows(table, name)] for name in ("obs_intervals", "is_good_trials")
     )
     invalid = file.invalid_times
     return Observation(
-        {unit: each.reshape(-1, 2).astype(float) for unit, each in enumerate(intervals_s) if each.size},
-        {unit: each.astype(bool) for unit, each in enumerate(good_trials) if each.shape == (trials,)},
+        {
+            unit: each.reshape(-1, 2).astype(float)
+            for unit, each in enumerate(intervals_s)
+            if each.size and is_usable[unit]
+        },
+        {
+            unit: each.astype(bool)
+            for unit, each in enumerate(good_trials)
+            if each.shape == (trials,) and is_usable[unit]
+        },
         np.column_stack([invalid.start_time.data[:], invalid.stop_time.data[:]]) if invalid else np.empty((0, 2)),
     )
 
@@ -115,17 +146,11 @@ def _trial_table(file: Any, path: Path, reading: Reading) -> TrialTable:
     name = reading.trial_table or _likeliest(tables, path, reading)
     if name not in tables:
         raise InputError(f"{path} has no table '{name}', and no file has that name. {suggest(name, tables)}")
-    table, columns = tables[name], {}
-    for column in (table[each] for each in table.colnames if not hasattr(table[each], "target")):
-        values = np.asarray(column.data[:])
-        if hasattr(column, "elements") and reading.checks_recordings:  # an EnumData stores places in its list of names
-            values = np.asarray(column.elements.data[:])[values]
-        if values.ndim == 1:
-            columns[column.name] = values
+    table = tables[name]
     notes = [] if name == "trials" else [f"Took the rows of the table '{name}' as the trials."]
     if others := [each for each in tables if each != name]:
         notes.append(f"Left out the tables {listed(others)}; --trial-table NAME takes one of those.")
-    return TrialTable(str(path), np.asarray(table.id[:]), columns, tuple(notes))
+    return TrialTable(str(path), np.asarray(table.id[:]), _plain_columns(table, table.colnames, reading), tuple(notes))
 
 
 def _likeliest(tables: dict[str, Any], path: Path, reading: Reading) -> str:

@@ -6,6 +6,7 @@ import numpy as np
 
 from .....support.errors import InputError
 from ...examples import WARNING, Reading, listed
+from ..confounds import tells_class
 
 # A unit is observed in a trial if it is for this share of the time that the best-observed unit is.
 _NEARLY_ALL = 0.95
@@ -52,7 +53,7 @@ def observed_part(
     if invalid.any():
         notes.append(f"Left out {invalid.sum()} trials that reach into the file's invalid_times.")
     valid = kept & ~invalid
-    kept_units, kept = _largest_block(observed, valid, labels)
+    kept_units, kept = largest_block(observed, valid, labels)
     if not kept.any():
         raise InputError(
             f"No unit was observed during most of a valid trial's window of {np.nanmax(np.diff(windows_s)):g} s. "
@@ -64,12 +65,18 @@ def observed_part(
         notes.append(f"Left out {len(names)} units that were not observed in all trials: {listed(names)}.")
     if lost := np.count_nonzero(valid & ~kept):
         notes.append(f"Left out {lost} trials in which some unit was not observed.")
-    if partly := np.count_nonzero(shares[kept_units][:, kept].max(axis=0) < _NEARLY_ALL):
-        advice = "" if reading.as_trained else " Take a shorter --window."
-        notes.append(
-            f"{WARNING}In {partly} trials, part of the window was not observed and passes for silence. If its length "
-            f"depends on the class, it gives the label away.{advice}"
-        )
+    best_shares = shares[kept_units][:, kept].max(axis=0)
+    if partly := np.count_nonzero(best_shares < _NEARLY_ALL):
+        text = f"In {partly} trials, part of the window was not observed and passes for silence"
+        if labels is None or not tells_class(best_shares[:, None], labels[kept]):
+            notes.append(f"{WARNING}{text}.{'' if reading.as_trained else ' A shorter --window avoids that.'}")
+        elif reading.as_trained:
+            notes.append(f"{WARNING}{text}. Its length depends on the class, and so gives the label away.")
+        else:
+            raise InputError(
+                f"{text}. Its length depends on the class, and would give the label away. Take a --window that was "
+                f"observed in all trials: some have only {best_shares.min() * np.nanmax(np.diff(windows_s)):.3g} s."
+            )
     return kept, kept_units
 
 
@@ -89,7 +96,7 @@ def _covered_share(intervals_s: np.ndarray, windows_s: np.ndarray) -> np.ndarray
     return np.asarray(np.nan_to_num(within_s / np.diff(windows_s)[:, 0]).round(6))
 
 
-def _largest_block(observed: np.ndarray, valid: np.ndarray, labels: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+def largest_block(observed: np.ndarray, valid: np.ndarray, labels: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
     """The units and trials that keep the most recordings. It takes units in turn, the best-observed first."""
     classes = np.zeros(len(valid), int) if labels is None else np.unique(labels, return_inverse=True)[1]
     usable = valid & observed.any(axis=0)

@@ -11,8 +11,8 @@ from .....support.text import read_text
 from ...archives import load_npy
 from ...examples import Examples, Reading, listed
 from ...tables.table import read_table
-from ..columns import first_of, per_second
-from .session import Session, session_examples
+from ..columns import first_of, is_one_of, per_second
+from .session import Session, sorted_session_examples
 from .trial_tables import read_trial_table
 
 _SPIKE_TIMES = "spike_times.npy"
@@ -41,7 +41,7 @@ def read_phy(folder: Path, reading: Reading) -> Examples:
         raise InputError(f"{folder / _SPIKE_TIMES} holds fractions, and no samples. Give the file that Kilosort wrote.")
     notes = [f"Took {folder} as sorted spikes, at {reading.sample_rate_hz or 0:,g} samples a second."]
     ids = ids.astype(np.int64)
-    if noise := np.intersect1d(_noise_ids(folder), ids).tolist():
+    if noise := np.intersect1d(_noise_ids(folder, reading), ids).tolist():
         notes.append(f"Left out {len(noise)} clusters that are marked as noise: {listed(list(map(str, noise)))}.")
     kept = ~np.isin(ids, noise)
     time_s = samples[kept] / per_second("samples", reading.sample_rate_hz, f"The spike times of {folder}")
@@ -50,7 +50,7 @@ def read_phy(folder: Path, reading: Reading) -> Examples:
     # Each sorting numbers its clusters anew, and the folder has no other name for its session.
     sorting = {"sorting": f"{len(samples):,} spikes up to sample {int(samples.max(initial=0)):,}"}
     session = Session(str(folder), tuple(map(str, units)), unit, time_s, trials, sources=sorting)
-    examples = session_examples(session, reading)
+    examples = sorted_session_examples(session, reading)
     return (
         replace(examples, notes=(*notes, *examples.notes))
         .taking("time_unit", "sample_rate_hz")
@@ -83,11 +83,15 @@ def _sample_rate_hz(folder: Path, reading: Reading) -> float | None:
     return float(found[1])
 
 
-def _noise_ids(folder: Path) -> np.ndarray:
+def _noise_ids(folder: Path, reading: Reading) -> np.ndarray:
     for file in (folder / name for name in _VERDICT_FILES if (folder / name).is_file()):
         if len(read_text(file, max_bytes=100 * _MOST_PARAMS_BYTES).split()) <= 2:  # no cluster has been judged yet
             continue
         table = read_table(file, expected=["cluster_id", "group", "KSLabel"])
         if verdicts := first_of(table, ("group", "KSLabel")):
-            return table.numbers("cluster_id", whole=True)[np.char.lower(table.cells(verdicts)) == "noise"].astype(int)
+            is_ignored = is_one_of(verdicts, reading.ignore_columns)
+            words = () if is_ignored else ("noise", "bad", "artifact") if reading.heeds_all else ("noise",)
+            return table.numbers("cluster_id", whole=True)[np.isin(np.char.lower(table.cells(verdicts)), words)].astype(
+                int
+            )
     return np.empty(0, int)

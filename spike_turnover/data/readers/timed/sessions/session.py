@@ -5,21 +5,26 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .....support.errors import InputError, suggest
-from ...examples import Examples, Reading, listed
+from ...examples import Examples, Reading
 from ...labels import label_texts
 from ...recordings import MAX_SPIKES, Recordings, as_spikes, require_at_most
+from ...tables.flags import find_flags, unmarked
 from ...tables.rows import name_key
+from ...tables.spikes import UNIT_COLUMNS
 from ..columns import (
+    ANIMAL_COLUMNS,
     BLOCK_COLUMNS,
     SESSION_COLUMNS,
     SUBJECT_COLUMNS,
     is_one_of,
     label_candidates,
-    says_what_is_usable,
 )
+from ..spike_units import refuse_other_cells
 from .observed import Observation, observed_part
 
 START, STOP = "start_time", "stop_time"
+_OWN_IDS = ("id", *UNIT_COLUMNS)
+_TAKEN = ("label_column", "align", "trial_table", "ignore_columns")
 _AFTER_LAST_EVENT_S = 1
 # Spikes that go on this many times as long as the trials do are in another unit.
 _OTHER_UNIT_RATIO = 300
@@ -57,6 +62,14 @@ def session_examples(session: Session, reading: Reading) -> Examples:
     kept = np.isfinite(event_s)
     if not kept.all():
         notes.append(f"Left out {np.sum(~kept)} trials of {origin} that have no '{align}'.")
+    flags = find_flags(
+        [x for x in trials.columns if x != label_name], trials.columns.__getitem__, trials.origin, reading
+    )
+    kept &= unmarked(flags, len(kept), "trials", trials.origin, notes, reading.keeps_all)
+    if not kept.any():
+        raise InputError(
+            f"No usable trial of {trials.origin} has a '{align}'. Fill it in, or --align to another event."
+        )
     if reading.checks_recordings:
         _require_one_clock(session, event_s[kept], window_s, reading)
     labels, groups = (
@@ -67,21 +80,29 @@ def session_examples(session: Session, reading: Reading) -> Examples:
     kept, kept_units = observed_part(session.observation, session.units, windows_s, kept, labels, reading, notes)
     if shared := np.count_nonzero(np.diff(np.sort(event_s[kept])) < window_s[1] - window_s[0] - 1e-6):
         notes.append(f"{shared} windows reach into the next trial's, so these trials share spikes.")
-    if flags := [name for name, each in trials.columns.items() if says_what_is_usable(name) and _varies(each)]:
-        notes.append(f"Trials are used whatever their {listed([repr(name) for name in flags])} says.")
 
     items = _cut(session, kept_units, event_s[kept], window_s)
     spikes = Recordings("spikes", items, session.units, window_s=window_s, align=align)
     context = {name: np.full(len(event_s), value) for name, value in session.sources.items()}
     for name, values in trials.columns.items():
-        if is_one_of(name, (*SUBJECT_COLUMNS, *SESSION_COLUMNS, *BLOCK_COLUMNS)):
+        if is_one_of(name, (*SUBJECT_COLUMNS, *ANIMAL_COLUMNS, *SESSION_COLUMNS, *BLOCK_COLUMNS)):
             context[name] = values.astype(str)
     examples = Examples(origin, trials.names, labels, groups=groups, context=context, order=event_s, order_is="clock")
     return replace(
-        examples.subset(np.flatnonzero(kept)).noting(*notes).taking("label_column", "align", "trial_table"),
+        examples.subset(np.flatnonzero(kept)).noting(*notes).taking(*_TAKEN),
         recordings=replace(spikes, unit_columns=session.unit_columns),
         label_column=label_name,
     )
+
+
+def sorted_session_examples(session: Session, reading: Reading) -> Examples:
+    """For a format that names its units itself. There, `--unit-columns id` says that equal ids are the same cells."""
+    is_own_id = len(reading.unit_columns) == 1 and is_one_of(reading.unit_columns[0], _OWN_IDS)
+    if reading.unit_columns and not is_own_id and not reading.as_trained:
+        raise InputError(f"{session.origin} names its units by their id. Give --unit-columns id, or leave it out.")
+    examples = session_examples(session, reading)
+    refuse_other_cells(examples, "id", reading)
+    return examples.taking("unit_columns")
 
 
 def _varies(values: np.ndarray) -> bool:

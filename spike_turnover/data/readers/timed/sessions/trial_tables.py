@@ -9,7 +9,7 @@ from .....support.errors import InputError
 from ...examples import Reading
 from ...tables.rows import name_key
 from ...tables.table import Table, read_table
-from ..columns import LABEL_COLUMNS, TRIAL_COLUMNS, first_of, seconds_of, unit_in_name
+from ..columns import LABEL_COLUMNS, TRIAL_COLUMNS, first_of, seconds_of, stated_time_unit
 from .session import START, STOP, TrialTable
 
 _ENDING = r"(_?times?)?([_ ]?[(\[]?(s|sec|seconds|ms|msec|us|µs|samples?)[)\]]?)?"
@@ -31,7 +31,7 @@ def read_trial_table(path: Path, spike_times_s: np.ndarray, reading: Reading) ->
         raise InputError(
             f"No column of {path} gives each trial's start. Name one start_s or start_sample, or name it with --align."
         )
-    unit, notes = unit_in_name(start) or reading.time_unit, []
+    unit, notes = stated_time_unit(table, start) or reading.time_unit, table.units_notes()
     if not unit:
         unit = _unit_that_fits(table, start, spike_times_s, reading)
         notes.append(f"Took '{start}' of {path} to be in {unit}, since only then do the trials fit the recording.")
