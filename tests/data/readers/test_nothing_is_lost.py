@@ -150,7 +150,7 @@ def with_units(frame, units, file):
     return file
 
 
-@pytest.mark.parametrize("units", ["cm,kg,1/s,", "[cm],(%),°C,-", ",µV,,", "cm,cm,No Unit,class"])
+@pytest.mark.parametrize("units", ["cm,kg,1/s,", "[cm],(%),°C,-", ",µV,,", "cm,cm,No Unit,class", "cm,kg,,a"])
 @pytest.mark.parametrize("label", ["label", "last"])
 def test_a_row_of_units_under_the_names_is_no_example(units, label, tmp_path):
     frame = pd.DataFrame(ROWS, columns=list("xyz")).assign(**{label.replace("last", "kind"): list("abc" * 4)})

@@ -77,6 +77,19 @@ def test_a_gap_stays_missing_in_its_place_and_a_lost_sample_is_filled_in():
         np.testing.assert_allclose(items[epoch][0], expected, atol=2e-3)
 
 
+def test_a_slowly_sampled_stretch_of_all_series_is_no_gap():
+    times_s = np.append(EVEN[:50], [0.565, 0.635, 0.705, 0.775, 0.845, 0.915, 0.99])
+    assert_waves_at(read(sampled(lambda _: times_s)), EVEN, 0.03)
+
+
+def test_channels_in_one_column_may_each_have_their_own_times():
+    fast, slow = sampled(lambda _: EVEN, 6), sampled(lambda _: np.linspace(0, 0.99, 20), 6)
+    rows = pd.concat([fast.assign(channel="a"), slow.assign(channel="b")]).rename(columns={"ch1": "value"})
+    found = read(rows, kind="series").recordings
+    grid = found.sample_interval * np.arange(found.items[3].shape[1])
+    np.testing.assert_allclose(found.items[3], [wave(3, grid)] * 2, atol=0.02)
+
+
 def test_even_samples_keep_their_values_though_their_times_are_rounded_or_run_on():
     rows = sampled(lambda _: np.arange(256) / 256, 6)
     for times in (rows.time.round(3), rows.time + 3 * rows.epoch + 1.6e9):

@@ -137,6 +137,14 @@ def test_a_column_that_may_be_a_feature_or_a_mark_is_asked_about(name, marked):
     assert (len(kept), name in kept.identifiers, len(read(rows, ignore_columns=(name,)))) == (24, False, 24)
 
 
+@pytest.mark.parametrize(("name", "good", "bad"), [("eye_artifact", 0, 1), ("exclude_reason", "", "moved")])
+def test_a_longer_name_in_a_recording_is_asked_about(name, good, bad):
+    rows = spikes().assign(**{name: lambda x: np.where(x.trial.isin(BAD), bad, good)})
+    with pytest.raises(st.InputError, match=f"48 rows as unusable.*rename it 'exclude'.*--ignore-columns {name}"):
+        read(rows)
+    assert len(read(spikes().assign(status=lambda x: np.where(x.trial.isin(BAD), "failed", "done")))) == 24
+
+
 def test_each_example_that_is_prepared_gets_a_result_and_marked_ones_a_warning():
     rows = features().assign(valid=lambda x: x.trial.isin(GOOD))
     config, train, test = st.own_data(rows, settings={"stopping.max_trials": 100})

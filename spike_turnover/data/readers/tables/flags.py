@@ -20,14 +20,16 @@ _USABLE = {"valid", "usable", "useable", "include", "included", "good", "ok", "k
 _USABLE |= {"observed", "pass", "passed"}
 _UNUSABLE = {"invalid", "unusable", "exclude", "excluded", "artifact", "artifacts", "artefact", "artefacts", "bad"}
 _UNUSABLE |= {"reject", "rejected", "discard", "discarded", "drop", "dropped", "ignore", "omit", "noise", "noisy"}
-_UNUSABLE |= {"fail", "failed", "outlier", "corrupt", "corrupted"}
+_UNUSABLE |= {"fail", "failed", "outlier", "corrupt", "corrupted", "exclusion", "rejection"}
 # Alone, each of these may as well name a condition or an outcome. It takes a word such as 'trial' to make it a flag.
 _EVERYDAY = {"use", "pass", "passed", "fail", "failed", "drop", "dropped", "noise", "noisy", "accept", "accepted"}
+_EVERYDAY |= {"omit", "ignore"}
 # Beside features, only these are flags for sure: a loan may be 'bad' or 'rejected'.
-_CLEAR = {"valid", "invalid", "usable", "useable", "unusable", "include", "exclude", "excluded", "discard"}
+_CLEAR = {"valid", "invalid", "usable", "useable", "unusable", "include", "exclude", "excluded", "discard", "exclusion"}
 _DOUBTFUL = {"good", "bad", "reject", "rejected", "included", "discarded", "keep", "ignore", "omit", "outlier"}
 _DOUBTFUL |= {"artifact", "artifacts", "artefact", "artefacts", "corrupt", "corrupted"}
 _FILLERS = {"is", "has", "was", "to", "be", "as", "mark", "marked", "flag", "flagged", "mask", "from", "in", "for"}
+_FILLERS |= {"by", "auto", "manual", "manually", "detected"}
 _SUBJECTS = {"trial", "epoch", "sweep", "segment", "row", "sample", "example", "recording", "data", "analysis", "qc"}
 _SUBJECTS |= {"unit", "cluster", "neuron", "cell", "channel", "spike", "measurement"}
 # These hold a verdict in words, such as 'good' or 'noise'.
@@ -69,10 +71,13 @@ def find_flags(
     taken = {name_key(name) for name in (*jobs, *reading.ignore_columns, *reading.keep_columns) if name}
     flags = {}
     for name in names if reading.heeds_all else ():
-        if name_key(name) in taken or not may_be_flag(name, is_plain):
+        words, is_named = words_of(name), may_be_flag(name, is_plain)
+        # In a recording, a name such as 'eye_artifact' or 'valid_cue' may be a flag's or a condition's.
+        is_doubtful = (
+            words <= _DOUBTFUL if is_plain else not is_named and bool(words & (_CLEAR | _DOUBTFUL) - _EVERYDAY)
+        )
+        if name_key(name) in taken or not (is_named or (is_doubtful and not is_plain)):
             continue
-        words = words_of(name)
-        is_doubtful = is_plain and words <= _DOUBTFUL
         marks = _marks(name, values_of(name), origin, is_doubtful)
         # A trained model's features are settled, and such a column may be one of them.
         if marks is None or (is_doubtful and reading.as_trained):
@@ -81,10 +86,10 @@ def find_flags(
         # fastai's 'is_valid' marks the few rows that are for validation.
         is_split = is_plain and words == {"valid"} and marked > len(marks) / 2 and not reading.as_trained
         if marked and (is_doubtful or is_split):
+            as_feature = f"If it is a feature, add --keep-columns {command_line([name])}. " if is_plain else ""
             raise InputError(
                 f"'{name}' of {origin} may mark {marked:,} rows as unusable, or mean something else. To leave those "
-                f"rows out, rename it '{'usable' if words & _USABLE else 'exclude'}'. If it is a feature, add "
-                f"--keep-columns {command_line([name])}. {_to_use_all(name)}"
+                f"rows out, rename it '{'exclude' if words & _UNUSABLE else 'usable'}'. {as_feature}{_to_use_all(name)}"
             )
         flags[name] = marks
     return flags
@@ -97,12 +102,16 @@ def _marks(name: str, values: np.ndarray, origin: object, is_doubtful: bool) -> 
     said, words = {text for text in texts if not NO_NUMBER.fullmatch(text)}, words_of(name)
     if not words & (_USABLE | _UNUSABLE):
         # A 'group' or a 'trial_label' may be a stimulus, such as noise. Phy's has good clusters too.
-        if not said & _UNUSABLE or (words & {"group", "label"} and not said & {"good", "mua"}):
+        if words & {"group", "label"} and not said & {"good", "mua"}:
             return None
-        return np.array([float(text in _UNUSABLE) for text in texts])[places]
+        # A trial's 'status' may be the animal's outcome, such as 'failed'.
+        bad = _UNUSABLE - _EVERYDAY if "status" in words and "qc" not in words else _UNUSABLE
+        return np.array([float(text in bad) for text in texts])[places] if said & bad else None
     yes_is_bad = bool(words & _UNUSABLE) != ("not" in words)
     bad, good = (_YES, _NO) if yes_is_bad else (_NO, _YES)
     bad, good = bad | _UNUSABLE, good | _USABLE
+    if yes_is_bad and "reason" in words:
+        bad |= said - good
     if unknown := said - bad - good:
         if is_doubtful or (len(said) > _MOST_CODES and all(map(is_plain_number, said))):
             return None

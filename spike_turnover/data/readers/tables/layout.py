@@ -58,26 +58,24 @@ def has_names(rows: list[Row], keys: set[str]) -> bool:
 
 
 def are_units(row: Row, below: list[Row]) -> bool:
-    """Whether a row under the names gives their units: it has words above numbers, and no value of another column."""
+    """Whether a row under the names gives their units: it has no number, and has words above numbers."""
     words = {place: cell for place, cell in enumerate(row.cells) if not NO_NUMBER.fullmatch(cell)}
     if any(is_number(cell) or not _UNIT.fullmatch(cell) for cell in words.values()):
         return False
-    is_above_numbers = False
+    above_numbers, comes_again = 0, False
     for place, word in words.items():
         values = {each.cells[place] for each in below if place < len(each.cells)}
-        if word in values:
-            return False
+        comes_again |= word in values
         values = {value for value in values if not NO_NUMBER.fullmatch(value)}
-        is_above_numbers |= bool(values) and all(map(is_number, values))
-    return is_above_numbers
+        above_numbers += bool(values) and all(map(is_number, values))
+    # One word among numbers, beside a label that other rows have too, is more likely a slip in the first example.
+    return above_numbers >= (2 if comes_again else 1)
 
 
-def has_names_and_units(rows: list[Row]) -> bool:
-    """A row of units that is mostly empty makes both rows look like titles."""
+def has_names_higher_up(rows: list[Row]) -> bool:
+    """A row of units that is mostly empty makes itself and the names above it look like titles."""
     first = rows.index(skip_titles(rows[:SAMPLE_ROWS])[0])
-    return (
-        first > 1 and _filled(rows[first - 2]) >= _filled(rows[first]) - 1 and are_units(rows[first - 1], rows[first:])
-    )
+    return any(_filled(row) >= max(_filled(rows[first]) - 1, 2) for row in rows[:first] if row.cells[0][:1] != "#")
 
 
 def split_header(rows: list[Row], keys: set[str], path: Path) -> tuple[Row, list[Row]]:

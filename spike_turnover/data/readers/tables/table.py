@@ -19,7 +19,7 @@ from .layout import (
     NO_NUMBER,
     are_units,
     has_names,
-    has_names_and_units,
+    has_names_higher_up,
     refuse_data_above,
     refuse_totals,
     skip_titles,
@@ -307,7 +307,7 @@ def read_table(
     if not rows:
         raise InputError(f"{path} is empty. Give a table with at least one row of data.")
     if header is None:
-        header = has_names(rows, keys) or (heeds_all and has_names_and_units(rows))
+        header = has_names(rows, keys) or (heeds_all and has_names_higher_up(rows))
     all_rows = rows
     head, rows = split_header(rows, keys, path) if header else (None, skip_titles(rows))
     if head and heeds_all:

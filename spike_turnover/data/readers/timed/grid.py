@@ -11,7 +11,7 @@ from .confounds import tells_class
 
 # Times are often rounded. A sample within this share of a step of its place on the grid lies on it.
 _SLACK = 0.25
-# Samples that lie more steps apart than this have a gap between them, which stays missing.
+# A step that is this many times as long as the grid's and as those beside it is a gap, which stays missing.
 _LONGEST_BRIDGE = 5.5
 # New data whose steps are this many times shorter than the grid's counts time in another unit.
 _OTHER_UNIT_RATIO = 300
@@ -109,9 +109,11 @@ def _resampled(series: Stamped, grid: np.ndarray, step: float) -> np.ndarray:
         if not (known := np.isfinite(values)).any():
             continue
         times, slack = series.times[known], _SLACK * step
+        steps = np.diff(times)
+        padded = np.pad(steps, 1)
+        is_gap = steps > _LONGEST_BRIDGE * np.maximum(np.maximum(padded[:-2], padded[2:]), step)
         before, after = times.searchsorted(grid + slack, "right") - 1, times.searchsorted(grid - slack)
-        is_inside = (before >= 0) & (after < len(times))
-        bridge = times[after.clip(max=len(times) - 1)] - times[before]
-        longest = _LONGEST_BRIDGE * max(step, _usual_step(times))
-        row[:] = np.where(is_inside & (bridge <= longest), np.interp(grid, times, values[known]), np.nan)
+        # Before the first sample and after the last, nothing is known either.
+        is_missing = (before < after) & np.pad(is_gap, 1, constant_values=True)[after]
+        row[:] = np.where(is_missing, np.nan, np.interp(grid, times, values[known]))
     return resampled

@@ -186,6 +186,8 @@ def _other_times(trials: Trials, channel: np.ndarray, reading: Reading) -> tuple
             continue
         if (time := _times(table, name)) is None:
             cells = table.cells(name)
+            if np.mean([is_number(cell) for cell in cells.tolist()]) > 0.5:
+                table.numbers(name)  # refuses the cell that is none
             with warnings.catch_warnings(action="ignore"):  # of the order of day and month, which hardly matters here
                 spans = pd.to_timedelta(cells, errors="coerce")
                 moments = spans if spans.notna().all() else pd.to_datetime(cells, errors="coerce", utc=True)
@@ -208,7 +210,8 @@ def _series_in(
     table: Table, time_name: str | None, time: np.ndarray, channel: np.ndarray, reading: Reading
 ) -> tuple[Trials, str | None] | None:
     """The first way to group the rows in which no time repeats and no label changes, and the label's column."""
-    is_certain = bool(reading.trial_columns or reading.channel_names)
+    has_named_channels = reading.heeds_all and reading.kind == "series" and channel.any()  # each may have its own rate
+    is_certain = bool(reading.trial_columns or reading.channel_names or has_named_channels)
     labels = all_of(table, label_candidates(reading))
     for trials in _groupings(table, time_name, time, channel, reading):
         label_name = next((name for name in labels if not trials.mixed_share(name)), labels[0] if labels else None)
