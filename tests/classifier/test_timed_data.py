@@ -27,7 +27,7 @@ def run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("timed")
     orders().to_csv(folder / "spikes.csv.gz", index=False)
     words = ["train", "--dataset", str(folder / "spikes.csv.gz"), *NAMED_FLAGS, "--set=preparation.timed.step_ms=5"]
-    assert main([*words, "--group-by", "mouse", "--out", str(folder / "run")]) == 0
+    assert main([*words, "--group-by", "mouse", "--unit-columns", "unit", "--out", str(folder / "run")]) == 0
     return folder / "run"
 
 

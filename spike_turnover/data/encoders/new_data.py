@@ -37,7 +37,7 @@ def reading_for_new_data(config: Config, changes: Mapping[str, Any]) -> Reading:
     checked, reading = validate(DataConfig, values), reading_for(config).for_other_data()
     given = {name: getattr(checked, name) for name in values}
     given["real_classes"] = (*reading.real_classes, *checked.real_classes)
-    return replace(reading, **given)
+    return replace(reading, trained_sources=config.preparation.summary.sources, **given)
 
 
 def with_new_data(

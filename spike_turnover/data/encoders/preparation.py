@@ -30,6 +30,7 @@ def reading_for(config: Config) -> Reading:
         real_classes=data.real_classes,
         may_be_timed=config.is_graded,
         ignore_columns=data.ignore_columns,
+        keep_columns=data.keep_columns,
         unit_columns=data.unit_columns or timed.unit_columns,
         trial_columns=data.trial_columns,
         trial_table=data.trial_table,
