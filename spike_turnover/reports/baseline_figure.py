@@ -5,7 +5,7 @@ import math
 import pandas as pd
 from matplotlib.figure import Figure
 
-from .canvas import BLUE, GREY, ORANGE, canvas
+from .canvas import BLUE, GREY, ORANGE, canvas, named_legend
 
 
 def baselines_figure(table: pd.DataFrame, classes: int) -> Figure:
@@ -29,9 +29,9 @@ def cost_figure(table: pd.DataFrame) -> Figure:
     for panel, costs, label in zip(
         axes, (operations, table["bytes"]), ("operations for an example", "bytes"), strict=True
     ):
-        for index, (name, cost, accuracy) in enumerate(zip(table["model"], costs, table["test_accuracy"], strict=True)):
+        for index, (cost, accuracy) in enumerate(zip(costs, table["test_accuracy"], strict=True)):
             ink, marker = BLUE if index else ORANGE, "*osD^vPX<>"[index % 10]
-            panel.plot(max(cost, 1), accuracy, marker, color=ink, markersize=8 if index else 14, alpha=0.75, label=name)
+            panel.plot(max(cost, 1), accuracy, marker, color=ink, markersize=8 if index else 14, alpha=0.75)
         panel.set(
             xlabel=label,
             xscale="log",
@@ -41,5 +41,5 @@ def cost_figure(table: pd.DataFrame) -> Figure:
             ),
         )
     axes[0].set_ylabel("test accuracy")
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside right upper", frameon=False)
+    named_legend(figure, dict(zip(table["model"], axes[0].lines, strict=True)), loc="outside right upper")
     return figure

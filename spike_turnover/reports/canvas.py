@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,9 +18,9 @@ def canvas(
     rows: int = 1, columns: int = 1, panel_inches: tuple[float, float] = (5.6, 3.6), **options: Any
 ) -> tuple[Figure, Any]:
     """A figure and its axes, as a flat array."""
-    from matplotlib.figure import Figure
+    from .plain_figure import PlainFigure
 
-    figure = Figure(figsize=(columns * panel_inches[0], rows * panel_inches[1]), layout="constrained")
+    figure = PlainFigure(figsize=(columns * panel_inches[0], rows * panel_inches[1]), layout="constrained")
     axes = figure.subplots(rows, columns, squeeze=False, **options).ravel()
     for panel in axes:
         panel.spines[["top", "right"]].set_visible(False)
@@ -42,9 +43,11 @@ def weight_colours(weights: np.ndarray) -> dict[str, Any]:
     return {"cmap": "RdBu_r" if signed else "magma", "vmin": -largest * signed, "vmax": largest}
 
 
-def literal(name: object) -> str:
-    """A user's name as a label: matplotlib would read text between dollar signs as a formula."""
-    return str(name).replace("$", r"\$")
+def named_legend(figure: Figure, handles: Mapping[str, Any], **options: Any) -> None:
+    """For entries with a user's names. Matplotlib would leave out one that begins with an underscore."""
+    legend = figure.legend(handles.values(), ["name"] * len(handles), frameon=False, **options)
+    for text, name in zip(legend.get_texts(), handles, strict=True):
+        text.set_text(name)
 
 
 def png(figure: Figure) -> bytes:

@@ -16,7 +16,6 @@ from ..data.encoders.preparation import prepare_labelled
 from ..data.encoders.recordings import as_events
 from ..data.events import Events
 from ..data.readers.examples import Examples
-from .canvas import literal
 from .painters import Drawing
 from .run_figures import mistakes_figure
 from .timed_figures import MOST_CLASSES, input_rasters_figure
@@ -58,7 +57,7 @@ def inspection_figure(preparations: Sequence[PreparationConfig], examples: Examp
 
 def _intensities_figure(encodings: Mapping[str, Dataset], is_table: bool) -> Figure:
     """A row for each class, and a group of columns for each encoding."""
-    from matplotlib.figure import Figure
+    from .plain_figure import PlainFigure
 
     first = next(iter(encodings.values()))
     classes, columns = np.unique(first.labels), int(np.bincount(first.labels).max())
@@ -67,7 +66,7 @@ def _intensities_figure(encodings: Mapping[str, Dataset], is_table: bool) -> Fig
         for each in encodings.values()
     ]
     width_inches = np.clip(columns * sum(aspects) + 1.5, 6, 20)
-    figure = Figure(figsize=(width_inches, 1.15 * len(classes) + 1), layout="constrained")
+    figure = PlainFigure(figsize=(width_inches, 1.15 * len(classes) + 1), layout="constrained")
     groups = figure.subfigures(1, len(encodings), squeeze=False, width_ratios=[each + 0.3 for each in aspects])[0]
     for group, (name, data) in zip(groups, encodings.items(), strict=True):
         group.suptitle(f"{name}: the brighter an input, the more it fires")
@@ -79,8 +78,8 @@ def _intensities_figure(encodings: Mapping[str, Dataset], is_table: bool) -> Fig
                 image = data.examples[member].T if is_table else data.examples[member]
                 panel.imshow(image, cmap="gray", vmin=0, vmax=255, aspect="auto" if is_table else "equal")
                 panel.set(xticks=[], yticks=[])
-                panel.set_xlabel(literal(str(data.names[member])[-18:]), fontsize=7, labelpad=1)
-            row[0].set_ylabel(literal(shorten(data.class_names[label], 20, placeholder="…")), rotation=0, ha="right")
+                panel.set_xlabel(str(data.names[member])[-18:], fontsize=7, labelpad=1)
+            row[0].set_ylabel(shorten(data.class_names[label], 20, placeholder="…"), rotation=0, ha="right")
             for spare in row[len(members) :]:
                 spare.set_axis_off()
     return figure

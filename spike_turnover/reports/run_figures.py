@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .canvas import BLUE, GREY, ORANGE, canvas, grid, literal, weight_colours
+from .canvas import BLUE, GREY, ORANGE, canvas, grid, weight_colours
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,7 +27,7 @@ def maps_figure(maps: np.ndarray, class_names: Sequence[str], is_table: bool = F
     figure, axes = grid(len(maps), 5, (3.0, 2.8) if len(maps) < 5 else (2.0, 2.0))
     for panel, weights, name in zip(axes, maps, class_names, strict=True):
         image = _show_inputs(panel, weights, is_table, **weight_colours(maps))
-        panel.set_title(literal(name))
+        panel.set_title(name)
     figure.colorbar(image, ax=axes, label="summed weight", shrink=0.85)
     figure.suptitle("Representation maps")
     return figure
@@ -59,7 +59,7 @@ def stages_figure(scores: pd.DataFrame, class_names: Sequence[str]) -> Figure:
                 colour = "black" if accuracy > 0.6 else "white"
                 panel.text(column, row, f"{accuracy:.2f}", ha="center", va="center", color=colour, fontsize=9)
     panel.axhline(rows - 1.5, color="white", linewidth=4)
-    names = [*(literal(class_names[label]) for label in table.index), "mean of these"]
+    names = [*(class_names[label] for label in table.index), "mean of these"]
     # With very many classes or stages, only some are named. The mean always is.
     named_rows, named_columns = np.arange(rows)[:: -(rows // 60 + 1)], np.arange(columns)[:: columns // 30 + 1]
     panel.set_yticks(named_rows, [names[row] for row in named_rows])
@@ -99,8 +99,8 @@ def raster_figure(rasters: Mapping[str, np.ndarray], groups: Mapping[str, slice]
         for index, cells in enumerate(groups.values()):
             step, cell = np.nonzero(raster[:, cells])
             panel.plot(step * step_ms, cell + cells.start, "|", markersize=2, color=f"C{index % 10}")
-        panel.set(xlabel="time (ms)", xlim=(0, len(raster) * step_ms), ylim=(raster.shape[1], -1), title=literal(title))
-    axes[0].set_yticks([(cells.start + cells.stop - 1) / 2 for cells in groups.values()], map(literal, groups))
+        panel.set(xlabel="time (ms)", xlim=(0, len(raster) * step_ms), ylim=(raster.shape[1], -1), title=title)
+    axes[0].set_yticks([(cells.start + cells.stop - 1) / 2 for cells in groups.values()], list(groups))
     return figure
 
 
@@ -112,7 +112,7 @@ def confusion_figure(counts: np.ndarray, class_names: Sequence[str]) -> Figure:
         for (row, column), count in np.ndenumerate(counts):
             colour = "white" if count > counts.max() / 2 else "black"
             panel.text(column, row, str(count), ha="center", va="center", color=colour, fontsize=9)
-    names = [literal(name) for name in class_names]
+    names = list(class_names)
     panel.set_xticks(range(len(names) + 1), [*names, "undecided"], rotation=45, ha="right")
     panel.set_yticks(range(len(names)), names)
     panel.set(xlabel="predicted", ylabel="true class", title="Confusion matrix")
@@ -123,5 +123,5 @@ def mistakes_figure(images: np.ndarray, titles: Sequence[str], is_table: bool) -
     figure, axes = grid(len(images), 4, (1.6, 1.6) if len(images) > 2 else (2.4, 2.4))
     for panel, image, title in zip(axes, images, titles, strict=True):
         _show_inputs(panel, image, is_table, cmap="gray", vmin=0, vmax=255)
-        panel.set_title(literal(title), fontsize=9)
+        panel.set_title(title, fontsize=9)
     return figure

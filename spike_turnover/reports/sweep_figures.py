@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ..analysis.statistics import mean_intervals
-from .canvas import BLUE, GREY, ORANGE, canvas, grid, literal, weight_colours
+from .canvas import BLUE, GREY, ORANGE, canvas, grid, named_legend, weight_colours
 
 _COLOURS = [BLUE, ORANGE, "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", GREY]
 
@@ -18,11 +18,6 @@ LINES = "A line is the mean over runs, and its band the 95% interval, cut to the
 
 def colour(index: int) -> str:
     return _COLOURS[index % len(_COLOURS)]
-
-
-def _legend(figure: Figure, panel: Any, hue: str) -> None:
-    handles, labels = panel.get_legend_handles_labels()
-    figure.legend(handles, labels, title=literal(hue), loc="outside right upper", frameon=False)
 
 
 def _possible(means: pd.DataFrame, values: pd.Series) -> tuple[pd.Series, pd.Series]:
@@ -37,13 +32,13 @@ def bars_figure(runs: pd.DataFrame, task: str, hue: str, measures: Mapping[str, 
     tasks, levels = list(runs[task].unique()), list(runs[hue].unique())
     width_inches = float(np.clip(3 + 0.45 * len(tasks) * len(levels), 6, 13))
     figure, axes = canvas(len(measures), 1, (width_inches, 3.2), sharex=True)
-    width = 0.8 / len(levels)
+    width, handles = 0.8 / len(levels), {}
     for panel, (measure, title) in zip(axes, measures.items(), strict=True):
         for index, level in enumerate(levels):
             group = runs[runs[hue] == level]
             means, shift = mean_intervals(group, [task], measure), (index + 0.5) * width - 0.4
             places = means[task].map(tasks.index) + shift
-            panel.bar(places, means["mean"], width, color=colour(index), alpha=0.3, label=literal(level))
+            handles[str(level)] = panel.bar(places, means["mean"], width, color=colour(index), alpha=0.3)
             low, high = _possible(means, runs[measure])
             panel.vlines(places + 0.36 * width, low, high, color="black", linewidth=1.2)
             # Runs stand side by side, in their order, to the left of the interval.
@@ -55,9 +50,9 @@ def bars_figure(runs: pd.DataFrame, task: str, hue: str, measures: Mapping[str, 
         panel.set(ylabel=title, ylim=(lowest, 1.05 if "accuracy" in measure else None))
     slanted = sum(len(str(name)) for name in tasks) > 7 * width_inches
     style: dict[str, Any] = {"rotation": 60, "ha": "right"} if slanted else {}
-    axes[-1].set_xticks(range(len(tasks)), map(literal, tasks), **style)
-    axes[-1].set_xlabel(literal(task))
-    _legend(figure, axes[0], hue)
+    axes[-1].set_xticks(range(len(tasks)), map(str, tasks), **style)
+    axes[-1].set_xlabel(task)
+    named_legend(figure, handles, title=hue, loc="outside right upper")
     return figure
 
 
@@ -65,20 +60,21 @@ def lines_figure(runs: pd.DataFrame, x: str, hue: str, panels: str, measure: str
     """The mean and its confidence band against a number, such as the synapse budget or the trial."""
     groups, levels = runs.groupby(panels, sort=False), list(runs[hue].unique())
     figure, axes = grid(len(groups), 3, (3.8, 2.9) if len(groups) > 1 else (6.4, 3.6), sharey=True)
+    handles = {}
     for panel, (name, group) in zip(axes, groups, strict=True):
         for index, level in enumerate(levels):
             means = mean_intervals(group[group[hue] == level], [x], measure).sort_values(x)
-            panel.plot(means[x], means["mean"], "o-", markersize=3, color=colour(index), label=literal(level))
+            (handles[str(level)],) = panel.plot(means[x], means["mean"], "o-", markersize=3, color=colour(index))
             panel.fill_between(means[x], *_possible(means, runs[measure]), color=colour(index), alpha=0.2, lw=0)
         heading = name if isinstance(name, str) else f"{panels} = {name}"
-        panel.set(title=literal(heading), xlabel=literal(x))
+        panel.set(title=heading, xlabel=x)
         values = np.sort(group[x].unique())
         if len(values) <= 7:
             panel.set_xscale("log" if 0 < 4 * values[0] <= values[-1] else "linear")
             panel.set_xticks(values, [f"{value:g}" for value in values])
             panel.minorticks_off()
     figure.supylabel(title, fontsize="medium")
-    _legend(figure, axes[0], hue)
+    named_legend(figure, handles, title=hue, loc="outside right upper")
     return figure
 
 
@@ -91,7 +87,7 @@ def pair_matrix_figure(matrices: Mapping[str, np.ndarray]) -> Figure:
             value = matrix[row, column]
             ink = "black" if value > 0.8 else "white"
             panel.text(column, row, f"{value:.2f}", ha="center", va="center", fontsize=8, color=ink)
-        panel.set(title=literal(title), xticks=range(10), yticks=range(10), xlabel="digit", ylabel="digit")
+        panel.set(title=title, xticks=range(10), yticks=range(10), xlabel="digit", ylabel="digit")
     figure.colorbar(image, ax=axes, label="test accuracy", shrink=0.8)
     return figure
 
@@ -100,6 +96,6 @@ def map_gallery_figure(maps: Sequence[tuple[str, np.ndarray]]) -> Figure:
     figure, axes = grid(len(maps), 4 if len(maps) <= 12 else 8, (2.0, 2.1) if len(maps) <= 12 else (1.5, 1.8))
     for panel, (title, weights) in zip(axes, maps, strict=True):
         panel.imshow(weights, **weight_colours(weights))
-        panel.set_title(literal(title), fontsize=8)
+        panel.set_title(title, fontsize=8)
         panel.set_axis_off()
     return figure

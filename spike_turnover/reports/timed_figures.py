@@ -10,7 +10,7 @@ import numpy as np
 
 from ..config.preparation import TimedPreparation
 from ..data.events import Events
-from .canvas import BLUE, GREY, ORANGE, grid, literal
+from .canvas import BLUE, GREY, ORANGE, grid
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,7 +30,7 @@ def _axis_names(timed: TimedPreparation) -> tuple[str, str]:
 
 
 def _title(name: object) -> str:
-    return literal(shorten(str(name), 24, placeholder="…"))
+    return shorten(str(name), 24, placeholder="…")
 
 
 def input_rasters_figure(events: Events, titles: Sequence[str], timed: TimedPreparation, columns: int = 5) -> Figure:

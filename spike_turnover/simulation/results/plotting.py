@@ -12,6 +12,7 @@ from matplotlib.ticker import MaxNLocator
 # More would only hide one another.
 _MOST_SPIKES, _MOST_LINES, _MOST_NAMED_LINES = 20_000, 50, 6
 _UNITS_MS = {"h": 3_600_000, "min": 60_000, "s": 1000, "ms": 1}
+_PLAIN = {"parse_math": False, "usetex": False}
 
 
 def figure_of(result: Any, rates_hz: Mapping[str, "pd.Series[float]"]) -> Figure:
@@ -45,11 +46,16 @@ def figure_of(result: Any, rates_hz: Mapping[str, "pd.Series[float]"]) -> Figure
 
 
 def _title(panel: Any, text: str) -> None:
-    panel.set_title(text, loc="left", fontsize="medium", parse_math=False)
+    panel.set_title(text, loc="left", fontsize="medium", **_PLAIN)
 
 
-def _legend(panel: Any) -> None:
-    panel.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
+def _legend(panel: Any, handles: Mapping[str, Any] | None = None) -> None:
+    """Names stay as they are. Matplotlib would read `$` as a formula, and leave out a name that begins with `_`."""
+    handles = handles or {line.get_label(): line for line in panel.get_legend_handles_labels()[0]}
+    place = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+    legend = panel.legend(handles.values(), ["name"] * len(handles), frameon=False, fontsize="small", **place)
+    for text, name in zip(legend.get_texts(), handles, strict=True):
+        text.set(text=name, **_PLAIN)
 
 
 def _raster(panel: Any, name: str, spikes: pd.DataFrame, cells: np.ndarray, unit_ms: int, colour: str) -> None:
@@ -66,11 +72,10 @@ def _raster(panel: Any, name: str, spikes: pd.DataFrame, cells: np.ndarray, unit
 
 
 def _rates(panel: Any, rates_hz: Mapping[str, "pd.Series[float]"], unit_ms: int) -> None:
-    for name, rate_hz in rates_hz.items():
-        panel.plot(rate_hz.index / unit_ms, rate_hz, label=name)
+    lines = {name: panel.plot(rate_hz.index / unit_ms, rate_hz)[0] for name, rate_hz in rates_hz.items()}
     panel.set(ylabel="rate (Hz)", ylim=(0, None))
     _title(panel, "mean rate")
-    _legend(panel)
+    _legend(panel, lines)
 
 
 def _trace(panel: Any, key: str, trace: pd.DataFrame, unit_ms: int) -> None:
@@ -83,7 +88,7 @@ def _trace(panel: Any, key: str, trace: pd.DataFrame, unit_ms: int) -> None:
         lines = panel.plot(times, trace.iloc[:, shown].to_numpy(), color="0.6", linewidth=0.5, alpha=0.6)
         lines[0].set_label(f"{len(shown)} of {columns:,}")
         panel.plot(times, trace.mean(axis=1), color="C3", label="mean of all")
-    panel.set(ylabel=key.rpartition(".")[2])
+    panel.set_ylabel(key.rpartition(".")[2], **_PLAIN)
     _title(panel, key)
     if columns:
         _legend(panel)
@@ -104,8 +109,7 @@ def _synapse_count(panel: Any, name: str, changes: pd.DataFrame, result: Any, un
 
 def _weights(panel: Any, weights: Mapping[str, np.ndarray]) -> None:
     edges = np.histogram_bin_edges(np.concatenate(list(weights.values())).astype(float), 40)
-    for name, values in weights.items():
-        panel.hist(values, edges, alpha=0.7, label=name)
+    bars = {name: panel.hist(values, edges, alpha=0.7)[2] for name, values in weights.items()}
     panel.set(xlabel="weight", ylabel="synapses")
     _title(panel, "plastic weights at the end")
-    _legend(panel)
+    _legend(panel, bars)

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter
 
-from ...reports.canvas import BLUE, GREY, ORANGE, canvas, literal
+from ...reports.canvas import BLUE, GREY, ORANGE, canvas
 from .result import Capacity
 from .states import pair_cv
 
@@ -22,8 +22,8 @@ def states_figure(result: Capacity, size_name: str = "size") -> Figure:
         panel.xaxis.set_minor_formatter(_PlainLabels())
     _draw_states(states, result)
     _draw_pairs(pairs, result)
-    states.set_xlabel(literal(size_name))
-    pairs.set_xlabel(f"{literal(size_name)}, mean of a pair")
+    states.set_xlabel(size_name)
+    pairs.set_xlabel(f"{size_name}, mean of a pair")
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
     return figure
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ...reports.canvas import BLUE, GREY, ORANGE, canvas, literal
+from ...reports.canvas import BLUE, GREY, ORANGE, canvas
 from ...reports.page import Page
 from ...reports.sweep_figures import BARS, LINES, bars_figure, colour, lines_figure
 from .conditions import INTACT, PAIR
@@ -93,7 +93,7 @@ def _sensitivity_figure(runs: pd.DataFrame) -> Figure:
             panel.axvline(by_variant.pop(INTACT), color=GREY)
         parts = pd.DataFrame([name.rsplit(" ", 1) for name in by_variant.index], columns=["setting", "change"])
         for (change, group), ink in zip(parts.groupby("change", sort=False), (BLUE, ORANGE), strict=False):
-            panel.plot(by_variant.iloc[group.index], group["setting"], "o", color=ink, label=literal(change))
+            panel.plot(by_variant.iloc[group.index], group["setting"], "o", color=ink, label=change)
         panel.set(xlabel=measure.replace("_", " "), xlim=(0, None))
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside right upper", frameon=False)
     return figure
