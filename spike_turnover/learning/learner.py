@@ -1,5 +1,6 @@
 """The Learner: what changes a network between trials."""
 
+import inspect
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -11,6 +12,7 @@ from torch import Tensor, nn
 from ..data.schedule import Schedule
 from ..engines import Activity, Engine
 from ..engines.between_trials import Domain, Training
+from ..engines.describing.overrides import has_forward_hooks
 from ..network import Network
 from ..support.door import released
 from ..support.errors import InputError
@@ -27,7 +29,8 @@ class Learner(nn.Module):
     rule. Each of them is an attribute that you can replace, and each may be None.
 
     Args:
-        rule: A `Rule`, or any module that is called as `rule(network, activity)`.
+        rule: A `Rule`, or any module that is called as `rule(network, activity)`. If its `forward` has the
+            argument `label` or `number`, it also gets the trial's class or its number from 0.
         turnover: Called as `turnover(network, trials_done)`. With an attribute `every_trials`, it is called only that
             often, and the trials between can stay in compiled code.
         stopping: Called as `stopping(network, trials_done)`. Training ends when it returns True.
@@ -139,7 +142,7 @@ class Learner(nn.Module):
             each_minute, after_wait = self.rule.waiting(self.rule.domain(engine.network), minutes)
             engine.wait(each_minute, after_wait, minutes)
             self.rule.waited(minutes)
-        elif self.rule is not None:
+        elif hasattr(self.rule, "wait"):
             self.rule.wait(engine.network, minutes)
 
     def _turn_over(self, network: Network, policy: nn.Module, *arguments: int) -> int | None:
@@ -151,7 +154,7 @@ class Learner(nn.Module):
 
     def _learn(self, engine: Engine, schedule: Schedule, labels: np.ndarray | None) -> int:
         """Learns from the first trials of the schedule, and returns how many."""
-        rule_compiles = self.rule is None or getattr(self.rule, "compiles_trials", False)
+        rule_compiles = self.rule is None or _compiles_trials(self.rule)
         if engine.compiles_rules and rule_compiles and _is_float32(engine):
             domain = None if self.rule is None else self.rule.domain(engine.network)
             if domain is None or all(each.plastic for each in domain.projections.values()):
@@ -183,14 +186,23 @@ class Learner(nn.Module):
                 getattr(network.projections[name], learned).copy_(variables[learned][0])
         if self.rule is None:
             return
-        activity = replace(activity, input_counts=torch.as_tensor(trial.spike_counts(), device=network.device))
+        label, number = None if labels is None else int(labels[0]), int(self.trials)
+        input_counts = torch.as_tensor(trial.spike_counts(), device=network.device)
+        activity = replace(activity, input_counts=input_counts, _label=label, _number=number)
         if isinstance(self.rule, Rule):
-            self.rule.learn(network, activity, None if labels is None else int(labels[0]), int(self.trials))
+            self.rule.learn(network, activity, label, number)
         else:
             self._call_plain_rule(network, activity, labels)
 
     def _call_plain_rule(self, network: Network, activity: Activity, labels: np.ndarray | None) -> None:
-        self.rule(network, activity)
+        taken = inspect.signature(getattr(self.rule, "forward", self.rule)).parameters
+        offered = {"label": activity._label, "number": activity._number}
+        self.rule(network, activity, **{name: value for name, value in offered.items() if name in taken})
+
+
+def _compiles_trials(rule: Any) -> bool:
+    """Compiled code does not call the module, and so would pass over its hooks."""
+    return getattr(rule, "compiles_trials", False) and not has_forward_hooks(rule)
 
 
 def _is_float32(engine: Engine) -> bool:

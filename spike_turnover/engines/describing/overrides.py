@@ -16,8 +16,18 @@ _COMPILED_METHODS = {
 }
 
 
+def has_forward_hooks(module: Any) -> bool:
+    return bool(module._forward_hooks or module._forward_pre_hooks)
+
+
 def refuse_own_equations(network: Network) -> None:
     """A compiled engine runs the models, and so would pass over a module's own `forward`."""
+    for name, module in network.named_modules():
+        if has_forward_hooks(module):
+            raise InputError(
+                f"'{name or 'network'}' has a forward hook, which compiled code cannot call. "
+                "Use the torch engine, or remove the hook."
+            )
     for name, module in with_own_equations(network):
         raise InputError(
             f"'{name}' has its own equations in {type(module).__name__}, which cannot be compiled. "

@@ -97,8 +97,12 @@ class Rule(nn.Module):
         """
         return state
 
-    def forward(self, network: Network, activity: Activity, label: int | None = None, number: int = 0) -> None:
-        """One trial and the interval after it, on tensors."""
+    def forward(
+        self, network: Network, activity: Activity, label: int | None = None, number: int | None = None
+    ) -> None:
+        """One trial and the interval after it, on tensors. Label and number are by default those of the trial."""
+        label = activity._label if label is None else label
+        number = activity._number if number is None else number
         self.apply_trial(network, activity, label, number)
         self.wait(network, self.interval_min)
 

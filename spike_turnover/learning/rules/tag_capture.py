@@ -145,7 +145,9 @@ class TagAndCapture(Rule):
         faded = maximum(state.excitability - minutes / self.config.excitability_minutes, 0)
         return state.replace(excitability=faded, in_cell=0, in_branch=0)
 
-    def forward(self, network: Network, activity: Activity, label: int | None = None, number: int = 0) -> None:
+    def forward(
+        self, network: Network, activity: Activity, label: int | None = None, number: int | None = None
+    ) -> None:
         self.mark(network, activity)
         self.wait(network, self.config.interval_min)
         if not self.config.lasting_protein:

@@ -1,5 +1,7 @@
 """For subclasses of rules, stopping rules and learners that replace a step which is now compiled."""
 
+import inspect
+from functools import wraps
 from typing import Any
 
 import numpy as np
@@ -13,10 +15,13 @@ from ...equations.graph import variable
 from ...equations.program import Equations
 from ...equations.tracing import traceable
 from ...network import Network
+from ...support.errors import InputError
 from ...support.subclasses import overrides
 from .keywords import spare_forward
 from .tensor_steps import TensorSteps
 from .wrapping import Method, added_to, around, make_settable
+
+_CALLED_AFTER_A_TRIAL = ("forward", "__call__", "learn", "apply_trial")
 
 
 def stopping(cls: type) -> None:
@@ -31,7 +36,7 @@ def rule(cls: type) -> None:
 
     @around(cls)
     def compiles_trials(core: Method, self: Any) -> bool:
-        return core(self) and not overrides(self, cls, "forward", "wait")
+        return core(self) and not overrides(self, cls, "wait", *_CALLED_AFTER_A_TRIAL)
 
     @around(cls)
     def compiles_waits(core: Method, self: Any) -> bool:
@@ -78,7 +83,8 @@ def tag_and_capture(cls: Any) -> None:
 
     @around(cls)
     def compiles_trials(core: Method, self: Any) -> bool:
-        return core(self) and self.compiles_waits and not overrides(self, cls, "forward", "mark", "set_tags")
+        is_replaced = overrides(self, cls, "mark", "set_tags", *_CALLED_AFTER_A_TRIAL)
+        return core(self) and self.compiles_waits and not is_replaced
 
 
 def error_gated_rule(cls: Any) -> None:
@@ -93,11 +99,14 @@ def error_gated_rule(cls: Any) -> None:
             spikes_per_cell = spikes_per_cell - self._pace.extra_margin_spikes * is_label
         return self.class_errors(spikes_per_cell, is_label)
 
-    @added_to(cls)
-    def forward(
-        self: Any, network: Network, input_counts: Tensor, spike_counts: Tensor, label: int, rate: float
+    def learn_from_counts(
+        self: Any, network: Network, input_counts: Tensor, spike_counts: Tensor, label: int, rate: float, **_: Any
     ) -> None:
-        """Learn from one trial, given the spike counts of all inputs and of all cells."""
+        if overrides(self, cls, "after_trial"):
+            raise InputError(
+                f"{type(self).__name__}.after_trial would be passed over, as the rule learns from spike counts. "
+                "Override class_errors and rate in place of errors and rates, and give `forward` an `activity`."
+            )
         activity, domain = Activity(spike_counts[None], {}, input_counts=input_counts[None]), self.domain(network)
         inputs = self.trial_inputs(domain, activity, label, 0)
         state, trial = State(weight=variable("state.weight", "synapse")), self.traced_trial(domain)
@@ -112,26 +121,53 @@ def error_gated_rule(cls: Any) -> None:
         self.apply_trial(network, activity, label, equations=self.learning(domain, change, standing))
 
     def learns_in_steps(self: Any) -> bool:
-        if overrides(self, cls, "forward", "errors", "rates"):
-            return True
-        return overrides(self, cls, "gates") and not traceable(self.gates)
+        return overrides(self, cls, "errors", "rates") or (overrides(self, cls, "gates") and not traceable(self.gates))
+
+    def learn_from_trial(
+        self: Any, network: Network, activity: Activity, label: int | None = None, number: int | None = None
+    ) -> None:
+        if not learns_in_steps(self):
+            learn_from_activity(self, network, activity, label, number)
+            return
+        label = activity._label if label is None else label
+        counts = _counts(self, activity, label, activity._number if number is None else number)
+        learn_from_counts(self, network, *counts)
+
+    @added_to(cls)
+    @wraps(learn_from_counts, assigned=())
+    def forward(self: Any, network: Network, *arguments: Any, **keywords: Any) -> None:
+        """Learn from one trial, given its activity, or the spike counts of all inputs and of all cells."""
+        has_activity = "activity" in keywords or any(isinstance(each, Activity) for each in arguments)
+        (learn_from_trial if has_activity else learn_from_counts)(self, network, *arguments, **keywords)
 
     @added_to(cls)
     def learn(self: Any, network: Network, activity: Activity, label: int | None, number: int) -> None:
-        if learns_in_steps(self):
-            _call_with_counts(self, network, activity, label, number)
+        if overrides(self, cls, "forward") and _takes_counts(self):
+            self(network, *_counts(self, activity, label, number))
         else:
-            learn_from_activity(self, network, activity, label, number)
+            self(network, activity, label=label, number=number)
 
     @around(cls)
     def compiles_trials(_: Method, self: Any) -> bool:
-        return self.compiles_waits and not (learns_in_steps(self) or self.scales_fixed)
+        is_replaced = learns_in_steps(self) or overrides(self, cls, *_CALLED_AFTER_A_TRIAL)
+        return self.compiles_waits and not (is_replaced or self.scales_fixed)
 
 
-def _call_with_counts(rule: Any, network: Network, activity: Activity, label: int | None, number: int) -> None:
+def _takes_counts(rule: Any) -> bool:
+    """Whether it is called as `rule(network, input_counts, spike_counts, label, rate)`."""
+    if not (hasattr(rule, "rates") and hasattr(rule, "forward")):
+        return False
+    signature = inspect.signature(rule.forward)
+    try:
+        signature.bind(*range(5))
+    except TypeError:
+        return False
+    return "activity" not in signature.parameters
+
+
+def _counts(rule: Any, activity: Activity, label: Any, number: int) -> tuple[Tensor, Tensor, int, float]:
     assert activity.input_counts is not None
-    rate = float(rule.rates(number, 1)[0])
-    rule(network, activity.input_counts[0].float(), activity.spike_counts[0], label, rate)
+    return activity.input_counts[0].float(), activity.spike_counts[0], label, float(rule.rates(number, 1)[0])
 
 
 def learner(cls: Any) -> None:
@@ -145,14 +181,22 @@ def learner(cls: Any) -> None:
 
 
 def error_gated_learner(cls: Any) -> None:
-    """Its rule may be any module that is called as `ErrorGatedRule.forward` is."""
+    """Its rule may also be any module that takes spike counts, as `ErrorGatedRule.forward` can."""
     from ...learning.rules.applying import checked_labels
 
-    cls.collects_calcium = property(lambda self: bool(getattr(self.rule, "learning_trials", False)))
+    def collects_calcium(self: Any) -> bool:
+        return bool(getattr(self.rule, "learning_trials", self.rule is not None and not _takes_counts(self.rule)))
+
+    cls.collects_calcium = property(collects_calcium)
     make_settable(cls, "collects_calcium")
 
-    @added_to(cls)
-    def _call_plain_rule(self: Any, network: Network, activity: Activity, labels: np.ndarray | None) -> None:
+    @around(cls)
+    def _call_plain_rule(
+        core: Method, self: Any, network: Network, activity: Activity, labels: np.ndarray | None
+    ) -> None:
+        if not _takes_counts(self.rule):
+            core(self, network, activity, labels)
+            return
         first_label = None if labels is None else labels[:1]
         label = int(checked_labels(first_label, self.rule.classes, 1)[0])
-        _call_with_counts(self.rule, network, activity, label, int(self.trials))
+        self.rule(network, *_counts(self.rule, activity, label, int(self.trials)))
