@@ -5,11 +5,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from .documents import read_document
+from .documents import locate, presets_folder, read_document
 from .keys import flatten
 from .recipes import RECIPE, with_recipe
 from .schema import Config
+from .unused import is_whole_config
 
+_PACKAGE = Path(__file__).resolve().parents[1]
 SHORT_NAMES = {
     "dataset": "data.dataset",
     "difficulty": "data.difficulty",
@@ -58,6 +60,25 @@ def load_config(file: str | os.PathLike[str] | None = None, overrides: Mapping[s
     """
     from_file = {} if file is None else read_settings(file)
     return with_recipe(from_file | full_keys(overrides or {}))
+
+
+def resolve_config(settings: Mapping[str, Any]) -> Config:
+    """`load_config`, for settings that the product has chosen or has still to check."""
+    return with_recipe(full_keys(settings))
+
+
+def keys_named_in(file: str | os.PathLike[str] | None) -> list[str]:
+    """The settings that a user's own file names. A preset serves many kinds of run, and a stored config lists all."""
+    if file is None or locate(file).resolve().is_relative_to(_PACKAGE) or _is_preset(locate(file)):
+        return []
+    keys = list(full_keys(read_document(file)))
+    return [] if is_whole_config(keys) else keys
+
+
+def _is_preset(file: Path) -> bool:
+    """By its text, as a checkout's configs/ may be used with an installed package."""
+    preset = presets_folder() / file.name
+    return preset.is_file() and read_document(preset) == read_document(file)
 
 
 def read_settings(file: str | os.PathLike[str]) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import math
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import combinations, product
 from typing import Any, NamedTuple
 
@@ -12,8 +12,9 @@ from pydantic import Field
 from ..config.base import PositiveCount, Settings
 from ..config.documents import parse_yaml, read_document
 from ..config.keys import check_key, flat_values, stored_key, validate
-from ..config.loading import SHORT_NAMES, full_keys, load_config
+from ..config.loading import SHORT_NAMES, full_keys, resolve_config
 from ..config.schema import Config
+from ..config.unused import refuse_unused_settings
 from ..support.errors import InputError
 
 MAX_RUNS = 100_000
@@ -43,11 +44,16 @@ class Sweep(Settings):
         for values in product(*self.vary.values()):
             chosen = dict(zip(self.vary, values, strict=True))
             asked = self.settings | full_keys(chosen)
-            first = load_config(None, asked)
+            first = resolve_config(asked)
             resolved = flat_values(first)
             varied = {name: _label(resolved[_key_of(name)]) for name in chosen}
             for seed in range(first.seed, first.seed + self.seeds):
                 yield Point(varied, first.model_copy(update={"seed": seed}), asked | {"seed": seed})
+
+    def refuse_unused(self, keys: Iterable[str]) -> None:
+        """Raises if no run reads one of these shared settings, or one that is varied."""
+        configs = (point.config for point in self.model_copy(update={"seeds": 1}).points())
+        refuse_unused_settings(configs, [*keys, *map(_key_of, self.vary)])
 
 
 def _key_of(name: str) -> str:
