@@ -3,7 +3,7 @@
 import logging
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
@@ -29,6 +29,8 @@ class Cluster:
     scheduler: str | None = None
     gpus: int = 0
     """How many the local workers have between them. There is then one worker for each, unless `workers` is given."""
+    plugin: Any = None
+    """A Dask `WorkerPlugin` with a `name`, which every worker has while the calls run."""
 
     def share_of(self, calls: int, most: int) -> int:
         """How many runs one call should take, so that they can share their launches."""
@@ -63,7 +65,18 @@ class Cluster:
             stack.enter_context(client)
             if not client.nthreads():
                 print(f"Waiting for a worker to join {address}.", file=sys.stderr)
+            if self.plugin:
+                stack.callback(_remove_plugin, client, self.plugin.name)
+                try:
+                    client.register_plugin(self.plugin)
+                except Exception as error:
+                    raise _lost(error) from None
             yield client
+
+
+def _remove_plugin(client: Any, name: str) -> None:
+    with suppress(Exception):  # the cluster may be gone
+        client.unregister_worker_plugin(name)
 
 
 def together(calls: list[Call], gpus: int = 0) -> dict[str, Any]:
@@ -137,11 +150,16 @@ def _lost(error: Exception) -> InputError:
 def _guarded(call: Call) -> dict[str, Any]:
     try:
         result = call()
-    except InputError as error:
-        result = _failure(str(error))
-    except Exception as error:
-        result = _failure(out_of_memory(error) or f"{type(error).__name__}: {error}")
+    except BaseException as error:  # Dask would wait for ever for a call that exits
+        result = failure_from(error)
     return result | {"versions": versions()}
+
+
+def failure_from(error: BaseException) -> dict[str, Any]:
+    if isinstance(error, InputError):
+        return _failure(str(error))
+    lack_of_memory = isinstance(error, Exception) and out_of_memory(error)
+    return _failure(lack_of_memory or f"{type(error).__name__}: {error}")
 
 
 def _failure(cause: str) -> dict[str, Any]:

@@ -1,10 +1,8 @@
 """`sweep`: a user's own function over values and seeds."""
 
-import hashlib
 import inspect
 import math
 import os
-import pickle
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -18,14 +16,25 @@ import numpy as np
 import pandas as pd
 
 from ..runs.interrupts import Interrupted
-from ..support.cores import keep_to_one_core
 from ..support.errors import InputError, require_extra
-from .batch import MANIFEST, Batch, read_manifest
+from .batch import MANIFEST, RESULTS, Batch, read_manifest
 from .cluster import Call, Cluster
 from .config import MAX_RUNS
+from .files_read import digest_of
+from .own_process import OUR_COLUMNS, is_plain, plain
+from .parcel import pack
 
 KIND = "function sweep"
-_OUR_COLUMNS = ("seed", "status", "error")
+_DEPENDS_ON = "depends_on"
+
+
+class _OwnBatch(Batch):
+    def result(self, number: int) -> dict[str, Any] | None:
+        """A file holds an infinite number as text, beside the others."""
+        result = super().result(number)
+        if result and result.get("infinite"):
+            result["metrics"] |= {name: float(text) for name, text in result["infinite"].items()}
+        return result
 
 
 def sweep(
@@ -40,7 +49,8 @@ def sweep(
     """Calls a function of yours with every combination of some values, and with several seeds, on Dask.
 
     Each result is saved as it arrives. Call it again with the same folder to run only what is missing or has failed,
-    also after adding values or seeds. It needs the `sweeps` extra.
+    also after adding values or seeds. If the function, or anything that it uses, has changed since the folder's results
+    were made, the call is refused. It needs the `sweeps` extra.
 
     Args:
         function: It is called by keyword, with `seed` and with each name in `vary`. It returns a number, or a dict of
@@ -56,34 +66,28 @@ def sweep(
         and the `error` of a call that failed. A single number is in the column `result`.
     """
     require_extra("sweeps", "distributed", "statsmodels")
-    import cloudpickle
+    from .callers import Callers, called
 
     plan = _plan_of(function, {} if vary is None else vary, seeds)
     if workers is not None and (not isinstance(workers, int) or workers < 1 or scheduler):
         raise InputError("workers is the number of local processes. Give 1 or more, or only a scheduler.")
     try:
-        packed = cloudpickle.dumps(function)
+        parcel = pack(function)
     except Exception as error:
         raise InputError(
             f"{plan['function']} cannot be sent to the workers ({error}). Build networks and open files inside it."
         ) from None
-    batch, code = batch_of(plan, Path(out)), _digest_of(function)
+    batch, callers = batch_of(plan | {_DEPENDS_ON: parcel.depends_on}, Path(out)), Callers(parcel)
     batch.refuse_another()
-    results = (batch.result(number) or {} for number in range(len(batch.labels)))
-    if stale := sum(result.get("code", code) != code for result in results):
-        warnings.warn(
-            f"{plan['function']} has changed since {stale} of the results in {out} were made, and those are kept. "
-            "If the change matters to them, choose another `out`.",
-            stacklevel=2,
-        )
+    _refuse_stale_results(batch, sees_files=not scheduler)
 
     def make_call(number: int) -> Call:
-        return partial(_called, packed, batch.labels[number], code)
+        return partial(called, callers.name, batch.labels[number])
 
     command = f"spike_turnover.sweep({plan['function']}, {plan['vary']}, seeds={plan['seeds']}, out={str(out)!r})"
     try:
         with _script_hidden():
-            batch.run(make_call, Cluster(workers, scheduler), command)
+            batch.run(make_call, Cluster(workers, scheduler, plugin=callers), command)
     except Interrupted:
         raise KeyboardInterrupt("Finished runs are saved. Call sweep again to go on.") from None
     table = batch.table()
@@ -107,8 +111,8 @@ def _plan_of(function: Any, vary: Any, seeds: Any) -> dict[str, Any]:
     if not all(type(seed) is int and seed >= 0 for seed in seeds):
         raise InputError("seeds must be a count, or a list of whole numbers from 0 up.")
     for key in vary:
-        if not isinstance(key, str) or key in _OUR_COLUMNS:
-            raise InputError(f"Cannot vary {key!r}. Use the name of an argument, other than {', '.join(_OUR_COLUMNS)}.")
+        if not isinstance(key, str) or key in OUR_COLUMNS:
+            raise InputError(f"Cannot vary {key!r}. Use the name of an argument, other than {', '.join(OUR_COLUMNS)}.")
     axes = {key: _axis(key, values) for key, values in vary.items()}
     if (runs := math.prod(map(len, axes.values())) * len(seeds)) > MAX_RUNS:
         raise InputError(f"The sweep has {runs:,} runs, and the limit is {MAX_RUNS:,}. Split it.")
@@ -118,22 +122,13 @@ def _plan_of(function: Any, vary: Any, seeds: Any) -> dict[str, Any]:
         arguments = ", ".join([*axes, "seed"])
         raise InputError(f"{name} cannot be called with {arguments} ({error}). Give it those arguments.") from None
     # What a partial function fixes decides the results too.
-    fixed = {key: repr(x) for key, x in getattr(function, "keywords", {}).items() if _is_plain(x) and key not in axes}
+    fixed = {key: repr(x) for key, x in getattr(function, "keywords", {}).items() if is_plain(x) and key not in axes}
     return {"function": name, "fixed": fixed, "vary": axes, "seeds": seeds}
 
 
-def _plain(value: Any) -> Any:
-    """A number of NumPy or torch as Python's own."""
-    return value.item() if hasattr(value, "item") and math.prod(value.shape) == 1 else value
-
-
-def _is_plain(value: Any) -> bool:
-    return value is None or isinstance(value, str | int | float)
-
-
 def _axis(name: str, values: Any) -> list[Any]:
-    axis = [_plain(each) for each in values] if np.iterable(values) and not isinstance(values, str) else []
-    if not axis or not all(_is_plain(each) and each == each and each not in (math.inf, -math.inf) for each in axis):
+    axis = [plain(each) for each in values] if np.iterable(values) and not isinstance(values, str) else []
+    if not axis or not all(is_plain(each) and each == each and each not in (math.inf, -math.inf) for each in axis):
         raise InputError(
             f"'{name}' needs a list of finite numbers, texts, True, False or None. "
             "To vary a model, vary its name, and build it in the function."
@@ -150,7 +145,7 @@ def _labels(plan: Mapping[str, Any]) -> list[dict[str, Any]]:
 
 def batch_of(plan: dict[str, Any], folder: Path) -> Batch:
     """If the folder holds this sweep with fewer seeds or values, its runs keep their files."""
-    batch = Batch(folder, KIND, plan, _labels(plan))
+    batch = _OwnBatch(folder, KIND, plan, _labels(plan))
     manifest = read_manifest(folder) if (folder / MANIFEST).exists() else {}
     stored = manifest["plan"] if manifest.get("kind") == KIND else {}
     if any(stored.get(key) != plan[key] for key in ("function", "fixed")):
@@ -159,13 +154,29 @@ def batch_of(plan: dict[str, Any], folder: Path) -> Batch:
     return batch.after(manifest, before, now)
 
 
-def _digest_of(function: Any) -> str:
-    """Of its own text, and not of what it calls."""
-    try:
-        source = inspect.getsource(getattr(function, "func", function))
-    except (OSError, TypeError):
-        source = ""
-    return hashlib.sha256(source.encode()).hexdigest()[:16]
+def _refuse_stale_results(batch: Batch, sees_files: bool) -> None:
+    """A failed call has no result, so a function that has only failed may be mended."""
+    results = (batch.result(number) for number in range(len(batch.labels)))
+    finished = [result for result in results if result and result["status"] != "failed"]
+    if not finished:
+        return
+    name, folder = batch.plan["function"], batch.folder
+    before, now = read_manifest(folder)["plan"].get(_DEPENDS_ON), batch.plan[_DEPENDS_ON]
+    if before is None:
+        raise InputError(
+            f"The results in {folder} are from a release that did not note what {name} depends on, so they may be out "
+            f"of date. Choose another `out` to run it anew, or read them in {folder / RESULTS}."
+        )
+    changes = [part for part in now | before if now.get(part) != before.get(part)]
+    for path, digest in sorted({file for result in finished for file in result.get("files", {}).items()}):
+        if (sees_files or Path(path).exists()) and digest_of(path) != digest:
+            changes.append(f"what it reads from {path}")
+    if changes:
+        raise InputError(
+            f"{name} has changed since the {len(finished)} results in {folder} were made. "
+            f"What differs: {'; '.join(changes[:3])}. The results are kept. "
+            "Choose another `out` to run it anew, or undo the change to go on with them."
+        )
 
 
 @contextmanager
@@ -178,19 +189,3 @@ def _script_hidden() -> Iterator[None]:
         yield
     finally:
         script.update(hidden)
-
-
-def _called(packed: bytes, arguments: Mapping[str, Any], code: str) -> dict[str, Any]:
-    """Runs on a worker. The function comes from the user's own process, and never from a file."""
-    with keep_to_one_core():
-        returned = pickle.loads(packed)(**arguments)
-    metrics = dict(returned.items()) if isinstance(returned, Mapping | pd.Series) else {"result": returned}
-    for name, value in metrics.items():
-        metrics[name] = value = _plain(value)
-        if returned is None or not isinstance(name, str) or not _is_plain(value):
-            raise InputError(f"It returned a {type(value).__name__}. Return a number, or a dict of numbers and texts.")
-        if name in (*arguments, *_OUR_COLUMNS):
-            raise InputError(f"It returned '{name}', which is already a column of the results. Use another name.")
-        if isinstance(value, float) and not math.isfinite(value):
-            metrics[name] = None
-    return {"status": "finished", "metrics": metrics, "code": code}

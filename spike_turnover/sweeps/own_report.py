@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from ..analysis.statistics import mean_intervals
@@ -25,7 +26,11 @@ def write_own_report(batch: Batch) -> Path:
         factors["function "] = plan["function"]
     for number, (measure, values) in enumerate(measures.items()):
         page.section(str(measure))
-        table = factors.assign(value=values).dropna(subset="value")
+        table = factors.assign(value=values)[np.isfinite(values)]
+        if left_out := len(values) - len(table):
+            page.text(f"{left_out} of {len(values)} runs gave no finite number, and are left out here.")
+        if table.empty:
+            continue
         if number < _MOST_FIGURES:
             _draw(page, f"{number + 1}_{re.sub(r'[^A-Za-z0-9]+', '_', str(measure))[:40]}", table, str(measure))
         page.table(mean_intervals(table, list(factors), "value"))

@@ -1,24 +1,73 @@
 """`sweep` with a user's function."""
 
+import json
+import math
+import os
 import subprocess
 import sys
+from functools import partial
 
 import pandas as pd
+import psutil
 import pytest
 
 import spike_turnover as st
 from spike_turnover.cli import main
 
 SCRIPT = """
+import multiprocessing, os, subprocess, sys
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache
+
+import helpers
 import spike_turnover as st
 
 OFFSET = 100
+helpers.GAIN = 2
+helpers.Cell.bias = 1000
 
-def measure(size, seed):
-    return OFFSET + size * seed
+@cache
+def triangle(n):
+    return n and n + triangle(n - 1)
 
-print(st.sweep(measure, {"size": [2, 3]}, seeds=2, out="out", workers=1)["result"].tolist())
+def prepare(offset):
+    global OFFSET
+    OFFSET = offset
+
+def work(n):
+    return OFFSET + helpers.scaled(triangle(n))
+
+def measure(way, seed):
+    if way == "here":
+        return work(3)
+    if way == "joblib":
+        import joblib
+        return joblib.Parallel(2)(joblib.delayed(abs)(n) for n in (-1112, 1))[0]
+    if way == "loader":
+        from torch.utils.data import DataLoader
+        return next(iter(DataLoader([3], num_workers=1, collate_fn=lambda batch: work(batch[0]))))
+    if way == "futures":
+        with ProcessPoolExecutor(1) as pool:
+            return pool.submit(work, 3).result()
+    with multiprocessing.get_context(way).Pool(1, prepare, [200]) as pool:
+        return pool.apply(work, [3]) - 100
+
+ways = ["here", "futures", "joblib", "loader", *multiprocessing.get_all_start_methods()]
+print(set(st.sweep(measure, {"way": ways}, out="out", workers=1)["result"]))
 """
+HELPERS = """
+GAIN = 1
+
+class Cell:
+    bias = 0
+
+def scaled(x):
+    return GAIN * x + Cell().bias
+"""
+
+
+def contents(folder):
+    return {file: file.read_bytes() for file in folder.rglob("*") if file.is_file()}
 
 
 @pytest.mark.slow
@@ -50,17 +99,90 @@ def test_a_sweep_runs_only_what_is_missing_or_failed_and_reports(tmp_path):
     def measure(size, kind, seed):
         return 0
 
-    with pytest.warns(UserWarning, match="has changed since 12"):
-        assert st.sweep(measure, {"size": [1, 2, 3], "kind": ["a", "b"]}, seeds=2, out=out).equals(table)
+    before = contents(out)
+    with pytest.raises(st.InputError, match=r"has changed since the 12 results .* Choose another `out`"):
+        st.sweep(measure, {"size": [1, 2, 3, 4], "kind": ["a", "b"]}, seeds=2, out=out)
+    assert contents(out) == before
     with pytest.raises(st.InputError, match="holds a different sweep"):
         st.sweep(measure, {"size": [1], "kind": ["c"]}, out=out)
 
 
 @pytest.mark.slow
-def test_a_script_needs_no_guard_against_being_run_again(tmp_path):
-    (tmp_path / "script.py").write_text(SCRIPT)
-    done = subprocess.run([sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True, check=True)
-    assert done.stdout.strip() == "[100, 102, 100, 103]"
+def test_an_unguarded_script_may_set_its_modules_up_and_start_processes_and_resumes(tmp_path):
+    (tmp_path / "helpers.py").write_text(HELPERS)
+    for hash_seed, comment in (("1", ""), ("2", "# A comment\nUNRELATED = 1")):
+        (tmp_path / "script.py").write_text(comment + SCRIPT)
+        environment = os.environ | {"PYTHONHASHSEED": hash_seed}
+        done = subprocess.run([sys.executable, "script.py"], cwd=tmp_path, env=environment, capture_output=True)
+        assert done.stdout.strip() == b"{1112}", done.stderr.decode()
+    assert b"already finished" in done.stderr
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("forked_workers", "no_drawing")
+def test_a_call_that_exits_is_a_failed_row_and_no_process_is_left(tmp_path):
+    def measure(how, seed):
+        sleeper = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(300)"])
+        (tmp_path / f"{sleeper.pid}.pid").touch()
+        (tmp_path / f"{os.getpid()}.pid").touch()
+        if how == "raise":
+            raise KeyboardInterrupt
+        return {"exit": sys.exit, "_exit": os._exit, "return": lambda _: -math.inf}[how](3)
+
+    with pytest.warns(UserWarning, match="3 of 4 runs failed"):
+        table = st.sweep(measure, {"how": ["exit", "_exit", "raise", "return"]}, out=tmp_path / "out", workers=1)
+    assert table["error"].tolist()[:3] == [
+        "SystemExit: 3",
+        "Its process ended with exit code 3.",
+        "KeyboardInterrupt: ",
+    ]
+    assert table["result"].iloc[3] == -math.inf
+    started = {int(file.stem) for file in tmp_path.glob("*.pid")}
+    assert len(started) >= 6
+    assert not [each for each in started if psutil.pid_exists(each) and psutil.Process(each).status() != "zombie"]
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("forked_workers", "no_drawing")
+def test_a_change_to_a_file_or_an_argument_is_refused_once_there_are_results(tmp_path):
+    data, out = tmp_path / "data", tmp_path / "out"
+    data.mkdir()
+    (data / "a.txt").write_text("7")
+
+    def measure(divisors, seed):
+        return sum(int(file.read_text()) for file in data.iterdir()) / divisors[0]
+
+    def swept(divisor):
+        return st.sweep(partial(measure, [divisor]), out=out, workers=1)
+
+    with pytest.warns(UserWarning, match="ZeroDivisionError"):
+        swept(0)
+    assert swept(2)["result"].item() == 3.5
+    with pytest.raises(st.InputError, match="arguments"):
+        swept(1)
+    (data / "a.txt").write_text("8")
+    with pytest.raises(st.InputError, match=r"what it reads from .*a\.txt"):
+        swept(2)
+    (data / "a.txt").write_text("7")
+    assert swept(2)["result"].item() == 3.5
+    (data / "b.txt").write_text("1")
+    with pytest.raises(st.InputError, match=r"what it reads from .*data\."):
+        swept(2)
+
+    manifest = json.loads((out / "batch.json").read_text())
+    del manifest["plan"]["depends_on"]
+    (out / "batch.json").write_text(json.dumps(manifest))
+    with pytest.raises(st.InputError, match="a release that did not note"):
+        swept(2)
+    assert main(["report", str(out)]) == 0
+
+
+@pytest.mark.parametrize("name", ["results.csv", "report.html", "figures", "runs"])
+def test_a_file_of_the_users_is_not_replaced(name, tmp_path):
+    (tmp_path / name).write_text("mine")
+    with pytest.raises(st.InputError, match=f"already holds {name}"):
+        st.sweep(lambda seed: 0, out=tmp_path)
+    assert contents(tmp_path) == {tmp_path / name: b"mine"}
 
 
 @pytest.mark.parametrize(
