@@ -16,14 +16,16 @@ from uuid import uuid4
 from distributed import WorkerPlugin, get_worker
 
 from ..support.errors import InputError
-from .own_process import PARCEL, PATIENCE_S, RESULT, SCRIPT, end_processes, started_by
+from .own_process import PARCEL, RESULT, SCRIPT, end_processes, started_by
 from .parcel import Parcel
 
-_LOOK_EVERY_S = 0.005
+_LOOK_EVERY_S, _TIME_TO_EXIT_S = 0.005, 8
 
 
 class _Caller:
     """One process, which makes one call after another."""
+
+    _is_busy = False
 
     def __init__(self, parcel: Parcel, parent_folder: str) -> None:
         self._folder = TemporaryDirectory(dir=parent_folder, ignore_cleanup_errors=True)
@@ -50,6 +52,7 @@ class _Caller:
 
     def call(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
         file = Path(self._folder.name) / RESULT
+        self._is_busy = True
         self._send(arguments)
         while not file.exists():
             if self._has_ended_within(_LOOK_EVERY_S):
@@ -59,13 +62,14 @@ class _Caller:
                 raise InputError(f"Its process ended with {how}.")
         result: dict[str, Any] = json.loads(file.read_bytes())
         file.unlink()
+        self._is_busy = False
         return result
 
     def end(self) -> None:
-        """It first gets the chance to close its files and pools."""
+        """If it is idle, it first gets the chance to close its files and pools."""
         started = started_by(self.process.pid)
         self._send(None)
-        self._has_ended_within(PATIENCE_S)
+        self._has_ended_within(0 if self._is_busy else _TIME_TO_EXIT_S)
         started |= started_by(self.process.pid)
         self.process.kill()
         self.process.communicate()

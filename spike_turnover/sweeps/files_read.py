@@ -12,7 +12,7 @@ from .fingerprint import is_installed
 
 # Libraries open these in C, where Python does not see it. Such a file counts if the function has its path.
 _OPENED_IN_C = (".h5", ".hdf5", ".nwb", ".nc", ".mat", ".parquet", ".feather", ".safetensors", ".wav", ".flac", ".ogg")
-_SYSTEM_FOLDERS = ("/proc/", "/sys/", "/dev/", "/etc/", "/run/user/", "/usr/share/", "/usr/lib/")
+_SYSTEM_FOLDERS = ("/proc/", "/sys/", "/etc/", "/run/user/", "/usr/share/", "/usr/lib/")
 # What these read is code, or a cache of their own.
 _HOUSEKEEPERS = ("importlib", "linecache", "tempfile", "shutil.rmtree", "matplotlib.font", "spike_turnover.compiler")
 

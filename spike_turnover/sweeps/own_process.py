@@ -28,7 +28,7 @@ OUR_COLUMNS = ("seed", "status", "error")
 PARCEL, RESULT = "parcel", "result"
 # A process that the function spawns runs this again, as it would the user's script.
 SCRIPT = f"__import__('importlib').import_module('{__name__}').serve(globals())"
-PATIENCE_S = 2
+_PATIENCE_S = 2
 
 
 def serve(script: dict[str, Any]) -> None:
@@ -63,7 +63,8 @@ def _requests() -> "SimpleQueue[dict[str, Any] | None]":
     """The input ends when the worker does, however that ends. This process and its own then end too."""
     requests: SimpleQueue[dict[str, Any] | None] = SimpleQueue()
     lines = os.fdopen(os.dup(0), "rb", buffering=0)
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    with Path(os.devnull).open("rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
 
     def listen() -> None:
         for line in lines:
@@ -93,7 +94,7 @@ def end_processes(processes: set[psutil.Process]) -> None:
         for process in left:
             with suppress(psutil.Error):
                 stop(process)
-        _, left = psutil.wait_procs(left, PATIENCE_S)
+        _, left = psutil.wait_procs(left, _PATIENCE_S)
 
 
 def plain(value: Any) -> Any:

@@ -10,6 +10,7 @@ from functools import lru_cache, reduce
 from types import FunctionType
 from typing import Any, NamedTuple
 
+from ..config.base import Settings
 from ..support.errors import InputError
 from .files_read import unwatchable
 from .fingerprint import CachedFunction, Fingerprint, Part, enclosed
@@ -77,7 +78,9 @@ def _pickled(value: Any) -> bytes:
 
     class Pickler(cloudpickle.Pickler):
         def reducer_override(self, each: Any) -> Any:
-            """A cached function would go by its name, which a worker cannot look up in the user's script."""
+            if isinstance(each, type) and issubclass(each, Settings):
+                each.model_rebuild(raise_errors=False)  # a class that is not built yet can be unpickled only once
+            # A cached function would go by its name, which a worker cannot look up in the user's script.
             if isinstance(each, CachedFunction) and (each.__module__ == "__main__" or "<locals>" in each.__qualname__):
                 return _cached, (each.__wrapped__, each.cache_parameters())
             return super().reducer_override(each)

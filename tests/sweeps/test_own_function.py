@@ -26,6 +26,9 @@ OFFSET = 100
 helpers.GAIN = 2
 helpers.Cell.bias = 1000
 
+class Soma(st.LIF):
+    unit: float = 1
+
 @cache
 def triangle(n):
     return n and n + triangle(n - 1)
@@ -35,7 +38,7 @@ def prepare(offset):
     OFFSET = offset
 
 def work(n):
-    return OFFSET + helpers.scaled(triangle(n))
+    return OFFSET + helpers.scaled(triangle(n)) * int(Soma().unit)
 
 def measure(way, seed):
     if way == "here":
