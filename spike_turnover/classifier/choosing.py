@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..config import Config, load_config
+from ..config import Config, resolve_config
 from ..config.data import MAX_RATE_HZ
 from ..config.keys import flatten
 from ..config.loading import full_keys, with_found_trial_table
 from ..config.preparation import PreparationConfig
-from ..config.unused import without_effect
+from ..config.unused import refuse_unused_settings
 from ..data.account import TEST_SET_IS, Account
 from ..data.checks.summary import summarised
 from ..data.dataset import Dataset
@@ -102,18 +102,19 @@ def own_data(
     if _is_path(data) and isinstance(labels, str):
         asked["data.label_column"] = labels
 
+    refuse_unused_settings([resolve_config(asked)], given)  # before the long wait, as far as that can be told
     is_all_in_files = _is_path(data) and groups is None and (test is None or _is_path(test))
     if is_all_in_files:  # then the config can name the data, and so read it again
         asked |= full_keys({"data.path": Path(data).resolve(), "data.test_path": test and Path(test).resolve()})
-        split = read_own_examples(load_config(None, asked))
+        split = read_own_examples(resolve_config(asked))
     else:
-        split = _split_of_objects(load_config(None, asked), data, labels, test, test_labels, groups)
+        split = _split_of_objects(resolve_config(asked), data, labels, test, test_labels, groups)
 
     fitted = fit_to(split, asked)
-    unused = [] if _are_fitted(asked) else without_effect(fitted.config, given)
+    refuse_unused_settings([fitted.config], given)
     test_is = fitted.config.data.test_is
     decided = [f"{TEST_SET_IS}{test_is}."] if test_is else []
-    warn([*decided, *fitted.account.notes, *fitted.account.warnings, *unused])
+    warn([*decided, *fitted.account.notes, *fitted.account.warnings])
     return fitted.config, fitted.train, fitted.test
 
 
@@ -177,11 +178,11 @@ def _split_of_objects(config: Config, data: Any, labels: Any, test: Any, test_la
 
 def fit_to(split: Split, asked: Mapping[str, Any]) -> Fitted:
     """Chooses a fair split and the settings, unless that has been done, and prepares both sets."""
-    split = fair_split(split, load_config(None, _OUR_RULE | dict(asked)))
+    split = fair_split(split, resolve_config(_OUR_RULE | dict(asked)))
     settings, prepared = {**asked, **split.settings}, None
     if not _are_fitted(asked):
         settings, prepared = choose_settings(split.train, settings)
-    config = load_config(None, settings)
+    config = resolve_config(settings)
     train, test = prepare_own_data(config, split, prepared)
     account = Account.of(split, config.preparation, config.data, (train, test))
     return Fitted(settings, config, train, test, account, split.unlabelled)
@@ -212,7 +213,7 @@ def choose_settings(
     """
     # A preparation setting of None means "choose it".
     named = {key: value for key, value in asked.items() if value is not None or not key.startswith("preparation.")}
-    config = load_config(None, _OUR_RULE | named)
+    config = resolve_config(_OUR_RULE | named)
     preparations = candidate_preparations(train, config, first_classes)
     if first_classes and len(train) < _FEWEST_TO_TUNE_ON:
         settings, prepared = _first_settings(preparations[0], train, named)
@@ -222,7 +223,7 @@ def choose_settings(
         settings, prepared = _choose_by_accuracy(preparations, train, named)
 
     # The summary serves to notice data that is unlike the training data, and the digest a change to the files.
-    summary = summarised(load_config(None, settings).preparation, train, prepared.examples)
+    summary = summarised(resolve_config(settings).preparation, train, prepared.examples)
     settings = settings | flatten({"preparation.summary": summary.model_dump(mode="json")})
     return settings | {"preparation.training_sha256": digest(prepared)}, prepared
 
@@ -259,7 +260,7 @@ def _choose_by_accuracy(
 def _first_settings(preparation: PreparationConfig, train: Examples, asked: Settings) -> tuple[Settings, Dataset]:
     """The settings that go with a preparation before any trial run, and the training set as they prepare it."""
     fixed = _OUR_RULE | flatten({"preparation": preparation.model_dump(mode="json")}) | asked
-    config = load_config(None, fixed)
+    config = resolve_config(fixed)
     prepared = prepare_labelled(config.preparation, train)
     if config.rule != "error-gated":
         return fixed, prepared
@@ -298,6 +299,6 @@ def _trial_accuracy(preparation: PreparationConfig, train: Examples, asked: Sett
         return 0
     kept, held = stratified_split(train.required_labels(), _TRIAL_RUN_HELD_SHARE, rng)
     settings, prepared = _first_settings(preparation, train, asked)
-    trials = min(load_config(None, settings).stopping.max_trials, _TRIAL_RUN_TRIALS)
-    model = Classifier(load_config(None, settings | FOR_A_TRIAL_RUN | {TRIALS: trials}))
+    trials = min(resolve_config(settings).stopping.max_trials, _TRIAL_RUN_TRIALS)
+    model = Classifier(resolve_config(settings | FOR_A_TRIAL_RUN | {TRIALS: trials}))
     return model.fit(prepared.subset(kept)).evaluate(prepared.subset(held)).accuracy

@@ -10,10 +10,11 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from ..config import Config, load_config
+from ..config import Config, resolve_config
 from ..config.keys import changed
 from ..config.loading import full_keys, with_stage_limit
 from ..config.schema import require_error_gated
+from ..config.unused import refuse_unused_settings
 from ..data.checks.losses import loss_warnings
 from ..data.dataset import Dataset
 from ..data.encoders.new_data import with_new_data
@@ -164,7 +165,7 @@ class SpikingClassifier(ClassifierMixin, BaseEstimator):
         declared = [] if classes is None else [np.unique(column_or_1d(classes))]
         labels = _in_order_of_arrival([*known, np.unique(y), *declared])
         if is_first:
-            require_error_gated(load_config(None, self._asked(seed=0)))
+            require_error_gated(resolve_config(self._asked(seed=0)))
             model, batch = self._untrained(X, y, labels, partial(choose_for_first_batch, class_names=_names(labels)))
             warn(_first_batch_warnings(model.config, batch))
         else:
@@ -199,9 +200,10 @@ class SpikingClassifier(ClassifierMixin, BaseEstimator):
         """A classifier with settings that suit the examples, and those as it takes them."""
         state = self.random_state
         asked = self._asked(int(state) if isinstance(state, Integral) else check_random_state(state).randint(2**31 - 1))
-        examples = _as_examples(X, _places(y, labels), load_config(None, asked))
+        examples = _as_examples(X, _places(y, labels), resolve_config(asked))
         settings, train = choose(examples, asked)
-        config = load_config(None, settings)
+        config = resolve_config(settings)
+        refuse_unused_settings([config], full_keys(self.settings or {}))
         warn([*_warnings_among(train.notes), *loss_warnings(config.preparation.timed, examples)], stacklevel=4)
         return Classifier(config), train
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..analysis.scores import calibrated_brier_score
 from ..analysis.validation import Fold, splits_of
-from ..config import Config, load_config
+from ..config import Config, resolve_config
 from ..config.keys import changed
 from ..data.dataset import Dataset
 from ..support.seeding import generator
@@ -84,7 +84,7 @@ class TrialRuns:
         shortened = {TRIALS: min(self.trials, settings.get(TRIALS, self.trials))}
         if self.contest.on_smaller_network:
             small = max(_SMALL_SYNAPSES, _SMALL_SYNAPSES_OF_A_CLASS * len(self.train.class_names))
-            shortened[SYNAPSES] = min(load_config(None, settings).network.plastic_synapses, small)
+            shortened[SYNAPSES] = min(resolve_config(settings).network.plastic_synapses, small)
         return _loss(settings | shortened, self.splits)
 
 
@@ -118,14 +118,14 @@ class Candidate(NamedTuple):
 
 def tuned(asked: Mapping[str, Any], train: Dataset) -> Settings:
     """The settings that were `asked` for, with tuned values for those that they leave open."""
-    if not load_config(None, asked).is_graded:  # the other recipes have nothing to tune
+    if not resolve_config(asked).is_graded:  # the other recipes have nothing to tune
         return dict(asked)
     return with_length(best_way(Candidate(dict(asked), TrialRuns(train)), asked))
 
 
 def best_way(start: Candidate, asked: Mapping[str, Any]) -> Candidate:
     """Tries each change once, on top of the best candidate so far. A setting that was `asked` for is never changed."""
-    best, config = start, load_config(None, start.settings)
+    best, config = start, resolve_config(start.settings)
     require_class_for_each_stage(config.continual.stages, len(start.runs.train.class_names))  # before the long wait
     for change in kind_of(config).changes_to_try(len(start.runs.train)):
         if change.keys().isdisjoint(asked):
@@ -137,7 +137,7 @@ def with_length(best: Candidate) -> Settings:
     """The candidate's settings, with the number of training trials unless they name that already."""
     if TRIALS in best.settings:
         return best.settings
-    kind, train = kind_of(load_config(None, best.settings)), best.runs.train
+    kind, train = kind_of(resolve_config(best.settings)), best.runs.train
     trial_cost = kind.trial_cost(train)
     affordable = np.clip(_WORK_TO_TRAIN / trial_cost, kind.affordable_trials, _MOST_TRIALS)
     longest = _in_thousands(np.clip(_MOST_SHOWINGS * len(train), _FEWEST_TRIALS, affordable))
@@ -228,7 +228,7 @@ def _loss(settings: Settings, splits: Splits) -> float:
     """Trains a classifier on each split, and gives the Brier score of all the held-out examples."""
     if not splits:
         return np.inf
-    config = load_config(None, settings | FOR_A_TRIAL_RUN)
+    config = resolve_config(settings | FOR_A_TRIAL_RUN)
     scores, labels = [], []
     for train, held in splits:
         model = Classifier(config, train.image_shape, train.class_names, engine="cpu", threads=1)

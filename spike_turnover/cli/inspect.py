@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     import numpy as np
 
-    from ..config import load_config
+    from ..config import resolve_config
     from ..config.loading import with_found_trial_table
     from ..data.account import Account
     from ..data.checks.summary import summarised
@@ -33,7 +33,7 @@ def run(options: argparse.Namespace) -> None:
 
     asked = {"rule": "error-gated"} | arguments.from_file(options) | {"data.dataset": "own", "data.path": options.path}
     asked |= arguments.own_data_settings(options) | arguments.assignments(options)
-    config = load_config(None, with_found_trial_table(asked))
+    config = resolve_config(with_found_trial_table(asked))
     folder = options.out or run_folder.unused(Path("runs") / f"{options.path.resolve().stem}-inspected")
     run_folder.refuse_overwrite(folder, "Choose another --out.", (*run_folder.RESULTS, "examples.png"))
     split = fair_split(read_own_examples(config), config)

@@ -46,11 +46,11 @@ def tell(account: "Account") -> None:
 
 def fitted_to_data(asked: dict[str, Any]) -> "Fitted | None":
     """None unless the settings name own data. Settings that were fitted before stay as they are."""
-    from ..config import load_config
+    from ..config import resolve_config
 
     if asked.get("data.dataset") != "own":
         return None
-    config = load_config(None, {"rule": "error-gated"} | asked)
+    config = resolve_config({"rule": "error-gated"} | asked)
 
     from ..data.own_data import read_own_examples
 
@@ -87,10 +87,10 @@ def tell_choices(config: "Config") -> None:
 def tuned_for_built_in(asked: dict[str, Any], config: "Config") -> tuple["Config", tuple["Dataset", "Dataset"]]:
     """The tuned config, and the training and test sets. `config` is what `asked` resolves to."""
     from ..classifier.tuning import tuned
-    from ..config import load_config
+    from ..config import resolve_config
     from ..data.loading import load_dataset
 
     train, test = load_dataset(config)
-    config = load_config(None, tuned(asked, train))
+    config = resolve_config(tuned(asked, train))
     tell_choices(config)
     return config, (train, test)

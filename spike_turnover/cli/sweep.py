@@ -36,10 +36,12 @@ def _baselines_for_all(configs: list["Config"], asked: Sequence[str]) -> list[st
 
 def run(options: argparse.Namespace) -> None:
     from ..baselines import NAMES, checked_names
+    from ..config.loading import keys_named_in
     from ..config.preparation import PreparationConfig
     from ..sweeps.config import load_sweep, parse_vary
 
-    settings = arguments.from_file(options) | arguments.overrides(options)
+    from_file, flags = arguments.from_file(options), arguments.overrides(options)
+    settings = from_file | flags
     baselines = list(NAMES) if options.baselines == [] else options.baselines
     sweep = load_sweep(
         options.file, settings, [*map(parse_vary, options.vary)], seeds=options.seeds, baselines=baselines
@@ -62,9 +64,11 @@ def run(options: argparse.Namespace) -> None:
     from ..sweeps.report import write_sweep_report
     from ..sweeps.sweep import run_sweep, settings_fitted_before
 
+    named = [*keys_named_in(options.config), *flags, *(key for key in sweep.settings if key not in from_file)]
     settings = settings_fitted_before(sweep.settings, options.out)
     fitted = fitted_to_data(settings)
     sweep = sweep.model_copy(update={"settings": fitted.settings if fitted else settings})
+    sweep.refuse_unused(named)
     if sweep.baselines:
         preparation = fitted.config.preparation if fitted else PreparationConfig()
         configs = [point.config.model_copy(update={"preparation": preparation}) for point in sweep.points()]

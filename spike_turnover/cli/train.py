@@ -38,9 +38,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from ..config import load_config
+    from ..config import resolve_config
+    from ..config.loading import keys_named_in
     from ..config.schema import require_error_gated
-    from ..config.unused import without_effect
+    from ..config.unused import refuse_unused_settings
     from ..runs import run_folder
     from ..support.files import read_json
 
@@ -56,7 +57,7 @@ def run(options: argparse.Namespace) -> None:
     else:
         if asked.get("continual.stages", 1) != 1:
             asked = {"rule": "error-gated"} | asked
-        config = load_config(None, asked)
+        config = resolve_config(asked)
         if config.continual.stages > 1:
             require_error_gated(config)
     folder = options.out or _default_folder(config, options.resume)
@@ -96,6 +97,11 @@ def run(options: argparse.Namespace) -> None:
     with painters(options.threads) as drawing:
         fitted, loaded, start = None, None, None
         if not resume:
+            named = [*keys_named_in(options.config), *arguments.overrides(options)]
+            if config.data.dataset == "own":  # before the long wait, as far as that can be told
+                refuse_unused_settings(
+                    [config if options.source else resolve_config({"rule": "error-gated"} | asked)], named
+                )
             if options.source:
                 from ..runs.stages.starting import start_from
 
@@ -106,8 +112,7 @@ def run(options: argparse.Namespace) -> None:
                 config = fitted.config
             elif config.is_graded:
                 config, loaded = tuned_for_built_in(asked, config)
-            for text in without_effect(config, arguments.assignments(options)):
-                print(f"warning: {text}", file=sys.stderr)
+            refuse_unused_settings([config], named)
 
         from ..runs.training import train_run
 

@@ -9,7 +9,7 @@ from .documents import locate, presets_folder, read_document
 from .keys import flatten
 from .recipes import RECIPE, with_recipe
 from .schema import Config
-from .unused import is_whole_config
+from .unused import is_whole_config, refuse_unused_settings
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 SHORT_NAMES = {
@@ -46,6 +46,7 @@ def load_config(file: str | os.PathLike[str] | None = None, overrides: Mapping[s
     """Makes the settings of a run.
 
     What you leave out comes from the recipe that suits your rule and data, or else from the defaults.
+    A setting that would have no effect is refused.
 
     Args:
         file: A YAML file, or the name of a preset such as "shapes" or "mnist".
@@ -59,7 +60,10 @@ def load_config(file: str | os.PathLike[str] | None = None, overrides: Mapping[s
     20
     """
     from_file = {} if file is None else read_settings(file)
-    return with_recipe(from_file | full_keys(overrides or {}))
+    given = full_keys(overrides or {})
+    config = with_recipe(from_file | given)
+    refuse_unused_settings([config], [*keys_named_in(file), *given])
+    return config
 
 
 def resolve_config(settings: Mapping[str, Any]) -> Config:

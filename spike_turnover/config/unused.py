@@ -11,7 +11,7 @@ from .schema import Config
 
 # A config of the first release has 149, and later ones have more.
 _FEWEST_KEYS_OF_A_WHOLE_CONFIG = 140
-_OF_OWN_DATA = (*FLAGS, "path", "test_path", "real_classes", "test_groups", "test_share", "split_seed")
+_OF_OWN_DATA = (*FLAGS, "path", "test_path", "real_classes", "test_groups", "test_share", "split_seed", "show_examples")
 _OF_RATES = ("trial_ms", "onset_ms", "stimulus_ms", "onset_spike", "max_rate_hz", "intensity_exponent")
 _OF_STILL_NETWORK = ("step_ms", "max_delay_ms", "cell_model", "receptive_field_border", "excitation_mv")
 _INTERNEURONS = ("feedback", "dendrite_targeting", "soma_targeting")
@@ -58,11 +58,6 @@ def refuse_unused_settings(configs: Iterable[Config], keys: Iterable[str]) -> No
 def is_whole_config(keys: Sequence[str]) -> bool:
     """Whether these keys are the record of a run, which lists the settings of every rule."""
     return len(keys) >= _FEWEST_KEYS_OF_A_WHOLE_CONFIG
-
-
-def without_effect(config: Config, keys: Iterable[str]) -> list[str]:
-    """A sentence for each of these keys that the run never reads."""
-    return list(_reasons(config, map(stored_key, keys)).values())
 
 
 def _reasons(config: Config, keys: Iterable[str]) -> dict[str, str]:

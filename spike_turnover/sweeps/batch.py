@@ -16,7 +16,7 @@ from ..runs import run_folder
 from ..runs.interrupts import stop_at_once
 from ..runs.locking import exclusive
 from ..support.errors import InputError, require_format
-from ..support.files import read_json, write_csv, write_json
+from ..support.files import move_whole, read_json, write_csv, write_json
 from ..support.progress import Progress
 from ..support.versions import differences, versions
 from .cluster import Call, Cluster, completed, together
@@ -71,7 +71,8 @@ class Batch:
 
     def refuse_another(self) -> None:
         if not (self.folder / MANIFEST).exists():
-            run_folder.refuse_overwrite(self.folder, "Choose another --out.", (*run_folder.RESULTS, RESULTS, "runs"))
+            names = (*run_folder.RESULTS, RESULTS, "runs", "study.yaml", run_folder.ACCOUNT)
+            run_folder.refuse_overwrite(self.folder, "Choose another --out.", names)
             return
         manifest = read_manifest(self.folder)
         stored, asked = flatten(manifest["plan"]), flatten(self.plan)
@@ -94,9 +95,15 @@ class Batch:
     def result(self, number: int) -> dict[str, Any] | None:
         """None for a run that has no readable result yet."""
         try:
-            return read_json(self._file(number))
+            result = read_json(self._file(number))
         except InputError:
             return None
+        return result if "status" in result else None
+
+    def _set_aside_if_damaged(self, number: int) -> None:
+        file = self._file(number)
+        if file.exists() and self.result(number) is None:
+            move_whole(file, run_folder.unused(file.with_suffix(".damaged")))
 
     def table(self) -> "pd.DataFrame":
         """A row for each run that has ended, indexed by its number."""
@@ -154,6 +161,7 @@ class Batch:
             try:
                 with Progress("Runs", runs, runs - len(numbers), "runs") as progress:
                     for number, result in results(client, numbers):
+                        self._set_aside_if_damaged(number)
                         write_json(self._file(number), result, indent=None)
                         progress.advance(progress.done + 1)
                         if (other := differences(result.get("versions", versions()))) and other not in told:

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..config.privacy import file_name_only
 from ..runs.interrupts import Interrupted
 from ..support.errors import InputError, require_extra
 from .batch import MANIFEST, RESULTS, Batch, read_manifest
@@ -84,7 +85,7 @@ def sweep(
     def make_call(number: int) -> Call:
         return partial(called, callers.name, batch.labels[number])
 
-    command = f"spike_turnover.sweep({plan['function']}, {plan['vary']}, seeds={plan['seeds']}, out={str(out)!r})"
+    command = f"spike_turnover.sweep({plan['function']}, {plan['vary']}, seeds={plan['seeds']}, out={file_name_only(str(out))!r})"
     try:
         with _script_hidden():
             batch.run(make_call, Cluster(workers, scheduler, plugin=callers), command)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..config import Config, load_config
+from ..config import Config, resolve_config
 from ..data.dataset import Dataset
 from ..runs.execution import Execution
 
@@ -35,7 +35,7 @@ def sweep_run(
     threads = execution.threads or 1
     torch.set_num_threads(threads)
     train, test = data or load_dataset(config)
-    config = config if asked is None else load_config(None, tuned(asked, train))
+    config = config if asked is None else resolve_config(tuned(asked, train))
     model = Classifier(config, train.image_shape, train.class_names, engine=execution.engine, threads=threads)
     device = execution.device if gpu is None else f"cuda:{gpu}"
     compile_kernels(model.to(find_device(device)), train, training=True)

@@ -20,6 +20,7 @@ from spike_turnover.runs import training
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 STEP = {"preparation.timed.step_ms": 5}
+SAME_INPUTS = {"data.unit_columns": ["unit"], "data.split_by": "random"}
 
 
 @pytest.fixture(scope="module")
@@ -47,7 +48,7 @@ def test_order_needs_delays_and_turnover_redraws_them(run):
     synapses, fresh = model.network.projections["pixels"], st.Classifier(model.config).network.projections["pixels"]
     assert (synapses.delay_ms != fresh.delay_ms).float().mean() > 0.2
     assert set(synapses.delay_ms.tolist()) == set(range(0, 55, 5))
-    assert accuracy(orders(200), **STEP, **{"time.delay_steps": 0, "time.tau_steps": 1}) < 0.75
+    assert accuracy(orders(200), **STEP, **SAME_INPUTS, **{"time.delay_steps": 0, "time.tau_steps": 1}) < 0.75
 
 
 def test_odd_trials_are_handled_and_counted_at_prediction(run, tmp_path, capsys):

@@ -4,6 +4,7 @@ import warnings
 
 import spike_turnover as st
 from spike_turnover import Classifier, load_config, load_dataset, own_data
+from spike_turnover.config import resolve_config
 
 # A tenth of the trial, with more calcium and faster capture so that it still learns.
 SHORT = {
@@ -25,7 +26,7 @@ NAMED_FLAGS = [f"--set={key}={value}" for key, value in NAMED.items()]
 
 
 def short_model(overrides=None, **options):
-    config = load_config("shapes", SHORT | (overrides or {}))
+    config = resolve_config(SHORT | (overrides or {}))  # some of SHORT is only for the published rule
     return Classifier(config, **options), *load_dataset(config)
 
 

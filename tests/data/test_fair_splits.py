@@ -151,6 +151,9 @@ def unsplittable(kind, rng):
     if kind == "one session for each class":
         spikes = sound_data("spikes", rng)[0]
         return spikes.assign(session=spikes.label, unit=spikes.unit + 10 * spikes.label), None
+    if kind == "mice with cells of their own":
+        spikes = sound_data("spikes", rng)[0]
+        return spikes.assign(mouse=spikes.trial // 10), None
     if kind == "one recording for each class":
         windows = sliding_window_view(rng.normal(size=(2, 2000)), 64, axis=1)[:, ::32].reshape(-1, 1, 64)
         order = rng.permutation(len(windows))
@@ -165,7 +168,7 @@ def unsplittable(kind, rng):
     "kind",
     [
         *("one mouse for each class", "one session for each class", "one recording for each class"),
-        *("spikes that drift", "walk", "timed walk", "slope", "timed slope"),
+        *("mice with cells of their own", "spikes that drift", "walk", "timed walk", "slope", "timed slope"),
     ],
 )
 def test_where_no_split_is_fair_the_choices_are_named_and_can_be_taken(kind):

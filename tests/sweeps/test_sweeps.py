@@ -128,7 +128,8 @@ def test_workers_need_no_files_and_a_failed_run_spares_the_rest(cluster, tmp_pat
         "--scheduler",
         cluster[0],
     ]
-    assert "1 of 2 runs failed" in refusal("sweep", *SHORT_FLAGS, *words, "--out", "out")
+    flags = [flag for flag in SHORT_FLAGS if "shapes" not in flag]
+    assert "1 of 2 runs failed" in refusal("sweep", *flags, *words, "--out", "out")
     table = results(tmp_path / "out")
     assert table["status"].tolist() == ["ok", "failed"]
     assert "Class '5' has no training example" in table["error"][1]

@@ -84,6 +84,9 @@ def _held_out_fairly(split: Split, found: Findings, data: DataConfig) -> Split:
 
     related = " or ".join(each.how for each in found.relations)
     tested_classes = set(pool.required_labels()[roles == TESTED].tolist())
+    if not by_time and _has_other_units(pool, roles == TESTED):
+        cause = f"the class goes with the examples that {related}, and those have cells of their own"
+        raise _no_fair_split(pool, cause, "record several classes from the same cells")
     if len(tested_classes) < 2 and not data.is_new_data:
         cause = f"examples that {related} must stay together" if related else drift.found
         raise _no_fair_split(pool, f"{cause}, which leaves too few to test", "give each class several recordings")
@@ -94,6 +97,17 @@ def _held_out_fairly(split: Split, found: Findings, data: DataConfig) -> Split:
     if related:
         test_is += f"; examples that {related} stay on one side"
     return replace(split, held_out_by="time" if by_time else "groups").recorded(roles, test_is)
+
+
+def _has_other_units(pool: Examples, is_tested: np.ndarray) -> bool:
+    """Whether most of the units that fire in these examples fire in none of the others."""
+    if not (pool.recordings and pool.recordings.units and is_tested.any()):
+        return False
+    tested, trained = (
+        np.unique(np.concatenate([each["unit"] for each in pool.recordings.subset(rows).items]))
+        for rows in (is_tested, ~is_tested)
+    )
+    return bool(2 * np.isin(tested, trained).sum() < len(tested))
 
 
 def _no_fair_split(pool: Examples, cause: str, remedy: str) -> InputError:
