@@ -124,7 +124,7 @@ class PreparationConfig(Settings):
     training_sha256: str | None = None
     """A digest of the prepared training data, by which a change to the files is noticed."""
     equal_by_chance: Share = 0
-    """A table of few values: the share of new rows that equal a training row by chance, and so are no copies."""
+    """Data of few values: the share of new examples that equal a training example by chance, and are no copies."""
     timed: TimedPreparation = Field(default_factory=TimedPreparation)
     summary: Summary = Field(default_factory=Summary)
 

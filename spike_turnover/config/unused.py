@@ -62,7 +62,7 @@ def is_whole_config(keys: Sequence[str]) -> bool:
 
 def _reasons(config: Config, keys: Iterable[str]) -> dict[str, str]:
     needs = [*_needs_of_rule(config), *_needs_of_data(config)]
-    if config.data.dataset != "own" or config.preparation.encoding:
+    if config.data.dataset != "own" or (config.preparation.encoding and config.preparation.class_names):
         needs += [*_needs_of_examples(config), *_needs_of_network(config), *_needs_of_cells(config)]
     unmet = [need for need in needs if not need.is_met]
     purposes = {key: next((need.purpose for need in unmet if need.covers(key)), None) for key in keys}
@@ -108,7 +108,8 @@ def _needs_of_data(config: Config) -> Iterator[_Need]:
 
 def _needs_of_examples(config: Config) -> Iterator[_Need]:
     """Trial runs may turn shifts or clock inputs on, so what goes with those counts as read where there are any."""
-    yield _Need(["time."], "examples that unfold in time", config.is_timed)
+    # Where trial runs chose spike counts, they did so against a network with these settings.
+    yield _Need(["time."], "examples that unfold in time", config.is_timed or bool(config.preparation.timed.source))
     of_still = [*_within("input", _OF_RATES), *_within("network", _OF_STILL_NETWORK)]
     of_still += ["input.teacher_rate_hz", "network.teacher_", *(f"network.{name}_" for name in _INTERNEURONS)]
     yield _Need(of_still, "images and tables", not config.is_timed)

@@ -85,7 +85,8 @@ def sweep(
     def make_call(number: int) -> Call:
         return partial(called, callers.name, batch.labels[number])
 
-    command = f"spike_turnover.sweep({plan['function']}, {plan['vary']}, seeds={plan['seeds']}, out={file_name_only(str(out))!r})"
+    folder_name = file_name_only(str(out))  # the command goes into the report
+    command = f"spike_turnover.sweep({plan['function']}, {plan['vary']}, seeds={plan['seeds']}, out={folder_name!r})"
     try:
         with _script_hidden():
             batch.run(make_call, Cluster(workers, scheduler, plugin=callers), command)

@@ -116,7 +116,7 @@ def test_a_stage_shows_all_classes_equally_often_however_it_is_cut_up(seed):
 @pytest.mark.parametrize(("X", "is_bent"), [(blobs("ab")[0], True), (blobs("ab")[0].reshape(60, -1), False)])
 @pytest.mark.filterwarnings("ignore:Left out each column")
 def test_only_stored_images_are_bent(X, is_bent):
-    fixed = {"input.shift_pixels": 0, "error_gated.style": "plain", "continual.shift_pixels": 0}
+    fixed = {"input.shift_pixels": 0, "error_gated.style": "plain"} | ({"continual.shift_pixels": 0} if is_bent else {})
     config, train, _ = st.own_data(X, blobs("ab")[1], settings=QUICK | fixed)
     new, store = (train.subset(train.labels == label) for label in (0, 1))
     examples, labels = Replay(config, new, store, 800, stage=1).shown(0, 800)

@@ -28,7 +28,10 @@ def run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("timed")
     orders().to_csv(folder / "spikes.csv.gz", index=False)
     words = ["train", "--dataset", str(folder / "spikes.csv.gz"), *NAMED_FLAGS, "--set=preparation.timed.step_ms=5"]
-    assert main([*words, "--group-by", "mouse", "--unit-columns", "unit", "--out", str(folder / "run")]) == 0
+    assert (
+        main([*words, "--group-by", "mouse", "--unit-columns", "unit", "--show-examples", "--out", str(folder / "run")])
+        == 0
+    )
     return folder / "run"
 
 
@@ -36,7 +39,7 @@ def run(tmp_path_factory):
 def test_a_table_of_spikes_is_learned_by_trial_with_a_whole_animal_held_out(run):
     assert json.loads((run / "metrics.json").read_text(encoding="utf-8"))["test_accuracy"] == 1
     names = pd.read_csv(run / "predictions.csv")["image"]
-    assert len(names) == 12
+    assert len(names) == 8  # 4 of the animal's 12 trials equal a training trial
     assert names.str[:2].nunique() == 1
     assert all(
         f'alt="{name}"' in (run / "report.html").read_text(encoding="utf-8") for name in ("examples", "branches")

@@ -1,8 +1,9 @@
 """Reading a user's files and training on them briefly."""
 
-from spike_turnover import Classifier, load_config
+from spike_turnover import Classifier
 from spike_turnover.classifier.choosing import fit_to
 from spike_turnover.cli import main
+from spike_turnover.config import resolve_config
 from spike_turnover.config.loading import full_keys
 from spike_turnover.data import own_data as reader
 
@@ -17,7 +18,7 @@ def fitted(path, trials=UNTRAINED["stopping.max_trials"], **settings):
     """What is made of the data, with these `data` settings. A test that goes on to train asks for more trials."""
     brief = BRIEF | {"stopping.max_trials": trials}
     asked = full_keys({"dataset": "own", "data.path": path} | brief | {f"data.{key}": x for key, x in settings.items()})
-    return fit_to(reader.read_own_examples(load_config(None, asked)), asked)
+    return fit_to(reader.read_own_examples(resolve_config(asked)), asked)
 
 
 def features(data):

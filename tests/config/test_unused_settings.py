@@ -9,7 +9,7 @@ from common.paths import CASES, ROOT
 import spike_turnover as st
 from spike_turnover.config.keys import flat_values
 from spike_turnover.config.loading import full_keys, keys_named_in, resolve_config
-from spike_turnover.config.unused import refuse_unused_settings, without_effect
+from spike_turnover.config.unused import _reasons, refuse_unused_settings
 from spike_turnover.sweeps.config import load_sweep
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -92,7 +92,7 @@ def test_the_settings_that_are_refused_have_no_effect(run):
         return weights, int(model.learner.trials), model.spike_counts(test.examples[:10]).tolist()
 
     values = flat_values(config)
-    changes = {key: other_value(key, value) for key, value in values.items() if without_effect(config, [key])}
+    changes = {key: other_value(key, value) for key, value in values.items() if _reasons(config, [key])}
     changes.pop("continual.stages", None)  # any other number is an error with this rule
     assert sum(changes[key] != values[key] for key in changes) > 40
     usual = outcome(values)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from common.classifiers import NAMED
+from common.own_data import BRIEF
 from common.paths import CASES
 from common.splits import configured, drifting, sound_data, spike_table, split_up
 from hypothesis import given
@@ -90,7 +90,7 @@ def test_no_source_is_on_both_sides_nor_in_two_parts_of_the_validation(kind, see
 @pytest.mark.parametrize("kind", ["copies", "subject", "windows"])
 def test_data_with_no_signal_scores_chance_and_a_random_split_is_warned_of(kind):
     data, labels, _ = related(kind, np.random.default_rng(0))
-    config, train, test = st.own_data(data, labels, settings=NAMED)
+    config, train, test = st.own_data(data, labels, settings=BRIEF)
     assert "stay on one side" in config.data.test_is
     assert "subject" not in [feature.name for feature in config.preparation.features]
     assert st.Classifier(config).fit(train).evaluate(test).accuracy < 0.72
@@ -244,25 +244,25 @@ def test_a_given_test_set_loses_the_patients_that_were_trained_on_or_is_refused(
     patient, values = patients(np.random.default_rng(0))
     rows = table(values, patient_id=patient, label=patient % 2)
     is_tested = (patient < 10) | ((patient < 20) & (np.arange(480) % 2 == 0))
-    config, _, test = st.own_data(in_two_files(tmp_path, rows, is_tested), settings=NAMED)
+    config, _, test = st.own_data(in_two_files(tmp_path, rows, is_tested), settings=BRIEF)
     assert len(test) == 80
     assert st.load_dataset(config)[1].examples.tobytes() == test.examples.tobytes()
 
     in_two_files(tmp_path, rows, rows.groupby("patient_id").cumcount() < 2)
     with pytest.raises(st.InputError, match=r"120 of its 120 .* --group-by patient_id.* --split-by given"):
-        st.own_data(tmp_path, settings=NAMED)
-    assert len(st.own_data(tmp_path, settings=NAMED | {"data.split_by": "given"})[2]) == 120
+        st.own_data(tmp_path, settings=BRIEF)
+    assert len(st.own_data(tmp_path, settings=BRIEF | {"data.split_by": "given"})[2]) == 120
 
 
 def test_files_that_each_number_their_rows_share_no_patient(tmp_path):
     rows = table(np.random.default_rng(0).normal(size=(200, 4)), id=np.arange(200) % 100, label=np.arange(200) % 2)
-    assert len(st.own_data(in_two_files(tmp_path, rows, np.arange(200) >= 100), settings=NAMED)[2]) == 100
+    assert len(st.own_data(in_two_files(tmp_path, rows, np.arange(200) >= 100), settings=BRIEF)[2]) == 100
 
 
 def test_the_config_gives_the_decided_split_again_and_notices_other_data(tmp_path):
     rows = related("subject", np.random.default_rng(0))[0]
     rows.to_csv(tmp_path / "rows.csv", index=False)
-    config, *sets = st.own_data(tmp_path / "rows.csv", settings=NAMED)
+    config, *sets = st.own_data(tmp_path / "rows.csv", settings=BRIEF)
     for first, again in zip(sets, st.load_dataset(config), strict=True):
         assert first.names.tolist() == again.names.tolist()
         assert np.array_equal(first.groups, again.groups)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..readers.examples import Examples
 from .chance import beyond_chance, evenly_spaced
-from .leaks import NO_SPIKES
+from .leaks import NO_SPIKES, fingerprints
 from .relations import Relation, first_of_group, is_discrete
 
 # Equal rows are put down to chance if it makes at least this share of the rows equal to another.
@@ -15,20 +15,19 @@ _LEAST_BY_CHANCE = 0.02
 # The estimate of chance is rough, so copies must be this many times as common.
 _TIMES_CHANCE = 2
 _MOST_COMPARED_ROWS, _MOST_COLUMNS, _FEW_VALUES = 2000, 200, 20
-_FEW_COLUMNS, _FEWEST_REPEATS = 3, 4
+_FEW_COLUMNS, _FEWEST_REPEATS, _MOST_COMPARED_PATTERNS = 3, 4, 200
 
 
 def equal_by_chance(examples: Examples, features: Iterable[str]) -> float:
-    """The share of new rows that would equal one of these by chance alone. It is 0 for anything but a table."""
+    """The share of new examples that would equal one of these by chance alone."""
     names = list(features)
+    if _are_a_few_patterns(examples, names):
+        return 1
     if examples.kind != "table" or not 0 < len(names) <= _MOST_COLUMNS:
         return 0
     codes = np.stack([pd.factorize(examples.columns[name], use_na_sentinel=False)[0] for name in names], axis=1)
-    kinds = len(np.unique(codes, axis=0))
-    are_categories = all(is_discrete(examples.columns[name]) for name in names[:_FEW_COLUMNS])
-    if kinds <= _FEW_VALUES and codes.max() < len(codes) / _FEWEST_REPEATS:
-        return 1  # a truth table, or one category that is spelled in several columns
-    if len(names) <= _FEW_COLUMNS and are_categories and kinds < len(codes) / _FEWEST_REPEATS:
+    are_categories = len(names) <= _FEW_COLUMNS and all(is_discrete(examples.columns[name]) for name in names)
+    if are_categories and len(np.unique(codes, axis=0)) < len(codes) / _FEWEST_REPEATS:
         return 1
     labels = examples.required_labels()
     by_class = [_if_independent(codes[labels == label]) for label in np.unique(labels)]
@@ -36,6 +35,23 @@ def equal_by_chance(examples: Examples, features: Iterable[str]) -> float:
     if _has_close_rows(codes):  # columns that go together make equal rows more common than independent ones would
         share = max(share, float(pd.DataFrame(codes).duplicated(keep=False).mean()))
     return round(share, 3) if share >= _LEAST_BY_CHANCE else 0
+
+
+def _are_a_few_patterns(examples: Examples, features: list[str]) -> bool:
+    """As in a truth table, or bars with no noise: there are no other examples to be had, so these are the task."""
+    if examples.kind == "table" and not features:
+        return False
+    some = examples.subset(evenly_spaced(len(examples), _MOST_COMPARED_PATTERNS))
+    patterns = len(np.unique(fingerprints(some, features)))
+    if patterns > min(_FEW_VALUES, len(some) / _FEWEST_REPEATS):
+        return False
+    if patterns <= len(np.unique(some.required_labels())):
+        return True
+    if some.kind == "table":
+        return all(is_discrete(some.columns[name]) or len(set(some.columns[name])) <= 2 for name in features)
+    return all(
+        len(np.unique(each)) <= _FEW_VALUES for each in (some.recordings.items if some.recordings else some.images)
+    )
 
 
 def _if_independent(codes: np.ndarray) -> np.ndarray:

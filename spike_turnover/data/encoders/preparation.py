@@ -84,12 +84,12 @@ def candidate_preparations(
     elif len(examples.images):
         found = image_preparations(examples, base)
     else:
-        table = table_preparations(examples, base, config.data, ramps)[0]
-        chance = equal_by_chance(examples, [feature.name for feature in table.features])
-        found = [table.model_copy(update={"equal_by_chance": chance})]
+        found = table_preparations(examples, base, config.data, ramps)
+    features = [feature.name for feature in found[0].features]
+    chance = equal_by_chance(examples, features)
     if wanted and wanted not in (kinds := [each.encoding for each in found]):
         raise InputError(f"The encoding '{wanted}' does not suit {examples.origin}. Choose from: {kinds}.")
-    return [each for each in found if wanted in (None, each.encoding)]
+    return [each.model_copy(update={"equal_by_chance": chance}) for each in found if wanted in (None, each.encoding)]
 
 
 def prepared_shape(preparation: PreparationConfig) -> tuple[int, int]:

@@ -224,12 +224,12 @@ def test_a_unit_that_was_lost_and_invalid_times_are_left_out_and_counted():
     assert "Left out 30 trials" in said(valid)
 
 
-def write_session(path, observed=None, good=None, subject="m1", spike_scale=1, spike_shift_s=0):
+def write_session(path, observed=None, good=None, subject="m1", spike_scale=1, spike_shift_s=0, seed=0):
     """Three units fire at 20 Hz through 40 trials of 1 s, which start 2 s apart."""
     from pynwb import NWBHDF5IO, NWBFile
     from pynwb.file import Subject
 
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(seed)
     file = NWBFile("test", "1", datetime(2020, 1, 1, tzinfo=UTC), subject=Subject(subject_id=subject))
     file.add_trial_column("label", "label")
     for trial in range(40):
@@ -301,7 +301,7 @@ def test_other_tables_of_intervals_units_in_modules_and_enumerations_are_read():
 
 
 def test_another_subjects_units_are_refused_unless_they_are_said_to_be_the_same(tmp_path):
-    first, other = write_session(tmp_path / "a.nwb"), write_session(tmp_path / "b.nwb", subject="m2")
+    first, other = write_session(tmp_path / "a.nwb"), write_session(tmp_path / "b.nwb", subject="m2", seed=1)
     with pytest.raises(st.InputError, match=r"another subject \(m2\) than the training data \(m1\).*--unit-columns id"):
         st.own_data(first, test=other, settings=NAMED | STEP)
     config, _, test = st.own_data(first, test=other, settings=NAMED | STEP | {"data.unit_columns": ["id"]})
@@ -320,4 +320,4 @@ def test_a_released_run_reads_its_data_as_it_did_and_says_if_that_was_wrong(name
     config = st.load_config(None, RELEASED[name] | {"rule": "error-gated", "data.path": CASES / name})
     assert config.preparation.training_sha256
     assert len(st.load_dataset(config)[0]) > 0  # it compares that digest
-    assert bool(misread_warnings(config)) == (name.split("/")[0] not in ("evaluate-spikes", "long-eeg-table"))
+    assert bool(misread_warnings(config)) == (name.split("/")[0] != "evaluate-spikes")

@@ -10,6 +10,7 @@ import pytest
 import soundfile
 import torch
 from common.classifiers import NAMED, notes_of
+from common.own_data import BRIEF
 from common.paths import shared
 from common.timed_data import accuracy, bumps, orders
 
@@ -282,5 +283,5 @@ def test_groups_of_an_ordinary_table_are_no_feature(tmp_path):
     )
     rows.to_csv(tmp_path / "a.csv", index=False)
     for data in (rows, tmp_path / "a.csv"):
-        config, _, test = st.own_data(data, groups="animal", settings=NAMED)
+        config, _, test = st.own_data(data, groups="animal", settings=BRIEF)
         assert ([each.name for each in config.preparation.features], len(test)) == (["size"], 8)

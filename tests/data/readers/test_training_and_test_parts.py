@@ -97,12 +97,12 @@ def test_train_can_be_a_class(tmp_path):
 
 
 @pytest.mark.usefixtures("no_drawing")
-def test_training_examples_in_a_test_set_are_counted(tmp_path, capsys):
+def test_training_examples_in_a_test_set_are_not_scored(tmp_path, capsys):
     table = pd.read_csv(CASES / "example-names/named.csv")
     pd.concat([table[:20], table[-2:]]).to_csv(tmp_path / "a.csv", index=False)
     table[17:].iloc[:, ::-1].to_excel(tmp_path / "b.xlsx", index=False)
     run = train(tmp_path / "a.csv", tmp_path / "run", "--test-dataset", str(tmp_path / "b.xlsx"))
-    assert "warning: 5 of the 13 test examples are also training" in capsys.readouterr().err
-    assert pd.read_csv(run / "predictions.csv")["image"].tolist() == table["id"][17:].tolist()
+    assert "b.xlsx, without 5 that are copies of training examples" in capsys.readouterr().out
+    assert pd.read_csv(run / "predictions.csv")["image"].tolist() == table["id"][20:-2].tolist()
     assert main(["evaluate", str(run), "--dataset", str(tmp_path / "a.csv")]) == 0
-    assert "22 of the 22 test examples" in capsys.readouterr().err
+    assert "22 of the 22 examples were trained on" in capsys.readouterr().err
