@@ -31,7 +31,7 @@ def names_for(config: "Config", asked: Iterable[str] = ()) -> tuple[str, ...]:
     """`suitable_names`, for a run that may have learned in stages."""
     if not config._is_staged:
         return suitable_names(config.preparation, asked)
-    needless = () if config.continual.stored_per_class else (NO_STORE, "mlp_replay", "nearest_stored")
+    needless = () if config.continual._store_size else (NO_STORE, "mlp_replay", "nearest_stored")
     suitable = tuple(name for name in STAGED_NAMES if name not in needless)
     return checked_names(tuple(asked) or suitable, suitable)
 

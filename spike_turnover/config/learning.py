@@ -7,6 +7,8 @@ from pydantic import Field, model_validator
 from ..support.door import released
 from .base import Count, NonNegative, Number, Positive, PositiveCount, Settings, Share, TimeConstant
 
+_USUALLY_STORED = 100
+
 
 @released("settings.old_names")
 class TagCaptureConfig(Settings):
@@ -162,8 +164,8 @@ class StoppingConfig(Settings):
 class ContinualConfig(Settings):
     """Going on learning with the error-gated rule. A stage is one stretch of training on one batch of new data."""
 
-    stored_per_class: Count = 100
-    """Training examples of each class that are kept, and replayed in later stages; 0 keeps none."""
+    stored_per_class: Count | None = None
+    """Training examples of each class to keep for replay. With null it is 100, saved only once learning goes on."""
     kept_test_per_class: Count = 200
     """A run with a store also keeps so many test examples, on which later runs measure forgetting."""
     stages: PositiveCount = 1
@@ -188,6 +190,11 @@ class ContinualConfig(Settings):
     """It is also bent: points about 9 pixels apart move at random with this SD, and the rest follows smoothly."""
     shifted_share: Share = 0.5
     """The share of the replayed images that are moved and bent."""
+
+    @property
+    def _store_size(self) -> int:
+        """How many examples of each class a store has room for."""
+        return _USUALLY_STORED if self.stored_per_class is None else self.stored_per_class
 
 
 class ReadoutConfig(Settings):

@@ -19,6 +19,18 @@ class Feature(Settings):
     categories: tuple[str, ...] = ()
 
 
+class AddedInputs(Settings):
+    """The inputs that a column, or a stream of a series, gained when a trained network went on learning."""
+
+    name: str
+    """The column, or the number of the stream."""
+    thresholds: tuple[FiniteFloat, ...] = ()
+    """Each input rises from one of these to the next."""
+    is_open: bool = False
+    """Whether they stay lit for values beyond the last threshold."""
+    categories: tuple[str, ...] = ()
+
+
 class Measure(Settings):
     """What one property of the training examples, such as their length, was for each input or for the whole."""
 
@@ -80,6 +92,10 @@ class TimedPreparation(Settings):
     """Sensors: of so many events at a place, one becomes a spike."""
     levels: tuple[tuple[FiniteFloat, ...], ...] = ()
     """Series: the thresholds of each channel, then of its slope and, where samples are averaged, its roughness."""
+    value_ranges: tuple[tuple[FiniteFloat, FiniteFloat], ...] = ()
+    """Series: the lowest and the highest training value of each of those streams."""
+    added_inputs: tuple[AddedInputs, ...] = ()
+    """Series: the thresholds that were added for later training data."""
     channel_names: tuple[str, ...] = ()
     """Series from a table with a row for each sample: the channels."""
     sample_interval: Positive | None = None
@@ -107,6 +123,10 @@ class PreparationConfig(Settings):
     """The height and width that all training images had. New training images must have it too, unless it is null."""
     value_range: tuple[FiniteFloat, FiniteFloat] = (0, 255)
     """The darkest and the brightest value in the training images, without hot pixels."""
+    grown_range: tuple[FiniteFloat, FiniteFloat] | None = None
+    """That range, if later training images have widened it."""
+    added_levels: tuple[FiniteFloat, ...] = ()
+    """The values at which planes were added for those images."""
     white: FiniteFloat | None = None
     """The value that their type of number takes for white, if any: 1, 255 or 65535."""
     channels: PositiveCount = Field(default=3, le=10_000)
@@ -119,6 +139,12 @@ class PreparationConfig(Settings):
     """How files are read. A stored run keeps its edition, and so reads its data as it did when it was trained."""
     features: tuple[Feature, ...] = ()
     """A table's columns, with the thresholds or categories found in the training rows."""
+    value_ranges: tuple[tuple[FiniteFloat, FiniteFloat], ...] = ()
+    """The lowest and the highest training value of each, unless there are very many."""
+    idle_columns: tuple[Feature, ...] = ()
+    """The columns that told nothing in the training rows, each with its one value. Later data may give them inputs."""
+    added_inputs: tuple[AddedInputs, ...] = ()
+    """The inputs that columns gained for later training data. They come after all others."""
     class_names: tuple[str, ...] = ()
     """The classes found in the training data, and then any that were learned later."""
     training_sha256: str | None = None
@@ -135,4 +161,6 @@ class PreparationConfig(Settings):
         needed = self.width + 2 * (self.encoding == "ramps")  # the outer ramps also need their ends
         if any(not each.categories and len(each.thresholds) != needed for each in self.features):
             raise ValueError("each numeric feature needs as many thresholds as width; leave both to be chosen")
+        if any(not each.categories and len(each.thresholds) != self.width + 1 for each in self.added_inputs):
+            raise ValueError("added_inputs do not fit width; leave both as they were written")
         return self

@@ -1,11 +1,12 @@
 """Examples that unfold in time, as the spikes of a network's inputs. They stay sparse."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 
+from .encoders.origin import Origin
 from .schedule import Schedule, runs_of
 
 
@@ -21,19 +22,22 @@ class Events:
     step: np.ndarray
     layout: tuple[int, int, int]
     steps: int
+    origin: Origin | None = field(default=None, repr=False)
 
     @classmethod
     def joined(cls, parts: list[Self]) -> Self:
         starts = np.cumsum(np.concatenate([[0], *(np.diff(each.starts) for each in parts)]))
         input, step = (np.concatenate([getattr(each, name) for each in parts]) for name in ("input", "step"))
-        return replace(parts[0], starts=starts, input=input, step=step)
+        origin = Origin.joined([each.origin for each in parts])
+        return replace(parts[0], starts=starts, input=input, step=step, origin=origin)
 
     def __len__(self) -> int:
         return len(self.starts) - 1
 
     def __getitem__(self, which: Any) -> Self:
         starts, places = runs_of(self.starts, np.atleast_1d(np.arange(len(self))[which]))
-        return replace(self, starts=starts, input=self.input[places], step=self.step[places])
+        origin = self.origin[which] if self.origin else None
+        return replace(self, starts=starts, input=self.input[places], step=self.step[places], origin=origin)
 
     @property
     def inputs(self) -> int:

@@ -108,7 +108,10 @@ def synapses_for_much_data(classes: int) -> int:
 
 
 def not_prepared(what: str) -> InputError:
-    return InputError(f"The network takes prepared {what}. Pass them through spike_turnover.prepare first.")
+    return InputError(
+        f"The network takes prepared {what}. Pass them through spike_turnover.prepare first, with the model's own "
+        "config."
+    )
 
 
 def fits(given: Shape, taken: Shape) -> bool:

@@ -8,7 +8,7 @@ from ...config.keys import changed
 from ...config.preparation import PreparationConfig
 from ...data.dataset import Dataset, as_images
 from ...data.encoders.recordings import counted_units
-from ...data.encoders.tables import rows_of
+from ...data.encoders.tables import blocks_of, rows_of
 from ...data.encoding import RateEncoder, spikes_by_intensity
 from ...data.events import Events
 from ...data.varying import with_bends, with_dropout, with_shifts
@@ -58,7 +58,7 @@ class Still(Kind):
         intensities: np.ndarray = as_images(examples)
         if fits(intensities.shape[1:], shape):
             return intensities
-        if preparation.features:
+        if preparation.features or preparation.added_levels:
             raise not_prepared(what)
         given, taken = "×".join(map(str, intensities.shape[1:])), "×".join(map(str, shape))
         raise InputError(f"The images are {given}, but the network takes {taken}. Resize them.")
@@ -123,7 +123,7 @@ class _ReplayedImages(Still):
 def _sources_in_table(preparation: PreparationConfig) -> list[Source]:
     units = counted_units(preparation.timed)
     sources: list[Source] = []
-    for feature in preparation.features:
+    for feature in blocks_of(preparation):
         inputs = rows_of(feature, preparation.width) * preparation.width
         if feature.name in units:
             sources += [Source("unit", units[feature.name])] * inputs

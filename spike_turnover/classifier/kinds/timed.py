@@ -1,6 +1,5 @@
 """Examples that unfold in time, as the spikes of the inputs: from spike trains, sensors, sound or series."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -64,7 +63,8 @@ class Timed(Kind):
             ]
         # A series has several streams for each channel, and each stream has several thresholds.
         channels = timed.channel_names or [str(place + 1) for place in range(channels_of(timed))]
-        streams = np.arange(math.prod(timed.layout)) // len(timed.levels[0])
+        width = len(timed.levels[0])
+        streams = np.repeat([*range(len(timed.levels)), *(int(each.name) for each in timed.added_inputs)], width)
         return [Source("channel", channels[stream % len(channels)]) for stream in streams.tolist()]
 
     def first_settings(self, examples: int) -> Settings:

@@ -34,6 +34,10 @@ def _inner_range(sample: list[np.ndarray]) -> tuple[float, float]:
     return float(np.quantile(ends[:, 0], 0.01, method="lower")), float(np.quantile(ends[:, 1], 0.99, method="higher"))
 
 
+def inner_range(examples: Examples) -> tuple[float, float]:
+    return _inner_range(_sample(examples))
+
+
 def _is_stray(values: np.ndarray, low: float, high: float) -> np.ndarray:
     return (values > high + _STRAY_BEYOND * (high - low)) | (values < low - _STRAY_BEYOND * (high - low))
 
@@ -68,12 +72,14 @@ class Conversion(NamedTuple):
 
 def conversion(preparation: PreparationConfig, examples: Examples) -> Conversion:
     """How values stand to the training images'. Their types decide if they can: later images may truly be darker."""
-    (low, high), (found_low, found_high) = preparation.value_range, _inner_range(_sample(examples))
+    (low, high), (found_low, found_high) = preparation.grown_range or preparation.value_range, inner_range(examples)
     span, ours, theirs = high - low, preparation.white, examples.white
+    (first_low, first_high) = preparation.value_range
 
     def fits(factor: float, offset: float = 0) -> bool:
         top, bottom = found_high * factor + offset, found_low * factor + offset
-        return bottom >= low - span and top <= high + span and max(top - low, top - bottom) >= _FAINTEST_SHARE * span
+        is_visible = max(top - first_low, top - bottom) >= _FAINTEST_SHARE * (first_high - first_low)
+        return bottom >= low - span and top <= high + span and is_visible
 
     ranges = f"Values in {examples.origin} run from {found_low:g} to {found_high:g}, "
     ranges += f"and the training images' from {low:g} to {high:g}."
@@ -81,7 +87,7 @@ def conversion(preparation: PreparationConfig, examples: Examples) -> Conversion
         choices = [(1.0, 0.0)]
     else:
         choices = [(factor, 0) for factor in ([ours / theirs, 1] if ours and theirs else _FACTORS)]
-        if -1 <= low < 0 < high <= 1 and found_low >= 0:  # trained on −1 to 1
+        if -1 <= first_low < 0 < first_high <= 1 and found_low >= 0:  # trained on −1 to 1
             choices = [(2 / white, -1) for white in ([theirs] if theirs else (1, 255, 65535))]
     for factor, offset in choices:
         if fits(factor, offset):
@@ -100,7 +106,7 @@ def conversion(preparation: PreparationConfig, examples: Examples) -> Conversion
 def cleaned(images: np.ndarray, preparation: PreparationConfig) -> tuple[np.ndarray, int]:
     """Pixels that are hot or not finite take their image's median. Also gives how many there were."""
     flat = images.reshape(len(images), -1)
-    stray = _is_stray(flat, *preparation.value_range) & np.isfinite(flat)
+    stray = _is_stray(flat, *(preparation.grown_range or preparation.value_range)) & np.isfinite(flat)
     bad = ~np.isfinite(flat) | (stray & (stray.sum(axis=1, keepdims=True) <= _few(flat.shape[1])))
     if len(rows := np.flatnonzero(bad.any(axis=1))):
         with warnings.catch_warnings(action="ignore"):  # an image may have no good pixel

@@ -14,7 +14,7 @@ from .image_scale import cleaned, conversion, value_range
 _SIDE_RANGE_PIXELS = (20, 28)
 _LONGEST_SIDE_PIXELS = 512
 # Brightness and colour become planes side by side: darker than a low level, and brighter than a high one.
-_LEVELS = {"brightness": (0.2, 0.4, 0.6, 0.8), "colour": (0.35, 0.65)}
+LEVELS = {"brightness": (0.2, 0.4, 0.6, 0.8), "colour": (0.35, 0.65)}
 _VALUES_AT_ONCE = 2**22
 
 
@@ -48,8 +48,16 @@ def refuse_other_size(preparation: PreparationConfig, examples: Examples) -> Non
 
 
 def image_shape(preparation: PreparationConfig) -> tuple[int, int]:
-    planes = {"brightness": len(_LEVELS["brightness"]), "colour": preparation.channels * len(_LEVELS["colour"])}
-    return preparation.height, preparation.width * planes.get(preparation.encoding or "", 1)
+    if preparation.encoding not in LEVELS:
+        return preparation.height, preparation.width
+    channels = preparation.channels if preparation.encoding == "colour" else 1
+    return preparation.height, preparation.width * channels * len(_levels_of(preparation))
+
+
+def _levels_of(preparation: PreparationConfig) -> list[float]:
+    """As shares of the first training images' range."""
+    low, high = preparation.value_range
+    return [*LEVELS[preparation.encoding or ""], *((each - low) / (high - low) for each in preparation.added_levels)]
 
 
 def encode_images(preparation: PreparationConfig, examples: Examples) -> tuple[np.ndarray, list[str]]:
@@ -97,7 +105,7 @@ def _encoded(preparation: PreparationConfig, images: np.ndarray) -> np.ndarray:
     if preparation.encoding == "ink":
         return np.rint(planes[:, 0] * MAX_INTENSITY / planes.max(axis=(1, 2, 3))[:, None, None].clip(1e-30))
     shares = np.concatenate(np.moveaxis((planes - low) / (high - low), 1, 0), axis=2)
-    levels = _LEVELS[preparation.encoding or ""]
+    levels = _levels_of(preparation)
     return (
         np.concatenate([shares < level if level < 0.5 else shares > level for level in levels], axis=2) * MAX_INTENSITY
     )

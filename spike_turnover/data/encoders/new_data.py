@@ -1,22 +1,44 @@
 """How data is read for a model that is trained already."""
 
+import copy
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from ...config import Config
 from ...config.data import DataConfig
 from ...config.keys import check_key, validate
 from ...config.loading import with_found_trial_table
-from ...config.preparation import PreparationConfig
+from ...config.preparation import Measure, PreparationConfig, Summary
 from ...support.errors import InputError
+from ..checks.chance import evenly_spaced
 from ..checks.settings import refuse_untaken
 from ..checks.summary import summarised, widened
-from ..dataset import Dataset
+from ..dataset import Dataset, joined_examples
+from ..events import Events
 from ..readers.examples import WARNING, Examples, Reading
+from .growth.columns import grown_table
+from .growth.images import grown_for_images
+from .growth.recordings import grown_for_recordings
 from .images import refuse_other_size
-from .preparation import prepare_labelled, reading_for
+from .origin import origin_of
+from .preparation import encoded, prepare_labelled, reading_for, require_kind, with_origin
+from .recordings import as_table
+from .signals import with_stream_ranges
+from .tables import left_out_columns, with_column_ranges
 
+_MOST_ROWS_OF_A_CLASS = 2000
+_OF_THE_ENCODING = (
+    *("encoding", "height", "width", "channels", "value_range", "added_levels"),
+    *("features", "added_inputs"),
+)
+_OF_THE_TIMED_ENCODING = (
+    *("step_ms", "steps", "window_s", "counted_s", "units", "layout", "pool", "keep_every"),
+    *("levels", "added_inputs"),
+)
 # These say how a file is to be understood. All other settings made the model what it is.
 CHANGEABLE = (
     *("label_column", "real_classes", "ignore_columns", "unit_columns", "trial_columns"),
@@ -41,17 +63,104 @@ def reading_for_new_data(config: Config, changes: Mapping[str, Any]) -> Reading:
 
 
 def with_new_data(
-    preparation: PreparationConfig, train: Examples, class_names: Sequence[str], has_new_classes: bool
+    preparation: PreparationConfig,
+    train: Examples,
+    class_names: Sequence[str],
+    has_new_classes: bool,
+    data: DataConfig | None = None,
 ) -> tuple[PreparationConfig, Dataset]:
-    """The preparation once it has these classes and its summary covers more training data, and that data prepared."""
+    """The preparation once it has these classes and covers more training data, and that data prepared.
+
+    Its encoding grows where the data needs that. `data` has the settings by which the data was read.
+    """
     refuse_other_size(preparation, train)
-    named = preparation.model_copy(update={"class_names": tuple(class_names)})
+    named = _grown(preparation, train, data or DataConfig()).model_copy(update={"class_names": tuple(class_names)})
     prepared = prepare_labelled(named, train)
     is_unlike = any(note.startswith(WARNING) for note in prepared.notes)
-    if is_unlike or has_new_classes:  # otherwise the summary covers it already
-        summary = widened(named.summary, summarised(named, train, prepared.examples))
+    if is_unlike or has_new_classes or not encode_alike(named, preparation):  # otherwise the summary covers it already
+        of_new_data = summarised(named, train, prepared.examples)
+        summary = widened(_with_inputs(named.summary, of_new_data.inputs), of_new_data)
         named = named.model_copy(update={"summary": summary})
     return named, prepared
+
+
+def _grown(preparation: PreparationConfig, train: Examples, data: DataConfig) -> PreparationConfig:
+    require_kind(preparation, train)
+    classes = np.unique(train.required_labels(), return_inverse=True)[1]
+    if train.recordings:
+        return grown_for_recordings(preparation, train, classes, data)
+    if train.kind == "images":
+        return grown_for_images(preparation, train, classes)
+    members = [np.flatnonzero(classes == each) for each in range(classes.max() + 1)]
+    rows = np.concatenate([each[evenly_spaced(len(each), _MOST_ROWS_OF_A_CLASS)] for each in members])
+    return grown_table(preparation, train.subset(rows), classes[rows], data.ignore_columns)
+
+
+def _with_inputs(summary: Summary, inputs: tuple[str, ...]) -> Summary:
+    """The summary once there are new units. Nothing is known of those so far."""
+    if summary.inputs == inputs or not summary.examples:
+        return summary
+    place_of = {name: place for place, name in enumerate(summary.inputs)}
+
+    def placed(values: tuple[float, ...], unknown: float) -> tuple[float, ...]:
+        return tuple(values[place_of[name]] if name in place_of else unknown for name in inputs)
+
+    measures = tuple(
+        Measure(name=each.name, low=placed(each.low, 1), high=placed(each.high, 0), spread=placed(each.spread, 1))
+        if "{}" in each.name
+        else each
+        for each in summary.measures
+    )
+    realigned = {"inputs": inputs, "active_shares": placed(summary.active_shares, 0), "measures": measures}
+    return summary.model_copy(update=realigned)
+
+
+def with_first_ranges(preparation: PreparationConfig, train: Examples, data: DataConfig) -> PreparationConfig:
+    """For a preparation of an earlier release, which noted nothing of its training examples for growth."""
+    timed = preparation.timed
+    if train.recordings and timed.levels:
+        return preparation.model_copy(update={"timed": with_stream_ranges(timed, train.recordings)})
+    if not preparation.features:
+        return preparation
+    if train.recordings:
+        return with_column_ranges(preparation, as_table(timed, train, Counter()), ())
+    return with_column_ranges(preparation, train, left_out_columns(train, data))
+
+
+def encode_alike(first: PreparationConfig, second: PreparationConfig) -> bool:
+    """Whether both turn an example into the same inputs."""
+    return all(getattr(first, name) == getattr(second, name) for name in _OF_THE_ENCODING) and all(
+        getattr(first.timed, name) == getattr(second.timed, name) for name in _OF_THE_TIMED_ENCODING
+    )
+
+
+def as_prepared_by(preparation: PreparationConfig, examples: Any) -> Any:
+    """Prepared examples, without their origin. If that says that they have another encoding, they get this one."""
+    if not (origin := origin_of(examples)):
+        return examples
+    if not preparation.encoding or all(encode_alike(each.preparation, preparation) for each in origin.sources):
+        return with_origin(examples, None)
+    sources, places = zip(*origin.pieces(), strict=True)
+    parts = [encoded(preparation, source.examples)[0] for source in sources]
+    return joined_examples(parts)[np.concatenate(places).argsort()]
+
+
+def resized(data: Dataset, shape: Sequence[int]) -> Dataset:
+    """The examples with silence at the inputs that an encoding has gained since, or without those that it gained."""
+    examples, (rows, columns) = with_origin(data.examples, None), shape
+    if isinstance(examples, Events):
+        if examples.inputs != rows * columns:  # only inputs that have no layout can grow
+            examples = replace(examples, layout=(1, 1, columns)).without_repeats(examples.input < columns)
+    elif examples.shape[1:] != (rows, columns):
+        kept = examples[:, :rows, :columns]
+        examples = np.pad(kept, ((0, 0), (0, rows - kept.shape[1]), (0, columns - kept.shape[2])))
+    return with_examples(data, examples)
+
+
+def with_examples(data: Dataset, examples: Any) -> Dataset:
+    other = copy.copy(data)
+    other.examples = examples
+    return other
 
 
 def refuse_unused_changes(examples: Examples, changes: Mapping[str, Any]) -> None:

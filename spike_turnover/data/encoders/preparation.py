@@ -13,11 +13,13 @@ from ..checks.copies import equal_by_chance
 from ..checks.settings import refuse_unused
 from ..checks.summary import unlike_training
 from ..dataset import Dataset
+from ..events import Events
 from ..readers.examples import WARNING, Examples, Reading
 from .images import encode_images, image_preparations, image_shape
+from .origin import Origin, Prepared, Source
 from .recordings import encode_timed, timed_preparations
 from .signals import channels_of
-from .tables import encode_columns, table_preparations, table_shape
+from .tables import blocks_of, encode_columns, table_preparations, table_shape
 
 
 def reading_for(config: Config) -> Reading:
@@ -52,7 +54,7 @@ def reading_for(config: Config) -> Reading:
         edition=preparation.edition,
         kind=_kind_of(preparation),
         real_classes=(*data.real_classes, *preparation.class_names),
-        text_columns=frozenset(feature.name for feature in preparation.features if feature.categories),
+        text_columns=frozenset(feature.name for feature in blocks_of(preparation) if feature.categories),
         unnamed_columns=preparation.unnamed_columns,
         steps_first=timed.steps_first,
         channels=len(timed.units) or channels_of(timed),
@@ -101,13 +103,29 @@ def prepared_shape(preparation: PreparationConfig) -> tuple[int, int]:
 
 def prepare_noting(preparation: PreparationConfig, examples: Examples) -> tuple[Any, list[str]]:
     """uint8 [examples, height, width] or `Events`, and notes on what was read and done."""
+    prepared, notes = encoded(preparation, examples)
+    warnings = [WARNING + text for text in unlike_training(preparation, examples, prepared)]
+    if preparation.encoding != "ink":  # which suits any later image
+        source = Source(examples, preparation, is_new=examples.labels is None)
+        prepared = with_origin(prepared, Origin((source,), np.arange(len(examples))))
+    return prepared, [*examples.notes, *notes, *warnings]
+
+
+def encoded(preparation: PreparationConfig, examples: Examples) -> tuple[Any, list[str]]:
+    require_kind(preparation, examples)
+    return {"images": encode_images, "table": encode_columns}.get(examples.kind, encode_timed)(preparation, examples)
+
+
+def require_kind(preparation: PreparationConfig, examples: Examples) -> None:
     if (kind := _kind_of(preparation)) != examples.kind:
         needed = "rows of features" if kind == "table" else kind
         raise InputError(f"The network takes {needed}, and {examples.origin} holds something else. Give {needed}.")
-    encode = {"images": encode_images, "table": encode_columns}.get(kind, encode_timed)
-    prepared, notes = encode(preparation, examples)
-    warnings = [WARNING + text for text in unlike_training(preparation, examples, prepared)]
-    return prepared, [*examples.notes, *notes, *warnings]
+
+
+def with_origin(prepared: Any, origin: Origin | None) -> Any:
+    if isinstance(prepared, Events):
+        return replace(prepared, origin=origin)
+    return Prepared.of(np.asarray(prepared), origin)
 
 
 def prepare_labelled(preparation: PreparationConfig, examples: Examples) -> Dataset:

@@ -65,7 +65,7 @@ def timed_preparations(examples: Examples, base: PreparationConfig, config: Conf
             if bins * units > _MOST_COUNTS:
                 break
             timed = in_bins(ways[0], bins, counted_s)
-            counts = _as_table(timed, examples, Counter())
+            counts = as_table(timed, examples, Counter())
             if any(np.ptp(each) for each in counts.columns.values()):
                 table = table_preparations(counts, base, DataConfig(), ramps=True)[0]
                 found.append(table.model_copy(update={"timed": timed}))
@@ -98,7 +98,7 @@ def usual_peak(timed: TimedPreparation, tau_steps: float) -> float:
     return float(np.interp(np.log2(tau_steps), range(len(timed.usual_peaks)), timed.usual_peaks))
 
 
-def _as_table(timed: TimedPreparation, examples: Examples, counts: Counter[str]) -> Examples:
+def as_table(timed: TimedPreparation, examples: Examples, counts: Counter[str]) -> Examples:
     assert examples.recordings
     found = spike_counts(timed, examples.recordings, counts)
     counts["empty"] = int(np.sum(~found.any(axis=(1, 2))))
@@ -116,10 +116,10 @@ def counted_units(timed: TimedPreparation) -> dict[str, str]:
 def encode_timed(preparation: PreparationConfig, examples: Examples) -> tuple[Events | np.ndarray, list[str]]:
     timed, recordings, counts, origin = preparation.timed, examples.recordings, Counter[str](), examples.origin
     assert recordings
-    _require_same_inputs(timed, recordings, origin)
+    require_same_inputs(timed, recordings, origin)
     encoded: Events | np.ndarray
     if preparation.features:
-        encoded = encode_columns(preparation, _as_table(timed, examples, counts))[0]
+        encoded = encode_columns(preparation, as_table(timed, examples, counts))[0]
     else:
         encoded = _events(timed, recordings, counts)
         counts["empty"] = int(np.sum(np.diff(encoded.starts) == 0))
@@ -132,7 +132,7 @@ def encode_timed(preparation: PreparationConfig, examples: Examples) -> tuple[Ev
     return encoded, [note.format(count=counts[what], **words) for what, note in _NOTES.items() if counts[what]]
 
 
-def _require_same_inputs(timed: TimedPreparation, recordings: Recordings, origin: str) -> None:
+def require_same_inputs(timed: TimedPreparation, recordings: Recordings, origin: str) -> None:
     if recordings.source != "spikes":
         given, taken = f"{len(recordings.items[0])} channels", f"{channels_of(timed)} channels"
     else:

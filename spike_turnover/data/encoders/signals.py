@@ -9,6 +9,7 @@ from ...config.preparation import TimedPreparation
 from ...support.errors import InputError
 from ..events import Events
 from ..readers.recordings import Recordings
+from .ramps import added_shares
 from .spikes import FINER_BY, odd_sizes, require_steps, some_of
 
 _USUAL_STEPS = {"series": 64, "sound": 100}
@@ -43,14 +44,34 @@ def fit_signals(recordings: Recordings, step_ms: float | None, origin: str) -> l
 
 
 def _with_levels(timed: TimedPreparation, recordings: Recordings, samples: int, origin: str) -> TimedPreparation:
-    streams = np.concatenate([streams_of(each, samples) for each in some_of(recordings).items], axis=1)
+    streams = _some_streams(recordings, samples)
     known = [row[np.isfinite(row)] for row in streams]
     if not any(len(row) and np.ptp(row) for row in known):
         raise InputError(f"{origin} has no channel that varies. Give series that describe the examples.")
     count = _LEVELS[len(streams) * _LEVELS[1] <= _LEVEL_INPUTS]
     shares = (np.arange(count) + 0.5) / count
     levels = tuple(tuple(np.quantile(row if len(row) else 0, shares).tolist()) for row in known)
-    return timed.model_copy(update={"levels": levels, "layout": (1, 1, len(streams) * count)})
+    leveled = timed.model_copy(update={"levels": levels, "layout": (1, 1, len(streams) * count)})
+    return _with_ranges_of(leveled, streams)
+
+
+def with_stream_ranges(timed: TimedPreparation, recordings: Recordings) -> TimedPreparation:
+    """Notes what the streams held in the first training examples, so that the encoding can grow beyond that."""
+    return _with_ranges_of(timed, _some_streams(recordings, samples_per_step(timed, recordings)))
+
+
+def _with_ranges_of(timed: TimedPreparation, streams: np.ndarray) -> TimedPreparation:
+    known = [row[np.isfinite(row)] for row in streams]
+    ranges = tuple((float(row.min()), float(row.max())) if len(row) else (0.0, 0.0) for row in known)
+    return timed.model_copy(update={"value_ranges": ranges})
+
+
+def _some_streams(recordings: Recordings, samples: int) -> np.ndarray:
+    return np.concatenate([streams_of(each, samples) for each in some_of(recordings).items], axis=1)
+
+
+def samples_per_step(timed: TimedPreparation, recordings: Recordings) -> int:
+    return round((timed.step_ms or 1) / (recordings.sample_ms or 1))
 
 
 def averaged(signal: np.ndarray, samples: int) -> np.ndarray:
@@ -83,7 +104,7 @@ def loudest_part(levels: np.ndarray, steps: int) -> np.ndarray:
 
 def encode_signals(timed: TimedPreparation, recordings: Recordings, counts: Counter[str]) -> Events:
     """A band drives an integrate-and-fire cell. A series fires the thresholds that it has passed, from the median."""
-    samples, spikes = round((timed.step_ms or 1) / (recordings.sample_ms or 1)), []
+    samples, spikes = samples_per_step(timed, recordings), []
     levels = np.array(timed.levels)[..., None]
     for signal in recordings.items:
         counts["cut"] += signal.shape[1] > timed.steps * samples
@@ -94,7 +115,9 @@ def encode_signals(timed: TimedPreparation, recordings: Recordings, counts: Coun
             counts["missing"] += int(np.sum(~np.isfinite(signal)))
             streams, half = streams_of(signal[:, : timed.steps * samples], samples)[:, None], levels.shape[1] // 2
             fires = np.concatenate([streams < levels[:, :half], streams > levels[:, half:]], axis=1)
-        input, step = np.nonzero(fires.reshape(-1, fires.shape[-1]))
+            added = [added_shares(each, streams[int(each.name), 0]) > 0.5 for each in timed.added_inputs]
+            fires = np.concatenate([fires.reshape(-1, fires.shape[-1]), *added])
+        input, step = np.nonzero(fires)
         spikes.append((input.astype(np.int32), step.astype(np.int16)))
     inputs, steps = zip(*spikes, strict=True)
     starts = np.cumsum([0, *map(len, inputs)])

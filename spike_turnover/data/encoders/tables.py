@@ -1,23 +1,28 @@
 """A user's columns as the network's inputs. A missing value lights none."""
 
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Collection
 
 import numpy as np
+import pandas as pd
 
 from ...config.data import DataConfig
-from ...config.preparation import Feature, PreparationConfig
+from ...config.preparation import AddedInputs, Feature, PreparationConfig
 from ...support.errors import InputError, suggest
 from ..encoding import MAX_INTENSITY
 from ..readers.examples import Examples
 from ..readers.labels import MISSING_TEXT, is_plain_number, one_spelling
 from ..readers.tables.rows import name_key
+from .ramps import added_shares
 
 _TABLE_INPUTS = 2000
 _MOST_THRESHOLDS = 12
-_MOST_CATEGORIES = 100
+MOST_CATEGORIES = 100
 _RAMP_INPUTS, _MOST_RAMPS = 100, 24
 # The outer ramps end at this share of the training values from each side.
 _RAMP_REACH = 0.02
+# For more features, their ranges would make the config slow to read.
+_MOST_RANGES = 2000
 
 
 def left_out_columns(examples: Examples, data: DataConfig) -> dict[str, str]:
@@ -49,9 +54,33 @@ def table_preparations(
         raise InputError(
             f"{examples.origin} has no feature that varies.{reasons} Add columns that describe the examples."
         )
-    return [
-        base.model_copy(update={"encoding": "ramps" if ramps else "quantiles", "width": width, "features": features})
-    ]
+    chosen = {"encoding": "ramps" if ramps else "quantiles", "width": width, "features": features}
+    return [with_column_ranges(base.model_copy(update=chosen), examples, left_out)]
+
+
+def with_column_ranges(
+    preparation: PreparationConfig, examples: Examples, left_out: Collection[str]
+) -> PreparationConfig:
+    """Notes what the columns held in the first training examples, so that the encoding can grow beyond that."""
+    ranges, used = [], [each.name for each in preparation.features]
+    for name in used if len(used) <= _MOST_RANGES else ():
+        known = _known_numbers(examples.columns[name])
+        ranges.append((float(known.min()), float(known.max())) if len(known) else (0.0, 0.0))
+    others = examples.columns.keys() - {*used, *left_out}
+    idle = tuple(_idle_column(name, values) for name, values in examples.columns.items() if name in others)
+    return preparation.model_copy(update={"value_ranges": tuple(ranges), "idle_columns": idle})
+
+
+def _known_numbers(values: np.ndarray) -> np.ndarray:
+    return np.empty(0) if values.dtype.kind == "U" else values[np.isfinite(values)]
+
+
+def _idle_column(name: str, values: np.ndarray) -> Feature:
+    """It has no value if it was blank, or held text that never repeats."""
+    if values.dtype.kind != "U":
+        return Feature(name=name, thresholds=tuple(_known_numbers(values)[:1].tolist()) * 2)
+    is_constant = len(values) > 1 and (values == values[0]).all() and not MISSING_TEXT.fullmatch(values[0])
+    return Feature(name=name, categories=(str(values[0]),) if is_constant else ())
 
 
 def _fit_feature(name: str, values: np.ndarray, thresholds: int, ramps: bool, is_kept: bool) -> Feature | None:
@@ -60,7 +89,7 @@ def _fit_feature(name: str, values: np.ndarray, thresholds: int, ramps: bool, is
     A constant number that `is_kept` may vary in later data. Its inputs tell whether that lies above or below it.
     """
     if values.dtype.kind == "U":
-        common = Counter(values.tolist()).most_common(_MOST_CATEGORIES)
+        common = Counter(values.tolist()).most_common(MOST_CATEGORIES)
         categories = tuple(sorted(text for text, count in common if count > 1 and not MISSING_TEXT.fullmatch(text)))
         return Feature(name=name, categories=categories) if categories and len(common) > 1 else None
     known = np.sort(values[np.isfinite(values)].astype(np.float64))
@@ -80,15 +109,25 @@ def _fit_feature(name: str, values: np.ndarray, thresholds: int, ramps: bool, is
     return Feature(name=name, thresholds=tuple(levels.tolist()))
 
 
-def rows_of(feature: Feature, width: int) -> int:
+def rows_of(feature: Feature | AddedInputs, width: int) -> int:
     return max(-(-len(feature.categories) // width), 1)
 
 
+def blocks_of(preparation: PreparationConfig) -> tuple[Feature | AddedInputs, ...]:
+    """What the rows of inputs stand for, in their order."""
+    return *preparation.features, *preparation.added_inputs
+
+
 def table_shape(preparation: PreparationConfig) -> tuple[int, int]:
-    return sum(rows_of(feature, preparation.width) for feature in preparation.features), preparation.width
+    return sum(rows_of(block, preparation.width) for block in blocks_of(preparation)), preparation.width
 
 
-def _as_texts(values: np.ndarray, categories: tuple[str, ...]) -> np.ndarray:
+def as_numbers(values: np.ndarray) -> np.ndarray:
+    """Text that is no number counts as missing."""
+    return np.asarray(pd.to_numeric(values, errors="coerce"), float) if values.dtype.kind == "U" else values
+
+
+def as_texts(values: np.ndarray, categories: tuple[str, ...]) -> np.ndarray:
     """A number is spelled as the category that equals it."""
     spellings = {one_spelling(each): each for each in categories if is_plain_number(each)}
     distinct, places = np.unique(values.astype(str), return_inverse=True)
@@ -114,28 +153,49 @@ def _passed(values: np.ndarray, thresholds: tuple[float, ...], width: int) -> np
 def encode_columns(preparation: PreparationConfig, examples: Examples) -> tuple[np.ndarray, list[str]]:
     """A number lights the inputs that it passes on its way out from the median; a category has its own input."""
     columns, width = {name_key(name): values for name, values in examples.columns.items()}, preparation.width
-    lit, first, missing, unknown = np.zeros((table_shape(preparation)[0] * width, len(examples)), np.uint8), 0, 0, 0
-    for feature in preparation.features:
-        values = columns.get(name_key(feature.name))
+    lit, first = np.zeros((table_shape(preparation)[0] * width, len(examples)), np.uint8), 0
+    were_texts = {each.name for each in (*preparation.features, *preparation.idle_columns) if not each.thresholds}
+    for block in blocks_of(preparation):
+        values = columns.get(name_key(block.name))
         if values is None:
-            raise InputError(f"{examples.origin} lacks the feature '{feature.name}'. Give the training data's columns.")
-        if feature.categories:
-            texts = _as_texts(values, feature.categories)
-            matches = texts == np.array(feature.categories)[:, None]
-            lit[first : first + len(feature.categories)] = matches * MAX_INTENSITY
-            for text, count in Counter(texts[~matches.any(axis=0)].tolist()).items():
-                missing, unknown = (
-                    (missing + count, unknown) if MISSING_TEXT.fullmatch(text) else (missing, unknown + count)
-                )
-        elif values.dtype.kind == "U":
-            raise InputError(f"{examples.origin} has text in '{feature.name}', which held numbers. Correct it.")
+            raise InputError(f"{examples.origin} lacks the feature '{block.name}'. Give the training data's columns.")
+        if block.categories:
+            shares = as_texts(values, block.categories) == np.array(block.categories)[:, None]
+        elif values.dtype.kind == "U" and block.name not in were_texts:
+            raise InputError(f"{examples.origin} has text in '{block.name}', which held numbers. Correct it.")
+        elif isinstance(block, AddedInputs):
+            shares = added_shares(block, as_numbers(values))
         else:
-            lit[first : first + width] = np.rint(MAX_INTENSITY * _passed(values, feature.thresholds, width))
-            missing += int(np.count_nonzero(values != values))
-        first += rows_of(feature, width) * width
+            shares = _passed(values, block.thresholds, width)
+        lit[first : first + len(shares)] = np.rint(MAX_INTENSITY * shares)
+        first += rows_of(block, width) * width
+    notes = _silent_value_notes(preparation, columns, examples.origin)
+    return np.ascontiguousarray(lit.T).reshape(len(examples), -1, width), notes
+
+
+def _silent_value_notes(preparation: PreparationConfig, columns: dict[str, np.ndarray], origin: str) -> list[str]:
+    categories = defaultdict[str, tuple[str, ...]](tuple)
+    for block in blocks_of(preparation):
+        categories[block.name] += block.categories
+    for idle in preparation.idle_columns:
+        if idle.name in categories:  # its first value is the one that lights nothing
+            categories[idle.name] += idle.categories
+    of_numbers = {block.name for block in blocks_of(preparation) if block.thresholds}
+    missing = unknown = 0
+    for name, known in categories.items():
+        values = columns[name_key(name)]
+        if name in of_numbers:
+            missing += int(np.count_nonzero(np.isnan(as_numbers(values))))
+            continue
+        texts = as_texts(values, known)
+        for text, count in Counter(texts[~np.isin(texts, known)].tolist()).items():
+            if MISSING_TEXT.fullmatch(text):
+                missing += count
+            else:
+                unknown += count
     notes = []
     if missing:
-        notes.append(f"{missing:,} values of {examples.origin} are missing, and their inputs stay silent.")
+        notes.append(f"{missing:,} values of {origin} are missing, and their inputs stay silent.")
     if unknown:
-        notes.append(f"{unknown:,} values of {examples.origin} are new or rare categories, and light no input.")
-    return np.ascontiguousarray(lit.T).reshape(len(examples), -1, width), notes
+        notes.append(f"{unknown:,} values of {origin} are new or rare categories, and light no input.")
+    return notes
