@@ -1,7 +1,9 @@
 """A network, its Learner and its readout, put together to classify examples."""
 
+import copy
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from time import perf_counter
 from typing import Any, Self
 
@@ -13,29 +15,43 @@ from torch import nn
 from ..analysis.cost import Cost
 from ..config import Config
 from ..config.keys import changed
-from ..config.preparation import Summary
+from ..config.preparation import PreparationConfig, Summary
 from ..data.checks.summary import summarised_images, unlike_training_images, widened
 from ..data.dataset import Dataset
+from ..data.encoders.new_data import encode_alike, resized, with_examples
+from ..data.encoders.preparation import prepared_shape
 from ..data.encoding import RateEncoder
 from ..data.events import Events
 from ..data.loading import describe_dataset
-from ..data.order import Shown, alternating_order
+from ..data.order import Shown, alternating_order, require_each_class
+from ..data.own_data import digest
+from ..data.readers.examples import Examples, listed
 from ..engines import Engine, make_engine
 from ..learning.readout import ActiveCellReadout, Readout, Timing, class_spikes, decide, most_spikes
 from ..learning.stopping import strong_share
+from ..learning.turnover.on_branch import BranchTurnover
 from ..support.door import released
 from ..support.errors import InputError
-from .circuit import PYRAMIDAL
+from . import intake
+from .circuit import PIXELS, PYRAMIDAL
 from .connections import connection_table, models_of
+from .continual import restart
 from .continual.experience import Experience, Stage, split_into_stages
-from .continual.growth import config_for, network_for
-from .continual.pacing import extra_margins, require_gated_rule, require_room_for_classes, set_pace
+from .continual.growth import add_inputs, config_for, network_for, require_separate_classes
+from .continual.pacing import end_pace, extra_margins, require_gated_rule, require_room_for_classes, set_pace
 from .continual.replay import Replay
+from .continual.settings import changed_keys, update_learner
 from .continual.store import forgetting_warning, store_after, store_bytes
 from .evaluation import Evaluation, activity_status
 from .kinds import kind_of
 from .responses import Responses
 from .training import InTurns, end_of_lesson
+
+_PARTS_OF_THE_LEARNER = ("rule", "turnover", "stopping", "recorder", "turnover_in_waits")
+
+
+def _readout_for(config: Config) -> Readout:
+    return most_spikes if config.readout.by == "spikes" else ActiveCellReadout(config.readout)
 
 
 @released("classifier.spike_counts")
@@ -44,7 +60,7 @@ class Classifier(nn.Module):
 
     Each example is shown for one trial, which starts from rest. Each class has its own pyramidal cells, and the class
     whose cells respond most wins. The `images` that its methods take are prepared examples of any kind: the `examples`
-    of a `Dataset`, or what `prepare` gives.
+    of a `Dataset`, or what `prepare` gives. A torch `Dataset` or `DataLoader` of raw examples will do too.
 
     Args:
         config: All settings, from `load_config` or `own_data`.
@@ -54,8 +70,10 @@ class Classifier(nn.Module):
         threads: How many threads the cpu engine may use. By default, all cores.
 
     Attributes:
+        config: The settings. You may put in others: a change takes effect, or is refused if it needs another network.
         network: The `Network`, which holds the weights.
-        learner: The `Learner`, with the `rule`, `turnover` and `stopping` that train the network.
+        learner: The `Learner`, with the `rule`, `turnover` and `stopping` that train the network. Those can also
+            be read and set on the classifier itself.
         readout: Takes spike counts, shaped [examples, classes, cells of a class], and gives a `Verdict`.
         history: The rows that `training_steps` has given so far.
 
@@ -67,6 +85,13 @@ class Classifier(nn.Module):
         1.0
     """
 
+    config: Config
+    _beginning: restart.Beginning | None = None
+    _fit_sha256: str | None = None
+    """By which a `fit` that was stopped knows its data again. It is "" after `partial_fit`, and None if not known."""
+    _goes_on = False
+    """Whether going on learning has been asked for, and with it a store that is saved."""
+
     def __init__(
         self,
         config: Config,
@@ -77,7 +102,7 @@ class Classifier(nn.Module):
         threads: int | None = None,
     ) -> None:
         super().__init__()
-        self.config = config
+        self._set_config(config)
         self.image_shape = tuple(describe_dataset(config)[0] if image_shape is None else image_shape)
         self.class_names = tuple(describe_dataset(config)[1] if class_names is None else class_names)
         """The name of each class, in the order of their numbers."""
@@ -89,23 +114,71 @@ class Classifier(nn.Module):
         self.encoder = parts.encoder
         """Called on prepared examples, it gives the `Schedule` of their input spikes."""
         self._given_models = models_of(self.network)
-        self.readout: Readout = most_spikes if config.readout.by == "spikes" else ActiveCellReadout(config.readout)
+        self.readout: Readout = _readout_for(config)
         self.history: list[dict[str, Any]] = []
         self.seconds_train = 0.0
         self.store: Dataset | None = None
-        """Some training examples of each class, for `partial_fit` to replay. They are copies of your data."""
+        """Some training examples of each class, for `partial_fit` to replay. They are copies of your data.
+
+        So no file or pickle gets them unless the model has gone on learning, or `continual.stored_per_class` is set.
+        """
         self._image_summary, self._experience = Summary(), Experience()
         self._engine_name, self._threads = engine, threads
         self._engines: dict[str, Engine] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        state: dict[str, Any] = super().__getstate__()
+        return state | {"store": self._saved_store} if state.get("store") else state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """An earlier release pickled no store."""
         super().__setstate__({"store": None, "_experience": Experience()} | state)
 
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        twin.__setstate__(super().__getstate__())
+        return twin
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        """Unlike a pickle, a copy stays in this process, and so keeps the store."""
+        twin = memo[id(self)] = object.__new__(type(self))
+        twin.__setstate__(copy.deepcopy(super().__getstate__(), memo))
+        return twin
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.learner, name) if name in _PARTS_OF_THE_LEARNER else super().__getattr__(name)
+
     def __setattr__(self, name: str, value: Any) -> None:
-        if name in ("rule", "turnover", "stopping", "recorder"):
-            warnings.warn(f"Setting model.{name} has no effect on training. Set model.learner.{name}.", stacklevel=2)
-        super().__setattr__(name, value)
+        if name in _PARTS_OF_THE_LEARNER:
+            setattr(self.learner, name, value)
+        elif name == "config":
+            self._change_config(value)
+        else:
+            super().__setattr__(name, value)
+
+    def _set_config(self, config: Config) -> None:
+        """For a caller who sees to it that the parts agree with it."""
+        vars(self)["config"] = config
+
+    def _change_config(self, config: Config, called: Mapping[str, str] | None = None) -> None:
+        """`called` has the names by which the user knows some of the settings."""
+        if not isinstance(config, Config):
+            raise InputError(f"The config is a {type(config).__name__}. Give one that load_config made.")
+        before, keys = self.config, changed_keys(self.config, config, called)
+        is_built_in = self.readout is most_spikes or type(self.readout) is ActiveCellReadout
+        of_readout = [key for key in keys if key in ("readout.by", "readout.active_above_spikes")]
+        if "readout.by" in keys and not is_built_in:
+            raise InputError("readout.by is for the built-in readout, which has been replaced. Change model.readout.")
+        update_learner(self.learner, before, config, keys, self.image_shape, len(self.class_names))
+        if of_readout and is_built_in:
+            self.readout = _readout_for(config)
+        self._set_config(config)
+
+    @property
+    def _saved_store(self) -> Dataset | None:
+        """The store, if it has been asked for."""
+        named = self.config.continual.stored_per_class
+        return self.store if named or (named is None and self._goes_on) else None
 
     @property
     def engine(self) -> Engine:
@@ -115,11 +188,15 @@ class Classifier(nn.Module):
             self._engines[device] = make_engine(self.network, self._engine_name, threads=self._threads)
         return self._engines[device]
 
-    def fit(self, train: Dataset, curve_images: Dataset | None = None) -> Self:
+    def fit(self, train: Any, curve_images: Any = None) -> Self:
         """Train until the stopping rule ends it.
 
+        A training that was stopped goes on if it is given the same data. Any other trained model starts anew, from the
+        network as it was before its first trial. The rule, models and other parts that you put in stay.
+
         Args:
-            train: The training set. Its classes take turns, so each needs at least one example.
+            train: The training set: a `Dataset`, or a torch `Dataset` or `DataLoader` of examples and labels. Its
+                classes take turns, so each needs at least one example.
             curve_images: Examples to score every `curve.every_trials` trials, for the learning curve in `history`.
                 They steer nothing.
 
@@ -130,7 +207,7 @@ class Classifier(nn.Module):
             pass
         return self
 
-    def training_steps(self, train: Dataset, curve_images: Dataset | None = None) -> Iterator[dict[str, Any]]:
+    def training_steps(self, train: Any, curve_images: Any = None) -> Iterator[dict[str, Any]]:
         """Train as `fit` does, but pause every few trials. A model that is saved in a pause goes on where it stopped.
 
         Args:
@@ -142,28 +219,93 @@ class Classifier(nn.Module):
             synapses that are strong as `strong_share`. `synapses_replaced` is None unless a round of turnover took
             place, and `curve_accuracy` is None unless the curve was scored.
         """
-        self._checked(train.examples)
-        if self.config.continual.stages > 1:
+        train = self._dataset(train)
+        curve_images = None if curve_images is None else self._dataset(curve_images)
+        if not self._resumes(train):
+            train = self._start_anew(train)
+        train = self._in_own_encoding(train)
+        if self.config.continual.stages > 1 and self._fit_sha256 != "":
             yield from self._steps_in_stages(train, curve_images)
         elif self._experience.unfinished:
-            if not self._experience.is_learning(self._as_stored(train)):
-                raise InputError("A partial_fit on other data was stopped before its end. Call that again.")
             yield from self._stage_steps(train, curve_images)
         else:
             self._require_classes(train.class_names, self.class_names)
-            if not self.learner.finished:
-                self._note_images(train, is_first=True)
+            self._note_images(train, is_first=True)
             yield from self._steps(InTurns(self.config, train, self.image_shape).shown, train, curve_images)
 
-    def partial_fit(self, train: Dataset) -> Self:
+    def _resumes(self, train: Dataset) -> bool:
+        """Whether a training on this data has been begun, and not finished."""
+        if self.learner.finished:
+            return False
+        if self._experience.unfinished and (self.config.continual.stages == 1 or self._fit_sha256 == ""):
+            return self._is_learning(train)
+        with suppress(InputError):
+            return bool(self.learner.trials) and self._fit_sha256 in (None, digest(self._in_own_encoding(train)))
+        return False
+
+    def _is_learning(self, given: Dataset | Examples) -> bool:
+        """Whether a stage on this data has been begun, and not finished."""
+        with suppress(InputError):  # it has other classes or another shape
+            return bool(self._experience.unfinished) and self._experience.is_learning(
+                self._as_stored(intake.as_dataset(self.config.preparation, self.class_names, given))
+            )
+        return False
+
+    def _start_anew(self, train: Dataset) -> Dataset:
+        """Undoes any training, once it is sure that this data will do. Returns the data to train on."""
+        config, names, shape, beginning = self.config, self.class_names, self.image_shape, self._beginning
+        is_trained = bool(self.learner.trials) or bool(self.learner.finished) or bool(self._experience.unfinished)
+        if not is_trained:
+            beginning = None
+        elif beginning and beginning.suits(train):  # back to the classes and the inputs that it began with
+            names, shape = beginning.class_names, beginning.image_shape
+            config = changed(config, {name: getattr(beginning.config, name) for name in ("network", "preparation")})
+            train = train._numbered_as(names)
+        else:
+            beginning = None
+            if config.continual.stages > 1 and train.class_names[: len(names)] == names:  # it had not met them all
+                config, names = config_for(config, len(names), train.class_names, 0), train.class_names
+        config = intake.with_encoding_of(train, config, shape)
+        examples = kind_of(config).checked(intake.examples_to_predict(config, shape, train.examples), shape)
+        self._require_classes(train.class_names, names)
+        require_each_class(train)
+        if is_trained:
+            self._undo_training(config, names, shape, beginning)
+        self._set_config(config)
+        self._note_beginning()
+        self._fit_sha256 = digest(train := with_examples(train, examples))
+        return train
+
+    def _undo_training(
+        self, config: Config, names: tuple[str, ...], shape: tuple[int, ...], beginning: restart.Beginning | None
+    ) -> None:
+        fresh = kind_of(config).parts(shape, len(names))
+        self.network.inputs[PIXELS] = fresh.network.inputs[PIXELS]
+        if len(names) != len(self.class_names):
+            self.network = network_for(self.network, config, shape, len(names), kept_classes=0)
+        restart.restore_network(self.network, beginning.of_network if beginning else restart.tensors_of(fresh.network))
+        restart.restore_learner(self.learner, fresh.learner)
+        end_pace(self.learner)
+        self._set_sizes(config, names, shape)
+        self.history, self.seconds_train, self.store = [], 0.0, None
+        self._experience, self._goes_on = Experience(), False
+
+    def _note_beginning(self) -> None:
+        tensors = restart.tensors_of(self.network)
+        self._beginning = restart.Beginning(self.config, self.class_names, self.image_shape, tensors)
+        restart.note_first_tensors(self.learner)
+
+    def partial_fit(self, train: Any, labels: Any = None) -> Self:
         """Go on learning from more examples, with the error-gated rule. It also works on an untrained classifier.
 
-        Classes are matched by name, and a new one gets new cells and is added to `class_names`. The examples in `store`
-        are replayed among the new ones, so that what was learned before is kept. The settings in `config.continual`
-        decide how long it trains, and `learner.stopping` is replaced by that limit.
+        Classes are matched by name, and a new one gets new cells and is added to `class_names`. Values, categories and
+        units that the encoding cannot take get new inputs, and `config` then has the encoding that has grown. The
+        examples in `store` are replayed among the new ones, so that what was learned before is kept. The settings in
+        `config.continual` decide how long it trains. A stopping rule of your own may end the stage sooner.
 
         Args:
-            train: Any number of prepared examples, of any classes.
+            train: Any number of examples, of any classes: a `Dataset`, or raw ones in any form that `own_data` takes.
+            labels: The class of each raw example, if `train` does not hold it.
 
         Returns:
             This classifier.
@@ -178,22 +320,87 @@ class Classifier(nn.Module):
             >>> model.class_names, model.predict(images).tolist()
             (('left', 'middle', 'right'), [0, 1, 2])
         """
+        given = intake.labelled(self.config, self.image_shape, self.class_names, train, labels, may_add=True)
+        self._learn_stage(self._make_room_for(given))
+        return self
+
+    def remember(self, earlier: Any, labels: Any = None) -> Self:
+        """Fill `store` from examples that were learned before, for `partial_fit` to replay. It does not train.
+
+        A model that was saved or pickled after `fit` has no store, and needs this before it goes on learning.
+
+        Args:
+            earlier: The training data so far, or a part with all of its classes, in any form that `partial_fit` takes.
+            labels: The class of each raw example, if `earlier` does not hold it.
+
+        Returns:
+            This classifier.
+        """
+        require_gated_rule(self.config, self.learner)
+        if not self.config.continual._store_size:
+            raise InputError("continual.stored_per_class is 0, so no example can be kept. Raise it.")
+        data = self._as_stored(self._dataset(earlier, labels))
+        if lacking := [name for name in self._learned_classes() if name not in data._present_classes()]:
+            raise InputError(f"There are no examples of {listed(lacking)}. Give some of each class that was learned.")
+        self._fill_store(store_after(None, data, Experience(), self.config), Experience().after(data, 0))
+        return self
+
+    def _fill_store(self, store: Dataset | None, counted: Experience) -> None:
+        """`counted` has the examples that the store was chosen from, for a model that kept no count."""
+        self.store, self._goes_on = store, True
+        if int(self.learner.trials) and not self._experience.stages:
+            self._experience = changed(counted, {"last_trials": int(self.learner.trials)})
+
+    def _make_room_for(self, given: Dataset | Examples, more_classes: Sequence[str] = ()) -> Dataset:
+        """Adds the inputs and the classes that more training data needs, and returns it prepared.
+
+        Whatever it refuses, it refuses before it changes anything.
+        """
+        self._require_going_on()
+        if self._is_learning(given):
+            preparation, train = self.config.preparation, self._dataset(given)
+        else:
+            preparation, train = intake.with_room_for(self.config, self.class_names, self._learned_classes(), given)
+        config = changed(self.config, {"preparation": preparation})
+        shape = self.image_shape if encode_alike(preparation, self.config.preparation) else prepared_shape(preparation)
+        kind_of(config).checked(train.examples, shape)
+        names = tuple(dict.fromkeys((*self.class_names, *more_classes, *train._present_classes())))
+        if names != self.class_names:
+            require_room_for_classes(self.learner)
+            require_separate_classes(self.network)
+        if not int(self.learner.trials) and not self._experience.unfinished:
+            self._note_beginning()
+        self._set_preparation(preparation)
+        if names != self.class_names:
+            self._set_classes(names, kept_classes=len(self.class_names))
+        return train
+
+    def _require_going_on(self) -> None:
+        require_gated_rule(self.config, self.learner)
+        if self.store is None and self._learned_classes() and self.config.continual._store_size:
+            raise InputError(
+                "The model has no stored examples to replay, and would forget what it has learned. A file or a pickle "
+                "holds none unless that was asked for. Hand it the earlier training data first, with "
+                "model.remember(...), or set continual.stored_per_class to 0 to let it forget."
+            )
+
+    def _learn_stage(self, train: Dataset) -> None:
         self._begin_stage(train)
+        self._fit_sha256 = ""
         warning = forgetting_warning(self._learned_classes(), train, self.store)
-        if warning and self.config.continual.stored_per_class:  # with no store, forgetting was asked for
-            warnings.warn(warning, stacklevel=2)
+        if warning and self.config.continual._store_size:  # with no store, forgetting was asked for
+            warnings.warn(warning, stacklevel=3)
         for _ in self._stage_steps(train):
             pass
-        return self
 
     def _begin_stage(self, train: Dataset, trials: int | None = None) -> Stage:
         """Makes room for new classes and plans a stage, unless one on this data was stopped before its end."""
-        require_gated_rule(self.config, self.learner)
+        self._require_going_on()
         self._checked(train.examples)
         experience, trials_done = self._experience_so_far(), int(self.learner.trials)
         if new_names := [name for name in train._present_classes() if name not in self.class_names]:
             self._set_classes([*self.class_names, *new_names], kept_classes=len(self.class_names))
-        new = self._as_stored(train)
+        new, self._goes_on = self._as_stored(train), True
         if experience.unfinished and experience.is_learning(new):
             return experience.unfinished
         self._note_images(new, is_first=not trials_done)
@@ -277,7 +484,7 @@ class Classifier(nn.Module):
             self._experience = self._experience.after(new, trials)
 
     def _store_to_replay(self) -> Dataset | None:
-        if self.store is None or not self.config.continual.stored_per_class:
+        if self.store is None or not self.config.continual._store_size:
             return None
         return self._as_stored(self.store)
 
@@ -292,10 +499,31 @@ class Classifier(nn.Module):
         require_room_for_classes(self.learner)
         config = config_for(self.config, len(self.class_names), names, kept_classes)
         self.network = network_for(self.network, config, self.image_shape, len(names), kept_classes)
-        self.config, self.class_names, self._engines = config, tuple(names), {}
-        self.learner.rule.classes = len(names)
-        if isinstance(self.encoder, RateEncoder):
-            self.encoder.classes = len(names)
+        self._set_sizes(config, names, self.image_shape)
+
+    def _set_preparation(self, preparation: PreparationConfig) -> None:
+        """It is the present one, but for its summary and for inputs that its encoding may have gained."""
+        config = changed(self.config, {"preparation": preparation})
+        if encode_alike(preparation, self.config.preparation):
+            self._set_config(config)
+            return
+        shape = prepared_shape(preparation)
+        store = self.store and resized(self._as_stored(self.store), shape)
+        if shape != self.image_shape:
+            add_inputs(self.network, config, self.image_shape, shape, len(self.class_names))
+        self.store = store
+        self._set_sizes(config, self.class_names, shape)
+
+    def _set_sizes(self, config: Config, names: Sequence[str], shape: tuple[int, ...]) -> None:
+        """Tells the parts of a network that has got other classes or inputs."""
+        if len(names) != len(self.class_names):
+            self.learner.rule.classes = len(names)
+            if isinstance(self.encoder, RateEncoder):
+                self.encoder.classes = len(names)
+        if shape != self.image_shape and isinstance(self.learner.turnover, BranchTurnover):
+            self.learner.turnover.image_shape = config.preparation.timed.layout if config.is_timed else shape
+        self._set_config(config)
+        self.class_names, self.image_shape, self._engines = tuple(names), shape, {}
 
     def _note_images(self, train: Dataset, is_first: bool) -> None:
         """Keeps a summary, by which images that are unlike all of the training data are noticed."""
@@ -337,15 +565,17 @@ class Classifier(nn.Module):
         scores: np.ndarray = class_spikes(counts, self._timing(examples)) / counts.shape[2]
         return scores
 
-    def evaluate(self, test: Dataset) -> Evaluation:
+    def evaluate(self, test: Any) -> Evaluation:
         """Predict labelled examples, and compare the predictions with the labels.
 
         Args:
-            test: Examples of classes that the classifier has. They are matched by name.
+            test: Examples of classes that the classifier has. They are matched by name. It is a `Dataset`, or a torch
+                `Dataset` or `DataLoader`.
 
         Returns:
             The accuracy, with the predictions and the spike counts behind it.
         """
+        test = self._dataset(test)
         examples = self._checked(test.examples)
         if not test._is_of(self.class_names).all():
             self._require_classes(test.class_names, self.class_names)
@@ -385,7 +615,7 @@ class Classifier(nn.Module):
         if spike_counts is None:
             spike_counts = self._spike_counts(examples)
         cost = self._responses().cost(examples, spike_counts)
-        cost.store_bytes = store_bytes(self.store)
+        cost.store_bytes = store_bytes(self._saved_store)
         return cost
 
     def connections(self) -> pd.DataFrame:
@@ -430,7 +660,15 @@ class Classifier(nn.Module):
         return unlike_training_images(self._image_summary, examples.reshape(-1, *self.image_shape), origin)
 
     def _checked(self, examples: ArrayLike | Events) -> Any:
-        return kind_of(self.config).checked(examples, self.image_shape)
+        prepared = intake.examples_to_predict(self.config, self.image_shape, examples)
+        return kind_of(self.config).checked(prepared, self.image_shape)
+
+    def _dataset(self, data: Any, labels: Any = None) -> Dataset:
+        given = intake.labelled(self.config, self.image_shape, self.class_names, data, labels)
+        return intake.as_dataset(self.config.preparation, self.class_names, given)
+
+    def _in_own_encoding(self, data: Dataset) -> Dataset:
+        return with_examples(data, self._checked(data.examples))
 
     @staticmethod
     def _require_classes(given: Sequence[str], taken: Sequence[str]) -> None:

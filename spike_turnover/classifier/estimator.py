@@ -1,5 +1,6 @@
 """The classifier behind scikit-learn's interface."""
 
+import copy
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
@@ -11,21 +12,22 @@ import numpy as np
 import pandas as pd
 
 from ..config import Config, resolve_config
-from ..config.keys import changed
+from ..config.keys import flat_values, validate
 from ..config.loading import full_keys, with_stage_limit
 from ..config.schema import require_error_gated
 from ..config.unused import refuse_unused_settings
 from ..data.checks.losses import loss_warnings
 from ..data.dataset import Dataset
-from ..data.encoders.new_data import with_new_data
 from ..data.encoders.preparation import prepare_noting, reading_for
 from ..data.readers.arrays import from_arrays
 from ..data.readers.examples import WARNING, Examples
 from ..data.readers.timed.arrays import is_spike_trains
+from ..data.readers.values import as_array
 from ..support.errors import InputError, require_extra
 from .choosing import choose_for_first_batch, choose_settings, warn
 from .classifier import Classifier
-from .kinds.base import Settings
+from .continual.settings import fixed
+from .kinds.base import STYLE, SYNAPSES, Settings
 from .tuning import TRIALS
 
 require_extra("baselines", "sklearn")
@@ -36,7 +38,7 @@ from sklearn.utils import check_random_state  # noqa: E402
 from sklearn.utils.multiclass import check_classification_targets  # noqa: E402
 from sklearn.utils.validation import check_consistent_length, check_is_fitted, column_or_1d, validate_data  # noqa: E402
 
-_FEWEST_TO_SET_A_SCALE = 20
+_PARAMETERS = {SYNAPSES: "synapses"}
 
 
 def _is_ragged(X: Any) -> bool:
@@ -72,14 +74,11 @@ def _names(labels: np.ndarray) -> list[str]:
     return [str(place) for place in range(max(len(labels), 2))]
 
 
-def _first_batch_warnings(config: Config, batch: Dataset) -> list[str]:
-    is_fitted_to_values = bool(config.preparation.features or config.preparation.timed.levels)
-    if not is_fitted_to_values or len(batch) >= _FEWEST_TO_SET_A_SCALE:
-        return []
-    return [
-        f"The first batch has only {len(batch)} examples, and it sets the range of each input for good. "
-        f"Begin with {_FEWEST_TO_SET_A_SCALE} or more that span the values to come."
-    ]
+def _without_tensors(X: Any) -> Any:
+    """scikit-learn drops masks, and cannot read a tensor that has a gradient, lies on a GPU or is of bfloat16."""
+    if isinstance(X, list | tuple) and len(X) and hasattr(X[0], "detach"):
+        return [as_array(each) for each in X]
+    return as_array(X) if hasattr(X, "detach") or np.ma.isMA(X) else X
 
 
 class SpikingClassifier(ClassifierMixin, BaseEstimator):
@@ -105,6 +104,8 @@ class SpikingClassifier(ClassifierMixin, BaseEstimator):
         >>> SpikingClassifier(trials=200).fit(X, y).predict([[1, 1, 1], [-1, -1, -1]]).tolist()
         ['high', 'low']
     """
+
+    _given: tuple[Settings, int | None] | None = None
 
     def __init__(
         self,
@@ -140,9 +141,10 @@ class SpikingClassifier(ClassifierMixin, BaseEstimator):
     def partial_fit(self, X: Any, y: Any, classes: Any = None) -> Self:
         """Go on learning from one more batch, of any size. Any call may bring new classes, which get new cells.
 
-        If `fit` was not called before, the first batch decides how all later ones are prepared. The estimator keeps
-        up to 100 examples of each class in `model_.store` and replays them, so a pickle of it holds some of your data.
-        The setting `continual.stored_per_class` changes that number.
+        If `fit` was not called before, the first batch decides the kind of encoding, which grows as later ones need.
+        The estimator keeps up to 100 examples of each class in `model_.store` and replays them, so from now on a pickle
+        of it holds some of your data. The setting `continual.stored_per_class` changes that number. A parameter that
+        has changed since the last call takes effect, or is refused if it needs another network.
 
         Args:
             X: Examples as for `fit`, in the same form at each call.
@@ -167,16 +169,57 @@ class SpikingClassifier(ClassifierMixin, BaseEstimator):
         if is_first:
             require_error_gated(resolve_config(self._asked(seed=0)))
             model, batch = self._untrained(X, y, labels, partial(choose_for_first_batch, class_names=_names(labels)))
-            warn(_first_batch_warnings(model.config, batch))
+            given: Dataset | Examples = batch
         else:
-            model, batch = self.model_, self._next_batch(X, y, labels)
-        try:
-            model.partial_fit(batch)
-        finally:  # a call that is stopped may have added cells
-            self._keep(model, labels[: len(model.class_names)])
+            self._take_new_parameters()
+            model, given = self.model_, _as_examples(X, _places(y, labels), self.model_.config)
+        batch = model._make_room_for(given, _names(labels))
+        self._keep(model, labels)
+        model._learn_stage(batch)
         return self
 
+    def remember(self, X: Any, y: Any) -> Self:
+        """Keep some examples that were learned before, so that `partial_fit` can replay them. It does not train.
+
+        An estimator that was pickled after `fit` holds no examples, and needs this before it goes on learning.
+
+        Args:
+            X: The training examples so far, or a part with all of their classes.
+            y: The label of each example.
+
+        Returns:
+            This estimator.
+        """
+        check_is_fitted(self, "model_")
+        X, y = self._validated(X, y, is_first=False, fewest_examples=1)
+        if ((places := _places(y, self._labels)) < 0).any():
+            raise InputError(f"The class {y[places.argmin()]} has not been learned. Give it to partial_fit.")
+        self._take_new_parameters()
+        self.model_.remember(_as_examples(X, places, self.model_.config))
+        return self
+
+    def _take_new_parameters(self) -> None:
+        """Gives the model those that have changed since it last got them."""
+        config, (before, state_before) = self.model_.config, self._given or self._parameters()
+        asked, state = self._parameters()
+        if state != state_before:
+            raise fixed("random_state")
+        if asked == before:
+            return
+        values = flat_values(config)
+        of_model = {key: values[key] for key in values if key.startswith("preparation.") or key in (SYNAPSES, STYLE)}
+        usual = flat_values(resolve_config(of_model | asked))
+        keys = [key for key in {**before, **asked} if before.get(key) != asked.get(key)]
+        self.model_._change_config(validate(Config, values | {key: usual[key] for key in keys}), _PARAMETERS)
+        self._given = asked, state
+
+    def _parameters(self) -> tuple[Settings, int | None]:
+        """The settings that are asked for, and the seed unless that is drawn."""
+        seed = int(self.random_state) if isinstance(self.random_state, Integral) else None
+        return copy.deepcopy(self._asked(seed=0)), seed
+
     def _validated(self, X: Any, y: Any, is_first: bool, fewest_examples: int) -> tuple[Any, np.ndarray]:
+        X, y = _without_tensors(X), _without_tensors(y)
         if _is_ragged(X) or (not is_first and self.model_.config.preparation.timed.source):
             check_consistent_length(X, y := column_or_1d(y))
         else:
@@ -207,21 +250,9 @@ class SpikingClassifier(ClassifierMixin, BaseEstimator):
         warn([*_warnings_among(train.notes), *loss_warnings(config.preparation.timed, examples)], stacklevel=4)
         return Classifier(config), train
 
-    def _next_batch(self, X: Any, y: np.ndarray, labels: np.ndarray) -> Dataset:
-        model = self.model_
-        require_error_gated(model.config)
-        examples = _as_examples(X, _places(y, labels), model.config)
-        has_new_classes = not set(examples.required_labels().tolist()) <= set(model._learned_classes())
-        preparation, batch = with_new_data(model.config.preparation, examples, _names(labels), has_new_classes)
-        if not has_new_classes:  # one may well be unlike the others
-            warn(_warnings_among(batch.notes), stacklevel=4)
-        model.config = changed(model.config, {"preparation.summary": preparation.summary})
-        if len(_names(labels)) > len(model.class_names):
-            model._set_classes(_names(labels), kept_classes=len(model.class_names))
-        return batch
-
     def _keep(self, model: Classifier, labels: np.ndarray) -> None:
         self.model_, self._labels, self.classes_ = model, labels, np.sort(labels)
+        self._given = self._parameters()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """In an earlier release, the cells were always in the order of `classes_`."""
@@ -242,7 +273,7 @@ class SpikingClassifier(ClassifierMixin, BaseEstimator):
             The softmax of the classes' spike counts, shaped [examples, classes], in the order of `classes_`.
         """
         check_is_fitted(self, "model_")
-        config = self.model_.config
+        config, X = self.model_.config, _without_tensors(X)
         if config.preparation.timed.source is None:  # series may be of any length
             X = validate_data(self, X, allow_nd=True, reset=False, ensure_all_finite="allow-nan")
         prepared, notes = prepare_noting(config.preparation, from_arrays(X, None, "X", reading_for(config)))

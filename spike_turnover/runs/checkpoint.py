@@ -1,6 +1,7 @@
 """A classifier, a simulation or a network as one safetensors file. Opening it runs no code from the file."""
 
 import json
+import math
 import os
 import textwrap
 from contextlib import suppress
@@ -12,8 +13,10 @@ from ..classifier.continual.experience import Experience
 from ..classifier.continual.files import StoreFile
 from ..config import Config
 from ..config.documents import parse_document, to_yaml
-from ..config.keys import flatten, validate
+from ..config.keys import changed, flatten, validate
 from ..config.preparation import Summary
+from ..data.dataset import Dataset
+from ..data.encoders.new_data import encode_alike
 from ..network.stored.tensor_files import read_labels, read_tensors, write_tensors
 from ..support.errors import InputError, require_format
 from .run_folder import CHECKPOINT
@@ -23,17 +26,18 @@ if TYPE_CHECKING:
     from ..simulation.simulation import Simulation
 
 FORMAT_VERSION = "1"
+_VERSION_LABELS = {"format_version", "simulation_format_version"}
 
 
 def save(model: "Classifier | Simulation | Network", path: str | os.PathLike[str]) -> None:
     """Write a classifier, a simulation or a network to one safetensors file, with its settings and its whole state.
 
-    A classifier's `store` holds copies of training examples. So it goes into a second file, which you can keep to
-    yourself or delete: beside `x.safetensors`, that is `x.store.safetensors`.
+    The file holds no example. A classifier's `store` does, and is saved only if the classifier has gone on learning, or
+    `continual.stored_per_class` is set. It goes into a second file: beside `x.safetensors`, `x.store.safetensors`.
 
     Args:
         model: What to save. A simulation, or a classifier in training, can go on from the file.
-        path: The file to write. If it exists, it is replaced whole or not at all.
+        path: The file to write. One that `save` wrote is replaced whole or not at all, and any other is refused.
 
     Example:
         >>> from tempfile import TemporaryDirectory
@@ -45,6 +49,7 @@ def save(model: "Classifier | Simulation | Network", path: str | os.PathLike[str
         ...     load(f"{folder}/day1.safetensors").time_ms
         20.0
     """
+    _refuse_other_file(Path(path))
     if isinstance(model, Classifier):
         _save_classifier(model, Path(path))
     else:
@@ -97,9 +102,15 @@ def load(
     return _load_classifier(file, damaged, engine, threads, into)
 
 
+def _refuse_other_file(path: Path) -> None:
+    other = InputError(f"{path} exists, and is damaged or no saved model. Delete it, or save under another name.")
+    if path.is_file() and path.stat().st_size and not read_labels(path, other).keys() & _VERSION_LABELS:
+        raise other
+
+
 def _save_classifier(model: Classifier, path: Path) -> None:
-    store_file = StoreFile(path)
-    store_identity = store_file.prepare(model.store, _store_named_in(path))
+    store_file, identity_before = StoreFile(path), _store_named_in(path)
+    store_identity = store_file.prepare(model._saved_store, identity_before)
     description = {
         "config": to_yaml(model.config),
         "image_shape": model.image_shape,
@@ -110,9 +121,11 @@ def _save_classifier(model: Classifier, path: Path) -> None:
         "image_summary": model._image_summary.model_dump(mode="json"),
         "experience": model._experience.model_dump(mode="json"),
         "store": store_identity,
+        "fit_sha256": model._fit_sha256,
+        "goes_on": model._goes_on,
     }
     write_tensors(path, model.state_dict(), description, format_version=FORMAT_VERSION)
-    store_file.commit(store_identity)
+    store_file.commit(store_identity, identity_before)
 
 
 def _store_named_in(checkpoint: Path) -> str | None:
@@ -122,9 +135,16 @@ def _store_named_in(checkpoint: Path) -> str | None:
     return None
 
 
-def require_store(checkpoint: Path, model: Classifier) -> None:
-    """A run that went on without the store that it began with would forget in silence."""
-    if model.store is None and _store_named_in(checkpoint):
+def require_resumable(checkpoint: Path, model: Classifier, train: Dataset) -> None:
+    """A stopped run must not start anew on other data, or go on without its store and so forget, in silence."""
+    if model.learner.finished:
+        return
+    if int(model.learner.trials) and not model._resumes(train):
+        raise InputError(
+            f"The training data is not what {checkpoint} began with. Restore it, or start the run again with another "
+            "--out."
+        )
+    if model.store is None and model.config.continual._store_size and _store_named_in(checkpoint):
         raise InputError(
             f"{StoreFile(checkpoint).path} is gone, and the run was replaying it. Restore it, or start the run again "
             "with another --out."
@@ -154,6 +174,12 @@ def _load_classifier(
                 "A file holds no code: build the model that way again, and pass it as `into`."
             )
     store = StoreFile(file).read(description["store"]) if description.get("store") else None
+    if into is not None and not int(into.learner.trials):
+        into._note_beginning()
+    ours, theirs = model.config.preparation, config.preparation
+    has_grown = math.prod(shape) > math.prod(model.image_shape) and ours.encoding == theirs.encoding
+    if has_grown and ours.encoding and not encode_alike(ours, theirs):
+        model._set_preparation(changed(theirs, {"class_names": ours.class_names}))
     if len(names) > len(model.class_names) and tuple(names[: len(model.class_names)]) == model.class_names:
         model._set_classes(names, kept_classes=len(model.class_names))  # it has learned more classes than `into` has
     try:
@@ -165,4 +191,5 @@ def _load_classifier(
     model.network.check()
     model.history, model.seconds_train, model._image_summary = history, seconds_train, image_summary
     model.store, model._experience = store, experience
+    model._fit_sha256, model._goes_on = description.get("fit_sha256"), bool(description.get("goes_on") or store)
     return model

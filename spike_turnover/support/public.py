@@ -9,9 +9,9 @@ _SOMA_STEPS = f"{_STEPS} reset"
 
 PUBLIC: dict[str, dict[str, str]] = {
     "Classifiers": {
-        "Classifier": "fit partial_fit training_steps predict class_scores evaluate spike_counts cost connections "
-        "engine encoder class_names store",
-        "SpikingClassifier": "fit partial_fit predict predict_proba",
+        "Classifier": "fit partial_fit remember training_steps predict class_scores evaluate spike_counts cost "
+        "connections engine encoder class_names store",
+        "SpikingClassifier": "fit partial_fit remember predict predict_proba",
         "classifier.Evaluation": "accuracy strict_accuracy guessing_accuracy",
         "classifier.Cost": "store_bytes",
         "save": "",

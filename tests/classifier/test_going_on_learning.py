@@ -178,7 +178,7 @@ def test_the_store_is_a_file_of_its_own_that_may_be_deleted(tmp_path):
     assert (example in store.read_bytes(), example in file.read_bytes()) == (True, False)
     assert same_state(st.load(file).partial_fit(dataset("c")), copy.deepcopy(model).partial_fit(dataset("c")))
     store.unlink()
-    with pytest.warns(UserWarning, match="will be forgotten: a, b"):
+    with pytest.raises(st.InputError, match="would forget"):
         st.load(file).partial_fit(dataset("c"))
     st.save(model, file)
     model.store = None
@@ -236,8 +236,10 @@ def test_what_cannot_go_on_is_refused_and_changes_nothing():
 def test_a_pickle_from_before_the_store_goes_on():
     model = untrained().fit(dataset("ab"))
     del model.store, model._experience, vars(model.config)["continual"]
-    with pytest.warns(UserWarning, match="forgotten"):
-        assert pickle.loads(pickle.dumps(model)).partial_fit(dataset("c", 2)).class_names == tuple("abc")
+    old = pickle.loads(pickle.dumps(model))
+    with pytest.raises(st.InputError, match="remember"):
+        old.partial_fit(dataset("c", 2))
+    assert old.remember(dataset("ab")).partial_fit(dataset("c", 2)).class_names == tuple("abc")
 
 
 def estimator():

@@ -22,7 +22,8 @@ _OF_EVENTS = ("starts", "input", "step")
 
 
 def write_examples(path: Path, data: Dataset) -> None:
-    """Only the examples and their classes are written, and the `names` if those are whole numbers."""
+    """Only the examples and their classes are written, and the `names` and `groups` if those are whole numbers."""
+    _refuse_other_file(path)
     examples, arrays = data.examples, {"labels": data.labels}
     description: dict[str, Any] = {"class_names": data.class_names}
     if isinstance(examples, Events):
@@ -32,6 +33,8 @@ def write_examples(path: Path, data: Dataset) -> None:
         arrays["intensities"] = examples
     if data.names.dtype.kind == "i":
         arrays["names"] = data.names
+    if data.groups is not None and data.groups.dtype.kind == "i":
+        arrays["groups"] = data.groups
     tensors = {name: torch.tensor(np.ascontiguousarray(array), device="cpu") for name, array in arrays.items()}
     write_tensors(path, tensors, description, **{_VERSION_LABEL: FORMAT_VERSION, "identity": identity(data)})
 
@@ -49,7 +52,8 @@ def read_examples_file(path: Path) -> Dataset:
         if examples is None:
             starts, inputs, steps = (arrays[name] for name in _OF_EVENTS)
             examples = Events(starts, inputs, steps, tuple(description["layout"]), description["steps"])
-        return Dataset(examples, arrays["labels"], description["class_names"], names=arrays.get("names"))
+        marks: dict[str, Any] = {name: arrays.get(name) for name in ("names", "groups")}
+        return Dataset(examples, arrays["labels"], description["class_names"], **marks)
     except (KeyError, TypeError, ValueError):
         raise damaged from None
 
@@ -81,16 +85,18 @@ class StoreFile:
             return None
         named = identity(store)
         if not self._holding(named):
+            _refuse_other_file(self.path)
             write_examples(self._waiting, store)
         return named
 
-    def commit(self, named: str | None) -> None:
-        """Call it once the checkpoint is written. It leaves no examples behind that the model no longer has."""
+    def commit(self, named: str | None, identity_before: str | None) -> None:
+        """Call it once the checkpoint is written. The store of the checkpoint that was replaced goes with that."""
         if named and self._holding(named) == self._waiting:
             move_whole(self._waiting, self.path)
-        if not named and _identity_in(self.path):
+        if not named and identity_before and _identity_in(self.path) == identity_before:
             self.path.unlink()
-        self._waiting.unlink(missing_ok=True)
+        if _identity_in(self._waiting):
+            self._waiting.unlink()
 
     def read(self, wanted: str) -> Dataset | None:
         """None if the file has been deleted, which a user may do."""
@@ -103,6 +109,14 @@ class StoreFile:
 
     def _holding(self, wanted: str) -> Path | None:
         return next((file for file in (self.path, self._waiting) if _identity_in(file) == wanted), None)
+
+
+def _refuse_other_file(path: Path) -> None:
+    if path.exists() and not _identity_in(path):
+        raise InputError(
+            f"{path} is in the way of the examples that are to be kept, and is damaged or not ours. Move it, or save "
+            "under another name."
+        )
 
 
 def _identity_in(file: Path) -> str | None:

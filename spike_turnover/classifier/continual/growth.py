@@ -1,12 +1,17 @@
-"""Giving new classes cells of their own."""
+"""Giving new classes cells of their own, and new inputs synapses."""
 
 import copy
+import math
 from collections.abc import Sequence
+
+import numpy as np
+import torch
 
 from ...config import Config
 from ...config.keys import changed
 from ...data.loading import describe_dataset
 from ...network import Network
+from ...network.wiring import with_signs
 from ...support.errors import InputError
 from ...support.seeding import generator
 from ..circuit import PIXELS, PYRAMIDAL, TEACHERS
@@ -14,6 +19,8 @@ from ..kinds import kind_of
 from ..kinds.base import SYNAPSES, Shape
 
 _CELLS = "network.pyramidal_cells_per_class"
+# New inputs get their share of each class's synapses, within these bounds.
+_FEWEST_MOVED, _MOST_MOVED = 0.02, 1 / 3
 
 
 def config_for(config: Config, classes: int, names: Sequence[str], kept_classes: int) -> Config:
@@ -36,7 +43,7 @@ def network_for(network: Network, config: Config, shape: Shape, classes: int, ke
 
     The first `kept_classes` keep their cells and synapses, and the others are wired as at the start of a training.
     """
-    _require_separate_classes(network)
+    require_separate_classes(network)
     cells = config.network.cells_per_class(classes)
     old_cells = network.populations[PYRAMIDAL]
     first_new_branch = kept_classes * cells * old_cells.branches
@@ -61,7 +68,42 @@ def network_for(network: Network, config: Config, shape: Shape, classes: int, ke
     return resized
 
 
-def _require_separate_classes(network: Network) -> None:
+def add_inputs(network: Network, config: Config, old_shape: Shape, shape: Shape, classes: int) -> None:
+    """Gives a network the further rows or columns of inputs that `config` has. Its synapses keep their sources.
+
+    Only each class's weakest synapses move to the new inputs, so that their number stays.
+    """
+    old_places = np.arange(math.prod(shape)).reshape(shape)[: old_shape[0], : old_shape[1]].ravel()
+    inputs, copies = math.prod(shape), config.inputs_per_pixel
+    clock_inputs = network.inputs[PIXELS] - copies * len(old_places)
+    twins = [old_places + inputs * twin for twin in range(copies)]
+    renumbered = torch.as_tensor(np.concatenate([*twins, copies * inputs + np.arange(clock_inputs)]))
+    network.inputs[PIXELS] = copies * inputs + clock_inputs
+    for each in network.projections.values():
+        if each.pre == PIXELS:
+            each.source.copy_(renumbered.to(network.device)[each.source])
+
+    synapses, rng = network.projections[PIXELS], generator(config.seed, "new inputs", inputs)
+    source, branch, weight = (synapses._column(name) for name in ("source", "branch", "weight"))
+    share = np.clip(1 - len(old_places) / inputs, _FEWEST_MOVED, _MOST_MOVED)
+    weakest_first = np.argsort(abs(weight), kind="stable")
+    target_class = branch[weakest_first] * classes // network.populations[PYRAMIDAL].total_branches
+    of_classes = (weakest_first[target_class == label] for label in range(classes))
+    moved = np.sort(np.concatenate([each[: math.ceil(share * len(each))] for each in of_classes]))
+    if config.preparation.added_levels:  # each stays at its place in the image, in one of the new planes
+        width = config.preparation.width
+        row, column = np.divmod(source[moved] % inputs, shape[1])
+        plane = rng.integers(old_shape[1] // width, shape[1] // width, size=len(moved))
+        new_source = row * shape[1] + plane * width + column % width
+    else:
+        new_source = rng.choice(np.setdiff1d(np.arange(inputs), old_places), len(moved))
+    new_weight = rng.uniform(config.turnover.new_weight_min, config.turnover.new_weight_max, len(moved))
+    if copies > 1:
+        new_source = with_signs(new_source, new_weight, inputs)
+    synapses.regrow(moved, new_source, branch[moved], new_weight)
+
+
+def require_separate_classes(network: Network) -> None:
     """Other cells and synapses would need wiring for the new classes, and only their maker knows which."""
     others = [name for name in network.populations if name != PYRAMIDAL]
     others += [name for name, synapses in network.projections.items() if name != PIXELS and len(synapses)]

@@ -1,5 +1,8 @@
 """Setting a Learner up for a stage."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from ...config import Config
@@ -13,6 +16,34 @@ from ...network import Network
 from ...support.errors import InputError
 from ..circuit import PIXELS
 from .experience import Experience, Stage
+
+Stopping = Callable[[Network, int], bool]
+
+
+class _StageLimit:
+    """Stands in for a learner's stopping rule. One of the user's own may still end the stage sooner."""
+
+    def __init__(self, stage: Stage, replaced: Stopping | None) -> None:
+        self._limit = TrialLimit(stage.end_trial)
+        self.first_trial, self.replaced = stage.first_trial, replaced
+        self._own = None if type(replaced) is TrialLimit else replaced
+
+    def __call__(self, network: Network, trials_done: int) -> bool:
+        is_over = self._limit(network, trials_done)
+        return is_over or (self._own is not None and bool(self._own(network, trials_done - self.first_trial)))
+
+    def look_ahead(self, network: Network, trials_done: int) -> tuple[int, Any]:
+        trials_left, _ = self._limit.look_ahead(network, trials_done)
+        if self._own is None:
+            return trials_left, None
+        look_ahead = getattr(self._own, "look_ahead", None)
+        trials, equations = look_ahead(network, trials_done - self.first_trial) if look_ahead else (1, None)
+        return min(trials, trials_left), equations
+
+
+def own_stopping(learner: Learner) -> Stopping | None:
+    """The rule that a whole training ends by."""
+    return learner.stopping.replaced if isinstance(learner.stopping, _StageLimit) else learner.stopping
 
 
 def require_gated_rule(config: Config, learner: Learner) -> None:
@@ -49,4 +80,13 @@ def set_pace(learner: Learner, network: Network, stage: Stage, more_margins: np.
     learner.rule._pace = Pace(stage.first_trial, stage.trials, stage.skipped_share, extra_margin_spikes)
     if isinstance(learner.turnover, BranchTurnover):
         learner.turnover._stage = range(stage.first_trial, stage.end_trial)
-    learner.stopping = TrialLimit(stage.end_trial)
+    learner.stopping = _StageLimit(stage, own_stopping(learner))
+
+
+def end_pace(learner: Learner) -> None:
+    """Undoes `set_pace`, for a whole training."""
+    if isinstance(learner.rule, GatedRule):
+        learner.rule._pace = None
+    if isinstance(learner.turnover, BranchTurnover):
+        learner.turnover._stage = None
+    learner.stopping = own_stopping(learner)

@@ -8,6 +8,7 @@ import numpy as np
 from ...analysis.cost import index_bytes
 from ...config import Config
 from ...data.dataset import Dataset, as_rows, joined_examples
+from ...data.encoders.preparation import with_origin
 from ...data.events import Events
 from ...data.readers.examples import listed
 from ...support.seeding import generator
@@ -24,7 +25,7 @@ def store_after(store: Dataset | None, new: Dataset, before: Experience, config:
 
     `store` has the class numbers of `new`.
     """
-    if not (per_class := config.continual.stored_per_class):
+    if not (per_class := config.continual._store_size):
         return None
     rng, examples_before = generator(config.seed, "store", before.stages), before.examples_before(len(new.class_names))
     kept, added = [], []
@@ -46,7 +47,7 @@ def rows_of_class(data: Dataset | None, label: int) -> np.ndarray:
 def sample_of(*parts: tuple[Dataset | None, np.ndarray]) -> Dataset:
     """These rows of each data set, with nothing but their labels. The last data set names the classes."""
     sets = [(data, rows) for data, rows in parts if data is not None]
-    examples = joined_examples([data.examples[rows] for data, rows in sets])
+    examples = joined_examples([with_origin(data.examples, None)[rows] for data, rows in sets])
     labels = np.concatenate([data.labels[rows] for data, rows in sets])
     return Dataset(examples, labels, sets[-1][0].class_names)
 
