@@ -15,6 +15,7 @@ import spike_turnover as st
 from spike_turnover.baselines import STAGED_NAMES
 from spike_turnover.baselines.staged import discriminant
 from spike_turnover.baselines.staged.task import Features
+from spike_turnover.classifier.continual.files import identity, read_examples_file
 from spike_turnover.cli import main
 from spike_turnover.runs import checkpoint, run_folder, training
 from spike_turnover.runs.stages import comparison
@@ -128,13 +129,130 @@ def test_a_run_from_before_the_store_fills_one_from_its_data(name, tmp_path, cap
     assert st.load(second).store.class_names == st.load(second).class_names
 
 
-def test_without_that_data_it_says_what_will_be_forgotten(first, more, tmp_path, capsys):
-    old = shutil.copytree(first, tmp_path / "old")
-    (old / run_folder.STORE).unlink()
-    config = (old / "config.yaml").read_text(encoding="utf-8")
-    (old / "config.yaml").write_text(config.replace("first.npz", "gone.npz"), encoding="utf-8")
-    go_on(old, more, tmp_path / "second")
-    assert "will be forgotten: a." in capsys.readouterr().err
+def test_a_plain_run_holds_no_example_and_goes_on_as_if_it_had(first, more, tmp_path):
+    assert [file.name for file in first.glob("*.safetensors")] == ["checkpoint.safetensors"]
+    assert metrics_in(first)["store_bytes"] == 0
+    words = ["--dataset", first.parent / "first.npz", "--synapses=600", *SHORT, *UNTUNED]
+    command("train", *words, "--set=continual.stored_per_class=100", "--out", tmp_path / "storing")
+    filled, kept = (go_on(run, more, tmp_path / f"after {run.name}") for run in (first, tmp_path / "storing"))
+    assert same_state(st.load(filled), st.load(kept))
+    for name in (run_folder.STORE, run_folder.KEPT_TEST):
+        assert identity(read_examples_file(filled / name)) == identity(read_examples_file(kept / name))
+
+
+def test_a_store_that_was_deleted_is_filled_from_all_the_earlier_runs(first, more, tmp_path):
+    second, last = go_on(first, more, tmp_path / "second"), npz(tmp_path / "last.npz", "e")
+    expected = st.load(go_on(second, last, tmp_path / "expected"))
+    (second / run_folder.STORE).unlink()
+    assert same_state(st.load(go_on(second, last, tmp_path / "third")), expected)
+
+
+def test_without_that_data_it_forgets_only_if_told_to(more, tmp_path, refusal):
+    (tmp_path / "data").mkdir()
+    data, old = npz(tmp_path / "data" / "first.npz", "ab", 50), tmp_path / "old"
+    command("train", "--dataset", data, "--synapses=600", "--out", old, *SHORT, *UNTUNED)
+    expected = st.load(go_on(old, more, tmp_path / "expected"))
+    moved = data.parent.rename(tmp_path / "moved")
+    said = refusal("train", "--from", old, "--dataset", more, "--out", tmp_path / "second")
+    assert all(choice in said for choice in ("would forget", "--data-dir", "continual.stored_per_class=0"))
+    assert not (tmp_path / "second").exists()
+    go_on(old, more, tmp_path / "forgetful", "--set=continual.stored_per_class=0")
+    for _ in range(2):
+        second = go_on(old, more, tmp_path / "second", "--data-dir", moved, "--resume")
+        assert same_state(st.load(second), expected)
+        (second / run_folder.METRICS).unlink()
+    command("train", "--resume", "--out", second)
+    command("compare", second, "--models", "nearest_stored")
+
+
+def test_a_run_whose_training_had_finished_does_not_train_again(first, tmp_path, monkeypatch):
+    run = shutil.copytree(first, tmp_path / "run")
+    (run / run_folder.METRICS).unlink()
+    monkeypatch.setattr("spike_turnover.learning.Learner.forward", None)
+    command("train", "--resume", "--out", run)
+    assert metrics_in(run)["seconds_train"] == metrics_in(first)["seconds_train"]
+
+
+def test_a_run_that_could_not_be_evaluated_is_refused_at_its_start(first, tmp_path, refusal):
+    words = ["train", "--from", first, "--dataset", npz(tmp_path / "few.npz", "ab", 2), "--out", tmp_path / "second"]
+    for name in ("stored_per_class", "kept_test_per_class"):
+        assert "--test-dataset" in refusal(*words, f"--set=continual.{name}=0")
+    assert not (tmp_path / "second").exists()
+
+
+def table_run(folder, frame, *words):
+    frame.to_csv(folder.with_suffix(".csv"), index=False)
+    settings = [] if words else ["--set=error_gated.style=plain", "--synapses=1000"]
+    command("train", "--dataset", folder.with_suffix(".csv"), "--out", folder, *SHORT, *settings, *words)
+    return folder
+
+
+def clusters(seed, **centres):
+    labels = np.repeat(list(centres), 50)
+    values = np.random.default_rng(seed).normal([[centres[name]] for name in labels], 0.4, (len(labels), 2))
+    return pd.DataFrame(values, columns=["x", "y"]).assign(label=labels)
+
+
+def compared(run, *models):
+    command("compare", run, "--models", *models)
+    return pd.read_csv(run / "baselines.csv", index_col="model")["test_accuracy"]
+
+
+def joint_test_of(run):
+    config = run_folder.read_run_config(run)
+    return comparison.joint_test_set(comparison.parts_of_run(run, config, config.preparation.class_names, None))
+
+
+def test_the_encoding_grows_from_run_to_run(tmp_path, capsys):
+    run = table_run(tmp_path / "first", clusters(0, a=0, b=3))
+    for name, centre in (("c", 10), ("d", 20)):
+        run = table_run(tmp_path / name, clusters(centre, **{name: centre}), "--from", run)
+    assert "grows from 96 to 144 inputs" in capsys.readouterr().out
+    assert pd.read_csv(run / "stages.csv")["accuracy"].min() == 1
+    command("evaluate", run)
+    assert metrics_in(run / "evaluation")["test_accuracy"] == 1
+    found = compared(run, "streaming_lda", "nearest_stored", "spike_turnover_all_at_once", "spike_turnover_no_store")
+    assert found[:-1].min() == 1 > found.iloc[-1]
+
+
+def test_rows_that_are_equal_by_chance_are_scored(tmp_path):
+    def answers(seed):
+        rng = np.random.default_rng(seed)
+        given = rng.integers(2, size=(500, 5))
+        labels = (given[:, :3].sum(axis=1) > 1) ^ (rng.random(500) < 0.05)
+        return pd.DataFrame(np.where(given, "yes", "no"), columns=list("pqrst")).assign(label=labels)
+
+    second = table_run(tmp_path / "second", answers(1), "--from", table_run(tmp_path / "first", answers(0)))
+    metrics = metrics_in(second)
+    assert (metrics["earlier_examples"], metrics["test_images"], len(joint_test_of(second))) == (100, 100, 200)
+    found = compared(second, "streaming_lda")
+    assert found["spike_turnover"] == pytest.approx((metrics["earlier_accuracy"] + metrics["test_accuracy"]) / 2)
+    assert found.min() > 0.85
+
+
+def test_rows_that_are_equal_only_once_prepared_are_scored_and_copies_are_not(tmp_path):
+    def table(seed):  # a column of numbers gets so few inputs that most rows share theirs
+        x = np.random.default_rng(seed).normal(size=2000)
+        return pd.DataFrame({"x": x, "label": x > 0})
+
+    first = table_run(tmp_path / "first", table(0))
+    assert metrics_in(table_run(tmp_path / "other", table(1), "--from", first))["earlier_examples"] == 200
+    assert len(joint_test_of(tmp_path / "other")) == 800
+    copied = table_run(tmp_path / "copied", table(0), "--from", first, "--test-dataset", tmp_path / "other.csv")
+    assert (metrics_in(copied)["earlier_examples"], len(joint_test_of(copied))) == (0, 2000)
+
+
+def test_built_in_images_that_were_trained_on_are_not_scored(tmp_path, refusal):
+    words = ["--dataset=shapes", "--set=data.shapes_train_per_class=50", *SHORT]
+    first, second = tmp_path / "first", tmp_path / "second"
+    command("train", *words, "--rule=error-gated", "--set=data.validation_images=60", "--out", first)
+    command("train", *words, "--from", first, "--set=data.validation_images=80", "--out", second)
+    command("evaluate", second)
+    assert metrics_in(second)["test_images"] == metrics_in(second / "evaluation")["test_images"] == 60
+    assert len(joint_test_of(second)) == 60
+    command("train", *words, "--from", second, "--out", tmp_path / "whole")
+    again = ["train", *words, "--from", tmp_path / "whole", "--set=data.validation_images=20", "--out", tmp_path / "x"]
+    assert "has been trained on" in refusal(*again)
 
 
 def test_the_stored_sample_opens_with_its_store_and_goes_on(more, tmp_path):

@@ -3,7 +3,8 @@
 They are never trained on. In the file, each one's name says whether it came from this run's data or an earlier run's.
 """
 
-from collections.abc import Callable
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -11,36 +12,66 @@ import numpy as np
 from ...classifier.continual.files import read_examples_file, write_examples
 from ...classifier.continual.store import rows_of_class, sample_of
 from ...config import Config
+from ...config.keys import changed
+from ...data.checks.copies import copies_among
 from ...data.dataset import Dataset
 from ...data.loading import load_dataset, own_sets
 from ...data.own_data import Split, prepare_own_data, read_own_examples
 from ...support.errors import InputError
 from ...support.seeding import generator
-from ..run_folder import KEPT_TEST
+from .. import run_folder
+from ..run_folder import FINGERPRINTS, KEPT_TEST
+from .copies import are_copies, marked, of_built_in, without
+from .parts import Part, read_run_part, untrained_tests, with_chance_of
 
 _EARLIER, _OF_THIS_RUN = 0, 1
 
 
-def sample_of_test(earlier: Dataset | None, test: Dataset, config: Config) -> Dataset | None:
-    """At most so many of each class. Where both have plenty, each gets half of the places."""
-    most = config.continual.kept_test_per_class if config.continual.stored_per_class else 0
-    if not most:
+def sample_of_test(earlier: Dataset | None, test: Dataset | None, config: Config) -> Dataset | None:
+    """At most so many of each class, of marked examples. Where both have plenty, each gets half of the places."""
+    most, either = config.continual.kept_test_per_class, test or earlier
+    if not most or not either:
         return None
     rng = generator(config.data.split_seed, "kept test examples")
-    is_new = ~are_among(test, earlier)
+    is_new = ~are_copies(test, earlier, config) if test else np.zeros(len(either), bool)
     kept, added = [], []
-    for label in range(len(test.class_names)):
-        old, new = rows_of_class(earlier, label), np.flatnonzero((test.labels == label) & is_new)
+    for label in range(len(either.class_names)):
+        old, new = rows_of_class(earlier, label), np.flatnonzero((either.labels == label) & is_new)
         added.append(rng.permutation(new)[: max(most // 2, most - len(old))])
         kept.append(rng.permutation(old)[: most - len(added[-1])])
     old_rows, new_rows = np.sort(np.concatenate(kept)), np.sort(np.concatenate(added))
-    sample = sample_of((earlier, old_rows), (test, new_rows))
+    sample = _marked_sample((earlier, old_rows), (test, new_rows))
     sample.names = np.repeat([_EARLIER, _OF_THIS_RUN], [len(old_rows), len(new_rows)])
     return sample
 
 
-def write_kept_test(folder: Path, earlier: Dataset | None, test: Dataset, config: Config) -> None:
-    if sample := sample_of_test(earlier, test, config):
+def _marked_sample(*parts: tuple[Dataset | None, np.ndarray]) -> Dataset:
+    sample = sample_of(*parts)
+    marks = (
+        np.zeros(len(rows), np.int64) if data.groups is None else data.groups[rows] for data, rows in parts if data
+    )
+    sample.groups = np.concatenate(list(marks))
+    return sample
+
+
+def kept_after(parts: Sequence[Part], config: Config) -> Dataset | None:
+    """The test examples that these runs kept or would have kept, in the encoding of `config`."""
+    kept, config = None, with_chance_of(parts, config)
+    for part, test in zip(parts, untrained_tests(parts, config), strict=True):
+        kept = sample_of_test(
+            kept, test, changed(config, {"data": part.config.data, "continual": part.config.continual})
+        )
+    return kept
+
+
+def keeps_examples(config: Config) -> bool:
+    """Whether a run has been asked to hold some of the user's examples."""
+    named = config.continual.stored_per_class
+    return config._is_staged if named is None else named > 0
+
+
+def write_kept_test(folder: Path, earlier: Dataset | None, test: Dataset | None, config: Config) -> None:
+    if keeps_examples(config) and (sample := sample_of_test(earlier, test and marked(test), config)):
         write_examples(folder / KEPT_TEST, sample)
 
 
@@ -52,42 +83,54 @@ def earlier_test_in(folder: Path) -> Dataset | None:
     return kept.subset(kept.names == _EARLIER) if _EARLIER in kept.names else None
 
 
-def earlier_examples(kept: Dataset, train: Dataset, say: Callable[[str], None]) -> Dataset | None:
-    """Of the test examples that the last run kept, those that are not about to be trained on."""
-    is_trained = are_among(kept, train)
-    if is_trained.any():
-        say(f"{is_trained.sum():,} earlier test examples are in the new training data, and so are no longer scored.")
-    return None if is_trained.all() else kept.subset(~is_trained)
-
-
-def are_among(data: Dataset, others: Dataset | None) -> np.ndarray:
-    """For each example, whether `others` has a copy of it."""
-    if others is None:
-        return np.zeros(len(data), bool)
-    known = set(_contents(others))
-    return np.array([each in known for each in _contents(data)])
-
-
-def _contents(data: Dataset) -> list[tuple[int, int]]:
-    rows = range(len(data))
-    return [(int(data.labels[row]), hash(data.examples[row : row + 1].tobytes())) for row in rows]
-
-
-def with_other_examples(test: Dataset, more: Dataset | None) -> Dataset:
-    """The examples of both, with none twice."""
+def with_other_examples(test: Dataset, more: Dataset | None, config: Config) -> Dataset:
+    """The marked examples of both, with none twice."""
     if more is None:
         return test
-    return sample_of((more, np.flatnonzero(~are_among(more, test))), (test, np.arange(len(test))))
+    return _marked_sample((more, np.flatnonzero(~are_copies(more, test, config))), (test, np.arange(len(test))))
+
+
+def with_earlier_test(folder: Path, test: Dataset, config: Config) -> Dataset:
+    """A run's test set, with the examples that it kept of the earlier runs'."""
+    if run_folder.read_origin(folder).get("tested_on_earlier_data"):
+        return test
+    return with_other_examples(marked(test), earlier_test_in(folder), config)
+
+
+def untrained_built_in(test: Dataset, trained: np.ndarray, config: Config) -> Dataset:
+    """Without the images that have these fingerprints."""
+    if not (untrained := without(test, copies_among(of_built_in(test), trained, config.preparation.equal_by_chance))):
+        raise InputError(
+            "Every image that would be scored has been trained on. Leave data.validation_images out, to score on the "
+            "test set."
+        )
+    return untrained
 
 
 def run_sets(folder: Path, config: Config, split: Split | None = None) -> tuple[Dataset, Dataset]:
     """A run's training and test set. If its new data was too small to hold any out, it is tested on earlier data."""
-    if not (config.data.is_new_data and config.data.dataset == "own"):
+    if not config.data.is_new_data:
         return load_dataset(config)
+    if config.data.dataset != "own":
+        train, test = load_dataset(config)
+        if (folder / FINGERPRINTS).is_file():
+            test = untrained_built_in(test, np.fromfile(folder / FINGERPRINTS, "<u8"), config)
+        return train, test
     split = split or read_own_examples(config)
     train, test = own_sets(config, *prepare_own_data(config, split))
     if split.has_test:
         return train, test
-    if not (earlier := earlier_test_in(folder)):
-        raise InputError(f"The run's test set was in {folder / KEPT_TEST}, which is gone. Restore it.")
+    if not (earlier := earlier_test_in(folder) or _earlier_test_from_data(folder, config, train)):
+        raise InputError(
+            f"The run was tested on examples of earlier runs, and neither {folder / KEPT_TEST} nor their data is "
+            "there. Restore one of them."
+        )
     return train, earlier
+
+
+def _earlier_test_from_data(folder: Path, config: Config, train: Dataset) -> Dataset | None:
+    with suppress(InputError):
+        parts = [read_run_part(run, train.class_names, None) for run in run_folder.earlier_runs(folder)]
+        if kept := kept_after(parts, config):
+            return sample_of_test(without(kept, are_copies(kept, marked(train), config)), None, config)
+    return None

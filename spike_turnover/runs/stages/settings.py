@@ -5,25 +5,19 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from ...classifier.continual.settings import is_changeable
 from ...config import Config
 from ...config.data import DataConfig
 from ...config.keys import check_key, flat_values, shown_key, validate
-from ...config.loading import with_stage_limit
+from ...config.loading import full_keys, with_stage_limit
 from ...config.preparation import EDITION
 from ...config.schema import require_error_gated
 from ...data import mnist
 from ...data.loading import describe_dataset
 from ...support.errors import InputError
 
-# How the keys begin that may change. All others made the network and its encoding what they are.
-_CHANGEABLE = (
-    *("seed", "data.", "continual.", "curve.", "turnover.", "error_gated.", "stopping.max_trials"),
-    *("input.shift", "input.dropout", "time.stretch", "preparation.image_size"),
-)
-_FIXED_AMONG_THEM = (
-    *("error_gated.recipe", "error_gated.style", "error_gated.fixed_signs"),
-    *("data.kind", "data.window_s", "data.keep_columns"),
-)
+# Its encodings are those of the next edition, which only reads files better.
+_SUPERSEDED_EDITION = 3
 # These belong to one data set. The other settings of `data` say how files are read, and carry over.
 _OF_ONE_DATA_SET = (
     *("path", "test_path", "group_by", "split_by", "test_groups", "train_classes"),
@@ -33,6 +27,7 @@ _OF_ONE_DATA_SET = (
 
 def config_after(before: Config, class_names: Sequence[str], asked: Mapping[str, Any]) -> Config:
     """The earlier model's config with the new data and what else was `asked` for. It has the earlier classes."""
+    asked = full_keys(asked)
     refuse_misfit(before, asked)
     values, usual = flat_values(before), flat_values(DataConfig())
     values |= {f"data.{name}": usual[name] for name in _OF_ONE_DATA_SET}
@@ -40,6 +35,8 @@ def config_after(before: Config, class_names: Sequence[str], asked: Mapping[str,
         values["data.trial_table"] = None
     values |= {"data.is_new_data": True, "continual.stages": 1}
     values |= {"preparation.class_names": class_names, "preparation.training_sha256": None}
+    if before.preparation.edition == _SUPERSEDED_EDITION:
+        values["preparation.edition"] = _SUPERSEDED_EDITION + 1
     if asked.get("data.dataset") == "own" and not before.preparation.encoding:
         values |= _for_own_images(before)
     return validate(Config, values | with_stage_limit(with_earlier_digits(before, asked)))
@@ -57,7 +54,10 @@ def refuse_misfit(before: Config, asked: Mapping[str, Any]) -> None:
     stored = flat_values(before)
     for key, value in asked.items():
         check_key(Config, key)
-        is_fixed = not key.startswith(_CHANGEABLE) or key in _FIXED_AMONG_THEM
+        if key == "data.window_s":  # naming the window says that the spikes outside it are to be left out
+            is_fixed = not isinstance(value, list | tuple) or tuple(value) != before.preparation.timed.window_s
+        else:
+            is_fixed = not (key == "seed" or is_changeable(key))
         if is_fixed and value != stored[key]:
             raise InputError(
                 f"{shown_key(key)} stays as it was in the first run, {stored[key]}. Leave it out, or start a new run."

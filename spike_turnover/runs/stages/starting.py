@@ -1,5 +1,6 @@
 """Starting a run from a finished one: its settings, its data, and the model that goes on."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -8,8 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...classifier.classifier import Classifier
-from ...classifier.continual.experience import Experience
-from ...classifier.continual.files import read_examples_file
 from ...classifier.continual.store import forgetting_warning
 from ...classifier.tuning import curve_trials
 from ...config import Config
@@ -17,7 +16,7 @@ from ...config.keys import changed
 from ...config.preparation import Summary
 from ...data.account import Account
 from ...data.dataset import Dataset
-from ...data.encoders.new_data import with_new_data
+from ...data.encoders.new_data import encode_alike, with_new_data
 from ...data.encoders.preparation import prepare_labelled
 from ...data.loading import describe_dataset, load_dataset, own_sets
 from ...data.own_data import Split, digest, read_own_examples
@@ -26,7 +25,9 @@ from ...support.errors import InputError
 from .. import run_folder
 from ..execution import Execution
 from ..scoring import open_run
-from .kept_test import earlier_examples, run_sets, sample_of_test
+from .copies import are_copies, chance_in_any, chance_in_built_in, chance_in_table, marked, of_built_in, without
+from .earlier import EarlierRuns
+from .kept_test import keeps_examples, sample_of_test, untrained_built_in
 from .settings import config_after
 
 
@@ -44,55 +45,68 @@ class Start(NamedTuple):
     account: Account
     before: Classifier
     """The model as the earlier run left it."""
+    found_configs: list[Config | None]
+    """For each earlier run whose data has moved, the config that says where to."""
 
 
 def start_from(source: Path, asked: Mapping[str, Any], execution: Execution) -> Start:
     """Reads the finished run and the new data, and writes nothing."""
-    before = open_run(source, execution)
-    config = config_after(before.config, before.class_names, asked)
+    before, data_dir, said = open_run(source, execution), asked.get("data.data_dir"), list[str]()
+    earlier = EarlierRuns(source, before, data_dir)
+    # Only the run's config.yaml says where its data is.
+    paths = run_folder.read_run_config(source, needs_data=before.config.data.dataset != "own" and not data_dir).data
+    config = config_after(changed(before.config, {"data": paths}), before.class_names, asked)
+    config = earlier.with_what_they_saw(config)
     if config.data.dataset == "own":
         if not before.config.preparation.encoding:  # these summaries are alike
             config = changed(config, {"preparation.summary": before._image_summary})
         split = read_own_examples(config)
-        config, train, own_test, account = _own_data(config, split, source)
+        config, train, own_test, account = _own_data(config, split, earlier.fingerprints())
     else:
-        split, (config, train, own_test, account) = None, _built_in_data(config, before)
+        split, (config, train, own_test, account) = None, _built_in_data(config, before, earlier.fingerprints())
 
-    said: list[str] = []
-    kept_test = _filled(before, source, config, asked.get("data.data_dir"), said.append)
+    earlier.fill_store(config, said.append)
     model = _going_on(before, config)
-    earlier_test = kept_test and earlier_examples(kept_test._numbered_as(model.class_names), train, said.append)
+    earlier_test = _earlier_test(earlier, config, train, said.append)
+    if not own_test:
+        earlier_test = sample_of_test(earlier_test, None, config)
     if not (test := own_test or earlier_test):
+        remedy = "" if keeps_examples(config) else ", or leave continual.stored_per_class at its default"
         raise InputError(
-            f"{config.data.path} has too few examples to hold any out, and {source} kept no test examples. "
-            "Add --test-dataset PATH."
+            f"{config.data.path} has too few examples to hold any out, and no test examples of {source} are kept. "
+            f"Add --test-dataset PATH{remedy}."
         )
     stage = model._begin_stage(train)
     if config.curve.every_trials and "curve.every_trials" not in asked:
-        model.config = changed(model.config, {"curve.every_trials": curve_trials(stage.trials)})
+        model._set_config(changed(model.config, {"curve.every_trials": curve_trials(stage.trials)}))
     said += _about_the_stage(before, model, train, stage.trials)
     warnings = [line.removeprefix(WARNING) for line in said if line.startswith(WARNING)]
     notes = [line for line in said if not line.startswith(WARNING)]
     account = replace(account, notes=account.notes + notes, warnings=account.warnings + warnings)
-    return Start(source, model, train, test, earlier_test, split, account, before)
+    return Start(source, model, train, test, earlier_test, split, account, before, earlier.found_configs())
 
 
-def _own_data(config: Config, split: Split, source: Path) -> tuple[Config, Dataset, Dataset | None, Account]:
+def _own_data(
+    config: Config, split: Split, learned_before: np.ndarray
+) -> tuple[Config, Dataset, Dataset | None, Account]:
+    """`learned_before` has the fingerprints of the earlier runs' training examples."""
     names = split.train.class_names(known=config.preparation.class_names)
-    preparation, train = with_new_data(
-        config.preparation, split.train, names, has_new_classes=names != config.preparation.class_names
-    )
-    config = changed(config, {"preparation": preparation, "preparation.training_sha256": digest(train)})
+    has_new_classes = names != config.preparation.class_names
+    preparation, train = with_new_data(config.preparation, split.train, names, has_new_classes, config.data)
+    chance = chance_in_any([preparation.equal_by_chance, chance_in_table(split.train, preparation)])
+    preparation = changed(preparation, {"training_sha256": digest(train), "equal_by_chance": chance})
+    config = changed(config, {"preparation": preparation})
     test = prepare_labelled(preparation, split.test)
     present = tuple(name for name in names if name in {*train._present_classes(), *test._present_classes()})
     account = Account.of(split, changed(preparation, {"class_names": present}), config.data, (train, test))
-    if (source / run_folder.FINGERPRINTS).is_file():
-        account = account.after(np.fromfile(source / run_folder.FINGERPRINTS, "<u8"))
+    account = account.after(learned_before)
     train, test = own_sets(config, train, test)
     return config, train, test if split.has_test else None, account
 
 
-def _built_in_data(config: Config, before: Classifier) -> tuple[Config, Dataset, Dataset, Account]:
+def _built_in_data(
+    config: Config, before: Classifier, learned_before: np.ndarray
+) -> tuple[Config, Dataset, Dataset, Account]:
     shape, names = describe_dataset(changed(config, {"preparation.class_names": ()}))
     if shape != before.image_shape:
         given, taken = ("{}×{}".format(*each) for each in (shape, before.image_shape))
@@ -101,43 +115,38 @@ def _built_in_data(config: Config, before: Classifier) -> tuple[Config, Dataset,
             "Give data of that size, or start a new run."
         )
     config = changed(config, {"preparation.class_names": tuple(dict.fromkeys((*before.class_names, *names)))})
-    return config, *load_dataset(config), Account([], [], [], np.empty(0, np.uint64))
+    train, offered = load_dataset(config)
+    config = changed(config, {"preparation.equal_by_chance": chance_in_built_in(train, config)})
+    learned = np.union1d(learned_before, of_built_in(train))
+    test = untrained_built_in(offered, learned, config)
+    copies = len(offered) - len(test)
+    notes = [f"{copies:,} test images have been trained on, and so are not scored."] if copies else []
+    return config, train, test, Account([], notes, [], learned)
 
 
-def _filled(
-    before: Classifier, source: Path, config: Config, data_dir: Any, say: Callable[[str], None]
-) -> Dataset | None:
-    """Gives the model a store from the run's data if it has none. Returns the test examples that the run kept."""
-    file = source / run_folder.KEPT_TEST
-    kept_test = read_examples_file(file) if file.exists() else None
-    if not config.continual.stored_per_class or before.store:
-        return kept_test
-    try:
-        # For own data, --data-dir can only mean the earlier run's data.
-        moved = {"data.data_dir": data_dir} if data_dir else {}
-        train, test = run_sets(source, run_folder.read_run_config(source, moved, needs_data=True))
-    except InputError as error:
-        say(f"{source} has no store, and its training data could not be read to fill one. {error}")
-        return kept_test
-    before.config = changed(before.config, {"continual": config.continual})
-    experience, before._experience = before._experience, Experience()
-    before._end_stage(train, int(before.learner.trials))
-    if experience.stages:
-        before._experience = experience
-    say(f"{source} had no store, so one was filled from its training data.")
-    return kept_test or sample_of_test(None, test, config)
+def _earlier_test(earlier: EarlierRuns, config: Config, train: Dataset, say: Callable[[str], None]) -> Dataset | None:
+    """Of the earlier runs' test examples, those that are not about to be trained on."""
+    if not keeps_examples(config) or not (kept := earlier.kept_test(config)):
+        return None
+    is_trained = are_copies(kept, marked(train), config)
+    if is_trained.any():
+        say(f"{is_trained.sum():,} earlier test examples are in the new training data, and so are no longer scored.")
+    return without(kept, is_trained)
 
 
 def _going_on(before: Classifier, config: Config) -> Classifier:
-    """A model with the state of `before`, the settings of `config`, and cells for all of its classes."""
-    names = config.preparation.class_names
+    """A model with the state of `before`, and the settings, the inputs and the classes of `config`."""
+    preparation, names = config.preparation, config.preparation.class_names
+    if before.config.preparation.encoding:  # which may have grown since
+        config = changed(config, {"preparation": before.config.preparation})
     model = Classifier(
         config, before.image_shape, before.class_names, engine=before._engine_name, threads=before._threads
     )
     model.to(before.network.device).load_state_dict(before.state_dict())
     model.store = before.store
     model._experience = before._experience_so_far()
-    model._image_summary = Summary() if config.preparation.encoding else before._image_summary
+    model._image_summary = Summary() if preparation.encoding else before._image_summary
+    model._set_preparation(preparation)
     if names != before.class_names:
         model._set_classes(names, kept_classes=len(before.class_names))
     return model
@@ -147,6 +156,9 @@ def _about_the_stage(before: Classifier, model: Classifier, train: Dataset, tria
     store, lines = model._store_to_replay(), []
     if new_classes := model.class_names[len(before.class_names) :]:
         lines.append(f"These classes are new, and get cells of their own: {listed(new_classes)}.")
+    if before.config.preparation.encoding and not encode_alike(before.config.preparation, model.config.preparation):
+        old, new = (math.prod(each.image_shape) for each in (before, model))
+        lines.append(f"The new data has values that the encoding lacked, so it grows from {old:,} to {new:,} inputs.")
     replayed = f", among which {len(store):,} stored examples are replayed" if store else ""
     lines.append(f"It goes on for {trials:,} trials with {len(train):,} new examples{replayed}.")
     if warning := forgetting_warning(before.class_names, train, store):
