@@ -16,7 +16,7 @@ from ..config.keys import changed
 from ..config.preparation import PreparationConfig
 from ..data.dataset import Dataset, as_images
 from ..data.encoders.growth.columns import refuse_saturated
-from ..data.encoders.new_data import as_prepared_by, encode_alike, with_examples, with_new_data
+from ..data.encoders.new_data import as_prepared_by, encode_alike, is_as_prepared, with_examples, with_new_data
 from ..data.encoders.origin import origin_of
 from ..data.encoders.preparation import prepare_labelled, prepare_noting, reading_for
 from ..data.encoding import MAX_INTENSITY
@@ -87,14 +87,17 @@ def with_room_for(
         if not has_new_classes:  # one may well be unlike the others
             _warn(train.notes)
         return changed(after, {"class_names": before.class_names}), train
-    if not (origin := origin_of(given.examples)) or not before.encoding:
+    origin = origin_of(given.examples)
+    if origin and all(not each.is_new and encode_alike(each.preparation, before) for each in origin.sources):
+        return before, given  # the encoding was fitted to these
+    if not (origin and before.encoding and is_as_prepared(given.examples)):
         refuse_saturated(before, given)
         return before, given
     after, texts = changed(before, {"image_size": None}), np.array(given.class_names)[given.labels]
     for source, places in origin.pieces():
-        if source.is_new or not encode_alike(source.preparation, before):
-            examples = replace(source.examples, labels=texts[places])
-            after, _ = with_new_data(after, examples, given.class_names, True, config.data)
+        after, _ = with_new_data(
+            after, replace(source.examples, labels=texts[places]), given.class_names, True, config.data
+        )
     after = changed(after, {"class_names": before.class_names, "image_size": before.image_size})
     return after, with_examples(given, as_prepared_by(after, given.examples))
 

@@ -180,10 +180,10 @@ def test_a_new_config_trains_as_if_the_model_had_been_built_with_it():
 
 def test_a_config_that_would_have_no_effect_is_refused():
     model = untrained()
-    with pytest.raises(st.InputError, match="network.plastic_synapses"):
+    with pytest.raises(st.InputError, match=r"network\.plastic_synapses"):
         model.config = changed(model.config, {"network.plastic_synapses": 50})
     model.turnover = None
-    with pytest.raises(st.InputError, match="turnover.every_trials is for the built-in turnover"):
+    with pytest.raises(st.InputError, match=r"turnover\.every_trials is for the built-in turnover"):
         model.config = changed(model.config, {"turnover.every_trials": 50})
     assert model.config == untrained().config
 

@@ -76,7 +76,7 @@ def test_the_new_inputs_are_silent_for_the_earlier_data_and_the_old_ones_stay():
 
 
 def test_data_like_the_first_adds_no_input():
-    model, config, _ = first_model()
+    model = first_model()[0]
     y = np.repeat([0, 1], 100)
     assert model.partial_fit(rows((0, 3), y, seed=1), np.array(["a", "b"])[y]).image_shape == (2, 24)
 
@@ -180,6 +180,17 @@ def test_prepared_rows_that_no_longer_say_where_they_lie_are_refused():
         model.partial_fit(st.Dataset(bare, [0] * 30, ["c"]))
     with pytest.raises(st.InputError, match="the model's own config"):
         model.partial_fit(rows([10], [0] * 30), ["c"] * 30).predict(bare)
+
+
+def test_an_origin_is_not_trusted_once_either_side_has_been_edited():
+    model, config, _ = first_model()
+    X = rows([10], [0] * 30)
+    shuffled, of_reused_rows = st.prepare(config, X), st.prepare(config, X)
+    shuffled[:] = shuffled[::-1]
+    X[:] = 1
+    for prepared in (shuffled, of_reused_rows):
+        with pytest.raises(st.InputError, match="no longer say where"):
+            model.partial_fit(st.Dataset(prepared, [0] * 30, ["c"]))
 
 
 def test_a_grown_model_is_saved_and_a_stopped_stage_resumes_exactly(tmp_path, monkeypatch):

@@ -138,11 +138,21 @@ def as_prepared_by(preparation: PreparationConfig, examples: Any) -> Any:
     """Prepared examples, without their origin. If that says that they have another encoding, they get this one."""
     if not (origin := origin_of(examples)):
         return examples
-    if not preparation.encoding or all(encode_alike(each.preparation, preparation) for each in origin.sources):
+    is_alike = all(encode_alike(each.preparation, preparation) for each in origin.sources)
+    if is_alike or not preparation.encoding or not is_as_prepared(examples):
         return with_origin(examples, None)
     sources, places = zip(*origin.pieces(), strict=True)
     parts = [encoded(preparation, source.examples)[0] for source in sources]
     return joined_examples(parts)[np.concatenate(places).argsort()]
+
+
+def is_as_prepared(examples: Any) -> bool:
+    """Whether they have an origin, and neither they nor their raw data have been edited since they were prepared."""
+    origin = origin_of(examples)
+    return origin is not None and all(
+        encoded(source.preparation, source.examples)[0].tobytes() == examples[places].tobytes()
+        for source, places in origin.pieces()
+    )
 
 
 def resized(data: Dataset, shape: Sequence[int]) -> Dataset:

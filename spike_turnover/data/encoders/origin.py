@@ -74,6 +74,10 @@ class Prepared(np.ndarray):
         are_whole_examples = not isinstance(which, tuple) and np.shape(chosen)[1:] == self.shape[1:]
         return self.of(chosen, self.origin[which]) if self.origin and are_whole_examples else chosen
 
+    def __setitem__(self, which: Any, values: Any) -> None:
+        self.origin = None
+        super().__setitem__(which, values)
+
     def copy(self, order: Any = "C") -> Any:
         return self.of(np.asarray(self).copy(order), self.origin)
 
