@@ -71,6 +71,8 @@ def run(options: argparse.Namespace) -> None:
         if options.source:
             _refuse_other_source(folder, options.source, origin)
             asked |= {key: getattr(config.data, key.removeprefix("data.")) for key in _FOLLOW_FROM_DIGITS}
+            if config.data.dataset == "own":  # it said where the earlier data is, which is not needed again
+                asked.pop("data.data_dir", None)
         config = _resumed_config(folder, asked)
     else:
         run_folder.discard_false_start(folder)

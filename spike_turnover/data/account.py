@@ -37,7 +37,7 @@ class Account:
         """`prepared` are the training and the test set as the network gets them."""
         train = split.train
         features = [feature.name for feature in preparation.features]
-        used = set(features)
+        used = {*features, *(each.name for each in preparation.added_inputs)}
         left_out = [name for name in train.columns if name not in used]
         notes = [*prepared[0].notes, *prepared[1].notes, *_left_out_notes(train, left_out, data)]
         warnings = loss_warnings(preparation.timed, train) + _split_warnings(split, features, preparation.class_names)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..support.errors import InputError
+from .encoders.origin import Origin, Prepared, origin_of
 from .encoding import MAX_INTENSITY
 from .events import Events
 from .readers.recordings import Recordings
@@ -16,7 +17,7 @@ from .readers.values import as_array
 
 def as_images(images: ArrayLike | Events) -> Any:
     """Check intensities, and give them as uint8 [examples, height, width]. Events stay as they are."""
-    if isinstance(images, Events):
+    if isinstance(images, Events) or origin_of(images):
         return images
     array = as_array(images)
     if array.ndim not in (2, 3) or array.size == 0:
@@ -180,7 +181,9 @@ class Dataset:
 
 def joined_examples(parts: list[Any]) -> Any:
     """Examples of one form, one part after another."""
-    return Events.joined(parts) if isinstance(parts[0], Events) else np.concatenate(parts)
+    if isinstance(parts[0], Events):
+        return Events.joined(parts)
+    return Prepared.of(np.concatenate(parts), Origin.joined([origin_of(each) for each in parts]))
 
 
 def _form_of(examples: np.ndarray | Events) -> str:

@@ -109,7 +109,7 @@ def _summary(config: Config, metrics: Mapping[str, Any], baselines: pd.DataFrame
     if config.continual.stages > 1:
         yield f"The classes came in {config.continual.stages} stages."
     if metrics.get("stages", 1) > 1:
-        stored = config.continual.stored_per_class
+        stored = config.continual._store_size
         yield f"Up to {stored:,} stored examples of each class were replayed." if stored else "Nothing was replayed."
     if metrics["status"] != "ok":
         yield f"It ended {metrics['status']}, so its accuracy says little about learning."

@@ -117,7 +117,7 @@ def scored_set_in_words(config: Config, said_of_data: Iterable[str]) -> str:
 def _of_stages(model: Classifier) -> dict[str, int]:
     if model.config.rule != "error-gated":
         return {}
-    stored = {"store_examples": len(model.store or ()), "store_bytes": store_bytes(model.store)}
+    stored = {"store_examples": len(model._saved_store or ()), "store_bytes": store_bytes(model._saved_store)}
     return stored | {"stages": max(model._experience.stages, 1)}
 
 

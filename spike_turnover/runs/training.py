@@ -17,7 +17,7 @@ from ..config.keys import flat_values
 from ..data.account import Account, warnings_among
 from ..data.checks.leaks import fingerprints_of_rows
 from ..data.dataset import Dataset
-from ..data.loading import load_dataset, own_sets
+from ..data.loading import own_sets
 from ..data.own_data import digest, read_own_examples
 from ..data.readers.examples import Examples
 from ..engines.selection import find_device
@@ -42,7 +42,7 @@ from .results import (
     write_predictions,
     write_unlabelled,
 )
-from .stages.kept_test import earlier_test_in, run_sets, with_other_examples, write_kept_test
+from .stages.kept_test import run_sets, with_earlier_test, write_kept_test
 from .stages.lineage import forgetting_metrics, take_over
 from .stages.scores import score_stage
 from .stages.starting import Start
@@ -91,9 +91,10 @@ def train_run(
             write_whole(folder / run_folder.FINGERPRINTS, learned.astype("<u8").tobytes())
         if not resume:
             write_whole(folder / run_folder.CONFIG, to_yaml(config))
-        _train_with_checkpoints(model, train, test, folder)
+        if not model.learner.finished:  # or else it would start anew
+            _train_with_checkpoints(model, train, test, folder)
         if config.data.is_new_data:
-            score_stage(folder, model, with_other_examples(test, earlier_test_in(folder)))
+            score_stage(folder, model, with_earlier_test(folder, test, config))
         elif config.rule == "error-gated":
             write_kept_test(folder, None, test, config)
         start_training_figures(painters, folder, model, test)
@@ -123,7 +124,7 @@ def _data_of(
     if start:
         return start.train, start.test, start.account, start.split.unlabelled if start.split else ()
     if config.data.dataset != "own":
-        return *(loaded or load_dataset(config)), None, ()
+        return *(loaded or run_sets(folder, config)), None, ()
     if config.data.is_new_data:
         split = read_own_examples(config)
         return *run_sets(folder, config, split), None, split.unlabelled
@@ -143,8 +144,7 @@ def _model_in(folder: Path, config: Config, train: Dataset, execution: Execution
     if config.continual.stages > 1:  # its network has only the classes so far
         config = config_for(config, len(train.class_names), model.class_names, kept_classes=0)
     run_folder.refuse_changed_settings(folder, model.config, config)
-    if config.continual.stored_per_class and not model.learner.finished:
-        checkpoint.require_store(folder / run_folder.CHECKPOINT, model)
+    checkpoint.require_resumable(folder / run_folder.CHECKPOINT, model, train)
     return model
 
 

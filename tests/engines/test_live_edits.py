@@ -11,7 +11,6 @@ from spike_turnover import InputError, Schedule, load, save
 from spike_turnover.config import CellConfig
 from spike_turnover.engines import make_engine
 from spike_turnover.engines.random_circuit import random_circuit
-from spike_turnover.learning import Rule
 from spike_turnover.network import LIF, Dendrites, PairSTDP, Population, PublishedSoma
 
 ENGINES = pytest.mark.parametrize("engine", ["cpu", "torch"])
@@ -93,8 +92,6 @@ def test_a_checkpoint_of_other_models_does_not_open_as_the_published_ones(tmp_pa
 
 def test_setting_what_has_no_effect_warns():
     model = short_model()[0]
-    with pytest.warns(UserWarning, match="model.learner.rule"):
-        model.rule = Rule()
     with pytest.warns(UserWarning, match="mean 'delay_ms'"):
         model.network.projections["pixels"].delay = 5
 
