@@ -1,6 +1,6 @@
 """Lets one Markdown file serve both a forge and the site.
 
-Pages link to files as they lie in the repository. On the site, a link to the README, to CONTRIBUTING.md or to an
+Pages link to files as they lie in the repository. On the site, a link to the README, a page beside it or an
 example leads to the page that is made from it. A line `<!-- include ../README.md -->` stands for that file's text.
 """
 
@@ -15,6 +15,7 @@ ROOT = DOCS.parent
 PAGE_OF_FILE = {
     ROOT / "README.md": DOCS / "index.md",
     ROOT / "CONTRIBUTING.md": DOCS / "contributing.md",
+    ROOT / "CHANGELOG.md": DOCS / "changelog.md",
     ROOT / "examples": DOCS / "gallery" / "index.rst",
 }
 INCLUDE = re.compile(r"^<!-- include (\S+) -->$", re.MULTILINE)

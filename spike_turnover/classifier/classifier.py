@@ -16,6 +16,7 @@ from ..analysis.cost import Cost
 from ..config import Config
 from ..config.keys import changed
 from ..config.preparation import PreparationConfig, Summary
+from ..config.unused import refuse_unused_settings
 from ..data.checks.summary import summarised_images, unlike_training_images, widened
 from ..data.dataset import Dataset
 from ..data.encoders.new_data import encode_alike, resized, with_examples
@@ -127,8 +128,10 @@ class Classifier(nn.Module):
         self._engines: dict[str, Engine] = {}
 
     def __getstate__(self) -> dict[str, Any]:
+        """A pickle may be shared, so it holds no folder's path, and a store only if that was asked for."""
         state: dict[str, Any] = super().__getstate__()
-        return state | {"store": self._saved_store} if state.get("store") else state
+        beginning = self._beginning and self._beginning._replace(config=self._beginning.config._without_folders())
+        return state | {"config": self.config._without_folders(), "_beginning": beginning, "store": self._saved_store}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """An earlier release pickled no store."""
@@ -140,7 +143,7 @@ class Classifier(nn.Module):
         return twin
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        """Unlike a pickle, a copy stays in this process, and so keeps the store."""
+        """Unlike a pickle, a copy stays in this process, and so keeps the store and the paths."""
         twin = memo[id(self)] = object.__new__(type(self))
         twin.__setstate__(copy.deepcopy(super().__getstate__(), memo))
         return twin
@@ -165,6 +168,7 @@ class Classifier(nn.Module):
         if not isinstance(config, Config):
             raise InputError(f"The config is a {type(config).__name__}. Give one that load_config made.")
         before, keys = self.config, changed_keys(self.config, config, called)
+        refuse_unused_settings([config], keys)
         is_built_in = self.readout is most_spikes or type(self.readout) is ActiveCellReadout
         of_readout = [key for key in keys if key in ("readout.by", "readout.active_above_spikes")]
         if "readout.by" in keys and not is_built_in:

@@ -16,9 +16,16 @@ from ..config.keys import changed
 from ..config.preparation import PreparationConfig
 from ..data.dataset import Dataset, as_images
 from ..data.encoders.growth.columns import refuse_saturated
-from ..data.encoders.new_data import as_prepared_by, encode_alike, is_as_prepared, with_examples, with_new_data
+from ..data.encoders.new_data import (
+    as_prepared_by,
+    encode_alike,
+    is_as_prepared,
+    reading_for_new_data,
+    with_examples,
+    with_new_data,
+)
 from ..data.encoders.origin import origin_of
-from ..data.encoders.preparation import prepare_labelled, prepare_noting, reading_for
+from ..data.encoders.preparation import prepare_labelled, prepare_noting
 from ..data.encoding import MAX_INTENSITY
 from ..data.events import Events
 from ..data.readers.arrays import from_arrays
@@ -55,7 +62,7 @@ def labelled(
     if isinstance(data, Events) or origin_of(data):
         prepared, examples = data, Examples(_ORIGIN, np.arange(len(data)), label_texts(labels, _ORIGIN))
     else:
-        examples = _read(config, data, labels)
+        examples = _read(config, data, labels, goes_on=may_add)
         prepared = _as_intensities(config, shape, examples)
     if examples.labels is None:
         raise InputError("The examples have no labels. Give a Dataset, or a DataLoader that yields labels too.")
@@ -112,9 +119,9 @@ def with_encoding_of(train: Dataset, config: Config, shape: Shape) -> Config:
     return changed(config, {"preparation": changed(theirs, {"class_names": ours.class_names})})
 
 
-def _read(config: Config, data: Any, labels: Any, keeps_all: bool = False) -> Examples:
-    reading = reading_for(config).for_other_data() if config.preparation.encoding else Reading(as_trained=True)
-    reading = replace(reading, keeps_all=keeps_all)
+def _read(config: Config, data: Any, labels: Any, keeps_all: bool = False, goes_on: bool = False) -> Examples:
+    reading = reading_for_new_data(config, {}) if config.preparation.encoding else Reading(as_trained=True)
+    reading = replace(reading, keeps_all=keeps_all, goes_on=goes_on)
     if isinstance(data, str | os.PathLike):
         return read_examples(Path(data), replace(reading, label_column=labels or reading.label_column))
     return from_arrays(data, labels, _ORIGIN, reading)

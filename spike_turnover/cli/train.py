@@ -136,11 +136,10 @@ def _config_from(source: Path, asked: dict[str, Any]) -> "Config":
 
 
 def _refuse_other_source(folder: Path, source: Path, origin: dict[str, Any]) -> None:
-    """The earlier run may have been moved since, but then it is not where it was."""
-    from ..runs.run_folder import SOURCE
+    """The earlier run is known by its checkpoint, wherever it has been moved."""
+    from ..runs.run_folder import SOURCE, SOURCE_DIGEST, checkpoint_digest
 
-    first = origin.get(SOURCE)
-    if not first or ((folder / first).exists() and not source.samefile(folder / first)):
+    if SOURCE not in origin or origin.get(SOURCE_DIGEST) not in (None, checkpoint_digest(source)):
         raise InputError(f"{folder} holds a run that did not go on from {source}. Choose another --out.")
 
 

@@ -1,6 +1,6 @@
 """All settings of one run."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 from pydantic import Field
 
@@ -61,6 +61,10 @@ class Config(Settings):
     @property
     def is_graded(self) -> bool:
         return self.rule == "error-gated" and self.error_gated.recipe == "graded"
+
+    def _without_folders(self) -> Self:
+        """For a file that may be sent to others."""
+        return self.model_copy(update={"data": self.data._without_folders()})
 
     @property
     def _is_staged(self) -> bool:

@@ -21,6 +21,8 @@ from .splits.split import Split, split_of
 
 def read_own_examples(config: Config) -> Split:
     data, reading = config.data, replace(reading_for(config), group_by=config.data.group_by)
+    if data.is_new_data and not config.preparation.training_sha256:
+        reading = replace(reading, goes_on=True, trained_sources=config.preparation.summary.sources)
     if data.path is None:
         raise InputError("This model's data came from no file. Name the data with --dataset PATH.")
     was_read_before = bool(config.preparation.class_names)

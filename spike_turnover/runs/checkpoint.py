@@ -19,7 +19,7 @@ from ..data.dataset import Dataset
 from ..data.encoders.new_data import encode_alike
 from ..network.stored.tensor_files import read_labels, read_tensors, write_tensors
 from ..support.errors import InputError, require_format
-from .run_folder import CHECKPOINT
+from .run_folder import CHECKPOINT, with_paths_of_run
 
 if TYPE_CHECKING:
     from ..network import Network
@@ -32,8 +32,9 @@ _VERSION_LABELS = {"format_version", "simulation_format_version"}
 def save(model: "Classifier | Simulation | Network", path: str | os.PathLike[str]) -> None:
     """Write a classifier, a simulation or a network to one safetensors file, with its settings and its whole state.
 
-    The file holds no example. A classifier's `store` does, and is saved only if the classifier has gone on learning, or
-    `continual.stored_per_class` is set. It goes into a second file: beside `x.safetensors`, `x.store.safetensors`.
+    The file holds no example, and names its data without the folder. A classifier's `store` is saved only if the
+    classifier has gone on learning, or `continual.stored_per_class` is set. It holds examples, and goes into a second
+    file: beside `x.safetensors`, that is `x.store.safetensors`.
 
     Args:
         model: What to save. A simulation, or a classifier in training, can go on from the file.
@@ -112,7 +113,7 @@ def _save_classifier(model: Classifier, path: Path) -> None:
     store_file, identity_before = StoreFile(path), _store_named_in(path)
     store_identity = store_file.prepare(model._saved_store, identity_before)
     description = {
-        "config": to_yaml(model.config),
+        "config": to_yaml(model.config._without_folders()),
         "image_shape": model.image_shape,
         "class_names": model.class_names,
         "models": model.replaced_models(),
@@ -157,6 +158,8 @@ def _load_classifier(
     tensors, description = read_tensors(file, damaged)
     try:
         config = validate(Config, flatten(parse_document(description["config"], str(file))))
+        if file.name == CHECKPOINT:
+            config = with_paths_of_run(config, file.parent)
         shape, names = description["image_shape"], description["class_names"]
         model = into or Classifier(config, shape, names, engine=engine, threads=threads)
         stored_models = dict(description.get("models", {}))

@@ -1,5 +1,6 @@
 """The folder of a run: its files, and who may write to it. Nothing here imports torch."""
 
+import hashlib
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
@@ -9,8 +10,9 @@ from typing import Any
 
 from ..config import Config
 from ..config.documents import read_document
-from ..config.keys import flat_values, flatten, validate
+from ..config.keys import changed, flat_values, flatten, validate
 from ..config.loading import full_keys
+from ..config.privacy import PATH_KEYS
 from ..reports import FIGURES, REPORT
 from ..support.errors import InputError
 from ..support.files import read_json
@@ -19,8 +21,8 @@ from .locking import exclusive
 
 CONFIG = "config.yaml"
 ORIGIN = "run.json"
-# In that file, the key of the run that this one went on from.
-SOURCE = "from"
+# In that file, the keys of the run that this one went on from: its folder's name, and the digest of its checkpoint.
+SOURCE, SOURCE_DIGEST = "from", "from_sha256"
 CHECKPOINT = "checkpoint.safetensors"
 STORE = "checkpoint.store.safetensors"
 KEPT_TEST = "test_examples.safetensors"
@@ -53,6 +55,20 @@ def read_run_config(folder: Path, changes: Mapping[str, Any] | None = None, need
     stored, asked = flatten(read_document(folder / CONFIG)), full_keys(changes or {})
     found = found_data(stored | asked, folder, asked.get("data.data_dir")) if needs_data else {}
     return validate(Config, stored | asked | found)
+
+
+def with_paths_of_run(config: Config, folder: Path) -> Config:
+    """A checkpoint only names its data. The config.yaml beside it says where that is, if it is of the same run."""
+    with suppress(InputError):
+        stored = read_run_config(folder)
+        if stored.preparation.training_sha256 == config.preparation.training_sha256:
+            paths = {key: getattr(stored.data, key.removeprefix("data.")) for key in PATH_KEYS}
+            return changed(config, paths)
+    return config
+
+
+def checkpoint_digest(folder: Path) -> str:
+    return hashlib.sha256((folder / CHECKPOINT).read_bytes()).hexdigest()
 
 
 def read_origin(folder: Path) -> dict[str, Any]:

@@ -5,8 +5,6 @@ from pathlib import Path
 from time import monotonic
 from typing import Any
 
-import numpy as np
-
 from ..classifier.choosing import Fitted, fit_to
 from ..classifier.classifier import Classifier
 from ..classifier.continual.experience import require_class_for_each_stage
@@ -15,7 +13,6 @@ from ..config import Config
 from ..config.documents import to_yaml
 from ..config.keys import flat_values
 from ..data.account import Account, warnings_among
-from ..data.checks.leaks import fingerprints_of_rows
 from ..data.dataset import Dataset
 from ..data.loading import own_sets
 from ..data.own_data import digest, read_own_examples
@@ -42,6 +39,7 @@ from .results import (
     write_predictions,
     write_unlabelled,
 )
+from .stages.copies import of_built_in
 from .stages.kept_test import run_sets, with_earlier_test, write_kept_test
 from .stages.lineage import forgetting_metrics, take_over
 from .stages.scores import score_stage
@@ -85,10 +83,8 @@ def train_run(
         if account and not (folder / run_folder.FINGERPRINTS).exists():
             write_whole(folder / run_folder.ACCOUNT, account.text())
             write_whole(folder / run_folder.FINGERPRINTS, account.fingerprints.astype("<u8").tobytes())
-        if config.data.uses("data.digits") and not resume:  # these sets also go about as tables and folders
-            earlier = start.account.fingerprints if start else np.empty(0, np.uint64)
-            learned = np.concatenate([earlier, fingerprints_of_rows(train.examples)])
-            write_whole(folder / run_folder.FINGERPRINTS, learned.astype("<u8").tobytes())
+        if config.data.uses("data.digits") and not resume and not start:  # these also go about as tables and folders
+            write_whole(folder / run_folder.FINGERPRINTS, of_built_in(train).astype("<u8").tobytes())
         if not resume:
             write_whole(folder / run_folder.CONFIG, to_yaml(config))
         if not model.learner.finished:  # or else it would start anew

@@ -35,6 +35,8 @@ class Reading:
     """A stored run reads its files as it did, or its data would seem to have changed."""
     as_trained: bool = False
     """Whether the training data has settled the kind of data, its window and its inputs."""
+    goes_on: bool = False
+    """Whether a trained network is about to learn from this data."""
     keeps_all: bool = False
     """For predicting: labels are not read, so no example is left out for lack of one."""
     may_be_timed: bool = False
@@ -63,6 +65,11 @@ class Reading:
     """Those that named a unit in the training data. Here, `unit_columns` is what the user says of this data."""
     trained_sources: tuple[tuple[str, str], ...] = ()
     """Where the trained units were recorded, as pairs such as ("subject", "m1")."""
+
+    @property
+    def is_for_training(self) -> bool:
+        """Whether a network could learn a flaw of the data that goes with the class."""
+        return self.goes_on or not self.as_trained
 
     @property
     def first_edition(self) -> bool:

@@ -14,7 +14,7 @@ import pandas as pd
 from ...config import Config
 from ...config.preparation import PreparationConfig
 from ...data.checks.copies import copies_among, equal_by_chance
-from ...data.checks.leaks import fingerprints
+from ...data.checks.leaks import fingerprints, fingerprints_of_rows
 from ...data.dataset import Dataset
 from ...data.encoders.origin import origin_of
 from ...data.readers.examples import Examples
@@ -51,7 +51,7 @@ def without(data: Dataset, are_left_out: np.ndarray) -> Dataset | None:
 
 def of_built_in(data: Dataset) -> np.ndarray:
     """The fingerprints of a built-in set, whose images are not prepared."""
-    return fingerprints(Examples("", data.names, None, images=data.examples), ())
+    return fingerprints_of_rows(data.examples)
 
 
 def chance_in_table(train: Examples, preparation: PreparationConfig) -> float:

@@ -24,7 +24,8 @@ def take_over(start: Start, folder: Path, origin: dict[str, Any]) -> None:
     write_kept_test(folder, start.earlier_test, own_test, start.model.config)
     carry_over_scores(start.source, folder, start.model)
     before = {
-        run_folder.SOURCE: str(start.source.resolve()),
+        run_folder.SOURCE: start.source.resolve().name,
+        run_folder.SOURCE_DIGEST: run_folder.checkpoint_digest(start.source),
         "test_accuracy_before": _accuracy(start.before, start.test),
         "earlier_accuracy_before": _accuracy(start.before, earlier_test_in(folder)),
         # If the new data was too small to hold any out, the test says nothing of it.

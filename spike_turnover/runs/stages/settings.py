@@ -20,7 +20,7 @@ from ...support.errors import InputError
 _SUPERSEDED_EDITION = 3
 # These belong to one data set. The other settings of `data` say how files are read, and carry over.
 _OF_ONE_DATA_SET = (
-    *("path", "test_path", "group_by", "split_by", "test_groups", "train_classes"),
+    *("path", "test_path", "group_by", "split_by", "split_roles", "test_is", "test_groups", "train_classes"),
     *("max_test_images", "max_train_images", "validation_images"),
 )
 

@@ -21,6 +21,7 @@ from ...data.encoders.preparation import prepare_labelled
 from ...data.loading import describe_dataset, load_dataset, own_sets
 from ...data.own_data import Split, digest, read_own_examples
 from ...data.readers.examples import WARNING, listed
+from ...data.splits.fair import fair_split
 from ...support.errors import InputError
 from .. import run_folder
 from ..execution import Execution
@@ -53,17 +54,17 @@ def start_from(source: Path, asked: Mapping[str, Any], execution: Execution) -> 
     """Reads the finished run and the new data, and writes nothing."""
     before, data_dir, said = open_run(source, execution), asked.get("data.data_dir"), list[str]()
     earlier = EarlierRuns(source, before, data_dir)
-    # Only the run's config.yaml says where its data is.
+    # A built-in set may have moved with the run.
     paths = run_folder.read_run_config(source, needs_data=before.config.data.dataset != "own" and not data_dir).data
     config = config_after(changed(before.config, {"data": paths}), before.class_names, asked)
-    config = earlier.with_what_they_saw(config)
+    config, learned_before = earlier.with_what_they_saw(config), earlier.fingerprints()
     if config.data.dataset == "own":
         if not before.config.preparation.encoding:  # these summaries are alike
             config = changed(config, {"preparation.summary": before._image_summary})
-        split = read_own_examples(config)
-        config, train, own_test, account = _own_data(config, split, earlier.fingerprints())
+        split = _fair_split_of_new_data(config, learned_before)
+        config, train, own_test, account = _own_data(changed(config, split.settings), split, learned_before)
     else:
-        split, (config, train, own_test, account) = None, _built_in_data(config, before, earlier.fingerprints())
+        split, (config, train, own_test, account) = None, _built_in_data(config, before, learned_before)
 
     earlier.fill_store(config, said.append)
     model = _going_on(before, config)
@@ -84,6 +85,14 @@ def start_from(source: Path, asked: Mapping[str, Any], execution: Execution) -> 
     notes = [line for line in said if not line.startswith(WARNING)]
     account = replace(account, notes=account.notes + notes, warnings=account.warnings + warnings)
     return Start(source, model, train, test, earlier_test, split, account, before, earlier.found_configs())
+
+
+def _fair_split_of_new_data(config: Config, learned_before: np.ndarray) -> Split:
+    """The checks see the data through an encoding that has grown, or all values beyond the old range would be alike."""
+    split = read_own_examples(config)
+    names = split.train.class_names(known=config.preparation.class_names)
+    grown, _ = with_new_data(config.preparation, split.train, names, has_new_classes=False, data=config.data)
+    return fair_split(split, changed(config, {"preparation": grown}), learned_before)
 
 
 def _own_data(

@@ -120,7 +120,7 @@ def test_new_data_is_put_on_the_training_grid():
     assert st.prepare(config, in_ms, settings={"data.time_unit": "ms"}).tobytes() == expected.tobytes()
     with pytest.raises(st.InputError, match="unit of the training data"):
         st.prepare(config, in_ms)
-    test = st.own_data(sampled(lambda _: EVEN[::2]), test=faster, settings=NAMED)[2]
+    test = st.own_data(sampled(lambda _: EVEN[::2]).query("epoch > 3"), test=faster, settings=NAMED)[2]
     assert_waves_at(test, EVEN[::2])
 
 

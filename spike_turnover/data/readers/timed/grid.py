@@ -53,7 +53,7 @@ def on_one_grid(
         if not (is_confounded := tells_class(traces, labels)):
             break
     cause = f"The classes of {origin} differ in their sample rates, their gaps or their unusable samples"
-    if is_confounded and not reading.as_trained:
+    if is_confounded and reading.is_for_training:
         raise InputError(
             f"{cause}. That alone would tell them apart, also after interpolation. Give samples at the same times in "
             f"all classes.{or_else}"

@@ -46,11 +46,11 @@ def read_sound_files(
     notes = []
     if several := np.count_nonzero(channels > 1):
         notes.append(f"{several:,} files of {origin} have several channels, whose power was added.")
-    if not reading.as_trained and tells_class((rates_hz / 2 < top_hz)[:, None], labels):
+    if reading.is_for_training and tells_class((rates_hz / 2 < top_hz)[:, None], labels):
         raise InputError(
             f"Some classes of {origin} have more files than others that are sampled too slowly for the bands up to "
-            f"{top_hz:g} Hz, so the sample rate would give the class away. Replace those files, or add --set "
-            f"preparation.timed.top_hz={rates_hz.min() / 2:g}."
+            f"{top_hz:g} Hz, so the sample rate would give the class away. Replace those files, or train a new "
+            f"network with --set preparation.timed.top_hz={rates_hz.min() / 2:g}."
         )
     if len(slow := names[rates_hz / 2 < top_hz]):
         notes.append(

@@ -70,7 +70,7 @@ def observed_part(
         text = f"In {partly} trials, part of the window was not observed and passes for silence"
         if labels is None or not tells_class(best_shares[:, None], labels[kept]):
             notes.append(f"{WARNING}{text}.{'' if reading.as_trained else ' A shorter --window avoids that.'}")
-        elif reading.as_trained:
+        elif not reading.is_for_training:
             notes.append(f"{WARNING}{text}. Its length depends on the class, and so gives the label away.")
         else:
             raise InputError(
