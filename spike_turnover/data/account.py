@@ -28,7 +28,7 @@ class Account:
     """What was left out, assumed or mended."""
     warnings: list[str]
     fingerprints: np.ndarray
-    """Of the training examples."""
+    """Of any training subjects, and then of the training examples."""
 
     @classmethod
     def of(
@@ -47,7 +47,7 @@ class Account:
             facts=[without_folders_of(data._paths, line) for line in _facts(split, preparation.class_names)],
             notes=[line for line in lines if not line.startswith(WARNING)],
             warnings=warnings_among(lines),
-            fingerprints=fingerprints(train, features),
+            fingerprints=np.concatenate([split.subjects, fingerprints(train, features)]),
         )
 
     def after(self, learned_before: np.ndarray) -> Self:

@@ -17,6 +17,7 @@ from ..config.privacy import without_folders_of
 from ..data.account import warnings_among
 from ..data.checks.copies import copies_among, equal_by_chance
 from ..data.checks.leaks import fingerprints, fingerprints_of_rows
+from ..data.checks.subjects import have_trained_subject
 from ..data.dataset import Dataset
 from ..data.encoders.new_data import reading_for_new_data, refuse_unused_changes
 from ..data.encoders.preparation import class_numbers, prepare_noting
@@ -152,6 +153,11 @@ def _read_for(model: Classifier, config: Config, path: Path, run: Path | None, c
         trained = np.fromfile(run / run_folder.FINGERPRINTS, "<u8")
         if examples and is_own:
             was_trained_on = _were_trained_on(examples, trained, config)
+            if related := np.sum(have_trained_subject(examples, trained) & ~was_trained_on):
+                notes.append(
+                    f"{WARNING}{related:,} examples have the id of a subject that was trained on. If that is the same "
+                    "subject, the score says little about new ones."
+                )
         else:
             was_trained_on = copies_among(fingerprints_of_rows(prepared), trained, chance=0)
         if count := was_trained_on.sum():

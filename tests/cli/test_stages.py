@@ -5,9 +5,10 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from common.classifiers import same_state
+from common.classifiers import NAMED_FLAGS, same_state
 from common.commands import metrics_in, undrawn_figures
 from common.paths import ROOT
+from common.splits import sound_data
 from common.stages import NAMES, blobs, npz
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
@@ -366,3 +367,52 @@ def test_baselines_get_the_very_store_of_the_run_and_streaming_loses_nothing(fir
     train, others = course.at_once.new, blobs("ef", seed=5)[0]
     lda = LinearDiscriminantAnalysis(priors=[0.25] * 4).fit(streamed._values(train.examples), train.labels)
     assert (streamed.classifier(0)(others) == lda.predict(streamed._values(others))).all()
+
+
+def visits(patients, seed):
+    """Each patient has one class and a look of their own, and there is no other signal."""
+    patient = np.repeat(patients, 6)
+    looks = np.random.default_rng(0).normal(size=(200, 6))[patient]
+    values = looks + np.random.default_rng(seed).normal(0, 0.2, looks.shape)
+    return pd.DataFrame(values).add_prefix("f").assign(patient=patient, label=patient % 2)
+
+
+def patients_of(run, rows):
+    tested = pd.read_csv(run / "predictions.csv")["image"]
+    return set(rows["patient"].drop(tested)), set(rows["patient"][tested])
+
+
+def test_later_data_is_tested_only_on_patients_that_no_run_was_trained_on(tmp_path, refusal):
+    earlier, later = visits(np.arange(60), 1), visits(np.arange(30, 100), 2)
+    first = table_run(tmp_path / "first", earlier)
+    second = table_run(tmp_path / "second", later, "--from", first)
+    (trained_before, _), (trained, tested) = patients_of(first, earlier), patients_of(second, later)
+    assert len(tested) >= 5
+    assert not tested & (trained | trained_before)
+    command("evaluate", second)
+    assert metrics_in(second / "evaluation")["test_accuracy"] == metrics_in(second)["test_accuracy"]
+
+    visits(sorted(trained_before), 3).to_csv(tmp_path / "again.csv", index=False)
+    command("evaluate", first, "--dataset", tmp_path / "again.csv")
+    assert "288 examples have the id of a subject" in metrics_in(first / "evaluation")["warnings"][0]
+    words = ["train", "--from", first, "--dataset", tmp_path / "second.csv", "--out", tmp_path / "third"]
+    assert "--split-by given" in refusal(*words, "--test-dataset", tmp_path / "again.csv")
+
+
+def test_a_run_resumes_only_from_the_run_that_it_went_on_from_wherever_that_is(first, more, tmp_path, refusal):
+    second, moved = go_on(first, more, tmp_path / "second"), shutil.copytree(first, tmp_path / "moved")
+    go_on(moved, more, second, "--resume")
+    words = ["train", "--from", go_on(first, more, tmp_path / "other"), "--dataset", more, *SHORT]
+    assert "did not go on from" in refusal(*words, "--resume", "--out", second)
+
+
+def test_later_spikes_of_another_animal_are_refused(tmp_path, refusal):
+    for seed, mouse in enumerate(("m1", "m2")):
+        spikes, _ = sound_data("spikes", np.random.default_rng(seed), count=60)
+        spikes.assign(mouse=mouse).to_csv(tmp_path / f"{mouse}.csv", index=False)
+    command("train", "--dataset", tmp_path / "m1.csv", "--out", tmp_path / "first", *SHORT, *NAMED_FLAGS)
+    words = ["train", "--from", tmp_path / "first", "--dataset", tmp_path / "m2.csv", "--out", tmp_path / "second"]
+    assert "another mouse (m2)" in refusal(*words)
+    command(*words, *SHORT, "--unit-columns", "unit")
+    with pytest.raises(st.InputError, match="another mouse"):
+        st.load(tmp_path / "first").partial_fit(spikes)

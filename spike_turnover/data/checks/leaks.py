@@ -59,17 +59,17 @@ def fingerprints(examples: Examples, features: Iterable[str]) -> np.ndarray:
 
 
 def fingerprints_of_rows(rows: Iterable[np.ndarray]) -> np.ndarray:
-    return np.array([_digest((row.astype(np.float32) + 0).tobytes()) for row in rows], np.uint64)
+    return np.array([digest_of((row.astype(np.float32) + 0).tobytes()) for row in rows], np.uint64)
 
 
-def _digest(content: bytes) -> int:
+def digest_of(content: bytes) -> int:
     return int.from_bytes(hashlib.blake2b(content, digest_size=8).digest())
 
 
 # The fingerprint of a trial with no spike, which is no copy of another such trial.
-NO_SPIKES = _digest(b"")
+NO_SPIKES = digest_of(b"")
 
 
 def _text_codes(texts: np.ndarray) -> np.ndarray:
     distinct, places = np.unique(texts, return_inverse=True)
-    return np.array([_digest(text.encode()) % 2**24 for text in distinct.tolist()], np.float32)[places]
+    return np.array([digest_of(text.encode()) % 2**24 for text in distinct.tolist()], np.float32)[places]

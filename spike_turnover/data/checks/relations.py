@@ -12,12 +12,11 @@ from ..readers.labels import MISSING_TEXT
 from ..readers.timed.columns import BLOCK_COLUMNS, SESSION_COLUMNS, SUBJECT_COLUMNS, TRIAL_COLUMNS, is_one_of
 from .chance import evenly_spaced
 
-_OTHER_SOURCES = tuple(
-    word + ending
-    for word in ("person", "user", "donor", "subj", "individual", "writer", "file", "filename", "video")
-    for ending in ("", "_id", "_no", "_number", "_name")
-)
-_SOURCE_COLUMNS = (*SUBJECT_COLUMNS, *SESSION_COLUMNS, *BLOCK_COLUMNS, *_OTHER_SOURCES)
+_ENDINGS = ("", "_id", "_no", "_number", "_name")
+_PERSONS = ("person", "user", "donor", "subj", "individual", "writer")
+PERSON_COLUMNS = (*SUBJECT_COLUMNS, *(word + ending for word in _PERSONS for ending in _ENDINGS))
+_FILE_COLUMNS = tuple(word + ending for word in ("file", "filename", "video") for ending in _ENDINGS)
+_SOURCE_COLUMNS = (*PERSON_COLUMNS, *SESSION_COLUMNS, *BLOCK_COLUMNS, *_FILE_COLUMNS)
 # How far the labels in a group agree, from 0 (as by chance) to 1. A column with a telling name needs less.
 _SOME_AGREEMENT, _FULL_AGREEMENT = 0.3, 0.9
 # With fewer values, a column with no telling name may be the label under another name, or a kind of example.

@@ -16,9 +16,10 @@ from ..checks.drift import blocks_of
 from ..checks.leaks import fingerprints
 from ..checks.order import ORDER_IN_WORDS, VALIDATION_PARTS, in_order
 from ..checks.relations import Relation, merged
+from ..checks.subjects import have_trained_subject, trained_subjects
 from ..readers.examples import WARNING, Examples
 from .findings import Findings, findings_in
-from .split import TESTED, Split, is_trained
+from .split import TESTED, TRAINED, Split, is_trained
 
 _TOO_HIGH = "so the accuracy may be too high"
 
@@ -37,6 +38,8 @@ def fair_split(split: Split, config: Config, learned_before: np.ndarray | None =
     if not config.preparation.training_sha256:
         if data.split_by == "auto" and split.held_out_by == "random":
             split = _held_out_fairly(split, found, data)
+        if data.split_by == "auto" and learned_before is not None:
+            split = _without_earlier_subjects(split, learned_before)
         split = _without_copies(split, found, learned_before, data)
         if data.split_by == "auto" and not split.held_out_by:
             split = _without_relatives(split, found, data)
@@ -47,7 +50,8 @@ def fair_split(split: Split, config: Config, learned_before: np.ndarray | None =
         train = replace(split.train, identifiers=split.train.identifiers | found.no_features)
         settings = {key: without_folders_of(data._paths, value) for key, value in split.settings.items()}
         split = replace(split, train=train, settings=settings)
-    return replace(split, doubts=tuple(_doubts(split, found)) if split.has_test else ())
+    doubts = tuple(_doubts(split, found)) if split.has_test else ()
+    return replace(split, doubts=doubts, subjects=trained_subjects(split.train, found.relations))
 
 
 def _tested_and_trained(split: Split, found: Findings) -> tuple[np.ndarray, np.ndarray]:
@@ -137,6 +141,21 @@ def _roles_of_groups(
     held = is_held.groupby(table["label"]).transform("sum")
     part = (place - held) * VALIDATION_PARTS // (number - held) if by_time else place % VALIDATION_PARTS
     return np.where(is_held[groups], TESTED, part.clip(lower=0)[groups].to_numpy().astype("U1"))
+
+
+def _without_earlier_subjects(split: Split, learned_before: np.ndarray) -> Split:
+    """Those that an earlier run was trained on test nothing. If they were held out, they are trained on instead."""
+    is_known, why = have_trained_subject(split.test, learned_before), "are of subjects that were trained on before"
+    if not split.has_test or not is_known.any():
+        return split
+    if split.held_out_by:
+        return split.leaving_out(is_known, why, TRAINED)
+    if is_known.all():
+        raise InputError(
+            f"{split.test.origin} has only examples that {why}. Test on other subjects or, to test on these all the "
+            "same, add --split-by given (the setting data.split_by)."
+        )
+    return split.leaving_out(is_known, why)
 
 
 def _without_copies(split: Split, found: Findings, learned_before: np.ndarray | None, data: DataConfig) -> Split:

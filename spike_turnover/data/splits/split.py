@@ -44,6 +44,8 @@ class Split:
     """What a config needs to get this split again, if that is not the one that it asked for."""
     doubts: tuple[str, ...] = ()
     """What the checks found and could not mend. One that starts with `WARNING` may make the score too high."""
+    subjects: np.ndarray = field(default_factory=lambda: np.empty(0, np.uint64))
+    """The fingerprints of the training subjects, if a subject gives the class away."""
 
     def with_roles(self, roles: np.ndarray, test_is: str) -> Self:
         """The same pool, shared out anew."""
@@ -62,12 +64,12 @@ class Split:
         record = {"data.split_roles": "".join(roles), "data.test_is": test_is}
         return replace(self.with_roles(roles, test_is), pool=self.pool or self.test, settings=record)
 
-    def leaving_out(self, of_test: np.ndarray, why: str) -> Self:
-        """Without the test examples that are marked. `why` completes "without 12 that …"."""
+    def leaving_out(self, of_test: np.ndarray, why: str, role: str = LEFT_OUT) -> Self:
+        """Without the test examples that are marked, which get `role`. `why` completes "without 12 that …"."""
         if not of_test.any():
             return self
         roles = np.full(len(self.test), TESTED) if self.roles is None else self.roles.copy()
-        roles[np.flatnonzero(roles == TESTED)[of_test]] = LEFT_OUT
+        roles[np.flatnonzero(roles == TESTED)[of_test]] = role
         return self.recorded(roles, f"{self.test_is}, without {of_test.sum():,} that {why}")
 
 

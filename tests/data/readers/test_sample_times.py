@@ -162,3 +162,10 @@ def test_sampling_that_is_unrelated_to_the_class_seldom_seems_to_tell_it():
     labels = rng.integers(3, size=60).astype(str)
     assert sum(tells_class(rng.random((60, 9)) < 0.3, labels) for _ in range(300)) <= 1
     assert tells_class(rng.random((60, 1)) < np.where(labels == "0", 0.9, 0.1)[:, None], labels)
+
+
+def test_sampling_that_gives_the_class_away_is_refused_in_later_training_data_too():
+    config, train, _ = st.own_data(sampled(lambda _: EVEN), settings=NAMED)
+    model, later = st.Classifier(config).fit(train), sampled(lambda k: EVEN[:: 1 + 2 * (k % 2)])
+    with pytest.raises(st.InputError, match="differ in their sample rates"):
+        model.partial_fit(later)
