@@ -101,7 +101,7 @@ def test_a_few_new_recordings_are_tested_on_the_kept_spikes(tmp_path):
     swapped = [f"{values}:{label}" for label, values in zip(examples, reversed(examples.values()), strict=True)]
     (tmp_path / "few.ts").write_text("\n".join([f"{header}@data", *swapped]), encoding="utf-8")
     old = shutil.copytree(FORMATS / "own-v1", tmp_path / "old") / "series-run"
-    second = go_on(old, tmp_path / "few.ts", tmp_path / "second", "--set=continual.new_share=1")
+    second = go_on(old, tmp_path / "few.ts", tmp_path / "second", "--set=continual.new_share=1", "--show-examples")
     assert metrics_in(second)["test_accuracy"] < 1
     assert (second / "figures" / "mistakes.png").exists()
 
@@ -415,4 +415,4 @@ def test_later_spikes_of_another_animal_are_refused(tmp_path, refusal):
     assert "another mouse (m2)" in refusal(*words)
     command(*words, *SHORT, "--unit-columns", "unit")
     with pytest.raises(st.InputError, match="another mouse"):
-        st.load(tmp_path / "first").partial_fit(spikes)
+        st.load(tmp_path / "first").partial_fit(spikes.assign(mouse="m2"))

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import torch
 from torch import Tensor, nn
 
 from ...config import Config
@@ -64,9 +65,10 @@ def restore_learner(learner: Learner, fresh: Learner) -> None:
     learner.finished.fill_(False)
 
 
+@torch.no_grad()
 def _own_tensors(module: nn.Module) -> Tensors:
     named = (*module.named_buffers(recurse=False), *module.named_parameters(recurse=False))
-    return {name: tensor.detach().to("cpu", copy=True) for name, tensor in named}
+    return {name: tensor.to("cpu", copy=True) for name, tensor in named}
 
 
 def _restore(module: nn.Module, tensors: Tensors) -> None:

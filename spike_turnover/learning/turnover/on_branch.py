@@ -20,7 +20,7 @@ class BranchTurnover(nn.Module):
 
     def __init__(self, config: Config, projection: str, image_shape: tuple[int, ...]) -> None:
         super().__init__()
-        self.config, self.projection, self.image_shape = config, projection, image_shape
+        self.config, self.projection, self.image_shape = config._without_folders(), projection, image_shape
         self.every_trials = config.turnover.every_trials
 
     def forward(self, network: Network, trials_done: int) -> int | None:

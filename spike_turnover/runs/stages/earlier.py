@@ -56,7 +56,7 @@ class EarlierRuns:
             return
         if self.parts:
             model._fill_store(*store_and_experience(list(stages_of(self.parts)), size))
-            say(f"{self.source} had no store, so one was filled from its training data.")
+            say(f"The run {self.source.resolve().name} had no store, so one was filled from its training data.")
         elif not model.store:
             raise InputError(
                 f"{self.source} holds no examples to replay, and the network would forget without them. Its training "
