@@ -1,62 +1,45 @@
-"""A network, its Learner and its readout, put together to classify examples."""
+"""The Classifier, and how it learns: at once, anew, or in stages."""
 
 import copy
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from time import perf_counter
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
-from numpy.typing import ArrayLike
-from torch import nn
 
-from ..analysis.cost import Cost
 from ..config import Config
 from ..config.keys import changed
-from ..config.preparation import PreparationConfig, Summary
-from ..config.unused import refuse_unused_settings
-from ..data.checks.summary import summarised_images, unlike_training_images, widened
+from ..config.preparation import PreparationConfig
+from ..data.checks.summary import summarised_images, widened
 from ..data.dataset import Dataset
 from ..data.encoders.new_data import encode_alike, resized, with_examples
 from ..data.encoders.preparation import prepared_shape
 from ..data.encoding import RateEncoder
 from ..data.events import Events
-from ..data.loading import describe_dataset
 from ..data.order import Shown, alternating_order, require_each_class
 from ..data.own_data import digest
 from ..data.readers.examples import Examples, listed
-from ..engines import Engine, make_engine
-from ..learning.readout import ActiveCellReadout, Readout, Timing, class_spikes, decide, most_spikes
 from ..learning.stopping import strong_share
 from ..learning.turnover.on_branch import BranchTurnover
 from ..support.door import released
 from ..support.errors import InputError
 from . import intake
-from .circuit import PIXELS, PYRAMIDAL
-from .connections import connection_table, models_of
+from .circuit import PIXELS
 from .continual import restart
 from .continual.experience import Experience, Stage, split_into_stages
 from .continual.growth import add_inputs, config_for, network_for, require_separate_classes
 from .continual.pacing import end_pace, extra_margins, require_gated_rule, require_room_for_classes, set_pace
 from .continual.replay import Replay
-from .continual.settings import changed_keys, update_learner
-from .continual.store import forgetting_warning, store_after, store_bytes
-from .evaluation import Evaluation, activity_status
+from .continual.store import forgetting_warning, store_after
 from .kinds import kind_of
-from .responses import Responses
+from .predictor import Predictor
 from .training import InTurns, end_of_lesson
-
-_PARTS_OF_THE_LEARNER = ("rule", "turnover", "stopping", "recorder", "turnover_in_waits")
-
-
-def _readout_for(config: Config) -> Readout:
-    return most_spikes if config.readout.by == "spikes" else ActiveCellReadout(config.readout)
 
 
 @released("classifier.spike_counts")
-class Classifier(nn.Module):
+class Classifier(Predictor):
     """A spiking network that learns to classify images, rows of a table, spikes, sound or series.
 
     Each example is shown for one trial, which starts from rest. Each class has its own pyramidal cells, and the class
@@ -86,7 +69,6 @@ class Classifier(nn.Module):
         1.0
     """
 
-    config: Config
     _beginning: restart.Beginning | None = None
     _fit_sha256: str | None = None
     """By which a `fit` that was stopped knows its data again. It is "" after `partial_fit`, and None if not known."""
@@ -102,20 +84,7 @@ class Classifier(nn.Module):
         engine: str = "auto",
         threads: int | None = None,
     ) -> None:
-        super().__init__()
-        self._set_config(config)
-        self.image_shape = tuple(describe_dataset(config)[0] if image_shape is None else image_shape)
-        self.class_names = tuple(describe_dataset(config)[1] if class_names is None else class_names)
-        """The name of each class, in the order of their numbers."""
-        classes = len(self.class_names)
-        if classes < 2:
-            raise InputError(f"There is {classes} class. A classifier needs at least two.")
-        parts = kind_of(config).parts(self.image_shape, classes)
-        self.network, self.learner = parts.network, parts.learner
-        self.encoder = parts.encoder
-        """Called on prepared examples, it gives the `Schedule` of their input spikes."""
-        self._given_models = models_of(self.network)
-        self.readout: Readout = _readout_for(config)
+        super().__init__(config, image_shape, class_names, engine, threads)
         self.history: list[dict[str, Any]] = []
         self.seconds_train = 0.0
         self.store: Dataset | None = None
@@ -123,9 +92,7 @@ class Classifier(nn.Module):
 
         So no file or pickle gets them unless the model has gone on learning, or `continual.stored_per_class` is set.
         """
-        self._image_summary, self._experience = Summary(), Experience()
-        self._engine_name, self._threads = engine, threads
-        self._engines: dict[str, Engine] = {}
+        self._experience = Experience()
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickle may be shared, so it holds no folder's path, and a store only if that was asked for."""
@@ -149,49 +116,11 @@ class Classifier(nn.Module):
         twin.__setstate__(copy.deepcopy(super().__getstate__(), memo))
         return twin
 
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self.learner, name) if name in _PARTS_OF_THE_LEARNER else super().__getattr__(name)
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        if name in _PARTS_OF_THE_LEARNER:
-            setattr(self.learner, name, value)
-        elif name == "config":
-            self._change_config(value)
-        else:
-            super().__setattr__(name, value)
-
-    def _set_config(self, config: Config) -> None:
-        """For a caller who sees to it that the parts agree with it."""
-        vars(self)["config"] = config
-
-    def _change_config(self, config: Config, called: Mapping[str, str] | None = None) -> None:
-        """`called` has the names by which the user knows some of the settings."""
-        if not isinstance(config, Config):
-            raise InputError(f"The config is a {type(config).__name__}. Give one that load_config made.")
-        before, keys = self.config, changed_keys(self.config, config, called)
-        refuse_unused_settings([config], keys)
-        is_built_in = self.readout is most_spikes or type(self.readout) is ActiveCellReadout
-        of_readout = [key for key in keys if key in ("readout.by", "readout.active_above_spikes")]
-        if "readout.by" in keys and not is_built_in:
-            raise InputError("readout.by is for the built-in readout, which has been replaced. Change model.readout.")
-        update_learner(self.learner, before, config, keys, self.image_shape, len(self.class_names))
-        if of_readout and is_built_in:
-            self.readout = _readout_for(config)
-        self._set_config(config)
-
     @property
     def _saved_store(self) -> Dataset | None:
         """The store, if it has been asked for."""
         named = self.config.continual.stored_per_class
         return self.store if named or (named is None and self._goes_on) else None
-
-    @property
-    def engine(self) -> Engine:
-        """The engine for the device that the network is on now."""
-        device = str(self.network.device)
-        if device not in self._engines:
-            self._engines[device] = make_engine(self.network, self._engine_name, threads=self._threads)
-        return self._engines[device]
 
     def fit(self, train: Any, curve_images: Any = None) -> Self:
         """Train until the stopping rule ends it.
@@ -540,145 +469,3 @@ class Classifier(nn.Module):
     def shown_order(self, train: Dataset) -> np.ndarray:
         """For each training trial so far, the index in `train` of the example that it showed."""
         return alternating_order(train, int(self.learner.trials), self.config.seed)
-
-    def predict(self, images: ArrayLike | Events) -> np.ndarray:
-        """Decide the class of each example. It warns of images that are unlike those it was trained on.
-
-        Args:
-            images: Prepared examples.
-
-        Returns:
-            For each example, the place of its class in `class_names`, or -1 if no one class wins.
-        """
-        examples = self._checked(images)
-        for text in self._unlike_training(examples, "The data"):
-            warnings.warn(text, stacklevel=2)
-        return decide(self.readout, self.by_class(self._spike_counts(examples)), self._timing(examples)).predicted
-
-    def class_scores(self, images: ArrayLike | Events) -> np.ndarray:
-        """How strongly each class responds to each example.
-
-        Args:
-            images: Prepared examples.
-
-        Returns:
-            The mean spike count of each class's cells, shaped [examples, classes]. If `readout.ties` is "earliest",
-            the classes of a tied example gain a fraction of a spike: the earlier they fired, the more.
-        """
-        examples = self._checked(images)
-        counts = self.by_class(self._spike_counts(examples))
-        scores: np.ndarray = class_spikes(counts, self._timing(examples)) / counts.shape[2]
-        return scores
-
-    def evaluate(self, test: Any) -> Evaluation:
-        """Predict labelled examples, and compare the predictions with the labels.
-
-        Args:
-            test: Examples of classes that the classifier has. They are matched by name. It is a `Dataset`, or a torch
-                `Dataset` or `DataLoader`.
-
-        Returns:
-            The accuracy, with the predictions and the spike counts behind it.
-        """
-        test = self._dataset(test)
-        examples = self._checked(test.examples)
-        if not test._is_of(self.class_names).all():
-            self._require_classes(test.class_names, self.class_names)
-        labels, started = test._numbered_as(self.class_names).labels, perf_counter()
-        counts = self._spike_counts(examples)
-        by_class = self.by_class(counts)
-        status = activity_status(by_class, self.config.readout.active_above_spikes)
-        verdict = decide(self.readout, by_class, self._timing(examples))
-        return Evaluation(labels, verdict, counts, status, perf_counter() - started)
-
-    def spike_counts(self, images: ArrayLike | Events) -> np.ndarray:
-        """Show each example for one trial, with no teacher and no plasticity.
-
-        Args:
-            images: Prepared examples.
-
-        Returns:
-            The spikes of each cell, shaped [examples, cells]. `Network.cell_slices` says where each population is.
-        """
-        return self._responses().spike_counts(self.engine, self._checked(images))
-
-    def by_class(self, counts: np.ndarray) -> np.ndarray:
-        """The pyramidal cells' part of `spike_counts`: [examples, classes, cells of a class]."""
-        return counts[:, self.network.cell_slices[PYRAMIDAL]].reshape(len(counts), len(self.class_names), -1)
-
-    def cost(self, images: ArrayLike | Events, spike_counts: np.ndarray | None = None) -> Cost:
-        """What it costs to classify an example, in operations, spikes, time and memory.
-
-        Args:
-            images: Prepared examples.
-            spike_counts: Their spike counts, shaped [examples, cells], if you have them. Then nothing is simulated.
-
-        Returns:
-            The mean over these examples.
-        """
-        examples = self._checked(images)
-        if spike_counts is None:
-            spike_counts = self._spike_counts(examples)
-        cost = self._responses().cost(examples, spike_counts)
-        cost.store_bytes = store_bytes(self._saved_store)
-        return cost
-
-    def connections(self) -> pd.DataFrame:
-        """List the synapses.
-
-        Returns:
-            A row for each synapse of each `projection`. It leads from number `source` of the group `pre`, to number
-            `branch` of number `cell` of the population `post`. It has a `site`, a `weight`, a `gain_mv` and a
-            `delay_ms`. `class` is the class of a pyramidal target. `source_kind` says what the source is, such as a
-            unit, a pixel or a clock input, and `source_name` says which one.
-        """
-        return connection_table(self.network, self.class_names, kind_of(self.config).sources(self.image_shape))
-
-    def replaced_models(self) -> dict[str, str]:
-        """For each part, what has been put in place of the model that the config gives, or ""."""
-        replaced = {}
-        for part, model in models_of(self.network).items():
-            is_as_given = (model or None) == (self._given_models.get(part) or None)
-            replaced[part] = "" if is_as_given else repr(model)
-        return replaced
-
-    def _responses(self) -> Responses:
-        return Responses(self.config, self.network, self.encoder)
-
-    def _spike_counts(self, examples: Any) -> np.ndarray:
-        """`spike_counts`, for examples that have been checked."""
-        return self._responses().spike_counts(self.engine, examples)
-
-    def _timing(self, examples: Any) -> Timing | None:
-        """What the readout needs to break ties by time, if the config asks for that."""
-        if self.config.readout.ties != "earliest":
-            return None
-
-        def steps_left(tied: np.ndarray) -> np.ndarray:
-            return self.by_class(self._responses().steps_left(self.engine, examples[tied])).sum(axis=2)
-
-        return Timing(self.config.trial_steps, steps_left)
-
-    def _unlike_training(self, examples: Any, origin: str) -> list[str]:
-        if not self._image_summary.examples:
-            return []
-        return unlike_training_images(self._image_summary, examples.reshape(-1, *self.image_shape), origin)
-
-    def _checked(self, examples: ArrayLike | Events) -> Any:
-        prepared = intake.examples_to_predict(self.config, self.image_shape, examples)
-        return kind_of(self.config).checked(prepared, self.image_shape)
-
-    def _dataset(self, data: Any, labels: Any = None) -> Dataset:
-        given = intake.labelled(self.config, self.image_shape, self.class_names, data, labels)
-        return intake.as_dataset(self.config.preparation, self.class_names, given)
-
-    def _in_own_encoding(self, data: Dataset) -> Dataset:
-        return with_examples(data, self._checked(data.examples))
-
-    @staticmethod
-    def _require_classes(given: Sequence[str], taken: Sequence[str]) -> None:
-        if tuple(given) != tuple(taken):
-            raise InputError(
-                f"The examples have the classes {list(given)}, but the network has {list(taken)}. "
-                "Pass class_names when you build the Classifier."
-            )
