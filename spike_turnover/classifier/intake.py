@@ -91,8 +91,7 @@ def with_room_for(
     if isinstance(given, Examples):
         has_new_classes = not set(given.required_labels().tolist()) <= set(learned)
         after, train = with_new_data(before, given, _with_classes_of(given, class_names), has_new_classes, config.data)
-        if not has_new_classes:  # one may well be unlike the others
-            _warn(train.notes)
+        _warn(train.notes)
         return changed(after, {"class_names": before.class_names}), train
     origin = origin_of(given.examples)
     if origin and all(not each.is_new and encode_alike(each.preparation, before) for each in origin.sources):

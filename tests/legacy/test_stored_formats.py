@@ -89,3 +89,21 @@ def test_a_sweep_from_before_the_graded_recipe_goes_on_without_it(tmp_path):
     (tmp_path / "runs/00000.json").unlink()
     assert main(words) == 0
     assert json.loads((tmp_path / "runs/00000.json").read_text(encoding="utf-8"))["maps"] == first["maps"]
+
+
+@pytest.mark.parametrize("name", ["first-run", "later-run"])
+def test_a_stored_run_keeps_its_fair_split_and_its_grown_encoding(name, tmp_path):
+    run = shutil.copytree(FORMATS / "fair-v1", tmp_path / "project") / name
+    assert main(["evaluate", str(run), "--out", str(tmp_path / "again")]) == 0
+    for file in ("spike_counts.csv", "predictions.csv"):
+        assert (tmp_path / "again" / file).read_bytes() == (run / file).read_bytes()
+
+
+@pytest.mark.usefixtures("no_drawing")
+def test_a_stored_run_goes_on_with_a_new_class_and_does_not_warn_that_it_is_new(tmp_path):
+    project = shutil.copytree(FORMATS / "fair-v1", tmp_path / "project")
+    words = ["train", "--from", str(project / "first-run"), "--dataset", str(project / "later.csv")]
+    assert main([*words, "--set", "continual.most_trials=2000", "--out", str(tmp_path / "on")]) == 0
+    metrics = json.loads((tmp_path / "on" / "metrics.json").read_text(encoding="utf-8"))
+    assert metrics["test_accuracy"] > 0.9
+    assert not [warning for warning in metrics["warnings"] if "differs from the training data" in warning]

@@ -16,7 +16,7 @@ from ...config.preparation import Measure, PreparationConfig, Summary
 from ...support.errors import InputError
 from ..checks.chance import evenly_spaced
 from ..checks.settings import refuse_untaken
-from ..checks.summary import summarised, widened
+from ..checks.summary import summarised, unlike_training, widened
 from ..dataset import Dataset, joined_examples
 from ..events import Events
 from ..readers.examples import WARNING, Examples, Reading
@@ -76,6 +76,9 @@ def with_new_data(
     refuse_other_size(preparation, train)
     named = _grown(preparation, train, data or DataConfig()).model_copy(update={"class_names": tuple(class_names)})
     prepared = prepare_labelled(named, train)
+    if has_new_classes:  # one may well be unlike the others
+        expected = {WARNING + text for text in unlike_training(named, train, prepared.examples)}
+        prepared.notes = tuple(note for note in prepared.notes if note not in expected)
     is_unlike = any(note.startswith(WARNING) for note in prepared.notes)
     if is_unlike or has_new_classes or not encode_alike(named, preparation):  # otherwise the summary covers it already
         of_new_data = summarised(named, train, prepared.examples)
