@@ -203,6 +203,7 @@ class Classifier(Predictor):
         examples = kind_of(config).checked(intake.examples_to_predict(config, shape, train.examples), shape)
         self._require_classes(train.class_names, names)
         require_each_class(train)
+        intake.require_in_range(config, examples)
         if is_trained:
             self._undo_training(config, names, shape, beginning)
         self._set_config(config)

@@ -15,7 +15,7 @@ from ..config import Config
 from ..config.keys import changed
 from ..config.preparation import PreparationConfig
 from ..data.dataset import Dataset, as_images
-from ..data.encoders.growth.columns import refuse_saturated
+from ..data.encoders.growth.columns import beyond_the_range
 from ..data.encoders.new_data import (
     as_prepared_by,
     encode_alike,
@@ -97,7 +97,11 @@ def with_room_for(
     if origin and all(not each.is_new and encode_alike(each.preparation, before) for each in origin.sources):
         return before, given  # the encoding was fitted to these
     if not (origin and before.encoding and is_as_prepared(given.examples)):
-        refuse_saturated(before, given)
+        if beyond := beyond_the_range(before, given):
+            raise InputError(
+                f"Class '{beyond[0]}' lies beyond the range of column '{beyond[1]}', and its prepared rows no longer "
+                "say where. Give partial_fit the raw rows and their labels, so that the encoding can grow."
+            )
         return before, given
     after, texts = changed(before, {"image_size": None}), np.array(given.class_names)[given.labels]
     for source, places in origin.pieces():
@@ -116,6 +120,15 @@ def with_encoding_of(train: Dataset, config: Config, shape: Shape) -> Config:
     if train.image_shape != shape or theirs.encoding != ours.encoding or config.is_timed:
         return config
     return changed(config, {"preparation": changed(theirs, {"class_names": ours.class_names})})
+
+
+def require_in_range(config: Config, examples: Any) -> None:
+    """For a new training, whose encoding may have been fitted to other data."""
+    if beyond := beyond_the_range(config.preparation, Dataset(examples, np.zeros(len(examples)), ["all"])):
+        raise InputError(
+            f"Most rows lie beyond the range of column '{beyond[1]}' that the encoding was fitted to. "
+            "Give this data to own_data, and build a Classifier from the config that it returns."
+        )
 
 
 def _read(config: Config, data: Any, labels: Any, keeps_all: bool = False, goes_on: bool = False) -> Examples:

@@ -34,7 +34,7 @@ class Varying(np.ndarray):
         return self._digest
 
     def __reduce__(self) -> Any:
-        return Varying.frozen, (np.asarray(self), self.given_at)
+        return Varying.frozen, (np.asarray(self),)
 
     def __deepcopy__(self, memo: Any) -> "Varying":
         return self.copy() if self.flags.writeable else self

@@ -144,6 +144,11 @@ class Synapses(nn.Module):
         self.plasticity = plasticity
         self.check_settings()
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle may be shared, so it holds no line of the user's program."""
+        state: dict[str, Any] = super().__getstate__()
+        return state | {"_given_at": ""}
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         """An earlier release pickled a plain dict."""
         buffers = state["_buffers"]

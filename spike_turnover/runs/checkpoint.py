@@ -19,7 +19,7 @@ from ..data.dataset import Dataset
 from ..data.encoders.new_data import encode_alike
 from ..network.stored.tensor_files import read_labels, read_tensors, write_tensors
 from ..support.errors import InputError, require_format
-from .run_folder import CHECKPOINT, with_paths_of_run
+from .run_folder import CHECKPOINT, METRICS, with_paths_of_run
 
 if TYPE_CHECKING:
     from ..network import Network
@@ -105,6 +105,10 @@ def load(
 
 def _refuse_other_file(path: Path) -> None:
     other = InputError(f"{path} exists, and is damaged or no saved model. Delete it, or save under another name.")
+    if path.name == CHECKPOINT and (path.parent / METRICS).exists():
+        raise InputError(
+            f"{path} is the model of a finished run, whose results are beside it. Save under another name."
+        )
     if path.is_file() and path.stat().st_size and not read_labels(path, other).keys() & _VERSION_LABELS:
         raise other
 

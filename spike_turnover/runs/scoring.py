@@ -28,6 +28,7 @@ from ..data.readers.example_files import read_examples
 from ..data.readers.examples import WARNING, Examples, Reading
 from ..data.readers.image_files import SUFFIXES
 from ..data.readers.tables.images import read_image_table
+from ..data.splits.findings import resaved_among
 from ..data.splits.split import is_trained, split_of
 from ..engines.selection import find_device
 from ..learning.readout import Verdict
@@ -39,6 +40,7 @@ from .lamodel import load_lamodel_synapses
 from .locking import exclusive
 from .report import said_of_data
 from .results import about_the_score, compile_kernels, metrics_of, scored_set_in_words, write_predictions
+from .stages.earlier import EarlierRuns
 from .stages.kept_test import run_sets
 
 _ARRAY_SUFFIXES = (".npz", ".npy", ".mat", ".h5", ".hdf5")
@@ -153,6 +155,9 @@ def _read_for(model: Classifier, config: Config, path: Path, run: Path | None, c
         trained = np.fromfile(run / run_folder.FINGERPRINTS, "<u8")
         if examples and is_own:
             was_trained_on = _were_trained_on(examples, trained, config)
+            if not config.preparation.equal_by_chance and not was_trained_on.all():
+                originals = EarlierRuns(run, model, config.data.data_dir).training_examples()
+                was_trained_on |= resaved_among(examples, originals, config.preparation)
             if related := np.sum(have_trained_subject(examples, trained) & ~was_trained_on):
                 notes.append(
                     f"{WARNING}{related:,} examples have the id of a subject that was trained on. If that is the same "

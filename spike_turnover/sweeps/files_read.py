@@ -39,6 +39,8 @@ class FileWatch:
 
     def __init__(self) -> None:
         self._read: set[str] = set()
+        # A file that is open for both, as np.memmap has it, is an input unless it changes.
+        self._perhaps_read: set[str] = set()
         self._written: set[Path] = set()
         self._reported: set[tuple[str, int, int]] = set()
         sys.addaudithook(self._note)
@@ -47,15 +49,16 @@ class FileWatch:
         if event not in ("open", "os.listdir", "os.scandir", "os.rename") or isinstance(details[0], int):
             return
         path = os.fsdecode(details[1] if event == "os.rename" else details[0] or ".")
-        if event == "os.rename" or (event == "open" and details[2] & (os.O_WRONLY | os.O_RDWR)):
+        flags = details[2] if event == "open" else 0
+        if event == "os.rename" or flags & (os.O_WRONLY | os.O_TRUNC | os.O_EXCL):
             self._written |= {Path(path).absolute(), Path(path).absolute().parent}
         elif not path.startswith(_SYSTEM_FOLDERS) and not is_installed(Path(path)) and not _is_housekeeping():
-            self._read.add(path)
+            (self._perhaps_read if flags & os.O_RDWR else self._read).add(path)
 
     def news(self, given: set[str], since_ns: int) -> dict[str, str]:
         """The digest of each input that no result has listed yet. What the function writes is no input."""
         digests = {}
-        for path in sorted(self._read | given):
+        for path in sorted(self._read | self._perhaps_read | given):
             if Path(path).absolute() in self._written or not os.access(path, os.R_OK):
                 continue
             status = Path(path).stat()

@@ -21,6 +21,7 @@ CachedFunction: Any = type(cache(len))
 
 _LIBRARY_FOLDERS = (Path(sysconfig.get_path("stdlib")), Path(__file__).parents[1])
 _PLAIN = frozenset({type(None), bool, int, float, complex, str})
+_SHORTEST_STEM = 3
 # With these, code can reach any attribute of a module without naming it.
 _LOOKUPS = frozenset({"getattr", "vars", "__dict__", "getmembers", "attrgetter", "globals", "eval", "exec"})
 # What Python and pydantic note in a class. It decides no result, and some of it differs between processes.
@@ -68,9 +69,12 @@ class Fingerprint:
             label = name if module == "__main__" else f"{module}.{name}"
             digests[label] = _hashed(digests.get(label), digest)
         if self._names & {"environ", "getenv"}:
-            digests["an environment variable"] = _hashed(
-                [(x, os.environ[x]) for x in sorted(self.texts & {*os.environ})]
-            )
+            # A name may be put together from several texts.
+            stems = tuple(text for text in self.texts if len(text) >= _SHORTEST_STEM)
+            named = [x for x in sorted(os.environ) if x in self.texts or x.startswith(stems) or x.endswith(stems)]
+            digests["an environment variable"] = _hashed([(x, os.environ[x]) for x in named])
+        if (torch := sys.modules.get("torch")) and torch.get_default_dtype() != torch.float32:
+            digests["torch's default dtype"] = str(torch.get_default_dtype())
         return digests | {f"the version of {name}": version for name, version in sorted(self._versions.items())}
 
     def definition(self, value: Any) -> str:

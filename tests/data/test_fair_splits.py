@@ -9,6 +9,7 @@ from common.splits import configured, drifting, sound_data, spike_table, split_u
 from hypothesis import given
 from hypothesis import strategies as some
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy import signal
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from sklearn import datasets
@@ -49,6 +50,10 @@ def related(kind, rng):
     if kind.endswith("windows"):
         recordings = np.cumsum(rng.normal(size=(40, 3, 140)), axis=2)
         windows = np.concatenate([sliding_window_view(x, 64, axis=1)[:, :64:8].swapaxes(0, 1) for x in recordings])
+        if kind == "detrended windows":
+            windows = signal.detrend(windows)
+        if kind == "filtered windows":
+            windows = signal.filtfilt(*signal.butter(2, 0.4), windows)
         if kind == "scaled windows":
             windows = (windows - windows.mean(axis=2, keepdims=True)) / windows.std(axis=2, keepdims=True)
         order = rng.permutation(len(windows))
@@ -70,7 +75,7 @@ def related(kind, rng):
     "kind",
     [
         *("copies", "near copies", "copies of images", "near copies of images", "copies of answers"),
-        *("windows", "scaled windows", "rows that are windows"),
+        *("windows", "scaled windows", "detrended windows", "filtered windows", "rows that are windows"),
         *("patient_id", "subject", "patient", "mouse", "who", "pt", "no id"),
     ],
 )
@@ -98,6 +103,37 @@ def test_data_with_no_signal_scores_chance_and_a_random_split_is_warned_of(kind)
         assert "have a relative in the training set" in fair(data, labels, split_by="random").doubts[0]
 
 
+@pytest.mark.parametrize("where", ["index", "array", "row names", "few"])
+def test_a_patient_is_found_wherever_the_id_is(where, tmp_path):
+    patient, values = patients(np.random.default_rng(0), *((10, 30) if where == "few" else ()))
+    rows = table(values, place_id=np.arange(len(patient)), label=patient % 2)
+    if where == "array":
+        np.savez(path := tmp_path / "rows.npz", x=values, y=patient % 2, pid=patient)
+    else:
+        ids = [f"cow-{each}" if where == "few" else f"P{each}_v{row}" for row, each in enumerate(patient)]
+        rows.insert(0, "cow" if where == "few" else "id", ids)
+        rows.to_csv(path := tmp_path / "rows.csv", index=False)
+    if where == "index":
+        split = fair(rows.drop(columns="id").set_index(pd.Series(patient, name="patient")))
+    else:
+        split = fair_split(read_own_examples(config := configured(path=path)), config)
+    trained, tested = (patient[x.columns.get("place_id", x.names).astype(int)] for x in (split.train, split.test))
+    assert not set(trained) & set(tested)
+
+
+def test_a_name_beside_the_patients_id_is_no_feature():
+    patient, values = patients(np.random.default_rng(0))
+    rows = table(values[::-1], patient=patient, name=[f"N{each}x" for each in patient], label=patient % 2)
+    assert {"patient", "name"} <= fair(rows).train.identifiers.keys()
+
+
+def test_a_table_of_categories_that_is_there_twice_has_copies():
+    rng = np.random.default_rng(0)
+    answers, source = rng.integers(2, size=(120, 8)), rng.permutation(np.tile(np.arange(120), 2))
+    split = fair(answers[source], source % 2)
+    assert not set(source[split.train.names]) & set(source[split.test.names])
+
+
 def test_copies_are_not_scored_in_any_split():
     rng = np.random.default_rng(0)
     source = np.concatenate([np.arange(200), np.arange(0, 200, 2)])
@@ -120,9 +156,12 @@ def test_files_are_grouped_by_a_part_of_their_names(tmp_path):
     assert (len(trained), len(tested)) == (16, 4)
 
 
-@pytest.mark.parametrize("order", ["file", "timestamp", "trial"])
+@pytest.mark.parametrize("order", ["file", "timestamp", "trial", "time", "Datum", "date", "time_s"])
 def test_drift_in_many_blocks_is_tested_on_the_last_ones(order):
-    columns = {"file": {}, "timestamp": {"timestamp": seconds(800)}, "trial": {"trial": np.arange(800)}}[order]
+    days = pd.date_range("2020", periods=800)
+    times = {"trial": np.arange(800), "Datum": days.strftime("%d.%m.%Y"), "date": days.strftime("%m/%d/%Y %H:%M")}
+    times["time_s"] = np.random.default_rng(1).random(800).cumsum()
+    columns = {} if order == "file" else {order: times.get(order, seconds(800))}
     rows = table(walk(np.random.default_rng(0)), **columns, place_id=np.arange(800), label=np.arange(800) // 20 % 2)
     split = fair(rows if order == "file" else rows.sample(frac=1, random_state=0))
     assert sorted(split.test.columns["place_id"]) == list(range(640, 800))
@@ -184,6 +223,7 @@ def sound(kind, rng):
     patient, values = patients(rng, 10, 40)
     by_size = noise[noise[:, 0].argsort()]
     phases = 6.28 * rng.random((400, 1, 1))
+    patterns, jitter = rng.normal(size=(2, 96)), rng.normal(0, 0.3, (400, 1, 96))
     return {
         "sorted by class": (noise + halves[:, None], halves),
         "appended by class": (noise + (np.arange(400) // 50 % 2)[:, None], np.arange(400) // 50 % 2),
@@ -197,6 +237,11 @@ def sound(kind, rng):
         "subjects with all classes": (table(values, subject=patient, label=coins), None),
         "drift with interleaved classes": (table(walk(rng, 400), timestamp=seconds(400), label=coins), None),
         "pure tones": (np.sin(np.arange(64) * (coins[:, None, None] + 1) / 5 + phases), coins),
+        "a pattern at any time": (
+            np.array([np.roll(patterns[each], rng.integers(20)) for each in coins])[:, None] + jitter,
+            coins,
+        ),
+        "a duration that tells the class": (table(noise, time_s=noise[:, 0] + coins * 2, label=coins), None),
         "a second factor": (
             spike_table(np.tile(np.linspace([3, 15], [15, 3], 60), (2, 4)), halves[140:260], rng),
             None,
@@ -211,6 +256,7 @@ def sound(kind, rng):
         *("sorted by class", "appended by class", "sorted by a feature", "six answers", "answers that go together"),
         *("one-hot answers", "one category", "a category that tells the class", "an age that tells the class"),
         *("subjects with all classes", "drift with interleaved classes", "pure tones", "a second factor"),
+        *("a pattern at any time", "a duration that tells the class"),
     ],
 )
 def test_sound_data_keeps_its_random_split(kind, seed):

@@ -204,3 +204,17 @@ def test_a_mistake_is_refused_before_anything_is_written(vary, options, message,
     with pytest.raises(st.InputError, match=message):
         st.sweep(lambda size, seed: 0, vary, out=tmp_path / "out", **options)
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("forked_workers", "no_drawing")
+def test_a_file_that_is_open_for_writing_too_is_an_input_if_it_is_only_read(tmp_path):
+    def gain(seed):
+        with (tmp_path / "gain.txt").open("r+") as file:
+            return float(file.read())
+
+    (tmp_path / "gain.txt").write_text("1")
+    assert st.sweep(gain, out=tmp_path / "out", workers=1)["result"].item() == 1
+    (tmp_path / "gain.txt").write_text("2")
+    with pytest.raises(st.InputError, match=r"what it reads from .*gain\.txt"):
+        st.sweep(gain, out=tmp_path / "out", workers=1)

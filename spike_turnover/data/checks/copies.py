@@ -30,6 +30,8 @@ def equal_by_chance(examples: Examples, features: Iterable[str]) -> float:
     if are_categories and len(np.unique(codes, axis=0)) < len(codes) / _FEWEST_REPEATS:
         return 1
     labels = examples.required_labels()
+    if _is_repeated_whole(np.column_stack([codes, pd.factorize(labels)[0]])):
+        return 0
     by_class = [_if_independent(codes[labels == label]) for label in np.unique(labels)]
     share = float(np.mean(np.concatenate(by_class)))
     if _has_close_rows(codes):  # columns that go together make equal rows more common than independent ones would
@@ -52,6 +54,12 @@ def _are_a_few_patterns(examples: Examples, features: list[str]) -> bool:
     return all(
         len(np.unique(each)) <= _FEW_VALUES for each in (some.recordings.items if some.recordings else some.images)
     )
+
+
+def _is_repeated_whole(rows: np.ndarray) -> bool:
+    """By chance, some rows would be there an odd number of times, and some an even one."""
+    repeats = np.unique(rows, axis=0, return_counts=True)[1]
+    return len(repeats) > _FEW_VALUES and np.gcd.reduce(repeats) > 1
 
 
 def _if_independent(codes: np.ndarray) -> np.ndarray:

@@ -19,6 +19,8 @@ _NEXT_PLACES, _NEXT_SHARE = 2, 0.05
 _TWIN_FACTOR, _FEWEST_FOR_TWINS = 4, 16
 # Once the data is known to have twins, it is worse to miss one than to take too many.
 _LINKING_FACTOR = 2
+# A resaved example is this many times nearer to its original than to any other. Chance makes a few that near too.
+_RESAVED_FACTOR, _LEAST_BY_CHANCE = 4, 0.005
 
 
 def as_vectors(prepared: np.ndarray | Events) -> np.ndarray:
@@ -61,6 +63,26 @@ def _twin_pairs(vectors: np.ndarray, labels: np.ndarray, rows: np.ndarray, is_li
         row, member = np.nonzero(is_twin)
         pairs.append(np.array([some[row], members[member]]))
     return np.concatenate(pairs, axis=1)
+
+
+def are_resaved(tested: np.ndarray, trained: np.ndarray) -> np.ndarray:
+    """Marks the vectors that are trained ones with other last digits, as rounding or a lossy file leaves them."""
+    distinct, repeats = np.unique(trained, axis=0, return_counts=True)
+    if len(distinct) < _FEWEST_FOR_TWINS:
+        return np.zeros(len(tested), bool)
+    vectors, is_tested = np.concatenate([distinct, tested]), np.arange(len(distinct) + len(tested)) >= len(distinct)
+
+    def have_original(rows: np.ndarray, to_own_class: bool = False) -> np.ndarray:
+        found = _distances_by_class(vectors, is_tested, rows, to_own_class)
+        nearest, next_nearest = np.concatenate([np.partition(each, 1)[:, :2] for _, _, each in found]).T
+        return np.asarray(_RESAVED_FACTOR * nearest < next_nearest)
+
+    some_trained = evenly_spaced(len(distinct), _MOST_TESTED)
+    chance = np.mean(have_original(some_trained, to_own_class=True) | (repeats[some_trained] > 1))
+    sample = have_original(len(distinct) + evenly_spaced(len(tested), _MOST_TESTED))
+    if not beyond_chance(sample.sum(), len(sample), min(2 * chance + _LEAST_BY_CHANCE, 1)):
+        return np.zeros(len(tested), bool)
+    return have_original(np.flatnonzero(is_tested))
 
 
 def nearest_is_next(vectors: np.ndarray, labels: np.ndarray, to_own_class: bool = True) -> bool:

@@ -1,17 +1,25 @@
 """The order in which examples were recorded: finding it, and splitting by it."""
 
+import re
+import warnings
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from ...support.errors import InputError
 from ..readers.examples import Examples
 from ..readers.tables.spikes import TIME_COLUMNS
 from ..readers.timed.columns import is_one_of, seconds_of_dates
+from .drift import blocks_of
 
 _CLOCK_COLUMNS = ("timestamp", "time_stamp", "datetime", "date_time", "date", "recorded_at")
-# These may as well be durations. They are a clock if they rise through the file.
+# These may as well be durations. They, and dates under any other name, are a clock if they behave as one.
 _MAYBE_CLOCK_COLUMNS = ("time", "t", *TIME_COLUMNS)
+_BIRTH = re.compile(r"birth|born|dob", re.IGNORECASE)
+_ISO_DATE, _LOCAL_DATE = re.compile(r"\d{4}-?\d\d"), re.compile(r"\d{1,4}[-./ ]\w{1,3}[-./ ]\d{1,4}\b")
+_NEARLY_ALL, _SHORTEST_BLOCK = 0.9, 5
 ORDER_IN_WORDS = {"clock": "in time", "trial numbers": "by trial number", "file": "in the file's order"}
 VALIDATION_PARTS = 4
 
@@ -27,21 +35,49 @@ def with_order(examples: Examples) -> Examples:
 
 def clock_column(examples: Examples) -> str | None:
     for name, values in examples.columns.items():
-        is_clock, may_be_clock = is_one_of(name, _CLOCK_COLUMNS), is_one_of(name, _MAYBE_CLOCK_COLUMNS)
-        times = _as_times(values) if is_clock or may_be_clock else None
-        if times is not None and (is_clock or _rise(times)):
+        is_text = values.dtype.kind == "U"
+        if _BIRTH.search(name) or not (is_text or is_one_of(name, (*_CLOCK_COLUMNS, *_MAYBE_CLOCK_COLUMNS))):
+            continue
+        times = _as_times(values)
+        is_sure = is_one_of(name, _CLOCK_COLUMNS) or (is_text and is_one_of(name, _MAYBE_CLOCK_COLUMNS))
+        if times is not None and (is_sure or _rise(times) or _tick(times) or _put_in_blocks(times, examples.labels)):
             return name
     return None
 
 
 def _rise(times: np.ndarray) -> bool:
-    return bool((np.diff(times) >= 0).all() and (np.diff(times) > 0).mean() > 0.9)
+    return bool((np.diff(times) >= 0).all() and (np.diff(times) > 0).mean() > _NEARLY_ALL)
+
+
+def _tick(times: np.ndarray) -> bool:
+    """Whether they are evenly spaced, once they are sorted."""
+    gaps = np.diff(np.sort(times))
+    return bool(gaps.min() > 0 and np.isclose(gaps, np.median(gaps), rtol=1e-3, atol=0).mean() > _NEARLY_ALL)
+
+
+def _put_in_blocks(times: np.ndarray, labels: np.ndarray | None) -> bool:
+    """Whether each class comes in several long blocks. A duration that tells the class gives each one block."""
+    if labels is None or len(np.unique(times)) < _NEARLY_ALL * len(times):
+        return False
+    lengths = np.bincount(blocks_of(labels[np.argsort(times)]))
+    return bool(len(lengths) >= 2 * len(np.unique(labels)) and np.median(lengths) >= _SHORTEST_BLOCK)
 
 
 def _as_times(values: np.ndarray) -> np.ndarray | None:
     if values.dtype.kind == "U":
-        values = seconds_of_dates(values)
+        values = _seconds_of_any_dates(values)
     return values.astype(float) if np.isfinite(values).all() and np.ptp(values) else None
+
+
+def _seconds_of_any_dates(texts: np.ndarray) -> np.ndarray:
+    """With slashes, the month comes first unless some date rules that out."""
+    if _ISO_DATE.match(texts[0]):
+        return seconds_of_dates(texts)
+    for is_day_first in ("/" not in texts[0], "/" in texts[0]) if _LOCAL_DATE.match(texts[0]) else ():
+        with suppress(ValueError), warnings.catch_warnings(action="ignore"):
+            dates = pd.to_datetime(texts, dayfirst=is_day_first, utc=True)
+            return np.asarray((dates - dates.min()).total_seconds())
+    return np.full(len(texts), np.nan)
 
 
 def in_order(examples: Examples) -> np.ndarray:

@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..readers.examples import Examples
+from .filtered_overlaps import pairs_sharing_noise
 from .relations import Relation, linked
 
 # A snippet is so many samples in a row. It must be longer to tell if each window has been scaled on its own.
@@ -16,6 +17,7 @@ _SCALED_DECIMALS = 3
 _LEAST_ROUGHNESS = 0.05
 _SNIPPETS_AT_ONCE, _MOST_SCALED_SNIPPETS = 500_000, 10_000_000
 _LEAST_OVERLAPPING_SHARE = 0.05
+_OVERLAP = "overlap as windows of one recording"
 
 Keys = Callable[[np.ndarray], np.ndarray]
 """Takes snippets along the last axis, and gives a number for each."""
@@ -27,12 +29,14 @@ def overlap_relation(examples: Examples, features: list[str]) -> Relation | None
     searches = [(_SNIPPET_SAMPLES, _key, _are_varied)]
     if sum(map(len, series)) <= _MOST_SCALED_SNIPPETS:
         searches.append((_SCALED_SNIPPET_SAMPLES, _key_when_scaled, _are_rough))
+    labels, pairs = examples.required_labels(), np.empty((2, 0), int)
     for samples, key, are_telling in searches:
-        first, second = _overlapping_pairs(series, samples, key, are_telling)
-        is_one_class = examples.required_labels()[first] == examples.required_labels()[second]
-        if len(np.unique(first[is_one_class])) > _LEAST_OVERLAPPING_SHARE * len(examples):
-            groups = linked(len(examples), first[is_one_class], second[is_one_class])
-            return Relation(groups, "overlap as windows of one recording")
+        pairs = _overlapping_pairs(series, samples, key, are_telling)
+        pairs = pairs[:, labels[pairs[0]] == labels[pairs[1]]]
+        if len(np.unique(pairs[0])) > _LEAST_OVERLAPPING_SHARE * len(examples):
+            return Relation(linked(len(examples), *pairs), _OVERLAP)
+    if examples.kind == "series" and (pairs := pairs_sharing_noise(series, labels)).size:
+        return Relation(linked(len(examples), *pairs), _OVERLAP, is_sure=False)
     return None
 
 

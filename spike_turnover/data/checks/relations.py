@@ -13,7 +13,7 @@ from ..readers.timed.columns import BLOCK_COLUMNS, SESSION_COLUMNS, SUBJECT_COLU
 from .chance import evenly_spaced
 
 _ENDINGS = ("", "_id", "_no", "_number", "_name")
-_PERSONS = ("person", "user", "donor", "subj", "individual", "writer")
+_PERSONS = ("person", "user", "donor", "subj", "sub", "individual", "writer", "pid", "proband")
 PERSON_COLUMNS = (*SUBJECT_COLUMNS, *(word + ending for word in _PERSONS for ending in _ENDINGS))
 _FILE_COLUMNS = tuple(word + ending for word in ("file", "filename", "video") for ending in _ENDINGS)
 _SOURCE_COLUMNS = (*PERSON_COLUMNS, *SESSION_COLUMNS, *BLOCK_COLUMNS, *_FILE_COLUMNS)
@@ -79,22 +79,23 @@ def relations_by_column(examples: Examples, features: Collection[str], kept: Col
         if is_named and set(features) != {name}:
             is_found = _labels_agree(groups, classes, _SOME_AGREEMENT)
         else:
-            is_found = _are_pure_and_many(groups, classes)
+            is_found = _are_pure_and_many(groups, classes, _are_numbered_names(columns[name]))
             is_found = is_found and (name not in features or _are_alike(examples, features, name, groups, classes))
         if is_found:
             yield Relation(groups, f"have the same '{name}'", is_named, name)
 
 
 def relations_by_file_name(examples: Examples) -> Iterator[Relation]:
-    """As in sick/P12_slice3.png."""
-    if examples.columns or examples.names.dtype.kind != "U":
+    """As in sick/P12_slice3.png, or a row that is named P12_visit3."""
+    if examples.names.dtype.kind != "U":
         return
     classes = pd.factorize(examples.required_labels())[0]
     parts = [re.split(r"[\W_]+", name) for name in examples.names.tolist()]
     for place in range(min(*map(len, parts), _MOST_NAME_PARTS)):
         groups = _as_groups(np.array([each[place] for each in parts]))
         if groups is not None and _are_pure_and_many(groups, classes):
-            yield Relation(groups, f"share a part of their file name, such as '{parts[0][place]}'", is_sure=False)
+            name = "name" if examples.columns else "file name"
+            yield Relation(groups, f"share a part of their {name}, such as '{parts[0][place]}'", is_sure=False)
 
 
 def is_discrete(values: np.ndarray) -> bool:
@@ -113,8 +114,16 @@ def _as_groups(values: np.ndarray) -> np.ndarray | None:
     return groups if np.mean(np.bincount(groups)[groups] > 1) >= _LEAST_GROUPED_SHARE else None
 
 
-def _are_pure_and_many(groups: np.ndarray, classes: np.ndarray) -> bool:
+def _are_numbered_names(values: np.ndarray) -> bool:
+    """Such as cow-01 and cow-02."""
+    found = [re.fullmatch(r"(\D+)\d+", each) for each in np.unique(values).tolist()] if values.dtype.kind == "U" else []
+    return len(stems := {each and each[1] for each in found}) == 1 and None not in stems
+
+
+def _are_pure_and_many(groups: np.ndarray, classes: np.ndarray, look_like_ids: bool = False) -> bool:
     fewest = max(_FEWEST_UNNAMED_GROUPS, _GROUPS_OF_A_CLASS * (classes.max() + 1))
+    if look_like_ids:
+        fewest = 2 * (classes.max() + 1)
     return bool(np.sum(np.bincount(groups) > 1) >= fewest) and _labels_agree(groups, classes, _FULL_AGREEMENT)
 
 

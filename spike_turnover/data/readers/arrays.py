@@ -186,6 +186,7 @@ def _from_frame(frame: pd.DataFrame, labels: Any, origin: str, reading: Reading)
         if frame.index.dtype.kind in "iu" and frame.index.is_monotonic_increasing and not frame.index[:1].any()
         else np.array(frame.index.map(str), str)
     )
+    levels = [name for name in frame.index.names if name and str(name) not in columns]
     examples = Examples(
         origin,
         names,
@@ -193,6 +194,7 @@ def _from_frame(frame: pd.DataFrame, labels: Any, origin: str, reading: Reading)
         columns=columns,
         identifiers=find_identifiers(columns),
         groups=groups,
+        context={str(name): np.array(frame.index.get_level_values(name), str) for name in levels},
         took=frozenset({"label_column"}),
     )
     return without_marked(examples, find_flags(columns, columns.__getitem__, origin, reading, is_plain=True), reading)

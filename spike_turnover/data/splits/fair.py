@@ -1,5 +1,6 @@
 """Checking a split for leaks. If the user named none, what the checks find decides it."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -18,19 +19,22 @@ from ..checks.order import ORDER_IN_WORDS, VALIDATION_PARTS, in_order
 from ..checks.relations import Relation, merged
 from ..checks.subjects import have_trained_subject, trained_subjects
 from ..readers.examples import WARNING, Examples
-from .findings import Findings, findings_in
+from .findings import Findings, findings_in, resaved_among
 from .split import TESTED, TRAINED, Split, is_trained
 
 _TOO_HIGH = "so the accuracy may be too high"
 
 
-def fair_split(split: Split, config: Config, learned_before: np.ndarray | None = None) -> Split:
+def fair_split(
+    split: Split, config: Config, learned_before: np.ndarray | None = None, earlier: Sequence[Examples] = ()
+) -> Split:
     """The split that gives a fair test, with its `settings` and `doubts`. That of a stored run is only checked.
 
     Args:
         split: The split that the config asks for.
         config: It need not have been fitted to the data.
         learned_before: The fingerprints of the examples that earlier runs were trained on.
+        earlier: Those examples themselves, as far as they can be read.
     """
     if not split.has_test:
         return split
@@ -40,7 +44,7 @@ def fair_split(split: Split, config: Config, learned_before: np.ndarray | None =
             split = _held_out_fairly(split, found, data)
         if data.split_by == "auto" and learned_before is not None:
             split = _without_earlier_subjects(split, learned_before)
-        split = _without_copies(split, found, learned_before, data)
+        split = _without_copies(split, found, learned_before, earlier, data)
         if data.split_by == "auto" and not split.held_out_by:
             split = _without_relatives(split, found, data)
         if split.settings and split.held_out_by and data.validation_images:
@@ -158,15 +162,21 @@ def _without_earlier_subjects(split: Split, learned_before: np.ndarray) -> Split
     return split.leaving_out(is_known, why)
 
 
-def _without_copies(split: Split, found: Findings, learned_before: np.ndarray | None, data: DataConfig) -> Split:
+def _without_copies(
+    split: Split, found: Findings, learned_before: np.ndarray | None, earlier: Sequence[Examples], data: DataConfig
+) -> Split:
     """Whatever the split, a score counts no example that was trained on."""
-    known = [(fingerprints(split.train, found.features), "are copies of training examples")]
+    # Within one set, near copies are a relation, and stay on one side.
+    elsewhere: Sequence[Examples] = [] if split.held_out_by else [split.train]
+    known = [(fingerprints(split.train, found.features), elsewhere, "are copies of training examples")]
     if learned_before is not None:
-        known.append((learned_before, "an earlier run was trained on"))
-    for trained, why in known:
+        known.append((learned_before, earlier, "an earlier run was trained on"))
+    for trained, originals, why in known:
         if not split.has_test:
             break
         is_copy = copies_among(fingerprints(split.test, found.features), trained, found.equal_by_chance)
+        if not found.equal_by_chance:
+            is_copy |= resaved_among(split.test, originals, found.preparation)
         if is_copy.all() and not (data.is_new_data and split.held_out_by):
             remedy = "Leave --split-by out, or test" if split.held_out_by and data.split_by != "auto" else "Test"
             raise InputError(

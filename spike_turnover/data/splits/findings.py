@@ -1,5 +1,6 @@
 """Running the checks for leaks on all the labelled examples."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ from ...config.preparation import PreparationConfig, Summary
 from ..checks.copies import copy_relation, equal_by_chance
 from ..checks.drift import Drift, come_in_blocks, drift_in
 from ..checks.leaks import fingerprints
-from ..checks.neighbours import as_vectors, twin_relation
+from ..checks.neighbours import are_resaved, as_vectors, twin_relation
 from ..checks.order import clock_column, in_order
 from ..checks.overlaps import overlap_relation
 from ..checks.relations import Relation, first_of_group, merged, relations_by_column, relations_by_file_name
@@ -39,6 +40,8 @@ class Findings(NamedTuple):
     relations: list[Relation]
     """Including that of copies."""
     drift: Drift
+    preparation: PreparationConfig
+    """That through which the checks saw the examples."""
 
 
 def findings_in(split: Split, config: Config) -> Findings:
@@ -81,7 +84,14 @@ def findings_in(split: Split, config: Config) -> Findings:
         drift = _drift(examples.subset(rows), vectors[rows], preparation, features, chance)
     if has_room and drift.needs == "any split" and (twins := twin_relation(vectors[rows], labels[rows])):
         relations.append(twins._replace(groups=twins.groups[rows.searchsorted(firsts)]))
-    return Findings(examples, features, no_features, chance, copies, relations, drift)
+    return Findings(examples, features, no_features, chance, copies, relations, drift, preparation)
+
+
+def resaved_among(tested: Examples, trained: Sequence[Examples], preparation: PreparationConfig) -> np.ndarray:
+    """Marks the examples that are training examples, saved again with fewer digits or in a lossy format."""
+    if not trained:
+        return np.zeros(len(tested), bool)
+    return are_resaved(_vectors(preparation, [tested], []), _vectors(preparation, list(trained), []))
 
 
 def _by_counter(examples: Examples) -> Examples:
@@ -109,6 +119,9 @@ def _both(train: Examples, test: Examples) -> Examples:
 
 def _no_features(examples: Examples, relations: list[Relation], features: list[str]) -> dict[str, str]:
     reasons = {each.column: "groups the examples" for each in relations if each.column}
+    for name in (name for name in features if examples.columns[name].dtype.kind == "U"):  # as a name beside an id
+        if any(np.array_equal(*map(first_of_group, (examples.columns[name], x.groups))) for x in relations if x.column):
+            reasons[name] = "groups the examples"
     clock = clock_column(examples)
     if clock and examples.order_is == "clock" and come_in_blocks(examples.required_labels()[in_order(examples)]):
         reasons[clock] = "tells the time, by which the classes come in blocks"

@@ -15,6 +15,7 @@ from ...config import Config
 from ...config.preparation import PreparationConfig
 from ...data.checks.copies import copies_among, equal_by_chance
 from ...data.checks.leaks import fingerprints, fingerprints_of_rows
+from ...data.checks.neighbours import are_resaved, as_vectors
 from ...data.dataset import Dataset
 from ...data.encoders.origin import origin_of
 from ...data.readers.examples import Examples
@@ -42,6 +43,8 @@ def are_copies(tested: Dataset, others: Dataset | None, config: Config) -> np.nd
         if config.preparation.features:  # rows that differ may be equal once they are prepared
             chance = max(chance, share_repeated(prepared))
         found[~is_raw_known] = copies_among(_of_prepared(tested.subset(~is_raw_known)), prepared, chance)
+    if not chance and config.data.dataset == "own" and config.preparation.encoding:
+        found |= are_resaved(as_vectors(tested.examples), as_vectors(others.examples))
     return found
 
 

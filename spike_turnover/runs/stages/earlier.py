@@ -13,7 +13,9 @@ from ...config.keys import changed
 from ...config.preparation import EDITION
 from ...data.dataset import Dataset
 from ...data.encoders.new_data import encode_alike, resized
+from ...data.encoders.origin import origin_of
 from ...data.loading import describe_dataset
+from ...data.readers.examples import Examples
 from ...support.errors import InputError
 from .. import run_folder
 from .copies import chance_in_any, of_built_in
@@ -86,6 +88,11 @@ class EarlierRuns:
         if self.model.config.data.dataset == "own" or len(noted):
             return noted
         return np.concatenate([noted, *(of_built_in(part.train) for part in self.parts)])
+
+    def training_examples(self) -> list[Examples]:
+        """As they were read, or none if that is no longer possible."""
+        origins = (origin_of(part.train.examples) for part in self.parts)
+        return [source.examples for origin in origins if origin for source, _ in origin.pieces()]
 
     def kept_test(self, config: Config) -> Dataset | None:
         """Their test examples, with the classes and the encoding of the next run's config."""

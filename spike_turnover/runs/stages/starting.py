@@ -61,7 +61,7 @@ def start_from(source: Path, asked: Mapping[str, Any], execution: Execution) -> 
     if config.data.dataset == "own":
         if not before.config.preparation.encoding:  # these summaries are alike
             config = changed(config, {"preparation.summary": before._image_summary})
-        split = _fair_split_of_new_data(config, learned_before)
+        split = _fair_split_of_new_data(config, earlier)
         config, train, own_test, account = _own_data(changed(config, split.settings), split, learned_before)
     else:
         split, (config, train, own_test, account) = None, _built_in_data(config, before, learned_before)
@@ -87,12 +87,14 @@ def start_from(source: Path, asked: Mapping[str, Any], execution: Execution) -> 
     return Start(source, model, train, test, earlier_test, split, account, before, earlier.found_configs())
 
 
-def _fair_split_of_new_data(config: Config, learned_before: np.ndarray) -> Split:
+def _fair_split_of_new_data(config: Config, earlier: EarlierRuns) -> Split:
     """The checks see the data through an encoding that has grown, or all values beyond the old range would be alike."""
     split = read_own_examples(config)
     names = split.train.class_names(known=config.preparation.class_names)
     grown, _ = with_new_data(config.preparation, split.train, names, has_new_classes=False, data=config.data)
-    return fair_split(split, changed(config, {"preparation": grown}), learned_before)
+    return fair_split(
+        split, changed(config, {"preparation": grown}), earlier.fingerprints(), earlier.training_examples()
+    )
 
 
 def _own_data(

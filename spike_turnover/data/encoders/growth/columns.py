@@ -6,7 +6,6 @@ from collections.abc import Collection
 import numpy as np
 
 from ....config.preparation import AddedInputs, Feature, PreparationConfig
-from ....support.errors import InputError
 from ...checks.chance import beyond_chance
 from ...dataset import Dataset
 from ...encoding import MAX_INTENSITY
@@ -48,10 +47,10 @@ def grown_table(
     return preparation.model_copy(update={"added_inputs": (*preparation.added_inputs, *more)})
 
 
-def refuse_saturated(preparation: PreparationConfig, data: Dataset) -> None:
-    """For training rows whose raw values are gone. A class must not lie beyond what a column's inputs can tell."""
+def beyond_the_range(preparation: PreparationConfig, data: Dataset) -> tuple[str, str] | None:
+    """A class and a column, if most of that class's prepared rows lie beyond what the column's inputs can tell."""
     if not preparation.value_ranges or data.examples[0].size != np.prod(table_shape(preparation)):
-        return
+        return None
     grids, sizes = np.asarray(data.examples).reshape(len(data), -1, preparation.width), data._class_sizes()
     grown = {each.name for each in preparation.added_inputs if each.is_open}
     looks, row = 2 * len(preparation.features) * len(sizes), 0
@@ -61,12 +60,9 @@ def refuse_saturated(preparation: PreparationConfig, data: Dataset) -> None:
                 continue
             hits = np.bincount(data.labels, grids[:, row, end] == MAX_INTENSITY, len(sizes))
             if (are_beyond := (hits > sizes / 2) & beyond_chance(hits, sizes, _SATURATED_BY_CHANCE, looks)).any():
-                raise InputError(
-                    f"Class '{data.class_names[are_beyond.argmax()]}' lies beyond the range of column "
-                    f"'{feature.name}', and its prepared rows no longer say where. Give partial_fit the raw rows and "
-                    "their labels, so that the encoding can grow."
-                )
+                return data.class_names[are_beyond.argmax()], feature.name
         row += rows_of(feature, preparation.width)
+    return None
 
 
 def _holds_categories(feature: Feature, added: list[AddedInputs], values: np.ndarray) -> bool:

@@ -13,7 +13,10 @@ from ..examples import Examples, Reading
 from ..timed.grid import Stamped, on_one_grid
 from .flags import find_flags, may_be_flag, without_marked
 
-WHOSE = re.compile(r"subj|animal|mouse|participant|patient|speaker|session|group|epoch|recording", re.IGNORECASE)
+WHOSE = re.compile(
+    r"subj|animal|mouse|participant|patient|person|speaker|session|group|epoch|recording|(^|_)(p?ids?|subs?|users?)($|_)",
+    re.IGNORECASE,
+)
 _TIMES = re.compile(r"t|times?|timestamps?|times?_(s|ms)", re.IGNORECASE)
 _RATES = re.compile(r"fs|sr|srate|sfreq|sampl(e|ing)_?(rate|freq(uency)?)s?(_hz)?", re.IGNORECASE)
 

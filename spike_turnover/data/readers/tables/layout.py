@@ -60,6 +60,8 @@ def has_names(rows: list[Row], keys: set[str]) -> bool:
 def are_units(row: Row, below: list[Row]) -> bool:
     """Whether a row under the names gives their units: it has no number, and has words above numbers."""
     words = {place: cell for place, cell in enumerate(row.cells) if not NO_NUMBER.fullmatch(cell)}
+    if sum(not is_number(cell) for cell in words.values()) >= 2:  # then 1 stands for no unit
+        words = {place: cell for place, cell in words.items() if cell != "1"}
     if any(is_number(cell) or not _UNIT.fullmatch(cell) for cell in words.values()):
         return False
     above_numbers, comes_again = 0, False
