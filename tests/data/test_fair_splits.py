@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from common.own_data import BRIEF
-from common.paths import CASES
+from common.paths import CASES, shared
 from common.splits import configured, drifting, sound_data, spike_table, split_up
 from hypothesis import given
 from hypothesis import strategies as some
@@ -264,6 +264,11 @@ def test_sound_data_keeps_its_random_split(kind, seed):
     split = fair_split(as_asked, config)
     assert (split.test.names.tolist(), split.settings) == (as_asked.test.names.tolist(), {})
     assert not any(doubt.startswith("warning") for doubt in split.doubts)
+
+
+def test_smooth_movements_are_no_windows_of_one_recording():
+    path = shared("data/time-series/GunPoint_TRAIN.ts")
+    assert fair_split(read_own_examples(config := configured(path=path)), config).doubts == ()
 
 
 @pytest.mark.parametrize("name", ["iris", "wine", "breast_cancer", "digits"])

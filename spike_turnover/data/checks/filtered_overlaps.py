@@ -8,14 +8,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from .chance import evenly_spaced
 
-_PREDICTING_SAMPLES, _MOST_FITTED_SERIES = 4, 200
+_PREDICTING_SAMPLES, _MOST_FITTED_SERIES = 8, 200
 _SHORTEST_SNIPPET, _LONGEST_SNIPPET = 16, 48
 # A match has at least this correlation, and more where so short a snippet could reach it by chance.
 _LEAST_CORRELATION, _FALSE_MATCHES = 0.8, 0.005
 _SAMPLED_SERIES, _LEAST_MATCHED_SHARE = 50, 0.3
 _MOST_SAMPLES = 5_000_000
-# A sine wave follows from its last two samples. A snippet is noise only if so much of it does not.
-_LEAST_ROUGHNESS = 0.3
+# A smooth curve follows from its last two samples. A snippet is noise only if so much of it does not.
+_LEAST_ROUGHNESS = 0.5
 
 
 def pairs_sharing_noise(series: list[np.ndarray], labels: np.ndarray) -> np.ndarray:
