@@ -36,6 +36,9 @@ class SomaModel(Model):
         (State(voltage_mv=12), True)
     """
 
+    defined_step_ms: ClassVar[float | None] = None
+    """The step for which the model's constants were chosen, if any. A network takes it as its default."""
+
     def rest(self, clock: Clock) -> State:
         """Names the soma's variables.
 
@@ -81,6 +84,9 @@ class BranchModel(Model):
     A subclass declares its settings as annotated attributes, and writes `rest` and `step` for one branch, in the words
     of `spike_turnover.equations`. Its variables must include `voltage_mv`, which is what the soma sums.
     """
+
+    defined_step_ms: ClassVar[float | None] = None
+    """The step for which the model's constants were chosen, if any. A network takes it as its default."""
 
     def rest(self, clock: Clock) -> State:
         """Names the branch's variables.

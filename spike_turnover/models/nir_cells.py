@@ -1,6 +1,6 @@
 """A branch and a soma that are each NIR's leaky integrate-and-fire unit, by forward Euler, with a reset to 0."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 from pydantic import Field
 
@@ -25,6 +25,7 @@ class NirBranch(BranchModel):
     soma sees `voltage_mv`, which is 1 in a step with a spike and 0 in any other.
     """
 
+    defined_step_ms: ClassVar[float | None] = 1
     cell: CellConfig = Field(default_factory=CellConfig)
     """The settings of the cell, which give τ and θ."""
 
@@ -52,6 +53,7 @@ class NirSoma(SomaModel):
     cell's `coupling`, τ its `soma_tau_ms` and θ its `soma_threshold_mv`. It has no refractory period and no adaptation.
     """
 
+    defined_step_ms: ClassVar[float | None] = 1
     cell: CellConfig = Field(default_factory=CellConfig)
     """The settings of the cell, which give k, τ and θ."""
 

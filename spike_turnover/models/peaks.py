@@ -24,6 +24,7 @@ class PeakBranch(BranchModel):
     and with such a gain at most `branch_spike_most_mv`.
     """
 
+    defined_step_ms: ClassVar[float | None] = 1
     cell: CellConfig = Field(default_factory=CellConfig)
     """The settings of the cell, which give the dendritic spike."""
     tau_ms: Positive = 20
@@ -56,6 +57,7 @@ class LevelSoma(SomaModel):
     so the soma fires once for each whole θ that k·Σd exceeds.
     """
 
+    defined_step_ms: ClassVar[float | None] = 1
     cell: CellConfig = Field(default_factory=CellConfig)
     """The settings of the cell, which give k and θ."""
 

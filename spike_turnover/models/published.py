@@ -33,6 +33,7 @@ class PublishedBranch(BranchModel):
       before `branch_first_spike_ms`, nor twice within `branch_spike_interval_ms`.
     """
 
+    defined_step_ms: ClassVar[float | None] = 1
     cell: CellConfig = Field(default_factory=CellConfig)
     """The settings of the cell."""
 
@@ -77,6 +78,7 @@ class PublishedSoma(SomaModel):
     `adaptation_step`, and b starts again from `backprop_mv`.
     """
 
+    defined_step_ms: ClassVar[float | None] = 1
     cell: CellConfig = Field(default_factory=CellConfig)
     """The settings of the cell."""
 

@@ -15,15 +15,15 @@ from ..equations.shapes import fitted
 from ..models.tracing import arrival_groups
 from ..support.door import released
 from ..support.errors import InputError, suggest
-from .buffers import extremes, total_of
+from .buffers import extremes
+from .checks import check_network
 from .ends import Ends
 from .on_tensors import clock_like, drawing, shaped_like
 from .population import Population, PopulationState
-from .rewiring import note_network
-from .synapses import LONGEST_WAIT_STEPS, Synapses
+from .synapses import Synapses
 from .transmission import Outside, Transmission, add_input, step_population
 
-_ONE_TYPE = "Call network.float() or network.double(), which gives all parts the same."
+_USUAL_STEP_MS = 0.1
 Variables = Mapping[str, Mapping[str, Tensor]]
 
 
@@ -59,7 +59,8 @@ class Network(nn.Module):
         inputs: The name of each group of inputs, and how many it has. An input is a source of spikes.
         populations: The populations, by name.
         projections: The synapses from one input group or population onto one population, by name.
-        step_ms: The time step.
+        step_ms: The time step. By default it is 0.1, unless a soma or a branch is defined at another step, as the
+            classifiers' cells are at 1.
 
     >>> from spike_turnover import LIF, all_to_all
     >>> drive = Synapses("drive", "cells", **all_to_all(3, 10), weight=1, gain_mv=2)
@@ -74,13 +75,14 @@ class Network(nn.Module):
         populations: Mapping[str, Population],
         projections: Mapping[str, Synapses],
         *,
-        step_ms: float = 1,
+        step_ms: float | None = None,
     ) -> None:
         super().__init__()
         for name in (*populations, *projections):
             if not isinstance(name, str) or not name or "." in name or hasattr(nn.ModuleDict(), name):
                 raise InputError(f"A population or projection cannot be called {name!r}. Give it another name.")
-        self.inputs, self.step_ms = dict(inputs), step_ms
+        self.inputs, self._has_own_step = dict(inputs), step_ms is not None
+        self.step_ms = _default_step_ms(populations) if step_ms is None else step_ms
         # A ModuleDict is a mapping, but is not typed as one.
         self.populations = cast(Mapping[str, Population], nn.ModuleDict(dict(populations)))
         """The populations, by name."""
@@ -216,53 +218,7 @@ class Network(nn.Module):
 
     def check(self, projections: Mapping[str, Synapses] | None = None) -> None:
         """Refuse synapses that lead nowhere, in these projections or in all."""
-        if not self.populations or self.inputs.keys() & self.populations.keys():
-            raise InputError("A network needs at least one population, and no input may share its name.")
-        if not 0 < self.step_ms < math.inf:
-            raise InputError(f"step_ms is {self.step_ms}. Give a time above 0.")
-        for name, population in self.populations.items():
-            if population.somas.excitability.shape != (population.cells,):
-                raise InputError(f"Population '{name}' cannot change its number of cells. Put a new one in its place.")
-            if population.somas.excitability.dtype != self._dtype or self._dtype not in (torch.float32, torch.float64):
-                raise InputError(f"Population '{name}' has another type of float. {_ONE_TYPE}")
-        for name, synapses in (self.projections if projections is None else projections).items():
-            self._check_projection(name, synapses)
-
-    def _check_ends(self, name: str, synapses: Synapses) -> None:
-        ends = [(synapses.pre, [*self.inputs, *self.populations]), (synapses.post, list(self.populations))]
-        if synapses.third is not None:
-            ends.append((synapses.third, list(self.populations)))
-        for group, known in ends:
-            if group not in known:
-                remedy = suggest(str(group), known)
-                raise InputError(f"Projection '{name}' names the unknown '{group}'. {remedy}{synapses._given_at}")
-        if (synapses.third is not None) != ("third_cell" in synapses._buffers):
-            raise InputError(f"Projection '{name}' cannot gain or lose a third population. Put a new one in its place.")
-
-    def _check_projection(self, name: str, synapses: Synapses) -> None:
-        synapses.check_settings()
-        note_network(synapses, self)
-        self._check_ends(name, synapses)
-        buffers = synapses._buffers
-        if {buffers.fact(each, _shape) for each in buffers} - {None} != {(buffers.peek("weight").numel(),)}:
-            what = f"source, branch, weight and {'delay' if synapses.third is None else 'third_cell'}"
-            raise InputError(f"Projection '{name}' needs one {what} for each synapse.{synapses._given_at}")
-        longest_ms = LONGEST_WAIT_STEPS * self.step_ms
-        if not all(0 <= delay_ms <= longest_ms for delay_ms in buffers.fact("delay_ms", extremes)):
-            raise InputError(f"Projection '{name}' has an impossible delay. Use 0 to {longest_ms:g} ms.")
-        if (synapses.calcium is not None) != ("tag" in buffers):
-            raise InputError(f"Projection '{name}' cannot gain or lose calcium. Put a new one in its place.")
-        kind = str(self._dtype).removeprefix("torch.")
-        if buffers.peek("weight").dtype != self._dtype:
-            raise InputError(f"Projection '{name}' needs finite {kind} weights. {_ONE_TYPE}")
-        if not math.isfinite(buffers.fact("weight", total_of)):
-            raise InputError(f"Projection '{name}' needs finite {kind} weights.")
-        limits = {"third_cell": self.size_of(synapses.third)} if synapses.third is not None else {}
-        limits |= {"source": self.size_of(synapses.pre), "branch": self.populations[synapses.post].total_branches}
-        for what, limit in limits.items():
-            for extreme in buffers.fact(what, extremes) if len(synapses) else ():
-                if not 0 <= extreme < limit:
-                    raise InputError(f"Projection '{name}' has {what} {extreme}. Use 0 to {limit - 1}.")
+        check_network(self, self.projections if projections is None else projections)
 
     def resting_state(self, trials: int, learning: bool = False) -> NetworkState:
         clock, synapse_states, receptors = Clock(0, self.step_ms, learning), {}, {}
@@ -371,8 +327,12 @@ class Network(nn.Module):
             add_input(inputs[population][site], name, sums.view(-1, *shape))
 
 
-def _shape(values: Tensor | None) -> tuple[int, ...] | None:
-    return None if values is None else values.shape
+def _default_step_ms(populations: Mapping[str, Population]) -> float:
+    models = (model for each in populations.values() for model in (each.soma, each.branch) if model)
+    defined_ms = {model.defined_step_ms for model in models if model.defined_step_ms}
+    if len(defined_ms) > 1:
+        raise InputError(f"The models are defined at different steps, {sorted(defined_ms)} ms. Choose one as step_ms.")
+    return defined_ms.pop() if defined_ms else _USUAL_STEP_MS
 
 
 def _waits(delay_ms: Tensor, step_ms: float) -> Tensor:

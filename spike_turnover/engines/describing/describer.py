@@ -21,6 +21,7 @@ from ...models.tracing import (
     trace_synapse,
 )
 from ...network import Network, Population, Synapses
+from ...network.checks import check_ends
 from ...network.synapses import CLOSED_INPUTS
 from ...support.errors import InputError
 from ...support.subclasses import built_in_code
@@ -114,7 +115,7 @@ class Describer:
 
     def _projection(self, network: Network, name: str, clock: Clock) -> Projection:
         synapses = network.projections[name]
-        network._check_ends(name, synapses)
+        check_ends(network, name, synapses)
         synapses.check_settings()
         site, receptor = network.site_of(synapses), None
         models = tuple(fitted(model, (len(synapses),), "synapses") for model in synapses.models)
