@@ -121,6 +121,8 @@ class Register(Symbol):
 
     def apply(self, operation: str, *operands: Any) -> Any:
         builder = self.builder
+        if operation in ("double", "single"):
+            return self.to(DOUBLE if operation == "double" else FLOAT)
         numbers = operands[1:] if operation == "where" else operands
         wide = any(isinstance(x, Register) and x.wide for x in operands)
         element = _common_element(numbers, operation)

@@ -3,6 +3,5 @@
 from .activity import Activity
 from .base import Engine
 from .selection import make_engine
-from .snapshot import Snapshot
 
-__all__ = ["Activity", "Engine", "Snapshot", "make_engine"]
+__all__ = ["Activity", "Engine", "make_engine"]

@@ -4,8 +4,6 @@ from dataclasses import dataclass, field
 
 from torch import Tensor
 
-from .snapshot import Snapshot
-
 
 @dataclass(frozen=True)
 class Activity:
@@ -34,8 +32,6 @@ class Activity:
     """
     input_counts: Tensor | None = None
     """How often each input fired, as [trials, inputs]. None without `learning`."""
-    end: Snapshot | None = None
-    """The state in which the trials ended, to pass as the next `start`. None unless this run had a `start`."""
     _label: int | None = field(default=None, repr=False)
     _number: int = field(default=0, repr=False)
     """A Learner notes the trial's label and number, for an override of a rule's `forward` that does not take them."""

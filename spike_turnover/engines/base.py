@@ -3,7 +3,6 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,7 +11,8 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from ..data.schedule import Schedule
-from ..models.pitfalls import warn_of_slow_variables
+from ..equations.precision import REMAINDER
+from ..models.pitfalls import FEWEST_STEPS_TO_DRIFT
 from ..network import Network
 from ..support.errors import InputError
 from ..support.memory import require_memory
@@ -23,7 +23,6 @@ from .description import Description
 from .job import Job, Outcome
 from .live.state import LiveState, Spikes
 from .probes import Probes
-from .snapshot import Snapshot
 
 # Equations see the step as a float32, which counts exactly up to here.
 _LAST_COUNTED_STEP = 2**24
@@ -34,35 +33,39 @@ Stretch = Callable[[], tuple[Spikes, dict[str, np.ndarray]]]
 
 class NotFinite(InputError):
     key: str
+    member: int | None
+    """The number of the cell, branch or synapse, if the engine knows it."""
     step: int
     step_ms: float
 
     def in_simulation(self, skipped_steps: int) -> InputError:
-        return NotFinite(_not_finite_message(self.key, f"{(self.step + skipped_steps) * self.step_ms:,.10g} ms"))
+        time_ms = (self.step + skipped_steps) * self.step_ms
+        return NotFinite(_not_finite_message(self.key, self.member, f"{time_ms:,.10g} ms"))
 
 
-def _not_finite_message(key: str, when: str) -> str:
+def _not_finite_message(key: str, member: int | None, when: str) -> str:
+    kind = {"soma": "cell", "receptor": "the receptor of target"}.get(part := key.split(".")[1], part)
+    where = "" if member is None else f", in {kind} {member:,}"
     return (
-        f"'{key}' became NaN or infinite at {when}. "
+        f"'{key.removesuffix(REMAINDER)}' became NaN or infinite at {when}{where}. "
         "Lower step_ms or the weights, or look in its equation for a division by zero, an overflow or a negative root."
     )
 
 
-def not_finite(key: str, step: int, step_ms: float, trial: int) -> NotFinite:
-    error = NotFinite(_not_finite_message(key, f"{step * step_ms:g} ms (step {step}) of trial {trial}"))
-    error.key, error.step, error.step_ms = key, step, step_ms
+def not_finite(key: str, member: int | None, step: int, step_ms: float, trial: int) -> NotFinite:
+    error = NotFinite(_not_finite_message(key, member, f"{step * step_ms:g} ms (step {step}) of trial {trial}"))
+    error.key, error.member, error.step, error.step_ms = key, member, step, step_ms
     return error
 
 
-def check_precision(description: Description, step_ms: float, last_step: int) -> None:
-    """Refuses a run that is too long for a clock in float32, and warns of variables that are too slow for that."""
+def require_countable(description: Description, last_step: int) -> None:
+    """Refuses a run that is too long for a clock in float32."""
     for part in description.all_parts() if description.dtype is np.float32 else ():
         if last_step > _LAST_COUNTED_STEP and "step" in part.equations.inputs:
             raise InputError(
                 f"'{part.key}' reads the clock, which counts only to step {_LAST_COUNTED_STEP:,}. "
                 "Run for less time, call network.double(), or let the model count down in a variable of its own."
             )
-        warn_of_slow_variables(part.key, part.equations, step_ms, last_step)
 
 
 class Engine(ABC):
@@ -91,15 +94,6 @@ class Engine(ABC):
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _describer=Describer())
 
-    def at_rest(self) -> Snapshot:
-        """The state in which a trial starts, unless `run` is given another.
-
-        Returns:
-            The state of one trial at time 0. Change it if you like, and pass it to `run` as `start`.
-        """
-        self.network.check()
-        return Snapshot.at_rest(self.network, self._describer(self.network, False))
-
     def run(
         self,
         schedule: Schedule,
@@ -109,9 +103,8 @@ class Engine(ABC):
         voltages_of: Sequence[int] = (),
         record: str | Iterable[str] | Mapping[str, ArrayLike | None] = (),
         record_every: int = 1,
-        start: Snapshot | None = None,
     ) -> Activity:
-        """Runs each trial of a schedule, independently of the others.
+        """Runs each trial of a schedule from rest, independently of the others.
 
         Args:
             schedule: The spikes of the network's inputs in each trial, and any injected currents.
@@ -122,8 +115,6 @@ class Engine(ABC):
             record: The variables to record, by names such as `"cells.soma.voltage_mv"`. A dict maps each name to the
                 numbers of the cells, branches or synapses to follow, or to None for all of them.
             record_every: The steps from one sample to the next. The first is taken after that many steps.
-            start: The state to begin in, from `at_rest()` or from the `end` of an earlier run. Without it, trials
-                begin at rest and the result has no `end`.
 
         Returns:
             The spike counts, and whatever else was asked for.
@@ -131,7 +122,7 @@ class Engine(ABC):
         Example:
             >>> import spike_turnover as st
             >>> from spike_turnover.engines import make_engine
-            >>> network = st.Network({}, {"cells": st.Population(2, soma=st.LIF())}, {})
+            >>> network = st.Network({}, {"cells": st.Population(2, soma=st.LIF())}, {}, step_ms=1)
             >>> schedule = st.Schedule.from_times([], duration_ms=100, step_ms=1).with_currents({"cells": [0, 200]})
             >>> engine = make_engine(network, "torch")
             >>> activity = engine.run(schedule, record="cells.soma.voltage_mv", record_every=10)
@@ -140,16 +131,14 @@ class Engine(ABC):
             >>> activity.traces["cells.soma.voltage_mv"].shape
             torch.Size([1, 10, 2])
         """
-        first_step = start.step if isinstance(start, Snapshot) else 0
-        description = self.describe(schedule, learning, first_step)
+        description = self.describe(schedule, learning)
         probes = Probes(self.network, description.sizes, record, voltages_of)
-        if start is not None:
-            if not isinstance(start, Snapshot):
-                raise InputError("start must be engine.at_rest(), or the `end` of a run that was given a start.")
-            start = start.fitted(Snapshot.at_rest(self.network, description), schedule.trials, self.network)
-        _check_record_every(record_every, schedule.steps, start)
+        if not isinstance(record_every, int | np.integer) or not 1 <= record_every <= max(schedule.steps, 1):
+            raise InputError(
+                f"record_every is {record_every}. Give a whole number of steps, from 1 to the run's length."
+            )
 
-        job = Job(description, schedule, learning, raster, probes.chosen, int(record_every), start)
+        job = Job(description, schedule, learning, raster, probes.chosen, int(record_every))
         if job.raster or job.probes:
             _require_memory_to_record(job, self.network.total_cells)
         return self._activity(job, self._run(job), probes)
@@ -178,11 +167,12 @@ class Engine(ABC):
                     "trials, steps and cells; any of these may be 1."
                 )
 
-    def describe(self, schedule: Schedule, learning: bool, first_step: int = 0) -> Description:
+    def describe(self, schedule: Schedule, learning: bool) -> Description:
         """The network as it is now, checked against the schedule."""
         self.check(schedule)
-        description = self._describer(self.network, learning, schedule.currents_pa)
-        check_precision(description, self.network.step_ms, first_step + schedule.steps)
+        is_long = schedule.steps > FEWEST_STEPS_TO_DRIFT
+        description = self._describer(self.network, learning, schedule.currents_pa, is_long=is_long)
+        require_countable(description, schedule.steps)
         seeds = schedule.noise_seeds
         if description.drawing and (seeds is None or seeds.shape != (schedule.trials,)):
             raise InputError(
@@ -206,7 +196,6 @@ class Engine(ABC):
             traces=probes.recorded(outcome.traces),
             synapses=synapses,
             input_counts=input_counts,
-            end=_end_of(job, outcome),
         )
 
     def train(self, schedule: Schedule, learning: bool, training: Training) -> int:
@@ -228,13 +217,6 @@ class Engine(ABC):
         raise NotImplementedError
 
 
-def _check_record_every(record_every: int, steps: int, start: Snapshot | None) -> None:
-    # One part of a longer run may be too short for a sample.
-    longest = math.inf if start else max(steps, 1)
-    if not isinstance(record_every, int | np.integer) or not 1 <= record_every <= longest:
-        raise InputError(f"record_every is {record_every}. Give a whole number of steps, from 1 to the run's length.")
-
-
 def _require_memory_to_record(job: Job, cells: int) -> None:
     raster_bytes = job.schedule.steps * cells if job.raster else 0
     trace_bytes = (
@@ -252,16 +234,3 @@ def _synapse_variables(final: Mapping[str, Tensor]) -> dict[str, dict[str, Tenso
         if part == "synapse":
             synapses.setdefault(projection, {})[variable] = values
     return synapses
-
-
-def _end_of(job: Job, outcome: Outcome) -> Snapshot | None:
-    """The state in which the trials ended, if they had a start."""
-    start, steps = job.start, job.schedule.steps
-    if start is None or outcome.recent is None:
-        return None
-    kept_steps = start.recent.shape[1]
-    input_spikes = torch.as_tensor(job.schedule.last_spikes(kept_steps), device=outcome.counts.device)
-    new_spikes = torch.cat([outcome.recent[:, :steps], input_spikes[:, :steps]], dim=2)
-    # After a run that is shorter than the longest delay, spikes from before it are still on their way.
-    recent = torch.cat([new_spikes, start.recent], dim=1)[:, :kept_steps]
-    return replace(start, variables=outcome.final, recent=recent, step=start.step + steps)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..equations.precision import REMAINDER
 from ..equations.program import Equations
 from ..equations.shapes import filled
 from ..network import Tree
@@ -43,6 +44,8 @@ class Projection(NamedTuple):
     coupling: Equations | None
     ends: tuple[tuple[str, int, str], ...]
     """For each end that its synapses have: the end's name, its population's place, and "soma" or "branch"."""
+    has_late: bool = False
+    """Whether a simulation has changed its delays while spikes were on their way."""
 
     def end(self, name: str) -> tuple[int, str]:
         """The population and the site of an end."""
@@ -120,6 +123,7 @@ class Description:
     def features(self) -> list[str]:
         """What it has that the cuda engine and the shortcuts for classifiers know nothing of, in a message's words."""
         found = ["float64"] if self.dtype is np.float64 else []
+        found += [f"the slow variable '{key.removesuffix(REMAINDER)}'" for key in self.sizes if key.endswith(REMAINDER)]
         found += [f"the tree of '{each.name}'" for each in self.populations if each.tree]
         found += [f"the random numbers of '{key}'" for key in self.drawing]
         found += [f"the settings of '{part.key}' that are arrays" for part in self.all_parts() if part.equations.varies]

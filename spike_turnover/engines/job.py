@@ -14,7 +14,6 @@ from torch import Tensor
 from ..data.schedule import Schedule
 from .description import Description
 from .live.draws import Bombardment
-from .snapshot import Snapshot
 
 
 class Sampling(NamedTuple):
@@ -22,6 +21,19 @@ class Sampling(NamedTuple):
     """The steps from one sample to the next."""
     steps_since: int
     """How many of those have already passed as the run begins."""
+
+
+class Start(NamedTuple):
+    """A simulation's state, from which the torch engine goes on as one trial."""
+
+    variables: Mapping[str, Tensor]
+    recent: Tensor
+    """The spikes that may still be on their way, as [1, steps, sources]. The latest step comes first."""
+    step: int
+    first_heard: Mapping[str, np.ndarray]
+    """By projection, the step from which on each synapse gets its source's spikes."""
+    late: Mapping[str, tuple[np.ndarray, np.ndarray]]
+    """By projection, the steps and the synapses of spikes that were fired with another delay."""
 
 
 class Job(NamedTuple):
@@ -35,7 +47,7 @@ class Job(NamedTuple):
     """For each recorded variable, the numbers of the cells, branches or synapses at which it is recorded."""
     every: int = 1
     """The steps from one sample to the next."""
-    start: Snapshot | None = None
+    start: Start | None = None
     own_sampling: Mapping[str, Sampling] = MappingProxyType({})
     """For the recorded variables that do not follow `every`."""
     backgrounds: tuple[Bombardment, ...] = ()
@@ -72,8 +84,3 @@ class Outcome(NamedTuple):
     """[trials, samples, chosen] for each of the job's probes."""
     final: dict[str, Tensor]
     """[trials, size] for each wanted variable, after any reset."""
-    recent: Tensor | None
-    """The cells' spikes in the run's last steps, newest first: [trials, steps, cells]. None if the job has no start.
-
-    It reaches back as far as `start.recent` does, or to the run's first step.
-    """

@@ -8,8 +8,7 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from ..network import Network
-from ..support.errors import InputError
-from .snapshot import known_variable
+from ..support.errors import InputError, suggest
 
 
 class _Columns(NamedTuple):
@@ -87,7 +86,9 @@ def _as_mapping(
 
 def checked_numbers(key: str, numbers: ArrayLike | None, sizes: Mapping[str, int]) -> np.ndarray:
     """The numbers as int64. None stands for all."""
-    size = sizes[known_variable(key, sizes)]
+    if key not in sizes:
+        raise InputError(f"No variable '{key}' changes within a trial. {suggest(str(key), sizes)}")
+    size = sizes[key]
     chosen = np.arange(size) if numbers is None else np.ravel(numbers)
     if len(chosen) and (chosen.dtype.kind not in "iu" or not 0 <= chosen.min() <= chosen.max() < size):
         raise InputError(f"There are {size} of '{key}'. Choose them by whole numbers from 0 to {size - 1}.")

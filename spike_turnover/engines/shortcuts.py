@@ -9,6 +9,9 @@ import numpy as np
 
 from ..equations.graph import FALSE, ZERO, Value, as_number, conjuncts, inputs_of, substituted, terms, variable, walk
 from ..equations.program import Equations, Evaluation, Program, Traced
+from ..equations.slopes import chord_of
+from ..models.kinds import OPEN_NS
+from ..models.tracing import own_voltage
 from .description import Projection
 
 VOLTAGE = "state.voltage_mv"
@@ -106,7 +109,8 @@ def soma_outputs(soma: Equations) -> Traced:
     In nearly every step, no cell of a vector spikes, and the quiet outputs are all that must be computed.
     """
     after = {name.replace("next.", "quiet.", 1): x for name, x in soma.outputs.items() if name.startswith("next.")}
-    return Traced.of(soma.outputs | substituted(after, {soma.outputs["spiked"]: FALSE}))
+    ruled_out = {soma.outputs[name]: FALSE for name in ("spiked", "unusual") if name in soma.outputs}
+    return Traced.of(soma.outputs | substituted(after, ruled_out))
 
 
 def synapse_outputs(projection: Projection, asked: bool, watched: bool) -> dict[str, Value]:
@@ -218,7 +222,10 @@ def is_linear_in_current(branch: Equations) -> bool:
 
 
 class Product(NamedTuple):
-    """A coupling's output as a product of three factors, each of which is the output "factor" of its program."""
+    """A coupling's output as a product of three factors, each of which is the output "factor" of its program.
+
+    If the product is a conductance's current, `of_target` also has the output `OPEN_NS`, which gives the conductance.
+    """
 
     end: str
     inlet: str
@@ -237,6 +244,8 @@ def products(projection: Projection) -> list[Product] | None:
     fixed = {*(f"state.{name}" for name in projection.lasting), *projection.coupling.each}
     found = []
     for (end, inlet), value in zip(projection.coupled_inputs(), projection.coupling.outputs.values(), strict=True):
+        if inlet == OPEN_NS:
+            continue
         of_target = ("site.cell.", "site.branch.") if end == "branch" else f"site.{end}."
         sides: tuple[list[Value], ...] = [], [], []
         for factor in _factors(value):
@@ -249,7 +258,11 @@ def products(projection: Projection) -> list[Product] | None:
                 sides[2].append(factor)
             else:
                 return None
-        found.append(Product(end, inlet, *(Traced.of({"factor": as_number(math.prod(each))}) for each in sides)))
+        outputs = [{"factor": as_number(math.prod(each))} for each in sides]
+        if inlet == "current_pa" and end != "third" and f"site.{OPEN_NS}" in projection.coupling.outputs:
+            open_ns = chord_of(outputs[2]["factor"], own_voltage(projection.site))
+            outputs[2][OPEN_NS] = ZERO if open_ns is None else open_ns
+        found.append(Product(end, inlet, *map(Traced.of, outputs)))
     return found
 
 
@@ -282,7 +295,7 @@ def shared_variables(projection: Projection) -> dict[str, tuple[str, ...]]:
     synapses that get the same spikes can share one copy. A side that has none is left out.
     """
     synapse = projection.synapse
-    if not synapse.initial or projection.coupling or any(lag for _, lag in projection.lags):
+    if not synapse.initial or projection.coupling or projection.has_late or any(lag for _, lag in projection.lags):
         return {}
     return dict(_shared_variables(synapse.traced.program, tuple(synapse.initial)))
 

@@ -1,24 +1,26 @@
 """The definition of a trial: the network's own `forward`, step by step, on any device."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import chain
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
+from ..equations.precision import REMAINDER
 from ..network import Network
 from ..network.network import NetworkState
-from ..network.on_tensors import DRAWS
+from ..network.on_tensors import DRAWS, state_type
 from ..network.population import PopulationState
+from ..network.transmission import Transmission
 from . import torch_batches
 from .base import Engine, Job, Outcome, Stretch, not_finite
 from .live.noise import drawn
 from .live.state import LiveState, Spikes
-from .snapshot import Snapshot
 
 
 @contextmanager
@@ -101,7 +103,7 @@ class TorchEngine(Engine):
             spike_steps=(inputs.step - first_step)[np.argsort(input_number, kind="stable")].astype(np.uint32),
             train_of_input=np.arange(network.total_inputs, dtype=np.uint32)[None],
         )
-        outcome = self._run(job._replace(schedule=schedule, raster=True, start=live.snapshot(job.description)))
+        outcome = self._run(job._replace(schedule=schedule, raster=True, start=live.as_start(job.description)))
 
         def take_outcome() -> tuple[Spikes, dict[str, np.ndarray]]:
             assert outcome.raster is not None
@@ -124,7 +126,6 @@ def _empty_outcome(network: Network, job: Job) -> Outcome:
         raster=zeros(job.schedule.steps, cells, dtype=torch.bool) if job.raster else None,
         traces={key: zeros(job.samples(key), len(chosen)) for key, chosen in job.probes.items()},
         final={key: zeros(job.description.sizes[key]) for key in job.wanted},
-        recent=zeros(job.start.recent.shape[1], cells, dtype=torch.bool) if job.start else None,
     )
 
 
@@ -149,8 +150,11 @@ def _run_step_by_step(network: Network, job: Job, arrivals: Tensor, batch: slice
         currents_pa[key] = given.expand(schedule.trials, schedule.steps, cells)[batch]
     state = network.resting_state(len(train_of_input), job.learning)
     if job.start:
-        state = _restored(state, job.start, batch)
-    ages, background = _tell_ages(state, job), _background(network, job)
+        state = _with_values(state, job.start.variables)._replace(recent=job.start.recent)
+    elif remainders := [key for key in job.description.sizes if key.endswith(REMAINDER)]:
+        at_rest = _variables(state)
+        state = _with_values(state, {key: 0 * at_rest[key.removesuffix(REMAINDER)] for key in remainders})
+    routes, background = _routes_with_a_past(state, job), _background(network, job)
 
     for step, firing_trains in enumerate(arrivals):
         arriving = firing_trains.index_select(0, train_of_input.flatten()).view_as(train_of_input)
@@ -164,9 +168,6 @@ def _run_step_by_step(network: Network, job: Job, arrivals: Tensor, batch: slice
         outcome.counts[batch] += spikes
         if outcome.raster is not None:
             outcome.raster[batch, step] = spikes
-        steps_left = schedule.steps - 1 - step
-        if outcome.recent is not None and steps_left < outcome.recent.shape[1]:
-            outcome.recent[batch, steps_left] = spikes
         variables = _variables(state)
         _require_finite(variables, job.first_step + step, network.step_ms, batch.start)
         for key, chosen in probes.items():
@@ -174,8 +175,8 @@ def _run_step_by_step(network: Network, job: Job, arrivals: Tensor, batch: slice
             samples, remainder = divmod(steps_since + step + 1, every)
             if remainder == 0:
                 outcome.traces[key][batch, samples - 1] = variables[key].flatten(1)[:, chosen]
-        for each in ages:
-            each += 1
+        for route in routes:
+            route.next_step()
 
     variables = _variables(state)
     if job.start:
@@ -184,14 +185,15 @@ def _run_step_by_step(network: Network, job: Job, arrivals: Tensor, batch: slice
         values[batch] = variables[key].flatten(1)
 
 
-def _tell_ages(state: NetworkState, job: Job) -> list[Tensor]:
-    """Gives the projections that have young synapses each one's age in steps. Returns those tensors."""
-    born, ages = job.start._born if job.start else {}, []
+def _routes_with_a_past(state: NetworkState, job: Job) -> list[Transmission]:
+    """Tells the projections of a simulation which spikes from before this run their synapses get."""
+    start, routes = job.start, []
     for route in chain.from_iterable((state.routes or {}).values()):
-        if route.name in born:
-            ages.append(torch.as_tensor(job.first_step - born[route.name], device=route.synapses.source.device))
-            route.set_ages(ages[-1])
-    return ages
+        if start and route.name in start.first_heard:
+            step, synapse = start.late.get(route.name, (np.zeros(0, int), np.zeros(0, int)))
+            route.set_past(start.step - start.first_heard[route.name], step - start.step, synapse)
+            routes.append(route)
+    return routes
 
 
 def _background(network: Network, job: Job) -> dict[str, Tensor]:
@@ -224,25 +226,31 @@ def _variables(state: NetworkState) -> dict[str, Tensor]:
     return variables | {f"{name}.synapse.calcium": calcium for name, calcium in state.calcium.items()}
 
 
-def _restored(rest: NetworkState, start: Snapshot, batch: slice) -> NetworkState:
-    def part(key: str, like: dict[str, Tensor]) -> dict[str, Tensor]:
-        return {name: start[f"{key}.{name}"][batch].reshape(x.shape) for name, x in like.items() if name != "spikes"}
+def _with_values(rest: NetworkState, values: Mapping[str, Tensor]) -> NetworkState:
+    """`values` are by key, each for all trials. They may add the remainders of slow variables."""
+
+    def part(owner: str, like: Mapping[str, Tensor]) -> dict[str, Tensor]:
+        named = {key.rpartition(".")[2]: x for key, x in values.items() if key.rpartition(".")[0] == owner}
+        shapes = {name: like[name.removesuffix(REMAINDER)].shape for name in named}
+        return dict(like) | {name: x.reshape(shapes[name]) for name, x in named.items()}
+
+    def of_cells(owner: str, like: Any) -> Any:
+        variables = part(owner, like._asdict())
+        kind = type(like) if len(variables) == len(like) else state_type(type(like).__name__, *variables)
+        return kind(**variables)
 
     populations = {
-        name: PopulationState(
-            dendrites._replace(**part(f"{name}.branch", dendrites._asdict())) if dendrites else None,
-            somas._replace(**part(f"{name}.soma", somas._asdict())),
-        )
+        name: PopulationState(dendrites and of_cells(f"{name}.branch", dendrites), of_cells(f"{name}.soma", somas))
         for name, (dendrites, somas) in rest.populations.items()
     }
-    synapses = {name: part(f"{name}.synapse", dict(each)) for name, each in rest.synapses.items()}
-    receptors = {name: part(f"{name}.receptor", dict(each)) for name, each in rest.receptors.items()}
+    synapses = {name: part(f"{name}.synapse", each) for name, each in rest.synapses.items()}
+    receptors = {name: part(f"{name}.receptor", each) for name, each in rest.receptors.items()}
     calcium = {name: synapses[name]["calcium"] for name in rest.calcium}
-    return NetworkState(populations, calcium, synapses, receptors, start.recent[batch], rest.routes)
+    return rest._replace(populations=populations, calcium=calcium, synapses=synapses, receptors=receptors)
 
 
 def _require_finite(variables: dict[str, Tensor], step: int, step_ms: float, first_trial: int) -> None:
     if not math.isfinite(torch.stack([each.sum() for each in variables.values()]).sum()):
         for key, values in variables.items():
-            if len(faults := (~values.isfinite()).nonzero()):
-                raise not_finite(key, step, step_ms, first_trial + int(faults[0, 0]))
+            if len(faults := (~values.flatten(1).isfinite()).nonzero()):
+                raise not_finite(key, int(faults[0, 1]), step, step_ms, first_trial + int(faults[0, 0]))

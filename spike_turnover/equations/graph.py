@@ -100,7 +100,7 @@ FALSE = Value("literal", label=False, is_flag=True)
 
 # For an operation, the literal that leaves the other operand as it is, and the one that is itself the result.
 _NEUTRAL = {"add": ZERO, "subtract": ZERO, "and": TRUE, "or": FALSE}
-_ABSORBING = {"multiply": ZERO, "divide": ZERO, "negate": ZERO, "abs": ZERO, "and": FALSE, "or": TRUE}
+_ABSORBING = dict.fromkeys(("multiply", "divide", "negate", "abs", "double"), ZERO) | {"and": FALSE, "or": TRUE}
 
 
 def variable(name: str, level: str = "trial") -> Value:

@@ -12,7 +12,7 @@ import numpy as np
 
 from .graph import Value, substituted, variable, walk
 from .varying import same
-from .vocabulary import OPERATIONS
+from .vocabulary import OPERATIONS, double, single
 
 
 class Node(NamedTuple):
@@ -41,6 +41,11 @@ class Program(NamedTuple):
 
     def has(self, output: str) -> bool:
         return any(name == output for name, _ in self.outputs)
+
+    @property
+    def is_precise(self) -> bool:
+        """Whether it computes in float64 for some slow variable, and so needs its constants in float64."""
+        return any(node.operation == "double" for node in self.nodes)
 
     def reads(self, *outputs: str) -> list[str]:
         """The inputs that these outputs, or groups of outputs, depend on. Name none to ask about all outputs."""
@@ -114,12 +119,20 @@ class Equations:
         """Turns each array in the graph into an input. Equal arrays share one."""
         inputs: dict[int, Value] = {}
         each, replacements = dict[str, np.ndarray](), {}
-        for leaf in walk(outputs.values()):
-            if leaf.operation == "varying":
-                if (content := hash(leaf.label)) not in inputs:
-                    inputs[content] = variable(f"each.{len(each)}")
-                    each[inputs[content].label] = np.asarray(leaf.label)
-                replacements[leaf] = inputs[content]
+
+        def as_input(values: np.ndarray) -> Value:
+            each[name := f"each.{len(each)}"] = np.asarray(values)
+            return variable(name)
+
+        values = walk(outputs.values())
+        is_precise = any(value.operation == "double" for value in values)
+        for leaf in (value for value in values if value.operation == "varying"):
+            if (content := hash(leaf.label)) not in inputs and is_precise:  # engines store arrays in float32
+                rounded = single(leaf.label)
+                inputs[content] = double(as_input(rounded)) + as_input(leaf.label - rounded)
+            elif content not in inputs:
+                inputs[content] = as_input(leaf.label)
+            replacements[leaf] = inputs[content]
         return cls(substituted(outputs, replacements) if each else dict(outputs), dict(initial), each)
 
     @cached_property

@@ -8,7 +8,7 @@ import itertools
 from collections.abc import Mapping
 from typing import Any, NoReturn
 
-from .graph import ZERO
+from .graph import ZERO, Value, as_number, walk
 from .symbols import Symbol
 from .vocabulary import OPERATIONS, cos, exp, log, power, sin, where
 
@@ -23,6 +23,7 @@ class Sloped(Symbol):
     """A value, with its derivative with respect to each named argument on which it depends."""
 
     __slots__ = ("rank", "slopes", "value")
+    _WITHOUT_SLOPE: tuple[str, ...] = _NO_SLOPE
 
     def __init__(self, value: Any, slopes: Mapping[str, Any], rank: int) -> None:
         self.value, self.slopes, self.rank = value, slopes, rank
@@ -33,21 +34,21 @@ class Sloped(Symbol):
                 return each.apply(operation, *operands)
         values = [self.value_of(each) for each in operands]
         result = OPERATIONS[operation](*values)
-        if operation in _NO_SLOPE:
+        if operation in self._WITHOUT_SLOPE:
             return result
         slopes: list[Mapping[str, Any]] = [each.slopes if self._is_ours(each) else {} for each in operands]
         names = dict.fromkeys(name for each in slopes for name in each)
         if (takes_first := _takes_first(operation, values)) is not None:
             first, second = slopes[-2:]
             chosen = {name: where(takes_first, first.get(name, 0.0), second.get(name, 0.0)) for name in names}
-            return Sloped(result, chosen, self.rank)
+            return type(self)(result, chosen, self.rank)
         summed: dict[str, Any] = {}
         for place, of_operand in enumerate(slopes):
             factor = _factor(operation, place, values, result) if of_operand else None
             for name, slope in of_operand.items():
                 term = _product(slope, factor)
                 summed[name] = summed[name] + term if name in summed else term
-        return Sloped(result, summed, self.rank)
+        return type(self)(result, summed, self.rank)
 
     def _is_ours(self, x: Any) -> bool:
         return isinstance(x, Sloped) and x.rank == self.rank
@@ -67,10 +68,34 @@ class Sloped(Symbol):
         ZERO.__float__()
 
 
-def with_slopes(values: Mapping[str, Any]) -> dict[str, Sloped]:
+class Chord(Sloped):
+    """Takes no slope through functions such as exp. A current g·B(V)·(E − V) then falls by g·B(V) for each mV.
+
+    That is its chord conductance. Unlike its true slope, it says how quickly the current pulls V toward E.
+    """
+
+    __slots__ = ()
+    _WITHOUT_SLOPE = (*_NO_SLOPE, "exp", "exprel", "log", "sqrt", "sigmoid", "tanh", "sin", "cos", "power")
+
+
+def with_slopes(values: Mapping[str, Any], kind: type[Sloped] = Sloped) -> dict[str, Sloped]:
     """The arguments with respect to which derivatives are wanted, by name."""
     rank = next(_RANKS)
-    return {name: Sloped(value, {name: 1.0}, rank) for name, value in values.items()}
+    return {name: kind(value, {name: 1.0}, rank) for name, value in values.items()}
+
+
+def chord_of(current: Value, voltage: str) -> Value | None:
+    """How much a traced value falls for each mV of the input of this name, as for a `Chord`. None if it does not."""
+    first = with_slopes({voltage: ZERO}, Chord)[voltage]
+    sloped: dict[Value, Sloped] = {}
+    for node in walk([current]):
+        if node.operation == "input" and node.label == voltage:
+            sloped[node] = Chord(node, first.slopes, first.rank)
+        elif any(each in sloped for each in node.operands):
+            result = first.apply(node.operation, *(sloped.get(each, each) for each in node.operands))
+            if isinstance(result, Sloped):
+                sloped[node] = Chord(node, result.slopes, first.rank)
+    return as_number(-sloped[current].slopes[voltage]) if current in sloped else None
 
 
 def _product(a: Any, b: Any) -> Any:
@@ -92,7 +117,7 @@ def _factor(operation: str, place: int, values: list[Any], result: Any) -> Any:
     """The derivative of the result with respect to the operand at `place`."""
     x, other = values[0], values[-1]
     match operation, place:
-        case ("add", _) | ("subtract", 0):
+        case ("add" | "double" | "single", _) | ("subtract", 0):
             return 1.0
         case ("subtract", 1) | ("negate", 0):
             return -1.0

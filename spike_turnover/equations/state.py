@@ -74,6 +74,12 @@ def _restored(variables: dict[str, Any]) -> State:
     return State(**variables)
 
 
+def round_step_ms(longest_ms: float) -> float:
+    """The longest step that is 1, 2 or 5 times a power of ten, and no longer than this."""
+    power_of_ten = 10.0 ** math.floor(math.log10(longest_ms) + 1e-9)
+    return max(digit * power_of_ten for digit in (1, 2, 5) if digit * power_of_ten <= longest_ms * (1 + 1e-6))
+
+
 class Clock(NamedTuple):
     """The time and the random numbers of a step, as a model's methods are given them.
 
@@ -127,7 +133,8 @@ class Clock(NamedTuple):
         shortest_ms = tau_ms.min(initial=math.inf) if isinstance(tau_ms, np.ndarray) else tau_ms
         if self.step_ms > shortest_ms:
             raise InputError(
-                f"A step of {self.step_ms:g} ms is unstable with a time constant of {shortest_ms:g} ms. Lower step_ms."
+                f"A step of {self.step_ms:g} ms is unstable with a time constant of {shortest_ms:g} ms. "
+                f"Use step_ms={round_step_ms(shortest_ms / 10):g} or less."
             )
         return self.step_ms / tau_ms
 
@@ -177,6 +184,10 @@ class Clock(NamedTuple):
         """The clock part of the way through the step. It has the same random numbers."""
         return self._replace(step=self.step + steps) if steps else self
 
+    def _substep(self, number: int, count: int) -> "Clock":
+        """The clock of one of so many equal parts of the step. It has random numbers of its own."""
+        return Clock(self.step * count + number, self.step_ms / count, self.learning)
+
 
 class DrawingClock(Clock):
     """The clock that engines give. `draw` takes a key such as "draw.normal.voltage", and gives that input."""
@@ -196,3 +207,6 @@ class DrawingClock(Clock):
 
     def _later(self, steps: float) -> Clock:
         return self.of(self.step + steps, self.step_ms, self.learning, self.draw) if steps else self
+
+    def _substep(self, number: int, count: int) -> Clock:
+        return self.of(*super()._substep(number, count), lambda key: self.draw(f"{key} {number}"))

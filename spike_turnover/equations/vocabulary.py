@@ -251,6 +251,16 @@ def power(base: Any, exponent: Any) -> Any:
     return _call("power", _tensor_power, np.power, base, exponent)
 
 
+def double(x: Any) -> Any:
+    """The value in float64. It is no word for models: precision.py uses it."""
+    return _call("double", Tensor.double, lambda number: number, x)
+
+
+def single(x: Any) -> Any:
+    """The value, rounded to float32."""
+    return _call("single", Tensor.float, lambda number: np.asanyarray(number, np.float32).astype(float)[()], x)
+
+
 WORDS = (where, exp, exprel, log, sqrt, sigmoid, tanh, sin, cos, floor, minimum, maximum, clip, power)
 # What computes each operation of a traced graph.
 OPERATIONS: dict[str, Callable[..., Any]] = {
@@ -267,5 +277,5 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "and": operator.and_,
     "or": operator.or_,
     "not": lambda flag: not flag if isinstance(flag, bool) else ~flag,
-    **{word.__name__: word for word in WORDS},
+    **{word.__name__: word for word in (*WORDS, double, single)},
 }

@@ -7,7 +7,7 @@ from pydantic import Field
 from ..config.base import Positive
 from ..config.models.bursts import ConductanceConfig, ReceptorConfig
 from ..equations import Clock, State, sigmoid
-from .kinds import SomaModel
+from .kinds import SomaModel, WithSubsteps
 
 GATES = "mhnpqr"
 
@@ -21,8 +21,8 @@ def _curve(voltage_mv: Any, base: float, span: float, a: float, b: float) -> Any
     return base + span * _s_curve(voltage_mv, a, b)
 
 
-class ConductanceSoma(SomaModel):
-    """The conductance-based cell of Drion et al. (2018). It needs a time step of at most 0.02 ms.
+class ConductanceSoma(WithSubsteps, SomaModel):
+    """The conductance-based cell of Drion et al. (2018). It takes substeps of at most 0.01 ms.
 
     It fires tonically when depolarised and, through its T-type calcium current, in bursts when hyperpolarised. With
     currents in µA/cm², conductances in mS/cm² and a capacitance of 1 µF/cm², its voltage V and calcium c follow::
@@ -52,6 +52,9 @@ class ConductanceSoma(SomaModel):
     """The conductances, reversal potentials and gates."""
     capacitance_pf: Positive = 100
     """The membrane's capacitance. It sets the area over which a current in pA spreads."""
+
+    def _longest_step_ms(self) -> float:
+        return 0.01
 
     def rest(self, clock: Clock) -> State:
         config = self.config

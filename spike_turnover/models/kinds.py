@@ -1,6 +1,10 @@
 """The kinds of model. Each method is a pure function for one cell, branch or synapse, in the words of `equations`."""
 
-from typing import Any, ClassVar
+import math
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+from pydantic import Field
 
 from ..equations import Clock, State
 from ..equations.model import Model
@@ -9,10 +13,36 @@ SOMA_INPUTS = ("branch_sum_mv", "input_mv", "current_pa", "excitability")
 BRANCH_INPUTS = ("input_mv", "current_pa", "backprop_mv", "soma_mv")
 RECEPTOR_INPUTS = ("arriving", "voltage_mv")
 SITE = ("voltage_mv", "backprop_mv", "soma_mv")
+# The input that sums the conductances behind `current_pa`. Engines use it, and no model does.
+OPEN_NS = "_open_ns"
 ENDS = ("source", "cell", "branch", "third")
 
 
-class SomaModel(Model):
+class Stepped(Model):
+    """A model whose `step` is right only up to some length of the step. Engines cut a longer one into substeps."""
+
+    _IMPULSES: ClassVar[tuple[str, ...]] = ("input_mv",)
+    """The inputs that act once in a step. The others last through it."""
+
+    def _longest_step_ms(self) -> float:
+        return math.inf
+
+    def _substeps(self, step_ms: float) -> int:
+        return max(math.ceil(step_ms / self._longest_step_ms() - 1e-6), 1)
+
+
+class WithSubsteps(Stepped):
+    substeps: Annotated[int, Field(ge=1)] | None = None
+    """The equal parts in which it takes a step. By default, as many as it needs to be accurate.
+
+    Give 1 to match a published model that was stepped coarsely.
+    """
+
+    def _substeps(self, step_ms: float) -> int:
+        return super()._substeps(step_ms) if self.substeps is None else int(np.max(self.substeps))
+
+
+class SomaModel(Stepped):
     """The base of every soma: the part of a cell that sums its input and fires.
 
     A subclass declares its settings as annotated attributes, and writes `rest`, `step` and perhaps `reset` for one
@@ -78,7 +108,7 @@ class SomaModel(Model):
         return state
 
 
-class BranchModel(Model):
+class BranchModel(Stepped):
     """The base of every dendritic branch: it sums the input of its own synapses, and passes a voltage to the soma.
 
     A subclass declares its settings as annotated attributes, and writes `rest` and `step` for one branch, in the words
@@ -123,7 +153,7 @@ class BranchModel(Model):
         return None
 
 
-class ReceptorModel(Model):
+class ReceptorModel(Stepped):
     """The base of every receptor, which turns arriving spikes into a current.
 
     All synapses of a projection that lie on one branch or soma share one receptor. A subclass declares its settings as

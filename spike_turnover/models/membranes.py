@@ -1,5 +1,6 @@
 """Somas and branches that are a membrane with ion channels, and a dendritic spike to put among those."""
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
@@ -11,11 +12,13 @@ from ..equations import Clock, State, exp, maximum, where
 from ..equations.model import Model, Models
 from ..equations.tracing import refuse_misnamed_methods
 from .cable.channels import NS_PER_UM2, Channel, Gate, feels_calcium, hodgkin_huxley_channels
-from .kinds import BranchModel, SomaModel
+from .kinds import BranchModel, SomaModel, WithSubsteps
 
 if TYPE_CHECKING:
     from ..morphology.tree import Morphology
 
+# At longer steps the voltage stays stable, but spikes come late and lose their height.
+_LONGEST_STEP_MS = 0.1
 # Pairs of a conductance in nS and its reversal potential.
 _Open = list[tuple[Any, Any]]
 
@@ -81,7 +84,7 @@ def _as_models(channels: Any) -> Models:
 _Channels = Annotated[Models, BeforeValidator(_as_models)]
 
 
-class _Membrane(Model):
+class _Membrane(WithSubsteps):
     capacitance_pf: Positive
     leak_ns: NonNegative
     leak_mv: Number
@@ -100,6 +103,9 @@ class _Membrane(Model):
             channels[name] = channel
         leak_ns = NS_PER_UM2 * np.asarray(leak_s_per_m2) * area_um2
         return cls(capacitance_pf=np.asarray(pf_per_um2) * area_um2, leak_ns=leak_ns, channels=channels, **settings)
+
+    def _longest_step_ms(self) -> float:
+        return _LONGEST_STEP_MS if self.channels else math.inf
 
     def _at_rest(self) -> State:
         voltage_mv = self.leak_mv if self.initial_mv is None else self.initial_mv

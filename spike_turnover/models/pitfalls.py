@@ -1,61 +1,72 @@
-"""Warnings of models that run, but that would give a wrong result with no sign of it.
+"""What a model needs if it is to give the right result: float64 for a slow variable, or the voltage of its rest.
 
 Both are found by evaluating a model's traced equations at some made-up states, in float64.
 """
 
-import warnings
 from collections.abc import Callable
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from ..equations import Clock
 from ..equations.graph import walk
 from ..equations.program import Equations, Evaluation
+from ..equations.tracing import call, initial_values
+from ..support.errors import InputError
+from .kinds import BranchModel, SomaModel
 
 _STATES_TRIED, _MEMBERS_TRIED = 15, 32
-# A float32 is rounded by up to the first share of itself. A step's change of the second may thus be off by almost 1%.
-_ROUNDING, _LEAST_CHANGE = 6e-8, 8e-6
-# Over a whole run, an error of less than this share is let pass.
-_HARMLESS = 1e-4
-_CHANGES: WeakKeyDictionary[Equations, dict[str, float]] = WeakKeyDictionary()
+# A float32 is rounded by up to 6e-8 of itself. A change by this share of it may thus be off by almost 1%.
+_LEAST_CHANGE = 8e-6
+# A variable that covers this share of its way in a step stalls up to 0.2% short of its end.
+_LEAST_RATE = 3e-5
+# Voltages lie far from 0, and matter to some hundredths of a mV.
+_LEAST_RATE_OF_A_VOLTAGE = 1.5e-4
+# In fewer steps than this, rounding adds up to less than 1e-4 of any variable.
+FEWEST_STEPS_TO_DRIFT = 1666
+_USUAL_INPUTS = {"current_pa": 100, "input_mv": 1, "arriving": 1}
 # Counted from rest, a reversal potential lies far above 0, or a little below. These are taken to count from outside.
 _EXCITATORY_MV, _INHIBITORY_BELOW_MV = (-1e-6, 10), -40
+_ONE_REST_WITHIN_MV = 1
 
 
-def warn_of_slow_variables(key: str, equations: Equations, step_ms: float, steps: int) -> None:
-    """For a part such as "cells.soma" in a network of float32, which is about to run up to so many steps."""
-    if steps * _ROUNDING < _HARMLESS:
-        return
-    if equations not in _CHANGES:
-        _CHANGES[equations] = _typical_changes(equations, step_ms)
-    for name, share in _CHANGES[equations].items():
-        if share < _LEAST_CHANGE and steps * share >= _HARMLESS:
-            warnings.warn(
-                f"'{key}.{name}' changes by only about {share:.0e} of itself in a step. float32 rounds so small a "
-                "change, and the variable will drift or freeze. Call network.double() before you run it.",
-                stacklevel=2,
-            )
+def slow_variables(equations: Equations, step_ms: float) -> tuple[str, ...]:
+    """Those that would drift or freeze in float32."""
+    slow, compensated = dict[str, None](), _compensated(equations)
+    for is_driven in (False, True):
+        inputs = _made_up_inputs(equations, step_ms, is_driven)
+        for output in equations.outputs:
+            name = output.partition(".")[2]
+            if f"state.{name}" in inputs.keys() - compensated and _is_slow(equations, inputs, output):
+                slow[name] = None
+    return tuple(slow)
 
 
-def _typical_changes(equations: Equations, step_ms: float) -> dict[str, float]:
-    """The share of itself by which each variable changes in a step, in the member where that is least."""
-    inputs, compensated, typical = _made_up_inputs(equations, step_ms), _compensated(equations), dict[str, float]()
+@np.errstate(all="ignore")
+def _is_slow(equations: Equations, inputs: dict[str, Any], output: str) -> bool:
+    group, _, name = output.partition(".")
+    before, nudge = inputs[f"state.{name}"], 1e-3
     values = _in_float64(equations, inputs.__getitem__)
-    for output in equations.outputs:
-        group, _, name = output.partition(".")
-        if group not in ("next", "step", "decay") or f"state.{name}" not in inputs.keys() - compensated:
-            continue
-        with np.errstate(all="ignore"):
-            before = inputs[f"state.{name}"]
-            change = values[output] - before
-            shares = abs(change / before)
-            # A variable may stand still in some states, as a timer does. And a count of steps is exact.
-            counts = (shares > 1e-14) & (abs(abs(change) - 1) > 1e-6)
-        in_order = np.sort(np.where(counts, shares, np.inf), axis=0)
-        medians = np.take_along_axis(in_order, counts.sum(0, keepdims=True) // 2, axis=0)
-        typical[name] = min(typical.get(name, np.inf), medians.min())
-    return typical
+    if group == "reset":
+        return _typical((values[output] - values[f"next.{name}"]) / before) < _LEAST_CHANGE
+    nudged = _in_float64(equations, (inputs | {f"state.{name}": before * (1 + nudge)}).__getitem__)
+    change, rate = values[output] - before, 1 - (nudged[output] - values[output]) / (before * nudge)
+    # Only `next` and `step` come in every step on every engine.
+    least_rate = _LEAST_RATE_OF_A_VOLTAGE if name.endswith("_mv") else _LEAST_RATE
+    if _typical(rate, least=1e-11) < (least_rate if group in ("next", "step") else _LEAST_CHANGE):
+        return True
+    if np.allclose(change, np.round(change), rtol=1e-9, atol=0):  # a count of steps is exact
+        return False
+    is_reset = equations.outputs.get(f"reset.{name}", equations.outputs[output]) is not equations.outputs[output]
+    grows_for_ever = group in ("next", "step") and not is_reset and np.all(change > 0) and np.all(abs(rate) < 1e-9)
+    return bool(grows_for_ever or _typical(change / before) < _LEAST_CHANGE)
+
+
+def _typical(shares: Any, least: float = 1e-14) -> float:
+    """The median of [states, members], in the member where it is least. A variable may stand still in some states."""
+    counts = abs(shares) > least
+    in_order = np.sort(np.where(counts, abs(shares), np.inf), axis=0)
+    return float(np.take_along_axis(in_order, counts.sum(0, keepdims=True) // 2, axis=0).min())
 
 
 def _in_float64(equations: Equations, inputs: Callable[[str], Any]) -> Evaluation:
@@ -63,8 +74,8 @@ def _in_float64(equations: Equations, inputs: Callable[[str], Any]) -> Evaluatio
     return Evaluation(program, np.array(constants), inputs)
 
 
-def _made_up_inputs(equations: Equations, step_ms: float) -> dict[str, Any]:
-    """[states, members] near the resting state, with no input from outside."""
+def _made_up_inputs(equations: Equations, step_ms: float, is_driven: bool) -> dict[str, Any]:
+    """[states, members] near the resting state."""
     rng, inputs = np.random.default_rng(0), dict[str, Any]()
     arrays = [*equations.each.values(), *(x for x in equations.initial.values() if np.ndim(x))]
     shape = np.broadcast_shapes(*(x.shape for x in arrays), (1,))
@@ -82,6 +93,8 @@ def _made_up_inputs(equations: Equations, step_ms: float) -> dict[str, Any]:
             inputs[name] = factor * np.where(rest == 0, 0.5, rest)
         elif group == "site" or variable.endswith("voltage_mv"):
             inputs[name] = factor * (-60 if variable.endswith("_mv") else 0.5)
+        elif group == "given" and is_driven:
+            inputs[name] = factor * _USUAL_INPUTS.get(variable, 0.5)
         else:
             inputs[name] = factor * 0 + {"elapsed_ms": step_ms, "draw": 0.5 * ("uniform" in name)}.get(group, 0)
     return inputs
@@ -97,17 +110,20 @@ def _compensated(equations: Equations) -> set[str]:
     }
 
 
-def warn_of_reversal(projection: str, receptor: Equations, site: str, soma_rest_mv: float, given_at: str) -> None:
+def rests_mv(model: SomaModel | BranchModel, clock: Clock) -> Any:
+    return initial_values(model.rest, call(model.rest, clock=clock), ["voltage_mv"])["voltage_mv"]
+
+
+def require_known_rest(projection: str, receptor: Equations, site: str, soma_rest_mv: Any, given_at: str) -> None:
     """For a receptor on a branch or a soma that rests at 0, in a projection with no `rest_mv`."""
     if "given.voltage_mv" not in receptor.traced.program.reads("current_pa"):
         return
-    if soma_rest_mv == 0 and not _has_usual_reversal(receptor):
+    if np.ptp(soma_rest_mv) <= _ONE_REST_WITHIN_MV and (np.any(soma_rest_mv) or not _has_usual_reversal(receptor)):
         return
-    warnings.warn(
-        f"The receptor of '{projection}' reads the voltage of a {site} that rests at 0 mV, so its reversal potential "
-        f"counts from rest there. Give the Synapses rest_mv={soma_rest_mv or -65:g} if it is a true voltage, or "
-        f"rest_mv=0 if it does count from rest. In a Tree of Compartments, all voltages are true ones.{given_at}",
-        stacklevel=2,
+    raise InputError(
+        f"The receptor of '{projection}' reads the voltage of a {site} that rests at 0 mV, and no one soma's rest says "
+        f"what that stands for. Give the Synapses rest_mv={np.mean(soma_rest_mv) or -65:.3g} if the reversal potential "
+        f"is a true voltage, or rest_mv=0 if it counts from rest.{given_at}"
     )
 
 

@@ -2,10 +2,11 @@
 
 from typing import Any, Self
 
+import numpy as np
 from pydantic import model_validator
 
 from ..config.base import NonNegative, Number, Positive
-from ..equations import Clock, State, exp, log, where
+from ..equations import Clock, State, exp, exprel, log, where
 from .kinds import ReceptorModel
 
 _NEGLIGIBLE_NS = 1e-12  # so that no variable becomes denormal, which is slow
@@ -31,6 +32,9 @@ class CurrentReceptor(ReceptorModel):
     """I_peak, the current that a spike adds at weight 1. It is negative for inhibition."""
     tau_ms: Positive = 5
     """τ, the time constant of the decay."""
+
+    def _longest_step_ms(self) -> float:
+        return float(np.min(self.tau_ms))
 
     def rest(self, clock: Clock) -> State:
         return State(current_pa=0)
@@ -60,6 +64,9 @@ class ConductanceReceptor(ReceptorModel):
     tau_ms: Positive = 5
     """τ, the time constant of the decay."""
 
+    def _longest_step_ms(self) -> float:
+        return float(np.min(self.tau_ms))
+
     def rest(self, clock: Clock) -> State:
         return State(conductance_ns=0)
 
@@ -69,10 +76,14 @@ class ConductanceReceptor(ReceptorModel):
         return after, conductance_ns * (self.reversal_mv - given.voltage_mv)
 
 
-def jump_for_unit_peak(rise_ms: Any, decay_ms: Any) -> Any:
-    """What a spike adds to two variables that decay with these time constants, so that their difference peaks at 1."""
-    peak_ms = log(decay_ms / rise_ms) / (1 / rise_ms - 1 / decay_ms)
-    return 1 / (exp(-peak_ms / decay_ms) - exp(-peak_ms / rise_ms))
+def opened_after(time_ms: Any, rise_ms: Any, decay_ms: Any) -> Any:
+    """(e^(−t/τ) − e^(−t/τ_rise))/(1/τ_rise − 1/τ), in a form that holds also where the two time constants meet."""
+    return time_ms * exp(-time_ms / decay_ms) * exprel(time_ms / decay_ms - time_ms / rise_ms)
+
+
+def peak_of_opening(rise_ms: Any, decay_ms: Any) -> Any:
+    """The highest value of `opened_after`."""
+    return opened_after(decay_ms / exprel(log(decay_ms / rise_ms)), rise_ms, decay_ms)
 
 
 def decayed_ns(conductance_ns: Any, tau_ms: Any, step_ms: float) -> Any:
@@ -94,6 +105,7 @@ class NMDAReceptor(ReceptorModel):
 
     w is what the synapse transmits, and k makes g peak at w·g_peak. The conductances of several spikes add up. V is the
     voltage of the branch or soma. With no magnesium, it serves for any receptor that has a rise time.
+    With equal time constants, g is the alpha function w·g_peak·(t/τ)·e^(1 − t/τ).
     """
 
     peak_ns: NonNegative
@@ -113,17 +125,24 @@ class NMDAReceptor(ReceptorModel):
 
     @model_validator(mode="after")
     def _check_order(self) -> Self:
-        if self.rise_ms >= self.tau_ms:
-            raise ValueError("rise_ms is not below tau_ms; lower it")
+        if self.rise_ms > self.tau_ms:
+            raise ValueError("rise_ms is above tau_ms; lower it")
         return self
 
+    def _longest_step_ms(self) -> float:
+        # The conductance is sampled once in a step, which then misses about 1% of its area.
+        return float(np.min(np.sqrt(self.rise_ms * self.tau_ms))) / 3
+
     def rest(self, clock: Clock) -> State:
-        return State(fast_ns=0, slow_ns=0)
+        return State(opening_ns_per_ms=0, conductance_ns=0)
 
     def step(self, state: State, given: State, clock: Clock) -> tuple[State, Any]:
-        jump_ns = given.arriving * (self.peak_ns * jump_for_unit_peak(self.rise_ms, self.tau_ms))
-        fast_ns = decayed_ns(state.fast_ns + jump_ns, self.rise_ms, clock.step_ms)
-        slow_ns = decayed_ns(state.slow_ns + jump_ns, self.tau_ms, clock.step_ms)
+        step_ms, taus_ms = clock.step_ms, (self.rise_ms, self.tau_ms)
+        opening = state.opening_ns_per_ms + given.arriving * (self.peak_ns / peak_of_opening(*taus_ms))
+        conductance_ns = decayed_ns(state.conductance_ns, self.tau_ms, step_ms) + opening * opened_after(
+            step_ms, *taus_ms
+        )
         block = self.magnesium_millimolar / self.half_block_millimolar
-        open_ns = (slow_ns - fast_ns) * unblocked_share(given.voltage_mv, block, self.slope_per_mv)
-        return State(fast_ns=fast_ns, slow_ns=slow_ns), open_ns * (self.reversal_mv - given.voltage_mv)
+        open_ns = conductance_ns * unblocked_share(given.voltage_mv, block, self.slope_per_mv)
+        after = State(opening_ns_per_ms=decayed_ns(opening, self.rise_ms, step_ms), conductance_ns=conductance_ns)
+        return after, open_ns * (self.reversal_mv - given.voltage_mv)

@@ -3,18 +3,28 @@
 Each also takes branches, whose voltages it takes to be above their rest.
 """
 
-from typing import Any
+from typing import Any, ClassVar
+
+import numpy as np
 
 from ..config.base import NonNegative, Number, Positive
 from ..equations import Clock, State, exp, exprel, maximum, minimum, where
-from .kinds import SomaModel
+from .kinds import SomaModel, WithSubsteps
+
+# A spike's time is that of its step. With a longer one than this, rates of some 100 Hz would be off by several percent.
+_LONGEST_STEP_MS = 0.1
+# Forward Euler shortens a time constant by half a step.
+_STEPS_IN_TAU = 40
 
 
-class _Membrane(SomaModel):
+class _Membrane(WithSubsteps, SomaModel):
     capacitance_pf: Positive
     """C, the membrane's capacitance."""
     coupling_per_ms: NonNegative = 0.12
     """k, the share of the summed branch voltages that reaches the soma in each ms."""
+
+    def _longest_step_ms(self) -> float:
+        return _LONGEST_STEP_MS
 
     def drive_mv_per_ms(self, given: State) -> Any:
         return given.current_pa / self.capacitance_pf + given.branch_sum_mv * self.coupling_per_ms
@@ -47,6 +57,9 @@ class LIF(_Membrane):
     """The voltage after a spike."""
     refractory_ms: NonNegative = 5
     """The time from a spike to the first step that integrates again."""
+
+    def _longest_step_ms(self) -> float:
+        return min(_LONGEST_STEP_MS, float(np.min(self.tau_ms)) / _STEPS_IN_TAU)
 
     def rest(self, clock: Clock) -> State:
         return State(voltage_mv=self.rest_mv, held_steps=0)
@@ -85,6 +98,11 @@ class ExactLIF(LIF):
     """τ_e, the time constant of the excitatory current."""
     inhibition_tau_ms: Positive = 2
     """τ_i, that of the inhibitory current."""
+
+    _IMPULSES: ClassVar[tuple[str, ...]] = ("input_mv", "excitation_pa", "inhibition_pa")
+
+    def _longest_step_ms(self) -> float:
+        return _LONGEST_STEP_MS
 
     def rest(self, clock: Clock) -> State:
         return super().rest(clock).replace(excitation_pa=0, inhibition_pa=0)
@@ -142,6 +160,10 @@ class AdEx(_Membrane):
     """b, the adaptation that each spike adds."""
     adaptation_tau_ms: Positive = 144
     """τ, the time constant of adaptation."""
+
+    def _longest_step_ms(self) -> float:
+        tau_ms = np.minimum(self.capacitance_pf / self.leak_ns, self.adaptation_tau_ms)
+        return min(_LONGEST_STEP_MS, float(np.min(tau_ms)) / _STEPS_IN_TAU)
 
     def rest(self, clock: Clock) -> State:
         return State(voltage_mv=self.rest_mv, adaptation_pa=0)

@@ -5,15 +5,16 @@ and "elapsed_ms". There are also "each.k" for settings that are arrays, and "dra
 """
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from functools import cache
-from typing import Any
+from functools import cache, partial
+from typing import Any, cast
 
 import numpy as np
 
 from ..equations import Clock, State, maximum, minimum, where
-from ..equations.graph import ZERO, Value, as_number, as_value, variable
+from ..equations.graph import ZERO, Value, as_number, as_value, inputs_of, variable
+from ..equations.precision import REMAINDER, precisely, remainders_of
 from ..equations.program import Equations
-from ..equations.slopes import Sloped, with_slopes
+from ..equations.slopes import Sloped, chord_of, with_slopes
 from ..equations.state import DrawingClock
 from ..equations.tracing import (
     blaming,
@@ -30,6 +31,7 @@ from ..support.errors import InputError
 from .kinds import (
     BRANCH_INPUTS,
     ENDS,
+    OPEN_NS,
     RECEPTOR_INPUTS,
     SITE,
     SOMA_INPUTS,
@@ -38,8 +40,10 @@ from .kinds import (
     SomaModel,
     SynapseModel,
 )
+from .stepping import Step, require_short_step, reset_soma, step_cell, step_receptor
 
 _TAKEN_NAMES = ("spikes", "source", "branch", "weight", "tag", "delay_ms")
+_CHANGING = ("decay", "on_arrival", "on_cell_spike", "step")
 # A compartment that does not respond to current, such as a refractory soma, counts as having this conductance.
 HELD_NS = 2.0**40
 # For each end that a projection has, the names of its variables. None lets a model read any.
@@ -78,27 +82,42 @@ def _declared(
         )
         raise fault(method, cause, result.made_at)
     for name in initial:
-        if name in (*_TAKEN_NAMES, *taken) or name.startswith("_"):
+        if name in (*_TAKEN_NAMES, *taken) or name.startswith("_") or name.endswith(REMAINDER):
             raise fault(method, f"the name '{name}' is taken. Give the variable another.", result.made_at)
     return initial
 
 
-def _step(model: Any, state: State, given: State, clock: Clock, second: str) -> tuple[Any, Any]:
-    """For a `step` that returns a State and one more value."""
-    result = call(model.step, state=state, given=given, clock=clock)
-    if not isinstance(result, tuple) or len(result) != 2:
-        raise fault(model.step, f"it must return two things. Return the next State, and {second}.")
-    return result
+def _checked(method: Any, result: Any, names: Collection[str]) -> State:
+    """The State that a method returned, which must have exactly these variables."""
+    found = returned_state(method, result, names, names)
+    with blaming(method, result.made_at):
+        for value in found.values():
+            if not isinstance(value, Sloped):
+                as_number(value)  # which refuses what is none
+    return cast(State, result)
+
+
+def _checked_step(model: Any, names: Collection[str], second: str | None) -> Step:
+    """The model's `step`. `second` says what it returns besides a State, if anything."""
+
+    def step(state: State, given: State, clock: Clock) -> tuple[State, Any]:
+        result = call(model.step, state=state, given=given, clock=clock)
+        if second is None:
+            return _checked(model.step, result, names), None
+        if not isinstance(result, tuple) or len(result) != 2:
+            raise fault(model.step, f"it must return two things. Return the next State, and {second}.")
+        after = _checked(model.step, result[0], names)
+        with blaming(model.step):
+            is_condition = not isinstance(result[1], Sloped) and as_value(result[1]).is_flag
+        if isinstance(model, SomaModel) and not is_condition:
+            raise fault(model.step, "its second result is a number. Return a condition, as voltage_mv > peak_mv is.")
+        return after, result[1]
+
+    return step
 
 
 def _traced_clock(clock: Clock) -> Clock:
     return DrawingClock.of(variable("step"), clock.step_ms, clock.learning, cache(variable))
-
-
-def _sloped(given: State, name: str, is_needed: bool) -> tuple[State, Sloped]:
-    """`given`, in which one input carries its slope along if that is needed, and that input."""
-    sloped = with_slopes({name: getattr(given, name)})[name]
-    return given.replace(**{name: sloped}) if is_needed else given, sloped
 
 
 def own_ns(mv_per_pa: Any) -> Any:
@@ -109,75 +128,71 @@ def own_ns(mv_per_pa: Any) -> Any:
     return 1 / maximum(mv_per_pa, 1 / HELD_NS)
 
 
-def _next_of_compartment(
-    model: SomaModel | BranchModel, result: Any, names: Collection[str], current_pa: Sloped, in_tree: bool
-) -> dict[str, Value]:
-    after = _grouped("next", next_state(model.step, result, names, current_pa.value_of))
-    if in_tree:
-        after["own_ns"] = as_number(own_ns(current_pa.slope_of(result.voltage_mv, "current_pa")))
-    return after
-
-
-def trace_soma(
-    model: SomaModel, clock: Clock, absent: Collection[str] = (), named: Sequence[str] = (), in_tree: bool = False
+def trace_cell(
+    model: SomaModel | BranchModel,
+    clock: Clock,
+    absent: Collection[str] = (),
+    named: Sequence[str] = (),
+    in_tree: bool = False,
+    slow: Sequence[str] = (),
 ) -> Equations:
-    """Outputs: "next.x", "spiked", and "reset.x", which follows from "next.x".
+    """Outputs: "next.x". A soma also has "spiked", "reset.x", which follows from "next.x", and perhaps "unusual".
 
-    The inputs that are `absent` are zero, and those that are `named` come besides the usual ones. In a tree, the output
-    "own_ns" is the current that it takes to raise the next voltage by 1 mV.
+    That is the last result of `step_cell`. The inputs that are `absent` are zero, and those that are `named` come
+    besides the usual ones. In a tree, the output "own_ns" is the current that it takes to raise the next voltage by
+    1 mV. The variables that are `slow` get remainders.
     """
-    refuse_misnamed_methods(model, SomaModel)
-    initial = _declared(model.rest, ["voltage_mv"], clock=clock)
+    soma = model if isinstance(model, SomaModel) else None
+    refuse_misnamed_methods(model, SomaModel if soma else BranchModel)
+    require_short_step(model, clock.step_ms, list(named), in_tree)
+    own = _declared(model.rest, ["voltage_mv"], clock=clock)
+    initial, step = own | remainders_of(slow), _checked_step(model, own, "whether it spikes" if soma else None)
+
+    def reset(state: State, now: Clock) -> State:
+        assert soma
+        return _checked(soma.reset, call(soma.reset, state=state, clock=now), own)
 
     def trace() -> dict[str, Value]:
-        now = _traced_clock(clock)
-        given, current_pa = _sloped(_inputs("given", (*SOMA_INPUTS, *named), absent), "current_pa", in_tree)
-        result, condition = _step(model, _inputs("state", initial), given, now, "whether it spikes")
-        outputs = _next_of_compartment(model, result, initial, current_pa, in_tree)
-        with blaming(model.step):
-            spiked = as_value(current_pa.value_of(condition))
-        if not spiked.is_flag:
-            raise fault(model.step, "its second result is a number. Return a condition, as voltage_mv > peak_mv is.")
-        after = State(**{name: outputs[f"next.{name}"] for name in initial})
-        reset = next_state(model.reset, call(model.reset, state=after, clock=now), initial)
-        return outputs | {"spiked": spiked} | _grouped("reset", reset)
-
-    return repeatably(model.step, lambda: Equations.of(trace(), initial))
-
-
-def trace_branch(
-    model: BranchModel, clock: Clock, absent: Collection[str] = (), named: Sequence[str] = (), in_tree: bool = False
-) -> Equations:
-    """Outputs: "next.x", and in a tree "own_ns". The arguments are those of `trace_soma`."""
-    refuse_misnamed_methods(model, BranchModel)
-    initial = _declared(model.rest, ["voltage_mv"], clock=clock)
-
-    def trace() -> dict[str, Value]:
-        given, current_pa = _sloped(_inputs("given", (*BRANCH_INPUTS, *named), absent), "current_pa", in_tree)
-        result = call(model.step, state=_inputs("state", initial), given=given, clock=_traced_clock(clock))
-        return _next_of_compartment(model, result, initial, current_pa, in_tree)
+        given, now = _inputs("given", (*(SOMA_INPUTS if soma else BRANCH_INPUTS), *named), absent), _traced_clock(clock)
+        current_pa = with_slopes({"current_pa": given.current_pa})["current_pa"]
+        given = given.replace(current_pa=current_pa) if in_tree else given
+        result, spiked, is_unusual = step_cell(model, step, soma and reset, _inputs("state", initial), given, now)
+        after = next_state(model.step, result, initial, current_pa.value_of)
+        outputs = _grouped("next", after)
+        if in_tree:
+            outputs["own_ns"] = as_number(own_ns(current_pa.slope_of(result.voltage_mv, "current_pa")))
+        if soma:
+            outputs["spiked"] = as_value(spiked)
+            outputs |= _grouped("reset", next_state(soma.reset, reset_soma(soma, reset, State(**after), now), initial))
+        if soma and is_unusual is not None:
+            outputs["unusual"] = is_unusual
+        return outputs
 
     return repeatably(model.step, lambda: Equations.of(trace(), initial))
 
 
 def trace_receptor(
-    model: ReceptorModel, clock: Clock, rest_mv: float | None = None, in_tree: bool = False
+    model: ReceptorModel,
+    clock: Clock,
+    rest_mv: float | None = None,
+    is_conductance: bool = False,
+    slow: Sequence[str] = (),
 ) -> Equations:
-    """Outputs: "next.x" and "current_pa". In a tree, "conductance_ns" is the fall of the current for each mV."""
+    """Outputs: "next.x" and "current_pa". If it may be a conductance and is one, "conductance_ns" is its `Chord`."""
     refuse_misnamed_methods(model, ReceptorModel)
-    initial = _declared(model.rest, clock=clock)
+    require_short_step(model, clock.step_ms, [], in_tree=False)
+    own = _declared(model.rest, clock=clock)
+    initial, step = own | remainders_of(slow), _checked_step(model, own, "the current")
 
     def trace() -> dict[str, Value]:
         given = _inputs("given", RECEPTOR_INPUTS)
         if rest_mv:
             given = given.replace(voltage_mv=given.voltage_mv + rest_mv)
-        given, voltage_mv = _sloped(given, "voltage_mv", in_tree)
-        result, current_pa = _step(model, _inputs("state", initial), given, _traced_clock(clock), "the current")
-        outputs = _grouped("next", next_state(model.step, result, initial, voltage_mv.value_of))
-        with blaming(model.step):
-            outputs["current_pa"] = as_number(voltage_mv.value_of(current_pa))
-        if in_tree:
-            outputs["conductance_ns"] = as_number(-voltage_mv.slope_of(current_pa, "voltage_mv"))
+        result, current_pa = step_receptor(model, step, _inputs("state", initial), given, _traced_clock(clock))
+        outputs = _grouped("next", next_state(model.step, result, initial))
+        outputs["current_pa"] = as_number(current_pa)
+        if is_conductance and (conductance_ns := chord_of(outputs["current_pa"], "given.voltage_mv")) is not None:
+            outputs["conductance_ns"] = conductance_ns
         return outputs
 
     return repeatably(model.step, lambda: Equations.of(trace(), initial))
@@ -215,10 +230,18 @@ def arrival_groups(models: Sequence[SynapseModel], clock: Clock) -> dict[str, tu
     return {f"lagged{k}" if lag else "arrival": (lag, by_lag[lag]) for k, lag in enumerate(sorted(by_lag))}
 
 
+def own_voltage(site: str) -> str:
+    """The input by which a coupling reads the voltage where it lies."""
+    return f"site.{'branch' if site == 'branch' else 'cell'}.voltage_mv"
+
+
 def trace_coupling(
     models: Sequence[SynapseModel], clock: Clock, site: str, ends: EndVariables = None
 ) -> Equations | None:
-    """Outputs: "site.x" and "third.x", which are added to the input x there. None if no model has any."""
+    """Outputs: "site.x" and "third.x", which are added to the input x there. None if no model has any.
+
+    A current also gives its conductance, as the input `OPEN_NS`, unless that is fixed and so can be checked once.
+    """
     coupling = acting(models, "couple", clock.learning)
     if not coupling:
         return None
@@ -235,6 +258,13 @@ def trace_coupling(
             with blaming(model.couple, result.made_at):
                 for key, amount in amounts_of(result).items():
                     outputs[key] = outputs.get(key, ZERO) + as_number(amount)
+        if (
+            "site.current_pa" in outputs
+            and (open_ns := chord_of(outputs["site.current_pa"], own_voltage(site))) is not None
+        ):
+            changes = any(acting(models, method, clock.learning) for method in _CHANGING)
+            if changes or not all(name.startswith("state.") for name in inputs_of(open_ns)):
+                outputs[f"site.{OPEN_NS}"] = open_ns
         return outputs
 
     return repeatably(coupling[0].couple, lambda: Equations.of(trace(), {}))
@@ -248,7 +278,11 @@ def amounts_of(coupled: State) -> dict[str, Any]:
 
 
 def trace_synapse(
-    models: Sequence[SynapseModel], clock: Clock, ends: EndVariables = None, known: Equations | None = None
+    models: Sequence[SynapseModel],
+    clock: Clock,
+    ends: EndVariables = None,
+    slow: Sequence[str] = (),
+    known: Equations | None = None,
 ) -> Equations:
     """Outputs: "transmit", and what changes in "decay", each arrival group, "cell_spike" and "step".
 
@@ -260,6 +294,14 @@ def trace_synapse(
         refuse_misnamed_methods(model, SynapseModel)
         own[id(model)] = _declared(model.rest, taken=[*lasting, *initial], clock=clock)
         initial |= own[id(model)]
+    initial |= remainders_of(slow)
+
+    def checked(model: SynapseModel, name: str, keywords: Iterable[str], state: State, *arguments: Any) -> State:
+        method = getattr(model, name)
+        result = call(method, state=state, **dict(zip(keywords, arguments, strict=True)))
+        found = returned_state(method, result, own[id(model)], vars(state))
+        with blaming(method, result.made_at):
+            return State(**{key: as_number(x) for key, x in found.items() if clock.learning or key not in lasting})
 
     def trace() -> dict[str, Value]:
         before, now = _inputs("state", [*lasting, *initial]), _traced_clock(clock)
@@ -278,11 +320,9 @@ def trace_synapse(
         for group, name, members, arguments in calls:
             values = dict(vars(before))
             for model in acting(members, name, clock.learning):
-                method = getattr(model, name)
-                result = call(method, state=State(**values), **arguments)
-                found = returned_state(method, result, own[id(model)], values)
-                with blaming(method, result.made_at):
-                    values |= {key: as_number(x) for key, x in found.items() if clock.learning or key not in lasting}
+                values |= vars(
+                    precisely(partial(checked, model, name, arguments), State(**values), *arguments.values())
+                )
             outputs |= _grouped(group, {key: x for key, x in values.items() if x is not getattr(before, key)})
         return outputs
 

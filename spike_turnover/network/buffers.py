@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator, Mapping, MutableMapping
 from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar
+from weakref import WeakSet
 
 import numpy as np
 import torch
@@ -29,6 +30,7 @@ class Buffers(MutableMapping[str, Any]):
         # For each open `undone_on_error`, the values of the tensors that have been within a user's reach.
         self._backups: list[dict[str, tuple[Tensor, Tensor]]] = []
         self._stamp = object()
+        self._listeners: dict[str, WeakSet[Any]] = {}
         self.update(tensors)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -63,7 +65,15 @@ class Buffers(MutableMapping[str, Any]):
         self._own_memory.pop(name, None)
         del self._tensors[name]
 
+    def tell(self, listener: Any, name: str) -> None:
+        """Calls `listener.may_change()` before anyone gets hold of a tensor, and now if someone has it."""
+        self._listeners.setdefault(name, WeakSet()).add(listener)
+        if name not in self._facts and not self._is_out_of_reach(name):
+            listener.may_change()
+
     def _give_up(self, name: str) -> None:
+        for listener in self._listeners.get(name, ()):
+            listener.may_change()
         self._facts.pop(name, None)
         self._stamp = object()
         for backup in self._backups:

@@ -11,6 +11,7 @@ from ..equations import Clock, State
 from ..equations.shapes import fitted
 from ..models.kinds import BranchModel
 from ..models.published import PublishedBranch
+from ..models.stepping import step_cell
 from ..support.door import released
 from .on_tensors import checked_model, clock_like, drawing, response, shaped_like, state_type
 
@@ -96,7 +97,9 @@ class Dendrites(nn.Module):
     def _next(self, state: Any, given: State, step: int, step_ms: float, learning: bool) -> State:
         like = state.voltage_mv
         clock = drawing(clock_like(like, step, step_ms, learning), step, self, "branch")
-        return fitted(self.model, tuple(like.shape[1:]), "branches").step(State(**state._asdict()), given, clock)
+        model = fitted(self.model, tuple(like.shape[1:]), "branches")
+        before = State(**state._asdict())
+        return step_cell(model, lambda *arguments: (model.step(*arguments), None), None, before, given, clock)[0]
 
     def _response(self, state: Any, given: State, step: int, step_ms: float, learning: bool) -> tuple[Tensor, Tensor]:
         return response(lambda sloped: self._next(state, sloped, step, step_ms, learning), given, state.voltage_mv)

@@ -7,11 +7,13 @@ from itertools import accumulate, chain
 from types import MappingProxyType
 from typing import Any, NamedTuple, cast
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
 from ..equations import Clock
 from ..equations.shapes import fitted
+from ..models.pitfalls import rests_mv
 from ..models.tracing import arrival_groups
 from ..support.door import released
 from ..support.errors import InputError, suggest
@@ -164,20 +166,33 @@ class Network(nn.Module):
     def site_of(self, synapses: Synapses) -> str:
         return synapses.site if self.populations[synapses.post].dendrites else "soma"
 
+    def _rest_mv(self, synapses: Synapses) -> float | None:
+        """What a receptor adds to the voltage that it finds. A branch that rests at 0 counts from its soma's rest."""
+        population, clock = self.populations[synapses.post], Clock(0, self.step_ms)
+        if synapses.rest_mv is not None or not synapses.receptor or self.site_of(synapses) == "soma":
+            return synapses.rest_mv
+        assert population.branch
+        counts_from_rest = not population.tree and not np.any(rests_mv(population.branch, clock))
+        return float(np.mean(rests_mv(population.soma, clock))) if counts_from_rest else None
+
     def waits(self, synapses: Synapses, part: Any = slice(None)) -> Tensor | int:
         """The steps from a source's spike to the one in which it is felt: for all synapses, or for each."""
-        if synapses._is_delayed:
-            return _waits(synapses._buffers.peek("delay_ms")[part], self.step_ms)
+        return self._waits_with(synapses, synapses._buffers.peek("delay_ms"), part)
+
+    def _waits_with(self, synapses: Synapses, delay_ms: Tensor | None, part: Any) -> Tensor | int:
+        if delay_ms is not None:
+            return _waits(delay_ms[part], self.step_ms)
         order = list(self.populations)
         return 0 if synapses.pre in order[: order.index(synapses.post)] else 1
 
     def longest_wait(self) -> int:
         """For how many steps a spike can still have an effect to come."""
-        longest = 1
-        for synapses in self.projections.values():
-            groups = arrival_groups(synapses.plasticity, Clock(0, self.step_ms)) if synapses.plasticity else {}
-            longest = max(longest, self._wait_range(synapses)[-1] + max((x for x, _ in groups.values()), default=0))
-        return longest
+        return max([1, *(self._wait_range(each)[-1] + self._longest_lag(each) for each in self.projections.values())])
+
+    def _longest_lag(self, synapses: Synapses) -> int:
+        """The most steps by which `on_arrival` follows a spike's transmission."""
+        groups = arrival_groups(synapses.plasticity, Clock(0, self.step_ms)) if synapses.plasticity else {}
+        return max((lag for lag, _ in groups.values()), default=0)
 
     def _wait_range(self, synapses: Synapses) -> range:
         """From the shortest of their `waits` to the longest."""
@@ -245,6 +260,7 @@ class Network(nn.Module):
         for name, each in self.projections.items():
             sources, branches = self.source_slices[each.pre], self.populations[each.post].branches
             route = Transmission(name, each, sources, self.waits(each), self.site_of(each), branches, clock)
+            route.rest_mv = self._rest_mv(each)
             routes[each.post].append(route)
         return routes
 

@@ -8,7 +8,7 @@ from torch import Tensor, nn
 
 from ..config import CellConfig
 from ..equations import State
-from ..models.kinds import BranchModel, SomaModel
+from ..models.kinds import OPEN_NS, BranchModel, SomaModel
 from ..models.tracing import own_ns
 from ..support.door import released
 from ..support.errors import InputError, users_line
@@ -149,24 +149,24 @@ class Population(nn.Module):
         step_ms: float = 1,
         soma_before: tuple[Tensor, Tensor] | None = None,
         named_inputs: Mapping[str, Mapping[str, Tensor]] | None = None,
-        receptors_ns: Mapping[str, Tensor] | None = None,
     ) -> PopulationState:
         """One step: the branches first, then the somas.
 
-        `currents_pa`, `named_inputs` and `receptors_ns` may each have a "branch" and a "soma" entry. The last is the
-        conductance of the receptors, which only a tree needs.
+        `currents_pa` and `named_inputs` may each have a "branch" and a "soma" entry.
         """
         currents_pa, named = currents_pa or {}, named_inputs or {}
         if self.dendrites:
             soma_mv, backprop_mv = soma_before or self.soma_before(state, step, step_ms, learning)
-            if self._tree:
+            if self._tree:  # the conductances are then part of the tree's solution
+                receptors_ns = {site: inputs[OPEN_NS] for site, inputs in named.items() if OPEN_NS in inputs}
+                named = {site: {key: x for key, x in each.items() if key != OPEN_NS} for site, each in named.items()}
                 of_branches = currents_pa.get("branch"), backprop_mv, soma_mv, named.get("branch")
                 of_somas = soma_input_mv, currents_pa.get("soma"), named.get("soma")
                 given = {
                     "soma": self.somas._given(torch.zeros_like(soma_mv), *of_somas),
                     "branch": self.dendrites._given(branch_input_mv, *of_branches),
                 }
-                currents_pa = self._with_axial(state, soma_mv, given, receptors_ns or {}, (step, step_ms, learning))
+                currents_pa = self._with_axial(state, soma_mv, given, receptors_ns, (step, step_ms, learning))
             dendrites = self.dendrites(
                 state.dendrites,
                 branch_input_mv,

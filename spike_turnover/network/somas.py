@@ -11,6 +11,7 @@ from ..equations import Clock, State, where
 from ..equations.shapes import fitted
 from ..models.kinds import SomaModel
 from ..models.published import PublishedSoma
+from ..models.stepping import reset_soma, step_cell
 from ..support.door import released
 from .on_tensors import checked_model, clock_like, drawing, response, shaped_like, state_type
 
@@ -61,7 +62,8 @@ class Somas(nn.Module):
         variables: dict[str, Tensor] = state._asdict()
         spikes = variables.pop("spikes")
         if spikes.any():
-            reset = self.model.reset(State(**variables), self._clock(state.voltage_mv, step - 1, step_ms, learning))
+            clock = self._clock(state.voltage_mv, step - 1, step_ms, learning)
+            reset = reset_soma(self.model, self.model.reset, State(**variables), clock)
             changed = {name: x for name, x in vars(reset).items() if x is not variables[name]}
             variables |= {name: where(spikes, x, variables[name]) for name, x in changed.items()}
         return variables
@@ -81,8 +83,11 @@ class Somas(nn.Module):
         like = state.voltage_mv
         given = self._given(branch_sum_mv, input_mv, current_pa, named_inputs)
         before = State(**self.settled(state, step, step_ms, learning))
-        after, spiked = self.model.step(before, given, self._clock(like, step, step_ms, learning))
+        after, spiked, _ = self._next(before, given, self._clock(like, step, step_ms, learning))
         return state._replace(**shaped_like(like, vars(after)), **shaped_like(state.spikes, {"spikes": spiked}))
+
+    def _next(self, before: State, given: State, clock: Clock) -> tuple[State, Any, Any]:
+        return step_cell(self.model, self.model.step, self.model.reset, before, given, clock)
 
     def _given(
         self, branch_sum_mv: Tensor, input_mv: Tensor, current_pa: Tensor | None, named: Mapping[str, Tensor] | None
@@ -98,4 +103,4 @@ class Somas(nn.Module):
     def _response(self, state: Any, given: State, step: int, step_ms: float, learning: bool) -> tuple[Tensor, Tensor]:
         before = State(**self.settled(state, step, step_ms, learning))
         clock = self._clock(state.voltage_mv, step, step_ms, learning)
-        return response(lambda sloped: self.model.step(before, sloped, clock)[0], given, state.voltage_mv)
+        return response(lambda sloped: self._next(before, sloped, clock)[0], given, state.voltage_mv)

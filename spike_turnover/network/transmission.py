@@ -3,18 +3,24 @@
 `history[:, k]` marks the sources that fired k steps ago. A projection's `variables` are [trials, synapses].
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial, reduce
+from operator import attrgetter
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from ..equations import Clock, State, where
+from ..equations.precision import precisely
+from ..equations.program import Evaluation
 from ..equations.shapes import fitted
-from ..equations.slopes import with_slopes
-from ..models.kinds import SynapseModel
-from ..models.tracing import acting, amounts_of, arrival_groups
+from ..equations.slopes import Chord, with_slopes
+from ..models.kinds import OPEN_NS, SynapseModel
+from ..models.stepping import step_receptor
+from ..models.tracing import acting, amounts_of, arrival_groups, trace_coupling
 from ..support.door import released
 from .ends import Ends
 from .on_tensors import drawing, shaped_like
@@ -71,7 +77,10 @@ class Transmission:
         self.name, self.synapses, self.site, self.learning = name, synapses, site, clock.learning
         self._sources, self._waits = sources, waits
         self._branches_per_target = branches if site == "soma" else 1
+        self.rest_mv = synapses.rest_mv
+        """What its receptor adds to the voltage that it finds."""
         self._ages: Tensor | None = None
+        self._late_step = self._late_synapse = np.zeros(0, np.int64)
         self._by_source = None
         if isinstance(waits, int) and not synapses.plasticity:
             target, amount = synapses.branch // self._branches_per_target, synapses.gain * synapses.weight
@@ -82,26 +91,42 @@ class Transmission:
         for lag, models in arrival_groups(synapses.models, clock).values():
             if reacting := acting(models, "on_arrival", clock.learning):
                 self._arrivals.append((lag, reacting))
-        self.couples = bool(self._acting["couple"])
+        self._coupling = trace_coupling(synapses.models, clock, site)
+        self.couples = self._coupling is not None
         self.reacts = bool(self._arrivals or self._acting["on_cell_spike"] or self._acting["step"])
 
-    def set_ages(self, ages: Tensor) -> None:
-        """From now on, a synapse ignores spikes that are older than it. The caller adds 1 to `ages` after each step."""
-        self._ages, self._by_source = ages, None
+    def set_past(self, ages: np.ndarray, late_step: np.ndarray, late_synapse: np.ndarray) -> None:
+        """For a simulation, which calls `next_step` after each step.
+
+        Args:
+            ages: For each synapse, the steps for which it has got its source's spikes. It ignores older ones.
+            late_step: For each spike that was fired with another delay, the steps until it is felt.
+            late_synapse: The synapse that it reaches.
+        """
+        self._ages, self._by_source = torch.as_tensor(ages, device=self.synapses.source.device), None
+        self._late_step, self._late_synapse = late_step, late_synapse
+
+    def next_step(self) -> None:
+        assert self._ages is not None
+        self._ages, self._late_step = self._ages + 1, self._late_step - 1
 
     def _spikes(self, history: Tensor, lag: int = 0) -> Tensor | None:
         """[trials, sources], for synapses with no delays. None if there is no spike."""
         spikes = history[:, self._waits + lag, self._sources]
         return spikes if spikes.any() else None
 
-    def _arrived(self, history: Tensor, lag: int = 0) -> Tensor | None:
+    def _arrived(self, history: Tensor, lag: int = 0) -> Iterator[Tensor]:
+        """[trials, synapses] of where a spike arrives. Those that were fired with another delay come on their own."""
+        arrived = None
         if not isinstance(self._waits, int):
             arrived = history[:, self._waits + lag, self._sources.start + self.synapses.source]
         elif (spikes := self._spikes(history, lag)) is not None:
             arrived = spikes.index_select(1, self.synapses.source)
-        else:
-            return None
-        return arrived if self._ages is None else arrived & (self._waits + lag <= self._ages)
+        if arrived is not None:
+            yield arrived if self._ages is None else arrived & (self._waits + lag <= self._ages)
+        if len(self._late_step):
+            counts = np.bincount(self._late_synapse[self._late_step + lag == 0], minlength=len(self.synapses))
+            yield from (torch.as_tensor(counts > k, device=history.device)[None] for k in range(counts.max()))
 
     def _state(self, variables: Mapping[str, Tensor]) -> State:
         lasting = {name: getattr(self.synapses, name) for name in ("weight", *self.synapses.lasting)}
@@ -119,7 +144,21 @@ class Transmission:
             own = amounts_of(model.couple(self._state(variables), site, clock))
             for key, amount in shaped_like(site.voltage_mv, own).items():
                 add_input(amounts, key, amount)
+        assert self._coupling
+        if (key := f"site.{OPEN_NS}") in self._coupling.outputs:
+            given = State(state=self._state(variables), site=site)
+            open_ns = Evaluation(*self._coupling.traced, partial(self._read, given, clock))[key]
+            amounts |= shaped_like(site.voltage_mv, {key: open_ns})
         return amounts
+
+    def _read(self, given: State, clock: Clock, key: str) -> Any:
+        """An input of the coupling's traced equations."""
+        assert self._coupling
+        if key.startswith("draw."):
+            return clock._drawn(*key.split(".", 2)[1:])
+        if key in self._coupling.each:
+            return clock.step.new_tensor(self._coupling.each[key])
+        return clock.step if key == "step" else attrgetter(key)(given)
 
     def add_arriving(self, variables: dict[str, Tensor], history: Tensor, sums: Tensor, clock: Clock) -> None:
         """Lets the step's time pass, and adds what is transmitted to `sums`: [trials, branches or somas]."""
@@ -137,13 +176,13 @@ class Transmission:
     ) -> Tensor | None:
         if not self.couples:
             self._decay(variables, clock)
-        if (arrived := self._arrived(history)) is None:
+        if not (arrivals := list(self._arrived(history))):
             return None
         state = self._state(variables)
         amount = state.weight
         for model in self._acting["transmit"]:
             amount = model.transmit(state, amount, clock)
-        return self.synapses.summed(arrived, amount, total_branches)
+        return reduce(torch.add, (self.synapses.summed(arrived, amount, total_branches) for arrived in arrivals))
 
     def react(
         self,
@@ -164,7 +203,7 @@ class Transmission:
             self._apply(variables, models, method, chosen, at_site, clock)
 
         for lag, models in self._arrivals:
-            if (arrived := self._arrived(history, lag)) is not None:
+            for arrived in self._arrived(history, lag):
                 apply(models, "on_arrival", arrived)
         if self._acting["on_cell_spike"] and spikes.any():
             apply(self._acting["on_cell_spike"], "on_cell_spike", at_synapses(spikes))
@@ -182,7 +221,7 @@ class Transmission:
         frozen = () if self.learning else ("weight", *self.synapses.lasting)
         for model in models:
             before = self._state(variables)
-            for name, value in vars(getattr(model, method)(before, *arguments)).items():
+            for name, value in vars(precisely(getattr(model, method), before, *arguments)).items():
                 old = getattr(before, name)
                 if value is not old and name not in frozen:
                     variables |= shaped_like(old, {name: value if chosen is None else where(chosen, value, old)})
@@ -202,7 +241,7 @@ def step_population(
     """The population's next state. The entries of `variables` and `receptors` are replaced by their next ones."""
     soma_mv, backprop_mv = population.soma_before(before, step, clock.step_ms, clock.learning)
     shapes = {"soma": soma_mv.shape, "branch": (*soma_mv.shape, population.branches)}
-    inputs, receptors_ns = outside.inputs, dict[str, Tensor]()
+    inputs = outside.inputs
     input_mv = {site: soma_mv.new_zeros(shape) for site, shape in shapes.items()}
     for site, named in inputs.items():
         if "input_mv" in named:
@@ -220,17 +259,10 @@ def step_population(
             sums += outside.arriving[key]
         if synapses.receptor:
             local_mv = soma_mv if site == "soma" else before.dendrites.voltage_mv
-            needs_conductance = population.tree is not None and inlet == "current_pa"
-            receptors[each.name], sums, open_ns = _step_receptor(
-                synapses,
-                receptors[each.name],
-                sums,
-                local_mv,
-                drawing(clock, step, synapses, "receptor"),
-                needs_conductance,
-            )
-            if open_ns is not None:
-                add_input(receptors_ns, site, open_ns)
+            own_clock = drawing(clock, step, synapses, "receptor")
+            receptors[each.name], sums, open_ns = _step_receptor(each, receptors[each.name], sums, local_mv, own_clock)
+            if open_ns is not None and inlet == "current_pa":
+                add_input(inputs[site], OPEN_NS, open_ns)
         if inlet != "input_mv":
             add_input(inputs[site], inlet, sums)
         elif not is_a_jump:
@@ -247,7 +279,6 @@ def step_population(
         step_ms=clock.step_ms,
         soma_before=(soma_mv, backprop_mv),
         named_inputs={site: named for site, named in inputs.items() if named} or None,
-        receptors_ns=receptors_ns or None,
     )
     for each in incoming:
         if each.reacts:
@@ -261,21 +292,15 @@ def step_population(
 
 
 def _step_receptor(
-    synapses: Synapses,
-    variables: Mapping[str, Tensor],
-    arriving: Tensor,
-    local_mv: Tensor,
-    clock: Clock,
-    needs_conductance: bool,
+    route: Transmission, variables: Mapping[str, Tensor], arriving: Tensor, local_mv: Tensor, clock: Clock
 ) -> tuple[dict[str, Tensor], Tensor, Tensor | None]:
-    """The receptors' next variables, their currents, and if needed the fall of those for each mV."""
-    assert synapses.receptor
-    receptor = fitted(synapses.receptor, tuple(local_mv.shape[1:]), "cells")
-    seen_mv = local_mv + synapses.rest_mv if synapses.rest_mv else local_mv
-    sloped = with_slopes({"voltage_mv": seen_mv})["voltage_mv"]
-    given = State(arriving=arriving, voltage_mv=sloped if needs_conductance else seen_mv)
-    opened, current_pa = receptor.step(State(**variables), given, clock)
-    after = shaped_like(local_mv, {name: sloped.value_of(x) for name, x in vars(opened).items()})
-    zeros = torch.zeros_like(local_mv)
-    open_ns = zeros - sloped.slope_of(current_pa, "voltage_mv") if needs_conductance else None
-    return after, zeros + sloped.value_of(current_pa), open_ns
+    """The receptors' next variables, their currents, and their conductances if they have any."""
+    assert route.synapses.receptor
+    receptor = fitted(route.synapses.receptor, tuple(local_mv.shape[1:]), "cells")
+    seen_mv = with_slopes({"voltage_mv": local_mv + route.rest_mv if route.rest_mv else local_mv}, Chord)["voltage_mv"]
+    given = State(arriving=arriving, voltage_mv=seen_mv)
+    opened, current_pa = step_receptor(receptor, receptor.step, State(**variables), given, clock)
+    after = shaped_like(local_mv, {name: seen_mv.value_of(x) for name, x in vars(opened).items()})
+    results = {"current_pa": seen_mv.value_of(current_pa), "open_ns": -seen_mv.slope_of(current_pa, "voltage_mv")}
+    results = shaped_like(local_mv, results)
+    return after, results["current_pa"], results["open_ns"] if isinstance(current_pa, Chord) else None

@@ -7,20 +7,23 @@ from time import monotonic
 from typing import Any
 
 from ..data.schedule import Schedule
-from ..engines.base import NotFinite
+from ..engines.base import NotFinite, require_countable
 from ..engines.description import Description
 from ..engines.job import Job
 from ..engines.live.state import LiveState
 from ..support.errors import InputError
-from .actions.repeated import OfRule, Repeated
+from .actions.repeated import Repeated
 from .backup import undone_on_error
 from .durations import next_multiple
 from .inputs.drive import Drive
 from .pacing import uninterrupted
+from .rest import Drift, are_equal, can_rest, deadlines, stepped_values
 from .results.recording import Recording
 
 # The cpu engine counts in 32 bits how long a synapse has been left alone. So all are brought up to date this often.
 _CATCH_UP_STEPS = 2**30
+# A network must be silent for at least the first of these times to count as at rest, and is looked at after the second.
+_SHORTEST_REST_MS, _LONGEST_LOOK_MS = 100, 10_000
 
 
 class Run:
@@ -44,14 +47,14 @@ class Run:
     def simulate(self, steps: int) -> None:
         pace, time, end = self._simulation._pace, self._time, self._time.step + steps
         most_steps = self._drive.most_steps(self._simulation._engine.name == "cpu")
-        self._end_waits()
-        self._do_what_is_due(is_skipping=False)
+        require_countable(self.description, end - time.skipped)
+        self._do_what_is_due()
         while time.step < end:
-            stop = min(end, self._next_due_step(is_skipping=False), next_multiple(_CATCH_UP_STEPS, time.step))
+            stop = min(end, self._next_due_step(), next_multiple(_CATCH_UP_STEPS, time.step))
             count, started_s = min(stop - time.step, most_steps, pace.steps), monotonic()
             self._stretch(count)
             pace.note(count, monotonic() - started_s)
-            self._do_what_is_due(is_skipping=False)
+            self._do_what_is_due()
             self._recording.require_room()
             self._show()
 
@@ -78,43 +81,67 @@ class Run:
         except NotFinite as fault:
             raise fault.in_simulation(self._time.skipped) from None
 
-    def jump(self, steps: int) -> None:
-        live, time, end = self._live, self._time, self._time.step + steps
-        for rule in self._rules():
-            rule.end_trial_now()
-        self._do_what_is_due(is_skipping=False)
-        try:
-            while (first_step := time.step) < end:
-                stop = min(end, self._next_due_step(is_skipping=True), self._recording.next_sample_step())
-                with uninterrupted():
-                    live.jump(stop - first_step)
-                    live.renew_copies()
-                    self._recording.add(first_step, {})
-                    for rule in self._rules():
-                        rule._open_period()
-                self._do_what_is_due(is_skipping=True)
-                self._show()
-        finally:
-            self._end_waits()
+    def skip(self, steps: int, settling_steps: int) -> None:
+        """Simulates until the network is at rest, and jumps from there until something stirs it."""
+        end, drift = self._time.step + steps, Drift()
+        self.simulate(settling_steps // 2)
+        while self._time.step < end:
+            self._settle(end, settling_steps - settling_steps // 2, drift)
+            self._jump(end)
+
+    def _settle(self, end: int, steps: int, drift: Drift) -> None:
+        live, time = self._live, self._time
+        steps = max(steps, round(_SHORTEST_REST_MS / time.step_ms))
+        while time.step < end:
+            steps = min(max(steps, live.longest_wait + 1), end - time.step)
+            spikes, values = live.spike_counts.sum(), [stepped_values(live, self.description)]
+            for part in (steps - 1, 1):  # the last step alone shows a cycle whose period happens to fit
+                self.simulate(part)
+                values.append(stepped_values(live, self.description))
+            is_still = [drift.is_negligible(each, values[-1], (end - time.step) / steps) for each in values[:-1]]
+            if all(is_still) and live.spike_counts.sum() == spikes and self._may_jump():
+                return
+            steps = min(2 * steps, max(round(_LONGEST_LOOK_MS / time.step_ms), 1))
+
+    def _may_jump(self) -> bool:
+        live, now = self._live, self._time.step - self._time.skipped
+        waits = any(
+            live.variables[key].max() > now for key in deadlines(self.description) or () if key in live.variables
+        )
+        return can_rest(self.description) and not waits and not live.has_late_spikes()
+
+    def _jump(self, end: int) -> None:
+        live, time, description = self._live, self._time, self.description
+        # A clock that serves only deadlines may stand still, and so last longer in float32.
+        values, stops_clock = stepped_values(live, description), bool(deadlines(description))
+        while (first_step := time.step) < end:
+            due_step = min((each._next_step_at_rest() for each in self._active()), default=end)
+            stop = min(end, due_step, self._recording.next_sample_step())
+            with uninterrupted():
+                live.jump(stop - first_step, stops_clock)
+                live.renew_copies()
+                self._recording.add(first_step, {})
+                for each in self._active():
+                    each._pass_idle_rounds()
+            self._do_what_is_due(is_at_rest=True)
+            self._show()
+            is_alike = self.description.populations == description.populations
+            if not (is_alike and are_equal(values, stepped_values(live, self.description))):
+                return
 
     def _active(self) -> list[Repeated]:
         return [each for each in self._simulation._repeated if not each._is_stopped]
 
-    def _rules(self) -> list[OfRule]:
-        return [each for each in self._active() if isinstance(each, OfRule)]
+    def _next_due_step(self) -> int:
+        return min((each._next_step() for each in self._active()), default=2**62)
 
-    def _next_due_step(self, is_skipping: bool) -> int:
-        return min((each._next_step(is_skipping) for each in self._active()), default=2**62)
-
-    def _end_waits(self) -> None:
-        for rule in self._rules():
-            if rule._waited_minutes:
-                self._do(rule, rule.end_wait)
-
-    def _do_what_is_due(self, is_skipping: bool) -> None:
+    def _do_what_is_due(self, is_at_rest: bool = False) -> None:
         for each in self._active():
-            if not each._is_stopped and each._next_step(is_skipping) <= self._time.step:
-                self._do(each, partial(each._run_if_due, self._simulation, self._learning, is_skipping))
+            each._is_idle &= is_at_rest
+            if not each._is_stopped and each._next_step() <= self._time.step:
+                self._do(each, partial(each._run_if_due, self._simulation, self._learning, is_at_rest))
+                for other in self._active():  # which may have work again, after what this one has done
+                    other._is_idle &= other is each or each._is_idle
 
     def _do(self, action: Repeated, work: Callable[[], None]) -> None:
         """Either all of the work is done, or none."""

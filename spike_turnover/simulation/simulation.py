@@ -1,6 +1,5 @@
 """The Simulation: one network, run on and on."""
 
-import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -11,7 +10,6 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from ..engines import make_engine
-from ..engines.base import check_precision
 from ..engines.description import Description
 from ..engines.live.state import LiveState
 from ..network import Network
@@ -51,8 +49,8 @@ class Simulation:
         >>> result = simulation.run(40, {"cells": st.Current([0, 200])}, record=["cells.spikes"])
         >>> result.spikes["cells"]
            time_ms  cell
-        0     13.0     1
-        1     31.0     1
+        0     13.8     1
+        1     32.6     1
     """
 
     def __init__(self, network: Network, *, seed: int = 0, engine: str = "auto", threads: int | None = None) -> None:
@@ -167,7 +165,7 @@ class Simulation:
         steps, time = whole_steps("The duration", duration_ms, self.network.step_ms, least=0), self._live.time
         drive = Drive(self.network, inputs, self._seed, time.step, steps)
         recording = Recording(self._fitted(), record, record_every_ms, time.step_ms, steps)
-        with self._running(drive, recording, bool(learning), steps, steps, progress) as run:
+        with self._running(drive, recording, bool(learning), steps, progress) as run:
             run.simulate(steps)
         assert self.result
         return self.result
@@ -183,12 +181,13 @@ class Simulation:
     ) -> Result:
         """Lets minutes or hours of silence pass, without simulating most of them.
 
-        The network first runs with no input, so that it comes to rest. Then cells and receptors stand still, while
-        the variables of synapses decay, each rule's `each_minute` acts, and functions and turnovers stay on time.
+        It gives what `run` gives with no input. The network runs until it is at rest: no cell fires, and no variable
+        would move by more than a ten-thousandth in the time that is left. From there only the synapses decay, while
+        rules, turnovers and functions stay on time. A network that never comes to rest is simulated throughout.
 
         Args:
             duration_ms: For how long, with the settling.
-            settle_ms: For how long the network runs first.
+            settle_ms: For how long the network runs at least.
             record: As in `run`.
             record_every_ms: As in `run`, but by default it is a minute.
             progress: As in `run`.
@@ -202,13 +201,8 @@ class Simulation:
         drive = Drive(self.network, None, self._seed, time.step, steps)
         minute_ms = max(round(_SKIPPED_SAMPLE_MS / time.step_ms), 1) * time.step_ms
         recording = Recording(self._fitted(), record, record_every_ms, minute_ms, steps)
-        with self._running(drive, recording, True, steps, settling, progress) as run:
-            run.simulate(settling // 2)
-            counts_halfway = self._live.spike_counts.sum()
-            run.simulate(settling - settling // 2)
-            if steps > settling:
-                _warn_of_unrest(int(self._live.spike_counts.sum() - counts_halfway), run.description)
-                run.jump(steps - settling)
+        with self._running(drive, recording, True, steps, progress) as run:
+            run.skip(steps, settling)
         assert self.result
         return self.result
 
@@ -226,7 +220,8 @@ class Simulation:
 
     def _describe(self, users_code_ran: bool = True) -> Description:
         """Describes the network as it was when `edits` last looked at it."""
-        description = self._engine._describer(self.network, *self._mode, self._live.edits.version, users_code_ran)
+        version, late = self._live.edits.version, self._live.take_new_delays()
+        description = self._engine._describer(self.network, *self._mode, version, users_code_ran, late=late)
         self._live.fit(description)
         return description
 
@@ -240,18 +235,16 @@ class Simulation:
         """The objects that hold its state, apart from the modules of its rules."""
         live = self._live
         records = [records for each in live.synapses.values() for records in each.records.values()]
-        return [self, live, *live.synapses.values(), *records, *self.network.modules(), *self._repeated]
+        delays = [each.delays for each in live.synapses.values()]
+        return [self, live, *live.synapses.values(), *records, *delays, *self.network.modules(), *self._repeated]
 
     @contextmanager
-    def _running(
-        self, drive: Drive, recording: Recording, learning: bool, steps: int, simulated_steps: int, progress: bool
-    ) -> Iterator[Run]:
+    def _running(self, drive: Drive, recording: Recording, learning: bool, steps: int, progress: bool) -> Iterator[Run]:
         time, mode_before = self._live.time, self._mode
         with LateProgress(time, steps, progress) as shown:
             self._mode = learning, drive.injected, drive.jumping
             try:
                 run = Run(self, drive, recording, shown.show)
-                check_precision(run.description, time.step_ms, time.step - time.skipped + simulated_steps)
             except BaseException:
                 self._mode = mode_before
                 raise
@@ -265,19 +258,3 @@ class Simulation:
                     self._is_running, self._mode = False, (learning, [], [])
                     self._live.renew_copies()
                     self.result = recording.result()
-
-
-def _warn_of_unrest(late_spikes: int, description: Description) -> None:
-    if late_spikes:
-        warnings.warn(
-            f"The network was not silent when the skip began: it fired {late_spikes:,} spikes in the second half of "
-            "settle_ms. What such firing would do is left out. Raise settle_ms, or use run.",
-            stacklevel=3,
-        )
-    for each in description.projections:
-        if any(f"step.{name}" in each.synapse.outputs for name in each.lasting):
-            warnings.warn(
-                f"The synapses of '{each.name}' learn in each step, which a skip leaves out. If they change in "
-                "silence too, write that as the model's `decay` or a rule's `each_minute`, or use run.",
-                stacklevel=3,
-            )

@@ -61,7 +61,6 @@ PUBLIC: dict[str, dict[str, str]] = {
         "engines.make_engine": "",
         "engines.Engine": "run at_rest",
         "engines.Activity": "",
-        "engines.Snapshot": "time_ms",
         "Recorder": "observe trials turnover to_neo",
     },
     "Somas and branches": {

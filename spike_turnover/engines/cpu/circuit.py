@@ -76,7 +76,6 @@ def _needs(network: Network, job: Job, careful: bool, members: int, young: Colle
         injected=tuple(job.schedule.currents_pa),
         probes=tuple(job.probes),
         wanted=tuple(job.wanted),
-        continuing=is_live or job.start is not None,
         careful=careful,
         brief=job.schedule.steps * branches <= _MOST_RECORDED,
         team=members > 1,
@@ -100,7 +99,7 @@ class Circuit:
     """The kernels that run a job, and their arguments.
 
     `members` is the number of threads that share each trial. A `careful` circuit checks every value in every step.
-    `young` names the projections whose synapses' births are known, if not from the job's start.
+    `young` names the projections whose synapses' births are known.
     """
 
     def __init__(
@@ -116,7 +115,6 @@ class Circuit:
         require_cpu(network)
         refuse_own_equations(network)
         self.network, self.job, self.members, self._memo = network, job, members, memo
-        young = job.start._born if job.start else young
         description, needs = job.description, _needs(network, job, careful, members, young, is_live)
 
         planned = memo(("plan", job.learning), (description, needs), lambda: make_plan(description, needs))
@@ -279,33 +277,12 @@ class Circuit:
         return arguments
 
     def _start(self, own: list[Projection]) -> dict[str, Any]:
-        """The values that trials begin with. A stride leads from one trial's to the next, and is 0 if all share."""
-        start, trials = self.job.start, self.job.schedule.trials
-        given = {key: values.numpy() for key, values in start.variables.items()} if start else {}
-        of_cells = {key: values for key, values in given.items() if key.split(".")[1] != "synapse"}
-        arguments: dict[str, Any] = {
-            "image": self.layout.image(of_cells, trials) if start else self.layout.rest,
-            "image_stride": self.layout.size if start else 0,
-            "first_step": self.job.first_step,
-            "first_tick": self.job.first_step,
-        }
-        if self.plan.queued:
-            arguments |= self.channels.pending(start.recent.numpy() if start else np.zeros((trials, 0, 0), bool))
+        """The values that trials begin with."""
+        arguments: dict[str, Any] = {"image": self.layout.rest, "first_step": 0, "first_tick": 0}
         for each in own:
             order, owner = self.orders[each.name], self.own_name(each.name)
-            if start and each.name in start._born:
-                born = start._born[each.name]
-                arguments |= {f"{owner}.born": born[order], f"{owner}.last_birth": born.max(initial=0)}
-            for name in (*each.lasting, *each.synapse.initial):
-                if (key := f"{each.name}.synapse.{name}") in given:
-                    values = np.zeros((trials, padded(len(order))), self.layout.dtype)
-                    values[:, : len(order)] = given[key][:, order]
-                elif name in each.lasting:
-                    values = self.sorted_buffer(each.name, name)
-                else:
-                    values = self._at_rest(each.synapse.initial[name], order)
-                arguments[f"{owner}.start.{name}"] = values
-                arguments[f"{owner}.stride.{name}"] = padded(len(order)) if key in given else 0
+            arguments |= {f"{owner}.start.{name}": self.sorted_buffer(each.name, name) for name in each.lasting}
+            arguments |= {f"{owner}.start.{name}": self._at_rest(x, order) for name, x in each.synapse.initial.items()}
         return arguments
 
     def _at_rest(self, initial: Any, order: np.ndarray) -> np.ndarray:
@@ -351,9 +328,8 @@ class Circuit:
         dtypes = {name: dtype for kernel in self.kernels for name, (_, dtype) in kernel.arguments.items()}
         work: dict[str, Any] = {
             "memory": aligned_zeros(self.layout.size + ADDS_IN_A_TURN, self.layout.dtype),  # with the spare slots
-            "fault_step": np.zeros(1, np.int64),
+            "fault": np.zeros(2, np.int64),
             "raster": np.empty(0, bool),
-            "keeps_memory": False,
             "keeps_synapses": False,
         }
         for name, dtype in dtypes.items():
@@ -422,7 +398,13 @@ class Circuit:
     def fault(self, result: int, work: Mapping[str, Any], trial: int) -> NotFinite:
         """The error for a careful trial that returned `result`, which names the variable that was not finite."""
         key = list(self.job.description.sizes)[result - 1]
-        return not_finite(key, self.arguments["first_step"] + int(work["fault_step"][0]), self.network.step_ms, trial)
+        step, member = work["fault"].tolist()
+        owner, part, _ = key.split(".")
+        if part == "synapse":
+            order = self._stored_order(owner)
+            member = int(order[member]) if 0 <= member < len(order) else -1
+        step += self.arguments["first_step"]
+        return not_finite(key, member if member >= 0 else None, step, self.network.step_ms, trial)
 
 
 def require_cpu(network: Network) -> None:

@@ -53,12 +53,9 @@ class CpuEngine(Engine):
     def _run(self, job: Job) -> Outcome:
         trials, steps = job.schedule.trials, job.schedule.steps
         circuit = Circuit(self.network, job, self._memo, members=members_for(job, self._crowding.threads(self.threads)))
-        # A run that can be continued needs the spikes of its last steps, even if no raster was asked for.
-        recent_steps = job.start.recent.shape[1] if job.start else 0
-        raster_steps = steps if job.raster else min(recent_steps, steps)
+        raster_steps = steps if job.raster else 0
         raster = np.zeros((trials, raster_steps, circuit.cells), bool)
         counts = np.empty((trials, circuit.cells), np.int32)
-        memory: np.ndarray = np.empty((trials, circuit.layout.size if job.start else 0), job.description.dtype)
         traces = _empty_traces(job)
         wanted = job.wanted
         outputs: dict[str, Any] = {
@@ -66,40 +63,34 @@ class CpuEngine(Engine):
             "counts_stride": circuit.cells,
             "raster": raster,
             "raster_from": steps - raster_steps,
-            "end": memory,
-            "keeps_memory": bool(job.start),
             "keeps_synapses": bool(wanted),
         }
         outputs |= {f"{name}.trace": trace for name, trace in zip(circuit.plan.probes, traces.values(), strict=True)}
         in_table_order: dict[str, np.ndarray] = {}
         for key in wanted:
-            owner, part, name = key.split(".")
-            if part == "synapse":
-                in_table_order[key] = np.empty((trials, padded(len(circuit.orders[owner]))), job.description.dtype)
-                outputs[f"{circuit.own_name(owner)}.end.{name}"] = in_table_order[key]
+            owner, _, name = key.split(".")
+            in_table_order[key] = np.empty((trials, padded(len(circuit.orders[owner]))), job.description.dtype)
+            outputs[f"{circuit.own_name(owner)}.end.{name}"] = in_table_order[key]
 
         self._share_out(circuit, outputs)
 
         final: dict[str, np.ndarray] = {}
         for key in wanted:
-            if key in in_table_order:
-                order = circuit.orders[key.partition(".")[0]]
-                final[key] = np.empty((trials, len(order)), job.description.dtype)
-                final[key][:, order] = in_table_order[key][:, : len(order)]
-            else:
-                final[key] = memory[:, circuit.layout.slots(key)]
+            order = circuit.orders[key.partition(".")[0]]
+            final[key] = np.empty((trials, len(order)), job.description.dtype)
+            final[key][:, order] = in_table_order[key][:, : len(order)]
         return Outcome(
             counts=torch.from_numpy(counts),
             raster=torch.from_numpy(raster) if job.raster else None,
             traces={key: torch.from_numpy(each) for key, each in traces.items()},
             final={key: torch.from_numpy(each) for key, each in final.items()},
-            recent=torch.from_numpy(raster[:, -recent_steps:]).flip(1) if job.start else None,
         )
 
     def _stretch(self, live: LiveState, job: Job, inputs: Spikes) -> Stretch:
         # Where synapses change in place, a run that met a fault could not be repeated to find it.
         in_place = any(len(each.synapse.outputs) > 1 for each in job.description.projections)
-        members = members_for(job, self._crowding.threads(self.threads), is_live=True)
+        threads = 1 if live.has_late_spikes() else self._crowding.threads(self.threads)
+        members = members_for(job, threads, is_live=True)
         circuit = LiveCircuit(self.network, job, self._memo, live, inputs, careful=in_place, members=members)
         outputs, traces = circuit.outputs(), _empty_traces(job)
         outputs |= {f"{name}.trace": trace for name, trace in zip(circuit.plan.probes, traces.values(), strict=True)}

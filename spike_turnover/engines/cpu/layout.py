@@ -7,7 +7,6 @@ A flat array on somas has a value for each cell, in whole vectors. One on branch
 branches, then for their second, and so on.
 """
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -134,10 +133,3 @@ class Layout:
             return 0
         blocks = branches // (self._branches(population) * LANES)
         return self.first_blocks(population, members)[1:].searchsorted(blocks, "right")
-
-    def image(self, variables: Mapping[str, np.ndarray], trials: int) -> np.ndarray:
-        """The memory as each trial starts, [trials, size]: at rest, but for the variables given."""
-        image = np.tile(self.rest, (trials, 1))
-        for key, values in variables.items():
-            image[:, self.slots(key)] = values
-        return image

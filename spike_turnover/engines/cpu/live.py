@@ -28,7 +28,9 @@ class LiveCircuit(Circuit):
         self, network: Network, job: Job, memo: Memo, live: LiveState, inputs: Spikes, careful: bool, members: int
     ) -> None:
         self.live, self._inputs = live, inputs
-        young = [name for name, each in live.synapses.items() if each.born is not None]
+        young = [
+            name for name, each in live.synapses.items() if each.born is not None or each.delays.changed_at is not None
+        ]
         super().__init__(network, job, memo, careful, members, young, is_live=True)
 
     def with_care(self) -> "LiveCircuit":
@@ -67,7 +69,7 @@ class LiveCircuit(Circuit):
         image = self.layout.rest.copy()
         for key, values in live.variables.items():
             image[self._slots(key)] = values.numpy()
-        arguments = {"image": image, "image_stride": 0, "first_step": time.step - time.skipped, "first_tick": time.step}
+        arguments = {"image": image, "first_step": time.step - time.skipped, "first_tick": time.step}
         for each in own:
             owner, state = self.own_name(each.name), live.synapses[each.name]
             lasting = {name: _in_place(each.name, self.network, name) for name in each.lasting}
@@ -81,8 +83,13 @@ class LiveCircuit(Circuit):
                 }
             if not state.records and each.synapse.traced.program.named("decay"):  # which then happens in every step
                 arguments[f"{owner}.live_since"] = np.full(each.size, time.step - 1).astype(np.int32)
-            if state.born is not None:
-                arguments |= {f"{owner}.born": state.born, f"{owner}.last_birth": state.last_birth}
+            if (first_heard := state.first_heard()) is not None:
+                arguments |= {f"{owner}.born": first_heard, f"{owner}.last_birth": state.last_birth}
+            if (late := state.delays.late) is not None:
+                steps = time.step + np.arange(self.job.schedule.steps + 1)
+                lags = {"arrival": 0, **dict(each.lags)}
+                arguments |= {f"{owner}.late.{group}": late.step.searchsorted(steps - x) for group, x in lags.items()}
+                arguments[f"{owner}.late_synapse"] = late.synapse
         return arguments | self._events()
 
     def _events(self) -> dict[str, Any]:
@@ -106,7 +113,6 @@ class LiveCircuit(Circuit):
             "counts": np.empty(self.cells, np.int32),
             "counts_stride": 0,
             "end": aligned_zeros(self.layout.size, self.layout.dtype),
-            "keeps_memory": True,
             "spikes.cell": np.empty(steps * self.cells, np.uint32),
             "spikes.step": np.empty(steps * self.cells, np.uint32),
             "spikes.count": np.zeros(1, np.int64),

@@ -105,6 +105,8 @@ class ProjectionPlan(NamedTuple):
     """Whether its synapses are stepped after the trial, as `writing/rows.py` explains."""
     has_young: bool
     """Whether some synapses must ignore spikes from before they grew."""
+    has_late: bool
+    """Whether some may get spikes that were fired before their delay changed."""
     many_by_channel: bool
     """Whether a spike reaches so many of its synapses that they are worked out in vectors."""
     many_by_cell: bool
@@ -172,8 +174,6 @@ class Needs(NamedTuple):
     """The variables that are recorded."""
     wanted: tuple[str, ...]
     """The variables whose final values are needed."""
-    continuing: bool
-    """Whether the run has a start, so that spikes may already be on their way."""
     careful: bool
     brief: bool
     """Whether the voltages of all branches in all steps would fit in memory."""

@@ -91,7 +91,7 @@ class _Planner:
         plan = Plan(
             populations=tuple(populations),
             projections=tuple(projections),
-            queued=needs.continuing or bool(self.delayed) or _any_lag(description.projections),
+            queued=needs.live or bool(self.delayed) or _any_lag(description.projections),
             large=is_large,
             slot_dtype="uint16" if is_large and slots <= _SHORT_SLOTS else "uint32",
             probes=self._renamed(needs.probes),
@@ -111,7 +111,7 @@ class _Planner:
 
     def _runs_in_rows(self, projection: Projection) -> bool:
         needs = self.needs
-        if not needs.brief or needs.continuing or needs.careful or self.leaks or not self.takes_shortcuts:
+        if not needs.brief or needs.live or needs.careful or self.leaks or not self.takes_shortcuts:
             return False
         from_inputs = projection.pre not in self.order
         if not from_inputs or projection.receptor or projection.site != "branch" or not projection.size:
@@ -121,8 +121,9 @@ class _Planner:
 
     def _program(self, part: str, traced: Traced) -> Program:
         """Sets the constants aside, as the argument that the part's code will read."""
+        dtype = np.float64 if traced.program.is_precise else self.description.dtype
         with np.errstate(over="ignore"):
-            self.constants[f"{part}.constants"] = np.array(traced.constants, self.description.dtype)
+            self.constants[f"{part}.constants"] = np.array(traced.constants, dtype)
         return traced.program
 
     def _renamed(self, keys: Iterable[str]) -> tuple[str, ...]:
@@ -167,6 +168,7 @@ class _Planner:
             anew=tuple(projection.synapse.initial),
             in_rows=projection.name in self.in_rows,
             has_young=projection.name in self.needs.young,
+            has_late=projection.has_late,
             many_by_channel=is_costly and projection.name in self.needs.fanning_out,
             many_by_cell="cell_spike" in groups
             and projection.size >= LONG_LIST * self.description.populations[projection.post].cells,

@@ -44,12 +44,6 @@ class CudaEngine(Engine):
 
     def _run(self, job: Job) -> Outcome:
         self._check(job)
-        if job.start and job.start._born and job.start.recent.any():
-            warnings.warn(
-                f"The cuda engine may give the new synapses of '{next(iter(job.start._born))}' spikes from before "
-                "they grew. After rewiring, go on with the torch engine, which also runs on a GPU.",
-                stacklevel=3,
-            )
         launch, trials = Launch(self.network, job, THREADS_PER_TRIAL), job.schedule.trials
         for first in range(0, trials, launch.at_once):
             blocks = min(launch.at_once, trials - first)

@@ -14,7 +14,6 @@ from ...network import Network
 from ...support.errors import InputError
 from ..base import not_finite
 from ..job import Job, Outcome
-from ..snapshot import Snapshot
 from . import watchdog
 from .trial import TrialWriter
 
@@ -38,9 +37,8 @@ class Launch:
         self.network, self.job = network, job._replace(schedule=schedule)
         excitability = torch.cat([each.somas.excitability for each in network.populations.values()])
         self._like = excitability  # gives new tensors their device
-        start = job.start or Snapshot.at_rest(network, job.description)
-        memory = self._starting_memory(start)
-        size = sum(each.shape[1] for each in memory.values())
+        memory = self._starting_memory()
+        size = sum(map(len, memory.values()))
         on_chip = size * _FLOAT_BYTES <= ON_CHIP_BYTES
         self.is_split = watchdog.has_time_out(network.device)
         self.on_chip_bytes = size * _FLOAT_BYTES if on_chip else 0
@@ -48,12 +46,12 @@ class Launch:
 
         self.source = code = TrialWriter(self.job, threads, on_chip)
         self.numbers = numbers = code.numbers
-        numbers |= _places("memory", {key: each[:1] for key, each in memory.items()})
-        numbers |= self._sizes_of_run(start, size)
+        numbers |= _places("memory", memory)
+        numbers |= self._sizes_of_run(size)
         # A soma's variable is recorded from the copy that no reset touches.
         slots = [numbers.get(f"memory:unreset.{key}", numbers[f"memory:{key}"]) + x for key, x in job.probes.items()]
         code.wholes |= {"train_of_input": schedule.train_of_input, "probes": np.concatenate([[], *slots])}
-        code.floats |= {"image": torch.cat(list(memory.values()), dim=1), "excitability": excitability}
+        code.floats |= {"image": torch.cat(list(memory.values())), "excitability": excitability}
         code.floats["step_ms"] = [network.step_ms]
         self._add_network(code.wholes, code.floats)
 
@@ -66,34 +64,34 @@ class Launch:
         }
         self.at_once = self._trials_at_once(size)
 
-    def _starting_memory(self, start: Snapshot) -> dict[str, Tensor]:
-        """The parts of a trial's memory in order, each as [trials, size], or as [1, size] if all start alike."""
-        memory = {key: start.variables[key] for key in self.job.description.sizes}
+    def _starting_memory(self) -> dict[str, Tensor]:
+        """The parts of a trial's memory, in order."""
+        network, description = self.network, self.job.description
+        memory = {
+            f"{part.key}.{name}": self._like.new_tensor(part.initial(name))
+            for part in description.parts()
+            for name in part.equations.initial
+        }
+        for each in description.projections:
+            memory |= {f"{each.name}.synapse.{x}": getattr(network.projections[each.name], x) for x in each.learned}
         memory |= {f"unreset.{key}": memory[key] for key in self.job.probes if key.split(".")[1] == "soma"}
         # Each step writes these two before it reads them.
-        memory["soma_mv"] = memory["backprop_mv"] = self._like.expand(len(start.recent), -1)
-        # The ring begins with the first step. A spike of k steps before that lies k places from the ring's end.
-        first_step = torch.zeros_like(start.recent[:, :1])
-        memory["fired"] = torch.cat([first_step, start.recent.flip(1)], dim=1).flatten(1).float()
+        memory["soma_mv"] = memory["backprop_mv"] = self._like
+        sources = network.total_cells + network.total_inputs
+        memory["fired"] = self._like.new_zeros((network.longest_wait() + 1) * sources)
         return memory
 
-    def _sizes_of_run(self, start: Snapshot, memory_size: int) -> dict[str, int]:
-        job, steps, cells = self.job, self.job.schedule.steps, len(self._like)
-        _, recent_steps, sources = start.recent.shape
-        # A run that can be continued needs the spikes of its last steps, even if no raster was asked for.
-        steps_to_continue = min(recent_steps, steps) if job.start else 0
-        raster_steps = steps if job.raster else steps_to_continue
+    def _sizes_of_run(self, memory_size: int) -> dict[str, int]:
+        job, network = self.job, self.network
         return {
             "memory": memory_size,
-            "image_stride": memory_size if job.start else 0,
-            "ring": recent_steps + 1,
-            "sources": sources,
-            "cells": cells,
-            "inputs": sources - cells,
+            "ring": network.longest_wait() + 1,
+            "sources": network.total_cells + network.total_inputs,
+            "cells": network.total_cells,
+            "inputs": network.total_inputs,
             "every": job.every,
-            "first_step": job.first_step,
-            "steps": steps,
-            "raster_from": steps - raster_steps,
+            "steps": job.schedule.steps,
+            "raster_from": 0 if job.raster else job.schedule.steps,
         }
 
     def _trials_at_once(self, memory_size: int) -> int:
@@ -184,7 +182,6 @@ class Launch:
             frames.bool() if job.raster else None,
             dict(zip(job.probes, traces.split(chosen, dim=2), strict=True)) if chosen else {},
             {key: ends[key] for key in job.wanted},
-            frames[:, -job.start.recent.shape[1] :].flip(1).bool() if job.start else None,
         )
 
     def first_fault(self, faults: Tensor) -> tuple[int, int, str]:
@@ -200,7 +197,7 @@ class Launch:
         return min(found, key=when)
 
     def not_finite(self, trial: int, step: int, key: str) -> InputError:
-        return not_finite(key, self.job.first_step + step, self.network.step_ms, trial)
+        return not_finite(key, None, step, self.network.step_ms, trial)
 
 
 def _places(pool: str, parts: Mapping[str, Any]) -> dict[str, int]:

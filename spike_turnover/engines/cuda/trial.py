@@ -9,6 +9,7 @@ from typing import Any
 
 from ...equations import where
 from ...equations.program import Equations, Evaluation
+from ...models.kinds import OPEN_NS
 from ..description import Cells, Projection
 from ..job import Job
 from .source import Source, text_of
@@ -34,7 +35,7 @@ class TrialWriter(Source):
         def read(key: str) -> Any:
             group, _, name = key.partition(".")
             if key == "step":
-                return self.local("float32(now)")
+                return self.local("float32(step)")
             if group != "state":
                 return given(key) if callable(given) else given[key]
             changes = f"{part}.{name}" in self.variables
@@ -72,7 +73,7 @@ class TrialWriter(Source):
 
     def inputs(self, post: int, site: str, index: str, first: str, last: str, voltage: str) -> dict[str, Any]:
         """Gathers the input and the current from the synapses on the branches from `first` to below `last`."""
-        given = {f"given.{name}": self.local("float32(0)") for name in ("input_mv", "current_pa")}
+        given = {f"given.{name}": self.local("float32(0)") for name in ("input_mv", "current_pa", OPEN_NS)}
         for each in self.job.description.projections:
             if (each.post, each.site) == (post, site):
                 name, total = each.name, self.local("float32(0)")
@@ -88,6 +89,8 @@ class TrialWriter(Source):
                     opened = {"given.arriving": total, "given.voltage_mv": self.local(voltage)}
                     values = self.evaluation(f"{name}.receptor", each.receptor, index, opened)
                     given["given.current_pa"] += values["current_pa"]
+                    if "conductance_ns" in each.receptor.outputs:
+                        given[f"given.{OPEN_NS}"] += values["conductance_ns"]
                     self.store(f"{name}.receptor", index, values.group("next"))
                 else:
                     given["given.input_mv"] += total
@@ -179,15 +182,13 @@ class TrialWriter(Source):
 
     def begin_trial(self) -> None:
         with self.shared_out("slot", self.size("memory")):
-            start = self.at("floats", "image", f"whole_trial * {self.size('image_stride')} + slot")
-            self.line(f"memory[slot] = {start}")
+            self.line(f"memory[slot] = {self.at('floats', 'image', 'slot')}")
         self.line("cuda.syncthreads()")
 
     def steps(self, first: str, end: str) -> None:
         """Those of the trial's steps that lie from `first` to below `end`."""
         description = self.job.description
         with self.block(f"for step in range({first}, min({end}, {self.size('steps')}))"):
-            self.line(f"now = step + {self.size('first_step')}")
             with self.shared_out("source", self.size("inputs")):
                 train = self.at("wholes", "train_of_input", f"whole_trial * {self.size('inputs')} + source")
                 self.line(self.flag("0", f"{self.size('cells')} + source") + f" = fired[step, {train}]")

@@ -1,8 +1,9 @@
 """Traces a network's models into a `Description`, and checks that they fit together."""
 
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import torch
@@ -10,14 +11,14 @@ import torch
 from ...equations import Clock
 from ...equations.program import Equations
 from ...equations.shapes import fitted
-from ...models.pitfalls import warn_of_reversal
+from ...models.kinds import OPEN_NS
+from ...models.pitfalls import require_known_rest, slow_variables
 from ...models.tracing import (
     arrival_groups,
     require_input,
-    trace_branch,
+    trace_cell,
     trace_coupling,
     trace_receptor,
-    trace_soma,
     trace_synapse,
 )
 from ...network import Network, Population, Synapses
@@ -26,8 +27,10 @@ from ...network.synapses import CLOSED_INPUTS
 from ...support.errors import InputError
 from ...support.subclasses import built_in_code
 from ..description import Cells, Description, Projection
+from .stability import StableCoupling
 
 _USUAL_INPUTS = ("input_mv", "current_pa", "branch_sum_mv")
+_SLOW: WeakKeyDictionary[Equations, tuple[str, ...]] = WeakKeyDictionary()
 
 
 class Describer:
@@ -38,6 +41,7 @@ class Describer:
         self._last: dict[Hashable, tuple[Any, Description]] = {}
         self._outline: tuple[Any, Any, set[type]] = None, None, set()
         self._looked_at: dict[str, Equations] = {}
+        self._stable_coupling, self._may_drift = StableCoupling(), True
 
     def _equations(self, place: str, models: Sequence[Any], trace: Callable[..., Any], *arguments: Any) -> Any:
         models = _with_inner(models)
@@ -52,6 +56,17 @@ class Describer:
             self._traced[key] = new
         return self._traced[key]
 
+    def _precise(
+        self, place: str, models: Sequence[Any], trace: Callable[..., Any], *arguments: Any, probe: Callable[[], Any]
+    ) -> Equations:
+        """Equations in which slow variables have remainders. `probe` gives those that show which, and their step."""
+        equations: Equations = self._equations(place, models, trace, *arguments, ())
+        if self._may_drift and equations not in _SLOW:
+            _SLOW[equations] = slow_variables(*probe())
+        if self._may_drift and _SLOW[equations]:
+            equations = self._equations(place, models, trace, *arguments, _SLOW[equations])
+        return equations
+
     def __call__(
         self,
         network: Network,
@@ -60,19 +75,25 @@ class Describer:
         jumping: Collection[str] = (),
         version: Hashable = None,
         users_code_ran: bool = True,
+        *,
+        is_long: bool = True,
+        late: Collection[str] = (),
     ) -> Description:
         """An unchanged network gives the very same object.
 
         `injected` has the keys of the currents, and `jumping` the populations whose voltage a background makes jump.
         A `version`, if there is one, must change whenever the network does. A user's models may read a global, so
-        they are traced anew, unless none of the user's code has run since the last call.
+        they are traced anew, unless none of the user's code has run since the last call. Only a run that
+        `is_long` has slow variables. `late` has the projections for which `Projection.has_late` holds.
         """
         if version is None or version != self._outline[0]:
             models = _models_of(network)
             kinds = {type(model) for each in models for model in each if model}
             self._outline = version, (_layout_of(network), models, network.step_ms, network._dtype), kinds
         _, outline, kinds = self._outline
-        code, mode = {kind: built_in_code(kind) for kind in kinds}, (learning, tuple(injected), tuple(jumping))
+        code = {kind: built_in_code(kind) for kind in kinds}
+        mode = learning, tuple(injected), tuple(jumping), is_long, tuple(late)
+        self._may_drift = is_long and network._dtype == torch.float32
         last_basis, last = self._last.get(mode, (None, None))
         is_unchanged = (outline, code) == last_basis
         if not is_unchanged or (users_code_ran and None in code.values()):
@@ -81,11 +102,12 @@ class Describer:
                 for each in (last.projections if last and is_unchanged else ())
                 if all(code[type(model)] is not None for model in _models_in(network.projections[each.name]) if model)
             }
-            new = self._describe(network, learning, injected, jumping, kept)
-            self._warn_of_reversals(network, new)
+            new = self._describe(network, learning, injected, jumping, kept, late)
+            self._require_known_rests(network, new)
             last = last if last and last == new else new
         assert last
         self._last[mode] = (outline, code), last
+        self._stable_coupling.require(network, last)
         return last
 
     def _describe(
@@ -95,18 +117,20 @@ class Describer:
         injected: Collection[str],
         jumping: Collection[str],
         kept: Mapping[str, Projection],
+        late: Collection[str],
     ) -> Description:
         clock = Clock(0, network.step_ms, learning)
         projections = [kept.get(name) or self._projection(network, name, clock) for name in network.projections]
+        projections = [each._replace(has_late=each.name in late) for each in projections]
         inputs = _inputs_of(network, projections, injected, jumping)
         populations = []
         for index, (name, population) in enumerate(network.populations.items()):
             soma_model = fitted(population.soma, (population.cells,), "cells")
-            soma = self._cell_part(name, population, soma_model, trace_soma, clock, inputs[index, "soma"])
+            soma = self._cell_part(f"{name}.soma", population, soma_model, clock, inputs[index, "soma"])
             branch = None
             if population.branch:
                 model = fitted(population.branch, (population.cells, population.branches), "branches")
-                branch = self._cell_part(name, population, model, trace_branch, clock, inputs[index, "branch"])
+                branch = self._cell_part(f"{name}.branch", population, model, clock, inputs[index, "branch"])
             populations.append(Cells(name, population.cells, population.branches, soma, branch, population.tree))
         for each in projections:
             _check_end_variables(network, each, populations, clock)
@@ -119,13 +143,23 @@ class Describer:
         synapses.check_settings()
         site, receptor = network.site_of(synapses), None
         models = tuple(fitted(model, (len(synapses),), "synapses") for model in synapses.models)
-        synapse = self._equations(name, models, trace_synapse, models, clock)
+        synapse = self._precise(
+            name,
+            models,
+            trace_synapse,
+            models,
+            clock,
+            None,
+            probe=lambda: (trace_synapse(models, clock), clock.step_ms),
+        )
         if synapses.plasticity and clock.learning:
             synapses.note_changes(synapse)
         if synapses.receptor:
             model = fitted(synapses.receptor, network._shape_of(synapses.post, site), "cells")
-            in_tree = network.populations[synapses.post].tree is not None and synapses._inlet == "current_pa"
-            receptor = self._equations(name, [model], trace_receptor, model, clock, synapses.rest_mv, in_tree)
+            arguments = model, clock, network._rest_mv(synapses), synapses._inlet == "current_pa"
+            receptor = self._precise(
+                name, [model], trace_receptor, *arguments, probe=partial(_probe, trace_receptor, model, clock)
+            )
         return Projection(
             name=name,
             pre=synapses.pre,
@@ -144,26 +178,34 @@ class Describer:
         )
 
     def _cell_part(
-        self, name: str, population: Population, model: Any, trace: Any, clock: Clock, inputs: Mapping[str, str]
+        self, name: str, population: Population, model: Any, clock: Clock, inputs: Mapping[str, str]
     ) -> Equations:
         """A soma's or a branch's equations, in which the inputs that nothing feeds are zero."""
         absent = {"input_mv", "current_pa"} - inputs.keys()
         if not population.branch or population.tree:
             absent.add("branch_sum_mv")
-        arguments = (model, trace, clock, frozenset(absent), tuple(inputs.items()), population.tree is not None)
-        equations: Equations = self._equations(name, [model], _trace_cell, *arguments)
-        return equations
+        needed = {name: origin for name, origin in inputs.items() if name != OPEN_NS or not population.tree}
+        arguments = (model, clock, frozenset(absent), tuple(needed.items()), population.tree is not None)
+        # Whether a variable is slow must not depend on the inputs that one run happens to have.
+        probe = partial(_probe, trace_cell, model, clock, (), [x for x in needed if x not in (*_USUAL_INPUTS, OPEN_NS)])
+        return self._precise(name, [model], _trace_cell, *arguments, probe=probe)
 
-    def _warn_of_reversals(self, network: Network, description: Description) -> None:
+    def _require_known_rests(self, network: Network, description: Description) -> None:
         for each in description.projections:
             synapses, cells = network.projections[each.name], description.populations[each.post]
             local = cells.branch if each.site == "branch" else cells.soma
             rests_at_zero = local is not None and not np.any(local.initial["voltage_mv"])
             is_new = each.receptor is not self._looked_at.get(each.name)
             if each.receptor and is_new and rests_at_zero and synapses.rest_mv is None:
+                soma_rest_mv = 0 if cells.tree else cells.soma.initial["voltage_mv"]
+                require_known_rest(each.name, each.receptor, each.site, soma_rest_mv, synapses._given_at)
                 self._looked_at[each.name] = each.receptor
-                soma_rest_mv = float(np.mean(cells.soma.initial["voltage_mv"]))
-                warn_of_reversal(each.name, each.receptor, each.site, soma_rest_mv, synapses._given_at)
+
+
+def _probe(trace: Callable[..., Equations], model: Any, clock: Clock, *arguments: Any) -> tuple[Equations, float]:
+    """The equations of one substep, since each of those is rounded."""
+    step_ms = clock.step_ms / model._substeps(clock.step_ms)
+    return trace(model, clock._replace(step_ms=step_ms), *arguments), step_ms
 
 
 def _layout_of(network: Network) -> list[tuple[Any, ...]]:
@@ -220,6 +262,8 @@ def _inputs_of(
         origin, given_at = f"the projection '{each.name}'", network.projections[each.name]._given_at
         if each.inlet:
             feed(each.post, each.site, each.inlet, origin)
+        if each.receptor and "conductance_ns" in each.receptor.outputs:
+            feed(each.post, each.site, OPEN_NS, origin)
         for end, name in each.coupled_inputs():
             if end == "third" and network.projections[each.name].third is None:
                 raise InputError(f"Projection '{each.name}' adds to a third population. Name it with third=.{given_at}")
@@ -252,10 +296,20 @@ def _traced_once(code: Any, trace: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def _trace_cell(
-    model: Any, trace: Any, clock: Clock, absent: Collection[str], needed: Sequence[tuple[str, str]], in_tree: bool
+    model: Any,
+    clock: Clock,
+    absent: Collection[str],
+    needed: Sequence[tuple[str, str]],
+    in_tree: bool,
+    slow: Sequence[str],
 ) -> Equations:
-    named = [name for name, _ in needed if name not in _USUAL_INPUTS]
-    equations: Equations = trace(model, clock, absent, named, in_tree)
-    for name, origin in needed:
-        require_input(model, equations, name, origin)
+    origins = dict(needed)
+    named = [name for name in origins if name not in _USUAL_INPUTS]
+    equations = own = trace_cell(model, clock, absent, named, in_tree, slow)
+    if (
+        origins.pop(OPEN_NS, None) and built_in_code(type(model)) is None
+    ):  # around conductances, engines read inputs too
+        own = trace_cell(model, clock, absent, [name for name in named if name != OPEN_NS], in_tree)
+    for name, origin in origins.items():
+        require_input(model, own, name, origin)
     return equations

@@ -4,6 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import torch
 from torch import Tensor
 
@@ -11,7 +12,7 @@ from ...network import Network
 from ...network.buffers import total_of
 from ...support.errors import InputError
 from ..description import Description
-from ..snapshot import Snapshot
+from ..job import Start
 from .edits import Edits
 from .synapses import LiveSynapses, Time
 
@@ -101,6 +102,28 @@ class LiveState:
         for each in self.synapses.values():
             each.take_edits()
 
+    def take_new_delays(self) -> list[str]:
+        """Lets the spikes on their way keep their delays. Returns the projections that have ever had late spikes."""
+        network, step = self.network, self.time.step
+        for name, each in self.synapses.items():
+            is_there = name in network.projections and network.projections[name] is each.synapses
+            if not (is_there and each.size == len(each.synapses) and each.delays.may_be_edited()):
+                continue
+            if each.delays.are_edited():
+                group = network.source_slices[each.synapses.pre]
+                fired = pd.DataFrame({"step": self.recent.step, "source": self.recent.source - group.start})
+                first_heard = each.first_heard()
+                each.delays.take_edit(network, fired, each.births() if first_heard is None else first_heard, step)
+                each.last_birth, each.version = step, object()
+            each.delays.note()
+        return [name for name, each in self.synapses.items() if each.delays.late is not None]
+
+    def has_late_spikes(self) -> bool:
+        """Whether a spike from before a change of delays may still have an effect."""
+        lates = (each.delays.late for each in self.synapses.values())
+        oldest = self.time.step - self.longest_wait
+        return any(late is not None and len(late.step) and late.step[-1] >= oldest for late in lates)
+
     def renew_copies(self) -> None:
         for each in self.synapses.values():
             each.renew_copies()
@@ -113,35 +136,37 @@ class LiveState:
         for spikes in (of_cells, of_inputs):
             np.add.at(self.spike_counts, spikes.source, 1)
 
-    def jump(self, steps: int) -> None:
-        """Lets time pass in which synapses only decay, and all else stands still."""
+    def jump(self, steps: int, stops_clock: bool) -> None:
+        """Lets time pass in which synapses only decay, and all else stands still: perhaps also the models' clock."""
         for each in self.synapses.values():
             each.catch_up()
             each.decay_through(steps)
         self.time.step += steps
-        self.time.skipped += steps
+        self.time.skipped += steps if stops_clock else 0
         self.recent = Spikes.merged()
         for each in self.synapses.values():
             each.mark_current()
 
-    def snapshot(self, description: Description) -> Snapshot:
+    def as_start(self, description: Description) -> Start:
         """The state as a start for one trial."""
         network, time = self.network, self.time
-        variables, born = dict(self.variables), {}
+        variables, first_heard, late = dict(self.variables), {}, {}
         for projection in description.projections:
             live = self.synapses[projection.name]
             own = live.now() | {name: getattr(live.synapses, name) for name in projection.learned}
             variables |= {f"{projection.name}.synapse.{name}": values for name, values in own.items()}
-            if live.born is not None:
-                born[projection.name] = live.born - time.skipped
+            if (steps := live.first_heard()) is not None:
+                first_heard[projection.name] = steps - time.skipped
+            if live.delays.late is not None:
+                late[projection.name] = live.delays.late.step - time.skipped, live.delays.late.synapse
         recent = torch.zeros(1, self.longest_wait, len(self.spike_counts), dtype=torch.bool, device=network.device)
         on_their_way = self.recent.since(time.step - self.longest_wait)
         recent[0, time.step - 1 - on_their_way.step, on_their_way.source] = True
         one_trial = {key: values[None] for key, values in variables.items()}
-        return Snapshot(one_trial, recent, time.step - time.skipped, time.step_ms, {}, _born=born)
+        return Start(one_trial, recent, time.step - time.skipped, first_heard, late)
 
     def take_final(self, final: dict[str, Tensor]) -> None:
-        """Takes over the variables with which a trial from `snapshot` ended. Call it after `moved_on`."""
+        """Takes over the variables with which a trial from `as_start` ended. Call it after `moved_on`."""
         for key, values in final.items():
             owner, part, name = key.split(".")
             if part != "synapse":

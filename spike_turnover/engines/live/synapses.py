@@ -15,12 +15,13 @@ from ...network.rewiring import watch
 from ...support.errors import InputError
 from ..description import Projection
 from ..shortcuts import shared_variables
+from .delays import Delays
 from .journal import Journal
 from .records import Records
 
 
 class Time:
-    """A simulation's clock, in steps. The models' own clock leaves out the steps that were skipped."""
+    """A simulation's clock, in steps. The models' own clock may leave out steps that were `skipped`."""
 
     def __init__(self, step_ms: float) -> None:
         self.step_ms, self.step, self.skipped = step_ms, 0, 0
@@ -52,7 +53,8 @@ class LiveSynapses:
         self.born: np.ndarray | None = np.full(self.size, time.step) if time.step else None
         """The first step of each synapse's life. None if the projection is as it was at time 0."""
         self.last_birth = time.step
-        """No synapse was born after this step."""
+        """No synapse was born, or got another delay, after this step."""
+        self.delays = Delays(synapses)
         self.changes: list[dict[str, np.ndarray]] = []
         """Rows for the synapses that were pruned or grown since a recording last took them."""
         self.notes_changes = True
@@ -217,6 +219,7 @@ class LiveSynapses:
 
     def kept(self, places: np.ndarray) -> None:
         self.born = self.births()[places]
+        self.delays.kept(places)
         self._each = {name: values[places] for name, values in self._each.items()}
         for records in self.records.values():
             records.keep(places)
@@ -226,6 +229,7 @@ class LiveSynapses:
         self.born, self.last_birth = self.births(), self.time.step
         if added := len(self.synapses) - self.size:
             self._lengthen(added)
+        self.delays.grown(places)
         self.journal.put(self.born, places, self.time.step)
         self._put(places, {name: self._at_rest(name) for name in self.names})
         self._note("grown", places)
@@ -239,6 +243,11 @@ class LiveSynapses:
 
     def births(self) -> np.ndarray:
         return np.zeros(self.size, np.int64) if self.born is None else self.born
+
+    def first_heard(self) -> np.ndarray | None:
+        """The step from which on each synapse gets its source's spikes. None if all have got them from the start."""
+        changed_at = self.delays.changed_at
+        return self.born if changed_at is None else np.maximum(self.births(), changed_at)
 
     def _note(self, event: str, places: np.ndarray) -> None:
         if self.notes_changes:

@@ -21,7 +21,7 @@ def _keywords_of(function: Callable[..., Any]) -> frozenset[str] | None:
 def _changes_the_result(name: str, value: Any) -> bool:
     if name == "step_ms":
         return bool(value != 1)
-    return name.startswith(("current", "background", "named", "receptors")) and value is not None
+    return name.startswith(("current", "background", "named")) and value is not None
 
 
 def _fitted(module: nn.Module, method: Callable[..., Any], newer: Collection[str], given: dict[str, Any]) -> Any:

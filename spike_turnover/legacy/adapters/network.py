@@ -41,7 +41,7 @@ def dendrites(cls: type) -> None:
 def population(cls: type) -> None:
     from ...network.somas import Somas
 
-    spare_forward(cls, "currents_pa", "step_ms", "soma_before", "named_inputs", "receptors_ns")
+    spare_forward(cls, "currents_pa", "step_ms", "soma_before", "named_inputs")
     spare_resting_state(cls)
 
     @around(cls)

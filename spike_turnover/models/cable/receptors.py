@@ -7,13 +7,13 @@ import numpy as np
 
 from ...config.models.cable import NmdaConfig, ReceptorConfig
 from ...equations import exprel, log
-from ..receptors import decayed_ns, jump_for_unit_peak, unblocked_share
+from ..receptors import decayed_ns, peak_of_opening, unblocked_share
 from .channels import Gate
 
 
 def jump(config: ReceptorConfig) -> float:
     """What a spike adds to both variables, for a peak of 1."""
-    return float(jump_for_unit_peak(config.rise_ms, config.decay_ms))
+    return 1 / float(peak_of_opening(config.rise_ms, config.decay_ms) * (1 / config.rise_ms - 1 / config.decay_ms))
 
 
 def variables(name: str) -> tuple[str, str]:

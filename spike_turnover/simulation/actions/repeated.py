@@ -14,6 +14,7 @@ from ...learning import Rule, TagAndCapture
 from ...support.errors import InputError
 from ...support.subclasses import built_in_code, overrides
 from ..durations import next_multiple
+from ..rest import are_equal
 from .mechanism import Mechanism, Round
 
 _MINUTE_MS = 60_000
@@ -32,8 +33,9 @@ class Repeated:
         self._period, self._live, self._number = period, live, number
         self._due_step, self._rounds = next_multiple(period, live.time.step), 0
         self._last_step, self._last_counts = live.time.step, live.spike_counts.copy()
-        self._waited_minutes = 0
         self._is_stopped = self._is_from_file = False
+        self._is_idle = False
+        """Whether its last round, with the network at rest, changed nothing, so that the next ones would not either."""
 
     def stop(self) -> None:
         """Ends it for good."""
@@ -52,10 +54,19 @@ class Repeated:
     def _runs_users_code(self) -> bool:
         return True
 
-    def _next_step(self, is_skipping: bool) -> int:
+    def _next_step(self) -> int:
         return self._due_step
 
-    def _run_if_due(self, simulation: Any, is_learning: bool, is_skipping: bool) -> None:
+    def _next_step_at_rest(self) -> int:
+        return self._next_step()
+
+    def _pass_idle_rounds(self) -> None:
+        """Counts the rounds before now as done."""
+        if (passed := (self._live.time.step - 1 - self._due_step) // self._period + 1) > 0:
+            self._rounds, self._due_step = self._rounds + passed, self._due_step + passed * self._period
+            self._last_step = self._due_step - self._period
+
+    def _run_if_due(self, simulation: Any, is_learning: bool, is_at_rest: bool) -> None:
         live = self._live
         if self._due_step > live.time.step:
             return
@@ -105,7 +116,7 @@ class _OfLearnersTurnover(Repeated):
 
 
 class OfRule(Repeated):
-    """Each period is a trial. Each minute of the clock is a wait, and so is all the time that one `skip` jumps over."""
+    """Each period is a trial. Each minute of the clock is a wait."""
 
     _is_plasticity = True
 
@@ -114,29 +125,35 @@ class OfRule(Repeated):
         self._minute_steps = max(round(_MINUTE_MS / live.time.step_ms), 1)
         self._minute_due_step = next_multiple(self._minute_steps, live.time.step)
 
-    def _next_step(self, is_skipping: bool) -> int:
-        return self._minute_due_step if is_skipping else min(self._due_step, self._minute_due_step)
+    def _next_step(self) -> int:
+        return min(self._due_step, self._minute_due_step)
 
-    def _run_if_due(self, simulation: Any, is_learning: bool, is_skipping: bool) -> None:
+    def _next_step_at_rest(self) -> int:
+        return self._minute_due_step if self._is_idle else self._next_step()
+
+    def _run_if_due(self, simulation: Any, is_learning: bool, is_at_rest: bool) -> None:
         network, step = self._live.network, self._live.time.step
-        if self._minute_due_step <= step:
+        is_minute = self._minute_due_step <= step
+        if is_minute:
             self._minute_due_step = next_multiple(self._minute_steps, step)
             if is_learning:
-                self.what._pass_minutes(network, range(self._waited_minutes, self._waited_minutes + 1))
-                self._waited_minutes += 1
-        if not is_skipping:
-            self.end_wait()
-            super()._run_if_due(simulation, is_learning, is_skipping)
+                self.what._pass_minutes(network, range(1))
+                self.what._end_wait(network, 1)
+        before = self._tensors() if is_at_rest and not is_minute else None
+        super()._run_if_due(simulation, is_learning, is_at_rest)
+        self._is_idle = before is not None and are_equal(before, self._tensors()) and not self._depends_on_time()
 
-    def end_wait(self) -> None:
-        if self._waited_minutes:
-            self.what._end_wait(self._live.network, self._waited_minutes)
-            self._waited_minutes = 0
+    def _tensors(self) -> dict[str, Tensor]:
+        """Copies of all that a trial can change."""
+        named = (*self._live.network.named_buffers("network"), *self.what.named_buffers("rule"))
+        return {name: values.clone() for name, values in named}
 
-    def end_trial_now(self) -> None:
-        """Makes it due, if any steps have been run since its last trial."""
-        if self._last_step < self._live.time.step:
-            self._due_step = self._live.time.step
+    def _depends_on_time(self) -> bool:
+        """Whether a trial reads its number, or a variable that decays."""
+        reads = self.what.learning(self.what.domain(self._live.network)).graph.traced.program.reads()
+        programs = (each.equations.traced.program for each in self._live.synapses.values() if each.equations)
+        decaying = {f"state.{name}" for program in programs for name in program.named("decay")}
+        return any(name.endswith("number") or name in decaying for name in reads)
 
     def _act(self, simulation: Any, steps: int, spike_counts: np.ndarray) -> None:
         live, network = self._live, self._live.network

@@ -13,7 +13,7 @@ from .repeated import Repeated
 from .turnover import SynapseTurnover
 
 _MECHANISMS = {kind.__name__: kind for kind in (SynapseTurnover, HomeostaticGrowth)}
-_COUNTERS = ("_number", "_due_step", "_rounds", "_last_step", "_waited_minutes", "_minute_due_step")
+_COUNTERS = ("_number", "_due_step", "_rounds", "_last_step", "_minute_due_step")
 
 
 class SavedAction(NamedTuple):

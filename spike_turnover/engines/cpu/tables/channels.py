@@ -8,7 +8,7 @@ import numpy as np
 from ....compiler import Call, Code, compiled
 from ....network import Network, Synapses
 from ...description import Projection
-from .sorting import as_keys, sorting_order, starts_of
+from .sorting import as_keys, sorting_order
 
 # Synapses are gone through in parts of this many, which stay in the cache and need little memory.
 AT_ONCE = 2**16
@@ -125,19 +125,6 @@ class Channels:
         keys = self._keys(synapses, lag, part)
         source, waits = np.divmod(keys, self.depth + 1)
         return np.where(waits == 1, source, self._first_late + np.searchsorted(self._late, keys))
-
-    def pending(self, recent: np.ndarray) -> dict[str, np.ndarray]:
-        """For each trial, the next channel of each spike that is on its way as a run starts, and the step of that."""
-        trial, age, source = np.nonzero(recent)
-        # A spike of the very last step has the age 0, and all its channels ahead. An older one may have none left.
-        place = np.searchsorted(self._late, source * (self.depth + 1) + age + 1)
-        late_source, wait = np.divmod(np.append(self._late, -1)[place], self.depth + 1)
-        due = (age == 0) | (late_source == source)
-        return {
-            "pending.start": starts_of(trial[due], len(recent)),
-            "pending.channel": np.where(age == 0, source, self._first_late + place)[due].astype(np.uint32),
-            "pending.step": np.where(age == 0, 0, wait - age - 1)[due].astype(np.uint32),
-        }
 
 
 def parts_of(size: int) -> Iterator[slice]:

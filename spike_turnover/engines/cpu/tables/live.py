@@ -52,7 +52,8 @@ class LiveTable:
         state = self._state
         for side in SIDES:
             if side in state.records and side not in self._sharing:
-                born, oldest_spike = state.born if side == "source" else None, state.time.step - own.channels.depth
+                born = state.first_heard() if side == "source" else None
+                oldest_spike = state.time.step - own.channels.depth
                 self._sharing[side] = Sharing(state.records[side], self._lists[side], state.size, born, oldest_spike)
 
     def _listed(self, own: OwnTable) -> dict[str, Any]:
@@ -94,7 +95,7 @@ class LiveTable:
             self._of_each[name][changed] = values[: len(changed)]
         keys = {side: _keys(own, side, changed) for side in self._lists}
         for side, sharing in list(self._sharing.items()):
-            if not sharing.add(changed, keys[side], self._state.born):
+            if not sharing.add(changed, keys[side], self._state.first_heard()):
                 del self._sharing[side]
         return all(lists.move(changed, keys[side]) for side, lists in self._lists.items())
 

@@ -11,6 +11,7 @@ from ....compiler import LANES, Array, Variable
 from ....compiler.registers import SHORT
 from ....equations import where
 from ....equations.program import Evaluation, Program
+from ....models.kinds import OPEN_NS
 from ...live.draws import write_count
 from ..plan import ProjectionPlan
 from .writer import Writer
@@ -62,6 +63,16 @@ class PopulationWriter:
         """The lanes of this block that hold a cell, and not padding."""
         return self.code.lane_numbers() < (self._size("cells") - self.first).to(SHORT)
 
+    def _numbers(self, site: str) -> Any:
+        """Those of this block's cells, or of their present branches."""
+        numbers = self.code.lane_numbers() + self._first_in_population().to(SHORT)
+        return (
+            numbers * self._size("branches").to(SHORT) + self.branch_number.to(SHORT) if site == "branch" else numbers
+        )
+
+    def _members(self, site: str) -> Callable[[], Any]:
+        return lambda: where(self._real(), self._numbers(site), -1)
+
     def _soma(self, cell: Array, name: str) -> Any:
         known = f"soma.{name}" in self.plan.cell_rows
         return cell.vector(self.plan.cell_row(f"soma.{name}")) if known else self.code.number(0, wide=True)
@@ -90,10 +101,7 @@ class PopulationWriter:
             if (value := known(key)) is not None:
                 return value
             if key.startswith("draw."):
-                numbers = self.code.lane_numbers() + self._first_in_population().to(SHORT)
-                if site == "branch":
-                    numbers = numbers * self._size("branches").to(SHORT) + self.branch_number.to(SHORT)
-                return self.writer.draw(part, key, numbers)
+                return self.writer.draw(part, key, self._numbers(site))
             assert rows
             owner = part if part.endswith(".receptor") else site
             row = f"{owner}.{key.removeprefix('state.')}"
@@ -111,7 +119,7 @@ class PopulationWriter:
         return self._evaluation("branch", f"{self.name}.branch", self.plan.branch, branch, known)
 
     def _given(self, site: str, rows: Array) -> dict[str, Any]:
-        """Takes the inputs of a soma or a branch, and steps its receptors. In a tree, "receptors_ns" is theirs."""
+        """Takes the inputs of a soma or a branch, and steps its receptors."""
         plan, given = self.plan, dict[str, Any]()
 
         def add(key: str, amount: Any) -> None:
@@ -128,14 +136,14 @@ class PopulationWriter:
                 outputs = self._step_receptor(each, rows)
                 add(f"given.{each.inlet}", outputs["current_pa"])
                 if "conductance_ns" in outputs:
-                    add("receptors_ns", outputs["conductance_ns"])
+                    add(f"given.{OPEN_NS}", outputs["conductance_ns"])
         for name, at_site in plan.injected:
             if at_site == site == "soma":
                 add("given.current_pa", self._injected_pa(name))
         return given
 
     def _step_receptor(self, projection: ProjectionPlan, rows: Array) -> dict[str, Any]:
-        """Gives its current and, in a tree, its conductance."""
+        """Gives its current and any conductance."""
         code, plan, writer = self.code, self.plan, self.writer
         part, program, site = f"{projection.name}.receptor", projection.receptor, projection.site
         assert program
@@ -155,7 +163,7 @@ class PopulationWriter:
             if site == "soma" and not plan.is_tree:
                 self._unchecked |= {f"{part}.{name}": value for name, value in to_check.items()}
             else:
-                writer.guard(part, to_check, self._real)
+                writer.guard(part, to_check, self._members(site))
             if not projection.receptor_idles:
                 return results
             for name, value in results.items():
@@ -164,7 +172,9 @@ class PopulationWriter:
 
     def _store_branch(self, branch: Array, after: Mapping[str, Any]) -> None:
         assert self.plan.branch
-        self.writer.guard(f"{self.name}.branch", self.writer.fleeting(self.plan.branch, "next", after), self._real)
+        self.writer.guard(
+            f"{self.name}.branch", self.writer.fleeting(self.plan.branch, "next", after), self._members("branch")
+        )
         for name, value in after.items():
             branch.set_vector(self.plan.branch_row(f"branch.{name}"), value)
 
@@ -202,18 +212,20 @@ class PopulationWriter:
         code, plan, writer, outputs = self.code, self.plan, self.writer, dict(self.plan.soma.outputs)
         has_reset = any(outputs[f"reset.{name}"] != outputs[f"next.{name}"] for name in plan.soma.named("next"))
         values = self._evaluation("soma", f"{self.name}.soma", plan.soma, cell, inputs.get)
-        spiked = code.condition(values["spiked"], wide=True)
-        if not has_reset:
+        is_unusual = code.condition(values["unusual" if "unusual" in outputs else "spiked"], wide=True)
+        if not has_reset and "unusual" not in outputs:
             self._store_soma(cell, inputs, values, "next")
-            with code.when(spiked.any(), rare=True):
-                self._list_spikes(spiked, fired, count)
+            with code.when(is_unusual.any(), rare=True):
+                self._list_spikes(is_unusual, fired, count)
         else:
             # The two ways may round differently. A simulation does not keep the padding, so that must not choose.
             has_padding = self.first + LANES > self._size("cells")
-            takes_long_way = spiked.any() | has_padding if writer.plan.live else spiked.any()
+            takes_long_way = is_unusual.any() | has_padding if writer.plan.live else is_unusual.any()
             with code.either(takes_long_way, rare=True) as (if_some_spike, if_none_spikes):
                 with if_some_spike:
-                    self._store_soma(cell, inputs, values.fork(), "next", spiked)
+                    in_full = values.fork()
+                    spiked = code.condition(in_full["spiked"], wide=True)
+                    self._store_soma(cell, inputs, in_full, "next", spiked)
                     self._list_spikes(spiked, fired, count)
                 with if_none_spikes:
                     self._store_soma(cell, inputs, values.fork(), "quiet")
@@ -296,5 +308,5 @@ class PopulationWriter:
         branches = {f"{self.name}.branch.voltage_mv": before["given.branch_sum_mv"]} if plan.shares_leak else {}
         # A reset could hide a bad value of any variable.
         to_check = changed if spiked is not None else writer.fleeting(plan.soma, group, changed)
-        writer.guard(part, to_check, self._real, self._unchecked, **branches)
-        writer.guard(part, settled, self._real)
+        writer.guard(part, to_check, self._members("soma"), self._unchecked, **branches)
+        writer.guard(part, settled, self._members("soma"))

@@ -90,23 +90,26 @@ def write_product(writer: Writer, projection: ProjectionPlan, product: ProductPl
             _, end, variable = key.split(".")
             return flat_at(writer, projection, end, "shown", variable).vector(places[end])
 
-        return writer.evaluation(f"{name}.{side}", getattr(product, side), read)["factor"]
+        return writer.evaluation(f"{name}.{side}", getattr(product, side), read)
 
     sources = code.whole(f"{population['source']}.cells")
     with code.loop(0, sources, LANES) as first:
         is_real = code.lane_numbers() < (sources - first).to(SHORT)
-        sent.set_vector(first, where(is_real, factor("of_source", {"source": first}), 0.0))
+        sent.set_vector(first, where(is_real, factor("of_source", {"source": first})["factor"], 0.0))
 
     with code.loop(0, code.whole(f"{name}.lists")) as number:
         sums[number] = _sum_of_list(code, name, number, sent)
 
-    inputs, lists = flat_at(writer, projection, product.end, "sum", product.inlet), Index(code, f"{name}.list")
+    lists = Index(code, f"{name}.list")
     row = code.whole(f"{population[product.end]}.padded_cells")
     rows = code.whole(f"{population['cell']}.branches") if product.end == "branch" else 1
     with code.loop(0, row * rows, row) as start, code.loop(0, row, LANES) as first:
         at = start + first
         of_target = factor("of_target", {"cell": first, "third": first, "branch": at})
-        inputs.set_vector(at, inputs.vector(at) + of_target * lists.read(sums, at))
+        summed = lists.read(sums, at)
+        for output, _ in product.of_target.outputs:
+            inputs = flat_at(writer, projection, product.end, "sum", product.inlet if output == "factor" else output)
+            inputs.set_vector(at, inputs.vector(at) + of_target[output] * summed)
 
 
 def _sum_of_list(code: Code, name: str, number: Any, sent: Array) -> Any:

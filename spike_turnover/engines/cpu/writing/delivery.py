@@ -33,12 +33,8 @@ class DeliveryWriter:
 
     def begin_trial(self) -> None:
         self._sort_inputs()
-        code, trial = self.code, self.writer.trial
         if self.writer.plan.queued:
-            self._work("queue.first").fill(code.whole("queue.mask") + 1)
-            starts = code.table("pending.start")
-            with code.loop(starts[trial], starts[trial + 1]) as place:
-                self._enqueue(code.table("pending.channel")[place], code.table("pending.step")[place])
+            self._work("queue.first").fill(self.code.whole("queue.mask") + 1)
 
     def _sort_inputs(self) -> None:
         """A counting sort: afterwards the inputs that arrive at step t are `events[starts[t]:starts[t + 1]]`."""

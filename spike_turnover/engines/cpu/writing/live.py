@@ -37,6 +37,21 @@ class LiveProjectionWriter(ProjectionWriter):
         with self.code.when(in_vectors < self.size):
             yield Synapse(self, in_vectors, wide=True, is_cut=True)
 
+    def _late(self, group: str) -> Iterator[Synapse]:
+        """Writes a loop over the synapses that a spike reaches now under a delay that they no longer have."""
+        bounds = self.table(f"late.{group}", "int64").after(self.writer.step)
+        with self.code.loop(bounds[0], bounds[1]) as place:
+            yield Synapse(self, self.table("late_synapse", "int64")[place])
+
+    def before_step(self) -> None:
+        if self.plan.has_late and (self.plan.inlet or self._at_once):
+            self._transmit(self._late("arrival"))
+
+    def _after_late_arrivals(self) -> None:
+        for group in self._waiting if self.plan.has_late else ():
+            for synapse in self._late(group):
+                synapse.apply(group).store()
+
     @property
     def defers_decay(self) -> bool:
         return can_defer_decay(self.program, self.plan.anew)

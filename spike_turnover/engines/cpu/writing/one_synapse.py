@@ -37,6 +37,12 @@ class Synapse:
         """The lanes that hold a synapse, and not padding."""
         return self.owner.code.lane_numbers() < (self.owner.size - self.entry).to(SHORT)
 
+    def _members(self) -> Any:
+        """The place of each lane's synapse, or -1."""
+        return (
+            where(self._real(), self.owner.code.lane_numbers() + self.entry.to(SHORT), -1) if self.wide else self.entry
+        )
+
     def _column(self, name: str) -> Any:
         if self._listed_at is None:
             return self.at(self.owner.table(name))
@@ -98,7 +104,7 @@ class Synapse:
 
     def store(self, amount: Any = None) -> None:
         """Also adds the `amount` that it transmits, if any, to its target."""
-        self.owner.writer.guard(self.owner.blamed, self.changed, self._real if self.wide else None)
+        self.owner.writer.guard(self.owner.blamed, self.changed, self._members)
         self._write(self._caught_up, amount)
 
     def _write(self, is_caught_up: bool, amount: Any) -> None:
@@ -140,9 +146,14 @@ class Listed(Synapse):
     def _real(self) -> Any:
         return self.lanes
 
+    def _members(self) -> Any:
+        if self._list_name:
+            return where(self.lanes, self.owner.table(self._list_name).vector(self._place), -1)
+        return where(self.lanes, self.owner.code.lane_numbers() + self._place.to(SHORT), -1)
+
     def store(self, amount: Any = None) -> None:
         owner = self.owner
-        owner.writer.guard(owner.blamed, self.changed, self._real)
+        owner.writer.guard(owner.blamed, self.changed, self._members)
         results = {f"state.{name}": x for name, x in self.changed.items()}
         for name, values in (results if amount is None else results | {"amount": amount}).items():
             owner.array(f"lanes.{name}").set_vector(0, values)

@@ -225,7 +225,7 @@ class RowWriter(ProjectionWriter):
             for at, state in zip(places, states, strict=True):
                 found = {name: state[name].value for name in self.plan.changing}
                 real = self.table("real").vector(at) != 0
-                self.writer.guard(self.part, found, lambda real=real: real)  # type: ignore[misc]
+                self.writer.guard(self.part, found, lambda real=real: where(real, 0, -1))  # type: ignore[misc]
                 with code.each_lane(real) as lane:
                     for name, values in found.items():
                         self.values(name)[self.table("entry")[at + lane]] = values.lane(lane)

@@ -88,7 +88,7 @@ class SharedLeakWriter(PopulationWriter):
                     values = self._branch(cell, branch, {"leaked": writer.scaled(stored)})
                     after = values.group("next")
                     after["voltage_mv"] = where(values["spiked"], writer.unscaled(after["voltage_mv"]), stored)
-                    writer.guard(f"{self.name}.branch", after, self._real)
+                    writer.guard(f"{self.name}.branch", after, self._members("branch"))
                     for name, value in after.items():
                         branch.set_vector(plan.branch_row(f"branch.{name}"), value)
                     if plan.branch.has("ready"):

@@ -28,7 +28,7 @@ class ProjectionWriter:
         self.blamed = f"{plan.name.partition('.')[0]}.synapse"
         """The part that a fault is reported under."""
         # Shared records are written as synapses are, by a writer with a name such as "p0.source".
-        of_records = plan._replace(shared=(), arrivals=(), many_by_channel=False, many_by_cell=False)
+        of_records = plan._replace(shared=(), arrivals=(), many_by_channel=False, many_by_cell=False, has_late=False)
         self.shared = {
             side: type(self)(writer, of_records._replace(name=f"{plan.name}.{side}", synapse=program))
             for side, program in plan.shared
@@ -158,8 +158,7 @@ class ProjectionWriter:
 
     def begin_trial(self) -> None:
         for name in self.plan.changing:
-            first = self.writer.trial * self.code.whole(f"{self.plan.name}.stride.{name}")
-            self.values(name).fill(padded(self.size), self.array(f"start.{name}").after(first))
+            self.values(name).fill(padded(self.size), self.array(f"start.{name}"))
         if self.program.named("decay"):
             with self.code.loop(0, self.size, LANES) as entry:
                 self.decayed_at().set_vector(entry, -1)
@@ -180,7 +179,7 @@ class ProjectionWriter:
 
     def deliver(self, channel: Any) -> None:
         if self.plan.inlet or self._at_once:
-            self._transmit(channel)
+            self._transmit(self._reached("arrival", channel))
         if "arrival" not in self._waiting:
             self._after_arrival(channel)
         for group, count in self._waiting.items():
@@ -189,10 +188,10 @@ class ProjectionWriter:
             self.array(f"waiting.{group}", "uint32")[count.value] = channel
             count.value += ranges[2 * channel] < ranges[2 * channel + 1]
 
-    def _transmit(self, channel: Any) -> None:
+    def _transmit(self, synapses: Iterator[Synapse]) -> None:
         decaying = {f"state.{name}" for name in self.program.named("decay")}
         transmits_decaying = not decaying.isdisjoint(self.program.reads("transmit"))
-        for synapse in self._reached("arrival", channel):
+        for synapse in synapses:
             if transmits_decaying or self._at_once:
                 synapse.catch_up()
             amount = synapse.values()["transmit"] if self.plan.inlet else None
@@ -217,11 +216,15 @@ class ProjectionWriter:
                 if self.gains:
                     with code.when(self._noted.value >= NOTES_AT_ONCE, rare=True):
                         self._add_gains()
+        self._after_late_arrivals()
         for cell in self._fetched_cells(fired, first, last):
             self._on_cell_spike(cell)
         if self.program.named("step"):
             for synapse in self.all_synapses():
                 synapse.apply("step").store()
+
+    def _after_late_arrivals(self) -> None:
+        """Only a simulation has any."""
 
     def _note(self, entry: Any) -> None:
         """Notes what a spike found at its site. Gains act on nothing within a trial, so `_add_gains` can come later."""

@@ -12,6 +12,7 @@ from typing import Any
 from ....compiler import LANES, Array, Variable
 from ....equations import minimum
 from ....equations.program import Evaluation
+from ....models.kinds import OPEN_NS
 from ....network.axial import Alone, Node, merged
 from ..plan import PopulationPlan
 from .cells import PopulationWriter
@@ -19,6 +20,7 @@ from .cells import PopulationWriter
 # As the solution goes on, a link's share takes the place of its node's conductance. Its offset, and then the node's
 # rise, take that of the current.
 _SHARE, _RISE = "conductance_ns", "current_pa"
+_OPEN_NS = f"given.{OPEN_NS}"
 # So many nodes of a group stay in the nearest cache.
 _NODES_IN_GROUP = 64
 
@@ -27,7 +29,7 @@ def _rows_of_node(plan: PopulationPlan) -> list[str]:
     """Besides its part of the solution, a compartment keeps what it did alone, and its inputs."""
     assert plan.branch
     inputs = [key for key in (*plan.soma.reads(), *plan.branch.reads()) if key.startswith("given.")]
-    return [*Node._fields, *Alone._fields, "receptors_ns", *dict.fromkeys(inputs)]
+    return [*Node._fields, *Alone._fields, *dict.fromkeys([_OPEN_NS, *inputs])]
 
 
 def tree_work(plan: PopulationPlan, links: int) -> tuple[int, int]:
@@ -96,7 +98,7 @@ class TreeWriter(PopulationWriter):
         self, node: Any, values: Evaluation, voltage_mv: Any, given: Mapping[str, Any], is_stepped_again: bool
     ) -> None:
         alone = Alone(values["next.voltage_mv"] - voltage_mv, values["own_ns"])
-        self._put(node, alone.as_node(voltage_mv, given.get("receptors_ns", 0.0))._asdict())
+        self._put(node, alone.as_node(voltage_mv, given.get(_OPEN_NS, 0.0))._asdict())
         if is_stepped_again:
             self._put(node, alone._asdict())
 

@@ -49,7 +49,6 @@ class _TrialWriter:
         ]
         self.delivery = (LiveDeliveryWriter if plan.live else DeliveryWriter)(writer, self.projections)
         self.team = TeamWriter(writer)
-        self.memory_size = code.whole("memory_size")
         self.counts = code.array("counts", "int32").after(writer.trial * code.whole("counts_stride"))
         # The cells that have fired in this step, and how many they are.
         self.fired, self.fired_count = code.array("fired", "uint32"), code.variable(0)
@@ -83,8 +82,7 @@ class _TrialWriter:
 
     def _begin(self) -> None:
         code, writer = self.code, self.writer
-        starting_memory = code.array("image").after(writer.trial * code.whole("image_stride"))
-        self._copy_own_parts(writer.memory, starting_memory)
+        self._copy_own_parts(writer.memory, code.array("image"))
         self.counts.fill(self.cells)
         self.team.meet()
         self.delivery.begin_trial()
@@ -209,8 +207,8 @@ class _TrialWriter:
             projection.end_trial()
         if not self.plan.careful:
             writer.guard_memory()
-        with code.when(code.whole("keeps_memory") != 0):
-            self._copy_own_parts(code.array("end").after(writer.trial * self.memory_size), writer.memory)
+        if self.plan.live:
+            self._copy_own_parts(code.array("end"), writer.memory)
 
     def _probe(self, key: str) -> None:
         code, writer, (owner, part, name) = self.code, self.writer, key.split(".")

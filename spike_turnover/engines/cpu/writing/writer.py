@@ -6,6 +6,7 @@ from typing import Any
 
 from ....compiler import LANES, Array, Code, Register
 from ....compiler.functions import quick_sigmoid
+from ....equations import where
 from ....equations.program import Evaluation, Program
 from ...live.noise import write_draw
 from ..plan import Plan
@@ -71,11 +72,12 @@ class Writer:
         self, name: str, program: Program, inputs: Callable[[str], Any], of_cells: bool = False
     ) -> Evaluation:
         """Writes the outputs of the part `name` as they are asked for. `inputs` gives each input but the step."""
-        constants = self.code.reals(f"{name}.constants")
+        real = "float64" if program.is_precise else self.plan.real
+        constants = self.code.table(f"{name}.constants", real)
         # LLVM loads a table's values ahead of the loops. If they do not fit in registers, that only makes more copies.
         if sum(node.operation == "constant" for node in program.nodes) > _CONSTANTS_IN_REGISTERS:
             constants = constants.after(self.code.hidden_zero())
-        words = {"sigmoid": quick_sigmoid} if of_cells and self.plan.real == "float32" else {}
+        words = {"sigmoid": quick_sigmoid} if of_cells and real == "float32" else {}
         return Evaluation(program, constants, lambda key: self.now if key == "step" else inputs(key), words=words)
 
     def fleeting(self, program: Program, group: str, values: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -99,13 +101,14 @@ class Writer:
         self,
         part: str,
         values: Mapping[str, Any],
-        real: Callable[[], Any] | None = None,
+        members: Callable[[], Any],
         others: Mapping[str, Any] | None = None,
         **causes: Any,
     ) -> None:
         """Writes a check that ends the trial if one of a part's new values is NaN or infinite.
 
-        `real` gives the lanes that are not padding. `causes` are variables of other parts, by their whole keys, which
+        `members` gives the number of each lane's cell, branch or synapse, or -1 for padding.
+        `causes` are variables of other parts, by their whole keys, which
         are blamed first if they are not finite either. `others` are such too, but are also checked in their own right.
         """
         by_key = {**(others or {}), **{f"{part}.{name}": x for name, x in values.items()}}
@@ -116,9 +119,11 @@ class Writer:
         total = _sum_in_pairs(list(registers.values()))
         with code.when(_not_finite(total).any(), rare=True):
             for key, value in (causes | registers).items():
-                is_bad = _not_finite(value) & (real() if real else True)
-                with code.when(is_bad.any(), rare=True):
-                    code.array("fault_step", "int64")[0] = self.step
+                bad_member = where(_not_finite(value), members(), -1)
+                bad_member = bad_member.across("maximum") if bad_member.wide else bad_member
+                with code.when(bad_member >= 0, rare=True):
+                    code.array("fault", "int64")[0] = self.step
+                    code.array("fault", "int64")[1] = bad_member if key not in causes else -1
                     code.finish(1 + self.plan.variables.index(key))
 
 
