@@ -19,10 +19,7 @@ SECONDS, ROUNDS = 100, 3
 
 
 def cuba() -> st.Simulation:
-    engine, start, _ = EXAMPLE["build"]("CUBA")
-    simulation = st.Simulation(engine.network, threads=1)
-    simulation.state["cells.soma.voltage_mv"] = start["cells.soma.voltage_mv"][0]
-    return simulation
+    return EXAMPLE["build"]("CUBA", threads=1)
 
 
 def measure_memory(seconds: float, record: list[str]) -> None:
@@ -60,12 +57,10 @@ def seconds_to_stop() -> float:
 
 
 def main() -> None:
-    engine, start, _ = EXAMPLE["build"]("CUBA")
-    simulation, silence = cuba(), st.Schedule.from_times([], SECONDS * 1000, EXAMPLE["STEP_MS"])
+    simulation = cuba()
     jobs = {
         "nothing recorded": lambda: simulation.run(SECONDS * 1000, progress=False),
         "all spikes recorded": lambda: simulation.run(SECONDS * 1000, record="cells.spikes", progress=False),
-        "Engine.run, nothing recorded": lambda: engine.run(silence, start=start),
     }
     best = dict.fromkeys(jobs, float("inf"))
     for _ in range(ROUNDS):  # the jobs take turns, so that a slow spell of the machine meets them all

@@ -11,9 +11,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import spike_turnover as st
-from spike_turnover.engines import make_engine
 
-STEP_MS = 0.1
 SIZES = {"excitatory": 3200, "inhibitory": 800}
 SOMAS = {"CUBA": st.LIF(rest_mv=-49), "COBA": st.LIF(rest_mv=-60)}
 RECEPTORS = {
@@ -28,8 +26,8 @@ RECEPTORS = {
 }
 
 
-def build(name, seed=0, scale=1, probability=0.02):
-    """An engine on the network with `scale` times the cells, its starting state, and one second with no input."""
+def build(name, seed=0, scale=1, probability=0.02, threads=None):
+    """A simulation of the network with `scale` times the cells, in its starting state."""
     cells = scale * sum(SIZES.values())
     projections, first_source = {}, 0
     # All cells are one population. The first four fifths excite, and the rest inhibit.
@@ -38,15 +36,15 @@ def build(name, seed=0, scale=1, probability=0.02):
         contacts["source"] += first_source
         projections[kind] = st.Synapses("cells", "cells", **contacts, weight=1, receptor=RECEPTORS[name][kind])
         first_source += scale * size
-    network = st.Network({}, {"cells": st.Population(cells, soma=SOMAS[name])}, projections, step_ms=STEP_MS)
-    engine = make_engine(network)
+    network = st.Network({}, {"cells": st.Population(cells, soma=SOMAS[name])}, projections)
+    simulation = st.Simulation(network, threads=threads)
 
-    start, rng = engine.at_rest(), np.random.default_rng(seed)
+    start, rng = simulation.state, np.random.default_rng(seed)
     start["cells.soma.voltage_mv"] = rng.uniform(-60, -50, cells)
     if name == "COBA":  # its cells rest below their threshold, so it needs a kick
         start["excitatory.receptor.conductance_ns"] = rng.normal(40, 15, cells)
         start["inhibitory.receptor.conductance_ns"] = rng.normal(200, 120, cells)
-    return engine, start, st.Schedule.from_times([], 1000, STEP_MS)
+    return simulation
 
 
 # %%
@@ -56,13 +54,12 @@ if __name__ == "__main__":  # the benchmarks take `build` from this file
     rates_hz = {}
     figure, panels = plt.subplots(2, figsize=(8, 5), sharex=True, layout="constrained")
     for name, panel in zip(SOMAS, panels, strict=True):
-        engine, start, one_second = build(name)
-        activity = engine.run(one_second, start=start, raster=True)
-        rates_hz[name] = activity.spike_counts.float().mean().item()
+        spikes = build(name).run(1000, record="cells.spikes").spikes["cells"]
+        rates_hz[name] = len(spikes) / sum(SIZES.values())
         print(f"{name}: {rates_hz[name]:.1f} Hz")
 
-        step, cell = activity.raster[0, :, :200].nonzero(as_tuple=True)
-        panel.plot(step * STEP_MS, cell, ".", markersize=2)
+        shown = spikes[spikes["cell"] < 200]
+        panel.plot(shown["time_ms"], shown["cell"], ".", markersize=2)
         panel.set(title=f"{name}: {rates_hz[name]:.1f} Hz on average", ylabel="cell", xlim=(0, 1000))
     panels[-1].set_xlabel("time (ms)")
     figure.savefig("benchmark_networks.png")

@@ -48,7 +48,10 @@ class RewardedSTDP(st.SynapseModel):
 
 
 is_inhibitory = np.arange(200) >= 160
-soma = Noisy(recovery_per_ms=np.where(is_inhibitory, 0.1, 0.02), recovery_step=np.where(is_inhibitory, 2, 8))
+# The paper's cells and their noise are defined at whole steps of 1 ms.
+soma = Noisy(
+    recovery_per_ms=np.where(is_inhibitory, 0.1, 0.02), recovery_step=np.where(is_inhibitory, 2, 8), substeps=1
+)
 exciting = st.fixed_out_degree(range(160), 200, 20, seed=0, self_contacts=False)
 inhibiting = st.fixed_out_degree(range(160, 200), range(160), 20, seed=1)
 learning = {"plasticity": RewardedSTDP(), "third": "critic"}
@@ -61,7 +64,7 @@ projections = {
 }
 projections["plastic"].weight[0] = 0  # the chosen synapse
 populations = {"cells": st.Population(200, soma=soma), "critic": st.Population(1, soma=Critic())}
-simulation = st.Simulation(st.Network({}, populations, projections), seed=0)
+simulation = st.Simulation(st.Network({}, populations, projections, step_ms=1), seed=0)
 result = simulation.run(3_600_000, record="plastic.synapse.weight", record_every_ms=30_000)
 weights_mv = result.traces["plastic.synapse.weight"].rename(lambda time_ms: time_ms / 60_000)
 print(f"The chosen synapse ends at {weights_mv.iloc[-1, 0]:.1f} mV. The mean is {weights_mv.iloc[-1].mean():.1f} mV.")

@@ -3,10 +3,12 @@
 import resource
 import runpy
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 from environments import FOLDER, prepare, run_script
@@ -20,28 +22,35 @@ def peak_bytes() -> int:
 
 
 def benchmark() -> None:
-    from spike_turnover import Schedule
-
     prepare("brian2")
     build = runpy.run_path(str(FOLDER.parents[1] / "examples" / "benchmark_networks.py"))["build"]
-    schedule, one_step = (Schedule.from_times([], each_ms, 0.1) for each_ms in (DURATION_MS, 0.1))
-    small, start, _ = build("CUBA")
-    small.run(one_step, start=start)  # so that the libraries are loaded
+    build("CUBA").run(0.1)  # so that the libraries are loaded
+
+    def built(threads: int) -> Any:
+        simulation = build("CUBA", scale=SCALE, probability=PROBABILITY, threads=threads)
+        return simulation, simulation.state["cells.soma.voltage_mv"].clone(), simulation.run(0.1)
+
+    def run(simulation: Any) -> None:
+        simulation.run(DURATION_MS, progress=False)
+
+    def run_side_by_side() -> None:
+        with ThreadPoolExecutor(2) as pool:
+            list(pool.map(run, (one, other)))
 
     before, started = peak_bytes(), perf_counter()
-    engine, start, _ = build("CUBA", scale=SCALE, probability=PROBABILITY)
-    engine.threads = 1
-    engine.run(one_step, start=start)
-    build_s, counts = perf_counter() - started, engine.run(schedule, start=start).spike_counts
-    synapses, grown = sum(map(len, engine.network.projections.values())), peak_bytes() - before
-    two = type(engine)(engine.network, threads=2)
-    assert two.run(schedule, start=start).spike_counts.equal(counts)
-    apart, both = type(engine)(engine.network, threads=2), schedule.playing(np.zeros((2, 0)))
-    jobs = [partial(e.run, s, start=start) for e, s in ((engine, schedule), (two, schedule), (apart, both))]
+    one, start_mv, _ = built(1)
+    build_s = perf_counter() - started
+    run(one)
+    counts = one.spike_counts["cells"]
+    synapses, grown = sum(map(len, one.network.projections.values())), peak_bytes() - before
+    two, other = built(2)[0], built(1)[0]
+    run(two)
+    assert two.spike_counts["cells"].equal(counts)
+    jobs = [partial(run, one), partial(run, two), run_side_by_side]
     one_s, two_s, apart_s = np.min([list(map(seconds_of, jobs)) for _ in range(ROUNDS)], axis=0)
 
-    cells = counts.shape[1]
-    given = {"v": start["cells.soma.voltage_mv"][0], "ge": 0, "gi": 0, "duration_ms": DURATION_MS, "repeats": 1}
+    cells = len(counts)
+    given = {"v": start_mv, "ge": 0, "gi": 0, "duration_ms": DURATION_MS, "repeats": 1}
     given |= {"probability": PROBABILITY, "ge_sources": (0, cells * 4 // 5), "gi_sources": (cells * 4 // 5, cells)}
     with TemporaryDirectory() as folder:
         np.savez(Path(folder, "given.npz"), **given)
@@ -57,7 +66,7 @@ def benchmark() -> None:
         print(f"| {name} | {building_s:.1f} | {run_s:.2f} | {peak / synapses:.0f} | {rate_hz:.2f} |")
     require_same_rate("Brian2", found["counts"].mean(), counts.numpy().mean())
     print(f"Two threads take {two_s:.2f} s, and are {one_s / two_s:.2f} times as fast as one.")
-    print(f"With a trial each, and so no waiting, they are {2 * one_s / apart_s:.2f} times as fast.")
+    print(f"With a simulation each, and so no waiting, they are {2 * one_s / apart_s:.2f} times as fast.")
 
 
 if __name__ == "__main__":

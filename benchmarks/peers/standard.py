@@ -3,12 +3,13 @@
 import runpy
 import sys
 import timeit
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 from environments import FOLDER, prepare, run_script
-from measurement import BenchmarkError, require_same_rate
+from measurement import BenchmarkError, require_same_rate, seconds_of
 from scipy.stats import ks_2samp
 
 EXAMPLES = FOLDER.parents[1] / "examples"
@@ -16,17 +17,18 @@ LEAST_SPEED_UP = 3
 
 
 def recurrent(name: str) -> tuple[dict, dict]:
-    engine, start, schedule = runpy.run_path(str(EXAMPLES / "benchmark_networks.py"))["build"](name)
-    given = {"v": start["cells.soma.voltage_mv"][0], "duration_ms": schedule.steps * schedule.step_ms, "repeats": 9}
-    for variable, (kind, synapses) in zip(("ge", "gi"), engine.network.projections.items(), strict=True):
-        given[variable] = next(start[key][0] for key in start if key.startswith(f"{kind}.receptor"))
+    build, seconds = runpy.run_path(str(EXAMPLES / "benchmark_networks.py"))["build"], []
+    simulation = build(name)
+    start = simulation.state
+    given = {"v": start["cells.soma.voltage_mv"], "duration_ms": 1000, "repeats": 9}
+    for variable, (kind, synapses) in zip(("ge", "gi"), simulation.network.projections.items(), strict=True):
+        given[variable] = next(start[key] for key in start if key.startswith(f"{kind}.receptor"))
         given |= {f"{variable}_source": synapses.source, f"{variable}_target": synapses.branch}
-    seconds = min(timeit.repeat(lambda: engine.run(schedule, start=start), number=1, repeat=9))
-    return given, {
-        "seconds": seconds,
-        "counts": engine.run(schedule, start=start).spike_counts[0].numpy(),
-        "weights": [],
-    }
+    for _ in range(given["repeats"]):
+        simulation = build(name, threads=1)
+        simulation.run(0.1)  # which builds the tables
+        seconds.append(seconds_of(partial(simulation.run, given["duration_ms"] - 0.1)))
+    return given, {"seconds": min(seconds), "counts": simulation.spike_counts["cells"].numpy(), "weights": []}
 
 
 def stdp(_: str) -> tuple[dict, dict]:

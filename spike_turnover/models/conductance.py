@@ -22,7 +22,7 @@ def _curve(voltage_mv: Any, base: float, span: float, a: float, b: float) -> Any
 
 
 class ConductanceSoma(WithSubsteps, SomaModel):
-    """The conductance-based cell of Drion et al. (2018). It takes substeps of at most 0.01 ms.
+    """The conductance-based cell of Drion et al. (2018). It takes substeps of at most 0.02 ms.
 
     It fires tonically when depolarised and, through its T-type calcium current, in bursts when hyperpolarised. With
     currents in µA/cm², conductances in mS/cm² and a capacitance of 1 µF/cm², its voltage V and calcium c follow::
@@ -54,7 +54,7 @@ class ConductanceSoma(WithSubsteps, SomaModel):
     """The membrane's capacitance. It sets the area over which a current in pA spreads."""
 
     def _longest_step_ms(self) -> float:
-        return 0.01
+        return 0.02
 
     def rest(self, clock: Clock) -> State:
         config = self.config

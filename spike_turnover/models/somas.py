@@ -13,6 +13,10 @@ from .kinds import SomaModel, WithSubsteps
 
 # A spike's time is that of its step. With a longer one than this, rates of some 100 Hz would be off by several percent.
 _LONGEST_STEP_MS = 0.1
+# A cell that is reset close to its upswing fires in bursts, whose spikes are only a ms or two apart.
+_LONGEST_STEP_IN_BURSTS_MS, _IZHIKEVICH_BURSTS_ABOVE_MV = 0.04, -58
+# A LIF has no upswing to follow, so a somewhat longer step does without substeps, which a tree cannot take.
+_LONGEST_WHOLE_STEP_OF_LIF_MS = 0.25
 # Forward Euler shortens a time constant by half a step.
 _STEPS_IN_TAU = 40
 
@@ -22,9 +26,6 @@ class _Membrane(WithSubsteps, SomaModel):
     """C, the membrane's capacitance."""
     coupling_per_ms: NonNegative = 0.12
     """k, the share of the summed branch voltages that reaches the soma in each ms."""
-
-    def _longest_step_ms(self) -> float:
-        return _LONGEST_STEP_MS
 
     def drive_mv_per_ms(self, given: State) -> Any:
         return given.current_pa / self.capacitance_pf + given.branch_sum_mv * self.coupling_per_ms
@@ -60,6 +61,10 @@ class LIF(_Membrane):
 
     def _longest_step_ms(self) -> float:
         return min(_LONGEST_STEP_MS, float(np.min(self.tau_ms)) / _STEPS_IN_TAU)
+
+    def _substeps(self, step_ms: float) -> int:
+        is_short = step_ms <= min(_LONGEST_WHOLE_STEP_OF_LIF_MS, np.min(self.tau_ms) / _STEPS_IN_TAU)
+        return 1 if is_short and self.substeps is None else super()._substeps(step_ms)
 
     def rest(self, clock: Clock) -> State:
         return State(voltage_mv=self.rest_mv, held_steps=0)
@@ -163,7 +168,8 @@ class AdEx(_Membrane):
 
     def _longest_step_ms(self) -> float:
         tau_ms = np.minimum(self.capacitance_pf / self.leak_ns, self.adaptation_tau_ms)
-        return min(_LONGEST_STEP_MS, float(np.min(tau_ms)) / _STEPS_IN_TAU)
+        longest_ms = _LONGEST_STEP_IN_BURSTS_MS if np.any(self.reset_mv > self.onset_mv) else _LONGEST_STEP_MS
+        return min(longest_ms, float(np.min(tau_ms)) / _STEPS_IN_TAU)
 
     def rest(self, clock: Clock) -> State:
         return State(voltage_mv=self.rest_mv, adaptation_pa=0)
@@ -209,6 +215,9 @@ class Izhikevich(_Membrane):
     """The cell fires when it reaches this voltage."""
     initial_mv: Number = -65
     """The voltage at which the cell starts, with u = b·V."""
+
+    def _longest_step_ms(self) -> float:
+        return _LONGEST_STEP_IN_BURSTS_MS if np.any(self.reset_mv > _IZHIKEVICH_BURSTS_ABOVE_MV) else _LONGEST_STEP_MS
 
     def rest(self, clock: Clock) -> State:
         return State(voltage_mv=self.initial_mv, recovery=self.sensitivity * self.initial_mv)

@@ -21,7 +21,7 @@ from .kinds import BRANCH_INPUTS, OPEN_NS, SOMA_INPUTS, Stepped
 Step = Callable[[State, State, Clock], tuple[State, Any]]
 Reset = Callable[[State, Clock], State]
 # Each substep is compiled on its own, so more would take long.
-_MOST_SUBSTEPS = 20
+_MOST_SUBSTEPS = 25
 # In one step, conductances take a voltage at most this share of its way to where they would hold it.
 MOST_SHARE = 0.5
 

@@ -21,7 +21,10 @@ def test_the_cost_of_a_small_network_is_the_count_on_paper():
         "third": Synapses("a", "b", source=[0, 0], branch=[0, 3], weight=0.01, gain_mv=1),
     }
     cells = {"a": Population(1, soma=LIF()), "b": Population(2, CellConfig(branches=3))}
-    network, schedule = Network({"in": 2}, cells, projections), st.Schedule.from_trains([[0, 10, 20], [5]], 400)
+    network, schedule = (
+        Network({"in": 2}, cells, projections, step_ms=1),
+        st.Schedule.from_trains([[0, 10, 20], [5]], 400),
+    )
     counts = make_engine(network).run(schedule).spike_counts[0].numpy()
     assert cost_of(network, schedule.spike_counts()[0], counts, 400)._asdict() == {
         "synaptic_operations": 3 + (3 + 2 * 1) + 3 * 2,

@@ -17,7 +17,7 @@ def test_a_graded_spike_grows_with_the_input_up_to_its_limit(engine):
     graded = {"branch_spike_mv": 10, "branch_spike_gain": 4, "branch_spike_most_mv": 30}
     cell = CellConfig(branches=4, branch_threshold_mv=2, branch_first_spike_ms=0, backprop_mv=0, **graded)
     synapses = Synapses("in", "cell", source=[0] * 4, branch=range(4), weight=[0.1, 0.25, 0.5, 1], gain_mv=10)
-    network = Network({"in": 1}, {"cell": Population(1, cell)}, {"it": synapses})
+    network = Network({"in": 1}, {"cell": Population(1, cell)}, {"it": synapses}, step_ms=1)
     activity = make_engine(network, engine).run(st.Schedule.from_times([[0]], 4, 1), record="cell.branch.voltage_mv")
     assert activity.traces["cell.branch.voltage_mv"][0].amax(dim=0).tolist() == pytest.approx([1, 12, 22, 30])
 

@@ -1,7 +1,5 @@
 """Models of a user's, and random networks that use every kind of part."""
 
-from dataclasses import replace
-
 import numpy as np
 import torch
 
@@ -141,25 +139,17 @@ def mixed_network(seed, steps=150, most_cells=20, most_synapses=50):
     return network, schedule.with_currents({"a": rng.uniform(700, 1200, shape)})
 
 
-def cut(schedule, first, last):
-    """The steps from `first` to below `last`."""
-    trains = np.split(schedule.spike_steps.astype(int), schedule.train_start[1:-1])
-    pool = Schedule.from_trains([each[(each >= first) & (each < last)] - first for each in trains], last - first)
-    currents_pa = {name: x if x.shape[1] == 1 else x[:, first:last] for name, x in schedule.currents_pa.items()}
-    return replace(pool.playing(schedule.train_of_input), currents_pa=currents_pa)
-
-
-def run_fully(engine, schedule, learning, start=None):
-    start = start or engine.at_rest()
-    return engine.run(schedule, learning=learning, raster=True, record=list(start), record_every=5, start=start)
+def run_fully(engine, schedule, learning):
+    """Records every variable."""
+    names = list(engine.describe(schedule, learning).sizes)
+    return engine.run(schedule, learning=learning, raster=True, record=names, record_every=5)
 
 
 def assert_same_run(found, expected):
     assert found.raster.equal(expected.raster)
-    assert found.end.recent.equal(expected.end.recent)
     # An upswing toward a spike magnifies the last digits.
     torch.testing.assert_close(found.traces, expected.traces, rtol=2e-3, atol=5e-3)
-    torch.testing.assert_close(found.end.variables, expected.end.variables, rtol=2e-3, atol=5e-3)
+    torch.testing.assert_close(found.synapses, expected.synapses, rtol=2e-3, atol=5e-3)
 
 
 def assert_same_activity(ours, expected):

@@ -46,7 +46,9 @@ def joined_network(networks):
     first = networks[0]
     inputs = {name: sum(each.inputs[name] for each in networks) for name in first.inputs}
     populations = {name: joined_population([each.populations[name] for each in networks]) for name in first.populations}
-    return Network(inputs, populations, {name: joined_projection(networks, name) for name in first.projections})
+    return Network(
+        inputs, populations, {name: joined_projection(networks, name) for name in first.projections}, step_ms=1
+    )
 
 
 def joined_schedule(networks, schedules):

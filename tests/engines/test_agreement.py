@@ -10,7 +10,6 @@ from common.networks import (
     ResettingBranch,
     assert_same_activity,
     assert_same_run,
-    cut,
     mixed_network,
     run_fully,
 )
@@ -74,20 +73,6 @@ def test_engines_agree_on_every_variable_of_mixed_networks(seed):
     plain = cpu.run(schedule, learning=learning)
     assert plain.spike_counts.equal(expected.spike_counts)
     torch.testing.assert_close(plain.synapses, expected.synapses, rtol=1e-3, atol=1e-3)
-
-
-@pytest.mark.parametrize("seed", range(1, 7))
-@pytest.mark.slow
-def test_a_run_in_parts_on_either_engine_is_the_whole_run(seed):
-    network, schedule = mixed_network(seed)
-    cpu, defined = make_engine(network, "cpu"), TorchEngine(network, shortcuts=False)
-    whole, state, rasters = run_fully(cpu, schedule, True), None, []
-    for engine, first, last in ((cpu, 0, 70), (defined, 70, 95), (cpu, 95, 96), (defined, 96, 98), (cpu, 98, 150)):
-        part = run_fully(engine, cut(schedule, first, last), True, state)
-        state, rasters = part.end, [*rasters, part.raster]
-    assert torch.cat(rasters, dim=1).equal(whole.raster)
-    assert state.time_ms == 150 * network.step_ms
-    torch.testing.assert_close(state.variables, whole.end.variables, rtol=2e-3, atol=5e-3)
 
 
 @pytest.mark.slow

@@ -17,7 +17,7 @@ from spike_turnover.engines.cpu.tables import channels
 from spike_turnover.engines.random_circuit import random_circuit
 from spike_turnover.engines.shortcuts import shared_leak
 from spike_turnover.equations import Clock, State, sqrt, where
-from spike_turnover.models.tracing import trace_branch
+from spike_turnover.models.tracing import trace_cell
 from spike_turnover.network import (
     LIF,
     BranchModel,
@@ -62,15 +62,14 @@ def test_threads_that_share_a_trial_give_one_threads_result(seed, threads, monke
         for pre in sizes
         for post, each in cells.items()
     }
-    network = Network({"in": 9}, cells, projections)
+    network = Network({"in": 9}, cells, projections, step_ms=1)
     schedule = Schedule.poisson([80] * 9, 150, 1, seed=seed).with_currents({"b": rng.uniform(0, 99, sizes["b"])})
     engines = [make_engine(network, threads=count) for count in (1, threads)]
-    one, many = (each.run(schedule, raster=True, voltages_of=[3, 69, 72], start=each.at_rest()) for each in engines)
+    names = [name for name in engines[0].describe(schedule, False).sizes if ".synapse." not in name]
+    one, many = (each.run(schedule, raster=True, voltages_of=[3, 69, 72], record=names) for each in engines)
     assert team.members_for(Job(engines[1].describe(schedule, False), schedule, False), threads) == threads
     assert all(one.spike_counts[0, each].any() for each in network.cell_slices.values())
-    torch.testing.assert_close(
-        *([x.raster, x.soma_mv, x.branch_mv, x.end.variables] for x in (one, many)), rtol=0, atol=0
-    )
+    torch.testing.assert_close(*([x.raster, x.soma_mv, x.branch_mv, x.traces] for x in (one, many)), rtol=0, atol=0)
 
 
 def test_a_fault_in_one_thread_ends_the_others(monkeypatch):
@@ -80,7 +79,7 @@ def test_a_fault_in_one_thread_ends_the_others(monkeypatch):
         def step(self, state, given, clock):
             return state.replace(voltage_mv=sqrt(given.current_pa)), state.voltage_mv > 1
 
-    network = Network({}, {"cells": Population(64, soma=Rooting())}, {})
+    network = Network({}, {"cells": Population(64, soma=Rooting())}, {}, step_ms=1)
     schedule = Schedule.from_times([], 50, 1).with_currents({"cells": np.where(np.arange(64) == 60, -1, 4)})
     with pytest.raises(InputError, match="became NaN or infinite"):
         make_engine(network, threads=2).run(schedule)
@@ -122,7 +121,7 @@ class Variant(BranchModel):
 
 def test_only_a_branch_that_just_leaks_shares_the_leak():
     def shares(model):
-        return shared_leak(trace_branch(model, Clock(0, 1), ["current_pa"])) is not None
+        return shared_leak(trace_cell(model, Clock(0, 1), ["current_pa"])) is not None
 
     kinds = [PublishedBranch(cell=CellConfig(branch_kind=kind)) for kind in ("spiking", "sublinear", "linear")]
     assert all(map(shares, [*kinds, ResettingBranch(), Variant(flaw="none")]))

@@ -86,7 +86,7 @@ def test_the_exact_cell_is_exact_at_a_step_longer_than_its_current(engine):
         "up": st.Synapses("in", "cells", source=[0], branch=[0], weight=900, into="excitation_pa"),
         "down": st.Synapses("in", "cells", source=[1], branch=[0], weight=-400, into="inhibition_pa"),
     }
-    network = st.Network({"in": 2}, {"cells": st.Population(1, soma=soma)}, projections).double()
+    network = st.Network({"in": 2}, {"cells": st.Population(1, soma=soma)}, projections, step_ms=1).double()
     inputs = {"in": st.SpikeTimes([[3, 20], [24]]), "cells": st.Current(50)}
     np.testing.assert_allclose(voltages_mv(network, engine, 60, 1, inputs), RECORDED["exact_mv"], rtol=0, atol=1e-10)
 

@@ -5,13 +5,12 @@ import copy
 import pytest
 import torch
 from common.classifiers import short_model
-from common.networks import one_synapse
 
-from spike_turnover import InputError, Schedule, load, save
+from spike_turnover import InputError, load, save
 from spike_turnover.config import CellConfig
 from spike_turnover.engines import make_engine
 from spike_turnover.engines.random_circuit import random_circuit
-from spike_turnover.network import LIF, Dendrites, PairSTDP, Population, PublishedSoma
+from spike_turnover.network import LIF, Dendrites, Population, PublishedSoma
 
 ENGINES = pytest.mark.parametrize("engine", ["cpu", "torch"])
 GAIN = 1
@@ -129,14 +128,3 @@ def test_the_engine_sees_a_projection_that_is_replaced():
     silent.weight.zero_()
     model.network.projections["pixels"] = silent
     assert not model.spike_counts(test.images).any()
-
-
-@ENGINES
-def test_an_edit_between_two_parts_of_a_run_counts(engine):
-    network = one_synapse(1, plasticity=PairSTDP())
-    runner, schedule = make_engine(network, engine), Schedule.from_trains([[3]], 10).with_currents({"cell": 1e4})
-    first = runner.run(schedule, learning=True, start=runner.at_rest()).end
-    assert first["it.synapse.weight"] != 0.5 == network.projections["it"].weight
-    network.projections["it"].weight.fill_(0.25)
-    with pytest.warns(UserWarning, match="discards"):
-        assert runner.run(schedule, start=first).end["it.synapse.weight"] == 0.25

@@ -67,7 +67,9 @@ class Words(st.SomaModel):
 @pytest.mark.parametrize(("dtype", "tolerance"), [(torch.float32, 1e-6), (torch.float64, 2e-15)])
 def test_compiled_words_are_right_to_their_last_digits(dtype, tolerance):
     x = np.concatenate([np.linspace(-30, 30, 4001), [1e-30, -1e-6, 1e-3]]).astype(np.float32).astype(float)
-    simulation = st.Simulation(st.Network({}, {"cells": st.Population(len(x), soma=Words(x=x))}, {}).to(dtype))
+    simulation = st.Simulation(
+        st.Network({}, {"cells": st.Population(len(x), soma=Words(x=x))}, {}, step_ms=1).to(dtype)
+    )
     simulation.run(1)
     for name, expected in (("exp", np.exp), ("exprel", scipy.special.exprel), ("sigmoid", scipy.special.expit)):
         np.testing.assert_allclose(simulation.state[f"cells.soma.{name}"], expected(x), rtol=tolerance)
@@ -86,4 +88,4 @@ def test_a_mistake_names_its_line(method, name, message):
             return integrate(lambda *_: State(**{name: 1}), state, given, clock, method), False
 
     with pytest.raises(st.InputError, match=rf"{message}.*\n.*return integrate"):
-        st.Simulation(st.Network({}, {"cells": st.Population(1, soma=Mine())}, {}))
+        st.Simulation(st.Network({}, {"cells": st.Population(1, soma=Mine())}, {}, step_ms=1))

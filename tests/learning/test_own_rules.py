@@ -33,7 +33,7 @@ def circuit():
         "recurrent": projection("a", 18, "b", 41, gain_mv=2, plastic=True),
         "fixed": projection("b", 18, "a", 30, gain_mv=-1),
     }
-    network = Network({"in": 20}, {"a": Population(18, cell), "b": Population(18, cell)}, projections)
+    network = Network({"in": 20}, {"a": Population(18, cell), "b": Population(18, cell)}, projections, step_ms=1)
     return network, Schedule.poisson(rng.choice([0, 80], (4, 20)), 60, 1, seed=0)
 
 
@@ -108,7 +108,7 @@ def test_sums_by_hand(engine):
     synapses = Synapses(
         "in", "cells", source=[0, 1, 1, 0], branch=[0, 0, 1, 2], weight=[1, 2, 3, 4], gain_mv=0, plastic=True
     )
-    network = Network({"in": 2}, {"cells": Population(2, CellConfig(branches=2))}, {"it": synapses})
+    network = Network({"in": 2}, {"cells": Population(2, CellConfig(branches=2))}, {"it": synapses}, step_ms=1)
     Learner(Share())(make_engine(network, engine), Schedule.from_trains([[1], [1, 2]], 5))
     assert synapses.weight.tolist() == [6205, 6205, 6206, 6404]
 

@@ -54,7 +54,8 @@ def test_tags_and_spikes_follow_the_peak_of_the_delayed_filtered_input(engine):
 def test_rows_give_what_single_synapses_do(seed, cells, synapses, steps, most_delay):
     network, schedule = peak_network(seed, cells, synapses, steps, 2, most_delay)
     engine = make_engine(network, "cpu")
-    found, expected = engine.run(schedule, learning=True), engine.run(schedule, learning=True, start=engine.at_rest())
+    # A recorded variable cannot be worked out in rows.
+    found, expected = (engine.run(schedule, learning=True, record=names) for names in ([], ["in.synapse.trace"]))
     assert found.spike_counts.equal(expected.spike_counts)
     assert found.spike_counts.equal(engine.run(schedule).spike_counts)
     torch.testing.assert_close(found.synapses["in"]["peak_mv"], expected.synapses["in"]["peak_mv"])

@@ -7,7 +7,7 @@ import pytest
 import torch
 from common.diverging import diverging, one_projection
 
-from spike_turnover import InputError, Schedule
+from spike_turnover import InputError, Schedule, Simulation
 from spike_turnover.engines import make_engine
 from spike_turnover.equations import State
 from spike_turnover.learning import Learner, Rule
@@ -141,7 +141,7 @@ def test_a_decay_that_depends_on_how_time_is_cut_is_refused():
             return state.replace(trace=state.trace * (1 - elapsed_ms / 20))
 
     with pytest.raises(InputError, match=r"Euler.decay.*exact solution"):
-        make_engine(one_projection(Population(3, soma=LIF()), plasticity=Euler())).at_rest()
+        Simulation(one_projection(Population(3, soma=LIF()), plasticity=Euler()))
 
 
 @ENGINES
@@ -172,9 +172,9 @@ def test_a_fault_in_the_padding_of_a_vector_is_none():
         def step(self, state, given, clock):
             return State(voltage_mv=state.voltage_mv + 1 / given.current_pa), False
 
-    engine = make_engine(Network({}, {"cells": Population(2, soma=Ratio())}, {}))
-    activity = engine.run(Schedule.from_trains([], 8).with_currents({"cells": [1, 2]}), start=engine.at_rest())
-    assert activity.end["cells.soma.voltage_mv"].tolist() == [[8, 4]]
+    engine = make_engine(Network({}, {"cells": Population(2, soma=Ratio())}, {}, step_ms=1))
+    activity = engine.run(Schedule.from_trains([], 8).with_currents({"cells": [1, 2]}), record="cells.soma.voltage_mv")
+    assert activity.traces["cells.soma.voltage_mv"][:, -1].tolist() == [[8, 4]]
 
 
 def mine(base, **members):
@@ -199,7 +199,7 @@ def learn_with(rule):
             "nothing calls it.*on_arrival",
         ),
         (
-            lambda: make_engine(one_projection(Population(3, soma=mine(LIF, on_spike=unchanged)()))).at_rest(),
+            lambda: Simulation(one_projection(Population(3, soma=mine(LIF, on_spike=unchanged)()))),
             "nothing calls it.*reset",
         ),
         (lambda: learn_with(mine(Rule, after_trail=unchanged)()), "nothing calls it.*after_trial"),
@@ -229,5 +229,5 @@ def test_a_random_rest_is_refused_and_a_helper_is_not():
             return self.on_spike(state)
 
     with pytest.raises(InputError, match="all cells get one value"):
-        make_engine(one_projection(Population(3, soma=Random()))).at_rest()
-    assert make_engine(one_projection(Population(3, soma=Helped()))).at_rest().step == 0
+        Simulation(one_projection(Population(3, soma=Random())))
+    assert Simulation(one_projection(Population(3, soma=Helped()))).time_ms == 0

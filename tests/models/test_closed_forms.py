@@ -89,7 +89,7 @@ def paired(engine, model, arrival_steps, cell_steps, learning=True):
     if learning:
         Learner()(runner, schedule)
     else:
-        assert runner.run(schedule, start=runner.at_rest()).end["it.synapse.weight"] == 0.5
+        assert runner.run(schedule, record="it.synapse.weight").traces["it.synapse.weight"][0, -1] == 0.5
     return network.projections["it"].weight.item() - 0.5
 
 

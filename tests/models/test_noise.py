@@ -112,7 +112,7 @@ def test_a_reset_draws_alike_on_both_engines():
 @pytest.mark.parametrize("engine", ENGINES)
 def test_each_synapse_of_one_source_fails_by_itself(engine):
     synapses = st.Synapses("in", "cells", **st.all_to_all(1, 5000), weight=1, gain_mv=50, plasticity=Failing())
-    network = st.Network({"in": 1}, {"cells": st.Population(5000, soma=st.LIF())}, {"it": synapses})
+    network = st.Network({"in": 1}, {"cells": st.Population(5000, soma=st.LIF())}, {"it": synapses}, step_ms=1)
     schedule = st.Schedule.from_trains([[0]], 3).playing([[0], [0]]).with_noise(0)
     first, second = make_engine(network, engine).run(schedule).spike_counts.double()
     assert [first.mean(), second.mean(), (first * second).mean()] == pytest.approx([0.3, 0.3, 0.09], abs=0.025)

@@ -53,7 +53,7 @@ def test_a_branchs_setting_may_differ_by_branch_by_cell_or_both(engine):
     both = np.arange(6.0).reshape(2, 3) - 70
     for given in (both[0], both[:1], both[:, :1], both, both.ravel()):
         cells = st.Population(2, soma=st.LIF(), branch=st.Compartment(leak_mv=given), tree=st.Tree([-1] * 3, 0))
-        simulation = st.Simulation(st.Network({}, {"cells": cells}, {}), engine=engine)
+        simulation = st.Simulation(st.Network({}, {"cells": cells}, {}, step_ms=1), engine=engine)
         expected = both.ravel() if given.size == 6 else np.broadcast_to(given, (2, 3)).ravel()
         assert simulation.state["cells.branch.voltage_mv"].tolist() == expected.tolist()
         simulation.state["cells.branch.voltage_mv"] = expected + 21
@@ -70,7 +70,7 @@ def depressing(release):
 def test_a_synapse_keeps_its_settings_through_turnover_and_a_file(engine, tmp_path):
     synapses = depressing([0.125, 0.25, 0.5])
     cells = st.Population(4, soma=st.LIF(tau_ms=1e9))
-    simulation = st.Simulation(st.Network({"in": 1}, {"cells": cells}, {"it": synapses}))
+    simulation = st.Simulation(st.Network({"in": 1}, {"cells": cells}, {"it": synapses}, step_ms=1))
     synapses.prune([0])
     with pytest.raises(st.InputError, match=r"differ in release.*settings=\{'release'"):
         synapses.grow(0, 3, 1)
@@ -96,7 +96,9 @@ def test_an_array_is_copied_and_frozen():
 
 
 def run(soma=None, cells=3, **options):
-    st.Simulation(st.Network({}, {"cells": st.Population(cells, soma=soma or st.LIF(), **options)}, {})).run(1)
+    st.Simulation(st.Network({}, {"cells": st.Population(cells, soma=soma or st.LIF(), **options)}, {}, step_ms=1)).run(
+        1
+    )
 
 
 class WithMath(st.SomaModel):

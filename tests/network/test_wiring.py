@@ -18,7 +18,7 @@ from spike_turnover.network import (
 
 def test_the_sparse_tensor_keeps_repeated_contacts():
     synapses = Synapses("in", "cells", source=[1, 1], branch=[3, 3], weight=[0.25, 0.5], gain_mv=4)
-    matrix = Network({"in": 2}, {"cells": Population(1, CellConfig())}, {"it": synapses}).sparse("it")
+    matrix = Network({"in": 2}, {"cells": Population(1, CellConfig())}, {"it": synapses}, step_ms=1).sparse("it")
     assert matrix._nnz() == 2
     assert matrix.to_dense()[3, 1] == 0.75
 

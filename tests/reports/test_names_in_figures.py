@@ -22,7 +22,7 @@ def simulated():
     synapses = {
         name: st.Synapses(name, name, source=[0], branch=[1], weight=1, gain_mv=1, plastic=True) for name in NAMES
     }
-    simulation = st.Simulation(st.Network({}, populations, synapses))
+    simulation = st.Simulation(st.Network({}, populations, synapses, step_ms=1))
     return simulation.run(20, record=[f"{name}.spikes" for name in NAMES]).plot()
 
 

@@ -20,7 +20,7 @@ from spike_turnover.support import memory
 def one_synapse():
     synapses = st.Synapses("in", "cells", source=[0], branch=[0], weight=1, gain_mv=1, delay_ms=0)
     cells = st.Population(2, soma=st.LIF(rest_mv=0, reset_mv=0, threshold_mv=100, tau_ms=1e9))
-    return synapses, st.Simulation(st.Network({"in": 1}, {"cells": cells}, {"it": synapses}).double())
+    return synapses, st.Simulation(st.Network({"in": 1}, {"cells": cells}, {"it": synapses}, step_ms=1).double())
 
 
 def jump_mv(simulation):
@@ -106,7 +106,7 @@ def recurrent(seed, **options):
         "loop": synapses("a", "a", 2000, gain_mv=0.2, plasticity=st.PairSTDP(), delay_ms=2),
     }
     projections["alike"].weight.fill_(1)
-    return st.Simulation(st.Network({}, cells, projections), seed=seed, **options)
+    return st.Simulation(st.Network({}, cells, projections, step_ms=1), seed=seed, **options)
 
 
 DRIVE = {"a": st.Background(3000, jump_mv=0.3), "b": st.Background(2000, jump_mv=0.3)}

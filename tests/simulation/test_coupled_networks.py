@@ -65,7 +65,8 @@ def test_batches_of_trials_agree_and_do_not_depend_on_the_batch(learning):
 
     def end_of(engine, trials):
         runner = make_engine(network, engine)
-        return runner.run(schedule.part(trials), learning=learning, start=runner.at_rest()).end.variables
+        names = list(runner.describe(schedule, learning).sizes)
+        return runner.run(schedule.part(trials), learning=learning, record=names, record_every=schedule.steps).traces
 
     compiled = end_of("cpu", slice(None))
     torch.testing.assert_close(compiled, end_of("torch", slice(None)), rtol=1e-8, atol=1e-8)

@@ -1,8 +1,6 @@
 """What a user reads is current, what they write counts, and synapses come and go within a run."""
 
-import copy
 import math
-import warnings
 
 import numpy as np
 import pytest
@@ -10,7 +8,6 @@ import torch
 from common.simulations import ENGINES, assert_identical, everything, learning_circuit, taught_synapse
 
 import spike_turnover as st
-from spike_turnover.engines import make_engine
 from spike_turnover.equations import State, exp
 
 PAIRS = [[10, 50, 90], [], [12, 52, 92]]
@@ -37,37 +34,6 @@ def test_an_edit_between_runs_acts_on_the_learned_weight(engine, edit, right):
     edit(held)
     simulation.run(1)
     assert simulation.state["input.synapse.weight"].item() == pytest.approx(right, abs=1e-5)
-
-
-@pytest.mark.parametrize("edit", EDITS)
-def test_between_two_trials_such_an_edit_gets_a_warning(edit):
-    synapses, simulation = taught_synapse(weight=0.15, plasticity=st.PairSTDP(potentiation=0.2))
-    engine, silence = make_engine(simulation.network), st.Schedule.from_trains([[], [], []], 1)
-    state = engine.run(st.Schedule.from_trains(PAIRS, 100), learning=True, start=engine.at_rest()).end
-    with warnings.catch_warnings(action="error"):
-        state = engine.run(silence, learning=True, start=state).end
-        twin = make_engine(copy.deepcopy(simulation.network))
-        twin.run(silence, learning=True, start=state)
-        twin.network.projections["input"].weight.copy_(state["input.synapse.weight"][0])
-        twin.run(silence, learning=True, start=state)
-    edit(synapses.weight)
-    with pytest.warns(UserWarning, match=r"state\['input.synapse.weight'\].*Simulation"):
-        engine.run(silence, learning=True, start=state)
-
-
-@pytest.mark.parametrize("engine", ENGINES)
-@pytest.mark.parametrize("delay_ms", [None, 10])
-def test_between_two_trials_a_regrown_synapse_gets_no_earlier_spike(engine, delay_ms):
-    synapses, simulation = taught_synapse(weight=1, delay_ms=delay_ms)
-    engine = make_engine(simulation.network, engine)
-    state = engine.run(st.Schedule.from_trains([[], [97, 99], []], 100), start=engine.at_rest()).end
-    synapses.regrow(torch.tensor([True]), [1], [1], weight=1.0)
-    for steps in (2, 20):
-        activity = engine.run(st.Schedule.from_trains([[], [], []], steps), start=state, record=VOLTAGE)
-        state = activity.end
-        assert (activity.traces[VOLTAGE] == -60).all()
-    later = engine.run(st.Schedule.from_trains([[], [0], []], 20), start=state, record=VOLTAGE)
-    assert later.traces[VOLTAGE].max() == pytest.approx(-60 + KEPT)
 
 
 @pytest.mark.parametrize("engine", ENGINES)

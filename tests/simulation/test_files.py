@@ -85,7 +85,9 @@ def test_every_model_of_the_library_loads_by_itself(name, tmp_path):
     needed = [st.SpineCalcium()] if name == "CalciumThresholds" else []
     effect = {"ReceptorModel": {"receptor": model}, "SynapseModel": {"plasticity": [*needed, model], "gain_mv": 1}}
     synapses = st.Synapses("a", "a", **st.all_to_all(2, 2), weight=0.5, **effect.get(role, {"gain_mv": 1}))
-    network = st.Network({}, {"a": st.Population(2, **cells.get(role, {"soma": st.LIF()}))}, {"loop": synapses})
+    network = st.Network(
+        {}, {"a": st.Population(2, **cells.get(role, {"soma": st.LIF()}))}, {"loop": synapses}, step_ms=1
+    )
     st.save(network, tmp_path / "file")
     loaded = st.load(tmp_path / "file")
     assert outline_of(loaded) == outline_of(network)

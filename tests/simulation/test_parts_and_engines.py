@@ -71,14 +71,14 @@ def test_the_engines_agree_through_edits_and_rewiring(seed):
 def test_a_simulation_gives_what_a_trial_gives(seed):
     network, schedule = mixed_network(seed)
     schedule, engine = schedule.part(slice(1)), make_engine(copy.deepcopy(network), "torch")
-    trial = engine.run(schedule, learning=True, raster=True, start=engine.at_rest(), record="a.soma.voltage_mv")
+    trial = engine.run(schedule, learning=True, raster=True, record=list(engine.describe(schedule, True).sizes))
     simulation = st.Simulation(network)
     result = simulation.run(schedule.steps * network.step_ms, schedule, record=["a.spikes", "a.soma.voltage_mv"])
     expected = trial.raster[0, :, network.cell_slices["a"]].nonzero().numpy() * [network.step_ms, 1]
     np.testing.assert_array_equal(result.spikes["a"], expected)
     np.testing.assert_allclose(result.traces["a.soma.voltage_mv"], trial.traces["a.soma.voltage_mv"][0], atol=0.02)
-    for name in trial.end:
-        torch.testing.assert_close(simulation.state[name], trial.end[name][0], rtol=2e-3, atol=5e-3)
+    for name in (name for name in trial.traces if ".soma." not in name):  # a soma's trace is from before its reset
+        torch.testing.assert_close(simulation.state[name], trial.traces[name][0, -1], rtol=2e-3, atol=5e-3)
 
 
 @pytest.mark.slow
@@ -90,7 +90,7 @@ def test_threads_change_nothing(monkeypatch):
         delay_ms = np.random.default_rng(0).uniform(0, 5, len(wiring["source"]))
         loop = st.Synapses("a", "a", **wiring, weight=1, receptor=st.CurrentReceptor(peak_pa=20), delay_ms=delay_ms)
         simulation = st.Simulation(
-            st.Network({}, {"a": st.Population(100, soma=st.LIF())}, {"loop": loop}), threads=threads
+            st.Network({}, {"a": st.Population(100, soma=st.LIF())}, {"loop": loop}, step_ms=1), threads=threads
         )
         simulation.every(20, st.SynapseTurnover(projection="loop", chance=0.2, new_weight=(0, 2)))
         inputs = {"a": [st.Background(np.linspace(500, 1500, 100), through="loop"), st.Current(np.arange(100))]}

@@ -30,7 +30,7 @@ def silent(count=4000, pre="in", **options):
         **options,
     )
     cells = st.Population(10, st.CellConfig(branches=4))
-    return synapses, st.Simulation(st.Network({"in": 50}, {"cells": cells}, {"input": synapses}))
+    return synapses, st.Simulation(st.Network({"in": 50}, {"cells": cells}, {"input": synapses}, step_ms=1))
 
 
 @pytest.mark.parametrize("regrow", ["anywhere", "same_branch", "near_strong"])
@@ -77,7 +77,7 @@ def test_the_learners_turnover_runs_too():
 def unconnected(pre="cells"):
     synapses = st.Synapses(pre, "cells", source=[], branch=[], weight=1, gain_mv=0.3, delay_ms=1)
     return synapses, st.Simulation(
-        st.Network({"in": 200}, {"cells": st.Population(50, soma=st.LIF())}, {"grown": synapses})
+        st.Network({"in": 200}, {"cells": st.Population(50, soma=st.LIF())}, {"grown": synapses}, step_ms=1)
     )
 
 
@@ -136,7 +136,9 @@ def test_a_rule_sees_every_spike_once_and_every_minute():
 def tagged():
     wiring = st.with_probability(20, 12, 0.6, seed=0)
     synapses = st.Synapses("in", "cells", **wiring, weight=0.3, gain_mv=4, calcium=CalciumConfig())
-    return st.Network({"in": 20}, {"cells": st.Population(3, st.CellConfig(branches=4))}, {"input": synapses})
+    return st.Network(
+        {"in": 20}, {"cells": st.Population(3, st.CellConfig(branches=4))}, {"input": synapses}, step_ms=1
+    )
 
 
 @pytest.mark.slow

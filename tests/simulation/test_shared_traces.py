@@ -62,7 +62,7 @@ def circuit(models, seed=0, dtype=torch.float32, **options):
         "input": synapses("in", 10, 1500, models, delay_ms=rng.integers(2, 5, 1500)),
         "loop": synapses("cells", 40, 300, models),
     }
-    network = st.Network({"in": 10}, {"cells": st.Population(40, soma=st.LIF())}, projections)
+    network = st.Network({"in": 10}, {"cells": st.Population(40, soma=st.LIF())}, projections, step_ms=1)
     return st.Simulation(network.to(dtype), seed=seed, **options)
 
 

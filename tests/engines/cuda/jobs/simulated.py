@@ -10,7 +10,7 @@ import torch
 from common.classifiers import same_state, short_model
 from common.coupled import Gap, NoisyBranch
 from common.diverging import diverging
-from common.networks import RULE, assert_same_activity, assert_same_run, cut, mixed_network, peak_network, run_fully
+from common.networks import RULE, assert_same_activity, assert_same_run, mixed_network, peak_network, run_fully
 from common.stages import dataset, untrained
 from numba.cuda.simulator.kernel import BlockThread
 from torch.utils._python_dispatch import TorchDispatchMode
@@ -72,15 +72,12 @@ def test_random_circuits_on_and_off_chip(seed, on_chip_bytes, monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_mixed_networks_in_two_parts(seed, monkeypatch):
+def test_mixed_networks(seed, monkeypatch):
     monkeypatch.setattr(launch, "_SCRATCH_BYTES", 1 if seed % 2 else 2**30)
     network, schedule = mixed_network(seed, steps=50, most_cells=4, most_synapses=12)
-    cuda, cpu, start = make_engine(network, "cuda"), make_engine(network, "cpu"), None
-    for part in (cut(schedule, 0, 35), cut(schedule, 35, 50)):
-        found, expected = (run_fully(engine, part, seed > 0, start) for engine in (cuda, cpu))
-        assert_same_run(found, expected)
-        start = found.end
-    assert cpu.run(schedule).spike_counts.any()
+    found, expected = (run_fully(make_engine(network, name), schedule, seed > 0) for name in ("cuda", "cpu"))
+    assert_same_run(found, expected)
+    assert expected.spike_counts.any()
 
 
 def test_peak_tags_are_learned_as_on_the_cpu():
@@ -103,7 +100,7 @@ class Integrated(st.SomaModel):
 
 
 def test_exponential_euler_gives_the_closed_form():
-    network = st.Network({}, {"cells": st.Population(1, soma=Integrated())}, {})
+    network = st.Network({}, {"cells": st.Population(1, soma=Integrated())}, {}, step_ms=1)
     schedule = st.Schedule.from_times([], 5, 1).with_currents({"cells": 3})
     trace = make_engine(network, "cuda").run(schedule, record="cells.soma.voltage_mv").traces["cells.soma.voltage_mv"]
     np.testing.assert_allclose(trace.flatten(), 6 * (1 - np.exp(-np.arange(1, 6) / 2)), rtol=1e-6)
@@ -117,7 +114,7 @@ class Watching(st.SynapseModel):
 def two_cells(soma=None, tree=None, branch=None, **options):
     cells = st.Population(2, soma=soma or st.LIF(), branch=branch, tree=tree)
     projections = {"it": st.Synapses("cells", "cells", source=[0], branch=[1], weight=1, **options)} if options else {}
-    return st.Network({}, {"cells": cells}, projections)
+    return st.Network({}, {"cells": cells}, projections, step_ms=1)
 
 
 @pytest.mark.parametrize(
@@ -283,7 +280,7 @@ def test_trials_in_short_launches_are_the_same_to_the_bit(
     split = run_fully(make_engine(network, "cuda"), schedule, True)
     assert launches == blocks
     assert whole.raster[:, 7:].any()
-    both = ([x.spike_counts, x.raster, x.traces, x.end.variables, x.end.recent] for x in (whole, split))
+    both = ([x.spike_counts, x.raster, x.traces, x.synapses] for x in (whole, split))
     torch.testing.assert_close(*both, rtol=0, atol=0)
 
 
