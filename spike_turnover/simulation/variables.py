@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from ..engines.live.state import LiveState
+from ..equations.precision import REMAINDER
 from ..network.rewiring import on_host
 from ..support.errors import InputError, suggest
 
@@ -59,4 +60,4 @@ def readers_of(live: LiveState) -> dict[str, Callable[[], Tensor]]:
         for variable in ("weight", *(["tag"] if synapses.calcium else []), *synapses.lasting):
             readers[f"{name}.synapse.{variable}"] = partial(getattr, synapses, variable)
         readers |= {f"{name}.synapse.{variable}": partial(each.lend, variable) for variable in each.names}
-    return readers
+    return {key: reader for key, reader in readers.items() if not key.endswith(REMAINDER)}

@@ -1,4 +1,4 @@
-"""Two ways in which a model could be wrong in silence: each gives the right value, or a warning with the remedy."""
+"""Two ways in which a model could be wrong in silence: a variable too slow for float32, and a misread reversal."""
 
 import math
 
@@ -8,7 +8,8 @@ import torch
 from common.simulations import ENGINES, learning_circuit
 
 import spike_turnover as st
-from spike_turnover.equations import State
+from spike_turnover.engines import make_engine
+from spike_turnover.equations import State, exp
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -40,19 +41,87 @@ def test_slow_variables_are_right_in_float64(engine, tau_ms, duration_ms):
     assert simulation.state["cell.soma.mean_mv"].item() + 70 == pytest.approx(5 * lost, rel=1e-4)
 
 
+@pytest.mark.parametrize(("engine", "duration_ms"), [("cpu", 100_000), ("torch", 30)])
 @pytest.mark.parametrize("tau_ms", [6e4, 1e7, [20, 6e4]])
-def test_in_float32_they_get_a_warning(tau_ms):
-    with pytest.warns(UserWarning, match=r"Call network.double\(\)") as caught:
-        st.Simulation(network_of(Slow(tau_ms=tau_ms), 2)).run(10_000)
-    assert {str(each.message).split("'")[1] for each in caught} == {"cell.soma.threshold_mv", "cell.soma.mean_mv"}
+def test_in_float32_they_are_right_by_themselves(engine, duration_ms, tau_ms):
+    simulation = st.Simulation(network_of(Slow(tau_ms=tau_ms), 2), engine=engine)
+    simulation.run(duration_ms, progress=False)
+    kept = (1 - 0.1 / np.array(tau_ms)) ** (10 * duration_ms)
+    assert list(simulation.state) == [
+        f"cell.soma.{x}" for x in ("excitability", "voltage_mv", "threshold_mv", "mean_mv")
+    ]
+    np.testing.assert_allclose(simulation.state["cell.soma.threshold_mv"], 20 * kept, atol=2e-6)
+    np.testing.assert_allclose(simulation.state["cell.soma.mean_mv"], -65 - 5 * kept, atol=4e-6)
 
 
-def test_quick_variables_counters_and_compensated_sums_get_none():
-    for soma in (Slow(tau_ms=500), st.LIF(), st.LIF(tau_ms=1e9), st.AdEx(), st.Izhikevich(), st.HodgkinHuxley()):
-        st.Simulation(network_of(soma)).run(1000)
+def test_their_parts_add_up_across_a_file_and_what_is_written_counts(tmp_path):
+    whole, first, second = (st.Simulation(network_of(Slow(tau_ms=1e7))) for _ in range(3))
+    whole.run(1000)
+    for _ in range(5):
+        first.run(100)
+        st.save(first, tmp_path / "file")
+        st.load(tmp_path / "file", into=second).run(100, learning=False)
+        first, second = second, first
+    assert first.state["cell.soma.mean_mv"] == whole.state["cell.soma.mean_mv"] > -70
+    whole.state["cell.soma.threshold_mv"] = 0
+    whole.run(1)
+    assert whole.state["cell.soma.threshold_mv"] == 0
+
+
+class Creeping(st.SynapseModel):
+    def lasting(self):
+        return State(mark=1, count=1)
+
+    def decay(self, state, elapsed_ms):
+        return state.replace(mark=state.mark * exp(-elapsed_ms / 1e7))
+
+    def on_arrival(self, state, site, clock):
+        return state.replace(count=state.count + 1e-8)
+
+    def step(self, state, site, clock):
+        return state.replace(weight=state.weight + 1e-8 * clock.step_ms)
+
+
+@pytest.mark.parametrize(("engine", "duration_ms"), [("cpu", 10_000), ("torch", 50)])
+def test_slow_synapses_and_receptors_are_right_too(engine, duration_ms):
+    receptor = st.CurrentReceptor(peak_pa=0.001, tau_ms=1e7)
+    creeping = st.Synapses("in", "cell", source=[0], branch=[0], weight=1, gain_mv=0, plasticity=Creeping())
+    lasting = st.Synapses("in", "cell", source=[1], branch=[0], weight=1, receptor=receptor)
+    network = st.Network({"in": 2}, {"cell": st.Population(1, soma=st.LIF())}, {"a": creeping, "b": lasting})
+    simulation = st.Simulation(network, engine=engine)
+    simulation.run(duration_ms, st.SpikeTimes([np.arange(duration_ms), [0]]))
+    found = [creeping.weight, creeping.count, creeping.mark, 1000 * simulation.state["b.receptor.current_pa"]]
+    expected = [1 + 1e-8 * duration_ms] * 2 + [math.exp(-duration_ms / 1e7)] * 2
+    np.testing.assert_allclose(torch.cat(found), expected, rtol=0, atol=1.5e-7)
+
+
+@pytest.mark.parametrize("how", ["simulation", "trial"])
+def test_a_cell_just_above_its_rheobase_fires_at_a_very_short_step(how):
+    network = st.Network({}, {"cell": st.Population(1, soma=st.LIF())}, {}, step_ms=0.001)
+    schedule = st.Schedule.from_times([], 1000, 0.001).with_currents({"cell": 100.3})
+    if how == "trial":
+        count = make_engine(network).run(schedule).spike_counts.item()
+    else:
+        count = len(st.Simulation(network).run(1000, schedule, record="cell.spikes").spikes["cell"])
+    assert count == int(1005 / (5 + 20 * math.log(10.03 / 0.03)))
+
+
+def test_quick_variables_counters_and_compensated_sums_stay_in_float32():
+    def slow(network):
+        schedule = st.Schedule.from_trains([[]] * network.total_inputs, 10_000)
+        return [each for each in make_engine(network).describe(schedule, True).features if "slow" in each]
+
+    for soma in (Slow(tau_ms=500), st.LIF(), st.AdEx(), st.Izhikevich(), st.HodgkinHuxley(), st.PublishedSoma()):
+        assert slow(network_of(soma)) == []
+    assert len(slow(network_of(Slow(tau_ms=1e5)))) == 2
     synapses, simulation = learning_circuit()
-    synapses.plasticity = [st.BistableCalciumSynapse(), st.LateWeight(consolidating=True)]
-    assert simulation.run(20_000).end_ms == 20_000
+    simulation.network.step_ms = 0.1
+    for models in (
+        [st.BistableCalciumSynapse(), st.LateWeight(consolidating=True)],
+        [st.ShortTermPlasticity(), st.TripletSTDP()],
+    ):
+        synapses.plasticity = models
+        assert slow(simulation.network) == []
 
 
 @pytest.mark.parametrize("engine", ENGINES)
@@ -98,16 +167,14 @@ def extremes_mv(reversal_mv, engine="cpu", part="soma", cell=None, **options):
 
 
 @pytest.mark.parametrize("reversal_mv", [0, -80])
-def test_a_receptor_on_a_branch_that_rests_at_zero_gets_a_warning(reversal_mv):
-    with pytest.warns(
-        UserWarning, match=r"'input' reads the voltage of a branch that rests at 0.*rest_mv=-60.*\n.*line"
-    ):
-        extremes_mv(reversal_mv)
-    with pytest.warns(UserWarning, match="rests at 0"):
+def test_a_branch_that_rests_at_zero_counts_from_its_somas_rest_or_is_refused(reversal_mv):
+    for engine in ENGINES:
+        assert extremes_mv(reversal_mv, engine) == extremes_mv(reversal_mv, engine, rest_mv=-60)
+    with pytest.raises(st.InputError, match=r"'input' reads .* a branch that rests at 0.*rest_mv=-65.*\n.*line"):
         extremes_mv(reversal_mv, cell=st.Population(1, st.CellConfig()))
 
 
-def test_a_reversal_that_plainly_counts_from_rest_gets_none():
+def test_a_reversal_that_plainly_counts_from_rest_is_taken_so():
     assert extremes_mv(60, cell=st.Population(1, st.CellConfig()))[1] > 5
 
 

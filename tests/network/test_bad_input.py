@@ -3,7 +3,7 @@
 import pytest
 from common.networks import one_synapse
 
-from spike_turnover import InputError, Schedule
+from spike_turnover import InputError, Schedule, Simulation
 from spike_turnover.engines import make_engine
 from spike_turnover.network import LIF, CurrentReceptor, Population
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from functools import lru_cache, partial
-from typing import Any
+from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -30,7 +30,17 @@ from ..description import Cells, Description, Projection
 from .stability import StableCoupling
 
 _USUAL_INPUTS = ("input_mv", "current_pa", "branch_sum_mv")
-_SLOW: WeakKeyDictionary[Equations, tuple[str, ...]] = WeakKeyDictionary()
+_DERIVED: WeakKeyDictionary[Equations, dict[Hashable, Any]] = WeakKeyDictionary()
+T = TypeVar("T")
+
+
+def _derived(plain: Equations, key: Hashable, make: Callable[[], T]) -> T:
+    """Users' models are traced again and again. What follows from their plain equations is made only once."""
+    known = _DERIVED.setdefault(plain, {})
+    if key not in known:
+        known[key] = make()
+    found: T = known[key]
+    return found
 
 
 class Describer:
@@ -56,16 +66,9 @@ class Describer:
             self._traced[key] = new
         return self._traced[key]
 
-    def _precise(
-        self, place: str, models: Sequence[Any], trace: Callable[..., Any], *arguments: Any, probe: Callable[[], Any]
-    ) -> Equations:
-        """Equations in which slow variables have remainders. `probe` gives those that show which, and their step."""
-        equations: Equations = self._equations(place, models, trace, *arguments, ())
-        if self._may_drift and equations not in _SLOW:
-            _SLOW[equations] = slow_variables(*probe())
-        if self._may_drift and _SLOW[equations]:
-            equations = self._equations(place, models, trace, *arguments, _SLOW[equations])
-        return equations
+    def _slow(self, plain: Equations, probe: Callable[[], tuple[Equations, float]]) -> tuple[str, ...]:
+        """The variables that need remainders. `probe` gives the equations that show which, and their step."""
+        return _derived(plain, "slow", lambda: slow_variables(*probe())) if self._may_drift else ()
 
     def __call__(
         self,
@@ -143,23 +146,17 @@ class Describer:
         synapses.check_settings()
         site, receptor = network.site_of(synapses), None
         models = tuple(fitted(model, (len(synapses),), "synapses") for model in synapses.models)
-        synapse = self._precise(
-            name,
-            models,
-            trace_synapse,
-            models,
-            clock,
-            None,
-            probe=lambda: (trace_synapse(models, clock), clock.step_ms),
-        )
+        synapse = self._equations(name, models, trace_synapse, models, clock)
+        if slow := self._slow(synapse, lambda: (synapse, clock.step_ms)):
+            synapse = _derived(synapse, slow, partial(trace_synapse, models, clock, None, slow))
         if synapses.plasticity and clock.learning:
             synapses.note_changes(synapse)
         if synapses.receptor:
             model = fitted(synapses.receptor, network._shape_of(synapses.post, site), "cells")
             arguments = model, clock, network._rest_mv(synapses), synapses._inlet == "current_pa"
-            receptor = self._precise(
-                name, [model], trace_receptor, *arguments, probe=partial(_probe, trace_receptor, model, clock)
-            )
+            receptor = self._equations(name, [model], trace_receptor, *arguments)
+            if slow := self._slow(receptor, partial(_probe, trace_receptor, model, clock)):
+                receptor = _derived(receptor, slow, partial(trace_receptor, *arguments, slow))
         return Projection(
             name=name,
             pre=synapses.pre,
@@ -184,11 +181,17 @@ class Describer:
         absent = {"input_mv", "current_pa"} - inputs.keys()
         if not population.branch or population.tree:
             absent.add("branch_sum_mv")
-        needed = {name: origin for name, origin in inputs.items() if name != OPEN_NS or not population.tree}
-        arguments = (model, clock, frozenset(absent), tuple(needed.items()), population.tree is not None)
+        needed, in_tree = {x: origin for x, origin in inputs.items() if x != OPEN_NS}, population.tree is not None
+        arguments = model, clock, frozenset(absent), tuple(needed.items()), in_tree
+        plain: Equations = self._equations(name, [model], _trace_cell, *arguments)
         # Whether a variable is slow must not depend on the inputs that one run happens to have.
-        probe = partial(_probe, trace_cell, model, clock, (), [x for x in needed if x not in (*_USUAL_INPUTS, OPEN_NS)])
-        return self._precise(name, [model], _trace_cell, *arguments, probe=probe)
+        named = [each for each in needed if each not in _USUAL_INPUTS]
+        slow = self._slow(plain, partial(_probe, trace_cell, model, clock, (), named))
+        conductance = [OPEN_NS] if OPEN_NS in inputs and not in_tree else []  # a tree's solution takes it in
+        if not (slow or conductance):
+            return plain
+        in_full = partial(trace_cell, model, clock, absent, named + conductance, in_tree, slow)
+        return _derived(plain, (*slow, *conductance), in_full)
 
     def _require_known_rests(self, network: Network, description: Description) -> None:
         for each in description.projections:
@@ -296,20 +299,9 @@ def _traced_once(code: Any, trace: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def _trace_cell(
-    model: Any,
-    clock: Clock,
-    absent: Collection[str],
-    needed: Sequence[tuple[str, str]],
-    in_tree: bool,
-    slow: Sequence[str],
+    model: Any, clock: Clock, absent: Collection[str], needed: Sequence[tuple[str, str]], in_tree: bool
 ) -> Equations:
-    origins = dict(needed)
-    named = [name for name in origins if name not in _USUAL_INPUTS]
-    equations = own = trace_cell(model, clock, absent, named, in_tree, slow)
-    if (
-        origins.pop(OPEN_NS, None) and built_in_code(type(model)) is None
-    ):  # around conductances, engines read inputs too
-        own = trace_cell(model, clock, absent, [name for name in named if name != OPEN_NS], in_tree)
-    for name, origin in origins.items():
-        require_input(model, own, name, origin)
+    equations = trace_cell(model, clock, absent, [name for name, _ in needed if name not in _USUAL_INPUTS], in_tree)
+    for name, origin in needed:
+        require_input(model, equations, name, origin)
     return equations
