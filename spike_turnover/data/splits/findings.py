@@ -120,7 +120,8 @@ def _both(train: Examples, test: Examples) -> Examples:
 def _no_features(examples: Examples, relations: list[Relation], features: list[str]) -> dict[str, str]:
     reasons = {each.column: "groups the examples" for each in relations if each.column}
     for name in (name for name in features if examples.columns[name].dtype.kind == "U"):  # as a name beside an id
-        if any(np.array_equal(*map(first_of_group, (examples.columns[name], x.groups))) for x in relations if x.column):
+        groups = first_of_group(examples.columns[name])
+        if any(np.array_equal(groups, first_of_group(each.groups)) for each in relations if each.column):
             reasons[name] = "groups the examples"
     clock = clock_column(examples)
     if clock and examples.order_is == "clock" and come_in_blocks(examples.required_labels()[in_order(examples)]):
