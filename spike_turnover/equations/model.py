@@ -6,10 +6,10 @@ from typing import Any, NoReturn, Self, get_args
 import numpy as np
 from pydantic import ConfigDict, PydanticUserError, ValidationError
 from pydantic._internal._model_construction import ModelMetaclass
-from torch import Tensor
 
 from ..config.base import Settings
 from ..support.errors import InputError, suggest, users_line
+from ..support.values import numbers_of, unit_of, without_units
 from .varying import Varying, same
 
 
@@ -27,7 +27,8 @@ class _Defining(ModelMetaclass):
 class Model(Settings, metaclass=_Defining):
     """Settings are annotated class attributes, given by keyword. Methods are pure functions of them.
 
-    A setting that is a number may be given an array, with a value for each cell, branch or synapse.
+    A setting that is a number may be given an array, with a value for each cell, branch or synapse. A quantity of
+    Neo, Brian2 or pint is converted to the unit in which the setting's name ends.
     """
 
     # Reading docstrings needs a class's source, which a notebook or a worker may not have.
@@ -37,11 +38,16 @@ class Model(Settings, metaclass=_Defining):
         name, known = type(self).__name__, type(self).model_fields
         if unnamed:
             raise InputError(f"{name} takes its settings by name. Choose from: {', '.join(known)}.")
-        arrays = {
-            key: _as_varying(name, key, values)
-            for key, values in settings.items()
-            if key in known and _is_array(values) and _is_number(known[key].annotation)
-        }
+        arrays = {}
+        for key, value in settings.items():
+            if key not in known or isinstance(value, str | int | float | None):
+                continue
+            if not _is_number(known[key].annotation):
+                settings[key] = without_units(value, f"{name}: {key}", unit_of(key))
+            elif (numbers := _as_varying(name, key, value)).ndim:
+                arrays[key] = numbers
+            else:
+                settings[key] = numbers.item()
         if not arrays:
             self._validate(settings)
             return
@@ -158,10 +164,6 @@ class Models(Mapping[str, Any]):
         return self if all(changed[name] is model for name, model in self.items()) else Models(changed)
 
 
-def _is_array(values: Any) -> bool:
-    return isinstance(values, list | tuple | range) or getattr(values, "ndim", 0) > 0
-
-
 def _is_number(annotation: Any) -> bool:
     """Whether a setting of this type takes a number, and perhaps None, but nothing else."""
     if annotation in (float, int):
@@ -176,9 +178,9 @@ def _as_varying(model: str, setting: str, values: Any) -> Varying:
     if isinstance(values, Varying) and not values.flags.writeable:
         return values
     try:
-        array = np.asarray(values.detach().cpu() if isinstance(values, Tensor) else values)
-    except (TypeError, ValueError):
-        array = np.array(None)
-    if array.dtype.kind not in "iuf":
+        array = numbers_of(values, "It", unit_of(setting))
+    except InputError as error:
+        raise InputError(f"{model}: {setting} cannot be used. {error}{users_line()}") from None
+    if array.dtype == bool:
         raise InputError(f"{model}: {setting} cannot be used. Give one number, or an array of numbers.{users_line()}")
     return Varying.frozen(array.astype(float), users_line())

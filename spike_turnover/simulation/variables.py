@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from ..engines.live.state import LiveState
-from ..network.rewiring import on_host
 from ..support.errors import InputError, suggest
+from ..support.values import numbers_of, unit_of
 
 
 class Variables(Mapping[str, Tensor]):
@@ -38,7 +38,7 @@ class Variables(Mapping[str, Tensor]):
         return readers[key]()
 
     def __setitem__(self, key: str, values: ArrayLike) -> None:
-        old, new = self[key], on_host(values, f"'{key}'")
+        old, new = self[key], numbers_of(values, f"'{key}'", unit_of(key))
         fits = new.size in (1, len(old)) and (new.ndim < 2 or ".synapse." not in key)
         if not fits or not (abs(new.astype(float)) <= np.finfo(np.float32).max).all():
             raise InputError(f"'{key}' takes one finite number, or {len(old)} of them.")

@@ -41,7 +41,8 @@ _UNITS = {
     "dimensionless": _Unit("share", 1, {}),
 }
 _PLAIN_TYPES = {bool, int, float, np.bool_, np.int32, np.int64, np.float64}
-_DOUBLE_ROUNDOFF = float(np.finfo(float).eps)
+DOUBLE_ROUNDOFF = float(np.finfo(float).eps)
+_ROUNDOFFS = {char: float(np.finfo(char).eps) for char in "ef"}
 _MS = np.timedelta64(1, "ms")
 
 
@@ -95,6 +96,35 @@ def numbers_of(values: Any, what: str, unit: str | None = None) -> np.ndarray:
     return numbers_and_roundoff(values, what, unit).array
 
 
+def number_of(value: Any, what: str, unit: str | None = None) -> float:
+    """As `numbers_of`, for one number. A narrow float gives the decimal that it stands for.
+
+    Example:
+        >>> number_of(np.float32(0.1), "The step", "ms")
+        0.1
+    """
+    array, roundoff = numbers_and_roundoff(value, what, unit)
+    if array.size != 1 or array.dtype == bool:
+        raise InputError(f"{what} must be one number. Give it{f' in {unit}' if unit else ' as a float'}.")
+    number: float = array.item()
+    if roundoff == DOUBLE_ROUNDOFF or number % 1 == 0:
+        return number
+    decimals = (float(f"{number:.{digits}g}") for digits in range(1, 10))
+    return next((each for each in decimals if abs(each - number) <= abs(number) * roundoff / 2), number)
+
+
+def without_units(value: Any, what: str, unit: str | None) -> Any:
+    """Converts the quantities in a value of any kind, also within lists, tuples and dicts, and leaves all else."""
+    if type(value) in (list, tuple):
+        return type(value)(without_units(each, what, unit) for each in value)
+    if type(value) is dict:
+        return {key: without_units(each, what, unit_of(str(key)) or unit) for key, each in value.items()}
+    if isinstance(value, datetime.timedelta | np.timedelta64) or _magnitude_and_factor(value, what, unit):
+        array = numbers_of(value, what, unit)
+        return array if array.ndim else array.item()
+    return value
+
+
 def numbers_and_roundoff(values: Any, what: str, unit: str | None = None) -> Numbers:
     """As `numbers_of`, for a caller that must know how exact the numbers are."""
     if type(values) is np.ndarray or type(values) in _PLAIN_TYPES:
@@ -108,7 +138,7 @@ def numbers_and_roundoff(values: Any, what: str, unit: str | None = None) -> Num
         return columns._replace(array=columns.array.T)
     if _is_a(values, "pandas", "Series", "Index") or _is_a(values, "pandas.api.extensions", "ExtensionArray"):
         return _from_column(values, what, unit)
-    if measured := _magnitude_and_factor(values, what, unit or "dimensionless"):
+    if measured := _magnitude_and_factor(values, what, unit):
         return _scaled(numbers_and_roundoff(measured[0], what), measured[1])
     if np.ma.is_masked(values):
         raise _missing(what)
@@ -135,7 +165,7 @@ def _is_a(values: Any, module: str, *classes: str) -> bool:
 def _from_array(array: np.ndarray, what: str, unit: str | None) -> Numbers:
     kind = array.dtype.kind
     if kind in "biuf":
-        return Numbers(array, max(float(np.finfo(array.dtype).eps) if kind == "f" else 0, _DOUBLE_ROUNDOFF))
+        return Numbers(array, _ROUNDOFFS.get(array.dtype.char, DOUBLE_ROUNDOFF))
     if kind == "m":
         return _scaled(_from_array(np.asarray(array / _MS), what, unit), _per_ms(what, unit))
     if kind != "O":
@@ -161,7 +191,7 @@ def _from_tensor(tensor: Any, what: str) -> Numbers:
     if tensor.is_complex() or tensor.is_meta:
         raise _no_numbers(what)
     tensor = tensor.detach().to_dense().cpu()
-    roundoff = torch.finfo(tensor.dtype).eps if tensor.is_floating_point() else _DOUBLE_ROUNDOFF
+    roundoff = torch.finfo(tensor.dtype).eps if tensor.is_floating_point() else DOUBLE_ROUNDOFF
     # NumPy has no bfloat16, and no floats of one byte.
     return Numbers((tensor.float() if roundoff > np.finfo(np.float16).eps else tensor).numpy(), roundoff)
 
@@ -175,8 +205,9 @@ def _from_column(column: Any, what: str, unit: str | None) -> Numbers:
     return numbers_and_roundoff(column.to_numpy() if quantity is None else quantity, what, unit)
 
 
-def _magnitude_and_factor(values: Any, what: str, unit: str) -> tuple[Any, float] | None:
+def _magnitude_and_factor(values: Any, what: str, unit: str | None) -> tuple[Any, float] | None:
     """A quantity's bare numbers, and what turns them into `unit`. None if it is no quantity."""
+    unit = unit or "dimensionless"
     if _is_a(values, "quantities", "Quantity"):
         magnitude, found = values.magnitude, values.dimensionality.string
         factor = _quantities_factor(found, unit)
