@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 from ..support.errors import InputError
 from ..support.memory import require_memory
 from ..support.seeding import generator, successes
+from ..support.values import number_of, numbers_of
+from .steps import Trains, free_steps, most_moved_steps, own_sampling_ms, too_crowded
 
 _MOST_STEPS = 2**31 - 1
 
@@ -64,7 +66,7 @@ class Schedule:
             >>> Schedule.from_trains([[0, 5], []], steps=10).spike_counts().tolist()
             [[2, 0]]
         """
-        arrays = [np.sort(np.asarray(train, dtype=np.float64).ravel()) for train in trains]
+        arrays = [np.sort(numbers_of(train, "A train of steps").astype(float).ravel()) for train in trains]
         for index, train in enumerate(arrays):
             is_a_step = (train >= 0) & (train < steps) & (train == np.floor(train))
             if not is_a_step.all() or 0 in np.diff(train):
@@ -79,7 +81,7 @@ class Schedule:
 
         Args:
             trains_ms: For each input, a list of times from 0 to below `duration_ms`. Each spike falls in the step that
-                holds its time, and an input may fire only once in a step.
+                holds its time. If its input already fires there, it takes the next free step, or the last one.
             duration_ms: The length of the trial, which is rounded to whole steps.
             step_ms: The length of the network's step.
 
@@ -90,24 +92,21 @@ class Schedule:
             >>> Schedule.from_times([[0.3, 2.05]], duration_ms=10, step_ms=0.1).spike_steps.tolist()
             [3, 20]
         """
-        steps, trains = _steps_of(duration_ms, step_ms), []
-        for index, train in enumerate(trains_ms):
-            times_ms = np.asarray(train)
-            if times_ms.ndim != 1 or times_ms.dtype.kind not in "iuf":
-                raise InputError(f"Train {index} is not a list of times. Give one list of numbers for each input.")
-            if not ((times_ms >= 0) & (times_ms < duration_ms)).all():
-                raise InputError(
-                    f"Train {index} fires outside the trial. Give times from 0 to below {duration_ms:g} ms."
-                )
-            spike_steps = np.sort(np.minimum(steps_holding(times_ms, step_ms), steps - 1))
-            repeats = np.flatnonzero(np.diff(spike_steps) == 0)
-            if len(repeats):
-                raise InputError(
-                    f"Train {index} fires twice in the step at {spike_steps[repeats[0]] * step_ms:g} ms. "
-                    "Lower step_ms, or remove one of the spikes."
-                )
-            trains.append(spike_steps)
-        return replace(cls.from_trains(trains, steps), step_ms=step_ms)
+        step_ms, trains = number_of(step_ms, "step_ms", "ms"), Trains.of(trains_ms, "The trains")
+        steps, duration_ms = _steps_of(duration_ms, step_ms), number_of(duration_ms, "duration_ms", "ms")
+        in_steps, source = trains.in_steps(step_ms)
+        if len(outside := [*source[~(in_steps >= 0)][:1], *trains.source[trains.time_ms >= duration_ms][:1]]):
+            raise InputError(
+                f"Train {outside[0]} fires outside the trial. Give times from 0 to below {duration_ms:g} ms."
+            )
+        step = np.minimum(in_steps, steps - 1).astype(np.int64)
+        train_start = source.searchsorted(np.arange(len(trains.roundoff) + 1))
+        spikes_left = train_start[source + 1] - np.arange(len(step))
+        placed = np.minimum(free_steps(step, source), steps - spikes_left)
+        if len(far := np.flatnonzero((abs(placed - step) > most_moved_steps(step_ms)) | (placed < 0))):
+            raise too_crowded(f"Train {source[far[0]]}", step[far[0]], step_ms)
+        each_its_own = np.arange(len(trains.roundoff), dtype=np.uint32)[None]
+        return cls(steps, train_start.astype(np.uint32), placed.astype(np.uint32), each_its_own, step_ms)
 
     @classmethod
     def poisson(cls, rates_hz: ArrayLike, duration_ms: float, step_ms: float, *, seed: int) -> Self:
@@ -126,10 +125,13 @@ class Schedule:
             >>> Schedule.poisson([[0, 1000], [1000, 0]], duration_ms=50, step_ms=1, seed=0).spike_counts().tolist()
             [[0, 50], [50, 0]]
         """
-        steps, rates = _steps_of(duration_ms, step_ms), np.asarray(rates_hz, dtype=float)
+        step_ms, rates = number_of(step_ms, "step_ms", "ms"), numbers_of(rates_hz, "rates_hz", "Hz").astype(float)
+        steps = _steps_of(duration_ms, step_ms)
+        if own_sampling_ms(rates_hz, "rates_hz", reads_named_index=False):
+            raise InputError("A schedule's rates are steady. Give a signal to st.Poisson in a Simulation.")
         if rates.ndim not in (1, 2) or not ((rates >= 0) & (rates * step_ms <= 1000)).all():
             raise InputError(f"Give a rate from 0 to {1000 / step_ms:g} Hz for each input, or a row for each trial.")
-        require_memory(rates.sum() * duration_ms / 1000 * 24, "These spike trains", "Run shorter parts in turn.")
+        require_memory(rates.sum() * steps * step_ms / 1000 * 24, "These spike trains", "Run shorter parts in turn.")
         rng = generator(seed, "poisson")
         trains = [successes(rng, min(rate * step_ms / 1000, 1), steps) for rate in rates.flat]
         pool = replace(cls.from_trains(trains, steps), step_ms=step_ms)
@@ -153,7 +155,7 @@ class Schedule:
         """
         if not isinstance(currents_pa, Mapping):
             raise InputError("Name the population that each current goes into, as in with_currents({'cells': 100}).")
-        arrays = {name: np.array(each, np.float32, ndmin=3) for name, each in currents_pa.items()}
+        arrays = {name: self._current_pa(f"The current into '{name}'", each) for name, each in currents_pa.items()}
         for name, current_pa in arrays.items():
             shape = current_pa.shape
             fits = len(shape) == 3 and shape[0] in (1, self.trials) and shape[1] in (1, self.steps)
@@ -163,6 +165,18 @@ class Schedule:
                     f"{self.steps} steps, cells]. Any of these may be 1, or be left out from the front."
                 )
         return replace(self, currents_pa={**self.currents_pa, **arrays})
+
+    def _current_pa(self, what: str, given: Any) -> np.ndarray:
+        current_pa = numbers_of(given, what, "pA")
+        if sampling_ms := own_sampling_ms(given, what, reads_named_index=False):
+            start, every = np.divide(sampling_ms, self.step_ms or np.nan).round(6)
+            if (start, every) != (0, 1):
+                raise InputError(
+                    f"{what} has a sample every {sampling_ms[1]:g} ms from {sampling_ms[0]:g} ms. Give bare values "
+                    "with a row for each step, or give it to st.Current in a Simulation, which resamples it."
+                )
+            current_pa = current_pa.reshape(len(current_pa), -1)
+        return np.array(current_pa, np.float32, ndmin=3)
 
     def with_noise(self, seed: int, first_trial: int = 0) -> Self:
         """Fixes the random numbers that models draw from the clock. Each trial gets its own.
@@ -271,14 +285,8 @@ def runs_of(starts: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, np.ndar
     return new_starts, np.arange(new_starts[-1]) + np.repeat(firsts - new_starts[:-1], lengths)
 
 
-def steps_holding(times_ms: np.ndarray, step_ms: float) -> np.ndarray:
-    # In floats, 0.3 / 0.1 is just below 3. The slack keeps a time that lies on the grid in its own step.
-    precision = np.finfo(times_ms.dtype if times_ms.dtype.kind == "f" else float).eps
-    slack = 1 + 2 * float(precision)
-    return np.floor(times_ms.astype(float) / step_ms * slack)
-
-
-def _steps_of(duration_ms: float, step_ms: float) -> int:
+def _steps_of(duration_ms: Any, step_ms: float) -> int:
+    duration_ms = number_of(duration_ms, "duration_ms", "ms")
     if not (0 < step_ms < np.inf and 0.5 < duration_ms / step_ms < _MOST_STEPS):
         raise InputError(f"Cannot run {duration_ms} ms in steps of {step_ms} ms. Give 1 to {_MOST_STEPS:,} steps.")
     return round(duration_ms / step_ms)

@@ -11,7 +11,7 @@ from spike_turnover.network import LIF, CurrentReceptor, Population
 @pytest.mark.parametrize(
     ("call", "cause"),
     [
-        (lambda _: Schedule.from_times([[1.01, 1.02]], 5, 0.1), "twice in the step at 1 ms"),
+        (lambda _: Schedule.from_times([[1.01] * 12], 5, 0.1), "too often around 1 ms"),
         (lambda _: Schedule.from_times([[5]], 5, 0.1), "outside the trial"),
         (lambda _: Schedule.from_times([1, 2], 5, 0.1), "one list of numbers for each input"),
         (lambda _: Schedule.poisson([-1], 5, 0.1, seed=0), "from 0 to 10000 Hz"),
