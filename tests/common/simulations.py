@@ -4,10 +4,21 @@ import numpy as np
 import torch
 
 import spike_turnover as st
+from spike_turnover.equations import State
 
 from .networks import mixed_network
 
 ENGINES = ["cpu", "torch"]
+
+
+class Meter(st.SomaModel):
+    """Its voltage is what it got in this step."""
+
+    def rest(self, clock):
+        return State(voltage_mv=0)
+
+    def step(self, state, given, clock):
+        return State(voltage_mv=given.input_mv + given.current_pa), state.voltage_mv < -1e9
 
 
 def taught_synapse(engine="cpu", **options):

@@ -54,7 +54,7 @@ MISTAKES = {
     "failed for the time 100 ms": lambda s, sim: sim.run(10, st.Poisson(lambda time_ms: 1 / 0)),
     r"\[10 steps, 20\]": lambda s, sim: sim.run(10, torch.zeros(11, 20)),
     "other than 0 and 1": lambda s, sim: sim.run(10, torch.full((10, 20), 0.5)),
-    "fires twice": lambda s, sim: sim.run(10, st.SpikeTimes([[101.2, 101.7]] * 20)),
+    "fires too often": lambda s, sim: sim.run(10, st.SpikeTimes([[101.2] * 12] * 20)),
     "20 lists of times": lambda s, sim: sim.run(10, st.SpikeTimes([101, 102])),
     "cannot take a Poisson": lambda s, sim: sim.run(10, {"cells": DRIVE}),
     "cannot take a Current": lambda s, sim: sim.run(10, {"in": st.Current(1)}),

@@ -8,23 +8,12 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import torch
-from common.simulations import ENGINES, learning_circuit, taught_synapse
+from common.simulations import ENGINES, Meter, learning_circuit, taught_synapse
 from scipy import stats
 
 import spike_turnover as st
-from spike_turnover.equations import State
 
 VOLTAGE = "cells.soma.voltage_mv"
-
-
-class Meter(st.SomaModel):
-    """Its voltage is what it got in this step."""
-
-    def rest(self, clock):
-        return State(voltage_mv=0)
-
-    def step(self, state, given, clock):
-        return State(voltage_mv=given.input_mv + given.current_pa), state.voltage_mv < -1e9
 
 
 def meters(cells=40, inputs=0, engine="cpu", seed=0, step_ms=0.1):
@@ -101,10 +90,10 @@ def test_every_form_of_given_spikes_is_played_as_given():
         np.testing.assert_allclose(found, table + np.array([7, 0]))
 
 
-def test_spike_times_that_are_all_past_get_a_warning():
+def test_spike_times_that_are_all_past_are_refused():
     simulation = meters(inputs=1)
     simulation.run(10)
-    with pytest.warns(UserWarning, match="start_ms=simulation.time_ms"):
+    with pytest.raises(st.InputError, match=r"start_ms=simulation.time_ms"):
         simulation.run(10, st.SpikeTimes([[1, 2]]))
 
 

@@ -1,23 +1,24 @@
 """The inputs of one run, checked against the network, and drawn for a stretch of steps at a time."""
 
 import math
-import warnings
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from ...data.schedule import Schedule, runs_of, steps_holding
+from ...data.schedule import Schedule, runs_of
+from ...data.steps import most_moved_steps, own_sampling_ms, too_crowded
 from ...engines.live.draws import Bombardment, drawn_spikes, keys_of, poisson_thresholds
 from ...engines.live.state import Spikes
 from ...network import Network
-from ...network.rewiring import on_host
 from ...support.errors import InputError, suggest
 from ...support.memory import require_memory
-from ..durations import whole_steps
+from ...support.values import numbers_of
+from .functions import Asked, Functions
+from .history import InputHistory
 from .kinds import Background, Current, Poisson, SpikeTimes
+from .timed import between, in_order, spikes_of
 from .varying import Varying
 
 # Gives the spikes of one group of inputs in so many steps from a first one. Its inputs are numbered from 0.
@@ -29,8 +30,22 @@ _KEYS_OF_A_STEP = 16
 
 
 class Drive:
-    def __init__(self, network: Network, inputs: Any, seed: int, first_step: int, steps: int) -> None:
+    def __init__(
+        self,
+        network: Network,
+        inputs: Any,
+        seed: int,
+        first_step: int,
+        steps: int,
+        history: InputHistory,
+        simulations_parts: Callable[[], list[Any]],
+    ) -> None:
         self._network, self._seed, self._first_step, self._steps = network, seed, first_step, steps
+        self._history, self.functions = history, Functions(history.answers, simulations_parts)
+        self._timed: dict[str, SpikeTimes] = {}
+        self._read: dict[str, Spikes] = {}
+        # Spike times count as played only once the run has begun.
+        self._to_note: dict[str, Spikes] = {}
         self._sources: dict[str, _Source] = {}
         self._currents: dict[str, list[Varying]] = {}
         self._backgrounds: dict[str, Bombardment] = {}
@@ -64,10 +79,14 @@ class Drive:
         return max(min(_MOST_VALUES // max(values, 1), _MOST_SPIKES // sources), 1)
 
     def spikes(self, first_step: int, steps: int) -> Spikes:
-        parts = []
+        while self._to_note:
+            name, spikes = self._to_note.popitem()
+            self._history.played[name].note(self._timed[name], spikes, first_step)
+        parts, backlogs = [], self._history.backlogs
         for name, group in self._network.source_slices.items():
-            if name in self._sources:
-                step, source = self._sources[name](first_step, steps)
+            if name in self._sources or name in backlogs:
+                given = self._sources[name](first_step, steps) if name in self._sources else Spikes.merged()
+                step, source = backlogs[name].firing(given, first_step, steps) if name in backlogs else given
                 parts.append(Spikes(step, source + group.start))
         return Spikes.merged(*parts)
 
@@ -80,6 +99,15 @@ class Drive:
             each._replace(keys=keys_of(self._seed, purpose, first_step, steps))
             for purpose, each in self._backgrounds.items()
         )
+
+    def take_edits(self, step: int) -> None:
+        """A function that runs at intervals may have edited spike times, rates or currents."""
+        self.functions.take_edits()
+        for each in self._varying:
+            each.take_edits()
+        for name, given in self._timed.items():
+            if spikes_of(name, given, self._network.inputs[name], self._network.step_ms) is not self._read[name]:
+                self._sources[name] = self._from_times(name, given, step)
 
     def check_routes(self) -> None:
         """A function that runs at intervals may have removed a projection, or its receptor."""
@@ -118,7 +146,7 @@ class Drive:
         for name, group in network.input_slices.items():
             starts, places = runs_of(schedule.train_start, schedule.train_of_input[0, group])
             source = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
-            parts[name] = _in_order(self._first_step + schedule.spike_steps[places].astype(np.int64), source)
+            parts[name] = in_order(self._first_step + schedule.spike_steps[places].astype(np.int64), source)
         for key, (rows,) in schedule.currents_pa.items():
             name, branch = network._injection_site(key)
             timed = Current(rows, every_ms=step_ms, start_ms=self._first_step * step_ms, branch=branch)
@@ -126,21 +154,25 @@ class Drive:
         return parts
 
     def _source(self, name: str, given: Any) -> _Source:
-        size, step_ms = self._network.inputs[name], self._network.step_ms
         if isinstance(given, Poisson):
-            return partial(self._poisson, name, self._varies(f"The rate of '{name}'", given, size, 0, 1000 / step_ms))
+            rate_hz = self._varies(f"The rate of '{name}'", given, self._network.inputs[name])
+            return partial(self._poisson, name, rate_hz)
         if isinstance(given, SpikeTimes):
-            if (step_ms, size) not in given._in_steps:
-                given._in_steps[step_ms, size] = self._timed(name, given)
-            given = given._in_steps[step_ms, size]
+            self._timed[name] = given
+            return self._from_times(name, given, self._first_step)
         if isinstance(given, Spikes):
-            return partial(_between, given)
+            return partial(between, given)
         return partial(self._from_dense, self._dense(name, given))
 
-    def _varies(self, what: str, given: Poisson | Current, size: int, lowest: float, highest: float) -> Varying:
-        self._varying.append(Varying(what, given, size, self._network.step_ms, (lowest, highest)))
-        self._varying[-1].require_to_reach(self._first_step + self._steps)
-        return self._varying[-1]
+    def _varies(self, what: str, given: Poisson | Current, size: int) -> Varying:
+        is_function = callable(given.rate_hz if isinstance(given, Poisson) else given.current_pa)
+        varying = (Asked if is_function else Varying)(what, given, size, self._network.step_ms)
+        varying.require_to_serve(self._first_step, self._first_step + self._steps)
+        if isinstance(varying, Asked):
+            earlier = sum(isinstance(each, Asked) and each.what == what for each in self._varying)
+            self.functions.add(f"{what} {earlier}", varying, self._first_step)
+        self._varying.append(varying)
+        return varying
 
     def _poisson(self, name: str, rate_hz: Varying, first_step: int, steps: int) -> Spikes:
         chances = np.minimum(rate_hz.over(first_step, steps) * (self._network.step_ms / 1000), 1)
@@ -148,47 +180,45 @@ class Drive:
         step, source = drawn_spikes(keys, chances, self._network.inputs[name])
         return Spikes(first_step + step, source)
 
-    def _timed(self, name: str, given: SpikeTimes) -> Spikes:
-        size, step_ms = self._network.inputs[name], self._network.step_ms
-        trains, source = _trains_of(name, given.trains_ms, size)
-        if not all(((train >= 0) & (train / step_ms < 2**53)).all() for train in trains):
-            raise InputError(f"A spike time of '{name}' is negative, NaN or infinite. Give times in ms from 0 up.")
-        step = np.concatenate([[], *(steps_holding(train, step_ms) for train in trains)]).astype(np.int64)
-        spikes = _in_order(step + whole_steps("start_ms", given.start_ms, step_ms, least=0), source)
-        if len(twice := np.flatnonzero((np.diff(spikes.step) == 0) & (np.diff(spikes.source) == 0))):
-            raise InputError(
-                f"Input {spikes.source[twice[0]]} of '{name}' fires twice in the step at "
-                f"{spikes.step[twice[0]] * step_ms:g} ms. Lower step_ms, or remove one of the spikes."
-            )
-        if len(step) and spikes.step[-1] < self._first_step:
-            warnings.warn(
-                f"All spike times of '{name}' are past, as the clock shows {self._first_step * step_ms:g} ms. "
-                "To count them from now, give SpikeTimes start_ms=simulation.time_ms.",
-                stacklevel=6,
-            )
-        return spikes
+    def _from_times(self, name: str, given: SpikeTimes, step: int) -> _Source:
+        step_ms = self._network.step_ms
+        spikes = spikes_of(name, given, self._network.inputs[name], step_ms)
+        self._history.played[name].require_none_lost(name, given, spikes, step, step_ms)
+        rest_of_run = between(spikes, step, self._first_step + self._steps - step)
+        self._history.backlogs[name].require_room(name, rest_of_run, step, step_ms)
+        self._read[name] = self._to_note[name] = spikes
+        return partial(between, spikes)
 
     def _dense(self, name: str, given: Any) -> np.ndarray:
-        size = self._network.inputs[name]
-        remedy = f"Give st.Poisson(rate_hz), st.SpikeTimes(trains_ms), or 0 and 1 as [{self._steps} steps, {size}]."
+        size, step_ms = self._network.inputs[name], self._network.step_ms
+        remedy = f"Give st.Poisson(rate_hz), st.SpikeTimes(trains_ms), or counts as [{self._steps} steps, {size}]."
         try:
-            dense = on_host(given, name)
+            dense = numbers_of(given, name)
         except InputError:
             raise InputError(f"The inputs '{name}' cannot take a {type(given).__name__}. {remedy}") from None
         if dense.shape not in ((self._steps, size), (self._steps, 1, size)):
             raise InputError(f"The spikes of '{name}' have the shape {list(dense.shape)}. {remedy}")
+        dense = dense.reshape(self._steps, size)
         if dense.dtype != bool and np.count_nonzero(dense) != np.count_nonzero(dense == 1):
-            raise InputError(f"The spikes of '{name}' have values other than 0 and 1. {remedy}")
-        return dense.reshape(self._steps, size)
+            if not ((dense >= 0) & (dense == np.floor(dense))).all():
+                raise InputError(f"The spikes of '{name}' have values other than 0 and 1 and higher counts. {remedy}")
+            step, source = np.unravel_index(dense.argmax(), dense.shape)
+            if dense[step, source] > 1 + most_moved_steps(step_ms):
+                raise too_crowded(f"Input {source} of '{name}'", self._first_step + int(step), step_ms)
+            spikes = self._from_dense(dense, self._first_step, self._steps)
+            self._history.backlogs[name].require_room(name, spikes, self._first_step, step_ms)
+        return dense
 
     def _from_dense(self, dense: np.ndarray, first_step: int, steps: int) -> Spikes:
-        step, source = dense[first_step - self._first_step :][:steps].nonzero()
-        return Spikes(first_step + step.astype(np.int64), source.astype(np.int64))
+        part = dense[first_step - self._first_step :][:steps]
+        step, source = part.nonzero()
+        counts = part[step, source].astype(np.int64)
+        return Spikes(first_step + step.astype(np.int64).repeat(counts), source.astype(np.int64).repeat(counts))
 
     def _add_to_population(self, name: str, given: Any) -> None:
         size = self._network.size_of(name)
         if isinstance(given, Current):
-            current_pa = self._varies(f"The current into '{name}'", given, size, -math.inf, math.inf)
+            current_pa = self._varies(f"The current into '{name}'", given, size)
             key = name if given.branch is None else f"{name}.branch.{given.branch}"
             self._network._injection_site(key)
             self._currents.setdefault(key, []).append(current_pa)
@@ -205,35 +235,15 @@ class Drive:
         size, what = self._network.size_of(name), f"The background onto '{name}'"
         if (given.jump_mv is None) == (given.through is None) or (given.through is None and given.weight != 1):
             raise InputError(f"{what} needs either jump_mv, or `through` with a weight.")
-        amount = on_host(given.weight if given.jump_mv is None else given.jump_mv, f"{what}'s jump or weight")
+        given_amount, unit = (given.weight, None) if given.jump_mv is None else (given.jump_mv, "mV")
+        amount = numbers_of(given_amount, f"{what}'s jump or weight", unit)
         if amount.ndim or not np.isfinite(amount):
             raise InputError(f"{what} needs one finite number as its jump_mv or weight.")
-        rate_hz = np.array(np.nan) if callable(given.rate_hz) else on_host(given.rate_hz, f"{what}'s rate")
+        varies = callable(given.rate_hz) or own_sampling_ms(given.rate_hz, f"{what}'s rate")
+        rate_hz = np.array(np.nan) if varies else numbers_of(given.rate_hz, f"{what}'s rate", "Hz")
         if rate_hz.shape not in ((), (1,), (size,)) or not (np.isfinite(rate_hz) & (rate_hz >= 0)).all():
             raise InputError(f"{what} needs one steady rate from 0 Hz up, or {size}. To change it, run in parts.")
         means = np.atleast_1d(rate_hz.astype(float)) * self._network.step_ms / 1000
         thresholds = np.ptp(means) + 16 * (math.sqrt(means.max()) + 1)
         require_memory(thresholds * max(len(means), 16) * 24, what, "Lower its rate, or give a Current.")
         return Bombardment(name, given.through, float(amount), np.zeros((0, 2), np.uint32), *poisson_thresholds(means))
-
-
-def _trains_of(name: str, trains_ms: Any, size: int) -> tuple[list[np.ndarray], np.ndarray]:
-    """Some arrays of times, and the input of each time in them."""
-    if isinstance(trains_ms, pd.DataFrame):
-        if not {"time_ms", "cell"} <= set(trains_ms.columns) or not trains_ms["cell"].isin(range(size)).all():
-            raise InputError(f"A table of spikes for '{name}' needs `time_ms`, and a `cell` from 0 to {size - 1}.")
-        return [on_host(trains_ms["time_ms"], "time_ms")], trains_ms["cell"].to_numpy(np.int64)
-    trains = [on_host(each, "Spike times") for each in trains_ms] if np.iterable(trains_ms) else []
-    if len(trains) != size or any(train.ndim != 1 for train in trains):
-        raise InputError(f"The spike times of '{name}' must be {size} lists of times, one for each input.")
-    return trains, np.repeat(np.arange(size), [len(train) for train in trains])
-
-
-def _in_order(step: np.ndarray, source: np.ndarray) -> Spikes:
-    order = np.lexsort((source, step))
-    return Spikes(step[order], source[order].astype(np.int64))
-
-
-def _between(spikes: Spikes, first_step: int, steps: int) -> Spikes:
-    first, end = spikes.step.searchsorted([first_step, first_step + steps])
-    return Spikes(spikes.step[first:end], spikes.source[first:end])

@@ -1,5 +1,6 @@
 """The kinds of input that a user gives to `Simulation.run`. drive.py turns them into spikes and currents."""
 
+from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
@@ -8,19 +9,25 @@ from typing import Any
 class SpikeTimes:
     """Makes a group of inputs fire at given times.
 
-    The times are those of the simulation's clock. So one `SpikeTimes` can serve several runs in a row.
+    The times are those of the simulation's clock. So one `SpikeTimes` can serve several runs in a row, and
+    what you edit in between counts. A time that is already past when it is first given is refused.
     """
 
     trains_ms: Any
     """For each input, a list of its times. Or a table with the columns `time_ms` and `cell`, as in `Result.spikes`.
 
-    A spike falls in the step that holds its time, and an input may fire only once in a step.
+    Neo's spike trains, and other times with units, are converted. A spike falls in the step that holds its time. If its
+    input already fires there, it takes the next free step.
     """
     _: KW_ONLY
     start_ms: float = 0
     """What is added to all times. With `simulation.time_ms`, they count from now."""
     # The spikes as steps, by the step's length and the group's size, so that a short run need not sort them again.
     _in_steps: dict[tuple[float, int], Any] = field(default_factory=dict, init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        if isinstance(self.trains_ms, Iterator):
+            object.__setattr__(self, "trains_ms", list(self.trains_ms))
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,10 +41,16 @@ class Poisson:
     """
 
     rate_hz: Any
-    """One rate, or one for each input. Or a function that gives either from the time in ms. Or a table of them."""
+    """One rate, or one for each input. Or a function that gives either from the time in ms. Or a table of them.
+
+    A Neo signal or a pandas time series is a table that brings its own sampling and start.
+    """
     _: KW_ONLY
     every_ms: float | None = None
-    """How long each row of a table lasts, or each result of a function. By default a function is asked in each step."""
+    """How long each row of a table lasts, or each result of a function. By default a function is asked in each step.
+
+    It need not be a whole number of steps: each step gets the mean over its length.
+    """
     start_ms: float = 0
     """The time at which the input begins, with a table's first row. The rate is 0 before that."""
 
@@ -51,10 +64,16 @@ class Current:
     """
 
     current_pa: Any
-    """One current, or one for each cell. Or a function that gives either from the time in ms. Or a table of them."""
+    """One current, or one for each cell. Or a function that gives either from the time in ms. Or a table of them.
+
+    A Neo signal or a pandas time series is a table that brings its own sampling and start.
+    """
     _: KW_ONLY
     every_ms: float | None = None
-    """How long each row of a table lasts, or each result of a function. By default a function is asked in each step."""
+    """How long each row of a table lasts, or each result of a function. By default a function is asked in each step.
+
+    It need not be a whole number of steps: each step gets the mean over its length.
+    """
     start_ms: float = 0
     """The time at which the current begins, with a table's first row. It is 0 before that."""
     branch: int | None = None
