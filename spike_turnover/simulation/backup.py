@@ -18,7 +18,7 @@ def undone_on_error(objects: Iterable[Any]) -> Iterator[None]:
     attributes = [(each, {name: _own(value) for name, value in vars(each).items()}) for each in distinct]
     # Records have a journal instead.
     to_copy = [
-        tensor for each, own in attributes if not isinstance(each, Records) for tensor in _tensors_in(own.values())
+        tensor for each, own in attributes if not isinstance(each, Records) for tensor in tensors_in(own.values())
     ]
     tensors = [(tensor, tensor.detach().clone()) for tensor in to_copy]
     try:
@@ -42,11 +42,11 @@ def _own(value: Any) -> Any:
     return value.copy() if isinstance(value, dict | list) else value
 
 
-def _tensors_in(values: Iterable[Any]) -> Iterator[Tensor]:
+def tensors_in(values: Iterable[Any]) -> Iterator[Tensor]:
     for value in values:
         if isinstance(value, Tensor):
             yield value
         elif isinstance(value, dict) and value:
-            yield from _tensors_in(value.values())
+            yield from tensors_in(value.values())
         elif type(value) is tuple:
-            yield from _tensors_in(value)
+            yield from tensors_in(value)

@@ -32,16 +32,16 @@ class Pace:
 
 
 @contextmanager
-def uninterrupted() -> Iterator[None]:
-    """Holds Ctrl-C back until the block has ended."""
+def uninterrupted(until_pressed_again: bool = False) -> Iterator[list[Any]]:
+    """Holds Ctrl-C back until the block has ended. It gives the list of presses so far."""
     before = signal.getsignal(signal.SIGINT)
-    if threading.current_thread() is not threading.main_thread() or not callable(before):
-        yield
-        return
     held: list[Any] = []
-    signal.signal(signal.SIGINT, lambda *received: held.append(received))
+    if threading.current_thread() is not threading.main_thread() or not callable(before):
+        yield held
+        return
+    signal.signal(signal.SIGINT, lambda *press: before(*press) if held and until_pressed_again else held.append(press))
     try:
-        yield
+        yield held
     finally:
         signal.signal(signal.SIGINT, before)
     if held:

@@ -47,13 +47,29 @@ class Run:
         self._end_waits()
         self._do_what_is_due(is_skipping=False)
         while time.step < end:
+            self._ask_inputs()
             stop = min(end, self._next_due_step(is_skipping=False), next_multiple(_CATCH_UP_STEPS, time.step))
             count, started_s = min(stop - time.step, most_steps, pace.steps), monotonic()
+            count = self._drive.functions.ask_ahead(time.step, count)
             self._stretch(count)
             pace.note(count, monotonic() - started_s)
             self._do_what_is_due(is_skipping=False)
             self._recording.require_room()
             self._show()
+
+    def _ask_inputs(self) -> None:
+        """A function that may observe the simulation sees it current, and what it writes counts."""
+        functions, step = self._drive.functions, self._time.step
+        if not functions.observe_at(step):
+            functions.ask_now(step)
+            return
+        self._live.renew_copies()
+        try:
+            functions.ask_now(step)
+        finally:
+            self._live.edits.look_at(self._simulation.network)
+            self._take_edits()
+            self._recording.take_changes()
 
     def _stretch(self, steps: int) -> None:
         live, drive, first_step = self._live, self._drive, self._time.step
@@ -126,6 +142,8 @@ class Run:
                 work()
                 self._live.edits.look_at(simulation.network)
                 self._take_edits(action._runs_users_code())
+                if action._runs_users_code():
+                    self._drive.take_edits(self._time.step)
         except Exception as error:
             cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}".rstrip(": ")
             raise InputError(

@@ -1,5 +1,6 @@
 """The Simulation: one network, run on and on."""
 
+import math
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -10,6 +11,7 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
+from ..data.steps import steps_in
 from ..engines import make_engine
 from ..engines.base import check_precision
 from ..engines.description import Description
@@ -21,6 +23,7 @@ from .actions.repeated import Repeated, repeated
 from .actions.saved import SavedActions
 from .durations import whole_steps
 from .inputs.drive import Drive
+from .inputs.history import InputHistory
 from .pacing import LateProgress, Pace, uninterrupted
 from .results.recording import Recording
 from .results.result import Result
@@ -67,6 +70,7 @@ class Simulation:
         network.check()
         self._engine, self._live, self._pace = make_engine(network, engine, threads=threads), LiveState(network), Pace()
         self._seed = int(seed)
+        self._input_history = InputHistory(self._live.time)
         self._repeated: list[Repeated] = []
         self._ever_repeated = 0
         self._saved_actions = SavedActions([], network.step_ms)
@@ -149,7 +153,7 @@ class Simulation:
 
         Args:
             duration_ms: For how long.
-            inputs: A dict by name. A group of inputs takes `Poisson`, `SpikeTimes`, or a tensor of 0 and 1 with the
+            inputs: A dict by name. A group of inputs takes `Poisson`, `SpikeTimes`, or a tensor of counts with the
                 shape [this run's steps, inputs]. A population takes `Current`, `Background`, or a list of those.
                 A `Schedule` of one trial can stand for the whole dict.
             record: Names such as `"cells.spikes"`, `"cells.soma.voltage_mv"`, `"input.synapse.weight"` and
@@ -165,7 +169,7 @@ class Simulation:
         """
         self._require_idle()
         steps, time = whole_steps("The duration", duration_ms, self.network.step_ms, least=0), self._live.time
-        drive = Drive(self.network, inputs, self._seed, time.step, steps)
+        drive = Drive(self.network, inputs, self._seed, time.step, steps, self._input_history, self._parts)
         recording = Recording(self._fitted(), record, record_every_ms, time.step_ms, steps)
         with self._running(drive, recording, bool(learning), steps, steps, progress) as run:
             run.simulate(steps)
@@ -198,8 +202,10 @@ class Simulation:
         """
         self._require_idle()
         steps, time = whole_steps("The duration", duration_ms, self.network.step_ms, least=0), self._live.time
+        # Rounded up, since the default must serve any step.
+        settle_ms = math.ceil(steps_in("settle_ms", settle_ms, time.step_ms)) * time.step_ms
         settling = min(whole_steps("settle_ms", settle_ms, time.step_ms, least=0), steps)
-        drive = Drive(self.network, None, self._seed, time.step, steps)
+        drive = Drive(self.network, None, self._seed, time.step, steps, self._input_history, self._parts)
         minute_ms = max(round(_SKIPPED_SAMPLE_MS / time.step_ms), 1) * time.step_ms
         recording = Recording(self._fitted(), record, record_every_ms, minute_ms, steps)
         with self._running(drive, recording, True, steps, settling, progress) as run:
@@ -263,6 +269,7 @@ class Simulation:
             finally:
                 with uninterrupted():
                     self._is_running, self._mode = False, (learning, [], [])
+                    drive.functions.stop_at(time.step)
                     self._live.renew_copies()
                     self.result = recording.result()
 

@@ -15,6 +15,7 @@ from ..network.stored.tensor_files import read_tensors, write_tensors
 from ..support.errors import InputError, require_format
 from .actions.saved import SavedAction, SavedActions
 from .backup import undone_on_error
+from .inputs.history import InputHistory
 from .simulation import Simulation
 
 FORMAT_VERSION = "1"
@@ -56,6 +57,7 @@ def _save_simulation(simulation: Simulation, path: Path) -> None:
         "learning": simulation._mode[0],
         "every": [action.facts for action in actions],
         "ever_repeated": simulation._ever_repeated,
+        "inputs": simulation._input_history.as_stored(),
     }
     _write(path, "simulation", simulation.network, tensors, facts)
 
@@ -110,6 +112,7 @@ def _restore(simulation: Simulation, tensors: Mapping[str, Tensor], facts: Mappi
     simulation._rng = simulation.result = None
     simulation._fitted()
     live.time.step, live.time.skipped = int(facts["step"]), int(facts["skipped_steps"])
+    simulation._input_history = InputHistory.from_file(live.time, facts.get("inputs"), live.network.inputs)
 
     variables, stored = dict(live.variables), _under("variable.", tensors)
     for name, each in live.synapses.items():
