@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
 
 from ..support.errors import InputError
 
@@ -15,7 +15,15 @@ def _refuse_booleans(value: Any) -> Any:
     return value
 
 
-Number = Annotated[float, BeforeValidator(_refuse_booleans), Field(ge=-1e9, le=1e9)]
+def _in_its_unit(value: Any, info: ValidationInfo) -> Any:
+    if isinstance(value, str | int | float | None):
+        return _refuse_booleans(value)
+    from ..support.values import unit_of, without_units  # It loads NumPy, which `--help` has no need of.
+
+    return without_units(value, "it", unit_of(info.field_name or ""))
+
+
+Number = Annotated[float, BeforeValidator(_in_its_unit), Field(ge=-1e9, le=1e9)]
 # YAML reads the name 3 as a number.
 Text = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value)]
 Whole = Annotated[int, BeforeValidator(_refuse_booleans)]

@@ -15,6 +15,7 @@ from ..equations.shapes import fitted
 from ..models.tracing import arrival_groups
 from ..support.door import released
 from ..support.errors import InputError, suggest
+from ..support.values import number_of
 from .buffers import extremes
 from .checks import check_network
 from .ends import Ends
@@ -82,7 +83,7 @@ class Network(nn.Module):
             if not isinstance(name, str) or not name or "." in name or hasattr(nn.ModuleDict(), name):
                 raise InputError(f"A population or projection cannot be called {name!r}. Give it another name.")
         self.inputs, self._has_own_step = dict(inputs), step_ms is not None
-        self.step_ms = _default_step_ms(populations) if step_ms is None else step_ms
+        self.step_ms = _default_step_ms(populations) if step_ms is None else number_of(step_ms, "step_ms", "ms")
         # A ModuleDict is a mapping, but is not typed as one.
         self.populations = cast(Mapping[str, Population], nn.ModuleDict(dict(populations)))
         """The populations, by name."""
