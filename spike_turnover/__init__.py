@@ -7,7 +7,7 @@ import sys
 from typing import TYPE_CHECKING
 
 from .legacy.moved import MovedModules
-from .support.lazy import lazy_names
+from .support.public import lazy_names
 
 if TYPE_CHECKING:
     from .classifier.choosing import own_data as own_data

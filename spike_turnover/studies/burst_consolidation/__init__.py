@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from ...support.lazy import lazy_names
+from ...support.public import lazy_names
 
 if TYPE_CHECKING:
     from ...learning.rules.late_weight import MeanLateWeight as MeanLateWeight

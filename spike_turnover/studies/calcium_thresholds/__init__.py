@@ -5,7 +5,7 @@ The public names load on first use, so that finding the study does not import to
 
 from typing import TYPE_CHECKING, Any
 
-from ...support.lazy import lazy_names
+from ...support.public import lazy_names
 
 if TYPE_CHECKING:
     from ...config.models.cable import CableNeuronConfig

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from ...support.lazy import lazy_names
+from ...support.public import lazy_names
 
 if TYPE_CHECKING:
     from .measure import Capacity, capacity, capacity_of_table, find_states, pair_cv, signal_detection_states
