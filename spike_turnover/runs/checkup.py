@@ -17,7 +17,7 @@ from ..data.loading import load_dataset
 from ..engines.selection import find_device
 from ..support.cores import usable_cores
 from ..support.errors import InputError
-from ..support.memory import memory_bytes
+from ..support.memory import in_words, memory_bytes
 from ..support.versions import versions
 
 _OPTIONAL = ("numba-cuda", "distributed", "scikit-learn", "snntorch", "pynwb", "soundfile", "h5py", "nir", "morphio")
@@ -50,7 +50,7 @@ def facts(found: list[torch.device]) -> dict[str, str]:
         except PackageNotFoundError:
             known[name] = "not installed"
     known["system"] = platform.platform()
-    known["cpu"] = f"{processor()[0]}, {usable_cores()} cores, {memory_bytes() / 1e9:.0f} GB"
+    known["cpu"] = f"{processor()[0]}, {usable_cores()} cores, {in_words(memory_bytes())}"
     known["cpu"] += "" if has_fused_multiply_add() else "; no fused multiply-add, so rounding differs slightly"
     for device in (each for each in found if each.type == "cuda"):
         try:

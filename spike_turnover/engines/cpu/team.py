@@ -4,13 +4,14 @@ import ctypes
 import os
 import re
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor, wait
+from functools import partial
 from time import monotonic, thread_time
 from typing import Any
 
 import numpy as np
 
 from ...compiler import LANES, aligned_zeros, in_turn, padded
+from ...support.cores import Crew
 from ..base import NotFinite
 from ..description import Projection
 from ..job import Job
@@ -42,6 +43,17 @@ def members_for(job: Job, threads: int, is_live: bool = False) -> int:
     if members < 2 or not all(_can_be_shared(job, each, is_live) for each in description.projections):
         return 1
     return members
+
+
+def gather_team(job: Job, threads: int, memo: Memo, is_live: bool = False) -> int:
+    """Starts the members' threads. Returns how many members there are, which is fewer if some could not start."""
+    wanted = members_for(job, threads, is_live)
+    return _crew(memo).grow(wanted) if wanted > 1 else 1
+
+
+def _crew(memo: Memo) -> Crew:
+    """Threads are kept, since a new one begins on this one's core. A forked process has none of them."""
+    return memo("team", os.getpid(), Crew)
 
 
 def _can_be_shared(job: Job, projection: Projection, is_live: bool) -> bool:
@@ -76,15 +88,9 @@ def run_as_team(circuit: Circuit, outputs: Mapping[str, Any], memo: Memo, crowdi
             shared["team.marks"][member * MARK_SPACING] = _GONE
             processor_s.append(thread_time() - before_s)
 
-    # Threads are kept, since a new one begins on this one's core. A forked process has none of them.
-    pool = memo("team", (members, os.getpid()), lambda: ThreadPoolExecutor(members - 1))
-    others = [pool.submit(work, member) for member in range(1, members)]
-    try:
-        first = work(0)
-    finally:
-        wait(others)
+    faults = _crew(memo).side_by_side([partial(work, member) for member in range(members)])
     crowding.note(monotonic() - started_s, processor_s, sum(each.size for each in circuit.job.description.projections))
-    return [fault for fault in (first, *(each.result() for each in others)) if fault]
+    return [fault for fault in faults if fault]
 
 
 def _share_of(circuit: Circuit, member: int) -> dict[str, Any]:
