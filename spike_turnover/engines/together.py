@@ -6,8 +6,11 @@ paused, one call answers all their requests, and they go on.
 
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
+from functools import partial
 from typing import Any, TypeVar
+
+from ..support.cores import Crew
 
 T = TypeVar("T")
 Serve = Callable[[list[Any]], Sequence[Any]]
@@ -20,6 +23,16 @@ class _Company:
     def __init__(self, jobs: int) -> None:
         self.turn, self.running = threading.Condition(), jobs
         self.waiting: list[tuple[Serve, Any, Future[Any]]] = []
+
+    def run(self, job: Callable[[], T]) -> T:
+        _own.company = self
+        with self.turn:
+            try:
+                return job()
+            finally:
+                _own.company = None
+                self.running -= 1
+                self.serve_if_all_wait()
 
     def serve_if_all_wait(self) -> None:
         if self.waiting and len(self.waiting) == self.running:
@@ -37,19 +50,13 @@ class _Company:
 
 def in_company(jobs: Sequence[Callable[[], T]]) -> list[T]:
     """Each job runs until it calls `served`. Once all have, or have ended, their requests are served at once."""
-    company = _Company(len(jobs))
-
-    def run(job: Callable[[], T]) -> T:
-        _own.company = company
-        with company.turn:
-            try:
-                return job()
-            finally:
-                company.running -= 1
-                company.serve_if_all_wait()
-
-    with ThreadPoolExecutor(len(jobs)) as pool:
-        return list(pool.map(run, jobs))
+    results: list[T] = []
+    with Crew() as crew:
+        at_once = crew.grow(len(jobs))  # if threads are short, smaller companies take turns
+        while some := jobs[len(results) : len(results) + at_once]:
+            company = _Company(len(some))
+            results += crew.side_by_side([partial(company.run, job) for job in some])
+    return results
 
 
 def served(serve: Serve, request: Any) -> Any:

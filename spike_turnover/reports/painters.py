@@ -12,11 +12,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..support.cores import usable_cores
+from ..support.cores import Crew, usable_cores
 from ..support.files import write_whole
 from .canvas import canvas, png
 
 _PAINTERS = 2
+# Each painter is a process with a second thread. This one then has its own and the pool's two.
+_THREADS = 2 * _PAINTERS + 3
 Drawing = Callable[[], Any]
 
 
@@ -59,11 +61,18 @@ class Painters:
         self._started.clear()
 
 
+def _can_start_threads() -> bool:
+    """A pool that cannot start one of its threads never answers."""
+    with Crew() as crew:
+        return crew.grow(_THREADS) == _THREADS
+
+
 @contextmanager
 def painters(threads: int | None) -> Iterator[Painters]:
     """Forking is safe only on Linux, and before torch has started its threads."""
     pool = None
-    if sys.platform == "linux" and "torch" not in sys.modules and min(threads or _PAINTERS, usable_cores()) > 1:
+    can_fork = sys.platform == "linux" and "torch" not in sys.modules
+    if can_fork and min(threads or _PAINTERS, usable_cores()) > 1 and _can_start_threads():
         import pandas  # noqa: F401  all of them need it
 
         with suppress(OSError):  # a sandbox may have no semaphores

@@ -76,7 +76,13 @@ class _Marker:
                 f"Another job is using {self.file.parent}, or was killed just now. If it has ended, try again in "
                 f"{_ABANDONED_AFTER_S} s, or delete {self.file}."
             ) from None
-        threading.Thread(target=self._beat, daemon=True).start()
+        try:
+            threading.Thread(target=self._beat, daemon=True).start()
+        except RuntimeError:  # with no heartbeat, another job would take the folder
+            self.release()
+            raise InputError(
+                f"Cannot hold {self.file.parent}: no thread can be started. Raise `ulimit -u` or `ulimit -v`."
+            ) from None
 
     def _beat(self) -> None:
         while not self._released.wait(_HEARTBEAT_S):

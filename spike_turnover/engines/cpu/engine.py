@@ -1,6 +1,5 @@
 """Runs compiled trials on a network's buffers, over threads."""
 
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from queue import Empty, SimpleQueue
 from typing import Any
@@ -11,7 +10,7 @@ import torch
 from ...compiler import in_turn, padded
 from ...data.schedule import Schedule
 from ...network import Network
-from ...support.cores import usable_cores
+from ...support.cores import Crew, usable_cores
 from ...support.errors import InputError
 from ..base import Engine, NotFinite, Stretch
 from ..between_trials import RuleEquations, Training
@@ -22,7 +21,7 @@ from .circuit import Circuit, require_cpu
 from .crowding import Crowding
 from .live import LiveCircuit
 from .memo import Memo
-from .team import members_for, run_as_team
+from .team import gather_team, run_as_team
 from .training import train, wait
 
 # Trials differ in cost, so threads take them in small shares.
@@ -52,7 +51,8 @@ class CpuEngine(Engine):
 
     def _run(self, job: Job) -> Outcome:
         trials, steps = job.schedule.trials, job.schedule.steps
-        circuit = Circuit(self.network, job, self._memo, members=members_for(job, self._crowding.threads(self.threads)))
+        members = gather_team(job, self._crowding.threads(self.threads), self._memo)
+        circuit = Circuit(self.network, job, self._memo, members=members)
         # A run that can be continued needs the spikes of its last steps, even if no raster was asked for.
         recent_steps = job.start.recent.shape[1] if job.start else 0
         raster_steps = steps if job.raster else min(recent_steps, steps)
@@ -99,7 +99,7 @@ class CpuEngine(Engine):
     def _stretch(self, live: LiveState, job: Job, inputs: Spikes) -> Stretch:
         # Where synapses change in place, a run that met a fault could not be repeated to find it.
         in_place = any(len(each.synapse.outputs) > 1 for each in job.description.projections)
-        members = members_for(job, self._crowding.threads(self.threads), is_live=True)
+        members = gather_team(job, self._crowding.threads(self.threads), self._memo, is_live=True)
         circuit = LiveCircuit(self.network, job, self._memo, live, inputs, careful=in_place, members=members)
         outputs, traces = circuit.outputs(), _empty_traces(job)
         outputs |= {f"{name}.trace": trace for name, trace in zip(circuit.plan.probes, traces.values(), strict=True)}
@@ -147,9 +147,8 @@ class CpuEngine(Engine):
                         faults[trial] = circuit.fault(result, work, trial)
 
         if threads > 1:
-            with ThreadPoolExecutor(threads) as pool:
-                for thread in [pool.submit(work_through_shares) for _ in range(threads)]:
-                    thread.result()
+            with Crew() as crew:
+                crew.side_by_side([work_through_shares] * crew.grow(threads))
         else:
             work_through_shares()
         return [faults[trial] for trial in sorted(faults)]
