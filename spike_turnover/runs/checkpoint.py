@@ -4,7 +4,7 @@ import json
 import math
 import os
 import textwrap
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +19,8 @@ from ..data.dataset import Dataset
 from ..data.encoders.new_data import encode_alike
 from ..network.stored.tensor_files import read_labels, read_tensors, write_tensors
 from ..support.errors import InputError, require_format
+from ..support.files import taking_turns
+from ..support.memory import refusing_lack_of_memory
 from .run_folder import CHECKPOINT, METRICS, with_paths_of_run
 
 if TYPE_CHECKING:
@@ -29,6 +31,7 @@ FORMAT_VERSION = "1"
 _VERSION_LABELS = {"format_version", "simulation_format_version"}
 
 
+@refusing_lack_of_memory("Saving", "What was saved before is unchanged. Free some memory, and save again.")
 def save(model: "Classifier | Simulation | Network", path: str | os.PathLike[str]) -> None:
     """Write a classifier, a simulation or a network to one safetensors file, with its settings and its whole state.
 
@@ -52,13 +55,16 @@ def save(model: "Classifier | Simulation | Network", path: str | os.PathLike[str
     """
     _refuse_other_file(Path(path))
     if isinstance(model, Classifier):
-        _save_classifier(model, Path(path))
+        has_two_files = model._saved_store is not None or StoreFile(Path(path)).path.exists()
+        with taking_turns(Path(path).parent) if has_two_files else nullcontext():
+            _save_classifier(model, Path(path))
     else:
         from ..simulation.storing import save_stored
 
         save_stored(model, Path(path))
 
 
+@refusing_lack_of_memory("Loading", "The file is unchanged. Free some memory, or raise its limit.")
 def load(
     path: str | os.PathLike[str],
     *,
@@ -74,7 +80,8 @@ def load(
         threads: How many threads its cpu engine may use. By default, all cores.
         into: An object to fill, in place of a new one. A file holds no code. So if you had used models of your own,
             build the classifier, simulation or network that way again and pass it here. A network may have any
-            number of synapses, and gets those of the file.
+            number of synapses, and gets those of the file. Its settings must be those of the file. If it was built
+            with no `step_ms`, it takes the file's.
 
     Returns:
         What was saved, as it was then. A new one is on the CPU.

@@ -2,8 +2,13 @@
 
 import json
 import os
+import re
+import secrets
+import socket
 import time
-from contextlib import suppress
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,13 +20,18 @@ if TYPE_CHECKING:
 # Windows refuses to replace a file that a program has open, with "access denied" or a "sharing violation".
 _WINDOWS_FILE_IS_OPEN = (5, 32)
 _WAITS_FOR_AN_OPEN_FILE_S = (0.01, 0.03, 0.1, 0.3, 1, 2)
+# A file that is being written is named for its writer: the machine, the process, and a random part for the thread.
+_PARTIAL = re.compile(r"\.(?P<machine>[0-9a-f]{8})-(?P<process>[0-9]{1,9})-[0-9a-f]{16}\.partial")
+_ABANDONED_AFTER_S = 3600
 
 
 def write_whole(path: Path, content: str | bytes) -> None:
-    partial = path.with_name(f".{path.name}.partial")
+    """Of several writers to one path, the last to finish wins."""
+    partial = path.with_name(f".{_machine()}-{os.getpid()}-{secrets.token_hex(8)}.partial")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with partial.open("wb") as file:
+        _remove_leftovers(path.parent)
+        with partial.open("xb") as file:
             file.write(content.encode() if isinstance(content, str) else content)
             file.flush()
             os.fsync(file.fileno())
@@ -31,6 +41,39 @@ def write_whole(path: Path, content: str | bytes) -> None:
     finally:
         with suppress(OSError):
             partial.unlink()
+
+
+def _machine() -> str:
+    return f"{zlib.crc32(socket.gethostname().encode()):08x}"
+
+
+def _remove_leftovers(folder: Path) -> None:
+    """Those of writers that were killed. A writer on another machine is taken for dead once it has long been idle."""
+    names = []
+    with suppress(OSError):
+        names = os.listdir(folder)  # noqa: PTH208  a sweep's folder has too many files to make a Path of each
+    for writer in filter(None, map(_PARTIAL.fullmatch, names)):
+        import psutil  # here, so that --help does not wait for it
+
+        file = folder / writer.string
+        has_died = writer["machine"] == _machine() and not psutil.pid_exists(int(writer["process"]))
+        with suppress(OSError):
+            if has_died or time.time() - file.stat().st_mtime > _ABANDONED_AFTER_S:
+                file.unlink()
+
+
+@contextmanager
+def taking_turns(folder: Path) -> Iterator[None]:
+    """For files that must match one another: one writer at a time, wherever the system can lock a folder."""
+    with ExitStack() as held:
+        with suppress(ImportError, OSError):
+            import fcntl
+
+            folder.mkdir(parents=True, exist_ok=True)
+            descriptor = os.open(folder, os.O_RDONLY)
+            held.callback(os.close, descriptor)
+            fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
 
 
 def move_whole(file: Path, path: Path) -> None:

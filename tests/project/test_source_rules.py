@@ -15,7 +15,7 @@ def calls_without_an_encoding(source):
         is_binary = any(getattr(each, "value", None) in ("rb", "wb", "ab", "xb") for each in call.args)
         opens = name.rpartition(".")[2] in ("open", "write_text") or name.endswith(".read_text")
         names_it = any(each.arg == "encoding" for each in call.keywords)
-        if opens and not (is_binary or names_it or name in ("Image.open", "tarfile.open", "gzip.open")):
+        if opens and not (is_binary or names_it or name in ("os.open", "Image.open", "tarfile.open", "gzip.open")):
             yield call.lineno
 
 
