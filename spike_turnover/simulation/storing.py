@@ -10,14 +10,16 @@ from torch import Tensor
 
 from ..engines.live.state import LiveState, Spikes
 from ..network import Network
-from ..network.stored.outline import contents_of, fill, outline_of, rebuilt, require_alike
+from ..network.stored.outline import contents_of, fill, fit_to, outline_of, rebuilt
 from ..network.stored.tensor_files import read_tensors, write_tensors
 from ..support.errors import InputError, require_format
+from ..support.memory import out_of_memory
 from .actions.saved import SavedAction, SavedActions
 from .backup import undone_on_error
+from .durations import whole_steps
 from .simulation import Simulation
 
-FORMAT_VERSION = "1"
+FORMAT_VERSION = "2"
 
 
 def save_stored(model: object, path: Path) -> None:
@@ -71,7 +73,8 @@ def load_stored(
     path: Path, labels: Mapping[str, str], damaged: InputError, engine: str, threads: int | None, into: Any
 ) -> Network | Simulation:
     """A simulation's file gives a simulation, even if `into` is only its network."""
-    require_format(path, labels.get("simulation_format_version"), FORMAT_VERSION)
+    if (version := labels.get("simulation_format_version")) != "1":
+        require_format(path, version, FORMAT_VERSION)
     tensors, facts = read_tensors(path, damaged)
     kind = labels.get("kind")
     is_simulation = kind == "simulation"
@@ -81,11 +84,13 @@ def load_stored(
     if simulation and simulation._is_running:
         raise InputError("A simulation cannot be loaded into from within its own run. Load it between two runs.")
     try:
+        if version == "1":
+            _migrate_version_1(facts)
         network = simulation.network if simulation else bare or rebuilt(facts["network"], path)
-        if into is not None:
-            require_alike(facts["network"], network, path)
         actions = [part for each in simulation._repeated for part in each._parts()] if simulation else []
         with undone_on_error([*simulation._parts(), *actions] if simulation else network.modules()):
+            if into is not None:
+                fit_to(facts["network"], network, path)
             fill(network, _under("network.", tensors), facts["synapses"])
             if not is_simulation:
                 return network
@@ -94,10 +99,22 @@ def load_stored(
             return simulation
     except InputError:
         raise
-    except (AttributeError, IndexError, KeyError, TypeError, ValueError, RuntimeError):
+    except (AttributeError, IndexError, KeyError, TypeError, ValueError, RuntimeError) as error:
+        if out_of_memory(error):
+            raise
         if into is None:
             raise damaged from None
         raise InputError(f"The models of `into` have other variables than {path}. Build it as it was saved.") from None
+
+
+def _migrate_version_1(facts: dict[str, Any]) -> None:
+    """Changes the description into that of version 2. Its arrays are lists and a user's models are texts, which do."""
+    for action in facts.get("every", []):
+        name, settings = action["name"], action["settings"]
+        action |= {"marks": None, "hints": [], "can_be_rebuilt": settings is not None}
+        if settings is not None:
+            is_rule = name == "TagAndCapture"
+            action["settings"] = {"config": settings} if is_rule else {"model": name, "settings": settings}
 
 
 def _under(prefix: str, tensors: Mapping[str, Tensor]) -> dict[str, Tensor]:
@@ -126,7 +143,9 @@ def _restore(simulation: Simulation, tensors: Mapping[str, Tensor], facts: Mappi
     _copy(tensors["spike_counts"], torch.from_numpy(live.spike_counts))
     live.recent = _checked_spikes(tensors, live)
 
-    saved = [SavedAction(each, _under(f"every.{number}.", tensors)) for number, each in enumerate(facts["every"])]
+    # These may wait for long, so they must not keep the file mapped.
+    copies = {name: values.clone() for name, values in _under("every.", tensors).items()}
+    saved = [SavedAction(each, _under(f"{number}.", copies)) for number, each in enumerate(facts["every"])]
     _restore_actions(simulation, saved, int(facts["ever_repeated"]))
 
 
@@ -152,7 +171,9 @@ def _restore_actions(simulation: Simulation, saved: list[SavedAction], ever_repe
     simulation._saved_actions = unclaimed = SavedActions(saved, simulation.network.step_ms)
     simulation._repeated = [each for each in simulation._repeated if not each._is_stopped]
     for action in simulation._repeated:
-        action._begin(action.what, action._period, simulation._live, simulation._ever_repeated)
+        interval_ms = action._live.time.ms(action._period)  # the step may have become the file's
+        period = whole_steps(f"The interval of {action._name()}", interval_ms, simulation.network.step_ms)
+        action._begin(action.what, period, simulation._live, simulation._ever_repeated)
         if not unclaimed.resume(action, []):
             simulation._ever_repeated += 1
     simulation._repeated.sort(key=lambda action: action._number)

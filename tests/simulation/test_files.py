@@ -62,7 +62,7 @@ def test_a_function_can_save_and_is_missed_if_it_is_not_given_again(tmp_path):
     with warnings.catch_warnings(action="error"):
         loaded.run(70, INPUTS)
     assert_identical(everything(loaded), everything(simulation))
-    with pytest.warns(UserWarning, match="rewire_and_save every 50 ms"):
+    with pytest.raises(st.InputError, match="rewire_and_save every 50 ms"):
         st.load(tmp_path / "50").run(1)
 
 
@@ -103,11 +103,11 @@ def test_own_models_load_into_a_network_with_any_synapses(tmp_path):
     assert st.load(tmp_path / "file", into=theirs) is theirs
     assert_identical(theirs.state_dict(), network.state_dict())
     theirs.populations["a"].soma = st.LIF(tau_ms=7)
-    with pytest.warns(UserWarning, match="populations.a.soma.settings.tau_ms is 20"):
+    with pytest.raises(st.InputError, match=r"populations\.a\.soma\.settings\.tau_ms is 20"):
         st.load(tmp_path / "file", into=theirs)
 
 
-def rewritten(path, change, version="1"):
+def rewritten(path, change, version="2"):
     tensors, facts = read_tensors(path, st.InputError())
     change(tensors, facts)
     write_tensors(path, tensors, facts, kind="simulation", simulation_format_version=version)
@@ -121,7 +121,7 @@ def flip_last_byte(path):
 FAULTS = {
     "cut short": lambda path: path.write_bytes(path.read_bytes()[:-100]),
     "or damaged": flip_last_byte,
-    "Upgrade": lambda path: rewritten(path, lambda *_: None, version="2"),
+    "Upgrade": lambda path: rewritten(path, lambda *_: None, version="3"),
     "populations.cells.cells is 11": lambda path: rewritten(
         path, lambda _, facts: facts["network"]["populations"][0].update(cells=11)
     ),

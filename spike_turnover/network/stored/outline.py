@@ -1,23 +1,16 @@
 """A network's parts and settings as plain data, for a file. The library's models can be built again from that."""
 
-import json
-import re
-import warnings
 from collections.abc import Mapping
-from contextlib import suppress
 from functools import partial
-from importlib import import_module
 from typing import Any
 
 import numpy as np
 import torch
-from pydantic import BaseModel
 from torch import Tensor
 
 from ...config import CalciumConfig, CellConfig
 from ...equations.model import Model, Models
 from ...equations.varying import Varying
-from ...models.cable import channels
 from ...support.errors import InputError
 from ..dendrites import Dendrites
 from ..network import Network
@@ -25,54 +18,10 @@ from ..population import Population
 from ..somas import Somas
 from ..synapses import Synapses
 from ..tree import Tree
+from .settings import differences, needs_code, plain, revived
 
-_PACKAGE = __name__.partition(".")[0]
-# In these, a network may differ from the one that was saved and still take its state.
-_SETTINGS = ("settings", "text", "gain_mv", "redraw_delay_ms", "config.", "calcium.", "rest_mv", "link_ns")
 # A projection has these in a file only if it uses them.
 _OPTIONAL = ("into", "third", "rest_mv")
-
-
-def _library_model(name: str) -> type[Model] | None:
-    package = import_module(_PACKAGE)
-    kind = getattr(package, name) if name in package.__all__ else getattr(channels, name, None)
-    return kind if isinstance(kind, type) and issubclass(kind, Model) else None
-
-
-def _of_model(model: Model | None) -> dict[str, Any] | None:
-    """A user's model has its text in place of settings."""
-    if model is None:
-        return None
-    name = type(model).__name__
-    if _library_model(name) is type(model):
-        stored = json.loads(json.dumps({"model": name, "settings": {key: _plain(x) for key, x in model}}))
-        with suppress(InputError):
-            if _model_of(stored, None) == model:
-                return dict(stored)
-    return {"model": name, "text": re.sub(r" at 0x[0-9a-fA-F]+", "", repr(model))}
-
-
-def _plain(setting: Any) -> Any:
-    if isinstance(setting, Models):
-        return {"models": [{"name": name, **(_of_model(model) or {})} for name, model in setting.items()]}
-    if isinstance(setting, np.ndarray):
-        return {"array": setting.tolist()}
-    return setting.model_dump() if isinstance(setting, BaseModel) else setting
-
-
-def _model_of(stored: Mapping[str, Any] | None, origin: object) -> Any:
-    if stored is None:
-        return None
-    kind = _library_model(stored["model"]) if "settings" in stored else None
-    if kind is None:
-        raise _needs_code(stored["model"], origin)
-    settings = dict(stored["settings"])
-    for name, value in settings.items():
-        if isinstance(value, dict) and "models" in value:
-            settings[name] = {each["name"]: _model_of(each, origin) for each in value["models"]}
-        elif isinstance(value, dict) and "array" in value:
-            settings[name] = Varying.frozen(np.array(value["array"], float))
-    return kind(**settings)
 
 
 def _without_synapses(model: Model) -> Model:
@@ -81,6 +30,10 @@ def _without_synapses(model: Model) -> Model:
 
 
 def outline_of(network: Network) -> dict[str, Any]:
+    return dict(plain(_parts_of(network)))
+
+
+def _parts_of(network: Network) -> dict[str, Any]:
     """Lists keep the order of the populations and the projections, on which results depend."""
     ours = (Network, Population, Somas, Dendrites, Synapses)
     kinds = [type(each) for each in network.modules() if isinstance(each, ours)]
@@ -92,9 +45,9 @@ def outline_of(network: Network) -> dict[str, Any]:
                 "name": name,
                 "cells": int(each.cells),
                 "branches": int(each.branches),
-                "config": each.config and each.config.model_dump(mode="json"),
-                "soma": _of_model(each.somas.own_model),
-                "branch": _of_model(each.dendrites.own_model if each.dendrites else None),
+                "config": each.config,
+                "soma": each.somas.own_model,
+                "branch": each.dendrites.own_model if each.dendrites else None,
                 **({"tree": each.tree._as_lists()} if each.tree else {}),
             }
             for name, each in network.populations.items()
@@ -108,10 +61,10 @@ def outline_of(network: Network) -> dict[str, Any]:
                 "plastic": bool(each._plastic),
                 "gain_mv": None if each.gain_mv is None else float(each.gain_mv),
                 "redraw_delay_ms": each.redraw_delay_ms and [float(x) for x in each.redraw_delay_ms],
-                "calcium": each.calcium and each.calcium.model_dump(mode="json"),
-                "receptor": _of_model(each.receptor),
-                "plasticity": [_of_model(_without_synapses(model)) for model in each.plasticity],
-                **{key: _text_or_number(getattr(each, key)) for key in _OPTIONAL if getattr(each, key) is not None},
+                "calcium": each.calcium,
+                "receptor": each.receptor,
+                "plasticity": [_without_synapses(model) for model in each.plasticity],
+                **{key: getattr(each, key) for key in _OPTIONAL if getattr(each, key) is not None},
             }
             for name, each in network.projections.items()
         ],
@@ -119,22 +72,11 @@ def outline_of(network: Network) -> dict[str, Any]:
     }
 
 
-def _text_or_number(value: Any) -> str | float:
-    return value if isinstance(value, str) else float(value)
-
-
-def _needs_code(name: str, origin: object) -> InputError:
-    return InputError(
-        f"{origin} uses {name}, which is not the library's. A file holds no code: build that network again, with any "
-        "synapses, and pass it or its Simulation as `into`."
-    )
-
-
 def rebuilt(outline: Mapping[str, Any], origin: object) -> Network:
     """The network with no synapses."""
-    model = partial(_model_of, origin=origin)
+    model = partial(revived, origin=origin)
     for name in outline["own_classes"]:
-        raise _needs_code(name, origin)
+        raise needs_code(name, origin)
     populations = {
         each["name"]: Population(
             each["cells"],
@@ -169,30 +111,15 @@ def rebuilt(outline: Mapping[str, Any], origin: object) -> Network:
     return Network(inputs, populations, projections, step_ms=outline["step_ms"])
 
 
-def require_alike(stored: Mapping[str, Any], network: Network, origin: object) -> None:
-    """Refuses a network with other parts than the stored one, and warns of other settings."""
-    theirs, ours = _flat(stored), _flat(outline_of(network))
-    differing = [key for key in {**theirs, **ours} if theirs.get(key) != ours.get(key)]
-
-    def difference(key: str) -> str:
-        return f"{key} is {theirs.get(key, 'absent')} in {origin}, and {ours.get(key, 'absent')} in `into`"
-
-    for key in differing:
-        if not any(f".{word}" in key for word in _SETTINGS):
-            raise InputError(f"The networks do not match: {difference(key)}. Build it as it was saved.")
-    if differing:
-        warnings.warn(f"A setting differs, and that of `into` counts: {difference(differing[0])}.", stacklevel=4)
-
-
-def _flat(value: Any, key: str = "") -> dict[str, Any]:
-    if isinstance(value, Mapping):
-        parts = dict(value)
-    elif isinstance(value, list) and value and isinstance(value[0], Mapping):
-        parts = {each.get("name", place): each for place, each in enumerate(value)}
-        parts = {"order": [each["name"] for each in value if "name" in each]} | parts
-    else:
-        return {key: value}
-    return {inner: x for name, part in parts.items() for inner, x in _flat(part, f"{key}.{name}".lstrip(".")).items()}
+def fit_to(stored: Mapping[str, Any], network: Network, origin: object) -> None:
+    """Gives the network the stored step, unless it names its own. Refuses any other part or setting that differs."""
+    if not network._has_own_step:
+        network.step_ms = stored["step_ms"]
+    for key, theirs, ours in differences(stored, _parts_of(network), ""):
+        raise InputError(
+            f"The networks do not match: {key} is {theirs} in {origin}, and {ours} in `into`. Build it as it was "
+            "saved, and make any change after loading."
+        )
 
 
 def contents_of(network: Network) -> tuple[dict[str, Tensor], dict[str, Any]]:
@@ -203,9 +130,7 @@ def contents_of(network: Network) -> tuple[dict[str, Tensor], dict[str, Any]]:
         if each._id_of is not None:
             tensors[f"ids.{name}"] = each.source.new_tensor(each._ids())
         for place, model in enumerate(each.plasticity):
-            tensors |= {
-                f"settings.{name}.{place}.{key}": torch.tensor(np.array(x)) for key, x in model._arrays().items()
-            }
+            tensors |= _arrays_in(model, f"settings.{name}.{place}.")
     return tensors, facts
 
 
@@ -227,8 +152,25 @@ def fill(network: Network, tensors: Mapping[str, Tensor], facts: Mapping[str, An
     network.check()
 
 
-def _with_stored(model: Model, prefix: str, tensors: Mapping[str, Tensor]) -> Any:
-    arrays = {
-        key.removeprefix(prefix): Varying.frozen(x.numpy()) for key, x in tensors.items() if key.startswith(prefix)
-    }
-    return model.replace(**arrays) if arrays else model
+def _arrays_in(setting: Any, prefix: str) -> dict[str, Tensor]:
+    """Those of a model and of the models within it."""
+    arrays = {}
+    for name, value in dict(setting).items():
+        if isinstance(value, Varying):
+            arrays[prefix + name] = torch.tensor(np.asarray(value))
+        elif isinstance(value, Model | Models):
+            arrays |= _arrays_in(value, f"{prefix}{name}.")
+    return arrays
+
+
+def _with_stored(setting: Any, prefix: str, tensors: Mapping[str, Tensor]) -> Any:
+    """The model, or the models, with the arrays that `_arrays_in` gave."""
+    changed: dict[str, Any] = {}
+    for name, value in dict(setting).items():
+        if prefix + name in tensors:
+            changed[name] = Varying.frozen(tensors[prefix + name].numpy())
+        elif isinstance(value, Model | Models) and any(key.startswith(f"{prefix}{name}.") for key in tensors):
+            changed[name] = _with_stored(value, f"{prefix}{name}.", tensors)
+    if not changed:
+        return setting
+    return Models(setting | changed) if isinstance(setting, Models) else setting.replace(**changed)
