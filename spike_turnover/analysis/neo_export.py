@@ -1,7 +1,7 @@
 """Recordings as Neo objects, for Elephant and the other tools of electrophysiology."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,6 +9,23 @@ from ..support.errors import require_extra
 
 # By the last word of a variable's name.
 _UNITS = {"mv": "mV", "pa": "pA", "ns": "nS", "ms": "ms", "hz": "Hz", "micromolar": "uM"}
+
+
+class Beginning(NamedTuple):
+    """What comes before a trace's first sample."""
+
+    time_ms: float
+    """The last time of sampling that is not after the run's start."""
+    every_ms: float
+    values: np.ndarray
+    """Those at the run's start, [1, columns]."""
+
+
+def _unit_of(variable: str) -> str:
+    above, is_a_ratio, below = variable.rpartition(".")[2].rpartition("_per_")
+    if is_a_ratio:
+        return f"{_unit_of(above)}/{_UNITS[below]}" if below in _UNITS else "dimensionless"
+    return _UNITS.get(below.rpartition("_")[2], "dimensionless") if "_" in below else "dimensionless"
 
 
 def to_block(trials: Iterable[Any]) -> Any:
@@ -39,7 +56,7 @@ def continuous_block(
     spikes: Mapping[str, Any],
     cells: Mapping[str, np.ndarray],
     traces: Mapping[str, Any],
-    sample_ms: Mapping[str, float],
+    beginnings: Mapping[str, Beginning],
     span_ms: tuple[float, float],
 ) -> Any:
     """A simulation's tables. `cells` has those of each group that were recorded, whether they fired or not."""
@@ -56,13 +73,15 @@ def continuous_block(
             trains.append(neo.SpikeTrain(times, **span, name=f"{group} {cell}", population=group, cell=cell))
     segment.spiketrains.extend(trains)
     for key, table in traces.items():
-        if table.size:
+        if len(table.columns):
+            first = beginnings[key]
             signal = neo.AnalogSignal(
-                table.to_numpy(copy=True),
-                units=_UNITS.get(key.rpartition("_")[2], "dimensionless"),
-                t_start=table.index[0] * ms,
-                sampling_period=sample_ms[key] * ms,
+                np.concatenate([first.values, table.to_numpy()]),
+                units=_unit_of(key),
+                t_start=first.time_ms * ms,
+                sampling_period=first.every_ms * ms,
                 name=key,
+                first_sample_taken=span["t_start"],
                 array_annotations={table.columns.name: table.columns.to_numpy()},
             )
             segment.analogsignals.append(signal)

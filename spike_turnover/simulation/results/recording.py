@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ...analysis.neo_export import Beginning
 from ...engines.description import Description
 from ...engines.job import Sampling
 from ...engines.live.state import LiveState, Spikes
 from ...engines.probes import checked_numbers
 from ...support.errors import InputError, suggest
-from ...support.memory import require_memory
+from ...support.memory import require_more_memory
 from ..durations import next_multiple, whole_steps
 from ..variables import readers_of
 from .result import Recorded, Result
@@ -35,10 +36,12 @@ class _Trace:
     def __init__(self, key: str, chosen: Any, every: int, live: LiveState) -> None:
         self.key, self.every, self._live = key, every, live
         self._owner, self._part, _ = key.split(".")
-        numbers = checked_numbers(key, chosen, {key: len(readers_of(live)[key]())})
+        now = readers_of(live)[key]()
+        numbers = checked_numbers(key, chosen, {key: len(now)})
         self._takes_all = chosen is None
         self.places, self.columns = numbers, self._ids()[numbers] if self._part == "synapse" else numbers
         self._followed = self.columns
+        self._at_start = _Piece(live.time.step // every, self.columns, now.cpu().numpy()[None, numbers])
         self._pieces: list[_Piece] = []
         self._samples = 0
 
@@ -62,6 +65,9 @@ class _Trace:
     def bytes_with(self, more_samples: int) -> int:
         return (self._samples + more_samples) * (len(self._followed) * _BYTES_PER_VALUE + _BYTES_PER_SAMPLE)
 
+    def held_bytes(self) -> int:
+        return self._samples * len(self._followed) * _BYTES_PER_VALUE // 2
+
     def add(self, first_step: int, end_step: int, values: np.ndarray | None) -> None:
         """Without `values` from an engine, the variable has been as it is now all through these steps."""
         if not (samples := end_step // self.every - first_step // self.every):
@@ -73,9 +79,23 @@ class _Trace:
         self._samples += samples
 
     def table(self) -> pd.DataFrame:
-        dtype = np.result_type(np.float32, *{piece.values.dtype for piece in self._pieces})
-        values, row = np.full((self._samples, len(self._followed)), np.nan, dtype), 0
-        for piece in self._pieces:
+        first_sample = self._at_start.first_sample + 1
+        times = pd.Index(self._live.time.ms((first_sample + np.arange(self._samples)) * self.every), name="time_ms")
+        of_cells = self._part == "soma" or (self._part == "receptor" and self._receptors_are_on_somas())
+        label = "synapse" if self._part == "synapse" else "cell" if of_cells else "branch"
+        return pd.DataFrame(self._joined(self._pieces), times, pd.Index(self._followed, name=label), copy=False)
+
+    def beginning(self) -> Beginning:
+        time, first = self._live.time, self._at_start
+        return Beginning(
+            float(time.ms(first.first_sample * self.every)), float(time.ms(self.every)), self._joined([first])
+        )
+
+    def _joined(self, pieces: list[_Piece]) -> np.ndarray:
+        dtype = np.result_type(np.float32, *{piece.values.dtype for piece in pieces})
+        samples = sum(len(piece.values) for piece in pieces)
+        values, row = np.full((samples, len(self._followed)), np.nan, dtype), 0
+        for piece in pieces:
             rows, row = slice(row, row + len(piece.values)), row + len(piece.values)
             if np.array_equal(piece.columns, self._followed):
                 values[rows] = piece.values
@@ -83,11 +103,7 @@ class _Trace:
                 values[rows, self._followed.searchsorted(piece.columns)] = piece.values
             else:
                 values[rows, np.isin(self._followed, piece.columns)] = piece.values
-        first_sample = self._pieces[0].first_sample if self._pieces else 0
-        times = pd.Index(self._live.time.ms((first_sample + np.arange(self._samples)) * self.every), name="time_ms")
-        of_cells = self._part == "soma" or (self._part == "receptor" and self._receptors_are_on_somas())
-        label = "synapse" if self._part == "synapse" else "cell" if of_cells else "branch"
-        return pd.DataFrame(values, times, pd.Index(self._followed, name=label), copy=False)
+        return values
 
     def _receptors_are_on_somas(self) -> bool:
         return self._live.network.site_of(self._live.synapses[self._owner].synapses) == "soma"
@@ -160,7 +176,8 @@ class Recording:
         spikes = sum(each.count for each in self._spikes.values())
         needed_bytes = sum(traces) + spikes * _BYTES_PER_SPIKE
         if needed_bytes > self._granted_bytes + _ASKED_EVERY_BYTES:
-            require_memory(needed_bytes, "This recording", _LESS)
+            held_bytes = sum(each.held_bytes() for each in self._traces.values())
+            require_more_memory(needed_bytes - held_bytes, "this recording", _LESS)
             self._granted_bytes = needed_bytes
 
     def follow_edits(self) -> None:
@@ -215,7 +232,7 @@ class Recording:
             start_ms=float(time.ms(self._first_step)),
             end_ms=float(time.ms(time.step)),
             _cells={name: each.cells for name, each in self._spikes.items()},
-            _sample_ms={key: each.every * time.step_ms for key, each in self._traces.items()},
+            _beginnings={key: each.beginning() for key, each in self._traces.items()},
             _weights={name: each.weight.cpu().numpy().copy() for name, each in plastic.items()},
             _synapses={name: len(each) for name, each in live.network.projections.items()},
         )

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import numpy as np
 import pandas as pd
 
+from ...analysis.neo_export import Beginning, continuous_block
 from ...support.errors import InputError
 
 if TYPE_CHECKING:
@@ -54,7 +55,7 @@ class Result:
     end_ms: float
     """The time at which it ended."""
     _cells: dict[str, np.ndarray] = field(default_factory=dict)
-    _sample_ms: dict[str, float] = field(default_factory=dict)
+    _beginnings: dict[str, Beginning] = field(default_factory=dict)
     # As the run ended: the plastic weights, and the number of synapses in each projection.
     _weights: dict[str, np.ndarray] = field(default_factory=dict)
     _synapses: dict[str, int] = field(default_factory=dict)
@@ -100,10 +101,12 @@ class Result:
     def to_neo(self) -> Any:
         """The spikes and the traces, for analysis with Neo and Elephant. It needs the `neo` extra.
 
+        Elephant needs signals that cover the spike trains. So each has one sample more than its trace, before the
+        others, with the values at which the run began. If the run began between two times of sampling, that sample
+        stands at the earlier one, and the signal's annotation `first_sample_taken` has the run's start.
+
         Returns:
             A `neo.Block` with one segment. That has a spike train for each recorded cell, and a signal for each
             variable, with the unit that the variable's name ends in.
         """
-        from ...analysis.neo_export import continuous_block
-
-        return continuous_block(self.spikes, self._cells, self.traces, self._sample_ms, (self.start_ms, self.end_ms))
+        return continuous_block(self.spikes, self._cells, self.traces, self._beginnings, (self.start_ms, self.end_ms))
