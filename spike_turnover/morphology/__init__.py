@@ -1,1 +1,1 @@
-"""Trees of compartments, and the SWC and GENESIS files that hold them."""
+"""Trees of compartments, and the SWC, Neurolucida and GENESIS files that hold them."""

@@ -3,6 +3,7 @@
 An SWC file does not say which of the two its soma points are, so their shape decides.
 """
 
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -45,6 +46,7 @@ def soma_of_outline(path: Path, points_um: np.ndarray) -> tuple[float, np.ndarra
     if gap_um <= _WIDEST_GAP * sum(drawn_um) and _LEAST_FILL < fill < _MOST_FILL:
         enclosed_um2, centre_um = _area_and_centre(_smooth_ring(flat_um))
         # A convex body's surface is four times its mean shadow (Cauchy), and the outline is the one shadow known.
+        print(f"note: {path}: read the soma as the outline of a body of {4 * enclosed_um2:.0f} µm².", file=sys.stderr)
         return 4 * enclosed_um2, middle_um + centre_um @ axes[:2]
     if fill >= _MOST_FILL or (radius < _THIN_RADIUS and width > _BROAD_WIDTH):
         raise InputError(

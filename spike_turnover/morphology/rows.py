@@ -1,4 +1,4 @@
-"""Checks that the readers of both formats share."""
+"""Checks that the readers of all formats share."""
 
 from pathlib import Path
 

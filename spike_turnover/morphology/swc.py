@@ -1,21 +1,20 @@
 """Morphologies from SWC files."""
 
 import math
-import sys
 from collections import defaultdict
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..config.models.cable import CableNeuronConfig
-from ..support.errors import InputError, require_extra
+from ..support.errors import InputError
 from .outline import soma_of_outline
 from .rows import check_soma, numbers_of
+from .sections import cell_of_sections, load_morphio, note_axon
 from .tree import Morphology
 
 _SOMA, _AXON, _DENDRITE = 1, 2, 3
-_MOST_COMPARTMENTS = 100_000
 
 
 class _Point(NamedTuple):
@@ -39,11 +38,30 @@ def _points(path: Path, lines: list[str]) -> dict[int, _Point]:
     return points
 
 
+def _rooted_at_soma(path: Path, points: dict[int, _Point]) -> dict[int, _Point]:
+    """A tracing may begin at any tip. Then the links on the way from the soma to that tip are turned round."""
+    soma = sorted(name for name, point in points.items() if point.kind == _SOMA)
+    if not soma:
+        raise InputError(f"{path} has no soma. Give the point at its centre the type 1, and the soma's radius.")
+    if any(points[name].parent < 0 for name in soma):
+        return points
+    turned: dict[int, _Point] = {}
+    name, child = soma[0], -1
+    while name >= 0:
+        if name in turned or name not in points:
+            cause = "its own descendant" if name in turned else "not in the file"
+            raise InputError(
+                f"{path}, line {points[child].line}: point {child} has the parent {name}, which is {cause}. "
+                "Give the root of the tree the parent -1."
+            )
+        turned[name] = points[name]._replace(parent=child)
+        name, child = points[name].parent, name
+    return points | turned
+
+
 def _without_axon(path: Path, points: dict[int, _Point]) -> dict[int, _Point]:
     """Checks that the rest is one tree. MorphIO alone would drop a loop in silence, and join a loose branch."""
     roots = [name for name, point in points.items() if point.parent < 0 and point.kind == _SOMA]
-    if not roots:
-        raise InputError(f"{path} has no soma at its root. Give one point type 1 and parent -1.")
     children = defaultdict(list)
     for name, point in points.items():
         children[point.parent].append(name)
@@ -68,8 +86,7 @@ def _without_axon(path: Path, points: dict[int, _Point]) -> dict[int, _Point]:
             cause = f"has the parent {parent}, which is not in the file"
         raise InputError(f"{path}, line {points[name].line}: point {name} {cause}. Join it to the soma or a dendrite.")
     _require_radii(path, {name: point for name, point in kept.items() if point.kind != _SOMA})
-    if axon := len(points) - len(kept):
-        print(f"note: {path}: left out {axon} points of axon, since the model has none.", file=sys.stderr)
+    note_axon(path, len(points) - len(kept))
     return kept
 
 
@@ -85,18 +102,27 @@ def _soma(path: Path, points: dict[int, _Point]) -> tuple[float, np.ndarray, set
     root, *others = soma.values()
     for point in others:
         if point.parent not in soma:
-            raise InputError(f"{path}, line {point.line}: a soma point follows a dendrite. Give it a soma as parent.")
+            raise InputError(
+                f"{path}, line {point.line}: a dendrite lies between this point of the soma and the one on line "
+                f"{root.line}. Give the type 1 only to the points of one soma."
+            )
     if outline := soma_of_outline(path, np.array([soma[name].sizes_um for name in _in_drawn_order(soma)])):
-        area_um2, centre_um = outline
-        print(f"note: {path}: read the soma as the outline of a body of {area_um2:.0f} µm².", file=sys.stderr)
-        return area_um2, centre_um, set()
+        return *outline, set()
     _require_radii(path, soma)
     # MorphIO joins the cones in the order of the rows, which gives a wrong area when those are unsorted.
     cones_um2 = sum(_cone_um2(point, soma[point.parent]) for point in others)
     centre_um = np.mean([point.sizes_um[:3] for point in soma.values()], axis=0)
-    # The end of a chain of soma points is on its surface, so a dendrite from there begins there, as in NEURON.
-    chain_ends = soma.keys() - {point.parent for point in others} if len(soma) > 3 else set()
+    chain_ends = _chain_ends(soma, centre_um) if len(soma) > 3 else set()
     return cones_um2 or 4 * np.pi * root.sizes_um[3] ** 2, centre_um, chain_ends
+
+
+def _chain_ends(soma: dict[int, _Point], centre_um: np.ndarray) -> set[int]:
+    """They are on the soma's surface, so a dendrite from one begins there, as in NEURON. The root may be one too."""
+    root, parents = next(iter(soma)), {point.parent for point in soma.values()}
+    children = [point for point in soma.values() if point.parent == root]
+    root_um, next_um = (math.dist(point.sizes_um[:3], centre_um) for point in (soma[root], children[0]))
+    is_root_an_end = len(children) == 1 and root_um > next_um
+    return soma.keys() - parents | ({root} if is_root_an_end else set())
 
 
 def _cone_um2(point: _Point, other: _Point) -> float:
@@ -122,13 +148,11 @@ def _in_drawn_order(soma: dict[int, _Point]) -> list[int]:
 
 
 def read_swc(path: Path, text: str, config: CableNeuronConfig) -> Morphology:
-    require_extra("studies", "morphio")
-    import morphio
-
-    points = _without_axon(path, _points(path, text.split("\n")))
+    morphio = load_morphio()
+    points = _without_axon(path, _rooted_at_soma(path, _points(path, text.split("\n"))))
     soma_um2, centre_um, chain_ends = _soma(path, points)
     check_soma(path, soma_um2)
-    width_um, rows = math.sqrt(soma_um2 / np.pi), [f"1 {_SOMA} 0 0 0 1 -1"]
+    rows = [f"1 {_SOMA} 0 0 0 1 -1"]
     renamed = {name: 1 if point.kind == _SOMA else place for place, (name, point) in enumerate(points.items(), 1)}
 
     def add(name: int, place_um: list[float], radius_um: float, parent: int) -> None:
@@ -142,44 +166,4 @@ def read_swc(path: Path, text: str, config: CableNeuronConfig) -> Morphology:
                 add(parent, points[point.parent].sizes_um[:3], point.sizes_um[3], 1)
             add(renamed[name], point.sizes_um[:3], point.sizes_um[3], parent)
     cell = morphio.Morphology("\n".join(rows) + "\n", "swc", warning_handler=morphio.WarningHandlerCollector())
-    compartments: list[tuple[Any, ...]] = [(-1, width_um, soma_um2, [2 / np.pi / width_um] * 2, *np.zeros((2, 3)))]
-    last: dict[int, int] = {}
-    for section in cell.iter():
-        parent = 0 if section.is_root else last[section.parent.id]
-        for piece in _merged(path, section.points.astype(float), section.diameters.astype(float), config):
-            compartments.append((parent, *piece))
-            parent = len(compartments) - 1
-        last[section.id] = parent
-        _check_count(path, len(compartments))
-    return Morphology(*map(np.array, zip(*compartments, strict=True)))
-
-
-def _check_count(path: Path, compartments: float) -> None:
-    if compartments > _MOST_COMPARTMENTS:
-        raise InputError(
-            f"{path} needs over {_MOST_COMPARTMENTS:,} compartments. Give lengths in µm, or raise "
-            "cell.compartment_lambdas."
-        )
-
-
-def _merged(path: Path, points_um: np.ndarray, diameter_um: np.ndarray, config: CableNeuronConfig) -> list[Any]:
-    """Equally long compartments of an unbranched section, which keep the area and the resistance of its cones."""
-    piece_um = np.linalg.norm(np.diff(points_um, axis=0), axis=1)
-    along_um = np.append(0, piece_um.cumsum())
-    if not along_um[-1]:
-        return []
-    rc_ms_per_um = config.axial_gigaohm_um * config.capacitance_pf_per_um2
-    lambda_um = np.sqrt((diameter_um[1:] + diameter_um[:-1]) / 2 / (4 * np.pi * config.lambda_hz / 1000 * rc_ms_per_um))
-    count = math.ceil(np.sum(piece_um / lambda_um) / config.compartment_lambdas)
-    _check_count(path, count)
-    halves_um = np.linspace(0, along_um[-1], 2 * count + 1)
-    cuts_um = np.union1d(along_um, halves_um)
-    # Each cut piece lies within one cone of the file, so a jump in diameter at a repeated point stays a jump.
-    cone, cut_um = np.searchsorted(along_um, cuts_um[:-1], "right") - 1, np.diff(cuts_um)
-    slope = np.diff(diameter_um)[cone] / piece_um[cone]
-    near_um = diameter_um[cone] + slope * (cuts_um[:-1] - along_um[cone])
-    far_um, half = near_um + slope * cut_um, np.searchsorted(halves_um, cuts_um[:-1], "right") - 1
-    area_um2 = np.bincount(half // 2, np.pi * (near_um + far_um) / 2 * cut_um * np.hypot(1, slope / 2))
-    halves_per_um = np.bincount(half, 4 * cut_um / (np.pi * near_um * far_um)).reshape(count, 2)
-    ends_um = np.column_stack([np.interp(halves_um[::2], along_um, axis) for axis in points_um.T])
-    return list(zip([along_um[-1] / count] * count, area_um2, halves_per_um, ends_um[:-1], ends_um[1:], strict=True))
+    return cell_of_sections(path, soma_um2, cell.iter(), np.zeros(3), config)
