@@ -16,6 +16,7 @@ from .actions.repeated import OfRule, Repeated
 from .backup import undone_on_error
 from .durations import next_multiple
 from .inputs.drive import Drive
+from .limits import spoiled_if_memory_runs_out
 from .pacing import uninterrupted
 from .results.recording import Recording
 
@@ -69,7 +70,7 @@ class Run:
         )
         try:
             move_on = self._simulation._engine._stretch(live, job, inputs)
-            with uninterrupted():
+            with uninterrupted(), spoiled_if_memory_runs_out(live):
                 spikes, traces = move_on()
                 self._recording.add(first_step, traces, spikes, inputs)
                 if self._time.step % _CATCH_UP_STEPS == 0:
@@ -86,7 +87,7 @@ class Run:
         try:
             while (first_step := time.step) < end:
                 stop = min(end, self._next_due_step(is_skipping=True), self._recording.next_sample_step())
-                with uninterrupted():
+                with uninterrupted(), spoiled_if_memory_runs_out(live):
                     live.jump(stop - first_step)
                     live.renew_copies()
                     self._recording.add(first_step, {})

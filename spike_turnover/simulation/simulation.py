@@ -16,11 +16,13 @@ from ..engines.description import Description
 from ..engines.live.state import LiveState
 from ..network import Network
 from ..support.errors import InputError
+from ..support.memory import refusing_lack_of_memory
 from ..support.seeding import generator
 from .actions.repeated import Repeated, repeated
 from .actions.saved import SavedActions
 from .durations import whole_steps
 from .inputs.drive import Drive
+from .limits import telling_lack_of_memory
 from .pacing import LateProgress, Pace, uninterrupted
 from .results.recording import Recording
 from .results.result import Result
@@ -55,6 +57,7 @@ class Simulation:
         1     31.0     1
     """
 
+    @refusing_lack_of_memory("Building the simulation", "Use fewer cells or synapses.")
     def __init__(self, network: Network, *, seed: int = 0, engine: str = "auto", threads: int | None = None) -> None:
         if not isinstance(network, Network):
             raise InputError(f"A Simulation takes a Network, and not a {type(network).__name__}. Build one first.")
@@ -135,6 +138,18 @@ class Simulation:
         self._repeated = sorted([*(each for each in others if not each._is_stopped), action], key=lambda x: x._number)
         return action
 
+    def go_on_without(self, name: str) -> None:
+        """After `load`, leaves out a function, rule or turnover that the saved simulation had.
+
+        A loaded simulation refuses to run until each of your own is either given to `every` again, or left out.
+
+        Args:
+            name: The name of the function or the class, as the refusal gives it. It stands for all of that name that
+                have not been given again.
+        """
+        self._saved_actions.drop(name, self._repeated)
+
+    @telling_lack_of_memory
     def run(
         self,
         duration_ms: float,
@@ -172,6 +187,7 @@ class Simulation:
         assert self.result
         return self.result
 
+    @telling_lack_of_memory
     def skip(
         self,
         duration_ms: float,
@@ -216,12 +232,13 @@ class Simulation:
         if self._is_running:
             raise InputError("A simulation cannot be run from within its own run. Return from the function instead.")
         self._require_sound()
+        self._saved_actions.require_none_missing()
 
     def _require_sound(self) -> None:
         if self._live.is_spoiled:
             raise InputError(
-                "This simulation stopped at a NaN or an infinity with a step half done, and cannot go on. "
-                "Load a saved one, or make a new Simulation."
+                "This simulation stopped with a step half done, at a NaN, an infinity or a lack of memory, and cannot "
+                "go on. Load a saved one, or make a new Simulation."
             )
 
     def _describe(self, users_code_ran: bool = True) -> Description:
@@ -255,7 +272,6 @@ class Simulation:
             except BaseException:
                 self._mode = mode_before
                 raise
-            self._saved_actions.warn_of_missing()
             self._is_running, self.result = True, None
             try:
                 recording.begin()

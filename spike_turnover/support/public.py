@@ -45,7 +45,7 @@ PUBLIC: dict[str, dict[str, str]] = {
         "by_distance": "",
     },
     "Simulations": {
-        "Simulation": "run skip every state network time_ms spike_counts rng result",
+        "Simulation": "run skip every go_on_without state network time_ms spike_counts rng result",
         "simulation.Result": "rate_hz plot to_neo",
         "simulation.Repeated": "stop what variables",
         "Poisson": "",

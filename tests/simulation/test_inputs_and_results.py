@@ -151,8 +151,8 @@ def test_a_result_gives_rates_neo_objects_and_a_figure():
     segment = result.to_neo().segments[0]
     assert [len(train) for train in segment.spiketrains] == counts.tolist()
     voltage, weights = segment.analogsignals
-    assert (str(voltage.dimensionality), voltage.shape) == ("mV", (250, 1))
-    np.testing.assert_allclose(weights.times.rescale("ms").magnitude, [150, 200, 250, 300, 350])
+    assert (str(voltage.dimensionality), voltage.shape) == ("mV", (251, 1))
+    np.testing.assert_allclose(weights.times.rescale("ms").magnitude, [100, 150, 200, 250, 300, 350])
 
     figure = result.plot()
     assert len(figure.axes) == 6
