@@ -16,6 +16,7 @@ from .actions.repeated import Repeated
 from .backup import undone_on_error
 from .durations import next_multiple
 from .inputs.drive import Drive
+from .limits import spoiled_if_memory_runs_out
 from .pacing import uninterrupted
 from .rest import Drift, are_equal, can_rest, deadlines, stepped_values
 from .results.recording import Recording
@@ -88,7 +89,7 @@ class Run:
         )
         try:
             move_on = self._simulation._engine._stretch(live, job, inputs)
-            with uninterrupted():
+            with uninterrupted(), spoiled_if_memory_runs_out(live):
                 spikes, traces = move_on()
                 self._recording.add(first_step, traces, spikes, inputs)
                 if self._time.step % _CATCH_UP_STEPS == 0:
@@ -133,7 +134,7 @@ class Run:
         while (first_step := time.step) < end:
             due_step = min((each._next_step_at_rest() for each in self._active()), default=end)
             stop = min(end, due_step, self._recording.next_sample_step())
-            with uninterrupted():
+            with uninterrupted(), spoiled_if_memory_runs_out(live):
                 live.jump(stop - first_step, stops_clock)
                 live.renew_copies()
                 self._recording.add(first_step, {})
