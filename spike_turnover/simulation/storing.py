@@ -8,12 +8,15 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ..engines.live.delays import Late
 from ..engines.live.state import LiveState, Spikes
+from ..equations.precision import REMAINDER
 from ..network import Network
 from ..network.stored.outline import contents_of, fill, fit_to, outline_of, rebuilt
 from ..network.stored.tensor_files import read_tensors, write_tensors
 from ..support.errors import InputError, require_format
 from ..support.memory import out_of_memory
+from . import version_1
 from .actions.saved import SavedAction, SavedActions
 from .backup import undone_on_error
 from .durations import whole_steps
@@ -46,6 +49,10 @@ def _save_simulation(simulation: Simulation, path: Path) -> None:
             tensors[f"decayed_at.{name}.{side}"] = records.for_each_synapse(records.decayed_at)
         if each.born is not None:
             arrays[f"born.{name}"] = each.born
+        if each.delays.changed_at is not None:
+            arrays[f"delay_changed_at.{name}"] = each.delays.changed_at
+        if each.delays.late is not None:
+            arrays |= {f"late.{name}.{what}": values for what, values in each.delays.late._asdict().items()}
     tensors |= {name: torch.tensor(np.ascontiguousarray(values)) for name, values in arrays.items()}
 
     actions = [SavedAction.of(each) for each in simulation._repeated if not each._is_stopped]
@@ -87,15 +94,19 @@ def load_stored(
         raise InputError("A simulation cannot be loaded into from within its own run. Load it between two runs.")
     try:
         if version == "1":
-            _migrate_version_1(facts)
+            version_1.migrate_facts(facts)
         network = simulation.network if simulation else bare or rebuilt(facts["network"], path)
         actions = [part for each in simulation._repeated for part in each._parts()] if simulation else []
         with undone_on_error([*simulation._parts(), *actions] if simulation else network.modules()):
+            if version == "1":
+                version_1.migrate_network(network)
             if into is not None:
                 fit_to(facts["network"], network, path)
             fill(network, _under("network.", tensors), facts["synapses"])
             if not is_simulation:
                 return network
+            if version == "1":
+                version_1.migrate_variables(network, tensors)
             simulation = simulation or Simulation(network, engine=engine, threads=threads)
             _restore(simulation, tensors, facts)
             return simulation
@@ -107,16 +118,6 @@ def load_stored(
         if into is None:
             raise damaged from None
         raise InputError(f"The models of `into` have other variables than {path}. Build it as it was saved.") from None
-
-
-def _migrate_version_1(facts: dict[str, Any]) -> None:
-    """Changes the description into that of version 2. Its arrays are lists and a user's models are texts, which do."""
-    for action in facts.get("every", []):
-        name, settings = action["name"], action["settings"]
-        action |= {"marks": None, "hints": [], "can_be_rebuilt": settings is not None}
-        if settings is not None:
-            is_rule = name == "TagAndCapture"
-            action["settings"] = {"config": settings} if is_rule else {"model": name, "settings": settings}
 
 
 def _under(prefix: str, tensors: Mapping[str, Tensor]) -> dict[str, Tensor]:
@@ -131,6 +132,13 @@ def _restore(simulation: Simulation, tensors: Mapping[str, Tensor], facts: Mappi
     live.time.step, live.time.skipped = int(facts["step"]), int(facts["skipped_steps"])
     simulation._input_history = InputHistory.from_file(live.time, facts.get("inputs"), live.network.inputs)
 
+    for name, each in live.synapses.items():
+        if (key := f"delay_changed_at.{name}") in tensors:
+            each.delays.changed_at = _copy(tensors[key], torch.zeros(each.size, dtype=torch.int64)).numpy()
+        if f"late.{name}.step" in tensors:
+            each.delays.late = _checked_late(_under(f"late.{name}.", tensors), each.size)
+    simulation._fitted()  # since late spikes change how a projection keeps its variables
+
     variables, stored = dict(live.variables), _under("variable.", tensors)
     for name, each in live.synapses.items():
         for side, records in each.records.items():
@@ -142,7 +150,9 @@ def _restore(simulation: Simulation, tensors: Mapping[str, Tensor], facts: Mappi
         if f"born.{name}" in tensors:
             each.born = _copy(tensors[f"born.{name}"], torch.zeros(each.size, dtype=torch.int64)).numpy()
     for key in variables.keys() | stored.keys():
-        _copy(stored[key], variables[key])
+        # A float64 network has no remainders, nor has an older file.
+        if not key.endswith(REMAINDER) or (key in stored and key in variables):
+            _copy(stored[key], variables[key])
     _copy(tensors["spike_counts"], torch.from_numpy(live.spike_counts))
     live.recent = _checked_spikes(tensors, live)
 
@@ -166,6 +176,14 @@ def _checked_spikes(tensors: Mapping[str, Tensor], live: LiveState) -> Spikes:
     if not (is_in_order and ((step < live.time.step) & (source >= 0) & (source < sources)).all()):
         raise ValueError("impossible spikes")
     return Spikes(step, source)
+
+
+def _checked_late(tensors: Mapping[str, Tensor], synapses: int) -> Late:
+    step, synapse = (tensors[name].numpy().astype(np.int64) for name in Late._fields)
+    is_in_order = step.ndim == 1 and step.shape == synapse.shape and (np.diff(step) >= 0).all()
+    if not (is_in_order and ((synapse >= 0) & (synapse < synapses)).all()):
+        raise ValueError("impossible spikes")
+    return Late(step, synapse)
 
 
 def _restore_actions(simulation: Simulation, saved: list[SavedAction], ever_repeated: int) -> None:

@@ -21,7 +21,7 @@ _PACKAGE = __name__.partition(".")[0]
 _LONGEST_LIST = 64
 
 
-def _library_model(name: str) -> type[Model] | None:
+def library_model(name: str) -> type[Model] | None:
     package = import_module(_PACKAGE)
     kind = getattr(package, name) if name in package.__all__ else getattr(channels, name, None)
     return kind if isinstance(kind, type) and issubclass(kind, Model) else None
@@ -41,7 +41,7 @@ def plain(value: Any) -> Any:
         return value.model_dump(mode="json")
     if isinstance(value, BaseModel):
         name = type(value).__name__
-        return {"model": name, "settings": plain(dict(value)), "is_own": _library_model(name) is not type(value)}
+        return {"model": name, "settings": plain(dict(value)), "is_own": library_model(name) is not type(value)}
     if isinstance(value, Models):
         return {"models": [{"name": name, **plain(model)} for name, model in value.items()]}
     if isinstance(value, Mapping):
@@ -90,7 +90,7 @@ def revived(stored: Any, origin: object) -> Any:
     if "text" in stored or stored.get("is_own"):
         raise needs_code(stored.get("model") or stored["text"], origin)
     if "settings" in stored:
-        if (kind := _library_model(stored["model"])) is None:
+        if (kind := library_model(stored["model"])) is None:
             raise needs_code(stored["model"], origin)
         return kind(**{name: revived(each, origin) for name, each in stored["settings"].items()})
     if "models" in stored:
@@ -146,7 +146,7 @@ def _between_models(stored: Any, model: BaseModel, key: str) -> Iterator[tuple[s
         words_now = iter(_words_in(_text_of(model)))  # newer settings may stand between the stored ones
         if missing := [word for word in _words_in(stored["text"]) if word not in words_now]:
             yield key, f"a {name} with {missing[0]}", "one without"
-    elif stored.get("is_own", False) != (_library_model(name) is not type(model)):
+    elif stored.get("is_own", False) != (library_model(name) is not type(model)):
         own, librarys = f"your own {name}", f"the library's {name}"
         yield (key, own, librarys) if stored.get("is_own") else (key, librarys, own)
     else:
