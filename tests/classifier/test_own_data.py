@@ -137,7 +137,7 @@ def test_categories_and_unequal_classes_from_a_data_frame():
 
 def test_a_named_test_set_has_no_say_in_the_settings(tmp_path):
     x, y = load_iris(return_X_y=True)
-    for name, scale in (("train", 1), ("test", 1.001), ("odd", 100)):
+    for name, scale in (("train", 1), ("test", 1.03), ("odd", 100)):
         (tmp_path / f"{name}.npz").write_bytes(npz(X=x * scale, y=y))
     usual, odd = (
         own_data(tmp_path / "train.npz", test=tmp_path / name, settings={"stopping.max_trials": 100})

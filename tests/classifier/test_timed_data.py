@@ -87,8 +87,8 @@ def test_a_stopped_run_resumes_to_the_same_result(run, tmp_path, monkeypatch):
     config = st.load_config(run / "config.yaml")
     model = st.Classifier(config)
     next(model.training_steps(st.load_dataset(config)[0]))
-    st.save(model, copy / training.run_folder.CHECKPOINT)
     (copy / "metrics.json").unlink()
+    st.save(model, copy / training.run_folder.CHECKPOINT)
     assert main(["train", "--resume", "--out", str(copy)]) == 0
     assert (copy / "spike_counts.csv").read_text(encoding="utf-8") == (run / "spike_counts.csv").read_text(
         encoding="utf-8"

@@ -15,7 +15,10 @@ _LEAST_CORRELATION, _FALSE_MATCHES = 0.8, 0.005
 _SAMPLED_SERIES, _LEAST_MATCHED_SHARE = 50, 0.3
 _MOST_SAMPLES = 5_000_000
 # A smooth curve follows from its last two samples. A snippet is noise only if so much of it does not.
-_LEAST_ROUGHNESS = 0.5
+# It takes more to show that there are windows at all than to find the rest of them.
+_ROUGHNESS_THAT_SHOWS, _ROUGHNESS_THAT_LINKS = 0.5, 0.3
+# If the prediction leaves less than this share of a series, as of a pure tone, that is rounding and no noise.
+_LEAST_NOISE_SHARE = 1e-4
 
 
 def pairs_sharing_noise(series: list[np.ndarray], labels: np.ndarray) -> np.ndarray:
@@ -27,9 +30,10 @@ def pairs_sharing_noise(series: list[np.ndarray], labels: np.ndarray) -> np.ndar
         return none
     noise, labels = _noise_of([series[row].astype(float) for row in rows]), labels[rows]
     sample = evenly_spaced(len(rows), _SAMPLED_SERIES)
-    if len(np.unique(_matches(noise, labels, sample, samples)[0])) < _LEAST_MATCHED_SHARE * len(sample):
+    matched = _matches(noise, labels, sample, samples, _ROUGHNESS_THAT_SHOWS)[0]
+    if len(np.unique(matched)) < _LEAST_MATCHED_SHARE * len(sample):
         return none
-    return np.asarray(rows[_matches(noise, labels, np.arange(len(rows)), samples)])
+    return np.asarray(rows[_matches(noise, labels, np.arange(len(rows)), samples, _ROUGHNESS_THAT_LINKS)])
 
 
 def _noise_of(series: list[np.ndarray]) -> list[np.ndarray]:
@@ -37,18 +41,21 @@ def _noise_of(series: list[np.ndarray]) -> list[np.ndarray]:
     pasts = [sliding_window_view(each - each.mean(), _PREDICTING_SAMPLES + 1) for each in series]
     fitted = np.concatenate([pasts[row] for row in evenly_spaced(len(pasts), _MOST_FITTED_SERIES)])
     weights = np.linalg.lstsq(fitted[:, :-1], fitted[:, -1])[0]
-    left = (each[:, -1] - each[:, :-1] @ weights for each in pasts)
+    left = [each[:, -1] - each[:, :-1] @ weights for each in pasts]
+    left = [x * (x.std() > _LEAST_NOISE_SHARE * whole.std()) for x, whole in zip(left, series, strict=True)]
     return [each.clip(*np.quantile(each, [0.05, 0.95])) for each in left]
 
 
-def _matches(noise: list[np.ndarray], labels: np.ndarray, rows: np.ndarray, samples: int) -> np.ndarray:
+def _matches(
+    noise: list[np.ndarray], labels: np.ndarray, rows: np.ndarray, samples: int, roughness: float
+) -> np.ndarray:
     """[2, pairs]: one of the rows, and a series that holds one of its snippets at another place."""
     rows = rows.repeat(2)
     # The snippets lie near the two ends, but clear of them, as filters disturb those.
     lengths = np.array([len(noise[row]) for row in rows])
     starts = np.where(np.arange(len(rows)) % 2, lengths - lengths // 16 - samples, lengths // 16)
     snippets = _unit_length(np.array([noise[row][k : k + samples] for row, k in zip(rows, starts, strict=True)]))
-    is_rough = np.linalg.svd(sliding_window_view(snippets, 3, axis=1), compute_uv=False)[:, -1] > _LEAST_ROUGHNESS
+    is_rough = np.linalg.svd(sliding_window_view(snippets, 3, axis=1), compute_uv=False)[:, -1] > roughness
     # The chance of a correlation above r between unrelated snippets is below (1 − r²)^(samples/2 − 1).
     least = np.sqrt(1 - (_FALSE_MATCHES / sum(map(len, noise))) ** (2 / (samples - 2)))
 
