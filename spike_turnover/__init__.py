@@ -62,8 +62,8 @@ if TYPE_CHECKING:
     from .network import Population as Population
     from .network import Synapses as Synapses
     from .network import Tree as Tree
-    from .network.distances import by_distance as by_distance
     from .network.wiring import all_to_all as all_to_all
+    from .network.wiring import by_distance as by_distance
     from .network.wiring import fixed_in_degree as fixed_in_degree
     from .network.wiring import fixed_out_degree as fixed_out_degree
     from .network.wiring import one_to_one as one_to_one
@@ -106,8 +106,7 @@ _NAMES_BY_HOME = {
     ".morphology.files": "read_morphology",
     ".morphology.tree": "Morphology",
     ".network": "Network Population Synapses Tree",
-    ".network.distances": "by_distance",
-    ".network.wiring": "all_to_all fixed_in_degree fixed_out_degree one_to_one with_probability",
+    ".network.wiring": "all_to_all by_distance fixed_in_degree fixed_out_degree one_to_one with_probability",
     ".runs.checkpoint": "load save",
     ".simulation.actions.growth": "HomeostaticGrowth",
     ".simulation.inputs.kinds": "Background Current Poisson SpikeTimes",

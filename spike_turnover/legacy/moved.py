@@ -38,6 +38,7 @@ NEW_PATHS = {
     "learning.tag_capture": "learning.rules.tag_capture",
     "learning.timed_turnover": "legacy.learners",
     "learning.turnover.timed": "legacy.learners",
+    "network.distances": "network.wiring.distances",
     "network.models": "models",
     "network.models.kinds": "models.kinds",
     "network.models.peaks": "models.peaks",

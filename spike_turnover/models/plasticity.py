@@ -50,6 +50,9 @@ class PairSTDP(SynapseModel):
             raise ValueError("weight_min is not below weight_max; lower it")
         return self
 
+    def lasting_bounds(self) -> State:
+        return State(weight=(self.weight_min, self.weight_max))
+
     def trace_taus_ms(self) -> dict[str, float]:
         return {"pre_trace": self.pre_tau_ms, "post_trace": self.post_tau_ms}
 

@@ -8,13 +8,12 @@ from ..models.published import PublishedBranch, PublishedSoma
 from ..models.receptors import ConductanceReceptor, CurrentReceptor
 from ..models.somas import LIF, AdEx, Izhikevich
 from .dendrites import Dendrites
-from .distances import by_distance
 from .network import Network
 from .population import Population
 from .somas import Somas
 from .synapses import Synapses
 from .tree import Tree
-from .wiring import all_to_all, fixed_in_degree, fixed_out_degree, one_to_one, with_probability
+from .wiring import all_to_all, by_distance, fixed_in_degree, fixed_out_degree, one_to_one, with_probability
 
 __all__ = [
     "LIF",

@@ -8,9 +8,13 @@ import torch
 from torch import Tensor
 
 from ..support.errors import InputError, suggest
-from .buffers import extremes, total_of
-from .rewiring import note_network
-from .synapses import LONGEST_WAIT_STEPS, Synapses
+from .buffers import extremes
+from .guards.self_contacts import check_contacts, settle_wiring
+from .guards.sharing import refuse_sharing
+from .guards.weights import check_weights
+from .rewiring import LONGEST_WAIT_STEPS, note_network
+from .synapses import Synapses
+from .wiring.bonds import find_bonds
 
 _ONE_TYPE = "Call network.float() or network.double(), which gives all parts the same."
 
@@ -30,6 +34,8 @@ def check_network(network: Any, projections: Mapping[str, Synapses]) -> None:
             raise InputError(f"Population '{name}' has another type of float. {_ONE_TYPE}")
     for name, synapses in projections.items():
         _check_projection(network, name, synapses)
+    if projections is network.projections:
+        refuse_sharing(network)
 
 
 def check_ends(network: Any, name: str, synapses: Synapses) -> None:
@@ -42,6 +48,7 @@ def check_ends(network: Any, name: str, synapses: Synapses) -> None:
             raise InputError(f"Projection '{name}' names the unknown '{group}'. {remedy}{synapses._given_at}")
     if (synapses.third is not None) != ("third_cell" in synapses._buffers):
         raise InputError(f"Projection '{name}' cannot gain or lose a third population. Put a new one in its place.")
+    settle_wiring(network, name, synapses)
 
 
 def _check_projection(network: Any, name: str, synapses: Synapses) -> None:
@@ -60,7 +67,7 @@ def _check_projection(network: Any, name: str, synapses: Synapses) -> None:
     kind = str(network._dtype).removeprefix("torch.")
     if buffers.peek("weight").dtype != network._dtype:
         raise InputError(f"Projection '{name}' needs finite {kind} weights. {_ONE_TYPE}")
-    if not math.isfinite(buffers.fact("weight", total_of)):
+    if not all(map(math.isfinite, buffers.fact("weight", extremes))):
         raise InputError(f"Projection '{name}' needs finite {kind} weights.")
     limits = {"third_cell": network.size_of(synapses.third)} if synapses.third is not None else {}
     limits |= {"source": network.size_of(synapses.pre), "branch": network.populations[synapses.post].total_branches}
@@ -68,6 +75,9 @@ def _check_projection(network: Any, name: str, synapses: Synapses) -> None:
         for extreme in buffers.fact(what, extremes) if len(synapses) else ():
             if not 0 <= extreme < limit:
                 raise InputError(f"Projection '{name}' has {what} {extreme}. Use 0 to {limit - 1}.")
+    check_weights(network, name, synapses)
+    check_contacts(network, synapses)
+    find_bonds(network, synapses)
 
 
 def _shape(values: Tensor | None) -> tuple[int, ...] | None:

@@ -1,14 +1,17 @@
-"""What pruning and growth need besides a projection's own buffers: checks, and who is to be told."""
+"""What pruning and growth need besides a projection's own buffers: its network, and who is to be told."""
 
 import weakref
+from collections.abc import Callable, Iterable
 from typing import Any, Protocol
 
 import numpy as np
-from torch import Tensor, nn
+from torch import nn
 
 from ..support.errors import InputError
+from ..support.values import numbers_of
 
-_LARGEST = float(np.finfo(np.float32).max)
+# Delays are kept as a row of all sources for each step.
+LONGEST_WAIT_STEPS = 10**6
 
 
 class Watcher(Protocol):
@@ -49,20 +52,26 @@ def network_of(synapses: nn.Module) -> Any:
     return _NETWORKS[synapses]() if synapses in _NETWORKS else None
 
 
-def on_host(values: Any, name: str) -> np.ndarray:
-    """Numbers or conditions, from a tensor on any device or from anything that NumPy reads."""
-    try:
-        array = values.detach().cpu().numpy() if isinstance(values, Tensor) else np.asarray(values)
-    except (TypeError, ValueError, RuntimeError):
-        array = np.array(None)
-    if array.dtype.kind not in "biuf":
-        raise InputError(f"{name} must be numbers. Give one number, or a list, an array or a tensor of them.")
-    return array
+def once_for(synapses: Any, purpose: str, buffers: Iterable[str], basis: Any, work: Callable[[], None]) -> None:
+    """Does the work, unless it has been done for an equal `basis`, and `source` and these buffers are unchanged."""
+    done = synapses._buffers.fact("source", _new_notes)
+    basis = basis, [synapses._buffers.fact(name, _new_stamp) for name in buffers if name in synapses._buffers]
+    if done.get(purpose) != basis:
+        work()
+        done[purpose] = basis
+
+
+def _new_notes(_: Any) -> dict[str, Any]:
+    return {}
+
+
+def _new_stamp(_: Any) -> object:
+    return object()
 
 
 def places_of(chosen: Any, size: int) -> np.ndarray:
     """The positions that a mask or a list of positions picks out of `size` synapses."""
-    array = np.atleast_1d(on_host(chosen, "The synapses to prune"))
+    array = np.atleast_1d(numbers_of(chosen, "The synapses to prune"))
     if array.dtype == bool:
         if array.shape != (size,):
             raise InputError(
@@ -72,31 +81,11 @@ def places_of(chosen: Any, size: int) -> np.ndarray:
         return np.flatnonzero(array)
     if array.ndim > 1 or (array.size and (array.dtype.kind == "f" or not -size <= array.min() <= array.max() < size)):
         raise InputError(f"Choose synapses by a mask of True and False, or by whole numbers below {size}.")
-    return array.astype(np.int64) % max(size, 1)
-
-
-def new_columns(given: dict[str, Any], count: int | None, limits: dict[str, float]) -> dict[str, np.ndarray]:
-    """The checked values of new synapses, each with one entry for each. `count` is by default what the lists say.
-
-    A source, a branch or a delay must lie from 0 to its limit.
-    """
-    arrays = {name: on_host(values, name) for name, values in given.items()}
-    lengths = {name: len(array) for name, array in arrays.items() if array.ndim}
-    if count is None:
-        count = next((length for length in lengths.values() if length != 1), 1)
-    for name, array in arrays.items():
-        if array.shape not in ((), (1,), (count,)):
-            raise InputError(
-                f"{name} has the shape {list(array.shape)}, for {count} new synapses. Give one value, or one for each."
-            )
-        lowest, highest = (float(array.min()), float(array.max())) if array.size else (0, 0)
-        if not -_LARGEST <= lowest <= highest <= _LARGEST:
-            raise InputError(f"A new synapse's {name} is NaN or infinite. Give finite numbers.")
-        must_be_whole = name in ("source", "branch", "third_cell") and array.dtype.kind not in "iu"
-        if must_be_whole and (array.dtype == bool or (array != np.round(array)).any()):
-            raise InputError(f"A new synapse's {name} is not a whole number. Give the {name}'s place, counted from 0.")
-        if name in limits and not 0 <= lowest <= highest <= limits[name]:
-            outside = array[(array < 0) | (array > limits[name])]
-            allowed = "0 or more" if limits[name] == np.inf else f"0 to {limits[name]:,.0f}"
-            raise InputError(f"A new synapse cannot have the {name} {outside[0]}. Use {allowed}.")
-    return {name: np.full(count, array) for name, array in arrays.items()}
+    places = array.astype(np.int64) % max(size, 1)
+    in_order = np.sort(places)
+    if len(repeated := in_order[1:][in_order[1:] == in_order[:-1]]):
+        raise InputError(
+            f"Whole numbers choose synapses by position, and the position {repeated[0]} comes more than once. For a "
+            "mask of 0 and 1, give `mask > 0`. For positions, give each once, as np.unique does."
+        )
+    return places

@@ -1,6 +1,5 @@
 """A projection: the synapses from one group of sources onto one population."""
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal
 
@@ -18,32 +17,40 @@ from ..models.kinds import BRANCH_INPUTS, SOMA_INPUTS, ReceptorModel, SynapseMod
 from ..models.published import CalciumInflux
 from ..models.tracing import acting, lasting_variables, trace_synapse
 from ..support.door import released
-from ..support.errors import InputError, suggest, users_line
+from ..support.errors import InputError, users_line
 from ..support.memory import TABLE_BYTES, require_more_memory
+from ..support.values import numbers_of, unit_of
 from .buffers import Buffers, as_array
+from .guards.attributes import KnownAttributes
+from .guards.new_synapses import fitting_network, length_of, new_values
 from .on_tensors import checked_model
-from .rewiring import network_of, new_columns, places_of, watchers_of
+from .rewiring import places_of, watchers_of
+from .wiring.bonds import Bond, bonds_from, trust_bonds
+from .wiring.origin import Drawn, Origin
 
 # Which variables a model changes does not depend on the step, and no model is unstable at this one.
 _ANY_LEARNING_CLOCK = Clock(0, 1e-6, learning=True)
-# Delays are kept as a row of all sources for each step.
-LONGEST_WAIT_STEPS = 10**6
 # The inputs that come from the cell itself, and that no projection can add to.
 CLOSED_INPUTS = {*SOMA_INPUTS, *BRANCH_INPUTS} - {"input_mv", "current_pa"}
-_MISSPELT = {"weights": "weight", "w": "weight", "delay": "delay_ms", "delays": "delay_ms", "delays_ms": "delay_ms"}
+_ENDS = ("source", "branch", "third_cell")
 
 
-def _indices(name: str, values: ArrayLike) -> Tensor:
-    given = torch.as_tensor(values)
-    if given.is_floating_point() and (given != given.round()).any():
-        raise InputError(f"A synapse's {name} is not a whole number. Give the {name}'s place, counted from 0.")
-    return torch.as_tensor(values, dtype=torch.int64).clone()
+def _copied(name: str, values: ArrayLike, dtype: torch.dtype, device: torch.device | None) -> Tensor:
+    """With no device, a tensor stays on its own."""
+    array = numbers_of(values, name, unit_of(name))
+    with np.errstate(all="ignore"):  # the network refuses what is not finite
+        if name in _ENDS and array.dtype.kind not in "iu" and (array.dtype == bool or (array % 1 != 0).any()):
+            raise InputError(f"A synapse's {name} is not a whole number. Give the {name}'s place, counted from 0.")
+        plain = array.astype({torch.int64: np.int64, torch.float32: np.float32}.get(dtype, np.float64))
+    copy = torch.tensor(plain, dtype=dtype, device="cpu")  # in torch's own memory, which `Buffers` can vouch for
+    return copy.to(device or (values.device if isinstance(values, Tensor) else torch.get_default_device()))
 
 
-def _require_room(source: Any, floats: int) -> None:
-    """Each synapse has two whole numbers of 8 bytes, and some floats of 4."""
-    count = len(source) if getattr(source, "ndim", 0) or isinstance(source, Sequence) else 0
-    require_more_memory(count * (16 + 4 * floats + TABLE_BYTES), f"{count:,} more synapses")
+def _checked_range(delays_ms: Any) -> tuple[float, float]:
+    array = numbers_of(delays_ms, "redraw_delay_ms", "ms")
+    if array.shape != (2,) or not 0 <= array[0] <= array[1] < np.inf:
+        raise InputError("redraw_delay_ms is the shortest and the longest delay, from 0 up. Give delay_ms too.")
+    return float(array[0]), float(array[1])
 
 
 def _is_one_number(value: Any) -> bool:
@@ -51,7 +58,7 @@ def _is_one_number(value: Any) -> bool:
 
 
 @released("network.synapses")
-class Synapses(nn.Module):
+class Synapses(KnownAttributes, nn.Module):
     """A projection: a list of synapses from one group of sources onto one population.
 
     `source`, `branch`, `weight` and `delay_ms` become tensors with an entry for each synapse, which you can read and
@@ -73,13 +80,18 @@ class Synapses(nn.Module):
         plasticity: One `SynapseModel` or several, which act on each synapse as the network runs.
         plastic: Lets rules and turnover act on synapses that have neither calcium nor a model that learns.
         delay_ms: One delay for all synapses, or one for each. A spike is felt that long after the step that follows it.
-        redraw_delay_ms: The shortest and the longest delay of a regrown synapse. By default it keeps its delay.
+        redraw_delay_ms: The shortest and the longest delay of a regrown synapse, which draws a new one.
         into: The name under which the branch's or soma's model finds this input in `given`. By default it is
             `input_mv`, or `current_pa` for a receptor's current. With `into` alone, a spike adds its weight.
         third: The name of a further population, whose variables the synapse models read as `site.third`.
         third_cell: For each synapse, the number of its cell within `third`. By default all read cell 0.
         rest_mv: For a receptor on a branch or soma whose model counts from rest: the voltage that 0 stands for there.
             The receptor sees the sum of the two. Give 0 if its reversal potential counts from rest too.
+        self_contacts: Whether a cell may contact itself, now or after any rewiring. By default it is as the wiring
+            function was told, or else True.
+        follows: What `delay_ms`, `third_cell` or a model's array goes with when a synapse is regrown, by name:
+            "source", "cell", "branch", "synapse" for the one that it replaces, or a function of the arrays `source`
+            and `branch`. By default it is found from the synapses. A function for `weight` serves turnovers.
 
     >>> synapses = Synapses("inputs", "cells", source=[0, 0], branch=[3, 3], weight=[0.5, 1.0], gain_mv=4)
     >>> synapses(torch.tensor([[True]]), total_branches=4)
@@ -96,6 +108,11 @@ class Synapses(nn.Module):
     _id_of: np.ndarray | None = None
     _id_count = 0
     _given_delay_ms: float | None = None
+    _bonds: dict[str, Bond]
+    _origin: Origin | None = None
+    """That of a wiring without self-contacts, until a network has settled it."""
+    _goes_on_as_stored = False
+    """A file from before weights were checked may hold any, and its regrown synapses keep the old ones' values."""
 
     def __init__(
         self,
@@ -117,31 +134,42 @@ class Synapses(nn.Module):
         third: str | None = None,
         third_cell: ArrayLike | None = None,
         rest_mv: float | None = None,
+        self_contacts: bool | None = None,
+        follows: Mapping[str, Any] | None = None,
     ) -> None:
         super().__init__()
         self._buffers = Buffers({})
         self.into, self.third, self.rest_mv, self._given_at = into, third, rest_mv, users_line()
-        if redraw_delay_ms and (delay_ms is None or not 0 <= redraw_delay_ms[0] <= redraw_delay_ms[1] < np.inf):
+        if redraw_delay_ms is not None and delay_ms is None:
             raise InputError("redraw_delay_ms is the shortest and the longest delay, from 0 up. Give delay_ms too.")
         self.pre, self.post, self.gain_mv, self.site, self.calcium = pre, post, gain_mv, site, calcium
         self.receptor, self.redraw_delay_ms, self._plastic = receptor, redraw_delay_ms, plastic
-        _require_room(source, floats=2 if delay_ms is not None else 1)
-        self.register_buffer("source", _indices("source", source))
-        self.register_buffer("branch", _indices("branch", branch))
-        self.register_buffer("weight", self._for_each(weight))
+        # Each synapse has two whole numbers of 8 bytes, and one or two floats of 4.
+        count, synapse_bytes = length_of(source), 20 if delay_ms is None else 24
+        require_more_memory(count * (synapse_bytes + TABLE_BYTES), f"{count:,} more synapses")
+        self.register_buffer("source", _copied("source", source, torch.int64, None))
+        if self.source.ndim != 1:
+            raise InputError(f"source must be a list, with a number for each synapse.{self._given_at}")
+        self.register_buffer("branch", self._for_each("branch", branch))
+        self.register_buffer("weight", self._for_each("weight", weight))
         self.register_buffer("delay_ms", None)
-        self.delay_ms = delay_ms if delay_ms is None or np.ndim(delay_ms) == 0 else self._for_each(delay_ms)  # type: ignore[assignment]
+        if delay_ms is not None:
+            self.delay_ms = numbers_of(delay_ms, "delay_ms", "ms")  # type: ignore[assignment]
         if calcium is not None:
             self.register_buffer("tag", torch.zeros_like(self.weight))
         if third is not None:
-            cells = _indices("third_cell", 0 if third_cell is None else third_cell)
-            self.register_buffer("third_cell", cells.repeat(len(self.source)) if cells.ndim == 0 else cells)
+            self.register_buffer("third_cell", self._for_each("third_cell", 0 if third_cell is None else third_cell))
         elif third_cell is not None:
             raise InputError(f"third_cell is a place within a population. Name that with `third`.{self._given_at}")
         self._influx: CalciumInflux | None = None
         self.lasting: dict[str, float] = {}
         """The models' lasting variables, with the values that a new synapse has."""
         self.plasticity = plasticity
+        origin = source.origin if isinstance(source, Drawn) else None
+        self.follows = dict(follows or {})
+        self._bonds = bonds_from(origin, self) if origin else {}
+        self._origin = origin if origin and origin.own_branches and not self_contacts else None
+        self.self_contacts = self._origin is None if self_contacts is None else bool(self_contacts)
         self.check_settings()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -152,15 +180,26 @@ class Synapses(nn.Module):
     def __setstate__(self, state: dict[str, Any]) -> None:
         """An earlier release pickled a plain dict."""
         buffers = state["_buffers"]
+        state = {
+            "self_contacts": True,
+            "follows": {},
+            "_bonds": {},
+            "_goes_on_as_stored": "follows" not in state,
+        } | state
         super().__setstate__(state | {"_buffers": buffers if isinstance(buffers, Buffers) else Buffers(buffers)})
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if name == "delay_ms" and value is not None and np.ndim(value) == 0:
-            self._given_delay_ms = value = float(value)
-        if name in ("weight", "delay_ms") and not (value is None or isinstance(value, Tensor)):
-            value = self._for_each(value)
-        elif meant := _MISSPELT.get(name):
-            warnings.warn(f"Setting '{name}' has no effect on the synapses. Did you mean '{meant}'?", stacklevel=2)
+        """A tensor is taken as it is, so that whoever holds it can still write to it. Anything else is copied."""
+        if value is None or name.startswith("_"):
+            pass
+        elif name in vars(self).get("_buffers", ()) and not (isinstance(value, Tensor) and value.ndim):
+            if name == "delay_ms" and not (delay_ms := numbers_of(value, name, "ms")).ndim:
+                self._given_delay_ms = float(delay_ms)
+            value = self._for_each(name, value)
+        elif name in ("gain_mv", "rest_mv") and not isinstance(value, Tensor | str):
+            value = numbers_of(value, name, "mV").tolist()
+        elif name == "redraw_delay_ms":
+            value = _checked_range(value)
         super().__setattr__(name, value)
 
     def check_settings(self) -> None:
@@ -191,11 +230,12 @@ class Synapses(nn.Module):
             return "current_pa"
         return None if self.gain_mv is None else "input_mv"
 
-    def _for_each(self, values: ArrayLike) -> Tensor:
-        weight = self._buffers.get("weight")
-        dtype = torch.float32 if weight is None else weight.dtype
-        given = torch.as_tensor(values, dtype=dtype, device=self.source.device)
-        return given.repeat(len(self.source)) if given.ndim == 0 else given.clone()
+    def _for_each(self, name: str, values: ArrayLike) -> Tensor:
+        """A new buffer, from one value for all synapses or from one for each."""
+        source, weight = self._buffers.peek("source"), self._buffers.peek("weight")
+        float_type = torch.float32 if weight is None else weight.dtype
+        given = _copied(name, values, torch.int64 if name in _ENDS else float_type, source.device)
+        return given.repeat(len(source)) if given.ndim == 0 else given
 
     def __len__(self) -> int:
         size: int = self._buffers.peek("weight").shape[0]
@@ -278,7 +318,7 @@ class Synapses(nn.Module):
         The projection gets new, shorter tensors. So read `weight` and the others anew after this.
 
         Args:
-            pruned: A mask over all synapses, or the positions of those to remove.
+            pruned: A mask of True and False over all synapses, or the positions of those to remove.
 
         Example:
             >>> synapses = Synapses("inputs", "cells", source=[0, 1], branch=[3, 3], weight=[0.05, 1.0], gain_mv=4)
@@ -290,6 +330,7 @@ class Synapses(nn.Module):
         survives[places_of(pruned, len(self))] = False
         if survives.all():
             return
+        fitting_network(self)  # so that the bonds know the synapses that are about to go
         watchers, kept = watchers_of(self), np.flatnonzero(survives)
         for watcher in watchers:
             watcher.pruning(np.flatnonzero(~survives))
@@ -297,6 +338,7 @@ class Synapses(nn.Module):
         for name, buffer in list(self.named_buffers(recurse=False)):
             setattr(self, name, buffer[kept])
         self._change_settings(lambda name, values: values[kept])
+        trust_bonds(self)
         for watcher in watchers:
             watcher.kept(kept)
 
@@ -317,9 +359,11 @@ class Synapses(nn.Module):
             source: The numbers of their sources within `pre`.
             branch: The numbers of their branches within `post`.
             weight: Their weights.
-            delay_ms: Their delays, in a projection that has delays. It can be left out if all there have the same one.
+            delay_ms: Their delays, in a projection that has delays. It can be left out if all there have the same one,
+                or if it belongs to the place.
             settings: By name, their values of each setting that is an array in a synapse model. It also takes their
-                `third_cell`, which is needed if the third population has several cells.
+                `third_cell`, which is needed if the third population has several cells. Those that belong to the place
+                can be left out.
 
         Example:
             >>> synapses = Synapses("inputs", "cells", source=[], branch=[], weight=1, gain_mv=4, delay_ms=2)
@@ -327,14 +371,8 @@ class Synapses(nn.Module):
             >>> synapses.branch, synapses.delay_ms
             (tensor([3, 3]), tensor([2., 2.]))
         """
-        if delay_ms is None and self.delay_ms is not None:
-            delay_ms = self._only_delay_ms()
-        new = self._new_columns(source, branch, weight, delay_ms, settings or {}, count=None)
-        if missing := [name for name in self._differing() if f"setting {name}" not in new]:
-            raise InputError(
-                f"The synapses differ in {missing[0]}, so new ones need a value for it. "
-                f"Call grow(..., settings={{'{missing[0]}': ...}})."
-            )
+        given = {"source": source, "branch": branch, "weight": weight, "delay_ms": delay_ms}
+        new = new_values(self, given, settings or {}, places=None)
         count, old_count, watchers = len(new["source"]), len(self), watchers_of(self)
         if not count:
             return
@@ -345,6 +383,7 @@ class Synapses(nn.Module):
         for name, buffer in list(self.named_buffers(recurse=False)):
             added = buffer.new_tensor(new[name]) if name in new else buffer.new_zeros(count)
             setattr(self, name, torch.cat([buffer, added]))
+        trust_bonds(self)
         for watcher in watchers:
             watcher.grown(np.arange(old_count, len(self)))
 
@@ -360,22 +399,23 @@ class Synapses(nn.Module):
         """Replaces some synapses by as many new ones, in their places. They start as those of `grow` do.
 
         Args:
-            pruned: A mask over all synapses, or the positions of those to replace.
+            pruned: A mask of True and False over all synapses, or the positions of those to replace.
             source: The new synapses' sources, in the order of the old ones.
             branch: Their branches.
             weight: One weight for all of them, or one for each.
-            delay_ms: Their delays. By default each keeps the delay of the synapse that it replaces.
-            settings: As in `grow`. By default each keeps those of the synapse that it replaces.
+            delay_ms: Their delays. By default each has that of its new place if delays belong to places, as `follows`
+                explains, and else that of the synapse that it replaces.
+            settings: As in `grow`, with the same default as the delays.
         """
         places, watchers = places_of(pruned, len(self)), watchers_of(self)
-        new = self._new_columns(source, branch, weight, delay_ms, settings or {}, len(places))
+        given = {"source": source, "branch": branch, "weight": weight, "delay_ms": delay_ms}
+        new = new_values(self, given, settings or {}, places)
         if not len(places):
             return
-        in_order = np.sort(places)
-        replaced = in_order[np.diff(in_order, prepend=-1) > 0]  # several times quicker than np.unique
+        replaced = np.sort(places)
         for watcher in watchers:
             watcher.pruning(replaced)
-        if settings:
+        if any(name.startswith("setting ") for name in new):
             self._change_settings(lambda name, values: _replaced(values, places, new.get(f"setting {name}")), True)
         ids = self._ids().copy()
         ids[replaced] = self._ids_given() + np.arange(len(replaced))
@@ -383,16 +423,9 @@ class Synapses(nn.Module):
         for name in new.keys() & self._buffers.keys():
             buffer = self._buffers[name]
             as_array(buffer)[places] = new[name] if buffer.is_cpu else buffer.new_tensor(new[name])
+        trust_bonds(self)
         for watcher in watchers:
             watcher.grown(replaced)
-
-    def _differing(self) -> list[str]:
-        """What a synapse has a value of its own for, and what no new one has by default."""
-        names = [name for model in self._plasticity for name in model._arrays()]
-        network = network_of(self)
-        if self.third is not None and (network is None or network.size_of(self.third) > 1):
-            names.append("third_cell")
-        return names
 
     def _change_settings(self, change: Callable[[str, Varying], Any], are_new: bool = False) -> None:
         """Changes each array of the models. Values that `are_new` are first checked by the model."""
@@ -401,49 +434,6 @@ class Synapses(nn.Module):
             for model in self._plasticity
         ]
         self._plasticity = tuple(model.replace() if are_new and model._arrays() else model for model in models)
-
-    def _new_columns(
-        self,
-        source: ArrayLike,
-        branch: ArrayLike,
-        weight: ArrayLike,
-        delay_ms: ArrayLike | None,
-        settings: Mapping[str, ArrayLike],
-        count: int | None,
-    ) -> dict[str, np.ndarray]:
-        """The new synapses' buffers by name, and their settings under "setting name"."""
-        if delay_ms is not None and self.delay_ms is None:
-            raise InputError("These synapses have no delays. Build them with delay_ms.")
-        given: dict[str, Any] = {"source": source, "branch": branch, "weight": weight} | self.lasting
-        if delay_ms is not None:
-            given["delay_ms"] = delay_ms
-        if self.calcium:
-            given["tag"] = 0
-        for name, values in settings.items():
-            known = [*self._differing(), *(["third_cell"] if self.third else [])]
-            if name not in known:
-                remedy = suggest(name, dict.fromkeys(known)) if known else "Give the model an array for it first."
-                raise InputError(f"The synapses do not differ in {name!r}. {remedy}")
-            given[f"setting {name}"] = values
-        if "third_cell" in settings:
-            given["third_cell"] = settings["third_cell"]
-        limits = dict.fromkeys(("source", "branch", "delay_ms", "third_cell"), np.inf)
-        network = network_of(self)
-        if network is not None and self.post in network.populations and self.pre in network.source_slices:
-            limits["source"] = network.size_of(self.pre) - 1
-            limits["branch"] = network.populations[self.post].total_branches - 1
-            limits["delay_ms"] = LONGEST_WAIT_STEPS * network.step_ms
-            if self.third in network.populations:
-                limits["third_cell"] = network.size_of(self.third) - 1
-        return new_columns(given, count, limits)
-
-    def _only_delay_ms(self) -> float:
-        """The delay that all synapses have or, if there are none, that the projection was given."""
-        assert self.delay_ms is not None
-        delays_ms = [float(each) for each in self.delay_ms.aminmax()] if len(self) else [self._given_delay_ms]
-        if delays_ms[0] is None or delays_ms[0] != delays_ms[-1]:
-            raise InputError("This projection has no single delay for new synapses to take. Give them delay_ms.")
-        return delays_ms[0]
 
     def _ids(self) -> np.ndarray:
         """A number for each synapse that it keeps for life. The first synapses count from 0, and new ones go on."""

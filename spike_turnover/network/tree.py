@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ..morphology.files import read_morphology
 from ..morphology.tree import Links, Morphology
 from ..support.errors import InputError, users_line
-from .rewiring import on_host
+from ..support.values import numbers_of
 
 _GIGAOHM_UM_PER_OHM_CM = 1e-5
 
@@ -36,7 +36,7 @@ class Tree:
 
     def __init__(self, parents: ArrayLike, axial_ns: ArrayLike) -> None:
         self._parents = _checked_parents(parents)
-        count, conductances_ns = len(self._parents), on_host(axial_ns, "axial_ns").astype(float)
+        count, conductances_ns = len(self._parents), numbers_of(axial_ns, "axial_ns", "nS").astype(float)
         if (
             conductances_ns.shape not in ((), (count,))
             or not (np.isfinite(conductances_ns) & (conductances_ns >= 0)).all()
@@ -64,12 +64,13 @@ class Tree:
             The tree. `Compartment.of` and `HodgkinHuxley.of` make membranes of its sizes.
         """
         shape = morphology if isinstance(morphology, Morphology) else read_morphology(morphology)
-        if not 0 < resistivity_ohm_cm < np.inf:
+        resistivity = numbers_of(resistivity_ohm_cm, "resistivity_ohm_cm")
+        if resistivity.ndim or not 0 < resistivity < np.inf:
             raise InputError(f"The resistivity cannot be {resistivity_ohm_cm} Ω·cm. Give one above 0.{users_line()}")
         if len(shape) < 2:
             raise InputError(f"This morphology is only a soma. Build its population with no tree.{users_line()}")
         tree = cls(shape.parent[1:] - 1, 0)
-        tree._links, tree._morphology = shape._links(resistivity_ohm_cm * _GIGAOHM_UM_PER_OHM_CM), shape
+        tree._links, tree._morphology = shape._links(float(resistivity) * _GIGAOHM_UM_PER_OHM_CM), shape
         return tree
 
     @property
@@ -105,7 +106,7 @@ class Tree:
 
 
 def _checked_parents(parents: ArrayLike) -> np.ndarray:
-    numbers = on_host(parents, "A tree's parents")
+    numbers = numbers_of(parents, "A tree's parents")
     if numbers.ndim != 1 or not len(numbers):
         raise InputError(f"A tree needs a list with the parent of each branch, such as [-1, 0].{users_line()}")
     if len(bad := np.flatnonzero(~np.isin(numbers, np.arange(-1, len(numbers))))):

@@ -90,9 +90,9 @@ def test_a_checkpoint_of_other_models_does_not_open_as_the_published_ones(tmp_pa
     assert load(tmp_path / "model", into=model) is model
 
 
-def test_setting_what_has_no_effect_warns():
+def test_setting_what_has_no_effect_is_refused():
     model = short_model()[0]
-    with pytest.warns(UserWarning, match="mean 'delay_ms'"):
+    with pytest.raises(InputError, match="mean 'delay_ms'"):
         model.network.projections["pixels"].delay = 5
 
 

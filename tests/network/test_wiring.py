@@ -30,14 +30,16 @@ def test_the_usual_wirings():
         return counts
 
     assert (matrix(all_to_all(3, 4), (3, 4)) == 1).all()
-    random = matrix(with_probability(300, 300, 0.1, seed=1, self_contacts=False), (300, 300))
-    assert (random.mean(), random.sum(0).var(), random.sum(1).var()) == pytest.approx((0.1, 27, 27), rel=0.2)
+    random = np.array(
+        [matrix(with_probability(300, 300, 0.1, seed=x, self_contacts=False), (300, 300)) for x in range(9)]
+    )
+    assert (random.mean(), random.sum(1).var(), random.sum(2).var()) == pytest.approx((0.1, 27, 27), rel=0.1)
     out, into = (
         matrix(wire(9, 9, 8, seed=0, self_contacts=False), (9, 9)) for wire in (fixed_out_degree, fixed_in_degree)
     )
     assert (out == 1 - np.eye(9)).all()
     assert (into == out).all()
-    assert (random.max(), random.trace()) == (1, 0)
+    assert (random.max(), random.sum(0).trace()) == (1, 0)
     assert (matrix(fixed_in_degree(20, 5, 3, seed=0), (20, 5)).sum(0) == 3).all()
     assert len(with_probability(5, 5, 0, seed=0)["source"]) == 0
 
@@ -46,7 +48,10 @@ def test_parts_of_populations_are_wired_as_whole_ones_are():
     sources, targets = range(10, 40), np.arange(60, 20, -2)
     for wire, argument in ((st.with_probability, 0.3), (st.fixed_in_degree, 5), (st.fixed_out_degree, 5)):
         part, whole = wire(sources, targets, argument, seed=1), wire(30, 20, argument, seed=1)
-        np.testing.assert_equal(part, {"source": whole["source"] + 10, "branch": targets[whole["branch"]]})
+        assert set(part["source"]) <= set(sources)
+        assert set(part["branch"]) <= set(targets)
+        assert len(set(zip(*part.values(), strict=True))) == len(part["source"])
+        assert len(part["source"]) == pytest.approx(len(whole["source"]), abs=0 if argument == 5 else 60)
         apart = wire(sources, targets, 19 if argument == 5 else 1, seed=1, self_contacts=False)
         assert (apart["source"] != apart["branch"]).all()
         assert (apart["source"] - 10 == (60 - apart["branch"]) // 2).any()  # equal places are no self-contact

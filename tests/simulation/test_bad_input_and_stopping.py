@@ -86,7 +86,7 @@ def test_a_mistake_is_named_and_changes_nothing(message):
 
 def meddle(simulation):
     synapses = simulation.network.projections["input"]
-    synapses.weight.mul_(2)
+    synapses.weight.div_(2)
     simulation.state["input.synapse.pre_trace"] += 1
     synapses.prune([0, 1])
     synapses.grow([0, 1, 2], 0, 0.5)

@@ -6,6 +6,8 @@ from torch import Tensor, nn
 
 from ...config.learning import TurnoverConfig
 from ...network import Network
+from ...network.guards.new_synapses import refuse_unclear_places
+from ...network.guards.self_contacts import allowed_sources
 from ...support.seeding import generator
 
 
@@ -46,15 +48,17 @@ class Turnover(nn.Module):
         groups = self.classes if config.mode == "constrained" else 1
         pruned_by_group = np.zeros(groups, np.int64)
         for synapses in network.plastic.values():
+            refuse_unclear_places(network, synapses)
             pruned = np.flatnonzero(synapses._column("weight") <= config.prune_at_weight)
             group_branches = network.populations[synapses.post].total_branches // groups
             group = synapses._column("branch")[pruned] // group_branches
             pruned_by_group += np.bincount(group, minlength=groups)
-            within_group = rng.integers(group_branches, size=len(group))
+            branch = group * group_branches + rng.integers(group_branches, size=len(group))
+            source = rng.integers(network.size_of(synapses.pre), size=len(group))
             synapses.regrow(
                 pruned,
-                source=rng.integers(network.size_of(synapses.pre), size=len(group)),
-                branch=group * group_branches + within_group,
+                source=allowed_sources(rng, network, synapses, source, branch),
+                branch=branch,
                 weight=rng.uniform(config.new_weight_min, config.new_weight_max, len(group)),
                 delay_ms=synapses.drawn_delays_ms(rng, len(group)),
             )

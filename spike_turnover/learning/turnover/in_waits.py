@@ -5,6 +5,8 @@ from torch import Tensor, nn
 
 from ...config.learning import TimedTurnoverConfig
 from ...network import Network
+from ...network.guards.new_synapses import refuse_unclear_places
+from ...network.guards.self_contacts import allowed_sources
 from ...support.seeding import generator
 
 
@@ -22,16 +24,13 @@ class TurnoverInWaits(nn.Module):
         rng, replaced = generator(self.seed, "timed turnover", int(self.rounds)), 0
         self.rounds += 1
         for synapses in network.plastic.values():
+            refuse_unclear_places(network, synapses)
             chosen = torch.as_tensor(rng.random(len(synapses)) < self.config.share, device=network.device)
             pruned = chosen & (synapses.weight <= self.config.prune_at_weight)
             count, branches = int(pruned.sum()), network.populations[synapses.post].total_branches
             source = rng.integers(network.size_of(synapses.pre), size=count)
-            synapses.regrow(
-                pruned,
-                source,
-                rng.integers(branches, size=count),
-                self.new_weight,
-                synapses.drawn_delays_ms(rng, count),
-            )
+            branch = rng.integers(branches, size=count)
+            source = allowed_sources(rng, network, synapses, source, branch)
+            synapses.regrow(pruned, source, branch, self.new_weight, synapses.drawn_delays_ms(rng, count))
             replaced += count
         return replaced

@@ -6,6 +6,7 @@ from torch import Tensor, nn
 
 from ...config import Config
 from ...network import Network, Synapses
+from ...network.guards.self_contacts import allowed_sources
 from ...network.wiring import inputs_near, pixels_near, with_signs
 from ...support.seeding import generator
 
@@ -37,6 +38,7 @@ class BranchTurnover(nn.Module):
         weight = rng.uniform(turnover.new_weight_min, turnover.new_weight_max, len(branch))
         if self.config.inputs_per_pixel > 1:
             source = with_signs(source, weight, network.size_of(synapses.pre) // 2)
+        source = allowed_sources(rng, network, synapses, source, branch.cpu())
         synapses.regrow(pruned, source, branch, weight, self._new_delays_ms(rng, synapses, len(branch)))
         return len(branch)
 

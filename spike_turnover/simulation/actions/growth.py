@@ -9,13 +9,18 @@ from pydantic import model_validator
 
 from ...config.base import NonNegative, Number, Positive
 from ...network import Network, Synapses
-from .mechanism import Mechanism, Round, projection_named
+from ...network.guards.effects import effect_sign
+from ...network.guards.self_contacts import other_cells
+from ...network.wiring.bonds import values_at
+from ...support.errors import InputError
+from ...support.memory import require_wiring_memory
+from .mechanism import Mechanism, Round, check_new_weight, projection_named, require_known_places
 
 
 class HomeostaticGrowth(Mechanism):
     """Cells grow synapses while they fire too little, and retract them while they fire too much.
 
-    This is the rule of Butz & van Ooyen (2013). Give it to `Simulation.every`, for an excitatory projection.
+    This is the rule of Butz & van Ooyen (2013). Give it to `Simulation.every`.
 
     Each cell has z "elements" on its axon, and others on its dendrites. A synapse binds one of each kind. The cell's
     activity r is its firing rate, smoothed over the time τ; the paper calls it calcium. In each round of length Δt::
@@ -28,6 +33,9 @@ class HomeostaticGrowth(Mechanism):
     elements of axons and of dendrites pair at random, on a random branch. A cell never joins itself. Inputs have as
     many elements as are wanted.
 
+    Inhibitory synapses must do the reverse to reach the target. So for those, the elements of dendrites grow above ε
+    and retract below it, and axons have as many as are wanted.
+
     The variables of its `Repeated` are `axon_elements`, `dendrite_elements`, `source_rate_hz` and `cell_rate_hz`.
 
     Example:
@@ -38,8 +46,8 @@ class HomeostaticGrowth(Mechanism):
     """The name of the projection. It may begin with no synapses."""
     target_hz: Positive
     """ε, the rate at which a cell stops growing."""
-    weight: Number
-    """The weight of a new synapse."""
+    weight: Number | None = None
+    """The weight of a new synapse. It can be left out if `by_distance` gave the weights."""
     growth_per_s: Positive = 1
     """ν, the most elements that a cell gains or loses in a second, of each kind."""
     rate_tau_ms: Positive = 5000
@@ -51,7 +59,9 @@ class HomeostaticGrowth(Mechanism):
     free_tau_ms: Positive | None = None
     """The time constant with which free elements are lost. By default they last."""
     delay_ms: NonNegative | None = None
-    """The delay of a new synapse. By default it comes from the projection's `redraw_delay_ms`, or its one delay."""
+    """The delay of a new synapse. By default it comes from `redraw_delay_ms`, from its place, or is the only one."""
+    inhibitory: bool | None = None
+    """Whether the synapses inhibit. By default it is found from the weight, the gain and the models' equations."""
 
     @model_validator(mode="after")
     def _least_is_below_target(self) -> Self:
@@ -61,13 +71,33 @@ class HomeostaticGrowth(Mechanism):
 
     def _check(self, network: Network) -> None:
         synapses = projection_named(network, self.projection)
-        if self.delay_ms is not None or not synapses.redraw_delay_ms:
-            synapses.grow([], [], self.weight, self.delay_ms)  # refuses what could not be grown later
+        check_new_weight(network, self.projection, "weight", self.weight)
+        delay_ms = synapses.redraw_delay_ms[0] if self.delay_ms is None and synapses.redraw_delay_ms else self.delay_ms
+        require_known_places(network, synapses, None, moves_branch=True, but="" if delay_ms is None else "delay_ms")
+        synapses.grow([], [], self.weight or 0, delay_ms)  # refuses what could not be grown later
+        if self._inhibits(network, synapses) and self.axon_least_hz is not None and not synapses._goes_on_as_stored:
+            raise InputError(f"'{self.projection}' inhibits, so its axons do not limit it. Leave axon_least_hz out.")
+
+    def _inhibits(self, network: Network, synapses: Synapses) -> bool:
+        if self.inhibitory is not None:
+            return self.inhibitory
+        weight = self.weight
+        if weight is None:
+            source = np.arange(network.size_of(synapses.pre))
+            weight = values_at(synapses, "weight", source, 0 * source).sum()
+        sign = effect_sign(network, synapses, float(np.mean(weight)))
+        if not sign and not synapses._goes_on_as_stored:
+            raise InputError(
+                f"The equations do not show whether '{self.projection}' excites or inhibits all its cells, and that "
+                "decides when it must grow. Give HomeostaticGrowth inhibitory=True or inhibitory=False."
+            )
+        return sign < 0
 
     def _act(self, now: Round) -> None:
         network, synapses = now.network, projection_named(now.network, self.projection)
         branches = network.populations[synapses.post].branches
-        from_cells = synapses.pre in network.populations
+        inhibits = self._inhibits(network, synapses)
+        has_axons = synapses.pre in network.populations and not inhibits
 
         def cells() -> np.ndarray:
             return synapses.branch.cpu().numpy() // branches
@@ -76,19 +106,24 @@ class HomeostaticGrowth(Mechanism):
             return synapses.source.cpu().numpy()
 
         # Both kinds grow first, so that what one loses in this round is free for the other.
-        dendrites = self._elements(now, "dendrite_elements", "cell_rate_hz", synapses.post, cells())
-        if from_cells:
-            axons = self._elements(now, "axon_elements", "source_rate_hz", synapses.pre, sources())
+        dendrites = self._elements(now, "dendrite_elements", "cell_rate_hz", synapses.post, cells(), inhibits)
+        if has_axons:
+            axons = self._elements(now, "axon_elements", "source_rate_hz", synapses.pre, sources(), inhibits)
             synapses.prune(_surplus(now.rng, sources(), axons))
         synapses.prune(_surplus(now.rng, cells(), dendrites))
 
         cell = _free(now.rng, cells(), dendrites)
-        source = (
-            _free(now.rng, sources(), axons) if from_cells else now.rng.choice(network.inputs[synapses.pre], len(cell))
-        )
+        if has_axons:
+            source = _free(now.rng, sources(), axons)
+        elif synapses.pre == synapses.post:
+            source = other_cells(now.rng, network.size_of(synapses.pre), cell)
+        else:
+            source = now.rng.choice(network.size_of(synapses.pre), len(cell))
         self._join(now, synapses, source[: len(cell)], cell[: len(source)])
 
-    def _elements(self, now: Round, kind: str, rate: str, population: str, bound_to: np.ndarray) -> np.ndarray:
+    def _elements(
+        self, now: Round, kind: str, rate: str, population: str, bound_to: np.ndarray, inhibits: bool
+    ) -> np.ndarray:
         """Lets the rates and one kind of elements change. Returns how many whole elements each cell has."""
         counts, elapsed_s = now.spike_counts[population], now.elapsed_ms / 1000
         bound = np.bincount(bound_to, minlength=len(counts)).astype(float)
@@ -102,10 +137,13 @@ class HomeostaticGrowth(Mechanism):
         least_hz = -self.target_hz if least_hz is None else least_hz
         centre_hz = (least_hz + self.target_hz) / 2
         width_hz = (self.target_hz - least_hz) / (2 * math.sqrt(math.log(2)))
-        drive = 2 * np.exp(-(((rate_hz - centre_hz) / width_hz) ** 2)) - 1
+        # Inhibition must retract at any rate below the target, and so knows no least one.
+        seen_hz = np.maximum(rate_hz, centre_hz) if inhibits else rate_hz
+        drive = (2 * np.exp(-(((seen_hz - centre_hz) / width_hz) ** 2)) - 1) * (-1 if inhibits else 1)
         if self.free_tau_ms:
             elements = elements + (np.floor(elements) - bound).clip(0) * math.expm1(-now.elapsed_ms / self.free_tau_ms)
         elements = (elements + elapsed_s * self.growth_per_s * drive).clip(0)
+        require_wiring_memory(int((np.floor(elements) - bound).clip(0).sum()))
         now.variables.update({kind: torch.from_numpy(elements), rate: torch.from_numpy(rate_hz)})
         return np.asarray(np.floor(elements), np.int64)
 
@@ -115,7 +153,8 @@ class HomeostaticGrowth(Mechanism):
         branches = now.network.populations[synapses.post].branches
         branch = cell * branches + now.rng.integers(branches, size=len(cell))
         delay_ms = synapses.drawn_delays_ms(now.rng, len(cell)) if self.delay_ms is None else self.delay_ms
-        synapses.grow(source, branch, self.weight, delay_ms)
+        weight = values_at(synapses, "weight", source, branch) if self.weight is None else self.weight
+        synapses.grow(source, branch, weight, delay_ms)
 
 
 def _surplus(rng: np.random.Generator, owner: np.ndarray, elements: np.ndarray) -> np.ndarray:

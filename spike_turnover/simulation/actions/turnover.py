@@ -1,30 +1,37 @@
 """Turnover with plain arguments, for a simulation."""
 
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import field_validator, model_validator
 
 from ...config.base import Count, NonNegative, Number, Share
 from ...network import Network, Synapses
+from ...network.guards.new_synapses import refuse_unclear_places
+from ...network.wiring.bonds import values_at
 from ...support.errors import InputError
-from .mechanism import Mechanism, Round, projection_named
+from ...support.values import numbers_of
+from .mechanism import Mechanism, Round, check_new_weight, projection_named, require_known_places
 
 
 class SynapseTurnover(Mechanism):
     """Prunes some synapses and grows as many new ones. Give it to `Simulation.every`.
 
     A synapse is pruned if it meets all the conditions that you give: `weight_below`, `older_than_ms` and `chance`.
-    A new synapse comes from a random source, which is never its own cell. It keeps the delay of the one that it
-    replaces, unless the projection has `redraw_delay_ms`.
+    A new synapse comes from a random source, which is never its own cell. It has the delay, the third cell and the
+    models' array settings of its new place, if those belong to places. Otherwise it keeps those of the one that it
+    replaces. `Synapses` explains this under `follows`. If the projection has `redraw_delay_ms`, it draws a delay.
 
     Example:
         >>> weak_after_a_trial_period = SynapseTurnover(weight_below=0.1, older_than_ms=5000, new_weight=0.2)
         >>> one_in_a_hundred = SynapseTurnover(chance=0.01, regrow="same_branch", new_weight=(0.1, 0.3))
     """
 
-    new_weight: Number | tuple[Number, Number]
-    """The weight of a new synapse, or the lowest and the highest of a range from which it is drawn evenly."""
+    new_weight: Number | tuple[Number, Number] | None = None
+    """The weight of a new synapse, or the lowest and the highest of a range from which it is drawn evenly.
+
+    It can be left out if `by_distance` gave the weights. A new synapse then has that of its distance.
+    """
     projection: str | None = None
     """The name of the projection that it acts on, or None for all that are plastic."""
     weight_below: NonNegative | None = None
@@ -41,6 +48,11 @@ class SynapseTurnover(Mechanism):
     """
     sources: tuple[Count, Count] | None = None
     """The first and the last number of the sources that new synapses may come from. By default it is all of `pre`."""
+
+    @field_validator("new_weight", "sources", mode="before")
+    @classmethod
+    def _as_plain_numbers(cls, given: Any) -> Any:
+        return None if given is None else numbers_of(given, "It").tolist()
 
     @model_validator(mode="after")
     def _has_a_condition(self) -> Self:
@@ -62,15 +74,28 @@ class SynapseTurnover(Mechanism):
         for name, synapses in self._projections(network).items():
             if self.sources and self.sources[1] >= (size := network.size_of(synapses.pre)):
                 raise InputError(f"The turnover's sources reach {self.sources[1]}. For '{name}', use 0 to {size - 1}.")
+            check_new_weight(network, name, "new_weight", self.new_weight)
+            require_known_places(network, synapses, self.sources, moves_branch=self.regrow == "anywhere")
 
     def _act(self, now: Round) -> None:
         for name, synapses in self._projections(now.network).items():
+            refuse_unclear_places(now.network, synapses)
             pruned = self._pruned(now, name, synapses)
             branch = self._new_branches(now, synapses, pruned)
             source = self._new_sources(now, synapses, branch)
-            lowest, highest = self.new_weight if isinstance(self.new_weight, tuple) else [self.new_weight] * 2
-            weight = now.rng.uniform(lowest, highest, len(branch))
+            cells = now.network.populations[synapses.post]
+            if synapses.pre == synapses.post and cells.cells > 1:
+                # If its own cell is the only source, a synapse stays for this round.
+                has_partner = source != branch // cells.branches
+                pruned, source, branch = pruned[has_partner], source[has_partner], branch[has_partner]
+            weight = self._new_weights(now, synapses, source, branch)
             synapses.regrow(pruned, source, branch, weight, synapses.drawn_delays_ms(now.rng, len(branch)))
+
+    def _new_weights(self, now: Round, synapses: Synapses, source: np.ndarray, branch: np.ndarray) -> np.ndarray:
+        if self.new_weight is None:
+            return values_at(synapses, "weight", source, branch)
+        lowest, highest = self.new_weight if isinstance(self.new_weight, tuple) else [self.new_weight] * 2
+        return now.rng.uniform(lowest, highest, len(branch))
 
     def _pruned(self, now: Round, name: str, synapses: Synapses) -> np.ndarray:
         """Their positions. Chance comes first, so that only those that it picks need be looked at."""

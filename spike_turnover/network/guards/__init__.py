@@ -1,0 +1,1 @@
+"""Refusing what cannot be meant, or cannot fit. `checks` and the modules of a network call these."""
