@@ -42,6 +42,9 @@ class CalciumSynapse(SynapseModel):
     def rest(self, clock: Clock) -> State:
         return State(synaptic_calcium=0, weight_error=0)
 
+    def lasting_bounds(self) -> State:
+        return State(weight=(0, 1))
+
     def arrival_lag_ms(self) -> float:
         return self.config.delay_ms
 
@@ -161,6 +164,9 @@ class LateWeight(SynapseModel):
 
     def lasting(self) -> State:
         return State(late=self.config.initial, divisor=1)
+
+    def lasting_bounds(self) -> State:
+        return State(late=(0, self.config.cap or float("inf")))
 
     def rest(self, clock: Clock) -> State:
         return State(last_weight=0, under_way=0, late_error=0, divisor_error=0)

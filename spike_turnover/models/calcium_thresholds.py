@@ -40,6 +40,9 @@ class CalciumThresholds(SynapseModel):
         self.config.check_step(clock.step_ms)
         return State(ltp_steps=0, ltd_steps=0)
 
+    def lasting_bounds(self) -> State:
+        return State(weight=(0, self.config.weight_max))
+
     def waits(self, step_ms: float) -> tuple[int, int]:
         """The steps that pass in the LTP zone, and in the LTD zone, with no change."""
         return int(in_steps(self.config.ltp_duration_ms, step_ms)), int(in_steps(self.config.ltd_duration_ms, step_ms))

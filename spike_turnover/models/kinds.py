@@ -202,6 +202,14 @@ class SynapseModel(Model):
         """
         return State()
 
+    def lasting_bounds(self) -> State:
+        """Declares the range within which it keeps the weight, or a lasting variable. A value outside it is refused.
+
+        Returns:
+            The lowest and the highest value of each, as in `State(weight=(0, 1))`. By default there are none.
+        """
+        return State()
+
     def arrival_lag_ms(self) -> float:
         """Lets `on_arrival` come later than the spike's transmission.
 

@@ -84,7 +84,8 @@ PUBLIC: dict[str, dict[str, str]] = {
     },
     "Receptors and plasticity": {
         "ReceptorModel": _STEPS,
-        "SynapseModel": f"{_STEPS} lasting decay couple transmit on_arrival on_cell_spike arrival_lag_ms",
+        "SynapseModel": f"{_STEPS} lasting decay couple transmit "
+        "on_arrival on_cell_spike lasting_bounds arrival_lag_ms",
         "CurrentReceptor": "",
         "ConductanceReceptor": "",
         "NMDAReceptor": "",
