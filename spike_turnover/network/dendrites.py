@@ -12,11 +12,12 @@ from ..equations.shapes import fitted
 from ..models.kinds import BranchModel
 from ..models.published import PublishedBranch
 from ..support.door import released
+from .guards.attributes import KnownAttributes
 from .on_tensors import checked_model, clock_like, drawing, response, shaped_like, state_type
 
 
 @released("network.dendrites")
-class Dendrites(nn.Module):
+class Dendrites(KnownAttributes, nn.Module):
     """Runs a `BranchModel` on tensors: the one given, or else the published one with the settings in `config`.
 
     A state is a named tuple of the model's variables, each [trials, cells, branches].

@@ -18,6 +18,8 @@ from ..support.errors import InputError, suggest
 from .buffers import extremes
 from .checks import check_network
 from .ends import Ends
+from .guards.attributes import KnownAttributes
+from .guards.sizes import check_sizes, require_delay_memory
 from .on_tensors import clock_like, drawing, shaped_like
 from .population import Population, PopulationState
 from .synapses import Synapses
@@ -44,7 +46,7 @@ class NetworkState(NamedTuple):
 
 
 @released("network.network")
-class Network(nn.Module):
+class Network(KnownAttributes, nn.Module):
     """Populations of cells, the inputs that drive them, and the projections between them.
 
     In each time step the populations are updated in the order given. So a population feels this step's spikes from
@@ -81,6 +83,7 @@ class Network(nn.Module):
         for name in (*populations, *projections):
             if not isinstance(name, str) or not name or "." in name or hasattr(nn.ModuleDict(), name):
                 raise InputError(f"A population or projection cannot be called {name!r}. Give it another name.")
+        check_sizes(inputs, populations)
         self.inputs, self._has_own_step = dict(inputs), step_ms is not None
         self.step_ms = _default_step_ms(populations) if step_ms is None else step_ms
         # A ModuleDict is a mapping, but is not typed as one.
@@ -236,6 +239,7 @@ class Network(nn.Module):
         collecting = [name for name, each in self.projections.items() if each.calcium and learning]
         calcium = {name: synapse_states[name]["calcium"] for name in collecting}
         depth, sources = self.longest_wait(), self.total_cells + self.total_inputs
+        require_delay_memory(depth, sources, 2 * trials)  # each step makes a new copy
         recent = torch.zeros(trials, depth, sources, dtype=torch.bool, device=self.device) if depth > 1 else None
         return NetworkState(populations, calcium, synapse_states, receptors, recent, self._routes(learning))
 

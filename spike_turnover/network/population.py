@@ -14,6 +14,8 @@ from ..support.door import released
 from ..support.errors import InputError, users_line
 from .axial import Alone, rises_mv
 from .dendrites import Dendrites
+from .guards.attributes import KnownAttributes
+from .guards.sizes import require_population_memory
 from .on_tensors import checked_model
 from .somas import Somas
 from .tree import Tree
@@ -26,7 +28,7 @@ class PopulationState(NamedTuple):
 
 
 @released("network.population")
-class Population(nn.Module):
+class Population(KnownAttributes, nn.Module):
     """A group of like cells, each a soma with some dendritic branches.
 
     Branch `k` of cell `i` has the number `i * branches + k`. With a `soma` alone the cells are points: each counts as
@@ -75,6 +77,7 @@ class Population(nn.Module):
             raise InputError(f"A population cannot have branches={branches} so. Give 1 or more, and a branch model.")
         self.cells, self._config = cells, config
         self.dendrites = Dendrites(config, branch, branches) if config or branch else None
+        require_population_memory(cells, self.branches if self.dendrites else 0)
         self.somas = Somas(cells, config, soma)
 
     @property

@@ -15,6 +15,7 @@ from ..engines.base import check_precision
 from ..engines.description import Description
 from ..engines.live.state import LiveState
 from ..network import Network
+from ..network.guards.attributes import KnownAttributes
 from ..support.errors import InputError
 from ..support.seeding import generator
 from .actions.repeated import Repeated, repeated
@@ -32,7 +33,7 @@ Intervals = float | Mapping[str, float] | None
 _SKIPPED_SAMPLE_MS = 60_000
 
 
-class Simulation:
+class Simulation(KnownAttributes):
     """Runs one network through continuous time. Each run goes on where the last one ended.
 
     The network itself learns: `synapses.weight` is always the weight now. Between two runs, or in a function that you
