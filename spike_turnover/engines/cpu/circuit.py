@@ -9,6 +9,7 @@ import numpy as np
 from ...compiler import LANES, Call, aligned_zeros, compiled, padded
 from ...equations.shapes import filled
 from ...network import Network
+from ...network.guards.sizes import require_delay_memory
 from ...support.errors import InputError
 from ..base import NotFinite, not_finite
 from ..describing.overrides import refuse_own_equations
@@ -381,6 +382,7 @@ class Circuit:
         events = len(connected) * int(lengths.max(initial=0))
         if events > _ROOMY_EVENTS:
             events = max((int(lengths[trains[connected]].sum()) for trains in schedule.train_of_input), default=0)
+        require_delay_memory(channels.depth, channels.delayed_sources, 4)  # for each of the queue's arrays
         queue_nodes = channels.delayed_sources * channels.depth + channels.sources + 1 if self.plan.queued else 0
         sizes = {
             "event_start": schedule.steps + 3,

@@ -9,6 +9,7 @@ from torch import Tensor
 
 from ...network import Network
 from ...network.buffers import total_of
+from ...network.guards.sizes import require_delay_memory
 from ...support.errors import InputError
 from ..description import Description
 from ..snapshot import Snapshot
@@ -134,6 +135,7 @@ class LiveState:
             variables |= {f"{projection.name}.synapse.{name}": values for name, values in own.items()}
             if live.born is not None:
                 born[projection.name] = live.born - time.skipped
+        require_delay_memory(self.longest_wait, len(self.spike_counts), 2)
         recent = torch.zeros(1, self.longest_wait, len(self.spike_counts), dtype=torch.bool, device=network.device)
         on_their_way = self.recent.since(time.step - self.longest_wait)
         recent[0, time.step - 1 - on_their_way.step, on_their_way.source] = True
