@@ -14,7 +14,7 @@ from ...learning import Rule, TagAndCapture
 from ...support.errors import InputError
 from ...support.subclasses import built_in_code, overrides
 from ..durations import next_multiple
-from .mechanism import Mechanism, Round
+from .mechanism import Mechanism, Round, check_learners_part
 
 _MINUTE_MS = 60_000
 
@@ -122,6 +122,7 @@ class OfRule(Repeated):
         if self._minute_due_step <= step:
             self._minute_due_step = next_multiple(self._minute_steps, step)
             if is_learning:
+                check_learners_part(network, self.what)
                 self.what._pass_minutes(network, range(self._waited_minutes, self._waited_minutes + 1))
                 self._waited_minutes += 1
         if not is_skipping:
@@ -186,6 +187,7 @@ def repeated(what: Any, period: int, live: LiveState, number: int, others: list[
         action = Repeated()
     else:
         raise InputError(f"`every` cannot take {what!r}. Give a function of the simulation, a turnover or a Rule.")
+    check_learners_part(live.network, what)
     action._begin(what, period, live, number)
     if isinstance(action, OfRule):
         _check_rule(action, [each for each in others if isinstance(each, OfRule)])
