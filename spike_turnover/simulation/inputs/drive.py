@@ -13,6 +13,7 @@ from ...data.schedule import Schedule, runs_of, steps_holding
 from ...engines.live.draws import Bombardment, drawn_spikes, keys_of, poisson_thresholds
 from ...engines.live.state import Spikes
 from ...network import Network
+from ...network.guards.weights import check_background
 from ...network.rewiring import on_host
 from ...support.errors import InputError, suggest
 from ...support.memory import require_memory
@@ -97,6 +98,8 @@ class Drive:
                     f"A background goes through {each.projection!r}, which is no projection with a receptor or "
                     f"`into` on the somas of '{each.population}'. {remedy}"
                 )
+            if each.projection is not None:
+                check_background(network, each.projection, each.amount)
 
     def _only_group(self, given: Any) -> str:
         network = self._network
