@@ -25,6 +25,7 @@ from ..population import Population
 from ..somas import Somas
 from ..synapses import Synapses
 from ..tree import Tree
+from ..wiring.bonds import restore_wiring, stored_wiring
 
 _PACKAGE = __name__.partition(".")[0]
 # In these, a network may differ from the one that was saved and still take its state.
@@ -199,7 +200,9 @@ def contents_of(network: Network) -> tuple[dict[str, Tensor], dict[str, Any]]:
     """Its tensors, and the few numbers that go with them."""
     tensors, facts = dict(network.state_dict()), {}
     for name, each in network.projections.items():
-        facts[name] = {"ids_given": each._ids_given(), "given_delay_ms": each._given_delay_ms}
+        wiring, tables = stored_wiring(each)
+        facts[name] = {"ids_given": each._ids_given(), "given_delay_ms": each._given_delay_ms, "wiring": wiring}
+        tensors |= {f"bonds.{name}.{key}": table for key, table in tables.items()}
         if each._id_of is not None:
             tensors[f"ids.{name}"] = each.source.new_tensor(each._ids())
         for place, model in enumerate(each.plasticity):
@@ -223,6 +226,7 @@ def fill(network: Network, tensors: Mapping[str, Tensor], facts: Mapping[str, An
         ]
         each._id_of = tensors[f"ids.{name}"].numpy().copy() if f"ids.{name}" in tensors else None
         each._id_count, each._given_delay_ms = int(facts[name]["ids_given"]), facts[name]["given_delay_ms"]
+        restore_wiring(each, facts[name].get("wiring"), tensors, f"bonds.{name}.")
     network.load_state_dict({key: tensors[key] for key in network.state_dict()})
     network.check()
 
