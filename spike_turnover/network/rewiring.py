@@ -89,3 +89,6 @@ def places_of(chosen: Any, size: int) -> np.ndarray:
             "mask of 0 and 1, give `mask > 0`. For positions, give each once, as np.unique does."
         )
     return places
+
+
+on_host = numbers_of
