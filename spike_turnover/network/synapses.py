@@ -26,7 +26,7 @@ from .guards.new_synapses import fitting_network, length_of, new_values
 from .on_tensors import checked_model
 from .rewiring import places_of, watchers_of
 from .wiring.bonds import Bond, bonds_from, trust_bonds
-from .wiring.origin import Drawn, Origin
+from .wiring.origin import Origin, origin_of
 
 # Which variables a model changes does not depend on the step, and no model is unstable at this one.
 _ANY_LEARNING_CLOCK = Clock(0, 1e-6, learning=True)
@@ -165,7 +165,7 @@ class Synapses(KnownAttributes, nn.Module):
         self.lasting: dict[str, float] = {}
         """The models' lasting variables, with the values that a new synapse has."""
         self.plasticity = plasticity
-        origin = source.origin if isinstance(source, Drawn) else None
+        origin = origin_of(source, branch)
         self.follows = dict(follows or {})
         self._bonds = bonds_from(origin, self) if origin else {}
         self._origin = origin if origin and origin.own_branches and not self_contacts else None

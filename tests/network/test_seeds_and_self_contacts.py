@@ -117,6 +117,7 @@ def test_no_pair_of_different_cells_is_dropped_in_silence():
         from_inputs(st.all_to_all(4, 4, self_contacts=False))
     assert from_inputs(st.all_to_all(4, 4, self_contacts=False), self_contacts=True) == 12
     assert from_inputs(st.all_to_all(2, range(2, 4), self_contacts=False)) == 4
+    assert from_inputs({"source": st.all_to_all(4, 4, self_contacts=False)["source"][:1], "branch": [0]}) == 1
 
 
 @pytest.mark.parametrize(

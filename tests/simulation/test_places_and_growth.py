@@ -79,6 +79,12 @@ def test_delays_that_could_be_the_sources_or_the_synapses_own_are_refused():
         TURNOVERS[2]()(simulation.network, 0)
 
 
+def test_a_third_cell_that_goes_with_neither_end_is_refused():
+    _, simulation = bound_to_places(third_cell=np.random.default_rng(0).integers(6, size=72))
+    with pytest.raises(st.InputError, match="neither the source nor the target"):
+        simulation.every(10, EVERY_SYNAPSE)
+
+
 def test_a_place_that_no_synapse_shows_is_refused_unless_it_cannot_be_reached():
     wiring = st.all_to_all(5, 12)
     synapses, simulation = simulation_of(wiring, delay_ms=1 + wiring["source"])

@@ -38,7 +38,7 @@ def refuse_unclear_places(network: Any, synapses: Any) -> None:
     note_network(synapses, network)
     find_bonds(network, synapses)
     for name in bound_names(synapses):
-        if synapses._bonds[name].to == "unclear":
+        if synapses._bonds[name].to in ("unclear", "scattered"):
             values_at(synapses, name, np.zeros(0, np.int64), np.zeros(0, np.int64))
 
 
@@ -72,11 +72,15 @@ def new_values(
 
     stay = places is not None and all((synapses._column(x)[places] == new[x]).all() for x in ("source", "branch"))
     bound = [] if stay else [name for name in bound_names(synapses) if _key_of(name, arrays) not in new]
-    # Where nothing shows a bond, the caller's silence keeps the old value. Only a third cell is never a synapse's own.
-    bound = [name for name in bound if synapses._bonds[name].to != "unclear" or name == "third_cell"]
+    bound = [name for name in bound if not _is_left_to_the_caller(name, synapses._bonds[name].to)]
     of_places = {_key_of(name, arrays): values_at(synapses, name, source, branch) for name in bound}
     new |= _checked(of_places, len(source), limits)
     return new if places is not None else new | _shared_values(network, synapses, new, arrays)
+
+
+def _is_left_to_the_caller(name: str, bound_to: str) -> bool:
+    """Where nothing shows a bond, `regrow` keeps the old value. But a third cell that fits an end is hardly chance."""
+    return bound_to == "scattered" or (bound_to == "unclear" and name != "third_cell")
 
 
 def _key_of(name: str, arrays: list[str]) -> str:

@@ -19,13 +19,18 @@ from ..rewiring import once_for
 from .origin import Code, Origin, checksum
 
 _ENDS = ("source", "cell", "branch")
+_DOUBTS = {
+    "unclear": "The synapses do not show whether it belongs to their source, their target or themselves",
+    "scattered": "It goes with neither the source nor the target, and may go with where the synapse lies",
+    "edited": "It is no longer just what by_distance gave",
+}
 # Values that are bound to nothing nearly always show that among so many synapses.
 _FIRST_TRIED = 4096
 
 
 class Bond(NamedTuple):
     to: str
-    """One of `_ENDS`, "function", "synapse" or "unclear". Or "edited", once it differs from what a function gave."""
+    """One of `_ENDS`, "function" or "synapse". Or one of the cases in `_DOUBTS`."""
     branches: int = 1
     """How many a cell has."""
     table: np.ndarray | None = None
@@ -146,8 +151,8 @@ def _inferred(network: Any, synapses: Any, name: str, values: np.ndarray) -> Bon
     # What fits the cells fits their branches too. It is the cell's if two branches of a cell show that.
     is_of_cell = to_cell and to_branch and (to_cell.branches == 1 or _count_known(to_cell) < _count_known(to_branch))
     fitting = [bond for bond in (to_source, to_cell if is_of_cell else to_branch) if bond]
-    if not fitting and name != "third_cell" and not np.isnan(values).any():
-        return Bond("synapse")
+    if not fitting:
+        return Bond("scattered" if name == "third_cell" or np.isnan(values).any() else "synapse")
     # If no two synapses share an end, any values fit it. That shows nothing, unless they are its own numbers.
     shown = [bond for bond in fitting if _count_known(bond) < len(values) or _is_own_number(name, bond)]
     if len(shown) != 1:
@@ -212,10 +217,7 @@ def values_at(synapses: Any, name: str, source: np.ndarray, branch: np.ndarray) 
             f"it was, and pass it to `load` as `into`. Or set synapses.follows['{name}'] to the function."
         )
     if bond.table is None:
-        cause = {
-            "unclear": "The synapses do not show whether it belongs to their source, their target or themselves",
-            "edited": "It is no longer just what by_distance gave",
-        }[bond.to]
+        cause = _DOUBTS[bond.to]
     else:
         keys = _keys(bond, source, branch)
         values: np.ndarray = np.append(bond.table, np.nan)[keys.clip(max=len(bond.table))]

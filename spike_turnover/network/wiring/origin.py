@@ -1,7 +1,7 @@
 """What the wiring functions share: their random numbers, and the note that they leave for the projection.
 
 A wiring function knows only sizes and places. Whether its sources and targets are the same cells, and how many
-branches those have, is known once there is a network. So the array `source` carries a note of its origin there.
+branches those have, is known once there is a network. So `source` and `branch` carry a note of their origin there.
 """
 
 import hashlib
@@ -103,6 +103,14 @@ def _drawn(values: np.ndarray, origin: Origin) -> Drawn:
     return drawn
 
 
+def origin_of(source: Any, branch: Any) -> Origin | None:
+    """If only the sources come from a wiring, all that its note still says is that the delays go with the places."""
+    origin = source.origin if isinstance(source, Drawn) else None
+    if origin is None or (isinstance(branch, Drawn) and branch.origin is origin):
+        return origin
+    return origin._replace(own_branches=0, of_ends={name: x for name, x in origin.of_ends.items() if name != "weight"})
+
+
 def noted(
     contacts: C,
     again: Callable[[int], Any],
@@ -110,8 +118,8 @@ def noted(
     has_left_out: bool,
     of_ends: Mapping[str, Callable[..., Any]] | None = None,
 ) -> C:
-    """The contacts, with their origin on `source`."""
+    """The contacts, with their origin on `source` and `branch`."""
     functions = {name: Code(function) for name, function in (of_ends or {}).items()}
     checksums = {name: checksum(values) for name, values in contacts.items()}
     origin = Origin(Code(again), own_branches, has_left_out, functions, checksums)
-    return cast(C, {**contacts, "source": _drawn(contacts["source"], origin)})
+    return cast(C, {**contacts, **{end: _drawn(contacts[end], origin) for end in ("source", "branch")}})
