@@ -10,6 +10,7 @@ from torch import Tensor
 
 from ...network import Network
 from ...network.buffers import total_of
+from ...network.guards.sizes import require_delay_memory
 from ...support.errors import InputError
 from ..description import Description
 from ..job import Start
@@ -159,6 +160,7 @@ class LiveState:
                 first_heard[projection.name] = steps - time.skipped
             if live.delays.late is not None:
                 late[projection.name] = live.delays.late.step - time.skipped, live.delays.late.synapse
+        require_delay_memory(self.longest_wait, len(self.spike_counts), 2)
         recent = torch.zeros(1, self.longest_wait, len(self.spike_counts), dtype=torch.bool, device=network.device)
         on_their_way = self.recent.since(time.step - self.longest_wait)
         recent[0, time.step - 1 - on_their_way.step, on_their_way.source] = True

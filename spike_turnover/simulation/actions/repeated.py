@@ -15,7 +15,7 @@ from ...support.errors import InputError
 from ...support.subclasses import built_in_code, overrides
 from ..durations import next_multiple
 from ..rest import are_equal
-from .mechanism import Mechanism, Round
+from .mechanism import Mechanism, Round, check_learners_part
 
 _MINUTE_MS = 60_000
 
@@ -137,6 +137,7 @@ class OfRule(Repeated):
         if is_minute:
             self._minute_due_step = next_multiple(self._minute_steps, step)
             if is_learning:
+                check_learners_part(network, self.what)
                 self.what._pass_minutes(network, range(1))
                 self.what._end_wait(network, 1)
         before = self._tensors() if is_at_rest and not is_minute else None
@@ -203,6 +204,7 @@ def repeated(what: Any, period: int, live: LiveState, number: int, others: list[
         action = Repeated()
     else:
         raise InputError(f"`every` cannot take {what!r}. Give a function of the simulation, a turnover or a Rule.")
+    check_learners_part(live.network, what)
     action._begin(what, period, live, number)
     if isinstance(action, OfRule):
         _check_rule(action, [each for each in others if isinstance(each, OfRule)])
