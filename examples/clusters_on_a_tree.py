@@ -18,7 +18,7 @@ import spike_turnover as st
 from spike_turnover.equations import clip
 
 GROUPS, PER_GROUP, SECONDS = 4, 50, 200
-FILES = [argument for argument in sys.argv[1:] if argument.lower().endswith((".swc", ".p"))]
+FILES = [argument for argument in sys.argv[1:] if argument.lower().endswith((".swc", ".asc", ".h5", ".p"))]
 
 
 class Dendrite(st.Compartment):

@@ -15,7 +15,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--quick", action="store_true", help="a smaller version that ends within a minute")
     parser.add_argument("--spikes", type=Path, metavar="FILE", help="calcium-thresholds: rows of train, time_s")
     parser.add_argument(
-        "--morphology", type=Path, metavar="FILE", help="calcium-thresholds: an .swc or GENESIS .p cell, or 'generated'"
+        "--morphology",
+        type=Path,
+        metavar="FILE",
+        help="calcium-thresholds: an .swc, .asc, .h5 or .p cell, or 'generated'",
     )
     arguments.add_batch_flags(parser)
 
