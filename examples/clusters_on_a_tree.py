@@ -47,7 +47,7 @@ count = 6 * len(tree)
 wiring = {"source": rng.integers(GROUPS * PER_GROUP, size=count), "branch": rng.integers(len(tree), size=count)}
 receptor = st.ConductanceReceptor(peak_ns=0.05, reversal_mv=0)
 synapses = st.Synapses("axons", "cell", **wiring, weight=0.5, receptor=receptor, plasticity=Cooperation())
-simulation = st.Simulation(st.Network({"axons": GROUPS * PER_GROUP}, {"cell": cell}, {"input": synapses}, step_ms=0.25))
+simulation = st.Simulation(st.Network({"axons": GROUPS * PER_GROUP}, {"cell": cell}, {"input": synapses}))
 simulation.every(2000, st.SynapseTurnover(weight_below=0.2, new_weight=0.3))
 group_of = np.arange(GROUPS * PER_GROUP) // PER_GROUP
 in_turn = st.Poisson(lambda time_ms: 50 * (group_of == time_ms // 100 % GROUPS), every_ms=100)

@@ -156,7 +156,9 @@ def trace_cell(
         given, now = _inputs("given", (*(SOMA_INPUTS if soma else BRANCH_INPUTS), *named), absent), _traced_clock(clock)
         current_pa = with_slopes({"current_pa": given.current_pa})["current_pa"]
         given = given.replace(current_pa=current_pa) if in_tree else given
-        result, spiked, is_unusual = step_cell(model, step, soma and reset, _inputs("state", initial), given, now)
+        result, spiked, is_unusual = step_cell(
+            model, step, reset if soma else None, _inputs("state", initial), given, now
+        )
         after = next_state(model.step, result, initial, current_pa.value_of)
         outputs = _grouped("next", after)
         if in_tree:

@@ -9,7 +9,6 @@ from importlib import import_module
 from typing import Any
 
 _STEPS = "replace rest step"
-_SOMA_STEPS = f"{_STEPS} reset"
 
 PUBLIC: dict[str, dict[str, str]] = {
     "Classifiers": {
@@ -63,13 +62,13 @@ PUBLIC: dict[str, dict[str, str]] = {
     "Batches of trials": {
         "Schedule": "poisson from_times from_trains with_currents with_noise part dense spike_counts trials",
         "engines.make_engine": "",
-        "engines.Engine": "run at_rest",
+        "engines.Engine": "run",
         "engines.Activity": "",
         "Recorder": "observe trials turnover to_neo",
     },
     "Somas and branches": {
-        "SomaModel": _SOMA_STEPS,
-        "BranchModel": f"{_STEPS} spike_threshold_mv",
+        "SomaModel": f"{_STEPS} reset defined_step_ms",
+        "BranchModel": f"{_STEPS} spike_threshold_mv defined_step_ms",
         "LIF": "",
         "ExactLIF": "",
         "AdEx": "",

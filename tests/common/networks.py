@@ -87,10 +87,10 @@ class VoltageRule(SynapseModel):
 
 POPULATIONS = [
     lambda n: Population(n, soma=LIF(refractory_ms=2)),
-    lambda n: Population(n, soma=AdEx()),
-    lambda n: Population(n, soma=Izhikevich(capacitance_pf=100)),
+    lambda n: Population(n, soma=AdEx(substeps=1)),
+    lambda n: Population(n, soma=Izhikevich(capacitance_pf=100, substeps=2)),
     lambda n: Population(n, CellConfig(branches=3, branch_first_spike_ms=5, branch_spike_interval_ms=9)),
-    lambda n: Population(n, soma=LIF(), branch=PlateauBranch(), branches=2),
+    lambda n: Population(n, soma=LIF(substeps=1), branch=PlateauBranch(), branches=2),
     lambda n: Population(n, CellConfig(branches=2, soma_threshold_mv=3), branch=ResettingBranch()),
 ]
 RECEPTORS = [None, None, None, CurrentReceptor(peak_pa=300), ConductanceReceptor(peak_ns=5, reversal_mv=20, tau_ms=3)]

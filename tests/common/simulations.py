@@ -25,7 +25,7 @@ def taught_synapse(engine="cpu", **options):
     """Input 0 has one synapse on cell 0. Input 2 makes that cell fire."""
     synapses = st.Synapses("axons", "cells", source=[0], branch=[0], gain_mv=1, **options)
     teacher = st.Synapses("axons", "cells", source=[2], branch=[0], weight=1, gain_mv=50)
-    cells = st.Population(2, soma=st.LIF())
+    cells = st.Population(2, soma=st.LIF(substeps=1))
     network = st.Network({"axons": 3}, {"cells": cells}, {"input": synapses, "teacher": teacher}, step_ms=1)
     return synapses, st.Simulation(network, engine=engine)
 
@@ -34,7 +34,9 @@ def learning_circuit(engine="cpu", seed=0, **options):
     """Twenty inputs drive ten cells through synapses with STDP and delays."""
     wiring = st.with_probability(20, 10, 0.5, seed=1)
     synapses = st.Synapses("in", "cells", **wiring, weight=0.5, gain_mv=4, plasticity=st.PairSTDP(), delay_ms=3)
-    network = st.Network({"in": 20}, {"cells": st.Population(10, soma=st.LIF())}, {"input": synapses}, step_ms=1)
+    network = st.Network(
+        {"in": 20}, {"cells": st.Population(10, soma=st.LIF(substeps=1))}, {"input": synapses}, step_ms=1
+    )
     return synapses, st.Simulation(network, engine=engine, seed=seed, **options)
 
 

@@ -52,7 +52,9 @@ def test_every_number_of_the_library_can_be_an_array(place, engine):
 def test_a_branchs_setting_may_differ_by_branch_by_cell_or_both(engine):
     both = np.arange(6.0).reshape(2, 3) - 70
     for given in (both[0], both[:1], both[:, :1], both, both.ravel()):
-        cells = st.Population(2, soma=st.LIF(), branch=st.Compartment(leak_mv=given), tree=st.Tree([-1] * 3, 0))
+        cells = st.Population(
+            2, soma=st.LIF(substeps=1), branch=st.Compartment(leak_mv=given), tree=st.Tree([-1] * 3, 0)
+        )
         simulation = st.Simulation(st.Network({}, {"cells": cells}, {}, step_ms=1), engine=engine)
         expected = both.ravel() if given.size == 6 else np.broadcast_to(given, (2, 3)).ravel()
         assert simulation.state["cells.branch.voltage_mv"].tolist() == expected.tolist()
@@ -124,7 +126,8 @@ class WithMath(st.SomaModel):
         (lambda: st.LIF(tau_ms=[10, np.nan]), "tau_ms cannot be used"),
         (lambda: st.LIF(tau_ms=["a", "b"]), "an array of numbers"),
         (lambda: st.PairSTDP(weight_min=[0, 0.5, 0.6], weight_max=[0.1, 0.4, 1]), "not below weight_max"),
-        (lambda: run(st.LIF(tau_ms=[20, 0.5, 20])), "unstable with a time constant of 0.5 ms"),
+        (lambda: run(st.LIF(tau_ms=[20, 0.5, 20])), "too long for LIF, and cannot be subdivided 80 times"),
+        (lambda: run(st.LIF(tau_ms=[20, 0.5, 20], substeps=1)), "unstable with a time constant of 0.5 ms"),
         (lambda: run(WithMath(tau_ms=[1, 2, 3])), r"that is an array.*\n.*math.exp"),
     ],
 )

@@ -45,7 +45,7 @@ def test_each_step_of_a_passive_tree_is_one_of_backward_euler(seed, engine):
 @pytest.mark.parametrize("engine", ENGINES)
 def test_a_huge_synapse_on_a_tiny_compartment_is_stable_and_settles_where_it_should(engine):
     branch = st.Compartment(capacitance_pf=0.01, leak_ns=0)
-    soma = st.LIF(capacitance_pf=10, tau_ms=1, threshold_mv=100)  # by forward Euler, with a leak of 10 nS
+    soma = st.LIF(capacitance_pf=10, tau_ms=1, threshold_mv=100, substeps=1)  # by forward Euler, with a leak of 10 nS
     receptor = st.ConductanceReceptor(peak_ns=1000, reversal_mv=0, tau_ms=1e9)
     synapse = st.Synapses("in", "cells", source=[0], branch=[1], weight=1, receptor=receptor)
     simulation = simulation_of(

@@ -103,7 +103,7 @@ def test_the_manuals_code_runs(page, tmp_path, monkeypatch):
         assert len(names["lifetimes_ms"]) > 0
         assert len(names["result"].spikes["cells"]) > 0
     elif page == "trials":
-        assert names["state"].time_ms == 1500
+        assert names["activity"].spike_counts.sum() > 0
         assert names["synapses"].weight.std() > 0
     elif page == "calcium-thresholds":
         assert min(names["cell"].rule.weight.std(), names["rule"].weight.std()) > 0

@@ -180,7 +180,9 @@ def test_only_a_long_run_shows_its_progress(monkeypatch, capsys):
 def test_a_value_that_is_not_finite_is_named_with_its_time(engine):
     _, simulation = learning_circuit(engine)
     simulation.skip(500, settle_ms=0)
-    with pytest.raises(st.InputError, match=r"'cells.soma.voltage_mv' became NaN or infinite at 50\d ms\. "):
+    with pytest.raises(
+        st.InputError, match=r"'cells.soma.voltage_mv' became NaN or infinite at 50\d ms, in cell \d\. "
+    ):
         simulation.run(50, st.Background(100_000, jump_mv=-1e38))
     if engine == "cpu":
         with pytest.raises(st.InputError, match="cannot go on"):

@@ -3,6 +3,7 @@
 import json
 import warnings
 
+import numpy as np
 import pytest
 import torch
 from common.networks import PlateauBranch, mixed_network
@@ -163,3 +164,25 @@ def test_the_samples_of_version_1_open_and_go_on_as_they_did():
     expected = json.loads((SAMPLES / "next_100_ms.json").read_text(encoding="utf-8"))
     assert spikes.to_numpy().tolist() == expected["spikes"]
     assert simulation.network.projections["loop"].source.tolist() == expected["grown_sources"]
+
+
+@pytest.mark.parametrize("is_built_again", [False, True])
+def test_a_coarse_cell_with_nmda_of_version_1_goes_on_as_it_did(is_built_again):
+    nmda = st.NMDAReceptor(peak_ns=0.04, tau_ms=[60, 80, 100])
+    synapses = st.Synapses("in", "cells", source=[], branch=[], weight=1, receptor=nmda)
+    network = st.Network({"in": 4}, {"cells": st.Population(3, soma=st.Izhikevich())}, {"nmda": synapses})
+    simulation = st.load(SAMPLES / "nmda.safetensors", into=network if is_built_again else None)
+    result = simulation.run(20, st.Poisson(200), record="cells.soma.voltage_mv")
+    expected = json.loads((SAMPLES / "nmda_next_20_ms.json").read_text(encoding="utf-8"))
+    np.testing.assert_allclose(result.traces["cells.soma.voltage_mv"], expected["voltage_mv"], atol=2e-4)
+
+
+def test_the_sample_of_version_2_opens_and_goes_on_as_it_did():
+    """It has substeps, a slow variable, delays that go with sources, and spikes on their way under former delays."""
+    folder = SAMPLES.with_name("simulation-v2")
+    simulation = st.load(folder / "simulation.safetensors")
+    result = simulation.run(20, INPUTS, record=["cells.spikes", "cells.soma.voltage_mv"])
+    expected = json.loads((folder / "next_20_ms.json").read_text(encoding="utf-8"))
+    assert result.spikes["cells"].to_numpy().tolist() == expected["spikes"]
+    np.testing.assert_allclose(result.traces["cells.soma.voltage_mv"][0], expected["voltage_mv"], atol=1e-3)
+    assert simulation.network.projections["input"].delay_ms.tolist() == expected["delays_ms"]

@@ -96,18 +96,18 @@ def failing_at(number, function):
 def test_after_any_failed_allocation_it_goes_on_exactly_or_says_that_it_cannot(engine, monkeypatch):
     def build():
         _, simulation = learning_circuit(engine)
-        simulation.every(1, st.SynapseTurnover(chance=0.3, new_weight=0.5))
-        simulation.run(1, INPUTS)
+        simulation.every(10, st.SynapseTurnover(chance=0.3, new_weight=0.5))
+        simulation.run(10, INPUTS)
         return simulation
 
     twin, outcomes = build(), set()
-    twin.run(3, INPUTS)
+    twin.run(30, INPUTS)
     for name, number in itertools.product(["zeros", "empty", "concatenate"], [0, 1, 2, 3, 5, 8]):
         simulation = build()
         with monkeypatch.context() as patch:
             patch.setattr(np, name, failing_at(number, getattr(np, name)))
             try:
-                simulation.run(2, INPUTS, record=["cells.spikes", "cells.soma.voltage_mv"])
+                simulation.run(20, INPUTS, record=["cells.spikes", "cells.soma.voltage_mv"])
                 continue
             except st.InputError as error:
                 assert "memory" in str(error).lower()
@@ -117,7 +117,7 @@ def test_after_any_failed_allocation_it_goes_on_exactly_or_says_that_it_cannot(e
             with pytest.raises(st.InputError, match="cannot go on"):
                 simulation.run(1)
         else:
-            simulation.run(4 - simulation.time_ms, INPUTS)
+            simulation.run(40 - simulation.time_ms, INPUTS)
             assert_identical(everything(simulation), everything(twin))
     assert outcomes == ({False, True} if engine == "cpu" else {False})  # the torch engine works on a copy
 
@@ -167,7 +167,7 @@ def test_a_team_goes_on_with_the_threads_that_start(few_threads, monkeypatch):
 
 
 def test_trials_go_on_with_the_threads_that_start(few_threads):
-    network, schedule = learning_circuit()[1].network, Schedule.poisson([[200] * 20] * 8, 50, 0.1, seed=0)
+    network, schedule = learning_circuit()[1].network, Schedule.poisson([[200] * 20] * 8, 50, 1, seed=0)
     alone, shared = (make_engine(network, "cpu", threads=threads).run(schedule).spike_counts for threads in (1, 4))
     assert alone.sum() > 0
     assert_identical(shared, alone)

@@ -178,7 +178,7 @@ def grown(current_pa, pre="in", weight=1, soma=None, **options):
         ({"receptor": st.ConductanceReceptor(peak_ns=1, reversal_mv=-80)}, True),
         ({"receptor": st.ConductanceReceptor(peak_ns=1, reversal_mv=-58)}, True),  # above rest, below threshold
         ({"receptor": st.NMDAReceptor(peak_ns=1)}, False),
-        ({"into": "inhibition", "soma": Subtracting()}, True),
+        ({"into": "inhibition", "soma": Subtracting(substeps=1)}, True),
     ],
 )
 def test_inhibition_grows_onto_busy_cells_and_excitation_onto_silent_ones(options, inhibits):

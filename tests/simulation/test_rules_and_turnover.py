@@ -127,7 +127,9 @@ def test_a_rule_sees_every_spike_once_and_every_minute():
     simulation.every(70, rule)
     simulation.run(300, {"in": st.Poisson(100), "cells": st.Current(300)})
     simulation.skip(3 * MINUTE_MS, settle_ms=10)
-    assert synapses.weight.equal(0.5 + simulation.spike_counts["in"][synapses.source] + 1000 + 2000 + 3000)
+    assert synapses.weight.equal(
+        0.5 + simulation.spike_counts["in"][synapses.source] + 3 * 1000
+    )  # each minute is a wait
     assert rule.spikes.equal(simulation.spike_counts["cells"].float())
     assert rule.spikes.all()
     assert rule.minutes == 3
@@ -145,11 +147,12 @@ def tagged():
 def test_tag_and_capture_gives_the_learners_weights_also_across_a_file(tmp_path):
     trains = st.Schedule.poisson([80] * 10 + [8] * 10, 900, 1, seed=0)
     trial = st.Schedule(1000, *trains.arrays()[1:])
-    network, learner = tagged(), Learner(TagAndCapture(interval_min=90))
+    # Each silent second is a trial too, which would wipe a tag that has decayed below `retag_below`.
+    network, learner = tagged(), Learner(TagAndCapture(interval_min=90, retag_below=0.01))
     learner(make_engine(network), trial)
 
     simulation = st.Simulation(tagged())
-    simulation.every(1000, TagAndCapture())
+    simulation.every(1000, TagAndCapture(retag_below=0.01))
     simulation.run(1000, trial)
     assert not simulation.state["input.synapse.calcium"].any()
     simulation.skip(35 * MINUTE_MS, settle_ms=0)
@@ -163,7 +166,7 @@ def test_tag_and_capture_gives_the_learners_weights_also_across_a_file(tmp_path)
     assert result.traces["input.synapse.weight"].mean(axis=1).diff().iloc[1:].all()
 
 
-def test_a_skip_lets_traces_decay_keeps_functions_on_time_and_warns_of_firing():
+def test_a_skip_lets_traces_decay_and_keeps_functions_on_time():
     synapses, simulation = learning_circuit()
     synapses.plasticity = st.PairSTDP(pre_tau_ms=MINUTE_MS)
     simulation.run(100, st.Poisson(50))
@@ -173,6 +176,3 @@ def test_a_skip_lets_traces_decay_keeps_functions_on_time_and_warns_of_firing():
     simulation.skip(2 * MINUTE_MS)
     assert (calls, simulation.time_ms) == ([50_000, 100_000], 120_200)
     torch.testing.assert_close(simulation.state["input.synapse.pre_trace"], before * math.exp(-2))
-    simulation.network.populations["cells"].soma = st.LIF(rest_mv=-40)
-    with pytest.warns(UserWarning, match="not silent"):
-        simulation.skip(MINUTE_MS)

@@ -59,7 +59,7 @@ def effect_sign(network: Any, synapses: Any, weight: float) -> int:
     model = fitted(getattr(population, site), network._shape_of(synapses.post, site), "cells")
     amount: Any = transmitted_sign(synapses, -1 if weight < 0 else 1) * synapses.gain
     with suppress(Exception), np.errstate(all="ignore"):
-        at_rest, zero_mv = model.rest(_CLOCK), synapses.rest_mv or 0
+        at_rest, zero_mv = model.rest(_CLOCK), network._rest_mv(synapses) or 0
         firing_mv = np.maximum(at_rest.voltage_mv + _FIRING_ABOVE_REST_MV, _LOWEST_FIRING_MV - zero_mv)
         firing_mv = np.minimum(firing_mv, getattr(model, "threshold_mv", np.inf))
         if synapses.receptor:

@@ -77,7 +77,7 @@ def test_the_command_refuses_before_it_writes(tmp_path, refusal):
     for study, file, words in [
         ("calcium-thresholds", "ball.swc", "no spines"),
         ("calcium-thresholds", "none.swc", "does not exist"),
-        ("calcium-thresholds", "cell.asc", ".swc file"),
+        ("calcium-thresholds", "cell.hoc", "Give an .swc"),
         ("memory-linking", "ball.swc", "takes no --morphology"),
     ]:
         assert words in refusal("study", study, "--morphology", tmp_path / file, "--out", tmp_path / "run")

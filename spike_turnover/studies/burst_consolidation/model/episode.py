@@ -1,7 +1,5 @@
 """One state of the circuit as a simulation. The circuit's buffers are moved into that, and back."""
 
-import warnings
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,7 +12,6 @@ from ....equations.tracing import BadModel
 from ....models.conductance import transmitter_at
 from ....network import Network, Population, Synapses, one_to_one
 from ....simulation.inputs.kinds import SpikeTimes
-from ....simulation.results.result import Result
 from ....simulation.simulation import Simulation
 from ....support.errors import InputError
 from ....support.seeding import generator
@@ -50,8 +47,7 @@ class Episode:
         )
         try:
             simulation = Simulation(self._network(), seed=int(seed), engine=circuit.engine, threads=1)
-            result = _quietly(
-                simulation.run,
+            result = simulation.run(
                 steps * step_ms,
                 self._move_in(simulation, pulses),
                 record=["cells.spikes", _VOLTAGE] if sample_ms else ["cells.spikes"],
@@ -170,13 +166,6 @@ class Episode:
         rows = (int(rule.next_row) + spike_steps[is_on_its_way]) % self._delay_steps
         rule.in_transit[rows, spike_cells[is_on_its_way]] = True
         rule.next_row.add_(steps).remainder_(self._delay_steps)
-
-
-def _quietly(run: Callable[..., Result], *arguments: Any, **keywords: Any) -> Result:
-    """The gate r is just slow enough for a warning of float32. The tests hold it to what float64 gives."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", r"'cells\.soma\.r' changes by only")
-        return run(*arguments, **keywords)
 
 
 def _of_cells(simulation: Simulation) -> dict[str, Tensor]:

@@ -114,7 +114,7 @@ class Watching(st.SynapseModel):
 def two_cells(soma=None, tree=None, branch=None, **options):
     cells = st.Population(2, soma=soma or st.LIF(), branch=branch, tree=tree)
     projections = {"it": st.Synapses("cells", "cells", source=[0], branch=[1], weight=1, **options)} if options else {}
-    return st.Network({}, {"cells": cells}, projections, step_ms=1)
+    return st.Network({}, {"cells": cells}, projections)
 
 
 @pytest.mark.parametrize(
@@ -131,7 +131,7 @@ def two_cells(soma=None, tree=None, branch=None, **options):
 )
 def test_what_it_cannot_run_is_refused_by_name(network, feature):
     with pytest.raises(InputError, match=f"The cuda engine cannot run {feature}. Use the torch engine"):
-        make_engine(network, "cuda").run(st.Schedule.from_times([], 5, 1).with_noise(0), learning=True)
+        make_engine(network, "cuda").run(st.Schedule.from_times([], 5, 0.1).with_noise(0), learning=True)
 
 
 def test_a_state_that_is_not_finite_is_named():
