@@ -7,7 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..equations.graph import FALSE, ZERO, Value, as_number, conjuncts, inputs_of, substituted, terms, variable, walk
+from ..equations.graph import (
+    FALSE,
+    ZERO,
+    Value,
+    as_number,
+    built,
+    conjuncts,
+    inputs_of,
+    substituted,
+    terms,
+    variable,
+    walk,
+)
 from ..equations.program import Equations, Evaluation, Program, Traced
 from ..equations.slopes import chord_of
 from ..models.kinds import OPEN_NS
@@ -106,11 +118,29 @@ def _threshold_and_readiness(spiked: Value, leaked: Value) -> dict[str, Value] |
 def soma_outputs(soma: Equations) -> Traced:
     """The soma's outputs, with "quiet.x" added: the next value of x if the cell does not spike.
 
-    In nearly every step, no cell of a vector spikes, and the quiet outputs are all that must be computed.
+    In nearly every step, no cell of a vector spikes, and the quiet outputs are all that must be computed. A soma whose
+    step may be damped also gets each output as it is otherwise, such as "undamped_next.x". Its "alert" holds at least
+    where it spikes or is damped.
     """
-    after = {name.replace("next.", "quiet.", 1): x for name, x in soma.outputs.items() if name.startswith("next.")}
-    ruled_out = {soma.outputs[name]: FALSE for name in ("spiked", "unusual") if name in soma.outputs}
-    return Traced.of(soma.outputs | substituted(after, ruled_out))
+    undamped, more = soma.outputs, {}
+    if "damped" in soma.outputs:
+        undamped = substituted(soma.outputs, {soma.outputs["damped"]: FALSE})
+        more = {f"undamped_{name}": x for name, x in undamped.items()}
+        more["alert"] = _alert(undamped["spiked"], soma.outputs["damped"])
+    after = {name.replace("next.", "quiet.", 1): x for name, x in undamped.items() if name.startswith("next.")}
+    return Traced.of(soma.outputs | more | substituted(after, {undamped["spiked"]: FALSE}))
+
+
+def _alert(*conditions: Value) -> Value:
+    """Holds wherever one of two conditions does, and seldom elsewhere. If it can, it takes only one comparison."""
+    margins = []
+    for condition in conditions:
+        comparisons = [part for part in conjuncts(condition) if part.operation in ("above", "at_least")]
+        of_inputs = [part for part in comparisons if any(name.startswith("given.") for name in inputs_of(part))]
+        if len(of_inputs) != 1:
+            return built("or", conditions, is_flag=True)
+        margins.append(built("subtract", of_inputs[0].operands))
+    return built("at_least", (built("maximum", tuple(margins)), ZERO), is_flag=True)
 
 
 def synapse_outputs(projection: Projection, asked: bool, watched: bool) -> dict[str, Value]:

@@ -185,6 +185,8 @@ def _simplified(operation: str, operands: tuple[Value, ...]) -> Value | None:
         return operands[1] if first is TRUE else operands[2]
     if operation == "not" and first.operation == "literal":
         return FALSE if first is TRUE else TRUE
+    if operation == first.operation == "negate":
+        return first.operands[0]
     neutral, absorbing = _NEUTRAL.get(operation), _ABSORBING.get(operation)
     if last is neutral or first is absorbing:
         return first

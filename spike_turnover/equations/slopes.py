@@ -99,9 +99,10 @@ def chord_of(current: Value, voltage: str) -> Value | None:
 
 
 def _product(a: Any, b: Any) -> Any:
-    if type(a) is float and a == 1:
-        return b
-    return a if type(b) is float and b == 1 else a * b
+    for sign, other in ((a, b), (b, a)):
+        if type(sign) is float and abs(sign) == 1:
+            return other if sign > 0 else -other
+    return a * b
 
 
 def _takes_first(operation: str, values: list[Any]) -> Any:

@@ -3,10 +3,12 @@
 These functions take numbers of any kind, as models do. So the torch engine calls them, and the others trace them.
 """
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import numpy as np
 from torch import Tensor
 
 from ..equations import Clock, State, where
@@ -49,8 +51,8 @@ def step_cell(
     """One step of a soma, or of a branch, which has no `reset`.
 
     Returns:
-        The next state; whether it spikes; and a condition without which it neither spikes nor meets a conductance that
-        is too strong for the step. That is None if there is no quicker way to tell.
+        The next state; whether it spikes; and a condition without which no conductance is so strong that the step is
+        damped. That is None if there is no quicker way to tell.
     """
     substeps = model._substeps(clock.step_ms)
     if substeps == 1:
@@ -113,20 +115,30 @@ def _within_reversals(step: Step, state: State, given: State, clock: Clock, move
     open_ns = getattr(given, OPEN_NS)
     current_pa, step_with = given.current_pa - open_ns * moved_mv, _by_current(step, state, given, clock)
     plain, spiked, mv_per_pa = step_with(current_pa)
-    is_strong = open_ns * mv_per_pa > MOST_SHARE
-    may_spike = True if spiked is None else spiked
-    if isinstance(open_ns, Tensor) and not (is_strong | (may_spike & (mv_per_pa == 0))).any():
+    if 0 < (most_mv_per_pa := _upper_bound(mv_per_pa)) < math.inf:
+        is_damped = open_ns > MOST_SHARE / most_mv_per_pa  # which is the quickest test, for every cell in every step
+    else:
+        is_damped = (open_ns * mv_per_pa > MOST_SHARE) | ((True if spiked is None else spiked) & (mv_per_pa == 0))
+    if isinstance(open_ns, Tensor) and not is_damped.any():
         return plain, spiked, None
 
     # A step that ends at a spike's peak does not show how the voltage responds to current. One with no current does.
     idle, _, idle_mv_per_pa = step_with(0 * current_pa)
-    responds, is_unusual = mv_per_pa > 0, is_strong | may_spike
+    responds = mv_per_pa > 0
     mv_per_pa = where(responds, mv_per_pa, idle_mv_per_pa)
     rise_mv = where(responds, plain.voltage_mv, idle.voltage_mv + mv_per_pa * current_pa) - state.voltage_mv
     share = open_ns * mv_per_pa
     excess_pa = open_ns * rise_mv * (share - MOST_SHARE) / (share * share)
-    after, spiked, _ = step_with(where(is_unusual & (share > MOST_SHARE), current_pa - excess_pa, current_pa))
-    return after, spiked, is_unusual
+    after, spiked, _ = step_with(where(is_damped & (share > MOST_SHARE), current_pa - excess_pa, current_pa))
+    return after, spiked, is_damped
+
+
+def _upper_bound(value: Any) -> float:
+    """Infinite, unless it is a traced choice among fixed numbers."""
+    operation = value.operation if isinstance(value, Value) else None
+    if operation == "where":
+        return max(map(_upper_bound, value.operands[1:]))
+    return float(np.max(value.label)) if operation in ("constant", "varying", "literal") else math.inf
 
 
 def _by_current(step: Step, state: State, given: State, clock: Clock) -> Callable[[Any], tuple[State, Any, Any]]:

@@ -136,7 +136,7 @@ def trace_cell(
     in_tree: bool = False,
     slow: Sequence[str] = (),
 ) -> Equations:
-    """Outputs: "next.x". A soma also has "spiked", "reset.x", which follows from "next.x", and perhaps "unusual".
+    """Outputs: "next.x". A soma also has "spiked", "reset.x", which follows from "next.x", and perhaps "damped".
 
     That is the last result of `step_cell`. The inputs that are `absent` are zero, and those that are `named` come
     besides the usual ones. In a tree, the output "own_ns" is the current that it takes to raise the next voltage by
@@ -156,7 +156,7 @@ def trace_cell(
         given, now = _inputs("given", (*(SOMA_INPUTS if soma else BRANCH_INPUTS), *named), absent), _traced_clock(clock)
         current_pa = with_slopes({"current_pa": given.current_pa})["current_pa"]
         given = given.replace(current_pa=current_pa) if in_tree else given
-        result, spiked, is_unusual = step_cell(
+        result, spiked, is_damped = step_cell(
             model, step, reset if soma else None, _inputs("state", initial), given, now
         )
         after = next_state(model.step, result, initial, current_pa.value_of)
@@ -166,8 +166,8 @@ def trace_cell(
         if soma:
             outputs["spiked"] = as_value(spiked)
             outputs |= _grouped("reset", next_state(soma.reset, reset_soma(soma, reset, State(**after), now), initial))
-        if soma and is_unusual is not None:
-            outputs["unusual"] = is_unusual
+        if soma and is_damped is not None:
+            outputs["damped"] = is_damped
         return outputs
 
     return repeatably(model.step, lambda: Equations.of(trace(), initial))

@@ -209,26 +209,40 @@ class PopulationWriter:
             self._step_somas(cell, self._soma_inputs(cell), fired, count)
 
     def _step_somas(self, cell: Array, inputs: dict[str, Any], fired: Array, count: Variable) -> None:
-        code, plan, writer, outputs = self.code, self.plan, self.writer, dict(self.plan.soma.outputs)
-        has_reset = any(outputs[f"reset.{name}"] != outputs[f"next.{name}"] for name in plan.soma.named("next"))
-        values = self._evaluation("soma", f"{self.name}.soma", plan.soma, cell, inputs.get)
-        is_unusual = code.condition(values["unusual" if "unusual" in outputs else "spiked"], wide=True)
-        if not has_reset and "unusual" not in outputs:
-            self._store_soma(cell, inputs, values, "next")
-            with code.when(is_unusual.any(), rare=True):
-                self._list_spikes(is_unusual, fired, count)
-        else:
+        code, soma, outputs = self.code, self.plan.soma, dict(self.plan.soma.outputs)
+        has_reset = any(outputs[f"reset.{name}"] != outputs[f"next.{name}"] for name in soma.named("next"))
+        values, may_be_damped = self._evaluation("soma", f"{self.name}.soma", soma, cell, inputs.get), soma.has("alert")
+
+        def step_in_full(values: Evaluation, prefix: str = "") -> None:
+            spiked = code.condition(values[f"{prefix}spiked"], wide=True)
+            self._store_soma(cell, inputs, values, f"{prefix}next", spiked if has_reset else None)
+            with nullcontext() if has_reset else code.when(spiked.any(), rare=True):
+                self._list_spikes(spiked, fired, count)
+
+        def step_perhaps_damped(values: Evaluation) -> None:
+            with self._rarely(values["damped"]) as (if_some_are_damped, if_none_is):
+                with if_some_are_damped:
+                    step_in_full(values.fork())
+                with if_none_is:
+                    step_in_full(values.fork(), "undamped_")
+
+        long_way = step_perhaps_damped if may_be_damped else step_in_full
+        if not has_reset:
+            long_way(values)
+            return
+        with self._rarely(values["alert" if may_be_damped else "spiked"]) as (if_some_may_spike, if_none_spikes):
+            with if_some_may_spike:
+                long_way(values.fork())
+            with if_none_spikes:
+                self._store_soma(cell, inputs, values.fork(), "quiet")
+
+    def _rarely(self, condition: Any) -> Any:
+        """Two ways: a long one for a block in which the condition holds for some cell, and a short one."""
+        takes_long_way = self.code.condition(condition, wide=True).any()
+        if self.writer.plan.live:
             # The two ways may round differently. A simulation does not keep the padding, so that must not choose.
-            has_padding = self.first + LANES > self._size("cells")
-            takes_long_way = is_unusual.any() | has_padding if writer.plan.live else is_unusual.any()
-            with code.either(takes_long_way, rare=True) as (if_some_spike, if_none_spikes):
-                with if_some_spike:
-                    in_full = values.fork()
-                    spiked = code.condition(in_full["spiked"], wide=True)
-                    self._store_soma(cell, inputs, in_full, "next", spiked)
-                    self._list_spikes(spiked, fired, count)
-                with if_none_spikes:
-                    self._store_soma(cell, inputs, values.fork(), "quiet")
+            takes_long_way |= self.first + LANES > self._size("cells")
+        return self.code.either(takes_long_way, rare=True)
 
     def _soma_inputs(self, cell: Array) -> dict[str, Any]:
         """Steps the block's branches and receptors, and gives all that its somas read."""
@@ -296,7 +310,7 @@ class PopulationWriter:
             after, row = values[f"{group}.{name}"], plan.cell_row(f"soma.{name}")
             if after is not before[f"state.{name}"]:
                 changed[name] = after
-            if spiked is not None and (reset := values[f"reset.{name}"]) is not after:
+            if spiked is not None and (reset := values[f"{group.replace('next', 'reset')}.{name}"]) is not after:
                 settled[name] = where(spiked, reset, after)
             if name in changed or name in settled:
                 cell.set_vector(row, settled.get(name, after))
