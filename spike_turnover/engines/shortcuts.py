@@ -133,14 +133,16 @@ def soma_outputs(soma: Equations) -> Traced:
 
 def _alert(*conditions: Value) -> Value:
     """Holds wherever one of two conditions does, and seldom elsewhere. If it can, it takes only one comparison."""
-    margins = []
+    pairs = []
     for condition in conditions:
         comparisons = [part for part in conjuncts(condition) if part.operation in ("above", "at_least")]
         of_inputs = [part for part in comparisons if any(name.startswith("given.") for name in inputs_of(part))]
         if len(of_inputs) != 1:
             return built("or", conditions, is_flag=True)
-        margins.append(built("subtract", of_inputs[0].operands))
-    return built("at_least", (built("maximum", tuple(margins)), ZERO), is_flag=True)
+        pairs.append(of_inputs[0].operands)
+    (first, limit), (second, its_limit) = pairs
+    shifted = second + (limit - its_limit)
+    return built("at_least", (built("maximum", (first, shifted)), limit), is_flag=True)
 
 
 def synapse_outputs(projection: Projection, asked: bool, watched: bool) -> dict[str, Value]:

@@ -9,7 +9,7 @@ from typing import Any
 
 from ....compiler import LANES, Array, Variable
 from ....compiler.registers import SHORT
-from ....equations import where
+from ....equations import maximum, where
 from ....equations.program import Evaluation, Program
 from ....models.kinds import OPEN_NS
 from ...live.draws import write_count
@@ -238,11 +238,11 @@ class PopulationWriter:
 
     def _rarely(self, condition: Any) -> Any:
         """Two ways: a long one for a block in which the condition holds for some cell, and a short one."""
-        takes_long_way = self.code.condition(condition, wide=True).any()
+        reasons = self.code.condition(condition, wide=True).any().bits()
         if self.writer.plan.live:
             # The two ways may round differently. A simulation does not keep the padding, so that must not choose.
-            takes_long_way |= self.first + LANES > self._size("cells")
-        return self.code.either(takes_long_way, rare=True)
+            reasons += maximum(self.first + LANES - self._size("cells"), 0)
+        return self.code.either(reasons != 0, rare=True)
 
     def _soma_inputs(self, cell: Array) -> dict[str, Any]:
         """Steps the block's branches and receptors, and gives all that its somas read."""
