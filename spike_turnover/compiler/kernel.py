@@ -117,7 +117,8 @@ class Kernel:
     """A compiled function, loaded into this process. `arguments` gives the slot and the dtype of each by name."""
 
     def __init__(self, code: Code) -> None:
-        self.arguments = {name: (place, dtype) for place, (name, dtype) in enumerate(code.arguments.items())}
+        dtypes = (np.dtype(dtype) if dtype else None for dtype in code.arguments.values())
+        self.arguments = dict(zip(code.arguments, enumerate(dtypes), strict=True))
         machine_code = _cached_machine_code(code.text())
         self._library = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine())
         self._library.add_object_file(llvm.ObjectFileRef.from_data(machine_code))
@@ -158,7 +159,7 @@ class Call:
                 if name not in taken or given.get(name) is value:
                     continue
                 place, dtype = taken[name]
-                if not dtype:
+                if dtype is None:
                     self._table[place] = int(value)
                 elif value.dtype == dtype and value.flags.c_contiguous:
                     self._table[place] = value.ctypes.data

@@ -92,13 +92,18 @@ class ConductanceSoma(WithSubsteps, SomaModel):
             + potassium_msiemens * (before_mv - config.potassium_mv)
             + config.h_current_msiemens * state.r * (before_mv - config.h_current_mv)
         )
-        steady, tau_ms = kinetics or self.kinetics(before_mv)
-        now = vars(state)
-        gates = {gate: now[gate] + step_ms * ((steady[gate] - now[gate]) / tau_ms[gate]) for gate in GATES}
+        kinetics = kinetics or self.kinetics(before_mv)
+        gates = {gate: getattr(state, gate) + gate_change(gate, state, kinetics, step_ms) for gate in GATES}
         loss = config.calcium_influx * t_current_ua + config.calcium_removal_per_ms * state.calcium
         voltage_mv = before_mv + step_ms * (current_ua - outward_ua)
         after = State(voltage_mv=voltage_mv, **gates, calcium=state.calcium - step_ms * loss)
         return after, (before_mv < config.spike_mv) & (voltage_mv >= config.spike_mv)
+
+
+def gate_change(gate: str, state: State, kinetics: Any, step_ms: float) -> Any:
+    """In one Euler step, given the cell's `kinetics`."""
+    steady, tau_ms = kinetics
+    return step_ms * ((steady[gate] - getattr(state, gate)) / tau_ms[gate])
 
 
 def transmitter_at(config: ReceptorConfig, voltage_mv: Any) -> Any:

@@ -24,16 +24,14 @@ def check_network(network: Any, projections: Mapping[str, Synapses]) -> None:
         raise InputError("A network needs at least one population, and no input may share its name.")
     if not 0 < network.step_ms < math.inf:
         raise InputError(f"step_ms is {network.step_ms}. Give a time above 0.")
+    dtype = network._dtype
     for name, population in network.populations.items():
         if population.somas.excitability.shape != (population.cells,):
             raise InputError(f"Population '{name}' cannot change its number of cells. Put a new one in its place.")
-        if population.somas.excitability.dtype != network._dtype or network._dtype not in (
-            torch.float32,
-            torch.float64,
-        ):
+        if population.somas.excitability.dtype != dtype or dtype not in (torch.float32, torch.float64):
             raise InputError(f"Population '{name}' has another type of float. {_ONE_TYPE}")
     for name, synapses in projections.items():
-        _check_projection(network, name, synapses)
+        _check_projection(network, name, synapses, dtype)
     if projections is network.projections:
         refuse_sharing(network)
 
@@ -51,7 +49,7 @@ def check_ends(network: Any, name: str, synapses: Synapses) -> None:
     settle_wiring(network, name, synapses)
 
 
-def _check_projection(network: Any, name: str, synapses: Synapses) -> None:
+def _check_projection(network: Any, name: str, synapses: Synapses, dtype: torch.dtype) -> None:
     synapses.check_settings()
     note_network(synapses, network)
     check_ends(network, name, synapses)
@@ -64,10 +62,11 @@ def _check_projection(network: Any, name: str, synapses: Synapses) -> None:
         raise InputError(f"Projection '{name}' has an impossible delay. Use 0 to {longest_ms:g} ms.")
     if (synapses.calcium is not None) != ("tag" in buffers):
         raise InputError(f"Projection '{name}' cannot gain or lose calcium. Put a new one in its place.")
-    kind = str(network._dtype).removeprefix("torch.")
-    if buffers.peek("weight").dtype != network._dtype:
+    kind = str(dtype).removeprefix("torch.")
+    if buffers.peek("weight").dtype != dtype:
         raise InputError(f"Projection '{name}' needs finite {kind} weights. {_ONE_TYPE}")
-    if not all(map(math.isfinite, buffers.fact("weight", extremes))):
+    weight_range = buffers.fact("weight", extremes)
+    if not all(map(math.isfinite, weight_range)):
         raise InputError(f"Projection '{name}' needs finite {kind} weights.")
     limits = {"third_cell": network.size_of(synapses.third)} if synapses.third is not None else {}
     limits |= {"source": network.size_of(synapses.pre), "branch": network.populations[synapses.post].total_branches}
@@ -75,7 +74,7 @@ def _check_projection(network: Any, name: str, synapses: Synapses) -> None:
         for extreme in buffers.fact(what, extremes) if len(synapses) else ():
             if not 0 <= extreme < limit:
                 raise InputError(f"Projection '{name}' has {what} {extreme}. Use 0 to {limit - 1}.")
-    check_weights(network, name, synapses)
+    check_weights(network, name, synapses, weight_range)
     check_contacts(network, synapses)
     find_bonds(network, synapses)
 

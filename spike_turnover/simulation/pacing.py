@@ -10,7 +10,7 @@ from typing import Any
 from ..engines.live.synapses import Time
 from ..support.progress import Progress
 
-_STRETCH_S, _MOST_GROWTH = 0.1, 4
+_STRETCH_S = 0.1
 _LONG_STRETCH_S, _TIMES_FIXED_COST = 0.3, 50
 _FIRST_STEPS = 16
 _PROGRESS_AFTER_S = 2
@@ -28,7 +28,7 @@ class Pace:
         wanted_s = max(_STRETCH_S, 2 * self._quickest_s, min(_TIMES_FIXED_COST * self._quickest_s, _LONG_STRETCH_S))
         fitting = int(steps * wanted_s / max(seconds, 1e-6))
         if steps >= self.steps or seconds > _STRETCH_S:
-            self.steps = max(min(fitting, _MOST_GROWTH * self.steps), 1)
+            self.steps = max(fitting, 1)
 
 
 @contextmanager

@@ -22,24 +22,28 @@ def has_forward_hooks(module: Any) -> bool:
 
 def refuse_own_equations(network: Network) -> None:
     """A compiled engine runs the models, and so would pass over a module's own `forward`."""
-    for name, module in network.named_modules():
+    for name, module, base in _modules_of(network):
         if has_forward_hooks(module):
             raise InputError(
-                f"'{name or 'network'}' has a forward hook, which compiled code cannot call. "
+                f"'{name}' has a forward hook, which compiled code cannot call. "
                 "Use the torch engine, or remove the hook."
             )
-    for name, module in with_own_equations(network):
-        raise InputError(
-            f"'{name}' has its own equations in {type(module).__name__}, which cannot be compiled. "
-            "Use the torch engine, or write them as a model."
-        )
+        if overrides(module, base, *_COMPILED_METHODS[base]):
+            raise InputError(
+                f"'{name}' has its own equations in {type(module).__name__}, which cannot be compiled. "
+                "Use the torch engine, or write them as a model."
+            )
 
 
 def with_own_equations(network: Network) -> list[tuple[str, Any]]:
     """The modules, with their names, in which a user has replaced a method that compiled code stands in for."""
+    return [(name, x) for name, x, base in _modules_of(network) if overrides(x, base, *_COMPILED_METHODS[base])]
+
+
+def _modules_of(network: Network) -> list[tuple[str, Any, type]]:
+    """Each with its name, and the class of ours that it is."""
     modules: list[tuple[str, Any, type]] = [("network", network, Network)]
     for name, population in network.populations.items():
         modules += [(name, population, Population), (name, population.somas, Somas)]
         modules += [(name, population.dendrites, Dendrites)] if population.dendrites else []
-    modules += [(name, synapses, Synapses) for name, synapses in network.projections.items()]
-    return [(name, module) for name, module, base in modules if overrides(module, base, *_COMPILED_METHODS[base])]
+    return modules + [(name, synapses, Synapses) for name, synapses in network.projections.items()]

@@ -73,8 +73,7 @@ class Delays:
 
     def may_be_edited(self) -> bool:
         """False also for delays that the network will refuse."""
-        now = self._now()
-        if not self._before or now is None:
+        if not self._before or (now := self._now()) is None:
             return bool(self._before)
         return now.shape == (len(self._synapses),) and bool(np.isfinite(total_of(now)))
 

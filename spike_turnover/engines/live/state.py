@@ -107,8 +107,9 @@ class LiveState:
         """Lets the spikes on their way keep their delays. Returns the projections that have ever had late spikes."""
         network, step = self.network, self.time.step
         for name, each in self.synapses.items():
-            is_there = name in network.projections and network.projections[name] is each.synapses
-            if not (is_there and each.size == len(each.synapses) and each.delays.may_be_edited()):
+            if not each.delays.may_be_edited() or each.size != len(each.synapses):
+                continue
+            if name not in network.projections or network.projections[name] is not each.synapses:
                 continue
             if each.delays.are_edited():
                 group = network.source_slices[each.synapses.pre]

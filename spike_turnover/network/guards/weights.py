@@ -47,17 +47,18 @@ def _bounds_of(synapses: Any) -> Iterator[Bounds]:
             yield Bounds(variable, lowest, highest, model)
 
 
-def check_weights(network: Any, name: str, synapses: Any) -> None:
+def check_weights(network: Any, name: str, synapses: Any, weight_range: tuple[float, float]) -> None:
     if synapses._goes_on_as_stored:
         return
     owner = f"Projection '{name}'"
-    _require_conductance(network, synapses, f"{owner} has the weight", *synapses._buffers.fact("weight", extremes))
+    _require_conductance(network, synapses, f"{owner} has the weight", *weight_range)
     for bounds in _bounds_of(synapses):
         if bounds.variable == "weight" and synapses.receptor:
             what = f"In projection '{name}', {type(bounds.model).__name__} lets a weight reach"
             reached = np.min(bounds.lowest, initial=0), np.max(bounds.highest, initial=0)
             _require_conductance(network, synapses, what, *reached)
-        if bounds.vary or any(map(bounds.are_broken_by, synapses._buffers.fact(bounds.variable, extremes))):
+        found = weight_range if bounds.variable == "weight" else synapses._buffers.fact(bounds.variable, extremes)
+        if bounds.vary or any(map(bounds.are_broken_by, found)):
             bounds.require(synapses._column(bounds.variable), owner, synapses._given_at)
 
 

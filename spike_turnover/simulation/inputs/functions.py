@@ -152,8 +152,9 @@ class Functions:
     def _ask_until(self, end_step: int) -> None:
         functions, calls = list(self._asked.values()), []
         for number, each in enumerate(functions):
-            start, length = each.timing
-            calls += [(round((start + row * length) * each.step_ms, 9), number) for row in each.unanswered(end_step)]
+            (start, length), rows = each.timing, each.unanswered(end_step)
+            times_ms = np.round((start + np.arange(rows.start, rows.stop) * length) * float(each.step_ms), 9)
+            calls += [(time_ms, number) for time_ms in times_ms.tolist()]
         calls.sort(reverse=True)
         while calls:
             # A call that Ctrl-C cut short would have to be made again.

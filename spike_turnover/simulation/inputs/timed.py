@@ -30,7 +30,7 @@ def spikes_of(name: str, given: SpikeTimes, size: int, step_ms: float) -> Spikes
     if not ((step >= 0) & (step < MOST_STEPS)).all():
         raise InputError(f"A spike time of '{name}' is negative, NaN or infinite. Give times in ms from 0 up.")
     spikes = in_order(step.astype(np.int64), source)
-    given._in_steps[step_ms, size] = start, [each[:] for each in contents], spikes
+    given._in_steps[step_ms, size] = start, [_copied(each) for each in contents], spikes
     return spikes
 
 
@@ -44,12 +44,17 @@ def _contents(trains_ms: Any, what: str) -> list[Any]:
 
 
 def _as_bytes(train: Any, what: str) -> Any:
-    if type(train) is np.ndarray:
-        return train.tobytes()
+    if type(train) is np.ndarray and train.dtype.kind in "fiu":
+        return np.ascontiguousarray(train).data
     if isinstance(train, np.ndarray) and not np.ma.isMaskedArray(train):
         # Reading a quantity's unit is slow. With another unit, it is another object or has other numbers.
         return id(train), np.asarray(train).tobytes()
     return numbers_of(train, what, "ms").tobytes()
+
+
+def _copied(content: Any) -> Any:
+    """A bytearray compares itself with an array's memory in place."""
+    return bytearray(content) if isinstance(content, memoryview) else content[:]
 
 
 def _trains_of(trains_ms: Any, size: int, what: str) -> Trains:

@@ -10,7 +10,7 @@ from typing import Any
 from ....config.models.bursts import ReceptorConfig
 from ....equations import Clock, State, where
 from ....models.calcium_rules import add_exactly
-from ....models.conductance import opened_next, synaptic_ua, transmitter_at
+from ....models.conductance import gate_change, opened_next, synaptic_ua, transmitter_at
 from ....models.kinds import SomaModel, SynapseModel
 from .drive import DIVERGED_MV, applied_ua
 from .rules import seen_traces
@@ -34,19 +34,22 @@ class CircuitCell(SomaModel):
         rule = self.circuit.rule
         names = (*RECEPTORS, "released", "pulse_left", "arrived", "learning_ms", "learning_error", "under_way")
         traces = (*rule.inputs_keep, *rule.outputs_keep, *seen_traces(rule).values())
-        return self.circuit.cells.model.rest(clock).replace(**dict.fromkeys((*names, *traces), 0))
+        return self.circuit.cells.model.rest(clock).replace(**dict.fromkeys((*names, "r_error", *traces), 0))
 
     def step(self, state: State, given: State, clock: Clock) -> tuple[State, Any]:
         circuit, config = self.circuit, self.circuit.config
         pulse_left = where(given.pulse > 0, clock.steps(config.drive.pulse_ms), state.pulse_left)
-        after, spiked = circuit.cells.model.advanced(
-            state, self._current_ua(state, given, pulse_left, clock), clock.step_ms
-        )
+        soma, current_ua = circuit.cells.model, self._current_ua(state, given, pulse_left, clock)
+        kinetics = soma.kinetics(state.voltage_mv)
+        after, spiked = soma.advanced(state, current_ua, clock.step_ms, kinetics)
+        # The gate r is too slow for float32. Left to the engine, it would have the whole cell computed in float64.
+        r, r_error = add_exactly(state.r, state.r_error, gate_change("r", state, kinetics, clock.step_ms))
+        after = after.replace(r=r)
         transmitter = {"ampa": state.released, "gaba_a": given.transmitter, "gaba_b": given.transmitter}
         opened = {
             x: opened_next(config.receptors, x, getattr(state, x), transmitter[x], clock.step_ms) for x in RECEPTORS
         }
-        state = state.replace(**vars(after), **opened, **self._traces(state, given, spiked))
+        state = state.replace(**vars(after), r_error=r_error, **opened, **self._traces(state, given, spiked))
         if circuit.synapses.growth_per_ms and clock.learning:
             learning_ms, error = add_exactly(state.learning_ms, state.learning_error, clock.step_ms)
             state = state.replace(learning_ms=learning_ms, learning_error=error)
