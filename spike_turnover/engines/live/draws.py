@@ -17,6 +17,8 @@ from ...support.seeding import generator
 _DRAWS = 2**31
 # A Poisson count lies within this many standard deviations of its mean, plus as many spikes, in all but 10⁻¹⁴ of draws.
 _POISSON_REACH = 8
+# Once a threshold is exceeded with less than this chance, the higher ones are looked at only if it was.
+_SELDOM = 5e-4
 
 
 class Bombardment(NamedTuple):
@@ -38,6 +40,8 @@ class Bombardment(NamedTuple):
         rows, cell_stride = _in_vectors(self.thresholds)
         arrays = {"keys": self.keys, "thresholds": rows}
         sizes = {"least": self.least, "end": rows.size, "row": rows.shape[1], "cell_stride": cell_stride}
+        often_exceeded = int((self.thresholds < _DRAWS * (1 - _SELDOM)).any(axis=1).sum())
+        sizes["usual_rows"] = min(often_exceeded + 1, len(rows))
         return {f"{name}.{key}": value for key, value in (arrays | sizes).items()}
 
     def counts(self, cells: int) -> np.ndarray:
@@ -112,9 +116,16 @@ def write_count(code: Code, name: str, step: Any, first: Any) -> Any:
     """The spikes of a `Bombardment` onto the 16 cells from `first` on."""
     draws = _write_draws(code, code.table(f"{name}.keys"), step, first)
     thresholds = code.table(f"{name}.thresholds", "int32").after(first * code.whole(f"{name}.cell_stride"))
-    count = code.variable(code.whole(f"{name}.least").to(SHORT, wide=True))
-    with code.loop(0, code.whole(f"{name}.end"), code.whole(f"{name}.row")) as row:
-        count.value += (draws > thresholds.vector(row)).to(SHORT)
+    least, row, usual_rows = (code.whole(f"{name}.{key}") for key in ("least", "row", "usual_rows"))
+    count = code.variable(least.to(SHORT, wide=True))
+
+    def count_exceeded(start: Any, end: Any) -> None:
+        with code.loop(start, end, row) as place:
+            count.value += (draws > thresholds.vector(place)).to(SHORT)
+
+    count_exceeded(0, usual_rows * row)
+    with code.when((count.value == (least + usual_rows).to(SHORT)).any(), rare=True):
+        count_exceeded(usual_rows * row, code.whole(f"{name}.end"))
     return code.number(count.value, wide=True)
 
 
