@@ -124,11 +124,24 @@ def soma_outputs(soma: Equations) -> Traced:
     """
     undamped, more = soma.outputs, {}
     if "damped" in soma.outputs:
-        undamped = substituted(soma.outputs, {soma.outputs["damped"]: FALSE})
+        undamped = _with_constants_joined(substituted(soma.outputs, {soma.outputs["damped"]: FALSE}))
         more = {f"undamped_{name}": x for name, x in undamped.items()}
         more["alert"] = _alert(undamped["spiked"], soma.outputs["damped"])
     after = {name.replace("next.", "quiet.", 1): x for name, x in undamped.items() if name.startswith("next.")}
     return Traced.of(soma.outputs | more | substituted(after, {undamped["spiked"]: FALSE}))
+
+
+def _with_constants_joined(outputs: dict[str, Value]) -> dict[str, Value]:
+    """(x·a)·b as x·(a·b). For a current, that makes up for the time that the test for damping takes."""
+
+    def is_scaled(value: Value) -> bool:
+        return value.operation == "multiply" and value.operands[1].operation == "constant"
+
+    joined = {}
+    for value in (each for each in walk(outputs.values()) if is_scaled(each) and is_scaled(each.operands[0])):
+        (x, a), b = value.operands[0].operands, value.operands[1]
+        joined[value] = x * (a.label * b.label)
+    return substituted(outputs, joined)
 
 
 def _alert(*conditions: Value) -> Value:

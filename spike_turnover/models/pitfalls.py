@@ -3,7 +3,8 @@
 Both are found by evaluating a model's traced equations at some made-up states, in float64.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,21 @@ _ONE_REST_WITHIN_MV = 1
 
 def slow_variables(equations: Equations, step_ms: float) -> tuple[str, ...]:
     """Those that would drift or freeze in float32."""
+    if equations.varies:
+        return _slow_variables(equations, step_ms)
+    # A sweep or a study makes many simulations of one model.
+    found = _found_for(equations.traced, tuple(equations.initial.items()), step_ms)
+    if not found:
+        found.append(_slow_variables(equations, step_ms))
+    return found[0]
+
+
+@lru_cache(maxsize=256)
+def _found_for(*_: Hashable) -> list[tuple[str, ...]]:
+    return []
+
+
+def _slow_variables(equations: Equations, step_ms: float) -> tuple[str, ...]:
     slow, compensated = dict[str, None](), _compensated(equations)
     for is_driven in (False, True):
         inputs = _made_up_inputs(equations, step_ms, is_driven)
