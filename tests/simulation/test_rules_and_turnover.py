@@ -147,12 +147,11 @@ def tagged():
 def test_tag_and_capture_gives_the_learners_weights_also_across_a_file(tmp_path):
     trains = st.Schedule.poisson([80] * 10 + [8] * 10, 900, 1, seed=0)
     trial = st.Schedule(1000, *trains.arrays()[1:])
-    # Each silent second is a trial too, which would wipe a tag that has decayed below `retag_below`.
-    network, learner = tagged(), Learner(TagAndCapture(interval_min=90, retag_below=0.01))
+    network, learner = tagged(), Learner(TagAndCapture(interval_min=90))
     learner(make_engine(network), trial)
 
     simulation = st.Simulation(tagged())
-    simulation.every(1000, TagAndCapture(retag_below=0.01))
+    simulation.every(1000, TagAndCapture())
     simulation.run(1000, trial)
     assert not simulation.state["input.synapse.calcium"].any()
     simulation.skip(35 * MINUTE_MS, settle_ms=0)

@@ -160,8 +160,10 @@ class TagAndCapture(Rule):
         self.proteins.start(equations.own["in_cell"] > 0, equations.own["in_branch"] > 0)
 
     def _after_period(self, network: Network, activity: Activity, number: int) -> None:
-        self.mark(network, activity)
-        self.proteins.tidy()
+        # Silence is no trial. Taken for one, it would wipe each tag as soon as that has become small.
+        if any(calcium.any() for calcium in activity.calcium.values()):
+            self.mark(network, activity)
+            self.proteins.tidy()
 
     def waited(self, minutes: int) -> None:
         self.proteins.grow_older(minutes)
