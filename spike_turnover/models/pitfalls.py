@@ -25,6 +25,7 @@ _LEAST_RATE = 3e-5
 _LEAST_RATE_OF_A_VOLTAGE = 1.5e-4
 # In fewer steps than this, rounding adds up to less than 1e-4 of any variable.
 FEWEST_STEPS_TO_DRIFT = 1666
+_FAR = 1e4
 _USUAL_INPUTS = {"current_pa": 100, "input_mv": 1, "arriving": 1}
 # Counted from rest, a reversal potential lies far above 0, or a little below. These are taken to count from outside.
 _EXCITATORY_MV, _INHIBITORY_BELOW_MV = (-1e-6, 10), -40
@@ -74,7 +75,10 @@ def _is_slow(equations: Equations, inputs: dict[str, Any], output: str) -> bool:
     if np.allclose(change, np.round(change), rtol=1e-9, atol=0):  # a count of steps is exact
         return False
     is_reset = equations.outputs.get(f"reset.{name}", equations.outputs[output]) is not equations.outputs[output]
-    grows_for_ever = group in ("next", "step") and not is_reset and np.all(change > 0) and np.all(abs(rate) < 1e-9)
+    # A phase or a running sum goes on at about the same pace, however far it has come.
+    far = np.sign(change) * _FAR * abs(before)
+    paces = (_in_float64(equations, (inputs | {f"state.{name}": far}).__getitem__)[output] - far) / change
+    grows_for_ever = group in ("next", "step") and not is_reset and np.any(np.all((paces > 0.1) & (paces < 10), axis=0))
     return bool(grows_for_ever or _typical(change / before) < _LEAST_CHANGE)
 
 

@@ -40,7 +40,7 @@ from .kinds import (
     SomaModel,
     SynapseModel,
 )
-from .stepping import Step, require_short_step, reset_soma, step_cell, step_receptor
+from .stepping.whole_step import Step, require_short_step, reset_soma, step_cell, step_receptor
 
 _TAKEN_NAMES = ("spikes", "source", "branch", "weight", "tag", "delay_ms")
 _CHANGING = ("decay", "on_arrival", "on_cell_spike", "step")

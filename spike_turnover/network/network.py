@@ -74,6 +74,9 @@ class Network(KnownAttributes, nn.Module):
     (10, 30)
     """
 
+    _goes_on_as_stored = False
+    """A file from before couplings and voltages were checked may hold any."""
+
     def __init__(
         self,
         inputs: Mapping[str, int],

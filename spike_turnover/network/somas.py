@@ -11,7 +11,7 @@ from ..equations import Clock, State, where
 from ..equations.shapes import fitted
 from ..models.kinds import SomaModel
 from ..models.published import PublishedSoma
-from ..models.stepping import reset_soma, step_cell
+from ..models.stepping.whole_step import reset_soma, step_cell
 from ..support.door import released
 from .guards.attributes import KnownAttributes
 from .on_tensors import checked_model, clock_like, drawing, response, shaped_like, state_type

@@ -19,7 +19,7 @@ from ..equations.program import Evaluation
 from ..equations.shapes import fitted
 from ..equations.slopes import Chord, with_slopes
 from ..models.kinds import OPEN_NS, SynapseModel
-from ..models.stepping import step_receptor
+from ..models.stepping.whole_step import step_receptor
 from ..models.tracing import acting, amounts_of, arrival_groups, trace_coupling
 from ..support.door import released
 from .ends import Ends

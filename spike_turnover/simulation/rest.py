@@ -10,7 +10,7 @@ from ..engines.live.state import LiveState
 from ..equations.graph import walk
 from ..equations.precision import REMAINDER
 
-# At its present pace, no variable would move by more than this share of its size in the time that is left.
+# At its present pace, no variable would move by more than this share of its size in all of the simulation's time.
 _MOST_DRIFT = 1e-4
 
 

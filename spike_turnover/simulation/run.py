@@ -115,7 +115,8 @@ class Run:
             for part in (steps - 1, 1):  # the last step alone shows a cycle whose period happens to fit
                 self.simulate(part)
                 values.append(stepped_values(live, self.description))
-            is_still = [drift.is_negligible(each, values[-1], (end - time.step) / steps) for each in values[:-1]]
+            # It is judged over all time since 0, or what many short skips each leave out would add up.
+            is_still = [drift.is_negligible(each, values[-1], end / steps) for each in values[:-1]]
             if all(is_still) and live.spike_counts.sum() == spikes and self._may_jump():
                 return
             steps = min(2 * steps, max(round(_LONGEST_LOOK_MS / time.step_ms), 1))

@@ -202,9 +202,9 @@ class Simulation(KnownAttributes):
     ) -> Result:
         """Lets minutes or hours of silence pass, without simulating most of them.
 
-        It gives what `run` gives with no input. The network runs until it is at rest: no cell fires, and no variable
-        would move by more than a ten-thousandth in the time that is left. From there only the synapses decay, while
-        rules, turnovers and functions stay on time. A network that never comes to rest is simulated throughout.
+        It gives what `run` gives with no input. The network runs until it is at rest: no cell fires, and at its
+        pace no variable would move by a ten-thousandth from time 0 to the skip's end. From there only the synapses
+        decay, while rules, turnovers and functions stay on time. A network that never rests is simulated throughout.
 
         Args:
             duration_ms: For how long, with the settling.

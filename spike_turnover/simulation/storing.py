@@ -75,6 +75,7 @@ def _write(path: Path, kind: str, network: Network, tensors: Mapping[str, Tensor
     of_network, synapses = contents_of(network)
     all_tensors = {**{f"network.{name}": values for name, values in of_network.items()}, **tensors}
     description = {"network": outline_of(network), "synapses": synapses, **facts}
+    description["goes_on_as_stored"] = network._goes_on_as_stored
     write_tensors(path, all_tensors, description, kind=kind, simulation_format_version=FORMAT_VERSION)
 
 
@@ -102,6 +103,7 @@ def load_stored(
                 version_1.migrate_network(network)
             if into is not None:
                 fit_to(facts["network"], network, path)
+            network._goes_on_as_stored = version == "1" or facts.get("goes_on_as_stored", False)
             fill(network, _under("network.", tensors), facts["synapses"])
             if not is_simulation:
                 return network

@@ -71,3 +71,19 @@ def test_a_network_at_rest_is_not_simulated():
     simulation = after("skip", week_ms, soma=st.AdEx(adaptation_tau_ms=1000), plasticity=st.PairSTDP())
     assert simulation.time_ms == week_ms + 500
     assert simulation.state["cells.soma.adaptation_pa"].abs().max() < 0.01
+
+
+class Relaxing(st.LIF):
+    def rest(self, clock):
+        return super().rest(clock).replace(slow_mv=-50)
+
+    def step(self, state, given, clock):
+        slow_mv = state.slow_mv + (-52 - state.slow_mv) * clock.share_of(3_600_000)
+        return super().step(state.replace(slow_mv=slow_mv), given, clock)
+
+
+def test_what_many_short_skips_leave_out_does_not_add_up():
+    simulation = st.Simulation(st.Network({}, {"cells": st.Population(1, soma=Relaxing(substeps=1))}, {}, step_ms=1))
+    for _ in range(60):
+        simulation.skip(5000, progress=False)
+    assert simulation.state["cells.soma.slow_mv"].item() == pytest.approx(-52 + 2 * np.exp(-1 / 12), abs=0.005)

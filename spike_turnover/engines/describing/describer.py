@@ -28,6 +28,7 @@ from ...support.errors import InputError
 from ...support.subclasses import built_in_code
 from ..description import Cells, Description, Projection
 from .stability import StableCoupling
+from .voltages import require_one_zero
 
 _USUAL_INPUTS = ("input_mv", "current_pa", "branch_sum_mv")
 _DERIVED: WeakKeyDictionary[Equations, dict[Hashable, Any]] = WeakKeyDictionary()
@@ -107,6 +108,8 @@ class Describer:
             }
             new = self._describe(network, learning, injected, jumping, kept, late)
             self._require_known_rests(network, new)
+            if new != last and not network._goes_on_as_stored:
+                require_one_zero(network, new)
             last = last if last and last == new else new
         assert last
         self._last[mode] = (outline, code), last

@@ -14,7 +14,7 @@ from ...equations.shapes import filled
 from ...equations.slopes import Chord, Sloped, with_slopes
 from ...equations.state import round_step_ms
 from ...models.kinds import OPEN_NS
-from ...models.stepping import MOST_SHARE
+from ...models.stepping.whole_step import MOST_SHARE
 from ...models.tracing import own_voltage
 from ...network import Network
 from ...support.errors import InputError
@@ -31,7 +31,7 @@ class StableCoupling:
         coupled = [x for x in description.projections if x.coupling and own_voltage(x.site) in x.coupling.inputs]
         buffers = [network.projections[each.name]._buffers for each in coupled]
         basis = description, [each.stamp() for each in buffers]
-        if not coupled or basis == self._checked:
+        if not coupled or network._goes_on_as_stored or basis == self._checked:
             return
         network.check({each.name: network.projections[each.name] for each in coupled})
         shares: dict[tuple[int, str], np.ndarray] = {}
@@ -74,7 +74,7 @@ def _shares(network: Network, description: Description, projection: Projection) 
 def _inputs_at_rest(network: Network, description: Description, projection: Projection) -> dict[str, Any]:
     synapses, coupling = network.projections[projection.name], projection.coupling
     assert coupling
-    inputs = _at_rest(coupling)
+    inputs = at_rest(coupling)
     inputs |= {f"state.{name}": x for name, x in projection.synapse.initial.items()}
     inputs |= {f"state.{name}": synapses._column(name).astype(float) for name in projection.lasting}
     for end, name in projection.end_variables():
@@ -86,7 +86,7 @@ def _inputs_at_rest(network: Network, description: Description, projection: Proj
     return inputs
 
 
-def _at_rest(equations: Equations) -> dict[str, Any]:
+def at_rest(equations: Equations) -> dict[str, Any]:
     initial: Mapping[str, Any] = {f"state.{name}": np.asarray(x) for name, x in equations.initial.items()}
     return dict.fromkeys(equations.inputs, np.float64(0)) | equations.each | dict(initial)
 
@@ -94,5 +94,5 @@ def _at_rest(equations: Equations) -> dict[str, Any]:
 def _response(cell: Equations, inlet: str) -> Any:
     """By how many mV a step from rest ends higher, for each unit of an input."""
     amount: Sloped = with_slopes({inlet: np.float64(0)})[inlet]
-    inputs = _at_rest(cell) | {f"given.{inlet}": amount}
+    inputs = at_rest(cell) | {f"given.{inlet}": amount}
     return amount.slope_of(Evaluation(*cell.traced, inputs.__getitem__)["next.voltage_mv"], inlet)

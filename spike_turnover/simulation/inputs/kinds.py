@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
+from ...support.errors import InputError
+
 
 @dataclass(frozen=True, eq=False)
 class SpikeTimes:
@@ -101,3 +103,20 @@ class Background:
     """The name of a projection onto these somas, whose receptor or `into` takes the spikes. It may have no synapses."""
     weight: float = 1
     """What a spike passes on there."""
+
+
+def refuse_unread_labels(values: Any, what: str) -> None:
+    """A pandas object counts by position. So its labels must not say otherwise."""
+    if not hasattr(values, "iloc"):
+        return
+    for column in {"time_ms", "time_s"} & set(getattr(values, "columns", ())):
+        raise InputError(f"{what} would take the column '{column}' for a cell's. Give table.set_index('{column}').")
+    cells = values.axes[-1]
+    if (
+        cells.name == "cell"
+        and sorted(cells, key=str) == sorted(range(len(cells)), key=str)
+        and list(cells) != sorted(cells)
+    ):
+        raise InputError(
+            f"{what} would count by position, but the cells are out of order. Sort them, as sort_index does."
+        )

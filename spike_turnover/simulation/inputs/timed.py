@@ -12,7 +12,7 @@ from ...data.steps import MOST_STEPS, Trains, steps_in
 from ...engines.live.state import Spikes
 from ...support.errors import InputError
 from ...support.values import numbers_and_roundoff, numbers_of
-from .kinds import SpikeTimes
+from .kinds import SpikeTimes, refuse_unread_labels
 
 _MOST_STORED = 1000
 
@@ -63,6 +63,7 @@ def _trains_of(trains_ms: Any, size: int, what: str) -> Trains:
             raise InputError(f"{what} are a table, which needs `time_ms`, and a `cell` from 0 to {size - 1}.")
         time_ms, roundoff = numbers_and_roundoff(trains_ms["time_ms"], what, "ms")
         return Trains(time_ms.astype(float), trains_ms["cell"].to_numpy(np.int64), np.full(size, roundoff))
+    refuse_unread_labels(trains_ms, what)
     trains = list(trains_ms) if np.iterable(trains_ms) else []
     if len(trains) != size or not all(map(np.iterable, trains)):
         raise InputError(f"{what} must be {size} lists of times, one for each input.")

@@ -9,7 +9,7 @@ import numpy as np
 from ...data.steps import own_sampling_ms, steps_in
 from ...support.errors import InputError
 from ...support.values import numbers_of
-from .kinds import Current, Poisson
+from .kinds import Current, Poisson, refuse_unread_labels
 
 _VALUES_CHECKED_AT_ONCE = 2**20
 
@@ -70,6 +70,7 @@ class Varying:
             self.value, self._unit, self._limits = given.rate_hz, "Hz", (0.0, 1000 / step_ms)
         else:
             self.value, self._unit, self._limits = given.current_pa, "pA", (-sys.float_info.max, sys.float_info.max)
+        refuse_unread_labels(self.value, what)
         start, length = steps_in("start_ms", given.start_ms, step_ms), None
         if given.every_ms is not None:
             length = steps_in("every_ms", given.every_ms, step_ms)

@@ -1,4 +1,4 @@
-"""What every engine does around a model's own step, so that the result is right at any step and any conductance.
+"""Substeps and damping, so that the result is right at any step and any conductance.
 
 These functions take numbers of any kind, as models do. So the torch engine calls them, and the others trace them.
 """
@@ -11,16 +11,15 @@ from typing import Any
 import numpy as np
 from torch import Tensor
 
-from ..equations import Clock, State, where
-from ..equations.graph import Value, as_value, substituted, variable
-from ..equations.precision import precisely
-from ..equations.slopes import with_slopes
-from ..equations.state import round_step_ms
-from ..support.errors import InputError
-from .kinds import BRANCH_INPUTS, OPEN_NS, SOMA_INPUTS, Stepped
+from ...equations import Clock, State, where
+from ...equations.graph import Value, as_value, substituted, variable
+from ...equations.precision import precisely
+from ...equations.slopes import with_slopes
+from ...equations.state import round_step_ms
+from ...support.errors import InputError
+from ..kinds import BRANCH_INPUTS, OPEN_NS, SOMA_INPUTS, Stepped
+from .own_conductances import Step, without_overshoot
 
-# A model's `step`. Its second result says whether a soma spikes, is a receptor's current, and is None for a branch.
-Step = Callable[[State, State, Clock], tuple[State, Any]]
 Reset = Callable[[State, Clock], State]
 # Each substep is compiled on its own, so more would take long.
 _MOST_SUBSTEPS = 25
@@ -54,7 +53,7 @@ def step_cell(
         The next state; whether it spikes; and a condition without which no conductance is so strong that the step is
         damped. That is None if there is no quicker way to tell.
     """
-    substeps = model._substeps(clock.step_ms)
+    substeps, step = model._substeps(clock.step_ms), without_overshoot(model, step, state, given, clock)
     if substeps == 1:
         whole_step = partial(_within_reversals, step, moved_mv=given.input_mv)
     else:

@@ -1,0 +1,1 @@
+"""What every engine does around a model's own step."""
