@@ -105,7 +105,7 @@ def test_own_models_load_into_a_network_with_any_synapses(tmp_path):
     theirs, _ = mixed_network(4)
     assert st.load(tmp_path / "file", into=theirs) is theirs
     assert_identical(theirs.state_dict(), network.state_dict())
-    theirs.populations["a"].soma = st.LIF(tau_ms=7)
+    theirs.populations["a"].soma = st.LIF(tau_ms=7, substeps=1)
     with pytest.raises(st.InputError, match=r"populations\.a\.soma\.settings\.tau_ms is 20"):
         st.load(tmp_path / "file", into=theirs)
 
