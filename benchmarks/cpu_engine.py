@@ -35,7 +35,7 @@ def best_seconds(*jobs: Callable[[], object], rounds: int = 7) -> list[float]:
     return times.min(axis=0).tolist()
 
 
-def training_and_floor(model: st.Classifier, train: st.ImageSet, test: st.ImageSet) -> None:
+def training_and_floor(model: st.Classifier, train: st.Dataset, test: st.Dataset) -> None:
     fresh = [st.Classifier(model.config, threads=1) for _ in range(7)]
     schedule = model.encoder(test.images)
     rows = sum(
@@ -54,7 +54,7 @@ def training_and_floor(model: st.Classifier, train: st.ImageSet, test: st.ImageS
     print(f"Floor ({rows} vectors loaded, leaked and stored a step): a trial takes {one_s / floor_s:.1f} times that")
 
 
-def two_threads(model: st.Classifier, images: st.ImageSet) -> None:
+def two_threads(model: st.Classifier, images: st.Dataset) -> None:
     """Beside two processes that share nothing, which shows what the machine's two cores can give."""
     schedule, two = model.encoder(images.images[:1000]), make_engine(model.network, threads=2)
 
@@ -78,7 +78,7 @@ def two_threads(model: st.Classifier, images: st.ImageSet) -> None:
     print(f"Two threads: {one_s / two_s:.2f} times as fast as one; two processes: {one_s / apart_s:.2f}")
 
 
-def larger_networks(model: st.Classifier, train: st.ImageSet, test: st.ImageSet) -> None:
+def larger_networks(model: st.Classifier, train: st.Dataset, test: st.Dataset) -> None:
     schedule, first_bytes = model.encoder(test.images[:6]), None
     for factor in (1, 10, 100):
         sizes = {f"network.{name}": factor * getattr(model.config.network, name) for name in GROWING}
@@ -96,7 +96,7 @@ def larger_networks(model: st.Classifier, train: st.ImageSet, test: st.ImageSet)
         )
 
 
-def larger_image(model: st.Classifier, test: st.ImageSet) -> None:
+def larger_image(model: st.Classifier, test: st.Dataset) -> None:
     """The same synapses, with the image as the first rows of one that has 100 times the pixels."""
     wide = st.Classifier(model.config, (2000, 20), threads=1)
     wide.load_state_dict(model.state_dict())

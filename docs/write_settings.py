@@ -7,9 +7,9 @@ from pathlib import Path
 
 from spike_turnover.config import CellConfig, Config
 from spike_turnover.config.base import Settings
-from spike_turnover.config.keys import fields_by_key, flat_values, shown_key
+from spike_turnover.config.keys import fields_by_key, flat_values
 from spike_turnover.config.loading import SHORT_NAMES
-from spike_turnover.studies import NAMES, WITH_MORPHOLOGY, find_study
+from spike_turnover.studies import KINDS, find_study
 
 INTRODUCTION = """# Settings
 
@@ -82,7 +82,7 @@ def rows_of(schema: type[Settings]) -> Rows:
         if len(default) >= LONGEST_DEFAULT:
             default = default[: LONGEST_DEFAULT - 4] + " …"
         meaning = " ".join((field.description or "").split()).replace("|", r"\|")
-        rows[key] = f"| `{shown_key(key)}` | `{default}` | {meaning} |"
+        rows[key] = f"| `{key}` | `{default}` | {meaning} |"
     return rows
 
 
@@ -125,20 +125,13 @@ def training_section(rows: Rows) -> list[str]:
 
 def study_sections(main_rows: Rows) -> list[str]:
     parts = []
-    for name in NAMES:
-        rows = rows_of(find_study(name).schema)
+    for name, kind in KINDS.items():
+        rows = rows_of(find_study(kind).schema)
         listed = without_repeated_cells(rows, main_rows)
         note = f"[The study's page]({name}.md) explains its model."
         if len(listed) < len(rows):
             note += " Its cells have all the keys of `network.pyramidal` above; only those that differ are listed."
         parts += [f"## study {name}", note, table(listed.values())]
-        if name in WITH_MORPHOLOGY:
-            with_morphology = rows_of(find_study(WITH_MORPHOLOGY[name]).schema)
-            parts += [
-                f"## study {name} `--morphology`",
-                "The trial, rule, synthetic, analysis and forest keys are as above, where they are not listed.",
-                table(row for key, row in with_morphology.items() if row != rows.get(key)),
-            ]
     return parts
 
 

@@ -3,10 +3,8 @@
 `support/public.py` lists the public names. They load on first use, so that importing the package does not import torch.
 """
 
-import sys
 from typing import TYPE_CHECKING
 
-from .legacy.moved import MovedModules
 from .support.public import lazy_names
 
 if TYPE_CHECKING:
@@ -22,7 +20,6 @@ if TYPE_CHECKING:
     from .data.loading import load_dataset as load_dataset
     from .data.schedule import Schedule as Schedule
     from .learning.recording import Recorder as Recorder
-    from .legacy.names import ImageSet as ImageSet
     from .models.cable.channels import Channel as Channel
     from .models.cable.channels import Gate as Gate
     from .models.cable.channels import striatal_channels as striatal_channels
@@ -90,7 +87,6 @@ _NAMES_BY_HOME = {
     ".data.loading": "load_dataset",
     ".data.schedule": "Schedule",
     ".learning.recording": "Recorder",
-    ".legacy.names": "ImageSet",
     ".models.cable.channels": "Channel Gate striatal_channels",
     ".models.calcium_rules": "BistableCalciumSynapse LateWeight SoftBoundCalciumSynapse",
     ".models.calcium_thresholds": "CalciumThresholds SpineCalcium",
@@ -119,7 +115,6 @@ _HOMES = {name: home for home, names in _NAMES_BY_HOME.items() for name in names
 # `import *` must work without the extra that SpikingClassifier needs.
 __all__ = sorted(name for name in _HOMES if name != "SpikingClassifier")
 __getattr__ = lazy_names(__name__, _HOMES)
-sys.meta_path.insert(0, MovedModules())
 
 
 def __dir__() -> list[str]:

@@ -23,7 +23,6 @@ from ..data.own_data import digest
 from ..data.readers.examples import Examples, listed
 from ..learning.stopping import strong_share
 from ..learning.turnover.on_branch import BranchTurnover
-from ..support.door import released
 from ..support.errors import InputError
 from . import intake
 from .circuit import PIXELS
@@ -38,7 +37,6 @@ from .predictor import Predictor
 from .training import InTurns, end_of_lesson
 
 
-@released("classifier.spike_counts")
 class Classifier(Predictor):
     """A spiking network that learns to classify images, rows of a table, spikes, sound or series.
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..config import Config
 from ..data.encoding import regular_train
-from ..learning.learner import ErrorGatedLearner, Learner
+from ..learning.learner import Learner
 from ..learning.rules.error_gated import ErrorGatedRule
 from ..learning.rules.tag_capture import TagAndCapture
 from ..learning.stopping import StrongShareStopping, TrialLimit
@@ -26,4 +26,4 @@ def make_learner(config: Config, image_shape: tuple[int, ...], classes: int) -> 
     trials = config.stopping.max_trials
     rule = ErrorGatedRule(config.error_gated, PIXELS, classes, trials, len(fastest), drive_mv)
     rule.decay_every_trials = config.turnover.every_trials
-    return ErrorGatedLearner(rule, BranchTurnover(config, PIXELS, image_shape), TrialLimit(trials))
+    return Learner(rule, BranchTurnover(config, PIXELS, image_shape), TrialLimit(trials))

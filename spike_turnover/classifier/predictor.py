@@ -22,6 +22,7 @@ from ..data.loading import describe_dataset
 from ..engines import Engine, make_engine
 from ..learning.readout import ActiveCellReadout, Readout, Timing, class_spikes, decide, most_spikes
 from ..support.errors import InputError
+from ..support.subclasses import is_users
 from . import intake
 from .circuit import PYRAMIDAL
 from .connections import connection_table, models_of
@@ -212,7 +213,9 @@ class Predictor(nn.Module):
         return Responses(self.config, self.network, self.encoder)
 
     def _spike_counts(self, examples: Any) -> np.ndarray:
-        """`spike_counts`, for examples that have been checked."""
+        """`spike_counts`, for examples that have been checked. A subclass may have its own."""
+        if is_users(self, "spike_counts"):
+            return self.spike_counts(examples)
         return self._responses().spike_counts(self.engine, examples)
 
     def _timing(self, examples: Any) -> Timing | None:

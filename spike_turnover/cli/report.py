@@ -22,7 +22,7 @@ def run(options: argparse.Namespace) -> None:
         from ..sweeps import own_function
         from ..sweeps.report import write_sweep_report
 
-        writers = {"sweep": write_sweep_report, own_function.KIND: own_function.write_report}
+        writers = {"sweep": write_sweep_report, batch.OWN_FUNCTION: own_function.write_report}
         print(writers.get(batch.read_manifest(folder)["kind"], write_study_report)(folder))
     elif (folder / run_folder.CONFIG).exists():
         from ..runs.report import write_run_report

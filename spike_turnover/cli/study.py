@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from ..studies import NAMES, WITH_MORPHOLOGY, find_study
+from ..studies import KINDS, NAMES, find_study
 from ..support.errors import require_extra
 from . import arguments
 from .summary import summarise_batch
@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--morphology",
         type=Path,
         metavar="FILE",
-        help="calcium-thresholds: an .swc, .asc, .h5 or .p cell, or 'generated'",
+        help="calcium-thresholds: an .swc, .asc, .h5 or .p cell; by default 'generated'",
     )
     arguments.add_batch_flags(parser)
 
@@ -28,13 +28,11 @@ def run(options: argparse.Namespace) -> None:
     from ..studies.config import load_study_config
 
     require_extra("studies", "distributed", "sklearn", "statsmodels")
-    study = find_study(WITH_MORPHOLOGY.get(options.name, options.name) if options.morphology else options.name)
+    study = find_study(KINDS[options.name])
     quick = presets_folder() / "studies" / f"{study.name}-quick.yaml" if options.quick else None
     seeds = {"seeds": options.seeds} if options.seeds else None
     config = load_study_config(study.schema, quick, options.config, seeds, arguments.assignments(options))
-    given = study.read_input(config, options.spikes)
-    if options.morphology:
-        given = study.with_morphology(config, given, options.morphology)
+    given = study.with_morphology(config, study.read_input(config, options.spikes), options.morphology)
 
     from ..studies.running import run_study
 

@@ -1,11 +1,8 @@
 """What every group of settings shares: frozen, finite, and closed to unknown keys."""
 
-from collections.abc import Mapping
 from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
-
-from ..support.errors import InputError
 
 
 def _refuse_booleans(value: Any) -> Any:
@@ -35,9 +32,6 @@ Share = Annotated[Number, Field(ge=0, le=1)]
 # Forward Euler overshoots when a time constant is shorter than its step.
 TimeConstant = Annotated[Number, Field(ge=1)]
 
-STORED_NAMES: dict[str, str] = {}
-"""The name that files use, for each setting that has another in code. A class's `@released` mark enters its own."""
-
 
 class Settings(BaseModel):
     model_config = ConfigDict(
@@ -55,12 +49,3 @@ class Settings(BaseModel):
 def with_defaults(group: type[Settings], **defaults: Any) -> Any:
     """A field for a group of settings that has other defaults here than in its class."""
     return Field(default_factory=lambda: group(**defaults))
-
-
-def refuse_two_values(values: Mapping[str, Any], name: str, stored_name: str) -> None:
-    """Raises if `values` gives a setting under both of its names, and they disagree."""
-    if name in values and stored_name in values and values[name] != values[stored_name]:
-        raise InputError(
-            f"{name} is {values[name]!r} and {stored_name} is {values[stored_name]!r}, "
-            f"but they are two names of one setting. Give only {name}."
-        )

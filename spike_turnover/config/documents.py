@@ -7,12 +7,12 @@ from typing import Any
 
 import yaml
 
-from ..support.door import released
 from ..support.errors import InputError, require_format
 from ..support.text import read_text
 from .base import Settings
+from .renamed import with_present_names
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_BYTES = 50_000_000
 MAX_DEPTH = 20
 
@@ -59,7 +59,6 @@ def presets_folder() -> Path:
     return packaged if packaged.is_dir() else Path(__file__).parents[2] / "configs"
 
 
-@released("presets.locate")
 def locate(name: str | os.PathLike[str]) -> Path:
     """A file of the user's, or else the preset of that name ("mnist", "configs/mnist.yaml")."""
     path = Path(name)
@@ -82,7 +81,9 @@ def parse_document(text: str, origin: str, if_versioned: Mapping[str, Any] | Non
         raise InputError(f"{origin} holds no settings. Write one 'key: value' a line.")
     if "format_version" in document:
         document = {**(if_versioned or {}), **document}
-    require_format(origin, document.pop("format_version", FORMAT_VERSION), FORMAT_VERSION)
+    if (version := document.pop("format_version", FORMAT_VERSION)) == 1:
+        return dict(with_present_names(document))
+    require_format(origin, version, FORMAT_VERSION)
     return document
 
 

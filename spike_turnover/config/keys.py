@@ -1,8 +1,4 @@
-"""Settings addressed by dotted keys, such as `turnover.mode`, and their validation.
-
-A few settings are stored under another name than their own. Either may be given. The dicts here use the stored one,
-so that they can be merged and written as they are, and messages show the setting's own.
-"""
+"""Settings addressed by dotted keys, such as `turnover.mode`, and their validation."""
 
 import reprlib
 from collections.abc import Iterator, Mapping
@@ -14,33 +10,10 @@ from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
 from ..support.errors import InputError, suggest
-from .base import STORED_NAMES, Settings, refuse_two_values
+from .base import Settings
 from .documents import parse_yaml
 
 S = TypeVar("S", bound=Settings)
-
-
-def stored_key(key: str) -> str:
-    """The key as files store it."""
-    group, dot, name = key.rpartition(".")
-    return group + dot + STORED_NAMES.get(name, name)
-
-
-def shown_key(key: str) -> str:
-    """The key as the manual and messages show it."""
-    group, dot, name = key.rpartition(".")
-    own_names = {stored: own for own, stored in STORED_NAMES.items()}
-    return group + dot + own_names.get(name, name)
-
-
-def _by_stored_key(values: Mapping[str, Any]) -> dict[str, Any]:
-    renamed = {}
-    for key, value in values.items():
-        stored = stored_key(str(key))
-        if stored != key:
-            refuse_two_values(values, key, stored)
-        renamed[stored] = value
-    return renamed
 
 
 def fields_by_key(schema: type[Settings], prefix: str = "") -> dict[str, FieldInfo]:
@@ -49,13 +22,13 @@ def fields_by_key(schema: type[Settings], prefix: str = "") -> dict[str, FieldIn
         if isinstance(field.annotation, type) and issubclass(field.annotation, Settings):
             fields |= fields_by_key(field.annotation, f"{prefix}{name}.")
         else:
-            fields[stored_key(prefix + name)] = field
+            fields[prefix + name] = field
     return fields
 
 
 def flatten(nested: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
     """Nested settings by dotted key."""
-    return _by_stored_key(dict(_dotted_items(nested, prefix)))
+    return dict(_dotted_items(nested, prefix))
 
 
 def _dotted_items(nested: Mapping[Any, Any], prefix: str) -> Iterator[tuple[str, Any]]:
@@ -89,7 +62,7 @@ def parse_assignment(text: str) -> tuple[str, Any]:
 
 def check_key(schema: type[Settings], key: str) -> None:
     """Raises unless the key names a setting, and offers the nearest that does."""
-    key, known = shown_key(key), [shown_key(each) for each in fields_by_key(schema)]
+    known = list(fields_by_key(schema))
     if key in known:
         return
     inside = [name for name in known if name.startswith(f"{key}.")]
@@ -105,7 +78,7 @@ def check_key(schema: type[Settings], key: str) -> None:
 
 def validate(schema: type[S], values: Mapping[str, Any]) -> S:
     """Build settings from dotted keys, or raise one message about the first that is wrong."""
-    known, values = fields_by_key(schema), _by_stored_key(values)
+    known = fields_by_key(schema)
     nested: dict[str, Any] = {}
     for key, value in values.items():
         if key not in known:
@@ -134,7 +107,7 @@ def _explained(fault: ErrorDetails, values: Mapping[str, Any]) -> str:
             problem = f"has the unknown key '{place[2]}'"
         return f"Entry {index + 1} of {name} is {values[name][index]!r}: {problem}."
     key = ".".join(part for part in place if isinstance(part, str))
-    if stored_key(key) in values:
+    if key in values:
         problem = problem.replace("a valid tuple", "a list, such as [3, 8]")
-        return f"Setting {key} is {reprlib.repr(values[stored_key(key)])}, but {problem}."
+        return f"Setting {key} is {reprlib.repr(values[key])}, but {problem}."
     return f"Settings{' in ' + key if key else ''} do not fit: {problem}."

@@ -4,13 +4,11 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from ..support.door import released
 from .base import Count, NonNegative, Number, Positive, PositiveCount, Settings, Share, TimeConstant
 
 _USUALLY_STORED = 100
 
 
-@released("settings.old_names")
 class TagCaptureConfig(Settings):
     potentiation_gain: NonNegative = 2
     """Height of the tag's rising sigmoid."""

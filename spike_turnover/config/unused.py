@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from ..support.errors import InputError
 from .data import FLAGS
-from .keys import shown_key, stored_key
 from .network import CellConfig
 from .schema import Config
 
@@ -32,7 +31,7 @@ class _Need(NamedTuple):
     is_met: bool
 
     def covers(self, key: str) -> bool:
-        return any(key.startswith(each) if each[-1] in "._" else key == stored_key(each) for each in self.keys)
+        return any(key.startswith(each) if each[-1] in "._" else key == each for each in self.keys)
 
 
 def refuse_unused_settings(configs: Iterable[Config], keys: Iterable[str]) -> None:
@@ -43,7 +42,7 @@ def refuse_unused_settings(configs: Iterable[Config], keys: Iterable[str]) -> No
             rule and the kind of data set are judged, so call it again afterward.
         keys: The settings' full, dotted keys. If they are as many as a stored config has, they pass.
     """
-    keys = list(map(stored_key, keys))
+    keys = list(keys)
     if is_whole_config(keys):
         return
     reasons: dict[str, str] = {}
@@ -66,7 +65,7 @@ def _reasons(config: Config, keys: Iterable[str]) -> dict[str, str]:
         needs += [*_needs_of_examples(config), *_needs_of_network(config), *_needs_of_cells(config)]
     unmet = [need for need in needs if not need.is_met]
     purposes = {key: next((need.purpose for need in unmet if need.covers(key)), None) for key in keys}
-    return {key: f"{shown_key(key)} is for {what}, and has no effect here." for key, what in purposes.items() if what}
+    return {key: f"{key} is for {what}, and has no effect here." for key, what in purposes.items() if what}
 
 
 def _within(group: str, names: Iterable[str]) -> list[str]:

@@ -1,6 +1,6 @@
 """What happens between trials: plasticity, turnover and stopping; and reading a class out of spikes."""
 
-from .learner import ErrorGatedLearner, Learner
+from .learner import Learner
 from .readout import ActiveCellReadout, Verdict
 from .rules.base import Rule
 from .rules.error_gated import ErrorGatedRule, PeakTagRule
@@ -11,7 +11,6 @@ from .turnover.anywhere import Turnover
 
 __all__ = [
     "ActiveCellReadout",
-    "ErrorGatedLearner",
     "ErrorGatedRule",
     "Learner",
     "MeanLateWeight",

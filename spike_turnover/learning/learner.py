@@ -10,18 +10,16 @@ import torch
 from torch import Tensor, nn
 
 from ..data.schedule import Schedule
-from ..engines import Activity, Engine
+from ..engines import Engine
 from ..engines.between_trials import Domain, Training
-from ..engines.describing.overrides import has_forward_hooks
 from ..network import Network
-from ..support.door import released
 from ..support.errors import InputError
+from ..support.subclasses import has_forward_hooks, is_users
 from .recording import Recorder, plastic_synapses
 from .rules.applying import checked_labels
 from .rules.base import Rule
 
 
-@released("learning.learner")
 class Learner(nn.Module):
     """Trains a network trial by trial, with no gradient.
 
@@ -34,7 +32,6 @@ class Learner(nn.Module):
         turnover: Called as `turnover(network, trials_done)`. With an attribute `every_trials`, it is called only that
             often, and the trials between can stay in compiled code.
         stopping: Called as `stopping(network, trials_done)`. Training ends when it returns True.
-        timed_turnover: Another name for `turnover_in_waits`.
         turnover_in_waits: Called as `turnover(network)` during `wait`, once in its `every_min` minutes.
     """
 
@@ -48,16 +45,13 @@ class Learner(nn.Module):
         rule: nn.Module | None = None,
         turnover: nn.Module | None = None,
         stopping: Callable[[Network, int], bool] | None = None,
-        timed_turnover: nn.Module | None = None,
-        *,
         turnover_in_waits: nn.Module | None = None,
     ) -> None:
         super().__init__()
-        if timed_turnover is not None and turnover_in_waits is not None:
-            raise InputError("timed_turnover is another name for turnover_in_waits. Give only one of them.")
         self.rule: Any = rule
         self.turnover, self.stopping = turnover, stopping
-        self.turnover_in_waits = timed_turnover if turnover_in_waits is None else turnover_in_waits
+        self.turnover_in_waits = turnover_in_waits
+        """The turnover that acts during `wait`."""
         self.recorder: Recorder | None = None
         """Set it to a `Recorder` to follow the training."""
         self.register_buffer("trials", torch.tensor(0, device="cpu"))
@@ -174,6 +168,8 @@ class Learner(nn.Module):
         if self.stopping is not None:
             # A stopping rule that cannot look ahead is asked after every trial.
             look_ahead = getattr(self.stopping, "look_ahead", None)
+            if look_ahead and is_users(self.stopping, "__call__") and not is_users(self.stopping, "look_ahead"):
+                look_ahead = None
             trials, stop = look_ahead(engine.network, done) if look_ahead else (1, None)
         training = Training(equations, interval_min, stop, done, labels)
         return engine.train(schedule.part(slice(trials)), self.collects_calcium, training)
@@ -189,14 +185,8 @@ class Learner(nn.Module):
         label, number = None if labels is None else int(labels[0]), int(self.trials)
         input_counts = torch.as_tensor(trial.spike_counts(), device=network.device)
         activity = replace(activity, input_counts=input_counts, _label=label, _number=number)
-        if isinstance(self.rule, Rule):
-            self.rule.learn(network, activity, label, number)
-        else:
-            self._call_plain_rule(network, activity, labels)
-
-    def _call_plain_rule(self, network: Network, activity: Activity, labels: np.ndarray | None) -> None:
         taken = inspect.signature(getattr(self.rule, "forward", self.rule)).parameters
-        offered = {"label": activity._label, "number": activity._number}
+        offered = {"label": label, "number": number}
         self.rule(network, activity, **{name: value for name, value in offered.items() if name in taken})
 
 
@@ -208,8 +198,3 @@ def _compiles_trials(rule: Any) -> bool:
 def _is_float32(engine: Engine) -> bool:
     """Rules are compiled only for that. In float64, torch evaluates them."""
     return engine.network._dtype == torch.float32
-
-
-@released("learning.error_gated_learner")
-class ErrorGatedLearner(Learner):
-    """The Learner of a classifier with the error-gated rule."""

@@ -14,7 +14,6 @@ from ..equations.graph import variable
 from ..equations.program import Equations
 from ..network import Network
 from ..network.buffers import as_array
-from ..support.door import released
 
 
 def _is_strong(weight: Any, strong_weight: float) -> Any:
@@ -34,7 +33,6 @@ def _nearly_enough(strong_weight: float, enough: float) -> Equations:
     return Equations({STOP: strong >= enough * (1 - 1e-6)})
 
 
-@released("learning.stopping")
 class StrongShareStopping:
     """Ends the training once enough of the plastic synapses are strong, or else at the last trial.
 
@@ -57,7 +55,6 @@ class StrongShareStopping:
         return max(config.max_trials - trials_done, 1), RuleEquations(domain, near, {}, {})
 
 
-@released("learning.stopping")
 class TrialLimit:
     """Stops after a fixed number of trials."""
 

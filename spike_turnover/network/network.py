@@ -15,7 +15,6 @@ from ..equations import Clock
 from ..equations.shapes import fitted
 from ..models.pitfalls import rests_mv
 from ..models.tracing import arrival_groups
-from ..support.door import released
 from ..support.errors import InputError, suggest
 from ..support.values import number_of
 from .buffers import extremes
@@ -48,7 +47,6 @@ class NetworkState(NamedTuple):
     """The projections onto each population, made ready once for the trial."""
 
 
-@released("network.network")
 class Network(KnownAttributes, nn.Module):
     """Populations of cells, the inputs that drive them, and the projections between them.
 

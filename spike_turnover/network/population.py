@@ -10,7 +10,6 @@ from ..config import CellConfig
 from ..equations import State
 from ..models.kinds import OPEN_NS, BranchModel, SomaModel
 from ..models.tracing import own_ns
-from ..support.door import released
 from ..support.errors import InputError, users_line
 from .axial import Alone, rises_mv
 from .dendrites import Dendrites
@@ -27,7 +26,6 @@ class PopulationState(NamedTuple):
     somas: Any
 
 
-@released("network.population")
 class Population(KnownAttributes, nn.Module):
     """A group of like cells, each a soma with some dendritic branches.
 

@@ -12,12 +12,10 @@ from ..equations.shapes import fitted
 from ..models.kinds import SomaModel
 from ..models.published import PublishedSoma
 from ..models.stepping.whole_step import reset_soma, step_cell
-from ..support.door import released
 from .guards.attributes import KnownAttributes
 from .on_tensors import checked_model, clock_like, drawing, response, shaped_like, state_type
 
 
-@released("network.somas")
 class Somas(KnownAttributes, nn.Module):
     """Runs a `SomaModel` on tensors: the one given, or else the published one with the settings in `config`.
 

@@ -16,7 +16,6 @@ from ..equations.varying import Varying
 from ..models.kinds import BRANCH_INPUTS, SOMA_INPUTS, ReceptorModel, SynapseModel
 from ..models.published import CalciumInflux
 from ..models.tracing import acting, lasting_variables, trace_synapse
-from ..support.door import released
 from ..support.errors import InputError, users_line
 from ..support.memory import TABLE_BYTES, require_more_memory
 from ..support.values import numbers_of, unit_of
@@ -57,7 +56,6 @@ def _is_one_number(value: Any) -> bool:
     return not (isinstance(value, str) or np.ndim(value)) and bool(np.isfinite(float(value)))
 
 
-@released("network.synapses")
 class Synapses(KnownAttributes, nn.Module):
     """A projection: a list of synapses from one group of sources onto one population.
 
@@ -171,6 +169,10 @@ class Synapses(KnownAttributes, nn.Module):
         self._origin = origin if origin and origin.own_branches and not self_contacts else None
         self.self_contacts = self._origin is None if self_contacts is None else bool(self_contacts)
         self.check_settings()
+
+    def __init_subclass__(cls) -> None:
+        if "calcium_influx" in vars(cls):
+            raise InputError(f"{cls.__name__}.calcium_influx would never be called. Write it as a SynapseModel.")
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickle may be shared, so it holds no line of the user's program."""

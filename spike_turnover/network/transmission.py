@@ -21,7 +21,8 @@ from ..equations.slopes import Chord, with_slopes
 from ..models.kinds import OPEN_NS, SynapseModel
 from ..models.stepping.whole_step import step_receptor
 from ..models.tracing import acting, amounts_of, arrival_groups, trace_coupling
-from ..support.door import released
+from ..support.errors import InputError
+from ..support.subclasses import has_forward_hooks, is_users
 from .ends import Ends
 from .on_tensors import drawing, shaped_like
 from .population import Population, PopulationState
@@ -64,7 +65,6 @@ class BySource:
         sums.view(-1).index_add_(0, places, self._amount.index_select(0, entry))
 
 
-@released("network.transmission")
 class Transmission:
     """Carries one projection's spikes to its branches, and runs its synapse models.
 
@@ -85,6 +85,15 @@ class Transmission:
         if isinstance(waits, int) and not synapses.plasticity:
             target, amount = synapses.branch // self._branches_per_target, synapses.gain * synapses.weight
             self._by_source = BySource(synapses.source, target, amount, sources.stop - sources.start)
+        # `forward` takes the spikes of the sources, and so knows no delays or plasticity.
+        self._calls_forward = is_users(synapses, "forward") or has_forward_hooks(synapses)
+        if self._calls_forward and self._by_source is None:
+            raise InputError(
+                f"Projection '{name}' has its own forward or a hook, which its delays or plasticity would pass over. "
+                "Write its equations as a SynapseModel."
+            )
+        if self._calls_forward or is_users(synapses, "summed"):
+            self._by_source = None
         methods = ("decay", "couple", "transmit", "on_cell_spike", "step")
         self._acting = {method: acting(synapses.models, method, clock.learning) for method in methods}
         self._arrivals = []
@@ -176,6 +185,9 @@ class Transmission:
     ) -> Tensor | None:
         if not self.couples:
             self._decay(variables, clock)
+        if self._calls_forward:
+            spikes = self._spikes(history)
+            return None if spikes is None else self.synapses(spikes, total_branches)
         if not (arrivals := list(self._arrived(history))):
             return None
         state = self._state(variables)

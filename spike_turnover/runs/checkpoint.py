@@ -167,6 +167,8 @@ def _load_classifier(
     file: Path, damaged: InputError, engine: str, threads: int | None, into: Classifier | None
 ) -> Classifier:
     tensors, description = read_tensors(file, damaged)
+    # Release 0.3 stored the Learner's `turnover_in_waits` under another name.
+    tensors = {key.replace("learner.timed_turnover.", "learner.turnover_in_waits."): x for key, x in tensors.items()}
     try:
         config = validate(Config, flatten(parse_document(description["config"], str(file))))
         if file.name == CHECKPOINT:

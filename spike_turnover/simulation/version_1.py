@@ -9,6 +9,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from ..config.renamed import with_present_names
 from ..equations.shapes import fitted
 from ..models.receptors import NMDAReceptor
 from ..network import Network
@@ -16,6 +17,7 @@ from ..network.stored.settings import library_model
 
 
 def migrate_facts(facts: dict[str, Any]) -> None:
+    facts |= {part: with_present_names(facts[part]) for part in ("network", "every") if part in facts}
     for population in facts["network"]["populations"]:
         for model in (population["soma"], population["branch"]):
             kind = library_model(model["model"]) if model and "settings" in model else None

@@ -9,10 +9,14 @@ if TYPE_CHECKING:
     from .base import Study
 
 NAMES = ("memory-linking", "calcium-thresholds", "burst-consolidation")
-WITH_MORPHOLOGY = {"calcium-thresholds": "calcium-thresholds-cell"}
-"""A study that takes a morphology has other settings and another report with it."""
-_MODULES = {name: f".{name.replace('-', '_')}.study" for name in NAMES}
-_MODULES["calcium-thresholds-cell"] = ".calcium_thresholds.cell_study.study"
+KINDS = {name: name for name in NAMES} | {"calcium-thresholds": "calcium-thresholds-cell"}
+"""What the folder of each study calls it."""
+_MODULES = {
+    "memory-linking": ".memory_linking.study",
+    "calcium-thresholds-cell": ".calcium_thresholds.cell_study.study",
+    "burst-consolidation": ".burst_consolidation.study",
+    "calcium-thresholds": ".calcium_thresholds.reduced.study",
+}
 
 
 def find_study(name: str) -> "Study":

@@ -38,9 +38,11 @@ class Study(ABC, Generic[C]):
             raise InputError(f"The {self.name} study takes no --spikes. Leave it out.")
         return None
 
-    def with_morphology(self, config: C, given: Any, morphology: Path) -> Any:
+    def with_morphology(self, config: C, given: Any, morphology: Path | None) -> Any:
         """The result of `read_input`, with the cell added."""
-        raise InputError(f"The {self.name} study takes no --morphology. Leave it out.")
+        if morphology:
+            raise InputError(f"The {self.name} study takes no --morphology. Leave it out.")
+        return given
 
     @abstractmethod
     def run(self, config: C, condition: Condition, seed: int, given: Any) -> dict[str, Any]:

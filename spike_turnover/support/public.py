@@ -1,6 +1,6 @@
 """The one list of public names. It makes the API reference, and the manual teaches no others.
 
-Each release freezes what is here, so add to it with care. A name is written as it is imported from `spike_turnover`.
+A name is written as it is imported from `spike_turnover`.
 After a class come those of its methods and attributes that are public. A model's settings are all public.
 """
 
@@ -135,11 +135,9 @@ PUBLIC: dict[str, dict[str, str]] = {
     "Studies": {
         "studies.memory_linking.MemoryNetwork": "store wait recall potentiated",
         "studies.calcium_thresholds.SpikeTrains": "read synthetic jittered moved",
-        "studies.calcium_thresholds.SpineNeuron": "",
         "studies.calcium_thresholds.SpineNeuronConfig": "",
         "studies.calcium_thresholds.ThresholdRule": "forward run",
         "studies.calcium_thresholds.ThresholdRuleConfig": "",
-        "studies.calcium_thresholds.run_trial": "",
         "studies.burst_consolidation.BurstCircuit": "run pulses",
         "studies.capacity.capacity": "",
         "studies.capacity.capacity_of_table": "",

@@ -31,3 +31,13 @@ def built_in_code(kind: type) -> tuple[Any, ...] | None:
     """
     names = _methods(kind)
     return None if names is None else tuple([getattr(getattr(kind, name, None), "__code__", None) for name in names])
+
+
+def is_users(instance: object, *methods: str) -> bool:
+    """Whether any of these methods of the instance is neither this package's nor torch's."""
+    modules = (getattr(getattr(instance, name), "__module__", "") for name in methods)
+    return any(str(module).partition(".")[0] not in (_PACKAGE, "torch") for module in modules)
+
+
+def has_forward_hooks(module: Any) -> bool:
+    return bool(module._forward_hooks or module._forward_pre_hooks)

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from ..config.keys import flatten
 from ..config.loading import RECIPE
 from ..config.privacy import PATH_KEYS, file_name_only
+from ..config.renamed import with_present_names
 from ..runs import run_folder
 from ..runs.interrupts import stop_at_once
 from ..runs.locking import exclusive
@@ -24,18 +25,21 @@ from .cluster import Call, Cluster, completed, together
 if TYPE_CHECKING:
     import pandas as pd
 
-# A batch that has grown lists each run's file, which version 1 does not.
-FORMAT_VERSIONS = (1, 2)
+FORMAT_VERSION = 3
 MANIFEST = run_folder.BATCH
 RESULTS = "results.csv"
+OWN_FUNCTION = "function sweep"
+"""The kind of a batch whose plan has a user's own names."""
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
     manifest = read_json(folder / MANIFEST)
-    if manifest.get("format_version") not in FORMAT_VERSIONS:
-        require_format(folder / MANIFEST, manifest.get("format_version"), FORMAT_VERSIONS[-1])
+    if not (is_old := manifest.get("format_version") in (1, 2)):
+        require_format(folder / MANIFEST, manifest.get("format_version"), FORMAT_VERSION)
     if not isinstance(manifest.get("plan"), dict) or not {"kind", "command"} <= manifest.keys():
         raise InputError(f"{folder / MANIFEST} is damaged. Restore it, or run again in a new folder.")
+    if is_old and manifest["kind"] != OWN_FUNCTION:
+        manifest["plan"] = with_present_names(manifest["plan"])
     if manifest["kind"] == "sweep" and isinstance(settings := manifest["plan"].get("settings"), dict):
         settings.setdefault(RECIPE, "volley")  # it began when there was no other
         settings |= {key: file_name_only(str(settings[key])) for key in PATH_KEYS if settings.get(key)}
@@ -180,7 +184,7 @@ class Batch:
             }
             grown = {"files": self.files} if self.files else {}
             manifest = {
-                "format_version": FORMAT_VERSIONS[bool(grown)],
+                "format_version": FORMAT_VERSION,
                 "kind": self.kind,
                 "plan": self.plan,
                 **origin,

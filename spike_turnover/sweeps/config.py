@@ -11,7 +11,7 @@ from pydantic import Field
 
 from ..config.base import PositiveCount, Settings
 from ..config.documents import parse_yaml, read_document
-from ..config.keys import check_key, flat_values, stored_key, validate
+from ..config.keys import check_key, flat_values, validate
 from ..config.loading import SHORT_NAMES, full_keys, resolve_config
 from ..config.schema import Config
 from ..config.unused import refuse_unused_settings
@@ -57,8 +57,7 @@ class Sweep(Settings):
 
 
 def _key_of(name: str) -> str:
-    """The one key of a setting, whichever of its names was given."""
-    return stored_key(SHORT_NAMES.get(name, name))
+    return SHORT_NAMES.get(name, name)
 
 
 def parse_vary(text: str) -> tuple[str, Any]:

@@ -18,14 +18,13 @@ import pandas as pd
 from ..config.privacy import file_name_only
 from ..runs.interrupts import Interrupted
 from ..support.errors import InputError, require_extra
-from .batch import MANIFEST, RESULTS, Batch, read_manifest
+from .batch import MANIFEST, OWN_FUNCTION, RESULTS, Batch, read_manifest
 from .cluster import Call, Cluster
 from .config import MAX_RUNS
 from .files_read import digest_of
 from .own_process import OUR_COLUMNS, is_plain, plain
 from .parcel import pack
 
-KIND = "function sweep"
 _DEPENDS_ON = "depends_on"
 
 
@@ -147,9 +146,9 @@ def _labels(plan: Mapping[str, Any]) -> list[dict[str, Any]]:
 
 def batch_of(plan: dict[str, Any], folder: Path) -> Batch:
     """If the folder holds this sweep with fewer seeds or values, its runs keep their files."""
-    batch = _OwnBatch(folder, KIND, plan, _labels(plan))
+    batch = _OwnBatch(folder, OWN_FUNCTION, plan, _labels(plan))
     manifest = read_manifest(folder) if (folder / MANIFEST).exists() else {}
-    stored = manifest["plan"] if manifest.get("kind") == KIND else {}
+    stored = manifest["plan"] if manifest.get("kind") == OWN_FUNCTION else {}
     if any(stored.get(key) != plan[key] for key in ("function", "fixed")):
         return batch
     before, now = ([frozenset(each.items()) for each in labels] for labels in (_labels(stored), batch.labels))

@@ -7,7 +7,7 @@ import torch
 from common.classifiers import short_model
 from sklearn.neural_network import MLPClassifier
 
-from spike_turnover import ImageSet
+from spike_turnover import Dataset
 from spike_turnover.baselines import NAMES, gradient, tuning
 from spike_turnover.baselines.layers import BudgetedLayers, SparseLinear
 from spike_turnover.baselines.mlp import LAYOUTS
@@ -38,7 +38,7 @@ def stripes(classes, per_class):
     labels = np.tile(np.arange(classes), per_class)
     images = np.random.default_rng(per_class).integers(0, 60, (len(labels), classes, 8))
     images[np.arange(len(labels)), labels] = 255
-    return ImageSet(images, labels, range(classes))
+    return Dataset(images, labels, range(classes))
 
 
 @pytest.mark.slow
@@ -51,7 +51,7 @@ def test_tuned_baselines_learn_and_test_labels_change_only_the_score(easy):
     assert (honest.test_accuracy[2:] >= 0.95).all()
     assert list(honest.parameters) == [805, 805, 401, 1000, 1080, 1000]
 
-    flipped = compare_model(model, train, ImageSet(test.images, 1 - test.labels, test.class_names), NAMES[::-1])[::-1]
+    flipped = compare_model(model, train, Dataset(test.images, 1 - test.labels, test.class_names), NAMES[::-1])[::-1]
     assert list(flipped.settings) == list(honest.settings)
     np.testing.assert_allclose(flipped.test_accuracy, 1 - honest.test_accuracy, atol=1e-12)
 

@@ -40,5 +40,5 @@ def test_training_ends_early_where_more_only_learns_noise():
     images = rng.integers(0, 200, (400, 20, 20), np.uint8)
     images[:, 10, 8:12] += 40 * labels[:, None].astype(np.uint8)
     asked = {"rule": "error-gated", "input.shift_pixels": 0, "error_gated.style": "plain"}
-    assert tuned(asked, st.ImageSet(images, labels, ["a", "b"]))["stopping.max_trials"] < 40_000
+    assert tuned(asked, st.Dataset(images, labels, ["a", "b"]))["stopping.max_trials"] < 40_000
     assert tuned(asked, marks(400, wander=True))["stopping.max_trials"] == 40_000

@@ -77,7 +77,7 @@ def test_the_rate_of_a_stage_falls_from_where_its_newest_class_says():
         first = int(model.learner.trials)
         model.partial_fit(dataset(classes, 2))
         start = config.last_rate + (config.first_rate - config.last_rate) * visit**-0.25
-        assert rule.rates(first, 1501)[[0, -1]] == pytest.approx([start, config.last_rate])
+        assert rule._rates(first, 1501)[[0, -1]] == pytest.approx([start, config.last_rate])
 
 
 @pytest.mark.parametrize(

@@ -43,7 +43,7 @@ def test_silent_synapses_decay_by_the_closed_form():
     settings = {"error_gated.weight_decay": 0.002, "error_gated.first_rate": 0.1, "error_gated.last_rate": 0.1}
     model = brief_model(settings | {"turnover": "none"})[0]
     before = model.network.projections["pixels"].weight.clone()
-    model.fit(st.ImageSet(np.zeros((2, 20, 20), np.uint8), [0, 1], model.class_names))
+    model.fit(st.Dataset(np.zeros((2, 20, 20), np.uint8), [0, 1], model.class_names))
     torch.testing.assert_close(model.network.projections["pixels"].weight, before * np.exp(-0.002 * 0.1 * 3000))
 
 

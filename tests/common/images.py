@@ -26,7 +26,7 @@ def marks(count, wander, seed=0):
     for image, label in zip(images, labels, strict=True):
         row, column = rng.integers(2, 15, 2) if wander else (rng.integers(2, 15), 8 + label)
         image[row : row + (1 if wander and label else 4), column : column + (4 if wander and label else 1)] = 255
-    return st.ImageSet(images, labels, ["a", "b"])
+    return st.Dataset(images, labels, ["a", "b"])
 
 
 def save_images(folder, images, suffix="png", **options):

@@ -131,7 +131,7 @@ def test_what_depends_on_own_data_waits_until_that_is_read():
 def test_only_a_users_own_file_names_settings(tmp_path):
     (tmp_path / "mnist.yaml").write_text("format_version: 1\ncalcium: {gain: 2}")
     assert keys_named_in(tmp_path / "mnist.yaml") == ["calcium.gain"]
-    for file in (None, "mnist", "graded", ROOT / "configs/mnist.yaml", ROOT / "tests/formats/run-v1/config.yaml"):
+    for file in (None, "mnist", "nir", ROOT / "configs/mnist.yaml", ROOT / "tests/formats/run-v1/config.yaml"):
         assert keys_named_in(file) == []
 
 

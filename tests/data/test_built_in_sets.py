@@ -10,7 +10,7 @@ import pytest
 from common.images import write_idx_files
 from common.paths import SHAPES_REFERENCE
 
-from spike_turnover import ImageSet, InputError, load_config, load_dataset
+from spike_turnover import Dataset, InputError, load_config, load_dataset
 from spike_turnover.cli import main
 from spike_turnover.config.data import InputConfig
 from spike_turnover.data.encoding import regular_train
@@ -26,7 +26,7 @@ def test_a_regular_train():
 
 
 def test_every_recorded_shape_has_an_outline_that_we_draw():
-    recorded = ImageSet(*read_image_table(SHAPES_REFERENCE / "test_images.csv", (20, 20), "ab"), "ab")
+    recorded = Dataset(*read_image_table(SHAPES_REFERENCE / "test_images.csv", (20, 20), "ab"), "ab")
     drawn = draw_shapes(500, overlap=4, stability=0, rng=np.random.default_rng(0))
 
     def outlines(images):
@@ -43,7 +43,7 @@ def test_a_shape_is_cut_off_at_the_edge():
 
 
 def test_classes_alternate_and_a_longer_order_extends_a_shorter():
-    images = ImageSet(np.zeros((7, 1, 1)), [0, 0, 0, 0, 0, 1, 1], "ab")
+    images = Dataset(np.zeros((7, 1, 1)), [0, 0, 0, 0, 0, 1, 1], "ab")
     order = alternating_order(images, 20, seed=3)
     assert images.labels[order].tolist() == [0, 1] * 10
     assert sorted(order[:10:2]) == [0, 1, 2, 3, 4]
@@ -77,7 +77,7 @@ def test_missing_and_damaged_mnist(tmp_path, monkeypatch, refusal):
 @pytest.mark.parametrize("labels", [("1", "0"), ("8", "3")])
 def test_labels_are_numbers_or_names_and_pixels_go_by_name(tmp_path, labels):
     (tmp_path / "images.csv").write_text("pixel1,Label,pixel0\n5,{},6\n7,{},8\n".format(*labels))
-    images = ImageSet(*read_image_table(tmp_path / "images.csv", (1, 2), "38"), "38")
+    images = Dataset(*read_image_table(tmp_path / "images.csv", (1, 2), "38"), "38")
     assert images.labels.tolist() == [1, 0]
     assert images.images.tolist() == [[[6, 5]], [[8, 7]]]
 

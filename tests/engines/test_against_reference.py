@@ -9,7 +9,7 @@ import pytest
 from common.paths import SHAPES_REFERENCE, SHARED, shared
 from common.side_by_side import run_side_by_side
 
-from spike_turnover import Classifier, ImageSet, load_config
+from spike_turnover import Classifier, Dataset, load_config
 from spike_turnover.data.readers.tables.images import read_image_table
 from spike_turnover.runs.lamodel import load_lamodel_synapses
 
@@ -28,7 +28,7 @@ def recorded(task, network, images, engine):
     return (
         folder,
         model,
-        ImageSet(*read_image_table(folder / images, model.image_shape, model.class_names), model.class_names),
+        Dataset(*read_image_table(folder / images, model.image_shape, model.class_names), model.class_names),
     )
 
 

@@ -79,18 +79,10 @@ def test_an_override_that_passes_on_is_called_and_learns_as_the_rule_does(untrai
 
 
 def test_what_would_be_passed_over_is_refused():
-    class Both(st.learning.ErrorGatedRule):
-        def errors(self, spike_counts, label):
-            return super().errors(spike_counts, label)
-
-        def after_trial(self, state, trial):
-            return state
-
+    for base, name in ((st.learning.ErrorGatedRule, "errors"), (st.learning.TagAndCapture, "capture")):
+        with pytest.raises(st.InputError, match=f"Mine.{name} would never be called"):
+            type("Mine", (base,), {name: lambda self: None})
     config, train = task("still")
-    model = st.Classifier(config)
-    model.learner.rule.__class__ = Both
-    with pytest.raises(st.InputError, match="after_trial would be passed over"):
-        model.fit(train)
     model = st.Classifier(config, engine="cpu")
     model.network.populations["pyramidal"].register_forward_hook(lambda *_: None)
     with pytest.raises(st.InputError, match="forward hook"):

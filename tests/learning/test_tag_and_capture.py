@@ -10,7 +10,7 @@ from common.paths import shared
 from hypothesis import given
 from hypothesis import strategies as st
 
-from spike_turnover import Classifier, ImageSet, load_config, load_dataset
+from spike_turnover import Classifier, Dataset, load_config, load_dataset
 from spike_turnover.config.learning import ReadoutConfig
 from spike_turnover.learning import ActiveCellReadout, TagAndCapture
 
@@ -28,7 +28,7 @@ def test_three_classes_are_learned():
     labels = np.arange(30) % 3
     for image, label in zip(images, labels, strict=True):
         image[4 * label : 4 * label + 3] = 255
-    bars = ImageSet(images, labels, ["top", "middle", "bottom"])
+    bars = Dataset(images, labels, ["top", "middle", "bottom"])
     model = Classifier(load_config("shapes", {"synapses": 1500}), bars.image_shape, bars.class_names)
     assert model.fit(bars).evaluate(bars).accuracy == 1
     inhibition = model.network.projections["from_feedback"]

@@ -50,7 +50,6 @@ LAYERS = [
     "runs",
     "sweeps",
     "studies",
-    "legacy",
     "cli",
 ]
 

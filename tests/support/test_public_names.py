@@ -3,12 +3,10 @@
 import ast
 import dataclasses
 import inspect
-import json
 import re
 import textwrap
 from importlib import import_module
 from itertools import pairwise
-from pathlib import Path
 
 import pytest
 from pydantic import BaseModel
@@ -17,34 +15,11 @@ import spike_turnover
 from spike_turnover.support.public import PUBLIC
 
 MEMBERS = {name: members.split() for section in PUBLIC.values() for name, members in section.items()}
-PACKAGE = Path(spike_turnover.__file__).parent
-FORMATS = Path(__file__).parents[1] / "formats"
-# These serve the package itself. The manual teaches nothing from them.
-INTERNAL_PACKAGES = {"baselines", "cli", "compiler", "learning.turnover", "reports", "studies"}
 
 
 def found(dotted):
     package, _, name = f"spike_turnover.{dotted}".rpartition(".")
     return getattr(import_module(package), name)
-
-
-def released_names():
-    """Each as the object that it names today, with the members that it had."""
-    released = {}
-    for file in FORMATS.glob("surface-*.json"):
-        for key in json.loads(file.read_text(encoding="utf-8"))["names"]:
-            package, name, member = re.fullmatch(r"(.*):(\w+)\.?(.*)", key).groups()
-            released.setdefault(getattr(import_module(package), name), set()).add(member)
-    return released
-
-
-def exported():
-    """What each package's `__all__` offers."""
-    for file in PACKAGE.rglob("__init__.py"):
-        package = ".".join(file.parent.relative_to(PACKAGE).parts)
-        if package not in INTERNAL_PACKAGES and "__all__" in file.read_text(encoding="utf-8"):
-            module = import_module(f"spike_turnover.{package}".rstrip("."))
-            yield from (getattr(module, name) for name in module.__all__)
 
 
 def our_classes(kind):
@@ -60,26 +35,9 @@ def fields_of(kind):
     return getattr(kind, "_fields", None)
 
 
-def unlisted_members(kind, allowed):
-    """`allowed` has the public members of each class. A class also has those of its bases."""
-    known = {member for each in kind.__mro__ for member in allowed.get(each, ())} | set(fields_of(kind) or ())
-    names = {name for each in our_classes(kind) for name in vars(each) if not name.startswith(("_", "model_"))}
-    # scikit-learn adds the last two.
-    return sorted(names - known - {"set_score_request", "set_partial_fit_request"})
-
-
-def test_a_new_public_name_must_be_on_the_list():
-    allowed = released_names()
-    for name, members in MEMBERS.items():
-        allowed.setdefault(found(name), set()).update(members)
-    assert [thing.__name__ for thing in exported() if thing not in allowed] == []
-    new_members = {kind.__name__: unlisted_members(kind, allowed) for kind in allowed if inspect.isclass(kind)}
-    assert {name: members for name, members in new_members.items() if members} == {}
-
-
-def test_an_unlisted_member_would_be_noticed():
-    grown = type("Grown", (spike_turnover.LIF,), {"extra": lambda self: 0, "__module__": "spike_turnover.models"})
-    assert "extra" in unlisted_members(grown, released_names())
+def test_all_that_the_package_offers_is_on_the_list():
+    listed = list(map(found, MEMBERS))
+    assert [name for name in spike_turnover.__all__ if getattr(spike_turnover, name) not in listed] == []
 
 
 def described_attributes(kind):

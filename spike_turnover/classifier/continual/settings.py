@@ -6,7 +6,7 @@ from typing import Any
 from torch import nn
 
 from ...config import Config
-from ...config.keys import flat_values, shown_key
+from ...config.keys import flat_values
 from ...learning.learner import Learner
 from ...support.errors import InputError
 from ..kinds import kind_of
@@ -35,7 +35,7 @@ def changed_keys(before: Config, after: Config, called: Mapping[str, str] | None
     keys = [key for key in new if new[key] != old[key]]
     for key in keys:
         if not is_changeable(key):
-            raise fixed((called or {}).get(key, shown_key(key)))
+            raise fixed((called or {}).get(key, key))
     if after.data.window_s not in (before.data.window_s, before.preparation.timed.window_s):
         raise fixed("data.window_s")
     return keys
@@ -60,7 +60,7 @@ def update_learner(
         if not isinstance(part, type(getattr(old, name))):
             if unread := [key for key in keys if key.startswith(_KEYS_OF_PARTS[name])]:
                 raise InputError(
-                    f"{shown_key(unread[0])} is for the built-in {name}, which has been replaced. Change "
+                    f"{unread[0]} is for the built-in {name}, which has been replaced. Change "
                     f"model.learner.{name} itself."
                 )
             del parts[name]

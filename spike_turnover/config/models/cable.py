@@ -4,7 +4,6 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from ...support.door import released
 from ..base import Count, NonNegative, Number, Positive, PositiveCount, Settings, Share, with_defaults
 
 _Slabs = Annotated[tuple[Positive, ...], Field(min_length=1, max_length=20)]
@@ -27,7 +26,6 @@ class ReceptorConfig(Settings):
         return self
 
 
-@released("settings.old_names")
 class NmdaConfig(ReceptorConfig):
     block: NonNegative = 18
     """Magnesium leaves 1/(1 + block·e^(−slope·V)) of the conductance."""
@@ -41,7 +39,6 @@ class NmdaConfig(ReceptorConfig):
     """Calcium outside the cell."""
 
 
-@released("settings.old_names")
 class BufferConfig(Settings):
     total_micromolar: NonNegative = 80
     """Its concentration, bound and free."""
@@ -51,7 +48,6 @@ class BufferConfig(Settings):
     """Rate of releasing it."""
 
 
-@released("settings.old_names")
 class CalciumConfig(Settings):
     rest_micromolar: Positive = 0.05
     """Calcium at rest. Spines start at it, and the dendrite stays at it."""

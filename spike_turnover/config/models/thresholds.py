@@ -4,7 +4,6 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from ...support.door import released
 from ...support.errors import InputError
 from ..base import Count, NonNegative, Number, Positive, PositiveCount, Settings
 
@@ -18,7 +17,6 @@ def _check_step(step_ms: float, limits_ms: dict[str, float]) -> None:
         )
 
 
-@released("settings.old_names")
 class ThresholdRuleConfig(Settings):
     """The constants of `CalciumThresholds`. The defaults are those of Dorman & Blackwell (2021).
 
@@ -59,9 +57,11 @@ class ThresholdRuleConfig(Settings):
         _check_step(step_ms, limits_ms | {"rule.max_rate_per_s takes to cross half the weight range": crossing_ms})
 
 
-@released("settings.old_names")
 class SpineNeuronConfig(Settings):
-    """The constants of `SpineNeuron` and of `SpineCalcium`. Voltages are in mV above rest."""
+    """The constants of `SpineCalcium`, which reads only those of the spine, its calcium and the unblocking.
+
+    The others are for stored studies of the reduced neuron. Voltages are in mV above rest.
+    """
 
     branches: PositiveCount = Field(default=20, le=10**5)
     """The number of branches. The study deals its trains evenly among them."""

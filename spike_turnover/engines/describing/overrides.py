@@ -4,7 +4,7 @@ from typing import Any
 
 from ...network import Dendrites, Network, Population, Somas, Synapses
 from ...support.errors import InputError
-from ...support.subclasses import overrides
+from ...support.subclasses import has_forward_hooks, overrides
 
 # The methods that compiled code stands in for.
 _COMPILED_METHODS = {
@@ -12,12 +12,8 @@ _COMPILED_METHODS = {
     Population: ("forward", "resting_state", "soma_before"),
     Dendrites: ("forward", "resting_state"),
     Somas: ("forward", "resting_state", "settled"),
-    Synapses: ("forward", "summed", "calcium_influx"),
+    Synapses: ("forward", "summed"),
 }
-
-
-def has_forward_hooks(module: Any) -> bool:
-    return bool(module._forward_hooks or module._forward_pre_hooks)
 
 
 def refuse_own_equations(network: Network) -> None:

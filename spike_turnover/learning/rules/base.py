@@ -12,8 +12,8 @@ from ...equations import State
 from ...equations.graph import LEVELS, variable
 from ...equations.tracing import call, fault, refuse_misnamed_methods
 from ...network import Network
-from ...support.door import released
 from ...support.errors import InputError, suggest
+from ...support.subclasses import is_users
 from .applying import apply_in_rounds, inputs_from_trial
 from .tracing import require_only_synapses_change, trace_method, was_traced
 
@@ -21,7 +21,6 @@ from .tracing import require_only_synapses_change, trace_method, was_traced
 Standing = Mapping[str, tuple[str, Tensor]]
 
 
-@released("learning.rule")
 class Rule(nn.Module):
     """A learning rule that acts between trials. Subclass it, and write `after_trial`.
 
@@ -47,6 +46,16 @@ class Rule(nn.Module):
     """Whether excitability acts and synapse models learn in its trials."""
     scales_fixed = False
     """Whether `each_minute` also takes the fixed synapses onto the same populations."""
+
+    _NEVER_CALLED: tuple[str, ...] = ("learn",)
+    """Methods that a subclass may take for steps of this rule."""
+
+    def __init_subclass__(cls) -> None:
+        for name in (name for name in cls._NEVER_CALLED if name in vars(cls)):
+            raise InputError(
+                f"{cls.__name__}.{name} would never be called. Rename it, or override a method that the reference "
+                f"lists for {cls.__mro__[1].__name__}."
+            )
 
     def __init__(self) -> None:
         super().__init__()
@@ -127,18 +136,15 @@ class Rule(nn.Module):
         """One of a simulation's intervals, as a trial with no wait after it."""
         self.apply_trial(network, activity, None, number)
 
-    def learn(self, network: Network, activity: Activity, label: int | None, number: int) -> None:
-        self(network, activity, label=label, number=number)
-
     @property
     def compiles_trials(self) -> bool:
         """Whether its equations are all that happens after a trial."""
-        return not self.scales_fixed
+        return not (self.scales_fixed or is_users(self, "__call__", "forward", "apply_trial", "wait"))
 
     @property
     def compiles_waits(self) -> bool:
         """Whether its equations are all that happens in a wait."""
-        return True
+        return not is_users(self, "wait")
 
     def standing(self) -> Standing:
         """More variables for `state`, with their levels. They cannot be changed."""

@@ -9,7 +9,6 @@ from torch import Tensor
 from ...config.learning import ErrorGatedConfig
 from ...equations import State, clip, exp, largest, mean, minimum, total, where
 from ...network import Network
-from ...support.door import released
 from .base import Rule, Standing
 
 # An excitatory weight stays above 0, so that a weight tells its own sign.
@@ -144,10 +143,10 @@ class GatedRule(Rule):
     def after_round(self, network: Network, trials_done: int) -> None:
         """The weight decay of the round's trials, all at once."""
         weight = next(iter(self.domain(network).projections.values())).weight
-        kept = math.exp(-self.config.weight_decay * float(self.rates(trials_done, 1)[0]) * self.round_trials)
+        kept = math.exp(-self.config.weight_decay * float(self._rates(trials_done, 1)[0]) * self.round_trials)
         weight.copy_(self._bounded(weight * kept, weight))
 
-    def rates(self, trials_done: int, count: int) -> np.ndarray:
+    def _rates(self, trials_done: int, count: int) -> np.ndarray:
         """The learning rate of the next trials."""
         numbers = np.arange(trials_done, trials_done + count)
         if pace := self._pace:
@@ -176,7 +175,6 @@ class PeakTagRule(GatedRule):
         return (largest(abs(errors), "trial") > 0) & (errors != 0)
 
 
-@released("learning.error_gated_rule")
 class ErrorGatedRule(GatedRule):
     """Learns from labels, with no gradient: Δw = rate · error · gate · input.
 
@@ -193,6 +191,7 @@ class ErrorGatedRule(GatedRule):
     """
 
     learning_trials = False
+    _NEVER_CALLED = ("learn", "errors", "rates")
 
     def input(self, state: State, trial: State) -> Any:
         return trial.source_spikes / self.most_spikes

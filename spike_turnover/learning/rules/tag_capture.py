@@ -10,12 +10,11 @@ from ...engines import Activity
 from ...engines.between_trials import Domain
 from ...equations import State, clip, maximum, mean, minimum, sigmoid, total, where
 from ...network import Network
-from ...support.door import released
+from ...support.subclasses import is_users
 from .base import Rule, Standing
 from .proteins import Proteins, transient
 
 
-@released("learning.tag_and_capture")
 class TagAndCapture(Rule):
     """Calcium tags synapses, and proteins in strongly driven cells or branches turn tags into weight.
 
@@ -30,6 +29,8 @@ class TagAndCapture(Rule):
         >>> TagAndCapture(protein_calcium=18, tag_tau_min=90).config.protein_delay_min
         20
     """
+
+    _NEVER_CALLED = ("learn", "set_tags", "capture", "homeostatic_scaling", "learning_populations", "pass_time")
 
     def __init__(self, config: TagCaptureConfig | None = None, **settings: Any) -> None:
         super().__init__()
@@ -195,4 +196,5 @@ class TagAndCapture(Rule):
 
     @property
     def compiles_trials(self) -> bool:
-        return not (self.config.lasting_protein or self.scales_fixed or len(self.proteins.age_min))
+        has_proteins = self.config.lasting_protein or len(self.proteins.age_min)
+        return super().compiles_trials and not (has_proteins or is_users(self, "mark"))

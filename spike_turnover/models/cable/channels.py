@@ -8,7 +8,6 @@ import numpy as np
 from ...config.base import Count, NonNegative, Number, Positive
 from ...equations import State, exp, exprel, sigmoid
 from ...equations.model import Model
-from ...support.door import released
 
 Densities = tuple[NonNegative, NonNegative, NonNegative]
 NS_PER_UM2 = 1e-3
@@ -244,7 +243,6 @@ class _Calcium(Channel):
     slab: Count | None = 1
 
 
-@released("settings.old_names")
 class _LType(_Calcium):
     """Calcium inactivates it."""
 

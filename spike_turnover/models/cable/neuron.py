@@ -14,7 +14,6 @@ from ...config.models.thresholds import ThresholdRuleConfig
 from ...data.spike_trains import SpikeTrains, in_steps
 from ...equations.tracing import refuse_misnamed_methods
 from ...morphology.tree import Morphology
-from ...support.door import released
 from ...support.errors import InputError
 from . import receptors
 from .channels import NS_PER_UM2, Channel, feels_calcium, striatal_channels
@@ -29,7 +28,6 @@ from .wiring import Wiring
 _SCRATCH = ("diagonal", "known", ".share", ".nmda_pa", "/open_ns")
 
 
-@released("studies.cell_trace")
 class CellTrace(NamedTuple):
     """What one call of a `CableNeuron` recorded. Samples and times count from the start of the call."""
 
@@ -37,8 +35,8 @@ class CellTrace(NamedTuple):
     """The voltage of each compartment, [samples, compartments]. The soma is compartment 0."""
     spine_mv: Tensor
     """The voltage of each stimulated spine, [samples, spines]."""
-    calcium_micromolar: Tensor
-    """The calcium at the tip of each, [samples, spines]."""
+    calcium_um: Tensor
+    """The calcium in µM at the tip of each, [samples, spines]."""
     spikes_ms: Tensor
     """The times of the soma's spikes, [spikes]."""
 
@@ -127,7 +125,7 @@ class CableNeuron(nn.Module):
             sample_ms: The time between recorded samples, a whole number of time steps.
 
         Returns:
-            A named tuple of `voltage_mv` [samples, compartments], `spine_mv` and `calcium_micromolar`
+            A named tuple of `voltage_mv` [samples, compartments], `spine_mv` and `calcium_um`
             [samples, spines], and the soma's spike times `spikes_ms`. The soma is compartment 0.
         """
         config, wiring, sizes = self.config, self.wiring, self._sizes

@@ -10,13 +10,12 @@ from ...config.models.thresholds import ThresholdRuleConfig
 from ...equations import State
 from ...equations.program import Traced
 from ...equations.tracing import trace_function
-from ...support.door import released
 from ...support.errors import InputError
+from ...support.subclasses import has_forward_hooks, is_users
 from ..calcium_thresholds import CalciumThresholds
 from . import loops
 
 
-@released("studies.threshold_rule")
 class ThresholdRule(nn.Module):
     """The rule `CalciumThresholds` on calcium traces of your own, in float64. Its buffer `weight` has the weights.
 
@@ -54,7 +53,7 @@ class ThresholdRule(nn.Module):
 
     def traced(self) -> Traced | None:
         """Its equations for a compiled loop, or None if it must step through `forward`."""
-        if not loops.fits(self):
+        if not loops.fits(self) or is_users(self, "forward") or has_forward_hooks(self):
             return None
         return trace_function(self._learned, *loops.RULE_VARIABLES, "calcium_um")
 

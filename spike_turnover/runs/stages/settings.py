@@ -8,7 +8,7 @@ from typing import Any
 from ...classifier.continual.settings import is_changeable
 from ...config import Config
 from ...config.data import DataConfig
-from ...config.keys import check_key, flat_values, shown_key, validate
+from ...config.keys import check_key, flat_values, validate
 from ...config.loading import full_keys, with_stage_limit
 from ...config.preparation import EDITION
 from ...config.schema import require_error_gated
@@ -60,7 +60,7 @@ def refuse_misfit(before: Config, asked: Mapping[str, Any]) -> None:
             is_fixed = not (key == "seed" or is_changeable(key))
         if is_fixed and value != stored[key]:
             raise InputError(
-                f"{shown_key(key)} stays as it was in the first run, {stored[key]}. Leave it out, or start a new run."
+                f"{key} stays as it was in the first run, {stored[key]}. Leave it out, or start a new run."
             )
 
 

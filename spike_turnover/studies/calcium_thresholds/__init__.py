@@ -3,7 +3,7 @@
 The public names load on first use, so that finding the study does not import torch.
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ...support.public import lazy_names
 
@@ -19,9 +19,6 @@ if TYPE_CHECKING:
     from ...morphology.files import read_morphology
     from ...morphology.tree import Morphology
 
-    SpineNeuron: Any
-    run_trial: Any
-
 __all__ = [
     "CableNeuron",
     "CableNeuronConfig",
@@ -31,14 +28,12 @@ __all__ = [
     "Morphology",
     "SpikeTrains",
     "SpineCalcium",
-    "SpineNeuron",
     "SpineNeuronConfig",
     "ThresholdRule",
     "ThresholdRuleConfig",
     "Wiring",
     "poisson_inhibition",
     "read_morphology",
-    "run_trial",
     "striatal_channels",
 ]
 _HOMES = {
@@ -50,14 +45,12 @@ _HOMES = {
     "Morphology": "...morphology.tree",
     "SpikeTrains": "...data.spike_trains",
     "SpineCalcium": "...models.calcium_thresholds",
-    "SpineNeuron": "...legacy.reduced_neuron.neuron",
     "SpineNeuronConfig": "...config.models.thresholds",
     "ThresholdRule": "...models.cable.threshold_rule",
     "ThresholdRuleConfig": "...config.models.thresholds",
     "Wiring": "...models.cable.wiring",
     "poisson_inhibition": "...models.cable.wiring",
     "read_morphology": "...morphology.files",
-    "run_trial": "...legacy.reduced_neuron.trial",
     "striatal_channels": "...models.cable.channels",
 }
 __getattr__ = lazy_names(__name__, _HOMES)

@@ -1,14 +1,12 @@
 """Settings of the calcium-threshold study. The rule is that of Dorman & Blackwell (2021)."""
 
-from typing import Annotated, Literal, Self, get_args
+from typing import Self
 
 from pydantic import Field, model_validator
 
 from ...config.base import NonNegative, Positive, PositiveCount, Settings, Share
-from ...config.models.thresholds import SpineNeuronConfig, SyntheticConfig, ThresholdRuleConfig
+from ...config.models.thresholds import SyntheticConfig, ThresholdRuleConfig
 from ..config import StudyConfig
-
-Experiment = Literal["variability", "analyses", "forest", "coupling"]
 
 
 class AnalysisConfig(Settings):
@@ -23,7 +21,7 @@ class AnalysisConfig(Settings):
     bins_per_sign: PositiveCount = Field(default=3, le=20)
     """Bins of weight change on each side of no change."""
     nearest_synapses: PositiveCount = 3
-    """How many of the nearest synapses count as neighbours. The reduced neuron also pools the whole branch."""
+    """How many of the nearest synapses count as neighbours."""
     significant_below: Share = 0.05
     """The p value under which a correlation counts."""
 
@@ -42,7 +40,7 @@ class ForestConfig(Settings):
 
 
 class ProtocolConfig(StudyConfig):
-    """What the reduced and the reconstructed neuron share."""
+    """The trials and their analysis, on any neuron."""
 
     trials: PositiveCount = Field(default=10, le=10**4)
     """The base trial and its perturbed repeats; weights carry over."""
@@ -69,26 +67,4 @@ class ProtocolConfig(StudyConfig):
     def _check_samples(self) -> Self:
         if self.samples < max(3, *self.forest.windows):
             raise ValueError("a trial needs 3 samples, and one for each of forest.windows; lower analysis.sample_ms")
-        return self
-
-
-class CalciumThresholdsConfig(ProtocolConfig):
-    experiments: tuple[Experiment, ...] = Field(default=get_args(Experiment), min_length=1)
-    """Which experiments to run."""
-    step_ms: Positive = 1
-    """The time step."""
-    moved_shares: tuple[Share, ...] = (0.1, 0.5, 1)
-    """Probabilities that a spike goes to another train."""
-    other_branches: tuple[Annotated[PositiveCount, Field(le=10**5)], ...] = (10,)
-    """Further numbers of branches, tried at the first jitter."""
-    couplings_um: tuple[Positive, ...] = Field(default=(100, 30, 10), min_length=1)
-    """Values of `neuron.coupling_um` in the coupling experiment, each with and without `conserve_charge`."""
-    neuron: SpineNeuronConfig = Field(default_factory=SpineNeuronConfig)
-
-    @model_validator(mode="after")
-    def _check_times(self) -> Self:
-        self.rule.check_step(self.step_ms)
-        self.neuron.check_step(self.step_ms)
-        if self.samples * self.step_ms > self.trial_ms:
-            raise ValueError("analysis.sample_ms is shorter than step_ms; raise it")
         return self

@@ -1,4 +1,4 @@
-"""The findings that are measured alike on the reduced and on the reconstructed neuron."""
+"""The paper's findings, measured on the events of a run."""
 
 from typing import Any
 

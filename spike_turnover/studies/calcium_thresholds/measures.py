@@ -1,7 +1,7 @@
 """Pure functions of weight changes and time courses. NaN marks what is undefined."""
 
 import numpy as np
-from scipy import sparse, stats
+from scipy import stats
 
 from ...data.spike_trains import SpikeTrains
 
@@ -17,11 +17,6 @@ def smoothed_rate(trains: SpikeTrains, times_s: list[float], sd_s: float) -> np.
     bells = (np.exp(-0.5 * ((time_s - trains.time_s) / sd_s) ** 2) for time_s in times_s)
     sums = np.column_stack([np.bincount(trains.train, bell, trains.trains) for bell in bells])
     return sums / (sd_s * np.sqrt(2 * np.pi))
-
-
-def coverage(times_s: list[float], sd_s: float, trial_s: float) -> np.ndarray:
-    """The share of that Gaussian which lies inside the trial, at each time."""
-    return stats.norm.cdf(trial_s, times_s, sd_s) - stats.norm.cdf(0, times_s, sd_s)
 
 
 def direction(change: np.ndarray, changed_above: float) -> np.ndarray:
@@ -62,18 +57,3 @@ def trend(first: np.ndarray, second: np.ndarray) -> tuple[float, float]:
         return np.nan, np.nan
     fit = stats.linregress(first, second)
     return fit.rvalue, fit.pvalue
-
-
-def neighbour_rate(
-    rate_hz: np.ndarray, branch: np.ndarray, position_um: np.ndarray, nearest: int | None = None
-) -> np.ndarray:
-    """The rate of the pooled trains on the rest of each synapse's branch, or of the nearest of them.
-
-    Both rates are [..., synapses, samples].
-    """
-    pool = sparse.lil_array((len(branch), len(branch)))
-    for synapse in range(len(branch)):
-        others = np.setdiff1d(np.flatnonzero(branch == branch[synapse]), synapse)
-        pool[synapse, others[np.argsort(np.abs(position_um[others] - position_um[synapse]))[:nearest]]] = 1
-    by_synapse = np.moveaxis(rate_hz, -2, 0)
-    return np.moveaxis((pool.tocsr() @ by_synapse.reshape(len(branch), -1)).reshape(by_synapse.shape), 0, -2)

@@ -1,22 +1,17 @@
 """Repeated trials on a randomly wired neuron, recorded as events: one synapse in one trial."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ...data.spike_trains import SpikeTrains, in_steps
-from ...models.cable.threshold_rule import ThresholdRule
-from ...support.door import replaced_simulator
 from ...support.seeding import generator
 from .conditions import Variant
-from .config import CalciumThresholdsConfig, ProtocolConfig
-from .measures import neighbour_rate, smoothed_rate
-
-SpineNeuron = replaced_simulator("reduced_neuron.neuron").SpineNeuron
-run_trial = replaced_simulator("reduced_neuron.trial").run_trial
+from .config import ProtocolConfig
+from .measures import smoothed_rate
 
 
 @dataclass(frozen=True)
@@ -30,16 +25,24 @@ class Events:
     rate_hz: np.ndarray
     calcium_micromolar: np.ndarray
     branch: np.ndarray
+    """Each spine's compartment."""
     position_um: np.ndarray
-
-    @property
-    def train(self) -> np.ndarray:
-        return np.arange(len(self.branch))
+    """Its path from the soma."""
+    train: np.ndarray
+    """The train that it hears."""
+    neighbours: np.ndarray
+    distant: np.ndarray
+    """Like `neighbours`: [spines, spines], with 1 for the members of each row's pool."""
+    somatic_spikes: np.ndarray
+    first_soma_mv: np.ndarray
 
     @cached_property
     def around_hz(self) -> np.ndarray:
-        """The pooled rate of each synapse's neighbours."""
-        return neighbour_rate(self.rate_hz, self.branch, self.position_um)
+        return self.neighbours @ self.rate_hz
+
+    @cached_property
+    def distant_hz(self) -> np.ndarray:
+        return self.distant @ self.rate_hz
 
     @property
     def final_change(self) -> np.ndarray:
@@ -57,35 +60,12 @@ def base_trial(config: ProtocolConfig, given: Any) -> tuple[SpikeTrains, dict[st
     return base, {"input": "file" if given else "synthetic", "trains": base.trains, "spikes": len(base.train)}
 
 
-def wiring(config: CalciumThresholdsConfig, variant: Variant, synapses: int, seed: int) -> Any:
-    """A neuron at rest, with equally many synapses on each branch, at random places."""
-    settings = config.neuron.model_copy(update=variant.neuron)
-    branch = generator(seed, "branches").permutation(synapses) % settings.branches
-    position_um = generator(seed, "positions").uniform(0, settings.branch_length_um, synapses)
-    return SpineNeuron(branch, settings, config.step_ms, position_um)
-
-
 def repeats(config: ProtocolConfig, base: SpikeTrains, variant: Variant, seed: int) -> Iterator[SpikeTrains]:
     """First the base, then fresh perturbations of it."""
     rng = generator(seed, f"jitter {variant.jitter_ms:g}, moved {variant.moved_share:g}")
     yield base
     for _ in range(config.trials - 1):
         yield base.jittered(variant.jitter_ms, rng).moved(variant.moved_share, rng)
-
-
-def play(
-    config: CalciumThresholdsConfig, base: SpikeTrains, variant: Variant, seed: int
-) -> Iterator[tuple[SpikeTrains, np.ndarray, np.ndarray]]:
-    """The spikes, calcium and weight changes of each trial."""
-    neuron, rule = wiring(config, variant, base.trains, seed), ThresholdRule(base.trains, config.rule, config.step_ms)
-    for trains in repeats(config, base, variant, seed):
-        before = rule.weight.clone()
-        calcium_micromolar = run_trial(neuron, rule, trains, config.silence_ms)
-        yield trains, calcium_micromolar.numpy(), (rule.weight - before).numpy()
-
-
-def final_change(config: CalciumThresholdsConfig, base: SpikeTrains, variant: Variant, seed: int) -> np.ndarray:
-    return np.sum([change for _, _, change in play(config, base, variant, seed)], axis=0)
 
 
 def sampled(
@@ -95,18 +75,3 @@ def sampled(
     edges = in_steps(np.linspace(0, config.trial_ms, config.samples + 1), step_ms).astype(int)
     rate_hz = smoothed_rate(trains, config.sample_times_s, config.analysis.rate_sd_ms / 1000)
     return rate_hz, np.add.reduceat(trace_micromolar[: edges[-1]], edges[:-1]).T / np.diff(edges)
-
-
-def record(config: CalciumThresholdsConfig, base: SpikeTrains, variant: Variant, seed: int) -> Events:
-    """A block for each jitter level."""
-    change = np.empty((len(config.jitters_ms), config.trials, base.trains))
-    rate_hz, calcium_micromolar = np.empty((2, *change.shape, config.samples))
-    for block, jitter_ms in enumerate(config.jitters_ms):
-        trials = play(config, base, replace(variant, jitter_ms=jitter_ms), seed)
-        for trial, (trains, trace_micromolar, trial_change) in enumerate(trials):
-            change[block, trial] = trial_change
-            rate_hz[block, trial], calcium_micromolar[block, trial] = sampled(
-                config, trains, trace_micromolar, config.step_ms
-            )
-    neuron = wiring(config, variant, base.trains, seed)
-    return Events(change, rate_hz, calcium_micromolar, neuron.branch.numpy(), neuron.position_um.numpy())

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from itertools import product
 from typing import Any
 
-from ...config.keys import flat_values, stored_key
+from ...config.keys import flat_values
 from ..base import Condition
 from ..config import load_study_config
 from .config import MemoryLinkingConfig, Step
@@ -32,7 +32,7 @@ def variants(config: MemoryLinkingConfig) -> dict[str, dict[str, dict[str, Any]]
     values = flat_values(config)
 
     def scaled(key: str, factor: float) -> dict[str, Any]:
-        value = values[stored_key(key)]
+        value = values[key]
         if value is None:
             return {key: None}
         if isinstance(value, int):

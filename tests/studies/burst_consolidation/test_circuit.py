@@ -106,5 +106,5 @@ def test_bad_calls_name_the_cause():
         with pytest.raises(InputError, match=cause):
             circuit.run(*arguments)
     circuit.rule = type("Mine", (SpikeTiming,), {"forward": lambda *_: 0})(DEFAULT.pair, 1, 1, 0.01)
-    with pytest.raises(InputError, match="no compiled form of Mine"):
+    with pytest.raises(InputError, match="Mine has a hook or a step of its own"):
         circuit.run("tonic", 10)

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from burst_targets import compare
 
-from spike_turnover import ImageSet, InputError
+from spike_turnover import Dataset, InputError
 from spike_turnover.reports.page import Page
 from spike_turnover.studies.burst_consolidation import patterns
 from spike_turnover.studies.burst_consolidation.config import BurstConsolidationConfig
@@ -51,7 +51,7 @@ def test_halving_the_step_changes_no_conclusion(step_ms):
 def test_digits_and_every_kind_of_figure_reach_the_report(tmp_path, monkeypatch):
     images = np.zeros((2, 28, 28), dtype=np.uint8)
     images[0, 12, 12:16] = images[1, 13:16, 15] = 200
-    monkeypatch.setattr(patterns, "load_mnist", lambda *_, **__: ImageSet(images, [0, 1], "01"))
+    monkeypatch.setattr(patterns, "load_mnist", lambda *_, **__: Dataset(images, [0, 1], "01"))
     small = {"images.digits": [0, 1], "images.side_pixels": 4, "test.pattern_ms": 100, "most_cycles": 2}
     config = settings(small | {"tonic_ms": 1000, "burst_ms": 1000})
     given = STUDY.read_input(config, None)

@@ -52,11 +52,11 @@ def test_the_engines_agree_through_a_protocol(protein):
             brain.wait(100)
     torch.testing.assert_close(fused.state_dict(), defined.state_dict(), atol=1e-4, rtol=0)
     assert fused.potentiated("a").any()
-    assert fused.learner.timed_turnover.rounds == 1
+    assert fused.learner.turnover_in_waits.rounds == 1
 
 
 def test_homeostasis_follows_the_logistic_closed_form():
-    brain = MemoryNetwork("a", SMALL | {"tag_capture.homeostasis_min": 2000})
+    brain = MemoryNetwork("a", SMALL | {"tag_capture.homeostasis_minutes": 2000})
     incoming = [each for each in brain.network.projections.values() if each.post == "pyramidal"]
     for synapses in incoming:
         synapses.weight.fill_(0.6)

@@ -6,10 +6,8 @@ from torch import Tensor, nn
 from ....config.models.bursts import ConductanceConfig
 from ....equations import Clock, State
 from ....models.conductance import GATES, ConductanceSoma
-from ....support.door import released
 
 
-@released("studies.conductance_cells")
 class ConductanceCells(nn.Module):
     """`ConductanceSoma`s that keep their state.
 

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from torch import Tensor, nn
 
 from ....config.models.bursts import SQUARE_LATE, LateWeightConfig
-from ....support.door import released
 from ....support.errors import InputError, suggest
 from ....support.seeding import generator
+from ....support.subclasses import has_forward_hooks, is_users
 from ..config import CircuitConfig
 from .cells import ConductanceCells
 from .drive import Pulses, Recording, pulse_train
@@ -22,7 +22,6 @@ from .synapses import EarlyLateSynapses
 Plastic = Literal["none", "early", "both"]
 
 
-@released("burst_steps.burst_circuit")
 class BurstCircuit(nn.Module):
     """The circuit of Kellens (2023), in which tonic firing writes early weights and bursts turn them into late ones.
 
@@ -123,14 +122,21 @@ class BurstCircuit(nn.Module):
         pulses_ms = [()] * excitatory if pulses_ms is None else pulses_ms
         if len(pulses_ms) != excitatory:
             raise InputError(f"There are {len(pulses_ms)} pulse trains. Give {excitatory}: inputs, then outputs.")
-        recording = self._run(bursting, plastic, duration_ms, Pulses.of(pulses_ms, duration_ms, step_ms), sample_ms)
+        self._refuse_own_steps()
+        pulses = Pulses.of(pulses_ms, duration_ms, step_ms)
+        recording = Episode(self, bursting, plastic).run(duration_ms, pulses, sample_ms)
         self.states.add_(1)
         return recording
 
-    def _run(
-        self, bursting: bool, plastic: Plastic, duration_ms: float, pulses: Pulses, sample_ms: float | None
-    ) -> Recording:
-        return Episode(self, bursting, plastic).run(duration_ms, pulses, sample_ms)
+    def _refuse_own_steps(self) -> None:
+        """A run takes the parts' equations, and calls none of these methods."""
+        methods = ("forward", "kinetics", "t_current_ua", "learn", "divisor", "arriving")
+        for part in self.modules():
+            if has_forward_hooks(part) or is_users(part, *(name for name in methods if hasattr(part, name))):
+                raise InputError(
+                    f"{type(part).__name__} has a hook or a step of its own, which a run would pass over. Override a "
+                    "rule's `drift`, or build the circuit as a Network."
+                )
 
 
 def _check_choice(what: str, name: str, known: tuple[str, ...]) -> None:

@@ -8,7 +8,6 @@ from torch import Tensor
 
 from ....engines.base import NotFinite
 from ....equations import State
-from ....equations.tracing import BadModel
 from ....models.conductance import transmitter_at
 from ....network import Network, Population, Synapses, one_to_one
 from ....simulation.inputs.kinds import SpikeTimes
@@ -57,8 +56,6 @@ class Episode:
             )
         except NotFinite:
             raise diverged(step_ms) from None
-        except BadModel as error:
-            raise BadModel(f"{error}\nOr use engine='torch'.") from None
         spike_steps = np.rint(result.spikes["cells"]["time_ms"].to_numpy() / step_ms).astype(np.int64)
         spike_cells = result.spikes["cells"]["cell"].to_numpy(np.int64)
         if len(spike_cells) > self._cells * (_MOST_SPIKES_PER_MS * duration_ms + 1):

@@ -12,8 +12,9 @@ from ....support.seeding import generator
 from ..conditions import Variant, forest_variants
 from ..findings import jitter_trends, outcome, plain, same_sign_share, timing, triggered_averages
 from ..measures import change_bins, correlation, direction, mean, trend
+from ..protocol import Events
 from .config import CellStudyConfig
-from .protocol import CellEvents, record, trials
+from .protocol import record, trials
 
 
 def repeated_trials(config: CellStudyConfig, morphology: Morphology, base: SpikeTrains, seed: int) -> dict[str, Any]:
@@ -36,11 +37,11 @@ def repeated_trials(config: CellStudyConfig, morphology: Morphology, base: Spike
     return result
 
 
-def _bins(config: CellStudyConfig, events: CellEvents) -> np.ndarray:
+def _bins(config: CellStudyConfig, events: Events) -> np.ndarray:
     return change_bins(events.change, config.analysis.changed_above, config.analysis.bins_per_sign)
 
 
-def findings(config: CellStudyConfig, events: CellEvents, counts: np.ndarray, seed: int) -> dict[str, float]:
+def findings(config: CellStudyConfig, events: Events, counts: np.ndarray, seed: int) -> dict[str, float]:
     final, bins, strongest = events.final_change, _bins(config, events), config.analysis.bins_per_sign
     metrics = outcome(config, counts, final[:1])
     metrics |= {name: outcome(config, counts, final)[name] for name in ("depressed", "potentiated")}

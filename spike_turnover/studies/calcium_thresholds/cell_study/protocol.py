@@ -1,8 +1,6 @@
 """Trials on a reconstructed neuron, recorded as events: one spine in one trial."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -17,30 +15,6 @@ from .config import CellStudyConfig
 
 Trials = Iterable[tuple[SpikeTrains, SpikeTrains]]
 """The excitation and the inhibition of each."""
-
-
-@dataclass(frozen=True)
-class CellEvents(Events):
-    """`branch` is each spine's compartment, and `position_um` its path from the soma."""
-
-    heard: np.ndarray
-    neighbours: np.ndarray
-    distant: np.ndarray
-    """Like `neighbours`: [spines, spines], with 1 for the members of each row's pool."""
-    somatic_spikes: np.ndarray
-    first_soma_mv: np.ndarray
-
-    @property
-    def train(self) -> np.ndarray:
-        return self.heard
-
-    @cached_property
-    def around_hz(self) -> np.ndarray:
-        return self.neighbours @ self.rate_hz
-
-    @cached_property
-    def distant_hz(self) -> np.ndarray:
-        return self.distant @ self.rate_hz
 
 
 def trials(config: CellStudyConfig, base: SpikeTrains, variant: Variant, seed: int) -> Trials:
@@ -63,7 +37,7 @@ def pools(config: CellStudyConfig, morphology: Morphology, wiring: Wiring, seed:
 
 def record(
     config: CellStudyConfig, morphology: Morphology, wiring: Wiring, blocks: Sequence[Trials], seed: int
-) -> CellEvents:
+) -> Events:
     """Each block begins with a cell at rest and fresh weights."""
     rows, first_soma_mv, onset = [], None, round(config.onset_ms / config.record_ms)
     for block in blocks:
@@ -71,7 +45,7 @@ def record(
         for trains, inhibition in block:
             before = cell.rule.weight.clone()
             trace = cell(config.period_ms, trains, inhibition, onset_ms=config.onset_ms, sample_ms=config.record_ms)
-            from_onset_micromolar = trace.calcium_micromolar[onset:].numpy()
+            from_onset_micromolar = trace.calcium_um[onset:].numpy()
             rate_hz, calcium_micromolar = sampled(config, trains, from_onset_micromolar, config.record_ms)
             change = (cell.rule.weight - before).numpy()
             rows.append((change, rate_hz[wiring.train], calcium_micromolar, len(trace.spikes_ms)))
@@ -82,4 +56,4 @@ def record(
     )
     near, distant = pools(config, morphology, wiring, seed)
     places = (wiring.compartment, wiring.path_um, wiring.train)
-    return CellEvents(change, rate_hz, calcium_micromolar, *places, near, distant, spikes, np.asarray(first_soma_mv))
+    return Events(change, rate_hz, calcium_micromolar, *places, near, distant, spikes, np.asarray(first_soma_mv))

@@ -40,13 +40,13 @@ class CalciumThresholdsOnCell(Study[CellStudyConfig]):
         check_size(config, _trains(config, given), "trains", "record_ms")
         return given
 
-    def with_morphology(self, config: CellStudyConfig, given: Any, morphology: Path) -> Any:
+    def with_morphology(self, config: CellStudyConfig, given: Any, morphology: Path | None) -> Any:
         from ....models.cable.wiring import Wiring
         from ....morphology.files import read_morphology
         from ....morphology.tree import Morphology
 
-        generated = str(morphology) == "generated"
-        cell = Morphology.generated() if generated else read_morphology(morphology, config.cell)
+        generated = str(morphology or "generated") == "generated"
+        cell = Morphology.generated() if generated else read_morphology(str(morphology), config.cell)
         Wiring.drawn(cell, 1, config=config.wiring, spines=config.cell.spines)  # refuses a cell without spines
         _check_cell_size(config, len(cell), _trains(config, given))
         return {"spikes": given, "morphology": cell.as_lists(), "cell": "generated" if generated else "file"}

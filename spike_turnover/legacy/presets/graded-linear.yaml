@@ -1,3 +1,0 @@
-rule: error-gated
-network:
-  linear_dendrites: true

@@ -1,4 +1,0 @@
-rule: error-gated
-data:
-  dataset: mnist
-  digits: all

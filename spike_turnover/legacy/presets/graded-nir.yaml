@@ -1,3 +1,0 @@
-rule: error-gated
-network:
-  cell_model: nir

@@ -1,3 +1,0 @@
-rule: error-gated
-turnover:
-  mode: none

@@ -1,3 +1,0 @@
-rule: error-gated
-error_gated:
-  style: sparse
