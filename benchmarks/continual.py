@@ -25,10 +25,10 @@ from spike_turnover.baselines import names_for
 from spike_turnover.baselines.mlp import LAYOUTS
 from spike_turnover.baselines.staged.mlp import Recipe
 from spike_turnover.classifier.choosing import fit_to
+from spike_turnover.classifier.kinds.branch_turnover import BranchTurnover
 from spike_turnover.classifier.tuning import tuned
 from spike_turnover.data.encoders.preparation import prepare_labelled
 from spike_turnover.data.own_data import read_own_examples
-from spike_turnover.learning.turnover.on_branch import BranchTurnover
 from spike_turnover.runs.comparison import compare_model, thread_limit
 
 SEEDS = range(3)

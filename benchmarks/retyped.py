@@ -2,7 +2,7 @@
 
 from spike_turnover.equations import State, clip, exp, largest, maximum, mean, minimum, sigmoid, total, where
 from spike_turnover.learning import Rule
-from spike_turnover.network import SomaModel
+from spike_turnover.models.kinds import SomaModel
 
 
 class Soma(SomaModel):

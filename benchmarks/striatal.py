@@ -21,7 +21,7 @@ import striatal_reference
 import torch
 
 import spike_turnover as st
-from spike_turnover.config.models.cable import SpinesConfig, WiringConfig
+from spike_turnover.morphology.cell_settings import SpinesConfig, WiringConfig
 from spike_turnover.studies import calcium_thresholds as ct
 from spike_turnover.studies.calcium_thresholds.cell_study import experiments, protocol, tables
 from spike_turnover.studies.calcium_thresholds.cell_study.config import CellStudyConfig
@@ -40,20 +40,20 @@ def seconds(run: Callable[[], object], repeats: int = 5) -> float:
     return min(times)
 
 
-def copies(morphology: ct.Morphology, count: int) -> ct.Morphology:
+def copies(morphology: st.Morphology, count: int) -> st.Morphology:
     """The soma, with every dendrite several times."""
     size = len(morphology) - 1
     chosen = np.append(0, np.tile(np.arange(size) + 1, count))
     lists = {name: np.array(values)[chosen] for name, values in morphology.as_lists().items()}
     lists["parent"][1:] += np.repeat(np.arange(count) * size, size) * (lists["parent"][1:] > 0)
-    return ct.Morphology(**lists)
+    return st.Morphology(**lists)
 
 
 def speed(file: str) -> None:
     trains, first = ct.SpikeTrains.synthetic(1000), None
     inhibition = ct.poisson_inhibition(1000, np.random.default_rng(0))
     for count in (1, 4, 16):
-        morphology = copies(ct.read_morphology(file), count)
+        morphology = copies(st.read_morphology(file), count)
         config = WiringConfig(spines=164 * count, uses_of_a_train=2 * count)
         cell = ct.CableNeuron(morphology, ct.Wiring.drawn(morphology, trains.trains, config=config))
         taken = seconds(partial(cell, 1000, trains, inhibition, sample_ms=10), 3 if first else 7)
@@ -63,7 +63,7 @@ def speed(file: str) -> None:
 
 def tree(file: str) -> None:
     """The same cell with no spines, as a `CableNeuron` and as a population of one cell and of sixteen."""
-    morphology, config = ct.read_morphology(file), ct.CableNeuronConfig(spines=SpinesConfig(density_per_um=0))
+    morphology, config = st.read_morphology(file), ct.CableNeuronConfig(spines=SpinesConfig(density_per_um=0))
     own_s = seconds(partial(ct.CableNeuron(morphology, config=config), 1000, soma_pa=200, sample_ms=10))
     print(f"CableNeuron, {len(morphology)} compartments: {own_s:.3f} s a second")
     joined = st.Tree.of(morphology, config.axial_gigaohm_um * 1e5)
@@ -79,7 +79,7 @@ def tree(file: str) -> None:
 
 def passive_voltages(file: str | Path) -> dict[str, np.ndarray]:
     """At the soma, and in the compartment whose middle is farthest from it."""
-    morphology = ct.read_morphology(file, PASSIVE)
+    morphology = st.read_morphology(file, PASSIVE)
     voltage_mv = ct.CableNeuron(morphology, config=PASSIVE, channels={})(501, soma_pa=SOMA_PA).voltage_mv.numpy()
     tip = np.argmax(morphology.path_um - morphology.length_um / 2)
     return {"soma_mv": voltage_mv[TIMES_MS, 0], "tip_mv": voltage_mv[TIMES_MS, tip]}
@@ -103,7 +103,7 @@ def passive(file: str) -> None:
         print(f"{name}: differs by at most {error.max():.3%} of the final response")
         if not error.max() < MOST_PASSIVE_ERROR:
             sys.exit(f"That is over {MOST_PASSIVE_ERROR:.1%}, so the two do not run the same cell.")
-    cell = ct.CableNeuron(ct.read_morphology(file, PASSIVE), config=PASSIVE, channels={})
+    cell = ct.CableNeuron(st.read_morphology(file, PASSIVE), config=PASSIVE, channels={})
     ours = seconds(partial(cell, 1000, soma_pa=SOMA_PA))
     print(f"ours: {len(cell.morphology)} compartments, {ours:.3f} s a second, {theirs['seconds'] / ours:.1f}x NEURON")
 
@@ -112,7 +112,7 @@ def reference(file: str, recording_file: str) -> None:
     config, recording = CellStudyConfig(), dict(np.load(recording_file))
     wiring = striatal_reference.wiring(recording)
     blocks = [list(striatal_reference.trials(recording, jitter_ms)) for jitter_ms in config.jitters_ms]
-    events = protocol.record(config, ct.read_morphology(file), wiring, blocks, seed=0)
+    events = protocol.record(config, st.read_morphology(file), wiring, blocks, seed=0)
     measured = experiments.findings(config, events, blocks[0][0][0].counts[wiring.train], seed=0)
     print(tables.findings(config, pd.DataFrame([measured])).to_string(index=False))
 

@@ -6,10 +6,10 @@ from itertools import groupby
 from pathlib import Path
 
 from spike_turnover.config import CellConfig, Config
-from spike_turnover.config.base import Settings
-from spike_turnover.config.keys import fields_by_key, flat_values
 from spike_turnover.config.loading import SHORT_NAMES
 from spike_turnover.studies import KINDS, find_study
+from spike_turnover.support.settings.base import Settings
+from spike_turnover.support.settings.keys import fields_by_key, flat_values
 
 INTRODUCTION = """# Settings
 

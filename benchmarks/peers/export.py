@@ -3,8 +3,8 @@
 import numpy as np
 from workload import INPUTS, Group, Pathway, Workload
 
-from spike_turnover.data.schedule import Schedule
 from spike_turnover.network import Network
+from spike_turnover.network.spikes.schedule import Schedule
 
 
 def export(network: Network, schedule: Schedule) -> Workload:

@@ -4,9 +4,9 @@ from importlib.metadata import version
 
 from measurement import Measurement, best_wall_time
 
-from spike_turnover.data.schedule import Schedule
 from spike_turnover.engines import make_engine
 from spike_turnover.network import Network
+from spike_turnover.network.spikes.schedule import Schedule
 
 
 def warm_up(name: str, network: Network) -> None:

@@ -11,7 +11,6 @@ import numpy as np
 
 from ..config import Config, resolve_config
 from ..config.data import MAX_RATE_HZ
-from ..config.keys import flatten
 from ..config.loading import full_keys, with_found_trial_table
 from ..config.preparation import PreparationConfig
 from ..config.unused import refuse_unused_settings
@@ -29,6 +28,7 @@ from ..data.splits.fair import fair_split
 from ..data.splits.groups import with_groups
 from ..data.splits.split import Split, split_of
 from ..support.seeding import generator
+from ..support.settings.keys import flatten
 from .classifier import Classifier
 from .kinds import kind_of
 from .kinds.base import SYNAPSES, Settings, synapses_for_much_data

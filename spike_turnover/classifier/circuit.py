@@ -8,7 +8,7 @@ import numpy as np
 import torch
 
 from ..config import Config
-from ..network import NirBranch, NirSoma
+from ..models.nir_cells import NirBranch, NirSoma
 from ..network.network import Network
 from ..network.population import Population
 from ..network.synapses import Synapses

@@ -10,7 +10,6 @@ from typing import Any, Self
 import numpy as np
 
 from ..config import Config
-from ..config.keys import changed
 from ..config.preparation import PreparationConfig
 from ..data.checks.summary import summarised_images, widened
 from ..data.dataset import Dataset
@@ -22,8 +21,8 @@ from ..data.order import Shown, alternating_order, require_each_class
 from ..data.own_data import digest
 from ..data.readers.examples import Examples, listed
 from ..learning.stopping import strong_share
-from ..learning.turnover.on_branch import BranchTurnover
 from ..support.errors import InputError
+from ..support.settings.keys import changed
 from . import intake
 from .circuit import PIXELS
 from .continual import restart
@@ -33,6 +32,7 @@ from .continual.pacing import end_pace, extra_margins, require_gated_rule, requi
 from .continual.replay import Replay
 from .continual.store import forgetting_warning, store_after
 from .kinds import kind_of
+from .kinds.branch_turnover import BranchTurnover
 from .predictor import Predictor
 from .training import InTurns, end_of_lesson
 

@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 
 from ..config import Config, resolve_config
-from ..config.keys import flat_values, validate
 from ..config.loading import full_keys, with_stage_limit
 from ..config.schema import require_error_gated
 from ..config.unused import refuse_unused_settings
@@ -24,6 +23,7 @@ from ..data.readers.examples import WARNING, Examples
 from ..data.readers.timed.arrays import is_spike_trains
 from ..data.readers.values import as_array
 from ..support.errors import InputError, require_extra
+from ..support.settings.keys import flat_values, validate
 from .choosing import choose_for_first_batch, choose_settings, warn
 from .classifier import Classifier
 from .continual.settings import fixed

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..engines.describing.overrides import with_own_equations
 from ..learning.readout import most_spikes
+from ..models.nir_cells import NirBranch, NirSoma
 from ..models.tracing import acting
-from ..network import NirBranch, NirSoma
 from ..support.errors import InputError, require_extra
 from ..support.memory import require_memory
 from .circuit import PIXELS, PYRAMIDAL

@@ -12,7 +12,6 @@ import numpy as np
 import torch.utils.data
 
 from ..config import Config
-from ..config.keys import changed
 from ..config.preparation import PreparationConfig
 from ..data.dataset import Dataset, as_images
 from ..data.encoders.growth.columns import beyond_the_range
@@ -33,6 +32,7 @@ from ..data.readers.example_files import read_examples
 from ..data.readers.examples import WARNING, Examples, Reading, listed
 from ..data.readers.labels import label_texts
 from ..support.errors import InputError
+from ..support.settings.keys import changed
 from .kinds.base import Shape
 
 _ORIGIN = "The data"

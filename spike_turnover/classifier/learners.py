@@ -9,9 +9,9 @@ from ..learning.rules.error_gated import ErrorGatedRule
 from ..learning.rules.tag_capture import TagAndCapture
 from ..learning.stopping import StrongShareStopping, TrialLimit
 from ..learning.turnover.anywhere import Turnover
-from ..learning.turnover.on_branch import BranchTurnover
 from ..support.errors import InputError
 from .circuit import PIXELS
+from .kinds.branch_turnover import BranchTurnover
 
 
 def make_learner(config: Config, image_shape: tuple[int, ...], classes: int) -> Learner:

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..analysis.cost import Cost, cost_of
 from ..config import Config
-from ..data.schedule import Schedule
 from ..engines import Engine
 from ..network import Network
+from ..network.spikes.schedule import Schedule
 from .kinds import kind_of
 
 # Bounds the memory that a batch takes, whatever the number of examples.

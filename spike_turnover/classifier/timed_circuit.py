@@ -9,12 +9,13 @@ from ..data.encoders.recordings import usual_peak
 from ..learning.learner import Learner
 from ..learning.rules.error_gated import PeakTagRule
 from ..learning.stopping import TrialLimit
-from ..learning.turnover.on_branch import DelayTurnover
-from ..network import LevelSoma, Network, PeakBranch, PeakTag, Population, Synapses
+from ..models.peaks import LevelSoma, PeakBranch, PeakTag
+from ..network import Network, Population, Synapses
 from ..network.wiring import even_cells, inputs_near
 from ..support.memory import require_network_memory
 from ..support.seeding import generator
 from .circuit import PIXELS, PYRAMIDAL
+from .kinds.branch_turnover import DelayTurnover
 
 
 def _usual_input(config: Config) -> tuple[float, float]:

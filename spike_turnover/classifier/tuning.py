@@ -13,9 +13,9 @@ import numpy as np
 from ..analysis.scores import calibrated_brier_score
 from ..analysis.validation import Fold, splits_of
 from ..config import Config, resolve_config
-from ..config.keys import changed
 from ..data.dataset import Dataset
 from ..support.seeding import generator
+from ..support.settings.keys import changed
 from .classifier import Classifier
 from .continual.experience import require_class_for_each_stage
 from .kinds import kind_of

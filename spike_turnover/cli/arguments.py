@@ -137,7 +137,7 @@ def moved_data(options: argparse.Namespace) -> dict[str, Any]:
 
 
 def assignments(options: argparse.Namespace) -> dict[str, Any]:
-    from ..config.keys import parse_assignment
+    from ..config.documents import parse_assignment
 
     return dict(map(parse_assignment, options.set))
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from .base import Count, NonNegative, Number, Positive, PositiveCount, Settings, Share, Text, Whole
+from ..support.settings.base import Count, NonNegative, Number, Positive, PositiveCount, Settings, Share, Text, Whole
 
 OVERLAP_AND_STABILITY = {"easy": (0, 2), "medium": (2, 1), "hard": (4, 0)}
 # Any faster, and a source would fire twice within one step at onset.

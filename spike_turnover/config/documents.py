@@ -8,9 +8,9 @@ from typing import Any
 import yaml
 
 from ..support.errors import InputError, require_format
+from ..support.settings.base import Settings
+from ..support.settings.renamed import with_present_names
 from ..support.text import read_text
-from .base import Settings
-from .renamed import with_present_names
 
 FORMAT_VERSION = 2
 MAX_BYTES = 50_000_000
@@ -97,3 +97,10 @@ def to_yaml(settings: Settings) -> str:
     return yaml.dump(
         document, Dumper=getattr(yaml, "CSafeDumper", yaml.SafeDumper), sort_keys=False, allow_unicode=True
     )
+
+
+def parse_assignment(text: str) -> tuple[str, Any]:
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"'{text}' is not KEY=VALUE. Write it like turnover.every_trials=20.")
+    return key.strip(), parse_yaml(value, f"The value in '{text}'")

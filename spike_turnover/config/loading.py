@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from ..support.settings.keys import flatten
 from .documents import locate, presets_folder, read_document
-from .keys import flatten
 from .recipes import RECIPE, with_recipe
 from .schema import Config
 from .unused import is_whole_config, refuse_unused_settings

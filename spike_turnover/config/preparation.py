@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, FiniteFloat, model_validator
 
-from .base import Count, NonNegative, Positive, PositiveCount, Settings, Share
+from ..support.settings.base import Count, NonNegative, Positive, PositiveCount, Settings, Share
 
 EDITION = 4
 MOST_STEPS = 4096

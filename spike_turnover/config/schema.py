@@ -4,20 +4,13 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field
 
+from ..learning.settings import ErrorGatedConfig, ReadoutConfig, StoppingConfig, TagCaptureConfig, TurnoverConfig
+from ..models.settings.published import CalciumConfig
 from ..support.errors import InputError
-from .base import Settings, Whole
+from ..support.settings.base import Settings, Whole
 from .data import DataConfig, InputConfig
-from .learning import (
-    ContinualConfig,
-    CurveConfig,
-    ErrorGatedConfig,
-    ReadoutConfig,
-    StoppingConfig,
-    TagCaptureConfig,
-    TimeConfig,
-    TurnoverConfig,
-)
-from .network import CalciumConfig, NetworkConfig
+from .learning import ContinualConfig, CurveConfig, TimeConfig
+from .network import NetworkConfig
 from .preparation import TIMED_ENCODINGS, PreparationConfig
 
 

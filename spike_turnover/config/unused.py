@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+from ..models.settings.published import CellConfig
 from ..support.errors import InputError
 from .data import FLAGS
-from .network import CellConfig
 from .schema import Config
 
 # A config of the first release has 149, and later ones have more.

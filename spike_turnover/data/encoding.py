@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..config.data import InputConfig
-from .schedule import Schedule
+from ..network.spikes.schedule import Schedule
 
 MAX_INTENSITY = 255
 _TEACHER_TRAIN = MAX_INTENSITY + 1

@@ -6,8 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
+from ..network.spikes.schedule import Schedule, runs_of
 from .encoders.origin import Origin
-from .schedule import Schedule, runs_of
 
 
 @dataclass(frozen=True, eq=False)

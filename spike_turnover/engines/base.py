@@ -10,10 +10,10 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
-from ..data.schedule import Schedule
 from ..equations.precision import REMAINDER
 from ..models.pitfalls import FEWEST_STEPS_TO_DRIFT
 from ..network import Network
+from ..network.spikes.schedule import Schedule
 from ..support.errors import InputError
 from ..support.memory import require_memory
 from .activity import Activity

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from torch import Tensor
 
-from ..data.schedule import Schedule
+from ..network.spikes.schedule import Schedule
 from .description import Description
 from .live.draws import Bombardment
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import torch
 
-from ..config import CalciumConfig, CellConfig
-from ..data.schedule import Schedule
+from ..models.settings.published import CalciumConfig, CellConfig
 from ..network import Network, Population, Synapses
+from ..network.spikes.schedule import Schedule
 
 _KINDS: list[Any] = ["spiking", "sublinear", "linear"]
 

@@ -12,10 +12,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..data.schedule import Schedule, runs_of
 from ..equations.program import Equations, Evaluation, Traced
 from ..equations.vocabulary import OPERATIONS
 from ..network import Network
+from ..network.spikes.schedule import Schedule, runs_of
 from ..network.transmission import BySource
 from .base import Job
 from .describing.overrides import has_forward_hooks, with_own_equations

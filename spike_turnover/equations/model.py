@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import ConfigDict, PydanticUserError, ValidationError
 from pydantic._internal._model_construction import ModelMetaclass
 
-from ..config.base import Settings
 from ..support.errors import InputError, suggest, users_line
+from ..support.settings.base import Settings
 from ..support.values import numbers_of, unit_of, without_units
 from .varying import Varying, same
 

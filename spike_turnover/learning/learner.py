@@ -9,10 +9,10 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from ..data.schedule import Schedule
 from ..engines import Engine
 from ..engines.between_trials import Domain, Training
 from ..network import Network
+from ..network.spikes.schedule import Schedule
 from ..support.errors import InputError
 from ..support.subclasses import has_forward_hooks, is_users
 from .recording import Recorder, plastic_synapses

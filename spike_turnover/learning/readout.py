@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..config.learning import ReadoutConfig
+from .settings import ReadoutConfig
 
 UNDECIDED = -1
 

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import torch
 
-from ..data.schedule import Schedule
 from ..engines import Engine
 from ..network import Network
+from ..network.spikes.schedule import Schedule
 from ..support.errors import InputError
 
 if TYPE_CHECKING:

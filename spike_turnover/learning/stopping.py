@@ -7,13 +7,13 @@ equations that say when it must ask sooner.
 from functools import lru_cache
 from typing import Any
 
-from ..config.learning import StoppingConfig
 from ..engines.between_trials import STOP, Domain, RuleEquations
 from ..equations import total
 from ..equations.graph import variable
 from ..equations.program import Equations
 from ..network import Network
 from ..network.buffers import as_array
+from .settings import StoppingConfig
 
 
 def _is_strong(weight: Any, strong_weight: float) -> Any:

@@ -8,7 +8,9 @@
 
 from typing import Any
 
-from ..config.models.bursts import (
+from ..equations import Clock, State, clip, maximum, where
+from .kinds import SynapseModel
+from .settings.bursts import (
     BISTABLE_2012,
     SOFT_BOUND_2016,
     SQUARE_LATE,
@@ -17,8 +19,6 @@ from ..config.models.bursts import (
     LateWeightConfig,
     SoftBoundConfig,
 )
-from ..equations import Clock, State, clip, maximum, where
-from .kinds import SynapseModel
 
 # Keeps K above 0 for an output that has lost every late weight.
 SMALLEST_DIVISOR = 1e-12

@@ -11,10 +11,10 @@ from typing import Any
 
 from pydantic import Field
 
-from ..config.models.thresholds import SpineNeuronConfig, ThresholdRuleConfig
-from ..data.spike_trains import in_steps
 from ..equations import Clock, State, clip, minimum, sigmoid, sqrt, where
+from .cable.trains import in_steps
 from .kinds import SynapseModel
+from .settings.thresholds import SpineNeuronConfig, ThresholdRuleConfig
 
 
 class CalciumThresholds(SynapseModel):

@@ -4,10 +4,10 @@ from typing import Any
 
 from pydantic import Field
 
-from ..config.base import Positive
-from ..config.models.bursts import ConductanceConfig, ReceptorConfig
 from ..equations import Clock, State, sigmoid
+from ..support.settings.base import Positive
 from .kinds import SomaModel, WithSubsteps
+from .settings.bursts import ConductanceConfig, ReceptorConfig
 
 GATES = "mhnpqr"
 

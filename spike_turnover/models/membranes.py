@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from ..config.base import NonNegative, Number, Positive
 from ..equations import Clock, State, exp, maximum, where
 from ..equations.model import Model, Models
 from ..equations.tracing import refuse_misnamed_methods
+from ..support.settings.base import NonNegative, Number, Positive
 from .cable.channels import NS_PER_UM2, Channel, Gate, feels_calcium, hodgkin_huxley_channels
 from .kinds import BranchModel, SomaModel, WithSubsteps
 

@@ -4,9 +4,9 @@ from typing import Any, ClassVar
 
 from pydantic import Field
 
-from ..config import CellConfig
 from ..equations import Clock, State, where
 from .kinds import BranchModel, SomaModel
+from .settings.published import CellConfig
 
 
 def _leaked(voltage_mv: Any, input_mv: Any, tau_ms: float, clock: Clock) -> Any:

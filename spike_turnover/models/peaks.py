@@ -4,11 +4,11 @@ from typing import ClassVar
 
 from pydantic import Field
 
-from ..config import CellConfig
-from ..config.base import Positive
 from ..equations import Clock, State, where
+from ..support.settings.base import Positive
 from .kinds import BranchModel, SomaModel, SynapseModel
 from .published import dendritic_spike_mv
+from .settings.published import CellConfig
 
 
 class PeakBranch(BranchModel):

@@ -5,8 +5,8 @@ from typing import Any, Self
 import numpy as np
 from pydantic import model_validator
 
-from ..config.base import NonNegative, Number, Positive, Share
 from ..equations import Clock, State, clip, exp, where
+from ..support.settings.base import NonNegative, Number, Positive, Share
 from .kinds import SynapseModel
 
 

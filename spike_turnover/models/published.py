@@ -4,9 +4,9 @@ from typing import Any, ClassVar
 
 from pydantic import Field
 
-from ..config import CalciumConfig, CellConfig
 from ..equations import Clock, State, minimum, power, sigmoid, where
 from .kinds import BranchModel, SomaModel, SynapseModel
+from .settings.published import CalciumConfig, CellConfig
 
 
 def dendritic_spike_mv(cell: CellConfig, depolarisation_mv: Any) -> Any:

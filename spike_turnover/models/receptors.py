@@ -5,8 +5,8 @@ from typing import Any, Self
 import numpy as np
 from pydantic import model_validator
 
-from ..config.base import NonNegative, Number, Positive
 from ..equations import Clock, State, exp, exprel, log, where
+from ..support.settings.base import NonNegative, Number, Positive
 from .kinds import ReceptorModel
 
 _NEGLIGIBLE_NS = 1e-12  # so that no variable becomes denormal, which is slow

@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..config.base import NonNegative, Number, Positive
 from ..equations import Clock, State, exp, exprel, maximum, minimum, where
+from ..support.settings.base import NonNegative, Number, Positive
 from .kinds import SomaModel, WithSubsteps
 
 # A spike's time is that of its step. With a longer one than this, rates of some 100 Hz would be off by several percent.

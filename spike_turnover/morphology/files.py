@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from ..config.models.cable import CableNeuronConfig
 from ..support.errors import InputError
 from ..support.text import read_bytes, read_text
+from .cell_settings import CableNeuronConfig
 from .genesis import read_genesis
 from .neurolucida import read_neurolucida
 from .swc import read_swc

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..config.models.cable import CableNeuronConfig
 from ..support.errors import InputError, suggest
+from .cell_settings import CableNeuronConfig
 from .rows import check_soma, numbers_of
 from .tree import Morphology
 

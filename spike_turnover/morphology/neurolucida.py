@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..config.models.cable import CableNeuronConfig
 from ..support.errors import InputError
+from .cell_settings import CableNeuronConfig
 from .outline import soma_of_outline
 from .rows import check_soma
 from .sections import cell_of_sections, load_morphio, note_axon

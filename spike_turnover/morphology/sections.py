@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..config.models.cable import CableNeuronConfig
 from ..support.errors import InputError, require_extra
+from .cell_settings import CableNeuronConfig
 from .tree import Morphology
 
 _MOST_COMPARTMENTS = 100_000

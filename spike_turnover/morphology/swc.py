@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..config.models.cable import CableNeuronConfig
 from ..support.errors import InputError
+from .cell_settings import CableNeuronConfig
 from .outline import soma_of_outline
 from .rows import check_soma, numbers_of
 from .sections import cell_of_sections, load_morphio, note_axon

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..config.models.cable import SpinesConfig
 from ..support.errors import InputError
 from ..support.seeding import generator
+from .cell_settings import SpinesConfig
 
 
 class Links(NamedTuple):

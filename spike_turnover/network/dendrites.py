@@ -6,11 +6,11 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from ..config import CellConfig
 from ..equations import Clock, State
 from ..equations.shapes import fitted
 from ..models.kinds import BranchModel
 from ..models.published import PublishedBranch
+from ..models.settings.published import CellConfig
 from ..models.stepping.whole_step import step_cell
 from .guards.attributes import KnownAttributes
 from .on_tensors import checked_model, clock_like, drawing, response, shaped_like, state_type

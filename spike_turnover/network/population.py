@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor, nn
 
-from ..config import CellConfig
 from ..equations import State
 from ..models.kinds import OPEN_NS, BranchModel, SomaModel
+from ..models.settings.published import CellConfig
 from ..models.tracing import own_ns
 from ..support.errors import InputError, users_line
 from .axial import Alone, rises_mv

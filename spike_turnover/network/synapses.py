@@ -8,13 +8,13 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor, nn
 
-from ..config import CalciumConfig
 from ..equations import Clock
 from ..equations.program import Equations
 from ..equations.shapes import fitted
 from ..equations.varying import Varying
 from ..models.kinds import BRANCH_INPUTS, SOMA_INPUTS, ReceptorModel, SynapseModel
 from ..models.published import CalciumInflux
+from ..models.settings.published import CalciumConfig
 from ..models.tracing import acting, lasting_variables, trace_synapse
 from ..support.errors import InputError, users_line
 from ..support.memory import TABLE_BYTES, require_more_memory

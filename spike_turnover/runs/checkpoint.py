@@ -13,7 +13,6 @@ from ..classifier.continual.experience import Experience
 from ..classifier.continual.files import StoreFile
 from ..config import Config
 from ..config.documents import parse_document, to_yaml
-from ..config.keys import changed, flatten, validate
 from ..config.preparation import Summary
 from ..data.dataset import Dataset
 from ..data.encoders.new_data import encode_alike
@@ -21,6 +20,7 @@ from ..network.stored.tensor_files import read_labels, read_tensors, write_tenso
 from ..support.errors import InputError, require_format
 from ..support.files import taking_turns
 from ..support.memory import refusing_lack_of_memory
+from ..support.settings.keys import changed, flatten, validate
 from .run_folder import CHECKPOINT, METRICS, with_paths_of_run
 
 if TYPE_CHECKING:

@@ -9,12 +9,12 @@ import pandas as pd
 from ..analysis.scores import wilson_interval
 from ..baselines import NETWORK_NAME
 from ..config import Config
-from ..config.keys import flat_values
 from ..config.privacy import without_folders_of
 from ..data.account import warnings_among
 from ..data.readers.examples import WARNING
 from ..data.readers.tables.table import read_table
 from ..reports.page import Page
+from ..support.settings.keys import flat_values
 from . import run_folder
 
 _CAPTIONS = {

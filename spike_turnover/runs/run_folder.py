@@ -10,12 +10,12 @@ from typing import Any
 
 from ..config import Config
 from ..config.documents import read_document
-from ..config.keys import changed, flat_values, flatten, validate
 from ..config.loading import full_keys
 from ..config.privacy import PATH_KEYS
 from ..reports import FIGURES, REPORT
 from ..support.errors import InputError
 from ..support.files import read_json
+from ..support.settings.keys import changed, flat_values, flatten, validate
 from .locating import found_data
 from .locking import exclusive
 

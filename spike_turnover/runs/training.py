@@ -11,7 +11,6 @@ from ..classifier.continual.experience import require_class_for_each_stage
 from ..classifier.continual.growth import config_for
 from ..config import Config
 from ..config.documents import to_yaml
-from ..config.keys import flat_values
 from ..data.account import Account, warnings_among
 from ..data.dataset import Dataset
 from ..data.loading import own_sets
@@ -23,6 +22,7 @@ from ..support.console import command_line
 from ..support.errors import InputError
 from ..support.files import write_csv, write_json, write_whole
 from ..support.progress import Progress
+from ..support.settings.keys import flat_values
 from ..support.versions import versions
 from . import checkpoint, run_folder
 from .execution import Execution

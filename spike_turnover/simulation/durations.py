@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from ..data.steps import steps_in
+from ..network.spikes.steps import steps_in
 from ..support.errors import InputError
 
 

@@ -6,11 +6,11 @@ from functools import partial
 from time import monotonic
 from typing import Any
 
-from ..data.schedule import Schedule
 from ..engines.base import NotFinite, require_countable
 from ..engines.description import Description
 from ..engines.job import Job
 from ..engines.live.state import LiveState
+from ..network.spikes.schedule import Schedule
 from ..support.errors import InputError
 from .actions.repeated import Repeated
 from .backup import undone_on_error

@@ -10,12 +10,12 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
-from ..data.steps import steps_in
 from ..engines import make_engine
 from ..engines.description import Description
 from ..engines.live.state import LiveState
 from ..network import Network
 from ..network.guards.attributes import KnownAttributes
+from ..network.spikes.steps import steps_in
 from ..support.errors import InputError
 from ..support.memory import refusing_lack_of_memory
 from ..support.seeding import generator

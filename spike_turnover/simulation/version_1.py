@@ -9,11 +9,11 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from ..config.renamed import with_present_names
 from ..equations.shapes import fitted
 from ..models.receptors import NMDAReceptor
 from ..network import Network
 from ..network.stored.settings import library_model
+from ..support.settings.renamed import with_present_names
 
 
 def migrate_facts(facts: dict[str, Any]) -> None:

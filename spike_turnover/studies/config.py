@@ -6,9 +6,9 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import Field
 
-from ..config.base import PositiveCount, Settings, Whole
 from ..config.documents import read_document
-from ..config.keys import flatten, validate
+from ..support.settings.base import PositiveCount, Settings, Whole
+from ..support.settings.keys import flatten, validate
 
 
 class StudyConfig(Settings):

@@ -9,9 +9,9 @@ from typing import Any
 import pandas as pd
 
 from ..config.documents import to_yaml
-from ..config.keys import flat_values
 from ..reports.page import Page
 from ..support.files import write_whole
+from ..support.settings.keys import flat_values
 from ..sweeps.batch import Batch, read_manifest
 from ..sweeps.cluster import Call, Cluster
 from . import find_study

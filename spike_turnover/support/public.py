@@ -4,10 +4,6 @@ A name is written as it is imported from `spike_turnover`.
 After a class come those of its methods and attributes that are public. A model's settings are all public.
 """
 
-from collections.abc import Callable, Mapping
-from importlib import import_module
-from typing import Any
-
 _STEPS = "replace rest step"
 
 PUBLIC: dict[str, dict[str, str]] = {
@@ -144,17 +140,3 @@ PUBLIC: dict[str, dict[str, str]] = {
         "studies.capacity.Capacity": "to_dict warnings",
     },
 }
-
-
-def lazy_names(package: str, homes: Mapping[str, str]) -> Callable[[str], Any]:
-    """A package's `__getattr__`, which loads a name on first use, so that importing the package does not import torch.
-
-    `homes` gives each name's module, relative to the package.
-    """
-
-    def find(name: str) -> Any:
-        if name not in homes:
-            raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        return getattr(import_module(homes[name], package), name)
-
-    return find

@@ -9,16 +9,16 @@ from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..config.keys import flatten
 from ..config.loading import RECIPE
 from ..config.privacy import PATH_KEYS, file_name_only
-from ..config.renamed import with_present_names
 from ..runs import run_folder
 from ..runs.interrupts import stop_at_once
 from ..runs.locking import exclusive
 from ..support.errors import InputError, require_format
 from ..support.files import move_whole, read_json, write_csv, write_json
 from ..support.progress import Progress
+from ..support.settings.keys import flatten
+from ..support.settings.renamed import with_present_names
 from ..support.versions import differences, versions
 from .cluster import Call, Cluster, completed, together
 

@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 
 from pydantic import Field
 
-from ..config.base import PositiveCount, Settings
 from ..config.documents import parse_yaml, read_document
-from ..config.keys import check_key, flat_values, validate
 from ..config.loading import SHORT_NAMES, full_keys, resolve_config
 from ..config.schema import Config
 from ..config.unused import refuse_unused_settings
 from ..support.errors import InputError
+from ..support.settings.base import PositiveCount, Settings
+from ..support.settings.keys import check_key, flat_values, validate
 
 MAX_RUNS = 100_000
 _DIGITS = "data.digits"

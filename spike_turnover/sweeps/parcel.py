@@ -10,8 +10,8 @@ from functools import lru_cache, reduce
 from types import FunctionType
 from typing import Any, NamedTuple
 
-from ..config.base import Settings
 from ..support.errors import InputError
+from ..support.settings.base import Settings
 from .files_read import unwatchable
 from .fingerprint import CachedFunction, Fingerprint, Part, enclosed
 

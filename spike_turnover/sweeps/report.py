@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ..analysis.statistics import anova, mean_intervals, t_tests
-from ..config.keys import flat_values
 from ..config.loading import SHORT_NAMES
 from ..reports import sweep_figures
 from ..reports.page import Page
+from ..support.settings.keys import flat_values
 from .batch import Batch, read_manifest
 from .config import Sweep
 from .sweep import batch_of

@@ -9,7 +9,6 @@ import pandas as pd
 
 from ..config import Config
 from ..config.data import DataConfig
-from ..config.keys import changed, validate
 from ..config.loading import RECIPE
 from ..config.preparation import PreparationConfig
 from ..config.privacy import PATH_KEYS, file_name_only
@@ -20,6 +19,7 @@ from ..runs.execution import Execution
 from ..runs.run_folder import ACCOUNT
 from ..support.errors import InputError
 from ..support.files import write_whole
+from ..support.settings.keys import changed, validate
 from .batch import MANIFEST, Batch, read_manifest
 from .cluster import Call, Cluster
 from .config import Point, Sweep

@@ -10,7 +10,8 @@ from spike_turnover.analysis.representation import representation_maps, similari
 from spike_turnover.analysis.scores import wilson_interval
 from spike_turnover.config import CellConfig
 from spike_turnover.engines import make_engine
-from spike_turnover.network import LIF, Network, Population, Synapses
+from spike_turnover.models.somas import LIF
+from spike_turnover.network import Network, Population, Synapses
 
 
 def test_the_cost_of_a_small_network_is_the_count_on_paper():

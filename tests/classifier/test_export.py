@@ -10,7 +10,8 @@ from snntorch.import_nir import import_from_nir
 
 import spike_turnover as st
 from spike_turnover.cli import main
-from spike_turnover.network import LIF, ShortTermPlasticity
+from spike_turnover.models.plasticity import ShortTermPlasticity
+from spike_turnover.models.somas import LIF
 
 BRIEF = {"stopping.max_trials": 1500, "synapses": 1200, "input.shift_pixels": 0, "data.shapes_test_per_class": 50}
 

@@ -10,8 +10,8 @@ from common.stages import QUICK, dataset, untrained
 from torch.utils.data import DataLoader, TensorDataset
 
 import spike_turnover as st
-from spike_turnover.config.keys import changed
 from spike_turnover.learning import Rule
+from spike_turnover.support.settings.keys import changed
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 PLAIN = {"error_gated.style": "plain"}

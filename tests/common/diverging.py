@@ -2,17 +2,9 @@
 
 from spike_turnover import Schedule
 from spike_turnover.equations import State, exp, log, maximum, sqrt
-from spike_turnover.network import (
-    LIF,
-    BranchModel,
-    Network,
-    Population,
-    ReceptorModel,
-    SomaModel,
-    SynapseModel,
-    Synapses,
-    one_to_one,
-)
+from spike_turnover.models.kinds import BranchModel, ReceptorModel, SomaModel, SynapseModel
+from spike_turnover.models.somas import LIF
+from spike_turnover.network import Network, Population, Synapses, one_to_one
 
 
 def one_projection(population, **settings):

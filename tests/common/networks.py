@@ -5,27 +5,14 @@ import torch
 
 from spike_turnover import Schedule
 from spike_turnover.config import CalciumConfig, CellConfig
-from spike_turnover.config.learning import ErrorGatedConfig
 from spike_turnover.equations import State, clip, exp, sigmoid, tanh, where
-from spike_turnover.network import (
-    LIF,
-    AdEx,
-    BranchModel,
-    ConductanceReceptor,
-    CurrentReceptor,
-    Izhikevich,
-    LevelSoma,
-    Network,
-    PairSTDP,
-    PeakBranch,
-    PeakTag,
-    Population,
-    ShortTermPlasticity,
-    SynapseModel,
-    Synapses,
-    TripletSTDP,
-    one_to_one,
-)
+from spike_turnover.learning.settings import ErrorGatedConfig
+from spike_turnover.models.kinds import BranchModel, SynapseModel
+from spike_turnover.models.peaks import LevelSoma, PeakBranch, PeakTag
+from spike_turnover.models.plasticity import PairSTDP, ShortTermPlasticity, TripletSTDP
+from spike_turnover.models.receptors import ConductanceReceptor, CurrentReceptor
+from spike_turnover.models.somas import LIF, AdEx, Izhikevich
+from spike_turnover.network import Network, Population, Synapses, one_to_one
 
 
 class PlateauBranch(BranchModel):

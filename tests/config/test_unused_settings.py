@@ -7,9 +7,9 @@ from common.classifiers import NAMED, SHORT
 from common.paths import CASES, ROOT
 
 import spike_turnover as st
-from spike_turnover.config.keys import flat_values
 from spike_turnover.config.loading import full_keys, keys_named_in, resolve_config
 from spike_turnover.config.unused import _reasons, refuse_unused_settings
+from spike_turnover.support.settings.keys import flat_values
 from spike_turnover.sweeps.config import load_sweep
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

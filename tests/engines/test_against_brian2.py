@@ -6,19 +6,10 @@ from common.paths import ROOT
 
 from spike_turnover import Schedule
 from spike_turnover.engines import make_engine
-from spike_turnover.network import (
-    LIF,
-    AdEx,
-    ConductanceReceptor,
-    CurrentReceptor,
-    Izhikevich,
-    Network,
-    PairSTDP,
-    Population,
-    ShortTermPlasticity,
-    Synapses,
-    TripletSTDP,
-)
+from spike_turnover.models.plasticity import PairSTDP, ShortTermPlasticity, TripletSTDP
+from spike_turnover.models.receptors import ConductanceReceptor, CurrentReceptor
+from spike_turnover.models.somas import LIF, AdEx, Izhikevich
+from spike_turnover.network import Network, Population, Synapses
 
 RECORDED = dict(np.load(ROOT / "tests" / "reference" / "brian2.npz"))
 EXCITING = ConductanceReceptor(peak_ns=2, reversal_mv=0)

@@ -22,7 +22,7 @@ from spike_turnover.engines.base import Job
 from spike_turnover.engines.random_circuit import random_circuit
 from spike_turnover.engines.torch_engine import TorchEngine
 from spike_turnover.learning import Learner
-from spike_turnover.network import PeakBranch
+from spike_turnover.models.peaks import PeakBranch
 
 
 @pytest.mark.slow

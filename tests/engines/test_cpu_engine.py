@@ -17,17 +17,12 @@ from spike_turnover.engines.cpu.tables import channels
 from spike_turnover.engines.random_circuit import random_circuit
 from spike_turnover.engines.shortcuts import shared_leak
 from spike_turnover.equations import Clock, State, sqrt, where
+from spike_turnover.models.kinds import BranchModel
+from spike_turnover.models.published import PublishedBranch
+from spike_turnover.models.receptors import CurrentReceptor
+from spike_turnover.models.somas import LIF
 from spike_turnover.models.tracing import trace_cell
-from spike_turnover.network import (
-    LIF,
-    BranchModel,
-    CurrentReceptor,
-    Network,
-    Population,
-    PublishedBranch,
-    Synapses,
-    with_probability,
-)
+from spike_turnover.network import Network, Population, Synapses, with_probability
 
 
 def test_other_constants_and_sizes_compile_nothing():

@@ -10,7 +10,9 @@ from spike_turnover import InputError, load, save
 from spike_turnover.config import CellConfig
 from spike_turnover.engines import make_engine
 from spike_turnover.engines.random_circuit import random_circuit
-from spike_turnover.network import LIF, Dendrites, Population, PublishedSoma
+from spike_turnover.models.published import PublishedSoma
+from spike_turnover.models.somas import LIF
+from spike_turnover.network import Dendrites, Population
 
 ENGINES = pytest.mark.parametrize("engine", ["cpu", "torch"])
 GAIN = 1

@@ -15,7 +15,8 @@ from spike_turnover.config import CalciumConfig, CellConfig
 from spike_turnover.engines import make_engine
 from spike_turnover.equations import clip, largest, log, maximum, mean, tanh, total, where
 from spike_turnover.learning import ErrorGatedRule, Learner, Rule, TagAndCapture, Turnover
-from spike_turnover.network import Network, PairSTDP, Population, Synapses
+from spike_turnover.models.plasticity import PairSTDP
+from spike_turnover.network import Network, Population, Synapses
 
 ENGINES = pytest.mark.parametrize("engine", ["cpu", "torch"])
 

@@ -16,7 +16,8 @@ from spike_turnover.engines.cpu.circuit import Circuit
 from spike_turnover.engines.cpu.memo import Memo
 from spike_turnover.equations import State, exp, total
 from spike_turnover.learning import Learner, PeakTagRule
-from spike_turnover.network import PeakTag, SynapseModel
+from spike_turnover.models.kinds import SynapseModel
+from spike_turnover.models.peaks import PeakTag
 
 
 def by_hand(network, schedule, trial):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from spike_turnover.config.learning import ReadoutConfig
 from spike_turnover.learning.readout import ActiveCellReadout, Timing, class_spikes, decide, most_spikes
+from spike_turnover.learning.settings import ReadoutConfig
 
 # A clear win, a tie, and silence. Each class has one cell.
 COUNTS = np.array([[3, 1], [2, 2], [0, 0]])[..., None]

@@ -11,8 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from spike_turnover import Classifier, Dataset, load_config, load_dataset
-from spike_turnover.config.learning import ReadoutConfig
 from spike_turnover.learning import ActiveCellReadout, TagAndCapture
+from spike_turnover.learning.settings import ReadoutConfig
 
 
 @pytest.mark.slow

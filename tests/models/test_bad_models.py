@@ -11,7 +11,9 @@ from spike_turnover import InputError, Schedule, Simulation
 from spike_turnover.engines import make_engine
 from spike_turnover.equations import State
 from spike_turnover.learning import Learner, Rule
-from spike_turnover.network import LIF, Network, Population, SomaModel, SynapseModel, Synapses
+from spike_turnover.models.kinds import SomaModel, SynapseModel
+from spike_turnover.models.somas import LIF
+from spike_turnover.network import Network, Population, Synapses
 
 ENGINES = pytest.mark.parametrize("engine", ["cpu", "torch"])
 

@@ -10,6 +10,7 @@ import torch
 from common.paths import ROOT, shared
 from scipy.stats import pearsonr
 
+import spike_turnover as st
 from spike_turnover import InputError
 from spike_turnover.compiler import Call, compiled
 from spike_turnover.equations import log
@@ -19,13 +20,13 @@ from spike_turnover.studies.calcium_thresholds.cell_study.config import CellStud
 from spike_turnover.studies.calcium_thresholds.measures import direction
 
 PASSIVE = striatal.PASSIVE
-GENERATED = ct.Morphology.generated()
+GENERATED = st.Morphology.generated()
 TRAINS = ct.SpikeTrains.synthetic(200)
 
 
 @pytest.fixture(scope="module")
 def paper():
-    return ct.read_morphology(shared("data/morphologies/D1_short_patch_8753287_D1_17.p"))
+    return st.read_morphology(shared("data/morphologies/D1_short_patch_8753287_D1_17.p"))
 
 
 @pytest.fixture(scope="module")
@@ -39,7 +40,7 @@ def passive_mv(morphology, duration_ms, soma_pa=10):
 
 
 def test_a_lone_soma_charges_exponentially():
-    soma = ct.Morphology.of_cylinders([-1], [[0, 0, 20]], [20])
+    soma = st.Morphology.of_cylinders([-1], [[0, 0, 20]], [20])
     gigaohm = PASSIVE.membrane_ohm_m2 * 1000 / (np.pi * 400)
     tau_ms = PASSIVE.membrane_ohm_m2 * 1000 * PASSIVE.capacitance_pf_per_um2
     expected_mv = 10 * gigaohm * (1 - np.exp(-np.arange(300) / tau_ms))
@@ -54,7 +55,7 @@ def test_a_tree_that_keeps_ralls_rule_has_the_voltage_of_one_sealed_cable(daught
     parent = np.arange(pieces * (daughters + 1)) - 1
     parent[pieces::pieces] = pieces - 1
     offset_um = np.outer(np.repeat(lambda_um / 2 / pieces, pieces), [1, 0, 0])
-    tree = ct.Morphology.of_cylinders(parent, offset_um, np.repeat(diameters_um, pieces))
+    tree = st.Morphology.of_cylinders(parent, offset_um, np.repeat(diameters_um, pieces))
     along = (np.append(np.arange(pieces), np.tile(np.arange(pieces) + pieces, daughters)) + 0.5) / pieces / 2
     gigaohm = 4 * PASSIVE.axial_gigaohm_um * lambda_um[0] / np.pi
     assert passive_mv(tree, 900)[-1] == pytest.approx(10 * gigaohm * np.cosh(1 - along) / np.sinh(1), rel=1e-3)
@@ -158,7 +159,7 @@ def test_wirings_keep_the_published_counts(paper, seed):
 
 
 def test_path_distances_go_through_the_fork():
-    fork = ct.Morphology.of_cylinders([-1, 0, 1, 1, 0], [[0, 0, 10]] * 5, [10, 1, 1, 1, 1])
+    fork = st.Morphology.of_cylinders([-1, 0, 1, 1, 0], [[0, 0, 10]] * 5, [10, 1, 1, 1, 1])
     distances_um = fork.distances_um(0, np.array([2, 2, 3, 1, 4]), np.array([15.0, 18, 12, 4, 3]))
     assert distances_um.tolist() == [0, 3, 7, 11, 18]
 
@@ -174,7 +175,7 @@ def test_the_compiled_logarithm_has_double_precision():
     np.testing.assert_allclose(x, expected, rtol=1e-15)
 
 
-class Plain(ct.Channel):
+class Plain(st.Channel):
     reversal_mv: float = 0
 
     def open_share(self, gates):
@@ -183,7 +184,7 @@ class Plain(ct.Channel):
 
 class Singular(Plain):
     def gates(self, voltage_mv):
-        return {"m": ct.Gate(0.5, (voltage_mv + 40) / (1 - np.exp(-voltage_mv - 40)))}
+        return {"m": st.Gate(0.5, (voltage_mv + 40) / (1 - np.exp(-voltage_mv - 40)))}
 
 
 class Mistyped(Plain):
@@ -192,7 +193,7 @@ class Mistyped(Plain):
 
 
 def test_a_channel_without_gates_is_a_second_leak():
-    soma = ct.Morphology.of_cylinders([-1], [[0, 0, 20]], [20])
+    soma = st.Morphology.of_cylinders([-1], [[0, 0, 20]], [20])
     cell = ct.CableNeuron(soma, channels={"leak": Plain(densities=(1 / PASSIVE.membrane_ohm_m2,) * 3)})
     assert float(cell(600).voltage_mv[-1, 0]) == pytest.approx(PASSIVE.leak_mv / 2)
 
@@ -208,7 +209,7 @@ def with_channel(channel):
         (lambda: with_channel(Singular(densities=(1, 1, 1))), "undefined at -40 mV"),
         (lambda: with_channel(Mistyped(densities=(1, 1, 1))), "no variable 'n'"),
         (lambda: with_channel(Plain(spine_density=1, slab=5)), "in no slab"),
-        (lambda: with_channel(ct.striatal_channels()["CaL13"].replace(densities=(1, 1, 1))), "only spines"),
+        (lambda: with_channel(st.striatal_channels()["CaL13"].replace(densities=(1, 1, 1))), "only spines"),
         (lambda: ct.CableNeuron(GENERATED, ct.Wiring([999], [0], [0], [1])), "another cell"),
         (lambda: ct.Wiring([1, 2], [0], [0], [1]), "path_um"),
         (lambda: wired()(100, TRAINS), "outside this call"),

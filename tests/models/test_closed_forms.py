@@ -9,16 +9,10 @@ from spike_turnover import Schedule
 from spike_turnover.config import CellConfig
 from spike_turnover.engines import make_engine
 from spike_turnover.learning import Learner
-from spike_turnover.network import (
-    LIF,
-    CurrentReceptor,
-    Dendrites,
-    Network,
-    PairSTDP,
-    Population,
-    ShortTermPlasticity,
-    TripletSTDP,
-)
+from spike_turnover.models.plasticity import PairSTDP, ShortTermPlasticity, TripletSTDP
+from spike_turnover.models.receptors import CurrentReceptor
+from spike_turnover.models.somas import LIF
+from spike_turnover.network import Dendrites, Network, Population
 
 
 @pytest.mark.parametrize(("kind", "first_mv"), [("linear", 8), ("spiking", 8), ("sublinear", 8**0.7)])

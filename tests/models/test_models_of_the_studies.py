@@ -4,15 +4,16 @@ import numpy as np
 import pytest
 import torch
 
-from spike_turnover import InputError, Schedule
+from spike_turnover import CalciumThresholds, InputError, Schedule, SpineCalcium
 from spike_turnover.config import CellConfig
-from spike_turnover.config.models.bursts import LateWeightConfig
 from spike_turnover.engines import make_engine
 from spike_turnover.learning import Learner
-from spike_turnover.network import LIF, Network, Population, Synapses, all_to_all
+from spike_turnover.models.settings.bursts import LateWeightConfig
+from spike_turnover.models.somas import LIF
+from spike_turnover.network import Network, Population, Synapses, all_to_all
 from spike_turnover.studies import burst_consolidation as bursts
 from spike_turnover.studies.burst_consolidation.config import CircuitConfig
-from spike_turnover.studies.calcium_thresholds import CalciumThresholds, SpineCalcium, ThresholdRule
+from spike_turnover.studies.calcium_thresholds import ThresholdRule
 
 ENGINES = pytest.mark.parametrize("engine", ["cpu", "torch"])
 

@@ -9,8 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from spike_turnover import InputError
-from spike_turnover.studies.calcium_thresholds import read_morphology
+from spike_turnover import InputError, read_morphology
 
 SOMA = "1 1 0 0 0 5 -1\n"
 CASES = ROOT / "tests" / "cases"

@@ -5,7 +5,9 @@ from common.networks import one_synapse
 
 from spike_turnover import InputError, Schedule, Simulation
 from spike_turnover.engines import make_engine
-from spike_turnover.network import LIF, CurrentReceptor, Population
+from spike_turnover.models.receptors import CurrentReceptor
+from spike_turnover.models.somas import LIF
+from spike_turnover.network import Population
 
 
 @pytest.mark.parametrize(

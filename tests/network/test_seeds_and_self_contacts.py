@@ -8,8 +8,8 @@ import pytest
 import torch
 
 import spike_turnover as st
-from spike_turnover.config.learning import TimedTurnoverConfig
 from spike_turnover.learning import Turnover
+from spike_turnover.learning.settings import TimedTurnoverConfig
 from spike_turnover.learning.turnover.in_waits import TurnoverInWaits
 
 LINE = np.arange(100)

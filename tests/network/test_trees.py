@@ -7,8 +7,8 @@ from common.coupled import Gap, Graded, NoisyBranch, ThreeFactors, Unreliable
 from common.simulations import ENGINES
 
 import spike_turnover as st
-from spike_turnover.config.models.cable import SpinesConfig
 from spike_turnover.equations import State
+from spike_turnover.morphology.cell_settings import SpinesConfig
 from spike_turnover.studies.calcium_thresholds import CableNeuron, CableNeuronConfig
 
 VOLTAGES = ["cells.soma.voltage_mv", "cells.branch.voltage_mv"]

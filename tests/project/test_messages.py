@@ -9,7 +9,7 @@ from common.paths import ROOT
 
 from spike_turnover.cli import COMMANDS
 from spike_turnover.config import Config
-from spike_turnover.config.keys import fields_by_key
+from spike_turnover.support.settings.keys import fields_by_key
 
 
 def texts_in(folder):

@@ -33,10 +33,8 @@ PACKAGE = ROOT / "spike_turnover"
 LAYERS = [
     "",
     "support",
-    "config",
     "equations",
     "compiler",
-    "data",
     "morphology",
     "models",
     "network",
@@ -44,6 +42,9 @@ LAYERS = [
     "analysis",
     "learning",
     "simulation",
+    # Those above are the simulator, which knows nothing of data sets or runs.
+    "config",
+    "data",
     "classifier",
     "baselines",
     "reports",

@@ -13,8 +13,8 @@ from quantities import ms
 
 import spike_turnover as st
 from spike_turnover.analysis.neo_export import _unit_of
-from spike_turnover.data.schedule import Schedule
 from spike_turnover.engines import make_engine
+from spike_turnover.network.spikes.schedule import Schedule
 
 VOLTAGE = "cells.soma.voltage_mv"
 

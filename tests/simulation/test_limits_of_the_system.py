@@ -11,10 +11,10 @@ from common.processes import run_python
 from common.simulations import ENGINES, assert_identical, everything, learning_circuit
 
 import spike_turnover as st
-from spike_turnover.data.schedule import Schedule
 from spike_turnover.engines import make_engine
 from spike_turnover.engines.cpu import team
 from spike_turnover.engines.together import in_company, served
+from spike_turnover.network.spikes.schedule import Schedule
 from spike_turnover.simulation.results.recording import Recording
 from spike_turnover.support import memory
 

@@ -4,12 +4,12 @@ from typing import Self
 
 import numpy as np
 
-from ...config.base import Count, PositiveCount, Settings, Share
 from ...config.learning import ContinualConfig
 from ...data.dataset import Dataset
 from ...data.order import require_each_class
 from ...data.own_data import digest
 from ...support.errors import InputError
+from ...support.settings.base import Count, PositiveCount, Settings, Share
 
 
 class Stage(Settings):

@@ -8,12 +8,12 @@ import numpy as np
 import torch
 
 from ...config import Config
-from ...config.keys import changed
 from ...data.loading import describe_dataset
 from ...network import Network
 from ...network.wiring import with_signs
 from ...support.errors import InputError
 from ...support.seeding import generator
+from ...support.settings.keys import changed
 from ..circuit import PIXELS, PYRAMIDAL, TEACHERS
 from ..kinds import kind_of
 from ..kinds.base import SYNAPSES, Shape

@@ -11,10 +11,10 @@ from ...data.dataset import Dataset
 from ...learning.learner import Learner
 from ...learning.rules.error_gated import GatedRule, Pace
 from ...learning.stopping import TrialLimit
-from ...learning.turnover.on_branch import BranchTurnover
 from ...network import Network
 from ...support.errors import InputError
 from ..circuit import PIXELS
+from ..kinds.branch_turnover import BranchTurnover
 from .experience import Experience, Stage
 
 Stopping = Callable[[Network, int], bool]

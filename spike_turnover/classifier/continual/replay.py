@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...config import Config
-from ...config.keys import changed
 from ...data.dataset import Dataset, joined_examples
 from ...data.order import in_shuffled_rounds
 from ...support.seeding import generator
+from ...support.settings.keys import changed
 from ..kinds import kind_of
 from ..kinds.base import Kind, Shape
 from .store import rows_of_class

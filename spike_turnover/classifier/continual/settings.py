@@ -6,9 +6,9 @@ from typing import Any
 from torch import nn
 
 from ...config import Config
-from ...config.keys import flat_values
 from ...learning.learner import Learner
 from ...support.errors import InputError
+from ...support.settings.keys import flat_values
 from ..kinds import kind_of
 from ..kinds.base import Shape
 from .pacing import own_stopping

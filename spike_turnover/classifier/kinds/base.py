@@ -9,12 +9,12 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from ...config import Config
-from ...config.keys import changed
 from ...data.dataset import Dataset
-from ...data.schedule import Schedule
 from ...learning.learner import Learner
 from ...network import Network
+from ...network.spikes.schedule import Schedule
 from ...support.errors import InputError
+from ...support.settings.keys import changed
 
 Settings = dict[str, Any]
 Shape = tuple[int, ...]

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from ...config.keys import changed
 from ...config.preparation import PreparationConfig
 from ...data.dataset import Dataset, as_images
 from ...data.encoders.recordings import counted_units
@@ -13,6 +12,7 @@ from ...data.encoding import RateEncoder, spikes_by_intensity
 from ...data.events import Events
 from ...data.varying import with_bends, with_dropout, with_shifts
 from ...support.errors import InputError
+from ...support.settings.keys import changed
 from ..circuit import build_turnover_network
 from ..learners import make_learner
 from .base import (

@@ -9,8 +9,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from ...support.settings.keys import flatten, validate
 from ..documents import read_document
-from ..keys import flatten, validate
 from ..schema import Config
 
 RECIPE = "error_gated.recipe"

@@ -2,9 +2,9 @@
 
 from ...config import Config
 from ...config.data import FLAGS, DataConfig
-from ...config.keys import flat_values
 from ...config.preparation import PreparationConfig
 from ...support.errors import InputError
+from ...support.settings.keys import flat_values
 from ..readers.examples import Examples
 
 # Only some formats can use these. Each reader says which it took.

@@ -10,10 +10,10 @@ import numpy as np
 
 from ...config import Config
 from ...config.data import DataConfig
-from ...config.keys import check_key, validate
 from ...config.loading import with_found_trial_table
 from ...config.preparation import Measure, PreparationConfig, Summary
 from ...support.errors import InputError
+from ...support.settings.keys import check_key, validate
 from ..checks.chance import evenly_spaced
 from ..checks.settings import refuse_untaken
 from ..checks.summary import summarised, unlike_training, widened

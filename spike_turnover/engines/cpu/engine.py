@@ -8,8 +8,8 @@ import numpy as np
 import torch
 
 from ...compiler import in_turn, padded
-from ...data.schedule import Schedule
 from ...network import Network
+from ...network.spikes.schedule import Schedule
 from ...support.cores import Crew, usable_cores
 from ...support.errors import InputError
 from ..base import Engine, NotFinite, Stretch

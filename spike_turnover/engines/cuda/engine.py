@@ -10,8 +10,8 @@ import torch
 from numba import cuda
 from torch import Tensor
 
-from ...data.schedule import Schedule
 from ...network import Network
+from ...network.spikes.schedule import Schedule
 from ...support.errors import InputError
 from ..base import Engine
 from ..between_trials import Training

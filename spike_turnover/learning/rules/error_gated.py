@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from torch import Tensor
 
-from ...config.learning import ErrorGatedConfig
 from ...equations import State, clip, exp, largest, mean, minimum, total, where
 from ...network import Network
+from ..settings import ErrorGatedConfig
 from .base import Rule, Standing
 
 # An excitatory weight stays above 0, so that a weight tells its own sign.

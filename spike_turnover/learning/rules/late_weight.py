@@ -1,8 +1,8 @@
 """Homeostasis of the late weight."""
 
-from ...config.models.bursts import SQUARE_LATE, LateWeightConfig
 from ...equations import State, mean
 from ...models.calcium_rules import LateWeight
+from ...models.settings.bursts import SQUARE_LATE, LateWeightConfig
 from .base import Rule
 
 

@@ -5,8 +5,8 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from ...config.learning import TagCaptureConfig
 from ...equations import exp, maximum
+from ..settings import TagCaptureConfig
 
 # Ten times to its peak after its onset, a transient is below a five-hundredth of that peak.
 _LIFE_IN_PEAKS = 10

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from functools import reduce
 from typing import Any
 
-from ...config.keys import validate
-from ...config.learning import TagCaptureConfig
 from ...engines import Activity
 from ...engines.between_trials import Domain
 from ...equations import State, clip, maximum, mean, minimum, sigmoid, total, where
 from ...network import Network
+from ...support.settings.keys import validate
 from ...support.subclasses import is_users
+from ..settings import TagCaptureConfig
 from .base import Rule, Standing
 from .proteins import Proteins, transient
 

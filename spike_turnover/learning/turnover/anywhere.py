@@ -4,11 +4,11 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from ...config.learning import TurnoverConfig
 from ...network import Network
 from ...network.guards.new_synapses import refuse_unclear_places
 from ...network.guards.self_contacts import allowed_sources
 from ...support.seeding import generator
+from ..settings import TurnoverConfig
 
 
 class Turnover(nn.Module):

@@ -3,11 +3,11 @@
 import torch
 from torch import Tensor, nn
 
-from ...config.learning import TimedTurnoverConfig
 from ...network import Network
 from ...network.guards.new_synapses import refuse_unclear_places
 from ...network.guards.self_contacts import allowed_sources
 from ...support.seeding import generator
+from ..settings import TimedTurnoverConfig
 
 
 class TurnoverInWaits(nn.Module):

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from ...config.models.cable import BufferConfig, CalciumConfig
+from ...morphology.cell_settings import BufferConfig, CalciumConfig
 
 
 class Slabs:

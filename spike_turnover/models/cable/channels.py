@@ -5,9 +5,9 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ...config.base import Count, NonNegative, Number, Positive
 from ...equations import State, exp, exprel, sigmoid
 from ...equations.model import Model
+from ...support.settings.base import Count, NonNegative, Number, Positive
 
 Densities = tuple[NonNegative, NonNegative, NonNegative]
 NS_PER_UM2 = 1e-3

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from ...compiler import padded
-from ...config.models.cable import CableNeuronConfig
 from ...equations import State
 from ...equations.program import Traced
 from ...equations.tracing import blaming, trace_function
+from ...morphology.cell_settings import CableNeuronConfig
 from ...support.errors import InputError
 from . import receptors
 from .calcium import Slabs

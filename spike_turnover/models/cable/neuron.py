@@ -9,12 +9,11 @@ import torch
 from torch import Tensor, nn
 
 from ...compiler import Call, aligned_zeros, compiled, padded
-from ...config.models.cable import CableNeuronConfig
-from ...config.models.thresholds import ThresholdRuleConfig
-from ...data.spike_trains import SpikeTrains, in_steps
 from ...equations.tracing import refuse_misnamed_methods
+from ...morphology.cell_settings import CableNeuronConfig
 from ...morphology.tree import Morphology
 from ...support.errors import InputError
+from ..settings.thresholds import ThresholdRuleConfig
 from . import receptors
 from .channels import NS_PER_UM2, Channel, feels_calcium, striatal_channels
 from .kernel import Plan, write_steps
@@ -23,6 +22,7 @@ from .loops import fits
 from .membranes import Membrane, SpineMembrane
 from .system import cable_system
 from .threshold_rule import ThresholdRule
+from .trains import TrialSpikes, in_steps
 from .wiring import Wiring
 
 _SCRATCH = ("diagonal", "known", ".share", ".nmda_pa", "/open_ns")
@@ -107,8 +107,8 @@ class CableNeuron(nn.Module):
     def forward(
         self,
         duration_ms: float,
-        trains: SpikeTrains | None = None,
-        inhibition: SpikeTrains | None = None,
+        trains: TrialSpikes | None = None,
+        inhibition: TrialSpikes | None = None,
         *,
         onset_ms: float = 0,
         soma_pa: float = 0,
@@ -200,7 +200,7 @@ def _densities(channels: Mapping[str, Channel], morphology: Morphology) -> dict[
 
 
 def _arrivals(
-    part: str, spikes: SpikeTrains | None, train: np.ndarray, onset_ms: float, steps: int, step_ms: float
+    part: str, spikes: TrialSpikes | None, train: np.ndarray, onset_ms: float, steps: int, step_ms: float
 ) -> tuple[np.ndarray, dict[str, Any]]:
     """The contact that each arrival reaches, in order of time, and where each step's arrivals begin."""
     contact = step = np.zeros(0, int)

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ...config.models.cable import NmdaConfig, ReceptorConfig
 from ...equations import exprel, log
+from ...morphology.cell_settings import NmdaConfig, ReceptorConfig
 from ..receptors import decayed_ns, peak_of_opening, unblocked_share
 from .channels import Gate
 

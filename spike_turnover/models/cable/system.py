@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...compiler import padded
-from ...config.models.cable import CableNeuronConfig
+from ...morphology.cell_settings import CableNeuronConfig
 from ...morphology.tree import Morphology
 from .channels import NS_PER_UM2
 

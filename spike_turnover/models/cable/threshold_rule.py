@@ -6,13 +6,13 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor, nn
 
-from ...config.models.thresholds import ThresholdRuleConfig
 from ...equations import State
 from ...equations.program import Traced
 from ...equations.tracing import trace_function
 from ...support.errors import InputError
 from ...support.subclasses import has_forward_hooks, is_users
 from ..calcium_thresholds import CalciumThresholds
+from ..settings.thresholds import ThresholdRuleConfig
 from . import loops
 
 

@@ -6,11 +6,11 @@ from typing import Self
 
 import numpy as np
 
-from ...config.models.cable import SpinesConfig, WiringConfig
-from ...data.spike_trains import SpikeTrains
+from ...morphology.cell_settings import SpinesConfig, WiringConfig
 from ...morphology.tree import Morphology
 from ...support.errors import InputError
 from ...support.seeding import generator
+from .trains import TrialSpikes
 
 
 def _none() -> np.ndarray:
@@ -132,7 +132,7 @@ def _clusters(
     return chosen
 
 
-def poisson_inhibition(duration_ms: float, rng: np.random.Generator, config: WiringConfig | None = None) -> SpikeTrains:
+def poisson_inhibition(duration_ms: float, rng: np.random.Generator, config: WiringConfig | None = None) -> TrialSpikes:
     """Draws the inhibitory spikes for a wiring that `Wiring.drawn` made.
 
     Args:
@@ -146,4 +146,4 @@ def poisson_inhibition(duration_ms: float, rng: np.random.Generator, config: Wir
     config = config or WiringConfig()
     rates_hz = np.repeat([config.near_hz, config.far_hz], [config.near_trains, config.far_trains])
     train = np.repeat(np.arange(len(rates_hz)), rng.poisson(rates_hz * duration_ms / 1000))
-    return SpikeTrains(train, rng.uniform(0, duration_ms / 1000, len(train)), len(rates_hz), duration_ms)
+    return TrialSpikes(train, rng.uniform(0, duration_ms / 1000, len(train)), len(rates_hz), duration_ms)

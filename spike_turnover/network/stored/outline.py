@@ -8,9 +8,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ...config import CalciumConfig, CellConfig
 from ...equations.model import Model, Models
 from ...equations.varying import Varying
+from ...models.settings.published import CalciumConfig, CellConfig
 from ...support.errors import InputError
 from ..dendrites import Dendrites
 from ..network import Network

@@ -14,11 +14,11 @@ from ...classifier.continual.replay import Replay
 from ...classifier.continual.store import store_after, store_bytes
 from ...classifier.kinds import kind_of
 from ...config import Config
-from ...config.keys import changed
 from ...data.dataset import Dataset
 from ...data.encoders.new_data import resized
 from ...support.errors import InputError
 from ...support.seeding import generator
+from ...support.settings.keys import changed
 from .. import run_folder
 from .kept_test import with_other_examples
 from .parts import Part as Part

@@ -9,7 +9,6 @@ import numpy as np
 from ...classifier.classifier import Classifier
 from ...classifier.continual.files import read_examples_file
 from ...config import Config
-from ...config.keys import changed
 from ...config.preparation import EDITION
 from ...data.dataset import Dataset
 from ...data.encoders.new_data import encode_alike, resized
@@ -17,6 +16,7 @@ from ...data.encoders.origin import origin_of
 from ...data.loading import describe_dataset
 from ...data.readers.examples import Examples
 from ...support.errors import InputError
+from ...support.settings.keys import changed
 from .. import run_folder
 from .copies import chance_in_any, of_built_in
 from .kept_test import kept_after

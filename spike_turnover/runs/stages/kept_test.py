@@ -12,13 +12,13 @@ import numpy as np
 from ...classifier.continual.files import read_examples_file, write_examples
 from ...classifier.continual.store import rows_of_class, sample_of
 from ...config import Config
-from ...config.keys import changed
 from ...data.checks.copies import copies_among
 from ...data.dataset import Dataset
 from ...data.loading import load_dataset, own_sets
 from ...data.own_data import Split, prepare_own_data, read_own_examples
 from ...support.errors import InputError
 from ...support.seeding import generator
+from ...support.settings.keys import changed
 from .. import run_folder
 from ..run_folder import FINGERPRINTS, KEPT_TEST
 from .copies import are_copies, marked, of_built_in, without

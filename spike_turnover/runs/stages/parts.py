@@ -8,13 +8,13 @@ from typing import NamedTuple
 from ...classifier.continual.experience import Experience, split_into_stages
 from ...classifier.continual.store import store_after
 from ...config import Config
-from ...config.keys import changed
 from ...config.preparation import EDITION
 from ...data.dataset import Dataset
 from ...data.encoders.new_data import as_prepared_by, resized, with_examples, with_first_ranges
 from ...data.loading import load_dataset, own_sets
 from ...data.own_data import prepare_own_data, read_own_examples
 from ...support.errors import InputError
+from ...support.settings.keys import changed
 from .. import run_folder
 from .copies import are_copies, chance_in_any, chance_in_built_in, chance_in_table, marked, without
 

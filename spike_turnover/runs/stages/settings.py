@@ -8,13 +8,13 @@ from typing import Any
 from ...classifier.continual.settings import is_changeable
 from ...config import Config
 from ...config.data import DataConfig
-from ...config.keys import check_key, flat_values, validate
 from ...config.loading import full_keys, with_stage_limit
 from ...config.preparation import EDITION
 from ...config.schema import require_error_gated
 from ...data import mnist
 from ...data.loading import describe_dataset
 from ...support.errors import InputError
+from ...support.settings.keys import check_key, flat_values, validate
 
 # Its encodings are those of the next edition, which only reads files better.
 _SUPERSEDED_EDITION = 3

@@ -12,7 +12,6 @@ from ...classifier.classifier import Classifier
 from ...classifier.continual.store import forgetting_warning
 from ...classifier.tuning import curve_trials
 from ...config import Config
-from ...config.keys import changed
 from ...config.preparation import Summary
 from ...data.account import Account
 from ...data.dataset import Dataset
@@ -23,6 +22,7 @@ from ...data.own_data import Split, digest, read_own_examples
 from ...data.readers.examples import WARNING, listed
 from ...data.splits.fair import fair_split
 from ...support.errors import InputError
+from ...support.settings.keys import changed
 from .. import run_folder
 from ..execution import Execution
 from ..scoring import open_run

@@ -7,13 +7,13 @@ import numpy as np
 import torch
 from pydantic import model_validator
 
-from ...config.base import NonNegative, Number, Positive
 from ...network import Network, Synapses
 from ...network.guards.effects import effect_sign
 from ...network.guards.self_contacts import other_cells
 from ...network.wiring.bonds import values_at
 from ...support.errors import InputError
 from ...support.memory import require_wiring_memory
+from ...support.settings.base import NonNegative, Number, Positive
 from .mechanism import Mechanism, Round, check_new_weight, projection_named, require_known_places
 
 

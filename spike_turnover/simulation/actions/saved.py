@@ -11,8 +11,8 @@ import torch
 from pydantic import BaseModel
 from torch import Tensor, nn
 
-from ...config.learning import TagCaptureConfig
 from ...learning import Rule, TagAndCapture
+from ...learning.settings import TagCaptureConfig
 from ...network.stored.settings import differences, plain, revived
 from ...support.errors import InputError, suggest
 from .mechanism import Mechanism

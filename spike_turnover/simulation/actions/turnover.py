@@ -5,11 +5,11 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import field_validator, model_validator
 
-from ...config.base import Count, NonNegative, Number, Share
 from ...network import Network, Synapses
 from ...network.guards.new_synapses import refuse_unclear_places
 from ...network.wiring.bonds import values_at
 from ...support.errors import InputError
+from ...support.settings.base import Count, NonNegative, Number, Share
 from ...support.values import numbers_of
 from .mechanism import Mechanism, Round, check_new_weight, projection_named, require_known_places
 

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ...data.schedule import Schedule, runs_of
-from ...data.steps import most_moved_steps, own_sampling_ms, too_crowded
 from ...engines.live.draws import Bombardment, drawn_spikes, keys_of, poisson_thresholds
 from ...engines.live.state import Spikes
 from ...network import Network
 from ...network.guards.weights import check_background
+from ...network.spikes.schedule import Schedule, runs_of
+from ...network.spikes.steps import most_moved_steps, own_sampling_ms, too_crowded
 from ...support.errors import InputError, suggest
 from ...support.memory import require_memory
 from ...support.values import numbers_of

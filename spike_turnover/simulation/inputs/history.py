@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ...data.steps import free_steps, most_moved_steps, too_crowded
 from ...engines.live.state import Spikes
 from ...engines.live.synapses import Time
+from ...network.spikes.steps import free_steps, most_moved_steps, too_crowded
 from .functions import Answers
 from .reach import fingerprint
 from .timed import Played, between, in_order

@@ -8,8 +8,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pandas as pd
 
-from ...data.steps import MOST_STEPS, Trains, steps_in
 from ...engines.live.state import Spikes
+from ...network.spikes.steps import MOST_STEPS, Trains, steps_in
 from ...support.errors import InputError
 from ...support.values import numbers_and_roundoff, numbers_of
 from .kinds import SpikeTimes, refuse_unread_labels

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...data.steps import own_sampling_ms, steps_in
+from ...network.spikes.steps import own_sampling_ms, steps_in
 from ...support.errors import InputError
 from ...support.values import numbers_of
 from .kinds import Current, Poisson, refuse_unread_labels

@@ -8,8 +8,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import Field, field_validator, model_validator
 
-from ...config.base import NonNegative, Number, Positive, PositiveCount, Settings, Share, TimeConstant, with_defaults
-from ...config.models.bursts import (
+from ...models.settings.bursts import (
     BISTABLE_2012,
     SOFT_BOUND_2016,
     SQUARE_LATE,
@@ -19,7 +18,17 @@ from ...config.models.bursts import (
     ReceptorConfig,
     SoftBoundConfig,
 )
-from ...config.models.bursts import CalciumRuleConfig as CalciumRuleConfig  # it was released here
+from ...models.settings.bursts import CalciumRuleConfig as CalciumRuleConfig  # it was released here
+from ...support.settings.base import (
+    NonNegative,
+    Number,
+    Positive,
+    PositiveCount,
+    Settings,
+    Share,
+    TimeConstant,
+    with_defaults,
+)
 from ..config import StudyConfig
 
 # Found by trial with the default cell, which diverges at 0.025 ms.

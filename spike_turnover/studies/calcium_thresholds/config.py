@@ -4,8 +4,8 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from ...config.base import NonNegative, Positive, PositiveCount, Settings, Share
-from ...config.models.thresholds import SyntheticConfig, ThresholdRuleConfig
+from ...models.settings.thresholds import SyntheticConfig, ThresholdRuleConfig
+from ...support.settings.base import NonNegative, Positive, PositiveCount, Settings, Share
 from ..config import StudyConfig
 
 

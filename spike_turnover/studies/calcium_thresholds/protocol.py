@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ...data.spike_trains import SpikeTrains, in_steps
+from ...data.spike_trains import SpikeTrains
+from ...models.cable.trains import in_steps
 from ...support.seeding import generator
 from .conditions import Variant
 from .config import ProtocolConfig

@@ -1,11 +1,5 @@
 """Linking memories across time (Kastellakis, Silva & Poirazi 2016)."""
 
-from typing import TYPE_CHECKING
+import lazy_loader
 
-from ...support.public import lazy_names
-
-if TYPE_CHECKING:
-    from .protocol import MemoryNetwork
-
-__all__ = ["MemoryNetwork"]
-__getattr__ = lazy_names(__name__, {"MemoryNetwork": ".protocol"})
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

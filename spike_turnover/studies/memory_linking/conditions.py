@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from itertools import product
 from typing import Any
 
-from ...config.keys import flat_values
+from ...support.settings.keys import flat_values
 from ..base import Condition
 from ..config import load_study_config
 from .config import MemoryLinkingConfig, Step

@@ -4,10 +4,10 @@ from typing import Annotated, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
-from ...config.base import Count, NonNegative, Positive, PositiveCount, Settings, Share, with_defaults
 from ...config.data import MAX_RATE_HZ
-from ...config.learning import TagCaptureConfig, TimedTurnoverConfig
-from ...config.network import CalciumConfig, CellConfig
+from ...learning.settings import TagCaptureConfig, TimedTurnoverConfig
+from ...models.settings.published import CalciumConfig, CellConfig
+from ...support.settings.base import Count, NonNegative, Positive, PositiveCount, Settings, Share, with_defaults
 from ..config import StudyConfig
 
 Minutes = Annotated[Count, Field(le=10**6)]

@@ -12,10 +12,10 @@ from ...analysis import engrams
 from ...classifier.circuit import PYRAMIDAL
 from ...config.data import InputConfig
 from ...data.encoding import regular_train
-from ...data.schedule import Schedule
 from ...engines import make_engine
 from ...learning import Learner, TagAndCapture
 from ...learning.turnover.in_waits import TurnoverInWaits
+from ...network.spikes.schedule import Schedule
 from ...support.errors import InputError, suggest
 from ...support.seeding import generator
 from ..config import load_study_config

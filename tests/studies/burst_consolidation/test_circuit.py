@@ -7,7 +7,7 @@ import pytest
 import torch
 
 from spike_turnover import InputError
-from spike_turnover.config.models.bursts import LateWeightConfig
+from spike_turnover.models.settings.bursts import LateWeightConfig
 from spike_turnover.studies.burst_consolidation import BurstCircuit, SoftBoundCalcium, SpikeTiming
 from spike_turnover.studies.burst_consolidation.config import CircuitConfig
 

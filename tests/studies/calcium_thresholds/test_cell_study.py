@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 from common.paths import ROOT
 
+from spike_turnover import Morphology
 from spike_turnover.cli import main
-from spike_turnover.studies.calcium_thresholds import Morphology
 from spike_turnover.studies.calcium_thresholds.cell_study.config import CellStudyConfig
 from spike_turnover.studies.calcium_thresholds.cell_study.figures import layout
 from spike_turnover.studies.config import load_study_config

@@ -7,11 +7,11 @@ as all synapses of a cell would have the same.
 import math
 from typing import Any
 
-from ....config.models.bursts import ReceptorConfig
 from ....equations import Clock, State, where
 from ....models.calcium_rules import add_exactly
 from ....models.conductance import gate_change, opened_next, synaptic_ua, transmitter_at
 from ....models.kinds import SomaModel, SynapseModel
+from ....models.settings.bursts import ReceptorConfig
 from .drive import DIVERGED_MV, applied_ua
 from .rules import seen_traces
 

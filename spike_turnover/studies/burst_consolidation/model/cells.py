@@ -3,9 +3,9 @@
 import torch
 from torch import Tensor, nn
 
-from ....config.models.bursts import ConductanceConfig
 from ....equations import Clock, State
 from ....models.conductance import GATES, ConductanceSoma
+from ....models.settings.bursts import ConductanceConfig
 
 
 class ConductanceCells(nn.Module):

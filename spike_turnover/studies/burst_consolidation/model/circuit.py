@@ -8,7 +8,7 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor, nn
 
-from ....config.models.bursts import SQUARE_LATE, LateWeightConfig
+from ....models.settings.bursts import SQUARE_LATE, LateWeightConfig
 from ....support.errors import InputError, suggest
 from ....support.seeding import generator
 from ....support.subclasses import has_forward_hooks, is_users

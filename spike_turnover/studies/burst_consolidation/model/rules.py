@@ -9,10 +9,10 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from ....config.models.bursts import BistableConfig, CalciumRuleConfig, SoftBoundConfig
 from ....equations import Clock, State
 from ....models.calcium_rules import BistableCalciumSynapse, CalciumSynapse, SoftBoundCalciumSynapse
-from ....network import TripletSTDP
+from ....models.plasticity import TripletSTDP
+from ....models.settings.bursts import BistableConfig, CalciumRuleConfig, SoftBoundConfig
 from ..config import SpikeTimingConfig
 
 

@@ -3,8 +3,8 @@
 import torch
 from torch import Tensor, nn
 
-from ....config.models.bursts import LateWeightConfig
 from ....models.calcium_rules import LateWeight
+from ....models.settings.bursts import LateWeightConfig
 
 
 class EarlyLateSynapses(nn.Module):

@@ -4,8 +4,8 @@ from typing import Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
-from ....config.base import Count, NonNegative, Positive, PositiveCount, with_defaults
-from ....config.models.cable import CableNeuronConfig, WiringConfig
+from ....morphology.cell_settings import CableNeuronConfig, WiringConfig
+from ....support.settings.base import Count, NonNegative, Positive, PositiveCount, with_defaults
 from ..config import AnalysisConfig, ForestConfig, ProtocolConfig
 
 Experiment = Literal["repeats", "single trials"]

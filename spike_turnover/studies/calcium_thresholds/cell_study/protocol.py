@@ -6,6 +6,7 @@ import numpy as np
 
 from ....data.spike_trains import SpikeTrains
 from ....models.cable.neuron import CableNeuron
+from ....models.cable.trains import TrialSpikes
 from ....models.cable.wiring import Wiring, poisson_inhibition
 from ....morphology.tree import Morphology
 from ....support.seeding import generator
@@ -13,7 +14,7 @@ from ..conditions import Variant
 from ..protocol import Events, repeats, sampled
 from .config import CellStudyConfig
 
-Trials = Iterable[tuple[SpikeTrains, SpikeTrains]]
+Trials = Iterable[tuple[TrialSpikes, TrialSpikes]]
 """The excitation and the inhibition of each."""
 
 

@@ -4,8 +4,8 @@ from typing import Annotated, Literal, get_args
 
 from pydantic import Field
 
-from ....config.base import Positive, PositiveCount, Share
-from ....config.models.thresholds import SpineNeuronConfig
+from ....models.settings.thresholds import SpineNeuronConfig
+from ....support.settings.base import Positive, PositiveCount, Share
 from ..config import ProtocolConfig
 
 Experiment = Literal["variability", "analyses", "forest", "coupling"]

@@ -15,7 +15,7 @@ def _refuse_booleans(value: Any) -> Any:
 def _in_its_unit(value: Any, info: ValidationInfo) -> Any:
     if isinstance(value, str | int | float | None):
         return _refuse_booleans(value)
-    from ..support.values import unit_of, without_units  # It loads NumPy, which `--help` has no need of.
+    from ..values import unit_of, without_units  # It loads NumPy, which `--help` has no need of.
 
     return without_units(value, "it", unit_of(info.field_name or ""))
 

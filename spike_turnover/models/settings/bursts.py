@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from ..base import NonNegative, Number, Positive, Settings, Share, TimeConstant
+from ...support.settings.base import NonNegative, Number, Positive, Settings, Share, TimeConstant
 
 
 def _check_slope(sigmoid: tuple[float, ...]) -> tuple[float, ...]:

@@ -5,7 +5,7 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from ...support.errors import InputError
-from ..base import Count, NonNegative, Number, Positive, PositiveCount, Settings
+from ...support.settings.base import Count, NonNegative, Number, Positive, PositiveCount, Settings
 
 
 def _check_step(step_ms: float, limits_ms: dict[str, float]) -> None:

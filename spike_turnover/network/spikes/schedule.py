@@ -8,10 +8,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..support.errors import InputError
-from ..support.memory import require_memory
-from ..support.seeding import generator, successes
-from ..support.values import number_of, numbers_of
+from ...support.errors import InputError
+from ...support.memory import require_memory
+from ...support.seeding import generator, successes
+from ...support.values import number_of, numbers_of
 from .steps import Trains, free_steps, most_moved_steps, own_sampling_ms, too_crowded
 
 _MOST_STEPS = 2**31 - 1

@@ -9,9 +9,8 @@ from pydantic import ValidationError
 from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
-from ..support.errors import InputError, suggest
+from ..errors import InputError, suggest
 from .base import Settings
-from .documents import parse_yaml
 
 S = TypeVar("S", bound=Settings)
 
@@ -51,13 +50,6 @@ def changed(settings: S, values: Mapping[str, Any]) -> S:
             update={name: changed(getattr(settings, name), {rest: value}) if rest else value}
         )
     return settings
-
-
-def parse_assignment(text: str) -> tuple[str, Any]:
-    key, equals, value = text.partition("=")
-    if not equals or not key.strip():
-        raise InputError(f"'{text}' is not KEY=VALUE. Write it like turnover.every_trials=20.")
-    return key.strip(), parse_yaml(value, f"The value in '{text}'")
 
 
 def check_key(schema: type[Settings], key: str) -> None:

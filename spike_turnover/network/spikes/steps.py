@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..support.errors import InputError
-from ..support.values import DOUBLE_ROUNDOFF, number_of, numbers_and_roundoff, numbers_of, unit_of
+from ...support.errors import InputError
+from ...support.values import DOUBLE_ROUNDOFF, number_of, numbers_and_roundoff, numbers_of, unit_of
 
 MOST_STEPS = 2**53
 # A time counts as on the grid within this share of a step, and of itself. That is room for float64 arithmetic.

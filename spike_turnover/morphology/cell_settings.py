@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from ..base import Count, NonNegative, Number, Positive, PositiveCount, Settings, Share, with_defaults
+from ..support.settings.base import Count, NonNegative, Number, Positive, PositiveCount, Settings, Share, with_defaults
 
 _Slabs = Annotated[tuple[Positive, ...], Field(min_length=1, max_length=20)]
 

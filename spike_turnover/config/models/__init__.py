@@ -1,1 +1,0 @@
-"""Settings of the library's larger models."""

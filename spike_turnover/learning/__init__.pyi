@@ -1,0 +1,10 @@
+from .learner import Learner as Learner
+from .readout import ActiveCellReadout as ActiveCellReadout
+from .readout import Verdict as Verdict
+from .rules.base import Rule as Rule
+from .rules.error_gated import ErrorGatedRule as ErrorGatedRule
+from .rules.error_gated import PeakTagRule as PeakTagRule
+from .rules.late_weight import MeanLateWeight as MeanLateWeight
+from .rules.tag_capture import TagAndCapture as TagAndCapture
+from .stopping import StrongShareStopping as StrongShareStopping
+from .turnover.anywhere import Turnover as Turnover

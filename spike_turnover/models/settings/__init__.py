@@ -1,0 +1,1 @@
+"""The settings of the published models. They load without torch."""

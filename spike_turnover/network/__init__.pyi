@@ -1,0 +1,12 @@
+from .dendrites import Dendrites as Dendrites
+from .network import Network as Network
+from .population import Population as Population
+from .somas import Somas as Somas
+from .synapses import Synapses as Synapses
+from .tree import Tree as Tree
+from .wiring import all_to_all as all_to_all
+from .wiring import by_distance as by_distance
+from .wiring import fixed_in_degree as fixed_in_degree
+from .wiring import fixed_out_degree as fixed_out_degree
+from .wiring import one_to_one as one_to_one
+from .wiring import with_probability as with_probability

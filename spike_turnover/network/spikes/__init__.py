@@ -1,0 +1,1 @@
+"""The spikes of a network's inputs, and how their times become steps."""
