@@ -20,6 +20,7 @@ from sphinx.pycode import ModuleAnalyzer
 from spike_turnover import Config
 from spike_turnover.support import public
 from spike_turnover.support.public import PUBLIC
+from spike_turnover.support.settings.explaining import HEADING
 
 PACKAGE = "spike_turnover"
 INDENT = "   "
@@ -151,7 +152,14 @@ def without_factories(
     return signature and signature.replace("<factory>", "..."), result
 
 
+def without_settings(app: Sphinx, what: str, name: str, thing: Any, options: Any, lines: list[str]) -> None:
+    """A model's docstring lists its settings for `help`, and the reference has a table of them."""
+    if HEADING in lines:
+        del lines[lines.index(HEADING) :]
+
+
 def setup(app: Sphinx) -> dict[str, bool]:
+    app.connect("autodoc-process-docstring", without_settings, priority=100)
     app.connect("builder-inited", write_pages)
     app.connect("autodoc-process-signature", without_factories)
     app.connect("source-read", add_overview)

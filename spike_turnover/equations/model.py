@@ -1,14 +1,16 @@
 """What every model shares: frozen, checked settings."""
 
+import inspect
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NoReturn, Self, get_args
 
 import numpy as np
-from pydantic import ConfigDict, PydanticUserError, ValidationError
+from pydantic import BaseModel, ConfigDict, PydanticUserError, ValidationError
 from pydantic._internal._model_construction import ModelMetaclass
 
 from ..support.errors import InputError, suggest, users_line
 from ..support.settings.base import Settings
+from ..support.settings.explaining import settings_text
 from ..support.values import numbers_of, unit_of, without_units
 from .varying import Varying, same
 
@@ -22,6 +24,19 @@ class _Defining(ModelMetaclass):
             raise InputError(
                 f"{name} cannot be defined: {cause}. Write each setting like `tau_ms: float = 20`."
             ) from None
+
+    @property
+    def __doc__(cls: Any) -> str:  # type: ignore[override]
+        return f"{inspect.cleandoc(vars(cls).get('__doc__') or '')}\n\n{settings_text(cls)}".strip()
+
+    @__doc__.setter
+    def __doc__(cls, text: str | None) -> None:
+        """For cloudpickle, which sends a user's class to a worker."""
+        vars(type)["__doc__"].__set__(cls, text)
+
+    def __dir__(cls) -> list[str]:
+        """Without what pydantic adds, which would fill hundreds of lines of `help`."""
+        return [name for name in super().__dir__() if not (name.startswith("_") or hasattr(BaseModel, name))]
 
 
 class Model(Settings, metaclass=_Defining):

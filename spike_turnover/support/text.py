@@ -1,22 +1,11 @@
 """Read a user's file, in whichever encoding their editor saved it."""
 
-import codecs
 import re
 import stat
 from pathlib import Path
 
 from .errors import InputError
-from .formats import refusal_of
 
-# UTF-32 comes first: its little-endian mark starts with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
-_WESTERN = ("cp1252", "mac-roman")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
 # Western text has neither a UTF-8 accented letter nor a long run of high bytes.
 _NOT_WESTERN = re.compile(rb"[\xc2\xc3][\x80-\xbf]|[\x80-\xff]{4}")
@@ -46,31 +35,17 @@ def read_bytes(path: Path, *, max_bytes: int) -> bytes:
     )
 
 
-def decode(data: bytes, path: Path) -> str:
-    """Decode the content of `path` and normalise its line endings."""
-    if refusal := refusal_of(path, data):
-        raise refusal
-    for encoding in _encodings(data):
-        try:
-            # DOS programs end a file with Ctrl-Z.
-            text = data.decode(encoding).rstrip("\x1a")
-        except UnicodeDecodeError:
-            continue
-        if not _CONTROL.search(text):
-            if encoding in _WESTERN and (odd := _NOT_WESTERN.search(data)):
-                line = len(data[: odd.end()].splitlines())
-                raise InputError(f"{path}, line {line}: the encoding is mixed or unknown. Save it as UTF-8.")
-            return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
-    raise InputError(f"{path} is binary or damaged, and in no known format. If it is text, save it as UTF-8.")
+def decode(data: bytes, path: Path, if_binary: str = "") -> str:
+    """Decode the content of `path` and normalise its line endings. `if_binary` ends the message for what is no text."""
+    from bs4.dammit import UnicodeDammit
 
-
-def _encodings(data: bytes) -> list[str]:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return [encoding]
-    head = data[:4096]
-    if b"\0" not in head:
-        return ["utf-8", *_WESTERN]
-    # Without a mark, wide text shows by the zero high bytes of its digits and separators.
-    order = "le" if head[1::2].count(0) > head[::2].count(0) else "be"
-    return [f"utf-32-{order}", f"utf-16-{order}"] if 4 * head.count(0) >= len(head) else []
+    if not data:
+        return ""
+    found = UnicodeDammit(data, user_encodings=["utf-8", "cp1252", "mac-roman"])
+    text = (found.unicode_markup or "").rstrip("\x1a")  # DOS programs end a file with Ctrl-Z
+    if _CONTROL.search(text) or found.contains_replacement_characters:
+        raise InputError(f"{path} is binary or damaged. If it is text, save it as UTF-8. {if_binary}".strip())
+    if not str(found.original_encoding).startswith("utf") and (odd := _NOT_WESTERN.search(data)):
+        line = len(data[: odd.end()].splitlines())
+        raise InputError(f"{path}, line {line}: the encoding is mixed or unknown. Save it as UTF-8.")
+    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")

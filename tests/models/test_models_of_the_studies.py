@@ -4,15 +4,18 @@ import numpy as np
 import pytest
 import torch
 
+import spike_turnover as st
 from spike_turnover import CalciumThresholds, InputError, Schedule, SpineCalcium
 from spike_turnover.config import CellConfig
 from spike_turnover.engines import make_engine
-from spike_turnover.learning import Learner
+from spike_turnover.learning import Learner, MeanLateWeight
 from spike_turnover.models.settings.bursts import LateWeightConfig
 from spike_turnover.models.somas import LIF
 from spike_turnover.network import Network, Population, Synapses, all_to_all
 from spike_turnover.studies import burst_consolidation as bursts
 from spike_turnover.studies.burst_consolidation.config import CircuitConfig
+from spike_turnover.studies.burst_consolidation.model.cells import ConductanceCells
+from spike_turnover.studies.burst_consolidation.model.synapses import EarlyLateSynapses
 from spike_turnover.studies.calcium_thresholds import ThresholdRule
 
 ENGINES = pytest.mark.parametrize("engine", ["cpu", "torch"])
@@ -45,19 +48,19 @@ def test_the_threshold_rule_asks_for_its_calcium():
 @pytest.mark.parametrize(
     ("part", "module"),
     [
-        (bursts.SoftBoundCalciumSynapse, bursts.SoftBoundCalcium),
-        (bursts.BistableCalciumSynapse, bursts.BistableCalcium),
+        (st.SoftBoundCalciumSynapse, bursts.SoftBoundCalcium),
+        (st.BistableCalciumSynapse, bursts.BistableCalcium),
     ],
 )
 def test_the_graupner_rules_and_late_weights(engine, bursting, part, module):
     late = LateWeightConfig(initial=0.5, tau=0.5, cap=0.52, homeostasis="linear", linear_growth_per_s=2)
-    parts = [part(bursting=bursting), bursts.LateWeight(config=late, consolidating=bursting)]
+    parts = [part(bursting=bursting), st.LateWeight(config=late, consolidating=bursting)]
     network = network_with(parts, Population(1, soma=LIF()), 0.5)
     schedule = Schedule.poisson([0, 20, 60, 150], 200, 0.5, seed=0).with_currents({"cell": 200})
     runner, ours = make_engine(network, engine), network.projections["it"]
     raster = runner.run(schedule, learning=True, raster=True).raster[0]
     Learner()(runner, schedule)
-    rule, theirs = module(parts[0].config, 4, 1, 0.5), bursts.EarlyLateSynapses(late, 4, 1, 0.5, 0.5)
+    rule, theirs = module(parts[0].config, 4, 1, 0.5), EarlyLateSynapses(late, 4, 1, 0.5, 0.5)
     for pre, post in zip(torch.from_numpy(schedule.arrivals()), raster, strict=True):
         theirs.learn(rule(theirs.early, pre, post, bursting), consolidating=bursting)
     assert (ours.weight - 0.5).abs().max() > 0.02
@@ -67,19 +70,19 @@ def test_the_graupner_rules_and_late_weights(engine, bursting, part, module):
 
 
 def test_a_late_weight_scales_what_is_transmitted_and_its_mean_is_kept():
-    model = bursts.LateWeight(config=LateWeightConfig(initial=0.5, tau=1, cap=None, homeostasis="mean"))
+    model = st.LateWeight(config=LateWeightConfig(initial=0.5, tau=1, cap=None, homeostasis="mean"))
     network = network_with(model, Population(1, soma=LIF(tau_ms=1e9)), 1)
     network.projections["it"].late[0] = 2.5
     engine, schedule = make_engine(network), Schedule.from_trains([[0], [], [], []], 3)
     assert engine.run(schedule, voltages_of=[0]).soma_mv[0][0, -1] == -60 + 4 * 0.5 * 2.5
-    Learner(bursts.MeanLateWeight("it", model.config))(engine, schedule)
+    Learner(MeanLateWeight("it", model.config))(engine, schedule)
     assert engine.run(schedule, voltages_of=[0]).soma_mv[0][0, -1] == -60 + 4 * 0.5 * 2.5 / 2
 
 
 def test_the_conductance_soma_in_a_network_is_the_studys_cell():
-    network = Network({}, {"cell": Population(1, soma=bursts.ConductanceSoma())}, {}, step_ms=0.01)
+    network = Network({}, {"cell": Population(1, soma=st.ConductanceSoma())}, {}, step_ms=0.01)
     activity = make_engine(network).run(Schedule.from_trains([], 600).with_currents({"cell": 2000}), voltages_of=[0])
-    cells = bursts.ConductanceCells(CircuitConfig().cell, 1, 0.01)
+    cells = ConductanceCells(CircuitConfig().cell, 1, 0.01)
     spikes = sum(int(cells(torch.tensor([20.0]))) for _ in range(600))
     assert activity.spike_counts == spikes > 0
     assert activity.soma_mv[0][0, -1] == pytest.approx(float(cells.voltage_mv), abs=0.01)

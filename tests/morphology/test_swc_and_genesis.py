@@ -212,7 +212,7 @@ def test_other_directives_change_nothing_and_each_unused_constant_is_named(read,
     assert "GAIN is not used" in gain
 
 
-@pytest.mark.parametrize("encoding", ["cp1252", "utf-16-le", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-32"])
 @pytest.mark.parametrize(
     ("name", "text"), [("a.swc", "# µm\n" + SOMA + CONE), ("a.p", "// µm\nsoma none 0 0 10 8\na soma 0 0 90 1\n")]
 )

@@ -3,6 +3,7 @@
 import ast
 import dataclasses
 import inspect
+import pydoc
 import re
 import textwrap
 from importlib import import_module
@@ -82,6 +83,13 @@ def gaps_in_class(kind, members):
 @pytest.mark.parametrize("name", MEMBERS)
 def test_a_listed_name_says_what_it_takes_and_gives(name):
     thing = found(name)
-    assert thing.__doc__
+    assert vars(thing).get("__doc__") if inspect.isclass(thing) else thing.__doc__
     gaps = gaps_in_class(thing, MEMBERS[name]) if inspect.isclass(thing) else unexplained(thing, thing.__doc__)
     assert sorted(gaps) == []
+
+
+def test_help_shows_a_models_settings_and_nothing_of_pydantic():
+    text = pydoc.render_doc(spike_turnover.AdEx, renderer=pydoc.plaintext)
+    assert re.search(r"adaptation_tau_ms = 144\W+τ", text)
+    assert "model_dump" not in text
+    assert len(text.splitlines()) < 150

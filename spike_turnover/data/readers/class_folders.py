@@ -1,7 +1,6 @@
 """A folder of images, sounds or event files, with a subfolder for each class or, if unlabelled, with none."""
 
 import re
-from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -10,7 +9,6 @@ from unicodedata import normalize
 import numpy as np
 
 from ...support.errors import InputError
-from ...support.formats import refusal_of
 from . import image_files
 from .examples import Examples, Reading, listed
 from .timed import sensors, sound
@@ -62,11 +60,6 @@ def read_class_folders(folder: Path, reading: Reading) -> Examples:
 
 
 def _nothing_to_read(folder: Path, files: list[Path]) -> InputError:
-    """It names the commonest format of those that are known."""
-    by_suffix = {file.suffix.lower(): file for file in reversed(files)}
-    for suffix, _ in Counter(file.suffix.lower() for file in files).most_common():
-        if refusal := refusal_of(by_suffix[suffix], only_foreign=True):
-            return refusal
     found = f" It has {listed([file.name for file in files], 3)}; to read one such file, name it." if files else ""
     return InputError(
         f"{folder} holds no images, sounds or events. Put files of these kinds in it: "

@@ -1,4 +1,4 @@
-"""MATLAB, ARFF, UCR, Kilosort and sound files are read, and other formats are named."""
+"""MATLAB, ARFF, UCR, Kilosort and sound files are read, and other formats are refused."""
 
 import bz2
 import io
@@ -345,32 +345,27 @@ def database():
 
 
 @pytest.mark.parametrize(
-    ("name", "content", "words"),
+    ("name", "content"),
     [
-        ("a.pkl", pickle.dumps({"x": 1}), "Python pickle"),
-        ("a.pt", written(lambda x: torch.save(torch.zeros(2), x)), "PyTorch file"),
-        ("a.zip", written(zipped), "zip archive. Unpack"),
-        ("a.tar", written(tarred), "tar archive"),
-        ("a.csv.bz2", bz2.compress(b"label,x\n1,2\n"), "bzip2 archive"),
-        ("a.db", database(), "SQLite database"),
-        ("a.dta", written(pd.DataFrame({"x": [1]}).to_stata), "Stata table"),
-        ("a.parquet", b"PAR1\x15\x04" + bytes(20), "pandas.read_parquet"),
-        ("a.edf", b"0".ljust(168) + b"01.01.2000.00.00".ljust(88) + bytes(50), "EDF or BDF recording"),
-        ("a.set", written(lambda x: scipy.io.savemat(x, {"EEG": 1})), "EEGLAB"),
-        ("a.dat", written(lambda x: scipy.io.savemat(x, {"x": 1})), "MATLAB file.*ends in .mat"),
-        ("a.csv", written(lambda x: np.savez(x, x=[1])), "NumPy archive.*ends in .npz"),
-        ("a.wav", b"\0\0\0\x20ftypM4A " + bytes(50), "ffmpeg"),
-        ("a.aedat4", b"#!AER-DAT4.0\r\n" + bytes(20), "Tonic"),
-        ("a.json", b'[{"x": 1, "label": "a"},\n {"x": 2, "label": "b"}]', "JSON"),
-        ("a.csv", b"<!DOCTYPE html>\n<p>Not found", "web page"),
+        ("a.pkl", pickle.dumps({"x": 1})),
+        ("a.pt", written(lambda x: torch.save(torch.zeros(2), x))),
+        ("a.zip", written(zipped)),
+        ("a.tar", written(tarred)),
+        ("a.csv.bz2", bz2.compress(b"label,x\n1,2\n")),
+        ("a.db", database()),
+        ("a.dta", written(pd.DataFrame({"x": [1]}).to_stata)),
+        ("a.parquet", b"PAR1\x15\x04" + bytes(20)),
+        ("a.edf", b"0".ljust(168) + b"01.01.2000.00.00".ljust(88) + bytes(50)),
+        ("a.set", written(lambda x: scipy.io.savemat(x, {"EEG": 1}))),
+        ("a.dat", written(lambda x: scipy.io.savemat(x, {"x": 1}))),
+        ("a.csv", written(lambda x: np.savez(x, x=[1]))),
+        ("a.aedat4", b"#!AER-DAT4.0\r\n" + bytes(20)),
+        ("a.json", b'[{"x": 1, "label": "a"},\n {"x": 2, "label": "b"}]'),
+        ("a.csv", b"<!DOCTYPE html>\n<p>Not found"),
     ],
     ids=lambda each: each if isinstance(each, str) else "",
 )
-def test_another_format_is_named_with_a_way_to_convert_it(name, content, words, tmp_path):
-    (tmp_path / "class").mkdir()
-    (file := tmp_path / "class" / name).write_bytes(content)
-    with pytest.raises(st.InputError, match=words):
+def test_another_format_is_refused_with_those_that_are_read(name, content, tmp_path):
+    (file := tmp_path / name).write_bytes(content)
+    with pytest.raises(st.InputError, match=r"these are read: tables .* convert anything else"):
         read(file)
-    if name.endswith((".edf", ".aedat4")):
-        with pytest.raises(st.InputError, match=words):
-            read(tmp_path)

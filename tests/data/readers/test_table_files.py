@@ -39,7 +39,7 @@ def write(tmp_path_factory):
     return write
 
 
-ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-be", "cp1252"]
+ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"]
 FORMS = {
     **{name: CLEAN.encode(name) for name in ENCODINGS},
     **{f"separator {s!r}": CLEAN.replace(",", s) for s in [";", "\t", "|", "   ", " , "]},
@@ -115,11 +115,12 @@ def test_a_bad_value_is_located(write, cell, options, cause):
         ("a,b\n,2\n3,4\n", "row 2, column 'a': the value is missing"),
         ("a,A\n1,2\n", "2 columns named 'a'"),
         ("aa,b\n1,2\n", "Did you mean 'aa'"),
-        (b"\x89PNG\r\n\x1a\n\0\0\0\r", "is a PNG image"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\r", "is binary or damaged"),
+        (CLEAN.encode("utf-16-le"), "save it as UTF-8"),
         ("a,b\nx,1\ny,2\nTotal,3\n", "row 4: 'Total' looks like a summary"),
         ("a,b\nкошка,1\n".encode("cp1251"), "line 2: the encoding"),
         ("a,b\ncafé,1\n".encode() + b"\xe9,2\n", "line 2: the encoding"),
-        (b"PK\x03\x04", "is a zip archive"),
+        (b"PK\x03\x04", "Unpack an archive"),
         pytest.param(workbook(ROWS, ROWS), "several sheets", id="sheets"),
     ],
 )
@@ -152,3 +153,11 @@ def test_mangled_input_raises_only_input_errors(write, form, start, length, nois
         table = read_table(write(data[:start] + noise + data[start + length :]), header=header)
         assert len(table.text(table.columns[0])) == len(table)
         assert np.isfinite(table.matrix(table.columns[1:])).all()
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+@pytest.mark.parametrize("label", ["ü", "Δw", "€", "µm", "猫"])
+def test_a_short_label_in_many_rows_keeps_its_letters(write, label, encoding):
+    """A library that guesses by statistics takes some of these for a Western code page."""
+    text = "x,label\n" + "".join(f"{row / 7:.3f},{label}\n" for row in range(300))
+    assert set(read_table(write(text.encode(encoding))).text("label")) == {label}

@@ -13,11 +13,20 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ....support.errors import InputError
-from ....support.formats import refusal_of, refusal_of_text
 from ....support.text import decode, read_bytes
 from .numbers import is_number
 
 MAX_BYTES = 2**30
+FORMATS_READ = (
+    "By the ends of their names, these are read: tables (.csv, .xlsx, .arff), arrays (.npz, .npy, .h5, .mat), .ts, "
+    ".nwb, and folders of images, sounds or events. Unpack an archive, and convert anything else to CSV or .npz."
+)
+# The starts of JSON, XML and web pages, of ARFF and .ts files under another name, and of a pointer of Git LFS.
+_OTHER_TEXT = re.compile(
+    r'\s*(\[\s*)*(\{\s*"|\[\s*[-\d"].*\]\s*[,\]])|\s*<(\?xml|!doctype|html)|'
+    r"(\s*[#%][^\n]*\n)*\s*@(relation|problemName)\s|version https://git-lfs",
+    re.DOTALL | re.IGNORECASE,
+)
 SAMPLE_ROWS = 60
 # Rarest in ordinary text first: a semicolon file may well have a comma on every line.
 _SEPARATORS = "\t;|, "
@@ -50,9 +59,9 @@ def read_rows(path: Path, keys: set[str]) -> tuple[list[Row], str]:
         return _workbook_rows(data, path), ""
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old or password-protected workbook. Save it as plain .xlsx or CSV.")
-    text = decode(data, path)
-    if refusal := refusal_of_text(path, text):
-        raise refusal
+    text = decode(data, path, if_binary=FORMATS_READ)
+    if _OTHER_TEXT.match(text[:20_000]):
+        raise InputError(f"{path} is no table, and begins with {text.strip()[:30]!r}. {FORMATS_READ}")
     lines = text.split("\n")
     if declared := re.match(r'"?sep=([^\w"])', lines[0], re.IGNORECASE):
         separator, lines[0] = declared[1], ""
@@ -140,8 +149,8 @@ def _workbook_rows(data: bytes, path: Path) -> list[Row]:
     except InputError:
         raise
     except Exception as error:  # Damage surfaces as almost any error of zipfile, zlib, XML or openpyxl.
-        unreadable = InputError(f"{path} is not a readable .xlsx workbook. Save it again, or as CSV.")
-        raise (path.suffix.lower() != ".xlsx" and refusal_of(path, data)) or unreadable from error
+        remedy = "Save it again, or as CSV." if path.suffix.lower() == ".xlsx" else FORMATS_READ
+        raise InputError(f"{path} is not a readable .xlsx workbook. {remedy}") from error
     if len(sheets) > 1:
         raise InputError(f"{path} has several sheets ({', '.join(sheets)}). Save the one to read on its own.")
     return next(iter(sheets.values()), [])

@@ -12,7 +12,6 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ....support.errors import InputError, require_extra
-from ....support.formats import refusal_of
 from ..examples import WARNING, Examples, Reading, listed
 from ..recordings import MAX_SAMPLES, Recordings, require_at_most
 from .confounds import tells_class
@@ -109,8 +108,6 @@ def _opened(file: Path) -> Iterator[Any]:
         with soundfile.SoundFile(file) as sound:
             yield sound
     except (soundfile.SoundFileError, OSError) as error:
-        if refusal := refusal_of(file, only_foreign=True):
-            raise refusal from None
         cause = getattr(error, "error_string", str(error)).rstrip(".")
         raise InputError(f"{file} is empty, cut short or no sound ({cause}). Replace or remove it.") from None
 

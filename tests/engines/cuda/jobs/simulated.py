@@ -123,7 +123,7 @@ def two_cells(soma=None, tree=None, branch=None, **options):
         (two_cells().double(), "float64"),
         (two_cells(st.LIF(tau_ms=[10, 20])), "the settings of 'cells.soma' that are arrays"),
         (two_cells(tree=st.Tree([-1], 1), branch=st.Compartment()), "the tree of 'cells'"),
-        (two_cells(branch=NoisyBranch()), "the random numbers of 'cells.branch'"),
+        (two_cells(branch=NoisyBranch(leak_mv=0)), "the random numbers of 'cells.branch'"),
         (two_cells(plasticity=Gap()), "the continuous coupling of 'it'"),
         (two_cells(plasticity=Watching(), gain_mv=1), "site.cell.held_steps, which 'it' reads"),
         (two_cells(st.ExactLIF(), into="excitation_pa"), "the named input of 'it'"),
