@@ -1,8 +1,8 @@
 """How Sphinx builds the manual. Nothing here needs a network, either to build the site or to read it."""
 
-import shutil
 import sys
 import tomllib
+from importlib import import_module
 from pathlib import Path
 
 DOCS = Path(__file__).parent
@@ -20,6 +20,7 @@ extensions = [
     "markdown_pages",
     "api_reference",
     "api_links",
+    "settings_page",
 ]
 default_role = "code"
 myst_heading_anchors = 3
@@ -34,15 +35,13 @@ napoleon_use_rtype = False
 maximum_signature_line_length = 110
 toc_object_entries_show_parents = "hide"
 
-# An example runs in the folder that holds it, and writes files there. So the gallery runs copies.
-EXAMPLE_COPIES = ROOT / "build" / "examples"
-shutil.rmtree(EXAMPLE_COPIES, ignore_errors=True)
-shutil.copytree(ROOT / "examples", EXAMPLE_COPIES, ignore=shutil.ignore_patterns("__pycache__"))
+import_module("gallery_sections").copy_in_sections(ROOT / "build" / "examples")
 sphinx_gallery_conf = {
     "examples_dirs": "../build/examples",
     "gallery_dirs": "gallery",
     "filename_pattern": r"\.py$",
     "within_subsection_order": "ExampleTitleSortKey",
+    "nested_sections": False,
     "capture_repr": (),
     "image_srcset": ["2x"],
     "download_all_examples": False,

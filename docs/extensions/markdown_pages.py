@@ -8,6 +8,7 @@ import os
 import re
 from pathlib import Path
 
+from gallery_sections import FOLDER_OF
 from sphinx.application import Sphinx
 
 DOCS = Path(__file__).resolve().parents[1]
@@ -27,7 +28,7 @@ FENCED_CODE = re.compile(r"(^```.*?^```$)", re.MULTILINE | re.DOTALL)
 def on_the_site(file: Path) -> Path:
     """The page that is made from a file of the repository, or else the file itself, which becomes a download."""
     if file.parent == ROOT / "examples" and file.suffix == ".py":
-        return DOCS / "gallery" / f"{file.stem}.rst"
+        return DOCS / "gallery" / FOLDER_OF[file.stem] / f"{file.stem}.rst"
     return PAGE_OF_FILE.get(file, file)
 
 

@@ -1,5 +1,6 @@
 """Read a user's file, in whichever encoding their editor saved it."""
 
+import codecs
 import re
 import stat
 from pathlib import Path
@@ -39,7 +40,7 @@ def decode(data: bytes, path: Path, if_binary: str = "") -> str:
     """Decode the content of `path` and normalise its line endings. `if_binary` ends the message for what is no text."""
     from bs4.dammit import UnicodeDammit
 
-    if not data:
+    if not data.removeprefix(codecs.BOM_UTF8):
         return ""
     found = UnicodeDammit(data, user_encodings=["utf-8", "cp1252", "mac-roman"])
     text = (found.unicode_markup or "").rstrip("\x1a")  # DOS programs end a file with Ctrl-Z

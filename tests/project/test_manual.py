@@ -130,10 +130,15 @@ def test_the_notebook_runs_and_shows_what_it_says():
     assert min(names[f"{part}_accuracy"] for part in ("shapes", "own", "hebb")) > 0.9
 
 
-def test_the_settings_page_is_current():
-    assert (ROOT / "docs" / "settings.md").read_text(encoding="utf-8") == runpy.run_path(
-        str(ROOT / "docs" / "write_settings.py")
-    )["page"]()
+def test_the_list_of_settings_has_each_with_its_meaning():
+    page = runpy.run_path(str(ROOT / "docs" / "extensions" / "settings_page.py"))["page"]()
+    assert re.search(r"^\| `turnover.every_trials` \| `\d+` \| \w.* \|$", page, re.MULTILINE)
+    assert "|  |" not in page
+
+
+def test_each_example_has_a_section_of_the_gallery():
+    folders = runpy.run_path(str(ROOT / "docs" / "extensions" / "gallery_sections.py"))["FOLDER_OF"]
+    assert sorted(folders) == sorted(file.stem for file in EXAMPLE_FILES)
 
 
 def test_links_between_pages_lead_somewhere():

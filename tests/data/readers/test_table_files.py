@@ -161,3 +161,7 @@ def test_a_short_label_in_many_rows_keeps_its_letters(write, label, encoding):
     """A library that guesses by statistics takes some of these for a Western code page."""
     text = "x,label\n" + "".join(f"{row / 7:.3f},{label}\n" for row in range(300))
     assert set(read_table(write(text.encode(encoding))).text("label")) == {label}
+
+
+def test_an_empty_sheet_that_excel_saved_is_empty(write):
+    assert read_text(write("".encode("utf-8-sig")), max_bytes=10) == ""

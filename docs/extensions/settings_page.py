@@ -1,32 +1,15 @@
-"""Writes docs/settings.md from the config classes. A test fails if the page is out of date."""
+"""Adds the list of all settings to the page about them. As a script, it prints that list."""
 
 import json
 from collections.abc import Iterable
 from itertools import groupby
-from pathlib import Path
+from typing import Any
 
 from spike_turnover.config import CellConfig, Config
 from spike_turnover.config.loading import SHORT_NAMES
 from spike_turnover.studies import KINDS, find_study
 from spike_turnover.support.settings.base import Settings
 from spike_turnover.support.settings.keys import fields_by_key, flat_values
-
-INTRODUCTION = """# Settings
-
-<!-- Written by `python docs/write_settings.py`. Edit that script or the settings' docstrings, not this page. -->
-
-Every constant is a setting, named by a dotted key. There are three ways to change one:
-
-| where | how |
-|-|-|
-| on the command line | `--set turnover.every_trials=20` |
-| in a YAML file for `--config` | `turnover.every_trials: 20`, or nested as `turnover: {every_trials: 20}` |
-| in Python | `st.load_config("shapes", {"turnover.every_trials": 20})` |
-
-The defaults here are those of [the published model](model.md) on the shapes. Another data set or rule starts from
-[other values](commands.md#presets), and a run's `config.yaml` shows what it used. The ending of a key gives
-[its unit](glossary.md#units-in-names).
-"""
 
 MOST_CHANGED = (
     "data.dataset",
@@ -138,8 +121,18 @@ def study_sections(main_rows: Rows) -> list[str]:
 def page() -> str:
     rows = rows_of(Config)
     parts = [*most_changed_section(rows), *training_section(without_repeated_cells(rows, rows)), *study_sections(rows)]
-    return "\n".join([INTRODUCTION, "\n\n".join(parts), ""])
+    return "\n\n".join(parts) + "\n"
+
+
+def add_list(app: Any, name: str, source: list[str]) -> None:
+    if name == "settings":
+        source[0] = source[0].partition("In the built manual")[0] + page()
+
+
+def setup(app: Any) -> dict[str, bool]:
+    app.connect("source-read", add_list)
+    return {"parallel_read_safe": True}
 
 
 if __name__ == "__main__":
-    Path(__file__).with_name("settings.md").write_text(page(), encoding="utf-8")
+    print(page())
