@@ -26,7 +26,7 @@ class _Defining(ModelMetaclass):
             ) from None
 
     @property
-    def __doc__(cls: Any) -> str:  # type: ignore[override]
+    def __doc__(cls: Any) -> str:
         return f"{inspect.cleandoc(vars(cls).get('__doc__') or '')}\n\n{settings_text(cls)}".strip()
 
     @__doc__.setter

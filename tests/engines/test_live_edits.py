@@ -111,7 +111,7 @@ def test_the_engine_sees_every_edit_of_the_network():
 
 def test_a_fused_engine_refuses_equations_that_it_does_not_know():
     class Deaf(Dendrites):
-        def forward(self, state, *_):
+        def forward(self, state, *_, **keywords):
             return state
 
     network, schedule = random_circuit(10)

@@ -8,6 +8,7 @@ from common.classifiers import VOLLEY, brief_model, same_state
 from common.paths import shared
 
 from spike_turnover import Classifier, load, load_config, load_dataset, save
+from spike_turnover.engines import Activity
 
 
 @pytest.mark.slow
@@ -28,7 +29,9 @@ def test_the_torch_engine_runs_the_same_rule(variant):
 
 @pytest.mark.parametrize(("recipe", "gate"), [("volley", 1), ("graded", 1 / (1 + (0.8 / 2.9) ** 2) ** 2)])
 def test_one_update_by_hand(recipe, gate):
-    model, _, _ = brief_model({"error_gated.margin_spikes": 0, "error_gated.recipe": recipe})
+    model, _, _ = brief_model(
+        {"error_gated.margin_spikes": 0, "error_gated.recipe": recipe, "error_gated.first_rate": 0.1}
+    )
     rule, synapses = model.learner.rule, model.network.projections["pixels"]
     synapses.weight.zero_()
     threshold_mv = model.config.network.pyramidal.branch_threshold_mv
@@ -38,7 +41,8 @@ def test_one_update_by_hand(recipe, gate):
     inputs = torch.zeros(402)
     inputs[pixel] = rule.most_spikes
     label = int(synapses.branch[0]) * 2 // model.network.populations["pyramidal"].total_branches
-    rule(model.network, inputs, torch.zeros(model.network.total_cells), label, rate=0.1)
+    silent = Activity(torch.zeros(1, model.network.total_cells), {}, input_counts=inputs[None])
+    rule(model.network, silent, label, number=0)
     # Equal classes give an error of one half. The branch is exactly at its threshold.
     assert synapses.weight[0].item() == pytest.approx(threshold_mv / rule.drive_mv + 0.1 * 0.5 * gate)
     assert not synapses.weight[synapses.source != pixel].any()

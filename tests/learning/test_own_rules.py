@@ -208,9 +208,9 @@ NOTEBOOK = """
 import spike_turnover as st
 from spike_turnover.engines import make_engine
 from spike_turnover.equations import State
-from spike_turnover.network import Network, Population, SomaModel
+from spike_turnover.network import Network, Population
 
-class Counter(SomaModel):
+class Counter(st.SomaModel):
     period: float = 1
 
     def rest(self, clock):

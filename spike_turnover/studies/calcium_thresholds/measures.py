@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import stats
 
-from ...data.spike_trains import SpikeTrains
+from ...models.cable.trains import TrialSpikes
 
 
 def mean(values: np.ndarray) -> float:
@@ -12,7 +12,7 @@ def mean(values: np.ndarray) -> float:
     return float(defined.mean()) if defined.size else np.nan
 
 
-def smoothed_rate(trains: SpikeTrains, times_s: list[float], sd_s: float) -> np.ndarray:
+def smoothed_rate(trains: TrialSpikes, times_s: list[float], sd_s: float) -> np.ndarray:
     """Spikes convolved with a unit-area Gaussian, in Hz, [trains, times]. No spike lies beyond the trial."""
     bells = (np.exp(-0.5 * ((time_s - trains.time_s) / sd_s) ** 2) for time_s in times_s)
     sums = np.column_stack([np.bincount(trains.train, bell, trains.trains) for bell in bells])

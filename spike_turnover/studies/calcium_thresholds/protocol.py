@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...data.spike_trains import SpikeTrains
-from ...models.cable.trains import in_steps
+from ...models.cable.trains import TrialSpikes, in_steps
 from ...support.seeding import generator
 from .conditions import Variant
 from .config import ProtocolConfig
@@ -70,7 +70,7 @@ def repeats(config: ProtocolConfig, base: SpikeTrains, variant: Variant, seed: i
 
 
 def sampled(
-    config: ProtocolConfig, trains: SpikeTrains, trace_micromolar: np.ndarray, step_ms: float
+    config: ProtocolConfig, trains: TrialSpikes, trace_micromolar: np.ndarray, step_ms: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The rate of each train and the mean calcium of each synapse, at each sample of a trial."""
     edges = in_steps(np.linspace(0, config.trial_ms, config.samples + 1), step_ms).astype(int)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import torch
 from common.classifiers import same_state, short_model
-from common.coupled import Gap, NoisyBranch
+from common.coupled import Gap
 from common.diverging import diverging
 from common.networks import RULE, assert_same_activity, assert_same_run, mixed_network, peak_network, run_fully
 from common.stages import dataset, untrained
@@ -111,6 +111,14 @@ class Watching(st.SynapseModel):
         return state.replace(weight=site.cell.held_steps)
 
 
+class Jittering(st.BranchModel):
+    def rest(self, clock):
+        return State(voltage_mv=0)
+
+    def step(self, state, given, clock):
+        return State(voltage_mv=clock.normal("voltage"))
+
+
 def two_cells(soma=None, tree=None, branch=None, **options):
     cells = st.Population(2, soma=soma or st.LIF(), branch=branch, tree=tree)
     projections = {"it": st.Synapses("cells", "cells", source=[0], branch=[1], weight=1, **options)} if options else {}
@@ -123,7 +131,7 @@ def two_cells(soma=None, tree=None, branch=None, **options):
         (two_cells().double(), "float64"),
         (two_cells(st.LIF(tau_ms=[10, 20])), "the settings of 'cells.soma' that are arrays"),
         (two_cells(tree=st.Tree([-1], 1), branch=st.Compartment()), "the tree of 'cells'"),
-        (two_cells(branch=NoisyBranch(leak_mv=0)), "the random numbers of 'cells.branch'"),
+        (two_cells(branch=Jittering()), "the random numbers of 'cells.branch'"),
         (two_cells(plasticity=Gap()), "the continuous coupling of 'it'"),
         (two_cells(plasticity=Watching(), gain_mv=1), "site.cell.held_steps, which 'it' reads"),
         (two_cells(st.ExactLIF(), into="excitation_pa"), "the named input of 'it'"),
