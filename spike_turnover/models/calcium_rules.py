@@ -49,36 +49,22 @@ class CalciumSynapse(SynapseModel):
         return self.config.delay_ms
 
     def on_arrival(self, state: State, site: State, clock: Clock) -> State:
-        return state.replace(synaptic_calcium=self.after_input(state.synaptic_calcium, 1))
+        return state.replace(synaptic_calcium=state.synaptic_calcium + self.config.pre_jump)
 
     def on_cell_spike(self, state: State, site: State, clock: Clock) -> State:
-        return state.replace(synaptic_calcium=self.after_output(state.synaptic_calcium, 1))
+        return state.replace(synaptic_calcium=state.synaptic_calcium + self.config.post_jump)
 
     def step(self, state: State, site: State, clock: Clock) -> State:
-        change = self.change(self.drift(state.weight, *self.zones(state.synaptic_calcium)), clock.step_ms)
+        config, calcium = self.config, state.synaptic_calcium
+        high, raised = calcium >= config.potentiation_threshold, calcium >= config.depression_threshold
+        change = self.drift(state.weight, high, raised) * (clock.step_ms / config.weight_tau_ms)
         weight, error = add_exactly(state.weight, state.weight_error, change)
-        calcium = self.faded(state.synaptic_calcium, clock)
+        calcium = calcium - calcium * clock.share_of(config.tau_ms)
         return state.replace(weight=weight, weight_error=error if clock.learning else 0, synaptic_calcium=calcium)
 
-    def after_input(self, calcium: Any, spikes: Any) -> Any:
-        return calcium + self.config.pre_jump * spikes
-
-    def after_output(self, calcium: Any, spikes: Any) -> Any:
-        return calcium + self.config.post_jump * spikes
-
-    def faded(self, calcium: Any, clock: Clock) -> Any:
-        return calcium - calcium * clock.share_of(self.config.tau_ms)
-
-    def zones(self, calcium: Any) -> tuple[Any, Any]:
-        """Whether it reaches θ_p, and θ_d."""
-        return calcium >= self.config.potentiation_threshold, calcium >= self.config.depression_threshold
-
     def drift(self, weight: Any, high: Any, raised: Any) -> Any:
-        """τ_w·dw/dt."""
+        """τ_w·dw/dt, given where calcium reaches θ_p (`high`) and θ_d (`raised`)."""
         raise NotImplementedError
-
-    def change(self, drift: Any, step_ms: float) -> Any:
-        return drift * (step_ms / self.config.weight_tau_ms)
 
 
 class SoftBoundCalciumSynapse(CalciumSynapse):
@@ -105,11 +91,9 @@ class SoftBoundCalciumSynapse(CalciumSynapse):
             return config.burst_target
         return config.potentiation_rate / (config.potentiation_rate + config.depression_rate)
 
-    def drift(self, weight: Any, high: Any, raised: Any, target: float | None = None) -> Any:
+    def drift(self, weight: Any, high: Any, raised: Any) -> Any:
         config = self.config
-        if target is None:
-            target = self.target()
-        to_target = (target - weight) * (config.potentiation_rate + config.depression_rate)
+        to_target = (self.target() - weight) * (config.potentiation_rate + config.depression_rate)
         return where(high, to_target, where(raised, weight * -config.depression_rate, 0))
 
 
@@ -133,11 +117,9 @@ class BistableCalciumSynapse(CalciumSynapse):
         """kγ_p."""
         return self.config.potentiation_rate * (self.config.burst_gain if self.bursting else self.config.tonic_gain)
 
-    def drift(self, weight: Any, high: Any, raised: Any, rate: float | None = None) -> Any:
+    def drift(self, weight: Any, high: Any, raised: Any) -> Any:
         config, room = self.config, 1 - weight
-        if rate is None:
-            rate = self.potentiation_rate()
-        pushed = where(high, rate * room, 0) - where(raised, config.depression_rate * weight, 0)
+        pushed = where(high, self.potentiation_rate() * room, 0) - where(raised, config.depression_rate * weight, 0)
         return weight * room * (weight - config.unstable_weight) + pushed
 
 
@@ -172,31 +154,23 @@ class LateWeight(SynapseModel):
         return State(last_weight=0, under_way=0, late_error=0, divisor_error=0)
 
     def transmit(self, state: State, amount: Any, clock: Clock) -> Any:
-        return self.strength(amount, state.late) / state.divisor
+        return amount * state.late / state.divisor
 
     def step(self, state: State, site: State, clock: Clock) -> State:
         if self.consolidating and clock.learning:
             change = where(state.under_way > 0, state.weight - state.last_weight, 0)
-            late, error = self.consolidated(state.late, state.late_error, change)
-            state = state.replace(late=late, late_error=error)
+            late, error = add_exactly(state.late, state.late_error, change / -self.config.tau)
+            state = state.replace(late=clip(late, 0, self.config.cap or float("inf")), late_error=error)
         if self.growth_per_ms and clock.learning:
             divisor, error = add_exactly(state.divisor, state.divisor_error, self.growth_per_ms * clock.step_ms)
             state = state.replace(divisor=divisor, divisor_error=error)
         return state.replace(last_weight=state.weight, under_way=1)
 
-    def strength(self, early: Any, late: Any) -> Any:
-        return early * late
-
-    def consolidated(self, late: Any, error: Any, change: Any) -> tuple[Any, Any]:
-        late, error = add_exactly(late, error, change / -self.config.tau)
-        return clip(late, 0, self.config.cap or float("inf")), error
-
     @property
     def growth_per_ms(self) -> float:
         return self.config.linear_growth_per_s / 1000 if self.config.homeostasis == "linear" else 0
 
-    def divisor(self, mean_late: Any, learning_ms: Any) -> Any:
-        """K, from an output's mean late weight and the time for which it has learned."""
-        if self.config.homeostasis == "mean":
-            return maximum(mean_late / self.config.initial, SMALLEST_DIVISOR)
-        return 1 + self.growth_per_ms * learning_ms
+
+def mean_divisor(config: LateWeightConfig, mean_late: Any) -> Any:
+    """K of the homeostasis "mean", from a cell's mean late weight."""
+    return maximum(mean_late / config.initial, SMALLEST_DIVISOR)

@@ -74,15 +74,9 @@ class ConductanceSoma(WithSubsteps, SomaModel):
     def step(self, state: State, given: State, clock: Clock) -> tuple[State, Any]:
         return self.advanced(state, given.current_pa / self.capacitance_pf, clock.step_ms)
 
-    def advanced(
-        self, state: State, current_ua: Any, step_ms: float, kinetics: Any = None, t_current_ua: Any = None
-    ) -> tuple[State, Any]:
-        """One Euler step of dV/dt = I − I_Na − I_K − I_KCa − I_T − I_H − I_leak.
-
-        A module whose subclass has its own `kinetics` or T-type current passes them in.
-        """
-        config, before_mv = self.config, state.voltage_mv
-        t_current_ua = self.t_current_ua(state) if t_current_ua is None else t_current_ua
+    def advanced(self, state: State, current_ua: Any, step_ms: float) -> tuple[State, Any]:
+        """One Euler step of dV/dt = I − I_Na − I_K − I_KCa − I_T − I_H − I_leak."""
+        config, before_mv, t_current_ua = self.config, state.voltage_mv, self.t_current_ua(state)
         opened = state.calcium / (state.calcium + config.calcium_half)
         potassium_msiemens = config.potassium_msiemens * state.n**4 + config.calcium_potassium_msiemens * opened**2
         outward_ua = (
@@ -92,7 +86,7 @@ class ConductanceSoma(WithSubsteps, SomaModel):
             + potassium_msiemens * (before_mv - config.potassium_mv)
             + config.h_current_msiemens * state.r * (before_mv - config.h_current_mv)
         )
-        kinetics = kinetics or self.kinetics(before_mv)
+        kinetics = self.kinetics(before_mv)
         gates = {gate: getattr(state, gate) + gate_change(gate, state, kinetics, step_ms) for gate in GATES}
         loss = config.calcium_influx * t_current_ua + config.calcium_removal_per_ms * state.calcium
         voltage_mv = before_mv + step_ms * (current_ua - outward_ua)

@@ -11,7 +11,6 @@ from spike_turnover.engines import make_engine
 from spike_turnover.engines.random_circuit import random_circuit
 from spike_turnover.learning import ErrorGatedRule, StrongShareStopping, TagAndCapture
 from spike_turnover.network import Network, Population, Somas, Synapses
-from spike_turnover.studies.burst_consolidation import BurstCircuit
 from spike_turnover.studies.memory_linking import MemoryNetwork
 
 
@@ -89,11 +88,3 @@ def test_a_stopping_rule_of_ones_own_is_asked_after_every_trial():
     model, train, _ = short_model()
     model.learner.stopping = Impatient(model.config.stopping)
     assert model.fit(train).learner.trials == 3
-
-
-@pytest.mark.parametrize(("part", "method"), [("cells", "kinetics"), ("synapses", "divisor"), ("rule", "forward")])
-def test_the_burst_circuit_refuses_a_step_that_it_would_not_call(part, method):
-    circuit = BurstCircuit(1, 1)
-    setattr(getattr(circuit, part), method, lambda *_: None)
-    with pytest.raises(InputError, match="which a run would pass over"):
-        circuit.run("tonic", 1)

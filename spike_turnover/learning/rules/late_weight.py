@@ -1,7 +1,7 @@
 """Homeostasis of the late weight."""
 
 from ...equations import State, mean
-from ...models.calcium_rules import LateWeight
+from ...models.calcium_rules import mean_divisor
 from ...models.settings.bursts import SQUARE_LATE, LateWeightConfig
 from .base import Rule
 
@@ -18,7 +18,7 @@ class MeanLateWeight(Rule):
 
     def __init__(self, projection: str, config: LateWeightConfig = SQUARE_LATE) -> None:
         super().__init__()
-        self.projection, self.model = projection, LateWeight(config=config.model_copy(update={"homeostasis": "mean"}))
+        self.projection, self.config = projection, config
 
     def after_trial(self, state: State, trial: State) -> State:
-        return state.replace(divisor=self.model.divisor(mean(state.late, "cell"), 0))
+        return state.replace(divisor=mean_divisor(self.config, mean(state.late, "cell")))

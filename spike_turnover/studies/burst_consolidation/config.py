@@ -18,7 +18,6 @@ from ...models.settings.bursts import (
     ReceptorConfig,
     SoftBoundConfig,
 )
-from ...models.settings.bursts import CalciumRuleConfig as CalciumRuleConfig  # it was released here
 from ...support.settings.base import (
     NonNegative,
     Number,

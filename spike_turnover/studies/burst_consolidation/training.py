@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ...models.settings.bursts import LateWeightConfig
 from ...support.seeding import generator
 from .conditions import Training
 from .config import BurstConsolidationConfig
@@ -18,14 +19,14 @@ def train(
     settings, shape = variant.settings, classes[0].shape[1:]
     model = config.circuit.model_copy(update={"rule": variant.rule or config.circuit.rule})
     circuit = BurstCircuit(classes[0][0].size, len(classes), model, settings.late, seed)
-    early, late = circuit.synapses.early.numpy(), circuit.synapses.late.numpy()
     chance, cycles, shown, fields = generator(seed, "patterns"), [], [], []
     for cycle in range(min(settings.cycles, config.most_cycles or settings.cycles)):
         turn, label = divmod(cycle, len(classes))
         choices = classes[label]
         on = choices[turn % len(choices) if variant.in_order else chance.integers(len(choices))].ravel()
-        late_before = late.copy()
+        _, late_before = _weights(circuit)
         tonic = circuit.run("tonic", config.tonic_ms, _pulses(config, task, variant, circuit, on, label))
+        early, _ = _weights(circuit)
         measures = {
             "output_hz": tonic.rates_hz[circuit.inputs + label],
             "tonic_w_on": _mean(early[label, on]),
@@ -36,13 +37,16 @@ def train(
             circuit.run("tonic", config.burst_ms, circuit.pulses(rates_hz, config.burst_ms))
         else:
             circuit.run("burst", config.burst_ms, plastic="both" if variant.scenario == "S3" else "early")
+        early, late = _weights(circuit)
         measures |= {
             "final_w": early.mean(),
             "final_w_on": _mean(early[label, on]),
             "final_w_off": _mean(early[label, ~on]),
             "erosion": _mean(np.delete(late_before - late, label, axis=0)[:, on] / settings.late.initial),
         }
-        measures |= _likeness(early * late, classes) if task == "mnist" else _late_by_role(circuit, classes)
+        measures |= (
+            _likeness(early * late, classes) if task == "mnist" else _late_by_role(circuit, settings.late, classes)
+        )
         cycles.append({name: float(value) for name, value in measures.items() if value is not None})
         shown.append({"label": label, "on": on.reshape(shape).astype(int).tolist()})
         fields.append((early * late).reshape(-1, *shape).round(7).tolist())
@@ -62,19 +66,26 @@ def _pulses(
     return pulses_ms
 
 
+def _weights(circuit: BurstCircuit) -> list[np.ndarray]:
+    """Copies of the early and the late weights."""
+    return [weights.numpy().astype(float) for weights in circuit.synapses]
+
+
 def _mean(values: np.ndarray) -> float | None:
     return float(values.mean()) if values.size else None
 
 
-def _late_by_role(circuit: BurstCircuit, classes: list[np.ndarray]) -> dict[str, float | None]:
+def _late_by_role(
+    circuit: BurstCircuit, config: LateWeightConfig, classes: list[np.ndarray]
+) -> dict[str, float | None]:
     """Mean late weights from pixels of the output's own class alone, another class alone, both, and none."""
-    late = circuit.synapses.late.numpy()
+    _, late = _weights(circuit)
     own = np.array([patterns.any(axis=0).ravel() for patterns in classes])
     other = own.sum(axis=0) > own
     roles = {"own": own & ~other, "other": other & ~own, "shared": own & other, "unused": ~own & ~other}
     measures = {f"late_{role}": _mean(late[where]) for role, where in roles.items()}
-    if circuit.synapses.config.homeostasis != "none":
-        measures["scaled_late_own"] = _mean((late / circuit.synapses.divisor().numpy()[:, None])[roles["own"]])
+    if config.homeostasis != "none":
+        measures["scaled_late_own"] = _mean((late / circuit.divisors().numpy()[:, None])[roles["own"]])
     return measures
 
 

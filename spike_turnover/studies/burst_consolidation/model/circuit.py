@@ -1,28 +1,40 @@
 """The circuit that switches between tonic and burst firing."""
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 import torch
 from numpy.typing import ArrayLike
-from torch import Tensor, nn
+from torch import Tensor
 
+from ....engines.base import NotFinite
+from ....models.calcium_rules import CalciumSynapse, LateWeight, mean_divisor
+from ....models.kinds import SynapseModel
 from ....models.settings.bursts import SQUARE_LATE, LateWeightConfig
+from ....network import Network, Population, Synapses, one_to_one
+from ....simulation.inputs.kinds import SpikeTimes
+from ....simulation.simulation import Simulation
 from ....support.errors import InputError, suggest
 from ....support.seeding import generator
-from ....support.subclasses import has_forward_hooks, is_users
 from ..config import CircuitConfig
-from .cells import ConductanceCells
-from .drive import Pulses, Recording, pulse_train
-from .episode import Episode
-from .rules import BistableCalcium, SoftBoundCalcium, SpikeTiming
-from .synapses import EarlyLateSynapses
+from .drive import Recording, pulse_train, within
+from .parts import CircuitCell, Excitation, Inhibition, early_rule
 
 Plastic = Literal["none", "early", "both"]
+# No cell reaches this rate unless it oscillates numerically.
+_MOST_SPIKES_PER_MS = 2
+_VOLTAGE = "cells.soma.voltage_mv"
 
 
-class BurstCircuit(nn.Module):
+class Weights(NamedTuple):
+    """Views of the synapses' own weights, as [outputs, inputs]. What is written into them counts."""
+
+    early: Tensor
+    late: Tensor
+
+
+class BurstCircuit:
     """The circuit of Kellens (2023), in which tonic firing writes early weights and bursts turn them into late ones.
 
     Every input cell contacts every output cell, and one inhibitory cell contacts them all. Each is a `ConductanceSoma`.
@@ -32,7 +44,8 @@ class BurstCircuit(nn.Module):
 
     The sum is over the inputs, and g is in mS/cm². w is a synapse's early weight, which follows `config.rule`. l is its
     late weight and K the output's homeostatic divisor, both as in `LateWeight`. s is the open share of its receptors.
-    The weights are `synapses.early` and `synapses.late`, each [outputs, inputs].
+    The weights are `synapses.early` and `synapses.late`, each [outputs, inputs]. `rule` is the `SynapseModel` of the
+    early weights, which you can replace. `simulation` runs the circuit.
 
     Args:
         inputs: The number of input cells.
@@ -40,7 +53,7 @@ class BurstCircuit(nn.Module):
         config: The constants of the cells, receptors, currents and rule.
         late: The constants of the late weight.
         seed: Fixes the noise and the pulses.
-        engine: The engine of the `Simulation` that each `run` builds. "torch" takes float64, and is far slower.
+        engine: The simulation's engine. "torch" takes float64, and is far slower.
 
     Example:
         >>> circuit = BurstCircuit(inputs=2, outputs=1)
@@ -48,11 +61,6 @@ class BurstCircuit(nn.Module):
         >>> recording.rates_hz.shape
         (4,)
     """
-
-    ampa: Tensor
-    gaba_a: Tensor
-    gaba_b: Tensor
-    states: Tensor
 
     def __init__(
         self,
@@ -63,19 +71,57 @@ class BurstCircuit(nn.Module):
         seed: int = 0,
         engine: Literal["cpu", "torch"] = "cpu",
     ) -> None:
-        super().__init__()
         if min(inputs, outputs) < 1:
             raise InputError(f"A circuit cannot have {inputs} inputs and {outputs} outputs. Give at least 1 of each.")
         _check_choice("engine", engine, ("cpu", "torch"))
         self.config = config = config or CircuitConfig()
-        self.inputs, self.outputs, self.seed, self.engine = inputs, outputs, seed, engine
-        self.cells = ConductanceCells(config.cell, inputs + outputs + 1, config.step_ms)
-        self.synapses = EarlyLateSynapses(late, inputs, outputs, config.step_ms, config.initial_weight)
-        kind = {"calcium-2016": SoftBoundCalcium, "calcium-2012": BistableCalcium}.get(config.rule, SpikeTiming)
-        self.rule: nn.Module = kind(getattr(config, config.rule.replace("-", "_")), inputs, outputs, config.step_ms)
-        for name, shape in (("ampa", (inputs,)), ("gaba_a", ()), ("gaba_b", ())):
-            self.register_buffer(name, torch.zeros(shape, dtype=torch.float64))
-        self.register_buffer("states", torch.tensor(0))
+        self.inputs, self.outputs, self.seed = inputs, outputs, seed
+        self.rule: SynapseModel = early_rule(config)
+        self._late, self._runs = late, 0
+        network = self._network().to(torch.float32 if engine == "cpu" else torch.float64)
+        self.simulation = Simulation(network, seed=seed, engine=engine, threads=1)
+
+    def _network(self) -> Network:
+        """The inputs are the first cells, then come the outputs, and last the inhibitory cell."""
+        inputs, cells = self.inputs, self.inputs + self.outputs + 1
+        output, source = np.divmod(np.arange(self.outputs * inputs), inputs)
+        inhibitory = np.full(cells, cells - 1)
+        projections = {
+            "pulses": Synapses("pulses", "cells", **one_to_one(cells), weight=1, into="pulse"),
+            "inhibition": Synapses(
+                "cells", "cells", source=inhibitory, branch=np.arange(cells), weight=1, plasticity=Inhibition()
+            ),
+            "learning": Synapses(
+                "cells",
+                "cells",
+                source=source,
+                branch=inputs + output,
+                weight=self.config.initial_weight,
+                plasticity=self._plasticity(bursting=False, consolidating=False),
+            ),
+        }
+        soma = CircuitCell(config=self.config, late=self._late, inputs=inputs, excitatory=[1] * (cells - 1) + [0])
+        populations = {"cells": Population(cells, soma=soma)}
+        return Network({"pulses": cells}, populations, projections, step_ms=self.config.step_ms)
+
+    def _plasticity(self, bursting: bool, consolidating: bool) -> list[SynapseModel]:
+        rule = self.rule.replace(bursting=bursting) if isinstance(self.rule, CalciumSynapse) else self.rule
+        late_weight = LateWeight(config=self._late, consolidating=consolidating)
+        return [rule, late_weight, Excitation(sums_late=self._late.homeostasis == "mean")]
+
+    @property
+    def synapses(self) -> Weights:
+        """The weights `early` and `late`."""
+        return Weights(self._of_synapses("weight"), self._of_synapses("late"))
+
+    def _of_synapses(self, variable: str) -> Tensor:
+        return self.simulation.state[f"learning.synapse.{variable}"].view(self.outputs, self.inputs)
+
+    def divisors(self) -> Tensor:
+        """K of each output."""
+        if self._late.homeostasis == "mean":
+            return torch.as_tensor(mean_divisor(self._late, self.synapses.late.mean(dim=1)))
+        return self._of_synapses("divisor")[:, 0]
 
     def pulses(self, rates_hz: ArrayLike, duration_ms: float) -> list[np.ndarray]:
         """Draws the onsets of current pulses for `run`: regular, with jitter. The draws change after each `run`.
@@ -90,7 +136,7 @@ class BurstCircuit(nn.Module):
         rates = np.asarray(rates_hz, dtype=float).ravel()
         if not np.all((rates >= 0) & (rates * self.config.drive.pulse_ms <= 1000)):
             raise InputError(f"Give rates from 0 to {1000 / self.config.drive.pulse_ms:.0f} Hz, where pulses merge.")
-        chance = generator(self.seed, "pulses", int(self.states))
+        chance = generator(self.seed, "pulses", self._runs)
         return [pulse_train(rate, duration_ms, self.config.drive.jitter_periods, chance) for rate in rates]
 
     def run(
@@ -122,21 +168,46 @@ class BurstCircuit(nn.Module):
         pulses_ms = [()] * excitatory if pulses_ms is None else pulses_ms
         if len(pulses_ms) != excitatory:
             raise InputError(f"There are {len(pulses_ms)} pulse trains. Give {excitatory}: inputs, then outputs.")
-        self._refuse_own_steps()
-        pulses = Pulses.of(pulses_ms, duration_ms, step_ms)
-        recording = Episode(self, bursting, plastic).run(duration_ms, pulses, sample_ms)
-        self.states.add_(1)
-        return recording
+        trains_ms = [np.asarray(train, dtype=float).ravel() for train in pulses_ms]
+        if any(len(within(train, duration_ms)) < len(train) for train in trains_ms):
+            raise InputError(f"A pulse lies outside the state. Give times from 0 to below {duration_ms:g} ms.")
+        self._enter(bursting, consolidating=bursting and plastic == "both")
+        self._runs += 1
+        return self._simulate(duration_ms, trains_ms, plastic != "none", sample_ms)
 
-    def _refuse_own_steps(self) -> None:
-        """A run takes the parts' equations, and calls none of these methods."""
-        methods = ("forward", "kinetics", "t_current_ua", "learn", "divisor", "arriving")
-        for part in self.modules():
-            if has_forward_hooks(part) or is_users(part, *(name for name in methods if hasattr(part, name))):
-                raise InputError(
-                    f"{type(part).__name__} has a hook or a step of its own, which a run would pass over. Override a "
-                    "rule's `drift`, or build the circuit as a Network."
-                )
+    def _enter(self, bursting: bool, consolidating: bool) -> None:
+        network, state = self.simulation.network, self.simulation.state
+        cells = network.populations["cells"]
+        cells.soma = cells.soma.replace(bursting=bursting)
+        network.projections["learning"].plasticity = self._plasticity(bursting, consolidating)
+        # An early weight that was set by hand is no change to consolidate.
+        state["learning.synapse.last_weight"] = state["learning.synapse.weight"]
+
+    def _simulate(
+        self, duration_ms: float, trains_ms: list[np.ndarray], learning: bool, sample_ms: float | None
+    ) -> Recording:
+        step_ms, start_ms, cells = self.config.step_ms, self.simulation.time_ms, len(trains_ms) + 1
+        diverged = InputError(
+            f"The voltage diverged: a time step of {step_ms:g} ms is unstable with these conductances, weights and "
+            "currents. Lower circuit.step_ms, or undo the changes to them."
+        )
+        try:
+            result = self.simulation.run(
+                round(duration_ms / step_ms) * step_ms,
+                {"pulses": SpikeTimes([*trains_ms, []], start_ms=start_ms)},
+                record=["cells.spikes", _VOLTAGE] if sample_ms else ["cells.spikes"],
+                record_every_ms=round(sample_ms / step_ms) * step_ms if sample_ms else None,
+                learning=learning,
+                progress=False,
+            )
+        except NotFinite:
+            raise diverged from None
+        spikes = result.spikes["cells"]
+        if len(spikes) > cells * (_MOST_SPIKES_PER_MS * duration_ms + 1):
+            raise diverged
+        step_ends_ms = spikes["time_ms"].to_numpy() - start_ms + step_ms
+        voltage_mv = result.traces[_VOLTAGE].to_numpy(np.float32) if sample_ms else np.empty((0, cells), np.float32)
+        return Recording(duration_ms, step_ends_ms, spikes["cell"].to_numpy(np.int64), voltage_mv)
 
 
 def _check_choice(what: str, name: str, known: tuple[str, ...]) -> None:

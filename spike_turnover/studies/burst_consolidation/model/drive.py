@@ -1,30 +1,8 @@
 """What a circuit is given in one state, and what is recorded from it."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
-
-from ....equations import where
-from ....support.errors import InputError
-from ..config import DriveConfig
-
-# No reversal potential is near this, so a voltage beyond it has diverged.
-DIVERGED_MV = 200
-
-
-def diverged(step_ms: float) -> InputError:
-    return InputError(
-        f"The voltage diverged: a time step of {step_ms:g} ms is unstable with these conductances, weights and "
-        "currents. Lower circuit.step_ms, or undo the changes to them."
-    )
-
-
-def applied_ua(config: DriveConfig, pulsing: Any, noise_ua: Any) -> Any:
-    """Into an excitatory cell."""
-    return where(pulsing, noise_ua + config.pulse_ua, noise_ua)
 
 
 def pulse_train(rate_hz: float, duration_ms: float, jitter_periods: float, chance: np.random.Generator) -> np.ndarray:
@@ -38,21 +16,6 @@ def pulse_train(rate_hz: float, duration_ms: float, jitter_periods: float, chanc
 
 def within(times_ms: np.ndarray, duration_ms: float) -> np.ndarray:
     return times_ms[(times_ms >= 0) & (times_ms < duration_ms)]
-
-
-class Pulses(NamedTuple):
-    """The step in which each pulse of current begins, and its cell."""
-
-    steps: np.ndarray
-    cells: np.ndarray
-
-    @classmethod
-    def of(cls, pulses_ms: Sequence[ArrayLike], duration_ms: float, step_ms: float) -> Self:
-        trains = [np.asarray(train, dtype=float).ravel() for train in pulses_ms]
-        onsets_ms = np.concatenate(trains)
-        if len(within(onsets_ms, duration_ms)) < len(onsets_ms):
-            raise InputError(f"A pulse lies outside the state. Give times from 0 to below {duration_ms:g} ms.")
-        return cls((onsets_ms / step_ms).astype(np.int64), np.repeat(np.arange(len(trains)), list(map(len, trains))))
 
 
 @dataclass(frozen=True)
