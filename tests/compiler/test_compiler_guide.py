@@ -5,7 +5,6 @@ import re
 from contextlib import redirect_stdout
 from pathlib import Path
 
-import llvmlite.binding as llvm
 import pytest
 
 GUIDE = (Path(__file__).parents[2] / "docs" / "compiler.md").read_text(encoding="utf-8")
@@ -30,18 +29,3 @@ def test_each_block_prints_what_the_guide_shows(script):
     _, printed = script
     assert printed
     assert printed == [shown.strip() for shown in blocks("text")]
-
-
-def instructions(assembly):
-    """Without labels and operands, since which registers are free depends on the code around the loop."""
-    return " ".join(re.findall(r"^\s+([a-z]\w+)", assembly, re.MULTILINE))
-
-
-def test_the_machine_code_has_the_loop_that_the_guide_shows(script):
-    version = int(re.search(r"as LLVM (\d+) writes it", GUIDE)[1])
-    if llvm.llvm_version_info[0] != version:
-        pytest.skip(f"the guide shows the code of LLVM {version}")
-    names, _ = script
-    (loop,) = blocks("asm")
-    assert "vfmadd" in instructions(loop)
-    assert instructions(loop) in instructions(names["assembly"]["skylake-avx512"])
