@@ -111,7 +111,7 @@ def larger_image(model: st.Classifier, test: st.Dataset) -> None:
 def first_compile() -> None:
     job = "import spike_turnover as st; c = st.load_config(); d = st.load_dataset(c); st.Classifier(c).fit(*d)"
     with tempfile.TemporaryDirectory() as cache:
-        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+        environment = os.environ | {"XDG_CACHE_HOME": cache}
         cold_s, warm_s = best_seconds(
             *[lambda: subprocess.run([sys.executable, "-c", job], env=environment, check=True)] * 2, rounds=1
         )

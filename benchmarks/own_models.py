@@ -70,7 +70,7 @@ if __name__ == "__main__":
     )
     print("| a user's | trial | times the built-in | first use, s | accuracy |\n|-|-|-|-|-|")
     met = []
-    with tempfile.TemporaryDirectory() as os.environ["NUMBA_CACHE_DIR"]:
+    with tempfile.TemporaryDirectory() as os.environ["XDG_CACHE_HOME"]:
         for name, config, change, stage in (
             ("published soma", published, own_soma, "test"),
             ("published soma", published, own_soma, "training"),

@@ -1,6 +1,6 @@
 # The CPU image: torch without its CUDA libraries.
 FROM python:3.11.11-slim-bookworm
-ENV PYTHONUNBUFFERED=1 NUMBA_CACHE_DIR=/work/runs/.cache/numba MPLCONFIGDIR=/tmp/matplotlib
+ENV PYTHONUNBUFFERED=1 XDG_CACHE_HOME=/work/runs/.cache MPLCONFIGDIR=/tmp/matplotlib
 
 WORKDIR /build
 COPY pyproject.toml constraints.txt ./

@@ -1,6 +1,6 @@
 # The GPU image. CUDA 13 comes with the Python packages, so the host needs only its driver and container toolkit.
 FROM python:3.11.11-slim-bookworm
-ENV PYTHONUNBUFFERED=1 NUMBA_CACHE_DIR=/work/runs/.cache/numba MPLCONFIGDIR=/tmp/matplotlib
+ENV PYTHONUNBUFFERED=1 XDG_CACHE_HOME=/work/runs/.cache MPLCONFIGDIR=/tmp/matplotlib
 
 WORKDIR /build
 COPY pyproject.toml constraints.txt ./

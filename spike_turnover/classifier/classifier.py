@@ -99,10 +99,6 @@ class Classifier(Predictor):
         state |= {"config": self.config._without_folders(), "_beginning": beginning}
         return state | {"store": self._saved_store} if state.get("store") else state
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """An earlier release pickled no store."""
-        super().__setstate__({"store": None, "_experience": Experience()} | state)
-
     def __copy__(self) -> Self:
         twin = object.__new__(type(self))
         twin.__setstate__(super().__getstate__())

@@ -254,10 +254,6 @@ class SpikingClassifier(ClassifierMixin, BaseEstimator):
         self.model_, self._labels, self.classes_ = model, labels, np.sort(labels)
         self._given = self._parameters()
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """In an earlier release, the cells were always in the order of `classes_`."""
-        super().__setstate__({"_labels": state["classes_"]} | state if "classes_" in state else state)
-
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = tags.input_tags.three_d_array = True

@@ -12,6 +12,7 @@ from typing import Any
 
 import llvmlite.binding as llvm
 import numpy as np
+from platformdirs import user_cache_path
 
 from .code import ENTRY, Code
 
@@ -76,8 +77,7 @@ def _machine_code(text: str) -> bytes:
 
 
 def cache_folder() -> Path:
-    chosen = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME")
-    return (Path(chosen) if chosen else Path.home() / ".cache") / "spike-turnover"
+    return user_cache_path("spike-turnover", appauthor=False)
 
 
 def _cached_machine_code(text: str) -> bytes:

@@ -179,17 +179,6 @@ class Synapses(KnownAttributes, nn.Module):
         state: dict[str, Any] = super().__getstate__()
         return state | {"_given_at": ""}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """An earlier release pickled a plain dict."""
-        buffers = state["_buffers"]
-        state = {
-            "self_contacts": True,
-            "follows": {},
-            "_bonds": {},
-            "_goes_on_as_stored": "follows" not in state,
-        } | state
-        super().__setstate__(state | {"_buffers": buffers if isinstance(buffers, Buffers) else Buffers(buffers)})
-
     def __setattr__(self, name: str, value: Any) -> None:
         """A tensor is taken as it is, so that whoever holds it can still write to it. Anything else is copied."""
         if value is None or name.startswith("_"):

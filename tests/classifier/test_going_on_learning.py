@@ -1,7 +1,6 @@
 """partial_fit: new classes and new examples, with a store that is replayed."""
 
 import copy
-import pickle
 
 import numpy as np
 import pytest
@@ -231,15 +230,6 @@ def test_what_cannot_go_on_is_refused_and_changes_nothing():
     assert model.class_names == ("a", "b")
     with pytest.raises(st.InputError, match="has 'feedback'"):
         untrained(settings={"network.feedback_cells_per_class": 2}).partial_fit(dataset("c"))
-
-
-def test_a_pickle_from_before_the_store_goes_on():
-    model = untrained().fit(dataset("ab"))
-    del model.store, model._experience, vars(model.config)["continual"]
-    old = pickle.loads(pickle.dumps(model))
-    with pytest.raises(st.InputError, match="remember"):
-        old.partial_fit(dataset("c", 2))
-    assert old.remember(dataset("ab")).partial_fit(dataset("c", 2)).class_names == tuple("abc")
 
 
 def estimator():

@@ -11,7 +11,7 @@ def returning(code, number):
 
 
 def test_the_cache_is_keyed_by_the_code_and_survives_damage(tmp_path, monkeypatch):
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(kernel, "user_cache_path", lambda name, **_: tmp_path / name)
     fresh = compiled.__wrapped__
     assert [Call(fresh(returning, number))() for number in (1, 2)] == [1, 2]
     files = list(kernel.cache_folder().iterdir())
@@ -26,15 +26,14 @@ def test_the_cache_is_keyed_by_the_code_and_survives_damage(tmp_path, monkeypatc
 
 def test_kernels_work_where_no_cache_folder_is_writable(tmp_path, monkeypatch):
     (tmp_path / "file").touch()
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "file"))
+    monkeypatch.setattr(kernel, "user_cache_path", lambda name, **_: tmp_path / "file" / name)
     assert Call(compiled(returning, 42))() == 42
 
 
 def test_a_kernel_that_cannot_be_cached_leaves_nothing_behind(tmp_path, monkeypatch):
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(kernel, "user_cache_path", lambda name, **_: tmp_path / name)
     monkeypatch.setattr(Path, "replace", Mock(side_effect=PermissionError))
     code = Code()
     code.finish(code.index + 1)
-    kernel = Kernel(code)
-    assert kernel.function(None, 41) == 42
+    assert Kernel(code).function(None, 41) == 42
     assert list((tmp_path / "spike-turnover").iterdir()) == []

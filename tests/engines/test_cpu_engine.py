@@ -129,7 +129,7 @@ def test_a_processor_without_fused_multiply_add_calls_no_library_for_it(tmp_path
     job = "from spike_turnover.engines import make_engine, random_circuit as r; n, s = r.random_circuit(4); "
     job += "print(make_engine(n).run(s).spike_counts.tolist())"
     (script := tmp_path / "job.py").write_text(job)
-    printed = run_python(script, log=tmp_path / "log", NUMBA_CPU_NAME="generic", NUMBA_CACHE_DIR=str(tmp_path))
+    printed = run_python(script, log=tmp_path / "log", NUMBA_CPU_NAME="generic", XDG_CACHE_HOME=str(tmp_path))
     network, schedule = random_circuit(4)
     assert printed.strip() == str(make_engine(network).run(schedule).spike_counts.tolist())
     # The trial, the loop over trials, and the four kernels that make the table.

@@ -38,13 +38,6 @@ class Settings(BaseModel):
         frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True, defer_build=True
     )
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """A setting that is newer than the pickle gets its default."""
-        super().__setstate__(state)
-        for name, field in type(self).model_fields.items():
-            if name not in vars(self) and not field.is_required():
-                vars(self)[name] = field.get_default(call_default_factory=True)
-
 
 def with_defaults(group: type[Settings], **defaults: Any) -> Any:
     """A field for a group of settings that has other defaults here than in its class."""
