@@ -50,7 +50,7 @@ def cost_of(network: Network, input_spikes: np.ndarray, cell_spikes: np.ndarray,
         operations += float(spikes[network.source_slices[synapses.pre]][effective_sources].sum())
         packed_bytes += len(synapses) * _bytes_per_synapse(network, synapses)
     somas = sum(each.cells for each in network.populations.values())
-    branches = sum(each.total_branches for each in network.populations.values() if each.dendrites)
+    branches = sum(each.total_branches for each in network.populations.values() if each.branch)
     return Cost(
         synaptic_operations=operations,
         input_spikes=float(input_spikes.sum()),

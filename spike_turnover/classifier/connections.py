@@ -47,8 +47,8 @@ def models_of(network: Network) -> dict[str, object]:
     """The model that has been put into each part, such as "pyramidal.soma". A part with none has an empty value."""
     models: dict[str, object] = {}
     for name, population in network.populations.items():
-        models[f"{name}.soma"] = population.somas.own_model
-        models[f"{name}.branch"] = getattr(population.dendrites, "own_model", None)
+        models[f"{name}.soma"] = population._own_soma
+        models[f"{name}.branch"] = population._own_branch
     for name, synapses in network.projections.items():
         models[f"{name}.receptor"] = synapses.receptor
         models[f"{name}.plasticity"] = synapses.plasticity

@@ -112,10 +112,6 @@ class Register(Symbol):
     def element(self) -> Any:
         return self.value.type.element if self.wide else self.value.type
 
-    @property
-    def is_float(self) -> bool:
-        return self.element in (FLOAT, DOUBLE)
-
     def to(self, element: Any, wide: bool = False) -> "Register":
         return Register(self.builder, converted(self.builder, self, element, wide or self.wide))
 

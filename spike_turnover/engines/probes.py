@@ -46,7 +46,7 @@ class Probes:
             name, index = network.locate(cell)
             population = network.populations[name]
             self._somas[cell] = self._add(f"{name}.soma.voltage_mv", np.array([index]))
-            if population.dendrites:
+            if population.branch:
                 branches = index * population.branches + np.arange(population.branches)
                 self._branches[cell] = self._add(f"{name}.branch.voltage_mv", branches)
 

@@ -14,8 +14,7 @@ from torch import Tensor, nn
 from ..equations.precision import REMAINDER
 from ..network import Network
 from ..network.network import NetworkState
-from ..network.on_tensors import DRAWS, state_type
-from ..network.population import PopulationState
+from ..network.on_tensors import DRAWS
 from ..network.transmission import Transmission
 from . import torch_batches
 from .base import Engine, Job, Outcome, Stretch, not_finite
@@ -49,9 +48,8 @@ def _default_dtype(dtype: torch.dtype) -> Iterator[None]:
 def _drawing(network: Network, job: Job, batch: slice) -> Iterator[None]:
     """Gives the models of a batch of trials their random numbers."""
     shapes = {part.key: part.shape for part in job.description.parts()}
-    owners: dict[nn.Module | None, str] = {each: name for name, each in network.projections.items()}
-    for name, population in network.populations.items():
-        owners |= {population.somas: name, population.dendrites: name}
+    owners: dict[nn.Module, str] = {each: name for name, each in network.projections.items()}
+    owners |= {each: name for name, each in network.populations.items()}
 
     def draw(module: nn.Module, part: str, step: int, name: str) -> Tensor:
         assert job.schedule.noise_seeds is not None
@@ -150,10 +148,11 @@ def _run_step_by_step(network: Network, job: Job, arrivals: Tensor, batch: slice
         currents_pa[key] = given.expand(schedule.trials, schedule.steps, cells)[batch]
     state = network.resting_state(len(train_of_input), job.learning)
     if job.start:
-        state = _with_values(state, job.start.variables)._replace(recent=job.start.recent)
+        _put_into(state, job.start.variables)
+        state = state._replace(recent=job.start.recent)
     elif remainders := [key for key in job.description.sizes if key.endswith(REMAINDER)]:
         at_rest = _variables(state)
-        state = _with_values(state, {key: 0 * at_rest[key.removesuffix(REMAINDER)] for key in remainders})
+        _put_into(state, {key: 0 * at_rest[key.removesuffix(REMAINDER)] for key in remainders})
     routes, background = _routes_with_a_past(state, job), _background(network, job)
 
     for step, firing_trains in enumerate(arrivals):
@@ -164,7 +163,7 @@ def _run_step_by_step(network: Network, job: Job, arrivals: Tensor, batch: slice
             outside["background"] = {key: each[step] for key, each in background.items()}
         state = network(state, arriving, job.first_step + step, job.learning, **outside)
 
-        spikes = torch.cat([population.somas.spikes for population in state.populations.values()], dim=1)
+        spikes = torch.cat([population.spikes for population in state.populations.values()], dim=1)
         outcome.counts[batch] += spikes
         if outcome.raster is not None:
             outcome.raster[batch, step] = spikes
@@ -178,9 +177,9 @@ def _run_step_by_step(network: Network, job: Job, arrivals: Tensor, batch: slice
         for route in routes:
             route.next_step()
 
-    variables = _variables(state)
     if job.start:
-        variables |= _somas_after_reset(network, state, job.first_step + schedule.steps, job.learning)
+        state = state._replace(populations=network.settled(state, job.first_step + schedule.steps, job.learning))
+    variables = _variables(state)
     for key, values in outcome.final.items():
         values[batch] = variables[key].flatten(1)
 
@@ -188,7 +187,7 @@ def _run_step_by_step(network: Network, job: Job, arrivals: Tensor, batch: slice
 def _routes_with_a_past(state: NetworkState, job: Job) -> list[Transmission]:
     """Tells the projections of a simulation which spikes from before this run their synapses get."""
     start, routes = job.start, []
-    for route in chain.from_iterable((state.routes or {}).values()):
+    for route in chain.from_iterable(state.routes.values()):
         if start and route.name in start.first_heard:
             step, synapse = start.late.get(route.name, (np.zeros(0, int), np.zeros(0, int)))
             route.set_past(start.step - start.first_heard[route.name], step - start.step, synapse)
@@ -208,45 +207,24 @@ def _background(network: Network, job: Job) -> dict[str, Tensor]:
     return background
 
 
-def _somas_after_reset(network: Network, state: NetworkState, step: int, learning: bool) -> dict[str, Tensor]:
-    variables: dict[str, Tensor] = {}
-    for name, population in network.populations.items():
-        settled = population.somas.settled(state.populations[name].somas, step, network.step_ms, learning)
-        variables |= {f"{name}.soma.{variable}": values for variable, values in settled.items()}
-    return variables
+def _parts(state: NetworkState) -> dict[str, Any]:
+    """The dicts that hold the variables, in the order in which a fault spreads within a step."""
+    parts = {f"{name}.receptor": each for name, each in state.receptors.items()}
+    for name, population in state.populations.items():
+        parts |= {f"{name}.branch": population.branch, f"{name}.soma": population.soma}
+    return parts | {f"{name}.synapse": each for name, each in state.synapses.items()}
 
 
 def _variables(state: NetworkState) -> dict[str, Tensor]:
-    """In the order in which a fault spreads within a step."""
-    parts = {f"{name}.receptor": each for name, each in state.receptors.items()}
-    for name, (dendrites, somas) in state.populations.items():
-        parts |= {f"{name}.branch": dendrites._asdict() if dendrites else {}, f"{name}.soma": somas._asdict()}
-    parts |= {f"{name}.synapse": each for name, each in state.synapses.items()}
-    variables = {f"{part}.{name}": x for part, each in parts.items() for name, x in each.items() if name != "spikes"}
-    return variables | {f"{name}.synapse.calcium": calcium for name, calcium in state.calcium.items()}
+    return {f"{part}.{name}": x for part, each in _parts(state).items() for name, x in each.items()}
 
 
-def _with_values(rest: NetworkState, values: Mapping[str, Tensor]) -> NetworkState:
+def _put_into(rest: NetworkState, values: Mapping[str, Tensor]) -> None:
     """`values` are by key, each for all trials. They may add the remainders of slow variables."""
-
-    def part(owner: str, like: Mapping[str, Tensor]) -> dict[str, Tensor]:
-        named = {key.rpartition(".")[2]: x for key, x in values.items() if key.rpartition(".")[0] == owner}
-        shapes = {name: like[name.removesuffix(REMAINDER)].shape for name in named}
-        return dict(like) | {name: x.reshape(shapes[name]) for name, x in named.items()}
-
-    def of_cells(owner: str, like: Any) -> Any:
-        variables = part(owner, like._asdict())
-        kind = type(like) if len(variables) == len(like) else state_type(type(like).__name__, *variables)
-        return kind(**variables)
-
-    populations = {
-        name: PopulationState(dendrites and of_cells(f"{name}.branch", dendrites), of_cells(f"{name}.soma", somas))
-        for name, (dendrites, somas) in rest.populations.items()
-    }
-    synapses = {name: part(f"{name}.synapse", each) for name, each in rest.synapses.items()}
-    receptors = {name: part(f"{name}.receptor", each) for name, each in rest.receptors.items()}
-    calcium = {name: synapses[name]["calcium"] for name in rest.calcium}
-    return rest._replace(populations=populations, calcium=calcium, synapses=synapses, receptors=receptors)
+    parts = _parts(rest)
+    for key, x in values.items():
+        part, _, name = key.rpartition(".")
+        parts[part][name] = x.reshape(parts[part][name.removesuffix(REMAINDER)].shape)
 
 
 def _require_finite(variables: dict[str, Tensor], step: int, step_ms: float, first_trial: int) -> None:

@@ -165,16 +165,6 @@ def repeatably(method: Callable[..., Any], trace: Callable[[], Equations], known
     return first
 
 
-def traceable(function: Callable[[Any], Any]) -> bool:
-    """Whether a function of one variable is pure, and within the vocabulary."""
-    try:
-        with blaming(function):
-            repeatably(function, lambda: Equations({"": as_number(function(variable("x")))}))
-    except BadModel:
-        return False
-    return True
-
-
 def trace_function(function: Callable[[State], Mapping[str, Any]], *names: str) -> Traced:
     """Traces any function, for a kernel of one's own. It takes a State of the `names`, and returns results by name."""
     with blaming(function):

@@ -7,7 +7,6 @@ True
 """
 
 import math
-from typing import Any
 
 from pydantic import Field
 
@@ -43,16 +42,9 @@ class CalciumThresholds(SynapseModel):
     def lasting_bounds(self) -> State:
         return State(weight=(0, self.config.weight_max))
 
-    def waits(self, step_ms: float) -> tuple[int, int]:
-        """The steps that pass in the LTP zone, and in the LTD zone, with no change."""
-        return int(in_steps(self.config.ltp_duration_ms, step_ms)), int(in_steps(self.config.ltd_duration_ms, step_ms))
-
     def step(self, state: State, site: State, clock: Clock) -> State:
-        return self.learned(state, self.waits(clock.step_ms), clock.step_ms)
-
-    def learned(self, state: State, waits: tuple[int, int], step_ms: float) -> State:
-        """The state after one step. `waits` is the result of the method of that name."""
-        config, calcium_micromolar = self.config, state.calcium_um
+        config, calcium_micromolar, step_ms = self.config, state.calcium_um, clock.step_ms
+        ltp_wait, ltd_wait = (int(in_steps(ms, step_ms)) for ms in (config.ltp_duration_ms, config.ltd_duration_ms))
         high = calcium_micromolar >= config.ltp_threshold_micromolar
         moderate = ~high & (calcium_micromolar >= config.ltd_threshold_micromolar)
         ltp_steps = where(high, state.ltp_steps + 1, 0)
@@ -60,7 +52,7 @@ class CalciumThresholds(SynapseModel):
         rise = config.ltp_gain_per_micromolar_s * (calcium_micromolar - config.ltp_threshold_micromolar)
         fall = config.ltd_gain_per_micromolar_s * (calcium_micromolar - config.ltd_threshold_micromolar)
         rise, fall = minimum(rise, config.max_rate_per_s), minimum(fall, config.max_rate_per_s)
-        rate_per_s = where(ltp_steps > waits[0], rise, where(ltd_steps > waits[1], -fall, 0))
+        rate_per_s = where(ltp_steps > ltp_wait, rise, where(ltd_steps > ltd_wait, -fall, 0))
         share = clip(state.weight / config.weight_max, 0, 1)
         weight = state.weight + step_ms / 1000 * rate_per_s * sqrt(where(high, 1 - share, share))
         return state.replace(weight=clip(weight, 0, config.weight_max), ltp_steps=ltp_steps, ltd_steps=ltd_steps)
@@ -83,7 +75,7 @@ class SpineCalcium(SynapseModel):
     """
 
     config: SpineNeuronConfig = Field(default_factory=SpineNeuronConfig)
-    """The constants of the spine. Those of the branch and the soma are not read."""
+    """The constants of the spine."""
 
     def rest(self, clock: Clock) -> State:
         return State(spine_trace=0, excess_calcium_um=0, calcium_um=self.config.calcium_rest_micromolar)
@@ -97,18 +89,9 @@ class SpineCalcium(SynapseModel):
 
     def step(self, state: State, site: State, clock: Clock) -> State:
         """Gives this step's calcium, and decays for the next."""
-        faded = self.faded(state, lambda tau_ms: kept_share(clock.step_ms, tau_ms))
-        return faded.replace(calcium_um=self.level_um(state))
-
-    def level_um(self, state: State) -> Any:
-        return self.config.calcium_rest_micromolar + state.excess_calcium_um
-
-    def faded(self, state: State, kept: Any) -> State:
+        config = self.config
         return state.replace(
-            spine_trace=state.spine_trace * kept(self.config.spine_tau_ms),
-            excess_calcium_um=state.excess_calcium_um * kept(self.config.calcium_tau_ms),
+            calcium_um=config.calcium_rest_micromolar + state.excess_calcium_um,
+            spine_trace=state.spine_trace * math.exp(-clock.step_ms / config.spine_tau_ms),
+            excess_calcium_um=state.excess_calcium_um * math.exp(-clock.step_ms / config.calcium_tau_ms),
         )
-
-
-def kept_share(step_ms: float, tau_ms: float) -> float:
-    return math.exp(-step_ms / tau_ms)

@@ -1,7 +1,5 @@
-from .dendrites import Dendrites as Dendrites
 from .network import Network as Network
 from .population import Population as Population
-from .somas import Somas as Somas
 from .synapses import Synapses as Synapses
 from .tree import Tree as Tree
 from .wiring import all_to_all as all_to_all

@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping
 from functools import lru_cache
 from itertools import accumulate, chain
-from types import MappingProxyType
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -19,7 +18,7 @@ from ..support.errors import InputError, suggest
 from ..support.values import number_of
 from .buffers import extremes
 from .checks import check_network
-from .ends import Ends
+from .ends import ends_of
 from .guards.attributes import KnownAttributes
 from .guards.sizes import check_sizes, require_delay_memory
 from .on_tensors import clock_like, drawing, shaped_like
@@ -35,15 +34,13 @@ class NetworkState(NamedTuple):
     """What a trial carries from step to step."""
 
     populations: dict[str, PopulationState]
-    calcium: dict[str, Tensor]
-    """[trials, synapses] for each projection that collects it, in learning."""
-    synapses: Variables = MappingProxyType({})
+    synapses: Variables
     """Each projection's variables that change within a trial: [trials, synapses]."""
-    receptors: Variables = MappingProxyType({})
+    receptors: Variables
     """[trials, cells] on somas, and [trials, cells, branches] on branches."""
-    recent: Tensor | None = None
+    recent: Tensor | None
     """[trials, steps, sources], from the last step backward, where delays need it."""
-    routes: Mapping[str, list[Transmission]] | None = None
+    routes: Mapping[str, list[Transmission]]
     """The projections onto each population, made ready once for the trial."""
 
 
@@ -54,7 +51,7 @@ class Network(KnownAttributes, nn.Module):
     those before it, and the last step's spikes from the others and from the inputs. A projection with `delay_ms`
     always counts its delay from the step after the spike.
 
-    It computes in float32. `network.double()` changes that to float64, which very slow variables need.
+    It computes in float32, except for variables that are too slow for that. `network.double()` makes all float64.
 
     Results number the cells through all populations, and the inputs through all groups, in the order given.
 
@@ -142,8 +139,8 @@ class Network(KnownAttributes, nn.Module):
         if name not in self.populations:
             raise InputError(f"A current goes into the unknown '{key}'. {suggest(str(key), self.populations)}")
         population = self.populations[name]
-        if has_branch and not (population.dendrites and number in map(str, range(population.branches))):
-            remedy = f"Use 0 to {population.branches - 1}." if population.dendrites else "Its cells have none."
+        if has_branch and not (population.branch and number in map(str, range(population.branches))):
+            remedy = f"Use 0 to {population.branches - 1}." if population.branch else "Its cells have none."
             raise InputError(f"A current goes into branch {number} of '{name}'. {remedy}")
         return name, int(number) if has_branch else None
 
@@ -151,11 +148,6 @@ class Network(KnownAttributes, nn.Module):
     def plastic(self) -> dict[str, Synapses]:
         """The projections on which rules and turnover act, by name."""
         return {name: synapses for name, synapses in self.projections.items() if synapses.plastic}
-
-    @property
-    def plastic_slices(self) -> dict[str, slice]:
-        """Each plastic projection's place when all plastic synapses are numbered through."""
-        return _slices({name: len(synapses) for name, synapses in self.plastic.items()})
 
     def size_of(self, group: str) -> int:
         """How large a group is.
@@ -169,7 +161,7 @@ class Network(KnownAttributes, nn.Module):
         return self.inputs[group] if group in self.inputs else self.populations[group].cells
 
     def site_of(self, synapses: Synapses) -> str:
-        return synapses.site if self.populations[synapses.post].dendrites else "soma"
+        return synapses.site if self.populations[synapses.post].branch else "soma"
 
     def _rest_mv(self, synapses: Synapses) -> float | None:
         """What a receptor adds to the voltage that it finds. A branch that rests at 0 counts from its soma's rest."""
@@ -251,14 +243,12 @@ class Network(KnownAttributes, nn.Module):
                 zeros = synapses.weight.new_zeros(trials, *shape)
                 receptors[name] = shaped_like(zeros, vars(fitted(synapses.receptor, shape, "cells").rest(clock)))
         populations = {
-            name: each.resting_state(trials, step_ms=self.step_ms) for name, each in self.populations.items()
+            name: each.resting_state(trials, Clock(0, self.step_ms)) for name, each in self.populations.items()
         }
-        collecting = [name for name, each in self.projections.items() if each.calcium and learning]
-        calcium = {name: synapse_states[name]["calcium"] for name in collecting}
         depth, sources = self.longest_wait(), self.total_cells + self.total_inputs
         require_delay_memory(depth, sources, 2 * trials)  # each step makes a new copy
         recent = torch.zeros(trials, depth, sources, dtype=torch.bool, device=self.device) if depth > 1 else None
-        return NetworkState(populations, calcium, synapse_states, receptors, recent, self._routes(learning))
+        return NetworkState(populations, synapse_states, receptors, recent, self._routes(learning))
 
     def _routes(self, learning: bool) -> dict[str, list[Transmission]]:
         routes: dict[str, list[Transmission]] = {name: [] for name in self.populations}
@@ -285,39 +275,43 @@ class Network(KnownAttributes, nn.Module):
         `currents_pa` has [trials, cells] for each soma or branch into which a current is injected. `background`
         has what arrives besides the synapses' spikes: mV for a key like "cells.soma", and weight for "input.receptor".
         """
-        routes = state.routes or self._routes(learning)
+        routes = state.routes
         if any(each.learning != learning for onto in routes.values() for each in onto):
             routes = self._routes(learning)
-        last = torch.cat([*(each.somas.spikes for each in state.populations.values()), arriving], dim=1)
+        last = torch.cat([*(each.spikes for each in state.populations.values()), arriving], dim=1)
         # history[:, k] marks the sources that fired k steps ago. Row 0 fills as the populations take their turns.
         history = torch.stack([torch.zeros_like(last), last], dim=1)
         if state.recent is not None:
             history[:, 1] |= state.recent[:, 0]
             history = torch.cat([history, state.recent[:, 1:]], dim=1)
-        variables = {name: dict(state.synapses.get(name, {})) for name in self.projections}
-        for name, calcium in state.calcium.items():
-            variables[name]["calcium"] = calcium
-        populations, receptors, first = dict(state.populations), dict(state.receptors), 0
-        clock = clock_like(next(iter(populations.values())).somas.voltage_mv, step, self.step_ms, learning)
-        ends, inputs = Ends(self.populations, state.populations, step, clock), self._injected(currents_pa or {})
+        variables, receptors = {name: dict(each) for name, each in state.synapses.items()}, dict(state.receptors)
+        before, inputs = self.settled(state, step, learning), self._injected(currents_pa or {})
+        clock = clock_like(next(iter(before.values())).soma["voltage_mv"], step, self.step_ms, learning)
         for route in chain.from_iterable(routes.values()):
             if route.couples:
                 own_clock = drawing(clock, step, route.synapses, "synapse")
                 self._add_coupled(
-                    route, route.couple(variables[route.name], ends.of(route.synapses), own_clock), inputs
+                    route, route.couple(variables[route.name], ends_of(route.synapses, before), own_clock), inputs
                 )
+        populations, first = {}, 0
         for name, population in self.populations.items():
             if background and f"{name}.soma" in background:
                 add_input(inputs[name]["soma"], "input_mv", background[f"{name}.soma"])
-            outside = Outside(inputs[name], background or {}, ends)
+            outside = Outside(inputs[name], background or {}, before)
             populations[name] = step_population(
-                population, populations[name], routes[name], history, variables, receptors, outside, clock, step
+                population, before[name], routes[name], history, variables, receptors, outside, clock, step
             )
-            history[:, 0, first : first + population.cells] = populations[name].somas.spikes
+            history[:, 0, first : first + population.cells] = populations[name].spikes
             first += population.cells
         recent = None if state.recent is None else history[:, :-1]
-        calcium_now = {name: variables[name]["calcium"] for name in state.calcium}
-        return NetworkState(populations, calcium_now, variables, receptors, recent, routes)
+        return NetworkState(populations, variables, receptors, recent, routes)
+
+    def settled(self, state: NetworkState, step: int, learning: bool) -> dict[str, PopulationState]:
+        """The populations as `step` begins, after the reset of those somas that have just fired."""
+        return {
+            name: population.settled(state.populations[name], step, self.step_ms, learning)
+            for name, population in self.populations.items()
+        }
 
     def _injected(self, currents_pa: Mapping[str, Tensor]) -> dict[str, dict[str, dict[str, Tensor]]]:
         """The inputs by population, site and name, which so far are these currents."""

@@ -1,29 +1,51 @@
 """A group of like cells."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, Self
 
 import torch
 from torch import Tensor, nn
 
-from ..equations import State
+from ..equations import Clock, State, where
+from ..equations.shapes import fitted
+from ..equations.slopes import with_slopes
 from ..models.kinds import OPEN_NS, BranchModel, SomaModel
+from ..models.published import PublishedBranch, PublishedSoma
 from ..models.settings.published import CellConfig
+from ..models.stepping.whole_step import reset_soma, step_cell
 from ..models.tracing import own_ns
 from ..support.errors import InputError, users_line
 from .axial import Alone, rises_mv
-from .dendrites import Dendrites
 from .guards.attributes import KnownAttributes
 from .guards.sizes import require_population_memory
-from .on_tensors import checked_model
-from .somas import Somas
+from .on_tensors import checked_model, clock_like, drawing, shaped_like
 from .tree import Tree
+
+Inputs = Mapping[str, Mapping[str, Tensor]]
+"""For the sites "soma" and "branch", the sum of each input by its name."""
 
 
 class PopulationState(NamedTuple):
-    dendrites: Any
-    """None for cells with no branches."""
-    somas: Any
+    soma: dict[str, Tensor]
+    """The somas' variables, each [trials, cells]."""
+    branch: dict[str, Tensor]
+    """The branches' variables, each [trials, cells, branches]. Point cells have none."""
+    spikes: Tensor
+    """Which somas fired in the last step."""
+
+    @property
+    def backprop_mv(self) -> Tensor:
+        return self.soma["backprop_mv"] if "backprop_mv" in self.soma else torch.zeros_like(self.soma["voltage_mv"])
+
+
+class Somas(KnownAttributes, nn.Module):
+    """What lasts in a population's somas between trials."""
+
+    excitability: Tensor
+
+    def __init__(self, cells: int) -> None:
+        super().__init__()
+        self.register_buffer("excitability", torch.zeros(cells, dtype=torch.float32))
 
 
 class Population(KnownAttributes, nn.Module):
@@ -73,10 +95,16 @@ class Population(KnownAttributes, nn.Module):
             raise InputError("Give a population a CellConfig, or its models by name: Population(10, soma=LIF()).")
         if branches is not None and (branches < 1 or not (config or branch)):
             raise InputError(f"A population cannot have branches={branches} so. Give 1 or more, and a branch model.")
-        self.cells, self._config = cells, config
-        self.dendrites = Dendrites(config, branch, branches) if config or branch else None
-        require_population_memory(cells, self.branches if self.dendrites else 0)
-        self.somas = Somas(cells, config, soma)
+        self.cells, self._branches = cells, branches
+        self._own_soma = None if soma is None else checked_model(soma, SomaModel, "soma")
+        self._own_branch = None if branch is None else checked_model(branch, BranchModel, "branch")
+        self._use_config(config)
+        require_population_memory(cells, self.branches if self.branch else 0)
+        self.somas = Somas(cells)
+
+    def _use_config(self, config: CellConfig | None) -> None:
+        self._config, self._published_soma = config, PublishedSoma(cell=config or CellConfig())
+        self._published_branch = PublishedBranch(cell=config) if config else None
 
     @property
     def config(self) -> Any:
@@ -85,28 +113,27 @@ class Population(KnownAttributes, nn.Module):
 
     @config.setter
     def config(self, config: CellConfig) -> None:
-        if self._config is None or self.dendrites is None:
+        if self._config is None:
             raise InputError("This population has models of its own, and no config. Set its `soma` or `branch`.")
-        self._config = self.somas.config = self.dendrites.config = checked_model(config, CellConfig, "config")
+        self._use_config(checked_model(config, CellConfig, "config"))
 
     @property
     def soma(self) -> SomaModel:
         """The soma's model. You can set it."""
-        return self.somas.model
+        return self._own_soma or self._published_soma
 
     @soma.setter
     def soma(self, model: SomaModel) -> None:
-        self.somas.model = model
+        self._own_soma = checked_model(model, SomaModel, "soma")
 
     @property
     def branch(self) -> BranchModel | None:
         """The branches' model, or None for point cells. You can set it."""
-        return self.dendrites.model if self.dendrites else None
+        return self._own_branch or self._published_branch
 
     @branch.setter
     def branch(self, model: BranchModel) -> None:
-        self.dendrites = self.dendrites or Dendrites(None).to(self.somas.excitability.dtype)
-        self.dendrites.model = model
+        self._own_branch = checked_model(model, BranchModel, "branch")
 
     @property
     def tree(self) -> Tree | None:
@@ -116,106 +143,96 @@ class Population(KnownAttributes, nn.Module):
     @property
     def branches(self) -> int:
         """How many branches each cell has."""
-        dendrites = self.dendrites
-        return dendrites.branches if dendrites else 1
+        return self._branches or (self._config.branches if self._config else 1)
 
     @property
     def total_branches(self) -> int:
         """How many branches all the cells have together."""
         return self.cells * self.branches
 
-    def resting_state(self, trials: int, *, step_ms: float = 1) -> PopulationState:
-        somas = self.somas.resting_state(trials, step_ms=step_ms)
-        if self.dendrites is None:
-            return PopulationState(None, somas)
-        dendrites = self.dendrites.resting_state(trials, self.cells, somas.spikes.device, step_ms=step_ms)
-        return PopulationState(dendrites, somas)
+    def resting_state(self, trials: int, clock: Clock) -> PopulationState:
+        zeros, branch = self.somas.excitability.new_zeros(trials, self.cells), {}
+        soma = shaped_like(zeros, vars(fitted(self.soma, (self.cells,), "cells").rest(clock)))
+        if self.branch:
+            branch = shaped_like(zeros.new_zeros(*zeros.shape, self.branches), vars(self._fitted_branch().rest(clock)))
+        return PopulationState(soma, branch, zeros.bool())
 
-    def soma_before(self, state: PopulationState, step: int, step_ms: float, learning: bool) -> tuple[Tensor, Tensor]:
-        """The somas' voltages and their back-propagating spikes, as the step begins."""
-        variables = self.somas.settled(state.somas, step, step_ms, learning)
-        voltage_mv = variables["voltage_mv"]
-        backprop_mv = variables["backprop_mv"] if "backprop_mv" in variables else torch.zeros_like(voltage_mv)
-        return voltage_mv, backprop_mv
+    def _fitted_branch(self) -> BranchModel:
+        assert self.branch
+        return fitted(self.branch, (self.cells, self.branches), "branches")
 
-    def forward(
-        self,
-        state: PopulationState,
-        branch_input_mv: Tensor,
-        soma_input_mv: Tensor,
-        step: int,
-        learning: bool,
-        *,
-        currents_pa: dict[str, Tensor] | None = None,
-        step_ms: float = 1,
-        soma_before: tuple[Tensor, Tensor] | None = None,
-        named_inputs: Mapping[str, Mapping[str, Tensor]] | None = None,
-    ) -> PopulationState:
-        """One step: the branches first, then the somas.
+    def settled(self, state: PopulationState, step: int, step_ms: float, learning: bool) -> PopulationState:
+        """The state as `step` begins: after the reset that a spike in the step before causes."""
+        if not state.spikes.any():
+            return state
+        soma = state.soma
+        clock = drawing(clock_like(soma["voltage_mv"], step - 1, step_ms, learning), step - 1, self, "soma")
+        reset = reset_soma(self.soma, self.soma.reset, State(**soma), clock)
+        changed = {name: where(state.spikes, x, soma[name]) for name, x in vars(reset).items() if x is not soma[name]}
+        return state._replace(soma=soma | changed)
 
-        `currents_pa` and `named_inputs` may each have a "branch" and a "soma" entry.
-        """
-        currents_pa, named = currents_pa or {}, named_inputs or {}
-        if self.dendrites:
-            soma_mv, backprop_mv = soma_before or self.soma_before(state, step, step_ms, learning)
-            if self._tree:  # the conductances are then part of the tree's solution
-                receptors_ns = {site: inputs[OPEN_NS] for site, inputs in named.items() if OPEN_NS in inputs}
-                named = {site: {key: x for key, x in each.items() if key != OPEN_NS} for site, each in named.items()}
-                of_branches = currents_pa.get("branch"), backprop_mv, soma_mv, named.get("branch")
-                of_somas = soma_input_mv, currents_pa.get("soma"), named.get("soma")
-                given = {
-                    "soma": self.somas._given(torch.zeros_like(soma_mv), *of_somas),
-                    "branch": self.dendrites._given(branch_input_mv, *of_branches),
-                }
-                currents_pa = self._with_axial(state, soma_mv, given, receptors_ns, (step, step_ms, learning))
-            dendrites = self.dendrites(
-                state.dendrites,
-                branch_input_mv,
-                backprop_mv,
-                step,
-                soma_mv=soma_mv,
-                current_pa=currents_pa.get("branch"),
-                step_ms=step_ms,
-                learning=learning,
-                named_inputs=named.get("branch"),
-            )
-            branch_sum_mv = torch.zeros_like(soma_mv) if self._tree else dendrites.voltage_mv.sum(-1)
-        else:
-            dendrites, branch_sum_mv = None, torch.zeros_like(soma_input_mv)
-        somas = self.somas(
-            state.somas,
-            branch_sum_mv,
-            soma_input_mv,
-            step,
-            learning,
-            current_pa=currents_pa.get("soma"),
-            step_ms=step_ms,
-            named_inputs=named.get("soma"),
-        )
-        return PopulationState(dendrites, somas)
+    def forward(self, before: PopulationState, inputs: Inputs, step: int, clock: Clock) -> PopulationState:
+        """One step from a `settled` state: the branches first, then the somas."""
+        soma_mv, no_current = before.soma["voltage_mv"], {"current_pa": clock.step.new_zeros(())}
+        from_within = {"branch_sum_mv": torch.zeros_like(soma_mv), "excitability": self.somas.excitability}
+        to_soma, branch = State(**no_current | from_within | dict(inputs["soma"])), before.branch
 
-    def _with_axial(
-        self,
-        state: PopulationState,
-        soma_mv: Tensor,
-        given: Mapping[str, State],
-        receptors_ns: Mapping[str, Tensor],
-        time: tuple[int, float, bool],
-    ) -> dict[str, Tensor]:
-        """The currents into the somas and the branches of a tree, with those from their neighbours added."""
-        assert self.dendrites and self._tree
-        branch_mv = state.dendrites.voltage_mv
+        def next_soma(given: State) -> tuple[State, Any, Any]:
+            own_clock = drawing(clock, step, self, "soma")
+            return step_cell(self.soma, self.soma.step, self.soma.reset, State(**before.soma), given, own_clock)
 
-        def joined(of_soma: Tensor, of_branches: Tensor) -> Tensor:
-            return torch.cat([of_soma[..., None], of_branches], -1)
+        def next_branch(given: State) -> State:
+            model, own_clock = self._fitted_branch(), drawing(clock, step, self, "branch")
+            start = State(**before.branch)
+            return step_cell(model, lambda *arguments: (model.step(*arguments), None), None, start, given, own_clock)[0]
 
-        of_somas = self.somas._response(state.somas, given["soma"], *time)
-        of_branches = self.dendrites._response(state.dendrites, given["branch"], *time)
-        before_mv, (free_mv, mv_per_pa) = joined(soma_mv, branch_mv), map(joined, of_somas, of_branches)
-        alone = Alone(free_mv - before_mv, own_ns(mv_per_pa))
-        open_ns = joined(receptors_ns.get("soma", 0 * soma_mv), receptors_ns.get("branch", 0 * branch_mv))
-        added_pa = alone.added_pa(rises_mv(alone.as_node(before_mv, open_ns), self._tree._links))
-        return {
-            "soma": given["soma"].current_pa + added_pa[..., 0],
-            "branch": given["branch"].current_pa + added_pa[..., 1:],
-        }
+        if self.branch:
+            from_soma = {"soma_mv": soma_mv[..., None], "backprop_mv": before.backprop_mv[..., None]}
+            to_branch = State(**no_current | from_soma | dict(inputs["branch"]))
+            if self._tree:
+                somas = Nodes.of(lambda given: next_soma(given)[0], to_soma, soma_mv)
+                to_soma, to_branch = with_axial(
+                    self._tree, somas, Nodes.of(next_branch, to_branch, branch["voltage_mv"])
+                )
+            branch = branch | shaped_like(branch["voltage_mv"], vars(next_branch(to_branch)))
+            if not self._tree:
+                to_soma = to_soma.replace(branch_sum_mv=branch["voltage_mv"].sum(-1))
+        after, spiked, _ = next_soma(to_soma)
+        spikes = shaped_like(before.spikes, {"spikes": spiked})["spikes"]
+        return PopulationState(before.soma | shaped_like(soma_mv, vars(after)), branch, spikes)
+
+
+class Nodes(NamedTuple):
+    """The somas or the branches of a tree, each as it would step alone."""
+
+    given: State
+    before_mv: Tensor
+    free_mv: Tensor
+    """The next voltage."""
+    mv_per_pa: Tensor
+    """How much higher that would be for each pA more."""
+    receptors_ns: Tensor
+    """The receptors' conductance. It is part of the tree's solution, and so is not in `given`."""
+
+    @classmethod
+    def of(cls, next_of: Callable[[State], State], given: State, before_mv: Tensor) -> Self:
+        inputs = dict(vars(given))
+        receptors_ns = inputs.pop(OPEN_NS, 0 * before_mv)
+        current_pa = with_slopes({"current_pa": given.current_pa})["current_pa"]
+        voltage_mv = next_of(State(**inputs | {"current_pa": current_pa})).voltage_mv
+        found = {"free_mv": current_pa.value_of(voltage_mv), "mv_per_pa": current_pa.slope_of(voltage_mv, "current_pa")}
+        return cls(State(**inputs), before_mv, receptors_ns=receptors_ns, **shaped_like(before_mv, found))
+
+
+def with_axial(tree: Tree, somas: Nodes, branches: Nodes) -> tuple[State, State]:
+    """The inputs of the somas and of the branches, with the currents from their neighbours added."""
+    before_mv, free_mv, mv_per_pa, receptors_ns = (
+        torch.cat([of_soma[..., None], of_branches], -1)
+        for of_soma, of_branches in zip(somas[1:], branches[1:], strict=True)
+    )
+    alone = Alone(free_mv - before_mv, own_ns(mv_per_pa))
+    added_pa = alone.added_pa(rises_mv(alone.as_node(before_mv, receptors_ns), tree._links))
+    return (
+        somas.given.replace(current_pa=somas.given.current_pa + added_pa[..., 0]),
+        branches.given.replace(current_pa=branches.given.current_pa + added_pa[..., 1:]),
+    )

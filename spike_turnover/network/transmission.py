@@ -23,7 +23,7 @@ from ..models.stepping.whole_step import step_receptor
 from ..models.tracing import acting, amounts_of, arrival_groups, trace_coupling
 from ..support.errors import InputError
 from ..support.subclasses import has_forward_hooks, is_users
-from .ends import Ends
+from .ends import ends_of
 from .on_tensors import drawing, shaped_like
 from .population import Population, PopulationState
 from .synapses import Synapses
@@ -36,7 +36,8 @@ class Outside(NamedTuple):
     """For the sites "soma" and "branch", what is added to each input. The step adds to these dicts."""
     arriving: Mapping[str, Tensor]
     """The weight that is added to what projections transmit, as [trials, cells], by keys such as "input.receptor"."""
-    ends: Ends
+    populations: Mapping[str, PopulationState]
+    """All of them, as the step begins."""
 
 
 def add_input(inputs: dict[str, Tensor], name: str, amount: Tensor) -> None:
@@ -251,13 +252,10 @@ def step_population(
     step: int,
 ) -> PopulationState:
     """The population's next state. The entries of `variables` and `receptors` are replaced by their next ones."""
-    soma_mv, backprop_mv = population.soma_before(before, step, clock.step_ms, clock.learning)
+    soma_mv, inputs = before.soma["voltage_mv"], outside.inputs
     shapes = {"soma": soma_mv.shape, "branch": (*soma_mv.shape, population.branches)}
-    inputs = outside.inputs
-    input_mv = {site: soma_mv.new_zeros(shape) for site, shape in shapes.items()}
-    for site, named in inputs.items():
-        if "input_mv" in named:
-            input_mv[site] += named.pop("input_mv")
+    for site, shape in shapes.items():
+        add_input(inputs[site], "input_mv", soma_mv.new_zeros(shape))
     for each in incoming:
         synapses, site, inlet = each.synapses, each.site, each.synapses._inlet
         if inlet is None:
@@ -265,40 +263,30 @@ def step_population(
                 each._decay(variables[each.name], clock)
             continue
         is_a_jump = inlet == "input_mv" and not synapses.receptor
-        sums = input_mv[site] if is_a_jump else soma_mv.new_zeros(shapes[site])
+        sums = inputs[site]["input_mv"] if is_a_jump else soma_mv.new_zeros(shapes[site])
         each.add_arriving(variables[each.name], history, sums.flatten(1), drawing(clock, step, synapses, "synapse"))
         if (key := f"{each.name}.receptor") in outside.arriving:
             sums += outside.arriving[key]
         if synapses.receptor:
-            local_mv = soma_mv if site == "soma" else before.dendrites.voltage_mv
+            local_mv = soma_mv if site == "soma" else before.branch["voltage_mv"]
             own_clock = drawing(clock, step, synapses, "receptor")
             receptors[each.name], sums, open_ns = _step_receptor(each, receptors[each.name], sums, local_mv, own_clock)
             if open_ns is not None and inlet == "current_pa":
                 add_input(inputs[site], OPEN_NS, open_ns)
-        if inlet != "input_mv":
+        if not is_a_jump:
             add_input(inputs[site], inlet, sums)
-        elif not is_a_jump:
-            input_mv[site] += sums
 
-    currents_pa = {site: named.pop("current_pa") for site, named in inputs.items() if "current_pa" in named}
-    after: PopulationState = population(
-        before,
-        input_mv["branch"],
-        input_mv["soma"],
-        step,
-        clock.learning,
-        currents_pa=currents_pa or None,
-        step_ms=clock.step_ms,
-        soma_before=(soma_mv, backprop_mv),
-        named_inputs={site: named for site, named in inputs.items() if named} or None,
-    )
+    after: PopulationState = population(before, inputs, step, clock)
     for each in incoming:
         if each.reacts:
-            in_soma = {"soma_mv": soma_mv[..., None], "backprop_mv": backprop_mv[..., None]}
+            in_soma = {"soma_mv": soma_mv[..., None], "backprop_mv": before.backprop_mv[..., None]}
             on_branch = each.site == "branch"
-            local_mv = after.dendrites.voltage_mv if on_branch else in_soma["soma_mv"].expand(shapes["branch"])
-            spikes = after.somas.spikes[..., None]
-            own_clock, ends = drawing(clock, step, each.synapses, "synapse"), outside.ends.of(each.synapses)
+            local_mv = after.branch["voltage_mv"] if on_branch else in_soma["soma_mv"].expand(shapes["branch"])
+            spikes = after.spikes[..., None]
+            own_clock, ends = (
+                drawing(clock, step, each.synapses, "synapse"),
+                ends_of(each.synapses, outside.populations),
+            )
             each.react(variables[each.name], history, in_soma | {"voltage_mv": local_mv}, spikes, own_clock, ends)
     return after
 

@@ -57,7 +57,7 @@ class Tree:
         """Makes the tree of a reconstructed cell. Branch k is compartment k + 1 of the morphology.
 
         Args:
-            morphology: The cell's shape, or the path of an .swc or a .p file for `read_morphology`.
+            morphology: The cell's shape, or the path of a file for `read_morphology`.
             resistivity_ohm_cm: The resistivity of the cytoplasm.
 
         Returns:

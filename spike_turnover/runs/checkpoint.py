@@ -18,9 +18,9 @@ from ..data.dataset import Dataset
 from ..data.encoders.new_data import encode_alike
 from ..network.stored.tensor_files import read_labels, read_tensors, write_tensors
 from ..support.errors import InputError, require_format
-from ..support.files import taking_turns
 from ..support.memory import refusing_lack_of_memory
 from ..support.settings.keys import changed, flatten, validate
+from .locking import taking_turns
 from .run_folder import CHECKPOINT, METRICS, with_paths_of_run
 
 if TYPE_CHECKING:
@@ -56,7 +56,7 @@ def save(model: "Classifier | Simulation | Network", path: str | os.PathLike[str
     _refuse_other_file(Path(path))
     if isinstance(model, Classifier):
         has_two_files = model._saved_store is not None or StoreFile(Path(path)).path.exists()
-        with taking_turns(Path(path).parent) if has_two_files else nullcontext():
+        with taking_turns(Path(path)) if has_two_files else nullcontext():
             _save_classifier(model, Path(path))
     else:
         from ..simulation.storing import save_stored

@@ -162,11 +162,11 @@ def _train_with_checkpoints(model: Classifier, train: Dataset, test: Dataset, fo
                 if monotonic() - saved_at > CHECKPOINT_EVERY_S:
                     checkpoint.save(model, folder / run_folder.CHECKPOINT)
                     saved_at = monotonic()
-            progress.total = most if stop else progress.done  # the stopping rule usually ends training early
+            progress.total = most if stop else progress.n  # the stopping rule usually ends training early
         checkpoint.save(model, folder / run_folder.CHECKPOINT)
         if stop:
             raise Interrupted(
-                f"Stopped and saved after trial {progress.done}. To go on: "
+                f"Stopped and saved after trial {progress.n}. To go on: "
                 + command_line(["spike-turnover", "train", "--resume", "--out", str(folder)]),
                 stop[0],
             )

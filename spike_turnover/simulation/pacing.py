@@ -63,5 +63,5 @@ class LateProgress(ExitStack):
         done_ms = int(self._time.ms(self._time.step - self._first_step))
         if self._progress is None:
             total_ms = int(self._time.ms(self._steps))
-            self._progress = self.enter_context(Progress("Simulating", total_ms, done_ms, "ms", self._started_s))
+            self._progress = self.enter_context(Progress("Simulating", total_ms, done_ms, "ms"))
         self._progress.advance(done_ms)

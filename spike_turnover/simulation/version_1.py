@@ -11,6 +11,7 @@ from torch import Tensor
 
 from ..equations.shapes import fitted
 from ..models.receptors import NMDAReceptor
+from ..models.settings.thresholds import SpineNeuronConfig
 from ..network import Network
 from ..network.stored.settings import library_model
 from ..support.settings.renamed import with_present_names
@@ -26,6 +27,10 @@ def migrate_facts(facts: dict[str, Any]) -> None:
     for projection in facts["network"]["projections"]:
         if projection["receptor"]:
             projection.setdefault("rest_mv", 0)
+        for model in projection["plasticity"]:
+            if model["model"] == "SpineCalcium" and "settings" in model:  # it also had constants that it never read
+                stored = model["settings"]["config"]
+                model["settings"]["config"] = {name: stored[name] for name in SpineNeuronConfig.model_fields}
     for action in facts.get("every", []):
         name, settings = action["name"], action["settings"]
         action |= {"marks": None, "hints": [], "can_be_rebuilt": settings is not None}

@@ -7,8 +7,7 @@ import secrets
 import socket
 import time
 import zlib
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -60,20 +59,6 @@ def _remove_leftovers(folder: Path) -> None:
         with suppress(OSError):
             if has_died or time.time() - file.stat().st_mtime > _ABANDONED_AFTER_S:
                 file.unlink()
-
-
-@contextmanager
-def taking_turns(folder: Path) -> Iterator[None]:
-    """For files that must match one another: one writer at a time, wherever the system can lock a folder."""
-    with ExitStack() as held:
-        with suppress(ImportError, OSError):
-            import fcntl
-
-            folder.mkdir(parents=True, exist_ok=True)
-            descriptor = os.open(folder, os.O_RDONLY)
-            held.callback(os.close, descriptor)
-            fcntl.flock(descriptor, fcntl.LOCK_EX)
-        yield
 
 
 def move_whole(file: Path, path: Path) -> None:

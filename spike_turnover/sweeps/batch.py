@@ -167,10 +167,10 @@ class Batch:
                     for number, result in results(client, numbers):
                         self._set_aside_if_damaged(number)
                         write_json(self._file(number), result, indent=None)
-                        progress.advance(progress.done + 1)
+                        progress.update()
                         if (other := differences(result.get("versions", versions()))) and other not in told:
                             told.add(other)
-                            progress.write(f"warning: a worker has {other}.")
+                            progress.write(f"warning: a worker has {other}.", sys.stderr)
             finally:
                 write_csv(self.folder / RESULTS, self.table())
 

@@ -12,7 +12,7 @@ from spike_turnover.engines import make_engine
 from spike_turnover.engines.random_circuit import random_circuit
 from spike_turnover.models.published import PublishedSoma
 from spike_turnover.models.somas import LIF
-from spike_turnover.network import Dendrites, Population
+from spike_turnover.network import Population
 
 ENGINES = pytest.mark.parametrize("engine", ["cpu", "torch"])
 GAIN = 1
@@ -30,9 +30,6 @@ def replace_population(network):
 EDITS = {
     "population": replace_population,
     "config": lambda network: setattr(network.populations["pyramidal"], "config", CellConfig(coupling=0.2)),
-    "somas' config": lambda network: setattr(
-        network.populations["pyramidal"].somas, "config", CellConfig(coupling=0.2)
-    ),
     "soma": lambda network: setattr(network.populations["pyramidal"], "soma", LIF()),
     "gain": lambda network: setattr(network.projections["pixels"], "gain_mv", 6),
     "site": lambda network: setattr(network.projections["from_dendrite_targeting"], "site", "soma"),
@@ -110,14 +107,14 @@ def test_the_engine_sees_every_edit_of_the_network():
 
 
 def test_a_fused_engine_refuses_equations_that_it_does_not_know():
-    class Deaf(Dendrites):
-        def forward(self, state, *_, **keywords):
+    class Deaf(Population):
+        def forward(self, state, *_):
             return state
 
     network, schedule = random_circuit(10)
     assert make_engine(network, "torch").run(schedule).spike_counts.any()
     for population in network.populations.values():
-        population.dendrites = Deaf(population.config)
+        population.__class__ = Deaf
     with pytest.raises(InputError, match="torch engine"):
         make_engine(network)
     assert make_engine(network, "torch").run(schedule).spike_counts.sum() == 0

@@ -10,7 +10,7 @@ from spike_turnover import InputError
 from spike_turnover.engines import make_engine
 from spike_turnover.engines.random_circuit import random_circuit
 from spike_turnover.learning import ErrorGatedRule, StrongShareStopping, TagAndCapture
-from spike_turnover.network import Network, Population, Somas, Synapses
+from spike_turnover.network import Network, Population, Synapses
 from spike_turnover.studies.memory_linking import MemoryNetwork
 
 
@@ -28,8 +28,8 @@ def passing_through(base, method, calls):
 @pytest.mark.parametrize(
     ("base", "method"),
     [
-        *((base, "forward") for base in (Network, Population, Somas, Synapses)),
-        *((Synapses, "summed"), (Somas, "settled"), (Population, "soma_before")),
+        *((base, "forward") for base in (Network, Population, Synapses)),
+        *((Synapses, "summed"), (Network, "settled"), (Population, "settled")),
     ],
 )
 def test_a_part_of_a_network_runs_on_the_torch_engine_and_is_refused_by_the_others(base, method):

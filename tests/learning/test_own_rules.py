@@ -136,7 +136,7 @@ def test_a_subclass_stays_compiled_and_its_equations_and_settings_count(monkeypa
     class Unchanged(ErrorGatedRule):
         pass
 
-    monkeypatch.delattr(Rule, "apply_equations")
+    monkeypatch.delattr("spike_turnover.learning.rules.base.apply_in_rounds")
     (model, train, _), gated = short_model({"turnover": "none"}), brief_model()[0]
     gated.learner.rule.__class__, model.learner.rule = Unchanged, Frozen(model.config.tag_capture)
     assert same_state(gated.fit(train), brief_model()[0].fit(train))

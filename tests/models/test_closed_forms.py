@@ -8,29 +8,34 @@ from common.networks import one_synapse
 from spike_turnover import Schedule
 from spike_turnover.config import CellConfig
 from spike_turnover.engines import make_engine
+from spike_turnover.equations import Clock
 from spike_turnover.learning import Learner
 from spike_turnover.models.plasticity import PairSTDP, ShortTermPlasticity, TripletSTDP
 from spike_turnover.models.receptors import CurrentReceptor
 from spike_turnover.models.somas import LIF
-from spike_turnover.network import Dendrites, Network, Population
+from spike_turnover.network import Network, Population
+
+
+def branch_mv(config, inputs_mv):
+    """The voltage after each step, of a published branch whose soma never fires."""
+    cell = Population(1, config.model_copy(update={"coupling": 0}))
+    state, voltages_mv = cell.resting_state(1, Clock(0, 1)), []
+    for step, input_mv in enumerate(inputs_mv):
+        inputs = {"soma": {"input_mv": torch.zeros(1, 1)}, "branch": {"input_mv": torch.full((1, 1, 1), input_mv)}}
+        state = cell(state, inputs, step, Clock(torch.tensor(float(step)), 1))
+        voltages_mv.append(state.branch["voltage_mv"].item())
+    return voltages_mv
 
 
 @pytest.mark.parametrize(("kind", "first_mv"), [("linear", 8), ("spiking", 8), ("sublinear", 8**0.7)])
 def test_a_branch_decays_as_its_closed_form(kind, first_mv):
-    dendrites = Dendrites(CellConfig(branches=1, branch_kind=kind))
-    state = dendrites.resting_state(1, 1, torch.device("cpu"))
-    for step in range(30):
-        state = dendrites(state, torch.full((1, 1, 1), 8.0 * (step == 0)), torch.zeros(1, 1), step)
-        assert state.voltage_mv.item() == pytest.approx(first_mv * 0.95**step, rel=1e-5)
+    voltages_mv = branch_mv(CellConfig(branches=1, branch_kind=kind), [8.0] + [0.0] * 29)
+    assert voltages_mv == pytest.approx([first_mv * 0.95**step for step in range(30)], rel=1e-5)
 
 
 def test_a_driven_branch_spikes_at_70_ms_and_every_71_after():
-    dendrites = Dendrites(CellConfig(branches=1))
-    state, spikes = dendrites.resting_state(1, 1, torch.device("cpu")), []
-    for step in range(220):
-        state = dendrites(state, torch.full((1, 1, 1), 2.0), torch.zeros(1, 1), step)
-        spikes += [step] * (state.voltage_mv.item() == 50)
-    assert spikes == [70, 141, 212]
+    voltages_mv = branch_mv(CellConfig(branches=1), [2.0] * 220)
+    assert [step for step, voltage_mv in enumerate(voltages_mv) if voltage_mv == 50] == [70, 141, 212]
 
 
 ENGINES = pytest.mark.parametrize("engine", ["cpu", "torch"])

@@ -150,7 +150,7 @@ def test_a_misspelt_attribute_is_refused():
         (synapses, "weights", "Did you mean 'weight'"),
         (synapses, "delay", "Did you mean 'delay_ms'"),
         (network.populations["c"], "tau_ms", r"setting of LIF: set `soma`"),
-        (network.populations["c"].somas, "tau_ms", "setting of LIF"),
+        (network.populations["c"].somas, "tau_ms", "no effect"),
         (network, "dt", "Did you mean 'step_ms'"),
         (simulation, "seed", "no effect"),
     ):

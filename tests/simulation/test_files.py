@@ -186,3 +186,11 @@ def test_the_sample_of_version_2_opens_and_goes_on_as_it_did():
     assert result.spikes["cells"].to_numpy().tolist() == expected["spikes"]
     np.testing.assert_allclose(result.traces["cells.soma.voltage_mv"][0], expected["voltage_mv"], atol=1e-3)
     assert simulation.network.projections["input"].delay_ms.tolist() == expected["delays_ms"]
+
+
+def test_a_stored_spine_keeps_its_constants_and_goes_on():
+    simulation = st.load(SAMPLES / "spine.safetensors")
+    simulation.run(300, {"in": st.SpikeTimes([range(100, 600, 10), range(120, 600, 40), [200], []])})
+    synapses = simulation.network.projections["it"]
+    assert synapses.plasticity[0].config.spine_mv == 9
+    assert synapses.weight.tolist() == pytest.approx([1.2736619, 1.0032139, 1, 1])  # as in release 0.3

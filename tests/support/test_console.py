@@ -7,23 +7,22 @@ import pytest
 
 from spike_turnover import InputError
 from spike_turnover.cli import COMMANDS, main
-from spike_turnover.support import progress
 from spike_turnover.support.console import command_line
 from spike_turnover.support.progress import Progress
 
 
-@pytest.mark.parametrize(("seconds", "lines"), [(1, [1]), (14, range(5, 11)), (3600, range(59, 63))])
+@pytest.mark.parametrize(("seconds", "lines"), [(1, [2]), (3600, range(150, 183))])
 def test_a_log_gets_a_few_plain_lines(seconds, lines, capsys, monkeypatch):
     clock = [0]
-    monkeypatch.setattr(progress, "monotonic", lambda: clock[0])
-    with progress.Progress("Training", 1000, 0, "trials") as shown:
+    monkeypatch.setattr("tqdm.std.time", lambda: clock[0])
+    with Progress("Training", 1000, 0, "trials") as shown:
         for done in range(1001):
             clock[0] = seconds * done / 1000
             shown.advance(done)
-    said = capsys.readouterr().err
-    assert said.count("\n") in lines
+    said = capsys.readouterr().err.strip()
+    assert len(said.splitlines()) in lines
     assert "\r" not in said
-    assert said.endswith(f"1,000 of 1,000 trials after {seconds} s\n")
+    assert said.endswith(f"Training: 1,000 of 1,000 trials after {Progress.format_interval(seconds)}")
 
 
 class Terminal(io.TextIOWrapper):

@@ -1,7 +1,6 @@
 """Writers to one name, and writers that are killed."""
 
 import os
-import sys
 from concurrent.futures import ThreadPoolExecutor
 from threading import Barrier
 
@@ -9,6 +8,7 @@ import pytest
 from common.processes import start_python
 
 import spike_turnover as st
+from spike_turnover.runs.locking import taking_turns
 from spike_turnover.support import files
 
 
@@ -63,10 +63,9 @@ def test_what_another_machine_is_writing_stays_until_it_has_long_been_idle(tmp_p
     assert set(tmp_path.iterdir()) == {busy, users, tmp_path / "file"}
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="it cannot lock a folder")
 def test_writers_of_files_that_must_match_take_turns(tmp_path):
     def write_pair(number):
-        with files.taking_turns(tmp_path):
+        with taking_turns(tmp_path / "a"):
             for name in "ab":
                 files.write_whole(tmp_path / name, str(number))
             return [(tmp_path / name).read_text() for name in "ab"]

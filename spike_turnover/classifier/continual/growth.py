@@ -57,10 +57,8 @@ def network_for(network: Network, config: Config, shape: Shape, classes: int, ke
 
     population = kind_of(config).parts(shape, classes).network.populations[PYRAMIDAL]
     population.config = old_cells.config
-    if old_cells.somas.own_model is not None:
-        population.soma = old_cells.soma
-    if own_branch := getattr(old_cells.dendrites, "own_model", None):
-        population.branch = own_branch
+    population._own_soma = old_cells._own_soma or population._own_soma
+    population._own_branch = old_cells._own_branch or population._own_branch
     inputs = network.inputs | ({TEACHERS: classes} if TEACHERS in network.inputs else {})
     population.to(network.device, network._dtype)
     resized = Network(inputs, {PYRAMIDAL: population}, projections, step_ms=network.step_ms)

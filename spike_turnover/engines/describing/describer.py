@@ -240,7 +240,7 @@ def _models_in(synapses: Synapses) -> tuple[Any, ...]:
 def _ends_of(network: Network, projection: str) -> tuple[tuple[str, int, str], ...]:
     synapses, order = network.projections[projection], list(network.populations)
     ends = [("source", synapses.pre, "soma"), ("cell", synapses.post, "soma"), ("third", synapses.third, "soma")]
-    if network.populations[synapses.post].dendrites:
+    if network.populations[synapses.post].branch:
         ends.append(("branch", synapses.post, "branch"))
     return tuple((end, order.index(group), site) for end, group, site in ends if group in order)
 

@@ -2,16 +2,14 @@
 
 from typing import Any
 
-from ...network import Dendrites, Network, Population, Somas, Synapses
+from ...network import Network, Population, Synapses
 from ...support.errors import InputError
 from ...support.subclasses import has_forward_hooks, overrides
 
 # The methods that compiled code stands in for.
 _COMPILED_METHODS = {
-    Network: ("forward", "resting_state"),
-    Population: ("forward", "resting_state", "soma_before"),
-    Dendrites: ("forward", "resting_state"),
-    Somas: ("forward", "resting_state", "settled"),
+    Network: ("forward", "resting_state", "settled"),
+    Population: ("forward", "resting_state", "settled"),
     Synapses: ("forward", "summed"),
 }
 
@@ -39,7 +37,5 @@ def with_own_equations(network: Network) -> list[tuple[str, Any]]:
 def _modules_of(network: Network) -> list[tuple[str, Any, type]]:
     """Each with its name, and the class of ours that it is."""
     modules: list[tuple[str, Any, type]] = [("network", network, Network)]
-    for name, population in network.populations.items():
-        modules += [(name, population, Population), (name, population.somas, Somas)]
-        modules += [(name, population.dendrites, Dendrites)] if population.dendrites else []
+    modules += [(name, population, Population) for name, population in network.populations.items()]
     return modules + [(name, synapses, Synapses) for name, synapses in network.projections.items()]

@@ -125,11 +125,11 @@ class Rule(nn.Module):
     def _pass_minutes(self, network: Network, minutes: range) -> None:
         each_minute, _ = self.waiting(self.domain(network), minutes.stop)
         rounds = [{"minute": minute} for minute in minutes]
-        self.apply_equations(each_minute, rounds, f"in a wait of {minutes.stop} minutes")
+        apply_in_rounds(each_minute, rounds, f"in a wait of {minutes.stop} minutes")
 
     def _end_wait(self, network: Network, minutes: int) -> None:
         _, after_wait = self.waiting(self.domain(network), minutes)
-        self.apply_equations(after_wait, [{}], f"after a wait of {minutes} minutes")
+        apply_in_rounds(after_wait, [{}], f"after a wait of {minutes} minutes")
         self.waited(minutes)
 
     def _after_period(self, network: Network, activity: Activity, number: int) -> None:
@@ -177,10 +177,10 @@ class Rule(nn.Module):
             names = [name for name, each in network.projections.items() if each.post in targets]
         return Domain(network, list(targets if self.classes else network.populations), names, self.classes)
 
-    def learning(self, domain: Domain, method: Any = None, standing: Standing | None = None) -> RuleEquations:
-        """The equations of `after_trial`, or of another method that takes the same arguments."""
+    def learning(self, domain: Domain) -> RuleEquations:
+        """The equations of `after_trial`."""
         within_trial = domain.trial_variables() if self.learning_trials else []
-        return self._traced(method or self.after_trial, domain, within_trial, standing, trial=self.traced_trial(domain))
+        return self._traced(self.after_trial, domain, within_trial, trial=self.traced_trial(domain))
 
     def traced_trial(self, domain: Domain) -> State:
         levels = {"source_spikes": "source", "cell_spikes": "cell", "number": "trial"}
@@ -194,12 +194,9 @@ class Rule(nn.Module):
     def waiting(self, domain: Domain, minutes: int) -> tuple[RuleEquations, RuleEquations]:
         """The equations of `each_minute` and of `after_wait`."""
         scaled = self.domain(domain.network, with_fixed=True) if self.scales_fixed else domain
-        each_minute = self._traced(self.each_minute, scaled, [], None, minute=variable("minute"))
+        each_minute = self._traced(self.each_minute, scaled, [], minute=variable("minute"))
         require_only_synapses_change(self.each_minute, each_minute.graph, each_minute.levels)
-        return each_minute, self.after_waiting(domain, minutes)
-
-    def after_waiting(self, domain: Domain, minutes: int) -> RuleEquations:
-        return self._traced(self.after_wait, domain, [], None, minutes=minutes)
+        return each_minute, self._traced(self.after_wait, domain, [], minutes=minutes)
 
     def _own(self, domain: Domain) -> Standing:
         """Its `variables`, which become buffers when it first meets a network."""
@@ -225,14 +222,9 @@ class Rule(nn.Module):
         return own
 
     def _traced(
-        self,
-        method: Callable[..., Any],
-        domain: Domain,
-        within_trial: list[str],
-        standing: Standing | None,
-        **arguments: Any,
+        self, method: Callable[..., Any], domain: Domain, within_trial: list[str], **arguments: Any
     ) -> RuleEquations:
-        own, read_only = self._own(domain), {**self.standing(), **(standing or {})}
+        own, read_only = self._own(domain), self.standing()
         writable = dict.fromkeys(domain.lasting_variables(), "synapse") | {"excitability": "cell"} | _levels(own)
         levels = dict.fromkeys([*within_trial, "plastic"], "synapse") | writable | _levels(read_only)
         if not was_traced(self, method):
@@ -252,14 +244,8 @@ class Rule(nn.Module):
         equations: RuleEquations | None = None,
     ) -> None:
         equations = equations or self.learning(self.domain(network))
-        inputs = self.trial_inputs(equations.domain, activity, label, number)
-        self.apply_equations(equations, [inputs], f"after trial {number}")
-
-    def trial_inputs(self, domain: Domain, activity: Activity, label: int | None, number: int) -> dict[str, Any]:
-        return inputs_from_trial(domain, activity, label, number)
-
-    def apply_equations(self, equations: RuleEquations, rounds: list[dict[str, Any]], when: str) -> None:
-        apply_in_rounds(equations, rounds, when)
+        inputs = inputs_from_trial(equations.domain, activity, label, number)
+        apply_in_rounds(equations, [inputs], f"after trial {number}")
 
 
 def _levels(variables: Standing) -> dict[str, str]:

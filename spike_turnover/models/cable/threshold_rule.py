@@ -6,7 +6,7 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor, nn
 
-from ...equations import State
+from ...equations import Clock, State
 from ...equations.program import Traced
 from ...equations.tracing import trace_function
 from ...support.errors import InputError
@@ -43,13 +43,8 @@ class ThresholdRule(nn.Module):
         self.register_buffer("ltp_steps", torch.zeros(synapses, dtype=torch.int64))
         self.register_buffer("ltd_steps", torch.zeros(synapses, dtype=torch.int64))
 
-    @property
-    def waits(self) -> tuple[int, int]:
-        """The steps that pass in the LTP zone, and in the LTD zone, with no change."""
-        return CalciumThresholds(config=self.config).waits(self.step_ms)
-
     def _learned(self, state: State) -> dict[str, Any]:
-        return loops.changed(state, CalciumThresholds(config=self.config).learned(state, self.waits, self.step_ms))
+        return loops.changed(state, CalciumThresholds(config=self.config).step(state, State(), Clock(0, self.step_ms)))
 
     def traced(self) -> Traced | None:
         """Its equations for a compiled loop, or None if it must step through `forward`."""

@@ -75,12 +75,6 @@ class TrialSpikes:
     def counts(self) -> np.ndarray:
         return np.bincount(self.train, minlength=self.trains)
 
-    def binned(self, step_ms: float) -> np.ndarray:
-        """Spike counts, [steps, trains]."""
-        steps = int(np.ceil(in_steps(self.trial_ms, step_ms)))
-        step = in_steps(1000 * self.time_s, step_ms).astype(int).clip(max=steps - 1)
-        return np.bincount(step * self.trains + self.train, minlength=steps * self.trains).reshape(steps, -1)
-
     def jittered(self, sd_ms: float, rng: np.random.Generator) -> Self:
         """Shifts each spike in time, by a normal draw that is truncated to the trial.
 

@@ -1,4 +1,4 @@
-"""Settings of the calcium thresholds of Dorman & Blackwell (2021), of a reduced neuron for them, and of its input."""
+"""Settings of the calcium thresholds of Dorman & Blackwell (2021), of a spine for them, and of their input."""
 
 from typing import Self
 
@@ -6,15 +6,6 @@ from pydantic import Field, model_validator
 
 from ...support.errors import InputError
 from ...support.settings.base import Count, NonNegative, Number, Positive, PositiveCount, Settings
-
-
-def _check_step(step_ms: float, limits_ms: dict[str, float]) -> None:
-    cause = min(limits_ms, key=limits_ms.__getitem__)
-    if not 0 < step_ms <= limits_ms[cause]:
-        raise InputError(
-            f"a time step of {step_ms:g} ms is unstable: it must be above 0 and no longer than {cause}. "
-            f"Set step_ms to {limits_ms[cause]:g} or less"
-        )
 
 
 class ThresholdRuleConfig(Settings):
@@ -54,37 +45,18 @@ class ThresholdRuleConfig(Settings):
         durations_ms = {"rule.ltp_duration_ms": self.ltp_duration_ms, "rule.ltd_duration_ms": self.ltd_duration_ms}
         limits_ms = {key: ms for key, ms in durations_ms.items() if ms > 0}
         crossing_ms = 1000 * self.weight_max / 2 / self.max_rate_per_s
-        _check_step(step_ms, limits_ms | {"rule.max_rate_per_s takes to cross half the weight range": crossing_ms})
+        limits_ms["rule.max_rate_per_s takes to cross half the weight range"] = crossing_ms
+        cause = min(limits_ms, key=limits_ms.__getitem__)
+        if not 0 < step_ms <= limits_ms[cause]:
+            raise InputError(
+                f"a time step of {step_ms:g} ms is unstable: it must be above 0 and no longer than {cause}. "
+                f"Set step_ms to {limits_ms[cause]:g} or less"
+            )
 
 
 class SpineNeuronConfig(Settings):
-    """The constants of `SpineCalcium`, which reads only those of the spine, its calcium and the unblocking.
+    """The constants of `SpineCalcium`. Voltages are in mV above rest."""
 
-    The others are for stored studies of the reduced neuron. Voltages are in mV above rest.
-    """
-
-    branches: PositiveCount = Field(default=20, le=10**5)
-    """The number of branches. The study deals its trains evenly among them."""
-    synapse_mv: NonNegative = 4
-    """What an input spike adds to its branch, at weight 1."""
-    branch_tau_ms: Positive = 20
-    """Decay of the branch voltage."""
-    dendritic_spikes: bool = True
-    """Whether the branch voltage jumps above its threshold."""
-    branch_threshold_mv: Positive = 25
-    """A branch spikes above this, and re-arms at or below it."""
-    branch_spike_mv: Positive = 50
-    """The voltage to which a spiking branch jumps."""
-    soma_tau_ms: Positive = 20
-    """How fast the soma follows its branches."""
-    soma_gain: NonNegative = 1.5
-    """The soma tends to this times the mean branch voltage."""
-    soma_threshold_mv: Positive = 20
-    """The soma fires above this, and returns to rest."""
-    backpropagation_mv: NonNegative = 30
-    """What a somatic spike adds at every spine."""
-    backpropagation_tau_ms: Positive = 17
-    """Decay of that back-propagating spike."""
     spine_mv: NonNegative = 8
     """A spine's own depolarisation for each recent spike."""
     spine_tau_ms: Positive = 280
@@ -99,15 +71,6 @@ class SpineNeuronConfig(Settings):
     """A spike lets in half the most calcium at this spine voltage."""
     unblock_slope_mv: Positive = 5
     """The width of the sigmoid by which that calcium rises with the voltage."""
-    branch_length_um: Positive = 100
-    """Synapses lie at random along this length."""
-    coupling_um: Positive | None = None
-    """An input falls by a factor e over this distance. With null, a branch has one voltage."""
-    conserve_charge: bool = False
-    """With coupling, `synapse_mv` is an input's mean over its branch, rather than its peak."""
-
-    def check_step(self, step_ms: float) -> None:
-        _check_step(step_ms, {f"neuron.{name}": ms for name, ms in self if name.endswith("_tau_ms")})
 
 
 class SyntheticConfig(Settings):

@@ -53,7 +53,7 @@ def _is_set_from_within(owner: Any) -> bool:
 
 def _remedy_for_slip(owner: Any, name: str, known: list[str]) -> str | None:
     """None if the name is like none that the owner or its models have."""
-    for role in ("soma", "branch", "receptor", "plasticity", "model"):
+    for role in ("soma", "branch", "receptor", "plasticity"):
         held = getattr(owner, role, None)
         for model in held if isinstance(held, tuple) else [held]:
             if isinstance(model, Model) and name in type(model).model_fields:

@@ -22,7 +22,7 @@ def require_population_memory(cells: int, branches: int) -> None:
 def check_sizes(inputs: Mapping[str, Any], populations: Mapping[str, Any]) -> None:
     count = sum(whole_number(f"The size of '{name}'", size, least=0) for name, size in inputs.items())
     cells = sum(int(each.cells) for each in populations.values())
-    compartments = sum(int(each.total_branches) for each in populations.values() if each.dendrites)
+    compartments = sum(int(each.total_branches) for each in populations.values() if each.branch)
     require_memory(
         count * _INPUT_BYTES + cells * _CELL_BYTES + compartments * _BRANCH_BYTES,
         f"A network of {count:,} inputs, {cells:,} cells and {compartments:,} compartments",

@@ -241,16 +241,6 @@ class Schedule:
         """
         return np.diff(self.train_start).astype(np.int32)[self.train_of_input]
 
-    def last_spikes(self, count: int) -> np.ndarray:
-        """Whether each input fires in each of the last steps, counted backward: [trials, count, inputs]."""
-        lengths = np.diff(self.train_start)
-        train_of_spike = np.repeat(np.arange(len(lengths)), lengths)
-        steps_from_end = self.steps - 1 - self.spike_steps.astype(np.int64)
-        is_late = steps_from_end < count
-        fired = np.zeros((count, len(lengths)), dtype=bool)
-        fired[steps_from_end[is_late], train_of_spike[is_late]] = True
-        return fired[:, self.train_of_input].swapaxes(0, 1)
-
     def dense(self) -> np.ndarray:
         """Gives the spikes in the form that snnTorch and Norse take.
 

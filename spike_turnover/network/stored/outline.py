@@ -12,10 +12,8 @@ from ...equations.model import Model, Models
 from ...equations.varying import Varying
 from ...models.settings.published import CalciumConfig, CellConfig
 from ...support.errors import InputError
-from ..dendrites import Dendrites
 from ..network import Network
 from ..population import Population
-from ..somas import Somas
 from ..synapses import Synapses
 from ..tree import Tree
 from ..wiring.bonds import restore_wiring, stored_wiring
@@ -36,7 +34,7 @@ def outline_of(network: Network) -> dict[str, Any]:
 
 def _parts_of(network: Network) -> dict[str, Any]:
     """Lists keep the order of the populations and the projections, on which results depend."""
-    ours = (Network, Population, Somas, Dendrites, Synapses)
+    ours = (Network, Population, Synapses)
     kinds = [type(each) for each in network.modules() if isinstance(each, ours)]
     return {
         "step_ms": float(network.step_ms),
@@ -47,8 +45,8 @@ def _parts_of(network: Network) -> dict[str, Any]:
                 "cells": int(each.cells),
                 "branches": int(each.branches),
                 "config": each.config,
-                "soma": each.somas.own_model,
-                "branch": each.dendrites.own_model if each.dendrites else None,
+                "soma": each._own_soma,
+                "branch": each._own_branch,
                 **({"tree": each.tree._as_lists()} if each.tree else {}),
             }
             for name, each in network.populations.items()

@@ -117,4 +117,4 @@ def test_synthetic_trains_resemble_the_recording():
 def test_trains_are_read_by_number_or_name(tmp_path, text):
     (tmp_path / "spikes.csv").write_text(text)
     trains = SpikeTrains.read(tmp_path / "spikes.csv", 1000)
-    assert np.argwhere(trains.binned(1)).tolist() == [[125, 0], [250, 1], [500, 0]]
+    assert sorted(zip(1000 * trains.time_s, trains.train, strict=True)) == [(125, 0), (250, 1), (500, 0)]
