@@ -1,4 +1,4 @@
-"""The conditions of each experiment, and what their labels stand for."""
+"""The sets of features that a random forest is given, and their labels."""
 
 from dataclasses import dataclass
 
@@ -9,9 +9,7 @@ SPATIAL_FEATURES = ("neighbour rate", "neighbour correlation", "distance to soma
 
 @dataclass(frozen=True)
 class Variant:
-    jitter_ms: float = 0
-    moved_share: float = 0
-    windows: int = 1
+    windows: int
     spatial_feature: str | None = None
 
 

@@ -9,20 +9,18 @@ from ....data.spike_trains import SpikeTrains
 from ....models.cable.wiring import Wiring
 from ....morphology.tree import Morphology
 from ....support.seeding import generator
-from ..conditions import Variant, forest_variants
-from ..findings import jitter_trends, outcome, plain, same_sign_share, timing, triggered_averages
-from ..measures import change_bins, correlation, direction, mean, trend
-from ..protocol import Events
+from ..conditions import forest_variants
+from ..measures import change_bins, class_means, correlation, direction, mean, trend
 from .config import CellStudyConfig
-from .protocol import record, trials
+from .protocol import Events, record, trials
 
 
 def repeated_trials(config: CellStudyConfig, morphology: Morphology, base: SpikeTrains, seed: int) -> dict[str, Any]:
     """One even wiring, with a block for each jitter level and one in which every spike moves to another train."""
     wiring = Wiring.drawn(morphology, base.trains, seed, False, config.wiring, config.cell.spines)
-    blocks = [trials(config, base, Variant(jitter_ms), seed) for jitter_ms in config.jitters_ms]
+    blocks = [trials(config, base, seed, jitter_ms) for jitter_ms in config.jitters_ms]
     events = record(config, morphology, wiring, blocks, seed)
-    moved = record(config, morphology, wiring, [trials(config, base, Variant(moved_share=1), seed)], seed)
+    moved = record(config, morphology, wiring, [trials(config, base, seed, moved_share=1)], seed)
     first, counts = events.final_change[0], base.counts[wiring.train]
     metrics = findings(config, events, counts, seed)
     metrics["same_sign_moved"] = same_sign_share(config, np.array([first, moved.final_change[0]]))
@@ -43,18 +41,19 @@ def _bins(config: CellStudyConfig, events: Events) -> np.ndarray:
 
 def findings(config: CellStudyConfig, events: Events, counts: np.ndarray, seed: int) -> dict[str, float]:
     final, bins, strongest = events.final_change, _bins(config, events), config.analysis.bins_per_sign
-    metrics = outcome(config, counts, final[:1])
-    metrics |= {name: outcome(config, counts, final)[name] for name in ("depressed", "potentiated")}
+    by_count = class_means(final[0], counts, config.analysis.class_starts)
+    metrics = {f"change_{name}_spikes": change for name, change in by_count.items()}
+    signs = direction(final, config.analysis.changed_above)
+    metrics |= {"depressed": float(np.sum(signs < 0)), "potentiated": float(np.sum(signs > 0))}
     metrics |= {"spines": len(counts), "somatic_spikes": events.somatic_spikes.mean()}
     metrics["same_sign_share"] = same_sign_share(config, final[[0, -1]]) if len(final) > 1 else np.nan
-    only_strongest = np.where(abs(bins) == strongest, bins, 0)
-    metrics |= jitter_trends(config, events) | timing(config, events, only_strongest)
+    metrics |= jitter_trends(config, events) | timing(config, events, bins)
     for name, pooled_hz in (("neighbour", events.around_hz), ("distant", events.distant_hz)):
         metrics[f"{name}_r"] = trend(pooled_hz.mean(axis=-1)[bins != 0], events.change[bins != 0])[0]
         chosen = bins == -strongest
         metrics[f"strong_ltd_{name}_r"] = mean(correlation(events.rate_hz[chosen], pooled_hz[chosen]))
     if seed - config.seed < config.forest.seeds:
-        from ..forest import held_out_r2
+        from .forest import held_out_r2
 
         for label, variant in forest_variants(config.forest).items():
             scores = held_out_r2(config.forest, events, variant, seed)
@@ -69,7 +68,7 @@ def single_trials(
     pooled = []
     for own_seed in generator(seed, "single trials", clustered).integers(2**62, size=config.wirings_in_a_set).tolist():
         wiring = Wiring.drawn(morphology, base.trains, own_seed, clustered, config.wiring, config.cell.spines)
-        events = record(config, morphology, wiring, [islice(trials(config, base, Variant(), own_seed), 1)], own_seed)
+        events = record(config, morphology, wiring, [islice(trials(config, base, own_seed), 1)], own_seed)
         changed = direction(events.change, config.analysis.changed_above) != 0
         values = (events.change, events.around_hz.mean(axis=-1), events.distant_hz.mean(axis=-1))
         pooled.append(np.array([each[changed] for each in values]))
@@ -81,3 +80,54 @@ def single_trials(
             f"distant_r{suffix}": trend(distant_hz, change)[0],
         }
     return {"metrics": plain(metrics)}
+
+
+def plain(metrics: dict[str, float]) -> dict[str, float | None]:
+    return {name: None if np.isnan(value) else float(value) for name, value in metrics.items()}
+
+
+def jitter_trends(config: CellStudyConfig, events: Events) -> dict[str, float]:
+    final = events.final_change
+    metrics: dict[str, float] = {}
+    for name, sign in (("ltd", -1), ("ltp", 1)):
+        block, synapse = np.nonzero(direction(final, config.analysis.changed_above) == sign)
+        r, p = trend(np.array(config.jitters_ms)[block], final[block, synapse])
+        metrics |= {f"{name}_jitter_r": r, f"{name}_jitter_p": p}
+    return metrics
+
+
+def timing(config: CellStudyConfig, events: Events, bins: np.ndarray) -> dict[str, float]:
+    """For the strongest bin of each sign, calcium in each half of the trial, and the peak of the rate."""
+    metrics: dict[str, float] = {}
+    for name, sign in (("ltd", -1), ("ltp", 1)):
+        chosen = bins == sign * config.analysis.bins_per_sign
+        early_micromolar, late_micromolar = map(mean, np.array_split(events.calcium_micromolar[chosen], 2, axis=1))
+        peak_hz = peak_s = np.nan
+        if chosen.any():
+            rate_hz = events.rate_hz[chosen].mean(axis=0)
+            peak_hz, peak_s = rate_hz.max(), config.sample_times_s[rate_hz.argmax()]
+        metrics |= {f"{name}_early_calcium_um": early_micromolar, f"{name}_late_calcium_um": late_micromolar}
+        metrics |= {f"strong_{name}_peak_hz": peak_hz, f"strong_{name}_peak_s": peak_s}
+    return metrics
+
+
+def triggered_averages(events: Events, bins: np.ndarray) -> list[dict[str, Any]]:
+    """An entry for each bin that has events."""
+    courses = {
+        "rate_hz": events.rate_hz,
+        "calcium_um": events.calcium_micromolar,
+        "neighbour_rate_hz": events.around_hz,
+    }
+    values = {"change": events.change, "neighbour_r": correlation(events.rate_hz, events.around_hz)}
+    return [
+        {"bin": int(index), "events": int(np.sum(bins == index))}
+        | plain({name: mean(value[bins == index]) for name, value in values.items()})
+        | {name: course[bins == index].mean(axis=0).tolist() for name, course in courses.items()}
+        for index in np.unique(bins)
+    ]
+
+
+def same_sign_share(config: CellStudyConfig, final: np.ndarray) -> float:
+    """Among the synapses that changed in both of two blocks."""
+    agreement = direction(final, config.analysis.changed_above).prod(axis=0)
+    return mean(agreement[agreement != 0] > 0)

@@ -1,26 +1,68 @@
 """Trials on a reconstructed neuron, recorded as events: one spine in one trial."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ....data.spike_trains import SpikeTrains
 from ....models.cable.neuron import CableNeuron
-from ....models.cable.trains import TrialSpikes
+from ....models.cable.trains import TrialSpikes, in_steps
 from ....models.cable.wiring import Wiring, poisson_inhibition
 from ....morphology.tree import Morphology
 from ....support.seeding import generator
-from ..conditions import Variant
-from ..protocol import Events, repeats, sampled
+from ..measures import smoothed_rate
 from .config import CellStudyConfig
 
 Trials = Iterable[tuple[TrialSpikes, TrialSpikes]]
 """The excitation and the inhibition of each."""
 
 
-def trials(config: CellStudyConfig, base: SpikeTrains, variant: Variant, seed: int) -> Trials:
-    """Every variant gets the same inhibition."""
-    for trial, trains in enumerate(repeats(config, base, variant, seed)):
+@dataclass(frozen=True)
+class Events:
+    """`change` is [blocks, trials, synapses], and the time courses add an axis of samples.
+
+    A block is a run of trials from fresh weights. All blocks share one wiring.
+    """
+
+    change: np.ndarray
+    rate_hz: np.ndarray
+    calcium_micromolar: np.ndarray
+    position_um: np.ndarray
+    """Each spine's path from the soma."""
+    train: np.ndarray
+    """The train that it hears."""
+    around_hz: np.ndarray
+    """The summed rate of its neighbours."""
+    distant_hz: np.ndarray
+    """The summed rate of its distant control."""
+    somatic_spikes: np.ndarray
+    first_soma_mv: np.ndarray
+
+    @property
+    def final_change(self) -> np.ndarray:
+        return self.change.sum(axis=1)
+
+
+def base_trial(config: CellStudyConfig, given: dict[str, list[Any]] | None) -> tuple[SpikeTrains, dict[str, Any]]:
+    """The user's trains, from their lists, or else synthetic ones; and the columns that describe them."""
+    if given:
+        base = SpikeTrains(
+            np.array(given["train"]), np.array(given["time_s"]), max(given["train"]) + 1, config.trial_ms
+        )
+    else:
+        base = SpikeTrains.synthetic(config.trial_ms, config.synthetic)
+    return base, {"input": "file" if given else "synthetic", "trains": base.trains, "spikes": len(base.train)}
+
+
+def trials(
+    config: CellStudyConfig, base: SpikeTrains, seed: int, jitter_ms: float = 0, moved_share: float = 0
+) -> Trials:
+    """First the base, then fresh perturbations of it. The inhibition does not depend on those."""
+    rng = generator(seed, f"jitter {jitter_ms:g}, moved {moved_share:g}")
+    for trial in range(config.trials):
+        trains = base.jittered(jitter_ms, rng).moved(moved_share, rng) if trial else base
         yield trains, poisson_inhibition(config.period_ms, generator(seed, "inhibition", trial), config.wiring)
 
 
@@ -41,13 +83,15 @@ def record(
 ) -> Events:
     """Each block begins with a cell at rest and fresh weights."""
     rows, first_soma_mv, onset = [], None, round(config.onset_ms / config.record_ms)
+    edges = in_steps(np.linspace(0, config.trial_ms, config.samples + 1), config.record_ms).astype(int)
     for block in blocks:
         cell = CableNeuron(morphology, wiring, config.cell, config.rule)
         for trains, inhibition in block:
             before = cell.rule.weight.clone()
             trace = cell(config.period_ms, trains, inhibition, onset_ms=config.onset_ms, sample_ms=config.record_ms)
-            from_onset_micromolar = trace.calcium_um[onset:].numpy()
-            rate_hz, calcium_micromolar = sampled(config, trains, from_onset_micromolar, config.record_ms)
+            in_trial_micromolar = trace.calcium_um[onset : onset + edges[-1]].numpy()
+            calcium_micromolar = np.add.reduceat(in_trial_micromolar, edges[:-1]).T / np.diff(edges)  # a mean a sample
+            rate_hz = smoothed_rate(trains, config.sample_times_s, config.analysis.rate_sd_ms / 1000)
             change = (cell.rule.weight - before).numpy()
             rows.append((change, rate_hz[wiring.train], calcium_micromolar, len(trace.spikes_ms)))
             if first_soma_mv is None:
@@ -56,5 +100,6 @@ def record(
         np.reshape(each, (len(blocks), -1, *np.shape(each[0]))) for each in zip(*rows, strict=True)
     )
     near, distant = pools(config, morphology, wiring, seed)
-    places = (wiring.compartment, wiring.path_um, wiring.train)
-    return Events(change, rate_hz, calcium_micromolar, *places, near, distant, spikes, np.asarray(first_soma_mv))
+    places = (wiring.path_um, wiring.train)
+    pooled_hz = (near @ rate_hz, distant @ rate_hz)
+    return Events(change, rate_hz, calcium_micromolar, *places, *pooled_hz, spikes, np.asarray(first_soma_mv))

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 from ....models.cable.limits import recording_fits
 from ....support.errors import InputError
 from ...base import Condition, Study
-from ..size import check_size
 from .config import CellStudyConfig
 
 if TYPE_CHECKING:
@@ -15,6 +14,7 @@ if TYPE_CHECKING:
     from ....reports.page import Page
 
 _MOST_SPINES = 5000  # the pools of neighbours are square tables
+_MOST_VALUES = 10**8  # in one array of float64
 
 
 class CalciumThresholdsOnCell(Study[CellStudyConfig]):
@@ -37,7 +37,7 @@ class CalciumThresholdsOnCell(Study[CellStudyConfig]):
         from ....data.spike_trains import SpikeTrains
 
         given = SpikeTrains.read(spikes, config.trial_ms).as_lists() if spikes else None
-        check_size(config, _trains(config, given), "trains", "record_ms")
+        _check_size(config, _trains(config, given), "trains")
         return given
 
     def with_morphology(self, config: CellStudyConfig, given: Any, morphology: Path | None) -> Any:
@@ -53,8 +53,8 @@ class CalciumThresholdsOnCell(Study[CellStudyConfig]):
 
     def run(self, config: CellStudyConfig, condition: Condition, seed: int, given: Any) -> dict[str, Any]:
         from ....morphology.tree import Morphology
-        from ..protocol import base_trial
         from .experiments import repeated_trials, single_trials
+        from .protocol import base_trial
 
         morphology, (base, source) = Morphology.from_lists(given["morphology"]), base_trial(config, given["spikes"])
         if condition["experiment"] == "repeats":
@@ -85,12 +85,25 @@ def _trains(config: CellStudyConfig, spikes: dict[str, list[Any]] | None) -> int
     return max(spikes["train"]) + 1 if spikes else config.synthetic.trains
 
 
+def _check_size(config: CellStudyConfig, count: int, what: str) -> None:
+    """For time courses of `count` trains or spines (`what`)."""
+    in_a_trial = config.period_ms / config.record_ms
+    in_all_trials = len(config.jitters_ms) * config.trials * config.samples
+    points = max(in_a_trial, in_all_trials)
+    if count * points > _MOST_VALUES:
+        remedy = "raise record_ms" if in_a_trial > in_all_trials else "lower trials or raise analysis.sample_ms"
+        raise InputError(
+            f"{count:,} {what} over {points:,.0f} points in time take too much memory. "
+            f"Use fewer {what} or a shorter trial_ms, or {remedy}."
+        )
+
+
 def _check_cell_size(config: CellStudyConfig, compartments: int, trains: int) -> None:
     asked_spines = max(config.wiring.spines, config.wiring.clustered_spines)
     if asked_spines > _MOST_SPINES:
         raise InputError(f"The study takes at most {_MOST_SPINES} stimulated spines. Lower them in wiring.")
     spines = min(asked_spines, trains * config.wiring.uses_of_a_train)
-    check_size(config, spines, "stimulated spines", "record_ms")
+    _check_size(config, spines, "stimulated spines")
     steps, samples = config.period_ms / config.cell.step_ms, config.period_ms / config.record_ms
     if not recording_fits(steps, samples, compartments, spines):
         remedy = "cell.step_ms" if steps > samples * (compartments + spines) else "record_ms"

@@ -4,10 +4,10 @@ import numpy as np
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.model_selection import GroupShuffleSplit, cross_val_score
 
-from ...support.seeding import generator
-from .conditions import SPATIAL_FEATURES, Variant
-from .config import ForestConfig
-from .measures import correlation
+from ....support.seeding import generator
+from ..conditions import SPATIAL_FEATURES, Variant
+from ..config import ForestConfig
+from ..measures import correlation
 from .protocol import Events
 
 
