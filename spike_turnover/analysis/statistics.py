@@ -54,7 +54,6 @@ def t_tests(runs: pd.DataFrame, within: str, between: str, measure: str) -> pd.D
     `p_bonferroni` corrects for all rows; the intervals are not corrected. Without variance there is no test.
     """
     from statsmodels.stats.meta_analysis import effectsize_smd
-    from statsmodels.stats.multitest import multipletests
     from statsmodels.stats.weightstats import CompareMeans
 
     rows = []
@@ -70,6 +69,5 @@ def t_tests(runs: pd.DataFrame, within: str, between: str, measure: str) -> pd.D
             rows.append(row)
     table = pd.DataFrame(rows)
     if "p" in table:
-        corrected = multipletests(table["p"].fillna(1), method="bonferroni")[1]
-        table["p_bonferroni"] = np.where(table["p"].isna(), np.nan, corrected)
+        table["p_bonferroni"] = (table["p"] * len(table)).clip(upper=1)
     return table

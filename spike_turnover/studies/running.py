@@ -19,26 +19,27 @@ from .base import Condition, Study
 from .config import StudyConfig, load_study_config
 
 
-def _batch_of(study: Study, config: StudyConfig, folder: Path, digest: str | None) -> tuple[Batch, list[Any]]:
-    runs = [(condition, seed) for condition in study.conditions(config) for seed in study.seeds(config, condition)]
+def _batch_of(study: Study, config: StudyConfig, folder: Path, digest: str | None) -> Batch:
+    labels = [
+        condition | {"seed": seed} for condition in study.conditions(config) for seed in study.seeds(config, condition)
+    ]
     # Leaving the defaults out keeps a stored plan the same when a release adds a setting.
     defaults = flat_values(study.schema())
     plan = {
         "settings": {key: value for key, value in flat_values(config).items() if value != defaults[key]},
         "input": digest,
     }
-    return Batch(folder, study.name, plan, [condition | {"seed": seed} for condition, seed in runs]), runs
+    return Batch(folder, study.name, plan, labels)
 
 
 def run_study(
     study: Study, config: StudyConfig, given: Any, folder: Path, cluster: Cluster, command: str
 ) -> pd.DataFrame:
     digest = None if given is None else hashlib.sha256(json.dumps(given).encode()).hexdigest()
-    batch, runs = _batch_of(study, config, folder, digest)
+    batch = _batch_of(study, config, folder, digest)
 
     def make_call(number: int) -> Call:
-        condition, seed = runs[number]
-        return partial(_run_one, study.name, config, condition, seed, given)
+        return partial(_run_one, study.name, config, batch.labels[number], given)
 
     batch.run(make_call, cluster, command)
     write_whole(folder / "study.yaml", to_yaml(config))
@@ -46,8 +47,8 @@ def run_study(
     return batch.table()
 
 
-def _run_one(name: str, config: StudyConfig, condition: Condition, seed: int, given: Any) -> dict[str, Any]:
-    result = {"status": "ok"} | find_study(name).run(config, condition, seed, given)
+def _run_one(name: str, config: StudyConfig, labels: Condition, given: Any) -> dict[str, Any]:
+    result = {"status": "ok"} | find_study(name).run(config, labels, labels["seed"], given)
     try:
         return json.loads(json.dumps(result, allow_nan=False))
     except ValueError:
@@ -58,7 +59,7 @@ def write_study_report(folder: Path) -> Path:
     manifest = read_manifest(folder)
     study = find_study(manifest["kind"])
     config = load_study_config(study.schema, manifest["plan"]["settings"])
-    batch, _ = _batch_of(study, config, folder, manifest["plan"]["input"])
+    batch = _batch_of(study, config, folder, manifest["plan"]["input"])
     page = Page(folder, f"Study {study.name}")
     results = page.runs_of(batch.table(), len(batch.labels))
     if len(results):

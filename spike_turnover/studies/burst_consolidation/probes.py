@@ -107,8 +107,3 @@ def recognise(config: BurstConsolidationConfig, circuit: BurstCircuit) -> dict[s
         "untrained_output_hz": answer_hz(np.setdiff1d(range(circuit.inputs), pixels), on_hz),
     }
     return {"metrics": metrics, "by_pixels": by_pixels, "by_rate": by_rate}
-
-
-def check_stability(config: BurstConsolidationConfig) -> None:
-    """Raises if a short trial of both states diverges. The longest step allowed suits only the default cell."""
-    switch(config, config.seed)

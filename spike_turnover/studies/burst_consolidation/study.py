@@ -27,10 +27,11 @@ class BurstConsolidation(Study[BurstConsolidationConfig]):
     def read_input(self, config: BurstConsolidationConfig, spikes: Path | None) -> Any:
         super().read_input(config, spikes)
         from .patterns import read_digits
-        from .probes import check_stability
+        from .probes import switch
 
         digits = read_digits(config.images, config.data_dir) if "mnist" in config.tasks else None
-        check_stability(config)
+        # A short trial of both states, which raises if it diverges. The longest step suits only the default cell.
+        switch(config, config.seed)
         return digits
 
     def run(self, config: BurstConsolidationConfig, condition: Condition, seed: int, given: Any) -> dict[str, Any]:

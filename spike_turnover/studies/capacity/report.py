@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...reports.page import Page
 from .figure import states_figure
-from .measure import Capacity
+from .result import Capacity
 
 _MOST_STATE_ROWS = 200
 

@@ -11,7 +11,7 @@ from .config import MemoryLinkingConfig, Step
 
 INTACT = "intact"
 PAIR = "strong-strong"
-_LABELS = ("protocol", "protein", "interval_min", "variant")
+LABELS = ("protocol", "protein", "interval_min", "variant")
 SENSITIVE = {
     "input synapses": "network.synapses_per_memory",
     "inhibitory synapses": "network.inhibitory_synapses",
@@ -59,7 +59,7 @@ def variants(config: MemoryLinkingConfig) -> dict[str, dict[str, dict[str, Any]]
 
 def conditions(config: MemoryLinkingConfig) -> Iterator[Condition]:
     modes, own_mode = config.protein_modes, [config.tag_capture.protein]
-    # For each experiment, the values of each of `_LABELS`.
+    # For each experiment, the values of each of `LABELS`.
     grids: dict[str, Any] = {
         "protocol": (["own"], modes, [None], [INTACT]),
         "single": (["strong", "weak"], modes, [config.single_interval_min], [INTACT]),
@@ -73,7 +73,7 @@ def conditions(config: MemoryLinkingConfig) -> Iterator[Condition]:
     experiments = ["protocol"] if config.protocol else _distinct(config.experiments)
     for experiment in experiments:
         for values in product(*map(_distinct, grids[experiment])):
-            yield {"experiment": experiment} | dict(zip(_LABELS, values, strict=True))
+            yield {"experiment": experiment} | dict(zip(LABELS, values, strict=True))
 
 
 def _distinct(values: Iterable[Any]) -> list[Any]:

@@ -10,15 +10,14 @@ from matplotlib.figure import Figure
 from ...reports.canvas import BLUE, GREY, ORANGE, canvas
 from ...reports.page import Page
 from ...reports.sweep_figures import BARS, LINES, bars_figure, colour, lines_figure
-from .conditions import INTACT, PAIR
+from .conditions import INTACT, LABELS, PAIR
 
-_LABELS = ["protocol", "protein", "interval_min", "variant"]
 _MEASURES = "^(coding_share|sparseness|overlap|chance_overlap|clustering|potentiated)"
 
 
 def means(runs: pd.DataFrame, pattern: str) -> pd.DataFrame:
     """Means over seeds of the measures that match, under the labels that differ."""
-    labels = [name for name in _LABELS if runs[name].nunique() > 1] or ["protein"]
+    labels = [name for name in LABELS if runs[name].nunique() > 1] or ["protein"]
     measures = runs.filter(regex=pattern).astype(float).dropna(axis=1, how="all")
     return measures.groupby([runs[name] for name in labels], sort=False).mean().reset_index()
 
