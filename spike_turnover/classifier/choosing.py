@@ -1,7 +1,6 @@
 """Choosing the preparation and the settings for a user's own data, from the training examples alone."""
 
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -23,15 +22,16 @@ from ..data.encoding import MAX_INTENSITY
 from ..data.own_data import digest, prepare_own_data, read_own_examples
 from ..data.readers.arrays import from_arrays
 from ..data.readers.example_files import like_training, read_examples
-from ..data.readers.examples import WARNING, Examples, Reading, stratified_split
+from ..data.readers.examples import Examples, Reading, stratified_split
 from ..data.splits.fair import fair_split
 from ..data.splits.groups import with_groups
 from ..data.splits.split import Split, split_of
 from ..support.seeding import generator
 from ..support.settings.keys import flatten
 from .classifier import Classifier
+from .intake import warn
 from .kinds import kind_of
-from .kinds.base import SYNAPSES, Settings, synapses_for_much_data
+from .kinds.base import MOST_SYNAPSES, SYNAPSES, Settings, shared_among
 from .tuning import FOR_A_TRIAL_RUN, TRIALS, Candidate, TrialRuns, best_way, curve_trials, with_length
 
 _OUR_RULE = {"rule": "error-gated"}
@@ -145,12 +145,6 @@ def prepare(config: Config, data: Any, *, settings: Mapping[str, Any] | None = N
     return prepared
 
 
-def warn(lines: list[str], stacklevel: int = 3) -> None:
-    """Gives the lines as one warning. By default it points to the user's call of the function that calls this one."""
-    if lines:
-        warnings.warn("\n".join(line.removeprefix(WARNING) for line in lines), stacklevel=stacklevel)
-
-
 def as_examples(data: Any, labels: Any, reading: Reading, origin: str = "The data") -> Examples:
     return read_examples(Path(data), reading) if _is_path(data) else from_arrays(data, labels, origin, reading)
 
@@ -193,7 +187,7 @@ def choose_for_first_batch(
 ) -> tuple[Settings, Dataset]:
     """`choose_settings`, for the start of data whose size is not known. The batch has the first of the classes."""
     present = class_names[: max(len(np.unique(batch.required_labels())), 2)]
-    synapses = asked.get(SYNAPSES, synapses_for_much_data(len(class_names)))
+    synapses = asked.get(SYNAPSES, shared_among(len(class_names), MOST_SYNAPSES))
     of_all = {"preparation.class_names": list(class_names), SYNAPSES: synapses}
     # Naming a length spares the search for one. A stage has its own.
     of_present: Settings = {SYNAPSES: max(synapses * len(present) // len(class_names), 1)}

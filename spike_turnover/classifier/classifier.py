@@ -96,8 +96,7 @@ class Classifier(Predictor):
         """A pickle may be shared, so it holds no folder's path, and a store only if that was asked for."""
         state: dict[str, Any] = super().__getstate__()
         beginning = self._beginning and self._beginning._replace(config=self._beginning.config._without_folders())
-        state |= {"config": self.config._without_folders(), "_beginning": beginning}
-        return state | {"store": self._saved_store} if state.get("store") else state
+        return state | {"config": self.config._without_folders(), "_beginning": beginning, "store": self._saved_store}
 
     def __copy__(self) -> Self:
         twin = object.__new__(type(self))

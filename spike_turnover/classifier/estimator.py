@@ -2,7 +2,7 @@
 
 import copy
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from numbers import Integral
@@ -15,18 +15,20 @@ from ..config import Config, resolve_config
 from ..config.loading import full_keys, with_stage_limit
 from ..config.schema import require_error_gated
 from ..config.unused import refuse_unused_settings
+from ..data.account import warnings_among
 from ..data.checks.losses import loss_warnings
 from ..data.dataset import Dataset
 from ..data.encoders.preparation import prepare_noting, reading_for
 from ..data.readers.arrays import from_arrays
-from ..data.readers.examples import WARNING, Examples
+from ..data.readers.examples import Examples
 from ..data.readers.timed.arrays import is_spike_trains
 from ..data.readers.values import as_array
 from ..support.errors import InputError, require_extra
 from ..support.settings.keys import flat_values, validate
-from .choosing import choose_for_first_batch, choose_settings, warn
+from .choosing import choose_for_first_batch, choose_settings
 from .classifier import Classifier
 from .continual.settings import fixed
+from .intake import warn
 from .kinds.base import STYLE, SYNAPSES, Settings
 from .tuning import TRIALS
 
@@ -46,10 +48,6 @@ def _is_ragged(X: Any) -> bool:
     if not (isinstance(X, list | tuple) or (isinstance(X, np.ndarray) and X.dtype == object and X.ndim == 1)):
         return False
     return len(X) > 0 and (is_spike_trains(X[0]) or len({getattr(each, "shape", None) for each in X}) > 1)
-
-
-def _warnings_among(notes: Iterable[str]) -> list[str]:
-    return [note for note in notes if note.startswith(WARNING)]
 
 
 def _as_examples(X: Any, class_numbers: np.ndarray, config: Config) -> Examples:
@@ -105,7 +103,7 @@ class SpikingClassifier(ClassifierMixin, BaseEstimator):
         ['high', 'low']
     """
 
-    _given: tuple[Settings, int | None] | None = None
+    _given: tuple[Settings, int | None]
 
     def __init__(
         self,
@@ -200,7 +198,7 @@ class SpikingClassifier(ClassifierMixin, BaseEstimator):
 
     def _take_new_parameters(self) -> None:
         """Gives the model those that have changed since it last got them."""
-        config, (before, state_before) = self.model_.config, self._given or self._parameters()
+        config, (before, state_before) = self.model_.config, self._given
         asked, state = self._parameters()
         if state != state_before:
             raise fixed("random_state")
@@ -247,7 +245,7 @@ class SpikingClassifier(ClassifierMixin, BaseEstimator):
         settings, train = choose(examples, asked)
         config = resolve_config(settings)
         refuse_unused_settings([config], full_keys(self.settings or {}))
-        warn([*_warnings_among(train.notes), *loss_warnings(config.preparation.timed, examples)], stacklevel=4)
+        warn([*warnings_among(train.notes), *loss_warnings(config.preparation.timed, examples)], stacklevel=4)
         return Classifier(config), train
 
     def _keep(self, model: Classifier, labels: np.ndarray) -> None:
@@ -273,7 +271,7 @@ class SpikingClassifier(ClassifierMixin, BaseEstimator):
         if config.preparation.timed.source is None:  # series may be of any length
             X = validate_data(self, X, allow_nd=True, reset=False, ensure_all_finite="allow-nan")
         prepared, notes = prepare_noting(config.preparation, from_arrays(X, None, "X", reading_for(config)))
-        warn(_warnings_among(notes))
+        warn(warnings_among(notes))
         scores = self.model_.class_scores(prepared)[:, self._labels.argsort()]
         return np.asarray(softmax(scores / config.error_gated.softmax_spikes, axis=1))
 

@@ -13,6 +13,7 @@ import torch.utils.data
 
 from ..config import Config
 from ..config.preparation import PreparationConfig
+from ..data.account import warnings_among
 from ..data.dataset import Dataset, as_images
 from ..data.encoders.growth.columns import beyond_the_range
 from ..data.encoders.new_data import (
@@ -46,7 +47,7 @@ def examples_to_predict(config: Config, shape: Shape, data: Any) -> Any:
     if (intensities := _as_intensities(config, shape, examples)) is not None:
         return intensities
     prepared, notes = prepare_noting(config.preparation, examples)
-    _warn(notes)
+    warn(warnings_among(notes), stacklevel=5)
     return as_prepared_by(config.preparation, prepared)
 
 
@@ -79,7 +80,7 @@ def as_dataset(preparation: PreparationConfig, class_names: Sequence[str], given
     if isinstance(given, Dataset):
         return given
     prepared = prepare_labelled(changed(preparation, {"class_names": tuple(class_names)}), given)
-    _warn(prepared.notes)
+    warn(warnings_among(prepared.notes), stacklevel=5)
     return prepared
 
 
@@ -91,7 +92,7 @@ def with_room_for(
     if isinstance(given, Examples):
         has_new_classes = not set(given.required_labels().tolist()) <= set(learned)
         after, train = with_new_data(before, given, _with_classes_of(given, class_names), has_new_classes, config.data)
-        _warn(train.notes)
+        warn(warnings_among(train.notes), stacklevel=5)
         return changed(after, {"class_names": before.class_names}), train
     origin = origin_of(given.examples)
     if origin and all(not each.is_new and encode_alike(each.preparation, before) for each in origin.sources):
@@ -184,6 +185,7 @@ def _with_classes_of(examples: Examples, class_names: Sequence[str]) -> tuple[st
     return tuple(dict.fromkeys((*class_names, *np.unique(examples.required_labels()).tolist())))
 
 
-def _warn(notes: Sequence[str]) -> None:
-    if doubts := [note.removeprefix(WARNING) for note in notes if note.startswith(WARNING)]:
-        warnings.warn("\n".join(doubts), stacklevel=5)
+def warn(lines: Sequence[str], stacklevel: int = 3) -> None:
+    """Gives the lines as one warning. By default it points to the user's call of the function that calls this one."""
+    if lines:
+        warnings.warn("\n".join(line.removeprefix(WARNING) for line in lines), stacklevel=stacklevel)

@@ -1,7 +1,7 @@
 """A classifier's parts and settings, and what it answers when it is shown examples."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from time import perf_counter
 from typing import Any
 
@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from torch import nn
 
-from ..analysis.cost import Cost
+from ..analysis.cost import Cost, cost_of
 from ..config import Config
 from ..config.preparation import Summary
 from ..config.unused import refuse_unused_settings
@@ -21,6 +21,7 @@ from ..data.events import Events
 from ..data.loading import describe_dataset
 from ..engines import Engine, make_engine
 from ..learning.readout import ActiveCellReadout, Readout, Timing, class_spikes, decide, most_spikes
+from ..network.spikes.schedule import Schedule
 from ..support.errors import InputError
 from ..support.subclasses import is_users
 from . import intake
@@ -30,9 +31,13 @@ from .continual.settings import changed_keys, update_learner
 from .continual.store import store_bytes
 from .evaluation import Evaluation, activity_status
 from .kinds import kind_of
-from .responses import Responses
 
 _PARTS_OF_THE_LEARNER = ("rule", "turnover", "stopping", "recorder", "turnover_in_waits")
+# Bounds the memory that a batch takes, whatever the number of examples.
+_VALUES_AT_ONCE = 2**22
+
+# So that test trials get other noise than any in training.
+_FIRST_TEST_TRIAL = 2**48
 
 
 def _readout_for(config: Config) -> Readout:
@@ -167,7 +172,7 @@ class Predictor(nn.Module):
         Returns:
             The spikes of each cell, shaped [examples, cells]. `Network.cell_slices` says where each population is.
         """
-        return self._responses().spike_counts(self.engine, self._checked(images))
+        return self._simulated_counts(self._checked(images))
 
     def by_class(self, counts: np.ndarray) -> np.ndarray:
         """The pyramidal cells' part of `spike_counts`: [examples, classes, cells of a class]."""
@@ -186,7 +191,9 @@ class Predictor(nn.Module):
         examples = self._checked(images)
         if spike_counts is None:
             spike_counts = self._spike_counts(examples)
-        cost = self._responses().cost(examples, spike_counts)
+        input_spikes = np.sum([batch.spike_counts().sum(axis=0) for batch in self._batches(examples)], axis=0)
+        mean_input_spikes = input_spikes / len(spike_counts)
+        cost = cost_of(self.network, mean_input_spikes, spike_counts.mean(axis=0), self.config.trial_steps)
         cost.store_bytes = store_bytes(self._saved_store)
         return cost
 
@@ -209,24 +216,39 @@ class Predictor(nn.Module):
             replaced[part] = "" if is_as_given else repr(model)
         return replaced
 
-    def _responses(self) -> Responses:
-        return Responses(self.config, self.network, self.encoder)
+    def _batches(self, examples: np.ndarray | Events, recorded_values: int = 0) -> Iterator[Schedule]:
+        """`recorded_values` is how many numbers the engine will be asked to keep for each example."""
+        input_values = self.network.total_inputs * kind_of(self.config).values_per_input()
+        at_once = _VALUES_AT_ONCE // max(input_values, recorded_values) + 1
+        for first in range(0, len(examples), at_once):
+            schedule = self.encoder(examples[first : first + at_once])
+            yield schedule.with_noise(self.config.seed, _FIRST_TEST_TRIAL + first)
 
-    def _spike_counts(self, examples: Any) -> np.ndarray:
+    def _simulated_counts(self, examples: np.ndarray | Events) -> np.ndarray:
+        return np.concatenate([self.engine.run(batch).spike_counts.cpu().numpy() for batch in self._batches(examples)])
+
+    def _spike_counts(self, examples: np.ndarray | Events) -> np.ndarray:
         """`spike_counts`, for examples that have been checked. A subclass may have its own."""
         if is_users(self, "spike_counts"):
             return self.spike_counts(examples)
-        return self._responses().spike_counts(self.engine, examples)
+        return self._simulated_counts(examples)
 
-    def _timing(self, examples: Any) -> Timing | None:
+    def _timing(self, examples: np.ndarray | Events) -> Timing | None:
         """What the readout needs to break ties by time, if the config asks for that."""
         if self.config.readout.ties != "earliest":
             return None
+        return Timing(self.config.trial_steps, lambda tied: self._steps_left(examples[tied]))
 
-        def steps_left(tied: np.ndarray) -> np.ndarray:
-            return self.by_class(self._responses().steps_left(self.engine, examples[tied])).sum(axis=2)
-
-        return Timing(self.config.trial_steps, steps_left)
+    def _steps_left(self, examples: np.ndarray | Events) -> np.ndarray:
+        """[examples, classes]: the steps of the trial that come after each spike, summed over a class's spikes."""
+        steps = self.config.trial_steps
+        left_after_step = steps - 1 - np.arange(steps)
+        sums = []
+        for batch in self._batches(examples, recorded_values=steps * self.network.total_cells):
+            raster = self.engine.run(batch, raster=True).raster
+            assert raster is not None
+            sums.append(np.einsum("esc,s->ec", raster.cpu().numpy(), left_after_step))
+        return self.by_class(np.concatenate(sums)).sum(axis=2)
 
     def _unlike_training(self, examples: Any, origin: str) -> list[str]:
         if not self._image_summary.examples:

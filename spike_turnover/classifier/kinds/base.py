@@ -94,17 +94,10 @@ class Kind(ABC):
     def trial_cost(self, train: Dataset) -> float:
         """About the work of a training trial. It is counted and not timed, so that every machine chooses alike."""
 
-    def _shared_among_classes(self, synapses: int) -> int:
-        return _shared_among(len(self.config.preparation.class_names), synapses)
 
-
-def _shared_among(classes: int, synapses: int) -> int:
+def shared_among(classes: int, synapses: int) -> int:
     """About so many plastic synapses, such that each class gets the same, and neither too few nor too many."""
     return classes * int(np.clip(synapses // classes, _FEWEST_SYNAPSES_OF_A_CLASS, _MOST_SYNAPSES_OF_A_CLASS))
-
-
-def synapses_for_much_data(classes: int) -> int:
-    return _shared_among(classes, MOST_SYNAPSES)
 
 
 def not_prepared(what: str) -> InputError:

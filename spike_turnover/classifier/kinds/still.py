@@ -4,17 +4,22 @@ from typing import Any
 
 import numpy as np
 
+from ...config import Config
 from ...config.preparation import PreparationConfig
 from ...data.dataset import Dataset, as_images
 from ...data.encoders.recordings import counted_units
 from ...data.encoders.tables import blocks_of, rows_of
-from ...data.encoding import RateEncoder, spikes_by_intensity
+from ...data.encoding import RateEncoder, regular_train, spikes_by_intensity
 from ...data.events import Events
 from ...data.varying import with_bends, with_dropout, with_shifts
+from ...learning.learner import Learner
+from ...learning.rules.error_gated import ErrorGatedRule
+from ...learning.rules.tag_capture import TagAndCapture
+from ...learning.stopping import StrongShareStopping, TrialLimit
+from ...learning.turnover.anywhere import Turnover
 from ...support.errors import InputError
 from ...support.settings.keys import changed
-from ..circuit import build_turnover_network
-from ..learners import make_learner
+from ..circuit import PIXELS, build_turnover_network
 from .base import (
     COMPARED_ON_EXAMPLES,
     MOST_SYNAPSES,
@@ -28,7 +33,9 @@ from .base import (
     Source,
     fits,
     not_prepared,
+    shared_among,
 )
+from .branch_turnover import BranchTurnover
 
 _SYNAPSES_PER_EXAMPLE = 15
 _NARROW_FIELDS = {"network.receptive_field_pixels": 3, "error_gated.regrow_within_pixels": 2.3}
@@ -46,7 +53,7 @@ class Still(Kind):
         config = self.config
         return Parts(
             build_turnover_network(config, shape, classes),
-            make_learner(config, shape, classes),
+            _learner(config, shape, classes),
             RateEncoder(config.input, classes, config.step_ms, config.inputs_per_pixel),
         )
 
@@ -87,7 +94,8 @@ class Still(Kind):
         return sources * self.config.inputs_per_pixel
 
     def first_settings(self, examples: int) -> Settings:
-        settings = {SYNAPSES: self._shared_among_classes(min(examples * _SYNAPSES_PER_EXAMPLE, MOST_SYNAPSES))}
+        classes = len(self.config.preparation.class_names)
+        settings = {SYNAPSES: shared_among(classes, min(examples * _SYNAPSES_PER_EXAMPLE, MOST_SYNAPSES))}
         # These lay several planes side by side, and the outer ones matter as much as the inner ones.
         if self.config.preparation.encoding in ("brightness", "colour"):
             settings["network.receptive_field_border"] = 0
@@ -118,6 +126,21 @@ class _ReplayedImages(Still):
         plane_width = config.preparation.width if config.preparation.encoding else shape[1]
         bent = with_bends(grids, config.input, config.continual.bend_pixels, plane_width, first_trial, config.seed)
         return super().varied(bent, shape, first_trial)
+
+
+def _learner(config: Config, image_shape: Shape, classes: int) -> Learner:
+    if config.rule == "tag-capture":
+        turnover = Turnover(config.turnover, classes, config.seed)
+        return Learner(TagAndCapture(config.tag_capture), turnover, StrongShareStopping(config.stopping))
+    fastest = regular_train(np.float32(config.input.max_rate_hz), config.input, step_ms=config.network.step_ms)
+    if not len(fastest):
+        raise InputError("Even the strongest input never fires. Raise input.max_rate_hz or input.stimulus_ms.")
+    kept_per_step = 1 - config.network.step_ms / config.network.pyramidal.branch_tau_ms
+    drive_mv = config.network.excitation_mv * float(np.sum(kept_per_step ** (fastest[-1] - fastest)))
+    trials = config.stopping.max_trials
+    rule = ErrorGatedRule(config.error_gated, PIXELS, classes, trials, len(fastest), drive_mv)
+    rule.decay_every_trials = config.turnover.every_trials
+    return Learner(rule, BranchTurnover(config, PIXELS, image_shape), TrialLimit(trials))
 
 
 def _sources_in_table(preparation: PreparationConfig) -> list[Source]:

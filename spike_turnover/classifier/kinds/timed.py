@@ -11,7 +11,7 @@ from ...data.events import EventEncoder, Events
 from ...data.varying import varied_events
 from ...support.errors import InputError
 from ..timed_circuit import build_timed_network, timed_learner
-from .base import OVERHEAD_COST, STYLE, SYNAPSES, Kind, Parts, Settings, Shape, Source, fits, not_prepared
+from .base import OVERHEAD_COST, STYLE, SYNAPSES, Kind, Parts, Settings, Shape, Source, fits, not_prepared, shared_among
 
 _SYNAPSES = 20_000
 # Delays reach over this share of an example's length, up to the most.
@@ -69,7 +69,8 @@ class Timed(Kind):
 
     def first_settings(self, examples: int) -> Settings:
         delay_steps = min(round(_DELAY_SHARE * self.config.preparation.timed.steps), _MOST_DELAY_STEPS)
-        return {SYNAPSES: self._shared_among_classes(_SYNAPSES), "time.delay_steps": delay_steps}
+        classes = len(self.config.preparation.class_names)
+        return {SYNAPSES: shared_among(classes, _SYNAPSES), "time.delay_steps": delay_steps}
 
     def changes_to_try(self, examples: int) -> list[Settings]:
         time, steps = self.config.time, self.config.preparation.timed.steps
