@@ -5,7 +5,6 @@ import warnings
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPClassifier
 
-from ..data.encoding import MAX_INTENSITY
 from .task import Fitted, Task, pixel_rows
 from .tuning import sklearn_seed
 
@@ -13,15 +12,8 @@ HIDDEN_UNITS = 2
 LEARNING_RATE = 0.01
 
 
-def fit_raw(task: Task) -> Fitted:
-    return _fit(task, divisor=1)
-
-
-def fit_scaled(task: Task) -> Fitted:
-    return _fit(task, divisor=MAX_INTENSITY)
-
-
-def _fit(task: Task, divisor: int) -> Fitted:
+def fit(task: Task, divisor: int) -> Fitted:
+    """The intensities are divided by `divisor`."""
     ann = MLPClassifier(
         (HIDDEN_UNITS,),
         alpha=0,

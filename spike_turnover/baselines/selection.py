@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
+from ..data.encoding import MAX_INTENSITY
 from . import authors_ann, logistic, mlp, sparse_ann
 from .staged import discriminant, nearest
 from .staged import mlp as staged_mlp
@@ -17,9 +18,9 @@ def fitter(name: str) -> Callable[[Task], Fitted]:
         from . import surrogate_snn
 
         return surrogate_snn.fit
-    return {
-        "authors_ann_raw": authors_ann.fit_raw,
-        "authors_ann_scaled": authors_ann.fit_scaled,
+    fitters: dict[str, Callable[[Task], Fitted]] = {
+        "authors_ann_raw": partial(authors_ann.fit, divisor=1),
+        "authors_ann_scaled": partial(authors_ann.fit, divisor=MAX_INTENSITY),
         "logistic_regression": logistic.fit,
         "tuned_mlp": mlp.fit,
         "sparse_ann": sparse_ann.fit,
@@ -27,7 +28,8 @@ def fitter(name: str) -> Callable[[Task], Fitted]:
         "minirocket": linear.fit_minirocket,
         "convolution": networks.fit_convolution,
         "recurrent_snn": networks.fit_recurrent_snn,
-    }[name]
+    }
+    return fitters[name]
 
 
 def staged_fitter(name: str) -> Callable[[StagedTask], Fitted]:
