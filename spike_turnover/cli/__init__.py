@@ -5,7 +5,7 @@ import atexit
 import gc
 import sys
 from collections.abc import Sequence
-from typing import Any
+from importlib.metadata import version
 
 from ..runs.interrupts import Interrupted
 from ..support.console import command_line, print_in_any_encoding
@@ -29,14 +29,6 @@ COMMANDS = {
 }
 
 
-class _Version(argparse.Action):
-    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
-        from importlib.metadata import version
-
-        print(f"spike-turnover {version('spike-turnover')}")
-        parser.exit()
-
-
 def main(arguments: Sequence[str] | None = None) -> int:
     if "torch" not in sys.modules:  # its import and its exit would spend a fifth of their time looking for cycles
         gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
@@ -44,7 +36,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     print_in_any_encoding()
     words = list(sys.argv[1:] if arguments is None else arguments)
     parser = Parser(prog="spike-turnover", description="Spiking networks that learn with no gradients.")
-    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    parser.add_argument(
+        "--version", action="version", version=f"%(prog)s {version(parser.prog)}", help="show the version and exit"
+    )
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, module in COMMANDS.items():
         module.add_arguments(commands.add_parser(name, help=module.__doc__, description=module.__doc__))

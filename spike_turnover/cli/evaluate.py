@@ -46,7 +46,7 @@ def run(options: argparse.Namespace) -> None:
             "read can be set, for a run on your own data."
         )
     folder = options.out or run_folder.unused((options.run or Path("runs")) / "evaluation")
-    run_folder.refuse_overwrite(folder, "Choose another --out.")
+    run_folder.refuse_overwrite(folder)
 
     from ..runs.scoring import open_lamodel, open_run, score
 

@@ -35,7 +35,7 @@ def run(options: argparse.Namespace) -> None:
     asked |= arguments.own_data_settings(options) | arguments.assignments(options)
     config = resolve_config(with_found_trial_table(asked))
     folder = options.out or run_folder.unused(Path("runs") / f"{options.path.resolve().stem}-inspected")
-    run_folder.refuse_overwrite(folder, "Choose another --out.", (*run_folder.RESULTS, "examples.png"))
+    run_folder.refuse_overwrite(folder, (*run_folder.RESULTS, "examples.png"))
     split = fair_split(read_own_examples(config), config)
     candidates = candidate_preparations(split.train, config)
     train = prepare_labelled(candidates[0], split.train)

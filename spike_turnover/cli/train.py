@@ -6,6 +6,7 @@ from itertools import takewhile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ..runs.execution import Execution
 from ..support.errors import InputError
 from . import arguments
 from .own_data import fitted_to_data, tell, tuned_for_built_in
@@ -13,6 +14,7 @@ from .summary import conclude, print_results, summarise
 
 if TYPE_CHECKING:
     from ..config import Config
+    from ..runs.training import AtHand
 
 _FOLLOW_FROM_DIGITS = ("data.digits", "data.train_classes")
 
@@ -39,9 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     from ..config import resolve_config
-    from ..config.loading import keys_named_in
     from ..config.schema import require_error_gated
-    from ..config.unused import refuse_unused_settings
     from ..runs import run_folder
     from ..support.files import read_json
 
@@ -78,7 +78,7 @@ def run(options: argparse.Namespace) -> None:
         run_folder.discard_false_start(folder)
         is_run = (folder / run_folder.ORIGIN).exists()
         remedy = "Add --resume to go on with that run, or choose another --out." if is_run else "Choose another --out."
-        run_folder.refuse_overwrite(folder, remedy)
+        run_folder.refuse_overwrite(folder, remedy=remedy)
         if options.resume:
             print(f"{folder} holds no run yet, so this one starts from the beginning.", file=sys.stderr)
     arguments.refuse_unused_flags(options, config.data)
@@ -97,30 +97,40 @@ def run(options: argparse.Namespace) -> None:
     from ..reports.painters import painters
 
     with painters(options.threads) as drawing:
-        fitted, loaded, start = None, None, None
+        at_hand = None
         if not resume:
-            named = [*keys_named_in(options.config), *arguments.overrides(options)]
-            if config.data.dataset == "own":  # before the long wait, as far as that can be told
-                refuse_unused_settings(
-                    [config if options.source else resolve_config({"rule": "error-gated"} | asked)], named
-                )
-            if options.source:
-                from ..runs.stages.starting import start_from
-
-                start = start_from(options.source, asked, execution)
-                config = start.model.config
-                tell(start.account)
-            elif fitted := fitted_to_data(asked):
-                config = fitted.config
-            elif config.is_graded:
-                config, loaded = tuned_for_built_in(asked, config)
-            refuse_unused_settings([config], named)
+            config, at_hand = _chosen(options, asked, config, execution)
 
         from ..runs.training import train_run
 
-        command = options.command_line
-        metrics = train_run(config, folder, execution, command, resume, fitted, drawing, print_results, loaded, start)
+        metrics = train_run(config, folder, execution, options.command_line, resume, drawing, print_results, at_hand)
     conclude(metrics, folder, config)
+
+
+def _chosen(
+    options: argparse.Namespace, asked: dict[str, Any], config: "Config", execution: Execution
+) -> tuple["Config", "AtHand"]:
+    """A new run's config once its data has decided what was left open, and any data that was read for that."""
+    from ..config import resolve_config
+    from ..config.loading import keys_named_in
+    from ..config.unused import refuse_unused_settings
+
+    named = [*keys_named_in(options.config), *arguments.overrides(options)]
+    if config.data.dataset == "own":  # before the long wait, as far as that can be told
+        refuse_unused_settings([config if options.source else resolve_config({"rule": "error-gated"} | asked)], named)
+    at_hand: AtHand = None
+    if options.source:
+        from ..runs.stages.starting import start_from
+
+        at_hand = start_from(options.source, asked, execution)
+        config = at_hand.model.config
+        tell(at_hand.account)
+    elif fitted := fitted_to_data(asked):
+        config, at_hand = fitted.config, fitted
+    elif config.is_graded:
+        config, at_hand = tuned_for_built_in(asked, config)
+    refuse_unused_settings([config], named)
+    return config, at_hand
 
 
 def _config_from(source: Path, asked: dict[str, Any]) -> "Config":

@@ -42,7 +42,7 @@ def _get_ready() -> None:
 class Painters:
     """Without a pool, or if that breaks, it draws in this process."""
 
-    def __init__(self, pool: ProcessPoolExecutor | None = None) -> None:
+    def __init__(self, pool: ProcessPoolExecutor | None) -> None:
         self._pool, self._started = pool, dict[Path, tuple[Drawing, Future[bytes] | None]]()
 
     def start(self, file: Path, figure: Callable[..., Any], *arguments: Any) -> None:

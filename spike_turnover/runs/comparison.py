@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import torch
 
-from ..analysis.cost import FLOAT_BYTES, Cost
+from ..analysis.cost import FLOAT_BYTES
 from ..baselines import ALL_AT_ONCE, NETWORK_NAME, NO_STORE, names_for
 from ..baselines.task import Fitted, Task, Wiring, inputs_of, task_like
 from ..classifier.circuit import PIXELS, PYRAMIDAL
@@ -131,7 +131,7 @@ def compare_run(
                 train, test = load_dataset(config)
                 if read_json(folder / run_folder.METRICS).get("test_sha256") not in (None, digest(test)):
                     raise InputError(f"The test set of {folder} has changed. Restore it, or start a new run.")
-                network = _network_row(folder, task_of(model, train), lambda: model.cost(test.examples))
+                network = _network_row(folder, model, train, test)
                 table = pd.concat([network, compare_model(model, train, test, names)], ignore_index=True)
         if earlier is not None:
             of_earlier = earlier.drop(columns=COLUMNS[1:], errors="ignore").drop_duplicates("model")
@@ -156,16 +156,16 @@ def _earlier_rows(folder: Path) -> pd.DataFrame | None:
     return pd.DataFrame({name: table.cells(name) for name in table.columns} | numbers)
 
 
-def _network_row(folder: Path, task: Task, measure_cost: Callable[[], Cost]) -> pd.DataFrame:
+def _network_row(folder: Path, model: Classifier, train: Dataset, test: Dataset) -> pd.DataFrame:
     """From the run's metrics, since simulating the test set again could take longer than all the baselines."""
-    path = folder / run_folder.METRICS
+    task, path = task_of(model, train), folder / run_folder.METRICS
     metrics = read_json(path)
     try:
         accuracy, seconds = float(metrics["test_accuracy"]), float(metrics["seconds_train"] + metrics["seconds_test"])
         settings = f"trials={metrics['training_trials']}"
     except (KeyError, TypeError, ValueError):
         raise InputError(f"{path} lacks the run's scores. Restore it, or train again in a new folder.") from None
-    cost = metrics if "packed_bytes" in metrics else measure_cost()._asdict()
+    cost = metrics if "packed_bytes" in metrics else model.cost(test.examples)._asdict()
     row = NETWORK_NAME, task.synapses, len(task.train), accuracy, seconds, settings
     return pd.DataFrame([(*row, round(cost["synaptic_operations"]), None, cost["packed_bytes"])], columns=COLUMNS)
 

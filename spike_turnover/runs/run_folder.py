@@ -105,7 +105,7 @@ def discard_false_start(folder: Path) -> None:
 def refuse_foreign_files(folder: Path) -> None:
     """For --resume. A config.yaml that a user has put into a folder does not make the files beside it a run's."""
     if not (folder / CHECKPOINT).exists() and not _own_origin(folder):
-        refuse_overwrite(folder, "Choose another --out.", (name for name in RESULTS if name != CONFIG))
+        refuse_overwrite(folder, (name for name in RESULTS if name != CONFIG))
 
 
 def earlier_runs(folder: Path) -> list[Path]:
@@ -143,7 +143,7 @@ def refuse_changed_settings(folder: Path, stored: Config, asked: Config) -> None
         )
 
 
-def refuse_overwrite(folder: Path, remedy: str, names: Iterable[str] = RESULTS) -> None:
+def refuse_overwrite(folder: Path, names: Iterable[str] = RESULTS, remedy: str = "Choose another --out.") -> None:
     for name in names:
         if os.path.lexists(folder / name):
             raise InputError(f"{folder} already holds {name}, which would be overwritten. {remedy}")

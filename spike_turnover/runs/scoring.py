@@ -76,18 +76,13 @@ def open_lamodel(file: Path, config: Config, execution: Execution) -> Classifier
 
 
 def score(
-    model: Classifier,
-    config: Config,
-    path: Path | None,
-    folder: Path,
-    run: Path | None = None,
-    changes: Mapping[str, Any] | None = None,
+    model: Classifier, config: Config, path: Path | None, folder: Path, run: Path | None, changes: Mapping[str, Any]
 ) -> dict[str, Any]:
     """Predict for the examples at `path` or, without one, for the test set that `config` names.
 
     `changes` are settings that say how to read `path`.
     """
-    given = _read_for(model, config, path, run, changes or {}) if path else _test_set(config, run)
+    given = _read_for(model, config, path, run, changes) if path else _test_set(config, run)
     notes = [without_folders_of([*config.data._paths, path], note) for note in given.notes]
     for note in notes:
         print(note, file=sys.stderr)
@@ -98,7 +93,7 @@ def score(
     evaluation = model.evaluate(test)
     metrics = about_the_score(_metrics(model, test, evaluation, given), given.in_words, warnings_among(notes))
     with exclusive(folder):
-        run_folder.refuse_overwrite(folder, "Choose another --out.")
+        run_folder.refuse_overwrite(folder)
         write_predictions(folder, model, evaluation, given.names, given.labels is not None, given.was_trained_on)
         if notes:
             write_whole(folder / run_folder.ACCOUNT, "\n".join([*notes, ""]))

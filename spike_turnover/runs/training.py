@@ -46,6 +46,8 @@ from .stages.scores import score_stage
 from .stages.starting import Start
 
 CHECKPOINT_EVERY_S = 5
+AtHand = Start | Fitted | tuple[Dataset, Dataset] | None
+"""Data that need not be read again: that of a start from a finished run, own data, or a built-in set."""
 
 
 def train_run(
@@ -54,24 +56,18 @@ def train_run(
     execution: Execution,
     command: str,
     resume: bool,
-    fitted: Fitted | None = None,
-    painters: Painters | None = None,
-    announce: Callable[[dict[str, Any]], object] = len,
-    loaded: tuple[Dataset, Dataset] | None = None,
-    start: Start | None = None,
+    painters: Painters,
+    announce: Callable[[dict[str, Any]], None],
+    at_hand: AtHand,
 ) -> dict[str, Any]:
-    """Train in `folder`, from its checkpoint if `resume`, and return the metrics. It will `announce` them first.
-
-    Data that is at hand is not read again: own data that has been `fitted`, a built-in set that has been `loaded`, or
-    that of a `start` from a finished run.
-    """
-    painters = painters or Painters()
+    """Train in `folder`, from its checkpoint if `resume`, and return the metrics. It will `announce` them first."""
+    start = at_hand if isinstance(at_hand, Start) else None
     device = find_device(execution.device)
-    train, test, account, unlabelled = _data_of(config, folder, fitted, loaded, start)
+    train, test, account, unlabelled = _data_of(config, folder, at_hand)
     require_class_for_each_stage(config.continual.stages, len(train.class_names))
     with exclusive(folder):
         if not resume:
-            run_folder.refuse_overwrite(folder, "Choose another --out.")
+            run_folder.refuse_overwrite(folder)
         model = start.model if start else _model_in(folder, config, train, execution)
         engine = model.to(device).engine.name
         if not resume:
@@ -114,18 +110,19 @@ def train_run(
 
 
 def _data_of(
-    config: Config, folder: Path, fitted: Fitted | None, loaded: tuple[Dataset, Dataset] | None, start: Start | None
+    config: Config, folder: Path, at_hand: AtHand
 ) -> tuple[Dataset, Dataset, Account | None, tuple[Examples, ...]]:
     """The training set, the test set, what was understood of them, and any parts that can only be predicted."""
-    if start:
-        return start.train, start.test, start.account, start.split.unlabelled if start.split else ()
+    if isinstance(at_hand, Start):
+        return at_hand.train, at_hand.test, at_hand.account, at_hand.unlabelled
+    if isinstance(at_hand, Fitted):
+        return *own_sets(config, at_hand.train, at_hand.test), at_hand.account, at_hand.unlabelled
     if config.data.dataset != "own":
-        return *(loaded or run_sets(folder, config)), None, ()
+        return *(at_hand or run_sets(folder, config)), None, ()
+    split = read_own_examples(config)
     if config.data.is_new_data:
-        split = read_own_examples(config)
         return *run_sets(folder, config, split), None, split.unlabelled
-    fitted = fitted or fit_to(read_own_examples(config), flat_values(config))
-    return *own_sets(config, fitted.train, fitted.test), fitted.account, fitted.unlabelled
+    return _data_of(config, folder, fit_to(split, flat_values(config)))
 
 
 def _model_in(folder: Path, config: Config, train: Dataset, execution: Execution) -> Classifier:

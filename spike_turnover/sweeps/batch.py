@@ -76,7 +76,7 @@ class Batch:
     def refuse_another(self) -> None:
         if not (self.folder / MANIFEST).exists():
             names = (*run_folder.RESULTS, RESULTS, "runs", "study.yaml", run_folder.ACCOUNT)
-            run_folder.refuse_overwrite(self.folder, "Choose another --out.", names)
+            run_folder.refuse_overwrite(self.folder, names)
             return
         manifest = read_manifest(self.folder)
         stored, asked = flatten(manifest["plan"]), flatten(self.plan)

@@ -13,13 +13,13 @@ from ...classifier.continual.store import forgetting_warning
 from ...classifier.tuning import curve_trials
 from ...config import Config
 from ...config.preparation import Summary
-from ...data.account import Account
+from ...data.account import Account, warnings_among
 from ...data.dataset import Dataset
 from ...data.encoders.new_data import encode_alike, with_new_data
 from ...data.encoders.preparation import prepare_labelled
 from ...data.loading import describe_dataset, load_dataset, own_sets
 from ...data.own_data import Split, digest, read_own_examples
-from ...data.readers.examples import WARNING, listed
+from ...data.readers.examples import WARNING, Examples, listed
 from ...data.splits.fair import fair_split
 from ...support.errors import InputError
 from ...support.settings.keys import changed
@@ -42,7 +42,7 @@ class Start(NamedTuple):
     test: Dataset
     earlier_test: Dataset | None
     """Test examples of the earlier runs, on which forgetting is measured."""
-    split: Split | None
+    unlabelled: tuple[Examples, ...]
     account: Account
     before: Classifier
     """The model as the earlier run left it."""
@@ -63,8 +63,10 @@ def start_from(source: Path, asked: Mapping[str, Any], execution: Execution) -> 
             config = changed(config, {"preparation.summary": before._image_summary})
         split = _fair_split_of_new_data(config, earlier)
         config, train, own_test, account = _own_data(changed(config, split.settings), split, learned_before)
+        unlabelled = split.unlabelled
     else:
-        split, (config, train, own_test, account) = None, _built_in_data(config, before, learned_before)
+        config, train, own_test, account = _built_in_data(config, before, learned_before)
+        unlabelled = ()
 
     earlier.fill_store(config, said.append)
     model = _going_on(before, config)
@@ -81,10 +83,9 @@ def start_from(source: Path, asked: Mapping[str, Any], execution: Execution) -> 
     if config.curve.every_trials and "curve.every_trials" not in asked:
         model._set_config(changed(model.config, {"curve.every_trials": curve_trials(stage.trials)}))
     said += _about_the_stage(before, model, train, stage.trials)
-    warnings = [line.removeprefix(WARNING) for line in said if line.startswith(WARNING)]
     notes = [line for line in said if not line.startswith(WARNING)]
-    account = replace(account, notes=account.notes + notes, warnings=account.warnings + warnings)
-    return Start(source, model, train, test, earlier_test, split, account, before, earlier.found_configs())
+    account = replace(account, notes=account.notes + notes, warnings=account.warnings + warnings_among(said))
+    return Start(source, model, train, test, earlier_test, unlabelled, account, before, earlier.found_configs())
 
 
 def _fair_split_of_new_data(config: Config, earlier: EarlierRuns) -> Split:

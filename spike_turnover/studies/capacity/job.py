@@ -23,7 +23,7 @@ def measure(sample: Sample, resamples: int = 1000, seed: int = 0) -> Capacity:
 
 
 def refuse_overwrite(folder: Path) -> None:
-    run_folder.refuse_overwrite(folder, "Choose another --out, or leave it out.", (CAPACITY, *run_folder.RESULTS))
+    run_folder.refuse_overwrite(folder, (CAPACITY, *run_folder.RESULTS), "Choose another --out, or leave it out.")
 
 
 def write_capacity(folder: Path, result: Capacity, settings: Mapping[str, Any], command: str) -> None:
