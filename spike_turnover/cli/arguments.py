@@ -43,7 +43,9 @@ def add_config_flags(parser: argparse.ArgumentParser, example: str = "input.max_
 
 def add_data_dir_flag(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--data-dir", metavar="DIR", help="the folder that holds MNIST/raw (default: data), or a run's moved data"
+        "--data-dir",
+        metavar="DIR",
+        help="the folder for MNIST, Fashion-MNIST and KMNIST (default: data), or a run's moved data",
     )
 
 
@@ -110,7 +112,9 @@ def add_model_flags(parser: argparse.ArgumentParser) -> None:
     add_data_dir_flag(parser)
     parser.add_argument("--seed", type=int, metavar="N", help="fixes data, wiring and turnover (default: 0)")
     parser.add_argument(
-        "--rule", choices=["tag-capture", "error-gated"], help="default: the paper's for two classes, else error-gated"
+        "--rule",
+        choices=["tag-capture", "error-gated"],
+        help="default: the paper's for two classes of a built-in set; error-gated for more, and for your own data",
     )
     parser.add_argument("--turnover", choices=["random", "constrained", "none"], help="default: random")
     parser.add_argument(
