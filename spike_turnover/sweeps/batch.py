@@ -42,8 +42,19 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         manifest["plan"] = with_present_names(manifest["plan"])
     if manifest["kind"] == "sweep" and isinstance(settings := manifest["plan"].get("settings"), dict):
         settings.setdefault(RECIPE, "volley")  # it began when there was no other
-        settings |= {key: file_name_only(str(settings[key])) for key in PATH_KEYS if settings.get(key)}
+        settings |= file_names_in(settings)
     return manifest
+
+
+def file_names_in(settings: dict[str, Any]) -> dict[str, str]:
+    """What a plan keeps of the settings that are paths."""
+    return {key: file_name_only(str(settings[key])) for key in PATH_KEYS if settings.get(key)}
+
+
+def manifest_of(kind: str, folder: Path) -> dict[str, Any] | None:
+    """None unless the folder holds a batch of this kind."""
+    manifest = read_manifest(folder) if (folder / MANIFEST).exists() else None
+    return manifest if manifest and manifest["kind"] == kind else None
 
 
 @dataclass(frozen=True)
@@ -75,7 +86,7 @@ class Batch:
 
     def refuse_another(self) -> None:
         if not (self.folder / MANIFEST).exists():
-            names = (*run_folder.RESULTS, RESULTS, "runs", "study.yaml", run_folder.ACCOUNT)
+            names = (*run_folder.RESULTS, RESULTS, "runs", "study.yaml")
             run_folder.refuse_overwrite(self.folder, names)
             return
         manifest = read_manifest(self.folder)
@@ -141,18 +152,14 @@ class Batch:
 
         self.refuse_another()
         left = len(missing())
-        if (
-            left
-            and (self.folder / MANIFEST).exists()
-            and (other := differences(read_manifest(self.folder).get("versions", {})))
-        ):
-            print(f"warning: earlier runs were made with {other}. The report lists each version.", file=sys.stderr)
         if not left:
             print(f"All {runs} runs are already finished.", file=sys.stderr)
             with exclusive(self.folder):
                 self._write_manifest(command)
                 write_csv(self.folder / RESULTS, self.table())
             return
+        if (earlier := manifest_of(self.kind, self.folder)) and (other := differences(earlier.get("versions", {}))):
+            print(f"warning: earlier runs were made with {other}. The report lists each version.", file=sys.stderr)
         advice = "Stopped. Finished runs are saved; give the same command again to go on."
         if self.folder.exists():
             with exclusive(self.folder):
@@ -176,21 +183,14 @@ class Batch:
 
     def _write_manifest(self, command: str) -> None:
         """One write makes a grown batch the folder's, and no result moves."""
-        exists = (self.folder / MANIFEST).exists()
-        if self.grown_from or not exists:
-            origin = {
-                "command": command,
-                "versions": read_manifest(self.folder).get("versions", {}) if exists else versions(),
-            }
-            grown = {"files": self.files} if self.files else {}
-            manifest = {
-                "format_version": FORMAT_VERSION,
-                "kind": self.kind,
-                "plan": self.plan,
-                **origin,
-                **grown,
-            }
-            write_json(self.folder / MANIFEST, manifest)
+        earlier = manifest_of(self.kind, self.folder)
+        if earlier and not self.grown_from:
+            return
+        manifest = {"format_version": FORMAT_VERSION, "kind": self.kind, "plan": self.plan, "command": command}
+        manifest["versions"] = earlier.get("versions", {}) if earlier else versions()
+        if self.files:
+            manifest["files"] = self.files
+        write_json(self.folder / MANIFEST, manifest)
 
     def origin(self) -> dict[str, Any]:
         """The command, and every version that made a result."""

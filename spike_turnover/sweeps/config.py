@@ -115,10 +115,14 @@ def _digits(value: Any) -> Any:
     return [int(digit) for digit in re.findall(r"\d", str(value))]
 
 
-def _check_grid(sweep: Sweep) -> None:
-    runs = math.prod(map(len, sweep.vary.values())) * sweep.seeds
+def require_few_enough_runs(vary: Mapping[str, list[Any]], seeds: int) -> None:
+    runs = math.prod(map(len, vary.values())) * seeds
     if runs > MAX_RUNS:
         raise InputError(f"The sweep has {runs:,} runs, and the limit is {MAX_RUNS:,}. Split it.")
+
+
+def _check_grid(sweep: Sweep) -> None:
+    require_few_enough_runs(sweep.vary, sweep.seeds)
     points = list(sweep.model_copy(update={"seeds": 1}).points())
     if len({point.config for point in points}) < len(points):
         raise InputError("A value appears twice in the grid. Give each once.")

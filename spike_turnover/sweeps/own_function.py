@@ -18,9 +18,9 @@ import pandas as pd
 from ..config.privacy import file_name_only
 from ..runs.interrupts import Interrupted
 from ..support.errors import InputError, require_extra
-from .batch import MANIFEST, OWN_FUNCTION, RESULTS, Batch, read_manifest
+from .batch import OWN_FUNCTION, RESULTS, Batch, manifest_of, read_manifest
 from .cluster import Call, Cluster
-from .config import MAX_RUNS
+from .config import require_few_enough_runs
 from .files_read import digest_of
 from .own_process import OUR_COLUMNS, is_plain, plain
 from .parcel import pack
@@ -115,8 +115,7 @@ def _plan_of(function: Any, vary: Any, seeds: Any) -> dict[str, Any]:
         if not isinstance(key, str) or key in OUR_COLUMNS:
             raise InputError(f"Cannot vary {key!r}. Use the name of an argument, other than {', '.join(OUR_COLUMNS)}.")
     axes = {key: _axis(key, values) for key, values in vary.items()}
-    if (runs := math.prod(map(len, axes.values())) * len(seeds)) > MAX_RUNS:
-        raise InputError(f"The sweep has {runs:,} runs, and the limit is {MAX_RUNS:,}. Split it.")
+    require_few_enough_runs(axes, len(seeds))
     try:
         inspect.signature(function).bind(**axes, seed=0)
     except TypeError as error:
@@ -147,11 +146,10 @@ def _labels(plan: Mapping[str, Any]) -> list[dict[str, Any]]:
 def batch_of(plan: dict[str, Any], folder: Path) -> Batch:
     """If the folder holds this sweep with fewer seeds or values, its runs keep their files."""
     batch = _OwnBatch(folder, OWN_FUNCTION, plan, _labels(plan))
-    manifest = read_manifest(folder) if (folder / MANIFEST).exists() else {}
-    stored = manifest["plan"] if manifest.get("kind") == OWN_FUNCTION else {}
-    if any(stored.get(key) != plan[key] for key in ("function", "fixed")):
+    manifest = manifest_of(OWN_FUNCTION, folder)
+    if not manifest or any(manifest["plan"].get(key) != plan[key] for key in ("function", "fixed")):
         return batch
-    before, now = ([frozenset(each.items()) for each in labels] for labels in (_labels(stored), batch.labels))
+    before, now = ([frozenset(each.items()) for each in labels] for labels in (_labels(manifest["plan"]), batch.labels))
     return batch.after(manifest, before, now)
 
 

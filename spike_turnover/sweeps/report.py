@@ -59,8 +59,8 @@ class _SweepSections:
         self._accuracy()
         self._statistics()
         self._baselines()
-        drawn = self.runs.assign(number=self.runs.index)
-        drawn = drawn[drawn[self.task].isin(drawn[self.task].unique()[:_MOST_TASKS_DRAWN])]
+        tasks = self.runs[self.task]
+        drawn = self.runs.loc[tasks.isin(tasks.unique()[:_MOST_TASKS_DRAWN]), [self.task, self.hue]]
         self._curves(batch, drawn)
         self._maps(batch, drawn)
 
@@ -137,7 +137,7 @@ class _SweepSections:
         self.page.table(wide.groupby(condition, sort=False).mean().reset_index())
 
     def _curves(self, batch: Batch, drawn: pd.DataFrame) -> None:
-        curves = {number: dict((batch.result(number) or {})["curve"]) for number in drawn["number"]}
+        curves = {number: dict((batch.result(number) or {})["curve"]) for number in drawn.index}
         every = {trial for curve in curves.values() for trial in list(curve)[:-1]}
         trials = sorted(
             every | {max(curve) for curve in curves.values() if curve and max(curve) > max(every, default=0)}
@@ -146,7 +146,7 @@ class _SweepSections:
             return
         held = [
             pd.DataFrame({self.task: task, self.hue: hue, "trial": trials, "accuracy": accuracy})
-            for task, hue, number in drawn[[self.task, self.hue, "number"]].itertuples(index=False)
+            for number, task, hue in drawn.itertuples()
             if curves[number]
             for accuracy in [pd.Series(curves[number]).reindex(trials, method="ffill").to_numpy()]
         ]
@@ -160,8 +160,7 @@ class _SweepSections:
 
     def _maps(self, batch: Batch, drawn: pd.DataFrame) -> None:
         maps = []
-        firsts = drawn.drop_duplicates([self.task, self.hue])
-        for task, hue, number in firsts[[self.task, self.hue, "number"]].itertuples(index=False):
+        for number, task, hue in drawn.drop_duplicates().itertuples():
             result = batch.result(number) or {}
             named = zip(result["class_names"], result["maps"], strict=True)
             maps += [(f"{task}, {hue}\n{name}", np.array(weights)) for name, weights in named]

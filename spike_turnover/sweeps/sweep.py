@@ -11,7 +11,7 @@ from ..config import Config
 from ..config.data import DataConfig
 from ..config.loading import RECIPE
 from ..config.preparation import PreparationConfig
-from ..config.privacy import PATH_KEYS, file_name_only
+from ..config.privacy import file_name_only
 from ..data.dataset import Dataset
 from ..data.loading import load_dataset, own_sets
 from ..data.own_data import digest
@@ -20,7 +20,7 @@ from ..runs.run_folder import ACCOUNT
 from ..support.errors import InputError
 from ..support.files import write_whole
 from ..support.settings.keys import changed, validate
-from .batch import MANIFEST, Batch, read_manifest
+from .batch import Batch, file_names_in, manifest_of
 from .cluster import Call, Cluster
 from .config import Point, Sweep
 from .worker import sweep_run
@@ -34,18 +34,13 @@ _RUNS_IN_A_LAUNCH = 128
 _MOST_CURVE_SHARES = 10
 
 
-def _labels(points: list[Point]) -> list[dict[str, Any]]:
-    return [point.varied | {"seed": point.config.seed} for point in points]
-
-
 def batch_of(sweep: Sweep, folder: Path) -> tuple[Batch, list[Point]]:
     """If the folder holds this sweep with fewer seeds or values, its runs keep their files."""
     sweep = sweep.model_copy(update={"settings": {RECIPE: "graded"} | sweep.settings})
     points, plan = list(sweep.points()), sweep.model_dump(mode="json")
-    plan["settings"] |= {key: file_name_only(str(path)) for key in PATH_KEYS if (path := plan["settings"].get(key))}
-    batch = Batch(folder, KIND, plan, _labels(points))
-    manifest = read_manifest(folder) if (folder / MANIFEST).exists() else {}
-    if manifest.get("kind") != KIND:
+    plan["settings"] |= file_names_in(plan["settings"])
+    batch = Batch(folder, KIND, plan, [point.varied | {"seed": point.config.seed} for point in points])
+    if not (manifest := manifest_of(KIND, folder)):
         return batch, points
     stored = validate(Sweep, manifest["plan"])
     if stored.baselines != sweep.baselines or (manifest["plan"] == plan and list(stored.vary) == list(sweep.vary)):
@@ -62,14 +57,14 @@ def _identity(point: Point) -> Config:
 
 def settings_fitted_before(asked: dict[str, Any], folder: Path) -> dict[str, Any]:
     """A sweep goes on with its recipe, and on own data with all that it chose, whatever would be chosen today."""
-    manifest = read_manifest(folder) if (folder / MANIFEST).exists() else {}
-    stored = manifest["plan"].get("settings", {}) if manifest.get("kind") == KIND else {}
+    manifest = manifest_of(KIND, folder)
+    stored = manifest["plan"].get("settings", {}) if manifest else {}
     is_fitted = stored.get("preparation.class_names") and asked.get("data.dataset") == "own"
     return {key: value for key, value in stored.items() if is_fitted or key == RECIPE} | asked
 
 
 def run_sweep(
-    sweep: Sweep, folder: Path, execution: Execution, cluster: Cluster, command: str, fitted: "Fitted | None" = None
+    sweep: Sweep, folder: Path, execution: Execution, cluster: Cluster, command: str, fitted: "Fitted | None"
 ) -> pd.DataFrame:
     batch, points = batch_of(sweep, folder)
     batch.refuse_another()

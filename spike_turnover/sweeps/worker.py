@@ -15,9 +15,9 @@ def sweep_run(
     data: tuple[Dataset, Dataset] | None,
     execution: Execution,
     baselines: Sequence[str],
-    asked: Mapping[str, Any] | None = None,
-    curve_share: tuple[int, int] = (0, 1),
-    said_of_data: Sequence[str] = (),
+    asked: Mapping[str, Any] | None,
+    curve_share: tuple[int, int],
+    said_of_data: Sequence[str],
     gpu: int | None = None,
 ) -> dict[str, Any]:
     """The seeds of a condition share the learning curve's examples: this one takes part k of n."""
