@@ -1,6 +1,5 @@
 """The commands. Each imports what it needs only when it runs, so that --help answers at once."""
 
-import argparse
 import atexit
 import gc
 import sys

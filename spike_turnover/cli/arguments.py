@@ -45,7 +45,7 @@ def add_data_dir_flag(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--data-dir",
         metavar="DIR",
-        help="the folder for MNIST, Fashion-MNIST and KMNIST (default: data), or a run's moved data",
+        help="holds MNIST/raw, FashionMNIST/raw or KMNIST/raw (default: data), or a run's moved data",
     )
 
 

@@ -115,14 +115,14 @@ def _data_of(
     """The training set, the test set, what was understood of them, and any parts that can only be predicted."""
     if isinstance(at_hand, Start):
         return at_hand.train, at_hand.test, at_hand.account, at_hand.unlabelled
+    if config.data.dataset == "own" and config.data.is_new_data:
+        split = read_own_examples(config)
+        return *run_sets(folder, config, split), None, split.unlabelled
+    if config.data.dataset == "own" and at_hand is None:
+        at_hand = fit_to(read_own_examples(config), flat_values(config))
     if isinstance(at_hand, Fitted):
         return *own_sets(config, at_hand.train, at_hand.test), at_hand.account, at_hand.unlabelled
-    if config.data.dataset != "own":
-        return *(at_hand or run_sets(folder, config)), None, ()
-    split = read_own_examples(config)
-    if config.data.is_new_data:
-        return *run_sets(folder, config, split), None, split.unlabelled
-    return _data_of(config, folder, fit_to(split, flat_values(config)))
+    return *(at_hand or run_sets(folder, config)), None, ()
 
 
 def _model_in(folder: Path, config: Config, train: Dataset, execution: Execution) -> Classifier:
