@@ -32,7 +32,7 @@ def run(options: argparse.Namespace) -> None:
     quick = presets_folder() / "studies" / f"{study.name}-quick.yaml" if options.quick else None
     seeds = {"seeds": options.seeds} if options.seeds else None
     config = load_study_config(study.schema, quick, options.config, seeds, arguments.assignments(options))
-    given = study.with_morphology(config, study.read_input(config, options.spikes), options.morphology)
+    given = study.read_input(config, options.spikes, options.morphology)
 
     from ..studies.running import run_study
 

@@ -32,17 +32,13 @@ class Study(ABC, Generic[C]):
     def seeds(self, config: C, condition: Condition) -> range:
         return range(config.seed, config.seed + config.seeds)
 
-    def read_input(self, config: C, spikes: Path | None) -> Any:
+    def read_input(self, config: C, spikes: Path | None, morphology: Path | None = None) -> Any:
         """The user's data as plain lists and dicts, or None. Every run is given it."""
-        if spikes:
-            raise InputError(f"The {self.name} study takes no --spikes. Leave it out.")
+        if spikes or morphology:
+            raise InputError(
+                f"The {self.name} study takes no {'--spikes' if spikes else '--morphology'}. Leave it out."
+            )
         return None
-
-    def with_morphology(self, config: C, given: Any, morphology: Path | None) -> Any:
-        """The result of `read_input`, with the cell added."""
-        if morphology:
-            raise InputError(f"The {self.name} study takes no --morphology. Leave it out.")
-        return given
 
     @abstractmethod
     def run(self, config: C, condition: Condition, seed: int, given: Any) -> dict[str, Any]:

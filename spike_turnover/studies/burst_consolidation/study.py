@@ -24,8 +24,8 @@ class BurstConsolidation(Study[BurstConsolidationConfig]):
         seeds = super().seeds(config, condition)
         return seeds[: config.images.seeds] if condition["task"] == "mnist" else seeds
 
-    def read_input(self, config: BurstConsolidationConfig, spikes: Path | None) -> Any:
-        super().read_input(config, spikes)
+    def read_input(self, config: BurstConsolidationConfig, spikes: Path | None, morphology: Path | None = None) -> Any:
+        super().read_input(config, spikes, morphology)
         from .patterns import read_digits
         from .probes import switch
 

@@ -9,8 +9,9 @@ from ...runs import run_folder
 from ...runs.locking import exclusive
 from ...support.files import write_json
 from ...support.versions import versions
-from .measure import Capacity, capacity
+from .measure import capacity
 from .report import write_capacity_report
+from .result import Capacity
 from .sources import Sample
 
 # Written last, so it marks a finished analysis.

@@ -15,8 +15,6 @@ from .resampling import random_pair_baseline, resampled_medians, state_errors
 from .result import FEW_PAIRS, Capacity
 from .states import checked_sizes, find_states, most_states, pair_cv, signal_detection_states
 
-__all__ = ["Capacity", "capacity", "capacity_of_table", "find_states", "pair_cv", "signal_detection_states"]
-
 
 def capacity(
     sizes: ArrayLike, *labels: ArrayLike, bounds: Sequence[float] = (), resamples: int = 1000, seed: int = 0

@@ -32,13 +32,15 @@ def test_bins_divide_each_sign_equally():
 @pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
-    ("given", "source"),
-    [(None, "synthetic trains, not a recording"), ({"train": [0], "time_s": [0.5]}, "--spikes file")],
+    ("spikes", "source"),
+    [(None, "synthetic trains, not a recording"), ("train,time_s\n0,0.5\n", "--spikes file")],
 )
-def test_every_condition_reaches_the_report_with_no_nan(tmp_path, given, source):
+def test_every_condition_reaches_the_report_with_no_nan(tmp_path, spikes, source):
     small = {"trials": 2, "trial_ms": 600, "silence_ms": 100, "wirings_in_a_set": 2, "forest.trees": 2}
     config = load_study_config(STUDY.schema, presets_folder() / "studies" / f"{STUDY.name}-quick.yaml", small)
-    given = STUDY.with_morphology(config, given, None)
+    if spikes:
+        (tmp_path / "spikes.csv").write_text(spikes)
+    given = STUDY.read_input(config, tmp_path / "spikes.csv" if spikes else None)
     conditions = STUDY.conditions(config)
     details = json.loads(json.dumps([STUDY.run(config, each, 0, given) for each in conditions], allow_nan=False))
     results = pd.DataFrame(each | {"seed": 0} | run["metrics"] for each, run in zip(conditions, details, strict=True))

@@ -33,22 +33,21 @@ class CalciumThresholdsOnCell(Study[CellStudyConfig]):
         count = config.seeds if condition["experiment"] == "repeats" else config.single_trial_sets
         return range(config.seed, config.seed + count)
 
-    def read_input(self, config: CellStudyConfig, spikes: Path | None) -> Any:
+    def read_input(
+        self, config: CellStudyConfig, spikes: Path | None, morphology: Path | None = None
+    ) -> dict[str, Any]:
         from ....data.spike_trains import SpikeTrains
-
-        given = SpikeTrains.read(spikes, config.trial_ms).as_lists() if spikes else None
-        _check_size(config, _trains(config, given), "trains")
-        return given
-
-    def with_morphology(self, config: CellStudyConfig, given: Any, morphology: Path | None) -> Any:
         from ....models.cable.wiring import Wiring
         from ....morphology.files import read_morphology
         from ....morphology.tree import Morphology
 
+        given = SpikeTrains.read(spikes, config.trial_ms).as_lists() if spikes else None
+        trains = max(given["train"]) + 1 if given else config.synthetic.trains
+        _check_size(config, trains, "trains")
         generated = str(morphology or "generated") == "generated"
         cell = Morphology.generated() if generated else read_morphology(str(morphology), config.cell)
         Wiring.drawn(cell, 1, config=config.wiring, spines=config.cell.spines)  # refuses a cell without spines
-        _check_cell_size(config, len(cell), _trains(config, given))
+        _check_cell_size(config, len(cell), trains)
         return {"spikes": given, "morphology": cell.as_lists(), "cell": "generated" if generated else "file"}
 
     def run(self, config: CellStudyConfig, condition: Condition, seed: int, given: Any) -> dict[str, Any]:
@@ -79,10 +78,6 @@ class CalciumThresholdsOnCell(Study[CellStudyConfig]):
         from .tables import summary
 
         return summary(config, results)
-
-
-def _trains(config: CellStudyConfig, spikes: dict[str, list[Any]] | None) -> int:
-    return max(spikes["train"]) + 1 if spikes else config.synthetic.trains
 
 
 def _check_size(config: CellStudyConfig, count: int, what: str) -> None:
