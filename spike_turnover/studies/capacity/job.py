@@ -9,8 +9,9 @@ from ...runs import run_folder
 from ...runs.locking import exclusive
 from ...support.files import write_json
 from ...support.versions import versions
-from .measure import Capacity, capacity
+from .measure import capacity
 from .report import write_capacity_report
+from .result import Capacity
 from .sources import Sample
 
 # Written last, so it marks a finished analysis.
@@ -23,7 +24,7 @@ def measure(sample: Sample, resamples: int = 1000, seed: int = 0) -> Capacity:
 
 
 def refuse_overwrite(folder: Path) -> None:
-    run_folder.refuse_overwrite(folder, "Choose another --out, or leave it out.", (CAPACITY, *run_folder.RESULTS))
+    run_folder.refuse_overwrite(folder, (CAPACITY, *run_folder.RESULTS), "Choose another --out, or leave it out.")
 
 
 def write_capacity(folder: Path, result: Capacity, settings: Mapping[str, Any], command: str) -> None:
