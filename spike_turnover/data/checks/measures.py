@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ...config.preparation import PreparationConfig, TimedPreparation
 from ..encoders.spikes import in_bins, inputs_of_units, spike_counts
+from ..events import Events
 from ..readers.examples import Examples
 from ..readers.labels import MISSING_TEXT
 from ..readers.recordings import Recordings
@@ -37,12 +38,16 @@ class Measured(NamedTuple):
     measures: list[Values]
 
 
-def measured(preparation: PreparationConfig, examples: Examples, prepared: np.ndarray | None) -> Measured:
-    """`prepared` is needed for images alone."""
-    recordings = examples.recordings
+def measured(
+    preparation: PreparationConfig, examples: Examples, prepared: np.ndarray | Events, rows: np.ndarray
+) -> Measured:
+    """Of these rows. `prepared` is what the network gets for all examples, and is needed for images alone."""
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):  # an example may be empty or constant
-        if recordings is None:
-            return _of_table(preparation, examples) if prepared is None else of_images(prepared)
+        if examples.kind == "images":
+            return of_images(np.asarray(prepared)[rows])
+        some = examples.subset(rows)
+        if (recordings := some.recordings) is None:
+            return _of_table(preparation, some)
         if recordings.source == "spikes":
             return _of_spikes(preparation.timed, recordings)
         return _of_sound(recordings) if recordings.source == "sound" else _of_series(recordings)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
 from ..dataset import as_rows
 from ..events import Events
@@ -104,11 +105,15 @@ def nearest_is_next(vectors: np.ndarray, labels: np.ndarray, to_own_class: bool 
     return False
 
 
+def stretch_numbers(labels: np.ndarray, stretches: int) -> np.ndarray:
+    """For examples in the order of their recording: in which of so many equal parts of its class each one lies."""
+    of_class = pd.Series(labels).groupby(labels)
+    return np.asarray(of_class.cumcount() * stretches // of_class.transform("size"))
+
+
 def gain_from_neighbours(vectors: np.ndarray, labels: np.ndarray) -> float:
     """How much more often the most similar example has the right class, if it may be from the same stretch of time."""
-    stretch = np.zeros(len(labels), int)
-    for members in (np.flatnonzero(labels == label) for label in np.unique(labels)):
-        stretch[members] = np.arange(len(members)) * _STRETCHES // len(members)
+    stretch = stretch_numbers(labels, _STRETCHES)
     sample, gains = evenly_spaced(len(labels), 3 * _MOST_TESTED), []
     for some, members, distances in _distances_by_class(vectors, np.zeros(len(labels)), sample, to_own_class=True):
         from_afar = np.where(stretch[some, None] == stretch[members], np.inf, distances)

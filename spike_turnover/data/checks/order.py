@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...support.errors import InputError
-from ..readers.examples import Examples
+from ..readers.examples import Examples, share_of_each_class
 from ..readers.tables.spikes import TIME_COLUMNS
 from ..readers.timed.columns import is_one_of, seconds_of_dates
 from .drift import blocks_of
+from .neighbours import stretch_numbers
 
 _CLOCK_COLUMNS = ("timestamp", "time_stamp", "datetime", "date_time", "date", "recorded_at")
 # These may as well be durations. They, and dates under any other name, are a clock if they behave as one.
@@ -93,18 +93,12 @@ def last_in_time(examples: Examples, share: float) -> tuple[np.ndarray, str]:
     by = ORDER_IN_WORDS[examples.order_is]
     if set(labels[held].tolist()) == set(labels[~held].tolist()):
         return held, f"the last {share:.0%} {by}"
-    held[:] = False
-    for members in (rows[labels[rows] == label] for label in np.unique(labels)):
-        count = min(max(round(share * len(members)), 1), len(members) - 1)
-        held[members[len(members) - count :]] = True
-    if not held.any():
-        raise InputError("Each class has only one example, so none can be held out. Give more examples.")
+    held[rows] = share_of_each_class(labels[rows], share, np.flip)
     return held, f"the last {share:.0%} of each class {by}"
 
 
 def stretches(train: Examples) -> np.ndarray:
     """Groups of examples that follow each other, so that validation holds out stretches of time too."""
-    rows, labels, found = in_order(train), train.required_labels(), np.zeros(len(train), int)
-    for members in (rows[labels[rows] == label] for label in np.unique(labels)):
-        found[members] = np.arange(len(members)) * VALIDATION_PARTS // len(members)
+    rows, found = in_order(train), np.zeros(len(train), int)
+    found[rows] = stretch_numbers(train.required_labels()[rows], VALIDATION_PARTS)
     return found.astype(str)

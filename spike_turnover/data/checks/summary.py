@@ -6,9 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...config.preparation import Measure, PreparationConfig, Summary
+from ..events import Events
 from ..readers.examples import Examples, listed
 from ..readers.timed.columns import BLOCK_COLUMNS, SITE_COLUMNS, is_one_of
-from .chance import FALSE_ALARMS, beyond_chance, evenly_spaced
+from .chance import FALSE_ALARMS, beyond_chance, evenly_spaced, some_of_each_class
 from .measures import Measured, Values, measured, of_images
 
 _MOST_EXAMPLES, _FEWEST_OF_A_CLASS, _MOST_VALUES = 2000, 20, 20_000_000
@@ -24,18 +25,18 @@ _FEWEST_TO_VARY, _SHRUNK_TO = 10, 0.1
 _MOST_SAID = 3
 
 
-def summarised(preparation: PreparationConfig, train: Examples, prepared: object) -> Summary:
+def summarised(preparation: PreparationConfig, train: Examples, prepared: np.ndarray | Events) -> Summary:
     """`prepared` is what the network gets for `train`."""
     classes = np.unique(train.required_labels(), return_inverse=True)[1]
-    rows = _some_of_each_class(classes, _most_examples(preparation))
-    found = measured(preparation, train.subset(rows), _images(train, prepared, rows))
+    rows = _rows_to_summarise(classes, _most_examples(preparation))
+    found = measured(preparation, train, prepared, rows)
     has_units = bool(preparation.timed.units)
     summary = _summary(found, classes[rows], whole_set_is_active=has_units)
     return summary.model_copy(update={"sources": _sources(train)[:_MOST_SOURCES] if has_units else ()})
 
 
 def summarised_images(images: np.ndarray, classes: np.ndarray) -> Summary:
-    rows = _some_of_each_class(classes, _MOST_EXAMPLES)
+    rows = _rows_to_summarise(classes, _MOST_EXAMPLES)
     return _summary(of_images(images[rows]), classes[rows], whole_set_is_active=False)
 
 
@@ -61,13 +62,13 @@ def _covering(first: Measure, second: Measure) -> Measure:
     return Measure(name=first.name, low=low.tolist(), high=high.tolist(), spread=first.spread)
 
 
-def unlike_training(preparation: PreparationConfig, examples: Examples, prepared: object) -> list[str]:
+def unlike_training(preparation: PreparationConfig, examples: Examples, prepared: np.ndarray | Events) -> list[str]:
     """Warnings, or none if the examples are like the training data or there is no summary."""
     summary = preparation.summary
     if not summary.examples:
         return []
     rows = evenly_spaced(len(examples), _most_examples(preparation))
-    found = measured(preparation, examples.subset(rows), _images(examples, prepared, rows))
+    found = measured(preparation, examples, prepared, rows)
     return [*_differences(summary, found, examples.origin), *_other_sources(summary, examples)]
 
 
@@ -81,14 +82,8 @@ def _most_examples(preparation: PreparationConfig) -> int:
     return min(_MOST_EXAMPLES, _MOST_VALUES // int(np.prod(preparation.timed.layout)))
 
 
-def _images(examples: Examples, prepared: object, rows: np.ndarray) -> np.ndarray | None:
-    return prepared[rows] if examples.kind == "images" and isinstance(prepared, np.ndarray) else None
-
-
-def _some_of_each_class(classes: np.ndarray, most: int) -> np.ndarray:
-    members = [np.flatnonzero(classes == each) for each in np.unique(classes)]
-    each_most = max(most // len(members), _FEWEST_OF_A_CLASS)
-    return np.concatenate([rows[evenly_spaced(len(rows), each_most)] for rows in members])
+def _rows_to_summarise(classes: np.ndarray, most: int) -> np.ndarray:
+    return some_of_each_class(classes, max(most // len(np.unique(classes)), _FEWEST_OF_A_CLASS))
 
 
 def _sources(examples: Examples) -> tuple[tuple[str, str], ...]:
@@ -179,14 +174,14 @@ def _ways_to_differ(
         often = "" if hits[place] > 0.9 * tries[place] else f" in {hits[place]} of {tries[place]} examples"
         now = np.quantile(measure.values[outside[:, place], place], 0.5, method="nearest")
         yield (
-            f"{_named(measure, inputs, place)} is about {_short(now)}{often}, and was "
+            f"{measure.name.format(inputs[place])} is about {_short(now)}{often}, and was "
             f"{_range(usual.low[place], usual.high[place])}{_and_others(differs)}"
         )
     if measure.spread is None and (shrunk := _hardly_vary(measure.values, usual) & ~differs).any():
         place = int(np.argmax(shrunk))
         now_range = _range(np.nanmin(measure.values[:, place]), np.nanmax(measure.values[:, place]))
         yield (
-            f"{_named(measure, inputs, place)} only runs from {now_range}, and was "
+            f"{measure.name.format(inputs[place])} only runs from {now_range}, and was "
             f"{_range(usual.low[place], usual.high[place])}{_and_others(shrunk)}"
         )
 
@@ -197,10 +192,6 @@ def _hardly_vary(values: np.ndarray, usual: Measure) -> np.ndarray:
     steps = np.nan_to_num(np.diff(ordered, axis=0))
     are_many = np.count_nonzero(steps, axis=0) >= _FEWEST_TO_VARY - 1
     return np.asarray(are_many & (steps.sum(axis=0) < _SHRUNK_TO * np.array(usual.spread)))
-
-
-def _named(measure: Values, inputs: tuple[str, ...], place: int) -> str:
-    return measure.name.replace("{}", inputs[place])
 
 
 def _short(number: float) -> str:

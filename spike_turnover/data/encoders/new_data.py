@@ -14,7 +14,7 @@ from ...config.loading import with_found_trial_table
 from ...config.preparation import Measure, PreparationConfig, Summary
 from ...support.errors import InputError
 from ...support.settings.keys import check_key, validate
-from ..checks.chance import evenly_spaced
+from ..checks.chance import some_of_each_class
 from ..checks.settings import refuse_untaken
 from ..checks.summary import summarised, unlike_training, widened
 from ..dataset import Dataset, joined_examples
@@ -94,8 +94,7 @@ def _grown(preparation: PreparationConfig, train: Examples, data: DataConfig) ->
         return grown_for_recordings(preparation, train, classes, data)
     if train.kind == "images":
         return grown_for_images(preparation, train, classes)
-    members = [np.flatnonzero(classes == each) for each in range(classes.max() + 1)]
-    rows = np.concatenate([each[evenly_spaced(len(each), _MOST_ROWS_OF_A_CLASS)] for each in members])
+    rows = some_of_each_class(classes, _MOST_ROWS_OF_A_CLASS)
     return grown_table(preparation, train.subset(rows), classes[rows], data.ignore_columns)
 
 

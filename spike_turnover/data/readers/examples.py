@@ -1,6 +1,6 @@
 """A user's examples as they came, before any preparation."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -242,13 +242,25 @@ class Examples:
         return (*known, *(sorted(new, key=int) if all(name.isdecimal() for name in new) else new))
 
 
-def stratified_split(labels: np.ndarray, share: float, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """The rows to keep and to hold out. Every class keeps one example, and gives one up if it has two."""
+def rows_by_class(labels: np.ndarray) -> list[np.ndarray]:
+    """The rows of each class, in the sorted order of the classes."""
+    return [np.flatnonzero(labels == label) for label in np.unique(labels)]
+
+
+def share_of_each_class(labels: np.ndarray, share: float, ordered: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    """Marks the first of each class's `ordered` rows. Every class keeps one example, and gives one up if it has two."""
     held = np.zeros(len(labels), bool)
-    for members in (np.flatnonzero(labels == label) for label in np.unique(labels)):
-        held[rng.permutation(members)[: min(max(round(share * len(members)), 1), len(members) - 1)]] = True
+    for members in rows_by_class(labels):
+        count = min(max(round(share * len(members)), 1), len(members) - 1)
+        held[ordered(members)[:count]] = True
     if not held.any():
         raise InputError("Each class has only one example, so none can be held out. Give more examples.")
+    return held
+
+
+def stratified_split(labels: np.ndarray, share: float, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """The rows to keep and to hold out, drawn at random within each class."""
+    held = share_of_each_class(labels, share, rng.permutation)
     return np.flatnonzero(~held), np.flatnonzero(held)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ....config.preparation import PreparationConfig
 from ....support.errors import InputError
-from ...readers.examples import Examples
+from ...readers.examples import Examples, rows_by_class
 from ..image_scale import Conversion, conversion, inner_range
 from ..images import LEVELS
 
@@ -21,7 +21,7 @@ def grown_for_images(preparation: PreparationConfig, examples: Examples, classes
     """`classes` has each example's class number. Ink is scaled image by image, and so has no range to leave."""
     if preparation.encoding not in LEVELS:
         return preparation
-    ranges = np.array([inner_range(examples.subset(np.flatnonzero(classes == each))) for each in np.unique(classes)])
+    ranges = np.array([inner_range(examples.subset(rows)) for rows in rows_by_class(classes)])
     factor, offset, _ = _conversion(preparation, examples, ranges.max())
     darkest, brightest = ranges.min() * factor + offset, ranges.max() * factor + offset
     low, high = preparation.grown_range or preparation.value_range
