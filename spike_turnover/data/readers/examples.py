@@ -3,14 +3,14 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
 
 from ...config.preparation import EDITION
 from ...support.errors import InputError
 from .labels import without_missing
-from .recordings import Recordings
+from .recordings import Recordings, require_at_most
 
 MAX_EXAMPLES = 2_000_000
 MAX_FEATURES = 100_000
@@ -130,12 +130,8 @@ class Examples:
     def __post_init__(self) -> None:
         if self.recordings:
             self.recordings.check(self.origin)
-        for what, count, limit in (
-            ("examples", len(self), MAX_EXAMPLES),
-            ("features", len(self.columns), MAX_FEATURES),
-        ):
-            if count > limit:
-                raise InputError(f"{self.origin} has {count:,} {what}, and the limit is {limit:,}. Give fewer.")
+        require_at_most(len(self), MAX_EXAMPLES, "examples", self.origin)
+        require_at_most(len(self.columns), MAX_FEATURES, "features", self.origin)
         if self.labels is not None and self.labels.shape != (len(self),):
             raise InputError(f"{self.origin} has {len(self)} examples and {self.labels.size} labels. Give one each.")
 
@@ -161,17 +157,17 @@ class Examples:
         return self.recordings.source if self.recordings else "images" if len(self.images) else "table"
 
     def joined(self, other: Self) -> Self:
-        """Both, of which each has labels and groups."""
+        """Both, of which each has labels. They have groups only if both do."""
         if (self.kind, self.columns.keys()) != (other.kind, other.columns.keys()):
             raise InputError(f"{self.origin} and {other.origin} hold different things. Make them alike.")
-        both: dict[str, Any] = {
-            name: np.concatenate([getattr(each, name) for each in (self, other)]) for name in ("labels", "groups")
-        }
+        groups = None if self.groups is None or other.groups is None else np.concatenate([self.groups, other.groups])
         names = [f"{Path(each.origin).name}/{name}" for each in (self, other) for name in each.names]
         return replace(
             self,
             origin=f"{self.origin} with {other.origin}",
             names=np.array(names),
+            labels=np.concatenate([self.required_labels(), other.required_labels()]),
+            groups=groups,
             images=[*self.images, *other.images],
             columns={name: np.concatenate([each, other.columns[name]]) for name, each in self.columns.items()},
             recordings=self.recordings.joined(other.recordings) if self.recordings and other.recordings else None,
@@ -183,7 +179,6 @@ class Examples:
             },
             order=None,
             order_is="file",
-            **both,
         )
 
     def noting(self, *notes: str) -> Self:

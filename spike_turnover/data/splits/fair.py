@@ -58,19 +58,14 @@ def fair_split(
     return replace(split, doubts=doubts, subjects=trained_subjects(split.train, found.relations))
 
 
-def _tested_and_trained(split: Split, found: Findings) -> tuple[np.ndarray, np.ndarray]:
-    """Which of the examples that were checked are tested, and which are trained on."""
+def _with_trained_relative(split: Split, relation: Relation) -> np.ndarray:
+    """Marks those of the test set."""
     roles = np.full(len(split.test), TESTED) if split.roles is None else split.roles
     if split.held_out_by:
-        return roles == TESTED, is_trained(roles)
-    trained = np.arange(len(found.examples)) < len(split.train)
-    return np.concatenate([np.zeros(len(split.train), bool), roles == TESTED]), trained
-
-
-def _with_trained_relative(split: Split, found: Findings, relation: Relation) -> np.ndarray:
-    """Marks those of the test set."""
-    tested, trained = _tested_and_trained(split, found)
-    return np.isin(relation.groups[tested], relation.groups[trained])
+        of_train, of_pool = relation.groups[is_trained(roles)], relation.groups
+    else:  # the checks saw the training examples, and then those of the pool
+        of_train, of_pool = np.split(relation.groups, [len(split.train)])
+    return np.isin(of_pool[roles == TESTED], of_train)
 
 
 def _held_out_fairly(split: Split, found: Findings, data: DataConfig) -> Split:
@@ -78,7 +73,7 @@ def _held_out_fairly(split: Split, found: Findings, data: DataConfig) -> Split:
     if drift.needs == "other data":
         raise _no_fair_split(pool, f"{drift.found}. So drift alone could give the class", "interleave the classes")
     by_time = drift.needs != "any split"
-    if not by_time and not any(_with_trained_relative(split, found, each).any() for each in found.relations):
+    if not by_time and not any(_with_trained_relative(split, each).any() for each in found.relations):
         return split
 
     groupings = [each.groups for each in found.relations]
@@ -191,7 +186,7 @@ def _without_relatives(split: Split, found: Findings, data: DataConfig) -> Split
     """A test set that came on its own loses the examples that are surely related to training examples."""
     classes = set(split.test.required_labels().tolist())
     for relation in (each for each in found.relations if each.is_sure):
-        is_related = _with_trained_relative(split, found, relation)
+        is_related = _with_trained_relative(split, relation)
         if set(split.test.required_labels()[~is_related].tolist()) != classes and relation is not found.copies:
             choices = "Test on other recordings or subjects"
             if relation.column and not data.test_path:
@@ -208,7 +203,7 @@ def _without_relatives(split: Split, found: Findings, data: DataConfig) -> Split
 def _doubts(split: Split, found: Findings) -> list[str]:
     doubts, drift = [], found.drift
     for relation in found.relations:
-        if count := _with_trained_relative(split, found, relation).sum():
+        if count := _with_trained_relative(split, relation).sum():
             doubts.append(
                 f"{WARNING}{count:,} of the {len(split.test):,} test examples have a relative in the training set "
                 f"(examples that {relation.how}), {_TOO_HIGH}."

@@ -112,8 +112,6 @@ def _both(train: Examples, test: Examples) -> Examples:
         return train
     first = replace(train, columns={name: train.columns[name] for name in shared})
     second = replace(test, columns={name: theirs[name_key(name)] for name in shared})
-    if train.groups is None or test.groups is None:
-        first, second = (replace(each, groups=each.labels) for each in (first, second))
     return first.joined(second)
 
 

@@ -1,9 +1,9 @@
 """Holding out whole speakers, animals or sessions."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...config.data import DataConfig
 from ...support.errors import InputError, suggest
@@ -12,7 +12,7 @@ from ..readers.examples import Examples
 from ..readers.labels import label_texts, without_missing
 
 
-def with_groups(examples: Examples, groups: Any) -> Examples:
+def with_groups(examples: Examples, groups: ArrayLike) -> Examples:
     names = label_texts(groups, examples.origin)
     if names is None or len(names) != len(examples):
         raise InputError(f"{examples.origin} has {len(examples)} labelled examples. Give a group for each.")
@@ -27,9 +27,9 @@ def required_groups(examples: Examples, group_by: str) -> np.ndarray:
     return examples.groups
 
 
-def held_out_groups(examples: Examples, data: DataConfig) -> list[str]:
+def held_out_groups(examples: Examples, groups: np.ndarray, data: DataConfig) -> list[str]:
     """Those that are named, or drawn ones up to about the test share. Every class stays in training."""
-    groups, labels = required_groups(examples, data.group_by or ""), examples.required_labels()
+    labels = examples.required_labels()
     names, held, classes = np.unique(groups).tolist(), list(data.test_groups), set(labels.tolist())
 
     def leaves_every_class(some: list[str]) -> bool:

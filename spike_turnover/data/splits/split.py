@@ -101,7 +101,7 @@ def split_of(
 def _as_asked(train: Examples, test: Examples | None, data: DataConfig, parts: Mapping[str, Examples]) -> Split:
     if not data.is_new_data:
         train.class_names()  # refuses labels that are not classes, before they are split by
-    offered = {part: each for part, each in parts.items() if each is not None} | ({"given": test} if test else {})
+    offered = {**parts, "given": test} if test else parts
     unlabelled = tuple(each for each in offered.values() if each.labels is None)
     labelled = {part: each for part, each in offered.items() if each.labels is not None}
     if data.test_groups and (test or not data.group_by):
@@ -145,11 +145,10 @@ def _at_random(pool: Examples, data: DataConfig) -> np.ndarray:
 
 
 def _by_groups(parts: list[Examples], data: DataConfig, unlabelled: tuple[Examples, ...]) -> Split:
-    for each in parts:
-        required_groups(each, data.group_by or "")
+    groups = np.concatenate([required_groups(each, data.group_by or "") for each in parts])
     pool = reduce(Examples.joined, parts)
-    held = held_out_groups(pool, data)
-    roles = np.where(np.isin(required_groups(pool, ""), held), TESTED, TRAINED)
+    held = held_out_groups(pool, groups, data)
+    roles = np.where(np.isin(groups, held), TESTED, TRAINED)
     test_is = f"all examples of {listed(held)}, and of no group that is trained on"
     if len(parts) > 1:
         test_is += "; all parts were pooled"
