@@ -40,9 +40,8 @@ def has_names(rows: list[Row], keys: set[str]) -> bool:
     if any(count_names(row, keys & {"label", "pixel0"}) for row in top) or len(top) < 2:
         return True
     first, below = top[0].cells, rows[rows.index(top[0]) + 1 :]
-    if [cell for cell in first if cell] == [str(place) for place in range(_filled(top[0]))] and len(
-        first
-    ) > 2:  # pandas' own
+    as_pandas_numbers_them = [str(place) for place in range(_filled(top[0]))]
+    if len(first) > 2 and [cell for cell in first if cell] == as_pandas_numbers_them:
         return True
     like_data = False
     for place, cell in enumerate(first):
@@ -89,12 +88,9 @@ def split_header(rows: list[Row], keys: set[str], path: Path) -> tuple[Row, list
         # One short is allowed: an index column has no name.
         index = next(i for i, row in enumerate(top) if _filled(row) >= max(width - 1, min(width, 2)))
         # A title in several cells gives way to a row of words that fits the table better.
-        for i in range(index + 1, len(top)):
-            if _filled(top[index]) == width:
-                break
-            if _filled(top[i]) == width:
-                index = index if _values(top[i]) else i
-                break
+        full = next((i for i in range(index, len(top)) if _filled(top[i]) == width), index)
+        if not _values(top[full]):
+            index = full
         if all(is_number(cell) for cell in top[index].cells if cell):
             raise InputError(
                 f"{path}, row {top[index].number}: has numbers where the column names should be. "

@@ -4,12 +4,14 @@ import gc
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import NoReturn
 from unicodedata import normalize
 
 import numpy as np
+import pandas as pd
 
 from ....support.errors import InputError, suggest
 from ..examples import listed
@@ -36,38 +38,27 @@ _COMPLEX = re.compile(r"\(?[+-]?[\d.]+(e[+-]?\d+)? ?[+-] ?[\d.]+(e[+-]?\d+)?(j|i
 _ROWS_TO_TELL_A_TYPE = 5
 
 
+@dataclass(frozen=True, eq=False)
 class Table:
     """Cells by column name. Every error names the cell as the user sees it in their file."""
 
-    def __init__(
-        self,
-        path: Path,
-        columns: list[str],
-        cells: np.ndarray,
-        row_numbers: list[int],
-        separator: str,
-        row_names: np.ndarray | None = None,
-        is_named: bool = True,
-        units: dict[str, str] | None = None,
-    ) -> None:
-        self.path = path
-        self.columns = columns
-        self.row_names, self.is_named = row_names, is_named
-        """Names from a first column that has none itself; and whether the columns have names."""
-        self.units = units or {}
-        """What a row under the names gives as the unit of each column."""
-        self._cells = cells
-        self._row_numbers = row_numbers
-        self._semicolons = separator == ";"
-        self._positions: dict[str, list[int]] = {}
-        for position, name in enumerate(columns):
-            self._positions.setdefault(name_key(name), []).append(position)
+    path: Path
+    columns: list[str]
+    _cells: np.ndarray
+    _row_numbers: list[int]
+    _semicolons: bool = False
+    row_names: np.ndarray | None = None
+    """Names from a first column that has none itself."""
+    is_named: bool = True
+    """Whether the columns have names."""
+    units: dict[str, str] = field(default_factory=dict)
+    """What a row under the names gives as the unit of each column."""
 
     @classmethod
-    def of_frame(cls, frame: Any, origin: str, first_row: int = 0) -> "Table":
+    def of_frame(cls, frame: pd.DataFrame, origin: str, first_row: int = 0) -> "Table":
         cells = frame.astype(object).where(frame.notna(), "").map(str).to_numpy(object)
         row_numbers = list(range(first_row, first_row + len(frame)))
-        return cls(Path(origin), list(map(str, frame.columns)), cells, row_numbers, ",")
+        return cls(Path(origin), list(map(str, frame.columns)), cells, row_numbers)
 
     def __len__(self) -> int:
         return len(self._cells)
@@ -160,8 +151,7 @@ class Table:
         names = None if self.row_names is None else self.row_names[~rows]
         if not numbers:
             raise InputError(f"Every row of {self.path} has a value missing. Check its columns.")
-        separator = ";" * self._semicolons
-        return Table(self.path, self.columns, self._cells[~rows], numbers, separator, names, self.is_named, self.units)
+        return replace(self, _cells=self._cells[~rows], _row_numbers=numbers, row_names=names)
 
     def without_columns(self, names: Sequence[str]) -> "Table":
         if not names:
@@ -169,15 +159,12 @@ class Table:
         left_out = {self._position(name) for name in names}
         kept = [place for place in range(len(self.columns)) if place not in left_out]
         columns = [self.columns[place] for place in kept]
-        separator = ";" * self._semicolons
-        return Table(
-            self.path, columns, self._cells[:, kept], self._row_numbers, separator, self.row_names, True, self.units
-        )
+        return replace(self, columns=columns, _cells=self._cells[:, kept], is_named=True)
 
     def with_cells(self, name: str, replacements: dict[str, str]) -> "Table":
         """A table of this one column, with some spellings replaced."""
         cells = np.array([[replacements.get(cell, cell)] for cell in self.cells(name).tolist()], dtype=object)
-        return Table(self.path, [name], cells, self._row_numbers, ";" * self._semicolons)
+        return replace(self, columns=[name], _cells=cells)
 
     def numbers(
         self,
@@ -190,9 +177,8 @@ class Table:
         missing: bool = False,
     ) -> np.ndarray:
         """A column as finite float64 values. The options are those of `matrix`."""
-        return self.matrix([name], minimum=minimum, maximum=maximum, whole=whole, positive=positive, missing=missing)[
-            :, 0
-        ]
+        values = self.matrix([name], minimum=minimum, maximum=maximum, whole=whole, positive=positive, missing=missing)
+        return values[:, 0]
 
     def matrix(
         self,
@@ -239,6 +225,13 @@ class Table:
         for cell, value in special.items():
             values[places[cell]] = value
         return values
+
+    @cached_property
+    def _positions(self) -> dict[str, list[int]]:
+        positions: dict[str, list[int]] = {}
+        for position, name in enumerate(self.columns):
+            positions.setdefault(name_key(name), []).append(position)
+        return positions
 
     @cached_property
     def _foreign(self) -> bool:
@@ -320,4 +313,4 @@ def read_table(
     columns, cells, row_names = to_grid(head, rows, path, ragged=not separator)
     named = zip(head.cells if head else [], (unit.strip("()[] ") for unit in units), strict=False)
     unit_of = {name.removeprefix("# "): unit for name, unit in named if name and not NO_NUMBER.fullmatch(unit)}
-    return Table(path, columns, cells, [row.number for row in rows], separator, row_names, header, unit_of)
+    return Table(path, columns, cells, [row.number for row in rows], separator == ";", row_names, header, unit_of)
