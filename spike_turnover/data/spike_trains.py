@@ -8,8 +8,8 @@ import numpy as np
 
 from ..models.cable.trains import TrialSpikes, outside_message, outside_trial
 from ..support.errors import InputError
-from .readers.tables.spikes import TIME_COLUMNS, UNIT_COLUMNS, times_s, unit_column, whole_spikes
-from .readers.tables.table import read_table
+from .readers.tables.table import Table, read_table
+from .readers.timed.columns import PER_SECOND, TIME_COLUMNS, TIME_WORDS, UNIT_COLUMNS, first_of, time_unit_below
 
 
 class SpikeTrains(TrialSpikes):
@@ -26,10 +26,14 @@ class SpikeTrains(TrialSpikes):
         Returns:
             The spikes. The trains are numbered from 0, in the sorted order of their labels.
         """
-        table, notes = whole_spikes(read_table(path, expected=(*UNIT_COLUMNS, *TIME_COLUMNS)))
-        for note in notes:
-            print(f"warning: {note}", file=sys.stderr)
-        unit, (time_column, time_s) = unit_column(table), times_s(table)
+        table = read_table(path, expected=(*UNIT_COLUMNS, *TIME_COLUMNS))
+        unit = first_of(table, UNIT_COLUMNS) or UNIT_COLUMNS[0]
+        lacking = table.lacks_label(unit) | table.lacks_number(_time_column(table)[0])
+        if lacking.any():
+            table = table.without(lacking)
+            rows = f"{lacking.sum():,} of the {len(lacking):,} rows of {table.path}"
+            print(f"warning: Left out {rows}, which lack a unit or a time.", file=sys.stderr)
+        time_column, time_s = times_s(table)
         labels = table.text(unit)
         if not any(character.isalpha() for character in "".join(set(labels))):
             table.numbers(unit, whole=True)  # refuses any other
@@ -41,3 +45,18 @@ class SpikeTrains(TrialSpikes):
         names, train = np.unique(labels, return_inverse=True)
         order = np.lexsort((time_s, train))  # so that the order of the rows changes no result
         return cls(train[order], time_s[order], len(names), trial_ms)
+
+
+def _time_column(table: Table) -> tuple[str, int]:
+    """Its name, and how many of its units make a second."""
+    name = next((name for name in (*TIME_COLUMNS, *TIME_WORDS) if table.has(name)), "time_s")
+    stated = {TIME_COLUMNS.get(name), PER_SECOND.get(time_unit_below(table, name) or "")}
+    if len(per_second := [each for each in stated if each]) != 1:
+        raise InputError(f"{table.path}: is '{table.find(name)}' in seconds or in ms? Rename it time_s or time_ms.")
+    return table.find(name), per_second[0]
+
+
+def times_s(table: Table) -> tuple[str, np.ndarray]:
+    """The column, and its values in seconds."""
+    name, per_second = _time_column(table)
+    return name, table.numbers(name) / per_second

@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..readers.examples import Examples, share_of_each_class
-from ..readers.tables.spikes import TIME_COLUMNS
-from ..readers.timed.columns import is_one_of, seconds_of_dates
+from ..readers.timed.columns import TIME_COLUMNS, is_one_of, seconds_of_dates
 from .drift import blocks_of
 from .neighbours import stretch_numbers
 

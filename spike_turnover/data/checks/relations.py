@@ -9,13 +9,12 @@ import pandas as pd
 
 from ..readers.examples import Examples
 from ..readers.labels import MISSING_TEXT
-from ..readers.timed.columns import BLOCK_COLUMNS, SESSION_COLUMNS, SUBJECT_COLUMNS, TRIAL_COLUMNS, is_one_of
+from ..readers.timed.columns import BLOCK_COLUMNS, SESSION_COLUMNS, SUBJECT_COLUMNS, TRIAL_COLUMNS, is_one_of, numbered
 from .chance import evenly_spaced
 
 _ENDINGS = ("", "_id", "_no", "_number", "_name")
-_PERSONS = ("person", "user", "donor", "subj", "sub", "individual", "writer", "pid", "proband")
-PERSON_COLUMNS = (*SUBJECT_COLUMNS, *(word + ending for word in _PERSONS for ending in _ENDINGS))
-_FILE_COLUMNS = tuple(word + ending for word in ("file", "filename", "video") for ending in _ENDINGS)
+PERSON_COLUMNS = (*SUBJECT_COLUMNS, *numbered("person user donor subj sub individual writer pid proband", _ENDINGS))
+_FILE_COLUMNS = numbered("file filename video", _ENDINGS)
 _SOURCE_COLUMNS = (*PERSON_COLUMNS, *SESSION_COLUMNS, *BLOCK_COLUMNS, *_FILE_COLUMNS)
 # How far the labels in a group agree, from 0 (as by chance) to 1. A column with a telling name needs less.
 _SOME_AGREEMENT, _FULL_AGREEMENT = 0.3, 0.9

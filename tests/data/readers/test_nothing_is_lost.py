@@ -19,8 +19,8 @@ import spike_turnover as st
 from spike_turnover.data.readers.arrays import from_arrays
 from spike_turnover.data.readers.example_files import read_examples
 from spike_turnover.data.readers.examples import Reading
-from spike_turnover.data.readers.tables.spikes import times_s
 from spike_turnover.data.readers.tables.table import read_table
+from spike_turnover.data.spike_trains import times_s
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 RNG = np.random.default_rng(0)

@@ -1,1 +1,1 @@
-"""Delimited text and workbooks: their cells, and the examples, images or spikes that those hold."""
+"""Delimited text and workbooks: their cells, and the examples or images that those hold."""

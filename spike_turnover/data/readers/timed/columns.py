@@ -12,38 +12,57 @@ from ....support.errors import InputError
 from ..examples import Reading
 from ..labels import without_missing
 from ..tables.rows import name_key
-from ..tables.spikes import PER_SECOND, time_unit_below
 from ..tables.table import Table
 
 _NUMBERED = ("", "_id", "id", "_index", "_idx", "_number", "_no", "_num", "_name")
 
 
-def _numbered(words: str) -> tuple[str, ...]:
-    return tuple(word + ending for word, ending in product(words.split(), _NUMBERED))
+def numbered(words: str, endings: tuple[str, ...] = _NUMBERED) -> tuple[str, ...]:
+    """Each of the words with each of the endings, as in 'trial' and 'trial_id'."""
+    return tuple(word + ending for word, ending in product(words.split(), endings))
 
 
-TRIAL_COLUMNS = _numbered("trial sweep epoch example sample recording repetition repeat")
+TRIAL_COLUMNS = numbered("trial sweep epoch example sample recording repetition repeat")
 LABEL_COLUMNS = (
     *("label", "class", "target", "trial_type", "type", "stimulus", "stim", "condition", "category", "choice"),
     *("stimulus_name", "stim_name", "stimulus_type", "stim_type", "orientation", "direction", "image_name"),
 )
 # Trials may be numbered anew in each subject and session. Units may be numbered anew in those, and at each site.
-SUBJECT_COLUMNS = _numbered("animal subject mouse participant speaker rat monkey patient")
-SESSION_COLUMNS = _numbered("session day")
+SUBJECT_COLUMNS = numbered("animal subject mouse participant speaker rat monkey patient")
+SESSION_COLUMNS = numbered("session day")
 # Each of these has cells of its own. A speaker has none: the units are then those of a cochlea.
-ANIMAL_COLUMNS = _numbered(
+ANIMAL_COLUMNS = numbered(
     "animal subject mouse participant rat monkey patient subj sub macaque marmoset ferret gerbil fish zebrafish larva "
     "fly worm bird individual culture organoid slice"
 )
 # From one of these to the next, units with the same id may or may not be the same cells.
-SITTING_COLUMNS = (*SESSION_COLUMNS, *_numbered("speaker sess ses date experiment penetration insertion"))
-BLOCK_COLUMNS = _numbered("block run")
-SITE_COLUMNS = _numbered(
+SITTING_COLUMNS = (*SESSION_COLUMNS, *numbered("speaker sess ses date experiment penetration insertion"))
+BLOCK_COLUMNS = numbered("block run")
+SITE_COLUMNS = numbered(
     "probe shank tetrode tt array electrode elec channel chan ch wire site area region hemisphere population "
     "electrode_group channel_group sort_code sortcode"
 )
 VALUE_COLUMNS = ("value", "values", "count", "counts", "spike_count", "n_spikes", "rate", "voltage", "signal", "dff")
-_SAMPLES = ("sample", "samples")
+UNIT_COLUMNS = (
+    *("train", "unit", "unit_id", "sender", "senders", "neuron", "neuron_id"),
+    *("cell", "cell_id", "cluster", "cluster_id", "channel"),
+)
+TIME_WORDS = ("time", "times", "spike_time", "spike_times", "timestamp", "t")
+PER_SECOND = {"s": 1, "sec": 1, "seconds": 1, "ms": 1000, "msec": 1000, "us": 10**6, "µs": 10**6}
+TIME_COLUMNS = {
+    form.format(word, unit): per_second
+    for word in TIME_WORDS
+    for unit, per_second in PER_SECOND.items()
+    for form in ("{}_{}", "{} ({})", "{} [{}]", "{}({})", "{}[{}]")
+}
+
+# A row of units has room to spell them out. A µ is casefolded to the Greek letter.
+_SPELLED_OUT = {
+    "s": "s sec secs second seconds",
+    "ms": "ms msec millisecond milliseconds",
+    "us": "us μs usec μsec microsecond microseconds",
+    "samples": "sample samples",
+}
 
 
 def first_of(table: Table, names: Iterable[str]) -> str | None:
@@ -98,9 +117,22 @@ def joined_texts(table: Table, names: Sequence[str]) -> np.ndarray:
 def unit_in_name(name: str) -> str | None:
     """The unit of time that a name ends in, as 'time_ms' and 'Onset (samples)' do."""
     words = re.findall(r"[^\W_]+", name.casefold())
-    if words and words[-1] in _SAMPLES:
+    if words and spelled_time_unit(words[-1]) == "samples":
         return "samples"
     return words[-1] if len(words) > 1 and words[-1] in PER_SECOND else None
+
+
+def spelled_time_unit(unit: str) -> str | None:
+    """One of "s", "ms", "us" and "samples", or None for any other unit."""
+    return next((known for known, spellings in _SPELLED_OUT.items() if unit.casefold() in spellings.split()), None)
+
+
+def time_unit_below(table: Table, name: str) -> str | None:
+    """The unit of time that the table's row of units gives this column, if it gives one."""
+    unit = table.units.get(table.find(name), "")
+    if unit and not spelled_time_unit(unit):
+        raise InputError(f"'{table.find(name)}' of {table.path} is in '{unit}'. Give times in s, ms, us or samples.")
+    return spelled_time_unit(unit)
 
 
 def stated_time_unit(table: Table, name: str) -> str | None:

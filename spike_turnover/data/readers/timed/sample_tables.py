@@ -16,9 +16,11 @@ from ..recordings import MAX_SAMPLES, Recordings, require_at_most
 from ..tables.flags import Flags, by_group, find_flags, unmarked, words_of
 from ..tables.numbers import is_number
 from ..tables.rows import name_key
-from ..tables.spikes import PER_SECOND, TIME_COLUMNS, TIME_WORDS, spelled_time_unit
 from ..tables.table import Table
 from .columns import (
+    PER_SECOND,
+    TIME_COLUMNS,
+    TIME_WORDS,
     TRIAL_COLUMNS,
     VALUE_COLUMNS,
     all_of,
@@ -27,7 +29,9 @@ from .columns import (
     is_one_of,
     label_candidates,
     mixed_share,
+    numbered,
     seconds_of_dates,
+    spelled_time_unit,
     unit_in_name,
 )
 from .grid import Stamped, on_one_grid
@@ -41,11 +45,7 @@ _LIKE_A_TIME = re.compile(
     r"|seconds|secs?|ms|msec|millis(econds)?"
 )
 # These name a stretch of time. Other words, such as 'sample', may as well name a specimen.
-_STRETCHES = tuple(
-    word + ending
-    for word in ("epoch", "trial", "sweep", "segment", "window", "series", "sequence")
-    for ending in ("", "_id", "_index", "_number")
-)
+_STRETCHES = numbered("epoch trial sweep segment window series sequence", ("", "_id", "_index", "_number"))
 _CHANNEL_COLUMNS = ("channel", "ch_name", "channel_name", "electrode", "sensor", "roi", "unit", "cell", "neuron")
 _FEWEST_SAMPLES, _FILLED_SHARE = 8, 0.9
 

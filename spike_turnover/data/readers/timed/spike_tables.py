@@ -12,13 +12,15 @@ from ....support.errors import InputError
 from ..examples import WARNING, Examples, Reading
 from ..recordings import Recordings, by_trial
 from ..tables.rows import name_key
-from ..tables.spikes import TIME_COLUMNS, TIME_WORDS, UNIT_COLUMNS
 from ..tables.table import Table
 from . import clock
 from .columns import (
     ANIMAL_COLUMNS,
     SITTING_COLUMNS,
+    TIME_COLUMNS,
+    TIME_WORDS,
     TRIAL_COLUMNS,
+    UNIT_COLUMNS,
     VALUE_COLUMNS,
     all_of,
     codes_of,

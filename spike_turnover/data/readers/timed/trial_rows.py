@@ -1,6 +1,6 @@
 """Which rows of a table belong to one trial, and what that trial's label is."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -20,14 +20,14 @@ from .columns import (
     codes_of,
     joined_texts,
     mixed_label_share,
+    numbered,
 )
 
 # With fewer trials of several labels than this share, those are mistakes and not a way of numbering.
 NUMBERED_ANEW_SHARE = 0.5
 _WITHIN_COLUMNS = (*SUBJECT_COLUMNS, *SESSION_COLUMNS, *BLOCK_COLUMNS)
 _SOURCE_COLUMNS = (*ANIMAL_COLUMNS, *SITTING_COLUMNS)
-_EARLY_WITHIN_WORDS = ("animal", "subject", "mouse", "participant", "speaker", "session", "day", "block", "run")
-_EARLY_WITHIN_COLUMNS = tuple(word + ending for word in _EARLY_WITHIN_WORDS for ending in ("", "_id"))
+_EARLY_WITHIN_COLUMNS = numbered("animal subject mouse participant speaker session day block run", ("", "_id"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,16 +81,17 @@ class Trials:
 
     def examples(self, label_name: str | None, reading: Reading) -> Examples:
         """With all that is known of them but their recordings."""
-        examples = Examples(
+        return Examples(
             str(self.table.path),
             self.names,
             self.labels(label_name) if label_name else None,
             groups=self.values(reading.group_by) if reading.group_by else None,
             context={name: self.values(name) for name in all_of(self.table, (*_WITHIN_COLUMNS, *_SOURCE_COLUMNS))},
+            order=self._order(),
+            order_is="trial numbers",
             label_column=label_name,
             took=frozenset({"label_column", "trial_columns", "ignore_columns"}),
         )
-        return replace(examples, order=self._order(), order_is="trial numbers")
 
     def _order(self) -> np.ndarray:
         """By their numbers if one column numbers them all, and else as they come."""

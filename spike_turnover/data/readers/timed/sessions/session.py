@@ -10,12 +10,12 @@ from ...labels import label_texts
 from ...recordings import MAX_SPIKES, Recordings, as_spikes, require_at_most
 from ...tables.flags import find_flags, unmarked
 from ...tables.rows import name_key
-from ...tables.spikes import UNIT_COLUMNS
 from ..columns import (
     ANIMAL_COLUMNS,
     BLOCK_COLUMNS,
     SESSION_COLUMNS,
     SUBJECT_COLUMNS,
+    UNIT_COLUMNS,
     is_one_of,
     label_candidates,
 )
