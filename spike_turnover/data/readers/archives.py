@@ -24,10 +24,14 @@ _PREFERRED = ("x", "images", "data", "features", "y", "labels", "label", "target
 _UNNAMED = {"arr_0": "data", "arr_1": "labels"}
 
 
-@contextmanager
-def _reading(path: Path, size_bytes: int) -> Iterator[None]:
+def require_size(path: Path, size_bytes: int) -> None:
     if size_bytes > MAX_BYTES:
         raise InputError(f"{path} unpacks to more than {MAX_BYTES // 2**30} GiB. Give fewer examples.")
+
+
+@contextmanager
+def _reading(path: Path, size_bytes: int) -> Iterator[None]:
+    require_size(path, size_bytes)
     try:
         yield
     except InputError:
@@ -69,7 +73,7 @@ def read_hdf5(path: Path, reading: Reading) -> dict[str, Examples]:
     try:
         with h5py.File(path, "r") as stored:
             if "spikes/times" in stored and "spikes/units" in stored:
-                return {WHOLE: read_heidelberg(path, reading)}
+                return {WHOLE: read_heidelberg(stored, path, reading)}
             if "nwb_version" in stored.attrs:
                 raise InputError(f"{path} is an NWB file. End its name in .nwb.")
             names = [name for name, each in stored.items() if isinstance(each, h5py.Dataset)]
@@ -84,7 +88,7 @@ def read_hdf5(path: Path, reading: Reading) -> dict[str, Examples]:
                 others = [name for name in names if name not in arrays]
                 arrays |= arrays_beside([x for x in others if stored[x].nbytes <= MAX_BYTES], stored.__getitem__)
             names = list(stored)  # so that its groups are named too, as left out
-    except OSError as error:
+    except (OSError, KeyError, TypeError) as error:
         raise InputError(f"{path} is empty, cut short or no HDF5 file ({error}). Copy or download it again.") from None
     return parts_of_arrays(path, roles, arrays, names, reading)
 
@@ -98,7 +102,8 @@ def _without_fill(stored: Any, reading: Reading) -> np.ndarray:
 
 def array_roles(path: Path, names: list[str], reading: Reading) -> dict[tuple[str, str], str]:
     """For each part and each of "data", "labels" and "groups", the name of its array."""
-    roles = _group_roles(names, reading)
+    groups = _called(reading.group_by, names) if reading.group_by else []
+    roles = {(part_of(name) or WHOLE, "groups"): name for name in groups}
     if reading.label_column and reading.checks_recordings:
         labels = _called(reading.label_column, names)
         if not labels and not reading.as_trained:
@@ -119,11 +124,6 @@ def array_roles(path: Path, names: list[str], reading: Reading) -> dict[tuple[st
 def _called(word: str, names: list[str]) -> list[str]:
     """Such as 'subject', 'subject_train' and 'test_subject'."""
     return [name for name in names if word in (name, *name.rsplit("_", 1), *name.split("_", 1))]
-
-
-def _group_roles(names: list[str], reading: Reading) -> dict[tuple[str, str], str]:
-    groups = _called(reading.group_by, names) if reading.group_by else []
-    return {(part_of(name) or WHOLE, "groups"): name for name in groups}
 
 
 def parts_of_arrays(

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ...support.errors import InputError, require_extra
-from .archives import MAX_BYTES, array_roles, parts_of_arrays
+from .archives import array_roles, parts_of_arrays, require_size
 from .arrays import recorded
 from .examples import Examples, Reading, listed
 from .labels import label_texts
@@ -23,6 +23,7 @@ from .timed.arrays import trains_as_recordings
 from .timed.columns import LABEL_COLUMNS, is_one_of, per_second, unit_in_name
 
 _HDF5_VERSION = b"MATLAB 7.3"
+_BYTES_OF_A_VALUE = 8
 _SPIKE_WORDS = ("spike", "spk", "train", "raster")
 
 
@@ -53,20 +54,17 @@ def _is_needed(name: str, reading: Reading) -> bool:
 
 
 def _parts(path: Path, variables: dict[str, np.ndarray], reading: Reading) -> dict[str, Examples]:
-    vectors = {name: _vector(each) for name, each in variables.items()}
-    sizes = {len(each) for each in vectors.values() if each is not None and len(each) > 1}
-    arrays = [name for name, each in vectors.items() if each is None]
-    if not arrays and len(sizes) == 1:
-        columns = {name: each for name, each in vectors.items() if each is not None and len(each) > 1}
+    vectors = {name: vector for name, each in variables.items() if (vector := _vector(each)) is not None}
+    arrays = [name for name in variables if name not in vectors]
+    columns = {name: each for name, each in vectors.items() if len(each) > 1}
+    if not arrays and len(set(map(len, columns.values()))) == 1:
         examples = table_examples(Table.of_frame(pd.DataFrame(columns), str(path), first_row=1), reading)
         return {WHOLE: examples.noting(f"Took the vectors {listed(list(columns))} of {path} as a table's columns.")}
 
     roles, notes = _roles(path, variables, arrays, reading)
-    named: dict[str, Any] = {
-        name: variables[name] if vectors[name] is None else vectors[name] for name in roles.values()
-    }
-    beside = {name: variables[name] if name in arrays else vectors[name] for name in variables if name not in named}
-    named |= arrays_beside(list(beside), beside.get)
+    flattened = variables | vectors
+    named: dict[str, Any] = {name: flattened[name] for name in roles.values()}
+    named |= arrays_beside([name for name in variables if name not in named], flattened.get)
     for (part, role), name in roles.items():
         is_flag = reading.heeds_all and name not in arrays and may_be_flag(name)  # 'valid' may also name a part
         if role == "data" and not is_flag:
@@ -130,11 +128,6 @@ def _variables(path: Path) -> dict[str, np.ndarray | None]:
     }
 
 
-def _require_size(path: Path, values: int) -> None:
-    if values * np.dtype(float).itemsize > MAX_BYTES:
-        raise InputError(f"{path} unpacks to more than {MAX_BYTES // 2**30} GiB. Give fewer examples.")
-
-
 def _from_version_5(path: Path) -> Iterator[tuple[str, np.ndarray | None]]:
     require_extra("formats", "scipy")
     from scipy.io import loadmat, whosmat
@@ -155,7 +148,7 @@ def _from_version_5(path: Path) -> Iterator[tuple[str, np.ndarray | None]]:
     with path.open("rb") as stream:
         parts = varmats_from_mat(stream) if matfile_version(stream)[0] else [("all", io.BytesIO(stream.read()))]
     plain = [part for name, part in parts if name not in ("None", "")]
-    _require_size(path, sum(math.prod(shape) for part in plain for _, shape, _ in whosmat(part)))
+    require_size(path, _BYTES_OF_A_VALUE * sum(math.prod(shape) for part in plain for _, shape, _ in whosmat(part)))
     for _, part in parts:
         for name, value in loadmat(part).items():
             if name == "None" and isinstance(value, MatlabOpaque):
@@ -171,7 +164,7 @@ def _from_hdf5(path: Path) -> Iterator[tuple[str, np.ndarray | None]]:
     def value_of(item: Any) -> np.ndarray | None:
         if not isinstance(item, h5py.Dataset) or "MATLAB_object_decode" in item.attrs:
             return None
-        _require_size(path, item.size)
+        require_size(path, _BYTES_OF_A_VALUE * item.size)
         if item.attrs.get("MATLAB_empty"):
             return np.empty((0, 0))
         values: np.ndarray = np.asarray(item).T  # HDF5 has MATLAB's axes in reverse

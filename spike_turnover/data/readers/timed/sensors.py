@@ -1,16 +1,19 @@
 """Events of cameras and cochleas: N-MNIST's .bin files, SHD's HDF5 layout, and Tonic's arrays."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ....support.errors import InputError, require_extra, suggest
+from ....support.errors import InputError, suggest
 from ..examples import Examples, Reading
 from ..labels import label_texts
 from ..recordings import MAX_SPIKES, Recordings, as_spikes, require_at_most, sensor_unit
 from . import clock
+
+if TYPE_CHECKING:
+    import h5py
 
 SUFFIXES = {".bin"}
 _EVENT_BYTES = 5
@@ -72,20 +75,13 @@ def read_event_files(
     return Examples(str(origin), names, labels, recordings=spikes, notes=tuple(notes))
 
 
-def read_heidelberg(path: Path, reading: Reading) -> Examples:
-    require_extra("events", "h5py")
-    import h5py
-
-    try:
-        with h5py.File(path, "r") as stored:
-            times_s, units = stored["spikes/times"][:], stored["spikes/units"][:]
-            labels = label_texts(stored["labels"][:], str(path)) if "labels" in stored else None
-            extra = {name: each for name, each in stored.get("extra", {}).items() if len(each) == len(units)}
-            if reading.group_by and reading.group_by not in extra:
-                raise InputError(f"{path} has no extra/{reading.group_by}. {suggest(reading.group_by, extra)}")
-            groups = label_texts(extra[reading.group_by][:], str(path)) if reading.group_by else None
-    except (OSError, KeyError, TypeError) as error:
-        raise InputError(f"{path} is empty, cut short or no HDF5 file ({error}). Copy or download it again.") from None
+def read_heidelberg(stored: "h5py.File", path: Path, reading: Reading) -> Examples:
+    times_s, units = stored["spikes/times"][:], stored["spikes/units"][:]
+    labels = label_texts(stored["labels"][:], str(path)) if "labels" in stored else None
+    extra = {name: each for name, each in stored.get("extra", {}).items() if len(each) == len(units)}
+    if reading.group_by and reading.group_by not in extra:
+        raise InputError(f"{path} has no extra/{reading.group_by}. {suggest(reading.group_by, extra)}")
+    groups = label_texts(extra[reading.group_by][:], str(path)) if reading.group_by else None
     if len(times_s) != len(units) or any(np.shape(a) != np.shape(b) for a, b in zip(times_s, units, strict=True)):
         raise InputError(f"In {path}, spikes/times and spikes/units differ in length. Give each spike both.")
     clips = [
@@ -93,5 +89,5 @@ def read_heidelberg(path: Path, reading: Reading) -> Examples:
         for time_s, unit in zip(times_s, units, strict=True)
     ]
     spikes, notes = sensor_recordings(clips, path, reading)
-    examples = Examples(str(path), np.arange(len(clips)), labels, recordings=spikes, notes=tuple(notes))
-    return replace(examples, groups=groups).with_known_labels(reading)
+    examples = Examples(str(path), np.arange(len(clips)), labels, recordings=spikes, notes=tuple(notes), groups=groups)
+    return examples.with_known_labels(reading)

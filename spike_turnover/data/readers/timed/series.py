@@ -10,10 +10,10 @@ from ....support.errors import InputError
 from ....support.text import read_text
 from ..examples import Examples, Reading
 from ..recordings import Recordings
+from ..tables.rows import MAX_BYTES
 from .columns import seconds_of_dates
 from .grid import Stamped, on_one_grid
 
-MAX_BYTES = 2**30
 _PAIR = re.compile(r"\(([^(),]+),([^(),]+)\)")
 # A time of day has colons of its own, which lie within the brackets of its pair.
 _COLON_BETWEEN_PAIRS = re.compile(r":(?![^()]*\))")

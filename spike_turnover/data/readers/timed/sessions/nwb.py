@@ -1,12 +1,12 @@
 """A session from an NWB file's units and one of its tables of intervals."""
 
 import warnings
-from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .....support.errors import InputError, require_extra, suggest
 from ...examples import Examples, Reading, listed
@@ -109,10 +109,8 @@ def _unit_names(tables: list[Any], path: Path, reading: Reading, notes: list[str
     ids = [str(each) for table in tables for each in table.id[:]]
     if not reading.checks_recordings or len(set(ids)) == len(ids):
         return tuple(ids)
-    seen, names = Counter[str](), []
-    for each in ids:
-        seen[each] += 1
-        names.append(each if seen[each] == 1 else f"{each}#{seen[each]}")
+    occurrences = pd.Series(ids).groupby(ids).cumcount() + 1
+    names = [each if number == 1 else f"{each}#{number}" for each, number in zip(ids, occurrences, strict=True)]
     repeated = next(name for name in names if "#" in name)
     notes.append(f"The units of {path} repeat their ids. Each row is a unit, and later ones are named like {repeated}.")
     return tuple(names)
@@ -123,18 +121,10 @@ def _observation(file: Any, tables: list[Any], is_usable: np.ndarray, trials: in
     intervals_s, good_trials = (
         [row for table in tables for row in _rows(table, name)] for name in ("obs_intervals", "is_good_trials")
     )
-    invalid = file.invalid_times
+    usable, invalid = np.flatnonzero(is_usable).tolist(), file.invalid_times
     return Observation(
-        {
-            unit: each.reshape(-1, 2).astype(float)
-            for unit, each in enumerate(intervals_s)
-            if each.size and is_usable[unit]
-        },
-        {
-            unit: each.astype(bool)
-            for unit, each in enumerate(good_trials)
-            if each.shape == (trials,) and is_usable[unit]
-        },
+        {unit: intervals_s[unit].reshape(-1, 2).astype(float) for unit in usable if intervals_s[unit].size},
+        {unit: good_trials[unit].astype(bool) for unit in usable if good_trials[unit].shape == (trials,)},
         np.column_stack([invalid.start_time.data[:], invalid.stop_time.data[:]]) if invalid else np.empty((0, 2)),
     )
 

@@ -51,11 +51,8 @@ def read_phy(folder: Path, reading: Reading) -> Examples:
     sorting = {"sorting": f"{len(samples):,} spikes up to sample {int(samples.max(initial=0)):,}"}
     session = Session(str(folder), tuple(map(str, units)), unit, time_s, trials, sources=sorting)
     examples = sorted_session_examples(session, reading)
-    return (
-        replace(examples, notes=(*notes, *examples.notes))
-        .taking("time_unit", "sample_rate_hz")
-        .with_known_labels(reading)
-    )
+    examples = replace(examples, notes=(*notes, *examples.notes))
+    return examples.taking("time_unit", "sample_rate_hz").with_known_labels(reading)
 
 
 def _trial_file(folder: Path, reading: Reading) -> Path:
@@ -91,7 +88,6 @@ def _noise_ids(folder: Path, reading: Reading) -> np.ndarray:
         if verdicts := first_of(table, ("group", "KSLabel")):
             is_ignored = is_one_of(verdicts, reading.ignore_columns)
             words = () if is_ignored else ("noise", "bad", "artifact") if reading.heeds_all else ("noise",)
-            return table.numbers("cluster_id", whole=True)[np.isin(np.char.lower(table.cells(verdicts)), words)].astype(
-                int
-            )
+            is_noise = np.isin(np.char.lower(table.cells(verdicts)), words)
+            return table.numbers("cluster_id", whole=True)[is_noise].astype(int)
     return np.empty(0, int)

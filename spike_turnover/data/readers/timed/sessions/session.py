@@ -82,17 +82,16 @@ def session_examples(session: Session, reading: Reading) -> Examples:
         notes.append(f"{shared} windows reach into the next trial's, so these trials share spikes.")
 
     items = _cut(session, kept_units, event_s[kept], window_s)
-    spikes = Recordings("spikes", items, session.units, window_s=window_s, align=align)
+    spikes = Recordings(
+        "spikes", items, session.units, window_s=window_s, align=align, unit_columns=session.unit_columns
+    )
     context = {name: np.full(len(event_s), value) for name, value in session.sources.items()}
     for name, values in trials.columns.items():
         if is_one_of(name, (*SUBJECT_COLUMNS, *ANIMAL_COLUMNS, *SESSION_COLUMNS, *BLOCK_COLUMNS)):
             context[name] = values.astype(str)
     examples = Examples(origin, trials.names, labels, groups=groups, context=context, order=event_s, order_is="clock")
-    return replace(
-        examples.subset(np.flatnonzero(kept)).noting(*notes).taking(*_TAKEN),
-        recordings=replace(spikes, unit_columns=session.unit_columns),
-        label_column=label_name,
-    )
+    examples = examples.subset(np.flatnonzero(kept)).noting(*notes).taking(*_TAKEN)
+    return replace(examples, recordings=spikes, label_column=label_name)
 
 
 def sorted_session_examples(session: Session, reading: Reading) -> Examples:
