@@ -9,7 +9,7 @@ from ...config.preparation import TimedPreparation
 from ...support.errors import InputError
 from ..events import Events
 from ..readers.recordings import Recordings
-from .ramps import added_shares
+from .ramps import added_shares, range_of
 from .spikes import FINER_BY, odd_sizes, require_steps, some_of
 
 _USUAL_STEPS = {"series": 64, "sound": 100}
@@ -39,35 +39,31 @@ def fit_signals(recordings: Recordings, step_ms: float | None, origin: str) -> l
             sample_interval=recordings.sample_interval,
             steps_first=recordings.steps_first,
         )
-        found.append(timed if is_sound else _with_levels(timed, recordings, samples, origin))
+        found.append(timed if is_sound else _with_levels(timed, recordings, origin))
     return found
 
 
-def _with_levels(timed: TimedPreparation, recordings: Recordings, samples: int, origin: str) -> TimedPreparation:
-    streams = _some_streams(recordings, samples)
-    known = [row[np.isfinite(row)] for row in streams]
-    if not any(len(row) and np.ptp(row) for row in known):
+def _with_levels(timed: TimedPreparation, recordings: Recordings, origin: str) -> TimedPreparation:
+    streams = _known_streams(timed, recordings)
+    if not any(len(row) and np.ptp(row) for row in streams):
         raise InputError(f"{origin} has no channel that varies. Give series that describe the examples.")
     count = _LEVELS[len(streams) * _LEVELS[1] <= _LEVEL_INPUTS]
     shares = (np.arange(count) + 0.5) / count
-    levels = tuple(tuple(np.quantile(row if len(row) else 0, shares).tolist()) for row in known)
-    leveled = timed.model_copy(update={"levels": levels, "layout": (1, 1, len(streams) * count)})
-    return _with_ranges_of(leveled, streams)
+    levels = tuple(tuple(np.quantile(row if len(row) else 0, shares).tolist()) for row in streams)
+    ranges = tuple(map(range_of, streams))
+    return timed.model_copy(update={"levels": levels, "layout": (1, 1, len(streams) * count), "value_ranges": ranges})
 
 
 def with_stream_ranges(timed: TimedPreparation, recordings: Recordings) -> TimedPreparation:
     """Notes what the streams held in the first training examples, so that the encoding can grow beyond that."""
-    return _with_ranges_of(timed, _some_streams(recordings, samples_per_step(timed, recordings)))
+    return timed.model_copy(update={"value_ranges": tuple(map(range_of, _known_streams(timed, recordings)))})
 
 
-def _with_ranges_of(timed: TimedPreparation, streams: np.ndarray) -> TimedPreparation:
-    known = [row[np.isfinite(row)] for row in streams]
-    ranges = tuple((float(row.min()), float(row.max())) if len(row) else (0.0, 0.0) for row in known)
-    return timed.model_copy(update={"value_ranges": ranges})
-
-
-def _some_streams(recordings: Recordings, samples: int) -> np.ndarray:
-    return np.concatenate([streams_of(each, samples) for each in some_of(recordings).items], axis=1)
+def _known_streams(timed: TimedPreparation, recordings: Recordings) -> list[np.ndarray]:
+    """Each stream's finite values in some of the examples."""
+    samples = samples_per_step(timed, recordings)
+    streams = np.concatenate([streams_of(each, samples) for each in some_of(recordings).items], axis=1)
+    return [row[np.isfinite(row)] for row in streams]
 
 
 def samples_per_step(timed: TimedPreparation, recordings: Recordings) -> int:

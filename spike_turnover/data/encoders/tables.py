@@ -11,9 +11,9 @@ from ...config.preparation import AddedInputs, Feature, PreparationConfig
 from ...support.errors import InputError, suggest
 from ..encoding import MAX_INTENSITY
 from ..readers.examples import Examples
-from ..readers.labels import MISSING_TEXT, is_plain_number, one_spelling
+from ..readers.labels import MISSING_TEXT, are_missing, is_plain_number, one_spelling
 from ..readers.tables.rows import name_key
-from .ramps import added_shares
+from .ramps import added_shares, range_of
 
 _TABLE_INPUTS = 2000
 _MOST_THRESHOLDS = 12
@@ -62,10 +62,8 @@ def with_column_ranges(
     preparation: PreparationConfig, examples: Examples, left_out: Collection[str]
 ) -> PreparationConfig:
     """Notes what the columns held in the first training examples, so that the encoding can grow beyond that."""
-    ranges, used = [], [each.name for each in preparation.features]
-    for name in used if len(used) <= _MOST_RANGES else ():
-        known = _known_numbers(examples.columns[name])
-        ranges.append((float(known.min()), float(known.max())) if len(known) else (0.0, 0.0))
+    used = [each.name for each in preparation.features]
+    ranges = [range_of(_known_numbers(examples.columns[name])) for name in used] if len(used) <= _MOST_RANGES else []
     others = examples.columns.keys() - {*used, *left_out}
     idle = tuple(_idle_column(name, values) for name, values in examples.columns.items() if name in others)
     return preparation.model_copy(update={"value_ranges": tuple(ranges), "idle_columns": idle})
@@ -188,11 +186,9 @@ def _silent_value_notes(preparation: PreparationConfig, columns: dict[str, np.nd
             missing += int(np.count_nonzero(np.isnan(as_numbers(values))))
             continue
         texts = as_texts(values, known)
-        for text, count in Counter(texts[~np.isin(texts, known)].tolist()).items():
-            if MISSING_TEXT.fullmatch(text):
-                missing += count
-            else:
-                unknown += count
+        is_missing = are_missing(texts[~np.isin(texts, known)])
+        missing += int(is_missing.sum())
+        unknown += int((~is_missing).sum())
     notes = []
     if missing:
         notes.append(f"{missing:,} values of {origin} are missing, and their inputs stay silent.")

@@ -31,6 +31,11 @@ def without_missing(texts: np.ndarray, kept: tuple[str, ...] = ()) -> tuple[np.n
     return np.where(np.isin(texts, markers), "", texts) if markers else texts, markers
 
 
+def are_missing(texts: np.ndarray) -> np.ndarray:
+    """Marks the texts that are empty, or a marker such as NA."""
+    return np.asarray(without_missing(texts)[0] == "")
+
+
 def label_texts(labels: Any, origin: str) -> np.ndarray | None:
     """From numbers, text, or rows that each mark one class."""
     if labels is None:

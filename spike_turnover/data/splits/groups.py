@@ -9,7 +9,7 @@ from ...config.data import DataConfig
 from ...support.errors import InputError, suggest
 from ...support.seeding import generator
 from ..readers.examples import Examples
-from ..readers.labels import label_texts, without_missing
+from ..readers.labels import are_missing, label_texts
 
 
 def with_groups(examples: Examples, groups: ArrayLike) -> Examples:
@@ -22,7 +22,7 @@ def with_groups(examples: Examples, groups: ArrayLike) -> Examples:
 def required_groups(examples: Examples, group_by: str) -> np.ndarray:
     if examples.groups is None:
         raise InputError(f"{examples.origin} has no '{group_by}' to group by. Name a column or an array that it has.")
-    if len(lacking := np.flatnonzero(without_missing(examples.groups)[0] == "")):
+    if len(lacking := np.flatnonzero(are_missing(examples.groups))):
         raise InputError(f"Example {examples.names[lacking[0]]} of {examples.origin} has no '{group_by}'. Fill it in.")
     return examples.groups
 

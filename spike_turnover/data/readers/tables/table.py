@@ -15,7 +15,7 @@ import pandas as pd
 
 from ....support.errors import InputError, suggest
 from ..examples import listed
-from ..labels import MISSING_TEXT, is_plain_number, one_spelling, without_missing
+from ..labels import MISSING_TEXT, are_missing, is_plain_number, one_spelling
 from .layout import (
     MISSING,
     NO_NUMBER,
@@ -137,7 +137,7 @@ class Table:
         return [f"Took the row under the names of {self.path} as units: {listed(units, 5)}."] if units else []
 
     def lacks_label(self, name: str) -> np.ndarray:
-        return without_missing(self.cells(name))[0] == ""
+        return are_missing(self.cells(name))
 
     def rules(self) -> np.ndarray:
         """Marks the rows of nothing but dashes, such as one that underlines the names."""

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ....support.errors import InputError
 from ..examples import Reading
-from ..labels import without_missing
+from ..labels import are_missing
 from ..tables.rows import name_key
 from ..tables.table import Table
 
@@ -102,7 +102,7 @@ def mixed_share(values: np.ndarray, groups: np.ndarray) -> float:
 
 def mixed_label_share(labels: np.ndarray, groups: np.ndarray) -> float:
     """As `mixed_share`, for a label that may stand in only some of its group's rows."""
-    known = without_missing(labels)[0] != ""
+    known = ~are_missing(labels)
     return mixed_share(labels[known], groups[known])
 
 

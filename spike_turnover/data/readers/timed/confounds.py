@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..labels import without_missing
+from ..labels import are_missing
 
 # As a normal deviate. Chance passes it once in 10,000 tries.
 _BEYOND_CHANCE = 3.7
@@ -15,7 +15,7 @@ def tells_class(shares: np.ndarray, labels: np.ndarray | None) -> bool:
     """Whether any column of `shares`, which are [examples, measures] from 0 to 1, differs between the classes."""
     if labels is None:
         return False
-    known = without_missing(labels)[0] != ""
+    known = ~are_missing(labels)
     _, classes, sizes = np.unique(labels[known], return_inverse=True, return_counts=True)
     if not 1 < len(sizes) <= len(classes) / 2:
         return False

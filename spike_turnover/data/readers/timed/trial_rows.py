@@ -7,7 +7,7 @@ import numpy as np
 
 from ....support.errors import InputError
 from ..examples import Examples, Reading
-from ..labels import is_plain_number, without_missing
+from ..labels import are_missing, is_plain_number
 from ..tables.rows import name_key
 from ..tables.table import Table
 from .columns import (
@@ -69,7 +69,7 @@ class Trials:
     def labels(self, name: str) -> np.ndarray:
         """A label may stand in only some of its trial's rows."""
         cells, trial = self.table.labels(name), self.of_row
-        known, labels = np.flatnonzero(without_missing(cells)[0] != ""), cells[self.first_rows]
+        known, labels = np.flatnonzero(~are_missing(cells)), cells[self.first_rows]
         labels[trial[known[::-1]]] = cells[known[::-1]]
         if len(odd := known[cells[known] != labels[trial[known]]]):
             raise InputError(
