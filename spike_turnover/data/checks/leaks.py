@@ -15,10 +15,8 @@ _FALSE_ALARMS = 0.01
 
 
 def giving_away(examples: Examples, features: Iterable[str]) -> list[str]:
-    names, (_, labels, counts) = (
-        list(features),
-        np.unique(examples.required_labels(), return_inverse=True, return_counts=True),
-    )
+    names = list(features)
+    _, labels, counts = np.unique(examples.required_labels(), return_inverse=True, return_counts=True)
     orders = (
         math.lgamma(len(labels) + 1) - sum(math.lgamma(count + 1) for count in counts) - math.lgamma(len(counts) + 1)
     )

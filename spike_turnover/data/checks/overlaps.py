@@ -29,7 +29,7 @@ def overlap_relation(examples: Examples, features: list[str]) -> Relation | None
     searches = [(_SNIPPET_SAMPLES, _key, _are_varied)]
     if sum(map(len, series)) <= _MOST_SCALED_SNIPPETS:
         searches.append((_SCALED_SNIPPET_SAMPLES, _key_when_scaled, _are_rough))
-    labels, pairs = examples.required_labels(), np.empty((2, 0), int)
+    labels = examples.required_labels()
     for samples, key, are_telling in searches:
         pairs = _overlapping_pairs(series, samples, key, are_telling)
         pairs = pairs[:, labels[pairs[0]] == labels[pairs[1]]]

@@ -51,11 +51,8 @@ def value_range(examples: Examples) -> tuple[float, float]:
     moving = sum((counts[each] < _NEARLY_ALL * len(sample)).any() for each in places)
     hot = low < high and moving <= max(2, _RARE_SHARE * len(sample))
     found_low, found_high = np.inf, -np.inf
-    for part in (
-        examples.images
-        if isinstance(examples.images, list)
-        else np.array_split(examples.images, len(examples) // 1000 + 1)
-    ):
+    is_list = isinstance(examples.images, list)
+    for part in examples.images if is_list else np.array_split(examples.images, len(examples) // 1000 + 1):
         kept = part[np.isfinite(part) & ~(hot & _is_stray(part, low, high))]
         if kept.size:
             found_low, found_high = min(found_low, float(kept.min())), max(found_high, float(kept.max()))
@@ -91,11 +88,8 @@ def conversion(preparation: PreparationConfig, examples: Examples) -> Conversion
             choices = [(2 / white, -1) for white in ([theirs] if theirs else (1, 255, 65535))]
     for factor, offset in choices:
         if fits(factor, offset):
-            return (
-                Conversion()
-                if (factor, offset) == (1, 0)
-                else Conversion(factor, offset, f"{ranges} They were scaled by {factor:.4g} to match.")
-            )
+            note = "" if (factor, offset) == (1, 0) else f"{ranges} They were scaled by {factor:.4g} to match."
+            return Conversion(factor, offset, note)
     if preparation.encoding == "ink":  # each image is scaled on its own
         return Conversion()
     if (ours and theirs) or found_low == found_high or (low - span <= found_low and found_high <= high + span):

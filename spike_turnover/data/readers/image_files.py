@@ -2,6 +2,7 @@
 
 import warnings
 from collections import Counter
+from itertools import islice
 from pathlib import Path
 from typing import BinaryIO
 
@@ -41,10 +42,8 @@ def read_image_files(
                 f"{files[whites.index(None)]} has values in no known range, unlike other images. Save all alike."
             )
         notes.append(f"The images of {origin} differ in depth. Each was scaled from its type's range to 0-255.")
-        images, whites = (
-            tuple(image * np.float32(255 / white) for image, white in zip(images, whites, strict=True)),
-            (255,),
-        )
+        images = tuple(image * np.float32(255 / white) for image, white in zip(images, whites, strict=True))
+        whites = (255,)
     return Examples(str(origin), names, labels, images=list(images), notes=tuple(notes), white=whites[0])
 
 
@@ -72,7 +71,7 @@ def _pages(stream: BinaryIO, reading: Reading) -> list[np.ndarray]:
     with Image.open(stream, formats=FORMATS) as stored:
         # A camera's JPEG may carry a preview or a depth map.
         most = 1 if reading.first_edition or stored.format == "MPO" else MAX_CHANNELS + 1
-        pages = (page for _, page in zip(range(most), ImageSequence.Iterator(stored), strict=False))
+        pages = islice(ImageSequence.Iterator(stored), most)
         return [np.atleast_3d(_opaque_values(ImageOps.exif_transpose(page), reading)) for page in pages]
 
 
@@ -117,10 +116,8 @@ def _shrunk(page: np.ndarray) -> np.ndarray:
     if page.dtype == np.uint8 and page.shape[2] in (1, 3):
         planes, how = [Image.fromarray(page.squeeze(2) if page.shape[2] == 1 else page)], Image.Resampling.BICUBIC
     else:  # a box keeps a hot pixel, or one that is not finite, to one place
-        planes, how = (
-            [Image.fromarray(plane.astype(np.float32)) for plane in np.moveaxis(page, 2, 0)],
-            Image.Resampling.BOX,
-        )
+        planes = [Image.fromarray(plane.astype(np.float32)) for plane in np.moveaxis(page, 2, 0)]
+        how = Image.Resampling.BOX
     for plane in planes:
         plane.thumbnail((KEPT_SIDE_PIXELS, KEPT_SIDE_PIXELS), how)
     return np.dstack([np.asarray(plane) for plane in planes])

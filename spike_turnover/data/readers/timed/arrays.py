@@ -143,8 +143,6 @@ def _spikes_of(counts: np.ndarray, is_sensor: bool, origin: str) -> np.ndarray:
     """A step counts as 1 ms, and its spikes lie in its middle."""
     counts = counts.reshape(-1, *counts.shape[-3:]) if is_sensor else counts.reshape(-1, counts.shape[-1])
     *place, step = found = np.nonzero(counts)
-    unit, times = (
-        sensor_unit(place[1], place[2], place[0], origin) if is_sensor else place[0],
-        counts[found].astype(int),
-    )
+    unit = sensor_unit(place[1], place[2], place[0], origin) if is_sensor else place[0]
+    times = counts[found].astype(int)
     return as_spikes(np.repeat(unit, times), np.repeat((step + 0.5) / 1000, times))
