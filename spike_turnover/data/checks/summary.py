@@ -7,13 +7,12 @@ import numpy as np
 
 from ...config.preparation import Measure, PreparationConfig, Summary
 from ..events import Events
-from ..readers.examples import Examples, listed
+from ..readers.examples import MAX_SOURCES, Examples, listed
 from ..readers.timed.columns import BLOCK_COLUMNS, SITE_COLUMNS, is_one_of
 from .chance import FALSE_ALARMS, beyond_chance, evenly_spaced, some_of_each_class
 from .measures import Measured, Values, measured, of_images
 
 _MOST_EXAMPLES, _FEWEST_OF_A_CLASS, _MOST_VALUES = 2000, 20, 20_000_000
-_MOST_SOURCES = 100
 # The usual range leaves out this share of each class at each end.
 _TRIMMED = 0.02
 # An example lies outside the range if it does by this share of the spread, and far outside by this many ranges.
@@ -32,7 +31,7 @@ def summarised(preparation: PreparationConfig, train: Examples, prepared: np.nda
     found = measured(preparation, train, prepared, rows)
     has_units = bool(preparation.timed.units)
     summary = _summary(found, classes[rows], whole_set_is_active=has_units)
-    return summary.model_copy(update={"sources": _sources(train)[:_MOST_SOURCES] if has_units else ()})
+    return summary.model_copy(update={"sources": _sources(train)[:MAX_SOURCES] if has_units else ()})
 
 
 def summarised_images(images: np.ndarray, classes: np.ndarray) -> Summary:
@@ -50,7 +49,7 @@ def widened(summary: Summary, of_new_data: Summary) -> Summary:
         inputs=summary.inputs,
         active_shares=np.minimum(summary.active_shares, of_new_data.active_shares).tolist(),
         measures=tuple(_covering(each, new_measures.get(each.name, each)) for each in summary.measures),
-        sources=tuple(dict.fromkeys(summary.sources + of_new_data.sources))[:_MOST_SOURCES],
+        sources=tuple(dict.fromkeys(summary.sources + of_new_data.sources))[:MAX_SOURCES],
     )
 
 
@@ -207,7 +206,7 @@ def _and_others(marks: np.ndarray) -> str:
 
 
 def _other_sources(summary: Summary, examples: Examples) -> list[str]:
-    if len(summary.sources) >= _MOST_SOURCES:
+    if len(summary.sources) >= MAX_SOURCES:
         return []
     for kind in dict.fromkeys(kind for kind, _ in summary.sources):
         before = [value for each, value in summary.sources if each == kind]

@@ -15,6 +15,8 @@ from .recordings import Recordings, require_at_most
 MAX_EXAMPLES = 2_000_000
 MAX_FEATURES = 100_000
 MAX_CLASSES = 1000
+# A summary of the training data names no more subjects and sessions than this.
+MAX_SOURCES = 100
 # A note that starts so tells of something that may make the result wrong.
 WARNING = "warning: "
 

@@ -95,13 +95,13 @@ def sample_table_examples(table: Table, reading: Reading) -> Examples | None:
     if channel_name and value_name:
         names = table.labels(channel_name)[np.unique(channel, return_index=True)[1]].tolist()
         values = table.numbers(value_name, missing=True)[:, None]
-        left_out = [name for name in table.columns if name not in (*used, value_name)]
+        used.append(value_name)
     else:
         names = _channel_columns(table, [name for name in table.columns if name not in used], trials, time, reading)
         if not names:
             return None
         values = table.matrix(names, missing=True)
-        left_out = [name for name in table.columns if name not in (*used, *names)]
+        used += names
     kept, usable_channels, usable_rows = _usable(flags, trials, channel, reading, notes)
     values[~usable_rows] = np.nan
     stamped = _gathered(trials, time, channel, values)
@@ -120,7 +120,7 @@ def sample_table_examples(table: Table, reading: Reading) -> Examples | None:
     notes.insert(0, note if reading.kind else f"{note} --as table changes that.")
     if label_name not in (None, "label", reading.label_column):
         notes.append(f"Took '{label_name}' as the label.")
-    if left_out:
+    if left_out := [name for name in table.columns if name not in used]:
         notes.append(f"Left out the columns {listed(left_out)}.")
     series = replace(series, channel_names=reading.channel_names or tuple(names))
     examples = examples.taking("time_unit") if time_name else examples

@@ -6,7 +6,7 @@ import numpy as np
 
 from ....support.console import command_line
 from ....support.errors import InputError
-from ..examples import WARNING, Examples, Reading, listed
+from ..examples import MAX_SOURCES, WARNING, Examples, Reading, listed
 from ..labels import without_missing
 from ..tables.flags import may_be_flag
 from ..tables.rows import name_key
@@ -29,8 +29,6 @@ from .columns import (
 _MEASURED_SHARE = 0.05
 _FEW_VALUES = 4
 _OF_ONE_SPIKE = re.compile(r"amp|snr|isi|width|peak|burst|phase|period|depth|posit|speed|polarity|template|bin\b")
-# A summary of the training data names no more sources than this.
-_MOST_SOURCES = 100
 
 
 def unit_keys(table: Table, unit_name: str, trial: np.ndarray, reading: Reading) -> list[str]:
@@ -95,7 +93,7 @@ def shared_id_warnings(table: Table, keys: list[str], unit_of_row: np.ndarray, r
 
 def refuse_other_cells(examples: Examples, unit_name: str, reading: Reading) -> None:
     """The units of another animal or session must not pass for the trained ones, unless the user says they are."""
-    if reading.unit_columns or not reading.heeds_all or len(reading.trained_sources) >= _MOST_SOURCES:
+    if reading.unit_columns or not reading.heeds_all or len(reading.trained_sources) >= MAX_SOURCES:
         return
     keys = reading.trained_unit_columns
     animals = {value for name, value in reading.trained_sources if is_one_of(name, ANIMAL_COLUMNS)}
