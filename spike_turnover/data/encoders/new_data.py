@@ -136,7 +136,7 @@ def encode_alike(first: PreparationConfig, second: PreparationConfig) -> bool:
     )
 
 
-def as_prepared_by(preparation: PreparationConfig, examples: Any) -> Any:
+def as_prepared_by(preparation: PreparationConfig, examples: np.ndarray | Events) -> Any:
     """Prepared examples, without their origin. If that says that they have another encoding, they get this one."""
     if not (origin := origin_of(examples)):
         return examples
@@ -148,7 +148,7 @@ def as_prepared_by(preparation: PreparationConfig, examples: Any) -> Any:
     return joined_examples(parts)[np.concatenate(places).argsort()]
 
 
-def is_as_prepared(examples: Any) -> bool:
+def is_as_prepared(examples: np.ndarray | Events) -> bool:
     """Whether they have an origin, and neither they nor their raw data have been edited since they were prepared."""
     origin = origin_of(examples)
     return origin is not None and all(
@@ -169,7 +169,7 @@ def resized(data: Dataset, shape: Sequence[int]) -> Dataset:
     return with_examples(data, examples)
 
 
-def with_examples(data: Dataset, examples: Any) -> Dataset:
+def with_examples(data: Dataset, examples: np.ndarray | Events) -> Dataset:
     other = copy.copy(data)
     other.examples = examples
     return other

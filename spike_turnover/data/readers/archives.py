@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,6 +17,9 @@ from .parts import TRAIN, WHOLE, part_of, role_of
 from .tables.beside import WHOSE, arrays_beside, as_arrays_beside_say, without_part
 from .tables.flags import may_be_flag
 from .timed.sensors import read_heidelberg
+
+if TYPE_CHECKING:
+    import h5py
 
 MAX_BYTES = 4 * 2**30
 # Where several arrays could be the examples or the labels, the first of these is.
@@ -93,7 +96,7 @@ def read_hdf5(path: Path, reading: Reading) -> dict[str, Examples]:
     return parts_of_arrays(path, roles, arrays, names, reading)
 
 
-def _without_fill(stored: Any, reading: Reading) -> np.ndarray:
+def _without_fill(stored: "h5py.Dataset", reading: Reading) -> np.ndarray:
     """netCDF and xarray store a missing value as the number that an attribute names."""
     values = np.asarray(stored)
     fills = [stored.attrs[name] for name in ("_FillValue", "missing_value") if name in stored.attrs]

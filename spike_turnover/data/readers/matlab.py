@@ -161,7 +161,7 @@ def _from_hdf5(path: Path) -> Iterator[tuple[str, np.ndarray | None]]:
     require_extra("formats", "h5py")
     import h5py
 
-    def value_of(item: Any) -> np.ndarray | None:
+    def value_of(item: h5py.Dataset | h5py.Group) -> np.ndarray | None:
         if not isinstance(item, h5py.Dataset) or "MATLAB_object_decode" in item.attrs:
             return None
         require_size(path, _BYTES_OF_A_VALUE * item.size)
@@ -177,7 +177,7 @@ def _from_hdf5(path: Path) -> Iterator[tuple[str, np.ndarray | None]]:
             return None if any(cell is None for cell in cells.flat) else cells
         return values["real"] + 1j * values["imag"] if values.dtype.names == ("real", "imag") else values
 
-    def fields(prefix: str, group: Any) -> Iterator[tuple[str, np.ndarray | None]]:
+    def fields(prefix: str, group: h5py.Group) -> Iterator[tuple[str, np.ndarray | None]]:
         for name in (name for name in group if not name.startswith("#")):
             item = group[name]
             if isinstance(item, h5py.Group) and "MATLAB_sparse" not in item.attrs:

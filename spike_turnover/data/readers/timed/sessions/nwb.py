@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,10 @@ from ..columns import per_second
 from .observed import Observation
 from .session import Session, TrialTable, label_among, sorted_session_examples
 from .trial_tables import read_trial_table
+
+if TYPE_CHECKING:
+    from pynwb import NWBFile
+    from pynwb.core import DynamicTable
 
 
 def read_nwb(path: Path, reading: Reading) -> Examples:
@@ -35,7 +39,7 @@ def read_nwb(path: Path, reading: Reading) -> Examples:
     return sorted_session_examples(session, reading).noting(*notes).taking(*took).with_known_labels(reading)
 
 
-def _session(file: Any, path: Path, reading: Reading, notes: list[str]) -> Session:
+def _session(file: "NWBFile", path: Path, reading: Reading, notes: list[str]) -> Session:
     tables = _unit_tables(file, path, notes)
     require_at_most(sum(len(each["spike_times"].target) for each in tables), MAX_SPIKES, "spikes", path)
     trains = [train for each in tables for train in _rows(each, "spike_times")]
@@ -60,7 +64,7 @@ def _session(file: Any, path: Path, reading: Reading, notes: list[str]) -> Sessi
     )
 
 
-def _unit_tables(file: Any, path: Path, notes: list[str]) -> list[Any]:
+def _unit_tables(file: "NWBFile", path: Path, notes: list[str]) -> list["DynamicTable"]:
     """The file's own table of units or, if it has none, the one in its processing modules."""
     from pynwb.misc import Units
 
@@ -76,13 +80,13 @@ def _unit_tables(file: Any, path: Path, notes: list[str]) -> list[Any]:
     return used
 
 
-def _usable_units(table: Any, path: Path, reading: Reading, notes: list[str]) -> np.ndarray:
+def _usable_units(table: "DynamicTable", path: Path, reading: Reading, notes: list[str]) -> np.ndarray:
     columns = _plain_columns(table, filter(may_be_flag, table.colnames), reading)
     flags = find_flags(columns, columns.__getitem__, path, reading)
     return unmarked(flags, len(table), "units", path, notes, keeps_all=False)
 
 
-def _plain_columns(table: Any, names: Iterable[str], reading: Reading) -> dict[str, np.ndarray]:
+def _plain_columns(table: "DynamicTable", names: Iterable[str], reading: Reading) -> dict[str, np.ndarray]:
     """Of these columns, those with one value in each row."""
     columns = {}
     for column in (table[each] for each in names if not hasattr(table[each], "target")):
@@ -94,7 +98,7 @@ def _plain_columns(table: Any, names: Iterable[str], reading: Reading) -> dict[s
     return columns
 
 
-def _rows(table: Any, name: str) -> list[np.ndarray]:
+def _rows(table: "DynamicTable", name: str) -> list[np.ndarray]:
     """The values in each row of a column, whether or not they differ in number."""
     if name not in table.colnames:
         return [np.empty(0)] * len(table)
@@ -104,7 +108,7 @@ def _rows(table: Any, name: str) -> list[np.ndarray]:
     return np.split(np.asarray(column.target.data[:]), np.asarray(column.data[:-1], np.int64))
 
 
-def _unit_names(tables: list[Any], path: Path, reading: Reading, notes: list[str]) -> tuple[str, ...]:
+def _unit_names(tables: list["DynamicTable"], path: Path, reading: Reading, notes: list[str]) -> tuple[str, ...]:
     """Each row is a unit. Probes often number their units anew, so an id's second row is named as in '7#2'."""
     ids = [str(each) for table in tables for each in table.id[:]]
     if not reading.checks_recordings or len(set(ids)) == len(ids):
@@ -116,7 +120,7 @@ def _unit_names(tables: list[Any], path: Path, reading: Reading, notes: list[str
     return tuple(names)
 
 
-def _observation(file: Any, tables: list[Any], is_usable: np.ndarray, trials: int) -> Observation:
+def _observation(file: "NWBFile", tables: list["DynamicTable"], is_usable: np.ndarray, trials: int) -> Observation:
     """A unit that is left out anyway must cost no trial."""
     intervals_s, good_trials = (
         [row for table in tables for row in _rows(table, name)] for name in ("obs_intervals", "is_good_trials")
@@ -129,7 +133,7 @@ def _observation(file: Any, tables: list[Any], is_usable: np.ndarray, trials: in
     )
 
 
-def _trial_table(file: Any, path: Path, reading: Reading) -> TrialTable:
+def _trial_table(file: "NWBFile", path: Path, reading: Reading) -> TrialTable:
     tables = {name: each for name, each in file.intervals.items() if len(each) and name != "invalid_times"}
     if not tables:
         raise InputError(f"{path} has no trials. Add a table of trials with their labels, or give it as --trial-table.")
@@ -143,7 +147,7 @@ def _trial_table(file: Any, path: Path, reading: Reading) -> TrialTable:
     return TrialTable(str(path), np.asarray(table.id[:]), _plain_columns(table, table.colnames, reading), tuple(notes))
 
 
-def _likeliest(tables: dict[str, Any], path: Path, reading: Reading) -> str:
+def _likeliest(tables: dict[str, "DynamicTable"], path: Path, reading: Reading) -> str:
     """The trials, unless only other tables have labels."""
     labelled = [name for name, each in tables.items() if label_among(list(each.colnames), reading)]
     has_more_than_times = "trials" in tables and len(tables["trials"].colnames) > 2 and not reading.label_column
