@@ -141,8 +141,7 @@ def _windows(trials: TrialTable, reading: Reading, notes: list[str]) -> tuple[st
     events = {name: _on_session_clock(columns, name) for name in columns if _is_event(name, columns[name])}
     if START not in events:
         raise InputError(f"No trial of {origin} has a start. Fill in their times.")
-    last_event = max(events, key=lambda name: _usual_s(events, name, START))
-    align = reading.align or (START if STOP in events else last_event)
+    align = reading.align or _default_event(events)
     if align not in events:
         if columns[align].dtype.kind not in "iuf" or not np.isfinite(columns[align]).any():
             raise InputError(f"'{align}' in {origin} holds no times. Give --align one of: {', '.join(events)}.")
@@ -220,6 +219,11 @@ def _on_session_clock(columns: dict[str, np.ndarray], name: str) -> np.ndarray:
 def _usual_s(events: dict[str, np.ndarray], name: str, since: str) -> float:
     gaps_s = events[name] - events[since]
     return round(float(np.nanmedian(gaps_s)), 3) if np.isfinite(gaps_s).any() else 0
+
+
+def _default_event(events: dict[str, np.ndarray]) -> str:
+    """The start of trials that have an end, and else the last event."""
+    return START if STOP in events else max(events, key=lambda name: _usual_s(events, name, START))
 
 
 def _default_window_s(events: dict[str, np.ndarray], align: str, origin: str) -> tuple[float, float]:
