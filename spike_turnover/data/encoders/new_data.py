@@ -14,7 +14,7 @@ from ...config.loading import with_found_trial_table
 from ...config.preparation import Measure, PreparationConfig, Summary
 from ...support.errors import InputError
 from ...support.settings.keys import check_key, validate
-from ..checks.chance import evenly_spaced
+from ..checks.chance import some_of_each_class
 from ..checks.settings import refuse_untaken
 from ..checks.summary import summarised, unlike_training, widened
 from ..dataset import Dataset, joined_examples
@@ -94,8 +94,7 @@ def _grown(preparation: PreparationConfig, train: Examples, data: DataConfig) ->
         return grown_for_recordings(preparation, train, classes, data)
     if train.kind == "images":
         return grown_for_images(preparation, train, classes)
-    members = [np.flatnonzero(classes == each) for each in range(classes.max() + 1)]
-    rows = np.concatenate([each[evenly_spaced(len(each), _MOST_ROWS_OF_A_CLASS)] for each in members])
+    rows = some_of_each_class(classes, _MOST_ROWS_OF_A_CLASS)
     return grown_table(preparation, train.subset(rows), classes[rows], data.ignore_columns)
 
 
@@ -137,7 +136,7 @@ def encode_alike(first: PreparationConfig, second: PreparationConfig) -> bool:
     )
 
 
-def as_prepared_by(preparation: PreparationConfig, examples: Any) -> Any:
+def as_prepared_by(preparation: PreparationConfig, examples: np.ndarray | Events) -> Any:
     """Prepared examples, without their origin. If that says that they have another encoding, they get this one."""
     if not (origin := origin_of(examples)):
         return examples
@@ -149,7 +148,7 @@ def as_prepared_by(preparation: PreparationConfig, examples: Any) -> Any:
     return joined_examples(parts)[np.concatenate(places).argsort()]
 
 
-def is_as_prepared(examples: Any) -> bool:
+def is_as_prepared(examples: np.ndarray | Events) -> bool:
     """Whether they have an origin, and neither they nor their raw data have been edited since they were prepared."""
     origin = origin_of(examples)
     return origin is not None and all(
@@ -170,7 +169,7 @@ def resized(data: Dataset, shape: Sequence[int]) -> Dataset:
     return with_examples(data, examples)
 
 
-def with_examples(data: Dataset, examples: Any) -> Dataset:
+def with_examples(data: Dataset, examples: np.ndarray | Events) -> Dataset:
     other = copy.copy(data)
     other.examples = examples
     return other

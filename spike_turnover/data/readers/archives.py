@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,16 +18,23 @@ from .tables.beside import WHOSE, arrays_beside, as_arrays_beside_say, without_p
 from .tables.flags import may_be_flag
 from .timed.sensors import read_heidelberg
 
+if TYPE_CHECKING:
+    import h5py
+
 MAX_BYTES = 4 * 2**30
 # Where several arrays could be the examples or the labels, the first of these is.
 _PREFERRED = ("x", "images", "data", "features", "y", "labels", "label", "target", "targets")
 _UNNAMED = {"arr_0": "data", "arr_1": "labels"}
 
 
-@contextmanager
-def _reading(path: Path, size_bytes: int) -> Iterator[None]:
+def require_size(path: Path, size_bytes: int) -> None:
     if size_bytes > MAX_BYTES:
         raise InputError(f"{path} unpacks to more than {MAX_BYTES // 2**30} GiB. Give fewer examples.")
+
+
+@contextmanager
+def _reading(path: Path, size_bytes: int) -> Iterator[None]:
+    require_size(path, size_bytes)
     try:
         yield
     except InputError:
@@ -69,7 +76,7 @@ def read_hdf5(path: Path, reading: Reading) -> dict[str, Examples]:
     try:
         with h5py.File(path, "r") as stored:
             if "spikes/times" in stored and "spikes/units" in stored:
-                return {WHOLE: read_heidelberg(path, reading)}
+                return {WHOLE: read_heidelberg(stored, path, reading)}
             if "nwb_version" in stored.attrs:
                 raise InputError(f"{path} is an NWB file. End its name in .nwb.")
             names = [name for name, each in stored.items() if isinstance(each, h5py.Dataset)]
@@ -84,12 +91,12 @@ def read_hdf5(path: Path, reading: Reading) -> dict[str, Examples]:
                 others = [name for name in names if name not in arrays]
                 arrays |= arrays_beside([x for x in others if stored[x].nbytes <= MAX_BYTES], stored.__getitem__)
             names = list(stored)  # so that its groups are named too, as left out
-    except OSError as error:
+    except (OSError, KeyError, TypeError) as error:
         raise InputError(f"{path} is empty, cut short or no HDF5 file ({error}). Copy or download it again.") from None
     return parts_of_arrays(path, roles, arrays, names, reading)
 
 
-def _without_fill(stored: Any, reading: Reading) -> np.ndarray:
+def _without_fill(stored: "h5py.Dataset", reading: Reading) -> np.ndarray:
     """netCDF and xarray store a missing value as the number that an attribute names."""
     values = np.asarray(stored)
     fills = [stored.attrs[name] for name in ("_FillValue", "missing_value") if name in stored.attrs]
@@ -98,7 +105,8 @@ def _without_fill(stored: Any, reading: Reading) -> np.ndarray:
 
 def array_roles(path: Path, names: list[str], reading: Reading) -> dict[tuple[str, str], str]:
     """For each part and each of "data", "labels" and "groups", the name of its array."""
-    roles = _group_roles(names, reading)
+    groups = _called(reading.group_by, names) if reading.group_by else []
+    roles = {(part_of(name) or WHOLE, "groups"): name for name in groups}
     if reading.label_column and reading.checks_recordings:
         labels = _called(reading.label_column, names)
         if not labels and not reading.as_trained:
@@ -119,11 +127,6 @@ def array_roles(path: Path, names: list[str], reading: Reading) -> dict[tuple[st
 def _called(word: str, names: list[str]) -> list[str]:
     """Such as 'subject', 'subject_train' and 'test_subject'."""
     return [name for name in names if word in (name, *name.rsplit("_", 1), *name.split("_", 1))]
-
-
-def _group_roles(names: list[str], reading: Reading) -> dict[tuple[str, str], str]:
-    groups = _called(reading.group_by, names) if reading.group_by else []
-    return {(part_of(name) or WHOLE, "groups"): name for name in groups}
 
 
 def parts_of_arrays(

@@ -1,20 +1,22 @@
 """A user's examples as they came, before any preparation."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
 
 from ...config.preparation import EDITION
 from ...support.errors import InputError
 from .labels import without_missing
-from .recordings import Recordings
+from .recordings import Recordings, require_at_most
 
 MAX_EXAMPLES = 2_000_000
 MAX_FEATURES = 100_000
 MAX_CLASSES = 1000
+# A summary of the training data names no more subjects and sessions than this.
+MAX_SOURCES = 100
 # A note that starts so tells of something that may make the result wrong.
 WARNING = "warning: "
 
@@ -130,12 +132,8 @@ class Examples:
     def __post_init__(self) -> None:
         if self.recordings:
             self.recordings.check(self.origin)
-        for what, count, limit in (
-            ("examples", len(self), MAX_EXAMPLES),
-            ("features", len(self.columns), MAX_FEATURES),
-        ):
-            if count > limit:
-                raise InputError(f"{self.origin} has {count:,} {what}, and the limit is {limit:,}. Give fewer.")
+        require_at_most(len(self), MAX_EXAMPLES, "examples", self.origin)
+        require_at_most(len(self.columns), MAX_FEATURES, "features", self.origin)
         if self.labels is not None and self.labels.shape != (len(self),):
             raise InputError(f"{self.origin} has {len(self)} examples and {self.labels.size} labels. Give one each.")
 
@@ -161,17 +159,17 @@ class Examples:
         return self.recordings.source if self.recordings else "images" if len(self.images) else "table"
 
     def joined(self, other: Self) -> Self:
-        """Both, of which each has labels and groups."""
+        """Both, of which each has labels. They have groups only if both do."""
         if (self.kind, self.columns.keys()) != (other.kind, other.columns.keys()):
             raise InputError(f"{self.origin} and {other.origin} hold different things. Make them alike.")
-        both: dict[str, Any] = {
-            name: np.concatenate([getattr(each, name) for each in (self, other)]) for name in ("labels", "groups")
-        }
+        groups = None if self.groups is None or other.groups is None else np.concatenate([self.groups, other.groups])
         names = [f"{Path(each.origin).name}/{name}" for each in (self, other) for name in each.names]
         return replace(
             self,
             origin=f"{self.origin} with {other.origin}",
             names=np.array(names),
+            labels=np.concatenate([self.required_labels(), other.required_labels()]),
+            groups=groups,
             images=[*self.images, *other.images],
             columns={name: np.concatenate([each, other.columns[name]]) for name, each in self.columns.items()},
             recordings=self.recordings.joined(other.recordings) if self.recordings and other.recordings else None,
@@ -183,7 +181,6 @@ class Examples:
             },
             order=None,
             order_is="file",
-            **both,
         )
 
     def noting(self, *notes: str) -> Self:
@@ -242,13 +239,25 @@ class Examples:
         return (*known, *(sorted(new, key=int) if all(name.isdecimal() for name in new) else new))
 
 
-def stratified_split(labels: np.ndarray, share: float, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """The rows to keep and to hold out. Every class keeps one example, and gives one up if it has two."""
+def rows_by_class(labels: np.ndarray) -> list[np.ndarray]:
+    """The rows of each class, in the sorted order of the classes."""
+    return [np.flatnonzero(labels == label) for label in np.unique(labels)]
+
+
+def share_of_each_class(labels: np.ndarray, share: float, ordered: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    """Marks the first of each class's `ordered` rows. Every class keeps one example, and gives one up if it has two."""
     held = np.zeros(len(labels), bool)
-    for members in (np.flatnonzero(labels == label) for label in np.unique(labels)):
-        held[rng.permutation(members)[: min(max(round(share * len(members)), 1), len(members) - 1)]] = True
+    for members in rows_by_class(labels):
+        count = min(max(round(share * len(members)), 1), len(members) - 1)
+        held[ordered(members)[:count]] = True
     if not held.any():
         raise InputError("Each class has only one example, so none can be held out. Give more examples.")
+    return held
+
+
+def stratified_split(labels: np.ndarray, share: float, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """The rows to keep and to hold out, drawn at random within each class."""
+    held = share_of_each_class(labels, share, rng.permutation)
     return np.flatnonzero(~held), np.flatnonzero(held)
 
 
