@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..engines.describing.overrides import with_own_equations
+from ..engines.describing.overrides import has_own_equations
 from ..learning.readout import most_spikes
 from ..models.nir_cells import NirBranch, NirSoma
 from ..models.tracing import acting
@@ -30,7 +30,7 @@ def _refusal(model: Classifier) -> str | None:
         f"the part '{''.join(others[:1])}'": others,
         f"the receptor or the site of '{PIXELS}'": synapses.receptor or synapses.site != "branch",
         f"what changes the transmission of '{PIXELS}'": changing,
-        "a module's own forward": with_own_equations(network),
+        "a module's own forward": has_own_equations(network),
         "a readout other than the most spikes, or one that breaks ties by time": (
             model.readout is not most_spikes or model.config.readout.ties != "undecided"
         ),

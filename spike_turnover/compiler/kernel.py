@@ -3,7 +3,6 @@
 import ctypes
 import hashlib
 import os
-import uuid
 from collections.abc import Callable, Hashable, Mapping
 from contextlib import suppress
 from functools import cache
@@ -14,6 +13,8 @@ import llvmlite.binding as llvm
 import numpy as np
 from platformdirs import user_cache_path
 
+from ..support.errors import InputError
+from ..support.files import write_whole
 from .code import ENTRY, Code
 
 _SIGNATURE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_int64)
@@ -103,14 +104,8 @@ def _read_cached(name: str) -> bytes | None:
 
 def _write_cached(name: str, code: bytes) -> None:
     """Does nothing where the cache cannot be written."""
-    with suppress(OSError, RuntimeError):
-        cache_folder().mkdir(parents=True, exist_ok=True)
-        partial = cache_folder() / f".{uuid.uuid4().hex}"
-        try:
-            partial.write_bytes(hashlib.sha256(code).digest() + code)
-            partial.replace(cache_folder() / name)
-        finally:  # Windows does not replace a file that another process is reading
-            partial.unlink(missing_ok=True)
+    with suppress(InputError, RuntimeError):
+        write_whole(cache_folder() / name, hashlib.sha256(code).digest() + code)
 
 
 class Kernel:

@@ -18,7 +18,7 @@ from ..network import Network
 from ..network.spikes.schedule import Schedule, runs_of
 from ..network.transmission import BySource
 from .base import Job
-from .describing.overrides import has_forward_hooks, with_own_equations
+from .describing.overrides import has_forward_hooks, has_own_equations
 from .description import Cells, Projection
 from .shortcuts import shared_leak, synapse_outputs
 
@@ -29,7 +29,7 @@ _MATRIX_UP_TO = 16
 def runs_only_our_modules(network: Network) -> bool:
     """Whether no module has a hook, or a method of the user's in place of ours."""
     has_hooks = any(map(has_forward_hooks, network.modules()))
-    return not has_hooks and not with_own_equations(network)
+    return not has_hooks and not has_own_equations(network)
 
 
 def suits(network: Network, job: Job) -> bool:

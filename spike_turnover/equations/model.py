@@ -128,10 +128,6 @@ class Model(Settings, metaclass=_Defining):
     def _arrays(self) -> dict[str, Varying]:
         return {name: value for name, value in vars(self).items() if isinstance(value, Varying)}
 
-    def _is_fixed(self) -> bool:
-        """Whether its traced equations may be kept for good. Arrays would take too much memory for that."""
-        return not self._arrays()
-
     def _inner(self) -> Iterator["Model"]:
         """The models among its settings."""
         for value in vars(self).values():

@@ -63,16 +63,6 @@ class PairSTDP(SynapseModel):
         taus_ms = self.trace_taus_ms().items()
         return state.replace(**{name: getattr(state, name) * exp(elapsed_ms / -tau_ms) for name, tau_ms in taus_ms})
 
-    def gain(self, state: State) -> Any:
-        """What a cell's spike adds to the weight."""
-        room = self.weight_max - (state.weight if self.soft_bounds else self.weight_min)
-        return state.pre_trace * self.potentiation_in(state) * room
-
-    def loss(self, state: State) -> Any:
-        """What an arriving spike takes from it."""
-        room = (state.weight if self.soft_bounds else self.weight_max) - self.weight_min
-        return state.post_trace * self.depression_in(state) * room
-
     def potentiation_in(self, state: State) -> Any:
         return self.potentiation
 
@@ -80,10 +70,12 @@ class PairSTDP(SynapseModel):
         return self.depression
 
     def on_arrival(self, state: State, site: State, clock: Clock) -> State:
-        return self._after_spike(state, "pre_", -self.loss(state))
+        room = (state.weight if self.soft_bounds else self.weight_max) - self.weight_min
+        return self._after_spike(state, "pre_", -(state.post_trace * self.depression_in(state) * room))
 
     def on_cell_spike(self, state: State, site: State, clock: Clock) -> State:
-        return self._after_spike(state, "post_", self.gain(state))
+        room = self.weight_max - (state.weight if self.soft_bounds else self.weight_min)
+        return self._after_spike(state, "post_", state.pre_trace * self.potentiation_in(state) * room)
 
     def _after_spike(self, state: State, side: str, change: Any) -> State:
         traces = {name: getattr(state, name) + 1 for name in self.trace_taus_ms() if name.startswith(side)}

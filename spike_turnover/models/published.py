@@ -121,10 +121,7 @@ class CalciumInflux(SynapseModel):
     def rest(self, clock: Clock) -> State:
         return State(calcium=0)
 
-    def influx(self, local_mv: Any) -> Any:
-        config = self.calcium
-        opened = sigmoid((local_mv - config.half_mv) / config.slope_mv)
-        return where(local_mv > config.above_mv, config.gain * opened, 0)
-
     def on_arrival(self, state: State, site: State, clock: Clock) -> State:
-        return state.replace(calcium=state.calcium + self.influx(site.voltage_mv + site.backprop_mv))
+        config, local_mv = self.calcium, site.voltage_mv + site.backprop_mv
+        opened = sigmoid((local_mv - config.half_mv) / config.slope_mv)
+        return state.replace(calcium=state.calcium + where(local_mv > config.above_mv, config.gain * opened, 0))

@@ -24,7 +24,7 @@ from .guards.sizes import check_sizes, require_delay_memory
 from .on_tensors import clock_like, drawing, shaped_like
 from .population import Population, PopulationState
 from .synapses import Synapses
-from .transmission import Outside, Transmission, add_input, step_population
+from .transmission import Transmission, add_input, step_population
 
 _USUAL_STEP_MS = 0.1
 Variables = Mapping[str, Mapping[str, Tensor]]
@@ -297,9 +297,9 @@ class Network(KnownAttributes, nn.Module):
         for name, population in self.populations.items():
             if background and f"{name}.soma" in background:
                 add_input(inputs[name]["soma"], "input_mv", background[f"{name}.soma"])
-            outside = Outside(inputs[name], background or {}, before)
+            outside = inputs[name], background or {}, before
             populations[name] = step_population(
-                population, before[name], routes[name], history, variables, receptors, outside, clock, step
+                population, before[name], routes[name], history, variables, receptors, *outside, clock, step
             )
             history[:, 0, first : first + population.cells] = populations[name].spikes
             first += population.cells

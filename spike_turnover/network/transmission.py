@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import partial, reduce
 from operator import attrgetter
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import torch
@@ -27,17 +27,6 @@ from .ends import ends_of
 from .on_tensors import drawing, shaped_like
 from .population import Population, PopulationState
 from .synapses import Synapses
-
-
-class Outside(NamedTuple):
-    """What reaches a population in one step, besides its synapses' spikes."""
-
-    inputs: dict[str, dict[str, Tensor]]
-    """For the sites "soma" and "branch", what is added to each input. The step adds to these dicts."""
-    arriving: Mapping[str, Tensor]
-    """The weight that is added to what projections transmit, as [trials, cells], by keys such as "input.receptor"."""
-    populations: Mapping[str, PopulationState]
-    """All of them, as the step begins."""
 
 
 def add_input(inputs: dict[str, Tensor], name: str, amount: Tensor) -> None:
@@ -247,12 +236,14 @@ def step_population(
     history: Tensor,
     variables: Mapping[str, dict[str, Tensor]],
     receptors: dict[str, Any],
-    outside: Outside,
+    inputs: dict[str, dict[str, Tensor]],
+    background: Mapping[str, Tensor],
+    all_before: Mapping[str, PopulationState],
     clock: Clock,
     step: int,
 ) -> PopulationState:
-    """The population's next state. The entries of `variables` and `receptors` are replaced by their next ones."""
-    soma_mv, inputs = before.soma["voltage_mv"], outside.inputs
+    """The population's next state. The entries of `variables`, `receptors` and `inputs` (by site) are updated."""
+    soma_mv = before.soma["voltage_mv"]
     shapes = {"soma": soma_mv.shape, "branch": (*soma_mv.shape, population.branches)}
     for site, shape in shapes.items():
         add_input(inputs[site], "input_mv", soma_mv.new_zeros(shape))
@@ -265,8 +256,8 @@ def step_population(
         is_a_jump = inlet == "input_mv" and not synapses.receptor
         sums = inputs[site]["input_mv"] if is_a_jump else soma_mv.new_zeros(shapes[site])
         each.add_arriving(variables[each.name], history, sums.flatten(1), drawing(clock, step, synapses, "synapse"))
-        if (key := f"{each.name}.receptor") in outside.arriving:
-            sums += outside.arriving[key]
+        if (key := f"{each.name}.receptor") in background:
+            sums += background[key]
         if synapses.receptor:
             local_mv = soma_mv if site == "soma" else before.branch["voltage_mv"]
             own_clock = drawing(clock, step, synapses, "receptor")
@@ -283,10 +274,7 @@ def step_population(
             on_branch = each.site == "branch"
             local_mv = after.branch["voltage_mv"] if on_branch else in_soma["soma_mv"].expand(shapes["branch"])
             spikes = after.spikes[..., None]
-            own_clock, ends = (
-                drawing(clock, step, each.synapses, "synapse"),
-                ends_of(each.synapses, outside.populations),
-            )
+            own_clock, ends = drawing(clock, step, each.synapses, "synapse"), ends_of(each.synapses, all_before)
             each.react(variables[each.name], history, in_soma | {"voltage_mv": local_mv}, spikes, own_clock, ends)
     return after
 

@@ -7,15 +7,6 @@ from typing import Any
 _PACKAGE = __name__.partition(".")[0]
 
 
-def overrides(instance: object, base: type, *methods: str) -> bool:
-    """Whether any of these methods of the instance is not the one in `base`."""
-    own = getattr(instance, "__dict__", ())
-    if any(name in own for name in methods):
-        return True
-    kind = type(instance)
-    return kind is not base and any(getattr(kind, name, None) is not getattr(base, name) for name in methods)
-
-
 @cache
 def _methods(kind: type) -> list[str] | None:
     ours = [each for each in kind.__mro__ if each.__module__.partition(".")[0] == _PACKAGE]
@@ -35,8 +26,8 @@ def built_in_code(kind: type) -> tuple[Any, ...] | None:
 
 def is_users(instance: object, *methods: str) -> bool:
     """Whether any of these methods of the instance is neither this package's nor torch's."""
-    modules = (getattr(getattr(instance, name), "__module__", "") for name in methods)
-    return any(str(module).partition(".")[0] not in (_PACKAGE, "torch") for module in modules)
+    found = (getattr(instance, name) for name in methods if hasattr(instance, name))
+    return any(str(getattr(method, "__module__", "")).partition(".")[0] not in (_PACKAGE, "torch") for method in found)
 
 
 def has_forward_hooks(module: Any) -> bool:

@@ -146,7 +146,7 @@ def tagged():
 @pytest.mark.slow
 def test_tag_and_capture_gives_the_learners_weights_also_across_a_file(tmp_path):
     trains = st.Schedule.poisson([80] * 10 + [8] * 10, 900, 1, seed=0)
-    trial = st.Schedule(1000, *trains.arrays()[1:])
+    trial = st.Schedule(1000, trains.train_start, trains.spike_steps, trains.train_of_input)
     network, learner = tagged(), Learner(TagAndCapture(interval_min=90))
     learner(make_engine(network), trial)
 

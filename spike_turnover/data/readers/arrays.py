@@ -88,8 +88,7 @@ def from_arrays(data: Any, labels: Any = None, origin: str = "The data", reading
 
 def _from_padding_loader(loader: Any, labels: Any, origin: str, reading: Reading) -> Examples:
     """Tonic's PadTensors lengthens each example's first axis, its steps, to suit its batch. This takes them before."""
-    takes_all = _takes_all(loader) or hasattr(loader.dataset, "__iter__")
-    items, found = _items_of(loader.dataset if takes_all else (loader.dataset[k] for k in loader.sampler), origin)
+    items, found = _items_of(_examples_of(loader), origin)
     arrays = [_numbers(item, origin, reading) for item in items]
     kind = timed.timed_kind(arrays, {each.shape for each in arrays}, reading, True) if arrays else None
     if not kind:
@@ -100,8 +99,11 @@ def _from_padding_loader(loader: Any, labels: Any, origin: str, reading: Reading
     return recorded((recordings, notes), found if labels is None else labels, origin, reading)
 
 
-def _takes_all(loader: Any) -> bool:
-    return type(loader.sampler).__name__ in ("SequentialSampler", "RandomSampler")
+def _examples_of(loader: Any) -> Any:
+    """Those that a DataLoader gives, but neither shuffled nor without its last batch."""
+    if hasattr(loader.dataset, "__iter__") or type(loader.sampler).__name__ in ("SequentialSampler", "RandomSampler"):
+        return loader.dataset
+    return (loader.dataset[place] for place in getattr(loader.sampler, "indices", loader.sampler))
 
 
 def _from_timed_frame(frame: pd.DataFrame, labels: Any, origin: str, reading: Reading) -> Examples | None:
@@ -139,9 +141,8 @@ def white_of(arrays: Any) -> float | None:
 def _items_of(data: Any, origin: str) -> tuple[list[Any], list[Any] | None]:
     """The examples and the labels of a Dataset, a DataLoader or any iterable."""
     in_batches = getattr(data, "batch_sampler", None) is not None
-    # Through its data set, a loader neither shuffles nor drops its last batch.
-    if in_batches and _takes_all(data) and getattr(data.collate_fn, "__name__", None) == "default_collate":
-        data, in_batches = data.dataset, False
+    if in_batches and data.batch_size and getattr(data.collate_fn, "__name__", None) == "default_collate":
+        data, in_batches = _examples_of(data), False
     try:
         by_index = hasattr(data, "__len__") and hasattr(data, "__getitem__") and not hasattr(data, "__iter__")
         items = [_pair(item, origin) for item in ([data[k] for k in range(len(data))] if by_index else data)]

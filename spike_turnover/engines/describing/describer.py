@@ -57,7 +57,7 @@ class Describer:
     def _equations(self, place: str, models: Sequence[Any], trace: Callable[..., Any], *arguments: Any) -> Any:
         models = _with_inner(models)
         code = tuple(built_in_code(type(model)) for model in models)
-        if None not in code and all(model._is_fixed() for model in models):
+        if None not in code and not any(model._arrays() for model in models):  # arrays are too large to keep for good
             return _traced_once(code, trace, *arguments)
         key = place, trace, *arguments[1:]
         new = trace(*arguments, known=self._traced.get(key)) if trace is trace_synapse else trace(*arguments)

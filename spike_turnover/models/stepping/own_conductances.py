@@ -10,7 +10,7 @@ from ...equations.graph import Value, as_value, inputs_of, variable
 from ...equations.precision import REMAINDER
 from ...equations.slopes import Chord, with_slopes
 from ...equations.state import DrawingClock
-from ...support.subclasses import built_in_code, overrides
+from ...support.subclasses import built_in_code
 from ..kinds import SomaModel, Stepped
 
 # A model's `step`. Its second result says whether a soma spikes, is a receptor's current, and is None for a branch.
@@ -36,7 +36,7 @@ def without_overshoot(model: Stepped, step: Step, state: State, given: State, cl
         overshoots = kept < 0
         goal_mv = state.voltage_mv + (after.voltage_mv - state.voltage_mv) / where(overshoots, 1 - kept, 1.0)
         # Only a threshold can be tested again at the goal. A cell with no reset spikes as it crosses a voltage.
-        if isinstance(model, SomaModel) and overrides(model, SomaModel, "reset") and not isinstance(spiked, bool):
+        if isinstance(model, SomaModel) and type(model).reset is not SomaModel.reset and not isinstance(spiked, bool):
             at_goal = step(state.replace(voltage_mv=goal_mv), given, clock)[1]
             spiked = (overshoots & at_goal) | (~overshoots & spiked)
         return after.replace(voltage_mv=where(overshoots, goal_mv, after.voltage_mv)), spiked

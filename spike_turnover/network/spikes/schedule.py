@@ -224,10 +224,6 @@ class Schedule:
         pool = replace(self, train_start=train_start.astype(np.uint32), spike_steps=self.spike_steps[spikes])
         return pool.playing(places.reshape(self.train_of_input.shape))
 
-    def arrays(self) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
-        """The fields as a tuple, which compiled code can take."""
-        return self.steps, self.train_start, self.spike_steps, self.train_of_input
-
     @property
     def trials(self) -> int:
         """The number of trials."""

@@ -10,9 +10,9 @@ from torch import Tensor, nn
 from ...engines import Activity
 from ...engines.live.state import LiveState
 from ...equations import Clock
-from ...learning import Rule, TagAndCapture
+from ...learning import Rule
 from ...support.errors import InputError
-from ...support.subclasses import built_in_code, overrides
+from ...support.subclasses import built_in_code, is_users
 from ..durations import next_multiple
 from ..rest import are_equal
 from .mechanism import Mechanism, Round, check_learners_part
@@ -215,8 +215,7 @@ def _check_rule(action: OfRule, others: list[OfRule]) -> None:
     rule, name = action.what, action._name()
     if rule.classes:
         raise InputError(f"{name} learns from labels, which a simulation does not have. Train it with a Learner.")
-    base = TagAndCapture if isinstance(rule, TagAndCapture) else Rule
-    if not rule.compiles_waits or overrides(rule, base, "forward"):
+    if not rule.compiles_waits or is_users(rule, "forward"):
         raise InputError(
             f"{name} has its own `forward` or `wait`, which a simulation would pass over. "
             "Write it as after_trial and each_minute, or as a function of the simulation."

@@ -1,12 +1,14 @@
 """Settings of the calcium-threshold study. The rule is that of Dorman & Blackwell (2021)."""
 
-from typing import Self
+from typing import NamedTuple, Self
 
 from pydantic import Field, model_validator
 
 from ...models.settings.thresholds import SyntheticConfig, ThresholdRuleConfig
 from ...support.settings.base import NonNegative, Positive, PositiveCount, Settings, Share
 from ..config import StudyConfig
+
+SPATIAL_FEATURES = ("neighbour rate", "neighbour correlation", "distance to soma")
 
 
 class AnalysisConfig(Settings):
@@ -26,6 +28,11 @@ class AnalysisConfig(Settings):
     """The p value under which a correlation counts."""
 
 
+class Variant(NamedTuple):
+    windows: int
+    spatial_feature: str | None = None
+
+
 class ForestConfig(Settings):
     seeds: PositiveCount = 1
     """Forests are slow, so they take at most this many of the study's seeds."""
@@ -37,6 +44,12 @@ class ForestConfig(Settings):
     """Divisions into training and held-out events."""
     held_out_share: Share = Field(default=0.25, gt=0, le=0.5)
     """The share held out in each."""
+
+    def variants(self) -> dict[str, Variant]:
+        """The sets of features that a random forest is given, by their labels."""
+        most = max(self.windows)
+        plain = {f"k = {count}": Variant(count) for count in self.windows}
+        return plain | {f"k = {most} + {name}": Variant(most, name) for name in SPATIAL_FEATURES}
 
 
 class ProtocolConfig(StudyConfig):

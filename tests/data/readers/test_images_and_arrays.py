@@ -149,3 +149,10 @@ def test_what_python_users_pass(form):
     assert (train_set.class_names, len(train_set) + len(test_set)) == (("0", "1"), 22)
     label_of = {image.tobytes(): label for image, label in zip(prepare(config, x), y.tolist(), strict=True)}
     assert [label_of[image.tobytes()] for image in train_set.images] == train_set.labels.tolist()
+
+
+def test_a_loader_that_samples_a_subset_is_read_in_the_subsets_order():
+    x, y = torch.rand(23, 4, generator=torch.Generator().manual_seed(0)), torch.arange(23) % 2
+    loader = DataLoader(TensorDataset(x, y), batch_size=5, sampler=SubsetRandomSampler(range(22)), drop_last=True)
+    found, expected = own_data(loader, settings=UNTRAINED)[1], own_data(x[:22], y[:22], settings=UNTRAINED)[1]
+    np.testing.assert_array_equal(found.examples, expected.examples)

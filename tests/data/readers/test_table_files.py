@@ -92,7 +92,6 @@ def test_one_column_with_decimal_commas(write):
         ("1,234", {}, "could be 1.234 or 1234"),
         ("1.234", {}, "could be 1.234 or 1234"),
         ("2.5", {"whole": True}, "not a whole number"),
-        ("0", {"positive": True}, "not greater than 0"),
         ("0", {"minimum": 1}, "below the minimum of 1"),
         ("256", {"maximum": 255}, "above the maximum of 255"),
     ],

@@ -85,7 +85,6 @@ def table_examples(table: Table, reading: Reading) -> Examples:
         notes.append(f"Took the column '{label}' as the label; --label-column changes that.")
     if reading.kind == "series":
         ignored = [table.find(x) for x in reading.ignore_columns if table.has(x) or not reading.as_trained]
-        ignored = ignored if reading.checks_recordings else []
         left_out = [name for name in others if name in (*ignored, *flags) or identifying(name, table.cells(name)[:0])]
         samples = [name for name in others if name not in left_out]
         if not samples:

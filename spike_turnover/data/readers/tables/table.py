@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 from unicodedata import normalize
 
 import numpy as np
@@ -166,19 +166,9 @@ class Table:
         cells = np.array([[replacements.get(cell, cell)] for cell in self.cells(name).tolist()], dtype=object)
         return replace(self, columns=[name], _cells=cells)
 
-    def numbers(
-        self,
-        name: str,
-        *,
-        minimum: float | None = None,
-        maximum: float | None = None,
-        whole: bool = False,
-        positive: bool = False,
-        missing: bool = False,
-    ) -> np.ndarray:
+    def numbers(self, name: str, **options: Any) -> np.ndarray:
         """A column as finite float64 values. The options are those of `matrix`."""
-        values = self.matrix([name], minimum=minimum, maximum=maximum, whole=whole, positive=positive, missing=missing)
-        return values[:, 0]
+        return self.matrix([name], **options)[:, 0]
 
     def matrix(
         self,
@@ -187,10 +177,9 @@ class Table:
         minimum: float | None = None,
         maximum: float | None = None,
         whole: bool = False,
-        positive: bool = False,
         missing: bool = False,
     ) -> np.ndarray:
-        """Finite float64 values, [rows, len(names)]. The bounds are inclusive; `positive` excludes 0.
+        """Finite float64 values, [rows, len(names)]. The bounds are inclusive.
 
         With `missing`, a cell that is empty or holds a marker such as NA is NaN, and one of 'inf' is infinite.
         """
@@ -216,8 +205,6 @@ class Table:
         require(np.isfinite(values), "is too large to be a finite number")
         if whole:
             require(values == np.floor(values), "is not a whole number")
-        if positive:
-            require(values > 0, "is not greater than 0")
         if minimum is not None:
             require(values >= minimum, f"is below the minimum of {minimum:.15g}")
         if maximum is not None:

@@ -61,9 +61,8 @@ def is_spike_table(table: Table, reading: Reading) -> bool:
 
 
 def spike_table_examples(table: Table, reading: Reading) -> Examples:
-    if reading.checks_recordings:
-        may_lack = reading.as_trained or reading.trial_table  # the column may be in the table of trials
-        table = table.without_columns([name for name in reading.ignore_columns if table.has(name) or not may_lack])
+    may_lack = reading.as_trained or reading.trial_table  # the column may be in the table of trials
+    table = table.without_columns([name for name in reading.ignore_columns if table.has(name) or not may_lack])
     unit_columns = reading.unit_columns or reading.trained_unit_columns
     unit_name = unit_columns[-1] if unit_columns else _required(table, "unit", UNIT_COLUMNS)
     time_name = _required(table, "time", _TIMES)

@@ -9,7 +9,6 @@ from ....data.spike_trains import SpikeTrains
 from ....models.cable.wiring import Wiring
 from ....morphology.tree import Morphology
 from ....support.seeding import generator
-from ..conditions import forest_variants
 from ..measures import change_bins, class_means, correlation, direction, mean, trend
 from .config import CellStudyConfig
 from .protocol import Events, record, trials
@@ -55,7 +54,7 @@ def findings(config: CellStudyConfig, events: Events, counts: np.ndarray, seed: 
     if seed - config.seed < config.forest.seeds:
         from .forest import held_out_r2
 
-        for label, variant in forest_variants(config.forest).items():
+        for label, variant in config.forest.variants().items():
             scores = held_out_r2(config.forest, events, variant, seed)
             metrics |= {f"{name}, {label}": score for name, score in scores.items()}
     return metrics

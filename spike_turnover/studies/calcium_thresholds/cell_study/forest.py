@@ -5,8 +5,7 @@ from sklearn.ensemble import RandomForestRegressor
 from sklearn.model_selection import GroupShuffleSplit, cross_val_score
 
 from ....support.seeding import generator
-from ..conditions import SPATIAL_FEATURES, Variant
-from ..config import ForestConfig
+from ..config import SPATIAL_FEATURES, ForestConfig, Variant
 from ..measures import correlation
 from .protocol import Events
 

@@ -36,6 +36,9 @@ def add_sections(page: Page, config: CellStudyConfig, results: pd.DataFrame, det
         table = tables.findings(config, runs)
         of_forest = table["finding"].str.startswith("forest")
         page.table(table[~of_forest])
+        significant_r = runs["ltd_jitter_r"][runs["ltd_jitter_p"].astype(float) < config.analysis.significant_below]
+        weaker, stronger = (significant_r > 0).sum(), (significant_r < 0).sum()
+        page.text(f"Jitter weakens LTD significantly in {weaker} of the wirings, and strengthens it in {stronger}.")
         page.text(
             "A random forest predicts an event's weight change from its rate in k windows. Repeats of a train leak "
             "across a random split, so unseen trains are the fairer test."

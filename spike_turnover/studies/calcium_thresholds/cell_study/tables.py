@@ -2,7 +2,6 @@
 
 import pandas as pd
 
-from ..conditions import forest_variants
 from ..tables import rows_of, source
 from .config import CellStudyConfig
 
@@ -63,7 +62,7 @@ def findings(config: CellStudyConfig, runs: pd.DataFrame) -> pd.DataFrame:
             (f"{name}_late_calcium_um", f"strong {name.upper()}: calcium, second half (µM)", ""),
         ]
     for split, words in (("r2_random_split", "forest R²"), ("r2_split_by_train", "forest R² on unseen trains")):
-        rows += [(f"{split}, {label}", f"{words}, {label}", "") for label in forest_variants(config.forest)]
+        rows += [(f"{split}, {label}", f"{words}, {label}", "") for label in config.forest.variants()]
     rows += [(name, _SINGLE_TRIALS[name], "") for name in ("neighbour_r", "distant_r")]
     rows += [
         ("strong_ltd_neighbour_r", "strong LTD: r over time with neighbours", "negative"),

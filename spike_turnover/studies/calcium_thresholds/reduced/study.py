@@ -7,7 +7,6 @@ import pandas as pd
 from ....reports.page import Page
 from ....support.errors import InputError
 from ...base import Condition, Study
-from ..conditions import forest_variants
 from .config import CalciumThresholdsConfig
 from .report import add_sections
 
@@ -25,7 +24,7 @@ class OnReducedNeuron(Study[CalciumThresholdsConfig]):
         labels = {
             "variability": variability,
             "analyses": ["neuron as set"],
-            "forest": list(forest_variants(config.forest)),
+            "forest": list(config.forest.variants()),
             "coupling": [f"{um:g} µm, same {kept}" for kept in ("peak", "charge") for um in config.couplings_um],
         }
         experiments = dict.fromkeys(config.experiments)
