@@ -1,6 +1,7 @@
 """Settings as YAML text: reading it safely, and writing it with its format version."""
 
 import os
+from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ import yaml
 
 from ..support.errors import InputError, require_format
 from ..support.settings.base import Settings
+from ..support.settings.keys import dotted_items
 from ..support.settings.renamed import with_present_names
 from ..support.text import read_text
 
@@ -31,6 +33,14 @@ class _Loader(getattr(yaml, "CSafeLoader", yaml.SafeLoader)):  # type: ignore[mi
         return super().construct_mapping(node, deep)
 
 
+def _whole_number(_: _Loader, node: yaml.ScalarNode) -> int | str:
+    """YAML would read 020 as 16, and 1:20 as 80."""
+    return int(node.value) if node.value.lstrip("+-").replace("_", "").isdecimal() else str(node.value)
+
+
+_Loader.add_constructor("tag:yaml.org,2002:int", _whole_number)
+
+
 def parse_yaml(text: str, origin: str) -> Any:
     too_deep = InputError(f"{origin} is nested more than {MAX_DEPTH} deep. Flatten it.")
     try:
@@ -48,7 +58,8 @@ def parse_yaml(text: str, origin: str) -> Any:
         if "nesting depth" in str(error.problem):  # the parser looks ahead, and may meet its own limit first
             raise too_deep from None
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise InputError(f"{origin}{line} is not valid YAML: {error.problem}. Correct it.") from None
+        cause = " ".join(filter(None, (error.context, error.problem)))
+        raise InputError(f"{origin}{line} is not valid YAML: {cause}. Correct it, and use no tabs.") from None
     except (yaml.YAMLError, ValueError) as error:
         raise InputError(f"{origin} is not valid YAML: {str(error).splitlines()[0]}. Correct it.") from None
 
@@ -79,6 +90,9 @@ def parse_document(text: str, origin: str, if_versioned: Mapping[str, Any] | Non
     document = parse_yaml(text, origin)
     if not isinstance(document, dict):
         raise InputError(f"{origin} holds no settings. Write one 'key: value' a line.")
+    for key, count in Counter(key for key, _ in dotted_items(document)).most_common(1):
+        if count > 1:
+            raise InputError(f"{origin} gives '{key}' twice. Delete one.")
     if "format_version" in document:
         document = {**(if_versioned or {}), **document}
     if (version := document.pop("format_version", FORMAT_VERSION)) == 1:

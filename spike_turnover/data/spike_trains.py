@@ -34,12 +34,9 @@ class SpikeTrains(TrialSpikes):
             rows = f"{lacking.sum():,} of the {len(lacking):,} rows of {table.path}"
             print(f"warning: Left out {rows}, which lack a unit or a time.", file=sys.stderr)
         time_column, time_s = times_s(table)
-        labels = table.text(unit)
-        if not any(character.isalpha() for character in "".join(set(labels))):
-            table.numbers(unit, whole=True)  # refuses any other
-            labels = np.array([int(label) for label in table.labels(unit)], dtype=object)
-        else:
-            labels = table.labels(unit)
+        labels = table.labels(unit)
+        if all(label.lstrip("-").isdecimal() for label in set(labels)):
+            labels = np.array([int(label) for label in labels], dtype=object)
         if len(outside := outside_trial(time_s, trial_ms)):
             raise InputError(f"{table.where(outside[0], time_column)}: {outside_message(time_s[outside[0]], trial_ms)}")
         names, train = np.unique(labels, return_inverse=True)

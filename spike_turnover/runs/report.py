@@ -156,7 +156,7 @@ def _baselines(folder: Path) -> pd.DataFrame | None:
         return None
     table = read_table(folder / run_folder.BASELINES, expected=["model"])
     numbers = {name: table.numbers(name, missing=True) for name in _BASELINE_NUMBERS if table.has(name)}
-    return pd.DataFrame({"model": table.text("model")} | numbers)
+    return pd.DataFrame({"model": table.cells("model")} | numbers)
 
 
 def _by_class(folder: Path) -> pd.DataFrame:

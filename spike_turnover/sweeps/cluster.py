@@ -53,6 +53,7 @@ class Cluster:
                     dashboard_address="127.0.0.1:0",
                     memory_limit=0,
                     silence_logs=logging.CRITICAL,
+                    preload=["import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"],  # the client ends them
                 )
             )
             try:

@@ -58,3 +58,17 @@ def test_the_rule_follows_the_classes_unless_it_is_named(settings, rule):
     config = load_config("mnist", settings)
     assert config.rule == rule
     assert (config.input.trial_ms == 4000) == (rule == "tag-capture")
+
+
+def test_a_number_is_read_in_base_ten_or_not_at_all(tmp_path):
+    (tmp_path / "c.yaml").write_text("turnover.every_trials: 020")
+    assert load_config(tmp_path / "c.yaml").turnover.every_trials == 20
+    (tmp_path / "c.yaml").write_text("turnover.every_trials: 1:20")
+    with pytest.raises(InputError, match="every_trials is '1:20'"):
+        load_config(tmp_path / "c.yaml")
+
+
+def test_a_setting_given_both_dotted_and_nested_is_refused(tmp_path):
+    (tmp_path / "c.yaml").write_text("turnover.every_trials: 20\nturnover: {every_trials: 5}")
+    with pytest.raises(InputError, match=r"gives 'turnover.every_trials' twice"):
+        load_config(tmp_path / "c.yaml")

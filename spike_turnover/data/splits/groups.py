@@ -9,7 +9,7 @@ from ...config.data import DataConfig
 from ...support.errors import InputError, suggest
 from ...support.seeding import generator
 from ..readers.examples import Examples
-from ..readers.labels import are_missing, label_texts
+from ..readers.labels import are_missing, is_plain_number, label_texts, one_spelling
 
 
 def with_groups(examples: Examples, groups: ArrayLike) -> Examples:
@@ -30,7 +30,8 @@ def required_groups(examples: Examples, group_by: str) -> np.ndarray:
 def held_out_groups(examples: Examples, groups: np.ndarray, data: DataConfig) -> list[str]:
     """Those that are named, or drawn ones up to about the test share. Every class stays in training."""
     labels = examples.required_labels()
-    names, held, classes = np.unique(groups).tolist(), list(data.test_groups), set(labels.tolist())
+    names, classes = np.unique(groups).tolist(), set(labels.tolist())
+    held = [one_spelling(x) if x not in names and is_plain_number(x) else x for x in data.test_groups]
 
     def leaves_every_class(some: list[str]) -> bool:
         return set(labels[~np.isin(groups, some)].tolist()) == classes

@@ -1,10 +1,7 @@
 """Telling whether a network may have been edited, in a time that does not grow with its synapses."""
 
-from collections.abc import Iterator
 from operator import is_
 from typing import Any
-
-from torch import nn
 
 from ...network import Network, Synapses
 
@@ -21,7 +18,7 @@ class Edits:
 
     def look_at(self, network: Network) -> None:
         seen = [*network.inputs, *network.inputs.values()]
-        for module in _modules_of(network):
+        for module in network.modules():
             seen += type(module), *vars(module).values(), *module._modules, *module._modules.values()
             if isinstance(module, Synapses):
                 is_frozen = module.gain_mv is None or isinstance(module.gain_mv, int | float)  # unlike a tensor
@@ -30,11 +27,3 @@ class Edits:
                 seen += module._buffers.values()
         if len(seen) != len(self._seen) or not all(map(is_, seen, self._seen)):
             self.version, self._seen = object(), seen
-
-
-def _modules_of(module: nn.Module) -> Iterator[nn.Module]:
-    """Unlike `module.modules()`, it makes no names."""
-    yield module
-    for inner in module._modules.values():
-        if inner is not None:
-            yield from _modules_of(inner)

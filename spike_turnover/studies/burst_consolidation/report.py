@@ -41,7 +41,8 @@ def add_sections(
     page.text(
         "w is the early weight and l the late weight. Tables give means over seeds, after the last cycle. Bands span "
         "the seeds, and traces and receptive fields are those of the first. Erosion is the late weight, over its "
-        "initial value, that ON pixels lost to the outputs of other classes in a cycle."
+        "initial value, that ON pixels lost to the outputs of other classes in a cycle. What stands under a "
+        "heading is expected of the full study, and --quick is too brief to show all of it."
     )
     for task, rows in results.groupby("task", sort=False):
         page.section(*_SECTIONS[str(task)])

@@ -27,13 +27,13 @@ def fields_by_key(schema: type[Settings], prefix: str = "") -> dict[str, FieldIn
 
 def flatten(nested: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
     """Nested settings by dotted key."""
-    return dict(_dotted_items(nested, prefix))
+    return dict(dotted_items(nested, prefix))
 
 
-def _dotted_items(nested: Mapping[Any, Any], prefix: str) -> Iterator[tuple[str, Any]]:
+def dotted_items(nested: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for name, value in nested.items():
         if isinstance(value, Mapping):
-            yield from _dotted_items(value, f"{prefix}{name}.")
+            yield from dotted_items(value, f"{prefix}{name}.")
         else:
             yield f"{prefix}{name}", value
 

@@ -60,7 +60,7 @@ FORMS = {
 def test_every_form_gives_the_clean_result(write, form, expected):
     table = read_table(write(FORMS[form]), expected=expected)
     assert (len(table), len(table.columns)) == (3, 3)
-    assert table.text("label").tolist() == ["café", "dog", "cat"]
+    assert table.cells("label").tolist() == ["café", "dog", "cat"]
     assert table.matrix(["size", "time_s"]).tolist() == [[1200, 0.25], [7, 1.125], [40, -3]]
 
 
@@ -125,7 +125,7 @@ def test_a_bad_value_is_located(write, cell, options, cause):
 )
 def test_a_bad_file_is_explained(write, content, message):
     with pytest.raises(InputError, match=message):
-        read_table(write(content), expected=["a"]).text("a")
+        read_table(write(content), expected=["a"]).numbers("a")
 
 
 def test_paths_and_size_limits(write, tmp_path, monkeypatch):
@@ -150,7 +150,7 @@ def test_mangled_input_raises_only_input_errors(write, form, start, length, nois
     data = write(FORMS[form]).read_bytes()
     with contextlib.suppress(InputError):
         table = read_table(write(data[:start] + noise + data[start + length :]), header=header)
-        assert len(table.text(table.columns[0])) == len(table)
+        assert len(table.cells(table.columns[0])) == len(table)
         assert np.isfinite(table.matrix(table.columns[1:])).all()
 
 
@@ -159,8 +159,20 @@ def test_mangled_input_raises_only_input_errors(write, form, start, length, nois
 def test_a_short_label_in_many_rows_keeps_its_letters(write, label, encoding):
     """A library that guesses by statistics takes some of these for a Western code page."""
     text = "x,label\n" + "".join(f"{row / 7:.3f},{label}\n" for row in range(300))
-    assert set(read_table(write(text.encode(encoding))).text("label")) == {label}
+    assert set(read_table(write(text.encode(encoding))).cells("label")) == {label}
 
 
 def test_an_empty_sheet_that_excel_saved_is_empty(write):
     assert read_text(write("".encode("utf-8-sig")), max_bytes=10) == ""
+
+
+@pytest.mark.parametrize("names", [("1.1", "1.10"), ("07", "7"), ("20", "2E1")])
+def test_two_names_that_are_one_number_are_never_merged(names, tmp_path):
+    (tmp_path / "t.csv").write_text(f"unit,x\n{names[0]},1\n{names[1]},2\n")
+    with pytest.raises(InputError, match="are the same number"):
+        read_table(tmp_path / "t.csv").labels("unit")
+
+
+def test_a_whole_label_is_one_however_a_program_wrote_it(tmp_path):
+    (tmp_path / "t.csv").write_text("unit,x\n1,1\n1.0,2\n1.000e+00,3\n")
+    assert read_table(tmp_path / "t.csv").labels("unit").tolist() == ["1"] * 3

@@ -17,7 +17,6 @@ from ....support.errors import InputError, suggest
 from ..examples import listed
 from ..labels import MISSING_TEXT, are_missing, is_plain_number, one_spelling
 from .layout import (
-    MISSING,
     NO_NUMBER,
     are_units,
     has_names,
@@ -33,6 +32,8 @@ from .rows import name_key, read_rows
 
 _INFINITE = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
 _ROUNDED_FROM = 1e11
+# Programs write 1 as 1.0 or 1.0e+00. Names such as 1.1 and 1.10, or 07 and 7, may well be two.
+_WHOLE_ENDING = re.compile(r"^\+|[.,]0*(?=$|[eE])|[eE][+-]?0+$")
 _COLUMNS_AT_ONCE = 256
 _COMPLEX = re.compile(r"\(?[+-]?[\d.]+(e[+-]?\d+)? ?[+-] ?[\d.]+(e[+-]?\d+)?(j|im?)\)?")
 _ROWS_TO_TELL_A_TYPE = 5
@@ -74,17 +75,6 @@ class Table:
         """The place of a cell, to start a message with. `row_index` counts data rows from 0."""
         return f"{self.path}, row {self._row_numbers[row_index]}, column '{self.find(name)}'"
 
-    def text(self, name: str) -> np.ndarray:
-        """A column as trimmed strings, none of them empty or a marker such as NaN or #N/A."""
-        texts = self.cells(name)
-        for cell in dict.fromkeys(texts.tolist()):
-            # 'NA' may be a label, as for sodium or noradrenaline.
-            if MISSING.fullmatch(cell) and cell.casefold() != "na":
-                self._refuse(
-                    texts.tolist().index(cell), name, "stands for a missing value. Fill it in or delete the row."
-                )
-        return texts
-
     def cells(self, name: str) -> np.ndarray:
         """A column as trimmed strings, whatever they hold."""
         texts = self._cells[:, self._position(name)].tolist()
@@ -113,6 +103,12 @@ class Table:
                 same[cell] = one_spelling(cell if exact else repr(self._notation.value(cell)))
             except (ValueError, ArithmeticError):
                 return spellings[places]
+        spelled: dict[str, str] = {}
+        for cell, number in same.items():
+            other = spelled.setdefault(number, cell)
+            if _WHOLE_ENDING.sub("", other) != _WHOLE_ENDING.sub("", cell):
+                advice = "If they are one name, spell it one way. If they are two, put a letter before each."
+                self._refuse(known[cell], name, f"and {other!r} are the same number. {advice}")
         return np.array([same.get(cell, cell) for cell in spellings.tolist()])[places]
 
     def plain_columns(self, names: Sequence[str]) -> dict[str, np.ndarray]:

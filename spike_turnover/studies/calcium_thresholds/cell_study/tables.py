@@ -42,8 +42,8 @@ def findings(config: CellStudyConfig, runs: pd.DataFrame) -> pd.DataFrame:
     rows = [
         ("spines", "stimulated spines", "164"),
         ("somatic_spikes", "somatic spikes in a trial", ""),
-        ("depressed", "depressed, summed over jitter levels", "121"),
-        ("potentiated", "potentiated, summed over jitter levels", "148"),
+        ("depressed", f"depressed, summed over {len(config.jitters_ms)} jitter levels", "121 over 4"),
+        ("potentiated", "potentiated, likewise", "148 over 4"),
     ]
     for name in runs.filter(regex="^change_"):
         spikes = name.removeprefix("change_").replace("_to_", "-").replace("_up", "+").replace("_", " ")
