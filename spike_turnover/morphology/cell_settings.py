@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from ..support.settings.base import Count, NonNegative, Number, Positive, PositiveCount, Settings, Share, with_defaults
 
 _Slabs = Annotated[tuple[Positive, ...], Field(min_length=1, max_length=20)]
+_MOST_RECORDED_VALUES = 5 * 10**8
 
 
 class ReceptorConfig(Settings):
@@ -178,3 +179,8 @@ class WiringConfig(Settings):
     """The Poisson trains that these draw from."""
     far_hz: NonNegative = Field(default=8, le=1000)
     """Their rate."""
+
+
+def recording_fits(steps: float, samples: float, compartments: int, spines: int) -> bool:
+    """A sample holds each compartment's voltage, and each spine's voltage and calcium."""
+    return steps + samples * (compartments + 2 * spines) <= _MOST_RECORDED_VALUES

@@ -17,14 +17,14 @@ def exclusive(folder: Path) -> AbstractContextManager[None]:
 
 def taking_turns(file: Path) -> AbstractContextManager[None]:
     """For a file that must match another: one writer at a time."""
-    return _holding(file.with_name(f".{file.name}.lock"), wait_s=_LONGEST_WRITE_S)
+    return _holding(file.with_name(f".{file.name}.lock"), wait_s=_LONGEST_WRITE_S, leaves_no_file=True)
 
 
 @contextmanager
-def _holding(lock_file: Path, wait_s: float) -> Iterator[None]:
-    from filelock import FileLock, Timeout
+def _holding(lock_file: Path, wait_s: float, leaves_no_file: bool = False) -> Iterator[None]:
+    from filelock import FileLock, SoftFileLock, Timeout
 
-    lock, folder = FileLock(lock_file, timeout=wait_s), lock_file.parent
+    lock, folder = (SoftFileLock if leaves_no_file else FileLock)(lock_file, timeout=wait_s), lock_file.parent
     try:
         folder.mkdir(parents=True, exist_ok=True)
         lock.acquire()

@@ -52,7 +52,7 @@ class Run:
         self._do_what_is_due()
         while time.step < end:
             self._ask_inputs()
-            stop = min(end, self._next_due_step(), next_multiple(_CATCH_UP_STEPS, time.step))
+            stop = min(end, next_multiple(_CATCH_UP_STEPS, time.step), *(x._next_step() for x in self._active()))
             count, started_s = min(stop - time.step, most_steps, pace.steps), monotonic()
             count = self._drive.functions.ask_ahead(time.step, count)
             self._stretch(count)
@@ -149,9 +149,6 @@ class Run:
 
     def _active(self) -> list[Repeated]:
         return [each for each in self._simulation._repeated if not each._is_stopped]
-
-    def _next_due_step(self) -> int:
-        return min((each._next_step() for each in self._active()), default=2**62)
 
     def _do_what_is_due(self, is_at_rest: bool = False) -> None:
         for each in self._active():

@@ -93,7 +93,7 @@ def imported_modules(file):
 @pytest.mark.slow
 def test_no_files_import_each_other_however_indirectly():
     imports = {file: set(imported_modules(file)) for file in PACKAGE.rglob("*.py")}
-    assert PACKAGE / "network" / "somas.py" in imports[PACKAGE / "network" / "population.py"]
+    assert PACKAGE / "network" / "tree.py" in imports[PACKAGE / "network" / "population.py"]
     graphlib.TopologicalSorter(imports).prepare()
 
 

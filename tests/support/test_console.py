@@ -53,9 +53,9 @@ def run_on_console(monkeypatch, encoding, *words):
     ("encoding", "shown"),
     [
         ("utf-8", "Δw ± 2 µm² é 猫"),
-        ("cp1252", r"\u0394w ± 2 µm² é \u732b"),
-        ("cp437", r"\u0394w ± 2 µm² é \u732b"),
-        ("ascii", r"\u0394w \xb1 2 \xb5m\xb2 \xe9 \u732b"),
+        ("cp1252", r"dw ± 2 µm² é \u732b"),
+        ("cp437", r"dw ± 2 µm² é \u732b"),
+        ("ascii", r"dw +- 2 um2 \xe9 \u732b"),
     ],
 )
 def test_results_bars_and_errors_print_on_any_console(monkeypatch, encoding, shown):

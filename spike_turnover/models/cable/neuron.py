@@ -10,14 +10,13 @@ from torch import Tensor, nn
 
 from ...compiler import Call, aligned_zeros, compiled, padded
 from ...equations.tracing import refuse_misnamed_methods
-from ...morphology.cell_settings import CableNeuronConfig
+from ...morphology.cell_settings import CableNeuronConfig, recording_fits
 from ...morphology.tree import Morphology
 from ...support.errors import InputError
 from ..settings.thresholds import ThresholdRuleConfig
 from . import receptors
 from .channels import NS_PER_UM2, Channel, feels_calcium, striatal_channels
 from .kernel import Plan, write_steps
-from .limits import recording_fits
 from .loops import fits
 from .membranes import Membrane, SpineMembrane
 from .system import cable_system

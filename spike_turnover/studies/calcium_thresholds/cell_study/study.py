@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ....models.cable.limits import recording_fits
+from ....morphology.cell_settings import recording_fits
 from ....support.errors import InputError
 from ...base import Condition, Study
 from .config import CellStudyConfig
