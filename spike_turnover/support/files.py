@@ -114,5 +114,5 @@ def read_json(path: Path) -> dict[str, Any]:
 def unwritable(path: Path, error: OSError) -> InputError:
     return InputError(
         f"Cannot write {path}: {error.strerror}. What was saved before is unchanged. "
-        "Choose a folder that you can write to, and that has free space."
+        "If the disk is full, free some space. Otherwise choose a folder that you can write to."
     )
