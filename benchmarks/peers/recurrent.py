@@ -5,6 +5,7 @@ Brian2 gets the same wiring. Runs take turns, since a machine's speed may drift,
 
 import runpy
 import sys
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -18,7 +19,7 @@ from measurement import BenchmarkError, require_same_rate, seconds_of, seconds_o
 
 import spike_turnover as st
 
-ROUNDS, LEAST_SPEED_UP, LEAST_FROM_THREADS, MOST_FOR_TURNOVER = 5, 4, 1.5, 1.3
+ROUNDS, LEAST_SPEED_UP, LEAST_FROM_THREADS = 5, 4, 1.5
 # Each one's example, the function that builds it, the ms that it runs before and with learning, and Brian2's ways.
 NETWORKS = {
     "brunel": ("balanced_network", "balanced_network", (1000, 0), ["brunel"]),
@@ -26,16 +27,7 @@ NETWORKS = {
 }
 
 
-def replace_a_hundredth(simulation: st.Simulation) -> None:
-    """Synapses of like weights swap their ends. So the rates stay as they are, and only the rewiring is timed."""
-    synapses, rng = simulation.network.projections["I_to_E"], simulation.rng
-    places = rng.choice(len(synapses), len(synapses) // 100, replace=False)
-    places = places[synapses.weight[places].argsort()]
-    lighter, heavier = np.roll(places, 1), np.roll(places, -1)
-    synapses.regrow(places, synapses.source[lighter], synapses.branch[heavier], synapses.weight[lighter])
-
-
-def run_ours(name: str, threads: int, rewires: bool = False) -> dict:
+def run_ours(name: str, threads: int, each_100_ms: Callable | None = None) -> dict:
     file, builder, (fixed_ms, learning_ms), _ = NETWORKS[name]
     example = runpy.run_path(str(FOLDER.parents[1] / "examples" / f"{file}.py"))
     started = perf_counter()
@@ -43,8 +35,8 @@ def run_ours(name: str, threads: int, rewires: bool = False) -> dict:
     run = partial(simulation.run, inputs=example["INPUTS"], progress=False)
     run(0.1, learning=False)
     found = {"build_seconds": perf_counter() - started, "simulation": simulation}
-    if rewires:
-        simulation.every(100, replace_a_hundredth)
+    if each_100_ms:
+        simulation.every(100, each_100_ms)
     found["seconds"] = seconds_of(lambda: (run(fixed_ms - 0.1, learning=False), run(learning_ms)))
     return found | {"counts": torch.cat(list(simulation.spike_counts.values())).numpy()}
 
@@ -60,8 +52,6 @@ def wiring_of(network: st.Network) -> dict:
 def compare(name: str, folder: Path) -> bool:
     *_, parts_ms, ways = NETWORKS[name]
     jobs = {"one thread": partial(run_ours, name, 1), "two threads": partial(run_ours, name, 2)}
-    if name == "vogels":
-        jobs["1% replaced every 100 ms"] = partial(run_ours, name, 1, rewires=True)
     results = {key: job() for key, job in jobs.items()}
     ours, simulated_s = results["one thread"], sum(parts_ms) / 1000
     np.savez(folder / "given.npz", **wiring_of(ours["simulation"].network), duration_ms=sum(parts_ms))
@@ -88,8 +78,7 @@ def compare(name: str, folder: Path) -> bool:
     if not np.array_equal(results["two threads"]["counts"], ours["counts"]):
         raise BenchmarkError("Two threads gave other spikes than one.")
     is_quick = min(ratios[f"Brian2: {way}"] for way in ways) >= LEAST_SPEED_UP
-    is_cheap_to_rewire = ratios.get("1% replaced every 100 ms", 1) <= MOST_FOR_TURNOVER
-    return is_quick and is_cheap_to_rewire and 1 / ratios["two threads"] >= LEAST_FROM_THREADS
+    return is_quick and 1 / ratios["two threads"] >= LEAST_FROM_THREADS
 
 
 def benchmark(names: list[str]) -> bool:

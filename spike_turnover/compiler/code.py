@@ -115,6 +115,10 @@ class Array:
         """The part that follows the first `count` values."""
         return Array(self._builder, self._address(count, False), self._dtype, self._fixed)
 
+    def as_floats(self) -> "Array":
+        """The same memory, read as float32."""
+        return Array(self._builder, self._builder.bitcast(self._pointer, FLOAT.as_pointer()), "float32", self._fixed)
+
     def fill(self, count: Any, source: "Array | None" = None, overlaps: bool = False) -> None:
         """Set the first `count` values to those of `source`, or to zero. Say if the source `overlaps` them."""
         builder, byte_pointer = self._builder, _BYTE.as_pointer()
@@ -166,16 +170,48 @@ class Code:
         self.real = "float32"
         """The dtype of the kernel's floats, unless another is asked for."""
         self._loaded: dict[str, Any] = {}
+        self._slot_of: dict[str, int] = {}
+        self._owners: tuple[list[str], Register] | None = None
+        self._constant_tables: dict[tuple[int, ...], Any] = {}
         self._result = self.variable(0)
 
-    def _argument(self, name: str, dtype: str) -> Any:
+    def _slot(self, name: str, dtype: str) -> int:
         if self.arguments.setdefault(name, dtype) != dtype:
             raise TypeError(f"The argument {name} is used with two types.")
-        if name not in self._loaded:
-            prologue = self._prologue
-            value = prologue.load(prologue.gep(self._slots, [WHOLE(len(self._loaded))]))
-            self._loaded[name] = prologue.inttoptr(value, _ELEMENTS[dtype].as_pointer()) if dtype else value
-        return self._loaded[name]
+        return self._slot_of.setdefault(name, len(self._slot_of))
+
+    def _argument(self, name: str, dtype: str) -> Any:
+        slot = self.by_owner(name, lambda each: self._slot(each, dtype))
+        if isinstance(slot, int) and name in self._loaded:
+            return self._loaded[name]
+        builder = self._prologue if isinstance(slot, int) else self._builder
+        value = builder.load(builder.gep(self._slots, [converted(builder, slot, WHOLE, False)]))
+        if not isinstance(slot, int):
+            value.set_metadata("invariant.load", self.module.add_metadata([]))
+        value = builder.inttoptr(value, _ELEMENTS[dtype].as_pointer()) if dtype else value
+        return self._loaded.setdefault(name, value) if isinstance(slot, int) else value
+
+    @contextmanager
+    def each_owner(self, owners: list[str]) -> Iterator[None]:
+        """A loop whose body is written once, for the first owner. An argument "owner.x" is each owner's in turn."""
+        with self.loop(0, len(owners)) as turn:
+            self._owners = owners, turn
+            yield
+        self._owners = None
+
+    def by_owner(self, name: str, number_for: Callable[[str], int]) -> Any:
+        """`number_for(name)`. Within `each_owner`, that of the name that the present owner has in its place."""
+        owner, _, rest = name.partition(".")
+        if not self._owners or owner != self._owners[0][0]:
+            return number_for(name)
+        owners, turn = self._owners
+        numbers = tuple(number_for(f"{each}.{rest}") for each in owners)
+        if numbers not in self._constant_tables:
+            kind = ir.ArrayType(WHOLE, len(numbers))
+            table = ir.GlobalVariable(self.module, kind, f"table{len(self._constant_tables)}")
+            table.initializer, table.global_constant, table.linkage = kind(numbers), True, "private"
+            self._constant_tables[numbers] = table.bitcast(WHOLE.as_pointer())
+        return Array(self._builder, self._constant_tables[numbers], "int64", fixed=True)[turn]
 
     def whole(self, name: str) -> Any:
         """An argument that is a whole number."""

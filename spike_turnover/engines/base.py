@@ -60,10 +60,10 @@ def not_finite(key: str, member: int | None, step: int, step_ms: float, trial: i
 
 def require_countable(description: Description, last_step: int) -> None:
     """Refuses a run that is too long for a clock in float32."""
-    for part in description.all_parts() if description.dtype is np.float32 else ():
-        if last_step > _LAST_COUNTED_STEP and "step" in part.equations.inputs:
+    if last_step > _LAST_COUNTED_STEP and description.dtype is np.float32:
+        for key in description.reading_clock:
             raise InputError(
-                f"'{part.key}' reads the clock, which counts only to step {_LAST_COUNTED_STEP:,}. "
+                f"'{key}' reads the clock, which counts only to step {_LAST_COUNTED_STEP:,}. "
                 "Run for less time, call network.double(), or let the model count down in a variable of its own."
             )
 

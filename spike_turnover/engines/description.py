@@ -1,6 +1,6 @@
 """A network's models as checked graphs. Every engine starts from this, so a bad model fails alike on all."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -89,6 +89,11 @@ class Description:
     dtype: type
     """NumPy's type for its floats."""
 
+    def with_sizes(self, sizes: Iterable[int]) -> "Description":
+        """With other numbers of synapses."""
+        projections = (each._replace(size=size) for each, size in zip(self.projections, sizes, strict=True))
+        return Description(self.populations, tuple(projections), self.dtype)
+
     def parts(self) -> Iterator[Part]:
         for cells in self.populations:
             if cells.branch:
@@ -114,6 +119,11 @@ class Description:
     def drawing(self) -> list[str]:
         """The keys of the parts that draw random numbers."""
         return [part.key for part in self.all_parts() if part.equations.draws]
+
+    @cached_property
+    def reading_clock(self) -> list[str]:
+        """The keys of the parts that read the clock."""
+        return [part.key for part in self.all_parts() if "step" in part.equations.inputs]
 
     @cached_property
     def reads_ends(self) -> bool:

@@ -333,6 +333,15 @@ def changes_only_at_spikes(synapse: Program, anew: Iterable[str]) -> bool:
     return not synapse.named("step") and can_defer_decay(synapse, anew)
 
 
+def can_have_gaps(projection: Projection) -> bool:
+    """Whether its synapses are only ever reached through lists, and so may lie among the gaps that pruning leaves."""
+    synapse = projection.synapse
+    if projection.coupling or synapse.varies or synapse.draws or projection.end_variables() or projection.has_late:
+        return False
+    has_lags = any(lag for _, lag in projection.lags)
+    return not has_lags and changes_only_at_spikes(synapse.traced.program, synapse.initial)
+
+
 def shared_variables(projection: Projection) -> dict[str, tuple[str, ...]]:
     """By side, the variables that follow from that side's spikes alone, as the traces of STDP do.
 

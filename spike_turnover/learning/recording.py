@@ -155,7 +155,7 @@ def plastic_synapses(network: Network, with_ids: bool = False) -> Columns:
             parts[name].append(values.cpu().numpy())
     if with_ids:
         plastic = network.plastic.values()
-        parts["id"] = [each._ids() * len(plastic) + place for place, each in enumerate(plastic)]
+        parts["id"] = [each._buffers.ids() * len(plastic) + place for place, each in enumerate(plastic)]
     columns = {name: np.concatenate(arrays or [np.empty(0)]) for name, arrays in parts.items()}
     return {"synapse": np.arange(len(columns["weight"]))} | columns
 

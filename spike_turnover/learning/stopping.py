@@ -12,7 +12,7 @@ from ..equations import total
 from ..equations.graph import variable
 from ..equations.program import Equations
 from ..network import Network
-from ..network.buffers import as_array
+from ..network.tensors import as_array
 from .settings import StoppingConfig
 
 

@@ -2,17 +2,18 @@
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import torch
-from torch import Tensor
 
 from ..support.errors import InputError, suggest
-from .buffers import extremes
+from .guards.new_synapses import demands_on, limits_of
 from .guards.self_contacts import check_contacts, settle_wiring
 from .guards.sharing import refuse_sharing
 from .guards.weights import check_weights
-from .rewiring import LONGEST_WAIT_STEPS, note_network
+from .rewiring import note_network, once_for
+from .store.columns import ENDS, WIRING
 from .synapses import Synapses
 from .wiring.bonds import find_bonds
 
@@ -53,31 +54,37 @@ def _check_projection(network: Any, name: str, synapses: Synapses, dtype: torch.
     synapses.check_settings()
     note_network(synapses, network)
     check_ends(network, name, synapses)
-    buffers = synapses._buffers
-    if {buffers.fact(each, _shape) for each in buffers} - {None} != {(buffers.peek("weight").numel(),)}:
+    store = synapses._buffers
+    columns = [store.in_slots(each) for each in store]
+    if {each.shape for each in columns if each is not None} != {(store.in_slots("weight").numel(),)}:
         what = f"source, branch, weight and {'delay' if synapses.third is None else 'third_cell'}"
         raise InputError(f"Projection '{name}' needs one {what} for each synapse.{synapses._given_at}")
-    longest_ms = LONGEST_WAIT_STEPS * network.step_ms
-    if not all(0 <= delay_ms <= longest_ms for delay_ms in buffers.fact("delay_ms", extremes)):
-        raise InputError(f"Projection '{name}' has an impossible delay. Use 0 to {longest_ms:g} ms.")
-    if (synapses.calcium is not None) != ("tag" in buffers):
+    if (synapses.calcium is not None) != ("tag" in store):
         raise InputError(f"Projection '{name}' cannot gain or lose calcium. Put a new one in its place.")
     kind = str(dtype).removeprefix("torch.")
-    if buffers.peek("weight").dtype != dtype:
+    if store.in_slots("weight").dtype != dtype:
         raise InputError(f"Projection '{name}' needs finite {kind} weights. {_ONE_TYPE}")
-    weight_range = buffers.fact("weight", extremes)
-    if not all(map(math.isfinite, weight_range)):
-        raise InputError(f"Projection '{name}' needs finite {kind} weights.")
-    limits = {"third_cell": network.size_of(synapses.third)} if synapses.third is not None else {}
-    limits |= {"source": network.size_of(synapses.pre), "branch": network.populations[synapses.post].total_branches}
-    for what, limit in limits.items():
-        for extreme in buffers.fact(what, extremes) if len(synapses) else ():
-            if not 0 <= extreme < limit:
-                raise InputError(f"Projection '{name}' has {what} {extreme}. Use 0 to {limit - 1}.")
-    check_weights(network, name, synapses, weight_range)
-    check_contacts(network, synapses)
+    # New synapses are checked as they grow. So all need to be gone through only after a user has written to them.
+    demands, stamps = demands_on(network, synapses), {each: store.stamp(each) for each in store}
+    of_wiring = [stamps.pop(each, None) for each in WIRING]
+    once_for(synapses, "wiring", (demands, of_wiring), partial(_check_wiring, network, name, synapses))
+    once_for(synapses, "weights", (demands, stamps), partial(_check_weights, network, name, synapses, kind))
     find_bonds(network, synapses)
 
 
-def _shape(values: Tensor | None) -> tuple[int, ...] | None:
-    return None if values is None else values.shape
+def _check_wiring(network: Any, name: str, synapses: Synapses) -> None:
+    store, limits = synapses._buffers, limits_of(network, synapses)
+    if not all(0 <= delay_ms <= limits["delay_ms"] for delay_ms in store.extremes("delay_ms")):
+        raise InputError(f"Projection '{name}' has an impossible delay. Use 0 to {limits['delay_ms']:g} ms.")
+    for end in ENDS if len(synapses) else ():
+        for extreme in store.extremes(end):
+            if not 0 <= extreme <= limits[end]:
+                raise InputError(f"Projection '{name}' has {end} {extreme}. Use 0 to {limits[end]}.")
+    check_contacts(network, synapses)
+
+
+def _check_weights(network: Any, name: str, synapses: Synapses, kind: str) -> None:
+    weight_range = synapses._buffers.extremes("weight")
+    if not all(map(math.isfinite, weight_range)):
+        raise InputError(f"Projection '{name}' needs finite {kind} weights.")
+    check_weights(network, name, synapses, weight_range)

@@ -16,13 +16,13 @@ from ..models.pitfalls import rests_mv
 from ..models.tracing import arrival_groups
 from ..support.errors import InputError, suggest
 from ..support.values import number_of
-from .buffers import extremes
 from .checks import check_network
 from .ends import ends_of
 from .guards.attributes import KnownAttributes
 from .guards.sizes import check_sizes, require_delay_memory
 from .on_tensors import clock_like, drawing, shaped_like
 from .population import Population, PopulationState
+from .store.store import ALL, Chosen
 from .synapses import Synapses
 from .transmission import Transmission, add_input, step_population
 
@@ -172,9 +172,10 @@ class Network(KnownAttributes, nn.Module):
         counts_from_rest = not population.tree and not np.any(rests_mv(population.branch, clock))
         return float(np.mean(rests_mv(population.soma, clock))) if counts_from_rest else None
 
-    def waits(self, synapses: Synapses, part: Any = slice(None)) -> Tensor | int:
+    def waits(self, synapses: Synapses, slots: Chosen = ALL) -> Tensor | int:
         """The steps from a source's spike to the one in which it is felt: for all synapses, or for each."""
-        return self._waits_with(synapses, synapses._buffers.peek("delay_ms"), part)
+        column = synapses._buffers.peek if slots is ALL else synapses._buffers.in_slots
+        return self._waits_with(synapses, column("delay_ms"), slots)
 
     def _waits_with(self, synapses: Synapses, delay_ms: Tensor | None, part: Any) -> Tensor | int:
         if delay_ms is not None:
@@ -194,8 +195,8 @@ class Network(KnownAttributes, nn.Module):
     def _wait_range(self, synapses: Synapses) -> range:
         """From the shortest of their `waits` to the longest."""
         if synapses._is_delayed:
-            dtype = synapses._buffers.peek("delay_ms").dtype
-            shortest, longest = (_wait_of(x, dtype, self.step_ms) for x in synapses._buffers.fact("delay_ms", extremes))
+            dtype = synapses._buffers.in_slots("delay_ms").dtype
+            shortest, longest = (_wait_of(x, dtype, self.step_ms) for x in synapses._buffers.extremes("delay_ms"))
         else:
             shortest = longest = int(self.waits(synapses)) if len(synapses) else 1
         return range(shortest, longest + 1)

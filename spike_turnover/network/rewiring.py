@@ -1,8 +1,8 @@
-"""What pruning and growth need besides a projection's own buffers: its network, and who is to be told."""
+"""What pruning and growth need besides a projection's own buffers: its network, and which checks still hold."""
 
 import weakref
-from collections.abc import Callable, Iterable
-from typing import Any, Protocol
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from torch import nn
@@ -12,35 +12,8 @@ from ..support.values import numbers_of
 
 # Delays are kept as a row of all sources for each step.
 LONGEST_WAIT_STEPS = 10**6
-
-
-class Watcher(Protocol):
-    """Keeps values of its own for each synapse of a projection. `places` are positions in the projection's buffers."""
-
-    def changing(self) -> None:
-        """Synapses are about to be added."""
-
-    def pruning(self, places: np.ndarray) -> None:
-        """These synapses are about to go, and can still be read."""
-
-    def kept(self, places: np.ndarray) -> None:
-        """Only these are left, and they have moved up."""
-
-    def grown(self, places: np.ndarray) -> None:
-        """These are new. They have taken the places of pruned ones, or been added at the end."""
-
-
-# These are kept outside the modules, so that a copy of a projection is tied to no network and no simulation.
-_WATCHERS: weakref.WeakKeyDictionary[nn.Module, weakref.WeakSet[Watcher]] = weakref.WeakKeyDictionary()
+# This is kept outside the modules, so that a copy of a projection is tied to no network.
 _NETWORKS: weakref.WeakKeyDictionary[nn.Module, weakref.ref[Any]] = weakref.WeakKeyDictionary()
-
-
-def watch(synapses: nn.Module, watcher: Watcher) -> None:
-    _WATCHERS.setdefault(synapses, weakref.WeakSet()).add(watcher)
-
-
-def watchers_of(synapses: nn.Module) -> list[Watcher]:
-    return list(_WATCHERS.get(synapses, ()))
 
 
 def note_network(synapses: nn.Module, network: nn.Module) -> None:
@@ -52,21 +25,13 @@ def network_of(synapses: nn.Module) -> Any:
     return _NETWORKS[synapses]() if synapses in _NETWORKS else None
 
 
-def once_for(synapses: Any, purpose: str, buffers: Iterable[str], basis: Any, work: Callable[[], None]) -> None:
-    """Does the work, unless it has been done for an equal `basis`, and `source` and these buffers are unchanged."""
-    done = synapses._buffers.fact("source", _new_notes)
-    basis = basis, [synapses._buffers.fact(name, _new_stamp) for name in buffers if name in synapses._buffers]
+def once_for(synapses: Any, purpose: str, basis: Any, work: Callable[[], None]) -> None:
+    """Does the work, unless it has been done for an equal `basis`."""
+    done = synapses._buffers.notes
     if done.get(purpose) != basis:
+        done.pop(purpose, None)
         work()
         done[purpose] = basis
-
-
-def _new_notes(_: Any) -> dict[str, Any]:
-    return {}
-
-
-def _new_stamp(_: Any) -> object:
-    return object()
 
 
 def places_of(chosen: Any, size: int) -> np.ndarray:

@@ -17,13 +17,15 @@ from ..models.published import CalciumInflux
 from ..models.settings.published import CalciumConfig
 from ..models.tracing import acting, lasting_variables, trace_synapse
 from ..support.errors import InputError, users_line
+from ..support.interrupts import uninterrupted
 from ..support.memory import TABLE_BYTES, require_more_memory
 from ..support.values import numbers_of, unit_of
-from .buffers import Buffers, as_array
 from .guards.attributes import KnownAttributes
 from .guards.new_synapses import fitting_network, length_of, new_values
 from .on_tensors import checked_model
-from .rewiring import places_of, watchers_of
+from .rewiring import places_of
+from .store.columns import ENDS
+from .store.store import ALL, Chosen, Store
 from .wiring.bonds import Bond, bonds_from, trust_bonds
 from .wiring.origin import Origin, origin_of
 
@@ -31,17 +33,18 @@ from .wiring.origin import Origin, origin_of
 _ANY_LEARNING_CLOCK = Clock(0, 1e-6, learning=True)
 # The inputs that come from the cell itself, and that no projection can add to.
 CLOSED_INPUTS = {*SOMA_INPUTS, *BRANCH_INPUTS} - {"input_mv", "current_pa"}
-_ENDS = ("source", "branch", "third_cell")
+# A column is copied before it is narrowed.
+_COPY_BYTES = 8
 
 
 def _copied(name: str, values: ArrayLike, dtype: torch.dtype, device: torch.device | None) -> Tensor:
     """With no device, a tensor stays on its own."""
     array = numbers_of(values, name, unit_of(name))
     with np.errstate(all="ignore"):  # the network refuses what is not finite
-        if name in _ENDS and array.dtype.kind not in "iu" and (array.dtype == bool or (array % 1 != 0).any()):
+        if name in ENDS and array.dtype.kind not in "iu" and (array.dtype == bool or (array % 1 != 0).any()):
             raise InputError(f"A synapse's {name} is not a whole number. Give the {name}'s place, counted from 0.")
         plain = array.astype({torch.int64: np.int64, torch.float32: np.float32}.get(dtype, np.float64))
-    copy = torch.tensor(plain, dtype=dtype, device="cpu")  # in torch's own memory, which `Buffers` can vouch for
+    copy = torch.from_numpy(np.require(plain, requirements="CE")).to(dtype)
     return copy.to(device or (values.device if isinstance(values, Tensor) else torch.get_default_device()))
 
 
@@ -102,9 +105,7 @@ class Synapses(KnownAttributes, nn.Module):
     tag: Tensor
     delay_ms: Tensor | None
     third_cell: Tensor
-    _buffers: Buffers  # type: ignore[assignment]
-    _id_of: np.ndarray | None = None
-    _id_count = 0
+    _buffers: Store  # type: ignore[assignment]
     _given_delay_ms: float | None = None
     _bonds: dict[str, Bond]
     _origin: Origin | None = None
@@ -136,27 +137,27 @@ class Synapses(KnownAttributes, nn.Module):
         follows: Mapping[str, Any] | None = None,
     ) -> None:
         super().__init__()
-        self._buffers = Buffers({})
+        self._buffers = store = Store({})
         self.into, self.third, self.rest_mv, self._given_at = into, third, rest_mv, users_line()
         if redraw_delay_ms is not None and delay_ms is None:
             raise InputError("redraw_delay_ms is the shortest and the longest delay, from 0 up. Give delay_ms too.")
         self.pre, self.post, self.gain_mv, self.site, self.calcium = pre, post, gain_mv, site, calcium
         self.receptor, self.redraw_delay_ms, self._plastic = receptor, redraw_delay_ms, plastic
-        # Each synapse has two whole numbers of 8 bytes, and one or two floats of 4.
-        count, synapse_bytes = length_of(source), 20 if delay_ms is None else 24
-        require_more_memory(count * (synapse_bytes + TABLE_BYTES), f"{count:,} more synapses")
-        self.register_buffer("source", _copied("source", source, torch.int64, None))
-        if self.source.ndim != 1:
+        # Each synapse has two whole numbers of mostly 2 bytes, and one or two floats of 4.
+        count, synapse_bytes = length_of(source), 8 if delay_ms is None else 12
+        require_more_memory(count * (synapse_bytes + _COPY_BYTES + TABLE_BYTES), f"{count:,} more synapses")
+        store.own("source", _copied("source", source, torch.int64, None))
+        if store.in_slots("source").ndim != 1:
             raise InputError(f"source must be a list, with a number for each synapse.{self._given_at}")
-        self.register_buffer("branch", self._for_each("branch", branch))
-        self.register_buffer("weight", self._for_each("weight", weight))
-        self.register_buffer("delay_ms", None)
+        store.own("branch", self._for_each("branch", branch))
+        store.own("weight", self._for_each("weight", weight))
+        store.own("delay_ms", None)
         if delay_ms is not None:
             self.delay_ms = numbers_of(delay_ms, "delay_ms", "ms")  # type: ignore[assignment]
         if calcium is not None:
-            self.register_buffer("tag", torch.zeros_like(self.weight))
+            store.own("tag", torch.zeros_like(store.in_slots("weight")))
         if third is not None:
-            self.register_buffer("third_cell", self._for_each("third_cell", 0 if third_cell is None else third_cell))
+            store.own("third_cell", self._for_each("third_cell", 0 if third_cell is None else third_cell))
         elif third_cell is not None:
             raise InputError(f"third_cell is a place within a population. Name that with `third`.{self._given_at}")
         self._influx: CalciumInflux | None = None
@@ -183,15 +184,17 @@ class Synapses(KnownAttributes, nn.Module):
         """A tensor is taken as it is, so that whoever holds it can still write to it. Anything else is copied."""
         if value is None or name.startswith("_"):
             pass
-        elif name in vars(self).get("_buffers", ()) and not (isinstance(value, Tensor) and value.ndim):
+        elif name in vars(self).get("_buffers", ()) and not isinstance(value, nn.Parameter):
+            if isinstance(value, Tensor) and value.ndim:
+                return self._buffers.borrow(name, value)
             if name == "delay_ms" and not (delay_ms := numbers_of(value, name, "ms")).ndim:
                 self._given_delay_ms = float(delay_ms)
-            value = self._for_each(name, value)
+            return self._buffers.own(name, self._for_each(name, value))
         elif name in ("gain_mv", "rest_mv") and not isinstance(value, Tensor | str):
             value = numbers_of(value, name, "mV").tolist()
         elif name == "redraw_delay_ms":
             value = _checked_range(value)
-        super().__setattr__(name, value)
+        return super().__setattr__(name, value)
 
     def check_settings(self) -> None:
         if self.site not in ("branch", "soma") or (self.site == "soma" and self.calcium is not None):
@@ -223,23 +226,27 @@ class Synapses(KnownAttributes, nn.Module):
 
     def _for_each(self, name: str, values: ArrayLike) -> Tensor:
         """A new buffer, from one value for all synapses or from one for each."""
+        self._buffers.close_gaps()
         source, weight = self._buffers.peek("source"), self._buffers.peek("weight")
         float_type = torch.float32 if weight is None else weight.dtype
-        given = _copied(name, values, torch.int64 if name in _ENDS else float_type, source.device)
+        given = _copied(name, values, torch.int64 if name in ENDS else float_type, source.device)
         return given.repeat(len(source)) if given.ndim == 0 else given
 
     def __len__(self) -> int:
-        size: int = self._buffers.peek("weight").shape[0]
-        return size
+        return self._buffers.size
 
     @property
     def _is_delayed(self) -> bool:
-        return self._buffers.peek("delay_ms") is not None
+        return self._buffers.in_slots("delay_ms") is not None
 
-    def _column(self, name: str) -> np.ndarray:
-        """A buffer, only to be read."""
-        values: np.ndarray = self._buffers.peek(name).cpu().numpy()
-        return values
+    def _column(self, name: str, slots: Chosen = ALL) -> np.ndarray:
+        """A buffer's values, only to be read."""
+        return self._buffers.read(name, slots)
+
+    @property
+    def ids(self) -> Tensor:
+        """A number for each synapse that it keeps for life. The first synapses count from 0, and new ones go on."""
+        return torch.as_tensor(self._buffers.ids(), device=self._buffers.in_slots("weight").device)
 
     @property
     def gain(self) -> float:
@@ -253,6 +260,7 @@ class Synapses(KnownAttributes, nn.Module):
 
     @plasticity.setter
     def plasticity(self, models: SynapseModel | Sequence[SynapseModel]) -> None:
+        self._buffers.close_gaps()  # since the models' arrays have none
         if models is None:
             models = ()
         given = models if isinstance(models, Sequence) else [models]
@@ -266,7 +274,7 @@ class Synapses(KnownAttributes, nn.Module):
         for name in self.lasting.keys() - lasting.keys():
             delattr(self, name)
         for name in [name for name in lasting if name not in self.lasting]:
-            self.register_buffer(name, torch.full_like(self.weight, lasting[name]))
+            self.register_buffer(name, torch.full_like(self._buffers.peek("weight"), lasting[name]))
         self._plasticity, self.lasting = chosen, lasting
         self.note_changes(equations)
 
@@ -317,21 +325,19 @@ class Synapses(KnownAttributes, nn.Module):
             >>> synapses.source
             tensor([1])
         """
-        survives = np.ones(len(self), bool)
-        survives[places_of(pruned, len(self))] = False
-        if survives.all():
+        self._prune_slots(self._buffers.slots_of(np.sort(places_of(pruned, len(self)))))
+
+    def _prune_slots(self, slots: np.ndarray) -> None:
+        """They are in rising order."""
+        if not len(slots):
             return
         fitting_network(self)  # so that the bonds know the synapses that are about to go
-        watchers, kept = watchers_of(self), np.flatnonzero(survives)
-        for watcher in watchers:
-            watcher.pruning(np.flatnonzero(~survives))
-        self._set_ids(self._ids()[kept], 0)
-        for name, buffer in list(self.named_buffers(recurse=False)):
-            setattr(self, name, buffer[kept])
-        self._change_settings(lambda name, values: values[kept])
-        trust_bonds(self)
-        for watcher in watchers:
-            watcher.kept(kept)
+        with uninterrupted():
+            self._buffers.remove(slots)
+            if arrays := self._array_names():
+                self._change_settings(lambda name, values: np.delete(values, slots))
+                self._buffers.close_gaps()
+                trust_bonds(self, arrays)
 
     def grow(
         self,
@@ -363,20 +369,12 @@ class Synapses(KnownAttributes, nn.Module):
             (tensor([3, 3]), tensor([2., 2.]))
         """
         given = {"source": source, "branch": branch, "weight": weight, "delay_ms": delay_ms}
-        new = new_values(self, given, settings or {}, places=None)
-        count, old_count, watchers = len(new["source"]), len(self), watchers_of(self)
-        if not count:
-            return
-        for watcher in watchers:
-            watcher.changing()
-        self._change_settings(lambda name, values: np.append(values, new[f"setting {name}"]), are_new=True)
-        self._set_ids(np.concatenate([self._ids(), self._ids_given() + np.arange(count)]), count)
-        for name, buffer in list(self.named_buffers(recurse=False)):
-            added = buffer.new_tensor(new[name]) if name in new else buffer.new_zeros(count)
-            setattr(self, name, torch.cat([buffer, added]))
-        trust_bonds(self)
-        for watcher in watchers:
-            watcher.grown(np.arange(old_count, len(self)))
+        new = new_values(self, given, settings or {}, slots=None)
+        if len(new["source"]):
+            with uninterrupted():
+                self._change_settings(lambda name, values: np.append(values, new[f"setting {name}"]), are_new=True)
+                self._buffers.append(new)
+                self._trust_bonds(delay_ms, settings)
 
     def regrow(
         self,
@@ -398,46 +396,40 @@ class Synapses(KnownAttributes, nn.Module):
                 explains, and else that of the synapse that it replaces.
             settings: As in `grow`, with the same default as the delays.
         """
-        places, watchers = places_of(pruned, len(self)), watchers_of(self)
+        slots = self._buffers.slots_of(places_of(pruned, len(self)))
+        self._regrow_slots(slots, source, branch, weight, delay_ms, settings)
+
+    def _regrow_slots(
+        self, slots: np.ndarray, source: Any, branch: Any, weight: Any, delay_ms: Any, settings: Any = None
+    ) -> None:
         given = {"source": source, "branch": branch, "weight": weight, "delay_ms": delay_ms}
-        new = new_values(self, given, settings or {}, places)
-        if not len(places):
+        new = new_values(self, given, settings or {}, slots)
+        if not len(slots):
             return
-        replaced = np.sort(places)
-        for watcher in watchers:
-            watcher.pruning(replaced)
-        if any(name.startswith("setting ") for name in new):
-            self._change_settings(lambda name, values: _replaced(values, places, new.get(f"setting {name}")), True)
-        ids = self._ids().copy()
-        ids[replaced] = self._ids_given() + np.arange(len(replaced))
-        self._set_ids(ids, len(replaced))
-        for name in new.keys() & self._buffers.keys():
-            buffer = self._buffers[name]
-            as_array(buffer)[places] = new[name] if buffer.is_cpu else buffer.new_tensor(new[name])
-        trust_bonds(self)
-        for watcher in watchers:
-            watcher.grown(replaced)
+        order = np.argsort(slots)
+        with uninterrupted():
+            if any(name.startswith("setting ") for name in new):
+                self._change_settings(lambda name, values: _replaced(values, slots, new.get(f"setting {name}")), True)
+            self._buffers.replace(slots[order], {name: values[order] for name, values in new.items()})
+            self._trust_bonds(delay_ms, settings)
+
+    def _trust_bonds(self, given_delay_ms: Any, given_settings: Mapping[str, Any] | None) -> None:
+        """After growth. Values that were not given outright are those that the bonds gave."""
+        delays = [] if given_delay_ms is None else ["delay_ms"]
+        trust_bonds(self, [*delays, *(given_settings or ()), *self._array_names()])
+
+    def _array_names(self) -> list[str]:
+        return [name for model in self._plasticity for name in model._arrays()]
 
     def _change_settings(self, change: Callable[[str, Varying], Any], are_new: bool = False) -> None:
         """Changes each array of the models. Values that `are_new` are first checked by the model."""
+        if not self._array_names():
+            return
         models = [
             model._with_arrays(lambda _, name, values: Varying.frozen(change(name, values), values.given_at))
             for model in self._plasticity
         ]
         self._plasticity = tuple(model.replace() if are_new and model._arrays() else model for model in models)
-
-    def _ids(self) -> np.ndarray:
-        """A number for each synapse that it keeps for life. The first synapses count from 0, and new ones go on."""
-        if self._id_of is None or len(self._id_of) != len(self):
-            return np.arange(len(self))
-        return self._id_of
-
-    def _ids_given(self) -> int:
-        return max(self._id_count, len(self))
-
-    def _set_ids(self, ids: np.ndarray, new: int) -> None:
-        """Call it before the buffers change their length. The array is never changed in place."""
-        self._id_of, self._id_count = ids, self._ids_given() + new
 
     def drawn_delays_ms(self, rng: np.random.Generator, count: int) -> np.ndarray | None:
         """Delays for `count` regrown synapses, or None if they are to keep the old ones."""

@@ -1,40 +1,43 @@
-"""Undoing whatever was done to some objects and their tensors."""
+"""Undoing whatever a load that fails has done to some objects and their tensors."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from typing import Any
 
+import torch
 from torch import Tensor
 
-from ..engines.live.records import Records
-from ..engines.live.synapses import LiveSynapses
-from ..network.buffers import Buffers, restored
+from ..network.store.store import Store
 
 
 @contextmanager
 def undone_on_error(objects: Iterable[Any]) -> Iterator[None]:
-    """It covers each object's attributes, what its dicts and lists hold, and the values of all tensors among those."""
+    """It covers each object's attributes, what its dicts and lists hold, and the values of all tensors among those.
+
+    Of a projection's store it covers only columns that are replaced whole.
+    """
     distinct = {id(each): each for each in objects}.values()
-    attributes = [(each, {name: _own(value) for name, value in vars(each).items()}) for each in distinct]
-    # Records have a journal instead.
-    to_copy = [
-        tensor for each, own in attributes if not isinstance(each, Records) for tensor in tensors_in(own.values())
-    ]
+    stores = [store for each in distinct if isinstance(store := vars(each).get("_buffers"), Store)]
+    for store in stores:
+        store.version()
+        store.close_gaps()
+    attributes = [(each, {name: _own(value) for name, value in vars(each).items()}) for each in (*distinct, *stores)]
+    to_copy = [tensor for each, own in attributes if not isinstance(each, Store) for tensor in tensors_in(own.values())]
     tensors = [(tensor, tensor.detach().clone()) for tensor in to_copy]
     try:
-        with ExitStack() as stack:
-            for each, own in attributes:
-                if isinstance(each, LiveSynapses):
-                    stack.enter_context(each.journal.undone_on_error())
-                elif isinstance(buffers := own.get("_buffers"), Buffers):
-                    stack.enter_context(buffers.undone_on_error())
-            yield
+        yield
     except BaseException:
         for each, own in attributes:
             vars(each).clear()
             vars(each).update(own)
-        for tensor, values in tensors:
-            restored(tensor, values)
+        for store in stores:
+            store.start_anew()
+        with torch.no_grad():
+            for tensor, values in tensors:
+                if tensor.shape == values.shape:
+                    tensor.copy_(values)
+                else:
+                    tensor.data = values
         raise
 
 

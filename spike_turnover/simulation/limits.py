@@ -36,7 +36,7 @@ def telling_lack_of_memory(method: Method) -> Method:
                 raise
         # Only here is the error gone, and with it all that its frames held.
         simulation._engine = copy.copy(simulation._engine)  # which has no tables, so none that is half made
-        if simulation._live.is_spoiled:
+        if simulation._live.is_half_done():
             outlook = "A step is half done, so it cannot go on. Load a saved one, or make a new Simulation"
         elif simulation.result is None and simulation.time_ms > start_ms:
             outlook = "It can go on from there, but this run's recording is lost"

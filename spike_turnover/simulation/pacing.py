@@ -1,11 +1,7 @@
 """Cutting a run into stretches that are short enough for Ctrl-C, and showing how far it has come."""
 
-import signal
-import threading
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from time import monotonic
-from typing import Any
 
 from ..engines.live.synapses import Time
 from ..support.progress import Progress
@@ -29,23 +25,6 @@ class Pace:
         fitting = int(steps * wanted_s / max(seconds, 1e-6))
         if steps >= self.steps or seconds > _STRETCH_S:
             self.steps = max(fitting, 1)
-
-
-@contextmanager
-def uninterrupted(until_pressed_again: bool = False) -> Iterator[list[Any]]:
-    """Holds Ctrl-C back until the block has ended. It gives the list of presses so far."""
-    before = signal.getsignal(signal.SIGINT)
-    held: list[Any] = []
-    if threading.current_thread() is not threading.main_thread() or not callable(before):
-        yield held
-        return
-    signal.signal(signal.SIGINT, lambda *press: before(*press) if held and until_pressed_again else held.append(press))
-    try:
-        yield held
-    finally:
-        signal.signal(signal.SIGINT, before)
-    if held:
-        before(*held[0])
 
 
 class LateProgress(ExitStack):

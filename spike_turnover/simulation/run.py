@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from time import monotonic
 from typing import Any
 
@@ -12,12 +12,11 @@ from ..engines.job import Job
 from ..engines.live.state import LiveState
 from ..network.spikes.schedule import Schedule
 from ..support.errors import InputError
+from ..support.interrupts import uninterrupted
 from .actions.repeated import Repeated
-from .backup import undone_on_error
 from .durations import next_multiple
 from .inputs.drive import Drive
 from .limits import spoiled_if_memory_runs_out
-from .pacing import uninterrupted
 from .rest import Drift, are_equal, can_rest, deadlines, stepped_values
 from .results.recording import Recording
 
@@ -27,6 +26,12 @@ _CATCH_UP_STEPS = 2**30
 _SHORTEST_REST_MS, _LONGEST_LOOK_MS = 100, 10_000
 
 
+@lru_cache(64)
+def _no_spikes(seed: int, steps: int) -> Schedule:
+    """An engine is given the inputs' spikes as events."""
+    return replace(Schedule.from_trains([], 1).with_noise(seed), steps=steps)
+
+
 class Run:
     """Hands the engine one stretch at a time, and does what is due in between."""
 
@@ -34,8 +39,6 @@ class Run:
         self._simulation, self._drive, self._recording, self._show = simulation, drive, recording, show
         self._live: LiveState = simulation._live
         self._time, self._learning = self._live.time, simulation._mode[0]
-        # An engine is given the inputs' spikes as events.
-        self._no_spikes = Schedule.from_trains([], 1).with_noise(simulation._seed)
         self._take_edits()
 
     def _take_edits(self, users_code_ran: bool = True) -> None:
@@ -54,7 +57,8 @@ class Run:
             self._ask_inputs()
             stop = min(end, next_multiple(_CATCH_UP_STEPS, time.step), *(x._next_step() for x in self._active()))
             count, started_s = min(stop - time.step, most_steps, pace.steps), monotonic()
-            count = self._drive.functions.ask_ahead(time.step, count)
+            if self._drive.functions:
+                count = self._drive.functions.ask_ahead(time.step, count)
             self._stretch(count)
             pace.note(count, monotonic() - started_s)
             self._do_what_is_due()
@@ -64,6 +68,8 @@ class Run:
     def _ask_inputs(self) -> None:
         """A function that may observe the simulation sees it current, and what it writes counts."""
         functions, step = self._drive.functions, self._time.step
+        if not functions:
+            return
         if not functions.observe_at(step):
             functions.ask_now(step)
             return
@@ -79,9 +85,10 @@ class Run:
         live, drive, first_step = self._live, self._drive, self._time.step
         inputs = drive.spikes(first_step, steps)
         probes, sampling = self._recording.probes(self.description)
+        schedule = _no_spikes(self._simulation._seed, steps)
         job = Job(
             self.description,
-            replace(self._no_spikes, steps=steps, currents_pa=drive.currents_pa(first_step, steps)),
+            replace(schedule, currents_pa=drive.currents_pa(first_step, steps)) if drive.injected else schedule,
             self._learning,
             probes=probes,
             own_sampling=sampling,
@@ -159,23 +166,29 @@ class Run:
                     other._is_idle &= other is each or each._is_idle
 
     def _do(self, action: Repeated, work: Callable[[], None]) -> None:
-        """Either all of the work is done, or none."""
         simulation = self._simulation
         self._live.renew_copies()
         simulation._acting_number, simulation._rng = action._number, None
         try:
-            with undone_on_error([*simulation._parts(), *action._parts()]):
+            with uninterrupted(until_pressed_again=True):
                 work()
-                self._live.edits.look_at(simulation.network)
-                self._take_edits(action._runs_users_code())
-                if action._runs_users_code():
-                    self._drive.take_edits(self._time.step)
+            self._live.edits.look_at(simulation.network)
+            self._take_edits(action._runs_users_code())
+            if action._runs_users_code():
+                self._drive.take_edits(self._time.step)
         except Exception as error:
             cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}".rstrip(": ")
-            raise InputError(
-                f"{action._name()} failed at {simulation.time_ms:,.10g} ms: {cause.rstrip('.')}. Its changes are "
-                "undone. The next run tries it again, unless you call stop() on what `every` returned."
-            ) from error
+            if self._live.is_half_done():
+                outlook = "An edit is half done, so the simulation cannot go on"
+            elif action._next_step() <= self._time.step:
+                outlook = "The next run tries it again, unless you call stop() on what `every` returned"
+            else:
+                outlook = (
+                    "What it had changed stays changed. The next run calls it at its next time, unless you call "
+                    "stop() on what `every` returned"
+                )
+            when = f"{action._name()} failed at {simulation.time_ms:,.10g} ms"
+            raise InputError(f"{when}: {cause.rstrip('.')}. {outlook}.") from error
         finally:
             simulation._acting_number = -1
-        self._recording.take_changes()
+            self._recording.take_changes()

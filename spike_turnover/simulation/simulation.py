@@ -17,6 +17,7 @@ from ..network import Network
 from ..network.guards.attributes import KnownAttributes
 from ..network.spikes.steps import steps_in
 from ..support.errors import InputError
+from ..support.interrupts import interruptible, uninterrupted
 from ..support.memory import refusing_lack_of_memory
 from ..support.seeding import generator
 from .actions.repeated import Repeated, repeated
@@ -25,7 +26,7 @@ from .durations import whole_steps
 from .inputs.drive import Drive
 from .inputs.history import InputHistory
 from .limits import telling_lack_of_memory
-from .pacing import LateProgress, Pace, uninterrupted
+from .pacing import LateProgress, Pace
 from .results.recording import Recording
 from .results.result import Result
 from .run import Run
@@ -123,7 +124,7 @@ class Simulation(KnownAttributes):
     def every(self, interval_ms: float, what: Any) -> Repeated:
         """Has something done whenever the clock reaches a multiple of an interval, in the order of these calls.
 
-        If it raises an exception, all that it changed in the simulation is undone, and the run stops.
+        If it raises an exception, the run stops. What it had changed stays changed, and the simulation can go on.
 
         Args:
             interval_ms: The interval.
@@ -184,7 +185,7 @@ class Simulation(KnownAttributes):
         self._require_idle()
         steps, time = whole_steps("The duration", duration_ms, self.network.step_ms, least=0), self._live.time
         drive = Drive(self.network, inputs, self._seed, time.step, steps, self._input_history, self._parts)
-        recording = Recording(self._fitted(), record, record_every_ms, time.step_ms, steps)
+        recording = Recording(self._ready_to_record(record), record, record_every_ms, time.step_ms, steps)
         with self._running(drive, recording, bool(learning), steps, progress) as run:
             run.simulate(steps)
         assert self.result
@@ -236,10 +237,10 @@ class Simulation(KnownAttributes):
         self._saved_actions.require_none_missing()
 
     def _require_sound(self) -> None:
-        if self._live.is_spoiled:
+        if self._live.is_half_done():
             raise InputError(
-                "This simulation stopped with a step half done, at a NaN, an infinity or a lack of memory, and cannot "
-                "go on. Load a saved one, or make a new Simulation."
+                "This simulation stopped with a step or an edit half done, at a NaN, an infinity or a lack of memory, "
+                "and cannot go on. Load a saved one, or make a new Simulation."
             )
 
     def _describe(self, users_code_ran: bool = True) -> Description:
@@ -250,10 +251,17 @@ class Simulation(KnownAttributes):
         return description
 
     def _fitted(self) -> LiveState:
-        self._live.check_shape()
         self._live.edits.look_at(self.network)
+        self._live.check_shape()
         self._describe()
         return self._live
+
+    def _ready_to_record(self, record: Record) -> LiveState:
+        """A run fits the state to the network anyway. Only a recording needs that done before."""
+        if isinstance(record, tuple) and not record:
+            self._live.edits.look_at(self.network)
+            return self._live
+        return self._fitted()
 
     def _parts(self) -> list[Any]:
         """The objects that hold its state, apart from the modules of its rules."""
@@ -265,7 +273,7 @@ class Simulation(KnownAttributes):
     @contextmanager
     def _running(self, drive: Drive, recording: Recording, learning: bool, steps: int, progress: bool) -> Iterator[Run]:
         time, mode_before = self._live.time, self._mode
-        with LateProgress(time, steps, progress) as shown:
+        with interruptible(), LateProgress(time, steps, progress) as shown:
             self._mode = learning, drive.injected, drive.jumping
             try:
                 run = Run(self, drive, recording, shown.show)

@@ -41,7 +41,10 @@ def _save_simulation(simulation: Simulation, path: Path) -> None:
     simulation.network.check()
     live = simulation._fitted()
     live.take_edits()
-    arrays = {"spike_counts": live.spike_counts, "recent.step": live.recent.step, "recent.source": live.recent.source}
+    for each in live.synapses.values():
+        each.store.close_gaps()
+    recent = live.recent.since()
+    arrays = {"spike_counts": live.spike_counts, "recent.step": recent.step, "recent.source": recent.source}
     tensors = {f"variable.{key}": values for key, values in live.variables.items()}
     for name, each in live.synapses.items():
         for side, records in each.records.items():
@@ -53,7 +56,7 @@ def _save_simulation(simulation: Simulation, path: Path) -> None:
             arrays[f"delay_changed_at.{name}"] = each.delays.changed_at
         if each.delays.late is not None:
             arrays |= {f"late.{name}.{what}": values for what, values in each.delays.late._asdict().items()}
-    tensors |= {name: torch.tensor(np.ascontiguousarray(values)) for name, values in arrays.items()}
+    tensors |= {name: torch.from_numpy(np.ascontiguousarray(values)) for name, values in arrays.items()}
 
     actions = [SavedAction.of(each) for each in simulation._repeated if not each._is_stopped]
     actions += simulation._saved_actions.waiting
@@ -148,7 +151,7 @@ def _restore(simulation: Simulation, tensors: Mapping[str, Tensor], facts: Mappi
             # A file may have one clock for all sides.
             key = f"decayed_at.{name}.{side}"
             _copy(tensors[key if key in tensors else f"decayed_at.{name}"], records.decayed_at)
-        each.last_birth = live.time.step
+        each.note_births()
         if f"born.{name}" in tensors:
             each.born = _copy(tensors[f"born.{name}"], torch.zeros(each.size, dtype=torch.int64)).numpy()
     for key in variables.keys() | stored.keys():
@@ -156,7 +159,7 @@ def _restore(simulation: Simulation, tensors: Mapping[str, Tensor], facts: Mappi
         if not key.endswith(REMAINDER) or (key in stored and key in variables):
             _copy(stored[key], variables[key])
     _copy(tensors["spike_counts"], torch.from_numpy(live.spike_counts))
-    live.recent = _checked_spikes(tensors, live)
+    live.recent.add([_checked_spikes(tensors, live)], live.time.step, oldest_step=0)
 
     # These may wait for long, so they must not keep the file mapped.
     copies = {name: values.clone() for name, values in _under("every.", tensors).items()}

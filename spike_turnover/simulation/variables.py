@@ -33,13 +33,18 @@ class Variables(Mapping[str, Tensor]):
         return key in readers_of(self._current())
 
     def __getitem__(self, key: str) -> Tensor:
-        readers = readers_of(self._current())
+        live = self._current()
+        if key in live.variables and not key.endswith(REMAINDER):
+            return live.lend(key)
+        readers = readers_of(live)
         if key not in readers:
             raise InputError(f"There is no variable {key!r}. {suggest(str(key), readers)}")
         return readers[key]()
 
     def __setitem__(self, key: str, values: ArrayLike) -> None:
-        old, new = self[key], numbers_of(values, f"'{key}'", unit_of(key))
+        if (old := self[key]) is values:  # as after `state[key] += 1`
+            return
+        new = numbers_of(values, f"'{key}'", unit_of(key))
         fits = new.size in (1, len(old)) and (new.ndim < 2 or ".synapse." not in key)
         if not fits or not (abs(new.astype(float)) <= np.finfo(np.float32).max).all():
             raise InputError(f"'{key}' takes one finite number, or {len(old)} of them.")
@@ -54,7 +59,7 @@ def readers_of(live: LiveState) -> dict[str, Callable[[], Tensor]]:
     readers: dict[str, Callable[[], Tensor]] = {}
     for name, population in live.network.populations.items():
         readers[f"{name}.soma.excitability"] = partial(getattr, population.somas, "excitability")
-    readers |= {key: partial(live.variables.__getitem__, key) for key in live.variables}
+    readers |= {key: partial(live.lend, key) for key in live.variables}
     for name, each in live.synapses.items():
         synapses = each.synapses
         for variable in ("weight", *(["tag"] if synapses.calcium else []), *synapses.lasting):

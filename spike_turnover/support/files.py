@@ -24,7 +24,7 @@ _PARTIAL = re.compile(r"\.(?P<machine>[0-9a-f]{8})-(?P<process>[0-9]{1,9})-[0-9a
 _ABANDONED_AFTER_S = 3600
 
 
-def write_whole(path: Path, content: str | bytes) -> None:
+def write_whole(path: Path, content: str | bytes, *more: bytes | memoryview) -> None:
     """Of several writers to one path, the last to finish wins."""
     partial = path.with_name(f".{_machine()}-{os.getpid()}-{secrets.token_hex(8)}.partial")
     try:
@@ -32,6 +32,7 @@ def write_whole(path: Path, content: str | bytes) -> None:
         _remove_leftovers(path.parent)
         with partial.open("xb") as file:
             file.write(content.encode() if isinstance(content, str) else content)
+            file.writelines(more)
             file.flush()
             os.fsync(file.fileno())
         _replace(partial, path)

@@ -1,10 +1,12 @@
-"""Noticing that a user has replaced one of our methods."""
+"""Looking into a user's code: whether it replaces one of our methods, and which names it reads."""
 
-from functools import cache
-from types import FunctionType
+import dis
+from functools import cache, lru_cache
+from types import CodeType, FunctionType
 from typing import Any
 
 _PACKAGE = __name__.partition(".")[0]
+REACHES_ANYTHING = frozenset({"__import__", "breakpoint", "eval", "exec", "globals"})
 
 
 @cache
@@ -32,3 +34,15 @@ def is_users(instance: object, *methods: str) -> bool:
 
 def has_forward_hooks(module: Any) -> bool:
     return bool(module._forward_hooks or module._forward_pre_hooks)
+
+
+@lru_cache(256)
+def names_in(code: CodeType) -> tuple[list[str], list[str]]:
+    """The globals that some code reads, and the modules that it imports."""
+    instructions = list(dis.get_instructions(code))
+    names = [each.argval for each in instructions if each.opname in ("LOAD_GLOBAL", "LOAD_NAME")]
+    imports = [each.argval for each in instructions if each.opname == "IMPORT_NAME"]
+    for inner in code.co_consts:
+        if isinstance(inner, CodeType):
+            names, imports = names + names_in(inner)[0], imports + names_in(inner)[1]
+    return names, imports

@@ -103,6 +103,8 @@ def number_of(value: Any, what: str, unit: str | None = None) -> float:
         >>> number_of(np.float32(0.1), "The step", "ms")
         0.1
     """
+    if type(value) is float or (type(value) is int and abs(value) < 2**53):
+        return value
     array, roundoff = numbers_and_roundoff(value, what, unit)
     if array.size != 1 or array.dtype == bool:
         raise InputError(f"{what} must be one number. Give it{f' in {unit}' if unit else ' as a float'}.")

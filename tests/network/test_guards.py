@@ -208,6 +208,9 @@ def test_unchanged_synapses_are_not_looked_at_again(monkeypatch):
     assert looks == []
     synapses.branch.add_(0)
     simulation.run(1)
+    assert looks == []
+    synapses.branch[0] += 1
+    simulation.run(1)
     assert set(looks) == {"bond", "contacts"}
 
 

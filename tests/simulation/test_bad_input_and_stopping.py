@@ -92,36 +92,63 @@ def meddle(simulation):
     synapses.grow([0, 1, 2], 0, 0.5)
     simulation.state["cells.soma.voltage_mv"] = -70
     simulation.network.populations["cells"].soma = st.LIF(tau_ms=3)
-    simulation.every(10, meddle)
 
 
+def input_of(simulation):
+    return simulation.network.projections["input"]
+
+
+# For each cause, what fails and what mends it.
 LAST_ACTS = {
-    "ZeroDivisionError: division by zero": lambda simulation: 1 / 0,
-    "finite float32 weights": lambda simulation: simulation.network.projections["input"].weight.div_(0),
-    "source 99": lambda simulation: simulation.network.projections["input"].source.fill_(99),
-    "set to NaN": lambda simulation: simulation.state["input.synapse.post_trace"].fill_(np.nan),
-    "within its own run": lambda simulation: simulation.run(1),
-    "cannot change its step": lambda simulation: setattr(simulation.network, "step_ms", 0.5),
+    "ZeroDivisionError: division by zero": (lambda it: 1 / 0, None),
+    "finite float32 weights": (lambda it: input_of(it).weight.div_(0), lambda it: input_of(it).weight.fill_(0.5)),
+    "source 99": (lambda it: input_of(it).source.fill_(99), lambda it: input_of(it).source.fill_(3)),
+    "set to NaN": (
+        lambda it: it.state["input.synapse.post_trace"].fill_(np.nan),
+        lambda it: it.state["input.synapse.post_trace"].fill_(0),
+    ),
+    "within its own run": (lambda it: it.run(1), None),
+    "cannot change its step": (
+        lambda it: setattr(it.network, "step_ms", 0.5),
+        lambda it: setattr(it.network, "step_ms", 1),
+    ),
 }
 
 
+def meddled_with(at_ms, then=None):
+    """What a function must leave that has done this before it failed."""
+    _, simulation = after_100_ms()
+    simulation.run(at_ms - 100, DRIVE)
+    meddle(simulation)
+    if then:
+        then(simulation)
+    return simulation
+
+
+def assert_go_on_alike(simulation, expected):
+    for _ in range(2):
+        assert_identical(everything(simulation), everything(expected))
+        for each in (simulation, expected):
+            each.run(50, DRIVE)
+
+
 @pytest.mark.parametrize("cause", LAST_ACTS)
-def test_a_function_that_fails_is_undone_and_the_run_so_far_is_kept(cause):
-    synapses, simulation = after_100_ms()
-    held = synapses.weight
+def test_a_function_that_fails_keeps_its_changes_and_the_run_so_far(cause):
+    (_, simulation), (fail, mend) = after_100_ms(), LAST_ACTS[cause]
 
     def faulty(simulation):
         meddle(simulation)
-        LAST_ACTS[cause](simulation)
+        fail(simulation)
 
-    repeated = simulation.every(130, faulty)
-    for _ in range(2):
-        with pytest.raises(st.InputError, match=f"faulty failed at 130 ms: .*{cause}"):
-            simulation.run(100, DRIVE, record=["cells.spikes", "input.changes"])
-        assert (simulation.result.end_ms, len(simulation.result.changes["input"])) == (130, 0)
-    assert synapses.weight is held
-    repeated.stop()
-    assert_goes_on_unharmed(simulation)
+    simulation.every(130, faulty)
+    with pytest.raises(st.InputError, match=f"faulty failed at 130 ms: .*{cause}"):
+        simulation.run(100, DRIVE, record=["cells.spikes", "input.changes"])
+    assert (simulation.result.end_ms, len(simulation.result.changes["input"])) == (130, 5)
+    if mend:
+        with pytest.raises(st.InputError, match=cause):
+            simulation.run(1, DRIVE)
+        mend(simulation)
+    assert_go_on_alike(simulation, meddled_with(130, mend))
 
 
 @pytest.fixture
@@ -143,8 +170,8 @@ def test_ctrl_c_leaves_a_state_that_can_go_on(place, monkeypatch):
         add(*arguments)
 
     def interrupted_function(simulation):
-        meddle(simulation)
         signal.raise_signal(signal.SIGINT)
+        meddle(simulation)
 
     repeated = simulation.every(150, interrupted_function)
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
@@ -153,6 +180,27 @@ def test_ctrl_c_leaves_a_state_that_can_go_on(place, monkeypatch):
     assert 100 < simulation.time_ms <= 150
     assert simulation.result.traces["cells.soma.voltage_mv"].index[-1] == simulation.time_ms
     repeated.stop()
+    if place == "function":  # the function was let finish
+        assert_go_on_alike(simulation, meddled_with(150))
+    else:
+        assert_goes_on_unharmed(simulation)
+
+
+@pytest.mark.usefixtures("ctrl_c_is_heard")
+def test_a_second_ctrl_c_ends_a_function_that_hangs():
+    _, simulation = after_100_ms()
+    presses = []
+
+    def hanging(_):
+        for press in range(5):
+            presses.append(press)
+            signal.raise_signal(signal.SIGINT)
+
+    simulation.every(110, hanging)
+    with pytest.raises(KeyboardInterrupt):
+        simulation.run(100, DRIVE)
+    assert presses == [0, 1]
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     assert_goes_on_unharmed(simulation)
 
 

@@ -12,8 +12,9 @@ from common.simulations import assert_identical, everything
 import spike_turnover as st
 from spike_turnover.engines.cpu import circuit, crowding, memo, planner, team
 from spike_turnover.engines.cpu.tables import live as live_table
-from spike_turnover.engines.cpu.tables.lists import Lists
 from spike_turnover.equations import log
+from spike_turnover.network.store import edit_log
+from spike_turnover.network.store.lists import Lists
 from spike_turnover.support import memory
 
 
@@ -123,8 +124,8 @@ def test_fixed_synapses_are_neither_read_nor_copied_again(monkeypatch):
     for _ in range(3):
         jump_mv(simulation)
     assert (len(summaries), len(tables)) == (first, 1)
-    assert cloned
-    assert synapses.weight.data_ptr() not in cloned
+    assert not cloned
+    assert synapses.weight.tolist() == [1]
     jump_mv(simulation)
     assert (len(summaries), len(tables)) == (first + 1, 1)  # since the weight was just asked for
 
@@ -149,7 +150,7 @@ def test_tables_edited_in_place_long_lists_vectors_and_threads_change_no_bit(see
         patch.setattr(team, "_share_of", lambda whole, member: members.append(member) or share_of(whole, member))
         found.append(after_turnover(recurrent(seed, threads=2)))
     assert set(members) == {0, 1}
-    monkeypatch.setattr(live_table, "_MOST_EDITED_SHARE", -1)
+    monkeypatch.setattr(edit_log, "_MOST_EDITED_SHARE", -1)
     for module in (planner, circuit):
         monkeypatch.setattr(module, "LONG_LIST", 10**6)
     expected = after_turnover(recurrent(seed, threads=1))
@@ -209,9 +210,9 @@ def test_edited_lists_are_those_of_a_stable_sort(seed):
         moved = rng.choice(300, 20, replace=False)
         keys[moved] = rng.integers(turn // 3, turn // 3 + 10, size=20)
         values[moved] = rng.integers(1000, size=20)
-        if not lists.move(moved, keys[moved]):
+        if not lists.move(moved, moved, keys[moved], {"values": values}):
             lists, spoiled = Lists(keys, 30, can_grow=True), spoiled + 1
-        lists.set_columns({"values": values})
+        lists.set_columns({"values": values}, stale=())
         column = lists.arguments("it")["it.values"]
         assert all((column[a:b] == values[lists.entries[a:b]]).all() for a, b in lists.ranges)
         assert [lists.entries[a:b].tolist() for a, b in lists.ranges] == [

@@ -102,7 +102,9 @@ def test_after_any_failed_allocation_it_goes_on_exactly_or_says_that_it_cannot(e
 
     twin, outcomes = build(), set()
     twin.run(30, INPUTS)
-    for name, number in itertools.product(["zeros", "empty", "concatenate"], [0, 1, 2, 3, 5, 8]):
+    # The last is called while a stretch is being recorded.
+    names = ["zeros", "empty", "concatenate", *(["min_scalar_type"] if engine == "cpu" else [])]
+    for name, number in itertools.product(names, [0, 1, 2, 3, 5, 8]):
         simulation = build()
         with monkeypatch.context() as patch:
             patch.setattr(np, name, failing_at(number, getattr(np, name)))

@@ -126,9 +126,8 @@ def small_edit(simulation):
         simulation.state[rng.choice(names)][few] = 0.25
 
 
-def failing_edit(simulation):
-    for _ in range(4):
-        small_edit(simulation)
+def failing_look(simulation):
+    everything(simulation)
     raise ValueError
 
 
@@ -146,13 +145,13 @@ def after_edits(simulation, between=lambda simulation: simulation):
 
 @pytest.mark.parametrize("kind", MODELS)
 @pytest.mark.parametrize("seed", range(2))
-def test_sharing_changes_no_bit_across_edits_threads_saves_and_undone_errors(kind, seed, monkeypatch, tmp_path):
+def test_sharing_changes_no_bit_across_edits_threads_saves_and_errors(kind, seed, monkeypatch, tmp_path):
     def reloaded(simulation):
         st.save(simulation, tmp_path / "it.safetensors")
         return st.load(tmp_path / "it.safetensors", into=simulation)
 
     def after_an_error(simulation):
-        action = simulation.every(1, failing_edit)
+        action = simulation.every(1, failing_look)
         with suppress(st.InputError):
             simulation.run(1, DRIVE)
         action.stop()

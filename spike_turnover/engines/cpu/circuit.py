@@ -10,6 +10,7 @@ from ...compiler import LANES, Call, aligned_zeros, compiled, padded
 from ...equations.shapes import filled
 from ...network import Network
 from ...network.guards.sizes import require_delay_memory
+from ...network.store.sorting import in_vectors
 from ...support.errors import InputError
 from ..base import NotFinite, not_finite
 from ..describing.overrides import refuse_own_equations
@@ -18,13 +19,12 @@ from ..job import Job
 from ..shortcuts import Product
 from .layout import Layout
 from .memo import Memo, Same, contents_of
-from .plan import ADDS_IN_A_TURN, LONG_LIST, Needs, Planned
+from .plan import ADDS_IN_A_TURN, LONG_LIST, QUEUE_NODE, Needs, Planned
 from .planner import make_plan
 from .tables.channels import Channels
 from .tables.common import common_table
 from .tables.coupling import product_table
 from .tables.own import Table, hears_cells, own_table
-from .tables.sorting import in_vectors
 from .writing.rows import row_table, row_workspace, write_replay
 from .writing.synapses import NOTES_AT_ONCE
 from .writing.tree import tree_work
@@ -67,6 +67,17 @@ def _fans_out(network: Network, projection: Projection) -> bool:
     return projection.size >= LONG_LIST * network.size_of(projection.pre) * waits
 
 
+def _roughly(count: int) -> int:
+    """Only its first three bits."""
+    dropped = max(count.bit_length() - 3, 0)
+    return count >> dropped << dropped
+
+
+def _has_values_of_its_own(projection: Projection) -> bool:
+    """Whether each synapse has settings or random numbers."""
+    return any(each and (each.each or each.draws) for each in (projection.synapse, projection.coupling))
+
+
 def _needs(network: Network, job: Job, careful: bool, members: int, young: Collection[str], is_live: bool) -> Needs:
     branches = sum(padded(each.cells) * each.branches for each in job.description.populations)
     return Needs(
@@ -78,7 +89,7 @@ def _needs(network: Network, job: Job, careful: bool, members: int, young: Colle
         probes=tuple(job.probes),
         wanted=tuple(job.wanted),
         careful=careful,
-        brief=job.schedule.steps * branches <= _MOST_RECORDED,
+        brief=not is_live and job.schedule.steps * branches <= _MOST_RECORDED,
         team=members > 1,
         live=is_live,
         young=tuple(young),
@@ -117,6 +128,8 @@ class Circuit:
         refuse_own_equations(network)
         self.network, self.job, self.members, self._memo = network, job, members, memo
         description, needs = job.description, _needs(network, job, careful, members, young, is_live)
+        if is_live:  # so that pruning and growth seldom call for a new plan
+            description = description.with_sizes(_roughly(each.size) for each in description.projections)
 
         planned = memo(("plan", job.learning), (description, needs), lambda: make_plan(description, needs))
         self.plan, self.names = planned.plan, planned.names
@@ -129,11 +142,11 @@ class Circuit:
             raise InputError("The network has too many cells and branches for the cpu engine. Use fewer.")
         self.cells = self.layout.arguments["cells"]
 
-        own = [each for each in description.projections if each.name in planned.own]
+        self._own = [each for each in job.description.projections if each.name in planned.own]
         wired = self._wired(planned, needs.delayed)
         self.channels, self.orders, self._feature_work = wired.channels, wired.orders, wired.work_sizes
-        self.arguments = wired.arguments | self._excitability() | self._schedule() | self._start(own)
-        self.arguments |= self._probes() | self._backgrounds()
+        self.arguments = wired.arguments | self._excitability() | self._trains() | self._currents() | self._start()
+        self.arguments |= self._probes() | self._sampling() | self._backgrounds()
 
     def _wired(self, planned: Planned, delayed: tuple[str, ...]) -> Wired:
         network, description = self.network, self.job.description
@@ -154,7 +167,7 @@ class Circuit:
                 name = f"c{index}.tree"
                 wired.arguments[f"{name}.group"], wired.work_sizes[name] = tree_work(plan, arguments[f"{name}.links"])
         for each in description.projections if description.features else ():
-            if each.name in planned.own:
+            if each.name in planned.own and _has_values_of_its_own(each):
                 wired.arguments.update(self._of_each_synapse(each, own_tables[each.name]))
             for number, product in enumerate(planned.products.get(each.name, ())):
                 self._add_product(wired, each, number, product)
@@ -163,10 +176,14 @@ class Circuit:
     def _contents(self, projection: str, *buffers: str) -> tuple[Any, ...]:
         return contents_of(self.network.projections[projection], *buffers)
 
-    def _checked(self, projections: list[Projection], make: Callable[..., T], *arguments: Any) -> Callable[[], T]:
+    def _checked(
+        self, projections: list[Projection], make: Callable[..., T], *arguments: Any, closes_gaps: bool = True
+    ) -> Callable[[], T]:
         """`make(*arguments)`, to call later, and only after a check of the projections: the code checks no bounds."""
 
         def check_and_make() -> T:
+            for each in projections if closes_gaps else ():
+                self.network.projections[each.name]._buffers.close_gaps()
             self.network.check({each.name: self.network.projections[each.name] for each in projections})
             return make(*arguments)
 
@@ -181,7 +198,8 @@ class Circuit:
         ranges = self._whole_ranges([each for each in waiting if each.name in planned.own])
         contents = [self._contents(each.name, "source", "delay_ms") for each in waiting if each.name not in ranges]
         basis = self._outline, delayed, planned.in_rows, ranges, contents
-        return self._memo("channels", basis, self._checked(waiting, Channels, self.network, waiting, ranges))
+        searched = [each for each in waiting if each.name not in ranges]
+        return self._memo("channels", basis, self._checked(searched, Channels, self.network, waiting, ranges))
 
     def _whole_ranges(self, projections: list[Projection]) -> dict[str, range]:
         return {}
@@ -252,14 +270,18 @@ class Circuit:
         """The projection's name in the plan, such as "p0"."""
         return self.names[f"{projection}.synapse"].partition(".")[0]
 
-    def _schedule(self) -> dict[str, Any]:
+    def _trains(self) -> dict[str, Any]:
         schedule = self.job.schedule
         arguments: dict[str, Any] = {"steps": schedule.steps, "inputs": schedule.train_of_input.shape[1]}
         for name in ("train_start", "spike_steps", "train_of_input"):
             arguments[name] = np.ascontiguousarray(getattr(schedule, name), np.uint32)
         if schedule.noise_seeds is not None:
             arguments["noise_seeds"] = np.ascontiguousarray(schedule.noise_seeds, np.int64)
-        for number, (key, current_pa) in enumerate(schedule.currents_pa.items()):
+        return arguments
+
+    def _currents(self) -> dict[str, Any]:
+        arguments: dict[str, Any] = {}
+        for number, (key, current_pa) in enumerate(self.job.schedule.currents_pa.items()):
             owner = f"i{number}"
             arguments[f"{owner}.branch"] = self.network._injection_site(key)[1] or 0
             trials, steps, cells = current_pa.shape
@@ -277,10 +299,10 @@ class Circuit:
             }
         return arguments
 
-    def _start(self, own: list[Projection]) -> dict[str, Any]:
+    def _start(self) -> dict[str, Any]:
         """The values that trials begin with."""
         arguments: dict[str, Any] = {"image": self.layout.rest, "first_step": 0, "first_tick": 0}
-        for each in own:
+        for each in self._own:
             order, owner = self.orders[each.name], self.own_name(each.name)
             arguments |= {f"{owner}.start.{name}": self.sorted_buffer(each.name, name) for name in each.lasting}
             arguments |= {f"{owner}.start.{name}": self._at_rest(x, order) for name, x in each.synapse.initial.items()}
@@ -303,18 +325,22 @@ class Circuit:
         arguments: dict[str, Any] = {}
         for name, (key, chosen) in zip(self.plan.probes, self.job.probes.items(), strict=True):
             owner, part, _ = key.split(".")
-            places = self._synapse_places(owner) if part == "synapse" else self._slots(key)
-            every, steps_since = self.job.sampling(key)
-            arguments |= {f"{name}.every": every, f"{name}.steps_since": steps_since}
-            arguments |= {f"{name}.places": places[chosen].astype(np.uint32), f"{name}.probes": len(chosen)}
+            places = self._synapse_places(owner, chosen) if part == "synapse" else self._slots(key)[chosen]
+            arguments |= {f"{name}.places": places.astype(np.uint32), f"{name}.probes": len(chosen)}
+        return arguments
+
+    def _sampling(self) -> dict[str, Any]:
+        arguments: dict[str, Any] = {}
+        for name, key in zip(self.plan.probes, self.job.probes, strict=True):
+            arguments[f"{name}.every"], arguments[f"{name}.steps_since"] = self.job.sampling(key)
         return arguments
 
     def _slots(self, key: str) -> np.ndarray:
         return self.layout.slots(key)
 
-    def _synapse_places(self, projection: str) -> np.ndarray:
-        """Where each synapse's variables lie."""
-        return np.argsort(self.orders[projection])
+    def _synapse_places(self, projection: str, chosen: np.ndarray) -> np.ndarray:
+        """Where these synapses' variables lie."""
+        return np.asarray(np.argsort(self.orders[projection])[chosen])
 
     def _backgrounds(self) -> dict[str, Any]:
         arguments: dict[str, Any] = {}
@@ -343,7 +369,8 @@ class Circuit:
             elif name == "unreset":
                 work[name] = aligned_zeros(self.layout.size, self.layout.dtype)
             elif rest.startswith(("work.", "waiting.", "noted", "decayed_at")):
-                size = self.arguments[f"{owner}.size"] + 1
+                # A simulation's synapses may become more, but no more channels can wait than there are.
+                size = (sizes["waiting"] or self.arguments[f"{owner}.size"]) + 1
                 if rest.startswith("noted"):
                     size += NOTES_AT_ONCE
                 work[name] = aligned_zeros(size, np.dtype(dtype).type)
@@ -359,16 +386,17 @@ class Circuit:
         if events > _ROOMY_EVENTS:
             events = max((int(lengths[trains[connected]].sum()) for trains in schedule.train_of_input), default=0)
         require_delay_memory(channels.depth, channels.delayed_sources, 4)  # for each of the queue's arrays
-        queue_nodes = channels.delayed_sources * channels.depth + channels.sources + 1 if self.plan.queued else 0
+        queued = channels.delayed_sources * channels.depth + channels.sources + 1 if self.plan.queued else 0
         sizes = {
             "event_start": schedule.steps + 3,
             "events": 1 << events.bit_length(),  # rounded up, so that the next schedule is likely to fit too
             "fired": self.cells,
             "active_inputs": channels.sources,
+            "queue.nodes": 2,
+            "waiting": channels.count if self.plan.live else 0,
             "queue.first": self.arguments["queue.mask"] + 1,
-            "queue.link": queue_nodes,
-            "queue.channel": queue_nodes,
-            "queue.due": queue_nodes,
+            "queue.stacks": (queued // (QUEUE_NODE - 1) + self.arguments["queue.mask"] + 3) * QUEUE_NODE,
+            "queue.due": channels.count,
         }
         sizes |= self._feature_work
         if self.plan.live:  # its events are given
@@ -380,14 +408,18 @@ class Circuit:
                     sizes[name] = size
         return sizes
 
+    def _idle(self) -> tuple[list[Any], dict[str, int]]:
+        """The calls and their working arrays that no thread is using, and the sizes of those arrays."""
+        sizes = self._work_sizes()
+        return self._memo(("idle", self.job.learning), (self.kernels, self.layout, sizes), list), sizes
+
     @contextmanager
     def call(self, outputs: Mapping[str, Any]) -> Iterator[tuple[list[Call], dict[str, Any]]]:
         """Lends one thread a call of each kernel, and the arrays that they work in. Later runs use them again.
 
         `outputs` has the arrays to write results to. A result for which it has none is not kept.
         """
-        sizes = self._work_sizes()
-        idle: list[Any] = self._memo(("idle", self.job.learning), (self.kernels, self.layout, sizes), list)
+        idle, sizes = self._idle()
         try:
             calls, work = idle.pop()
         except IndexError:

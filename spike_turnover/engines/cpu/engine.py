@@ -1,6 +1,7 @@
 """Runs compiled trials on a network's buffers, over threads."""
 
 from contextlib import suppress
+from functools import partial
 from queue import Empty, SimpleQueue
 from typing import Any
 
@@ -87,31 +88,41 @@ class CpuEngine(Engine):
         )
 
     def _stretch(self, live: LiveState, job: Job, inputs: Spikes) -> Stretch:
-        # Where synapses change in place, a run that met a fault could not be repeated to find it.
-        in_place = any(len(each.synapse.outputs) > 1 for each in job.description.projections)
-        threads = 1 if live.has_late_spikes() else self._crowding.threads(self.threads)
-        members = gather_team(job, threads, self._memo, is_live=True)
-        circuit = LiveCircuit(self.network, job, self._memo, live, inputs, careful=in_place, members=members)
-        outputs, traces = circuit.outputs(), _empty_traces(job)
-        outputs |= {f"{name}.trace": trace for name, trace in zip(circuit.plan.probes, traces.values(), strict=True)}
+        threads = 1 if self.threads == 1 or live.has_late_spikes() else self._crowding.threads(self.threads)
+        members = 1 if threads == 1 else gather_team(job, threads, self._memo, is_live=True)
+        versions = live.edits.version, [each.version for each in live.synapses.values()]
+        backgrounds = [(each.population, each.projection) for each in job.backgrounds]
+        needs = job.learning, [*job.schedule.currents_pa], [*job.probes], backgrounds
+        basis = live, versions, job.description, needs, members
+        circuit = self._memo("live circuit", basis, partial(self._live_circuit, live, job, members))
+        circuit.prepare(job, inputs)
+        traces = _empty_traces(job)
+        outputs = circuit.outputs | {
+            f"{x}.trace": trace for x, trace in zip(circuit.plan.probes, traces.values(), strict=True)
+        }
 
         def run() -> tuple[Spikes, dict[str, np.ndarray]]:
             try:
                 self._share_out(circuit, outputs)
             except InputError:
-                live.is_spoiled = in_place
+                live.is_spoiled = circuit.plan.careful
                 raise
-            spikes = circuit.take(outputs)
-            live.moved_on(job.schedule.steps, spikes, inputs)
-            return spikes, {key: trace[0] for key, trace in traces.items()}
+            return circuit.move_on(), {key: trace[0] for key, trace in traces.items()}
 
         return run
+
+    def _live_circuit(self, live: LiveState, job: Job, members: int) -> LiveCircuit:
+        # Where synapses change in place, a run that met a fault could not be repeated to find it.
+        in_place = any(len(each.synapse.outputs) > 1 for each in job.description.projections)
+        return LiveCircuit(self.network, job, self._memo, live, careful=in_place, members=members)
 
     def _share_out(self, circuit: Circuit, outputs: dict[str, Any]) -> None:
         """Runs all trials over the threads. If a value was not finite, it runs them again with care, to name it."""
         if circuit.members > 1:
             faults = run_as_team(circuit, outputs, self._memo, self._crowding)
             faults.sort(key=lambda fault: fault.step)
+        elif isinstance(circuit, LiveCircuit):
+            faults = circuit.run_alone(outputs)
         else:
             faults = self._run_apart(circuit, outputs)
         if faults and not circuit.plan.careful:

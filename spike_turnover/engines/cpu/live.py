@@ -6,35 +6,113 @@ from typing import Any
 import numpy as np
 from torch import Tensor
 
-from ...compiler import aligned_zeros
+from ...compiler import Call, aligned_zeros
 from ...network import Network
 from ...support.errors import InputError
+from ..base import NotFinite
 from ..description import Projection
 from ..job import Job
-from ..live.state import LiveState, Spikes
+from ..live.state import NO_SPIKES, LiveState, Spikes
 from .circuit import Circuit, Wired
-from .memo import Memo
+from .memo import Memo, Same
 from .plan import Planned
-from .tables.live import WIRING, LiveTable
+from .tables.live import LiveTable
 from .tables.own import OwnTable, Table
 
 _MOST_CHANNELS_FOR_A_SYNAPSE = 4
 
 
 class LiveCircuit(Circuit):
-    """Runs one stretch of a simulation. The cells' variables are copied in and out. The synapses' are not copied."""
+    """Runs a simulation's stretches, for as long as its network stays the same.
 
-    def __init__(
-        self, network: Network, job: Job, memo: Memo, live: LiveState, inputs: Spikes, careful: bool, members: int
-    ) -> None:
-        self.live, self._inputs = live, inputs
+    The cells' variables are copied in and out. The synapses' are not copied.
+    """
+
+    def __init__(self, network: Network, job: Job, memo: Memo, live: LiveState, careful: bool, members: int) -> None:
+        self.live = live
         young = [
             name for name, each in live.synapses.items() if each.born is not None or each.delays.changed_at is not None
         ]
         super().__init__(network, job, memo, careful, members, young, is_live=True)
+        self._variables = [(values.numpy(), self._slots(key)) for key, values in live.variables.items()]
+        reading = network.populations.values() if "excitability" in self.kernels[0].arguments else ()
+        self._excitabilities = [each.somas.excitability for each in reading]
+        self._call: tuple[Call, dict[str, Any]] | None = None
+        self._steady_currents: list[Any] = []
+        self._varying: dict[str, Any] = {}
+        self._pool, self._probed = super()._idle(), job.probes
+        self._stepped = [
+            each
+            for each in self._own
+            if not live.synapses[each.name].records and each.synapse.traced.program.named("decay")
+        ]
+        self.outputs: dict[str, Any] = {
+            "counts": np.empty(self.cells, np.int32),
+            "counts_stride": 0,
+            "end": aligned_zeros(self.layout.size, self.layout.dtype),
+            "spikes.cell": np.empty(0, np.uint32),
+            "spikes.count": np.zeros(1, np.int64),
+        }
 
     def with_care(self) -> "LiveCircuit":
-        return LiveCircuit(self.network, self.job, self._memo, self.live, self._inputs, careful=True, members=1)
+        careful = LiveCircuit(self.network, self.job, self._memo, self.live, careful=True, members=1)
+        careful.prepare(self.job, self._inputs)
+        return careful
+
+    def _idle(self) -> tuple[list[Any], dict[str, int]]:
+        return self._pool
+
+    def prepare(self, job: Job, inputs: Spikes) -> None:
+        """Sets all that differs from stretch to stretch."""
+        time, steps = self.live.time, job.schedule.steps
+        self.job, self._inputs, image = job, inputs, self.arguments["image"]
+        for values, slots in self._variables:
+            image[slots] = values
+        if self._excitabilities:
+            np.concatenate(
+                [each.numpy() for each in self._excitabilities], out=self.arguments["excitability"][: self.cells]
+            )
+        arguments: dict[str, Any] = {
+            "steps": steps,
+            "raster_from": steps,
+            "first_step": time.step - time.skipped,
+            "first_tick": time.step,
+        }
+        currents = [(each.shape, each.tobytes()) for each in job.schedule.currents_pa.values() if each.shape[1] == 1]
+        if currents != self._steady_currents or len(currents) < len(job.schedule.currents_pa):
+            arguments |= self._currents()
+        self._steady_currents = currents if len(currents) == len(job.schedule.currents_pa) else []
+        arguments |= self._sampling() | self._backgrounds() | self._events()
+        if any(job.probes[key] is not places for key, places in self._probed.items()):
+            arguments |= self._probes()
+            self._probed = job.probes
+        for each in self._stepped:  # whose decay happens in every step
+            arguments[f"{self.own_name(each.name)}.live_since"] = np.full(each.size, time.step - 1).astype(np.int32)
+        for each in self._own:
+            state = self.live.synapses[each.name]
+            for name in each.learned:
+                state.store.forget_facts(name)
+            if (late := state.delays.late) is not None:
+                owner, ticks = self.own_name(each.name), time.step + np.arange(steps + 1)
+                lags = {"arrival": 0, **dict(each.lags)}
+                arguments |= {f"{owner}.late.{group}": late.step.searchsorted(ticks - x) for group, x in lags.items()}
+                arguments[f"{owner}.late_synapse"] = late.synapse
+        if len(self.outputs["spikes.cell"]) < steps * self.cells:  # the system gives only the part that is used
+            room = {f"spikes.{name}": np.empty(steps * self.cells, np.uint32) for name in ("cell", "step")}
+            self.outputs |= room
+        self.arguments |= arguments
+        self._varying |= arguments
+
+    def run_alone(self, outputs: dict[str, Any]) -> list[NotFinite]:
+        """Runs the stretch on this thread. The kernel's call is kept, and is given only what has changed."""
+        if self._call is None:
+            with self.call(outputs) as ((call,), work):
+                self._call = call, work
+            call.set(self.arguments)
+        call, work = self._call
+        result = call.set(self._varying, outputs)(0)
+        self._varying = {}
+        return [self.fault(result, work, 0)] if result else []
 
     def _wired(self, planned: Planned, delayed: tuple[str, ...]) -> Wired:
         """Looks for changes only if a user may have made some."""
@@ -52,26 +130,23 @@ class LiveCircuit(Circuit):
         }
 
     def _own_table(self, projection: Projection, in_rows: bool) -> Table:
-        """The table finds out by itself what has changed."""
-        state, buffers = self.live.synapses[projection.name], self.network.projections[projection.name]._buffers
+        state = self.live.synapses[projection.name]
         basis = self._outline, self.channels, self.members, state
         table = self._memo(("live table", projection.name), basis, partial(LiveTable, state))
         own = OwnTable(self.layout, self.channels, projection, self.members)
-        stamps = [buffers.fact(name, _new_stamp) for name in (*WIRING, "third_cell")]
-        known = table, projection.synapse, own.synapses.gain, state.version, stamps
-        return self._memo(("own", projection.name), known, self._checked([projection], table, own))
+        known = table, projection.synapse, own.synapses.gain, state.version, state.store.version()
+        follow = self._checked([projection], table, own, closes_gaps=False)
+        # Only trials need to know which sources and channels have synapses.
+        arguments, nothing = self._memo(("own", projection.name), known, follow), np.zeros(0, np.int64)
+        return Table(arguments, nothing, np.zeros(self.channels.sources, bool), nothing)
 
     def _slots(self, key: str) -> np.ndarray:
         return self._memo(("slots", key), self.layout, lambda: self.layout.slots(key))
 
-    def _start(self, own: list[Projection]) -> dict[str, Any]:
-        live, time = self.live, self.live.time
-        image = self.layout.rest.copy()
-        for key, values in live.variables.items():
-            image[self._slots(key)] = values.numpy()
-        arguments = {"image": image, "first_step": time.step - time.skipped, "first_tick": time.step}
-        for each in own:
-            owner, state = self.own_name(each.name), live.synapses[each.name]
+    def _start(self) -> dict[str, Any]:
+        arguments: dict[str, Any] = {"image": self.layout.rest.copy()}
+        for each in self._own:
+            owner, state = self.own_name(each.name), self.live.synapses[each.name]
             lasting = {name: _in_place(each.name, self.network, name) for name in each.lasting}
             arguments |= {f"{owner}.live.{name}": values.numpy() for name, values in lasting.items()}
             for side, records in state.records.items():
@@ -81,65 +156,56 @@ class LiveCircuit(Circuit):
                     f"{holder}.live_since": records.decayed_at.numpy(),
                     f"{holder}.last_birth": state.last_birth,
                 }
-            if not state.records and each.synapse.traced.program.named("decay"):  # which then happens in every step
-                arguments[f"{owner}.live_since"] = np.full(each.size, time.step - 1).astype(np.int32)
             if (first_heard := state.first_heard()) is not None:
                 arguments |= {f"{owner}.born": first_heard, f"{owner}.last_birth": state.last_birth}
-            if (late := state.delays.late) is not None:
-                steps = time.step + np.arange(self.job.schedule.steps + 1)
-                lags = {"arrival": 0, **dict(each.lags)}
-                arguments |= {f"{owner}.late.{group}": late.step.searchsorted(steps - x) for group, x in lags.items()}
-                arguments[f"{owner}.late_synapse"] = late.synapse
-        return arguments | self._events()
+                arguments[f"{owner}.first_young"] = state.first_slot_born_since(
+                    self.live.time.step - self.channels.depth
+                )
+        return arguments
+
+    def _queue_mark(self) -> tuple[Any, ...]:
+        """All that must be the same for the next stretch to go on with the queue that the last one left."""
+        return Same(self._pool[0]), Same(self.channels), self.members, self.live, self.live.time.step
 
     def _events(self) -> dict[str, Any]:
-        history = self.channels.depth - 1
+        step = self.live.time.step
+        is_kept = self._memo.take("queue") == self._queue_mark()
+        history = 0 if is_kept else self.channels.depth - 1
         # A spike's first channel is that of the step after it.
-        oldest = self.live.time.step - history - 1
-        spikes = Spikes.merged(self.live.recent.since(oldest), self._inputs)
-        arrivals = np.append(spikes.step + 1 - self.live.time.step, self.job.schedule.steps + 1)
-        return {"history": history, "live.arrivals": arrivals, "live.events": np.ascontiguousarray(spikes.source)}
+        earlier, inputs = self.live.recent.since(step - history - 1), self._inputs
+        arrivals = np.concatenate([earlier.step, inputs.step, [step + self.job.schedule.steps]])
+        arrivals += 1 - step
+        events = np.concatenate([earlier.source, inputs.source])
+        return {"history": history, "queue.is_kept": is_kept, "live.arrivals": arrivals, "live.events": events}
 
     def _stored_order(self, projection: str) -> np.ndarray:
-        return self._synapse_places(projection)
+        store = self.live.synapses[projection].store
+        return np.cumsum(~store.gaps.is_gap) - 1 if store.gaps else np.arange(store.slots)
 
-    def _synapse_places(self, projection: str) -> np.ndarray:
-        return np.arange(len(self.network.projections[projection]))
+    def _synapse_places(self, projection: str, chosen: np.ndarray) -> np.ndarray:
+        return self.live.synapses[projection].store.slots_of(chosen)
 
-    def outputs(self) -> dict[str, Any]:
-        """Room for the results. Of that for the spikes, the system gives only the part that is used."""
-        steps = self.job.schedule.steps
-        return {
-            "counts": np.empty(self.cells, np.int32),
-            "counts_stride": 0,
-            "end": aligned_zeros(self.layout.size, self.layout.dtype),
-            "spikes.cell": np.empty(steps * self.cells, np.uint32),
-            "spikes.step": np.empty(steps * self.cells, np.uint32),
-            "spikes.count": np.zeros(1, np.int64),
-        }
-
-    def take(self, outputs: dict[str, Any]) -> Spikes:
-        """Puts the cells' final variables into the state, and gives their spikes."""
-        for key, values in self.live.variables.items():
-            values.numpy()[:] = outputs["end"][self._slots(key)]
-        step, cell = (
-            outputs[f"spikes.{name}"][: outputs["spikes.count"][0]].astype(np.int64) for name in ("step", "cell")
-        )
-        return Spikes(self.live.time.step + step, cell)
-
-
-def _new_stamp(_: Tensor | None) -> object:
-    """As a fact about a buffer, it is the same object for as long as that cannot have changed."""
-    return object()
+    def move_on(self) -> Spikes:
+        """After the stretch has run, puts the cells' final variables into the state. Gives the cells' spikes."""
+        outputs, count = self.outputs, self.outputs["spikes.count"][0]
+        for values, slots in self._variables:
+            outputs["end"].take(slots, out=values, mode="clip")
+        spikes = NO_SPIKES
+        if count:
+            step = np.add(outputs["spikes.step"][:count], self.live.time.step, dtype=np.int64)
+            spikes = Spikes(step, outputs["spikes.cell"][:count].astype(np.int64))
+        self.live.moved_on(self.job.schedule.steps, spikes, self._inputs)
+        self._memo.put("queue", self._queue_mark())
+        return spikes
 
 
 def _in_place(projection: str, network: Network, name: str) -> Tensor:
     """A buffer in the form that compiled code can change."""
     synapses = network.projections[projection]
-    values: Tensor = getattr(synapses, name)
+    values: Tensor = synapses._buffers.in_slots(name)
     if values.dtype != network._dtype:
         kind = str(network._dtype).removeprefix("torch.")
         raise InputError(f"Projection '{projection}' needs one finite {kind} {name} for each synapse.")
     if not values.is_contiguous():
-        setattr(synapses, name, values := values.contiguous())
-    return values
+        synapses._buffers.own(name, values := values.contiguous())
+    return values.detach()

@@ -28,6 +28,13 @@ class Memo:
         made: T = kept[1]
         return made
 
+    def put(self, kind: Hashable, value: Any) -> None:
+        self._kept[kind] = None, value
+
+    def take(self, kind: Hashable) -> Any:
+        """What was `put`, once. Otherwise None."""
+        return self._kept.pop(kind, (None, None))[1]
+
 
 class Same:
     """A basis that equals only one of the very same object."""
@@ -53,12 +60,12 @@ def _contents(tensor: Tensor | None) -> Any:
 
 def _summary(values: np.ndarray) -> Any:
     """A copy or, where that would cost much memory, a checksum that any one changed value changes."""
-    if len(values) <= _COPIED_UP_TO or values.itemsize % 4:
+    if len(values) <= _COPIED_UP_TO:
         return values.tobytes()
-    words, sums = np.ascontiguousarray(values).view(np.uint32), aligned_zeros(LANES, np.uint32)
-    whole = len(words) // LANES * LANES
-    Call(compiled(_write_checksum), {"words": words, "sums": sums})(whole)
-    return whole, sums.tobytes(), words[whole:].tobytes()
+    plain, sums = np.ascontiguousarray(values).view(np.uint8), aligned_zeros(LANES, np.uint32)
+    whole = len(plain) // (4 * LANES) * LANES
+    Call(compiled(_write_checksum), {"words": plain[: 4 * whole].view(np.uint32), "sums": sums})(whole)
+    return whole, sums.tobytes(), plain[4 * whole :].tobytes()
 
 
 def _write_checksum(code: Code) -> None:

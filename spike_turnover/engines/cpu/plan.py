@@ -21,6 +21,8 @@ WINDOW_STEPS = 64
 LONG_LIST = 12
 # In a large plan, fixed synapses are delivered so many at a time. The last turn reads beyond the end of its list.
 ADDS_IN_A_TURN = 8
+# The whole numbers in a node of the queue of delayed spikes.
+QUEUE_NODE = 16
 
 
 class PopulationPlan(NamedTuple):
@@ -107,6 +109,8 @@ class ProjectionPlan(NamedTuple):
     """Whether some synapses must ignore spikes from before they grew."""
     has_late: bool
     """Whether some may get spikes that were fired before their delay changed."""
+    only_passes_weight: bool
+    """Whether its lists in a simulation hold all that a spike needs."""
     many_by_channel: bool
     """Whether a spike reaches so many of its synapses that they are worked out in vectors."""
     many_by_cell: bool

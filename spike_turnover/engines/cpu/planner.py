@@ -33,12 +33,21 @@ _SHORT_SLOTS = 2**16
 
 def has_own_table(projection: Projection) -> bool:
     """False for fixed synapses that only pass on their weight. All of those share one table, in tables/common.py."""
-    synapse = projection.synapse
-    has_variables = bool(synapse.initial) or len(projection.lasting) > 1
-    only_passes_weight = list(synapse.outputs) == ["transmit"] and synapse.outputs["transmit"].label == "state.weight"
     if projection.coupling and products(projection) is None:
         return True
-    return projection.plastic or has_variables or bool(projection.lags) or not only_passes_weight
+    return projection.plastic or not _is_fixed(projection)
+
+
+def _is_fixed(projection: Projection) -> bool:
+    synapse = projection.synapse
+    has_variables = bool(synapse.initial) or len(projection.lasting) > 1
+    passes_weight = list(synapse.outputs) == ["transmit"] and synapse.outputs["transmit"].label == "state.weight"
+    return passes_weight and not has_variables and not projection.lags
+
+
+def only_passes_weight(projection: Projection, dtype: type) -> bool:
+    """Whether a simulation's lists by source can hold all that a spike needs: its slot, and a weight of 32 bits."""
+    return bool(projection.inlet) and dtype is np.float32 and _is_fixed(projection)
 
 
 def any_of_synapses(keys: Iterable[str], projection: Projection) -> bool:
@@ -83,7 +92,8 @@ class _Planner:
             if each.receptor or each.coupling or each.name in self.own:
                 projections.append(self._projection(each, f"p{len(projections)}"))
         populations = [self._population(index, cells) for index, cells in enumerate(description.populations)]
-        is_large = sum(each.size for each in description.projections if each.name not in self.own) > _SYNAPSES_IN_CACHE
+        fixed = [each for each in description.projections if each.name not in self.own or _is_fixed(each)]
+        is_large = sum(each.size for each in fixed if needs.live or each.name not in self.own) > _SYNAPSES_IN_CACHE
         slots = sum(
             plan.size(cells.cells, cells.branches)
             for cells, plan in zip(description.populations, populations, strict=True)
@@ -169,6 +179,7 @@ class _Planner:
             in_rows=projection.name in self.in_rows,
             has_young=projection.name in self.needs.young,
             has_late=projection.has_late,
+            only_passes_weight=self.needs.live and only_passes_weight(projection, self.description.dtype),
             many_by_channel=is_costly and projection.name in self.needs.fanning_out,
             many_by_cell="cell_spike" in groups
             and projection.size >= LONG_LIST * self.description.populations[projection.post].cells,

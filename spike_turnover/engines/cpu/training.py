@@ -13,10 +13,10 @@ import numpy as np
 from ...compiler import LANES, Call, Kernel, aligned_zeros, compiled, in_turn, padded
 from ...equations.program import Equations, Node
 from ...network import Network
+from ...network.store.sorting import in_vectors, starts_of
 from ..between_trials import Domain, RuleEquations, Training, not_finite_after
 from .circuit import Circuit
 from .memo import Memo
-from .tables.sorting import in_vectors, starts_of
 from .writing.minutes import arrange, rows_of, write_minutes
 from .writing.rules import STOPPED, changing_cells, plan_rule, write_rule
 
@@ -102,7 +102,7 @@ class _Block:
         """For each synapse of the projection, the number of its source, branch, cell or class."""
 
         def make() -> np.ndarray:
-            source = domain.projections[projection].source.numpy()
+            source = domain.projections[projection]._column("source")
             numbers = source if level == "source" else domain.of_synapses(projection, level)
             return in_vectors(numbers[self._order(projection)], np.uint32)
 
@@ -140,7 +140,7 @@ class _Block:
             return self.of_synapses(name, rest.removeprefix("state."), rest in equations.outputs)
         if rest == "start":
             synapses = domain.projections[name]
-            return starts_of(synapses.source.numpy(), padded(self.network.size_of(synapses.pre)))
+            return starts_of(synapses._column("source"), padded(self.network.size_of(synapses.pre)))
         return self._index(domain, name, rest)
 
     def _call(

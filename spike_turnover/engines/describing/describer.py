@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from functools import lru_cache, partial
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -27,6 +27,7 @@ from ...network.synapses import CLOSED_INPUTS
 from ...support.errors import InputError
 from ...support.subclasses import built_in_code
 from ..description import Cells, Description, Projection
+from .bindings import Bindings
 from .stability import StableCoupling
 from .voltages import require_one_zero
 
@@ -44,13 +45,20 @@ def _derived(plain: Equations, key: Hashable, make: Callable[[], T]) -> T:
     return found
 
 
+class _Described(NamedTuple):
+    version: Hashable
+    basis: Any
+    """All that the description depends on, apart from the numbers of synapses and what the bindings hold."""
+    bindings: Bindings
+    description: Description
+
+
 class Describer:
     """Traces only the models that may have changed since it last did."""
 
     def __init__(self) -> None:
         self._traced: dict[tuple[Any, ...], Equations] = {}
-        self._last: dict[Hashable, tuple[Any, Description]] = {}
-        self._outline: tuple[Any, Any, set[type]] = None, None, set()
+        self._last: dict[Hashable, _Described] = {}
         self._looked_at: dict[str, Equations] = {}
         self._stable_coupling, self._may_drift = StableCoupling(), True
 
@@ -87,34 +95,39 @@ class Describer:
 
         `injected` has the keys of the currents, and `jumping` the populations whose voltage a background makes jump.
         A `version`, if there is one, must change whenever the network does. A user's models may read a global, so
-        they are traced anew, unless none of the user's code has run since the last call. Only a run that
+        they are traced anew if the user's code has run and may have changed one. Only a run that
         `is_long` has slow variables. `late` has the projections for which `Projection.has_late` holds.
         """
-        if version is None or version != self._outline[0]:
-            models = _models_of(network)
-            kinds = {type(model) for each in models for model in each if model}
-            self._outline = version, (_layout_of(network), models, network.step_ms, network._dtype), kinds
-        _, outline, kinds = self._outline
-        code = {kind: built_in_code(kind) for kind in kinds}
         mode = learning, tuple(injected), tuple(jumping), is_long, tuple(late)
+        last = self._last.get(mode)
+        code_holds = last is not None and (not users_code_ran or last.bindings.still_hold())
+        if last and code_holds and version is not None and version is last.version:
+            self._stable_coupling.require(network, last.description)
+            return last.description
+        models = _models_of(network)
+        kinds = {type(model) for each in models for model in each if model}
+        code = {kind: built_in_code(kind) for kind in kinds}
+        basis = _layout_of(network), models, network.step_ms, network._dtype, code
         self._may_drift = is_long and network._dtype == torch.float32
-        last_basis, last = self._last.get(mode, (None, None))
-        is_unchanged = (outline, code) == last_basis
-        if not is_unchanged or (users_code_ran and None in code.values()):
-            kept = {
+        kept = _with_present_sizes(network, last.description) if last and last.basis == basis else None
+        if last and kept and code_holds:
+            description, bindings = kept, last.bindings
+        else:
+            bindings = Bindings(type(x) if code[type(x)] else x for each in models for x in each if x)
+            untouched = {
                 each.name: each
-                for each in (last.projections if last and is_unchanged else ())
+                for each in (kept.projections if kept else ())
                 if all(code[type(model)] is not None for model in _models_in(network.projections[each.name]) if model)
             }
-            new = self._describe(network, learning, injected, jumping, kept, late)
-            self._require_known_rests(network, new)
-            if new != last and not network._goes_on_as_stored:
-                require_one_zero(network, new)
-            last = last if last and last == new else new
-        assert last
-        self._last[mode] = (outline, code), last
-        self._stable_coupling.require(network, last)
-        return last
+            description = self._describe(network, learning, injected, jumping, untouched, late)
+            self._require_known_rests(network, description)
+            if last and description == last.description:
+                description = last.description
+            elif not network._goes_on_as_stored:
+                require_one_zero(network, description)
+        self._stable_coupling.require(network, description)
+        self._last[mode] = _Described(version, basis, bindings, description)
+        return description
 
     def _describe(
         self,
@@ -218,10 +231,20 @@ def _layout_of(network: Network) -> list[tuple[Any, ...]]:
     """All that a description depends on, apart from the models."""
     cells = [(name, each.cells, each.branches, each.tree) for name, each in network.populations.items()]
     synapses = [
-        (name, x.pre, x.post, x.site, len(x), x.gain_mv is None, x.plastic, x.into, x.third, x.rest_mv)
+        (name, x.pre, x.post, x.site, x.gain_mv is None, x.plastic, x.into, x.third, x.rest_mv)
         for name, x in network.projections.items()
     ]
     return [*cells, *synapses]
+
+
+def _with_present_sizes(network: Network, description: Description) -> Description | None:
+    """None if a projection whose number of synapses has changed has settings for each of them."""
+    sizes = [len(each) for each in network.projections.values()]
+    if sizes == [each.size for each in description.projections]:
+        return description
+    if any(synapses._array_names() for synapses in network.projections.values()):
+        return None
+    return description.with_sizes(sizes)
 
 
 def _with_inner(models: Sequence[Any]) -> tuple[Any, ...]:

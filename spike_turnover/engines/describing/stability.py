@@ -28,9 +28,11 @@ class StableCoupling:
         self._checked: Any = None
 
     def require(self, network: Network, description: Description) -> None:
+        if not description.reads_ends:
+            return
         coupled = [x for x in description.projections if x.coupling and own_voltage(x.site) in x.coupling.inputs]
         buffers = [network.projections[each.name]._buffers for each in coupled]
-        basis = description, [each.stamp() for each in buffers]
+        basis = description, [(each.version(), each.fact("weight", _new_mark)) for each in buffers]
         if not coupled or network._goes_on_as_stored or basis == self._checked:
             return
         network.check({each.name: network.projections[each.name] for each in coupled})
@@ -49,6 +51,11 @@ class StableCoupling:
                     f"the weights.{network.projections[each.name]._given_at}"
                 )
         self._checked = basis
+
+
+def _new_mark(_: Any) -> object:
+    """As a fact about the weights, it is another object after they have learned."""
+    return object()
 
 
 @np.errstate(all="ignore")

@@ -1,6 +1,6 @@
 """Lets a spike keep the delay with which it was fired, when a projection's delays change."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,8 @@ import torch
 from torch import Tensor
 
 from ...network import Network, Synapses
-from ...network.buffers import total_of
+from ...network.store.room import lengthened
+from ...network.tensors import total_of
 
 
 class Late(NamedTuple):
@@ -23,10 +24,7 @@ class Late(NamedTuple):
 
 
 class Delays:
-    """A synapse whose delay changes ignores its source's earlier spikes, and gets those on their way as `late` ones.
-
-    No array is changed in place, so that a failed function's changes can be undone.
-    """
+    """A synapse whose delay changes ignores its source's earlier spikes. Those on their way come as `late` ones."""
 
     def __init__(self, synapses: Synapses) -> None:
         self._synapses = synapses
@@ -36,19 +34,13 @@ class Delays:
         """None if there have never been any."""
         # The delays as they were, in a tuple since a projection may have had none. It is empty while they are safe.
         self._before: tuple[Tensor | None, ...] = ()
-        synapses._buffers.tell(self, "delay_ms")
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self._synapses._buffers.tell(self, "delay_ms")
 
     def _now(self) -> Tensor | None:
-        delay_ms: Tensor | None = self._synapses._buffers.peek("delay_ms")
+        delay_ms: Tensor | None = self._synapses._buffers.in_slots("delay_ms")
         return delay_ms
 
-    def may_change(self) -> None:
-        if not self._before:
-            self._before = (None if (delay_ms := self._now()) is None else delay_ms.detach().clone(),)
+    def rewritten(self, before: Tensor | None) -> None:
+        self._before = self._before or (before,)
 
     def take_edit(self, network: Network, fired: pd.DataFrame, first_heard: np.ndarray, step: int) -> None:
         """`fired` has the `step` and the `source` of each recent spike, numbered within the projection's sources."""
@@ -68,42 +60,39 @@ class Delays:
         late = late.subset(late.step >= step - network._longest_lag(synapses))
         if len(late.step) or self.late is not None:
             self.late = late.subset(np.lexsort((late.synapse, late.step)))
-        self.changed_at = np.zeros(len(synapses), np.int64) if self.changed_at is None else self.changed_at.copy()
+        if self.changed_at is None:
+            self.changed_at = np.zeros(len(synapses), np.int64)
         self.changed_at[changed] = step
 
-    def may_be_edited(self) -> bool:
+    def are_edited(self) -> bool:
         """False also for delays that the network will refuse."""
         if not self._before or (now := self._now()) is None:
             return bool(self._before)
-        return now.shape == (len(self._synapses),) and bool(np.isfinite(total_of(now)))
-
-    def are_edited(self) -> bool:
-        """Whether they differ from those that were last noted."""
-        before, now = self._before[0], self._now()
-        return before is not now if before is None or now is None else not before.equal(now.to(before))
+        return now.shape == (self._synapses._buffers.slots,) and bool(np.isfinite(total_of(now)))
 
     def note(self) -> None:
         """Takes the delays as they are now for those that hold."""
         self._before = ()
-        self._synapses._buffers.tell(self, "delay_ms")
 
-    def kept(self, places: np.ndarray) -> None:
-        """Only these synapses are left."""
-        self._before = tuple(each if each is None else each[places] for each in self._before)
+    def kept(self, slots: np.ndarray) -> None:
+        """Only these slots are left."""
+        self._before = tuple(each if each is None else each[slots] for each in self._before)
         if self.changed_at is not None:
-            self.changed_at = self.changed_at[places]
+            self.changed_at = self.changed_at[slots]
         if self.late is not None:
-            late = self.late.subset(np.isin(self.late.synapse, places))
-            self.late = Late(late.step, places.searchsorted(late.synapse))
+            self.late = Late(self.late.step, slots.searchsorted(self.late.synapse))
 
-    def grown(self, places: np.ndarray) -> None:
+    def emptied(self, slots: np.ndarray) -> None:
+        if self.late is not None:
+            self.late = self.late.subset(~np.isin(self.late.synapse, slots))
+
+    def grown(self, slots: np.ndarray) -> None:
         """These synapses are new, and no spike is on its way to them."""
-        size, now = len(self._synapses), self._now()
-        if self._before and self._before[0] is not None and now is not None:
+        if self._before and self._before[0] is not None and (now := self._now()) is not None:
             before = torch.cat([self._before[0], now[len(self._before[0]) :]])
-            before[places] = now[places]
+            before[slots] = now[slots].to(before)
             self._before = (before,)
         if self.changed_at is not None:
-            self.changed_at = np.pad(self.changed_at, (0, size - len(self.changed_at)))
-        if self.late is not None:
-            self.late = self.late.subset(~np.isin(self.late.synapse, places))
+            self.changed_at = lengthened(self.changed_at, self._synapses._buffers.slots)
+            self.changed_at[slots] = 0
+        self.emptied(slots)

@@ -6,6 +6,7 @@ The seed, the purpose and the step give two keys. The keys and the number give a
 evenly from 0 to below 2³¹. A chance becomes a threshold, which a draw exceeds with that chance.
 """
 
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from ...compiler import LANES, Call, Code, compiled, padded
 from ...compiler.registers import SHORT
 from ...support.seeding import generator
 
-_DRAWS = 2**31
+_DRAWS, _KEPT_KEYS = 2**31, 1000
 # A Poisson count lies within this many standard deviations of its mean, plus as many spikes, in all but 10⁻¹⁴ of draws.
 _POISSON_REACH = 8
 # Once a threshold is exceeded with less than this chance, the higher ones are looked at only if it was.
@@ -54,9 +55,22 @@ class Bombardment(NamedTuple):
 
 def keys_of(seed: int, purpose: str, first_step: int, steps: int) -> np.ndarray:
     """The keys of some steps, as uint32 [steps, 2]. They are outputs of NumPy's PCG64, which can jump to any step."""
+    block, first = divmod(first_step, _KEPT_KEYS)
+    if first + steps <= _KEPT_KEYS:
+        return _kept_keys(seed, purpose, block)[first : first + steps]
+    return _drawn_keys(seed, purpose, first_step, steps)
+
+
+def _drawn_keys(seed: int, purpose: str, first_step: int, steps: int) -> np.ndarray:
     stream: Any = generator(seed, purpose).bit_generator
     keys: np.ndarray = stream.advance(first_step).random_raw(steps).astype("<u8").view("<u4").reshape(steps, 2)
     return keys
+
+
+@lru_cache(256)
+def _kept_keys(seed: int, purpose: str, block: int) -> np.ndarray:
+    """For short stretches, in which starting the generator would take longer than the steps."""
+    return _drawn_keys(seed, purpose, block * _KEPT_KEYS, _KEPT_KEYS)
 
 
 def thresholds_of(chances: np.ndarray) -> np.ndarray:

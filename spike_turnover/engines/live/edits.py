@@ -3,6 +3,8 @@
 from operator import is_
 from typing import Any
 
+from torch import nn
+
 from ...network import Network, Synapses
 
 
@@ -10,20 +12,34 @@ class Edits:
     def __init__(self) -> None:
         self.version = object()
         """A new object whenever the network may have changed. In between, an engine need not look for changes."""
-        self._seen: list[Any] = []
+        # Views of the dicts that hold the modules' attributes. While those stay the same, so does this list.
+        self._views: list[Any] = []
+        self._modules: list[nn.Module] = []
+        self._projections: list[Synapses] = []
+        self._seen: list[Any] = [None]
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy has seen nothing yet."""
         return Edits, ()
 
     def look_at(self, network: Network) -> None:
-        seen = [*network.inputs, *network.inputs.values()]
-        for module in network.modules():
-            seen += type(module), *vars(module).values(), *module._modules, *module._modules.values()
-            if isinstance(module, Synapses):
-                is_frozen = module.gain_mv is None or isinstance(module.gain_mv, int | float)  # unlike a tensor
-                seen.append(module._buffers.stamp() if is_frozen else object())
-            else:
-                seen += module._buffers.values()
-        if len(seen) != len(self._seen) or not all(map(is_, seen, self._seen)):
-            self.version, self._seen = object(), seen
+        seen = self._values()
+        if len(seen) == len(self._seen) and all(map(is_, seen, self._seen)):
+            return
+        self._modules = list(network.modules())
+        self._projections = [module for module in self._modules if isinstance(module, Synapses)]
+        self._views = [network.inputs, network.inputs.values()]
+        for module in self._modules:
+            self._views += vars(module).values(), module._modules, module._modules.values()
+            if not isinstance(module, Synapses):
+                self._views.append(module._buffers.values())
+        self.version, self._seen = object(), self._values()
+
+    def _values(self) -> list[Any]:
+        values: list[Any] = list(map(type, self._modules))
+        for view in self._views:
+            values += view
+        for synapses in self._projections:
+            is_frozen = synapses.gain_mv is None or isinstance(synapses.gain_mv, int | float)  # unlike a tensor
+            values.append(synapses._buffers.version() if is_frozen else object())
+        return values

@@ -1,19 +1,21 @@
 """Variables of synapses, stored so that those with the same values need only one copy of them."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from .journal import Journal
+from ...network.store.room import lengthened
+from ...network.tensors import put
 
 
 class Records:
     """A record has a value of each variable, as it was after the step `decayed_at`.
 
-    At first each synapse has the record at its own position. The cpu engine may then let synapses share records, which
-    changes no result. An array is changed in place only by an engine, or through the journal.
+    At first each synapse has the record at its own slot. The cpu engine may then let synapses share records, which
+    changes no result. Synapses are numbered by their slots in the projection's store.
     """
 
     values: dict[str, Tensor]
@@ -24,8 +26,7 @@ class Records:
     parted: list[np.ndarray] | None
     """The synapses that have got new records since an engine emptied this list. None if any may have."""
 
-    def __init__(self, values: dict[str, Tensor], step: int, journal: Journal) -> None:
-        self.journal = journal
+    def __init__(self, values: dict[str, Tensor], step: int) -> None:
         self.replace(values, step)
 
     def __len__(self) -> int:
@@ -41,27 +42,26 @@ class Records:
         """From a value for each record."""
         return values if self.of_synapse is None else torch.from_numpy(values.numpy().take(self.of_synapse))
 
-    def put(self, places: np.ndarray, values: Mapping[str, Tensor], step: int | Tensor) -> None:
+    def put(self, places: np.ndarray, values: Mapping[str, Any], step: Any) -> None:
         """Sets these synapses' variables, and those of no other."""
         if self.of_synapse is not None and len(self) + len(places) > 2 * len(self.of_synapse):
             self._stop_sharing()
-        if self.of_synapse is None:
-            chosen = torch.as_tensor(places, device=self.decayed_at.device)
-            for name, old in self.values.items():
-                self.journal.put(old, chosen, values[name].to(old))
-            self.journal.put(self.decayed_at, chosen, step)
-            return
-        new = np.arange(len(self), len(self) + len(places))
-        longer = {name: _appended(old, values[name], len(places)) for name, old in self.values.items()}
-        parted = None if self.parted is None else [*self.parted, places]
-        self.values, self.decayed_at, self.parted = longer, _appended(self.decayed_at, step, len(places)), parted
-        self.journal.put(self.of_synapse, places, new)
+        records = places
+        if self.of_synapse is not None:
+            records = np.arange(len(self), len(self) + len(places))
+            self._lengthen_values(len(self) + len(places))
+            self.of_synapse[places] = records
+            if self.parted is not None:
+                self.parted.append(places)
+        for name, old in self.values.items():
+            put(old, records, values[name])
+        put(self.decayed_at, records, step)
 
     def part(self, places: np.ndarray) -> None:
         """Gives these synapses copies of the records that they share."""
         assert self.of_synapse is not None
         old = self.of_synapse[places].astype(np.int64)
-        self.put(places, {name: values[old] for name, values in self.values.items()}, self.decayed_at[old])
+        self.put(places, {name: x.numpy()[old] for name, x in self.values.items()}, self.decayed_at.numpy()[old])
 
     def _stop_sharing(self) -> None:
         values = {name: self.for_each_synapse(each) for name, each in self.values.items()}
@@ -74,14 +74,13 @@ class Records:
         else:
             self.replace(self.values, self.decayed_at, self.of_synapse[places])
 
-    def lengthen(self, added: int) -> None:
+    def lengthen(self, slots: int) -> None:
         """Makes room for more synapses, which must then be `put`."""
         if self.of_synapse is None:
-            values = {name: _appended(each, 0, added) for name, each in self.values.items()}
-            self.replace(values, _appended(self.decayed_at, 0, added))
+            self._lengthen_values(slots)
         else:
-            self.replace(self.values, self.decayed_at, np.pad(self.of_synapse, (0, added)))
+            self.of_synapse = lengthened(self.of_synapse, slots)
 
-
-def _appended(old: Tensor, new: Tensor | int, count: int) -> Tensor:
-    return torch.cat([old, torch.as_tensor(new).to(old).expand(count)])
+    def _lengthen_values(self, records: int) -> None:
+        longer = {name: lengthened(values, records) for name, values in self.values.items()}
+        self.values, self.decayed_at = longer, lengthened(self.decayed_at, records)

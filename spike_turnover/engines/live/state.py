@@ -1,6 +1,8 @@
 """The running state of a whole network, which an engine changes in place."""
 
 import math
+from collections import deque
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,8 +11,8 @@ import torch
 from torch import Tensor
 
 from ...network import Network
-from ...network.buffers import total_of
 from ...network.guards.sizes import require_delay_memory
+from ...network.tensors import total_of
 from ...support.errors import InputError
 from ..description import Description
 from ..job import Start
@@ -29,14 +31,40 @@ class Spikes(NamedTuple):
         """The parts must be in the order of their steps or of their sources."""
         filled = [part for part in parts if len(part.step)]
         if len(filled) < 2:
-            return filled[0] if filled else cls(np.zeros(0, np.int64), np.zeros(0, np.int64))
+            return filled[0] if filled else NO_SPIKES
         step, source = (np.concatenate(arrays) for arrays in zip(*filled, strict=True))
         order = np.argsort(step, kind="stable")
         return cls(step[order], source[order])
 
     def since(self, step: int) -> "Spikes":
+        if not len(self.step) or self.step[0] >= step:
+            return self
         first = self.step.searchsorted(step)
         return Spikes(self.step[first:], self.source[first:])
+
+
+NO_SPIKES = Spikes(np.zeros(0, np.int64), np.zeros(0, np.int64))
+
+
+class Recent:
+    """The spikes that may still be on their way. They are kept in parts, since long delays make them many."""
+
+    def __init__(self) -> None:
+        # Each part stands with the step at which its stretch ended.
+        self._parts: deque[tuple[int, Spikes]] = deque()
+        self._oldest_step = 0
+
+    def add(self, parts: list[Spikes], end_step: int, oldest_step: int) -> None:
+        """Also forgets those from before the oldest step."""
+        self._oldest_step = max(self._oldest_step, oldest_step)
+        self._parts.extend([(end_step, part) for part in parts])
+        while self._parts and self._parts[0][0] <= oldest_step:
+            self._parts.popleft()
+
+    def since(self, step: int = 0) -> Spikes:
+        step = max(step, self._oldest_step)
+        latest = [part.since(step) for _, part in takewhile(lambda each: each[0] > step, reversed(self._parts))]
+        return Spikes.merged(*reversed(latest))
 
 
 class LiveState:
@@ -47,25 +75,34 @@ class LiveState:
         self._groups, self._device = _groups_of(network), network.device
         self.variables: dict[str, Tensor] = {}
         """Those of somas, branches and receptors, by their keys."""
+        self.lent: set[str] = set()
+        """The keys of those that a user has been given."""
         self.synapses: dict[str, LiveSynapses] = {}
-        self.recent = Spikes.merged()
-        """The spikes that may still be on their way."""
+        self.recent = Recent()
         self.spike_counts = np.zeros(network.total_cells + network.total_inputs, np.int64)
         self.longest_wait = 1
         self.edits = Edits()
-        # The versions of the network at which the state was last fitted to it, and at which it was last checked.
+        # The versions of the network at which the state was last fitted to it, and its values and shape were checked.
         self._fitted_at: Any = None
         self._checked_at: Any = None
+        self._shaped_at: Any = None
         self.is_spoiled = False
         """Whether an engine had to stop with its work half done."""
 
+    def is_half_done(self) -> bool:
+        return self.is_spoiled or any(each.store.is_half_edited for each in self.synapses.values())
+
     def check_shape(self) -> None:
+        """As the network was when `edits` last looked at it."""
         network = self.network
+        if self._shaped_at is self.edits.version:
+            return
         if (_groups_of(network), network.step_ms, network.device) != (self._groups, self.time.step_ms, self._device):
             raise InputError(
                 "A simulation cannot change its step, its device, or the names and sizes of its populations and "
                 "inputs. Put them back, or make a new Simulation of the network."
             )
+        self._shaped_at = self.edits.version
 
     def fit(self, description: Description) -> None:
         """Takes on the network's models and projections as they are now. What is new starts at rest."""
@@ -95,9 +132,14 @@ class LiveState:
             self.network.check()
             self.longest_wait, self._checked_at = self.network.longest_wait(), self.edits.version
 
+    def lend(self, key: str) -> Tensor:
+        self.lent.add(key)
+        return self.variables[key]
+
     def take_edits(self) -> None:
         """Checks all that a user may have written, and makes it count."""
-        for key, values in self.variables.items():
+        for key in self.lent.intersection(self.variables):
+            values = self.variables[key]
             if not (math.isfinite(total_of(values)) or values.isfinite().all()):
                 raise InputError(f"'{key}' was set to NaN or infinity. Give it finite numbers.")
         for each in self.synapses.values():
@@ -107,16 +149,17 @@ class LiveState:
         """Lets the spikes on their way keep their delays. Returns the projections that have ever had late spikes."""
         network, step = self.network, self.time.step
         for name, each in self.synapses.items():
-            if not each.delays.may_be_edited() or each.size != len(each.synapses):
+            if not each.delays.are_edited() or each.size != each.store.slots:
                 continue
             if name not in network.projections or network.projections[name] is not each.synapses:
                 continue
-            if each.delays.are_edited():
-                group = network.source_slices[each.synapses.pre]
-                fired = pd.DataFrame({"step": self.recent.step, "source": self.recent.source - group.start})
-                first_heard = each.first_heard()
-                each.delays.take_edit(network, fired, each.births() if first_heard is None else first_heard, step)
-                each.last_birth, each.version = step, object()
+            each.store.close_gaps()
+            group = network.source_slices[each.synapses.pre]
+            recent = self.recent.since()
+            fired = pd.DataFrame({"step": recent.step, "source": recent.source - group.start})
+            first_heard = each.first_heard()
+            each.delays.take_edit(network, fired, each.births() if first_heard is None else first_heard, step)
+            each.note_births()
             each.delays.note()
         return [name for name, each in self.synapses.items() if each.delays.late is not None]
 
@@ -134,8 +177,9 @@ class LiveState:
         """Notes the steps that an engine has run, and their spikes."""
         self.time.step += steps
         oldest = self.time.step - self.longest_wait
-        self.recent = Spikes.merged(self.recent.since(oldest), of_cells.since(oldest), of_inputs.since(oldest))
-        for spikes in (of_cells, of_inputs):
+        filled = [spikes for spikes in (of_cells, of_inputs) if len(spikes.step)]
+        self.recent.add(filled, self.time.step, oldest)
+        for spikes in filled:
             np.add.at(self.spike_counts, spikes.source, 1)
 
     def jump(self, steps: int, stops_clock: bool) -> None:
@@ -145,7 +189,7 @@ class LiveState:
             each.decay_through(steps)
         self.time.step += steps
         self.time.skipped += steps if stops_clock else 0
-        self.recent = Spikes.merged()
+        self.recent = Recent()
         for each in self.synapses.values():
             each.mark_current()
 
@@ -155,6 +199,7 @@ class LiveState:
         variables, first_heard, late = dict(self.variables), {}, {}
         for projection in description.projections:
             live = self.synapses[projection.name]
+            live.store.close_gaps()
             own = live.now() | {name: getattr(live.synapses, name) for name in projection.learned}
             variables |= {f"{projection.name}.synapse.{name}": values for name, values in own.items()}
             if (steps := live.first_heard()) is not None:

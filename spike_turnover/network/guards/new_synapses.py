@@ -8,7 +8,6 @@ import numpy as np
 from ...support.errors import InputError, suggest
 from ...support.memory import require_wiring_memory
 from ...support.values import numbers_of, unit_of
-from ..buffers import extremes
 from ..rewiring import LONGEST_WAIT_STEPS, network_of, note_network
 from ..wiring.bonds import bound_names, find_bonds, values_at
 from .self_contacts import refuse_self_contacts
@@ -43,14 +42,14 @@ def refuse_unclear_places(network: Any, synapses: Any) -> None:
 
 
 def new_values(
-    synapses: Any, given: dict[str, Any], settings: Mapping[str, Any], places: np.ndarray | None
+    synapses: Any, given: dict[str, Any], settings: Mapping[str, Any], slots: np.ndarray | None
 ) -> dict[str, np.ndarray]:
     """By name, the values of the buffers and the models' arrays, with an entry for each new synapse.
 
-    `given` has the source, the branch, the weight and the delay, or None for that. `places` are those of the synapses
+    `given` has the source, the branch, the weight and the delay, or None for that. `slots` are those of the synapses
     that they replace, which pass on whatever is missing here. With None, they are added, and nothing is missing.
     """
-    network, arrays = fitting_network(synapses), [name for model in synapses.plasticity for name in model._arrays()]
+    network, arrays = fitting_network(synapses), synapses._array_names()
     if given["delay_ms"] is None:
         del given["delay_ms"]
     elif not synapses._is_delayed:
@@ -61,21 +60,24 @@ def new_values(
         raise InputError(f"The synapses do not differ in {name!r}. {remedy}")
     given |= synapses.lasting | ({"tag": 0} if synapses.calcium else {})
     given |= {_key_of(name, arrays): values for name, values in settings.items()}
-    if places is None:
+    if slots is None:
         require_wiring_memory(max(map(length_of, given.values())))
-    limits = _limits(network, synapses)
-    new = _checked(given, None if places is None else len(places), limits)
+    limits, done = limits_of(network, synapses), synapses._buffers.notes
+    for purpose in ("wiring", "weights"):  # the checks here stand in for those only if they ask the same
+        if purpose in done and (network is None or done[purpose][0] != demands_on(network, synapses)):
+            del done[purpose]
+    new = _checked(given, None if slots is None else len(slots), limits)
     source, branch = new["source"].astype(np.int64), new["branch"].astype(np.int64)
     check_new_weights(network, synapses, new["weight"])
     if network is not None:
         refuse_self_contacts(network, synapses, source, branch)
 
-    stay = places is not None and all((synapses._column(x)[places] == new[x]).all() for x in ("source", "branch"))
+    stay = slots is not None and all((synapses._column(x, slots) == new[x]).all() for x in ("source", "branch"))
     bound = [] if stay else [name for name in bound_names(synapses) if _key_of(name, arrays) not in new]
     bound = [name for name in bound if not _is_left_to_the_caller(name, synapses._bonds[name].to)]
     of_places = {_key_of(name, arrays): values_at(synapses, name, source, branch) for name in bound}
     new |= _checked(of_places, len(source), limits)
-    return new if places is not None else new | _shared_values(network, synapses, new, arrays)
+    return new if slots is not None else new | _shared_values(network, synapses, new, arrays)
 
 
 def _is_left_to_the_caller(name: str, bound_to: str) -> bool:
@@ -99,13 +101,20 @@ def _shared_values(network: Any, synapses: Any, new: Mapping[str, np.ndarray], a
             )
     if "delay_ms" in new or not synapses._is_delayed:
         return {}
-    delays_ms = set(synapses._buffers.fact("delay_ms", extremes)) if len(synapses) else {synapses._given_delay_ms}
+    delays_ms = set(synapses._buffers.extremes("delay_ms")) if len(synapses) else {synapses._given_delay_ms}
     if len(delays_ms) > 1 or None in delays_ms:
         raise InputError("This projection has no single delay for new synapses to take. Give them delay_ms.")
     return {"delay_ms": np.full(len(new["source"]), delays_ms.pop())}
 
 
-def _limits(network: Any, synapses: Any) -> dict[str, float]:
+def demands_on(network: Any, synapses: Any) -> tuple[Any, ...]:
+    """All that decides which values the synapses may have."""
+    barred = synapses.self_contacts, synapses.pre, synapses.post, network.populations[synapses.post].branches
+    models = synapses.receptor, synapses.plasticity, synapses._goes_on_as_stored
+    return limits_of(network, synapses), barred, models, bool(len(synapses))
+
+
+def limits_of(network: Any, synapses: Any) -> dict[str, float]:
     """The highest of each value that counts from 0."""
     limits = dict.fromkeys(("source", "branch", "delay_ms", "third_cell"), np.inf)
     if network is not None:

@@ -3,10 +3,10 @@
 from typing import Any
 
 import numpy as np
+import torch
 
 from ...support.errors import InputError
-from ..buffers import extremes
-from ..rewiring import once_for
+from ..store.columns import ENDS
 from ..wiring.bonds import is_as_drawn, trust_bonds
 
 
@@ -31,7 +31,7 @@ def _draw_again(name: str, synapses: Any, branches: int) -> None:
     origin, buffers = synapses._origin, synapses._buffers
     columns = [each for each in buffers if buffers.peek(each) is not None]
     drawn = [each for each in columns if each in origin.checksums and is_as_drawn(origin, synapses, each)]
-    ranges = {each: buffers.fact(each, extremes) for each in columns if each not in drawn}
+    ranges = {each: buffers.extremes(each) for each in columns if each not in drawn}
     has_own_values = any(x != y for x, y in ranges.values()) or any(model._arrays() for model in synapses.plasticity)
     contacts = origin.again.function(branches) if origin.again.function and "source" in drawn else None
     if has_own_values or contacts is None or (len(contacts["source"]) and not len(synapses)):
@@ -42,7 +42,7 @@ def _draw_again(name: str, synapses: Any, branches: int) -> None:
         )
     for each in columns:
         values = np.asarray(contacts[each]) if each in drawn else np.full(len(contacts["source"]), ranges[each][0])
-        buffers[each] = buffers.peek(each).new_tensor(values)
+        buffers.own(each, buffers.peek(each).new_tensor(values, dtype=torch.int64 if each in ENDS else None))
     trust_bonds(synapses)
 
 
@@ -51,11 +51,8 @@ def _are_barred(synapses: Any) -> bool:
 
 
 def check_contacts(network: Any, synapses: Any) -> None:
-    def check() -> None:
-        refuse_self_contacts(network, synapses, synapses._column("source"), synapses._column("branch"))
-
     if _are_barred(synapses):
-        once_for(synapses, "self-contacts", ["branch"], network.populations[synapses.post].branches, check)
+        refuse_self_contacts(network, synapses, synapses._column("source"), synapses._column("branch"))
 
 
 def refuse_self_contacts(network: Any, synapses: Any, source: np.ndarray, branch: np.ndarray) -> None:

@@ -21,14 +21,14 @@ def refuse_sharing(network: Any) -> None:
         (*span, name, buffer)
         for name, synapses in network.projections.items()
         for buffer in synapses._buffers
-        if (span := synapses._buffers.fact(buffer, _span))
+        if (span := _span(synapses._buffers.in_slots(buffer)))
     )
     still_open: list[tuple[int, str, str]] = []
     for start, end, name, buffer in spans:
         still_open = [each for each in still_open if each[0] > start]
         for _, other_name, other_buffer in still_open:
             ours, theirs = (
-                network.projections[x]._buffers.peek(y) for x, y in ((name, buffer), (other_name, other_buffer))
+                network.projections[x]._buffers.in_slots(y) for x, y in ((name, buffer), (other_name, other_buffer))
             )
             # Two columns of one matrix lie among each other, and share nothing.
             if not ours.is_cpu or np.shares_memory(ours.detach().numpy(), theirs.detach().numpy()):

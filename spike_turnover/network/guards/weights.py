@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...support.errors import InputError
-from ..buffers import extremes
 from .effects import negative_conductance_signs, transmitted_sign
 
 # A weight that was clipped in float32 may lie this share beyond its bound.
@@ -57,7 +56,7 @@ def check_weights(network: Any, name: str, synapses: Any, weight_range: tuple[fl
             what = f"In projection '{name}', {type(bounds.model).__name__} lets a weight reach"
             reached = np.min(bounds.lowest, initial=0), np.max(bounds.highest, initial=0)
             _require_conductance(network, synapses, what, *reached)
-        found = weight_range if bounds.variable == "weight" else synapses._buffers.fact(bounds.variable, extremes)
+        found = weight_range if bounds.variable == "weight" else synapses._buffers.extremes(bounds.variable)
         if bounds.vary or any(map(bounds.are_broken_by, found)):
             bounds.require(synapses._column(bounds.variable), owner, synapses._given_at)
 

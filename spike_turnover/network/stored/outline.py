@@ -1,6 +1,7 @@
 """A network's parts and settings as plain data, for a file. The library's models can be built again from that."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -12,8 +13,10 @@ from ...equations.model import Model, Models
 from ...equations.varying import Varying
 from ...models.settings.published import CalciumConfig, CellConfig
 from ...support.errors import InputError
+from ...support.interrupts import uninterrupted
 from ..network import Network
 from ..population import Population
+from ..store.columns import ENDS
 from ..synapses import Synapses
 from ..tree import Tree
 from ..wiring.bonds import restore_wiring, stored_wiring
@@ -123,16 +126,32 @@ def fit_to(stored: Mapping[str, Any], network: Network, origin: object) -> None:
 
 def contents_of(network: Network) -> tuple[dict[str, Tensor], dict[str, Any]]:
     """Its tensors, and the few numbers that go with them."""
-    tensors, facts = dict(network.state_dict()), {}
+    with _as_stored(network):
+        tensors, facts = dict(network.state_dict()), {}
     for name, each in network.projections.items():
         wiring, tables = stored_wiring(each)
-        facts[name] = {"ids_given": each._ids_given(), "given_delay_ms": each._given_delay_ms, "wiring": wiring}
+        facts[name] = {"ids_given": each._buffers.ids_given, "given_delay_ms": each._given_delay_ms, "wiring": wiring}
         tensors |= {f"bonds.{name}.{key}": table for key, table in tables.items()}
-        if each._id_of is not None:
-            tensors[f"ids.{name}"] = each.source.new_tensor(each._ids())
+        if each._buffers.id_of is not None:
+            tensors[f"ids.{name}"] = torch.from_numpy(each._buffers.id_of)
         for place, model in enumerate(each.plasticity):
             tensors |= _arrays_in(model, f"settings.{name}.{place}.")
     return tensors, facts
+
+
+@contextmanager
+def _as_stored(network: Network) -> Iterator[None]:
+    """Has torch see the synapses' columns as they are stored. A loan of all would take several times their memory."""
+    stores = {each: each._buffers for each in network.projections.values()}
+    with uninterrupted():
+        try:
+            for synapses, store in stores.items():
+                store.close_gaps()
+                vars(synapses)["_buffers"] = {name: store.peek(name) for name in store}
+            yield
+        finally:
+            for synapses, store in stores.items():
+                vars(synapses)["_buffers"] = store
 
 
 def fill(network: Network, tensors: Mapping[str, Tensor], facts: Mapping[str, Any]) -> None:
@@ -143,14 +162,18 @@ def fill(network: Network, tensors: Mapping[str, Tensor], facts: Mapping[str, An
         each.delay_ms = None
         for buffer in each._buffers:
             if buffer != "delay_ms" or prefix + buffer in tensors:
-                each._buffers[buffer] = tensors[prefix + buffer].to(network.device, copy=True)
+                stored = tensors[prefix + buffer]
+                is_narrow_elsewhere = buffer in ENDS and network.device.type != "cpu"
+                dtype = torch.int64 if is_narrow_elsewhere else stored.dtype
+                each._buffers.own(buffer, stored.to(network.device, dtype, copy=True))
         each.plasticity = [
             _with_stored(x, f"settings.{name}.{place}.", tensors) for place, x in enumerate(each.plasticity)
         ]
-        each._id_of = tensors[f"ids.{name}"].numpy().copy() if f"ids.{name}" in tensors else None
-        each._id_count, each._given_delay_ms = int(facts[name]["ids_given"]), facts[name]["given_delay_ms"]
+        each._buffers.id_of = tensors[f"ids.{name}"].numpy().copy() if f"ids.{name}" in tensors else None
+        each._buffers.id_count, each._given_delay_ms = int(facts[name]["ids_given"]), facts[name]["given_delay_ms"]
         restore_wiring(each, facts[name].get("wiring"), tensors, f"bonds.{name}.")
-    network.load_state_dict({key: tensors[key] for key in network.state_dict()})
+    with _as_stored(network):
+        network.load_state_dict({key: tensors[key] for key in network.state_dict()})
     network.check()
 
 

@@ -8,13 +8,12 @@ from typing import Any
 
 import numpy as np
 import safetensors
-import safetensors.torch
 import torch
 from torch import Tensor
 
 from ...support.errors import InputError
 from ...support.files import write_whole
-from ...support.memory import out_of_memory, require_more_memory
+from ...support.memory import out_of_memory
 
 # In a description, an array is a dict with only this key. Its value is the name of a tensor.
 _ARRAY = "stored as the tensor"
@@ -32,16 +31,21 @@ def write_tensors(path: Path, tensors: Mapping[str, Tensor], description: Any, *
 
     text = json.dumps(description, default=for_json)
     metadata = {**labels, "description": text, "sha256": _digest(text, on_host)}
-    # Where safetensors finds no memory, it ends the process.
-    file_bytes = sum(each.nbytes for each in on_host.values())
-    require_more_memory(2 * file_bytes, f"the copy that is written to {path}", "Free some memory, and save again.")
-    write_whole(path, safetensors.torch.save(_apart(on_host), metadata))
+    # Wider numbers come first, so that each is aligned.
+    arrays = {name: on_host[name].numpy() for name in sorted(on_host, key=lambda name: -on_host[name].element_size())}
+    write_whole(path, _header(arrays, metadata), *(array.data for array in arrays.values()))
 
 
-def _apart(tensors: Mapping[str, Tensor]) -> dict[str, Tensor]:
-    """safetensors refuses tensors that share their memory."""
-    name_by_memory = {tensor.untyped_storage().data_ptr(): name for name, tensor in tensors.items()}
-    return {name: tensor if name in name_by_memory.values() else tensor.clone() for name, tensor in tensors.items()}
+def _header(arrays: Mapping[str, np.ndarray], metadata: Mapping[str, str]) -> bytes:
+    """safetensors' own writers either copy all tensors twice, or leave a private file behind if they are killed."""
+    entries: dict[str, Any] = {"__metadata__": metadata}
+    end = 0
+    for name, array in arrays.items():
+        dtype = "BOOL" if array.dtype == bool else f"{array.dtype.kind.upper()}{8 * array.itemsize}"
+        entries[name] = {"dtype": dtype, "shape": array.shape, "data_offsets": [end, end := end + array.nbytes]}
+    text = json.dumps(entries).encode()
+    text += b" " * (-len(text) % 8)
+    return len(text).to_bytes(8, "little") + text
 
 
 def read_labels(path: Path, damaged: InputError) -> dict[str, str]:

@@ -5,7 +5,7 @@ each source agree in one, it is *bound* to the source. Likewise it may be bound 
 function of both ends. If none of that holds, it is the synapse's own.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,8 +14,8 @@ from torch import Tensor
 
 from ...support.errors import InputError, suggest
 from ...support.values import numbers_of, unit_of
-from ..buffers import extremes
 from ..rewiring import once_for
+from ..store.store import ALL
 from .origin import Code, Origin, checksum
 
 _ENDS = ("source", "cell", "branch")
@@ -36,7 +36,7 @@ class Bond(NamedTuple):
     table: np.ndarray | None = None
     """The value for each source, cell or branch. It is NaN for one that has never had a synapse."""
     code: Code = Code(None)
-    checksums: tuple[int, int] | None = None
+    stamps: tuple[Any, Any] | None = None
     """Of the ends and of the values when they last agreed. None after a change that is known to keep them so."""
 
 
@@ -83,7 +83,7 @@ def find_bonds(network: Any, synapses: Any) -> None:
                 bonds.pop(name, None)
 
     basis = synapses.plasticity, dict(synapses.follows), list(columns), network.populations[synapses.post].branches
-    once_for(synapses, "bonds", ("branch", "delay_ms", "third_cell"), basis, find)
+    once_for(synapses, "bonds", (basis, synapses._buffers.wiring_version()), find)
 
 
 def _check_choices(synapses: Any) -> None:
@@ -103,15 +103,15 @@ def _bond_of(network: Any, synapses: Any, name: str, array: np.ndarray | None) -
         return Bond("function", code=Code(choice))
     if choice == "synapse" or (choice is None and synapses._goes_on_as_stored):
         return Bond("synapse")
-    is_uniform = len(set(synapses._buffers.fact(name, extremes))) == 1 if array is None else (array == array[:1]).all()
+    is_uniform = len(set(synapses._buffers.extremes(name))) == 1 if array is None else (array == array[:1]).all()
     if is_uniform and not (known or choice):
         return None
-    values = synapses._column(name) if array is None else np.asarray(array)
+    values = None if array is None else np.asarray(array)
     may_hold = known and known.to in (*_ENDS, "function") and choice in (None, known.to)
     if may_hold and (renewed := _renewed(known, synapses, name, values)):
         return renewed
     if choice:
-        if chosen := _tabled(network, synapses, values, choice):
+        if chosen := _tabled(network, synapses, name, values, choice):
             return _completed(network, synapses, name, chosen)
         raise InputError(
             f"{name} is to follow the {choice}, but synapses with the same {choice} differ in it. Make them agree, or "
@@ -127,16 +127,31 @@ def _bond_of(network: Any, synapses: Any, name: str, array: np.ndarray | None) -
     return known if known and known.to == "synapse" and not is_complete else found
 
 
-def _renewed(bond: Bond, synapses: Any, name: str, values: np.ndarray) -> Bond | None:
+def _stamps(synapses: Any, name: str, array: np.ndarray | None) -> tuple[Any, Any]:
+    store = synapses._buffers
+    return (store.stamp("source"), store.stamp("branch")), store.stamp(name) if array is None else checksum(array)
+
+
+def _entered(
+    bond: Bond, synapses: Any, name: str, array: np.ndarray | None, table: np.ndarray, chosen: Any = ALL
+) -> np.ndarray | None:
+    """The table with the chosen synapses' values at their keys, or None if two values would meet in one place."""
+    keys = _keys(bond, synapses._column("source", chosen), synapses._column("branch", chosen))
+    values = synapses._column(name, chosen) if array is None else array[chosen]
+    if keys.max(initial=0) >= len(table) or (((old := table[keys]) != values) & ~np.isnan(old)).any():
+        return None
+    table[keys] = values
+    return table if (table[keys] == values).all() else None
+
+
+def _renewed(bond: Bond, synapses: Any, name: str, array: np.ndarray | None) -> Bond | None:
     """The bond if it still holds."""
-    source, branch = synapses._column("source"), synapses._column("branch")
-    now = checksum(source, branch), checksum(values)
-    before = bond.checksums or now
-    if bond.table is None:
-        if before == now:
-            return bond._replace(checksums=now)
-    elif (table := _filled(bond.table.copy(), _keys(bond, source, branch), values, keeps_old=True)) is not None:
-        return bond._replace(table=table, checksums=now)
+    now = _stamps(synapses, name, array)
+    before = bond.stamps or now
+    if bond.stamps == now or (bond.table is None and before == now):
+        return bond._replace(stamps=now)
+    if bond.table is not None and (table := _entered(bond, synapses, name, array, bond.table.copy())) is not None:
+        return bond._replace(table=table, stamps=now)
     if before[0] != now[0] and before[1] == now[1]:
         raise InputError(
             f"Synapses were moved by writing to source or branch, and their {name}, which belongs to their place, was "
@@ -146,15 +161,15 @@ def _renewed(bond: Bond, synapses: Any, name: str, values: np.ndarray) -> Bond |
     return None
 
 
-def _inferred(network: Any, synapses: Any, name: str, values: np.ndarray) -> Bond:
-    to_source, to_cell, to_branch = (_tabled(network, synapses, values, end) for end in _ENDS)
+def _inferred(network: Any, synapses: Any, name: str, array: np.ndarray | None) -> Bond:
+    to_source, to_cell, to_branch = (_tabled(network, synapses, name, array, end) for end in _ENDS)
     # What fits the cells fits their branches too. It is the cell's if two branches of a cell show that.
     is_of_cell = to_cell and to_branch and (to_cell.branches == 1 or _count_known(to_cell) < _count_known(to_branch))
     fitting = [bond for bond in (to_source, to_cell if is_of_cell else to_branch) if bond]
     if not fitting:
-        return Bond("scattered" if name == "third_cell" or np.isnan(values).any() else "synapse")
+        return Bond("scattered" if name == "third_cell" or (array is not None and np.isnan(array).any()) else "synapse")
     # If no two synapses share an end, any values fit it. That shows nothing, unless they are its own numbers.
-    shown = [bond for bond in fitting if _count_known(bond) < len(values) or _is_own_number(name, bond)]
+    shown = [bond for bond in fitting if _count_known(bond) < len(synapses) or _is_own_number(name, bond)]
     if len(shown) != 1:
         return Bond("unclear")
     return _completed(network, synapses, name, shown[0])
@@ -174,31 +189,19 @@ def _completed(network: Any, synapses: Any, name: str, bond: Bond) -> Bond:
     return bond
 
 
-def _tabled(network: Any, synapses: Any, values: np.ndarray, end: str) -> Bond | None:
+def _tabled(network: Any, synapses: Any, name: str, array: np.ndarray | None, end: str) -> Bond | None:
     """The bond to that end, if the values fit it."""
     post = network.populations[synapses.post]
     size = {"source": network.size_of(synapses.pre), "cell": post.cells, "branch": post.total_branches}[end]
-    bond, source, branch = Bond(end, branches=post.branches), synapses._column("source"), synapses._column("branch")
-    first = slice(_FIRST_TRIED)
-    if _filled(np.empty(size), _keys(bond, source[first], branch[first]), values[first]) is None:
-        return None
-    if (table := _filled(np.full(size, np.nan), _keys(bond, source, branch), values)) is None:
-        return None
-    return bond._replace(table=table, checksums=(checksum(source, branch), checksum(values)))
+    bond, store = Bond(end, branches=post.branches), synapses._buffers
+    for chosen in (store.without_gaps(np.arange(min(_FIRST_TRIED, store.slots))), ALL):
+        if (table := _entered(bond, synapses, name, array, np.full(size, np.nan), chosen)) is None:
+            return None
+    return bond._replace(table=table, stamps=_stamps(synapses, name, array))
 
 
 def _keys(bond: Bond, source: np.ndarray, branch: np.ndarray) -> np.ndarray:
     return source if bond.to == "source" else branch // bond.branches if bond.to == "cell" else branch
-
-
-def _filled(table: np.ndarray, keys: np.ndarray, values: np.ndarray, keeps_old: bool = False) -> np.ndarray | None:
-    """The table with the values written at their keys, or None if two values would meet in one place."""
-    if keys.max(initial=0) >= len(table):
-        return None
-    if keeps_old and (((old := table[keys]) != values) & ~np.isnan(old)).any():
-        return None
-    table[keys] = values
-    return table if (table[keys] == values).all() else None
 
 
 def _count_known(bond: Bond) -> int:
@@ -236,9 +239,14 @@ def bound_names(synapses: Any) -> Iterator[str]:
     return (name for name, bond in synapses._bonds.items() if bond.to != "synapse" and name != "weight")
 
 
-def trust_bonds(synapses: Any) -> None:
-    """Call it after a change of the synapses that has kept to the bonds, or that was given other values outright."""
-    synapses._bonds.update({name: bond._replace(checksums=None) for name, bond in synapses._bonds.items()})
+def trust_bonds(synapses: Any, changed: Iterable[str] | None = None) -> None:
+    """Call it after a change of the synapses that has kept to the bonds, or that was given other values outright.
+
+    `changed` names the values that may no longer be those of the bonds' tables. By default that is all.
+    """
+    bonds = synapses._bonds
+    names = bonds.keys() if changed is None else bonds.keys() & changed
+    bonds.update({name: bonds[name]._replace(stamps=None) for name in names})
 
 
 def stored_wiring(synapses: Any) -> tuple[dict[str, Any], dict[str, Tensor]]:

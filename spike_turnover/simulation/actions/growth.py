@@ -1,6 +1,7 @@
 """Homeostatic growth of synapses, after Butz & van Ooyen (2013)."""
 
 import math
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -10,6 +11,7 @@ from pydantic import model_validator
 from ...network import Network, Synapses
 from ...network.guards.effects import effect_sign
 from ...network.guards.self_contacts import other_cells
+from ...network.store.listing import Listing
 from ...network.wiring.bonds import values_at
 from ...support.errors import InputError
 from ...support.memory import require_wiring_memory
@@ -95,26 +97,21 @@ class HomeostaticGrowth(Mechanism):
 
     def _act(self, now: Round) -> None:
         network, synapses = now.network, projection_named(now.network, self.projection)
-        branches = network.populations[synapses.post].branches
-        inhibits = self._inhibits(network, synapses)
+        post, inhibits = network.populations[synapses.post], self._inhibits(network, synapses)
         has_axons = synapses.pre in network.populations and not inhibits
-
-        def cells() -> np.ndarray:
-            return synapses.branch.cpu().numpy() // branches
-
-        def sources() -> np.ndarray:
-            return synapses.source.cpu().numpy()
+        by_cell = partial(Listing.of, synapses._buffers, "branch", post.branches, post.cells)
+        by_source = partial(Listing.of, synapses._buffers, "source", 1, network.size_of(synapses.pre))
 
         # Both kinds grow first, so that what one loses in this round is free for the other.
-        dendrites = self._elements(now, "dendrite_elements", "cell_rate_hz", synapses.post, cells(), inhibits)
+        dendrites = self._elements(now, "dendrite_elements", "cell_rate_hz", synapses.post, by_cell(), inhibits)
         if has_axons:
-            axons = self._elements(now, "axon_elements", "source_rate_hz", synapses.pre, sources(), inhibits)
-            synapses.prune(_surplus(now.rng, sources(), axons))
-        synapses.prune(_surplus(now.rng, cells(), dendrites))
+            axons = self._elements(now, "axon_elements", "source_rate_hz", synapses.pre, by_source(), inhibits)
+            synapses._prune_slots(_surplus(now.rng, by_source(), axons))
+        synapses._prune_slots(_surplus(now.rng, by_cell(), dendrites))
 
-        cell = _free(now.rng, cells(), dendrites)
+        cell = _free(now.rng, by_cell(), dendrites)
         if has_axons:
-            source = _free(now.rng, sources(), axons)
+            source = _free(now.rng, by_source(), axons)
         elif synapses.pre == synapses.post:
             source = other_cells(now.rng, network.size_of(synapses.pre), cell)
         else:
@@ -122,11 +119,11 @@ class HomeostaticGrowth(Mechanism):
         self._join(now, synapses, source[: len(cell)], cell[: len(source)])
 
     def _elements(
-        self, now: Round, kind: str, rate: str, population: str, bound_to: np.ndarray, inhibits: bool
+        self, now: Round, kind: str, rate: str, population: str, listing: Listing, inhibits: bool
     ) -> np.ndarray:
         """Lets the rates and one kind of elements change. Returns how many whole elements each cell has."""
         counts, elapsed_s = now.spike_counts[population], now.elapsed_ms / 1000
-        bound = np.bincount(bound_to, minlength=len(counts)).astype(float)
+        bound = listing.counts().astype(float)
         present_hz = counts / elapsed_s
         # At first a cell has the elements that its synapses bind, and half of one more.
         elements = now.variables[kind].numpy() if kind in now.variables else bound + 0.5 * (bound > 0)
@@ -157,15 +154,21 @@ class HomeostaticGrowth(Mechanism):
         synapses.grow(source, branch, weight, delay_ms)
 
 
-def _surplus(rng: np.random.Generator, owner: np.ndarray, elements: np.ndarray) -> np.ndarray:
-    """The positions of random synapses, as many of each owner as it has more than elements."""
-    crowded = np.flatnonzero((np.bincount(owner, minlength=len(elements)) > elements)[owner])
-    crowded = crowded[np.lexsort((rng.random(len(crowded)), owner[crowded]))]
-    rank = np.arange(len(crowded)) - owner[crowded].searchsorted(owner[crowded])
-    return np.asarray(crowded[rank >= elements[owner[crowded]]])
+def _surplus(rng: np.random.Generator, listing: Listing, elements: np.ndarray) -> np.ndarray:
+    """The slots of random synapses, as many of each owner as it has more than elements.
+
+    An owner that must lose k synapses cuts its list into k parts, from a random start, and loses one from each.
+    """
+    counts = listing.counts()
+    crowded = np.flatnonzero(counts > elements)
+    lost = (counts - elements)[crowded]
+    part = np.arange(lost.sum()) - np.repeat(np.cumsum(lost) - lost, lost)
+    owner, parts, start = (np.repeat(x, lost) for x in (crowded, lost, rng.integers(counts[crowded])))
+    length = counts[owner]
+    rank = rng.integers(part * length // parts, (part + 1) * length // parts)
+    return np.sort(listing.slots(owner, (start + rank) % length))
 
 
-def _free(rng: np.random.Generator, owner: np.ndarray, elements: np.ndarray) -> np.ndarray:
+def _free(rng: np.random.Generator, listing: Listing, elements: np.ndarray) -> np.ndarray:
     """The owner of each element that no synapse binds, in random order."""
-    free = elements - np.bincount(owner, minlength=len(elements))
-    return rng.permutation(np.repeat(np.arange(len(elements)), free))
+    return rng.permutation(np.repeat(np.arange(len(elements)), elements - listing.counts()))

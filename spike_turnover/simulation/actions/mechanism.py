@@ -25,7 +25,7 @@ class Round(NamedTuple):
     spike_counts: dict[str, np.ndarray]
     """The spikes in that time, by population or group of inputs."""
     ages_ms: Any
-    """A function that gives the ages of synapses, from their projection's name and their positions."""
+    """A function that gives the ages of synapses, from their projection's name and their slots."""
     rng: np.random.Generator
     variables: dict[str, Tensor]
     """Its own, which last from round to round and are saved with the simulation."""

@@ -93,6 +93,20 @@ class _OfMechanism(Repeated):
     def _runs_users_code(self) -> bool:
         return built_in_code(type(self.what)) is None
 
+    def _run_if_due(self, simulation: Any, is_learning: bool, is_at_rest: bool) -> None:
+        """A round that fails before it has changed any synapse stays due."""
+        stores = [each.store for each in self._live.synapses.values()]
+        before, edits = (
+            vars(self) | {"variables": dict(self.variables)},
+            [(each.ids_given, each.size) for each in stores],
+        )
+        try:
+            super()._run_if_due(simulation, is_learning, is_at_rest)
+        except BaseException:
+            if edits == [(each.ids_given, each.size) for each in stores]:
+                vars(self).update(before)
+            raise
+
     def _act(self, simulation: Any, steps: int, spike_counts: np.ndarray) -> None:
         live, network = self._live, self._live.network
 

@@ -89,7 +89,7 @@ class SynapseTurnover(Mechanism):
                 has_partner = source != branch // cells.branches
                 pruned, source, branch = pruned[has_partner], source[has_partner], branch[has_partner]
             weight = self._new_weights(now, synapses, source, branch)
-            synapses.regrow(pruned, source, branch, weight, synapses.drawn_delays_ms(now.rng, len(branch)))
+            synapses._regrow_slots(pruned, source, branch, weight, synapses.drawn_delays_ms(now.rng, len(branch)))
 
     def _new_weights(self, now: Round, synapses: Synapses, source: np.ndarray, branch: np.ndarray) -> np.ndarray:
         if self.new_weight is None:
@@ -98,25 +98,25 @@ class SynapseTurnover(Mechanism):
         return now.rng.uniform(lowest, highest, len(branch))
 
     def _pruned(self, now: Round, name: str, synapses: Synapses) -> np.ndarray:
-        """Their positions. Chance comes first, so that only those that it picks need be looked at."""
+        """Their slots. Chance comes first, so that only those that it picks need be looked at."""
         size = len(synapses)
         pruned = np.arange(size) if self.chance is None else np.flatnonzero(now.rng.random(size) < self.chance)
+        pruned = synapses._buffers.slots_of(pruned)
         if self.weight_below is not None:
-            strength = abs(synapses._column("weight")[pruned])
+            strength = abs(synapses._column("weight", pruned))
             pruned = pruned[strength < strength.dtype.type(self.weight_below)]
         if self.older_than_ms is not None:
             pruned = pruned[now.ages_ms(name, pruned) > self.older_than_ms]
         return pruned
 
     def _new_branches(self, now: Round, synapses: Synapses, pruned: np.ndarray) -> np.ndarray:
-        branch, count = synapses._column("branch"), len(pruned)
+        store, count = synapses._buffers, len(pruned)
         if self.regrow == "same_branch":
-            return np.asarray(branch[pruned])
+            return store.read("branch", pruned)
         if self.regrow == "near_strong":
-            surviving = abs(synapses._column("weight")).astype(float)
-            surviving[pruned] = 0
+            surviving = np.where(np.isin(store.living(), pruned), 0, abs(store.read("weight")).astype(float))
             if surviving.any():
-                return now.rng.choice(branch, count, p=surviving / surviving.sum())
+                return now.rng.choice(store.read("branch"), count, p=surviving / surviving.sum())
         return now.rng.integers(now.network.populations[synapses.post].total_branches, size=count)
 
     def _new_sources(self, now: Round, synapses: Synapses, branch: np.ndarray) -> np.ndarray:

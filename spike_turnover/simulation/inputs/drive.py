@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...engines.live.draws import Bombardment, drawn_spikes, keys_of, poisson_thresholds
+from ...engines.live.draws import Bombardment, keys_of, poisson_thresholds
 from ...engines.live.state import Spikes
 from ...network import Network
 from ...network.guards.weights import check_background
@@ -42,6 +42,8 @@ class Drive:
         simulations_parts: Callable[[], list[Any]],
     ) -> None:
         self._network, self._seed, self._first_step, self._steps = network, seed, first_step, steps
+        self._input_slices = [(name, x) for name, x in network.source_slices.items() if name in network.inputs]
+        self._sources_count = self._input_slices[-1][1].stop if self._input_slices else network.total_cells
         self._history, self.functions = history, Functions(history.answers, simulations_parts)
         self._timed: dict[str, SpikeTimes] = {}
         self._read: dict[str, Spikes] = {}
@@ -76,15 +78,14 @@ class Drive:
             _KEYS_OF_A_STEP if is_compiled else network.size_of(x.population) for x in self._backgrounds.values()
         )
         values += _KEYS_OF_A_STEP * len(self._varying) + (0 if is_compiled else _KEYS_OF_A_STEP)
-        sources = network.total_cells + network.total_inputs
-        return max(min(_MOST_VALUES // max(values, 1), _MOST_SPIKES // sources), 1)
+        return max(min(_MOST_VALUES // max(values, 1), _MOST_SPIKES // self._sources_count), 1)
 
     def spikes(self, first_step: int, steps: int) -> Spikes:
         while self._to_note:
             name, spikes = self._to_note.popitem()
             self._history.played[name].note(self._timed[name], spikes, first_step)
         parts, backlogs = [], self._history.backlogs
-        for name, group in self._network.source_slices.items():
+        for name, group in self._input_slices:
             if name in self._sources or name in backlogs:
                 given = self._sources[name](first_step, steps) if name in self._sources else Spikes.merged()
                 step, source = backlogs[name].firing(given, first_step, steps) if name in backlogs else given
@@ -92,8 +93,8 @@ class Drive:
         return Spikes.merged(*parts)
 
     def currents_pa(self, first_step: int, steps: int) -> dict[str, np.ndarray]:
-        sums = {name: sum(each.over(first_step, steps) for each in self._currents[name]) for name in self.injected}
-        return {name: np.array(total, float, ndmin=3) for name, total in sums.items()}
+        parts = {name: [each.over(first_step, steps) for each in self._currents[name]] for name in self.injected}
+        return {name: np.array(sum(rest, first), float, ndmin=3) for name, (first, *rest) in parts.items()}
 
     def backgrounds(self, first_step: int, steps: int) -> tuple[Bombardment, ...]:
         return tuple(
@@ -178,10 +179,8 @@ class Drive:
         return varying
 
     def _poisson(self, name: str, rate_hz: Varying, first_step: int, steps: int) -> Spikes:
-        chances = np.minimum(rate_hz.over(first_step, steps) * (self._network.step_ms / 1000), 1)
-        keys = keys_of(self._seed, f"poisson {name}", first_step, steps)
-        step, source = drawn_spikes(keys, chances, self._network.inputs[name])
-        return Spikes(first_step + step, source)
+        rates_hz, stretch = rate_hz.over(first_step, steps), range(first_step, first_step + steps)
+        return self._history.poisson[name].spikes(self._seed, name, rate_hz.size, rate_hz.step_ms, rates_hz, stretch)
 
     def _from_times(self, name: str, given: SpikeTimes, step: int) -> _Source:
         step_ms = self._network.step_ms
@@ -223,7 +222,8 @@ class Drive:
         if isinstance(given, Current):
             current_pa = self._varies(f"The current into '{name}'", given, size)
             key = name if given.branch is None else f"{name}.branch.{given.branch}"
-            self._network._injection_site(key)
+            if key != name:
+                self._network._injection_site(key)
             self._currents.setdefault(key, []).append(current_pa)
         elif isinstance(given, Background):
             earlier = sum(each.population == name for each in self._backgrounds.values())

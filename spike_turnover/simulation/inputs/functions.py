@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...support.errors import InputError
-from ..pacing import uninterrupted
+from ...support.interrupts import uninterrupted
 from .reach import are_same, fingerprint, is_plain, made_of
 from .varying import Timing, Varying
 
@@ -94,6 +94,9 @@ class Functions:
         self._observers: set[Asked] = set()
         # What a call ahead raised. It stops the run once the simulation is there.
         self._fault: tuple[int, InputError] | None = None
+
+    def __len__(self) -> int:
+        return len(self._asked)
 
     def add(self, place: str, asked: Asked, step: int) -> None:
         known = self._kept.get(place)

@@ -9,6 +9,7 @@ from ...engines.live.state import Spikes
 from ...engines.live.synapses import Time
 from ...network.spikes.steps import free_steps, most_moved_steps, too_crowded
 from .functions import Answers
+from .poisson import PoissonDraws
 from .reach import fingerprint
 from .timed import Played, between, in_order
 from .varying import Timing
@@ -61,6 +62,7 @@ class InputHistory:
         """By group of inputs."""
         self.played: dict[str, Played] = defaultdict(Played)
         """By group of inputs."""
+        self.poisson: defaultdict[str, PoissonDraws] = defaultdict(PoissonDraws)
         self.answers: dict[str, Answers] = {}
         """By the place of a function among the inputs."""
         if stored:

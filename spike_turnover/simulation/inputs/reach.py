@@ -1,12 +1,11 @@
 """What a user's function can reach through its closure, its globals and its defaults."""
 
-import dis
 import gc
 import hashlib
 import inspect
 import types
 from collections.abc import Callable, Iterable, Iterator
-from functools import lru_cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,8 @@ import torch
 from numpy.lib.array_utils import byte_bounds
 from torch import Tensor
 
-from ...network.buffers import Buffers
+from ...network.store.store import Store
+from ...support.subclasses import REACHES_ANYTHING, names_in
 from ..backup import tensors_in
 
 # The code of these libraries touches nothing but what it is given.
@@ -24,7 +24,6 @@ _TRUSTED = frozenset(
     | {"itertools", "math", "operator", "_operator", "random", "_random", "reprlib", "types", "typing"}
     | {"numpy", "pandas", "quantities", "scipy", "torch"}
 )
-_REACHES_ANYTHING = frozenset({"__import__", "breakpoint", "eval", "exec", "globals"})
 _ATOMS = frozenset({type(None), bool, int, float, complex, str, bytes, range, np.float64, np.float32, np.int64})
 _CLOSED = (np.generic, np.dtype, np.ufunc, np.random.Generator, np.random.RandomState, torch.Generator, types.CodeType)
 _UNKNOWN = object()
@@ -43,7 +42,7 @@ def is_plain(function: Any, simulations_parts: Callable[[], list[Any]]) -> bool:
     if not arrays:
         return True
     held = [value for part in simulations_parts() for value in vars(part).values()]
-    held += [each.peek(name) for each in held if isinstance(each, Buffers) for name in each]
+    held += [each.in_slots(name) for each in held if isinstance(each, Store) for name in each]
     taken = [_addresses(each) for each in tensors_in(held) if each.layout == torch.strided]
     return not any(first < end and begin < last for first, last in map(_addresses, arrays) for begin, end in taken)
 
@@ -75,9 +74,9 @@ def made_of(function: Any) -> list[Any]:
     defaults = [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()]
     if _is_trusted(function.__globals__.get("__name__")):
         return [*enclosed, *defaults]
-    names, imports = _names_in(function.__code__)
+    names, imports = names_in(function.__code__)
     named = [function.__globals__[name] for name in names if name in function.__globals__]
-    is_open = not _REACHES_ANYTHING.isdisjoint(names) or not all(map(_is_trusted, imports))
+    is_open = not REACHES_ANYTHING.isdisjoint(names) or not all(map(_is_trusted, imports))
     return [function.__code__, *enclosed, *defaults, *named, *vars(function).values(), *[_UNKNOWN] * is_open]
 
 
@@ -134,7 +133,7 @@ def _within(value: Any) -> Iterable[Any]:
     if _is_compiled(value):
         owner = getattr(value, "__self__", None)
         home = getattr(getattr(value, "__objclass__", value), "__module__", None) or type(owner).__module__
-        return [owner] if _is_trusted(home) and value.__name__ not in _REACHES_ANYTHING else [_UNKNOWN]
+        return [owner] if _is_trusted(home) and value.__name__ not in REACHES_ANYTHING else [_UNKNOWN]
     return [kind, *gc.get_referents(value)]
 
 
@@ -146,18 +145,6 @@ def _is_compiled(value: Any) -> bool:
 
 def _is_trusted(module: str | None) -> bool:
     return str(module).partition(".")[0] in _TRUSTED
-
-
-@lru_cache(256)
-def _names_in(code: types.CodeType) -> tuple[list[str], list[str]]:
-    """The globals that some code reads, and the modules that it imports."""
-    instructions = list(dis.get_instructions(code))
-    names = [each.argval for each in instructions if each.opname in ("LOAD_GLOBAL", "LOAD_NAME")]
-    imports = [each.argval for each in instructions if each.opname == "IMPORT_NAME"]
-    for inner in code.co_consts:
-        if isinstance(inner, types.CodeType):
-            names, imports = names + _names_in(inner)[0], imports + _names_in(inner)[1]
-    return names, imports
 
 
 def _addresses(array: np.ndarray | Tensor) -> tuple[int, int]:

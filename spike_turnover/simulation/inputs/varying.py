@@ -70,13 +70,15 @@ class Varying:
             self.value, self._unit, self._limits = given.rate_hz, "Hz", (0.0, 1000 / step_ms)
         else:
             self.value, self._unit, self._limits = given.current_pa, "pA", (-sys.float_info.max, sys.float_info.max)
-        refuse_unread_labels(self.value, what)
+        self._is_number = type(self.value) in (int, float) and self._limits[0] <= self.value <= self._limits[1]
+        if not self._is_number:
+            refuse_unread_labels(self.value, what)
         start, length = steps_in("start_ms", given.start_ms, step_ms), None
         if given.every_ms is not None:
             length = steps_in("every_ms", given.every_ms, step_ms)
             if length <= 0:
                 raise InputError(f"every_ms cannot be {length * step_ms:g}. Give a time in ms above 0.")
-        if sampling_ms := own_sampling_ms(self.value, what, reads_named_index=length is None):
+        if sampling_ms := not self._is_number and own_sampling_ms(self.value, what, reads_named_index=length is None):
             own_start, own_length = (steps_in(what, each_ms, step_ms) for each_ms in sampling_ms)
             if length and not math.isclose(length, own_length, rel_tol=1e-4):
                 raise InputError(f"{what} has a sample every {sampling_ms[1]:g} ms. Leave out every_ms.")
@@ -84,10 +86,11 @@ class Varying:
         self.timing = Timing(start, length or 1)
         self._is_table = length is not None and not callable(self.value)
         self._is_steady = length is None and not callable(self.value)
+        self._steady = np.array([[self.value if self._is_number else 0]], float)
         self.take_edits()
 
     def take_edits(self) -> None:
-        if self._is_steady:
+        if self._is_steady and not self._is_number:
             self._steady = self._checked(numbers_of(self.value, self.what, self._unit)[None])
 
     @property
@@ -119,11 +122,13 @@ class Varying:
 
     def over(self, first_step: int, steps: int) -> np.ndarray:
         """The values in some steps, as [1 or steps, 1 or size]."""
+        if self._is_steady and first_step >= self.timing.start:
+            return self._steady
         if not (rows := self.timing.rows_in(first_step, first_step + steps)):
             return np.zeros((1, 1))
         if self._is_steady:
             since_start = np.arange(first_step + 1, first_step + steps + 1) - self.timing.start
-            return self._steady if since_start[0] >= 1 else self._steady * since_start.clip(0, 1)[:, None]
+            return np.asarray(self._steady * since_start.clip(0, 1)[:, None])
         return self.timing.means(self._rows(rows), first_step, steps)
 
     def _rows(self, rows: range) -> np.ndarray:

@@ -44,14 +44,18 @@ class _Trace:
         self._at_start = _Piece(live.time.step // every, self.columns, now.cpu().numpy()[None, numbers])
         self._pieces: list[_Piece] = []
         self._samples = 0
+        self._found_at: Any = None
 
     def _ids(self) -> np.ndarray:
-        return self._live.synapses[self._owner].synapses._ids()
+        return self._live.synapses[self._owner].store.ids()
 
     def find_places(self) -> None:
         if self._part != "synapse":
             return
-        ids = self._ids()
+        store = self._live.synapses[self._owner].store
+        if (version := (self._live.synapses[self._owner], store.wiring_version())) == self._found_at:
+            return
+        ids, self._found_at = self._ids(), version
         if self._takes_all:
             self.places = np.arange(len(ids))
         else:
@@ -146,8 +150,9 @@ class Recording:
         self._traces: dict[str, _Trace] = {}
         self._spikes: dict[str, _SpikeList] = {}
         self._changes: dict[str, list[dict[str, np.ndarray]]] = {}
-        network, variables, asked = live.network, readers_of(live), _as_mapping(record)
-        spikes = {f"{name}.spikes": name for name in network.source_slices}
+        network, asked = live.network, _as_mapping(record)
+        variables = readers_of(live) if asked else {}
+        spikes = {f"{name}.spikes": name for name in (*network.populations, *network.inputs)}
         changes = {f"{name}.changes": name for name in network.projections}
         for key, chosen in asked.items():
             if key in spikes:
@@ -171,6 +176,8 @@ class Recording:
 
     def require_room(self) -> None:
         """For the traces up to the run's end, and for the spikes so far."""
+        if not (self._traces or self._spikes):
+            return
         step = self._live.time.step
         traces = (each.bytes_with(self._end_step // each.every - step // each.every) for each in self._traces.values())
         spikes = sum(each.count for each in self._spikes.values())
@@ -233,7 +240,7 @@ class Recording:
             end_ms=float(time.ms(time.step)),
             _cells={name: each.cells for name, each in self._spikes.items()},
             _beginnings={key: each.beginning() for key, each in self._traces.items()},
-            _weights={name: each.weight.cpu().numpy().copy() for name, each in plastic.items()},
+            _weights={name: each._column("weight").copy() for name, each in plastic.items()},
             _synapses={name: len(each) for name, each in live.network.projections.items()},
         )
 

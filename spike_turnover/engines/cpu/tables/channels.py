@@ -7,16 +7,14 @@ import numpy as np
 
 from ....compiler import Call, Code, compiled
 from ....network import Network, Synapses
+from ....network.store.sorting import as_keys, sorting_order
+from ....network.store.store import ALL, Chosen
 from ...description import Projection
-from .sorting import as_keys, sorting_order
 
 # Synapses are gone through in parts of this many, which stay in the cache and need little memory.
 AT_ONCE = 2**16
 # A table with a place for each source and wait may have this many places, and one more for every two synapses.
 _FREE_PLACES = 2**14
-# Some of a projection's synapses.
-Chosen = slice | np.ndarray
-ALL = slice(None)
 
 
 def _joined(arrays: Iterable[np.ndarray], dtype: type) -> np.ndarray:
@@ -95,7 +93,7 @@ class Channels:
         return late
 
     def _go_by_key(self, synapses: Synapses, lag: int, part: Chosen, marks: bool) -> np.ndarray:
-        sources = as_keys(synapses._column("source")[part])
+        sources = as_keys(synapses._column("source", part))
         waits = as_keys(np.asarray(self.network.waits(synapses, part)))
         channels = np.empty(0 if marks else len(sources), np.int64)
         arrays = {"by_key": self._by_key, "sources": sources, "waits": waits, "channels": channels}
@@ -105,7 +103,7 @@ class Channels:
         return channels
 
     def sources_of(self, synapses: Synapses, part: Chosen = ALL) -> np.ndarray:
-        sources: np.ndarray = self._slices[synapses.pre].start + synapses._column("source")[part]
+        sources: np.ndarray = self._slices[synapses.pre].start + synapses._column("source", part)
         return sources
 
     def _keys(self, synapses: Synapses, lag: int = 0, part: Chosen = ALL) -> np.ndarray:

@@ -12,6 +12,7 @@ import numpy as np
 
 from ....compiler import LANES, Call, Code, Kernel, aligned_zeros, compiled
 from ....equations import maximum, minimum, where
+from ....network.store.sorting import add_counts, as_keys
 from ....support.errors import InputError
 from ....support.memory import TABLE_BYTES, require_more_memory
 from ...description import Projection
@@ -19,7 +20,6 @@ from ..layout import Layout
 from ..plan import ADDS_IN_A_TURN
 from .channels import Channels, parts_of
 from .own import Table, reach_of
-from .sorting import add_counts, as_keys
 
 # From this many contacts of one channel within a row of the memory, one vector add beats single adds.
 _CONTACTS_FOR_VECTOR = 2
@@ -71,7 +71,7 @@ def _in_lists(layout: Layout, channels: Channels, projections: list[Projection],
         first_lists = layout.member_of(each.post, layout.every_branch(each.post), members) * (channels.count + 1)
         for part in parts_of(each.size):
             lists = as_keys(channels.of(modules[each.name], 0, part))
-            yield part, lists + first_lists.take(modules[each.name]._column("branch")[part]) if members > 1 else lists
+            yield part, lists + first_lists.take(modules[each.name]._column("branch", part)) if members > 1 else lists
 
     starts = np.zeros(members * (channels.count + 1), np.uint32)
     for each in projections:
@@ -90,7 +90,7 @@ def _in_lists(layout: Layout, channels: Channels, projections: list[Projection],
         slot_of_branch = layout.input_slots(each, layout.every_branch(each.post)).astype(np.uint32)
         place.set({"factor": layout.gain_of(each, synapses), "slot_of_branch": slot_of_branch})
         for part, lists in lists_of(each):
-            branch, weight = as_keys(synapses._column("branch")[part]), synapses._column("weight")[part]
+            branch, weight = as_keys(synapses._column("branch", part)), synapses._column("weight", part)
             place.set({"lists": lists, "branch": branch, "weight": np.ascontiguousarray(weight)})(len(lists))
     return table
 

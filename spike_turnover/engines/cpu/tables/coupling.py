@@ -35,9 +35,9 @@ def index_of(name: str, places: np.ndarray) -> dict[str, np.ndarray]:
 def places_at(layout: Layout, projection: Projection, synapses: Synapses, end: str) -> np.ndarray:
     """Each synapse's place in the flat arrays of one of its ends."""
     if end in ("source", "third"):
-        return (synapses.source if end == "source" else synapses.third_cell).numpy()
+        return synapses._column("source" if end == "source" else "third_cell")
     population, site = projection.end(end)
-    return layout.flat_places(population, site, synapses.branch.numpy())
+    return layout.flat_places(population, site, synapses._column("branch"))
 
 
 def product_table(
@@ -53,7 +53,7 @@ def product_table(
     with np.errstate(all="ignore"):
         weight = Evaluation(*product.of_synapse, (values | projection.coupling.each).__getitem__)["factor"]
     weight = np.broadcast_to(np.asarray(weight, layout.dtype), len(synapses))
-    source, target = synapses.source.numpy(), places_at(layout, projection, synapses, product.end)
+    source, target = synapses._column("source"), places_at(layout, projection, synapses, product.end)
     targets, sources = (layout.flat_size(*projection.end(end)) for end in (product.end, "source"))
 
     order = np.argsort(target * sources + source, kind="stable")

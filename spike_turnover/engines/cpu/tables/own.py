@@ -5,12 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ....network.store.lists import Lists
+from ....network.store.sorting import in_vectors, sorting_order
+from ....network.store.store import ALL, Chosen
 from ...description import Projection
 from ..layout import Layout
-from .channels import ALL, Channels, Chosen
+from .channels import Channels
 from .coupling import index_of, places_at
-from .lists import Lists
-from .sorting import in_vectors, sorting_order
 
 
 class Table(NamedTuple):
@@ -52,7 +53,7 @@ def own_table(layout: Layout, channels: Channels, projection: Projection, member
     own = OwnTable(layout, channels, projection, members)
     order = own.sorting_order()
     arguments = own.of_each_synapse(order) | own.ends(order) | own.ranges(order) | own.by_cell(own.cell_lists(order))
-    return own.table(arguments, order)
+    return Table(own.named(arguments), *reach_of(layout, channels, [(projection, ALL)]), order)
 
 
 class OwnTable:
@@ -65,7 +66,7 @@ class OwnTable:
         self.lags = {"arrival": 0} | dict(projection.lags)
 
     def _branches(self, chosen: Chosen) -> np.ndarray:
-        return self.synapses._column("branch")[chosen]
+        return self.synapses._column("branch", chosen)
 
     def cells(self, chosen: Chosen) -> np.ndarray:
         """Numbered through all populations."""
@@ -126,11 +127,11 @@ class OwnTable:
     def by_cell(lists: Lists | None) -> dict[str, np.ndarray]:
         return {"cell_ranges": lists.ranges} | lists.arguments("by_cell") if lists else {}
 
-    def table(self, arguments: dict[str, Any], order: np.ndarray) -> Table:
+    def named(self, arguments: dict[str, Any]) -> dict[str, Any]:
+        """All its arguments, under the names that the code knows them by."""
         layout, projection = self.layout, self.projection
-        arguments = arguments | {"size": len(self.synapses)}
+        arguments = arguments | {"size": self.synapses._buffers.slots}
         if projection.inlet:
             arguments["gain"] = layout.gain_of(projection, self.synapses)
         name = layout.names[f"{projection.name}.synapse"].partition(".")[0]
-        named = {f"{name}.{key}": value for key, value in arguments.items()}
-        return Table(named, *reach_of(layout, self.channels, [(projection, ALL)]), order)
+        return {f"{name}.{key}": value for key, value in arguments.items()}

@@ -11,8 +11,9 @@ import torch
 
 from ....compiler import Call, Code, compiled
 from ....equations import minimum, where
+from ....network.store.lists import Lists
+from ....network.store.room import lengthened
 from ...live.records import Records
-from .lists import Lists
 
 # Equal records are looked for again once so many more are in use, as a share of the synapses.
 _MOST_ADDED_SHARE = 0.1
@@ -34,7 +35,7 @@ class Sharing:
         was_shared = records.of_synapse is not None
         arrays: dict[str, Any] = {
             "old_record": records.of_synapse if was_shared else np.arange(size, dtype=np.uint32),
-            "new_record": np.empty(size, np.uint32),
+            "new_record": np.zeros(size, np.uint32),
             "successor": np.zeros(len(records), np.uint32),
             "born": np.zeros(1, np.int64) if born is None else born,
             "new_born": np.empty(size, np.int64),
@@ -52,8 +53,8 @@ class Sharing:
         records.replace(dict(zip(records.values, values, strict=True)), decayed_at, arrays["new_record"])
         records.parted = []
         self.records, self._most = records, count + _MOST_ADDED_SHARE * size
-        self.born, self._keys = arrays["new_born"][:count].copy(), arrays["keys"][:count].copy()
-        self.lists = Lists(self._keys, len(synapses.ranges), can_grow=False)
+        self.born = arrays["new_born"][:count].copy()
+        self.lists = Lists(arrays["keys"][:count], len(synapses.ranges), can_grow=True)
 
     def follows(self, records: Records) -> bool:
         """Whether `add` can bring it up to date."""
@@ -64,20 +65,16 @@ class Sharing:
 
         It gives False if it is time to merge instead.
         """
-        records, known = self.records, len(self._keys)
+        records, known = self.records, len(self.born)
         assert records.of_synapse is not None
         if len(moved := synapses[records.of_synapse[synapses] < known]):
             records.part(moved)
         if not self.follows(records) or len(records) > self._most:
             return False
-        # Those that have been replaced again in the meantime go to a list that no spike reaches.
-        lists, new, added = len(self.lists.ranges), records.of_synapse[synapses], len(records) - known
-        self._keys, self.born = np.append(self._keys, np.full(added, lists)), np.append(self.born, np.zeros(added, int))
-        self._keys[new], self.born[new] = keys, 0 if born is None else born[synapses]
-        self.lists = Lists(self._keys, lists + 1, can_grow=False)
-        self.lists.ranges = self.lists.ranges[:lists]
-        records.parted = []
-        return True
+        new = records.of_synapse[synapses].astype(np.int64)
+        self.born = lengthened(self.born, len(records))
+        self.born[new], records.parted = 0 if born is None else born[synapses], []
+        return self.lists.move(new, new, keys, {})
 
 
 def _write_merging(code: Code, kinds: tuple[str, ...], has_births: bool) -> None:

@@ -4,8 +4,8 @@ from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
 from ....compiler import LANES, Array
-from ..plan import ADDS_IN_A_TURN, INPUTS
-from .synapses import ProjectionWriter
+from ..plan import ADDS_IN_A_TURN, INPUTS, QUEUE_NODE
+from .synapses import ProjectionWriter, each_of
 from .writer import Writer
 
 # A large network's lists lie in main memory. So the beginning of each is asked for some lists before it is needed.
@@ -15,9 +15,10 @@ _ENTRIES_AHEAD = 128
 
 
 class DeliveryWriter:
-    """Spikes with a delay wait in a queue: a ring that has a linked list of channels for each step.
+    """Spikes with a delay wait in a queue: a ring that has a stack of channels for each step.
 
-    Node 0 ends a list. `_free` is the list of nodes to use again, and `_used` counts the nodes that were ever taken.
+    A stack lies in nodes of one cache line. A node begins with the place of the channel below it, or with 0. The ring
+    has the place of each stack's top. `_free` is the list of nodes to use again, and `_used` is the last node taken.
     """
 
     def __init__(self, writer: Writer, projections: list[ProjectionWriter]) -> None:
@@ -30,6 +31,13 @@ class DeliveryWriter:
 
     def _slots(self) -> Array:
         return self.code.table("single.slot", self.writer.plan.slot_dtype)
+
+    def _now(self) -> Any:
+        """The step by which the queue's ring turns."""
+        return self.writer.step
+
+    def end_trial(self) -> None:
+        """Nothing is kept."""
 
     def begin_trial(self) -> None:
         self._sort_inputs()
@@ -88,14 +96,16 @@ class DeliveryWriter:
 
     def _due(self) -> Iterator[Any]:
         """Writes a loop that takes this step's channels out of the queue. Its body is that of the caller's `for`."""
-        code, firsts, links = self.code, self._work("queue.first"), self._work("queue.link")
-        bucket = self.writer.step & code.whole("queue.mask")
-        node = code.variable(firsts[bucket])
-        firsts[bucket] = 0
-        with code.while_(lambda: node.value != 0):
-            done = node.value
-            node.value, channel = links[done], self._work("queue.channel")[done]
-            links[done], self._free.value = self._free.value, done
+        code, tops, stacks = self.code, self._work("queue.first"), self._work("queue.stacks")
+        bucket = self._now() & code.whole("queue.mask")
+        top = code.variable(tops[bucket])
+        tops[bucket] = 0
+        with code.while_(lambda: top.value != 0):
+            channel, top.value = stacks[top.value], top.value - 1
+            with code.when(top.value & (QUEUE_NODE - 1) == 0, rare=True):
+                node = top.value
+                top.value = stacks[node]
+                stacks[node], self._free.value = self._free.value, node
             yield channel
 
     def fetched(self, listed: Array, count: Any, origins: Collection[int], first_channel: Any = 0) -> Iterator[Any]:
@@ -105,18 +115,18 @@ class DeliveryWriter:
             with code.loop(0, count) as place:
                 yield first_channel + listed[place]
             return
-        projections = [each for each in self.projections if each.plan.origin in origins and each.plan.many_by_channel]
+        projections = [each for each in self.projections if each.plan.origin in origins and each.is_fetched]
         tables = [code.table("single.start"), code.table("vector.start"), code.reals("single.shared")]
         tables += [code.table("following"), code.table("gap")] if plan.queued else []
         with code.loop(0, count) as place:
             for table in tables:
                 table.prefetch(first_channel + listed[place])
-            for projection in projections:
+            for projection in each_of(projections):
                 projection.fetch_bounds(first_channel + listed[place])
         with code.loop(-_LISTS_AHEAD, count) as place:
             with code.when(place + _LISTS_AHEAD < count):
                 self._fetch_list(soon := first_channel + listed[place + _LISTS_AHEAD])
-                for projection in projections:
+                for projection in each_of(projections):
                     projection.fetch_channel(soon)
             with code.when(place >= 0):
                 yield first_channel + listed[place]
@@ -135,27 +145,30 @@ class DeliveryWriter:
     def _pass_on(self, channel: Any) -> None:
         following = self.code.table("following")[channel]
         with self.code.when(following != 0):
-            self._enqueue(following, self.writer.step + self.code.table("gap")[channel])
+            self._enqueue(following, self._now() + self.code.table("gap")[channel])
 
     def _enqueue(self, channel: Any, step: Any) -> None:
-        code, links, node = self.code, self._work("queue.link"), self.code.variable(self._free.value)
-        with code.either(node.value != 0) as (reused, new):
-            with reused:
-                self._free.value = links[node.value]
-            with new:
-                node.value = self._used.value = self._used.value + 1
-        firsts, bucket = self._work("queue.first"), step & code.whole("queue.mask")
-        self._work("queue.channel")[node.value], links[node.value] = channel, firsts[bucket]
-        firsts[bucket] = node.value
+        code, tops, stacks = self.code, self._work("queue.first"), self._work("queue.stacks")
+        bucket = step & code.whole("queue.mask")
+        top = code.variable(tops[bucket])
+        with code.when((top.value == 0) | ((top.value + 1) & (QUEUE_NODE - 1) == 0), rare=True):
+            node = code.variable(self._free.value)
+            with code.either(node.value != 0) as (reused, new):
+                with reused:
+                    self._free.value = stacks[node.value]
+                with new:
+                    node.value = self._used.value = self._used.value + QUEUE_NODE
+            stacks[node.value], top.value = top.value, node.value
+        tops[bucket] = top.value + 1
+        stacks[top.value + 1] = channel
 
     def deliver(self, channel: Any, origins: Collection[int]) -> None:
         """Adds a channel's spike to all its targets. `origins` are the populations, or INPUTS, that it may be from."""
         code, writer, memory = self.code, self.writer, self.writer.memory
         if writer.plan.scaled:
             writer.stale.value |= code.table("reach", "int64")[channel]
-        for projection in self.projections:
-            if projection.plan.origin in origins:
-                projection.deliver(channel)
+        for projection in each_of(each for each in self.projections if each.plan.origin in origins):
+            projection.deliver(channel)
         slots, amounts = self._slots(), code.reals("single.amount")
         if writer.plan.large:
             shared = code.reals("single.shared")[channel]
@@ -174,23 +187,30 @@ class DeliveryWriter:
 
     def _add_singles(self, channel: Any, amount_of: Callable[[Any], Any], streams: list[Array]) -> None:
         """`streams` are the tables that it reads at each entry."""
-        code, memory, starts = self.code, self.writer.memory, self.code.table("single.start")
-        first, end, slots = starts[channel], starts[channel + 1], self._slots()
+        starts = self.code.table("single.start")
+        add_singles(self.writer, starts[channel], starts[channel + 1], self._slots(), amount_of, streams)
 
-        def add(entry: Any, slot: Any) -> None:
-            memory[slot] = memory[slot] + self.writer.unscaled(amount_of(entry))
 
-        if not self.writer.plan.large:
-            with code.loop(first, end) as entry:
-                add(entry, slots[entry])
-            return
-        rest = end - ((end - first) & (ADDS_IN_A_TURN - 1))
-        with code.loop(first, rest, ADDS_IN_A_TURN) as entry:
-            for table in streams:
-                table.prefetch(entry + _ENTRIES_AHEAD)
-            for offset in range(ADDS_IN_A_TURN):
-                add(entry + offset, slots[entry + offset])
-        # The end of a loop over the rest would be mispredicted. So the adds that are too many go to spare slots.
-        for offset in range(ADDS_IN_A_TURN - 1):
-            spare = code.whole("memory_size") + offset
-            add(rest + offset, spare + (slots[rest + offset] - spare) * (rest + offset < end))
+def add_singles(
+    writer: Writer, first: Any, end: Any, slots: Array, amount_of: Callable[[Any], Any], streams: list[Array]
+) -> None:
+    """Writes the loop that adds a list of fixed synapses to their slots. `streams` are read at each entry."""
+    code, memory = writer.code, writer.memory
+
+    def add(entry: Any, slot: Any) -> None:
+        memory[slot] = memory[slot] + writer.unscaled(amount_of(entry))
+
+    if not writer.plan.large:
+        with code.loop(first, end) as entry:
+            add(entry, slots[entry])
+        return
+    rest = end - ((end - first) & (ADDS_IN_A_TURN - 1))
+    with code.loop(first, rest, ADDS_IN_A_TURN) as entry:
+        for table in streams:
+            table.prefetch(entry + _ENTRIES_AHEAD)
+        for offset in range(ADDS_IN_A_TURN):
+            add(entry + offset, slots[entry + offset])
+    # The end of a loop over the rest would be mispredicted. So the adds that are too many go to spare slots.
+    for offset in range(ADDS_IN_A_TURN - 1):
+        spare = code.whole("memory_size") + offset
+        add(rest + offset, spare + (slots[rest + offset] - spare) * (rest + offset < end))

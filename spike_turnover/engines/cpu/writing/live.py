@@ -4,10 +4,13 @@ from collections.abc import Iterator
 from typing import Any
 
 from ....compiler import LANES, Array
+from ....equations import maximum
 from ...shortcuts import can_defer_decay
-from .delivery import DeliveryWriter
+from .delivery import DeliveryWriter, add_singles
 from .one_synapse import Synapse
 from .synapses import ProjectionWriter
+
+_FIRST_SLOTS = 96
 
 
 class LiveProjectionWriter(ProjectionWriter):
@@ -36,6 +39,44 @@ class LiveProjectionWriter(ProjectionWriter):
             yield Synapse(self, entry, wide=True)
         with self.code.when(in_vectors < self.size):
             yield Synapse(self, in_vectors, wide=True, is_cut=True)
+
+    def fetch_channel(self, channel: Any) -> None:
+        if not self.plan.only_passes_weight:
+            return super().fetch_channel(channel)
+        first = self.table("ranges.arrival")[2 * channel]
+        return self.table("by_channel.slot").after(first).prefetch_first(_FIRST_SLOTS)
+
+    def deliver(self, channel: Any) -> None:
+        if not self.plan.only_passes_weight:
+            super().deliver(channel)
+            return
+        code, bounds = self.code, self.table("ranges.arrival").after(2 * channel)
+        first, end = bounds[0], bounds[1]
+        with code.when(first < end):
+            # A list is in the order of the slots, so the synapses that may be too young for the spike come last.
+            old_end, entries = code.variable(end), self.table("by_channel")
+            if self.plan.has_young:
+                first_young = code.whole(f"{self.plan.name}.first_young")
+                with (
+                    code.when(self._may_be_young(channel), rare=True),
+                    code.while_(
+                        lambda: (old_end.value > first) & (entries[maximum(old_end.value - 1, 0)] >= first_young)
+                    ),
+                ):
+                    old_end.value -= 1
+            self._add_weights(first, old_end.value)
+            if self.plan.has_young:
+                self._transmit(self._listed((old_end.value, end), "by_channel", False, channel))
+
+    def _add_weights(self, first: Any, end: Any) -> None:
+        slots, weights = self.table("by_channel.slot"), self.table("by_channel.weight")
+        gain, shared = self.reals("gain")[0], self.reals("shared_weight")[0]
+        with self.code.either(shared != 0) as (all_alike, different):
+            with all_alike:
+                add_singles(self.writer, first, end, slots, lambda _: shared * gain, [slots])
+            with different:
+                floats = weights.as_floats()
+                add_singles(self.writer, first, end, slots, lambda entry: floats[entry] * gain, [slots, weights])
 
     def _late(self, group: str) -> Iterator[Synapse]:
         """Writes a loop over the synapses that a spike reaches now under a delay that they no longer have."""
@@ -68,14 +109,26 @@ class LiveDeliveryWriter(DeliveryWriter):
 
     `arrivals` has the step after each, in order. Its last entry lies beyond the run.
 
-    The order in which spikes are added decides how their sum is rounded. So the earlier steps are gone through again,
-    with no effect but to fill the queue just as an unbroken run would have.
+    The order in which spikes are added decides how their sum is rounded. So unless the queue `is_kept` from the last
+    stretch, the earlier steps are gone through again, with no effect but to fill it just as an unbroken run would have.
     """
+
+    def _now(self) -> Any:
+        return self.writer.tick
+
+    def end_trial(self) -> None:
+        nodes = self.code.array("queue.nodes", "int64")
+        nodes[0], nodes[1] = self._free.value, self._used.value
 
     def begin_trial(self) -> None:
         code = self.code
         self._next_event = code.variable(0)
-        self._work("queue.first").fill(code.whole("queue.mask") + 1)
+        nodes = code.array("queue.nodes", "int64")
+        with code.either(code.whole("queue.is_kept") != 0) as (kept, anew):
+            with kept:
+                self._free.value, self._used.value = nodes[0], nodes[1]
+            with anew:
+                self._work("queue.first").fill(code.whole("queue.mask") + 1)
         with code.loop(-code.whole("history"), 0) as self.writer.step:
             for channel in self._due():
                 self._pass_on(channel)

@@ -13,7 +13,7 @@ import numpy as np
 from ....compiler import LANES, Array, Code, padded
 from ....equations import maximum, where
 from ....equations.program import Evaluation, Program
-from ..tables.sorting import sorting_order, starts_of
+from ....network.store.sorting import sorting_order, starts_of
 
 # The rows of this many synapses fit in the first-level cache.
 _SYNAPSES_AT_ONCE = 768

@@ -20,12 +20,12 @@ from ....compiler import LANES, Array, Code, Variable, padded
 from ....compiler.registers import SHORT
 from ....equations import minimum, where
 from ....equations.program import Evaluation
+from ....network.store.sorting import in_vectors, sorting_order, starts_of
 from ...description import Projection
 from ..layout import Layout
 from ..plan import Plan, ProjectionPlan
 from ..tables.channels import Channels
 from ..tables.own import Table
-from ..tables.sorting import in_vectors, sorting_order, starts_of
 from .synapses import ProjectionWriter
 from .writer import Writer
 
@@ -45,8 +45,8 @@ def row_table(layout: Layout, channels: Channels, projection: Projection, member
     assert members == 1
     network, post = channels.network, projection.post
     synapses, cells = network.projections[projection.name], layout.description.populations[post]
-    order = sorting_order(synapses.source.numpy())
-    source, branch = synapses.source.numpy()[order], synapses.branch.numpy()[order]
+    order = sorting_order(synapses._column("source"))
+    source, branch = synapses._column("source")[order], synapses._column("branch")[order]
     wait = np.broadcast_to(np.asarray(network.waits(synapses)), order.shape)[order]
     blocks = padded(cells.cells) // LANES
     rows = blocks * cells.branches

@@ -3,7 +3,8 @@
 They lie in the order of their sources. A channel has the entries from `ranges[2c]` to below `ranges[2c + 1]`.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import groupby
 from typing import Any
 
 from ....compiler import LANES, Array, padded
@@ -18,6 +19,7 @@ from .writer import Writer
 NOTES_AT_ONCE = 1024
 # Long lists are asked for ahead: so many of their entries, and the synapses of a cell so many cells before its turn.
 _FIRST_ENTRIES, _CELLS_AHEAD = 64, 2
+_LEAST_IN_A_LOOP = 5
 
 
 class ProjectionWriter:
@@ -48,6 +50,19 @@ class ProjectionWriter:
     @property
     def size(self) -> Any:
         return self.code.whole(f"{self.plan.name}.size")
+
+    @property
+    def is_fetched(self) -> bool:
+        """Whether a large network asks for its lists by channel ahead."""
+        return self.plan.many_by_channel or self.plan.only_passes_weight
+
+    def likeness(self) -> Any:
+        """Projections in which it is equal can share their code."""
+        plan, reads = self.plan, self.program.reads()
+        keeps_counts = bool(self._waiting or self.gains or plan.in_rows)
+        if keeps_counts or plan.coupling or any(key.startswith("site.") for key in reads):
+            return self
+        return plan._replace(name="", origin=0, post=0, ends=())
 
     def table(self, name: str, dtype: str = "uint32") -> Array:
         return self.code.table(f"{self.plan.name}.{name}", dtype)
@@ -81,12 +96,18 @@ class ProjectionWriter:
         """Those of the `lanes` whose synapse had already grown when the channel's spike was fired."""
         if channel is None or not self.plan.has_young:
             return lanes
-        fired_at, felt = self.writer.tick - self.code.table("waits")[channel], self.code.variable(lanes)
-        with self.code.when(self.code.whole(f"{self.plan.name}.last_birth") > fired_at, rare=True):
-            felt.value &= synapse.at(self.table("born", "int64")) <= fired_at
+        felt = self.code.variable(lanes)
+        with self.code.when(self._may_be_young(channel), rare=True):
+            felt.value &= synapse.at(self.table("born", "int64")) <= self._fired_at(channel)
         return felt.value
 
-    def _listed(self, bounds: Array, name: str | None, is_long: bool, channel: Any = None) -> Iterator[Synapse]:
+    def _fired_at(self, channel: Any) -> Any:
+        return self.writer.tick - self.code.table("waits")[channel]
+
+    def _may_be_young(self, channel: Any) -> Any:
+        return self.code.whole(f"{self.plan.name}.last_birth") > self._fired_at(channel)
+
+    def _listed(self, bounds: Any, name: str | None, is_long: bool, channel: Any = None) -> Iterator[Synapse]:
         """Writes a loop over the synapses of a list. `name` is as in `synapse_at`."""
         code, first, end = self.code, bounds[0], bounds[1]
         with code.loop(first, end, LANES if is_long else 1) as place:
@@ -269,3 +290,14 @@ class ProjectionWriter:
             for name in self.plan.changing:
                 end = self.array(f"end.{name}").after(self.writer.trial * padded(self.size))
                 end.fill(padded(self.size), self.values(name))
+
+
+def each_of(projections: Iterable[ProjectionWriter]) -> Iterator[ProjectionWriter]:
+    """Gives the projections to write code for. Many like ones in a row get one loop, since compiling takes long."""
+    for _, group in groupby(projections, ProjectionWriter.likeness):
+        alike = list(group)
+        if len(alike) < _LEAST_IN_A_LOOP:
+            yield from alike
+        else:
+            with alike[0].code.each_owner([each.plan.name for each in alike]):
+                yield alike[0]

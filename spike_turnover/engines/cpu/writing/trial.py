@@ -18,7 +18,7 @@ from .delivery import DeliveryWriter
 from .live import LiveDeliveryWriter, LiveProjectionWriter
 from .rows import RowWriter
 from .shared_leak import SharedLeakWriter
-from .synapses import ProjectionWriter
+from .synapses import ProjectionWriter, each_of
 from .team import TeamWriter
 from .tree import TreeWriter
 from .writer import Writer
@@ -86,7 +86,7 @@ class _TrialWriter:
         self.counts.fill(self.cells)
         self.team.meet()
         self.delivery.begin_trial()
-        for projection in self.projections:
+        for projection in each_of(self.projections):
             projection.begin_trial()
 
     def _copy_own_parts(self, target: Array, source: Array) -> None:
@@ -131,9 +131,8 @@ class _TrialWriter:
                 team.signal()
         with code.loop(first, count.value) as place:
             self._count_spike(fired[place])
-        for projection in self.projections:
-            if projection.plan.post == index:
-                projection.after_step(fired, first, count.value)
+        for projection in each_of(each for each in self.projections if each.plan.post == index):
+            projection.after_step(fired, first, count.value)
         if not self.plan.team:
             self._hand_on(index, first, self.writer.step)
         elif population.plan.sends_now:
@@ -202,8 +201,9 @@ class _TrialWriter:
             self._collect_the_rest(writer.step)
             with code.when(self.team.is_on_duty(writer.step)):
                 code.array("spikes.count", "int64")[0] = self.listed_count.value
+        self.delivery.end_trial()
         self.team.meet()
-        for projection in self.projections:
+        for projection in each_of(self.projections):
             projection.end_trial()
         if not self.plan.careful:
             writer.guard_memory()

@@ -124,7 +124,7 @@ class Writer:
                 with code.when(bad_member >= 0, rare=True):
                     code.array("fault", "int64")[0] = self.step
                     code.array("fault", "int64")[1] = bad_member if key not in causes else -1
-                    code.finish(1 + self.plan.variables.index(key))
+                    code.finish(1 + code.by_owner(key, self.plan.variables.index))
 
 
 def _sum_in_pairs(terms: list[Any]) -> Any:

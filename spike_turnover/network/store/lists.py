@@ -7,20 +7,23 @@ A column has a value for each entry, at the entry's place. So the code finds it 
 The code reads up to a vector beyond the end of a list, so every value there must be a valid index too.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
-from ....compiler import LANES, Array, Call, Code, compiled
-from ....compiler.registers import SHORT
-from ....equations import minimum
+from ...compiler import LANES, Array, Call, Code, compiled
+from ...compiler.registers import SHORT
+from ...equations import maximum, minimum
+from .room import lengthened
 from .sorting import add_counts, as_keys, sorting_order
 
 # A list that is made or moved gets room for a quarter more, and for two besides.
 _SHARE_OF_ROOM, _LEAST_ROOM = 4, 2
+_LEAST_FREE = 256
 # The first entries of a change's list are asked for some changes before it is made.
 _FIRST_ENTRIES, _CHANGES_AHEAD = 64, 4
+_UNLISTED = 2**32 - 1
 
 
 class Lists:
@@ -33,10 +36,10 @@ class Lists:
         self._limits = np.cumsum(room, dtype=np.uint32)
         self._used = self._limits[-1:].astype(np.int64)
         self.ranges = np.repeat(self._limits - room, 2).reshape(count, 2)
-        self._room = int(self._used[0] * (1.5 if can_grow else 1))
+        self._room = int(self._used[0] * 1.5) + _LEAST_FREE if can_grow else int(self._used[0])
         # The entries, and then each column.
         self._rows = np.zeros((1, self._room + LANES), np.uint32)
-        self._sources: Mapping[str, np.ndarray] = {}
+        self._columns: list[str] = []
         self._keys = keys.astype(np.uint32) if can_grow else None
         arrays = {"keys": as_keys(keys), "ranges": self.ranges, "entries": self.entries}
         Call(compiled(_write_filling), arrays)(len(keys))
@@ -48,35 +51,39 @@ class Lists:
 
     def arguments(self, name: str) -> dict[str, np.ndarray]:
         """The entries under this name, and each column as "name.column"."""
-        return {name: self.entries} | {f"{name}.{key}": self._rows[row] for row, key in enumerate(self._sources, 1)}
+        return {name: self.entries} | {f"{name}.{key}": self._rows[row] for row, key in enumerate(self._columns, 1)}
 
-    def set_columns(self, sources: Mapping[str, np.ndarray]) -> None:
-        """Copies each synapse's value from these arrays. That is skipped for an array that is already a column's."""
-        old = self._sources
-        if list(sources) != list(old):
-            rows, old = np.zeros((1 + len(sources), len(self.entries)), np.uint32), {}
+    def set_columns(self, sources: Mapping[str, np.ndarray], stale: Collection[str]) -> None:
+        """Copies each synapse's value from these arrays. A column that it has is left alone, unless it is `stale`."""
+        if list(sources) != self._columns:
+            rows, stale = np.zeros((1 + len(sources), len(self.entries)), np.uint32), sources
             rows[0, : self._used[0]] = self.entries[: self._used[0]]
-            self._rows = rows
+            self._rows, self._columns = rows, list(sources)
         for row, (name, values) in enumerate(sources.items(), 1):
-            if old.get(name) is not values:
+            if name in stale:
                 self._rows[row, : self._used[0]] = 0
                 arrays = {"ranges": self.ranges, "entries": self.entries, "column": self._rows[row], "values": values}
                 Call(compiled(_write_column), arrays)(len(self.ranges))
-        self._sources = sources
 
-    def move(self, synapses: np.ndarray, keys: np.ndarray) -> bool:
-        """Gives some synapses new keys, and reads their columns anew.
+    def move(self, edited: np.ndarray, living: np.ndarray, keys: np.ndarray, sources: Mapping[str, np.ndarray]) -> bool:
+        """Takes the `edited` synapses out, and lists the `living` among them under their keys.
 
-        If there is no room for that, it returns False, and the lists are spoiled.
+        Their columns are read from `sources`, or are 0 if that lacks one. If there is no room,
+        it returns False, and the lists are spoiled.
         """
         assert self._keys is not None
-        self._edit(_write_removals, synapses, self._keys[synapses])
-        self._keys[synapses] = keys
-        values = np.array([synapses, *(each[synapses] for each in self._sources.values())], np.uint32)
-        return not self._edit(_write_insertions, synapses, keys, values=values)
+        self._keys = lengthened(self._keys, int(edited.max(initial=0)) + 1, _UNLISTED)
+        listed = edited[self._keys[edited] != _UNLISTED]
+        self._edit(_write_removals, listed, self._keys[listed])
+        self._keys[listed], self._keys[living] = _UNLISTED, keys
+        columns = [sources[name][living] if name in sources else 0 * living for name in self._columns]
+        values = np.array([living, *columns], np.uint32)
+        return not self._edit(_write_insertions, living, keys, values=values)
 
     def _edit(self, write: Any, synapses: np.ndarray, keys: np.ndarray, **more: Any) -> int:
         """The changes are made list by list, so that memory is gone through in order."""
+        if not len(synapses):
+            return 0
         arrays = {"ranges": self.ranges, "rows": self._rows, "limits": self._limits, "used": self._used}
         changes = {
             "synapses": as_keys(synapses),
@@ -123,10 +130,13 @@ def _changes(code: Code, rows: list[Array]) -> Iterator[tuple[Any, Any]]:
 def _place_of(code: Code, entries: Array, bounds: Array, synapse: Any) -> Any:
     """Where the synapse belongs in a list. Counting in vectors beats a search, whose turns are hard to guess."""
     first, end, below = bounds[0], bounds[1], code.variable(code.number(0).to(SHORT, wide=True))
-    with code.loop(first, end, LANES) as place:
+    first_read = code.variable(first)
+    with code.when((first < end) & (entries[maximum(end - 1, 0)] < synapse)):  # as a grown one does
+        first_read.value = end
+    with code.loop(first_read.value, end, LANES) as place:
         listed = code.lane_numbers() < (end - place).to(SHORT)
         below.value += listed & (entries.vector(place, listed) < synapse.to(SHORT))
-    return first + below.value.across("add")
+    return first_read.value + below.value.across("add")
 
 
 def _write_removals(code: Code, row_count: int) -> None:

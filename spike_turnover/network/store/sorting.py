@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ....compiler import Call, Code, aligned_zeros, compiled
+from ...compiler import Call, Code, aligned_zeros, compiled
 
 
 def in_vectors(values: np.ndarray, dtype: type) -> np.ndarray:

@@ -1,0 +1,48 @@
+"""A projection's synapses by their source or by their cell, for rules that pick among those of one cell."""
+
+import numpy as np
+
+from .edit_log import EditLog
+from .lists import Lists
+from .store import ALL, Chosen, Store
+
+
+class Listing:
+    """The *owner* of a synapse is `column // per_owner`. Each owner's synapses are listed in their order."""
+
+    def __init__(self, store: Store, column: str, per_owner: int, owners: int) -> None:
+        self._column, self._per_owner, self._owners, self._log = column, per_owner, owners, EditLog()
+        self._lists = Lists(np.zeros(0, np.int64), owners, can_grow=True)
+        store.logs.add(self._log)
+
+    @classmethod
+    def of(cls, store: Store, column: str, per_owner: int, owners: int) -> "Listing":
+        """It is valid until the store is next edited. It is kept, and then follows the edits in between."""
+        key = "listing", column, per_owner, owners
+        listing: Listing = store.notes.get(key) or store.notes.setdefault(key, cls(store, *key[1:]))
+        listing._follow(store)
+        return listing
+
+    def _follow(self, store: Store) -> None:
+        store.version()  # which logs what a user has written
+        edited = self._log.take()
+        living = None if edited is None else store.without_gaps(edited)
+        if edited is None or living is None or not self._lists.move(edited, living, self._keys(store, living), {}):
+            store.close_gaps()
+            self._lists = Lists(self._keys(store, ALL), self._owners, can_grow=True)
+        self._log.restart()
+
+    def _keys(self, store: Store, chosen: Chosen) -> np.ndarray:
+        keys = store.read(self._column, chosen) // self._per_owner
+        if len(keys) and not 0 <= keys.min() <= keys.max() < self._owners:
+            raise ValueError(f"a synapse's {self._column} does not exist")  # compiled code checks no bounds
+        return keys
+
+    def counts(self) -> np.ndarray:
+        """How many synapses each owner has."""
+        ranges = self._lists.ranges
+        return (ranges[:, 1] - ranges[:, 0]).astype(np.int64)
+
+    def slots(self, owners: np.ndarray, ranks: np.ndarray) -> np.ndarray:
+        """Of each owner's synapse with that number in its list."""
+        return self._lists.entries[self._lists.ranges[owners, 0] + ranks].astype(np.int64)
