@@ -53,6 +53,7 @@ from .network.wiring import all_to_all as all_to_all
 from .network.wiring import by_distance as by_distance
 from .network.wiring import fixed_in_degree as fixed_in_degree
 from .network.wiring import fixed_out_degree as fixed_out_degree
+from .network.wiring import from_edges as from_edges
 from .network.wiring import one_to_one as one_to_one
 from .network.wiring import with_probability as with_probability
 from .runs.checkpoint import load as load

@@ -6,5 +6,6 @@ from .wiring import all_to_all as all_to_all
 from .wiring import by_distance as by_distance
 from .wiring import fixed_in_degree as fixed_in_degree
 from .wiring import fixed_out_degree as fixed_out_degree
+from .wiring import from_edges as from_edges
 from .wiring import one_to_one as one_to_one
 from .wiring import with_probability as with_probability

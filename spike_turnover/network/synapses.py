@@ -1,6 +1,6 @@
 """A projection: the synapses from one group of sources onto one population."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -27,6 +27,7 @@ from .rewiring import places_of
 from .store.columns import ENDS
 from .store.store import ALL, Chosen, Store
 from .wiring.bonds import Bond, bonds_from, trust_bonds
+from .wiring.edges import edges_of
 from .wiring.origin import Origin, origin_of
 
 # Which variables a model changes does not depend on the step, and no model is unstable at this one.
@@ -430,6 +431,18 @@ class Synapses(KnownAttributes, nn.Module):
             for model in self._plasticity
         ]
         self._plasticity = tuple(model.replace() if are_new and model._arrays() else model for model in models)
+
+    def to_edges(self, sources: Iterable[Hashable] | None = None, targets: Iterable[Hashable] | None = None) -> Any:
+        """The synapses as a table, which `from_edges` reads.
+
+        Args:
+            sources: The name of each input or cell that sends. By default they are called by their numbers.
+            targets: The same for each branch that receives, or for each cell if they have no branches.
+
+        Returns:
+            A DataFrame of `source`, `target` and `weight`, and `delay_ms` if they have delays. Its index is their ids.
+        """
+        return edges_of(self, sources, targets)
 
     def drawn_delays_ms(self, rng: np.random.Generator, count: int) -> np.ndarray | None:
         """Delays for `count` regrown synapses, or None if they are to keep the old ones."""

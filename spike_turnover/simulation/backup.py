@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
+from weakref import WeakSet
 
 import torch
 from torch import Tensor
@@ -42,7 +43,7 @@ def undone_on_error(objects: Iterable[Any]) -> Iterator[None]:
 
 
 def _own(value: Any) -> Any:
-    return value.copy() if isinstance(value, dict | list) else value
+    return value.copy() if isinstance(value, dict | list | WeakSet) else value
 
 
 def tensors_in(values: Iterable[Any]) -> Iterator[Tensor]:

@@ -20,6 +20,7 @@ from ..support.errors import InputError
 from ..support.interrupts import interruptible, uninterrupted
 from ..support.memory import refusing_lack_of_memory
 from ..support.seeding import generator
+from .actions.mechanism import projection_named
 from .actions.repeated import Repeated, repeated
 from .actions.saved import SavedActions
 from .durations import whole_steps
@@ -120,6 +121,20 @@ class Simulation(KnownAttributes):
         if self._rng is None or self._rng[0] != key:
             self._rng = key, generator(self._seed, f"simulation {key[0]}", key[1])
         return self._rng[1]
+
+    def ages_ms(self, projection: str) -> Tensor:
+        """For how long each synapse has lived. One that was there from the start is as old as the simulation.
+
+        Args:
+            projection: The projection's name.
+
+        Returns:
+            An age for each synapse, in the order of `synapses.weight`.
+        """
+        projection_named(self.network, projection)
+        live = self._fitted().synapses[projection]
+        steps = live.time.step - live.store.by_position(live.births())
+        return torch.as_tensor(live.time.ms(steps), device=self.network.device)
 
     def every(self, interval_ms: float, what: Any) -> Repeated:
         """Has something done whenever the clock reaches a multiple of an interval, in the order of these calls.

@@ -130,6 +130,8 @@ def _under(prefix: str, tensors: Mapping[str, Tensor]) -> dict[str, Tensor]:
 
 
 def _restore(simulation: Simulation, tensors: Mapping[str, Tensor], facts: Mapping[str, Any]) -> None:
+    for each in simulation._live.synapses.values():
+        each.store.watchers.discard(each)
     simulation._live = live = LiveState(simulation.network)
     simulation._seed, simulation._mode = int(facts["seed"]), (bool(facts["learning"]), [], [])
     simulation._rng = simulation.result = None

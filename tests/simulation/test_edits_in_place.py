@@ -1,6 +1,7 @@
 """Pruning and growth leave gaps and take spare room. Neither shows in any result, and neither touches the others."""
 
 import copy
+from typing import ClassVar
 
 import numpy as np
 import pytest
@@ -189,3 +190,37 @@ def test_a_model_is_traced_again_only_when_a_callback_changes_what_it_reads(way,
     simulation.run(40)
     assert simulation.state["cells.soma.voltage_mv"].item() == 10
     assert len(traced) > 30 if way == "array" else len(traced) == 1
+
+
+class Halving(st.SynapseModel):
+    only_in_learning: ClassVar[bool] = True
+
+    def on_arrival(self, state, site, clock):
+        return state.replace(weight=state.weight / 2)
+
+
+@pytest.mark.parametrize("keeps_its_model", [True, False])
+def test_a_weight_that_has_learned_counts_once_it_is_fixed_again(keeps_its_model):
+    synapses = st.Synapses("in", "cells", source=[0], branch=[0], weight=8, gain_mv=1, plastic=True)
+    cells = st.Population(1, soma=st.LIF(rest_mv=0, reset_mv=0, threshold_mv=100, tau_ms=1e9))
+    simulation = st.Simulation(st.Network({"in": 1}, {"cells": cells}, {"it": synapses}, step_ms=1))
+    spike = {"in": np.array([[1], [0]])}
+    simulation.run(2, spike, learning=False)
+    synapses.plasticity = Halving()
+    simulation.run(2, spike)
+    synapses.plasticity = Halving() if keeps_its_model else None
+    simulation.run(2, spike, learning=False)
+    assert simulation.state["cells.soma.voltage_mv"].item() == pytest.approx(8 + 8 + 4)
+
+
+def test_a_loaded_simulation_of_another_size_can_be_rewired_at_once(tmp_path):
+    saved, simulation = circuit("plastic"), circuit("plastic")
+    saved.network.projections["loop"].grow(np.arange(60), 0, 0.5, delay_ms=1)
+    saved.run(10, DRIVE)
+    simulation.run(5, DRIVE)
+    st.save(saved, tmp_path / "it.safetensors")
+    st.load(tmp_path / "it.safetensors", into=simulation)
+    for each in (saved, simulation):
+        each.network.projections["loop"].prune([3059])
+        each.run(20, DRIVE)
+    assert_identical(everything(simulation), everything(saved))

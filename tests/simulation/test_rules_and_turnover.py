@@ -175,3 +175,25 @@ def test_a_skip_lets_traces_decay_and_keeps_functions_on_time():
     simulation.skip(2 * MINUTE_MS)
     assert (calls, simulation.time_ms) == ([50_000, 100_000], 120_200)
     torch.testing.assert_close(simulation.state["input.synapse.pre_trace"], before * math.exp(-2))
+
+
+@pytest.mark.parametrize("of", ["new", "initial"])
+def test_survival_is_geometric_also_where_most_synapses_outlive_the_run(of):
+    _, simulation = silent(20_000)
+    simulation.every(10, st.SynapseTurnover(chance=0.1, new_weight=0.1))
+    simulation.run(35)
+    surviving = simulation.run(65, record="input.changes").survival("input", of)
+    times_ms = [0, 10, 30, 50] if of == "new" else [0, 5, 25, 45]
+    np.testing.assert_allclose(surviving[times_ms], 0.9 ** np.array([0, 1, 3, 5]), atol=0.02)
+
+
+def test_a_function_reads_ids_and_ages_in_the_order_of_the_weights():
+    synapses, simulation = silent(20)
+    simulation.run(10)
+    synapses.grow(0, 0, 0.5)
+    simulation.run(5)
+    synapses.prune([3])
+    synapses.regrow([0], 0, 0, 0.5)
+    simulation.run(2)
+    assert synapses.ids.tolist() == [21, 1, 2, *range(4, 21)]
+    assert simulation.ages_ms("input").tolist() == [2, *[17] * 18, 7]

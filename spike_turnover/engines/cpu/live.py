@@ -34,7 +34,7 @@ class LiveCircuit(Circuit):
             name for name, each in live.synapses.items() if each.born is not None or each.delays.changed_at is not None
         ]
         super().__init__(network, job, memo, careful, members, young, is_live=True)
-        self._variables = [(values.numpy(), self._slots(key)) for key, values in live.variables.items()]
+        self._variables = [(values, self._slots(key)) for key, values in live.variables.items()]
         reading = network.populations.values() if "excitability" in self.kernels[0].arguments else ()
         self._excitabilities = [each.somas.excitability for each in reading]
         self._call: tuple[Call, dict[str, Any]] | None = None
@@ -66,8 +66,9 @@ class LiveCircuit(Circuit):
         """Sets all that differs from stretch to stretch."""
         time, steps = self.live.time, job.schedule.steps
         self.job, self._inputs, image = job, inputs, self.arguments["image"]
-        for values, slots in self._variables:
-            image[slots] = values
+        self._arrays = [(values.numpy(), slots) for values, slots in self._variables]
+        for array, slots in self._arrays:
+            image[slots] = array
         if self._excitabilities:
             np.concatenate(
                 [each.numpy() for each in self._excitabilities], out=self.arguments["excitability"][: self.cells]
@@ -91,7 +92,7 @@ class LiveCircuit(Circuit):
         for each in self._own:
             state = self.live.synapses[each.name]
             for name in each.learned:
-                state.store.forget_facts(name)
+                state.store.note_learning(name)
             if (late := state.delays.late) is not None:
                 owner, ticks = self.own_name(each.name), time.step + np.arange(steps + 1)
                 lags = {"arrival": 0, **dict(each.lags)}
@@ -188,8 +189,8 @@ class LiveCircuit(Circuit):
     def move_on(self) -> Spikes:
         """After the stretch has run, puts the cells' final variables into the state. Gives the cells' spikes."""
         outputs, count = self.outputs, self.outputs["spikes.count"][0]
-        for values, slots in self._variables:
-            outputs["end"].take(slots, out=values, mode="clip")
+        for array, slots in self._arrays:
+            outputs["end"].take(slots, out=array, mode="clip")
         spikes = NO_SPIKES
         if count:
             step = np.add(outputs["spikes.step"][:count], self.live.time.step, dtype=np.int64)

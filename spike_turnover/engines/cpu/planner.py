@@ -47,7 +47,7 @@ def _is_fixed(projection: Projection) -> bool:
 
 def only_passes_weight(projection: Projection, dtype: type) -> bool:
     """Whether a simulation's lists by source can hold all that a spike needs: its slot, and a weight of 32 bits."""
-    return bool(projection.inlet) and dtype is np.float32 and _is_fixed(projection)
+    return bool(projection.inlet) and dtype is np.float32 and _is_fixed(projection) and not projection.learned
 
 
 def any_of_synapses(keys: Iterable[str], projection: Projection) -> bool:

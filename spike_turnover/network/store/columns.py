@@ -55,7 +55,7 @@ class Columns(MutableMapping[str, Any]):
         # For each of `WIRING` that is on loan, its values when it was last looked at.
         self._before: dict[str, Tensor] = {}
         self._stamps: dict[str, int] = {}
-        self._edits = 0
+        self._edits = self.times_learned = 0
         self._forget()
         self.update(tensors)
 
@@ -168,7 +168,7 @@ class Columns(MutableMapping[str, Any]):
     def _rewritten(self, name: str, before: Tensor | None, slots: np.ndarray | None) -> None:
         """`slots` are those that differ from `before`, or None if any may."""
         self._version = object()
-        self.forget_facts(name)
+        self._forget_facts(name)
         if slots is not None and not len(slots):
             return
         self._stamps[name] = self._stamps.get(name, 0) + 1
@@ -227,8 +227,12 @@ class Columns(MutableMapping[str, Any]):
     def _has_extremes(self, name: str) -> bool:
         return name in self._extents or _extremes in self._facts.get(name, ())
 
-    def forget_facts(self, name: str) -> None:
+    def note_learning(self, name: str) -> None:
         """For an engine that changes the column in place."""
+        self.times_learned += 1
+        self._forget_facts(name)
+
+    def _forget_facts(self, name: str) -> None:
         self._facts.pop(name, None)
         self._extents.pop(name, None)
 

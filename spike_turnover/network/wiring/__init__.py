@@ -6,6 +6,7 @@ from .dendritic import pixels_near as pixels_near
 from .dendritic import random_branches as random_branches
 from .dendritic import with_signs as with_signs
 from .distances import by_distance as by_distance
+from .edges import from_edges as from_edges
 from .usual import Contacts as Contacts
 from .usual import all_to_all as all_to_all
 from .usual import fixed_in_degree as fixed_in_degree

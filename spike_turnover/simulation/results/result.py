@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any, Literal, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -84,6 +84,41 @@ class Result:
         counts, widths_ms = np.diff(times_ms.searchsorted(edges_ms)), np.diff(edges_ms)
         middles = pd.Index(edges_ms[:-1] + widths_ms / 2, name="time_ms")
         return pd.Series(counts * 1000 / widths_ms / max(len(self._cells[name]), 1), middles, name="rate_hz")
+
+    def survival(self, projection: str, of: Literal["new", "initial"] = "new") -> "pd.Series[float]":
+        """The share of synapses that are still there after a time, as imaging papers plot it.
+
+        It is the estimate of Kaplan and Meier. So a synapse that is alive at the run's end counts for as long as it was
+        watched, and no longer.
+
+        Args:
+            projection: A projection whose changes were recorded.
+            of: "new" follows the synapses that grew in this run, each from its birth. "initial" follows those that
+                were there as the run began, from then on.
+
+        Returns:
+            The share from each time on, for a plot in steps. The index is that `time_ms`, which begins at 0.
+        """
+        from scipy.stats import CensoredData, ecdf
+
+        if of not in ("new", "initial"):
+            raise InputError(f"`of` cannot be {of!r}. Give 'new' or 'initial'.")
+        changes = self.changes[projection].set_index("synapse")
+        grown_ms, pruned_ms = (changes["time_ms"][changes["event"] == event] for event in ("grown", "pruned"))
+        is_new = pruned_ms.index.isin(grown_ms.index)
+        if of == "new":
+            lived_ms = pruned_ms[is_new] - grown_ms[pruned_ms.index[is_new]]
+            watched_ms = self.end_ms - grown_ms.drop(lived_ms.index).to_numpy()
+        else:
+            lived_ms = pruned_ms[~is_new] - self.start_ms
+            survivors = self._synapses.get(projection, 0) - (len(grown_ms) - is_new.sum())
+            watched_ms = np.full(survivors, self.end_ms - self.start_ms)
+        if not len(lived_ms) + len(watched_ms):
+            raise InputError(f"'{projection}' had no {of} synapses in this run. Follow the others, with `of`.")
+        # Rounded, so that equal lifetimes are equal numbers.
+        curve = ecdf(CensoredData(lived_ms.to_numpy().round(6), right=watched_ms.round(6))).sf
+        times_ms = np.union1d(0, curve.quantiles)
+        return pd.Series(curve.evaluate(times_ms), pd.Index(times_ms, name="time_ms"), name="surviving")
 
     def plot(self) -> "Figure":
         """Draws all that was recorded: rasters, rates, traces, numbers of synapses, and the plastic weights.

@@ -31,7 +31,7 @@ class LiveTable:
         # The columns of the lists that must be read anew.
         self._stale: set[str] = set()
         # For fixed synapses: the stamp of the weights that the lists know, and the weight of all if they have one.
-        self._weight_stamp: int | None = None
+        self._weight_stamp: tuple[int, int] | None = None
         self._shared_weight = 0.0
 
     def __call__(self, own: OwnTable) -> dict[str, Any]:
@@ -89,7 +89,7 @@ class LiveTable:
     def _fixed_weights(self, own: OwnTable) -> dict[str, np.ndarray]:
         """A weight that all synapses have is given once, and is otherwise 0. The lists then need no column of them."""
         store = self._state.store
-        if (stamp := store.stamp("weight")) != self._weight_stamp:
+        if (stamp := (store.stamp("weight"), store.times_learned)) != self._weight_stamp:
             lowest, highest = store.extremes("weight")
             self._weight_stamp, self._shared_weight = stamp, lowest if lowest == highest else 0
             self._stale.add("weight")
