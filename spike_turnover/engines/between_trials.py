@@ -70,8 +70,8 @@ class Domain:
         """`parents` for the synapses of one projection."""
         synapses = self.projections[projection]
         if coarser == "source":
-            return np.asarray(self.network.source_slices[synapses.pre].start + synapses.source.cpu().numpy())
-        branch: np.ndarray = self._first_branch[synapses.post] + synapses.branch.cpu().numpy()
+            return np.asarray(self.network.source_slices[synapses.pre].start + synapses._column("source"))
+        branch: np.ndarray = self._first_branch[synapses.post] + synapses._column("branch")
         return branch if coarser == "branch" else self.parents("branch", coarser)[branch]
 
     def count(self, key: str) -> np.ndarray:

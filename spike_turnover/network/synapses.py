@@ -45,7 +45,7 @@ def _copied(name: str, values: ArrayLike, dtype: torch.dtype, device: torch.devi
         if name in ENDS and array.dtype.kind not in "iu" and (array.dtype == bool or (array % 1 != 0).any()):
             raise InputError(f"A synapse's {name} is not a whole number. Give the {name}'s place, counted from 0.")
         plain = array.astype({torch.int64: np.int64, torch.float32: np.float32}.get(dtype, np.float64))
-    copy = torch.from_numpy(np.require(plain, requirements="CE")).to(dtype)
+    copy = torch.from_numpy(np.array(plain, order="C", copy=None)).to(dtype)
     return copy.to(device or (values.device if isinstance(values, Tensor) else torch.get_default_device()))
 
 

@@ -145,13 +145,14 @@ class Launch:
             targets = network.populations[synapses.post].total_branches
             sizes |= {f"{name}.size": each.size} | {f"{name}.{group}": lag for group, lag in each.lags}
             floats[f"{name}.gain"] = [synapses.gain]
-            floats |= {f"{name}.synapse.{variable}": getattr(synapses, variable) for variable in each.lasting}
+            source, branch = (synapses._buffers.peek(end).long() for end in ("source", "branch"))
+            floats |= {f"{name}.synapse.{variable}": synapses._buffers.peek(variable) for variable in each.lasting}
             wholes |= {
-                f"{name}.source": network.source_slices[each.pre].start + synapses.source,
-                f"{name}.branch": synapses.branch,
-                f"{name}.wait": torch.zeros_like(synapses.source) + network.waits(synapses),
-                f"{name}.order": synapses.branch.argsort(stable=True),
-                f"{name}.start": torch.bincount(synapses.branch + 1, minlength=targets + 1).cumsum(0),
+                f"{name}.source": network.source_slices[each.pre].start + source,
+                f"{name}.branch": branch,
+                f"{name}.wait": torch.zeros_like(source) + network.waits(synapses),
+                f"{name}.order": branch.argsort(stable=True),
+                f"{name}.start": torch.bincount(branch + 1, minlength=targets + 1).cumsum(0),
             }
 
     def _pool(self, pool: str, parts: Mapping[str, object], dtype: torch.dtype) -> Tensor:
