@@ -6,7 +6,7 @@ All cells under one square millimetre of cortex: four layers, each with excitato
 has a weight and a delay of its own. The input from outside is replaced by its mean current.
 
 This runs a tenth of the cells, each with all its inputs. ``python microcircuit.py 1`` runs the whole, with 77,169 cells
-and 299 million synapses, in 11 GB. Only the whole has the published rates.
+and 299 million synapses, in 7 GB. Only the whole has the published rates.
 """
 
 import sys
