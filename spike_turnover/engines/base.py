@@ -61,9 +61,9 @@ def not_finite(key: str, member: int | None, step: int, step_ms: float, trial: i
 def require_countable(description: Description, last_step: int) -> None:
     """Refuses a run that is too long for a clock in float32."""
     if last_step > _LAST_COUNTED_STEP and description.dtype is np.float32:
-        for key in description.reading_clock:
+        for part in (part for part in description.all_parts() if "step" in part.equations.inputs):
             raise InputError(
-                f"'{key}' reads the clock, which counts only to step {_LAST_COUNTED_STEP:,}. "
+                f"'{part.key}' reads the clock, which counts only to step {_LAST_COUNTED_STEP:,}. "
                 "Run for less time, call network.double(), or let the model count down in a variable of its own."
             )
 

@@ -121,11 +121,6 @@ class Description:
         return [part.key for part in self.all_parts() if part.equations.draws]
 
     @cached_property
-    def reading_clock(self) -> list[str]:
-        """The keys of the parts that read the clock."""
-        return [part.key for part in self.all_parts() if "step" in part.equations.inputs]
-
-    @cached_property
     def reads_ends(self) -> bool:
         return any(each.coupling or each.end_variables() for each in self.projections)
 

@@ -84,3 +84,9 @@ def everything(simulation):
 
 def assert_identical(found, expected):
     torch.testing.assert_close(found, expected, rtol=0, atol=0)
+
+
+def spied(monkeypatch, owner, name):
+    calls, function = [], getattr(owner, name)
+    monkeypatch.setattr(owner, name, lambda *given: calls.append(name) or function(*given))
+    return calls

@@ -7,7 +7,7 @@ import pickle
 import numpy as np
 import pytest
 import torch
-from common.simulations import assert_identical, everything
+from common.simulations import assert_identical, everything, spied
 
 import spike_turnover as st
 from spike_turnover.engines.cpu import circuit, crowding, memo, planner, team
@@ -82,12 +82,6 @@ def test_an_edit_after_quiet_runs_counts_also_in_a_copy(edit, expected_mv, copie
     assert [jump_mv(simulation) for _ in range(3)][-1] == pytest.approx([1, 0])
     edit(synapses)
     assert jump_mv(copier(simulation)) == pytest.approx(expected_mv)
-
-
-def spied(monkeypatch, owner, name):
-    calls, function = [], getattr(owner, name)
-    monkeypatch.setattr(owner, name, lambda *given: calls.append(name) or function(*given))
-    return calls
 
 
 def recurrent(seed, **options):

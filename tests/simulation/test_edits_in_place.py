@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 import pytest
 import torch
-from common.simulations import assert_identical, everything
+from common.simulations import assert_identical, everything, spied
 
 import spike_turnover as st
 from spike_turnover.engines.cpu import planner, team
@@ -58,12 +58,6 @@ def rewired(simulation, between=lambda simulation: simulation):
         simulation = between(simulation)
     assert simulation.spike_counts["cells"].sum() > 200
     return everything(simulation), simulation.network.projections["loop"].ids, changes
-
-
-def spied(monkeypatch, owner, name):
-    calls, function = [], getattr(owner, name)
-    monkeypatch.setattr(owner, name, lambda *given: calls.append(name) or function(*given))
-    return calls
 
 
 @pytest.mark.parametrize("kind", KINDS)

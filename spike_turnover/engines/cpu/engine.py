@@ -89,7 +89,7 @@ class CpuEngine(Engine):
 
     def _stretch(self, live: LiveState, job: Job, inputs: Spikes) -> Stretch:
         threads = 1 if self.threads == 1 or live.has_late_spikes() else self._crowding.threads(self.threads)
-        members = 1 if threads == 1 else gather_team(job, threads, self._memo, is_live=True)
+        members = gather_team(job, threads, self._memo, is_live=True)
         versions = live.edits.version, [each.version for each in live.synapses.values()]
         backgrounds = [(each.population, each.projection) for each in job.backgrounds]
         needs = job.learning, [*job.schedule.currents_pa], [*job.probes], backgrounds

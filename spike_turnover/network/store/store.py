@@ -150,14 +150,15 @@ class Store(Columns):
 
     def _extents_after(self, gone: np.ndarray, new: Mapping[str, np.ndarray]) -> dict[str, Extent]:
         """Of the wiring's columns whose extremes somebody has asked for."""
-        extents = {}
+        extents, new_count = {}, len(new.get("source", ()))
         for name in ("delay_ms", "third_cell"):
-            if self._columns.get(name) is not None and self._has_extremes(name) and self.size:
-                known, old = self._extents.get(name) or Extent.of(self.read(name)), self.read(name, gone)
-                added = np.asarray(new.get(name, np.zeros(len(new["source"])) if new else ()), old.dtype)
-                stays = name not in new and len(gone) and new
-                if extent := known if stays else known.after(old, added):
-                    extents[name] = extent
+            if self._columns.get(name) is None or not self._has_extremes(name) or not self.size:
+                continue
+            known, old = self._extents.get(name) or Extent.of(self.read(name)), self.read(name, gone)
+            if name not in new and len(gone) == new_count:  # replaced synapses pass their values on
+                extents[name] = known
+            elif extent := known.after(old, np.asarray(new.get(name, np.zeros(new_count)), old.dtype)):
+                extents[name] = extent
         return extents
 
     def _edited(self, slots: np.ndarray | None, extents: dict[str, Extent]) -> None:
