@@ -18,12 +18,16 @@ from .varying import Varying, same
 class _Defining(ModelMetaclass):
     def __new__(cls, name: str, *arguments: Any, **keywords: Any) -> Any:
         try:
-            return super().__new__(cls, name, *arguments, **keywords)
+            kind: Any = super().__new__(cls, name, *arguments, **keywords)
         except PydanticUserError as error:
             cause = error.message.partition(". ")[0]
             raise InputError(
                 f"{name} cannot be defined: {cause}. Write each setting like `tau_ms: float = 20`."
             ) from None
+        # A set may change its order each time that the class is pickled, and Dask refuses what is pickled unsteadily.
+        kind.__class_vars__ = tuple(sorted(kind.__class_vars__))
+        kind.__pydantic_parent_namespace__ = None  # this method's own variables, which hold that set too
+        return kind
 
     @property
     def __doc__(cls: Any) -> str:

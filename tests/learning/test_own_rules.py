@@ -241,3 +241,15 @@ def test_a_model_with_no_source_file_runs_here_and_on_a_dask_worker(tmp_path):
             15,
             12,
         ]
+
+
+def test_dask_can_name_a_model_with_no_source_file_whatever_the_hashes_of_its_names():
+    from dask.tokenize import tokenize
+
+    # Among so many names, some hashes are sure to collide.
+    constants = "".join(f"    constant_{number}: ClassVar[int] = 1\n" for number in range(60))
+    names = {"__name__": "__main__"}
+    exec(f"from typing import ClassVar\n{NOTEBOOK}\nclass Many(Counter):\n{constants}", names)
+    four, five = (names["Many"](period=each) for each in (4, 5))
+    tokens = [tokenize(each, ensure_deterministic=True) for each in (four, five, four)]
+    assert tokens[0] == tokens[2] != tokens[1]
