@@ -9,6 +9,9 @@ from .config import load_config as load_config
 from .data.dataset import Dataset as Dataset
 from .data.loading import load_dataset as load_dataset
 from .learning.recording import Recorder as Recorder
+from .learning.turnover.growth import HomeostaticGrowth as HomeostaticGrowth
+from .learning.turnover.pairs import PairRewiring as PairRewiring
+from .learning.turnover.replacing import SynapseTurnover as SynapseTurnover
 from .models.cable.channels import Channel as Channel
 from .models.cable.channels import Gate as Gate
 from .models.cable.channels import striatal_channels as striatal_channels
@@ -58,8 +61,6 @@ from .network.wiring import one_to_one as one_to_one
 from .network.wiring import with_probability as with_probability
 from .runs.checkpoint import load as load
 from .runs.checkpoint import save as save
-from .simulation.actions.growth import HomeostaticGrowth as HomeostaticGrowth
-from .simulation.actions.turnover import SynapseTurnover as SynapseTurnover
 from .simulation.inputs.kinds import Background as Background
 from .simulation.inputs.kinds import Current as Current
 from .simulation.inputs.kinds import Poisson as Poisson

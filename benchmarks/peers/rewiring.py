@@ -126,6 +126,22 @@ def vogels() -> list[Row]:
     return [("the network of Vogels et al. with 1% replaced every 100 ms, against none", rewired_s / fixed_s, 1.5)]
 
 
+def topographic() -> list[Row]:
+    """The whole minute counts, in which the rewired network gains synapses and spikes."""
+    example = runpy.run_path(str(FOLDER.parents[1] / "examples" / "topographic_map.py"))
+    inputs = example["jumping_bump"](60_000)
+
+    def minute(rewires: bool) -> None:
+        simulation = st.Simulation(example["sheets"](), threads=1)
+        if rewires:
+            simulation.every(1, example["REWIRING"])
+        simulation.run(60_000, inputs, progress=False)
+
+    fixed_s, rewired_s = quickest(partial(minute, False), partial(minute, True), rounds=3)
+    print(f"A minute takes {fixed_s:.2f} s fixed, and {rewired_s:.2f} s rewired.")
+    return [("the topographic map, rewired each ms, against fixed wiring", rewired_s / fixed_s, 3)]
+
+
 class Rewarded(st.LIF):
     def rest(self, clock):
         return State(**vars(super().rest(clock)), reward=0)
@@ -228,7 +244,18 @@ def memory() -> list[Row]:
     ]
 
 
-ROWS = [homeostatic, nest, one_synapse, vogels, callback, short_runs, long_delays, many_projections, memory]
+ROWS = [
+    homeostatic,
+    nest,
+    one_synapse,
+    vogels,
+    topographic,
+    callback,
+    short_runs,
+    long_delays,
+    many_projections,
+    memory,
+]
 
 
 def benchmark(names: list[str]) -> bool:

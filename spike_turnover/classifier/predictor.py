@@ -67,6 +67,7 @@ class Predictor(nn.Module):
             raise InputError(f"There is {classes} class. A classifier needs at least two.")
         parts = kind_of(config).parts(self.image_shape, classes)
         self.network, self.learner = parts.network, parts.learner
+        self.learner._seed = config.seed
         self.encoder = parts.encoder
         """Called on prepared examples, it gives the `Schedule` of their input spikes."""
         self._given_models = models_of(self.network)

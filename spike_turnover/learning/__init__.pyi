@@ -7,4 +7,4 @@ from .rules.error_gated import PeakTagRule as PeakTagRule
 from .rules.late_weight import MeanLateWeight as MeanLateWeight
 from .rules.tag_capture import TagAndCapture as TagAndCapture
 from .stopping import StrongShareStopping as StrongShareStopping
-from .turnover.anywhere import Turnover as Turnover
+from .turnover.published import Turnover as Turnover

@@ -18,6 +18,10 @@ from ..support.subclasses import has_forward_hooks, is_users
 from .recording import Recorder, plastic_synapses
 from .rules.applying import checked_labels
 from .rules.base import Rule
+from .turnover.base import TurnoverRule
+from .turnover.rounds import Rounds, TrialRounds, WaitRounds
+
+_USUAL_ROUND_TRIALS = 10
 
 
 class Learner(nn.Module):
@@ -29,33 +33,45 @@ class Learner(nn.Module):
     Args:
         rule: A `Rule`, or any module that is called as `rule(network, activity)`. If its `forward` has the
             argument `label` or `number`, it also gets the trial's class or its number from 0.
-        turnover: Called as `turnover(network, trials_done)`. With an attribute `every_trials`, it is called only that
-            often, and the trials between can stay in compiled code.
+        turnover: One of the library's, such as `SynapseTurnover`, which acts every `learner.turnover.every_trials`
+            trials. Or any module that is called as `turnover(network, trials_done)`. If that has `every_trials`, it
+            is called only that often, and the trials between can stay in compiled code.
         stopping: Called as `stopping(network, trials_done)`. Training ends when it returns True.
-        turnover_in_waits: Called as `turnover(network)` during `wait`, once in its `every_min` minutes.
+        turnover_in_waits: One of the library's, or any module that is called as `turnover(network)`. It acts during
+            `wait`, once in its `every_min` minutes, or else in each.
     """
 
     trials: Tensor
     """The number of trials that it has learned from."""
     finished: Tensor
     """Whether the stopping rule has ended the training."""
+    _seed = 0
+    """That of the library's turnovers that it is given."""
 
     def __init__(
         self,
         rule: nn.Module | None = None,
-        turnover: nn.Module | None = None,
+        turnover: nn.Module | TurnoverRule | None = None,
         stopping: Callable[[Network, int], bool] | None = None,
-        turnover_in_waits: nn.Module | None = None,
+        turnover_in_waits: nn.Module | TurnoverRule | None = None,
     ) -> None:
         super().__init__()
         self.rule: Any = rule
-        self.turnover, self.stopping = turnover, stopping
-        self.turnover_in_waits = turnover_in_waits
+        self.turnover: Any = turnover
+        self.stopping = stopping
+        self.turnover_in_waits: Any = turnover_in_waits
         """The turnover that acts during `wait`."""
         self.recorder: Recorder | None = None
         """Set it to a `Recorder` to follow the training."""
         self.register_buffer("trials", torch.tensor(0, device="cpu"))
         self.register_buffer("finished", torch.tensor(False, device="cpu"))
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if isinstance(value, TurnoverRule) and name == "turnover":
+            value = TrialRounds(_USUAL_ROUND_TRIALS, self._seed, value)
+        elif isinstance(value, TurnoverRule) and name == "turnover_in_waits":
+            value = WaitRounds(1, self._seed, value)
+        super().__setattr__(name, value)
 
     @property
     def collects_calcium(self) -> bool:
@@ -78,6 +94,8 @@ class Learner(nn.Module):
         if isinstance(self.rule, type):
             raise InputError(f"The rule is a class. Call it: {self.rule.__name__}().")
         engine.check(schedule)
+        if isinstance(self.turnover, Rounds):
+            self.turnover.check(engine.network)
         if isinstance(self.rule, Rule) and self.rule.classes and schedule.trials:
             labels = checked_labels(labels, self.rule.classes, schedule.trials)
         position, replaced = 0, []
@@ -89,6 +107,8 @@ class Learner(nn.Module):
             block = slice(position, position + self._trials_until_due(done, schedule.trials - position))
             learned = self._learn(engine, schedule.part(block), None if labels is None else labels[block])
             position += learned
+            if isinstance(self.turnover, Rounds):
+                self.turnover.note_time(learned * schedule.steps * engine.network.step_ms)
             self.trials.fill_(done + learned)
             count = self._after_block(engine.network, done + learned)
             if count is not None:
@@ -105,6 +125,8 @@ class Learner(nn.Module):
         if minutes < 0 or minutes != int(minutes):
             raise InputError(f"Cannot wait {minutes} minutes. Give a whole number from 0 up.")
         left, turnover = int(minutes), self.turnover_in_waits
+        if isinstance(turnover, Rounds):
+            turnover.check(engine.network)
         every = getattr(turnover, "every_min", 1)
         while turnover and left >= every:
             self._wait(engine, every)
@@ -149,7 +171,8 @@ class Learner(nn.Module):
     def _learn(self, engine: Engine, schedule: Schedule, labels: np.ndarray | None) -> int:
         """Learns from the first trials of the schedule, and returns how many."""
         rule_compiles = self.rule is None or _compiles_trials(self.rule)
-        if engine.compiles_rules and rule_compiles and _is_float32(engine):
+        counts_spikes = isinstance(self.turnover, Rounds) and self.turnover.reads_spikes
+        if engine.compiles_rules and rule_compiles and not counts_spikes and _is_float32(engine):
             domain = None if self.rule is None else self.rule.domain(engine.network)
             if domain is None or all(each.plastic for each in domain.projections.values()):
                 return self._learn_compiled(engine, schedule, labels, domain)
@@ -180,6 +203,8 @@ class Learner(nn.Module):
         for name, variables in activity.synapses.items():
             for learned in network.projections[name].learned:
                 getattr(network.projections[name], learned).copy_(variables[learned][0])
+        if isinstance(self.turnover, Rounds):
+            self.turnover.note_spikes(activity.spike_counts[0])
         if self.rule is None:
             return
         label, number = None if labels is None else int(labels[0]), int(self.trials)

@@ -93,7 +93,8 @@ class Synapses(KnownAttributes, nn.Module):
             function was told, or else True.
         follows: What `delay_ms`, `third_cell` or a model's array goes with when a synapse is regrown, by name:
             "source", "cell", "branch", "synapse" for the one that it replaces, or a function of the arrays `source`
-            and `branch`. By default it is found from the synapses. A function for `weight` serves turnovers.
+            and `branch`. By default it is found from the synapses. Functions for `weight` and `probability` serve
+            turnovers.
 
     >>> synapses = Synapses("inputs", "cells", source=[0, 0], branch=[3, 3], weight=[0.5, 1.0], gain_mv=4)
     >>> synapses(torch.tensor([[True]]), total_branches=4)

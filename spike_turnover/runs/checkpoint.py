@@ -4,9 +4,12 @@ import json
 import math
 import os
 import textwrap
+from collections.abc import Mapping
 from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from torch import Tensor
 
 from ..classifier.classifier import Classifier
 from ..classifier.continual.experience import Experience
@@ -198,6 +201,8 @@ def _load_classifier(
         model._set_preparation(changed(theirs, {"class_names": ours.class_names}))
     if len(names) > len(model.class_names) and tuple(names[: len(model.class_names)]) == model.class_names:
         model._set_classes(names, kept_classes=len(model.class_names))  # it has learned more classes than `into` has
+    if config.network == model.config.network:
+        _take_numbers_of_synapses(model, tensors)
     try:
         model.load_state_dict(tensors)
     except RuntimeError:
@@ -209,3 +214,12 @@ def _load_classifier(
     model.store, model._experience = store, experience
     model._fit_sha256, model._goes_on = description.get("fit_sha256"), bool(description.get("goes_on") or store)
     return model
+
+
+def _take_numbers_of_synapses(model: Classifier, tensors: Mapping[str, Tensor]) -> None:
+    """A turnover may have changed them."""
+    for name, synapses in model.network.projections.items():
+        store, stored = synapses._buffers, tensors.get(f"network.projections.{name}.weight")
+        if stored is not None and stored.numel() != len(synapses) and not synapses._array_names():
+            for column in (each for each in store if store.peek(each) is not None):
+                store.own(column, store.peek(column).new_zeros(stored.numel()))

@@ -1,6 +1,7 @@
 """One call of a simulation's `run` or `skip`."""
 
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import lru_cache, partial
 from time import monotonic
@@ -13,6 +14,7 @@ from ..engines.live.state import LiveState
 from ..network.spikes.schedule import Schedule
 from ..support.errors import InputError
 from ..support.interrupts import uninterrupted
+from .actions.ahead import Ahead, rounds_ahead
 from .actions.repeated import Repeated
 from .durations import next_multiple
 from .inputs.drive import Drive
@@ -55,15 +57,61 @@ class Run:
         self._do_what_is_due()
         while time.step < end:
             self._ask_inputs()
-            stop = min(end, next_multiple(_CATCH_UP_STEPS, time.step), *(x._next_step() for x in self._active()))
+            actions = self._active()
+            ahead = self._rounds_ahead(actions) if actions else {}
+            stops = [ahead.get(each) or each._next_step() for each in actions]
+            stop = min([end, next_multiple(_CATCH_UP_STEPS, time.step), *stops])
             count, started_s = min(stop - time.step, most_steps, pace.steps), monotonic()
             if self._drive.functions:
                 count = self._drive.functions.ask_ahead(time.step, count)
-            self._stretch(count)
+            if ahead:
+                count = self._stretch_with_rounds(count, list(ahead))
+            else:
+                self._stretch(count)
             pace.note(count, monotonic() - started_s)
             self._do_what_is_due()
             self._recording.require_room()
             self._show()
+
+    def _rounds_ahead(self, actions: list[Repeated]) -> dict[Repeated, int]:
+        if self._simulation._engine.name != "cpu":
+            return {}
+        catch_up_step = next_multiple(_CATCH_UP_STEPS, self._time.step)
+
+        def next_sample_step(projection: str) -> int:
+            return min(self._recording.next_sample_of(projection), catch_up_step)
+
+        return rounds_ahead(actions, self._live, self.description, next_sample_step)
+
+    def _stretch_with_rounds(self, steps: int, actions: list[Repeated]) -> int:
+        """Returns how many steps it has run."""
+        live, first_step = self._live, self._time.step
+        due = [each for each in actions if self._learning and each._next_step() < first_step + steps]
+        try:
+            parts = [
+                Ahead(each, name, self._simulation._seed, first_step + steps)
+                for each in due
+                for name in each.what._projections(live.network)
+            ]
+            steps = min([steps, *(each.last_safe_step() - first_step for each in parts)])
+        except InputError:  # The round that it comes from will meet it again, and report it.
+            parts, steps = [], min(steps, *(each._next_step() - first_step for each in actions))
+        with uninterrupted(), ExitStack() as rounds:
+            rounds.callback(self._follow_synapses)
+            for each in parts:
+                rounds.enter_context(each)
+            self._follow_synapses()
+            self._stretch(steps)
+            for action in actions:
+                action._pass_idle_rounds()
+        self._recording.follow_edits()
+        self._recording.take_changes()
+        return steps
+
+    def _follow_synapses(self) -> None:
+        self._live.edits.look_at(self._live.network)
+        self._live.check_network()
+        self.description = self._simulation._describe(users_code_ran=False)
 
     def _ask_inputs(self) -> None:
         """A function that may observe the simulation sees it current, and what it writes counts."""

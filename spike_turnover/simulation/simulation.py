@@ -13,6 +13,7 @@ from torch import Tensor
 from ..engines import make_engine
 from ..engines.description import Description
 from ..engines.live.state import LiveState
+from ..learning.turnover.base import projection_named
 from ..network import Network
 from ..network.guards.attributes import KnownAttributes
 from ..network.spikes.steps import steps_in
@@ -20,7 +21,6 @@ from ..support.errors import InputError
 from ..support.interrupts import interruptible, uninterrupted
 from ..support.memory import refusing_lack_of_memory
 from ..support.seeding import generator
-from .actions.mechanism import projection_named
 from .actions.repeated import Repeated, repeated
 from .actions.saved import SavedActions
 from .durations import whole_steps

@@ -54,6 +54,7 @@ PUBLIC: dict[str, dict[str, str]] = {
         "Background": "",
         "SynapseTurnover": "replace",
         "HomeostaticGrowth": "replace",
+        "PairRewiring": "replace",
         "sweep": "",
     },
     "Batches of trials": {

@@ -9,8 +9,6 @@ import torch
 
 import spike_turnover as st
 from spike_turnover.learning import Turnover
-from spike_turnover.learning.settings import TimedTurnoverConfig
-from spike_turnover.learning.turnover.in_waits import TurnoverInWaits
 
 LINE = np.arange(100)
 
@@ -126,7 +124,7 @@ def test_no_pair_of_different_cells_is_dropped_in_silence():
         lambda: st.SynapseTurnover(chance=1, new_weight=0.05, sources=(2, 2)),
         lambda: st.HomeostaticGrowth(projection="p", target_hz=5, weight=1, growth_per_s=5000),
         lambda: Turnover(st.load_config("shapes").turnover, classes=1, seed=0),
-        lambda: TurnoverInWaits(TimedTurnoverConfig(share=1), new_weight=0.05, seed=0),
+        lambda: st.PairRewiring(pairs=200, new_weight=0.05, prune_chance=1),
     ],
 )
 def test_no_turnover_makes_a_self_contact_also_after_a_file(make, tmp_path):

@@ -9,6 +9,7 @@ from ...config import Config
 from ...data.dataset import Dataset
 from ...learning.learner import Learner
 from ...learning.rules.base import Rule
+from ...learning.turnover.rounds import Rounds
 from ...network import Network, Synapses
 from ..kinds.base import Shape, fits
 
@@ -61,6 +62,8 @@ def restore_learner(learner: Learner, fresh: Learner) -> None:
             for variable in module.variables().keys() & module._buffers.keys() - tensors.keys():
                 delattr(module, variable)
         _restore(module, tensors)
+        if isinstance(module, Rounds):
+            module.forget()
     learner.trials.zero_()
     learner.finished.fill_(False)
 

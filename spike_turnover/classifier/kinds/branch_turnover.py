@@ -2,35 +2,32 @@
 
 import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from ...config import Config
-from ...network import Network, Synapses
+from ...learning.turnover.base import Round
+from ...learning.turnover.rounds import TrialRounds
+from ...network import Synapses
 from ...network.guards.self_contacts import allowed_sources
 from ...network.wiring import inputs_near, pixels_near, with_signs
-from ...support.seeding import generator
 
 _PARTS = 2**16
 
 
-class BranchTurnover(nn.Module):
-    """`turnover(network, trials_done)` returns how many synapses it replaced, or None if no round was due."""
-
+class BranchTurnover(TrialRounds):
     _stage: range | None = None
     """The trials of the present stage, if the network has gone on learning."""
 
     def __init__(self, config: Config, projection: str, image_shape: tuple[int, ...]) -> None:
-        super().__init__()
+        super().__init__(config.turnover.every_trials, config.seed)
         self.config, self.projection, self.image_shape = config._without_folders(), projection, image_shape
-        self.every_trials = config.turnover.every_trials
 
-    def forward(self, network: Network, trials_done: int) -> int | None:
-        turnover, rule = self.config.turnover, self.config.error_gated
+    def _act(self, now: Round) -> int | None:
+        turnover, rule, network, rng = self.config.turnover, self.config.error_gated, now.network, now.rng
         trials = self._stage or range(self.config.stopping.max_trials)
         last_round = trials.start + rule.turnover_share * len(trials)
-        if turnover.mode == "none" or trials_done % self.every_trials or trials_done > last_round:
+        if turnover.mode == "none" or now.number * self.every_trials > last_round:
             return None
-        rng = generator(self.config.seed, "turnover", trials_done)
         synapses = network.projections[self.projection]
         pruned = synapses.weight.abs() <= turnover.prune_at_weight
         branch = synapses.branch[pruned]

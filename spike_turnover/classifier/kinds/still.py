@@ -16,7 +16,7 @@ from ...learning.learner import Learner
 from ...learning.rules.error_gated import ErrorGatedRule
 from ...learning.rules.tag_capture import TagAndCapture
 from ...learning.stopping import StrongShareStopping, TrialLimit
-from ...learning.turnover.anywhere import Turnover
+from ...learning.turnover.published import Turnover
 from ...support.errors import InputError
 from ...support.settings.keys import changed
 from ..circuit import PIXELS, build_turnover_network

@@ -1,6 +1,6 @@
 """A network as the compiled trial reads it. Only what has changed since the last run is made anew."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NamedTuple, TypeVar
 
@@ -16,6 +16,7 @@ from ..base import NotFinite, not_finite
 from ..describing.overrides import refuse_own_equations
 from ..description import Projection
 from ..job import Job
+from ..live.state import LiveState
 from ..shortcuts import Product
 from .layout import Layout
 from .memo import Memo, Same, contents_of
@@ -78,7 +79,8 @@ def _has_values_of_its_own(projection: Projection) -> bool:
     return any(each and (each.each or each.draws) for each in (projection.synapse, projection.coupling))
 
 
-def _needs(network: Network, job: Job, careful: bool, members: int, young: Collection[str], is_live: bool) -> Needs:
+def _needs(network: Network, job: Job, careful: bool, members: int, live: LiveState | None) -> Needs:
+    is_live, states = live is not None, live.synapses if live else {}
     branches = sum(padded(each.cells) * each.branches for each in job.description.populations)
     return Needs(
         delayed=tuple(name for name, each in network.projections.items() if each._is_delayed),
@@ -92,7 +94,8 @@ def _needs(network: Network, job: Job, careful: bool, members: int, young: Colle
         brief=not is_live and job.schedule.steps * branches <= _MOST_RECORDED,
         team=members > 1,
         live=is_live,
-        young=tuple(young),
+        young=tuple(name for name, x in states.items() if x.born is not None or x.delays.changed_at is not None),
+        tried=tuple(name for name, each in states.items() if each.tries),
         backgrounds=tuple((each.population, each.projection) for each in job.backgrounds),
     )
 
@@ -111,7 +114,7 @@ class Circuit:
     """The kernels that run a job, and their arguments.
 
     `members` is the number of threads that share each trial. A `careful` circuit checks every value in every step.
-    `young` names the projections whose synapses' births are known.
+    `live` is the state of a simulation.
     """
 
     def __init__(
@@ -121,14 +124,13 @@ class Circuit:
         memo: Memo,
         careful: bool = False,
         members: int = 1,
-        young: Collection[str] = (),
-        is_live: bool = False,
+        live: LiveState | None = None,
     ) -> None:
         require_cpu(network)
         refuse_own_equations(network)
         self.network, self.job, self.members, self._memo = network, job, members, memo
-        description, needs = job.description, _needs(network, job, careful, members, young, is_live)
-        if is_live:  # so that pruning and growth seldom call for a new plan
+        description, needs = job.description, _needs(network, job, careful, members, live)
+        if live:  # so that pruning and growth seldom call for a new plan
             description = description.with_sizes(_roughly(each.size) for each in description.projections)
 
         planned = memo(("plan", job.learning), (description, needs), lambda: make_plan(description, needs))

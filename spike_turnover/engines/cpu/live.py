@@ -13,6 +13,7 @@ from ..base import NotFinite
 from ..description import Projection
 from ..job import Job
 from ..live.state import NO_SPIKES, LiveState, Spikes
+from ..live.tries import NEVER
 from .circuit import Circuit, Wired
 from .memo import Memo, Same
 from .plan import Planned
@@ -30,10 +31,7 @@ class LiveCircuit(Circuit):
 
     def __init__(self, network: Network, job: Job, memo: Memo, live: LiveState, careful: bool, members: int) -> None:
         self.live = live
-        young = [
-            name for name, each in live.synapses.items() if each.born is not None or each.delays.changed_at is not None
-        ]
-        super().__init__(network, job, memo, careful, members, young, is_live=True)
+        super().__init__(network, job, memo, careful, members, live)
         self._variables = [(values, self._slots(key)) for key, values in live.variables.items()]
         reading = network.populations.values() if "excitability" in self.kernels[0].arguments else ()
         self._excitabilities = [each.somas.excitability for each in reading]
@@ -93,6 +91,9 @@ class LiveCircuit(Circuit):
             state = self.live.synapses[each.name]
             for name in each.learned:
                 state.store.note_learning(name)
+            if state.tries:
+                ticks = time.step + np.arange(steps + 1)
+                arguments |= state.tries.arguments(self.own_name(each.name), ticks, self.layout.dtype)
             if (late := state.delays.late) is not None:
                 owner, ticks = self.own_name(each.name), time.step + np.arange(steps + 1)
                 lags = {"arrival": 0, **dict(each.lags)}
@@ -127,7 +128,8 @@ class LiveCircuit(Circuit):
         return {
             each.name: ranges[each.name]
             for each in projections
-            if network.size_of(each.pre) * len(ranges[each.name]) <= _MOST_CHANNELS_FOR_A_SYNAPSE * each.size
+            if len(ranges[each.name]) == 1
+            or network.size_of(each.pre) * len(ranges[each.name]) <= _MOST_CHANNELS_FOR_A_SYNAPSE * each.size
         }
 
     def _own_table(self, projection: Projection, in_rows: bool) -> Table:
@@ -150,18 +152,15 @@ class LiveCircuit(Circuit):
             owner, state = self.own_name(each.name), self.live.synapses[each.name]
             lasting = {name: _in_place(each.name, self.network, name) for name in each.lasting}
             arguments |= {f"{owner}.live.{name}": values.numpy() for name, values in lasting.items()}
+            last_birth = NEVER if state.tries else state.last_birth
+            first_young = 0 if state.tries else state.first_slot_born_since(state.time.step - self.channels.depth)
             for side, records in state.records.items():
                 holder = owner if side == "own" else f"{owner}.{side}"
                 arguments |= {f"{holder}.live.{name}": values.numpy() for name, values in records.values.items()}
-                arguments |= {
-                    f"{holder}.live_since": records.decayed_at.numpy(),
-                    f"{holder}.last_birth": state.last_birth,
-                }
+                arguments |= {f"{holder}.live_since": records.decayed_at.numpy(), f"{holder}.last_birth": last_birth}
             if (first_heard := state.first_heard()) is not None:
-                arguments |= {f"{owner}.born": first_heard, f"{owner}.last_birth": state.last_birth}
-                arguments[f"{owner}.first_young"] = state.first_slot_born_since(
-                    self.live.time.step - self.channels.depth
-                )
+                births = {"born": first_heard, "last_birth": last_birth, "first_young": first_young}
+                arguments |= {f"{owner}.{name}": values for name, values in births.items()}
         return arguments
 
     def _queue_mark(self) -> tuple[Any, ...]:

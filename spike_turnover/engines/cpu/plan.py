@@ -107,6 +107,8 @@ class ProjectionPlan(NamedTuple):
     """Whether its synapses are stepped after the trial, as `writing/rows.py` explains."""
     has_young: bool
     """Whether some synapses must ignore spikes from before they grew."""
+    has_tries: bool
+    """Whether births may lie ahead, or be put off for good, as live/tries.py explains."""
     has_late: bool
     """Whether some may get spikes that were fired before their delay changed."""
     only_passes_weight: bool
@@ -185,5 +187,7 @@ class Needs(NamedTuple):
     live: bool
     young: tuple[str, ...]
     """The projections whose synapses' births are known."""
+    tried: tuple[str, ...]
+    """The projections that have `Tries`."""
     backgrounds: tuple[tuple[str, str | None], ...]
     """The population of each background, and the projection whose receptors it goes through, if any."""

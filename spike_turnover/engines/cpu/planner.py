@@ -178,6 +178,7 @@ class _Planner:
             anew=tuple(projection.synapse.initial),
             in_rows=projection.name in self.in_rows,
             has_young=projection.name in self.needs.young,
+            has_tries=projection.name in self.needs.tried,
             has_late=projection.has_late,
             only_passes_weight=self.needs.live and only_passes_weight(projection, self.description.dtype),
             many_by_channel=is_costly and projection.name in self.needs.fanning_out,

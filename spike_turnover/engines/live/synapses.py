@@ -14,11 +14,13 @@ from ...network import Synapses
 from ...network.store.loans import Loan
 from ...network.store.room import lengthened
 from ...network.store.store import Store
+from ...network.tensors import put
 from ...support.errors import InputError
 from ..description import Projection
 from ..shortcuts import can_have_gaps, shared_variables
 from .delays import Delays
 from .records import Records
+from .tries import Tries
 
 _MOST_RECENT_BIRTHS = 64
 
@@ -62,6 +64,8 @@ class LiveSynapses:
         """The first step of each synapse's life. None if the projection is as it was at time 0."""
         # The recent steps in which synapses were born or got another delay, each with the first slot that it touched.
         self._recent_births = [(time.step, 0)]
+        self.tries: Tries | None = None
+        """Those of the stretch to come. None if there have never been any."""
         self.delays = Delays(synapses)
         self.changes: list[dict[str, np.ndarray]] = []
         """Rows for the synapses that were pruned or grown since a recording last took them."""
@@ -274,6 +278,7 @@ class LiveSynapses:
         self.born = self.births()[slots]
         self._recent_births = [(self.last_birth, 0)]
         self.delays.kept(slots)
+        self.tries = self.tries and self.tries.after_keeping(slots)
         self._each = {name: values[slots] for name, values in self._each.items()}
         for records in self.records.values():
             records.keep(slots)
@@ -293,6 +298,14 @@ class LiveSynapses:
         self.born[slots] = self.time.step
         self._put(slots, {name: self._at_rest(name, slots) for name in self.names})
         self._note("grown", slots)
+
+    def put_off_births(self, slots: np.ndarray, steps: np.ndarray) -> None:
+        """Makes synapses that have just grown as if they were to grow in these later steps."""
+        assert self.born is not None
+        self.born[slots] = steps
+        for records in self.records.values():
+            places = slots if records.of_synapse is None else records.of_synapse[slots]
+            put(records.decayed_at, places, (steps - 1).astype(np.int32))
 
     def delays_rewritten(self, before: Tensor | None) -> None:
         self.delays.rewritten(before)
@@ -325,15 +338,16 @@ class LiveSynapses:
         if self.notes_changes:
             self.changes.append(self.rows(event, slots))
 
-    def rows(self, event: str, slots: np.ndarray) -> dict[str, np.ndarray]:
-        """What happens now to these synapses, as the columns of a table."""
+    def rows(self, event: str, slots: np.ndarray, steps: np.ndarray | None = None) -> dict[str, np.ndarray]:
+        """What happens to these synapses, now or in these steps, as the columns of a table."""
         synapses, time = self.synapses, self.time
+        steps = np.full(len(slots), time.step) if steps is None else steps
         return {
-            "time_ms": np.full(len(slots), time.ms(time.step)),
+            "time_ms": time.ms(steps),
             "event": np.broadcast_to(np.array(event, object), len(slots)),
             "synapse": self.store.ids(slots),
             **{name: synapses._column(name, slots) for name in ("source", "branch", "weight")},
-            "age_ms": time.ms(time.step - self.births()[slots]),
+            "age_ms": time.ms(steps - self.births()[slots]),
         }
 
 

@@ -1,5 +1,4 @@
-"""Policies that prune synapses and grow new ones."""
+"""Rules that prune synapses and grow new ones. Each serves a Simulation and a Learner alike.
 
-from .anywhere import Turnover
-
-__all__ = ["Turnover"]
+A rule decides three things: which synapses are pruned, how many grow, and which partners those join.
+"""

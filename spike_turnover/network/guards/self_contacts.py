@@ -46,17 +46,17 @@ def _draw_again(name: str, synapses: Any, branches: int) -> None:
     trust_bonds(synapses)
 
 
-def _are_barred(synapses: Any) -> bool:
+def are_barred(synapses: Any) -> bool:
     return not synapses.self_contacts and synapses.pre == synapses.post
 
 
 def check_contacts(network: Any, synapses: Any) -> None:
-    if _are_barred(synapses):
+    if are_barred(synapses):
         refuse_self_contacts(network, synapses, synapses._column("source"), synapses._column("branch"))
 
 
 def refuse_self_contacts(network: Any, synapses: Any, source: np.ndarray, branch: np.ndarray) -> None:
-    if _are_barred(synapses) and (is_own := source == branch // network.populations[synapses.post].branches).any():
+    if are_barred(synapses) and (is_own := source == branch // network.populations[synapses.post].branches).any():
         raise InputError(
             f"Cell {source[is_own][0]:.0f} of '{synapses.pre}' would contact itself, in a projection that has "
             f"self_contacts=False. Leave out such synapses, or set synapses.self_contacts = True.{synapses._given_at}"
@@ -70,7 +70,7 @@ def other_cells(rng: np.random.Generator, cells: int, cell: np.ndarray) -> np.nd
 
 def allowed_sources(rng: np.random.Generator, network: Any, synapses: Any, source: np.ndarray, branch: Any) -> Any:
     """The sources of new synapses, with a random other cell for each that would be a barred self-contact."""
-    if _are_barred(synapses):
+    if are_barred(synapses):
         post = network.populations[synapses.post]
         is_own = source == np.asarray(branch) // post.branches
         source[is_own] = other_cells(rng, post.cells, source[is_own])

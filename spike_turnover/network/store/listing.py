@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..tensors import as_array
 from .edit_log import EditLog
 from .lists import Lists
 from .store import ALL, Chosen, Store
@@ -13,6 +14,7 @@ class Listing:
     def __init__(self, store: Store, column: str, per_owner: int, owners: int) -> None:
         self._column, self._per_owner, self._owners, self._log = column, per_owner, owners, EditLog()
         self._lists = Lists(np.zeros(0, np.int64), owners, can_grow=True)
+        self._beside: tuple[str, ...] = ()
         store.logs.add(self._log)
 
     @classmethod
@@ -27,10 +29,16 @@ class Listing:
         store.version()  # which logs what a user has written
         edited = self._log.take()
         living = None if edited is None else store.without_gaps(edited)
-        if edited is None or living is None or not self._lists.move(edited, living, self._keys(store, living), {}):
+        if edited is None or living is None or not self._move(store, edited, living):
             store.close_gaps()
-            self._lists = Lists(self._keys(store, ALL), self._owners, can_grow=True)
+            self._lists, self._beside = Lists(self._keys(store, ALL), self._owners, can_grow=True), ()
         self._log.restart()
+
+    def _move(self, store: Store, edited: np.ndarray, living: np.ndarray) -> bool:
+        if not len(edited):
+            return True
+        beside = {name: as_array(store.in_slots(name).cpu()) for name in self._beside}
+        return self._lists.move(edited, living, self._keys(store, living), beside)
 
     def _keys(self, store: Store, chosen: Chosen) -> np.ndarray:
         keys = store.read(self._column, chosen) // self._per_owner
@@ -46,3 +54,15 @@ class Listing:
     def slots(self, owners: np.ndarray, ranks: np.ndarray) -> np.ndarray:
         """Of each owner's synapse with that number in its list."""
         return self._lists.entries[self._lists.ranges[owners, 0] + ranks].astype(np.int64)
+
+    def matches(
+        self, store: Store, owners: np.ndarray, column: str, values: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The synapses of each of these owners that have its value in a column of whole numbers.
+
+        It gives the owner's place in `owners` and the slot of each, in that order.
+        """
+        if self._beside != (column,):  # from now on the lists keep it beside their entries
+            self._lists.set_columns({column: as_array(store.in_slots(column).cpu()).astype(np.uint32)}, [column])
+            self._beside = (column,)
+        return self._lists.matches(owners, values)

@@ -80,6 +80,16 @@ class Lists:
         values = np.array([living, *columns], np.uint32)
         return not self._edit(_write_insertions, living, keys, values=values)
 
+    def matches(self, keys: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Looks for each value in its key's list, in the first column. Gives each find's number and entry."""
+        arrays = {"ranges": self.ranges, "entries": self.entries, "column": self._rows[1]}
+        call = Call(compiled(_write_matches), arrays, {"keys": as_keys(keys), "values": as_keys(values)})
+        found, count = np.zeros((0, 2), np.int64), len(keys) + 1
+        while count > len(found):
+            found = np.empty((count, 2), np.int64)
+            count = call.set({"found": found, "room": count})(len(keys))
+        return found[:count, 0], found[:count, 1]
+
     def _edit(self, write: Any, synapses: np.ndarray, keys: np.ndarray, **more: Any) -> int:
         """The changes are made list by list, so that memory is gone through in order."""
         if not len(synapses):
@@ -110,6 +120,20 @@ def _write_column(code: Code) -> None:
     ranges = code.table("ranges")
     with code.loop(0, code.index) as key, code.loop(ranges[2 * key], ranges[2 * key + 1]) as place:
         code.array("column", "uint32")[place] = code.table("values")[code.table("entries")[place]]
+
+
+def _write_matches(code: Code) -> None:
+    """Returns the number of finds, and notes as many as there is room for."""
+    found, count = code.array("found", "int64"), code.variable(0)
+    with code.loop(0, code.index) as asked:
+        bounds = code.table("ranges").after(2 * code.table("keys", "int64")[asked])
+        with code.loop(bounds[0], bounds[1], LANES) as place:
+            is_equal = code.table("column").vector(place) == code.table("values", "int64")[asked].to(SHORT)
+            with code.each_lane(is_equal & (code.lane_numbers() < (bounds[1] - place).to(SHORT))) as lane:
+                with code.when(count.value < code.whole("room")):
+                    found[2 * count.value], found[2 * count.value + 1] = asked, code.table("entries")[place + lane]
+                count.value += 1
+    code.finish(count.value)
 
 
 def _rows(code: Code, count: int) -> list[Array]:

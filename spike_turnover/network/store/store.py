@@ -75,7 +75,13 @@ class Store(Columns):
 
     @property
     def ids_given(self) -> int:
-        return max(self.id_count, self.slots)
+        has_ids = self.id_of is not None and len(self.id_of) == self.slots
+        return self.id_count if has_ids else max(self.id_count, self.slots)
+
+    def renumber(self, slots: np.ndarray, first_id: int) -> None:
+        """Takes back the ids from that one on, and gives them to these synapses. The others must be removed next."""
+        assert self.id_of is not None
+        self.id_of[slots], self.id_count = first_id + np.arange(len(slots)), first_id + len(slots)
 
     def remove(self, slots: np.ndarray) -> None:
         """`slots` are living ones, in rising order."""

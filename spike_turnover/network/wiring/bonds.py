@@ -19,6 +19,8 @@ from ..store.store import ALL
 from .origin import Code, Origin, checksum
 
 _ENDS = ("source", "cell", "branch")
+# Functions of the ends that only turnovers ask for. A synapse need not keep to them.
+_FOR_TURNOVERS = ("weight", "probability")
 _DOUBTS = {
     "unclear": "The synapses do not show whether it belongs to their source, their target or themselves",
     "scattered": "It goes with neither the source nor the target, and may go with where the synapse lies",
@@ -72,10 +74,10 @@ def find_bonds(network: Any, synapses: Any) -> None:
 
     def find() -> None:
         _check_choices(synapses)
-        for name in bonds.keys() - {*columns, "weight"}:
+        for name in bonds.keys() - {*columns, *_FOR_TURNOVERS}:
             del bonds[name]
-        if "weight" in synapses.follows:
-            bonds["weight"] = Bond("function", code=Code(synapses.follows["weight"]))
+        for name in synapses.follows.keys() & _FOR_TURNOVERS:
+            bonds[name] = Bond("function", code=Code(synapses.follows[name]))
         for name, values in columns.items():
             if bond := _bond_of(network, synapses, name, values):
                 bonds[name] = bond
@@ -87,12 +89,12 @@ def find_bonds(network: Any, synapses: Any) -> None:
 
 
 def _check_choices(synapses: Any) -> None:
-    known = dict.fromkeys(["weight", "delay_ms", *_columns(synapses)])
+    known = dict.fromkeys([*_FOR_TURNOVERS, "delay_ms", *_columns(synapses)])
     for name, choice in synapses.follows.items():
         if name not in known:
             raise InputError(f"`follows` names {name!r}, in which the synapses do not differ. {suggest(name, known)}")
-        if not callable(choice) and (name == "weight" or choice not in (*_ENDS, "synapse")):
-            choices = "" if name == "weight" else "'source', 'cell', 'branch', 'synapse', or "
+        if not callable(choice) and (name in _FOR_TURNOVERS or choice not in (*_ENDS, "synapse")):
+            choices = "" if name in _FOR_TURNOVERS else "'source', 'cell', 'branch', 'synapse', or "
             raise InputError(f"{name} cannot follow {choice!r}. Give {choices}a function of source and branch.")
 
 
@@ -236,7 +238,7 @@ def values_at(synapses: Any, name: str, source: np.ndarray, branch: np.ndarray) 
 
 def bound_names(synapses: Any) -> Iterator[str]:
     """Of the values that belong to the place, or may do so. The weight is not among them, since it learns."""
-    return (name for name, bond in synapses._bonds.items() if bond.to != "synapse" and name != "weight")
+    return (name for name, bond in synapses._bonds.items() if bond.to != "synapse" and name not in _FOR_TURNOVERS)
 
 
 def trust_bonds(synapses: Any, changed: Iterable[str] | None = None) -> None:

@@ -40,7 +40,7 @@ def by_distance(
         sources: The place of each input or cell that sends, as [sources] on a line, or as [sources, dimensions].
         targets: The place of each branch that receives, or of each cell if they have no branches, in the same unit.
             Quantities with a unit are converted to µm.
-        probability: A function that gives the chances for an array of distances.
+        probability: A function that gives the chances for an array of distances. A turnover can choose partners by it.
         seed: Fixes the draws. Calls that differ in their places or chances give independent wirings.
         period: The length after which space wraps around, as on a ring or a torus: one, or one for each dimension.
         reach: No pair that is farther apart is connected. With it, time follows the pairs within reach, and not all.
@@ -73,10 +73,13 @@ class _Space(NamedTuple):
     """The reach, and what roundoff may add to a distance that equals it."""
 
     def distance(self, source: np.ndarray, target: np.ndarray) -> np.ndarray:
-        offsets = abs(self.sending[source] - self.receiving[target])
-        if self.periods is not None:
-            offsets = np.minimum(offsets, self.periods - offsets)
-        distance: np.ndarray = np.linalg.norm(offsets, axis=1)
+        squares = np.zeros(len(source))
+        for dimension in range(self.sending.shape[1]):  # NumPy is slow along a short last axis
+            offsets = abs(self.sending[:, dimension][source] - self.receiving[:, dimension][target])
+            if self.periods is not None:
+                offsets = np.minimum(offsets, self.periods[dimension] - offsets)
+            squares += offsets**2
+        distance: np.ndarray = np.sqrt(squares)
         return np.minimum(distance, self.reach, out=distance, where=distance <= self.farthest)
 
     def pairs(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -123,9 +126,8 @@ def _wired(
         require_wiring_memory(count)
     source, target, distance = map(np.concatenate, zip(*parts, strict=True))
     contacts = {"source": source, "branch": target} | {name: _at(name, x, distance) for name, x in functions.items()}
-    if self_contacts and not functions:
-        return contacts
-    of_ends = {name: partial(_between, space, name, function) for name, function in functions.items()}
+    of_ends = {"probability": probability, **functions}
+    of_ends = {name: partial(_between, space, name, function) for name, function in of_ends.items()}
     again = partial(_wired, space, probability, functions, seed, False)
     return noted(contacts, again, own_branches, has_left_out, of_ends)
 
@@ -191,7 +193,12 @@ def _between(space: _Space, name: str, function: _OfDistance, source: np.ndarray
             f"{len(space.receiving)} targets. Give it the places of all, or give the Synapses "
             f"follows={{'{name}': ...}} with a function of source and branch."
         )
-    return _at(name, function, space.distance(source, branch))
+    distance = space.distance(source, branch)
+    if name != "probability":
+        return _at(name, function, distance)
+    chance, is_within_reach = np.zeros(len(distance)), distance <= space.reach
+    chance[is_within_reach] = _chance_at(function, distance[is_within_reach])
+    return chance
 
 
 def _chance_at(probability: _OfDistance, distance: np.ndarray) -> np.ndarray:

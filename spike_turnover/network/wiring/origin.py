@@ -70,7 +70,7 @@ class Origin(NamedTuple):
     has_left_out: bool
     """Whether that ruled out any pair."""
     of_ends: dict[str, Code]
-    """For the weight and the delay, if the wiring gave them: their values for any sources and branches."""
+    """For the probability, the weight and the delay, if the wiring has them: their values for any ends."""
     checksums: dict[str, int]
     """Of each array, as it was drawn."""
 
@@ -108,7 +108,8 @@ def origin_of(source: Any, branch: Any) -> Origin | None:
     origin = source.origin if isinstance(source, Drawn) else None
     if origin is None or (isinstance(branch, Drawn) and branch.origin is origin):
         return origin
-    return origin._replace(own_branches=0, of_ends={name: x for name, x in origin.of_ends.items() if name != "weight"})
+    of_ends = {name: code for name, code in origin.of_ends.items() if name == "delay_ms"}
+    return origin._replace(own_branches=0, of_ends=of_ends)
 
 
 def noted(

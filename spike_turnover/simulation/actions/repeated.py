@@ -1,6 +1,7 @@
 """What a simulation does at intervals: a user's function, a turnover or a rule."""
 
 import inspect
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,16 @@ from torch import Tensor, nn
 from ...engines import Activity
 from ...engines.live.state import LiveState
 from ...equations import Clock
-from ...learning import Rule
+from ...learning import Rule, TagAndCapture
+from ...learning.turnover.base import Round, TurnoverRule, require_known_places
+from ...learning.turnover.published import Turnover
+from ...network import Network
+from ...network.guards.weights import Bounds
 from ...support.errors import InputError
+from ...support.seeding import generator
 from ...support.subclasses import built_in_code, is_users
 from ..durations import next_multiple
 from ..rest import are_equal
-from .mechanism import Mechanism, Round, check_learners_part
 
 _MINUTE_MS = 60_000
 
@@ -87,7 +92,7 @@ class Repeated:
         self.what(simulation)
 
 
-class _OfMechanism(Repeated):
+class OfTurnover(Repeated):
     _is_plasticity = True
 
     def _runs_users_code(self) -> bool:
@@ -114,7 +119,11 @@ class _OfMechanism(Repeated):
             return np.asarray(live.time.ms(live.time.step - live.synapses[projection].births()[places]))
 
         counts = {name: spike_counts[group] for name, group in network.source_slices.items()}
-        self.what._act(Round(network, float(live.time.ms(steps)), counts, ages_ms, simulation.rng, self.variables))
+        draws = live.time.step // self._period, simulation.rng, partial(self.stream, simulation._seed)
+        self.what._act(Round(network, *draws, float(live.time.ms(steps)), counts, ages_ms, self.variables))
+
+    def stream(self, seed: int, purpose: str) -> np.random.Generator:
+        return generator(seed, f"simulation {self._number} {purpose}")
 
 
 class _OfLearnersTurnover(Repeated):
@@ -151,7 +160,7 @@ class OfRule(Repeated):
         if is_minute:
             self._minute_due_step = next_multiple(self._minute_steps, step)
             if is_learning:
-                check_learners_part(network, self.what)
+                _check_learners_part(network, self.what)
                 self.what._pass_minutes(network, range(1))
                 self.what._end_wait(network, 1)
         before = self._tensors() if is_at_rest and not is_minute else None
@@ -209,20 +218,33 @@ def repeated(what: Any, period: int, live: LiveState, number: int, others: list[
     action: Repeated
     if isinstance(what, Rule):
         action = OfRule()
-    elif isinstance(what, Mechanism):
+    elif isinstance(what, TurnoverRule):
         what._check(live.network)
-        action = _OfMechanism()
+        action = OfTurnover()
     elif isinstance(what, nn.Module) and (hasattr(what, "every_min") or not _takes_one_argument(what.forward)):
         action = _OfLearnersTurnover()
     elif _takes_one_argument(what):
         action = Repeated()
     else:
         raise InputError(f"`every` cannot take {what!r}. Give a function of the simulation, a turnover or a Rule.")
-    check_learners_part(live.network, what)
+    _check_learners_part(live.network, what)
     action._begin(what, period, live, number)
     if isinstance(action, OfRule):
         _check_rule(action, [each for each in others if isinstance(each, OfRule)])
     return action
+
+
+def _check_learners_part(network: Network, part: Any) -> None:
+    """Refuses what a Learner's turnover or rule would get wrong in this network."""
+    if isinstance(part, Turnover):
+        for synapses in network.plastic.values():
+            require_known_places(network, synapses, None, moves_branch=True)
+    if isinstance(part, TagAndCapture):
+        # Homeostasis comes after the weights are clipped, and may raise them by this share.
+        highest = part.config.weight_max * (1 + (part.scaling(0) if part.scales_fixed else 0))
+        for name, synapses in part.domain(network).projections.items():
+            if not synapses._goes_on_as_stored:
+                Bounds("weight", 0, highest, part).require(synapses._column("weight"), f"Projection '{name}'", "")
 
 
 def _check_rule(action: OfRule, others: list[OfRule]) -> None:

@@ -13,9 +13,9 @@ from torch import Tensor, nn
 
 from ...learning import Rule, TagAndCapture
 from ...learning.settings import TagCaptureConfig
+from ...learning.turnover.base import TurnoverRule
 from ...network.stored.settings import differences, plain, revived
 from ...support.errors import InputError, suggest
-from .mechanism import Mechanism
 from .repeated import Repeated
 
 _COUNTERS = ("_number", "_due_step", "_rounds", "_last_step", "_minute_due_step")
@@ -36,7 +36,7 @@ class SavedAction(NamedTuple):
             "marks": _marks_of(what),
             "hints": _hints_of(what),
             "settings": plain(_settings_of(what)),
-            "can_be_rebuilt": isinstance(what, Mechanism) or type(what) is TagAndCapture,
+            "can_be_rebuilt": isinstance(what, TurnoverRule) or type(what) is TagAndCapture,
         }
         facts |= {name.lstrip("_"): getattr(action, name) for name in _COUNTERS if hasattr(action, name)}
         tensors = {"spike_counts": torch.tensor(action._last_counts)}
@@ -150,7 +150,7 @@ def _target(action: Repeated) -> str | None:
 def _settings_of(what: Any) -> Any:
     """A rule is pure, so its numbers are settings. Those of any other module may be counters."""
     if not isinstance(what, nn.Module):
-        return what if isinstance(what, Mechanism) else None
+        return what if isinstance(what, TurnoverRule) else None
     kinds = (BaseModel, Number, str, tuple, np.ndarray, Tensor) if isinstance(what, Rule) else BaseModel
     own = vars(what) | dict(what.named_parameters())
     public = {name: x for name, x in own.items() if not name.startswith("_") and name not in ("training", "projection")}

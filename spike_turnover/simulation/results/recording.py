@@ -1,5 +1,6 @@
 """What one run records, collected stretch by stretch."""
 
+import sys
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -41,6 +42,7 @@ class _Trace:
         self._takes_all = chosen is None
         self.places, self.columns = numbers, self._ids()[numbers] if self._part == "synapse" else numbers
         self._followed = self.columns
+        self._first_new_id = live.synapses[self._owner].store.ids_given if self._part == "synapse" else 0
         self._at_start = _Piece(live.time.step // every, self.columns, now.cpu().numpy()[None, numbers])
         self._pieces: list[_Piece] = []
         self._samples = 0
@@ -63,8 +65,9 @@ class _Trace:
             self.places = places[places >= 0]
         if not np.array_equal(ids[self.places], self.columns):
             self.columns = ids[self.places]
-            if self._takes_all:
-                self._followed = np.union1d(self._followed, self.columns)
+        if self._takes_all:  # also those that have come and gone since it last looked
+            new_ids, self._first_new_id = np.arange(self._first_new_id, store.ids_given), store.ids_given
+            self._followed = np.union1d(self._followed, np.append(self.columns, new_ids))
 
     def bytes_with(self, more_samples: int) -> int:
         return (self._samples + more_samples) * (len(self._followed) * _BYTES_PER_VALUE + _BYTES_PER_SAMPLE)
@@ -215,6 +218,10 @@ class Recording:
 
     def next_sample_step(self) -> int:
         return min([self._end_step, *(next_multiple(x.every, self._live.time.step) for x in self._traces.values())])
+
+    def next_sample_of(self, projection: str) -> int:
+        own = (each for key, each in self._traces.items() if key.startswith(f"{projection}.synapse."))
+        return min((next_multiple(each.every, self._live.time.step) for each in own), default=sys.maxsize)
 
     def add(self, first_step: int, traces: Mapping[str, np.ndarray], *spikes: Spikes) -> None:
         """Adds the stretch from `first_step` to now. `spikes` are the cells' and the inputs', if any were simulated."""

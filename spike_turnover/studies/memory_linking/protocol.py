@@ -14,7 +14,8 @@ from ...config.data import InputConfig
 from ...data.encoding import regular_train
 from ...engines import make_engine
 from ...learning import Learner, TagAndCapture
-from ...learning.turnover.in_waits import TurnoverInWaits
+from ...learning.turnover.published import PublishedTurnover
+from ...learning.turnover.rounds import WaitRounds
 from ...network.spikes.schedule import Schedule
 from ...support.errors import InputError, suggest
 from ...support.seeding import generator
@@ -55,10 +56,11 @@ class MemoryNetwork(nn.Module):
         config, self.memories = self.config, list(dict.fromkeys(memories))
         wired = max(len(self.memories), config.network.memories_wired)
         self.network = build_linking_network(config, wired, config.seed)
-        turnover = TurnoverInWaits(config.turnover, config.network.initial_weight, config.seed)
-        self.learner = Learner(
-            TagAndCapture(config.tag_capture), turnover_in_waits=turnover if config.turnover.enabled else None
-        )
+        self.learner, timed = Learner(TagAndCapture(config.tag_capture)), config.turnover
+        if timed.enabled:
+            weights = {"weight_below": timed.prune_at_weight, "new_weight": config.network.initial_weight}
+            turnover = PublishedTurnover(chance=timed.share, **weights)
+            self.learner.turnover_in_waits = WaitRounds(timed.every_min, config.seed, turnover)
         self.register_buffer("recalls", torch.tensor(0))
         self.engine = make_engine(self.to(device).network, engine, threads=1)
 

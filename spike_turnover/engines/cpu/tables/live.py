@@ -54,8 +54,8 @@ class LiveTable:
         state = self._state
         for side in SIDES:
             if side in state.records and side not in self._sharing:
-                born = state.first_heard() if side == "source" else None
-                oldest_spike = state.time.step - own.channels.depth
+                born = state.first_heard() if side == "source" or state.tries else None
+                oldest_spike = state.time.step - (own.channels.depth if side == "source" else 0)
                 self._sharing[side] = Sharing(state.records[side], self._lists[side], state.size, born, oldest_spike)
                 self._stale.add(f"record.{side}")
 

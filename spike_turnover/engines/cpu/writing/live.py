@@ -5,10 +5,12 @@ from typing import Any
 
 from ....compiler import LANES, Array
 from ....equations import maximum
+from ...live.tries import NEVER
 from ...shortcuts import can_defer_decay
 from .delivery import DeliveryWriter, add_singles
 from .one_synapse import Synapse
 from .synapses import ProjectionWriter
+from .team import TeamWriter
 
 _FIRST_SLOTS = 96
 
@@ -83,6 +85,25 @@ class LiveProjectionWriter(ProjectionWriter):
         bounds = self.table(f"late.{group}", "int64").after(self.writer.step)
         with self.code.loop(bounds[0], bounds[1]) as place:
             yield Synapse(self, self.table("late_synapse", "int64")[place])
+
+    def begin_step(self, team: TeamWriter) -> None:
+        if not self.plan.has_tries:
+            return
+        code, bounds = self.code, self.table("tries.bounds", "int64").after(self.writer.step)
+        with code.when(bounds[0] < bounds[1], rare=True):
+            team.meet()
+            with code.when(team.is_on_duty(self.writer.step)), code.loop(bounds[0], bounds[1]) as place:
+                self._try(place)
+            team.meet()
+
+    def _try(self, place: Any) -> None:
+        code, born, ends_now = self.code, self.array("born", "int64"), self.writer.tick + NEVER
+        slot, rival = self.table("tries.slot", "int64")[place], self.table("tries.rival", "int64")[place]
+        with code.when((born[slot] < self.writer.tick) | (born[slot] == ends_now)):
+            with code.when(rival >= 0):
+                born[rival] = ends_now
+            with code.when(abs(self.values("weight")[slot]) < self.reals("tries.weak_below")[place]):
+                born[slot] = ends_now
 
     def before_step(self) -> None:
         if self.plan.has_late and (self.plan.inlet or self._at_once):

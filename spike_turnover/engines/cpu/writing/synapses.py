@@ -14,6 +14,7 @@ from ...shortcuts import SIDES
 from ..plan import ProjectionPlan
 from .coupling import Index, Sums, flat_at
 from .one_synapse import Listed, Synapse, synapse_at
+from .team import TeamWriter
 from .writer import Writer
 
 NOTES_AT_ONCE = 1024
@@ -93,7 +94,10 @@ class ProjectionWriter:
             yield Synapse(self, entry, wide=True)
 
     def _felt(self, synapse: Synapse, channel: Any, lanes: Any) -> Any:
-        """Those of the `lanes` whose synapse had already grown when the channel's spike was fired."""
+        """Those of the `lanes` whose synapse had already grown when the channel's spike, or its cell's, was fired."""
+        if self.plan.has_tries:
+            fired_at = self.writer.tick if channel is None else self._fired_at(channel)
+            return lanes & (synapse.at(self.array("born", "int64")) <= fired_at)
         if channel is None or not self.plan.has_young:
             return lanes
         felt = self.code.variable(lanes)
@@ -194,6 +198,9 @@ class ProjectionWriter:
                 each.add(synapses.entry, amounts)
         for each in sums:
             each.finish()
+
+    def begin_step(self, team: TeamWriter) -> None:
+        """Comes before any spike is delivered."""
 
     def before_step(self) -> None:
         """For input that does not come through a channel."""

@@ -95,6 +95,8 @@ class _TrialWriter:
 
     def _step(self) -> None:
         code = self.code
+        for projection in self.projections:
+            projection.begin_step(self.team)
         self._couple()
         self.delivery.begin_step(self._last_spikes())
         self.fired_count.value = 0

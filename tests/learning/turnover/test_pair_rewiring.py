@@ -1,0 +1,158 @@
+"""PairRewiring against closed forms, and its rounds within a stretch against the same rounds one by one."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from common.simulations import assert_identical, everything, spied
+
+import spike_turnover as st
+from spike_turnover.engines.cpu import team
+from spike_turnover.equations import State, exp
+from spike_turnover.simulation import run
+from spike_turnover.simulation.actions.ahead import Ahead
+
+INPUTS = {"in": st.Poisson(80), "cells": st.Current(130)}
+RECORD = ["cells.spikes", "input.changes", "loop.changes", "loop.synapse.weight"]
+
+
+class Fading(st.SynapseModel):
+    """Its variables do not rest where they start, so they show how long a synapse has been alive."""
+
+    def rest(self, clock):
+        return State(pre=1, post=2, own=3)
+
+    def decay(self, state, elapsed_ms):
+        return state.replace(**{name: getattr(state, name) * exp(-elapsed_ms / 30) for name in ("pre", "post", "own")})
+
+    def on_arrival(self, state, site, clock):
+        return state.replace(pre=state.pre + 1, own=state.own + state.weight, weight=state.weight - state.post / 400)
+
+    def on_cell_spike(self, state, site, clock):
+        return state.replace(post=state.post + 1, weight=state.weight + (state.pre + state.own) / 900)
+
+
+KINDS = {
+    "stdp": {"plasticity": st.PairSTDP(potentiation=0.1, depression=0.1)},
+    "delayed stdp": {"plasticity": st.PairSTDP(potentiation=0.1, depression=0.1), "delay_ms": 4},
+    "own model": {"plasticity": Fading(), "delay_ms": 2},
+    "fixed": {},
+    "fixed and delayed": {"delay_ms": 3},
+}
+
+
+def circuit(kind, degree=6, engine="cpu", pairs=6, is_double=False, **options):
+    """It begins with duplicates, and is so small that a pair is often tried twice."""
+    rng, projections = np.random.default_rng(0), {}
+    for name, pre, sources in (("input", "in", 20), ("loop", "cells", 40)):
+        ends = {"source": rng.integers(sources, size=40 * degree), "branch": rng.integers(40, size=40 * degree)}
+        projections[name] = st.Synapses(pre, "cells", **ends, weight=0.5, gain_mv=6 / degree, **KINDS[kind])
+    network = st.Network({"in": 20}, {"cells": st.Population(40, soma=st.LIF())}, projections, step_ms=1)
+    simulation = st.Simulation(network.double() if is_double else network, engine=engine, **options)
+    settings = {"pairs": pairs, "new_weight": (0.4, 0.6), "weight_below": 0.45, "prune_chance": 0.2, "grow_chance": 0.3}
+    for interval_ms, name in enumerate(projections, 1):
+        simulation.every(interval_ms, st.PairRewiring(projection=name, **settings))
+    return simulation
+
+
+def outcome(simulation, *parts_ms):
+    results = [simulation.run(each, INPUTS, record=RECORD, record_every_ms=100) for each in parts_ms]
+    tables = [pd.concat([each.changes[name] for each in results], ignore_index=True) for name in ("input", "loop")]
+    tables.append(pd.concat([each.spikes["cells"] for each in results], ignore_index=True))
+    tables.append(pd.concat([each.traces["loop.synapse.weight"] for each in results]).sort_index(axis=1))
+    state = everything(simulation)
+    for name, synapses in simulation.network.projections.items():
+        state |= {f"{name} ids": synapses.ids, f"{name} ages": simulation.ages_ms(name)}
+    return state, tables
+
+
+def assert_same(found, expected):
+    assert_identical(found[0], expected[0])
+    for ours, theirs in zip(found[1], expected[1], strict=True):
+        pd.testing.assert_frame_equal(ours, theirs, check_exact=True)
+
+
+@pytest.mark.parametrize(("kind", "degree"), [*((kind, 6) for kind in KINDS), ("stdp", 30), ("own model", 30)])
+def test_rounds_within_a_stretch_give_the_bits_of_single_rounds(kind, degree, monkeypatch):
+    stretches = spied(monkeypatch, Ahead, "__enter__")
+    whole = outcome(circuit(kind, degree), 300)
+    assert 0 < len(stretches) < 30
+    assert len(whole[1][2]) > 100
+    assert whole[1][0]["event"].value_counts()[["pruned", "grown"]].min() > 50
+    assert_same(outcome(circuit(kind, degree), 7, 1, 130, 162), whole)
+    monkeypatch.setattr(run, "rounds_ahead", lambda *_: {})
+    assert_same(outcome(circuit(kind, degree), 300), whole)
+
+
+def test_threads_and_a_file_change_no_bit(monkeypatch, tmp_path):
+    expected = outcome(circuit("delayed stdp", threads=1), 300)
+    first = circuit("delayed stdp")
+    first.run(143, INPUTS)
+    st.save(first, tmp_path / "file")
+    assert_identical(outcome(st.load(tmp_path / "file"), 157)[0], expected[0])
+    monkeypatch.setattr(team, "_LEAST_VARIABLES", 1)
+    assert_same(outcome(circuit("delayed stdp", threads=2), 300), expected)
+
+
+def test_the_torch_engine_agrees():
+    ours, theirs = (outcome(circuit("own model", engine=each, is_double=True), 120) for each in ("cpu", "torch"))
+    for found, expected in zip(ours[1], theirs[1], strict=True):
+        pd.testing.assert_frame_equal(found, expected, atol=1e-9)
+
+
+def test_a_projection_that_empties_now_and_then_keeps_its_delay(monkeypatch):
+    def emptying():
+        simulation = circuit("fixed and delayed")
+        synapses = st.Synapses("cells", "cells", source=[0], branch=[1], weight=1, gain_mv=2, delay_ms=2)
+        simulation.network.projections["rare"] = synapses
+        settings = {"pairs": 200, "new_weight": 1, "prune_chance": 1, "grow_chance": 0.001}
+        simulation.every(1, st.PairRewiring(projection="rare", **settings))
+        return outcome(simulation, 200)
+
+    ahead = emptying()
+    monkeypatch.setattr(run, "rounds_ahead", lambda *_: {})
+    assert_same(emptying(), ahead)
+
+
+def ring(**options):
+    places = np.arange(60)
+    wiring = st.by_distance(places, places, lambda distance: 1 / (1 + distance), period=60, reach=9, seed=0, **options)
+    synapses = st.Synapses("cells", "cells", **wiring, weight=1, gain_mv=0.1)
+    network = st.Network({}, {"cells": st.Population(60, soma=st.LIF())}, {"loop": synapses}, step_ms=1)
+    return synapses, st.Simulation(network)
+
+
+def distances(synapses):
+    return abs((synapses.source - synapses.branch + 30) % 60 - 30).numpy()
+
+
+def test_pairs_are_joined_as_often_as_growth_and_pruning_balance():
+    synapses, simulation = ring(self_contacts=False)
+    settings = {"pairs": 360, "by_distance": True, "new_weight": 1, "grow_chance": 0.5, "prune_chance": 0.1}
+    simulation.every(1, st.PairRewiring(projection="loop", **settings))
+    counts = np.zeros(31)
+    for _ in range(20):
+        simulation.run(300)
+        counts += np.bincount(distances(synapses), minlength=31)
+    growth = 0.5 / (1 + np.arange(1, 10))
+    np.testing.assert_allclose(counts[1:10] / (20 * 120), growth / (growth + 0.1), atol=0.035)
+    assert not counts[0] and not counts[10:].any()
+    assert not synapses.to_edges().duplicated(["source", "target"]).any()
+
+    result = simulation.run(2000, record="loop.changes")
+    assert result.survival("loop").loc[:100].iloc[-1] == pytest.approx((1 - 0.1 / 3600) ** (360 * 100), abs=0.02)
+
+
+def test_it_pauses_without_learning():
+    simulation = circuit("stdp")
+    simulation.run(20, INPUTS)
+    assert simulation.run(50, INPUTS, record="input.changes", learning=False).changes["input"].empty
+    assert simulation.run(50, INPUTS, record="input.changes").changes["input"]["time_ms"].min() > 70
+
+
+def test_a_function_that_fails_stops_the_run_in_its_round_and_leaves_no_unborn_synapse():
+    synapses, simulation = ring()
+    synapses.follows["probability"] = lambda source, branch: np.where((source == 3) & (branch == 4), 2, 0.5)
+    simulation.every(1, st.PairRewiring(projection="loop", pairs=20, by_distance=True, new_weight=1))
+    with pytest.raises(st.InputError, match=r"PairRewiring failed at \d+ ms.*a chance from 0 to 1"):
+        simulation.run(5000)
+    assert simulation.ages_ms("loop").min() > 0
