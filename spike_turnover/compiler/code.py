@@ -13,7 +13,7 @@ from .registers import DOUBLE, FLAG, FLOAT, LANES, SHORT, WHOLE, Register, conve
 ENTRY = "kernel"
 _BYTE, _TWO_BYTES = ir.IntType(8), ir.IntType(16)
 _ELEMENTS = {"float32": FLOAT, "float64": DOUBLE, "int64": WHOLE, "int32": SHORT, "uint32": SHORT, "bool": _BYTE}
-_ELEMENTS["uint16"] = _TWO_BYTES  # which can only be read, one value at a time
+_ELEMENTS["uint16"] = _TWO_BYTES  # which can be used only one value at a time
 # A decaying value ends up denormal, which x86 processors handle a hundred times slower unless they flush it.
 _FLUSH_DENORMALS = 0x8040
 _CACHE_LINE_BYTES = 64
@@ -90,6 +90,8 @@ class Array:
         builder = self._builder
         if self._element == _BYTE:
             value = builder.zext(converted(builder, x, FLAG, wide), lanes_of(_BYTE, wide))
+        elif self._element == _TWO_BYTES:
+            value = builder.trunc(converted(builder, x, WHOLE, False), _TWO_BYTES)
         else:
             value = converted(builder, x, self._element, wide)
         builder.store(value, self._address(index, wide), align=self._bytes)

@@ -92,7 +92,15 @@ class Description:
     def with_sizes(self, sizes: Iterable[int]) -> "Description":
         """With other numbers of synapses."""
         projections = (each._replace(size=size) for each, size in zip(self.projections, sizes, strict=True))
-        return Description(self.populations, tuple(projections), self.dtype)
+        resized = Description(self.populations, tuple(projections), self.dtype)
+        known = ("models", "drawing", "reads_ends", "features")
+        vars(resized).update({name: getattr(self, name) for name in known})
+        return resized
+
+    @cached_property
+    def models(self) -> object:
+        """The same object in two descriptions shows that they differ only in their numbers of synapses."""
+        return object()
 
     def parts(self) -> Iterator[Part]:
         for cells in self.populations:

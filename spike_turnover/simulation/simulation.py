@@ -260,7 +260,7 @@ class Simulation(KnownAttributes):
 
     def _describe(self, users_code_ran: bool = True) -> Description:
         """Describes the network as it was when `edits` last looked at it."""
-        version, late = self._live.edits.version, self._live.take_new_delays()
+        version, late = self._live.edits.outline, self._live.take_new_delays()
         description = self._engine._describer(self.network, *self._mode, version, users_code_ran, late=late)
         self._live.fit(description)
         return description

@@ -68,7 +68,7 @@ def _fans_out(network: Network, projection: Projection) -> bool:
     return projection.size >= LONG_LIST * network.size_of(projection.pre) * waits
 
 
-def _roughly(count: int) -> int:
+def roughly(count: int) -> int:
     """Only its first three bits."""
     dropped = max(count.bit_length() - 3, 0)
     return count >> dropped << dropped
@@ -131,7 +131,7 @@ class Circuit:
         self.network, self.job, self.members, self._memo = network, job, members, memo
         description, needs = job.description, _needs(network, job, careful, members, live)
         if live:  # so that pruning and growth seldom call for a new plan
-            description = description.with_sizes(_roughly(each.size) for each in description.projections)
+            description = description.with_sizes(roughly(each.size) for each in description.projections)
 
         planned = memo(("plan", job.learning), (description, needs), lambda: make_plan(description, needs))
         self.plan, self.names = planned.plan, planned.names
@@ -178,13 +178,11 @@ class Circuit:
     def _contents(self, projection: str, *buffers: str) -> tuple[Any, ...]:
         return contents_of(self.network.projections[projection], *buffers)
 
-    def _checked(
-        self, projections: list[Projection], make: Callable[..., T], *arguments: Any, closes_gaps: bool = True
-    ) -> Callable[[], T]:
+    def _checked(self, projections: list[Projection], make: Callable[..., T], *arguments: Any) -> Callable[[], T]:
         """`make(*arguments)`, to call later, and only after a check of the projections: the code checks no bounds."""
 
         def check_and_make() -> T:
-            for each in projections if closes_gaps else ():
+            for each in projections:
                 self.network.projections[each.name]._buffers.close_gaps()
             self.network.check({each.name: self.network.projections[each.name] for each in projections})
             return make(*arguments)

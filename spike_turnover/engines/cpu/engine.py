@@ -1,7 +1,6 @@
 """Runs compiled trials on a network's buffers, over threads."""
 
 from contextlib import suppress
-from functools import partial
 from queue import Empty, SimpleQueue
 from typing import Any
 
@@ -90,11 +89,13 @@ class CpuEngine(Engine):
     def _stretch(self, live: LiveState, job: Job, inputs: Spikes) -> Stretch:
         threads = 1 if self.threads == 1 or live.has_late_spikes() else self._crowding.threads(self.threads)
         members = gather_team(job, threads, self._memo, is_live=True)
-        versions = live.edits.version, [each.version for each in live.synapses.values()]
         backgrounds = [(each.population, each.projection) for each in job.backgrounds]
         needs = job.learning, [*job.schedule.currents_pa], [*job.probes], backgrounds
-        basis = live, versions, job.description, needs, members
-        circuit = self._memo("live circuit", basis, partial(self._live_circuit, live, job, members))
+        basis = live, live.edits.outline, job.description.models, needs, members
+        known_basis, circuit = self._memo.take("live circuit") or (None, None)
+        if known_basis != basis or not circuit.follow_synapses(job):
+            circuit = self._live_circuit(live, job, members)
+        self._memo.put("live circuit", (basis, circuit))
         circuit.prepare(job, inputs)
         traces = _empty_traces(job)
         outputs = circuit.outputs | {

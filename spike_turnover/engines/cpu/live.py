@@ -14,9 +14,9 @@ from ..description import Projection
 from ..job import Job
 from ..live.state import NO_SPIKES, LiveState, Spikes
 from ..live.tries import NEVER
-from .circuit import Circuit, Wired
+from ..shortcuts import can_have_gaps
+from .circuit import Circuit, roughly
 from .memo import Memo, Same
-from .plan import Planned
 from .tables.live import LiveTable
 from .tables.own import OwnTable, Table
 
@@ -32,6 +32,7 @@ class LiveCircuit(Circuit):
     def __init__(self, network: Network, job: Job, memo: Memo, live: LiveState, careful: bool, members: int) -> None:
         self.live = live
         super().__init__(network, job, memo, careful, members, live)
+        self._followed = {each.name: self._marks(each) for each in job.description.projections}
         self._variables = [(values, self._slots(key)) for key, values in live.variables.items()]
         reading = network.populations.values() if "excitability" in self.kernels[0].arguments else ()
         self._excitabilities = [each.somas.excitability for each in reading]
@@ -51,6 +52,35 @@ class LiveCircuit(Circuit):
             "spikes.cell": np.empty(0, np.uint32),
             "spikes.count": np.zeros(1, np.int64),
         }
+
+    def _marks(self, projection: Projection) -> tuple[Any, Any]:
+        """What changes with each edit of a projection, and what the plan and the channels know of it."""
+        state = self.live.synapses[projection.name]
+        is_young = state.born is not None or state.delays.changed_at is not None
+        waits = self._whole_ranges([projection]) if state.synapses._is_delayed else None
+        return self._versions(projection), (is_young, bool(state.tries), roughly(projection.size), waits)
+
+    def _versions(self, projection: Projection) -> tuple[object, object]:
+        state = self.live.synapses[projection.name]
+        return state.version, state.store.version()
+
+    def follow_synapses(self, job: Job) -> bool:
+        """Takes over edits that touch only their projection's table. For any others it gives False, and is spoiled."""
+        edited = [x for x in job.description.projections if self._versions(x) != self._followed[x.name][0]]
+        if not edited:
+            return True
+        self.job, own = job, [each.name for each in self._own]
+        self._own = [each for each in job.description.projections if each.name in own]
+        for each in edited:
+            known, found = self._followed[each.name][1], self._marks(each)[1]
+            has_own_channels = found[-1] == {}
+            if each.name not in own or not can_have_gaps(each) or found != known or has_own_channels:
+                return False
+            self._varying |= self._own_table(each, in_rows=False).arguments
+            self._followed[each.name] = self._versions(each), found
+        self._varying |= self._of_synapses(edited) | self._probes()
+        self.arguments |= self._varying
+        return True
 
     def with_care(self) -> "LiveCircuit":
         careful = LiveCircuit(self.network, self.job, self._memo, self.live, careful=True, members=1)
@@ -116,11 +146,6 @@ class LiveCircuit(Circuit):
         self._varying = {}
         return [self.fault(result, work, 0)] if result else []
 
-    def _wired(self, planned: Planned, delayed: tuple[str, ...]) -> Wired:
-        """Looks for changes only if a user may have made some."""
-        basis = self.live.edits.version, self.layout, self.members, [x.version for x in self.live.synapses.values()]
-        return self._memo("wired", basis, partial(super()._wired, planned, delayed))
-
     def _whole_ranges(self, projections: list[Projection]) -> dict[str, range]:
         """With a channel for each source and wait, rewiring leaves the channels alone, and so all other tables."""
         network = self.network
@@ -133,22 +158,26 @@ class LiveCircuit(Circuit):
         }
 
     def _own_table(self, projection: Projection, in_rows: bool) -> Table:
+        self.live.check_network()  # the code checks no bounds
         state = self.live.synapses[projection.name]
         basis = self._outline, self.channels, self.members, state
         table = self._memo(("live table", projection.name), basis, partial(LiveTable, state))
         own = OwnTable(self.layout, self.channels, projection, self.members)
         known = table, projection.synapse, own.synapses.gain, state.version, state.store.version()
-        follow = self._checked([projection], table, own, closes_gaps=False)
         # Only trials need to know which sources and channels have synapses.
-        arguments, nothing = self._memo(("own", projection.name), known, follow), np.zeros(0, np.int64)
+        arguments, nothing = self._memo(("own", projection.name), known, partial(table, own)), np.zeros(0, np.int64)
         return Table(arguments, nothing, np.zeros(self.channels.sources, bool), nothing)
 
     def _slots(self, key: str) -> np.ndarray:
         return self._memo(("slots", key), self.layout, lambda: self.layout.slots(key))
 
     def _start(self) -> dict[str, Any]:
-        arguments: dict[str, Any] = {"image": self.layout.rest.copy()}
-        for each in self._own:
+        return {"image": self.layout.rest.copy()} | self._of_synapses(self._own)
+
+    def _of_synapses(self, projections: list[Projection]) -> dict[str, Any]:
+        """Where their variables lie."""
+        arguments: dict[str, Any] = {}
+        for each in projections:
             owner, state = self.own_name(each.name), self.live.synapses[each.name]
             lasting = {name: _in_place(each.name, self.network, name) for name in each.lasting}
             arguments |= {f"{owner}.live.{name}": values.numpy() for name, values in lasting.items()}

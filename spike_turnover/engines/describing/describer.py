@@ -94,16 +94,19 @@ class Describer:
         """An unchanged network gives the very same object.
 
         `injected` has the keys of the currents, and `jumping` the populations whose voltage a background makes jump.
-        A `version`, if there is one, must change whenever the network does. A user's models may read a global, so
-        they are traced anew if the user's code has run and may have changed one. Only a run that
+        A `version`, if there is one, must change whenever anything but the projections' stores does. A user's models
+        may read a global, so they are traced anew if the user's code has run and may have changed one. Only a run that
         `is_long` has slow variables. `late` has the projections for which `Projection.has_late` holds.
         """
         mode = learning, tuple(injected), tuple(jumping), is_long, tuple(late)
         last = self._last.get(mode)
         code_holds = last is not None and (not users_code_ran or last.bindings.still_hold())
-        if last and code_holds and version is not None and version is last.version:
-            self._stable_coupling.require(network, last.description)
-            return last.description
+        is_as_it_was = last and code_holds and version is not None and version is last.version
+        if last and is_as_it_was and (resized := _with_present_sizes(network, last.description)):
+            self._stable_coupling.require(network, resized)
+            if resized is not last.description:
+                self._last[mode] = last._replace(description=resized)
+            return resized
         models = _models_of(network)
         kinds = {type(model) for each in models for model in each if model}
         code = {kind: built_in_code(kind) for kind in kinds}

@@ -12,10 +12,13 @@ class Edits:
     def __init__(self) -> None:
         self.version = object()
         """A new object whenever the network may have changed. In between, an engine need not look for changes."""
+        self.outline = object()
+        """The same for all but the projections' stores."""
+        self.stores: dict[Synapses, object] = {}
+        """The version of each projection's store."""
         # Views of the dicts that hold the modules' attributes. While those stay the same, so does this list.
         self._views: list[Any] = []
         self._modules: list[nn.Module] = []
-        self._projections: list[Synapses] = []
         self._seen: list[Any] = [None]
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -24,22 +27,27 @@ class Edits:
 
     def look_at(self, network: Network) -> None:
         seen = self._values()
-        if len(seen) == len(self._seen) and all(map(is_, seen, self._seen)):
-            return
+        if len(seen) != len(self._seen) or not all(map(is_, seen, self._seen)):
+            self._take_outline(network)
+        stores = {synapses: synapses._buffers.version() for synapses in self.stores}
+        if stores != self.stores:
+            self.version, self.stores = object(), stores
+
+    def _take_outline(self, network: Network) -> None:
         self._modules = list(network.modules())
-        self._projections = [module for module in self._modules if isinstance(module, Synapses)]
+        self.stores = {module: None for module in self._modules if isinstance(module, Synapses)}
         self._views = [network.inputs, network.inputs.values()]
         for module in self._modules:
             self._views += vars(module).values(), module._modules, module._modules.values()
             if not isinstance(module, Synapses):
                 self._views.append(module._buffers.values())
-        self.version, self._seen = object(), self._values()
+        self.version, self.outline = object(), object()
+        # A tensor can change unseen.
+        are_frozen = all(each.gain_mv is None or isinstance(each.gain_mv, int | float) for each in self.stores)
+        self._seen = self._values() if are_frozen else [None]
 
     def _values(self) -> list[Any]:
         values: list[Any] = list(map(type, self._modules))
         for view in self._views:
             values += view
-        for synapses in self._projections:
-            is_frozen = synapses.gain_mv is None or isinstance(synapses.gain_mv, int | float)  # unlike a tensor
-            values.append(synapses._buffers.version() if is_frozen else object())
         return values

@@ -84,7 +84,7 @@ class LiveState:
         self.edits = Edits()
         # The versions of the network at which the state was last fitted to it, and its values and shape were checked.
         self._fitted_at: Any = None
-        self._checked_at: Any = None
+        self._checked_at: Any = None, {}
         self._shaped_at: Any = None
         self.is_spoiled = False
         """Whether an engine had to stop with its work half done."""
@@ -95,19 +95,26 @@ class LiveState:
     def check_shape(self) -> None:
         """As the network was when `edits` last looked at it."""
         network = self.network
-        if self._shaped_at is self.edits.version:
+        if self._shaped_at is self.edits.outline:
             return
         if (_groups_of(network), network.step_ms, network.device) != (self._groups, self.time.step_ms, self._device):
             raise InputError(
                 "A simulation cannot change its step, its device, or the names and sizes of its populations and "
                 "inputs. Put them back, or make a new Simulation of the network."
             )
-        self._shaped_at = self.edits.version
+        self._shaped_at = self.edits.outline
 
     def fit(self, description: Description) -> None:
         """Takes on the network's models and projections as they are now. What is new starts at rest."""
-        basis = self.edits.version, description.projections, description.sizes
-        if basis == self._fitted_at:
+        edits = self.edits
+        if (basis := (edits.outline, description.models, edits.stores)) == self._fitted_at:
+            return
+        if self._fitted_at and basis[:2] == self._fitted_at[:2]:
+            for projection in description.projections:
+                known = self.synapses[projection.name]
+                if edits.stores[known.synapses] is not self._fitted_at[2][known.synapses]:
+                    known.fit(projection)
+            self._fitted_at = basis
             return
         network, variables = self.network, {}
         like = next(iter(network.populations.values())).somas.excitability
@@ -118,19 +125,24 @@ class LiveState:
                 variables[key] = old.to(like) if old is not None and fits else like.new_tensor(part.initial(name))
         synapses = {}
         for projection in description.projections:
-            module, known = network.projections[projection.name], self.synapses.get(projection.name)
-            if known is None or known.synapses is not module:
-                known = LiveSynapses(projection.name, module, self.time)
+            module = network.projections[projection.name]
+            is_known = projection.name in self.synapses and self.synapses[projection.name].synapses is module
+            known = self.synapses[projection.name] if is_known else LiveSynapses(projection.name, module, self.time)
             known.fit(projection)
             synapses[projection.name] = known
         self.variables, self.synapses, self._fitted_at = variables, synapses, basis
 
     def check_network(self) -> None:
         """As it was when `edits` last looked at it."""
-        if self._checked_at is not self.edits.version:
-            self.check_shape()
-            self.network.check()
-            self.longest_wait, self._checked_at = self.network.longest_wait(), self.edits.version
+        network, edits, (outline, stores) = self.network, self.edits, self._checked_at
+        if outline is edits.outline and stores is edits.stores:
+            return
+        self.check_shape()
+        edited = {name: x for name, x in network.projections.items() if edits.stores[x] is not stores.get(x)}
+        # Only a tensor that is on loan can share its memory with another projection's.
+        is_local = outline is edits.outline and not any(each._buffers.has_loans for each in edited.values())
+        network.check(edited if is_local else None)
+        self.longest_wait, self._checked_at = network.longest_wait(), (edits.outline, edits.stores)
 
     def lend(self, key: str) -> Tensor:
         self.lent.add(key)

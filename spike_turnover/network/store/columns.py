@@ -138,6 +138,10 @@ class Columns(MutableMapping[str, Any]):
                 self._before[name] = self._columns[name]
             self._columns[name], self._loans[name] = tensor, Loan(tensor, for_good=True)
 
+    @property
+    def has_loans(self) -> bool:
+        return bool(self._loans)
+
     def _is_lent(self, name: str, tensor: Tensor) -> bool:
         return name in self._loans and self._loans[name].is_of(tensor)
 

@@ -15,6 +15,7 @@ class Listing:
         self._column, self._per_owner, self._owners, self._log = column, per_owner, owners, EditLog()
         self._lists = Lists(np.zeros(0, np.int64), owners, can_grow=True)
         self._beside: tuple[str, ...] = ()
+        self._version: object = None
         store.logs.add(self._log)
 
     @classmethod
@@ -26,17 +27,17 @@ class Listing:
         return listing
 
     def _follow(self, store: Store) -> None:
-        store.version()  # which logs what a user has written
+        if (version := store.version()) is self._version:  # asking for it logs what a user has written
+            return
         edited = self._log.take()
         living = None if edited is None else store.without_gaps(edited)
         if edited is None or living is None or not self._move(store, edited, living):
             store.close_gaps()
             self._lists, self._beside = Lists(self._keys(store, ALL), self._owners, can_grow=True), ()
         self._log.restart()
+        self._version = version
 
     def _move(self, store: Store, edited: np.ndarray, living: np.ndarray) -> bool:
-        if not len(edited):
-            return True
         beside = {name: as_array(store.in_slots(name).cpu()) for name in self._beside}
         return self._lists.move(edited, living, self._keys(store, living), beside)
 
@@ -65,4 +66,4 @@ class Listing:
         if self._beside != (column,):  # from now on the lists keep it beside their entries
             self._lists.set_columns({column: as_array(store.in_slots(column).cpu()).astype(np.uint32)}, [column])
             self._beside = (column,)
-        return self._lists.matches(owners, values)
+        return self._lists.matches(owners, column, values)

@@ -16,54 +16,54 @@ from ...compiler import LANES, Array, Call, Code, compiled
 from ...compiler.registers import SHORT
 from ...equations import maximum, minimum
 from .room import lengthened
-from .sorting import add_counts, as_keys, sorting_order
+from .sorting import add_counts, as_keys
 
 # A list that is made or moved gets room for a quarter more, and for two besides.
 _SHARE_OF_ROOM, _LEAST_ROOM = 4, 2
 _LEAST_FREE = 256
-# The first entries of a change's list are asked for some changes before it is made.
-_FIRST_ENTRIES, _CHANGES_AHEAD = 64, 4
+# The last entries of a change's list are asked for some changes before it is made.
+_LAST_ENTRIES, _CHANGES_AHEAD = 64, 4
 _UNLISTED = 2**32 - 1
 
 
 class Lists:
-    """Unless they `can_grow`, the lists follow each other with no gap, so that `entries` sorts the synapses."""
+    """Unless they `can_grow`, the lists follow each other with no gap, so that `entries` sorts the synapses.
 
-    def __init__(self, keys: np.ndarray, count: int, can_grow: bool) -> None:
+    `to_come` is a number of entries that are known to be added in time.
+    """
+
+    def __init__(self, keys: np.ndarray, count: int, can_grow: bool, to_come: int = 0) -> None:
         lengths = np.zeros(count, np.uint32)
         add_counts(lengths, keys)
-        room = np.where(lengths > 0, _room_for(lengths), lengths) if can_grow else lengths
+        room = np.where(lengths > 0, _room_for(lengths + to_come // int(count or 1)), lengths) if can_grow else lengths
         self._limits = np.cumsum(room, dtype=np.uint32)
         self._used = self._limits[-1:].astype(np.int64)
         self.ranges = np.repeat(self._limits - room, 2).reshape(count, 2)
-        self._room = int(self._used[0] * 1.5) + _LEAST_FREE if can_grow else int(self._used[0])
-        # The entries, and then each column.
-        self._rows = np.zeros((1, self._room + LANES), np.uint32)
-        self._columns: list[str] = []
+        self._room = int(self._used[0] * 1.5) + 2 * to_come + _LEAST_FREE if can_grow else int(self._used[0])
+        self.entries = np.zeros(self._room + LANES, np.uint32)
+        self._columns: dict[str, np.ndarray] = {}
         self._keys = keys.astype(np.uint32) if can_grow else None
+        self._moving: Call | None = None
         arrays = {"keys": as_keys(keys), "ranges": self.ranges, "entries": self.entries}
         Call(compiled(_write_filling), arrays)(len(keys))
 
-    @property
-    def entries(self) -> np.ndarray:
-        entries: np.ndarray = self._rows[0]
-        return entries
-
     def arguments(self, name: str) -> dict[str, np.ndarray]:
         """The entries under this name, and each column as "name.column"."""
-        return {name: self.entries} | {f"{name}.{key}": self._rows[row] for row, key in enumerate(self._columns, 1)}
+        return {name: self.entries} | {f"{name}.{key}": column for key, column in self._columns.items()}
 
     def set_columns(self, sources: Mapping[str, np.ndarray], stale: Collection[str]) -> None:
-        """Copies each synapse's value from these arrays. A column that it has is left alone, unless it is `stale`."""
-        if list(sources) != self._columns:
-            rows, stale = np.zeros((1 + len(sources), len(self.entries)), np.uint32), sources
-            rows[0, : self._used[0]] = self.entries[: self._used[0]]
-            self._rows, self._columns = rows, list(sources)
-        for row, (name, values) in enumerate(sources.items(), 1):
-            if name in stale:
-                self._rows[row, : self._used[0]] = 0
-                arrays = {"ranges": self.ranges, "entries": self.entries, "column": self._rows[row], "values": values}
-                Call(compiled(_write_column), arrays)(len(self.ranges))
+        """Copies each synapse's value from these arrays, which are of uint16 or uint32.
+
+        A column that it has is left alone, unless it is `stale`.
+        """
+        if sources.keys() != self._columns.keys():
+            self._columns, self._moving = {name: x for name, x in self._columns.items() if name in sources}, None
+        for name, values in sources.items():
+            if name in stale or name not in self._columns:
+                column = self._columns[name] = np.zeros(len(self.entries), values.dtype)
+                arrays = {"ranges": self.ranges, "entries": self.entries, "column": column, "values": values}
+                Call(compiled(_write_column, values.dtype.name), arrays)(len(self.ranges))
+                self._moving = None
 
     def move(self, edited: np.ndarray, living: np.ndarray, keys: np.ndarray, sources: Mapping[str, np.ndarray]) -> bool:
         """Takes the `edited` synapses out, and lists the `living` among them under their keys.
@@ -73,35 +73,27 @@ class Lists:
         """
         assert self._keys is not None
         self._keys = lengthened(self._keys, int(edited.max(initial=0)) + 1, _UNLISTED)
-        listed = edited[self._keys[edited] != _UNLISTED]
-        self._edit(_write_removals, listed, self._keys[listed])
-        self._keys[listed], self._keys[living] = _UNLISTED, keys
+        old_keys = self._keys[edited]
+        gone = np.flatnonzero(old_keys != _UNLISTED)
+        self._keys[edited], self._keys[living] = _UNLISTED, keys
+        if self._moving is None:
+            rows = [self.entries, *self._columns.values()]
+            arrays = {"ranges": self.ranges, "limits": self._limits, "used": self._used, "room": self._room}
+            kernel = compiled(_write_moves, tuple(row.dtype.name for row in rows))
+            self._moving = Call(kernel, arrays, {f"row{number}": row for number, row in enumerate(rows)})
         columns = [sources[name][living] if name in sources else 0 * living for name in self._columns]
-        values = np.array([living, *columns], np.uint32)
-        return not self._edit(_write_insertions, living, keys, values=values)
+        out, into = np.array([old_keys[gone], edited[gone]], np.uint32), np.array([keys, living, *columns], np.uint32)
+        return not self._moving.set({"out": out, "out.count": len(gone), "in": into, "in.count": len(living)})()
 
-    def matches(self, keys: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Looks for each value in its key's list, in the first column. Gives each find's number and entry."""
-        arrays = {"ranges": self.ranges, "entries": self.entries, "column": self._rows[1]}
+    def matches(self, keys: np.ndarray, column: str, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Looks for each value in its key's list, in a column of uint32. Gives each find's number and entry."""
+        arrays = {"ranges": self.ranges, "entries": self.entries, "column": self._columns[column]}
         call = Call(compiled(_write_matches), arrays, {"keys": as_keys(keys), "values": as_keys(values)})
         found, count = np.zeros((0, 2), np.int64), len(keys) + 1
         while count > len(found):
             found = np.empty((count, 2), np.int64)
             count = call.set({"found": found, "room": count})(len(keys))
         return found[:count, 0], found[:count, 1]
-
-    def _edit(self, write: Any, synapses: np.ndarray, keys: np.ndarray, **more: Any) -> int:
-        """The changes are made list by list, so that memory is gone through in order."""
-        if not len(synapses):
-            return 0
-        arrays = {"ranges": self.ranges, "rows": self._rows, "limits": self._limits, "used": self._used}
-        changes = {
-            "synapses": as_keys(synapses),
-            "keys": as_keys(keys),
-            "order": sorting_order(keys),
-            "room": self._room,
-        }
-        return Call(compiled(write, len(self._rows)), arrays, changes, more)(len(synapses))
 
 
 def _room_for(length: Any) -> Any:
@@ -116,10 +108,10 @@ def _write_filling(code: Code) -> None:
         code.array("entries", "uint32")[end], ends[2 * key] = synapse, end + 1
 
 
-def _write_column(code: Code) -> None:
+def _write_column(code: Code, dtype: str) -> None:
     ranges = code.table("ranges")
     with code.loop(0, code.index) as key, code.loop(ranges[2 * key], ranges[2 * key + 1]) as place:
-        code.array("column", "uint32")[place] = code.table("values")[code.table("entries")[place]]
+        code.array("column", dtype)[place] = code.table("values", dtype)[code.table("entries")[place]]
 
 
 def _write_matches(code: Code) -> None:
@@ -136,53 +128,44 @@ def _write_matches(code: Code) -> None:
     code.finish(count.value)
 
 
-def _rows(code: Code, count: int) -> list[Array]:
-    return [code.array("rows", "uint32").after(row * (code.whole("room") + LANES)) for row in range(count)]
-
-
-def _changes(code: Code, rows: list[Array]) -> Iterator[tuple[Any, Any]]:
-    """Writes a loop that gives each change's number and key."""
-    keys, ranges = code.table("keys", "int64"), code.array("ranges", "uint32")
-    order = code.table("order", "int64")
-    with code.loop(0, code.index) as turn:
-        change, soon = order[turn], keys[order[minimum(turn + _CHANGES_AHEAD, code.index - 1)]]
-        for row in rows:
-            row.after(ranges[2 * soon]).prefetch_first(_FIRST_ENTRIES)
-        yield change, keys[change]
-
-
-def _place_of(code: Code, entries: Array, bounds: Array, synapse: Any) -> Any:
-    """Where the synapse belongs in a list. Counting in vectors beats a search, whose turns are hard to guess."""
-    first, end, below = bounds[0], bounds[1], code.variable(code.number(0).to(SHORT, wide=True))
-    first_read = code.variable(first)
-    with code.when((first < end) & (entries[maximum(end - 1, 0)] < synapse)):  # as a grown one does
-        first_read.value = end
-    with code.loop(first_read.value, end, LANES) as place:
-        listed = code.lane_numbers() < (end - place).to(SHORT)
-        below.value += listed & (entries.vector(place, listed) < synapse.to(SHORT))
-    return first_read.value + below.value.across("add")
-
-
-def _write_removals(code: Code, row_count: int) -> None:
-    rows = _rows(code, row_count)
-    for change, key in _changes(code, rows):
-        bounds = code.array("ranges", "uint32").after(2 * key)
-        place = _place_of(code, rows[0], bounds, code.table("synapses", "int64")[change])
+def _write_moves(code: Code, dtypes: tuple[str, ...]) -> None:
+    """The rows are the entries, and then each column. Returns 1 if there is no room."""
+    rows, ranges = [code.array(f"row{number}", x) for number, x in enumerate(dtypes)], code.array("ranges", "uint32")
+    for key, values in _changes(code, "out", rows):
+        bounds = ranges.after(2 * key)
+        place = _place_of(code, rows[0], bounds, values[0])
         bounds[1] = end = bounds[1] - 1
         for row in rows:
             row.after(place).fill(end - place, row.after(place + 1), overlaps=True)
-
-
-def _write_insertions(code: Code, row_count: int) -> None:
-    rows = _rows(code, row_count)
-    for change, key in _changes(code, rows):
-        bounds = code.array("ranges", "uint32").after(2 * key)
+    for key, values in _changes(code, "in", rows):
+        bounds = ranges.after(2 * key)
         _write_room(code, rows, bounds, code.array("limits", "uint32").after(key))
-        place, end = _place_of(code, rows[0], bounds, code.table("synapses", "int64")[change]), bounds[1]
+        place, end = _place_of(code, rows[0], bounds, values[0]), bounds[1]
         bounds[1] = end + 1
         for number, row in enumerate(rows):
             row.after(place + 1).fill(end - place, row.after(place), overlaps=True)
-            row[place] = code.table("values")[number * code.index + change]
+            row[place] = values[number * code.whole("in.count")]
+
+
+def _changes(code: Code, name: str, rows: list[Array]) -> Iterator[tuple[Any, Array]]:
+    """Writes a loop over a table that has all keys, then all synapses, and so on. It gives a key, and what follows."""
+    table, count, ranges = code.table(name), code.whole(f"{name}.count"), code.array("ranges", "uint32")
+    with code.loop(0, count) as change:
+        ranges.prefetch(2 * table[minimum(change + 2 * _CHANGES_AHEAD, count - 1)])
+        end = ranges[2 * table[minimum(change + _CHANGES_AHEAD, count - 1)] + 1]
+        for row in rows:
+            row.after(maximum(end + 1 - _LAST_ENTRIES, 0)).prefetch_first(_LAST_ENTRIES)
+        yield table[change], table.after(count + change)
+
+
+def _place_of(code: Code, entries: Array, bounds: Array, synapse: Any) -> Any:
+    """Where the synapse belongs in a list. It goes back from the end, through the part that must be moved anyway."""
+    first, end = bounds[0], bounds[1]
+    start = code.variable(maximum(end - LANES, first))
+    with code.while_(lambda: (start.value > first) & (entries[start.value] > synapse)):
+        start.value = maximum(start.value - LANES, first)
+    listed = code.lane_numbers() < (end - start.value).to(SHORT)
+    return start.value + (listed & (entries.vector(start.value) < synapse.to(SHORT))).to(SHORT).across("add")
 
 
 def _write_room(code: Code, rows: list[Array], bounds: Array, limit: Array) -> None:

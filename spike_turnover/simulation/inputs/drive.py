@@ -19,6 +19,7 @@ from ...support.values import numbers_of
 from .functions import Asked, Functions
 from .history import InputHistory
 from .kinds import Background, Current, Poisson, SpikeTimes
+from .poisson import PoissonDraws
 from .timed import between, in_order, spikes_of
 from .varying import Varying
 
@@ -160,13 +161,13 @@ class Drive:
     def _source(self, name: str, given: Any) -> _Source:
         if isinstance(given, Poisson):
             rate_hz = self._varies(f"The rate of '{name}'", given, self._network.inputs[name])
-            return partial(self._poisson, name, rate_hz)
+            return partial(_poisson, self._history.poisson[name], self._seed, name, rate_hz)
         if isinstance(given, SpikeTimes):
             self._timed[name] = given
             return self._from_times(name, given, self._first_step)
         if isinstance(given, Spikes):
             return partial(between, given)
-        return partial(self._from_dense, self._dense(name, given))
+        return partial(_from_dense, self._dense(name, given), self._first_step)
 
     def _varies(self, what: str, given: Poisson | Current, size: int) -> Varying:
         is_function = callable(given.rate_hz if isinstance(given, Poisson) else given.current_pa)
@@ -177,10 +178,6 @@ class Drive:
             self.functions.add(f"{what} {earlier}", varying, self._first_step)
         self._varying.append(varying)
         return varying
-
-    def _poisson(self, name: str, rate_hz: Varying, first_step: int, steps: int) -> Spikes:
-        rates_hz, stretch = rate_hz.over(first_step, steps), range(first_step, first_step + steps)
-        return self._history.poisson[name].spikes(self._seed, name, rate_hz.size, rate_hz.step_ms, rates_hz, stretch)
 
     def _from_times(self, name: str, given: SpikeTimes, step: int) -> _Source:
         step_ms = self._network.step_ms
@@ -207,15 +204,9 @@ class Drive:
             step, source = np.unravel_index(dense.argmax(), dense.shape)
             if dense[step, source] > 1 + most_moved_steps(step_ms):
                 raise too_crowded(f"Input {source} of '{name}'", self._first_step + int(step), step_ms)
-            spikes = self._from_dense(dense, self._first_step, self._steps)
+            spikes = _from_dense(dense, self._first_step, self._first_step, self._steps)
             self._history.backlogs[name].require_room(name, spikes, self._first_step, step_ms)
         return dense
-
-    def _from_dense(self, dense: np.ndarray, first_step: int, steps: int) -> Spikes:
-        part = dense[first_step - self._first_step :][:steps]
-        step, source = part.nonzero()
-        counts = part[step, source].astype(np.int64)
-        return Spikes(first_step + step.astype(np.int64).repeat(counts), source.astype(np.int64).repeat(counts))
 
     def _add_to_population(self, name: str, given: Any) -> None:
         size = self._network.size_of(name)
@@ -250,3 +241,15 @@ class Drive:
         thresholds = np.ptp(means) + 16 * (math.sqrt(means.max()) + 1)
         require_memory(thresholds * max(len(means), 16) * 24, what, "Lower its rate, or give a Current.")
         return Bombardment(name, given.through, float(amount), np.zeros((0, 2), np.uint32), *poisson_thresholds(means))
+
+
+def _poisson(draws: PoissonDraws, seed: int, name: str, rate_hz: Varying, first_step: int, steps: int) -> Spikes:
+    rates_hz, stretch = rate_hz.over(first_step, steps), range(first_step, first_step + steps)
+    return draws.spikes(seed, name, rate_hz.size, rate_hz.step_ms, rates_hz, stretch)
+
+
+def _from_dense(dense: np.ndarray, step_of_first_row: int, first_step: int, steps: int) -> Spikes:
+    part = dense[first_step - step_of_first_row :][:steps]
+    step, source = part.nonzero()
+    counts = part[step, source].astype(np.int64)
+    return Spikes(first_step + step.astype(np.int64).repeat(counts), source.astype(np.int64).repeat(counts))

@@ -38,7 +38,7 @@ def figure_of(result: Any, rates_hz: Mapping[str, "pd.Series[float]"]) -> Figure
         panel.tick_params(labelbottom=False)
     timed[-1].set(xlabel=f"time ({unit})", xlim=(result.start_ms / unit_ms, result.end_ms / unit_ms))
     if weights:
-        _weights(figure.add_subplot(grid[-1]), weights)
+        _weights(figure.add_subplot(grid[-1]), weights, result._synapses)
     for panel in figure.axes:
         panel.spines[["top", "right"]].set_visible(False)
     figure.align_ylabels()
@@ -107,9 +107,11 @@ def _synapse_count(panel: Any, name: str, changes: pd.DataFrame, result: Any, un
     _legend(panel)
 
 
-def _weights(panel: Any, weights: Mapping[str, np.ndarray]) -> None:
+def _weights(panel: Any, weights: Mapping[str, np.ndarray], counts: Mapping[str, int]) -> None:
+    """The weights may be a sample of that many."""
     edges = np.histogram_bin_edges(np.concatenate(list(weights.values())).astype(float), 40)
-    bars = {name: panel.hist(values, edges, alpha=0.7)[2] for name, values in weights.items()}
+    stands_for = {name: np.full(len(values), counts[name] / len(values)) for name, values in weights.items()}
+    bars = {name: panel.hist(values, edges, weights=stands_for[name], alpha=0.7)[2] for name, values in weights.items()}
     panel.set(xlabel="weight", ylabel="synapses")
     _title(panel, "plastic weights at the end")
     _legend(panel, bars)

@@ -12,6 +12,7 @@ from ...engines.description import Description
 from ...engines.job import Sampling
 from ...engines.live.state import LiveState, Spikes
 from ...engines.probes import checked_numbers
+from ...network import Synapses
 from ...support.errors import InputError, suggest
 from ...support.memory import require_more_memory
 from ..durations import next_multiple, whole_steps
@@ -21,6 +22,8 @@ from .result import Recorded, Result
 # While a result is put together, it exists beside its pieces.
 _BYTES_PER_VALUE, _BYTES_PER_SAMPLE, _BYTES_PER_SPIKE = 8, 24, 20
 _ASKED_EVERY_BYTES = 10**6
+_MOST_WEIGHTS_KEPT = 2**18
+_SAMPLED_SHARES = np.sort(np.random.default_rng(0).random(2**14))
 _LESS = "Record fewer cells or synapses, raise record_every_ms, or run shorter parts in turn."
 
 
@@ -247,9 +250,17 @@ class Recording:
             end_ms=float(time.ms(time.step)),
             _cells={name: each.cells for name, each in self._spikes.items()},
             _beginnings={key: each.beginning() for key, each in self._traces.items()},
-            _weights={name: each._column("weight").copy() for name, each in plastic.items()},
+            _weights={name: _weights_to_plot(each) for name, each in plastic.items()},
             _synapses={name: len(each) for name, each in live.network.projections.items()},
         )
+
+
+def _weights_to_plot(synapses: Synapses) -> np.ndarray:
+    """Of a large projection only a sample, so that a short run need not go through it."""
+    if len(synapses) <= _MOST_WEIGHTS_KEPT:
+        return synapses._column("weight").copy()
+    store = synapses._buffers
+    return store.read("weight", store.without_gaps((_SAMPLED_SHARES * store.slots).astype(np.int64)))
 
 
 def _compact(numbers: np.ndarray) -> np.ndarray:

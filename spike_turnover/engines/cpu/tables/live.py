@@ -47,6 +47,8 @@ class LiveTable:
     def _make(self, own: OwnTable) -> None:
         self._state.store.close_gaps()
         self._of_each, self._sharing, self._lists, self._weight_stamp = own.of_each_synapse(ALL), {}, {}, None
+        if "slot" in self._of_each:
+            self._of_each["slot"] = self._of_each["slot"].astype(own.layout.slot_dtype, copy=False)
         counts = _list_counts(own)
         self._lists = {side: Lists(_keys(own, side, ALL), count, can_grow=True) for side, count in counts.items()}
 

@@ -52,9 +52,10 @@ class Sharing:
         decayed_at, *values = (torch.tensor(each[:count]) for each in new)
         records.replace(dict(zip(records.values, values, strict=True)), decayed_at, arrays["new_record"])
         records.parted = []
-        self.records, self._most = records, count + _MOST_ADDED_SHARE * size
+        to_come = int(_MOST_ADDED_SHARE * size)
+        self.records, self._most = records, count + to_come
         self.born = arrays["new_born"][:count].copy()
-        self.lists = Lists(arrays["keys"][:count], len(synapses.ranges), can_grow=True)
+        self.lists = Lists(arrays["keys"][:count], len(synapses.ranges), can_grow=True, to_come=to_come)
 
     def follows(self, records: Records) -> bool:
         """Whether `add` can bring it up to date."""

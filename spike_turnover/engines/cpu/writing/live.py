@@ -18,6 +18,9 @@ _FIRST_SLOTS = 96
 class LiveProjectionWriter(ProjectionWriter):
     """Works on the projection's own buffers. So all arrays are in their order, and `by_channel` leads to them."""
 
+    def table(self, name: str, dtype: str = "uint32") -> Array:
+        return super().table(name, self.writer.plan.slot_dtype if name in ("slot", "by_channel.slot") else dtype)
+
     def values(self, name: str) -> Array:
         return self.array(f"live.{name}")
 
