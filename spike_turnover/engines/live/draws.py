@@ -105,7 +105,9 @@ def _in_vectors(thresholds: np.ndarray) -> tuple[np.ndarray, int]:
     columns = thresholds.shape[1]
     if columns == 1:
         return np.repeat(thresholds, LANES, axis=1), 0
-    return np.pad(thresholds, ((0, 0), (0, padded(columns) - columns)), constant_values=_DRAWS - 1), 1
+    rows = np.full((len(thresholds), padded(columns)), _DRAWS - 1, thresholds.dtype)
+    rows[:, :columns] = thresholds
+    return rows, 1
 
 
 def scrambled(bits: Any) -> Any:

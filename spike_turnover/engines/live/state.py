@@ -83,7 +83,7 @@ class LiveState:
         self.longest_wait = 1
         self.edits = Edits()
         # The versions of the network at which the state was last fitted to it, and its values and shape were checked.
-        self._fitted_at: Any = None
+        self._fitted_at: Any = None, None, {}
         self._checked_at: Any = None, {}
         self._shaped_at: Any = None
         self.is_spoiled = False
@@ -107,14 +107,13 @@ class LiveState:
     def fit(self, description: Description) -> None:
         """Takes on the network's models and projections as they are now. What is new starts at rest."""
         edits = self.edits
-        if (basis := (edits.outline, description.models, edits.stores)) == self._fitted_at:
-            return
-        if self._fitted_at and basis[:2] == self._fitted_at[:2]:
-            for projection in description.projections:
+        if self._fits_models_of(description):
+            stores = self._fitted_at[2]
+            for projection in description.projections if stores is not edits.stores else ():
                 known = self.synapses[projection.name]
-                if edits.stores[known.synapses] is not self._fitted_at[2][known.synapses]:
+                if edits.stores[known.synapses] is not stores[known.synapses]:
                     known.fit(projection)
-            self._fitted_at = basis
+            self._fitted_at = edits.outline, description, edits.stores
             return
         network, variables = self.network, {}
         like = next(iter(network.populations.values())).somas.excitability
@@ -130,7 +129,16 @@ class LiveState:
             known = self.synapses[projection.name] if is_known else LiveSynapses(projection.name, module, self.time)
             known.fit(projection)
             synapses[projection.name] = known
-        self.variables, self.synapses, self._fitted_at = variables, synapses, basis
+        self.variables, self.synapses, self._fitted_at = variables, synapses, (edits.outline, description, edits.stores)
+
+    def _fits_models_of(self, description: Description) -> bool:
+        outline, known, _ = self._fitted_at
+        if outline is not self.edits.outline:
+            return False
+        if known.models is description.models:
+            return True
+        # Other inputs give another description, but the same variables.
+        return bool(known.projections == description.projections and known.sizes == description.sizes)
 
     def check_network(self) -> None:
         """As it was when `edits` last looked at it."""

@@ -124,7 +124,7 @@ class _SpikeList:
 
     def __init__(self, key: str, chosen: Any, sources: slice) -> None:
         self._sources, size = sources, sources.stop - sources.start
-        self.cells = np.unique(checked_numbers(key, chosen, {key: size}))
+        self.cells = np.arange(size) if chosen is None else np.unique(checked_numbers(key, chosen, {key: size}))
         self._is_chosen = None if len(self.cells) == size else np.isin(np.arange(size), self.cells)
         self._pieces: list[tuple[int, np.ndarray, np.ndarray]] = []
         self.count = 0
@@ -157,9 +157,9 @@ class Recording:
         self._spikes: dict[str, _SpikeList] = {}
         self._changes: dict[str, list[dict[str, np.ndarray]]] = {}
         network, asked = live.network, _as_mapping(record)
-        variables = readers_of(live) if asked else {}
         spikes = {f"{name}.spikes": name for name in (*network.populations, *network.inputs)}
         changes = {f"{name}.changes": name for name in network.projections}
+        variables = readers_of(live) if asked.keys() - spikes.keys() else {}
         for key, chosen in asked.items():
             if key in spikes:
                 self._spikes[spikes[key]] = _SpikeList(key, chosen, network.source_slices[spikes[key]])
