@@ -16,7 +16,7 @@ SECTIONS = {
         "Plasticity",
         "competitive_stdp inhibitory_plasticity voltage_plasticity distal_reward tag_and_capture",
     ),
-    "5-turnover": ("Turnover", "homeostatic_growth topographic_map clustering clusters_on_a_tree"),
+    "5-turnover": ("Turnover", "homeostatic_growth assembly topographic_map steering clustering clusters_on_a_tree"),
     "6-extending": ("Your own parts", "custom_cell custom_synapse custom_rule custom_turnover"),
 }
 FOLDER_OF = {name: folder for folder, (_, names) in SECTIONS.items() for name in names.split()}

@@ -52,6 +52,9 @@ EXAMPLES = {
     ),
     "clusters_on_a_tree": lambda names: names["alike"]["after"] > 0.45 > 0.3 > names["alike"]["before"],
     "homeostatic_growth": lambda names: (abs(names["rates_hz"].iloc[[3, -1]] - 8) < 0.6).all(),
+    "assembly": lambda names: names["measures"][2][-1] > 2 * names["measures"][3][-1] > 0.1,
+    "topographic_map": lambda names: names["last_width"] < 0.9 * names["first_width"],
+    "steering": lambda names: names["last"] < 15 and names["summed"][1, :10].sum() > names["summed"][1, 10:].sum(),
     "clustering": lambda names: names["shares"]["with turnover"] > 0.8 > 0.45 > names["shares"]["without turnover"],
     "tag_and_capture": lambda names: (
         names["gains"]["weak alone"] == pytest.approx(0, abs=1e-6)
