@@ -85,28 +85,32 @@ class Run:
 
     def _stretch_with_rounds(self, steps: int, actions: list[Repeated]) -> int:
         """Returns how many steps it has run."""
-        live, first_step = self._live, self._time.step
-        due = [each for each in actions if self._learning and each._next_step() < first_step + steps]
-        try:
-            parts = [
-                Ahead(each, name, self._simulation._seed, first_step + steps)
-                for each in due
-                for name in each.what._projections(live.network)
-            ]
-            steps = min([steps, *(each.last_safe_step() - first_step for each in parts)])
-        except InputError:  # The round that it comes from will meet it again, and report it.
-            parts, steps = [], min(steps, *(each._next_step() - first_step for each in actions))
         with uninterrupted(), ExitStack() as rounds:
             rounds.callback(self._follow_synapses)
-            for each in parts:
-                rounds.enter_context(each)
-            self._follow_synapses()
+            try:
+                steps = self._begin_rounds(rounds, steps, actions)
+            except Exception:  # The round that it comes from will meet it again, and report it.
+                if self._live.is_half_done():
+                    raise
+                rounds.close()
+                steps = min(steps, *(each._next_step() - self._time.step for each in actions))
             self._stretch(steps)
             for action in actions:
                 action._pass_idle_rounds()
         self._recording.follow_edits()
         self._recording.take_changes()
         return steps
+
+    def _begin_rounds(self, rounds: ExitStack, steps: int, actions: list[Repeated]) -> int:
+        """Returns how many of the steps can be run."""
+        end, seed = self._time.step + steps, self._simulation._seed
+        due = [each for each in actions if self._learning and each._next_step() < end]
+        parts = [Ahead(each, name, seed, end) for each in due for name in each.what._projections(self._live.network)]
+        end = min([end, *(each.last_safe_step() for each in parts)])
+        for each in parts:
+            rounds.enter_context(each)
+        self._follow_synapses()
+        return end - self._time.step
 
     def _follow_synapses(self) -> None:
         self._live.edits.look_at(self._live.network)

@@ -92,9 +92,9 @@ class CpuEngine(Engine):
         backgrounds = [(each.population, each.projection) for each in job.backgrounds]
         needs = job.learning, [*job.schedule.currents_pa], [*job.probes], backgrounds
         basis = live, live.edits.outline, job.description.models, needs, members
-        known_basis, circuit = self._memo.take("live circuit") or (None, None)
-        if known_basis != basis or not circuit.follow_synapses(job):
-            circuit = self._live_circuit(live, job, members)
+        kept = self._memo.take("live circuit")
+        can_go_on = kept and kept[0] == basis and kept[1].follow_synapses(job)
+        circuit: LiveCircuit = kept[1] if can_go_on else self._live_circuit(live, job, members)
         self._memo.put("live circuit", (basis, circuit))
         circuit.prepare(job, inputs)
         traces = _empty_traces(job)

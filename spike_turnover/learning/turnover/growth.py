@@ -16,12 +16,7 @@ from ...support.memory import require_wiring_memory
 from ...support.settings.base import NonNegative, Number, Positive
 from .base import Round, TurnoverRule, projection_named, require_room_to_grow
 from .elements import Owners
-from .partners import Partners
-
-# Where a pair can be turned down, a free element tries so many partners in a round.
-_MOST_PAIRINGS = 32
-# The sources and the branches of new synapses.
-_Ends = tuple[np.ndarray, np.ndarray]
+from .pairing import Pairing
 
 
 class HomeostaticGrowth(TurnoverRule):
@@ -164,11 +159,11 @@ class HomeostaticGrowth(TurnoverRule):
             pruned += sources.prune_surplus(now.rng, axons)
         pruned += cells.prune_surplus(now.rng, dendrites)
 
-        cell = cells.free(now.rng, dendrites)
+        cell, pairing = cells.free(now.rng, dendrites), Pairing(now, projections, self.by_distance, self.duplicates)
         if axons is None:
-            new = self._with_any_sources(now, projections, cells, cell)
+            new = pairing.with_any_sources(cells, cell)
         else:
-            new = self._paired(now, projections, sources, sources.free(now.rng, axons), cells, cell)
+            new = pairing.with_each_other(sources, sources.free(now.rng, axons), cells, cell)
         for synapses, (source, branch) in zip(projections, new, strict=True):
             delay_ms = synapses.drawn_delays_ms(now.rng, len(branch)) if self.delay_ms is None else self.delay_ms
             weight = values_at(synapses, "weight", source, branch) if self.weight is None else self.weight
@@ -205,58 +200,3 @@ class HomeostaticGrowth(TurnoverRule):
         # Inhibition must retract at any rate below the target, and so knows no least one.
         seen_hz = np.maximum(rate_hz, centre_hz) if is_reversed else rate_hz
         return sign * (2 * np.exp(-(((seen_hz - centre_hz) / width_hz) ** 2)) - 1)
-
-    def _partners(self, now: Round, synapses: Synapses) -> Partners:
-        return Partners(now.network, synapses, now.rng, self.by_distance, self.duplicates)
-
-    def _with_any_sources(
-        self, now: Round, projections: Sequence[Synapses], cells: Owners, cell: np.ndarray
-    ) -> list[_Ends]:
-        """The projections onto a population share its free elements in proportion to their sources."""
-        new, size_of = [], now.network.size_of
-        for number, synapses in enumerate(projections):
-            sources_left = sum(size_of(each.pre) for each in projections[number:] if each.post == synapses.post)
-            is_ours = _within(cell, cells.of(synapses))
-            if size_of(synapses.pre) < sources_left:
-                is_ours &= now.rng.integers(sources_left, size=len(cell)) < size_of(synapses.pre)
-            branch, cell = _branches(now, synapses, cell[is_ours] - cells.of(synapses).start), cell[~is_ours]
-            source, has_partner = self._partners(now, synapses).sources_for(branch, None)
-            new.append((source[has_partner], branch[has_partner]))
-        return new
-
-    def _paired(
-        self,
-        now: Round,
-        projections: Sequence[Synapses],
-        sources: Owners,
-        source: np.ndarray,
-        cells: Owners,
-        cell: np.ndarray,
-    ) -> list[_Ends]:
-        """`source` and `cell` own the free elements, in random order."""
-        partners, found = [self._partners(now, each) for each in projections], [list[Any]() for _ in projections]
-        for pairing in range(_MOST_PAIRINGS if self.by_distance or not self.duplicates else 1):
-            if pairing:
-                source, cell = now.rng.permutation(source), now.rng.permutation(cell)
-            count, joined = min(len(source), len(cell)), []
-            for synapses, chooser, parts in zip(projections, partners, found, strict=True):
-                pre, post = sources.of(synapses), cells.of(synapses)
-                pairs = np.flatnonzero(_within(source[:count], pre) & _within(cell[:count], post))
-                ends = np.stack([source[pairs] - pre.start, _branches(now, synapses, cell[pairs] - post.start)])
-                is_joined = chooser.accepted(*ends)
-                parts.append(ends[:, is_joined])
-                joined.append(pairs[is_joined])
-            source, cell = (np.delete(each, np.concatenate(joined)) for each in (source, cell))
-            if not (len(source) and len(cell)):
-                break
-        return [tuple(np.concatenate(parts, axis=1)) for parts in found]
-
-
-def _within(numbers: np.ndarray, group: slice) -> np.ndarray:
-    return np.asarray((numbers >= group.start) & (numbers < group.stop))
-
-
-def _branches(now: Round, synapses: Synapses, cell: np.ndarray) -> np.ndarray:
-    """A random one of each cell."""
-    branches = now.network.populations[synapses.post].branches
-    return cell * branches + now.rng.integers(branches, size=len(cell))

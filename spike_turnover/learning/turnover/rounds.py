@@ -87,6 +87,8 @@ class Rounds(nn.Module):
 
     def _act(self, now: Round) -> int | None:
         assert self.turnover
+        if self.reads_spikes and not now.elapsed_ms:  # no trial has shown a rate
+            return 0
         return self.turnover._act(now)
 
     def _births_ms(self, network: Network, name: str) -> np.ndarray:

@@ -60,10 +60,12 @@ class Lists:
             self._columns, self._moving = {name: x for name, x in self._columns.items() if name in sources}, None
         for name, values in sources.items():
             if name in stale or name not in self._columns:
-                column = self._columns[name] = np.zeros(len(self.entries), values.dtype)
+                if name not in self._columns:
+                    self._columns[name] = np.zeros(len(self.entries), values.dtype)
+                column = self._columns[name]
+                column[: self._used[0]] = 0
                 arrays = {"ranges": self.ranges, "entries": self.entries, "column": column, "values": values}
                 Call(compiled(_write_column, values.dtype.name), arrays)(len(self.ranges))
-                self._moving = None
 
     def move(self, edited: np.ndarray, living: np.ndarray, keys: np.ndarray, sources: Mapping[str, np.ndarray]) -> bool:
         """Takes the `edited` synapses out, and lists the `living` among them under their keys.

@@ -20,6 +20,9 @@ from ...learning.turnover.partners import synapses_between
 from ...network.wiring.bonds import bound_names
 from .repeated import Repeated
 
+# A stretch takes in no more than so many of a projection's pairs.
+_MOST_PAIRS = 2**18
+
 
 def rounds_ahead(
     actions: list[Repeated], live: LiveState, description: Description, next_sample_step: Callable[[str], int]
@@ -31,8 +34,13 @@ def rounds_ahead(
     rewiring = {each: each.what._projections(live.network) for each in actions if type(each.what) is PairRewiring}
     names = [name for projections in rewiring.values() for name in projections]
     able = {x.name for x in description.projections if names.count(x.name) == 1 and _is_able(live.synapses[x.name], x)}
-    limits = {each: min(map(next_sample_step, own)) - 1 for each, own in rewiring.items() if able.issuperset(own)}
-    return {each: limit for each, limit in limits.items() if each._next_step() < limit}
+    limits = {}
+    for action in (each for each, own in rewiring.items() if able.issuperset(own)):
+        most_steps = _MOST_PAIRS // action.what.pairs * action._period
+        limit = min(live.time.step + most_steps, *(next_sample_step(name) - 1 for name in rewiring[action]))
+        if action._next_step() < limit:
+            limits[action] = limit
+    return limits
 
 
 def _is_able(live: LiveSynapses, projection: Projection) -> bool:

@@ -14,6 +14,7 @@ from ...equations import Clock
 from ...learning import Rule, TagAndCapture
 from ...learning.turnover.base import Round, TurnoverRule, require_known_places
 from ...learning.turnover.published import Turnover
+from ...learning.turnover.rounds import Rounds
 from ...network import Network
 from ...network.guards.weights import Bounds
 from ...support.errors import InputError
@@ -215,6 +216,8 @@ def repeated(what: Any, period: int, live: LiveState, number: int, others: list[
     """Checks what a user gave to `every`, as far as that is possible before it is due."""
     if isinstance(what, type):
         raise InputError(f"`every` was given a class. Call it: {what.__name__}(...).")
+    if isinstance(what, Rounds) and what.turnover:  # as a Learner holds it
+        what = what.turnover
     action: Repeated
     if isinstance(what, Rule):
         action = OfRule()

@@ -156,3 +156,13 @@ def test_a_function_that_fails_stops_the_run_in_its_round_and_leaves_no_unborn_s
     with pytest.raises(st.InputError, match=r"PairRewiring failed at \d+ ms.*a chance from 0 to 1"):
         simulation.run(5000)
     assert simulation.ages_ms("loop").min() > 0
+
+
+def test_a_weight_that_cannot_be_is_refused_in_the_round_that_it_would_grow_in():
+    simulation = circuit("stdp")
+    simulation.network.projections["input"].follows["weight"] = lambda source, branch: 0.5 + (source + branch == 0)
+    simulation._repeated[0].stop()
+    simulation.every(1, st.PairRewiring(projection="input", pairs=4, prune_chance=1))
+    with pytest.raises(st.InputError, match=r"PairRewiring failed at \d+ ms.*1\.5"):
+        simulation.run(5000)
+    assert min(simulation.ages_ms(name).min() for name in ("input", "loop")) >= 0
