@@ -1,7 +1,7 @@
 """The Learner: what changes a network between trials."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -22,6 +22,7 @@ from .turnover.base import TurnoverRule
 from .turnover.rounds import Rounds, TrialRounds, WaitRounds
 
 _USUAL_ROUND_TRIALS = 10
+_WAITED = "minutes_since_round"
 
 
 class Learner(nn.Module):
@@ -38,7 +39,7 @@ class Learner(nn.Module):
             is called only that often, and the trials between can stay in compiled code.
         stopping: Called as `stopping(network, trials_done)`. Training ends when it returns True.
         turnover_in_waits: One of the library's, or any module that is called as `turnover(network)`. It acts during
-            `wait`, once in its `every_min` minutes, or else in each.
+            `wait`, once in its `every_min` minutes of waiting, or else in each.
     """
 
     trials: Tensor
@@ -128,11 +129,26 @@ class Learner(nn.Module):
         if isinstance(turnover, Rounds):
             turnover.check(engine.network)
         every = getattr(turnover, "every_min", 1)
-        while turnover and left >= every:
-            self._wait(engine, every)
+        # It is a buffer only while a round is partly waited for, since most learners have no such turnover.
+        since = int(self._buffers.get(_WAITED) or 0) % every if turnover else 0
+        self._forget_waits()
+        while turnover and since + left >= every:
+            self._wait(engine, every - since)
             self._turn_over(engine.network, turnover)
-            left -= every
+            left, since = left - (every - since), 0
         self._wait(engine, left)
+        if turnover and since + left:
+            self.register_buffer(_WAITED, torch.tensor(since + left, device="cpu"))
+
+    def _forget_waits(self) -> None:
+        """The next round in a wait is then counted from that wait's start."""
+        self._buffers.pop(_WAITED, None)
+
+    def _load_from_state_dict(self, state: Mapping[str, Tensor], prefix: str, *arguments: Any) -> None:
+        self._forget_waits()
+        if prefix + _WAITED in state:
+            self.register_buffer(_WAITED, torch.tensor(0, device="cpu"))
+        super()._load_from_state_dict(state, prefix, *arguments)
 
     def _trials_until_due(self, done: int, trials_left: int) -> int:
         """Compiled loops come back to Python whenever turnover, the rule's round or a recording is due."""

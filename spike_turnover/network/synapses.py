@@ -335,6 +335,9 @@ class Synapses(KnownAttributes, nn.Module):
             return
         fitting_network(self)  # so that the bonds know the synapses that are about to go
         with uninterrupted():
+            if self._is_delayed and len(slots) == len(self):  # new ones go on with the delay, if there was only one
+                shortest_ms, longest_ms = self._buffers.extremes("delay_ms")
+                self._given_delay_ms = shortest_ms if shortest_ms == longest_ms else None
             self._buffers.remove(slots)
             if arrays := self._array_names():
                 self._change_settings(lambda name, values: np.delete(values, slots))

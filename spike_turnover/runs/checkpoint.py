@@ -4,12 +4,9 @@ import json
 import math
 import os
 import textwrap
-from collections.abc import Mapping
 from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
-
-from torch import Tensor
 
 from ..classifier.classifier import Classifier
 from ..classifier.continual.experience import Experience
@@ -29,6 +26,7 @@ from .run_folder import CHECKPOINT, METRICS, with_paths_of_run
 if TYPE_CHECKING:
     from ..network import Network
     from ..simulation.simulation import Simulation
+from ..learning.turnover.stored import described, put_ids, put_turnovers, take_numbers_of_synapses
 
 FORMAT_VERSION = "1"
 _VERSION_LABELS = {"format_version", "simulation_format_version"}
@@ -126,6 +124,7 @@ def _refuse_other_file(path: Path) -> None:
 def _save_classifier(model: Classifier, path: Path) -> None:
     store_file, identity_before = StoreFile(path), _store_named_in(path)
     store_identity = store_file.prepare(model._saved_store, identity_before)
+    turnover, ids = described(model.learner, model.network)
     description = {
         "config": to_yaml(model.config._without_folders()),
         "image_shape": model.image_shape,
@@ -138,8 +137,9 @@ def _save_classifier(model: Classifier, path: Path) -> None:
         "store": store_identity,
         "fit_sha256": model._fit_sha256,
         "goes_on": model._goes_on,
+        "turnover": turnover,
     }
-    write_tensors(path, model.state_dict(), description, format_version=FORMAT_VERSION)
+    write_tensors(path, model.state_dict() | ids, description, format_version=FORMAT_VERSION)
     store_file.commit(store_identity, identity_before)
 
 
@@ -172,6 +172,7 @@ def _load_classifier(
     tensors, description = read_tensors(file, damaged)
     # Release 0.3 stored the Learner's `turnover_in_waits` under another name.
     tensors = {key.replace("learner.timed_turnover.", "learner.turnover_in_waits."): x for key, x in tensors.items()}
+    ids = {key: tensors.pop(key) for key in list(tensors) if key.startswith("ids.")}
     try:
         config = validate(Config, flatten(parse_document(description["config"], str(file))))
         if file.name == CHECKPOINT:
@@ -179,6 +180,7 @@ def _load_classifier(
         shape, names = description["image_shape"], description["class_names"]
         model = into or Classifier(config, shape, names, engine=engine, threads=threads)
         stored_models = dict(description.get("models", {}))
+        put_turnovers(model.learner, turnover := description.get("turnover", {}), file)
         image_summary = Summary.model_validate(description.get("image_summary", {}))
         experience = Experience.model_validate(description.get("experience", {}))
         history, seconds_train = list(description["history"]), float(description["seconds_train"])
@@ -202,24 +204,16 @@ def _load_classifier(
     if len(names) > len(model.class_names) and tuple(names[: len(model.class_names)]) == model.class_names:
         model._set_classes(names, kept_classes=len(model.class_names))  # it has learned more classes than `into` has
     if config.network == model.config.network:
-        _take_numbers_of_synapses(model, tensors)
+        take_numbers_of_synapses(model.network, tensors)
     try:
         model.load_state_dict(tensors)
     except RuntimeError:
         raise InputError(
             f"{file} holds the state of a model with other parts or sizes. Build that model, and pass it as `into`."
         ) from None
+    put_ids(model.network, turnover, ids)
     model.network.check()
     model.history, model.seconds_train, model._image_summary = history, seconds_train, image_summary
     model.store, model._experience = store, experience
     model._fit_sha256, model._goes_on = description.get("fit_sha256"), bool(description.get("goes_on") or store)
     return model
-
-
-def _take_numbers_of_synapses(model: Classifier, tensors: Mapping[str, Tensor]) -> None:
-    """A turnover may have changed them."""
-    for name, synapses in model.network.projections.items():
-        store, stored = synapses._buffers, tensors.get(f"network.projections.{name}.weight")
-        if stored is not None and stored.numel() != len(synapses) and not synapses._array_names():
-            for column in (each for each in store if store.peek(each) is not None):
-                store.own(column, store.peek(column).new_zeros(stored.numel()))

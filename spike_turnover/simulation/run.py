@@ -11,6 +11,7 @@ from ..engines.base import NotFinite, require_countable
 from ..engines.description import Description
 from ..engines.job import Job
 from ..engines.live.state import LiveState
+from ..learning.turnover.pairs import PairRewiring
 from ..network.spikes.schedule import Schedule
 from ..support.errors import InputError
 from ..support.interrupts import uninterrupted
@@ -18,6 +19,7 @@ from .actions.ahead import Ahead, rounds_ahead
 from .actions.repeated import Repeated
 from .durations import next_multiple
 from .inputs.drive import Drive
+from .inputs.reach import is_plain
 from .limits import spoiled_if_memory_runs_out
 from .rest import Drift, are_equal, can_rest, deadlines, stepped_values
 from .results.recording import Recording
@@ -58,7 +60,7 @@ class Run:
         while time.step < end:
             self._ask_inputs()
             actions = self._active()
-            ahead = self._rounds_ahead(actions) if actions else {}
+            ahead = self._rounds_ahead(actions)
             stops = [ahead.get(each) or each._next_step() for each in actions]
             stop = min([end, next_multiple(_CATCH_UP_STEPS, time.step), *stops])
             count, started_s = min(stop - time.step, most_steps, pace.steps), monotonic()
@@ -74,14 +76,15 @@ class Run:
             self._show()
 
     def _rounds_ahead(self, actions: list[Repeated]) -> dict[Repeated, int]:
-        if self._simulation._engine.name != "cpu":
+        if self._simulation._engine.name != "cpu" or all(type(each.what) is not PairRewiring for each in actions):
             return {}
         catch_up_step = next_multiple(_CATCH_UP_STEPS, self._time.step)
 
         def next_sample_step(projection: str) -> int:
             return min(self._recording.next_sample_of(projection), catch_up_step)
 
-        return rounds_ahead(actions, self._live, self.description, next_sample_step)
+        cannot_observe = partial(is_plain, simulations_parts=self._simulation._parts)
+        return rounds_ahead(actions, self._live, self.description, next_sample_step, cannot_observe)
 
     def _stretch_with_rounds(self, steps: int, actions: list[Repeated]) -> int:
         """Returns how many steps it has run."""

@@ -13,7 +13,7 @@ from torch import Tensor
 from ..engines import make_engine
 from ..engines.description import Description
 from ..engines.live.state import LiveState
-from ..learning.turnover.base import projection_named
+from ..learning.turnover.base import TurnoverRule, projection_named
 from ..network import Network
 from ..network.guards.attributes import KnownAttributes
 from ..network.spikes.steps import steps_in
@@ -149,6 +149,8 @@ class Simulation(KnownAttributes):
         Returns:
             An object whose `stop()` ends it.
         """
+        if isinstance(what, int | float) and (callable(interval_ms) or isinstance(interval_ms, TurnoverRule)):
+            raise InputError("`every` takes the interval first, as in every(1000, turnover). Swap its arguments.")
         period, live = whole_steps("The interval", interval_ms, self.network.step_ms), self._fitted()
         others = [each for each in self._repeated if not each._is_stopped]
         action = repeated(what, period, live, self._ever_repeated, others)

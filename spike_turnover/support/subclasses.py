@@ -1,6 +1,7 @@
 """Looking into a user's code: whether it replaces one of our methods, and which names it reads."""
 
 import dis
+import inspect
 from functools import cache, lru_cache
 from types import CodeType, FunctionType
 from typing import Any
@@ -30,6 +31,16 @@ def is_users(instance: object, *methods: str) -> bool:
     """Whether any of these methods of the instance is neither this package's nor torch's."""
     found = (getattr(instance, name) for name in methods if hasattr(instance, name))
     return any(str(getattr(method, "__module__", "")).partition(".")[0] not in (_PACKAGE, "torch") for method in found)
+
+
+def takes_arguments(function: Any, count: int) -> bool:
+    try:
+        inspect.signature(function).bind(*[None] * count)
+    except TypeError:
+        return False
+    except ValueError:  # some built-in functions do not tell
+        return True
+    return True
 
 
 def has_forward_hooks(module: Any) -> bool:

@@ -64,6 +64,7 @@ def restore_learner(learner: Learner, fresh: Learner) -> None:
         _restore(module, tensors)
         if isinstance(module, Rounds):
             module.forget()
+    learner._forget_waits()
     learner.trials.zero_()
     learner.finished.fill_(False)
 

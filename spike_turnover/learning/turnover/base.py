@@ -15,6 +15,7 @@ from ...network.wiring.bonds import bound_names, values_at
 from ...support.errors import InputError, suggest
 from ...support.settings.base import Number
 from ...support.values import numbers_of
+from .partners import chance_at, chooses_by
 
 
 class Round(NamedTuple):
@@ -40,7 +41,7 @@ class TurnoverRule(Model):
     by_distance: bool = False
     """Whether partners are chosen by the `probability` with which `by_distance` wired the projection.
 
-    For any other function of the two ends, give the `Synapses` `follows={"probability": function}`.
+    A function in the projection's `follows={"probability": ...}` takes its place, and counts even without this.
     """
 
     @property
@@ -70,13 +71,22 @@ class TurnoverRule(Model):
             raise InputError(
                 f"New synapses of '{name}' need a weight, since by_distance gave them none. Give {setting}."
             )
-        if self.by_distance and "probability" not in synapses._bonds:
+        if (bond := chooses_by(synapses, self.by_distance)) and bond not in synapses._bonds:
             raise InputError(
                 f"Partners are to be chosen by distance, but '{name}' was not wired by st.by_distance. Wire it so, or "
                 "give the Synapses follows={'probability': ...} with a function of source and branch."
             )
-        if self.by_distance:
-            values_at(synapses, "probability", *_last_place(network, synapses))
+        chance_at(synapses, bond, *_last_place(network, synapses))
+
+    def _check_signs(self, projections: Mapping[str, Synapses], weight: Any) -> None:
+        """One weight for several projections must not turn any from inhibition to excitation, or back."""
+        for name, synapses in projections.items() if weight is not None and len(projections) > 1 else ():
+            signs = np.sign([synapses._buffers.extremes("weight"), (np.min(weight), np.max(weight))]).sum(axis=1)
+            if signs[0] * signs[1] < 0 and not synapses._goes_on_as_stored:
+                raise InputError(
+                    f"New synapses would have weights of the other sign than all those of '{name}'. Give that "
+                    f"projection a turnover of its own, and name each one's: {type(self).__name__}(projection=...)."
+                )
 
 
 class OnProjections(TurnoverRule):

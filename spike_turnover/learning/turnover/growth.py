@@ -33,11 +33,11 @@ class HomeostaticGrowth(TurnoverRule):
         gaussian:  g = 2·e^(−((r − ξ)/ζ)²) − 1,  with ξ = (η + ε)/2 and ζ = (ε − η)/(2·√ln 2)
         linear:    g = 1 − r/ε
 
-    So elements grow while r lies between η and the target ε, and retract otherwise. Only whole elements count. A cell
-    with fewer elements than synapses loses random synapses, which frees their partners' elements. Then the free
-    elements of axons and of dendrites pair at random, on a random branch. A cell never joins itself. With `by_distance`
-    a pair binds only with its probability, and an element tries up to 32 partners in a round. Inputs have as many
-    elements as are wanted.
+    Until τ has passed, r is the mean rate so far. Elements grow while r lies between η and the target ε, and retract
+    otherwise. Only whole elements count. A cell with fewer elements than synapses loses random synapses, which frees
+    their partners' elements. Then the free elements of axons and of dendrites pair at random, on a random branch. A
+    cell never joins itself. With `by_distance` a pair binds only with its probability, and an element tries up to 32
+    partners in a round. Inputs have as many elements as are wanted.
 
     Inhibitory synapses must do the reverse to reach the target. So for those, the elements of dendrites grow above ε
     and retract below it. Give them a `HomeostaticGrowth` of their own.
@@ -78,7 +78,10 @@ class HomeostaticGrowth(TurnoverRule):
     inhibitory: bool | None = None
     """Whether the synapses inhibit. By default it is found from the weight, the gain and the models' equations."""
     limited_axons: bool | None = None
-    """Whether axons grow elements by the curve, or have any number. By default excitatory ones grow them."""
+    """Whether axons grow elements by the curve, or have any number. By default excitatory ones grow them.
+
+    Inhibitory axons too grow them below their own cell's target, which `target_hz_of` can set.
+    """
     duplicates: bool = True
     """Whether a new synapse may join a source and a branch that are already joined."""
 
@@ -106,7 +109,9 @@ class HomeostaticGrowth(TurnoverRule):
 
     def _check(self, network: Network) -> None:
         projections = [projection_named(network, name) for name in self._names]
-        for name, synapses in zip(self._names, projections, strict=True):
+        named = dict(zip(self._names, projections, strict=True))
+        self._check_signs(named, self.weight)
+        for name, synapses in named.items():
             self._check_new_synapses(network, name, "weight", self.weight)
             require_room_to_grow(network, synapses, self.weight, self.delay_ms)
         if len({(each.pre, each.post) for each in projections}) < len(projections):
@@ -151,6 +156,12 @@ class HomeostaticGrowth(TurnoverRule):
         projections = [projection_named(network, name) for name in self._names]
         cells, sources = Owners(network, projections, "post"), Owners(network, projections, "pre")
 
+        sizes = {"cell_rate_hz": cells, "source_rate_hz": sources}
+        if any(len(now.variables.get(key, range(x.count))) != x.count for key, x in sizes.items()):
+            now.variables.clear()  # a classifier has got new cells
+        observed_ms = now.variables.get("observed_ms", torch.tensor(math.inf if now.variables else 0.0))
+        now.variables["observed_ms"] = observed_ms.double() + now.elapsed_ms
+
         # Both kinds grow first, so that what one loses in this round is free for the other.
         dendrites = self._elements(now, "dendrite_elements", "cell_rate_hz", cells, is_reversed=inhibits)
         pruned, axons = 0, None
@@ -177,7 +188,9 @@ class HomeostaticGrowth(TurnoverRule):
         # At first a cell has the elements that its synapses bind, and half of one more.
         elements = now.variables[kind].numpy() if kind in now.variables else bound + 0.5 * (bound > 0)
         rate_hz = now.variables[rate].numpy() if rate in now.variables else present_hz
-        rate_hz = present_hz + (rate_hz - present_hz) * math.exp(-now.elapsed_ms / self.rate_tau_ms)
+        kept_by_a_mean = 1 - now.elapsed_ms / float(now.variables["observed_ms"])
+        kept = min(math.exp(-now.elapsed_ms / self.rate_tau_ms), kept_by_a_mean)
+        rate_hz = present_hz + (rate_hz - present_hz) * kept
 
         least_hz = self.axon_least_hz if kind == "axon_elements" else self.dendrite_least_hz
         drives = [self._drive(rate_hz[x], name, least_hz, is_reversed) for name, x in owners.slices.items()]

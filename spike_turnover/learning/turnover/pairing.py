@@ -22,7 +22,7 @@ class Pairing:
     def __init__(self, now: Round, projections: Sequence[Synapses], by_distance: bool, duplicates: bool) -> None:
         self._network, self._rng, self._projections = now.network, now.rng, projections
         self._partners = [Partners(now.network, each, now.rng, by_distance, duplicates) for each in projections]
-        self._pairings = _MOST_PAIRINGS if by_distance or not duplicates else 1
+        self._pairings = _MOST_PAIRINGS if any(each.are_choosy for each in self._partners) else 1
 
     def with_any_sources(self, cells: Owners, cell: np.ndarray) -> list[Ends]:
         """The projections onto a population share its free elements in proportion to their sources."""

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...network import Network, Synapses
+from ...network import Network
 from ...network.guards.self_contacts import are_barred
 from ...support.settings.base import NonNegative, PositiveCount, Share
 from .base import OnProjections, Round, require_room_to_grow
-from .partners import chance_at, synapses_between
+from .partners import chance_at, chooses_by, synapses_between
 
 # A pair draws its source, its branch, its luck, and the weight of a new synapse.
 _DRAWS = 4
@@ -41,7 +41,7 @@ class PairRewiring(OnProjections):
     """
 
     pairs: PositiveCount
-    """How many are tried in each round, in each projection."""
+    """How many are drawn in each round, in each projection. One that is drawn twice is tried once."""
     grow_chance: Share = 1
     """The chance that a pair with no synapse grows one. With `by_distance`, it is multiplied by the probability."""
     weight_below: NonNegative = 0
@@ -50,6 +50,7 @@ class PairRewiring(OnProjections):
     """The chance that it is pruned otherwise."""
 
     def _check(self, network: Network) -> None:
+        self._check_signs(self._projections(network), self.new_weight)
         for name, synapses in self._projections(network).items():
             self._check_new_synapses(network, name, "new_weight", self.new_weight)
             require_room_to_grow(network, synapses, self.new_weight, None)
@@ -77,23 +78,23 @@ class PairRewiring(OnProjections):
         bits.advance(rounds.start * self.pairs * _DRAWS)
         for_source, for_branch, luck, for_weight = rng.random((len(rounds) * self.pairs, _DRAWS)).T
         source, branch = (for_source * sources).astype(np.int64), (for_branch * post.total_branches).astype(np.int64)
-        number = np.arange(rounds.start, rounds.stop).repeat(self.pairs)
-        growing = self._growing(synapses, number, source, branch, luck)
+        firsts = _firsts((source * post.total_branches + branch).reshape(len(rounds), self.pairs))
+        number, source, branch, luck = rounds.start + firsts // self.pairs, source[firsts], branch[firsts], luck[firsts]
+        chance = chance_at(synapses, chooses_by(synapses, self.by_distance), source, branch)
+        growing = np.flatnonzero(luck < self.grow_chance * chance)
         if are_barred(synapses):
             growing = growing[source[growing] != branch[growing] // post.branches]
-        shares = for_weight[growing]
+        shares = for_weight[firsts[growing]]
         weight = self._new_weights(
             synapses, source[growing], branch[growing], lambda lowest, highest, _: lowest + (highest - lowest) * shares
         )
         weak_below = np.where(luck < self.prune_chance, np.inf, self.weight_below)
         return Tried(number, source, branch, weak_below, growing, np.broadcast_to(weight, growing.shape))
 
-    def _growing(
-        self, synapses: Synapses, number: np.ndarray, source: np.ndarray, branch: np.ndarray, luck: np.ndarray
-    ) -> np.ndarray:
-        chance = self.grow_chance * (chance_at(synapses, source, branch) if self.by_distance else 1)
-        lucky = np.flatnonzero(luck < chance)
-        # A pair that is lucky twice in a round still grows only one.
-        order = lucky[np.lexsort((source[lucky], branch[lucky], number[lucky]))]
-        is_new = np.any([np.diff(each[order], prepend=-1) != 0 for each in (number, source, branch)], axis=0)
-        return np.sort(order[is_new])
+
+def _firsts(keys: np.ndarray) -> np.ndarray:
+    """The flat places of the keys that have not come before in their row."""
+    order = keys.argsort(axis=1, kind="stable")
+    is_first = np.empty(keys.shape, bool)
+    np.put_along_axis(is_first, order, np.diff(np.take_along_axis(keys, order, 1), axis=1, prepend=-1) != 0, 1)
+    return np.flatnonzero(is_first)

@@ -3,16 +3,24 @@
 import numpy as np
 
 from ...network import Network, Synapses
+from ...network.guards.new_synapses import fitting_network
 from ...network.store.listing import Listing
-from ...network.wiring.bonds import values_at
+from ...network.wiring.bonds import BY_DISTANCE, values_at
 from ...support.errors import InputError
 
 _PAIRS_AT_ONCE = 2**20
 
 
-def chance_at(synapses: Synapses, source: np.ndarray, branch: np.ndarray) -> np.ndarray:
-    """The projection's `probability` for these pairs."""
-    chance = values_at(synapses, "probability", source, branch)
+def chooses_by(synapses: Synapses, by_distance: bool) -> str | None:
+    """The bond that gives a pair its chance, if any does."""
+    fitting_network(synapses)  # since `follows` may have been edited
+    return "probability" if "probability" in synapses._bonds else BY_DISTANCE if by_distance else None
+
+
+def chance_at(synapses: Synapses, bond: str | None, source: np.ndarray, branch: np.ndarray) -> np.ndarray:
+    if bond is None:
+        return np.ones(len(source))
+    chance = values_at(synapses, bond, source, branch)
     if chance.shape not in ((), source.shape) or not ((chance >= 0) & (chance <= 1)).all():
         raise InputError("The function for 'probability' must give a chance from 0 to 1 for each source and branch.")
     return np.broadcast_to(chance, source.shape).astype(float)
@@ -34,7 +42,8 @@ class Partners:
         self, network: Network, synapses: Synapses, rng: np.random.Generator, by_distance: bool, duplicates: bool
     ) -> None:
         self._network, self._synapses, self._rng = network, synapses, rng
-        self._by_distance, self._duplicates = by_distance, duplicates
+        self._bond, self._duplicates = chooses_by(synapses, by_distance), duplicates
+        self.are_choosy = bool(self._bond) or not duplicates
         self._post, self._is_recurrent = network.populations[synapses.post], synapses.pre == synapses.post
         # The pairs that it has already chosen, each as one number.
         self._taken = np.zeros(0, np.int64)
@@ -48,7 +57,7 @@ class Partners:
     def sources_for(self, branch: np.ndarray, sources: tuple[int, int] | None) -> tuple[np.ndarray, np.ndarray]:
         """A source for each branch, and whether there was any to be had. `sources` are the first and the last."""
         first, last = sources or (0, self._network.size_of(self._synapses.pre) - 1)
-        if self._duplicates and not self._by_distance:
+        if not self.are_choosy:
             return self._any_sources(branch, first, last)
         # Trying random sources is quickest, until a branch has tried about as many as there are.
         source, tries, count = np.full(len(branch), -1), 1, last + 1 - first
@@ -80,15 +89,14 @@ class Partners:
     def _weighed(self, branch: np.ndarray, first: int, count: int, _: int) -> np.ndarray:
         """One of all sources, in proportion to its chance, or -1."""
         pairs = np.tile(np.arange(first, first + count), len(branch)), branch.repeat(count)
-        chance = chance_at(self._synapses, *pairs) if self._by_distance else np.ones(len(pairs[0]))
+        chance = chance_at(self._synapses, self._bond, *pairs)
         sums = np.where(self._are_open(*pairs, chance > 0), chance, 0).reshape(-1, count).cumsum(1)
         drawn = (1 - self._rng.random(len(branch))) * sums[:, -1]
         return np.where(drawn > 0, first + (sums < drawn[:, None]).sum(1), -1)
 
     def _passing(self, source: np.ndarray, branch: np.ndarray) -> np.ndarray:
-        if not self._by_distance:
-            return self._are_open(source, branch, np.ones(len(source), bool))
-        return self._are_open(source, branch, self._rng.random(len(source)) < chance_at(self._synapses, source, branch))
+        luck = self._rng.random(len(source)) if self._bond else 0
+        return self._are_open(source, branch, luck < chance_at(self._synapses, self._bond, source, branch))
 
     def _are_open(self, source: np.ndarray, branch: np.ndarray, wanted: np.ndarray) -> np.ndarray:
         """Those of the wanted pairs that may be joined."""

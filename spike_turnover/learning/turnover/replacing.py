@@ -61,6 +61,7 @@ class SynapseTurnover(OnProjections):
         return self.older_than_ms is not None
 
     def _check(self, network: Network) -> None:
+        self._check_signs(self._projections(network), self.new_weight)
         for name, synapses in self._projections(network).items():
             if self.sources and self.sources[1] >= (size := network.size_of(synapses.pre)):
                 raise InputError(f"The turnover's sources reach {self.sources[1]}. For '{name}', use 0 to {size - 1}.")

@@ -9,6 +9,7 @@ import torch
 from torch import Tensor, nn
 
 from ...network import Network
+from ...network.guards.attributes import KnownAttributes
 from ...network.wiring.origin import whole_number
 from ...support.errors import InputError
 from ...support.seeding import generator
@@ -18,7 +19,7 @@ _MINUTE_MS = 60_000
 _VARIABLE = "variable_"
 
 
-class Rounds(nn.Module):
+class Rounds(KnownAttributes, nn.Module):
     """Holds what a turnover needs from round to round, as buffers. It has only those that its turnover reads.
 
     A subclass with no `turnover` has its own `_act`.
@@ -27,8 +28,6 @@ class Rounds(nn.Module):
     def __init__(self, seed: int, turnover: TurnoverRule | None) -> None:
         super().__init__()
         self.seed, self.turnover = seed, turnover
-        # By projection, the ids of the synapses whose births it holds. After a load, those are as they lie.
-        self._ids: dict[str, np.ndarray] = {}
 
     @property
     def reads_spikes(self) -> bool:
@@ -37,12 +36,15 @@ class Rounds(nn.Module):
     def forget(self) -> None:
         if self.turnover:
             self._buffers.clear()
-            self._ids = {}
 
     def check(self, network: Network) -> None:
         """Refuses what a later round would fail on."""
         if self.turnover:
             self.turnover._check(network)
+            self._note_births(network)
+            if self._get("spike_counts").shape not in ((), (network.total_cells,)):  # it has got new cells
+                del self._buffers["spike_counts"]
+                self._put("last_round_ms", self._get("time_ms"))
             for name in ("every_trials", "every_min", "seed"):
                 whole_number(name, getattr(self, name, 1), least=0 if name == "seed" else 1)
 
@@ -81,8 +83,7 @@ class Rounds(nn.Module):
         if "time_ms" in self._buffers:
             self._buffers.pop("spike_counts", None)
             self._put("last_round_ms", self._get("time_ms"))
-        for name in self._ids.keys() & network.projections.keys():
-            self._births_ms(network, name)
+        self._note_births(network)
         return replaced
 
     def _act(self, now: Round) -> int | None:
@@ -91,16 +92,27 @@ class Rounds(nn.Module):
             return 0
         return self.turnover._act(now)
 
+    def _note_births(self, network: Network) -> None:
+        for name in network.projections:
+            if f"ids_{name}" in self._buffers:
+                self._births_ms(network, name)
+
     def _births_ms(self, network: Network, name: str) -> np.ndarray:
         """Of each synapse. Those that it has not seen before are taken to be born now, unless it has seen none."""
-        key, ids = f"born_ms_{name}", network.projections[name]._buffers.ids()
-        known = self._get(key)
+        store, known, known_ids = (
+            network.projections[name]._buffers,
+            self._get(f"born_{name}"),
+            self._get(f"ids_{name}"),
+        )
+        ids = store.ids()
         births = np.full(len(ids), self._get("time_ms") if known.ndim else 0)
         if known.ndim:
-            _, places, known_places = np.intersect1d(ids, self._ids.get(name, ids[: len(known)]), return_indices=True)
+            is_renumbered = known_ids.max(initial=-1) >= store.ids_given  # as after load_state_dict
+            known_ids = ids[: len(known)] if is_renumbered else known_ids
+            _, places, known_places = np.intersect1d(ids, known_ids, return_indices=True)
             births[places] = known[known_places]
-        self._put(key, births)
-        self._ids[name] = ids
+        self._put(f"born_{name}", births)
+        self._put(f"ids_{name}", ids)
         return births
 
     def _ages_ms(self, network: Network, name: str, slots: np.ndarray) -> np.ndarray:

@@ -103,7 +103,10 @@ def _shared_values(network: Any, synapses: Any, new: Mapping[str, np.ndarray], a
         return {}
     delays_ms = set(synapses._buffers.extremes("delay_ms")) if len(synapses) else {synapses._given_delay_ms}
     if len(delays_ms) > 1 or None in delays_ms:
-        raise InputError("This projection has no single delay for new synapses to take. Give them delay_ms.")
+        raise InputError(
+            "This projection has no single delay for new synapses to take. Give them delay_ms. For a turnover, "
+            "give the Synapses redraw_delay_ms."
+        )
     return {"delay_ms": np.full(len(new["source"]), delays_ms.pop())}
 
 

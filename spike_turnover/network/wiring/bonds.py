@@ -13,6 +13,7 @@ import torch
 from torch import Tensor
 
 from ...support.errors import InputError, suggest
+from ...support.subclasses import takes_arguments
 from ...support.values import numbers_of, unit_of
 from ..rewiring import once_for
 from ..store.store import ALL
@@ -21,6 +22,8 @@ from .origin import Code, Origin, checksum
 _ENDS = ("source", "cell", "branch")
 # Functions of the ends that only turnovers ask for. A synapse need not keep to them.
 _FOR_TURNOVERS = ("weight", "probability")
+BY_DISTANCE = "chance by distance"
+"""The bond that has the `probability` of `by_distance`, which a turnover uses only if it is told to."""
 _DOUBTS = {
     "unclear": "The synapses do not show whether it belongs to their source, their target or themselves",
     "scattered": "It goes with neither the source nor the target, and may go with where the synapse lies",
@@ -74,8 +77,10 @@ def find_bonds(network: Any, synapses: Any) -> None:
 
     def find() -> None:
         _check_choices(synapses)
-        for name in bonds.keys() - {*columns, *_FOR_TURNOVERS}:
+        for name in bonds.keys() - {*columns, *_FOR_TURNOVERS, BY_DISTANCE}:
             del bonds[name]
+        if "probability" in bonds and bonds["probability"].code.function:  # one from a file stays, to be missed
+            del bonds["probability"]
         for name in synapses.follows.keys() & _FOR_TURNOVERS:
             bonds[name] = Bond("function", code=Code(synapses.follows[name]))
         for name, values in columns.items():
@@ -96,6 +101,8 @@ def _check_choices(synapses: Any) -> None:
         if not callable(choice) and (name in _FOR_TURNOVERS or choice not in (*_ENDS, "synapse")):
             choices = "" if name in _FOR_TURNOVERS else "'source', 'cell', 'branch', 'synapse', or "
             raise InputError(f"{name} cannot follow {choice!r}. Give {choices}a function of source and branch.")
+        if callable(choice) and not takes_arguments(choice, 2):
+            raise InputError(f"The function that {name} follows must take two arrays: source and branch.")
 
 
 def _bond_of(network: Any, synapses: Any, name: str, array: np.ndarray | None) -> Bond | None:
@@ -219,7 +226,7 @@ def values_at(synapses: Any, name: str, source: np.ndarray, branch: np.ndarray) 
     if bond.to == "function":
         raise InputError(
             f"New synapses take their {name} from a function, and a file holds no code. Build the network again as "
-            f"it was, and pass it to `load` as `into`. Or set synapses.follows['{name}'] to the function."
+            f"it was, and pass it to `load` as `into`."
         )
     if bond.table is None:
         cause = _DOUBTS[bond.to]
@@ -238,7 +245,8 @@ def values_at(synapses: Any, name: str, source: np.ndarray, branch: np.ndarray) 
 
 def bound_names(synapses: Any) -> Iterator[str]:
     """Of the values that belong to the place, or may do so. The weight is not among them, since it learns."""
-    return (name for name, bond in synapses._bonds.items() if bond.to != "synapse" and name not in _FOR_TURNOVERS)
+    others = (*_FOR_TURNOVERS, BY_DISTANCE)
+    return (name for name, bond in synapses._bonds.items() if bond.to != "synapse" and name not in others)
 
 
 def trust_bonds(synapses: Any, changed: Iterable[str] | None = None) -> None:

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from ...support.errors import InputError, users_line
 from ...support.memory import require_wiring_memory
 from ...support.values import Numbers, numbers_and_roundoff, numbers_of, unit_of
-from .origin import generator_of, noted, whole_number
+from .bonds import BY_DISTANCE
+from .origin import Code, generator_of, noted, whole_number
 
 _PAIRS_AT_ONCE, _PAIRS_SAMPLED = 2**20, 2**16
 # Going through more would take hours.
@@ -126,8 +127,8 @@ def _wired(
         require_wiring_memory(count)
     source, target, distance = map(np.concatenate, zip(*parts, strict=True))
     contacts = {"source": source, "branch": target} | {name: _at(name, x, distance) for name, x in functions.items()}
-    of_ends = {"probability": probability, **functions}
-    of_ends = {name: partial(_between, space, name, function) for name, function in of_ends.items()}
+    given = {BY_DISTANCE: probability, **functions}
+    of_ends = {name: Code(partial(_between, space, name, function), function) for name, function in given.items()}
     again = partial(_wired, space, probability, functions, seed, False)
     return noted(contacts, again, own_branches, has_left_out, of_ends)
 
@@ -188,13 +189,14 @@ def _error_of(numbers: Numbers) -> float:
 
 def _between(space: _Space, name: str, function: _OfDistance, source: np.ndarray, branch: np.ndarray) -> np.ndarray:
     if source.max(initial=0) >= len(space.sending) or branch.max(initial=0) >= len(space.receiving):
+        key = "probability" if name == BY_DISTANCE else name
         raise InputError(
             f"by_distance gave the synapses their {name}, and has the places of only {len(space.sending)} sources and "
             f"{len(space.receiving)} targets. Give it the places of all, or give the Synapses "
-            f"follows={{'{name}': ...}} with a function of source and branch."
+            f"follows={{'{key}': ...}} with a function of source and branch."
         )
     distance = space.distance(source, branch)
-    if name != "probability":
+    if name != BY_DISTANCE:
         return _at(name, function, distance)
     chance, is_within_reach = np.zeros(len(distance)), distance <= space.reach
     chance[is_within_reach] = _chance_at(function, distance[is_within_reach])

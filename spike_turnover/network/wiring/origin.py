@@ -52,8 +52,8 @@ def checksum(*columns: np.ndarray) -> int:
 class Code:
     """A user's function, which copies share. It is None after a file or a pickle, since those cannot hold it."""
 
-    def __init__(self, function: Callable[..., Any] | None) -> None:
-        self.function = function
+    def __init__(self, function: Callable[..., Any] | None, users_part: Any = None) -> None:
+        self.function, self.users_part = function, users_part or function
 
     def __deepcopy__(self, memo: Any) -> Self:
         return self
@@ -117,10 +117,9 @@ def noted(
     again: Callable[[int], Any],
     own_branches: int,
     has_left_out: bool,
-    of_ends: Mapping[str, Callable[..., Any]] | None = None,
+    of_ends: Mapping[str, Code] | None = None,
 ) -> C:
     """The contacts, with their origin on `source` and `branch`."""
-    functions = {name: Code(function) for name, function in (of_ends or {}).items()}
     checksums = {name: checksum(values) for name, values in contacts.items()}
-    origin = Origin(Code(again), own_branches, has_left_out, functions, checksums)
+    origin = Origin(Code(again), own_branches, has_left_out, dict(of_ends or {}), checksums)
     return cast(C, {**contacts, **{end: _drawn(contacts[end], origin) for end in ("source", "branch")}})

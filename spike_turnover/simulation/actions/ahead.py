@@ -17,6 +17,7 @@ from ...engines.live.tries import NEVER, NO_TRIES, Tries
 from ...engines.shortcuts import can_have_gaps
 from ...learning.turnover.pairs import PairRewiring
 from ...learning.turnover.partners import synapses_between
+from ...network.guards.new_synapses import fitting_network
 from ...network.wiring.bonds import bound_names
 from .repeated import Repeated
 
@@ -25,11 +26,16 @@ _MOST_PAIRS = 2**18
 
 
 def rounds_ahead(
-    actions: list[Repeated], live: LiveState, description: Description, next_sample_step: Callable[[str], int]
+    actions: list[Repeated],
+    live: LiveState,
+    description: Description,
+    next_sample_step: Callable[[str], int],
+    is_plain: Callable[[Any], bool],
 ) -> dict[Repeated, int]:
     """The actions whose rounds a stretch can take in, each with the step at which that must end at the latest.
 
-    `next_sample_step` tells when a projection's synapses are next recorded, which must find only real ones.
+    `next_sample_step` tells when a projection's synapses are next recorded, which must find only real ones. A
+    function can be called ahead if it `is_plain`.
     """
     rewiring = {each: each.what._projections(live.network) for each in actions if type(each.what) is PairRewiring}
     names = [name for projections in rewiring.values() for name in projections]
@@ -38,7 +44,8 @@ def rounds_ahead(
     for action in (each for each, own in rewiring.items() if able.issuperset(own)):
         most_steps = _MOST_PAIRS // action.what.pairs * action._period
         limit = min(live.time.step + most_steps, *(next_sample_step(name) - 1 for name in rewiring[action]))
-        if action._next_step() < limit:
+        bonds = (bond for synapses in rewiring[action].values() for bond in synapses._bonds.values())
+        if action._next_step() < limit and all(is_plain(bond.code.users_part) for bond in bonds):
             limits[action] = limit
     return limits
 
@@ -48,6 +55,7 @@ def _is_able(live: LiveSynapses, projection: Projection) -> bool:
     synapses = live.synapses
     if live.born is None or live.delays.changed_at is not None or not can_have_gaps(projection):
         return False
+    fitting_network(synapses)  # since `follows` may have been edited
     has_one_delay = not synapses.redraw_delay_ms and len(set(live.store.extremes("delay_ms"))) == 1
     return has_one_delay and not any(bound_names(synapses))
 

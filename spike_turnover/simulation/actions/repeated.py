@@ -1,6 +1,5 @@
 """What a simulation does at intervals: a user's function, a turnover or a rule."""
 
-import inspect
 from functools import partial
 from typing import Any
 
@@ -19,7 +18,7 @@ from ...network import Network
 from ...network.guards.weights import Bounds
 from ...support.errors import InputError
 from ...support.seeding import generator
-from ...support.subclasses import built_in_code, is_users
+from ...support.subclasses import built_in_code, is_users, takes_arguments
 from ..durations import next_multiple
 from ..rest import are_equal
 
@@ -224,9 +223,9 @@ def repeated(what: Any, period: int, live: LiveState, number: int, others: list[
     elif isinstance(what, TurnoverRule):
         what._check(live.network)
         action = OfTurnover()
-    elif isinstance(what, nn.Module) and (hasattr(what, "every_min") or not _takes_one_argument(what.forward)):
+    elif isinstance(what, nn.Module) and (hasattr(what, "every_min") or not takes_arguments(what.forward, 1)):
         action = _OfLearnersTurnover()
-    elif _takes_one_argument(what):
+    elif takes_arguments(what, 1):
         action = Repeated()
     else:
         raise InputError(f"`every` cannot take {what!r}. Give a function of the simulation, a turnover or a Rule.")
@@ -267,13 +266,3 @@ def _check_rule(action: OfRule, others: list[OfRule]) -> None:
             raise InputError(
                 f"{name} and {other!r} both use up '{'.synapse.'.join(min(shared))}'. Give them the same interval."
             )
-
-
-def _takes_one_argument(function: Any) -> bool:
-    try:
-        inspect.signature(function).bind(None)
-    except TypeError:
-        return False
-    except ValueError:  # some built-in functions do not tell
-        return True
-    return True

@@ -82,6 +82,7 @@ class MemoryNetwork(nn.Module):
             minutes: How long to wait.
         """
         self.learner.wait(self.engine, minutes)
+        self.learner._forget_waits()
 
     def recall(self, memory: str) -> np.ndarray:
         """Presents a part of a memory's inputs for one trial. Excitability acts, and nothing is learned.

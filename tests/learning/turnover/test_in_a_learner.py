@@ -68,6 +68,40 @@ def test_a_classifier_with_one_resumes_from_a_file_and_starts_anew_as_it_ran(tur
         pass
     assert 0 < part.learner.trials < 40
     st.save(part, tmp_path / "model")
-    assert_identical(st.load(tmp_path / "model", into=built()).fit(train).state_dict(), whole.state_dict())
+    for into in (None, built()):
+        resumed = st.load(tmp_path / "model", into=into).fit(train)
+        assert_identical(resumed.state_dict(), whole.state_dict())
+        assert_identical(resumed.network.projections["pixels"].ids, whole.network.projections["pixels"].ids)
+    (other := built()).learner.turnover.every_trials = 5
+    with pytest.raises(st.InputError, match=r"learner\.turnover\.every_trials is 10 in .* and 5 in `into`"):
+        st.load(tmp_path / "model", into=other)
     first = {name: values.clone() for name, values in whole.state_dict().items()}
     assert_identical(whole.fit(train).state_dict(), first)
+
+
+@pytest.mark.parametrize("waits_min", [[60], [6] * 10, [4] * 15])
+def test_waits_add_up_also_across_a_state_dict(waits_min):
+    synapses, engine = quiet()
+    state = None
+    for minutes in waits_min:
+        learner = Learner(turnover_in_waits=st.SynapseTurnover(chance=1, new_weight=2))
+        learner.turnover_in_waits.every_min = 5
+        learner.load_state_dict(state or learner.state_dict())
+        learner.wait(engine, minutes)
+        state = learner.state_dict()
+    assert synapses.ids.min() == 12 * 100
+
+
+def test_a_setting_that_would_have_no_effect_is_refused():
+    with pytest.raises(st.InputError, match="no attribute 'every_trial'"):
+        Learner(turnover=TURNOVERS[0]).turnover.every_trial = 5
+
+
+def test_growth_goes_on_in_a_network_with_more_cells():
+    learner = Learner(turnover=st.HomeostaticGrowth(projection="p", target_hz=5, weight=1, growth_per_s=20))
+    learner(quiet()[1], trials(15))
+    synapses = st.Synapses("in", "cells", source=[], branch=[], weight=1, gain_mv=1e-6)
+    learner(
+        make_engine(st.Network({"in": 10}, {"cells": st.Population(15, soma=st.LIF())}, {"p": synapses})), trials(15)
+    )
+    assert 15 * 2 <= len(synapses) <= 15 * 3

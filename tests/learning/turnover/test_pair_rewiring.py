@@ -125,7 +125,8 @@ def distances(synapses):
     return abs((synapses.source - synapses.branch + 30) % 60 - 30).numpy()
 
 
-def test_pairs_are_joined_as_often_as_growth_and_pruning_balance():
+def test_pairs_are_joined_as_often_as_growth_and_pruning_balance(monkeypatch):
+    stretches = spied(monkeypatch, Ahead, "__enter__")
     synapses, simulation = ring(self_contacts=False)
     settings = {"pairs": 360, "by_distance": True, "new_weight": 1, "grow_chance": 0.5, "prune_chance": 0.1}
     simulation.every(1, st.PairRewiring(projection="loop", **settings))
@@ -133,6 +134,7 @@ def test_pairs_are_joined_as_often_as_growth_and_pruning_balance():
     for _ in range(20):
         simulation.run(300)
         counts += np.bincount(distances(synapses), minlength=31)
+    assert len(stretches) >= 20
     growth = 0.5 / (1 + np.arange(1, 10))
     np.testing.assert_allclose(counts[1:10] / (20 * 120), growth / (growth + 0.1), atol=0.035)
     assert not counts[0] and not counts[10:].any()
@@ -140,6 +142,13 @@ def test_pairs_are_joined_as_often_as_growth_and_pruning_balance():
 
     result = simulation.run(2000, record="loop.changes")
     assert result.survival("loop").loc[:100].iloc[-1] == pytest.approx((1 - 0.1 / 3600) ** (360 * 100), abs=0.02)
+
+
+def test_the_balance_holds_where_most_pairs_are_drawn_several_times_in_a_round():
+    synapses, simulation = ring()
+    simulation.every(1, st.PairRewiring(projection="loop", pairs=10_000, new_weight=1, prune_chance=0.25))
+    simulation.run(30)
+    assert len(synapses) / 3600 == pytest.approx(1 / 1.25, abs=0.02)
 
 
 def test_it_pauses_without_learning():

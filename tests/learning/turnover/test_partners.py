@@ -61,7 +61,7 @@ def test_any_function_of_the_ends_serves_and_a_file_asks_for_it_again(tmp_path):
         return ring(lambda distance: 0.1, follows={"probability": lambda source, branch: source == (branch + 7) % 200})
 
     _, simulation = built()
-    simulation.every(1, st.SynapseTurnover(chance=1, new_weight=1, by_distance=True))
+    simulation.every(1, st.SynapseTurnover(chance=1, new_weight=1))
     st.save(simulation, tmp_path / "file")
     with pytest.raises(st.InputError, match="probability from a function, and a file holds no code"):
         st.load(tmp_path / "file").run(1)
@@ -84,3 +84,51 @@ def test_chance_picks_its_share_of_a_large_projection():
     simulation.run(3)
     for half in (synapses.weight[: count // 2], synapses.weight[count // 2 :]):
         assert (half == 1).double().mean() == pytest.approx(0.9**3, abs=0.015)
+
+
+ALL_THREE = [
+    st.SynapseTurnover(chance=0.1, new_weight=1),
+    st.HomeostaticGrowth(projection="loop", target_hz=5, weight=1, growth_per_s=300),
+    st.PairRewiring(pairs=100, new_weight=1),
+]
+
+
+def grown_in(simulation, duration_ms):
+    return simulation.run(duration_ms, record="loop.changes").changes["loop"].query("event == 'grown'")
+
+
+@pytest.mark.parametrize("turnover", ALL_THREE, ids=lambda each: type(each).__name__)
+def test_a_function_counts_from_when_it_is_given_until_it_is_taken_away(turnover):
+    synapses, simulation = ring(lambda distance: 0.02)
+    simulation.every(5, turnover)
+    assert grown_in(simulation, 20)["source"].min() < 100
+    synapses.follows["probability"] = lambda source, branch: source >= 100
+    assert grown_in(simulation, 20)["source"].min() >= 100
+    del synapses.follows["probability"]
+    assert grown_in(simulation, 20)["source"].min() < 100
+
+
+def test_a_function_that_reads_the_simulation_is_not_called_ahead():
+    synapses, simulation = ring(lambda distance: 0.02)
+    synapses.follows["probability"] = lambda source, branch: simulation.time_ms < 50
+    simulation.every(1, ALL_THREE[2])
+    assert grown_in(simulation, 200)["time_ms"].max() == 49
+
+
+@pytest.mark.parametrize("turnover", [*ALL_THREE[::2], ALL_THREE[1].replace(projection=["loop", "input"])])
+def test_one_weight_for_all_does_not_turn_inhibition_into_excitation(turnover):
+    cells = st.Population(2, soma=st.LIF())
+    projections = {
+        name: st.Synapses(pre, "cells", source=[0], branch=[1], weight=weight, gain_mv=1, plastic=True)
+        for name, pre, weight in (("loop", "cells", 1), ("input", "in", -1))
+    }
+    with pytest.raises(st.InputError, match="other sign than all those of 'input'"):
+        st.Simulation(st.Network({"in": 1}, {"cells": cells}, projections)).every(1, turnover)
+
+
+def test_new_synapses_of_an_emptied_projection_have_the_delay_that_it_last_had():
+    synapses, _ = ring(lambda distance: 0.02, delay_ms=2)
+    synapses.delay_ms.fill_(7)
+    synapses.prune(synapses.weight > 0)
+    synapses.grow(0, 1, 1)
+    assert synapses.delay_ms.tolist() == [7]

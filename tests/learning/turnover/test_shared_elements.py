@@ -76,6 +76,14 @@ def test_inhibition_grows_onto_busy_cells_as_far_as_its_axons_reach(limited_axon
         assert degrees(simulation, "branch", "I_to_E").tolist() == expected.tolist()
 
 
+def test_the_rate_is_the_mean_so_far_until_its_time_constant_has_passed():
+    simulation = unconnected()
+    repeated = simulation.every(1, growth("E_to_E", rate_tau_ms=5000))
+    simulation.run(200, {"E": st.Background(300, jump_mv=1.5)})
+    assert simulation.spike_counts["E"].sum() > 30
+    np.testing.assert_allclose(repeated.variables["cell_rate_hz"], simulation.spike_counts["E"] * 5, atol=1e-9)
+
+
 def test_it_goes_on_from_a_file(tmp_path):
     simulation = unconnected()
     simulation.every(100, growth("E_to_E", "E_to_I", target_hz_of={"I": 20}, duplicates=False))

@@ -102,7 +102,7 @@ class LiveProjectionWriter(ProjectionWriter):
     def _try(self, place: Any) -> None:
         code, born, ends_now = self.code, self.array("born", "int64"), self.writer.tick + NEVER
         slot, rival = self.table("tries.slot", "int64")[place], self.table("tries.rival", "int64")[place]
-        with code.when((born[slot] < self.writer.tick) | (born[slot] == ends_now)):
+        with code.when(born[slot] < self.writer.tick):
             with code.when(rival >= 0):
                 born[rival] = ends_now
             with code.when(abs(self.values("weight")[slot]) < self.reals("tries.weak_below")[place]):

@@ -1,0 +1,62 @@
+"""What a classifier's file holds of its turnover, besides its buffers."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from ...network import Network
+from ...network.stored.settings import differences, plain, revived
+from ...support.errors import InputError
+from ..learner import Learner
+from .rounds import Rounds
+
+# The Learner's attribute for each kind of turnover, and that turnover's for its interval.
+_INTERVALS = {"turnover": "every_trials", "turnover_in_waits": "every_min"}
+
+
+def _settings_of(learner: Learner) -> dict[str, dict[str, Any]]:
+    """Of the library's turnovers that a user has put in."""
+    parts = {name: getattr(learner, name) for name in _INTERVALS}
+    return {
+        name: {"turnover": part.turnover, _INTERVALS[name]: getattr(part, _INTERVALS[name]), "seed": part.seed}
+        for name, part in parts.items()
+        if isinstance(part, Rounds) and part.turnover
+    }
+
+
+def described(learner: Learner, network: Network) -> tuple[dict[str, Any], dict[str, Tensor]]:
+    """Plain facts, and the synapses' ids."""
+    stores = {name: each._buffers for name, each in network.projections.items() if each._buffers.id_of is not None}
+    facts = {"settings": plain(_settings_of(learner)), "ids_given": {x: stores[x].ids_given for x in stores}}
+    return facts, {f"ids.{name}": torch.from_numpy(store.ids()) for name, store in stores.items()}
+
+
+def put_turnovers(learner: Learner, facts: Mapping[str, Any], file: Path) -> None:
+    """One that the learner has already must be that of the file."""
+    given = _settings_of(learner)
+    for name, stored in facts.get("settings", {}).items():
+        if name in given:
+            for key, saved, value in differences(stored, given[name], f"learner.{name}"):
+                raise InputError(f"{key} is {saved} in {file}, and {value} in `into`. Build it as it was saved.")
+        else:
+            setattr(learner, name, revived(stored["turnover"], file))
+            vars(getattr(learner, name)).update({key: int(stored[key]) for key in (_INTERVALS[name], "seed")})
+
+
+def take_numbers_of_synapses(network: Network, tensors: Mapping[str, Tensor]) -> None:
+    """A turnover may have changed them."""
+    for name, synapses in network.projections.items():
+        store, stored = synapses._buffers, tensors.get(f"network.projections.{name}.weight")
+        if stored is not None and stored.numel() != len(synapses) and not synapses._array_names():
+            for column in (each for each in store if store.peek(each) is not None):
+                store.own(column, store.peek(column).new_zeros(stored.numel()))
+
+
+def put_ids(network: Network, facts: Mapping[str, Any], ids: Mapping[str, Tensor]) -> None:
+    for name, synapses in network.projections.items():
+        store, stored = synapses._buffers, ids.get(f"ids.{name}")
+        store.id_of = None if stored is None else stored.numpy().copy()
+        store.id_count = int(facts.get("ids_given", {}).get(name, 0))
