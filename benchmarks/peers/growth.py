@@ -12,6 +12,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
+import torch
 from environments import prepare, run_script
 
 import spike_turnover as st
@@ -69,7 +70,11 @@ def grown(case: dict, seed: int) -> list[dict]:
     populations = {name: st.Population(size, soma=soma) for name, size in cells.items()}
     simulation = st.Simulation(st.Network({}, populations, projections), seed=seed)
     for growth in case["growths"]:
-        simulation.every(100, st.HomeostaticGrowth(weight=1, rate_tau_ms=NETWORK["rate_tau_ms"], **growth))
+        growing = simulation.every(100, st.HomeostaticGrowth(weight=1, rate_tau_ms=NETWORK["rate_tau_ms"], **growth))
+        # NEST's smoothed rates begin at 0, and ours would begin at the mean so far.
+        for variable, end in (("source_rate_hz", 0), ("cell_rate_hz", -1)):
+            owners = sum(cells[each] for each in {name[end] for name in growth["projection"]})
+            growing.variables[variable] = torch.zeros(owners, dtype=torch.float64)
     inputs = {name: st.Background(rate_hz, jump_mv=0.1) for name, rate_hz in case["background_hz"].items()}
     found, third_ms = [], NETWORK["phase_ms"] / 3
     for _ in range(2):

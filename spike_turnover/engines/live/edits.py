@@ -10,12 +10,10 @@ from ...network import Network, Synapses
 
 class Edits:
     def __init__(self) -> None:
-        self.version = object()
-        """A new object whenever the network may have changed. In between, an engine need not look for changes."""
         self.outline = object()
-        """The same for all but the projections' stores."""
+        """A new object whenever anything but the projections' stores may have changed."""
         self.stores: dict[Synapses, object] = {}
-        """The version of each projection's store."""
+        """The version of each projection's store. It is a new dict whenever one may have changed."""
         # Views of the dicts that hold the modules' attributes. While those stay the same, so does this list.
         self._views: list[Any] = []
         self._modules: list[nn.Module] = []
@@ -31,7 +29,7 @@ class Edits:
             self._take_outline(network)
         stores = {synapses: synapses._buffers.version() for synapses in self.stores}
         if stores != self.stores:
-            self.version, self.stores = object(), stores
+            self.stores = stores
 
     def _take_outline(self, network: Network) -> None:
         self._modules = list(network.modules())
@@ -41,7 +39,7 @@ class Edits:
             self._views += vars(module).values(), module._modules, module._modules.values()
             if not isinstance(module, Synapses):
                 self._views.append(module._buffers.values())
-        self.version, self.outline = object(), object()
+        self.outline = object()
         # A tensor can change unseen.
         are_frozen = all(each.gain_mv is None or isinstance(each.gain_mv, int | float) for each in self.stores)
         self._seen = self._values() if are_frozen else [None]

@@ -43,7 +43,7 @@ class HomeostaticGrowth(TurnoverRule):
     and retract below it. Give them a `HomeostaticGrowth` of their own.
 
     The variables of its `Repeated` are `axon_elements`, `dendrite_elements`, `source_rate_hz` and `cell_rate_hz`. They
-    go through the populations in the order in which the projections name them.
+    go through the populations in the order in which the projections name them. `observed_ms` is the time so far.
 
     Example:
         >>> growth = HomeostaticGrowth(projection="recurrent", target_hz=8, weight=1)
