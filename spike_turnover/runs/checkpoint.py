@@ -16,6 +16,7 @@ from ..config.documents import parse_document, to_yaml
 from ..config.preparation import Summary
 from ..data.dataset import Dataset
 from ..data.encoders.new_data import encode_alike
+from ..learning.turnover.stored import described, put_ids, put_turnovers, take_numbers_of_synapses
 from ..network.stored.tensor_files import read_labels, read_tensors, write_tensors
 from ..support.errors import InputError, require_format
 from ..support.memory import refusing_lack_of_memory
@@ -26,7 +27,6 @@ from .run_folder import CHECKPOINT, METRICS, with_paths_of_run
 if TYPE_CHECKING:
     from ..network import Network
     from ..simulation.simulation import Simulation
-from ..learning.turnover.stored import described, put_ids, put_turnovers, take_numbers_of_synapses
 
 FORMAT_VERSION = "1"
 _VERSION_LABELS = {"format_version", "simulation_format_version"}

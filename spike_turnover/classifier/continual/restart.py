@@ -46,7 +46,7 @@ def restore_network(network: Network, tensors: dict[str, Tensors]) -> None:
     for name, module in network.named_modules():
         _restore(module, tensors.get(name, {}))
         if isinstance(module, Synapses):
-            module._buffers.id_of, module._buffers.id_count = None, 0
+            module._buffers.set_ids(None, 0)
             for variable in module.lasting.keys() - tensors.get(name, {}).keys():  # of a model that came later
                 setattr(module, variable, module.weight.new_full([len(module)], module.lasting[variable]))
 

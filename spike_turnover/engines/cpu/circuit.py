@@ -94,7 +94,7 @@ def _needs(network: Network, job: Job, careful: bool, members: int, live: LiveSt
         brief=not is_live and job.schedule.steps * branches <= _MOST_RECORDED,
         team=members > 1,
         live=is_live,
-        young=tuple(name for name, x in states.items() if x.born is not None or x.delays.changed_at is not None),
+        young=tuple(name for name, each in states.items() if each.has_young),
         tried=tuple(name for name, each in states.items() if each.tries),
         backgrounds=tuple((each.population, each.projection) for each in job.backgrounds),
     )

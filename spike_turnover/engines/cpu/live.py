@@ -32,7 +32,8 @@ class LiveCircuit(Circuit):
     def __init__(self, network: Network, job: Job, memo: Memo, live: LiveState, careful: bool, members: int) -> None:
         self.live = live
         super().__init__(network, job, memo, careful, members, live)
-        self._followed = {each.name: self._marks(each) for each in job.description.projections}
+        self._planned_for = {each.name: self._plan_facts(each) for each in job.description.projections}
+        self._followed = {each.name: self._versions(each) for each in job.description.projections}
         self._variables = [(values, self._slots(key)) for key, values in live.variables.items()]
         reading = network.populations.values() if "excitability" in self.kernels[0].arguments else ()
         self._excitabilities = [each.somas.excitability for each in reading]
@@ -53,12 +54,11 @@ class LiveCircuit(Circuit):
             "spikes.count": np.zeros(1, np.int64),
         }
 
-    def _marks(self, projection: Projection) -> tuple[Any, Any]:
-        """What changes with each edit of a projection, and what the plan and the channels know of it."""
+    def _plan_facts(self, projection: Projection) -> tuple[Any, ...] | None:
+        """What the plan and the channels know of a projection. None if its channels depend on each synapse."""
         state = self.live.synapses[projection.name]
-        is_young = state.born is not None or state.delays.changed_at is not None
         waits = self._whole_ranges([projection]) if state.synapses._is_delayed else None
-        return self._versions(projection), (is_young, bool(state.tries), roughly(projection.size), waits)
+        return None if waits == {} else (state.has_young, bool(state.tries), roughly(projection.size), waits)
 
     def _versions(self, projection: Projection) -> tuple[object, object]:
         state = self.live.synapses[projection.name]
@@ -66,18 +66,17 @@ class LiveCircuit(Circuit):
 
     def follow_synapses(self, job: Job) -> bool:
         """Takes over edits that touch only their projection's table. For any others it gives False, and is spoiled."""
-        edited = [x for x in job.description.projections if self._versions(x) != self._followed[x.name][0]]
+        edited = [x for x in job.description.projections if self._versions(x) != self._followed[x.name]]
         if not edited:
             return True
         self.job, own = job, [each.name for each in self._own]
         self._own = [each for each in job.description.projections if each.name in own]
         for each in edited:
-            known, found = self._followed[each.name][1], self._marks(each)[1]
-            has_own_channels = found[-1] == {}
-            if each.name not in own or not can_have_gaps(each) or found != known or has_own_channels:
+            facts = self._plan_facts(each)
+            if each.name not in own or not can_have_gaps(each) or not facts or facts != self._planned_for[each.name]:
                 return False
             self._varying |= self._own_table(each, in_rows=False).arguments
-            self._followed[each.name] = self._versions(each), found
+            self._followed[each.name] = self._versions(each)
         self._varying |= self._of_synapses(edited) | self._probes()
         self.arguments |= self._varying
         return True

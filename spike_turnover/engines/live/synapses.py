@@ -311,6 +311,11 @@ class LiveSynapses:
         self.delays.rewritten(before)
 
     @property
+    def has_young(self) -> bool:
+        """Whether some synapses may have to ignore spikes from before their birth, or before their delay changed."""
+        return self.born is not None or self.delays.changed_at is not None
+
+    @property
     def last_birth(self) -> int:
         """No synapse was born, or got another delay, after this step."""
         return self._recent_births[-1][0]

@@ -64,7 +64,10 @@ class Partners:
         waiting = np.arange(len(branch))
         while len(waiting):
             for part in np.array_split(waiting, 1 + len(waiting) * tries // _PAIRS_AT_ONCE):
-                source[part] = (self._tried if tries < count else self._weighed)(branch[part], first, count, tries)
+                if tries < count:
+                    source[part] = self._tried(branch[part], first, count, tries)
+                else:
+                    source[part] = self._weighed(branch[part], first, count)
             found = waiting[source[waiting] >= 0]
             too_late = found[~self._take(source[found], branch[found])]
             source[too_late] = -1
@@ -86,7 +89,7 @@ class Partners:
         passes = self._passing(source.ravel(), branch.repeat(tries)).reshape(source.shape)
         return np.where(passes.any(1), source[np.arange(len(branch)), passes.argmax(1)], -1)
 
-    def _weighed(self, branch: np.ndarray, first: int, count: int, _: int) -> np.ndarray:
+    def _weighed(self, branch: np.ndarray, first: int, count: int) -> np.ndarray:
         """One of all sources, in proportion to its chance, or -1."""
         pairs = np.tile(np.arange(first, first + count), len(branch)), branch.repeat(count)
         chance = chance_at(self._synapses, self._bond, *pairs)

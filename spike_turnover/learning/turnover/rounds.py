@@ -15,7 +15,7 @@ from ...support.errors import InputError
 from ...support.seeding import generator
 from .base import Round, TurnoverRule
 
-_MINUTE_MS = 60_000
+MINUTE_MS = 60_000
 _VARIABLE = "variable_"
 
 
@@ -99,12 +99,8 @@ class Rounds(KnownAttributes, nn.Module):
 
     def _births_ms(self, network: Network, name: str) -> np.ndarray:
         """Of each synapse. Those that it has not seen before are taken to be born now, unless it has seen none."""
-        store, known, known_ids = (
-            network.projections[name]._buffers,
-            self._get(f"born_{name}"),
-            self._get(f"ids_{name}"),
-        )
-        ids = store.ids()
+        store = network.projections[name]._buffers
+        ids, known, known_ids = store.ids(), self._get(f"born_{name}"), self._get(f"ids_{name}")
         births = np.full(len(ids), self._get("time_ms") if known.ndim else 0)
         if known.ndim:
             is_renumbered = known_ids.max(initial=-1) >= store.ids_given  # as after load_state_dict
@@ -156,5 +152,5 @@ class WaitRounds(Rounds):
     def forward(self, network: Network) -> int | None:
         done = int(self._get("rounds"))
         self._put("rounds", done + 1)
-        self.note_time(self.every_min * _MINUTE_MS)
+        self.note_time(self.every_min * MINUTE_MS)
         return self._run(network, "timed turnover", done, done + 1)

@@ -57,6 +57,4 @@ def take_numbers_of_synapses(network: Network, tensors: Mapping[str, Tensor]) ->
 
 def put_ids(network: Network, facts: Mapping[str, Any], ids: Mapping[str, Tensor]) -> None:
     for name, synapses in network.projections.items():
-        store, stored = synapses._buffers, ids.get(f"ids.{name}")
-        store.id_of = None if stored is None else stored.numpy().copy()
-        store.id_count = int(facts.get("ids_given", {}).get(name, 0))
+        synapses._buffers.set_ids(ids.get(f"ids.{name}"), facts.get("ids_given", {}).get(name, 0))

@@ -63,15 +63,11 @@ def refuse_self_contacts(network: Any, synapses: Any, source: np.ndarray, branch
         )
 
 
-def other_cells(rng: np.random.Generator, cells: int, cell: np.ndarray) -> np.ndarray:
-    """For each of `cell`, a random other one among so many."""
-    return (cell + rng.integers(1, max(cells, 2), size=len(cell))) % cells
-
-
 def allowed_sources(rng: np.random.Generator, network: Any, synapses: Any, source: np.ndarray, branch: Any) -> Any:
     """The sources of new synapses, with a random other cell for each that would be a barred self-contact."""
     if are_barred(synapses):
         post = network.populations[synapses.post]
         is_own = source == np.asarray(branch) // post.branches
-        source[is_own] = other_cells(rng, post.cells, source[is_own])
+        offsets = rng.integers(1, max(post.cells, 2), size=is_own.sum())
+        source[is_own] = (source[is_own] + offsets) % post.cells
     return source

@@ -14,7 +14,6 @@ class Listing:
     def __init__(self, store: Store, column: str, per_owner: int, owners: int) -> None:
         self._column, self._per_owner, self._owners, self._log = column, per_owner, owners, EditLog()
         self._lists = Lists(np.zeros(0, np.int64), owners, can_grow=True)
-        self._beside: tuple[str, ...] = ()
         self._version: object = None
         store.logs.add(self._log)
 
@@ -33,12 +32,12 @@ class Listing:
         living = None if edited is None else store.without_gaps(edited)
         if edited is None or living is None or not self._move(store, edited, living):
             store.close_gaps()
-            self._lists, self._beside = Lists(self._keys(store, ALL), self._owners, can_grow=True), ()
+            self._lists = Lists(self._keys(store, ALL), self._owners, can_grow=True)
         self._log.restart()
         self._version = version
 
     def _move(self, store: Store, edited: np.ndarray, living: np.ndarray) -> bool:
-        beside = {name: as_array(store.in_slots(name).cpu()) for name in self._beside}
+        beside = {name: as_array(store.in_slots(name).cpu()) for name in self._lists.columns}
         return self._lists.move(edited, living, self._keys(store, living), beside)
 
     def _keys(self, store: Store, chosen: Chosen) -> np.ndarray:
@@ -63,7 +62,6 @@ class Listing:
 
         It gives the owner's place in `owners` and the slot of each, in that order.
         """
-        if self._beside != (column,):  # from now on the lists keep it beside their entries
-            self._lists.set_columns({column: as_array(store.in_slots(column).cpu()).astype(np.uint32)}, [column])
-            self._beside = (column,)
+        if column not in self._lists.columns:  # from now on the lists keep it beside their entries
+            self._lists.set_columns({column: as_array(store.in_slots(column).cpu()).astype(np.uint32)}, stale=())
         return self._lists.matches(owners, column, values)

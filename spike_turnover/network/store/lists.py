@@ -41,7 +41,7 @@ class Lists:
         self.ranges = np.repeat(self._limits - room, 2).reshape(count, 2)
         self._room = int(self._used[0] * 1.5) + 2 * to_come + _LEAST_FREE if can_grow else int(self._used[0])
         self.entries = np.zeros(self._room + LANES, np.uint32)
-        self._columns: dict[str, np.ndarray] = {}
+        self.columns: dict[str, np.ndarray] = {}
         self._keys = keys.astype(np.uint32) if can_grow else None
         self._moving: Call | None = None
         arrays = {"keys": as_keys(keys), "ranges": self.ranges, "entries": self.entries}
@@ -49,23 +49,23 @@ class Lists:
 
     def arguments(self, name: str) -> dict[str, np.ndarray]:
         """The entries under this name, and each column as "name.column"."""
-        return {name: self.entries} | {f"{name}.{key}": column for key, column in self._columns.items()}
+        return {name: self.entries} | {f"{name}.{key}": column for key, column in self.columns.items()}
 
     def set_columns(self, sources: Mapping[str, np.ndarray], stale: Collection[str]) -> None:
         """Copies each synapse's value from these arrays, which are of uint16 or uint32.
 
         A column that it has is left alone, unless it is `stale`.
         """
-        if sources.keys() != self._columns.keys():
-            self._columns, self._moving = {name: x for name, x in self._columns.items() if name in sources}, None
-        for name, values in sources.items():
-            if name in stale or name not in self._columns:
-                if name not in self._columns:
-                    self._columns[name] = np.zeros(len(self.entries), values.dtype)
-                column = self._columns[name]
-                column[: self._used[0]] = 0
-                arrays = {"ranges": self.ranges, "entries": self.entries, "column": column, "values": values}
-                Call(compiled(_write_column, values.dtype.name), arrays)(len(self.ranges))
+        new = sources.keys() - self.columns.keys()
+        if sources.keys() != self.columns.keys():
+            kept = {name: column for name, column in self.columns.items() if name in sources}
+            self.columns = kept | {name: np.zeros(len(self.entries), sources[name].dtype) for name in sorted(new)}
+            self._moving = None
+        for name in new | (sources.keys() & stale):
+            column, values = self.columns[name], sources[name]
+            column[: self._used[0]] = 0
+            arrays = {"ranges": self.ranges, "entries": self.entries, "column": column, "values": values}
+            Call(compiled(_write_column, values.dtype.name), arrays)(len(self.ranges))
 
     def move(self, edited: np.ndarray, living: np.ndarray, keys: np.ndarray, sources: Mapping[str, np.ndarray]) -> bool:
         """Takes the `edited` synapses out, and lists the `living` among them under their keys.
@@ -79,17 +79,17 @@ class Lists:
         gone = np.flatnonzero(old_keys != _UNLISTED)
         self._keys[edited], self._keys[living] = _UNLISTED, keys
         if self._moving is None:
-            rows = [self.entries, *self._columns.values()]
+            rows = [self.entries, *self.columns.values()]
             arrays = {"ranges": self.ranges, "limits": self._limits, "used": self._used, "room": self._room}
             kernel = compiled(_write_moves, tuple(row.dtype.name for row in rows))
             self._moving = Call(kernel, arrays, {f"row{number}": row for number, row in enumerate(rows)})
-        columns = [sources[name][living] if name in sources else 0 * living for name in self._columns]
+        columns = [sources[name][living] if name in sources else 0 * living for name in self.columns]
         out, into = np.array([old_keys[gone], edited[gone]], np.uint32), np.array([keys, living, *columns], np.uint32)
         return not self._moving.set({"out": out, "out.count": len(gone), "in": into, "in.count": len(living)})()
 
     def matches(self, keys: np.ndarray, column: str, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Looks for each value in its key's list, in a column of uint32. Gives each find's number and entry."""
-        arrays = {"ranges": self.ranges, "entries": self.entries, "column": self._columns[column]}
+        arrays = {"ranges": self.ranges, "entries": self.entries, "column": self.columns[column]}
         call = Call(compiled(_write_matches), arrays, {"keys": as_keys(keys), "values": as_keys(values)})
         found, count = np.zeros((0, 2), np.int64), len(keys) + 1
         while count > len(found):

@@ -78,6 +78,10 @@ class Store(Columns):
         has_ids = self.id_of is not None and len(self.id_of) == self.slots
         return self.id_count if has_ids else max(self.id_count, self.slots)
 
+    def set_ids(self, ids: Tensor | None, given: int) -> None:
+        """With None, each synapse has the number of its slot."""
+        self.id_of, self.id_count = None if ids is None else ids.numpy().copy(), int(given)
+
     def renumber(self, slots: np.ndarray, first_id: int) -> None:
         """Takes back the ids from that one on, and gives them to these synapses. The others must be removed next."""
         assert self.id_of is not None

@@ -169,8 +169,8 @@ def fill(network: Network, tensors: Mapping[str, Tensor], facts: Mapping[str, An
         each.plasticity = [
             _with_stored(x, f"settings.{name}.{place}.", tensors) for place, x in enumerate(each.plasticity)
         ]
-        each._buffers.id_of = tensors[f"ids.{name}"].numpy().copy() if f"ids.{name}" in tensors else None
-        each._buffers.id_count, each._given_delay_ms = int(facts[name]["ids_given"]), facts[name]["given_delay_ms"]
+        each._buffers.set_ids(tensors.get(f"ids.{name}"), facts[name]["ids_given"])
+        each._given_delay_ms = facts[name]["given_delay_ms"]
         restore_wiring(each, facts[name].get("wiring"), tensors, f"bonds.{name}.")
     with _as_stored(network):
         network.load_state_dict({key: tensors[key] for key in network.state_dict()})

@@ -13,7 +13,7 @@ from ...equations import Clock
 from ...learning import Rule, TagAndCapture
 from ...learning.turnover.base import Round, TurnoverRule, require_known_places
 from ...learning.turnover.published import Turnover
-from ...learning.turnover.rounds import Rounds
+from ...learning.turnover.rounds import MINUTE_MS, Rounds
 from ...network import Network
 from ...network.guards.weights import Bounds
 from ...support.errors import InputError
@@ -21,8 +21,6 @@ from ...support.seeding import generator
 from ...support.subclasses import built_in_code, is_users, takes_arguments
 from ..durations import next_multiple
 from ..rest import are_equal
-
-_MINUTE_MS = 60_000
 
 
 class Repeated:
@@ -92,7 +90,7 @@ class Repeated:
         self.what(simulation)
 
 
-class OfTurnover(Repeated):
+class _OfTurnover(Repeated):
     _is_plasticity = True
 
     def _runs_users_code(self) -> bool:
@@ -145,7 +143,7 @@ class OfRule(Repeated):
 
     def _begin(self, what: Any, period: int, live: LiveState, number: int) -> None:
         super()._begin(what, period, live, number)
-        self._minute_steps = max(round(_MINUTE_MS / live.time.step_ms), 1)
+        self._minute_steps = max(round(MINUTE_MS / live.time.step_ms), 1)
         self._minute_due_step = next_multiple(self._minute_steps, live.time.step)
 
     def _next_step(self) -> int:
@@ -222,7 +220,7 @@ def repeated(what: Any, period: int, live: LiveState, number: int, others: list[
         action = OfRule()
     elif isinstance(what, TurnoverRule):
         what._check(live.network)
-        action = OfTurnover()
+        action = _OfTurnover()
     elif isinstance(what, nn.Module) and (hasattr(what, "every_min") or not takes_arguments(what.forward, 1)):
         action = _OfLearnersTurnover()
     elif takes_arguments(what, 1):
