@@ -1,24 +1,18 @@
 """Compiling a function, keeping it in memory and on disk, and calling it."""
 
 import ctypes
-import hashlib
 import os
 from collections.abc import Callable, Hashable, Mapping
-from contextlib import suppress
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import llvmlite.binding as llvm
 import numpy as np
-from platformdirs import user_cache_path
 
-from ..support.errors import InputError
-from ..support.files import write_whole
 from .code import ENTRY, Code
+from .disk_cache import cached
 
 _SIGNATURE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_int64)
-_DIGEST_BYTES = hashlib.sha256().digest_size
 # Loops here are short, or already in vectors.
 _TUNING = {"loop_unrolling": False, "loop_vectorization": False, "loop_interleaving": False, "slp_vectorization": False}
 
@@ -77,35 +71,9 @@ def _machine_code(text: str) -> bytes:
     return bytes(machine.emit_object(optimised(text, machine)))
 
 
-def cache_folder() -> Path:
-    return user_cache_path("spike-turnover", appauthor=False)
-
-
 def _cached_machine_code(text: str) -> bytes:
-    """From the cache on disk if it is there. The key is all that the result depends on, so no entry goes stale."""
     key = (text, processor(), has_fused_multiply_add(), llvm.get_process_triple(), llvm.llvm_version_info, _TUNING)
-    name = hashlib.sha256(repr(key).encode()).hexdigest()
-    code = _read_cached(name)
-    if code is None:
-        code = _machine_code(text)
-        _write_cached(name, code)
-    return code
-
-
-def _read_cached(name: str) -> bytes | None:
-    """None if the file is missing or damaged. A file is the checksum of the code, and then the code."""
-    try:
-        stored = (cache_folder() / name).read_bytes()
-    except (OSError, RuntimeError):  # the latter if there is no home folder
-        return None
-    checksum, code = stored[:_DIGEST_BYTES], stored[_DIGEST_BYTES:]
-    return code if hashlib.sha256(code).digest() == checksum else None
-
-
-def _write_cached(name: str, code: bytes) -> None:
-    """Does nothing where the cache cannot be written."""
-    with suppress(InputError, RuntimeError):
-        write_whole(cache_folder() / name, hashlib.sha256(code).digest() + code)
+    return cached(key, lambda: _machine_code(text))
 
 
 class Kernel:

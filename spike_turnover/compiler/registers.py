@@ -92,7 +92,35 @@ def _cast_between(old: Any, new: Any) -> str:
     return "sext" if widens else "trunc"
 
 
-class Register(Symbol):
+class Typed(Symbol):
+    """A stand-in whose `element` is one of the types above. It also has the operators of whole numbers."""
+
+    __slots__ = ()
+    element: Any
+
+    def __xor__(self, other: Any) -> Any:
+        return self.apply("xor", self, other)
+
+    def __lshift__(self, places: Any) -> Any:
+        return self.apply("left", self, places)
+
+    def __rlshift__(self, number: Any) -> Any:
+        return self.apply("left", number, self)
+
+    def __rshift__(self, places: Any) -> Any:
+        return self.apply("right", self, places)
+
+    def __floordiv__(self, divisor: Any) -> Any:
+        return self.apply("quotient", self, divisor)
+
+    def __mod__(self, divisor: Any) -> Any:
+        return self.apply("remainder", self, divisor)
+
+    def __bool__(self) -> bool:
+        raise TypeError("A stand-in has no value while code is written. Use code.when.")
+
+
+class Register(Typed):
     """Stands for a value that the kernel will compute. Each operation on it writes an instruction.
 
     Operands of different types are converted to the higher one, and a lone value is repeated to meet a vector.
@@ -121,7 +149,7 @@ class Register(Symbol):
             return self.to(DOUBLE if operation == "double" else FLOAT)
         numbers = operands[1:] if operation == "where" else operands
         wide = any(isinstance(x, Register) and x.wide for x in operands)
-        element = _common_element(numbers, operation)
+        element = common_element(numbers, operation)
         values = [converted(builder, x, element, wide) for x in numbers]
 
         if operation == "where":
@@ -171,32 +199,10 @@ class Register(Symbol):
         if operation in _ON_FLOATS:
             factors = (values[0], values[1]) if operation == "multiply" else None
             return Register(builder, getattr(builder, _ON_FLOATS[operation])(*values), factors)
-        formulas = (functions.IN_FLOAT32 if element == FLOAT else functions.IN_FLOAT64) | functions.COMPOSED
-        if operation in formulas:
-            return formulas[operation](*(Register(builder, value) for value in values))
+        if formula := formula_for(operation, element):
+            return formula(*(Register(builder, value) for value in values))
         name = f"llvm.{_INTRINSICS.get(operation, operation)}.{suffix(kind)}"
         return Register(builder, intrinsic(builder, name, kind, *values))
-
-    def __xor__(self, other: Any) -> Any:
-        return self.apply("xor", self, other)
-
-    def __lshift__(self, places: Any) -> Any:
-        return self.apply("left", self, places)
-
-    def __rlshift__(self, number: Any) -> Any:
-        return self.apply("left", number, self)
-
-    def __rshift__(self, places: Any) -> Any:
-        return self.apply("right", self, places)
-
-    def __floordiv__(self, divisor: Any) -> Any:
-        return self.apply("quotient", self, divisor)
-
-    def __mod__(self, divisor: Any) -> Any:
-        return self.apply("remainder", self, divisor)
-
-    def __bool__(self) -> bool:
-        raise TypeError("A register has no value while code is written. Use code.when.")
 
     def reinterpreted(self) -> "Register":
         """The bits of a float as a whole number, or the reverse."""
@@ -237,10 +243,15 @@ def _is_product(x: Any, kind: Any) -> bool:
     return isinstance(x, Register) and x.factors is not None and x.value.type == kind
 
 
-def _common_element(operands: Any, operation: str) -> Any:
-    """The type to which the operands are converted. They are registers, or Python's own numbers."""
-    elements = [x.element for x in operands if isinstance(x, Register)]
-    plain_numbers = [x for x in operands if not isinstance(x, Register)]
+def formula_for(operation: str, element: Any) -> Any:
+    """The function of functions.py that computes an operation on this type of float, or None."""
+    return ((functions.IN_FLOAT32 if element == FLOAT else functions.IN_FLOAT64) | functions.COMPOSED).get(operation)
+
+
+def common_element(operands: Any, operation: str) -> Any:
+    """The type to which the operands are converted. They are stand-ins, or Python's own numbers."""
+    elements = [x.element for x in operands if isinstance(x, Typed)]
+    plain_numbers = [x for x in operands if not isinstance(x, Typed)]
     highest = max(elements, key=_RANKS.index, default=FLAG)
     if operation not in _NEED_NO_FLOATS or not all(isinstance(x, int) for x in plain_numbers):
         return DOUBLE if highest == DOUBLE else FLOAT

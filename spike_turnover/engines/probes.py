@@ -89,7 +89,7 @@ def checked_numbers(key: str, numbers: ArrayLike | None, sizes: Mapping[str, int
     if key not in sizes:
         raise InputError(f"No variable '{key}' changes within a trial. {suggest(str(key), sizes)}")
     size = sizes[key]
-    chosen = np.arange(size) if numbers is None else np.ravel(numbers)
+    chosen = np.arange(size) if numbers is None else np.ravel(numbers.cpu() if isinstance(numbers, Tensor) else numbers)
     if len(chosen) and (chosen.dtype.kind not in "iu" or not 0 <= chosen.min() <= chosen.max() < size):
         raise InputError(f"There are {size} of '{key}'. Choose them by whole numbers from 0 to {size - 1}.")
     return chosen.astype(np.int64)

@@ -3,12 +3,10 @@
 import torch
 
 from ..network import Network
-from ..support.errors import InputError, require_extra, suggest
+from ..support.errors import InputError, suggest
 from ..support.memory import out_of_memory
 from .base import Engine
 from .torch_engine import TorchEngine
-
-_OLDEST_GPU = (7, 5)
 
 
 def find_device(name: str | torch.device) -> torch.device:
@@ -54,18 +52,6 @@ def _require_working(device: torch.device) -> None:
         ) from None
 
 
-def _require_cuda_engine(device: torch.device) -> None:
-    if device.type != "cuda":
-        return
-    if torch.version.hip:
-        raise InputError("The cuda engine needs an NVIDIA GPU. Use --engine torch on this one.")
-    if (found := torch.cuda.get_device_capability(device)) < _OLDEST_GPU:
-        raise InputError(
-            f"The GPU {device} is sm_{found[0]}{found[1]}, and the cuda engine needs sm_75 (Turing) or newer. "
-            "Use --device cpu, or --engine torch on this GPU."
-        )
-
-
 def _best_engine_for(device: torch.device) -> str:
     if device.type == "cpu":
         return "cpu"
@@ -106,12 +92,9 @@ def make_engine(network: Network, name: str = "auto", *, threads: int | None = N
 
         return CpuEngine(network, threads)
     if name == "cuda":
-        _require_cuda_engine(network.device)
-        require_extra("cuda", "numba_cuda")
         from .cuda.engine import CudaEngine
         from .cuda.self_check import check_device
 
-        engine = CudaEngine(network)
         check_device(network.device)
-        return engine
+        return CudaEngine(network)
     raise InputError(f"There is no engine '{name}'. {suggest(name, ['auto', 'torch', 'cpu', 'cuda'])}")

@@ -158,6 +158,19 @@ def _alert(*conditions: Value) -> Value:
     return built("at_least", (built("maximum", (first, shifted)), limit), is_flag=True)
 
 
+def is_fixed(projection: Projection) -> bool:
+    """Whether its synapses only pass on their weight."""
+    synapse = projection.synapse
+    has_variables = bool(synapse.initial) or len(projection.lasting) > 1
+    passes_weight = list(synapse.outputs) == ["transmit"] and synapse.outputs["transmit"].label == "state.weight"
+    return passes_weight and not has_variables and not projection.lags
+
+
+def any_of_synapses(keys: Iterable[str], projection: Projection) -> bool:
+    """Whether any of these variables belongs to the projection's synapses."""
+    return any(key.startswith(f"{projection.name}.synapse.") for key in keys)
+
+
 def synapse_outputs(projection: Projection, asked: bool, watched: bool) -> dict[str, Value]:
     """The outputs of a projection's synapses that must be computed.
 
@@ -374,6 +387,13 @@ def _stands_alone(program: Program, name: str, among: list[str], event: str) -> 
     others = [f"decay.{each}" for each in program.named("decay") if each not in among]
     is_read_by_others = bool(others) and f"state.{name}" in program.reads(*others)
     return not is_read_by_others and allowed.issuperset(program.reads(f"decay.{name}", f"{event}.{name}"))
+
+
+def names_by_side(projection: Projection) -> dict[str, tuple[str, ...]]:
+    """The `shared_variables`, and under "own" any others that start anew."""
+    shared = shared_variables(projection)
+    own = tuple(name for name in projection.synapse.initial if not any(name in names for names in shared.values()))
+    return shared | ({"own": own} if own else {})
 
 
 def outputs_by_side(projection: Projection) -> dict[str, dict[str, Value]]:

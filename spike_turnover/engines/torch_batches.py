@@ -33,6 +33,8 @@ def runs_only_our_modules(network: Network) -> bool:
 
 
 def suits(network: Network, job: Job) -> bool:
+    if network.device.type != "cpu":  # where the host would wait for the spikes of each step
+        return False
     if job.learning or job.probes or job.start or job.schedule.currents_pa or not runs_only_our_modules(network):
         return False
     return not job.description.features and all(

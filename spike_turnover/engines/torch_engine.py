@@ -12,6 +12,7 @@ import torch
 from torch import Tensor, nn
 
 from ..equations.precision import REMAINDER
+from ..equations.varying import keeping_uploads
 from ..network import Network
 from ..network.network import NetworkState
 from ..network.on_tensors import DRAWS
@@ -51,11 +52,14 @@ def _drawing(network: Network, job: Job, batch: slice) -> Iterator[None]:
     owners: dict[nn.Module, str] = {each: name for name, each in network.projections.items()}
     owners |= {each: name for name, each in network.populations.items()}
 
+    seeds = job.schedule.noise_seeds
+    of_batch = None if seeds is None else torch.as_tensor(seeds[batch], device=network.device)
+
     def draw(module: nn.Module, part: str, step: int, name: str) -> Tensor:
-        assert job.schedule.noise_seeds is not None
-        key, seeds = f"{owners[module]}.{part}", job.schedule.noise_seeds[batch]
-        values = drawn(key, name, seeds, step, math.prod(shapes[key])).reshape(len(seeds), *shapes[key])
-        return torch.as_tensor(values, dtype=network._dtype, device=network.device)
+        assert of_batch is not None
+        key = f"{owners[module]}.{part}"
+        values = drawn(key, name, of_batch, step, math.prod(shapes[key]))
+        return values.reshape(len(values), *shapes[key]).to(network._dtype)
 
     token = DRAWS.set(draw if job.description.drawing else None)
     try:
@@ -84,12 +88,13 @@ class TorchEngine(Engine):
         arrivals = torch.as_tensor(job.schedule.arrivals(), device=network.device)
         # This mode saves a fifth of the time. Its tensors cannot be changed later, so no user's code may get them.
         inference = torch.inference_mode(torch_batches.runs_only_our_modules(network))
-        with inference, torch.no_grad(), _default_dtype(network._dtype):
+        with inference, torch.no_grad(), _default_dtype(network._dtype), keeping_uploads():
             for first in range(0, job.schedule.trials, self.batch_size):
                 batch = slice(first, first + self.batch_size)
                 if not (quick and _run_quickly(network, job, batch, outcome)):
                     with _drawing(network, job, batch):
-                        _run_step_by_step(network, job, arrivals, batch, outcome)
+                        if not _run_step_by_step(network, job, arrivals, batch, outcome, careful=False):
+                            _run_step_by_step(network, job, arrivals, batch, outcome, careful=True)
         return outcome
 
     def _stretch(self, live: LiveState, job: Job, inputs: Spikes) -> Stretch:
@@ -136,8 +141,14 @@ def _run_quickly(network: Network, job: Job, batch: slice, outcome: Outcome) -> 
     return counts is not None
 
 
-def _run_step_by_step(network: Network, job: Job, arrivals: Tensor, batch: slice, outcome: Outcome) -> None:
-    """Fills in the outcome of a batch of trials. `arrivals` is [steps, trains]."""
+def _run_step_by_step(
+    network: Network, job: Job, arrivals: Tensor, batch: slice, outcome: Outcome, careful: bool
+) -> bool:
+    """Fills in the outcome of a batch of trials. `arrivals` is [steps, trains].
+
+    It gives False if a value may not have been finite. Only a `careful` run waits for the device in each step, and so
+    can name that value.
+    """
     schedule, device = job.schedule, network.device
     train_of_input = torch.as_tensor(schedule.train_of_input[batch].astype("int64"), device=device)
     probes = {key: torch.as_tensor(chosen, device=device) for key, chosen in job.probes.items()}
@@ -154,6 +165,7 @@ def _run_step_by_step(network: Network, job: Job, arrivals: Tensor, batch: slice
         at_rest = _variables(state)
         _put_into(state, {key: 0 * at_rest[key.removesuffix(REMAINDER)] for key in remainders})
     routes, background = _routes_with_a_past(state, job), _background(network, job)
+    total_of_all, outcome.counts[batch] = torch.zeros((), device=device), 0
 
     for step, firing_trains in enumerate(arrivals):
         arriving = firing_trains.index_select(0, train_of_input.flatten()).view_as(train_of_input)
@@ -168,7 +180,10 @@ def _run_step_by_step(network: Network, job: Job, arrivals: Tensor, batch: slice
         if outcome.raster is not None:
             outcome.raster[batch, step] = spikes
         variables = _variables(state)
-        _require_finite(variables, job.first_step + step, network.step_ms, batch.start)
+        total = torch.stack([each.sum() for each in variables.values()]).sum()
+        total_of_all += 0 * total  # which is NaN unless the total is finite
+        if careful and not math.isfinite(total):
+            _require_finite(variables, job.first_step + step, network.step_ms, batch.start)
         for key, chosen in probes.items():
             every, steps_since = job.sampling(key)
             samples, remainder = divmod(steps_since + step + 1, every)
@@ -182,6 +197,7 @@ def _run_step_by_step(network: Network, job: Job, arrivals: Tensor, batch: slice
     variables = _variables(state)
     for key, values in outcome.final.items():
         values[batch] = variables[key].flatten(1)
+    return math.isfinite(total_of_all)
 
 
 def _routes_with_a_past(state: NetworkState, job: Job) -> list[Transmission]:
@@ -228,7 +244,6 @@ def _put_into(rest: NetworkState, values: Mapping[str, Tensor]) -> None:
 
 
 def _require_finite(variables: dict[str, Tensor], step: int, step_ms: float, first_trial: int) -> None:
-    if not math.isfinite(torch.stack([each.sum() for each in variables.values()]).sum()):
-        for key, values in variables.items():
-            if len(faults := (~values.flatten(1).isfinite()).nonzero()):
-                raise not_finite(key, int(faults[0, 1]), step, step_ms, first_trial + int(faults[0, 0]))
+    for key, values in variables.items():
+        if len(faults := (~values.flatten(1).isfinite()).nonzero()):
+            raise not_finite(key, int(faults[0, 1]), step, step_ms, first_trial + int(faults[0, 0]))

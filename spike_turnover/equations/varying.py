@@ -1,12 +1,37 @@
 """A setting that differs between cells, branches or synapses."""
 
 import hashlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
+
+_UPLOADS: ContextVar[dict[Any, Tensor] | None] = ContextVar("uploads", default=None)
+
+
+@contextmanager
+def keeping_uploads() -> Iterator[None]:
+    """Within it, `as_tensor` sends equal arrays to a device only once. A model works its arrays out in every step."""
+    token = _UPLOADS.set({})
+    try:
+        yield
+    finally:
+        _UPLOADS.reset(token)
+
+
+def as_tensor(values: np.ndarray, dtype: torch.dtype, device: torch.device | None) -> Tensor:
+    """A copy of an array, which is only to be read."""
+    values, kept = np.asarray(values), _UPLOADS.get()
+    if kept is None or device is None or device.type == "cpu":
+        return torch.tensor(values, dtype=dtype, device=device)
+    key = values.tobytes(), values.dtype, values.shape, dtype, device
+    if key not in kept:
+        kept[key] = torch.tensor(values, dtype=dtype, device=device)
+    return kept[key]
 
 
 class Varying(np.ndarray):
@@ -55,7 +80,7 @@ class Varying(np.ndarray):
         def converted(x: Any) -> Any:
             if not isinstance(x, Varying):
                 return x
-            return torch.tensor(np.asarray(x), dtype=torch.bool if x.dtype == bool else dtype, device=device)
+            return as_tensor(x, torch.bool if x.dtype == bool else dtype, device)
 
         return function(*map(converted, arguments), **{name: converted(x) for name, x in keywords.items()})
 

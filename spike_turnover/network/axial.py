@@ -1,4 +1,4 @@
-"""The currents between the compartments of a tree, by backward Euler. Both engines use these equations.
+"""The currents between the compartments of a tree, by backward Euler. All engines use these equations.
 
 A compartment's model is first stepped as if it stood alone. That tells how far its voltage would rise, and how much
 further for each pA of added current. So for one step the compartment acts as a conductance G and a current B, and its
@@ -13,6 +13,7 @@ import torch
 from torch import Tensor
 
 from ..equations import maximum, where
+from ..equations.varying import as_tensor
 from ..models.tracing import HELD_NS
 from ..morphology.tree import Links
 
@@ -64,15 +65,15 @@ def merged(child: Node, parent_mv: Any, link_ns: Any) -> Merged:
 def rises_mv(compartments: Node, links: Links) -> Tensor:
     """The rise of each voltage. All tensors are [trials, cells, compartments], with the soma first."""
     like, count = compartments.voltage_mv, compartments.voltage_mv.shape[-1]
-    fork_mv = like[..., links.fork_of]
+    fork_mv = like[..., as_tensor(links.fork_of, torch.int64, like.device)]
     voltage_mv = torch.cat([like, fork_mv], -1)
     conductance_ns, current_pa = (torch.cat([x, torch.zeros_like(fork_mv)], -1) for x in compartments[1:])
 
     inward = []
     for group in _independent_groups(links):
-        node, above = (torch.as_tensor(x[group], device=like.device) for x in (links.node, links.above))
+        node, above = (as_tensor(x[group], torch.int64, like.device) for x in (links.node, links.above))
         child = Node(voltage_mv[..., node], conductance_ns[..., node], current_pa[..., node])
-        result = merged(child, voltage_mv[..., above], like.new_tensor(links.link_ns[group]))
+        result = merged(child, voltage_mv[..., above], as_tensor(links.link_ns[group], like.dtype, like.device))
         conductance_ns.index_add_(-1, above, result.conductance_ns)
         current_pa.index_add_(-1, above, result.current_pa)
         inward.append((node, above, result))

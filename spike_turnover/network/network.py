@@ -1,10 +1,10 @@
 """Populations and the projections between them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import lru_cache
 from itertools import accumulate, chain
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 import torch
@@ -15,6 +15,7 @@ from ..equations.shapes import fitted
 from ..models.pitfalls import rests_mv
 from ..models.tracing import arrival_groups
 from ..support.errors import InputError, suggest
+from ..support.memory import require_device_memory
 from ..support.values import number_of
 from .checks import check_network
 from .ends import ends_of
@@ -128,10 +129,32 @@ class Network(KnownAttributes, nn.Module):
     def _dtype(self) -> torch.dtype:
         return next(iter(self.populations.values())).somas.excitability.dtype
 
+    def _apply(self, convert: Callable[[Tensor], Tensor], recurse: bool = True) -> Self:
+        """Torch calls this for `to`. A network that is too large for the device is refused before any part moves."""
+        like = convert(torch.zeros(0, dtype=self._dtype, device=self.device))
+        if like.device != self.device:
+            stores = [each._buffers for each in self.projections.values()]
+            sizes = [column.nbytes for x in stores for name in x if (column := x.in_slots(name)) is not None]
+            # A column of ends arrives as int64, and is narrowed there.
+            needed_bytes = sum(sizes) + 4 * max(sizes, default=0)
+            require_device_memory(like.device, needed_bytes, "the network's synapses")
+        return cast(Self, super()._apply(convert, recurse))
+
     def _shape_of(self, population: str, site: str) -> tuple[int, ...]:
         """That of one trial's variables on the somas or the branches."""
         cells = self.populations[population]
         return (cells.cells, cells.branches) if site == "branch" else (cells.cells,)
+
+    def _in_place(self, projection: str, name: str) -> Tensor:
+        """One of a projection's buffers, with its gaps, in the form that compiled code can change."""
+        store = self.projections[projection]._buffers
+        values: Tensor = store.in_slots(name)
+        if values.dtype != self._dtype:
+            kind = str(self._dtype).removeprefix("torch.")
+            raise InputError(f"Projection '{projection}' needs one finite {kind} {name} for each synapse.")
+        if not values.is_contiguous():
+            store.own(name, values := values.contiguous())
+        return values.detach()
 
     def _injection_site(self, key: str) -> tuple[str, int | None]:
         """The population and the branch that a current's key names. The key is "cells", or like "cells.branch.2"."""
@@ -353,7 +376,8 @@ def _default_step_ms(populations: Mapping[str, Population]) -> float:
 
 
 def _waits(delay_ms: Tensor, step_ms: float) -> Tensor:
-    return (delay_ms / step_ms).round_().long().add_(1)
+    # For a plain number, a GPU would multiply by its inverse, and so round some delays the other way.
+    return (delay_ms / delay_ms.new_full((), step_ms)).round_().long().add_(1)
 
 
 @lru_cache(1024)

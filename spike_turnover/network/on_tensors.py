@@ -6,11 +6,11 @@ from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
-import torch
 from torch import Tensor, nn
 
 from ..equations import Clock
 from ..equations.state import DrawingClock
+from ..equations.varying import as_tensor
 from ..support.errors import InputError
 
 M = TypeVar("M")
@@ -27,8 +27,10 @@ def _tensor_like(like: Tensor, value: Any) -> Tensor:
     if isinstance(value, Tensor) and value.shape == like.shape and value.dtype == like.dtype:
         return value
     if isinstance(value, np.ndarray):
-        value = np.array(value)  # torch takes no array that is frozen
-    return torch.as_tensor(value, dtype=like.dtype, device=like.device).expand_as(like).contiguous()
+        value = as_tensor(value, like.dtype, like.device)
+    elif not isinstance(value, Tensor):
+        return like.new_full(like.shape, float(value))
+    return value.to(like).expand_as(like).contiguous()
 
 
 def clock_like(like: Tensor, step: int, step_ms: float, learning: bool) -> Clock:

@@ -19,6 +19,7 @@ from .axial import Alone, rises_mv
 from .guards.attributes import KnownAttributes
 from .guards.sizes import require_population_memory
 from .on_tensors import checked_model, clock_like, drawing, shaped_like
+from .tensors import are_all_false
 from .tree import Tree
 
 Inputs = Mapping[str, Mapping[str, Tensor]]
@@ -163,7 +164,7 @@ class Population(KnownAttributes, nn.Module):
 
     def settled(self, state: PopulationState, step: int, step_ms: float, learning: bool) -> PopulationState:
         """The state as `step` begins: after the reset that a spike in the step before causes."""
-        if not state.spikes.any():
+        if are_all_false(state.spikes):
             return state
         soma = state.soma
         clock = drawing(clock_like(soma["voltage_mv"], step - 1, step_ms, learning), step - 1, self, "soma")

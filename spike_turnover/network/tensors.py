@@ -27,6 +27,16 @@ def put(tensor: Tensor, places: np.ndarray, values: Any) -> None:
         tensor[torch.as_tensor(places, device=tensor.device)] = torch.as_tensor(values).to(tensor)
 
 
+def true_places(flags: np.ndarray | Tensor) -> np.ndarray:
+    """As `np.flatnonzero`. From another device, only the places come to the host."""
+    return flags.flatten().nonzero()[:, 0].cpu().numpy() if isinstance(flags, Tensor) else np.flatnonzero(flags)
+
+
+def are_all_false(flags: Tensor) -> bool:
+    """For skipping work. On any device but the CPU it says False, since asking would make the host wait."""
+    return flags.is_cpu and not flags.any()
+
+
 def total_of(values: Tensor) -> float:
     """It is finite only if all values are."""
     return float(values.sum())

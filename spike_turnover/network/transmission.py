@@ -18,6 +18,7 @@ from ..equations.precision import precisely
 from ..equations.program import Evaluation
 from ..equations.shapes import fitted
 from ..equations.slopes import Chord, with_slopes
+from ..equations.varying import as_tensor
 from ..models.kinds import OPEN_NS, SynapseModel
 from ..models.stepping.whole_step import step_receptor
 from ..models.tracing import acting, amounts_of, arrival_groups, trace_coupling
@@ -27,6 +28,7 @@ from .ends import ends_of
 from .on_tensors import drawing, shaped_like
 from .population import Population, PopulationState
 from .synapses import Synapses
+from .tensors import are_all_false
 
 
 def add_input(inputs: dict[str, Tensor], name: str, amount: Tensor) -> None:
@@ -71,19 +73,20 @@ class Transmission:
         """What its receptor adds to the voltage that it finds."""
         self._ages: Tensor | None = None
         self._late_step = self._late_synapse = np.zeros(0, np.int64)
-        self._by_source = None
-        if isinstance(waits, int) and not synapses.plasticity:
-            target, amount = synapses.branch // self._branches_per_target, synapses.gain * synapses.weight
-            self._by_source = BySource(synapses.source, target, amount, sources.stop - sources.start)
+        self._late_on_device: Tensor | None = None
+        only_adds_weights = isinstance(waits, int) and not synapses.plasticity
         # `forward` takes the spikes of the sources, and so knows no delays or plasticity.
         self._calls_forward = is_users(synapses, "forward") or has_forward_hooks(synapses)
-        if self._calls_forward and self._by_source is None:
+        if self._calls_forward and not only_adds_weights:
             raise InputError(
                 f"Projection '{name}' has its own forward or a hook, which its delays or plasticity would pass over. "
                 "Write its equations as a SynapseModel."
             )
-        if self._calls_forward or is_users(synapses, "summed"):
-            self._by_source = None
+        self._by_source = None
+        # On another device, the host would have to wait for the number of spikes.
+        if only_adds_weights and synapses.weight.is_cpu and not (self._calls_forward or is_users(synapses, "summed")):
+            target, amount = synapses.branch // self._branches_per_target, synapses.gain * synapses.weight
+            self._by_source = BySource(synapses.source, target, amount, sources.stop - sources.start)
         methods = ("decay", "couple", "transmit", "on_cell_spike", "step")
         self._acting = {method: acting(synapses.models, method, clock.learning) for method in methods}
         self._arrivals = []
@@ -99,20 +102,21 @@ class Transmission:
 
         Args:
             ages: For each synapse, the steps for which it has got its source's spikes. It ignores older ones.
-            late_step: For each spike that was fired with another delay, the steps until it is felt.
+            late_step: For each spike that was fired with another delay, the steps until it is felt, in rising order.
             late_synapse: The synapse that it reaches.
         """
         self._ages, self._by_source = torch.as_tensor(ages, device=self.synapses.source.device), None
         self._late_step, self._late_synapse = late_step, late_synapse
+        self._late_on_device = torch.as_tensor(late_synapse, device=self._ages.device)
 
     def next_step(self) -> None:
         assert self._ages is not None
         self._ages, self._late_step = self._ages + 1, self._late_step - 1
 
     def _spikes(self, history: Tensor, lag: int = 0) -> Tensor | None:
-        """[trials, sources], for synapses with no delays. None if there is no spike."""
+        """[trials, sources], for synapses with no delays. None if it is known that there is no spike."""
         spikes = history[:, self._waits + lag, self._sources]
-        return spikes if spikes.any() else None
+        return None if are_all_false(spikes) else spikes
 
     def _arrived(self, history: Tensor, lag: int = 0) -> Iterator[Tensor]:
         """[trials, synapses] of where a spike arrives. Those that were fired with another delay come on their own."""
@@ -123,9 +127,11 @@ class Transmission:
             arrived = spikes.index_select(1, self.synapses.source)
         if arrived is not None:
             yield arrived if self._ages is None else arrived & (self._waits + lag <= self._ages)
-        if len(self._late_step):
-            counts = np.bincount(self._late_synapse[self._late_step + lag == 0], minlength=len(self.synapses))
-            yield from (torch.as_tensor(counts > k, device=history.device)[None] for k in range(counts.max()))
+        due = slice(*self._late_step.searchsorted([-lag, 1 - lag]))
+        if self._late_on_device is not None and due.start < due.stop:
+            synapse = self._late_on_device[due]
+            counts = synapse.new_zeros(1, len(self.synapses)).index_add_(1, synapse, torch.ones_like(synapse)[None])
+            yield from (counts > k for k in range(np.bincount(self._late_synapse[due]).max()))
 
     def _state(self, variables: Mapping[str, Tensor]) -> State:
         lasting = {name: getattr(self.synapses, name) for name in ("weight", *self.synapses.lasting)}
@@ -156,7 +162,7 @@ class Transmission:
         if key.startswith("draw."):
             return clock._drawn(*key.split(".", 2)[1:])
         if key in self._coupling.each:
-            return clock.step.new_tensor(self._coupling.each[key])
+            return as_tensor(self._coupling.each[key], clock.step.dtype, clock.step.device)
         return clock.step if key == "step" else attrgetter(key)(given)
 
     def add_arriving(self, variables: dict[str, Tensor], history: Tensor, sums: Tensor, clock: Clock) -> None:
@@ -207,7 +213,7 @@ class Transmission:
         for lag, models in self._arrivals:
             for arrived in self._arrived(history, lag):
                 apply(models, "on_arrival", arrived)
-        if self._acting["on_cell_spike"] and spikes.any():
+        if self._acting["on_cell_spike"] and not are_all_false(spikes):
             apply(self._acting["on_cell_spike"], "on_cell_spike", at_synapses(spikes))
         if self._acting["step"]:
             apply(self._acting["step"], "step", None)

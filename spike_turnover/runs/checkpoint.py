@@ -8,6 +8,8 @@ from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import torch
+
 from ..classifier.classifier import Classifier
 from ..classifier.continual.experience import Experience
 from ..classifier.continual.files import StoreFile
@@ -16,6 +18,7 @@ from ..config.documents import parse_document, to_yaml
 from ..config.preparation import Summary
 from ..data.dataset import Dataset
 from ..data.encoders.new_data import encode_alike
+from ..engines.selection import find_device
 from ..learning.turnover.stored import described, put_ids, put_turnovers, take_numbers_of_synapses
 from ..network.stored.tensor_files import read_labels, read_tensors, write_tensors
 from ..support.errors import InputError, require_format
@@ -71,6 +74,7 @@ def load(
     *,
     engine: str = "auto",
     threads: int | None = None,
+    device: str | torch.device = "cpu",
     into: "Classifier | Simulation | Network | None" = None,
 ) -> Any:
     """Open a saved classifier, simulation or network. No code from the file is run.
@@ -79,13 +83,14 @@ def load(
         path: A file that `save` wrote, or the folder of a run.
         engine: The engine of a new classifier or simulation.
         threads: How many threads its cpu engine may use. By default, all cores.
+        device: Where a new one is to lie, such as "cuda". A file from one device goes on on any other.
         into: An object to fill, in place of a new one. A file holds no code. So if you had used models of your own,
             build the classifier, simulation or network that way again and pass it here. A network may have any
             number of synapses, and gets those of the file. Its settings must be those of the file. If it was built
             with no `step_ms`, it takes the file's.
 
     Returns:
-        What was saved, as it was then. A new one is on the CPU.
+        What was saved, as it was then. `into` stays on its own device.
     """
     is_run = Path(path).is_dir()
     file = Path(path) / CHECKPOINT if is_run else Path(path)
@@ -96,19 +101,22 @@ def load(
         f"The checkpoint {file} is cut short or damaged. Restore it from a copy"
         + (in_a_run if file.name == CHECKPOINT else ".")
     )
-    labels = read_labels(file, damaged)
+    if into is not None and str(device) != "cpu":
+        raise InputError("`load` takes either `into` or `device`. Move `into` to the device, and leave `device` out.")
+    labels, device = read_labels(file, damaged), find_device(device)
     if "simulation_format_version" in labels:
         from ..simulation.storing import load_stored
 
         if is_run:
             raise InputError(f"{file} holds a {labels.get('kind')}, and no run. Give the file's own path to `load`.")
-        return load_stored(file, labels, damaged, engine, threads, into)
+        return load_stored(file, labels, damaged, engine, threads, device, into)
     if "format_version" not in labels:
         raise InputError(f"{file} is not a spike-turnover checkpoint. Give a file that it saved.")
     require_format(file, labels["format_version"], FORMAT_VERSION)
     if into is not None and not isinstance(into, Classifier):
         raise InputError(f"{file} holds a classifier, and `into` is a {type(into).__name__}. Give it a Classifier.")
-    return _load_classifier(file, damaged, engine, threads, into)
+    model = _load_classifier(file, damaged, engine, threads, into)
+    return model if into is not None else model.to(device)
 
 
 def _refuse_other_file(path: Path) -> None:

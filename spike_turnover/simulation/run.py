@@ -24,7 +24,7 @@ from .limits import spoiled_if_memory_runs_out
 from .rest import Drift, are_equal, can_rest, deadlines, stepped_values
 from .results.recording import Recording
 
-# The cpu engine counts in 32 bits how long a synapse has been left alone. So all are brought up to date this often.
+# Compiled code counts in 32 bits how long a synapse has been left alone. So all are brought up to date this often.
 _CATCH_UP_STEPS = 2**30
 # A network must be silent for at least the first of these times to count as at rest, and is looked at after the second.
 _SHORTEST_REST_MS, _LONGEST_LOOK_MS = 100, 10_000
@@ -54,7 +54,7 @@ class Run:
 
     def simulate(self, steps: int) -> None:
         pace, time, end = self._simulation._pace, self._time, self._time.step + steps
-        most_steps = self._drive.most_steps(self._simulation._engine.name == "cpu")
+        most_steps = self._drive.most_steps(self._simulation._engine.name != "torch")
         require_countable(self.description, end - time.skipped)
         self._do_what_is_due()
         while time.step < end:
@@ -76,7 +76,7 @@ class Run:
             self._show()
 
     def _rounds_ahead(self, actions: list[Repeated]) -> dict[Repeated, int]:
-        if self._simulation._engine.name != "cpu" or all(type(each.what) is not PairRewiring for each in actions):
+        if self._simulation._engine.name == "torch" or all(type(each.what) is not PairRewiring for each in actions):
             return {}
         catch_up_step = next_multiple(_CATCH_UP_STEPS, self._time.step)
 

@@ -47,8 +47,8 @@ class Simulation(KnownAttributes):
     Args:
         network: The network. It is not copied.
         seed: Fixes all random input and turnover.
-        engine: `"cpu"` compiles the models. `"torch"` calls them on tensors, on the network's device. `"auto"` is
-            `"cpu"` for a network on the CPU, and else `"torch"`.
+        engine: `"cpu"` compiles the models for the processor, and `"cuda"` for an NVIDIA GPU. `"torch"` calls them on
+            tensors, on any device. `"auto"` is the compiled engine for the network's device, if that has one.
         threads: The most threads that the cpu engine may use. They never change the result.
 
     Example:
@@ -67,10 +67,6 @@ class Simulation(KnownAttributes):
             raise InputError(f"A Simulation takes a Network, and not a {type(network).__name__}. Build one first.")
         if not isinstance(seed, int | np.integer) or seed < 0:
             raise InputError(f"The seed cannot be {seed!r}. Give a whole number from 0 up.")
-        if engine == "cuda":
-            raise InputError("The cuda engine cannot run a Simulation. Use engine='torch', which also runs on a GPU.")
-        if engine == "auto" and network.device.type != "cpu":
-            engine = "torch"
         network.check()
         self._engine, self._live, self._pace = make_engine(network, engine, threads=threads), LiveState(network), Pace()
         self._seed = int(seed)

@@ -83,7 +83,13 @@ def _write(path: Path, kind: str, network: Network, tensors: Mapping[str, Tensor
 
 
 def load_stored(
-    path: Path, labels: Mapping[str, str], damaged: InputError, engine: str, threads: int | None, into: Any
+    path: Path,
+    labels: Mapping[str, str],
+    damaged: InputError,
+    engine: str,
+    threads: int | None,
+    device: torch.device,
+    into: Any,
 ) -> Network | Simulation:
     """A simulation's file gives a simulation, even if `into` is only its network."""
     if (version := labels.get("simulation_format_version")) != "1":
@@ -99,7 +105,7 @@ def load_stored(
     try:
         if version == "1":
             version_1.migrate_facts(facts)
-        network = simulation.network if simulation else bare or rebuilt(facts["network"], path)
+        network = simulation.network if simulation else bare or rebuilt(facts["network"], path).to(device)
         actions = [part for each in simulation._repeated for part in each._parts()] if simulation else []
         with undone_on_error([*simulation._parts(), *actions] if simulation else network.modules()):
             if version == "1":

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from .errors import InputError
 
@@ -123,6 +124,22 @@ def require_more_memory(more_bytes: float, what: str, remedy: str = "Use fewer c
     if more_bytes >= _LEAST_ASKED_BYTES:
         held_bytes = _held_bytes()
         require_memory(held_bytes + more_bytes, f"With {what}, this program", remedy, held_bytes)
+
+
+def require_device_memory(device: Any, more_bytes: float, what: str) -> None:
+    """The same for memory on one of torch's devices."""
+    if device.type == "cpu":
+        require_more_memory(more_bytes, what)
+    elif device.type == "cuda" and more_bytes >= _LEAST_ASKED_BYTES:
+        import torch
+
+        kept_by_torch = torch.cuda.memory_reserved(device) - torch.cuda.memory_allocated(device)
+        if more_bytes > (free_bytes := torch.cuda.mem_get_info(device)[0] + kept_by_torch):
+            needed, free = _told_apart(more_bytes, free_bytes)
+            raise InputError(
+                f"The GPU {device} has {free} of free memory, and would need {needed} for {what}. "
+                "End other jobs on it, use fewer cells or synapses, or run on the CPU."
+            )
 
 
 def _held_bytes() -> int:

@@ -3,7 +3,7 @@
 from pathlib import Path
 from unittest.mock import Mock
 
-from spike_turnover.compiler import Call, Code, Kernel, compiled, kernel
+from spike_turnover.compiler import Call, Code, Kernel, compiled, disk_cache, kernel
 
 
 def returning(code, number):
@@ -11,10 +11,10 @@ def returning(code, number):
 
 
 def test_the_cache_is_keyed_by_the_code_and_survives_damage(tmp_path, monkeypatch):
-    monkeypatch.setattr(kernel, "user_cache_path", lambda name, **_: tmp_path / name)
+    monkeypatch.setattr(disk_cache, "user_cache_path", lambda name, **_: tmp_path / name)
     fresh = compiled.__wrapped__
     assert [Call(fresh(returning, number))() for number in (1, 2)] == [1, 2]
-    files = list(kernel.cache_folder().iterdir())
+    files = list(disk_cache.cache_folder().iterdir())
     assert len(files) == 2
     with monkeypatch.context() as without_compiler:
         without_compiler.delattr(kernel, "_machine_code")
@@ -26,12 +26,12 @@ def test_the_cache_is_keyed_by_the_code_and_survives_damage(tmp_path, monkeypatc
 
 def test_kernels_work_where_no_cache_folder_is_writable(tmp_path, monkeypatch):
     (tmp_path / "file").touch()
-    monkeypatch.setattr(kernel, "user_cache_path", lambda name, **_: tmp_path / "file" / name)
+    monkeypatch.setattr(disk_cache, "user_cache_path", lambda name, **_: tmp_path / "file" / name)
     assert Call(compiled(returning, 42))() == 42
 
 
 def test_a_kernel_that_cannot_be_cached_leaves_nothing_behind(tmp_path, monkeypatch):
-    monkeypatch.setattr(kernel, "user_cache_path", lambda name, **_: tmp_path / name)
+    monkeypatch.setattr(disk_cache, "user_cache_path", lambda name, **_: tmp_path / name)
     monkeypatch.setattr(Path, "replace", Mock(side_effect=PermissionError))
     code = Code()
     code.finish(code.index + 1)

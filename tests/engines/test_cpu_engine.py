@@ -10,9 +10,9 @@ from common.processes import run_python
 from spike_turnover import InputError, Schedule
 from spike_turnover.compiler import compiled
 from spike_turnover.config import CellConfig
-from spike_turnover.engines import make_engine
+from spike_turnover.engines import make_engine, memo
 from spike_turnover.engines.base import Job
-from spike_turnover.engines.cpu import memo, team
+from spike_turnover.engines.cpu import team
 from spike_turnover.engines.cpu.tables import channels
 from spike_turnover.engines.random_circuit import random_circuit
 from spike_turnover.engines.shortcuts import shared_leak

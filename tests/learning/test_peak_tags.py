@@ -13,7 +13,7 @@ from spike_turnover import InputError
 from spike_turnover.engines import make_engine
 from spike_turnover.engines.base import Job
 from spike_turnover.engines.cpu.circuit import Circuit
-from spike_turnover.engines.cpu.memo import Memo
+from spike_turnover.engines.memo import Memo
 from spike_turnover.equations import State, exp, total
 from spike_turnover.learning import Learner, PeakTagRule
 from spike_turnover.models.kinds import SynapseModel

@@ -10,7 +10,8 @@ import torch
 from common.simulations import assert_identical, everything, spied
 
 import spike_turnover as st
-from spike_turnover.engines.cpu import circuit, crowding, memo, planner, team
+from spike_turnover.engines import memo
+from spike_turnover.engines.cpu import circuit, crowding, planner, team
 from spike_turnover.engines.cpu.tables import live as live_table
 from spike_turnover.equations import log
 from spike_turnover.network.store import edit_log

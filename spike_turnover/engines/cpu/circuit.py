@@ -17,9 +17,9 @@ from ..describing.overrides import refuse_own_equations
 from ..description import Projection
 from ..job import Job
 from ..live.state import LiveState
+from ..memo import Memo, Same, contents_of
 from ..shortcuts import Product
 from .layout import Layout
-from .memo import Memo, Same, contents_of
 from .plan import ADDS_IN_A_TURN, LONG_LIST, QUEUE_NODE, Needs, Planned
 from .planner import make_plan
 from .tables.channels import Channels

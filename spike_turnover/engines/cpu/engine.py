@@ -17,10 +17,10 @@ from ..between_trials import RuleEquations, Training
 from ..describing.overrides import refuse_own_equations
 from ..job import Job, Outcome
 from ..live.state import LiveState, Spikes
+from ..memo import Memo
 from .circuit import Circuit, require_cpu
 from .crowding import Crowding
 from .live import LiveCircuit
-from .memo import Memo
 from .team import gather_team, run_as_team
 from .training import train, wait
 

@@ -4,19 +4,17 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from torch import Tensor
 
 from ...compiler import Call, aligned_zeros
 from ...network import Network
-from ...support.errors import InputError
 from ..base import NotFinite
 from ..description import Projection
 from ..job import Job
 from ..live.state import NO_SPIKES, LiveState, Spikes
 from ..live.tries import NEVER
+from ..memo import Memo, Same
 from ..shortcuts import can_have_gaps
 from .circuit import Circuit, roughly
-from .memo import Memo, Same
 from .tables.live import LiveTable
 from .tables.own import OwnTable, Table
 
@@ -120,14 +118,10 @@ class LiveCircuit(Circuit):
             state = self.live.synapses[each.name]
             for name in each.learned:
                 state.store.note_learning(name)
-            if state.tries:
-                ticks = time.step + np.arange(steps + 1)
-                arguments |= state.tries.arguments(self.own_name(each.name), ticks, self.layout.dtype)
-            if (late := state.delays.late) is not None:
-                owner, ticks = self.own_name(each.name), time.step + np.arange(steps + 1)
-                lags = {"arrival": 0, **dict(each.lags)}
-                arguments |= {f"{owner}.late.{group}": late.step.searchsorted(ticks - x) for group, x in lags.items()}
-                arguments[f"{owner}.late_synapse"] = late.synapse
+            if state.tries or state.delays.late is not None:
+                arguments |= state.events(
+                    each, self.own_name(each.name), time.step + np.arange(steps + 1), self.layout.dtype
+                )
         if len(self.outputs["spikes.cell"]) < steps * self.cells:  # the system gives only the part that is used
             room = {f"spikes.{name}": np.empty(steps * self.cells, np.uint32) for name in ("cell", "step")}
             self.outputs |= room
@@ -178,7 +172,7 @@ class LiveCircuit(Circuit):
         arguments: dict[str, Any] = {}
         for each in projections:
             owner, state = self.own_name(each.name), self.live.synapses[each.name]
-            lasting = {name: _in_place(each.name, self.network, name) for name in each.lasting}
+            lasting = {name: self.network._in_place(each.name, name) for name in each.lasting}
             arguments |= {f"{owner}.live.{name}": values.numpy() for name, values in lasting.items()}
             last_birth = NEVER if state.tries else state.last_birth
             first_young = 0 if state.tries else state.first_slot_born_since(state.time.step - self.channels.depth)
@@ -225,15 +219,3 @@ class LiveCircuit(Circuit):
         self.live.moved_on(self.job.schedule.steps, spikes, self._inputs)
         self._memo.put("queue", self._queue_mark())
         return spikes
-
-
-def _in_place(projection: str, network: Network, name: str) -> Tensor:
-    """A buffer in the form that compiled code can change."""
-    synapses = network.projections[projection]
-    values: Tensor = synapses._buffers.in_slots(name)
-    if values.dtype != network._dtype:
-        kind = str(network._dtype).removeprefix("torch.")
-        raise InputError(f"Projection '{projection}' needs one finite {kind} {name} for each synapse.")
-    if not values.is_contiguous():
-        synapses._buffers.own(name, values := values.contiguous())
-    return values.detach()

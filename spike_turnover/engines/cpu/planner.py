@@ -12,8 +12,10 @@ from ..shortcuts import (
     SIDES,
     Product,
     SharedLeak,
+    any_of_synapses,
     can_idle,
     direct_input,
+    is_fixed,
     is_linear_in_current,
     only_listens,
     outputs_by_side,
@@ -35,24 +37,12 @@ def has_own_table(projection: Projection) -> bool:
     """False for fixed synapses that only pass on their weight. All of those share one table, in tables/common.py."""
     if projection.coupling and products(projection) is None:
         return True
-    return projection.plastic or not _is_fixed(projection)
-
-
-def _is_fixed(projection: Projection) -> bool:
-    synapse = projection.synapse
-    has_variables = bool(synapse.initial) or len(projection.lasting) > 1
-    passes_weight = list(synapse.outputs) == ["transmit"] and synapse.outputs["transmit"].label == "state.weight"
-    return passes_weight and not has_variables and not projection.lags
+    return projection.plastic or not is_fixed(projection)
 
 
 def only_passes_weight(projection: Projection, dtype: type) -> bool:
     """Whether a simulation's lists by source can hold all that a spike needs: its slot, and a weight of 32 bits."""
-    return bool(projection.inlet) and dtype is np.float32 and _is_fixed(projection) and not projection.learned
-
-
-def any_of_synapses(keys: Iterable[str], projection: Projection) -> bool:
-    """Whether any of these variables belongs to the projection's synapses."""
-    return any(key.startswith(f"{projection.name}.synapse.") for key in keys)
+    return bool(projection.inlet) and dtype is np.float32 and is_fixed(projection) and not projection.learned
 
 
 def list_columns(projection: Projection, side: str) -> tuple[str, ...]:
@@ -92,7 +82,7 @@ class _Planner:
             if each.receptor or each.coupling or each.name in self.own:
                 projections.append(self._projection(each, f"p{len(projections)}"))
         populations = [self._population(index, cells) for index, cells in enumerate(description.populations)]
-        fixed = [each for each in description.projections if each.name not in self.own or _is_fixed(each)]
+        fixed = [each for each in description.projections if each.name not in self.own or is_fixed(each)]
         is_large = sum(each.size for each in fixed if needs.live or each.name not in self.own) > _SYNAPSES_IN_CACHE
         slots = sum(
             plan.size(cells.cells, cells.branches)

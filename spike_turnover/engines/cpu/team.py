@@ -15,11 +15,10 @@ from ...support.cores import Crew
 from ..base import NotFinite
 from ..description import Projection
 from ..job import Job
-from ..shortcuts import changes_only_at_spikes, synapse_outputs
+from ..memo import Memo
+from ..shortcuts import any_of_synapses, changes_only_at_spikes, synapse_outputs
 from .circuit import Circuit
 from .crowding import Crowding
-from .memo import Memo
-from .planner import any_of_synapses
 from .writing.team import MARK_SPACING
 
 # With fewer variables for each member, waiting for the others in each step would cost more than it saves.

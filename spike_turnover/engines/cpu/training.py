@@ -15,8 +15,8 @@ from ...equations.program import Equations, Node
 from ...network import Network
 from ...network.store.sorting import in_vectors, starts_of
 from ..between_trials import Domain, RuleEquations, Training, not_finite_after
+from ..memo import Memo
 from .circuit import Circuit
-from .memo import Memo
 from .writing.minutes import arrange, rows_of, write_minutes
 from .writing.rules import STOPPED, changing_cells, plan_rule, write_rule
 

@@ -9,6 +9,7 @@ from ...support.errors import InputError
 from ...support.memory import out_of_memory
 from ..cpu.engine import CpuEngine
 from ..random_circuit import random_circuit
+from .devices import device_for
 from .engine import CudaEngine
 
 # This seed's circuit has all three kinds of branch, and each of its populations fires.
@@ -18,6 +19,7 @@ _CALCIUM_TOLERANCE = 1e-3
 
 @cache
 def check_device(device: torch.device) -> None:
+    device_for(device)  # which says why, if there is none
     network, schedule = random_circuit(CIRCUIT_SEED)
     expected = CpuEngine(network, threads=1).run(schedule, learning=True)
     remedy = "Use --engine torch on this device, or --device cpu, and please report this."

@@ -122,10 +122,14 @@ def hashed(numbers: Any, first_key: Any, second_key: Any) -> Any:
     return scrambled(scrambled(numbers + first_key) ^ second_key)
 
 
+def draw_of(numbers: Any, keys: Any, step: Any) -> Any:
+    """In compiled code, the draw of a cell or an input, or those of a vector of them."""
+    return hashed(numbers, keys[2 * step].to(SHORT), keys[2 * step + 1].to(SHORT)) >> 1
+
+
 def _write_draws(code: Code, keys: Any, step: Any, first: Any) -> Any:
     """The draws of the 16 cells or inputs from `first` on."""
-    numbers = code.lane_numbers() + first.to(SHORT)
-    return hashed(numbers, keys[2 * step].to(SHORT), keys[2 * step + 1].to(SHORT)) >> 1
+    return draw_of(code.lane_numbers() + first.to(SHORT), keys, step)
 
 
 def write_count(code: Code, name: str, step: Any, first: Any) -> Any:

@@ -9,10 +9,13 @@ import math
 from typing import Any
 
 import numpy as np
+import torch
+from torch import Tensor
 
 from ...compiler import LANES, Call, Code, compiled, padded
-from ...compiler.registers import FLOAT, SHORT
+from ...compiler.registers import FLOAT, SHORT, Typed
 from ...equations import log, sqrt
+from ...equations.vocabulary import OPERATIONS
 from .draws import hashed, scrambled
 
 # The constants of the generator SplitMix64 (Steele, Lea & Flood 2014), as signed numbers.
@@ -53,13 +56,34 @@ def write_draw(draw: str, seed: Any, purpose: Any, step: Any, numbers: Any) -> A
     return radius * angle * series
 
 
-def drawn(part: str, draw: str, seeds: np.ndarray, step: int, members: int) -> np.ndarray:
-    """One step's numbers for all members of a part, as [trials, members]."""
+def drawn(part: str, draw: str, seeds: Tensor, step: int, members: int) -> Tensor:
+    """One step's numbers for all members of a part, as [trials, members] on the device of the seeds."""
+    if not seeds.is_cpu:
+        numbers = _Bits(torch.arange(members, device=seeds.device))
+        purpose, steps = int(purpose_of(part, draw)[0]), _Bits(seeds.new_full((), step))
+        found: Tensor = write_draw(draw, _Bits(seeds[:, None]), purpose, steps, numbers)
+        return found
     values = np.empty((len(seeds), padded(members)), np.float32)
-    arrays = {"values": values, "seeds": np.ascontiguousarray(seeds), "purpose": purpose_of(part, draw)}
+    arrays = {"values": values, "seeds": np.ascontiguousarray(seeds.numpy()), "purpose": purpose_of(part, draw)}
     kind = draw[: draw.index(".", len("draw.")) + 1]
     Call(compiled(_write_all, kind), arrays, {"trials": len(seeds), "members": padded(members)})(step)
-    return values[:, :members]
+    return torch.from_numpy(values[:, :members])
+
+
+class _Bits(Typed):
+    """A tensor of whole numbers that shifts as compiled code does, which brings in zeros and not the sign."""
+
+    def __init__(self, values: Tensor) -> None:
+        self.values = values
+
+    def to(self, element: Any) -> Any:
+        return self.values.float() if element == FLOAT else _Bits(self.values.int())
+
+    def apply(self, operation: str, *operands: Any) -> "_Bits":
+        left, right = (x.values if isinstance(x, _Bits) else x for x in operands)
+        if operation == "right":
+            return _Bits(left >> right & (1 << 8 * left.element_size() - right) - 1)
+        return _Bits(left ^ right if operation == "xor" else OPERATIONS[operation](left, right))
 
 
 def _write_all(code: Code, draw: str) -> None:

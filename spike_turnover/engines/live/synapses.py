@@ -17,7 +17,7 @@ from ...network.store.store import Store
 from ...network.tensors import put
 from ...support.errors import InputError
 from ..description import Projection
-from ..shortcuts import can_have_gaps, shared_variables
+from ..shortcuts import can_have_gaps, names_by_side
 from .delays import Delays
 from .records import Records
 from .tries import Tries
@@ -111,7 +111,7 @@ class LiveSynapses:
         if any(theirs.dtype != like.dtype for theirs, _ in self._lent.values()):
             self.take_edits()
             self._keep_loans(())
-        sides = _names_by_side(projection)
+        sides = names_by_side(projection)
         has_same_sides = sides == {side: tuple(records.values) for side, records in self.records.items()}
         if equations is self.equations and has_same_sides:
             return
@@ -339,6 +339,15 @@ class LiveSynapses:
         changed_at = self.delays.changed_at
         return self.born if changed_at is None else np.maximum(self.births(), changed_at)
 
+    def events(self, projection: Projection, owner: str, ticks: np.ndarray, dtype: type) -> dict[str, np.ndarray]:
+        """Its tries and late spikes, as a kernel's arguments. `ticks` are a stretch's steps, and the one after."""
+        arguments = self.tries.arguments(owner, ticks, dtype) if self.tries else {}
+        if (late := self.delays.late) is not None:
+            lags = {"arrival": 0, **dict(projection.lags)}
+            arguments |= {f"{owner}.late.{group}": late.step.searchsorted(ticks - lag) for group, lag in lags.items()}
+            arguments[f"{owner}.late_synapse"] = late.synapse
+        return arguments
+
     def _note(self, event: str, slots: np.ndarray) -> None:
         if self.notes_changes:
             self.changes.append(self.rows(event, slots))
@@ -354,9 +363,3 @@ class LiveSynapses:
             **{name: synapses._column(name, slots) for name in ("source", "branch", "weight")},
             "age_ms": time.ms(steps - self.births()[slots]),
         }
-
-
-def _names_by_side(projection: Projection) -> dict[str, tuple[str, ...]]:
-    shared = shared_variables(projection)
-    own = tuple(name for name in projection.synapse.initial if not any(name in names for names in shared.values()))
-    return shared | ({"own": own} if own else {})

@@ -33,9 +33,9 @@ class Proteins(nn.Module):
         self.register_load_state_dict_pre_hook(_take_stored_shapes)
 
     def start(self, in_cell: Tensor, in_branch: Tensor) -> None:
-        self.age_min = torch.cat([self.age_min, self.age_min.new_zeros(1)])
-        self.in_cell = torch.cat([self.in_cell.view(-1, len(in_cell)), in_cell[None]])
-        self.in_branch = torch.cat([self.in_branch.view(-1, len(in_branch)), in_branch[None]])
+        self.age_min = torch.cat([self.age_min, self.age_min.new_zeros(1)]).to(in_cell.device)
+        self.in_cell = torch.cat([self.in_cell.to(in_cell).view(-1, len(in_cell)), in_cell[None]])
+        self.in_branch = torch.cat([self.in_branch.to(in_cell).view(-1, len(in_branch)), in_branch[None]])
 
     def grow_older(self, minutes: int) -> None:
         config = self.config

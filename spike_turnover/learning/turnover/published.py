@@ -1,5 +1,7 @@
 """The turnover of the published networks."""
 
+from typing import Any
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -19,7 +21,7 @@ class PublishedTurnover(SynapseTurnover):
     def _projections(self, network: Network) -> dict[str, Synapses]:
         return network.plastic
 
-    def _are_weak(self, weight: np.ndarray, limit: float) -> np.ndarray:
+    def _are_weak(self, weight: Any, limit: float) -> Any:
         return weight <= limit
 
     def _group_size(self, network: Network, synapses: Synapses) -> int:

@@ -1,12 +1,15 @@
 """Turnover that keeps the number of synapses."""
 
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
+import torch
 from pydantic import model_validator
 
 from ...network import Network, Synapses
 from ...network.guards.new_synapses import refuse_unclear_places
+from ...network.store.store import Store
+from ...network.tensors import as_array, put, true_places
 from ...support.errors import InputError
 from ...support.seeding import successes
 from ...support.settings.base import Count, NonNegative, Share
@@ -15,6 +18,7 @@ from .partners import Partners
 
 # Among more synapses, it is quicker to draw the gaps between those that chance picks.
 _MOST_DRAWN_SINGLY = 4096
+_WHOLE_STEPS = 2**30
 
 
 class SynapseTurnover(OnProjections):
@@ -84,30 +88,47 @@ class SynapseTurnover(OnProjections):
 
     def _pruned(self, now: Round, name: str, synapses: Synapses) -> np.ndarray:
         """Their slots. Chance comes first, so that only those that it picks need be looked at."""
-        size = len(synapses)
-        if self.chance is None:
-            pruned = np.arange(size)
-        elif size <= _MOST_DRAWN_SINGLY:
-            pruned = np.flatnonzero(now.rng.random(size) < self.chance)
+        store, size = synapses._buffers, len(synapses)
+        if self.chance is not None:
+            is_few = size <= _MOST_DRAWN_SINGLY
+            picked = (
+                np.flatnonzero(now.rng.random(size) < self.chance) if is_few else successes(now.rng, self.chance, size)
+            )
+            pruned = store.slots_of(picked)
+            if self.weight_below is not None:
+                pruned = pruned[self._are_weak(store.read("weight", pruned), self.weight_below)]
+        elif self.weight_below is not None:  # the weights stay on their device
+            pruned = store.without_gaps(
+                true_places(self._are_weak(as_array(store.in_slots("weight")), self.weight_below))
+            )
         else:
-            pruned = successes(now.rng, self.chance, size)
-        pruned = synapses._buffers.slots_of(pruned)
-        if self.weight_below is not None:
-            weight = synapses._column("weight", pruned)
-            pruned = pruned[self._are_weak(weight, weight.dtype.type(self.weight_below))]
+            pruned = store.living()
         if self.older_than_ms is not None:
             pruned = pruned[now.ages_ms(name, pruned) > self.older_than_ms]
         return pruned
 
-    def _are_weak(self, weight: np.ndarray, limit: float) -> np.ndarray:
-        return np.asarray(abs(weight) < limit)
+    def _are_weak(self, weight: Any, limit: float) -> Any:
+        """For an array or a tensor. Both round the limit to their own type."""
+        return abs(weight) < limit
 
     def _new_branches(self, now: Round, synapses: Synapses, pruned: np.ndarray) -> np.ndarray:
         store, count = synapses._buffers, len(pruned)
         if self.regrow == "same_branch":
             return store.read("branch", pruned)
-        if self.regrow == "near_strong":
-            surviving = np.where(np.isin(store.living(), pruned), 0, abs(store.read("weight")).astype(float))
-            if surviving.any():
-                return now.rng.choice(store.read("branch"), count, p=surviving / surviving.sum())
+        if self.regrow == "near_strong" and (strong := _drawn_by_weight(store, pruned, now.rng)) is not None:
+            return store.read("branch", strong)
         return now.rng.integers(now.network.populations[synapses.post].total_branches, size=count)
+
+
+def _drawn_by_weight(store: Store, pruned: np.ndarray, rng: np.random.Generator) -> np.ndarray | None:
+    """A survivor's slot for each pruned one, drawn in proportion to the size of its weight. None if all are 0.
+
+    It works on the weights' device. They are summed as whole numbers, which every device adds up alike.
+    """
+    sizes = store.in_slots("weight").detach().abs()
+    put(sizes, np.append(pruned, np.flatnonzero(store.gaps.is_gap)) if store.gaps else pruned, 0)
+    if not len(sizes) or not (largest := sizes.max()):
+        return None
+    ends = (sizes / largest * _WHOLE_STEPS).long().cumsum(0)
+    drawn = (rng.random(len(pruned)) * int(ends[-1])).astype(np.int64)
+    return torch.searchsorted(ends, torch.as_tensor(drawn, device=ends.device), right=True).cpu().numpy()

@@ -12,7 +12,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..tensors import as_array, has_array
+from ..tensors import as_array, has_array, true_places
 from .edit_log import EditLog
 from .extent import Extent, extremes_of
 from .loans import Loan
@@ -246,7 +246,7 @@ def _extremes(values: Tensor | None) -> tuple[float, float]:
 
 
 def narrowed(name: str, values: Tensor) -> Tensor:
-    if name not in ENDS or values.dtype != torch.int64 or not values.is_cpu:
+    if name not in ENDS or values.dtype != torch.int64 or values.is_meta:
         return values
     return values.to(narrowest(*_extremes(values)))
 
@@ -262,6 +262,5 @@ def _differing(before: Tensor | None, now: Tensor | None) -> np.ndarray | None:
         return np.zeros(0, np.int64) if before is now else None
     if before.shape != now.shape or before.device != now.device or before.is_meta:
         return None
-    if has_array(before) and has_array(now):
-        return np.flatnonzero(as_array(before) != as_array(now))
-    return np.flatnonzero((before != now).cpu().numpy())
+    are_arrays = has_array(before) and has_array(now)
+    return true_places(as_array(before) != as_array(now) if are_arrays else before != now)

@@ -37,7 +37,7 @@ class Listing:
         self._version = version
 
     def _move(self, store: Store, edited: np.ndarray, living: np.ndarray) -> bool:
-        beside = {name: as_array(store.in_slots(name).cpu()) for name in self._lists.columns}
+        beside = {name: store.read(name, living) for name in self._lists.columns}
         return self._lists.move(edited, living, self._keys(store, living), beside)
 
     def _keys(self, store: Store, chosen: Chosen) -> np.ndarray:

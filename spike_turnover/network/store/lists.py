@@ -67,11 +67,11 @@ class Lists:
             arrays = {"ranges": self.ranges, "entries": self.entries, "column": column, "values": values}
             Call(compiled(_write_column, values.dtype.name), arrays)(len(self.ranges))
 
-    def move(self, edited: np.ndarray, living: np.ndarray, keys: np.ndarray, sources: Mapping[str, np.ndarray]) -> bool:
+    def move(self, edited: np.ndarray, living: np.ndarray, keys: np.ndarray, values: Mapping[str, np.ndarray]) -> bool:
         """Takes the `edited` synapses out, and lists the `living` among them under their keys.
 
-        Their columns are read from `sources`, or are 0 if that lacks one. If there is no room,
-        it returns False, and the lists are spoiled.
+        `values` has theirs for each column, which is 0 if it is left out. If there is no room, it
+        returns False, and the lists are spoiled.
         """
         assert self._keys is not None
         self._keys = lengthened(self._keys, int(edited.max(initial=0)) + 1, _UNLISTED)
@@ -83,7 +83,7 @@ class Lists:
             arrays = {"ranges": self.ranges, "limits": self._limits, "used": self._used, "room": self._room}
             kernel = compiled(_write_moves, tuple(row.dtype.name for row in rows))
             self._moving = Call(kernel, arrays, {f"row{number}": row for number, row in enumerate(rows)})
-        columns = [sources[name][living] if name in sources else 0 * living for name in self.columns]
+        columns = [values.get(name, 0 * living) for name in self.columns]
         out, into = np.array([old_keys[gone], edited[gone]], np.uint32), np.array([keys, living, *columns], np.uint32)
         return not self._moving.set({"out": out, "out.count": len(gone), "in": into, "in.count": len(living)})()
 

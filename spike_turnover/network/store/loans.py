@@ -1,35 +1,41 @@
 """Telling whether a user may still write to a tensor that they were given.
 
 They can write in ways that torch does not count, such as through `.numpy()`. But for that they must hold something
-that shares the tensor's memory. A tensor that is made from a NumPy array keeps that array alive, and so does every
-view of it. So once the array is gone, nobody can write.
+that keeps the tensor's storage alive. A lent tensor has a storage of its own, on the very memory of the values. So once
+that storage is gone, nobody can write.
 """
 
-import weakref
-
-import numpy as np
 import torch
 from torch import Tensor
+from torch.multiprocessing.reductions import StorageWeakRef
+from torch.utils import dlpack
 from torch.utils.weak import TensorWeakRef
 
-from ..tensors import has_array
+# On other devices, a loan never ends.
+_DEVICES = ("cpu", "cuda")
 
 
 class Loan:
     """Lends the memory of `values`. One that is `for_good` hands out that very tensor, and never ends."""
 
     def __init__(self, values: Tensor, for_good: bool = False) -> None:
-        self._array: weakref.ref[np.ndarray] | None = None
-        self._values = values
-        self._tensor: Tensor | None = values
-        if has_array(values) and not for_good:
-            array = values.numpy()
-            self._array, self._tensor = weakref.ref(array), _tensor_on(array)
+        self._values, self._for_good = values, for_good or values.device.type not in _DEVICES
+        self._storages: list[StorageWeakRef] = []
+        self._tensor: Tensor | None = values if self._for_good else self._lent()
+
+    def _lent(self) -> Tensor:
+        tensor = _on_same_memory(self._values)
+        self._storages.append(StorageWeakRef(tensor.untyped_storage()))
+        return tensor
+
+    def _is_held(self) -> bool:
+        self._storages = [each for each in self._storages if not each.expired()]
+        return bool(self._storages)
 
     def tensor(self) -> Tensor | None:
         """What the user gets: the same tensor each time, for as long as they hold it. None once the loan has ended."""
-        if self._tensor is None and self._array and (array := self._array()) is not None:
-            self._tensor = _tensor_on(array)
+        if self._tensor is None and self._is_held():
+            self._tensor = self._lent()
         return self._tensor
 
     def is_of(self, tensor: Tensor) -> bool:
@@ -44,14 +50,14 @@ class Loan:
         return tensor if has_moved or tensor.requires_grad or tensor.shape != values.shape else None
 
     def has_ended(self) -> bool:
-        if self._array is None:
+        if self._for_good:
             return False
         if self._tensor is not None:
             tensor, self._tensor = TensorWeakRef(self._tensor), None
             self._tensor = tensor()
-        return self._array() is None
+        return not self._is_held()
 
 
-def _tensor_on(array: np.ndarray) -> Tensor:
+def _on_same_memory(values: Tensor) -> Tensor:
     with torch.inference_mode(False):  # or it could not be written to outside that mode
-        return torch.from_numpy(array)
+        return dlpack.from_dlpack(dlpack.to_dlpack(values))

@@ -16,7 +16,6 @@ from ...support.errors import InputError
 from ...support.interrupts import uninterrupted
 from ..network import Network
 from ..population import Population
-from ..store.columns import ENDS
 from ..synapses import Synapses
 from ..tree import Tree
 from ..wiring.bonds import restore_wiring, stored_wiring
@@ -162,10 +161,7 @@ def fill(network: Network, tensors: Mapping[str, Tensor], facts: Mapping[str, An
         each.delay_ms = None
         for buffer in each._buffers:
             if buffer != "delay_ms" or prefix + buffer in tensors:
-                stored = tensors[prefix + buffer]
-                is_narrow_elsewhere = buffer in ENDS and network.device.type != "cpu"
-                dtype = torch.int64 if is_narrow_elsewhere else stored.dtype
-                each._buffers.own(buffer, stored.to(network.device, dtype, copy=True))
+                each._buffers.own(buffer, tensors[prefix + buffer].to(network.device, copy=True))
         each.plasticity = [
             _with_stored(x, f"settings.{name}.{place}.", tensors) for place, x in enumerate(each.plasticity)
         ]

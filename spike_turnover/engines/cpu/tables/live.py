@@ -120,7 +120,9 @@ class LiveTable:
             if not sharing.add(living, keys[side], self._state.first_heard()):
                 del self._sharing[side]
         of_each = self._values_in_slots()
-        return all(lists.move(edited, living, keys[side], of_each) for side, lists in self._lists.items())
+        listed = {name for lists in self._lists.values() for name in lists.columns}
+        values = {name: of_each[name][living] for name in listed & of_each.keys()}
+        return all(lists.move(edited, living, keys[side], values) for side, lists in self._lists.items())
 
 
 def _list_counts(own: OwnTable) -> dict[str, int]:

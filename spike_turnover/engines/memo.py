@@ -4,15 +4,17 @@ from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
 import numpy as np
+import torch
 from torch import Tensor
 
-from ...compiler import LANES, Call, Code, aligned_zeros, compiled
-from ...network import Synapses
+from ..compiler import LANES, Call, Code, aligned_zeros, compiled
+from ..network import Synapses
 
 T = TypeVar("T")
 # To notice an edit, a buffer up to this length is copied. Of a longer one, a checksum is kept.
 _COPIED_UP_TO = 2**17
 _ODD_FACTOR = 0x5BD1E995
+_LONG_FACTORS = 0x2545F4914F6CDD1D, 0x5851F42D4C957F2D
 
 
 class Memo:
@@ -55,7 +57,18 @@ def contents_of(synapses: Synapses, *buffers: str) -> tuple[Any, ...]:
 
 
 def _contents(tensor: Tensor | None) -> Any:
-    return None if tensor is None else (tensor.dtype, _summary(tensor.numpy()))
+    if tensor is None:
+        return None
+    return tensor.dtype, _summary(tensor.detach().numpy()) if tensor.is_cpu else _checksum_on_device(tensor)
+
+
+def _checksum_on_device(floats: Tensor) -> Any:
+    """The sum of a hash of each 32 bits and their place."""
+    words = floats.detach().contiguous().view(torch.int32)
+    mixed = torch.arange(len(words), device=words.device).bitwise_left_shift_(32).add_(words)
+    for factor in _LONG_FACTORS:
+        mixed.mul_(factor).bitwise_xor_(mixed >> 32 & 0xFFFFFFFF)
+    return len(words), int(mixed.sum())
 
 
 def _summary(values: np.ndarray) -> Any:

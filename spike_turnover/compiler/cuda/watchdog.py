@@ -1,21 +1,9 @@
-"""Keeping launches short on a GPU that drives a display, where the system ends a kernel after about 2 s.
-
-A block's work is a row of ticks: time steps and, in training, the stages of the rule. A launch does a span of them.
-"""
+"""Keeping launches short on a GPU that drives a display, where the system ends a kernel after about 2 s."""
 
 from collections.abc import Iterator
 from time import perf_counter
 
-import torch
-from numba import cuda
-
-from .source import SIMULATED
-
 _LAUNCH_S = 0.1
-
-
-def has_time_out(device: torch.device) -> bool:
-    return not SIMULATED and device.type == "cuda" and bool(cuda.gpus[device.index].KERNEL_EXEC_TIMEOUT)
 
 
 def short_spans(ticks: int) -> Iterator[range]:
