@@ -5,6 +5,7 @@ This file imports nothing heavy, since pytest's main process loads it too, befor
 
 import gc
 import os
+import shutil
 import sys
 from contextlib import redirect_stderr, redirect_stdout
 
@@ -102,3 +103,11 @@ def forked_workers():
     """For a test that starts Dask workers. They then need not import torch one by one."""
     with dask_workers_forked():
         yield
+
+
+@pytest.fixture(autouse=True)
+def emulating_where_marked(request, monkeypatch):
+    if request.node.get_closest_marker("emulated"):
+        if os.name != "posix" or not shutil.which("c++"):
+            pytest.skip("needs a C++ compiler")
+        monkeypatch.setenv("SPIKE_TURNOVER_EMULATE_CUDA", "1")

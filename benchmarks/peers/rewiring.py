@@ -27,6 +27,7 @@ from spike_turnover.equations import State
 ROUNDS = 5
 EXCITATORY, INHIBITORY, TARGET_HZ = 10_000, 2500, 8
 BACKGROUND = {name: st.Background(15_000, jump_mv=0.1) for name in "EI"}
+GROWTH = st.HomeostaticGrowth(projection="E_to_E", target_hz=TARGET_HZ, weight=1, growth_per_s=4, rate_tau_ms=1000)
 # What was compared, the ratio, and the most that it may be.
 Row = tuple[str, float, float]
 
@@ -64,8 +65,7 @@ def balanced(recurrent_degree: int = 1000) -> st.Simulation:
 
 def growing() -> st.Simulation:
     simulation = balanced()
-    settings = {"target_hz": TARGET_HZ, "weight": 1, "growth_per_s": 4, "rate_tau_ms": 1000}
-    simulation.every(100, st.HomeostaticGrowth(projection="E_to_E", **settings))
+    simulation.every(100, GROWTH)
     return simulation
 
 

@@ -93,7 +93,7 @@ class Description:
         """With other numbers of synapses."""
         projections = (each._replace(size=size) for each, size in zip(self.projections, sizes, strict=True))
         resized = Description(self.populations, tuple(projections), self.dtype)
-        known = ("models", "drawing", "reads_ends", "features")
+        known = ("models", "drawing", "reads_ends", "is_plain")
         vars(resized).update({name: getattr(self, name) for name in known})
         return resized
 
@@ -133,19 +133,10 @@ class Description:
         return any(each.coupling or each.end_variables() for each in self.projections)
 
     @cached_property
-    def features(self) -> list[str]:
-        """What it has that the cuda engine and the shortcuts for classifiers know nothing of, in a message's words."""
-        found = ["float64"] if self.dtype is np.float64 else []
-        found += [f"the slow variable '{key.removesuffix(REMAINDER)}'" for key in self.sizes if key.endswith(REMAINDER)]
-        found += [f"the tree of '{each.name}'" for each in self.populations if each.tree]
-        found += [f"the random numbers of '{key}'" for key in self.drawing]
-        found += [f"the settings of '{part.key}' that are arrays" for part in self.all_parts() if part.equations.varies]
-        for each in self.projections:
-            if each.coupling:
-                found.append(f"the continuous coupling of '{each.name}'")
-            elif each.end_variables():
-                end, variable = each.end_variables()[0]
-                found.append(f"site.{end}.{variable}, which '{each.name}' reads")
-            elif each.inlet != ("current_pa" if each.receptor else "input_mv"):
-                found.append(f"the named input of '{each.name}'")
-        return found
+    def is_plain(self) -> bool:
+        """Whether it has only what the shortcuts for classifiers know of."""
+        is_precise = self.dtype is np.float64 or any(key.endswith(REMAINDER) for key in self.sizes)
+        varies = any(part.equations.varies for part in self.all_parts())
+        has_trees = any(each.tree for each in self.populations)
+        has_named_input = any(x.inlet != ("current_pa" if x.receptor else "input_mv") for x in self.projections)
+        return not (is_precise or varies or has_trees or has_named_input or self.drawing or self.reads_ends)

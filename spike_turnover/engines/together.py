@@ -59,6 +59,12 @@ def in_company(jobs: Sequence[Callable[[], T]]) -> list[T]:
     return results
 
 
+def company_size() -> int:
+    """How many jobs may share this one's next call, itself included."""
+    company: _Company | None = getattr(_own, "company", None)
+    return company.running if company else 1
+
+
 def served(serve: Serve, request: Any) -> Any:
     """`serve` gives a result for each of a list of requests. All jobs of a company must name the same one."""
     company: _Company | None = getattr(_own, "company", None)

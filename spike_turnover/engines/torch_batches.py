@@ -37,7 +37,7 @@ def suits(network: Network, job: Job) -> bool:
         return False
     if job.learning or job.probes or job.start or job.schedule.currents_pa or not runs_only_our_modules(network):
         return False
-    return not job.description.features and all(
+    return job.description.is_plain and all(
         not each.receptor
         and network.projections[each.name].delay_ms is None
         and [x.label for x in synapse_outputs(each, False, False).values()] == ["state.weight"]

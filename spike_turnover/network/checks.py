@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import torch
+from torch import Tensor
 
 from ..support.errors import InputError, suggest
 from .guards.new_synapses import demands_on, limits_of
@@ -27,6 +28,7 @@ def check_network(network: Any, projections: Mapping[str, Synapses]) -> None:
         raise InputError(f"step_ms is {network.step_ms}. Give a time above 0.")
     dtype = network._dtype
     for name, population in network.populations.items():
+        _require_on_device(network, f"Population '{name}'", [population.somas.excitability])
         if population.somas.excitability.shape != (population.cells,):
             raise InputError(f"Population '{name}' cannot change its number of cells. Put a new one in its place.")
         if population.somas.excitability.dtype != dtype or dtype not in (torch.float32, torch.float64):
@@ -47,7 +49,17 @@ def check_ends(network: Any, name: str, synapses: Synapses) -> None:
             raise InputError(f"Projection '{name}' names the unknown '{group}'. {remedy}{synapses._given_at}")
     if (synapses.third is not None) != ("third_cell" in synapses._buffers):
         raise InputError(f"Projection '{name}' cannot gain or lose a third population. Put a new one in its place.")
+    store = synapses._buffers
+    _require_on_device(network, f"Projection '{name}'", [store.in_slots(each) for each in store])
     settle_wiring(network, name, synapses)
+
+
+def _require_on_device(network: Any, what: str, tensors: list[Tensor | None]) -> None:
+    device = network.device
+    for other in (each.device for each in tensors if each is not None and each.device != device):
+        raise InputError(
+            f"{what} has a tensor on {other}, and the network is on {device}. Move what you add with .to('{device}')."
+        )
 
 
 def _check_projection(network: Any, name: str, synapses: Synapses, dtype: torch.dtype) -> None:

@@ -24,7 +24,9 @@ def put(tensor: Tensor, places: np.ndarray, values: Any) -> None:
     if has_array(tensor):
         as_array(tensor)[places] = as_array(values) if isinstance(values, Tensor) else values
     else:
-        tensor[torch.as_tensor(places, device=tensor.device)] = torch.as_tensor(values).to(tensor)
+        tensor[torch.as_tensor(places, device=tensor.device)] = torch.as_tensor(
+            values, dtype=tensor.dtype, device=tensor.device
+        )
 
 
 def true_places(flags: np.ndarray | Tensor) -> np.ndarray:

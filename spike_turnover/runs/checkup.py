@@ -1,6 +1,5 @@
 """Whether this machine's engines work, and how fast."""
 
-import os
 import platform
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
@@ -11,6 +10,7 @@ import numpy as np
 import torch
 
 from ..classifier.classifier import Classifier
+from ..compiler.cuda.emulator import is_emulating
 from ..compiler.kernel import has_fused_multiply_add, processor
 from ..config import Config, load_config
 from ..data.loading import load_dataset
@@ -20,7 +20,7 @@ from ..support.errors import InputError
 from ..support.memory import in_words, memory_bytes
 from ..support.versions import versions
 
-_OPTIONAL = ("numba-cuda", "distributed", "scikit-learn", "snntorch", "pynwb", "soundfile", "h5py", "nir", "morphio")
+_OPTIONAL = ("cuda-bindings", "distributed", "scikit-learn", "snntorch", "pynwb", "soundfile", "h5py", "nir", "morphio")
 # The published network in a short trial, with a round of turnover and a trial after it.
 CHECK = {"input.trial_ms": 200, "input.onset_ms": 0, "input.stimulus_ms": 200, "data.shapes_test_per_class": 5}
 CHECK |= {"stopping.max_trials": 3, "turnover.every_trials": 2}
@@ -38,8 +38,8 @@ def devices(asked: str | None) -> list[torch.device]:
 
 def engines_for(device: torch.device) -> list[str]:
     compiled = {"cpu": ["cpu"], "cuda": [] if torch.version.hip else ["cuda"]}.get(device.type, [])
-    simulated = device.type == "cpu" and os.environ.get("NUMBA_ENABLE_CUDASIM") == "1"
-    return [*compiled, *["cuda"] * simulated, "torch"]
+    is_emulated = device.type == "cpu" and is_emulating()
+    return [*compiled, *["cuda"] * is_emulated, "torch"]
 
 
 def facts(found: list[torch.device]) -> dict[str, str]:

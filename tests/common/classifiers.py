@@ -72,3 +72,27 @@ SMALL = {
     "calcium.gain": 1,
     "coding_above_spikes": 4,
 }
+
+
+# Networks of a few cells, in trials of a few steps, for each rule.
+TINY = {
+    "input.trial_ms": 20,
+    "input.onset_ms": 0,
+    "input.stimulus_ms": 20,
+    "network.pyramidal.branch_first_spike_ms": 3,
+    "input.max_rate_hz": 300,
+    "input.teacher_rate_hz": 300,
+    "synapses": 100,
+    "network.excitation_mv": 8,
+    "network.pyramidal_cells_per_class": 2,
+    "network.feedback_cells_per_class": 1,
+    "network.dendrite_targeting_cells": 1,
+    "network.soma_targeting_cells": 1,
+    "network.from_dendrite_targeting_synapses": 20,
+    "network.to_dendrite_targeting_synapses": 20,
+    "network.teacher_synapses_per_class": 10,
+    "turnover.every_trials": 1,
+    "stopping.max_trials": 2,
+    "tag_capture.interval_min": 30,
+}
+GATED = {"rule": "error-gated", "synapses": 100, "input.trial_ms": 12, "input.stimulus_ms": 8, "stopping.max_trials": 2}

@@ -195,3 +195,23 @@ INPUTS_OF_EVERYTHING = {
     "trees": [st.Current(900), st.Current(lambda time_ms: 5 * time_ms, branch=0)],
     "exact": st.Background(3000, through="named", weight=150),
 }
+
+
+def rewire(simulation):
+    """Prunes, regrows and grows each projection."""
+    network, rng = simulation.network, simulation.rng
+    for synapses in network.projections.values():
+        synapses.prune(rng.random(len(synapses)) < 0.2)
+        sources, branches = network.size_of(synapses.pre), network.populations[synapses.post].total_branches
+        chosen = np.flatnonzero(rng.random(len(synapses)) < 0.2)
+        synapses.regrow(chosen, rng.integers(sources, size=len(chosen)), rng.integers(branches, size=len(chosen)), 0.3)
+        settings = {name: rng.uniform(0.5, 1, 5) for model in synapses.plasticity for name, x in model if np.ndim(x)}
+        settings |= {"third_cell": rng.integers(3, size=5)} if synapses.third else {}
+        delay_ms = None if synapses.delay_ms is None else 1.5
+        synapses.grow(rng.integers(sources, size=5), rng.integers(branches, size=5), 0.4, delay_ms, settings)
+
+
+def simulation_of_everything(seed, engine="cpu", device="cpu"):
+    simulation = st.Simulation(network_of_everything(seed).to(device), seed=seed, engine=engine)
+    simulation.every(8, rewire)
+    return simulation

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from common.cuda import ALL_ENGINES
 from common.paths import ROOT
 
 from spike_turnover import Schedule
@@ -24,18 +25,16 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize(
-    "engine", ["cpu", pytest.param("torch", marks=pytest.mark.slow), pytest.param("cuda", marks=pytest.mark.gpu)]
-)
+@pytest.mark.parametrize(("engine", "device"), ALL_ENGINES)
 @pytest.mark.parametrize("case", CASES)
-def test_spike_times_and_weights(case, engine):
+def test_spike_times_and_weights(case, engine, device):
     (soma, current_pa, settings), steps = CASES[case], 1500 if engine == "torch" else 5000
     synapses = Synapses(
         "in", "cells", **{x: RECORDED[x] for x in ("source", "branch", "weight", "delay_ms")}, **settings
     )
     network = Network({"in": 40}, {"cells": Population(3, soma=soma)}, {"it": synapses}, step_ms=0.1)
     trains = [RECORDED["input_step"][(RECORDED["input"] == k) & (RECORDED["input_step"] < steps)] for k in range(40)]
-    runner = make_engine(network.to("cuda" if engine == "cuda" else "cpu"), engine)
+    runner = make_engine(network.to(device), engine)
     activity = runner.run(
         Schedule.from_trains(trains, steps).with_currents({"cells": current_pa}), learning=True, raster=True
     )

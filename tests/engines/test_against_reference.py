@@ -1,4 +1,4 @@
-"""Both engines against recordings of the authors' simulator, which hold each cell's count of spikes but no times."""
+"""All engines against recordings of the authors' simulator, which hold each cell's count of spikes but no times."""
 
 import copy
 from functools import cache
@@ -6,6 +6,7 @@ from unittest.mock import patch
 
 import numpy as np
 import pytest
+from common.cuda import ALL_ENGINES
 from common.paths import SHAPES_REFERENCE, SHARED, shared
 from common.side_by_side import run_side_by_side
 
@@ -13,18 +14,17 @@ from spike_turnover import Classifier, Dataset, load_config
 from spike_turnover.data.readers.tables.images import read_image_table
 from spike_turnover.runs.lamodel import load_lamodel_synapses
 
-ENGINES = ["cpu", pytest.param("torch", marks=pytest.mark.slow), pytest.param("cuda", marks=pytest.mark.gpu)]
 MNIST_REFERENCE = "reference/mnist_3_8"
 TASKS_AT_HAND = ["shapes", "mnist"] if (SHARED / MNIST_REFERENCE).exists() else ["shapes"]
 # The torch engine is slow, so it takes only the first of the test images and of the training trials.
 TORCH_IMAGES, TORCH_TRIALS = 12, 2
 
 
-def recorded(task, network, images, engine):
+def recorded(task, network, images, engine, device="cpu"):
     folder = SHAPES_REFERENCE if task == "shapes" else shared(MNIST_REFERENCE)
     model = Classifier(load_config(task), engine=engine)
     load_lamodel_synapses(model.network, folder / network)
-    model.to("cuda" if engine == "cuda" else "cpu")
+    model.to(device)
     return (
         folder,
         model,
@@ -44,10 +44,10 @@ def torch_test_counts():
     return {task: activity.spike_counts for task, activity in zip(TASKS_AT_HAND, activities, strict=True)}
 
 
-@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize(("engine", "device"), ALL_ENGINES)
 @pytest.mark.parametrize("task", ["shapes", "mnist"])
-def test_spike_counts_on_test_images(task, engine):
-    folder, model, test = recorded(task, "trained_network.csv", "test_images.csv", engine)
+def test_spike_counts_on_test_images(task, engine, device):
+    folder, model, test = recorded(task, "trained_network.csv", "test_images.csv", engine, device)
     which = slice(TORCH_IMAGES if engine == "torch" else None)
     expected = np.loadtxt(folder / "test_spike_counts.csv", delimiter=",", skiprows=1)[which]
     found = torch_test_counts()[task] if engine == "torch" else model.spike_counts(test.images)
@@ -68,10 +68,10 @@ def torch_training_trials():
     return dict(zip(networks, activities, strict=True))
 
 
-@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize(("engine", "device"), ALL_ENGINES)
 @pytest.mark.parametrize("task", ["shapes", "mnist"])
-def test_training_trace(task, engine):
-    folder, model, train = recorded(task, "initial_network.csv", "training_images.csv", engine)
+def test_training_trace(task, engine, device):
+    folder, model, train = recorded(task, "initial_network.csv", "training_images.csv", engine, device)
     trace, synapses = np.load(folder / "training_trace.npz"), model.network.projections["pixels"]
     for trial in range(TORCH_TRIALS if engine == "torch" else 8):
         schedule = model.encoder(train.images[[trial]], teach=train.labels[[trial]])

@@ -109,7 +109,7 @@ def test_a_cell_just_above_its_rheobase_fires_at_a_very_short_step(how):
 def test_quick_variables_counters_and_compensated_sums_stay_in_float32():
     def slow(network):
         schedule = st.Schedule.from_trains([[]] * network.total_inputs, 10_000)
-        return [each for each in make_engine(network).describe(schedule, True).features if "slow" in each]
+        return [each for each in make_engine(network).describe(schedule, True).sizes if each.endswith("__remainder")]
 
     for soma in (Slow(tau_ms=500), st.LIF(), st.AdEx(), st.Izhikevich(), st.HodgkinHuxley(), st.PublishedSoma()):
         assert slow(network_of(soma)) == []

@@ -205,7 +205,7 @@ def test_edited_lists_are_those_of_a_stable_sort(seed):
         moved = rng.choice(300, 20, replace=False)
         keys[moved] = rng.integers(turn // 3, turn // 3 + 10, size=20)
         values[moved] = rng.integers(1000, size=20)
-        if not lists.move(moved, moved, keys[moved], {"values": values}):
+        if not lists.move(moved, moved, keys[moved], {"values": values[moved]}):
             lists, spoiled = Lists(keys, 30, can_grow=True), spoiled + 1
         lists.set_columns({"values": values}, stale=())
         column = lists.arguments("it")["it.values"]

@@ -5,7 +5,7 @@ import copy
 import numpy as np
 import pytest
 import torch
-from common.coupled import INPUTS_OF_EVERYTHING, network_of_everything
+from common.coupled import INPUTS_OF_EVERYTHING, network_of_everything, simulation_of_everything
 from common.simulations import assert_identical, everything
 
 import spike_turnover as st
@@ -15,29 +15,9 @@ pytestmark = pytest.mark.slow
 SEEDS = range(3)
 
 
-def rewire(simulation):
-    """Prunes, regrows and grows each projection."""
-    network, rng = simulation.network, simulation.rng
-    for synapses in network.projections.values():
-        synapses.prune(rng.random(len(synapses)) < 0.2)
-        sources, branches = network.size_of(synapses.pre), network.populations[synapses.post].total_branches
-        chosen = np.flatnonzero(rng.random(len(synapses)) < 0.2)
-        synapses.regrow(chosen, rng.integers(sources, size=len(chosen)), rng.integers(branches, size=len(chosen)), 0.3)
-        settings = {name: rng.uniform(0.5, 1, 5) for model in synapses.plasticity for name, x in model if np.ndim(x)}
-        settings |= {"third_cell": rng.integers(3, size=5)} if synapses.third else {}
-        delay_ms = None if synapses.delay_ms is None else 1.5
-        synapses.grow(rng.integers(sources, size=5), rng.integers(branches, size=5), 0.4, delay_ms, settings)
-
-
-def simulation_of(seed, engine="cpu"):
-    simulation = st.Simulation(network_of_everything(seed), seed=seed, engine=engine)
-    simulation.every(8, rewire)
-    return simulation
-
-
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_engines_agree_through_rewiring(seed):
-    compiled, defined = simulation_of(seed), simulation_of(seed, "torch")
+    compiled, defined = simulation_of_everything(seed), simulation_of_everything(seed, "torch")
     for each in (compiled, defined):
         each.run(20, INPUTS_OF_EVERYTHING)
     assert all(compiled.spike_counts[name].sum() > 0 for name in ("points", "trees", "exact"))
@@ -46,11 +26,11 @@ def test_the_engines_agree_through_rewiring(seed):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_parts_add_up_across_a_file_and_a_copy(seed, tmp_path):
-    whole, parts = simulation_of(seed), simulation_of(seed)
+    whole, parts = simulation_of_everything(seed), simulation_of_everything(seed)
     whole.run(30, INPUTS_OF_EVERYTHING)
     parts.run(11.3, INPUTS_OF_EVERYTHING)
     st.save(parts, tmp_path / "part.safetensors")
-    parts = st.load(tmp_path / "part.safetensors", into=simulation_of(seed))
+    parts = st.load(tmp_path / "part.safetensors", into=simulation_of_everything(seed))
     parts.run(4.7, INPUTS_OF_EVERYTHING)
     parts = copy.deepcopy(parts)
     parts.run(14, INPUTS_OF_EVERYTHING)

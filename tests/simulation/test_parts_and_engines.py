@@ -7,7 +7,13 @@ import pandas as pd
 import pytest
 import torch
 from common.networks import mixed_network
-from common.simulations import ENGINES, assert_identical, everything, learning_circuit, mixed_simulation, random_edit
+from common.simulations import (
+    ENGINES,
+    assert_identical,
+    everything,
+    learning_circuit,
+    lived,
+)
 
 import spike_turnover as st
 from spike_turnover.engines import make_engine
@@ -16,29 +22,6 @@ from spike_turnover.simulation import run as run_module
 
 # Each compiles several kernels. After a change to an engine, try more of them.
 SEEDS = range(1, 4)
-SPIKES = ["a.spikes", "b.spikes", "in.spikes"]
-
-
-def lived(seed, engine, steps, cuts=(), folder=None):
-    """Edits at fixed steps. At each cut it reads the state and, with a folder, goes on from a file."""
-    simulation, inputs = mixed_simulation(seed, engine)
-    rng, step_ms, results, now = np.random.default_rng(seed), simulation.network.step_ms, [], 0
-    edits = set(rng.choice(steps, steps // 12))
-    record = dict.fromkeys([*SPIKES, "a.soma.voltage_mv", "in_a.synapse.weight"])
-    for stop in sorted({*edits, *cuts, steps}):
-        results.append(simulation.run((stop - now) * step_ms, inputs, record=record, record_every_ms=3 * step_ms))
-        now = stop
-        if stop in edits:
-            random_edit(simulation, rng)
-            random_edit(simulation, rng)
-        if stop in cuts:
-            everything(simulation)
-            if folder and stop % 2:
-                st.save(simulation, folder / "part.safetensors")
-                simulation = st.load(folder / "part.safetensors", into=mixed_simulation(seed, engine)[0])
-    spikes = {name: pd.concat([each.spikes[name] for each in results]).to_numpy() for name in ("a", "b", "in")}
-    traces = {key: pd.concat([each.traces[key] for each in results]).sort_index(axis=1) for key in results[0].traces}
-    return everything(simulation), spikes, {key: table.dropna(axis=1, how="all") for key, table in traces.items()}
 
 
 @pytest.mark.slow

@@ -37,7 +37,7 @@ class Call:
     """A kernel on a device, with its known values and the arrays that its teams work in."""
 
     def __init__(self, source: Source, device: Device) -> None:
-        self.device, self.text = device, source.text()
+        self.device, self.text = device, source.text
         self._slots, self._work_sizes = source.slots, source.work_sizes
         self._known_table, self._known_arrays = np.zeros(len(source.slots), np.int64), dict[int, Tensor | np.ndarray]()
         known = source.known_values.items()

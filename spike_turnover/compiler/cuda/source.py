@@ -7,6 +7,7 @@ uses, and from that it places the barriers: tasks that cannot disturb each other
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from importlib.resources import files
 from typing import Any, NamedTuple
 
@@ -272,10 +273,15 @@ class Source:
             with self._block(""):
                 self.line("int first_idle = 0;")
                 self._lines += [line for task in phase for line in task.lines]
-            self.line(f"meet(report + {ARRIVALS}, team_blocks, due);")
+            self.meet()
 
+    def meet(self) -> None:
+        """A barrier for the whole team."""
+        self.line(f"meet(report + {ARRIVALS}, team_blocks, due);")
+
+    @cached_property
     def text(self) -> str:
-        """The whole kernel, with its prelude."""
+        """The whole kernel, with its prelude. Ask for it only once all is written."""
         lines, depth = [], 1
         for line in self._lines:
             depth -= line == "}"

@@ -168,7 +168,7 @@ class Circuit:
             if plan.is_tree:
                 name = f"c{index}.tree"
                 wired.arguments[f"{name}.group"], wired.work_sizes[name] = tree_work(plan, arguments[f"{name}.links"])
-        for each in description.projections if description.features else ():
+        for each in () if description.is_plain else description.projections:
             if each.name in planned.own and _has_values_of_its_own(each):
                 wired.arguments.update(self._of_each_synapse(each, own_tables[each.name]))
             for number, product in enumerate(planned.products.get(each.name, ())):

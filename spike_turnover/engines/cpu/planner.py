@@ -62,7 +62,7 @@ class _Planner:
         self.description, self.needs = description, needs
         self.order = [cells.name for cells in description.populations]
         # The shared scale rounds by where a run begins, so the parts of a simulation would not add up exactly.
-        self.takes_shortcuts = not description.features and not any("." in key for key in needs.injected)
+        self.takes_shortcuts = description.is_plain and not any("." in key for key in needs.injected)
         self.leaks = _shared_leaks(description) if self.takes_shortcuts and not needs.live else {}
         self.own = frozenset(each.name for each in description.projections if has_own_table(each)) | set(needs.young)
         self.in_rows = frozenset(each.name for each in description.projections if self._runs_in_rows(each))

@@ -1,7 +1,7 @@
 """A network as the kernel reads it. Only what has changed since the last run is made anew."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from functools import partial
 from typing import Any
 
@@ -32,6 +32,7 @@ _SYNAPSES_AS_AN_ITEM = 2000
 _MOST_MEMBERS = 2**31 - 2**24
 # `note_fault` stores each number as this, less the number.
 _FAULT_BASE = 2**62
+_LAST_SOURCES = Memo()
 
 
 class Circuit:
@@ -55,7 +56,8 @@ class Circuit:
             network.check()
         memo("own equations", live.edits.outline if live else object(), partial(refuse_own_equations, network))
         plan = _plan_of(network, job, live, rules)
-        self.plan, self.call = memo((plan.kind, job.learning), (plan, device), partial(_with_call, plan, device))
+        role = plan.kind, job.learning
+        self.plan, self.call = memo(role, (plan, device), partial(_with_call, plan, device, role))
         self.own_tables: dict[str, OwnTable] = {}
         self.arguments: dict[str, Any] = {"steps": job.schedule.steps, "first_step": 0, "first_tick": 0}
         # The tables come first, since making one may close a store's gaps.
@@ -210,11 +212,15 @@ def _ring_for(count: int) -> int:
     return 1 << int(count).bit_length()
 
 
+def _planned_size(projection: Projection) -> int:
+    has_arrays = projection.synapse.varies or (projection.coupling and projection.coupling.varies)
+    return projection.size if has_arrays else 0
+
+
 def _plan_of(network: Network, job: Job, live: LiveState | None, rules: Mapping[str, RulePlan] | None) -> Plan:
     states = live.synapses if live else {}
     return Plan(
-        description=job.description,
-        models=job.description.models,
+        description=job.description.with_sizes(map(_planned_size, job.description.projections)),
         step_ms=network.step_ms,
         sources=network.source_slices,
         kind="live" if live else "trials" if rules is None else "training",
@@ -230,10 +236,11 @@ def _plan_of(network: Network, job: Job, live: LiveState | None, rules: Mapping[
     )
 
 
-def _with_call(plan: Plan, device: Device) -> tuple[Plan, Call]:
-    if (
-        max(plan.all_sums, plan.all_sources, *(each.cells * each.branches for each in plan.description.populations))
-        > _MOST_MEMBERS
-    ):
+def _with_call(plan: Plan, device: Device, role: Hashable) -> tuple[Plan, Call]:
+    compartments = (each.cells * each.branches for each in plan.description.populations)
+    if max(plan.all_sums, plan.all_sources, *compartments) > _MOST_MEMBERS:
         raise InputError("The network has too many cells and branches for the cuda engine. Use fewer.")
-    return plan, Call(write_kernel(plan), device)
+    # A plain network's source holds no large array, so it can be kept for the next run of a sweep.
+    sources = _LAST_SOURCES if plan.description.is_plain else Memo()
+    plan, source = sources(role, plan, lambda: (plan, write_kernel(plan)))
+    return plan, Call(source, device)

@@ -34,7 +34,7 @@ def _gpu(memory: torch.device) -> Device:
             f"The GPU {memory} is sm_{found[0]}{found[1]}, and the cuda engine needs sm_75 (Turing) or newer. "
             "Use --device cpu, or --engine torch on this GPU."
         )
-    require_extra("cuda", "cuda.bindings")
+    require_extra("cuda", "cuda")
     from ...compiler.cuda.gpu import Gpu
 
     return Gpu(memory)

@@ -13,6 +13,7 @@ from ..describing.overrides import refuse_own_equations
 from ..job import Job, Outcome
 from ..live.state import LiveState, Spikes
 from ..memo import Memo
+from ..together import company_size, served
 from . import devices
 from .circuit import Circuit
 from .live import prepare_stretch
@@ -45,11 +46,7 @@ class CudaEngine(Engine):
         circuit.arguments |= {"final_counts": counts, "raster": raster, **{f"{key}.end": x for key, x in final.items()}}
         if trials:
             circuit.set_trials()
-            call = circuit.call
-            fitting = _MOST_WORK_BYTES // call.team_bytes(circuit.arguments)
-            (reports,) = run_all(
-                [circuit.request(teams=max(min(trials, call.device.most_blocks(call.text), fitting), 1))]
-            )
+            reports = served(run_all, circuit.request(teams=_teams_for(circuit)))
             if fault := circuit.first_fault(reports):
                 raise circuit.error_for(*fault)
         return Outcome(counts, raster, circuit.traces, final)
@@ -61,3 +58,10 @@ class CudaEngine(Engine):
 
     def _stretch(self, live: LiveState, job: Job, inputs: Spikes) -> Stretch:
         return prepare_stretch(self._circuit(job, live=live), live, inputs)
+
+
+def _teams_for(circuit: Circuit) -> int:
+    """How many trials run side by side. Jobs that are `in_company` share the device."""
+    call = circuit.call
+    fitting = min(call.device.most_blocks(call.text), _MOST_WORK_BYTES // call.team_bytes(circuit.arguments))
+    return min(max(fitting // company_size(), 1), circuit.job.schedule.trials)

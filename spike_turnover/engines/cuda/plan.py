@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
 from typing import Literal, NamedTuple
@@ -33,9 +33,8 @@ class RulePlan(NamedTuple):
 
 @dataclass(frozen=True)
 class Plan:
-    description: Description = field(compare=False)
-    models: object
-    """`description.models`, which stands for it in a comparison."""
+    description: Description
+    """Its numbers of synapses are 0, unless they have settings that are arrays."""
     step_ms: float
     sources: Mapping[str, slice]
     """Where each population and each group of inputs lies among all sources of spikes."""

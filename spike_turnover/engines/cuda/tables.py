@@ -1,6 +1,7 @@
 """A network's synapses as the kernel reads them. Only what has been edited comes from the host anew."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from ...support.errors import InputError
 from ...support.memory import require_device_memory
 from ..description import Projection
 from ..live.synapses import LiveSynapses
-from .lists import Part, lists_of, parts_of
+from .lists import Part, lists_of, no_lists, parts_of
 from .plan import Plan
 
 # Once this share of the slots has been edited, the main lists are made anew.
@@ -36,18 +37,19 @@ def common_lists(network: Network, plan: Plan, projections: list[Projection]) ->
 
     def parts() -> Iterator[Part]:
         for projection, synapses in zip(projections, modules, strict=True):
-            first_sum, branches = (
-                plan.first_sums[plan.inlet_of(projection)],
-                network.populations[synapses.post].branches,
-            )
+            store, first_sum = synapses._buffers, plan.first_sums[plan.inlet_of(projection)]
+            branches = network.populations[synapses.post].branches
             for part in parts_of(len(synapses)):
-                source, branch, weight = (synapses._buffers.in_slots(x)[part] for x in ("source", "branch", "weight"))
-                member = branch.int() // (branches if projection.site == "soma" else 1)
-                wait = torch.zeros_like(member).add_(network.waits(synapses, part))
-                columns = {"sum": first_sum + member, "amount": weight.detach() * synapses.gain, "wait": wait}
-                yield Part(plan.sources[synapses.pre].start + source.int(), wait, columns)
+                source, branch, weight = (store.in_slots(name)[part] for name in ("source", "branch", "weight"))
+                member = branch.int() // branches if projection.site == "soma" and branches > 1 else branch.int()
+                columns = {"sum": first_sum + member, "amount": weight.detach() * synapses.gain}
+                wait = network.waits(synapses, part)
+                if len(waits) > 1:
+                    columns["wait"] = wait.int() if isinstance(wait, Tensor) else torch.full_like(member, wait)
+                yield Part(plan.sources[synapses.pre].start + source.long(), wait, columns)
 
-    return lists_of(parts, sum(map(len, modules)), plan.all_sources, waits, network.device)
+    lists = lists_of(parts, sum(map(len, modules)), plan.all_sources, waits, network.device)
+    return lists if lists["shift"] else lists | {"wait": np.zeros(0)}  # a list then has only one wait
 
 
 class OwnTable:
@@ -96,8 +98,9 @@ class OwnTable:
         self._of_each = self._values(ALL, ALL)
         moved = torch.zeros(size, dtype=torch.bool, device=self._network.device)
         self._of_each |= {"moved": moved, "living": ~moved}
-        self._list("main", self._of_each["living"])
-        self._list("fresh", moved)
+        self._list("main", torch.arange(size, dtype=torch.int32, device=moved.device))
+        for side in self._sides:
+            self._lists |= prefixed(f"by_{side}.fresh", no_lists())
 
     def _follow(self, edited: np.ndarray) -> None:
         store, slots = self._store, torch.as_tensor(edited, device=self._network.device)
@@ -109,31 +112,26 @@ class OwnTable:
         of_each["moved"].index_fill_(0, slots, True)
         if int(of_each["moved"].sum()) > _MOST_MOVED_SHARE * store.slots:
             of_each["moved"].zero_()
-            self._list("main", of_each["living"])
-        self._list("fresh", of_each["moved"] & of_each["living"])
+            self._list("main", _places_of(of_each["living"]))
+        self._list("fresh", _places_of(of_each["moved"] & of_each["living"]))
 
-    def _list(self, kind: str, is_chosen: Tensor) -> None:
+    def _list(self, kind: str, slots: Tensor) -> None:
         network, synapses, of_each = self._network, self._synapses, self._of_each
-        slots, post = is_chosen.nonzero()[:, 0], network.populations[synapses.post]
-        waits = network._wait_range(synapses) if synapses._is_delayed else range(1)
+        post = network.populations[synapses.post]
 
-        def by_source() -> Iterator[Part]:
+        def parts(side: str) -> Iterator[Part]:
             for some in (slots[part] for part in parts_of(len(slots))):
-                yield Part(
-                    of_each["source"][some], of_each["wait"][some] if "wait" in of_each else 0, {"slot": some.int()}
-                )
+                if side == "cell":
+                    yield Part(of_each["branch"][some] // post.branches, 0, {"slot": some})
+                else:
+                    yield Part(of_each["source"][some], of_each["wait"][some] if is_delayed else 0, {"slot": some})
 
-        def by_cell() -> Iterator[Part]:
-            for some in (slots[part] for part in parts_of(len(slots))):
-                yield Part(of_each["branch"][some] // post.branches, 0, {"slot": some.int()})
-
-        if "source" in self._sides:
-            lists = lists_of(by_source, len(slots), network.size_of(synapses.pre), waits, network.device)
-            self._lists |= prefixed(f"by_source.{kind}", lists)
-        if "cell" in self._sides:
-            self._lists |= prefixed(
-                f"by_cell.{kind}", lists_of(by_cell, len(slots), post.cells, range(1), network.device)
-            )
+        for side in self._sides:
+            is_delayed = side == "source" and synapses._is_delayed
+            waits = network._wait_range(synapses) if is_delayed else range(1)
+            owners = network.size_of(synapses.pre) if side == "source" else post.cells
+            lists = lists_of(partial(parts, side), len(slots), owners, waits, network.device)
+            self._lists |= prefixed(f"by_{side}.{kind}", lists)
 
     def hand_over_births(self) -> None:
         """After a stretch with `Tries`: the host learns what they have decided, and will itself edit the store."""
@@ -143,3 +141,7 @@ class OwnTable:
             born, slots = self._of_each["born"], torch.as_tensor(tries.slot, device=self._network.device)
             self._state.born[tries.slot] = born[slots].cpu().numpy()
             born[slots] = torch.as_tensor(tries.birth, device=born.device)
+
+
+def _places_of(flags: Tensor) -> Tensor:
+    return flags.nonzero()[:, 0].int()

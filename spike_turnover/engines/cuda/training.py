@@ -53,28 +53,24 @@ class Block:
         for role, equations in equations_by_role(training).items():
             self._add_rule(role, equations)
 
+    def _copy_of(self, buffer: Tensor) -> Tensor:
+        """A rule may keep its own variables on the host."""
+        return buffer.detach().to(self._circuit.network.device, torch.float32, copy=True).contiguous()
+
     def _change(self, name: str, buffer: Tensor, copy: Tensor | None = None) -> None:
         if name not in self._changed:
-            self._arguments[name] = (
-                buffer.detach().clone(memory_format=torch.contiguous_format) if copy is None else copy
-            )
+            self._arguments[name] = self._copy_of(buffer) if copy is None else copy
             self._changed[name] = buffer, self._arguments[name]
 
     def _add_rule(self, role: str, equations: RuleEquations) -> None:
-        domain = equations.domain
         for key in dict.fromkeys([*equations.graph.inputs, *equations.outputs]):
-            group, _, name = key.partition(".")
-            if group == "count":
-                self._arguments[f"{role}.{key}"] = domain.count(key)
-            elif group == "state" and name != "excitability":
-                buffers = {f"{x}.synapse.{name}": Domain.of_projection(y, name) for x, y in domain.projections.items()}
-                for known, buffer in (
-                    {f"rule.own.{name}": equations.own[name]} if name in equations.own else buffers
-                ).items():
-                    if key in equations.outputs:
-                        self._change(known, buffer)
-                    else:
-                        self._arguments.setdefault(known, buffer.detach().float().contiguous())
+            if key.startswith("count."):
+                self._arguments[f"{role}.{key}"] = equations.domain.count(key)
+            for name, buffer in _buffers_of(equations, key).items():
+                if key in equations.outputs:
+                    self._change(name, buffer)
+                elif name not in self._arguments:
+                    self._arguments[name] = self._copy_of(buffer)
 
     def run(self) -> int:
         """Returns how many trials ran. Blocks that are run `in_company` share a launch."""
@@ -90,3 +86,14 @@ class Block:
         for buffer, copy in self._changed.values():
             buffer.copy_(copy)
         return int(reports[0, TRIALS])
+
+
+def _buffers_of(equations: RuleEquations, key: str) -> dict[str, Tensor]:
+    """By the name of their argument, those that hold a variable of the rule or of its synapses."""
+    group, _, name = key.partition(".")
+    if group != "state" or name == "excitability":
+        return {}
+    if name in equations.own:
+        return {f"rule.own.{name}": equations.own[name]}
+    projections = equations.domain.projections.items()
+    return {f"{owner}.synapse.{name}": Domain.of_projection(synapses, name) for owner, synapses in projections}

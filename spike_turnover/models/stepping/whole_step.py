@@ -118,7 +118,8 @@ def _within_reversals(step: Step, state: State, given: State, clock: Clock, move
         is_damped = open_ns > MOST_SHARE / most_mv_per_pa  # which is the quickest test, for every cell in every step
     else:
         is_damped = (open_ns * mv_per_pa > MOST_SHARE) | ((True if spiked is None else spiked) & (mv_per_pa == 0))
-    if isinstance(open_ns, Tensor) and not is_damped.any():
+    # On another device, asking would make the host wait.
+    if isinstance(open_ns, Tensor) and open_ns.is_cpu and not is_damped.any():
         return plain, spiked, None
 
     # A step that ends at a spike's peak does not show how the voltage responds to current. One with no current does.

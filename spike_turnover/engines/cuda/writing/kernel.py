@@ -47,11 +47,13 @@ class _KernelWriter:
             writer.trial, stage = trial.value, within.value
             writer.step = minimum(stage, steps) - 1
             code.leave_if(writer.trial >= code.argument("trials"))
-            with code.when(stage == 0):
-                if "stopping" in self.plan.rules:
-                    code.leave_if(writer.reported(STOPPED)[0] != 0)
-                with code.stage():
-                    self._begin()
+            if "stopping" in self.plan.rules:
+                with code.when((stage == 0) | (writer.tick == code.first_tick)):
+                    has_stopped = writer.reported(STOPPED)[0] != 0
+                    code.meet()  # all threads must find the same
+                    code.leave_if(has_stopped)
+            with code.when(stage == 0), code.stage():
+                self._begin()
             with code.when((stage > 0) & (stage <= steps)), code.stage():
                 self._step()
             with code.when(stage == steps + 1), code.stage():

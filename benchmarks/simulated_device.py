@@ -36,7 +36,8 @@ class OnDevice(torch.Tensor):
 
     def __new__(cls, values):
         layout = {"strides": values.stride(), "storage_offset": values.storage_offset(), "dtype": values.dtype}
-        tensor = torch.Tensor._make_wrapper_subclass(cls, values.shape, device=DEVICE, **layout)
+        with torch.inference_mode(False):  # in which torch could make no view of an older tensor of this class
+            tensor = torch.Tensor._make_wrapper_subclass(cls, values.shape, device=DEVICE, **layout)
         tensor.values_on_host = values
         return tensor
 
