@@ -159,8 +159,11 @@ class Circuit:
 
     def set_log(self, depth: int, kept_steps: int, history: Spikes = NO_SPIKES) -> None:
         """`depth` is the longest wait. The log keeps the `history`, whose steps lie below 0, and so many more steps."""
+        most_spikes = len(history.step) + self.plan.all_sources * kept_steps
+        ring = _ring_for(most_spikes)
         self.arguments |= {
-            "log_size": _ring_for(len(history.step) + self.plan.all_sources * kept_steps),
+            "log_size": ring if kept_steps < self.job.schedule.steps else most_spikes,
+            "log_mask": ring - 1,
             "log_steps": _ring_for(min(depth + 1, self.job.schedule.steps)),
             "history": (history.step << STEP_SHIFT) + history.source,
             "history_size": len(history.step),

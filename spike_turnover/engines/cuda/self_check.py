@@ -3,8 +3,12 @@
 import copy
 from functools import cache
 
+import numpy as np
 import torch
 
+from ...models.somas import LIF
+from ...network import Network, Population, Synapses
+from ...network.spikes.schedule import Schedule
 from ...support.errors import InputError
 from ...support.memory import out_of_memory
 from ..cpu.engine import CpuEngine
@@ -15,12 +19,26 @@ from .engine import CudaEngine
 # This seed's circuit has all three kinds of branch, and each of its populations fires.
 CIRCUIT_SEED = 4
 _CALCIUM_TOLERANCE = 1e-3
+# One spike of this size makes a cell fire, so no rounding can change the relay's spikes.
+_RELAY_CELLS, _RELAY_MV = 3000, 50
+
+
+def check_trial() -> tuple[Network, Schedule]:
+    """A random circuit, and a population that takes several blocks of threads and hands each spike on among them."""
+    network, schedule = random_circuit(CIRCUIT_SEED)
+    cells = np.arange(_RELAY_CELLS)
+    relays = {
+        "start": Synapses("in", "relay", source=cells[::50] % 6, branch=cells[::50], weight=1, gain_mv=_RELAY_MV),
+        "relay": Synapses("relay", "relay", source=cells, branch=np.roll(cells, 1001), weight=1, gain_mv=_RELAY_MV),
+    }
+    populations = {**network.populations, "relay": Population(_RELAY_CELLS, soma=LIF(substeps=1))}
+    return Network(network.inputs, populations, {**network.projections, **relays}), schedule
 
 
 @cache
 def check_device(device: torch.device) -> None:
     device_for(device)  # which says why, if there is none
-    network, schedule = random_circuit(CIRCUIT_SEED)
+    network, schedule = check_trial()
     expected = CpuEngine(network, threads=1).run(schedule, learning=True)
     remedy = "Use --engine torch on this device, or --device cpu, and please report this."
     if not expected.spike_counts.any() or not any(calcium.any() for calcium in expected.calcium.values()):

@@ -10,7 +10,7 @@ from spike_turnover import InputError
 from spike_turnover.compiler import disk_cache
 from spike_turnover.compiler.cuda import emulator, watchdog
 from spike_turnover.engines import make_engine
-from spike_turnover.engines.cuda import self_check
+from spike_turnover.engines.cuda import devices, self_check
 from spike_turnover.engines.random_circuit import random_circuit
 from spike_turnover.support import memory
 
@@ -38,11 +38,17 @@ def test_a_silent_check_trial_passes_no_device(monkeypatch):
         self_check.check_device.__wrapped__(torch.device("cpu"))
 
 
-def test_the_check_trial_covers_every_kind_of_branch():
-    network, schedule = random_circuit(self_check.CIRCUIT_SEED)
+@pytest.mark.slow
+@pytest.mark.emulated
+def test_the_check_trial_covers_every_kind_of_branch_and_several_blocks(monkeypatch):
+    network, schedule = self_check.check_trial()
     counts = make_engine(network).run(schedule).spike_counts[0]
-    assert len({each.config.branch_kind for each in network.populations.values()}) == 3
+    assert len({each.config.branch_kind for each in network.populations.values() if each.config}) == 3
     assert all(counts[cells].any() for cells in network.cell_slices.values())
+    device = Watched(3, 256)
+    monkeypatch.setattr(devices, "_emulator", lambda _: device)
+    self_check.check_device.__wrapped__(torch.device("cpu"))
+    assert [launch.team_blocks for launch in device.launches] == [3]
 
 
 @pytest.mark.slow

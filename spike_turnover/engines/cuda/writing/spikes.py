@@ -38,8 +38,11 @@ class SpikeLog:
         """A ring of where each step's spikes begin."""
         return self.code.work("log_starts", "log_steps", "int64")
 
-    def _wrapped(self, place: Any, size: str) -> Any:
-        return place & (self.code.argument(size, "int64") - 1)
+    def _in_entries(self, place: Any) -> Any:
+        return place & self.code.argument("log_mask", "int64")
+
+    def _in_starts(self, step: Any) -> Any:
+        return step & (self.code.argument("log_steps", "int64") - 1)
 
     def _cursors(self) -> Array:
         """For each input, the place in `trains` of its next spike."""
@@ -66,7 +69,7 @@ class SpikeLog:
 
     def begin_step(self) -> None:
         with self.code.each(1):
-            self._starts()[self._wrapped(self.writer.step, "log_steps")] = self.writer.reported(SPIKES)[0]
+            self._starts()[self._in_starts(self.writer.step)] = self.writer.reported(SPIKES)[0]
 
     def add_inputs(self) -> None:
         """`trains` has `train << 32 | step` for each spike, in rising order, and then one entry more."""
@@ -80,7 +83,7 @@ class SpikeLog:
     def add(self, source: Any) -> None:
         """For the one thread that steps this source."""
         writer = self.writer
-        place = self._wrapped(writer.reported(SPIKES).count_up(0), "log_size")
+        place = self._in_entries(writer.reported(SPIKES).count_up(0))
         self._entries()[place] = (writer.step.to(WHOLE) << STEP_SHIFT) + source
         counts = writer.counts().part(None)  # which nothing else uses within a step
         counts[source] = counts[source] + 1
@@ -89,7 +92,7 @@ class SpikeLog:
         """For an earlier step, whose start no thread is writing."""
         code, start = self.code, self.code.variable(0, "int64")
         with code.when(step >= 0):
-            start.value = self._starts().part(None)[self._wrapped(step, "log_steps")]
+            start.value = self._starts().part(None)[self._in_starts(step)]
         with code.when(step < 0):
             start.value = code.array("history_starts", "int64")[-1 - step]
         return start.value
@@ -103,13 +106,13 @@ class SpikeLog:
         code, step = self.code, self.writer.step
         end = self.writer.reported(SPIKES)[0]
         if ages is None:
-            first = self._starts()[self._wrapped(step, "log_steps")]
+            first = self._starts()[self._in_starts(step)]
         else:
             first = self._start_of(step - ages[1])
             end = where(ages[0] > 1, self._start_of(minimum(step - ages[0] + 1, step - 1)), end)
         lanes = 1 << lane_bits
         with code.shared_out((end - first) << lane_bits, "int64") as item:
-            entry = self._entries()[self._wrapped(first + (item >> lane_bits), "log_size")]
+            entry = self._entries()[self._in_entries(first + (item >> lane_bits))]
             yield Spike(entry.to(SHORT), step - (entry >> STEP_SHIFT).to(SHORT), item.to(SHORT) & (lanes - 1), lanes)
 
     def deliver_common(self, name: str, projections: list[Projection]) -> None:
