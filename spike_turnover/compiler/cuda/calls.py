@@ -64,25 +64,20 @@ class Call:
     def _work_lengths(self, arguments: Mapping[str, Any]) -> dict[str, int]:
         return {name: arguments[size] if isinstance(size, str) else size for name, size in self._work_sizes.items()}
 
+    def _bytes_of(self, lengths: Mapping[str, int]) -> int:
+        return sum(int(length) * np.dtype(self._slots[name].dtype).itemsize for name, length in lengths.items())
+
     def team_bytes(self, arguments: Mapping[str, Any]) -> int:
         """The memory in which one team works."""
-        lengths = self._work_lengths(arguments)
-        return sum(length * np.dtype(self._slots[name].dtype).itemsize for name, length in lengths.items())
+        return self._bytes_of(self._work_lengths(arguments))
 
     def _make_room(self, arguments: Mapping[str, Any], teams: int) -> None:
-        lengths, work = self._work_lengths(arguments), self.work
-        short = [
-            name
-            for name, x in lengths.items()
-            if name not in work or len(work[name]) < teams or work[name].shape[1] < x
-        ]
-        if short:
-            held_bytes = sum(work.pop(name).nbytes for name in short if name in work)
-            more_bytes = teams * self.team_bytes(arguments) - sum(x.nbytes for x in work.values()) - held_bytes
-            require_device_memory(self.device.memory, more_bytes, "the cells' state and the spikes on their way")
-        for name in short:
-            dtype = getattr(torch, self._slots[name].dtype)
-            work[name] = torch.zeros(teams, lengths[name], dtype=dtype, device=self.device.memory)
+        lengths, memory = self._work_lengths(arguments), self.device.memory
+        self.work = {name: x for name, x in self.work.items() if len(x) >= teams and x.shape[1] >= lengths[name]}
+        missing = {name: length for name, length in lengths.items() if name not in self.work}
+        require_device_memory(memory, teams * self._bytes_of(missing), "the cells' state and the spikes on their way")
+        for name, length in missing.items():
+            self.work[name] = torch.zeros(teams, length, dtype=getattr(torch, self._slots[name].dtype), device=memory)
 
     def request(self, arguments: Mapping[str, Any], teams: int, ticks: int, width: int) -> Request:
         """A tensor is passed by its address, and a NumPy array travels with the launch. Other names are ignored.

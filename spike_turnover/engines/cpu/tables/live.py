@@ -121,8 +121,8 @@ class LiveTable:
                 del self._sharing[side]
         of_each = self._values_in_slots()
         listed = {name for lists in self._lists.values() for name in lists.columns}
-        values = {name: of_each[name][living] for name in listed & of_each.keys()}
-        return all(lists.move(edited, living, keys[side], values) for side, lists in self._lists.items())
+        of_living = {name: of_each[name][living] for name in listed & of_each.keys()}
+        return all(lists.move(edited, living, keys[side], of_living) for side, lists in self._lists.items())
 
 
 def _list_counts(own: OwnTable) -> dict[str, int]:
