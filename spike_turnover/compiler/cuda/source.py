@@ -5,6 +5,7 @@ threads share. Tasks are written in the order in which one thread would do them.
 uses, and from that it places the barriers: tasks that cannot disturb each other run between the same two.
 """
 
+import itertools
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
@@ -15,6 +16,7 @@ import numpy as np
 
 from ..registers import DOUBLE, FLAG, FLOAT, SHORT, WHOLE
 from .locals import C_TYPES, Local, text_of
+from .tasks import Task, lines_of, phases_of
 
 BLOCK_THREADS = 256
 WARP_THREADS = 32
@@ -49,6 +51,10 @@ _IN_GLOBAL_MEMORY = "const whole* slots = tables + (whole)team * {count};"
 def packaged(name: str) -> str:
     """The text of one of the C++ files beside this one."""
     return files(__package__).joinpath(name).read_text(encoding="utf-8")
+
+
+def _names(letter: str) -> Iterator[str]:
+    return (f"{letter}{number}" for number in itertools.count())
 
 
 class Slot(NamedTuple):
@@ -121,17 +127,6 @@ class Variable:
         place.define(place.element, f"{place.text} = {text_of(x, place.element)}")
 
 
-class _Task(NamedTuple):
-    lines: list[str]
-    uses: set[tuple[str, str]]
-    """Each array's name, with "read", "write" or "atomic"."""
-
-    def disturbs(self, other: "_Task") -> bool:
-        """Only reads go together, and only atomic changes."""
-        clashing = {"read": ("write", "atomic"), "atomic": ("read", "write"), "write": ("read", "write", "atomic")}
-        return any((name, other_use) in other.uses for name, use in self.uses for other_use in clashing[use])
-
-
 class Source:
     """Arguments are declared by their first use. `real` is the dtype of the kernel's floats.
 
@@ -146,9 +141,9 @@ class Source:
         self.work_sizes: dict[str, int | str] = {}
         """For each array that a team works in: its length, or the name of the argument that gives it."""
         self._lines: list[str] = []
-        self._tasks: list[_Task] = []
+        self._tasks: list[Task] = []
         self._uses: set[tuple[str, str]] = set()
-        self._locals = 0
+        self._names = _names("x")
         self.thread, self.threads = (Local(self.define, SHORT, name) for name in ("thread", "threads"))
         self.first_tick, self.end_tick = (Local(self.define, WHOLE, name) for name in ("first_tick", "end_tick"))
         self.report = Array(self, "report", "int64", "report")
@@ -157,9 +152,9 @@ class Source:
         self._lines.append(text)
 
     def define(self, element: Any, text: str) -> Local:
-        self._locals += 1
-        self.line(f"{C_TYPES[element]} x{self._locals} = {text};")
-        return Local(self.define, element, f"x{self._locals}")
+        name = next(self._names)
+        self.line(f"{C_TYPES[element]} {name} = {text};")
+        return Local(self.define, element, name)
 
     def number(self, x: Any, dtype: str = "") -> Local:
         """A local or a plain number as a local of this dtype, by default a float."""
@@ -245,11 +240,12 @@ class Source:
     @contextmanager
     def task(self) -> Iterator[None]:
         """Within a stage, work in which no thread writes what another uses, except atomically."""
-        outside, task = self._lines, _Task([], set())
-        self._lines, self._uses = task
+        outside, task = (self._lines, self._names), Task([], set())
+        # Each task names its locals anew, so that like tasks have the same text.
+        (self._lines, self._uses), self._names = task, _names("y")
         with self._block(""):
             yield
-        self._lines, self._uses = outside, set()
+        (self._lines, self._names), self._uses = outside, set()
         self._tasks.append(task)
 
     @contextmanager
@@ -260,19 +256,11 @@ class Source:
 
     @contextmanager
     def stage(self) -> Iterator[None]:
-        """Some tasks, and a barrier after them. Each comes as early as the tasks before it allow."""
+        """Some tasks, and a barrier after them."""
         self._tasks = []
         yield
-        phases: list[list[_Task]] = []
-        for task in self._tasks:
-            blocking = [number for number, phase in enumerate(phases) if any(map(task.disturbs, phase))]
-            earliest = max(blocking, default=-1) + 1
-            phases += [[]] * (earliest == len(phases))
-            phases[earliest].append(task)
-        for phase in phases:
-            with self._block(""):
-                self.line("int first_idle = 0;")
-                self._lines += [line for task in phase for line in task.lines]
+        for phase in phases_of(self._tasks):
+            self._lines += ["{", "int first_idle = 0;", *lines_of(phase), "}"]
             self.meet()
 
     def meet(self) -> None:

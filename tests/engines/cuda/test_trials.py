@@ -13,8 +13,10 @@ from common.networks import mixed_network, one_synapse, run_fully
 from common.simulations import Meter
 
 import spike_turnover as st
+from spike_turnover.compiler.cuda import source
 from spike_turnover.engines import make_engine
 from spike_turnover.engines.cuda import lists
+from spike_turnover.engines.job import Job
 from spike_turnover.engines.random_circuit import random_circuit
 
 pytestmark = [pytest.mark.slow, pytest.mark.emulated]
@@ -156,3 +158,27 @@ def test_no_trials_and_no_synapses(device):
     engine, schedule = make_engine(network, "cuda"), st.Schedule.from_trains([[1]], 400).with_currents({"cell": 400})
     assert engine.run(schedule.part(slice(0))).spike_counts.shape == (0, 1)
     assert engine.run(schedule).spike_counts.tolist() == [[4]]
+
+
+def test_many_like_projections_and_populations_share_their_code(device, monkeypatch):
+    def network_with(count):
+        rng, projections = np.random.default_rng(0), {}
+        cells = {f"c{k}": st.Population(3 + k, soma=st.LIF(tau_ms=10 + k, substeps=1)) for k in range(count)}
+        for name, each in cells.items():
+            options = {"plasticity": st.PairSTDP(potentiation=rng.random() / 10), "delay_ms": rng.integers(5)}
+            projections[f"to_{name}"] = st.Synapses(
+                "in", name, **st.all_to_all(5, each.cells), weight=rng.random(5 * each.cells), gain_mv=9, **options
+            )
+        return st.Network({"in": 5}, cells, projections, step_ms=1)
+
+    schedule, texts = st.Schedule.poisson(np.full((2, 5), 100), 60, 1, seed=0), []
+    monkeypatch.setattr(source, "_MOST_SHARED_SLOTS", 1200)  # which only the larger network passes
+    for count in (10, 20):
+        ours, defined = engines(network_with(count), device)
+        found, expected = (each.run(schedule, learning=True, raster=True) for each in (ours, defined))
+        assert expected.spike_counts[:, -3:].all()
+        assert found.raster.cpu().equal(expected.raster)
+        torch.testing.assert_close(on_host(found.synapses), expected.synapses)
+        texts.append(ours._circuit(Job(ours.describe(schedule, True), schedule, True)).call.text)
+    assert ["SHARED(slots" in text for text in texts] == [True, False]
+    assert texts[1].count("\n") <= texts[0].count("\n")
