@@ -58,7 +58,8 @@ def _require_on_device(network: Any, what: str, tensors: list[Tensor | None]) ->
     device = network.device
     for other in (each.device for each in tensors if each is not None and each.device != device):
         raise InputError(
-            f"{what} has a tensor on {other}, and the network is on {device}. Move what you add with .to('{device}')."
+            f"{what} has a tensor on {other}, and the network is on {device}. Build all of a network on one device, "
+            f"and then move it whole. Move what you add later with .to('{device}')."
         )
 
 

@@ -1,7 +1,10 @@
 """A spike keeps the delay with which it was fired."""
 
+import copy
+
 import numpy as np
 import pytest
+from common.cuda import ALL_ENGINES
 from common.simulations import ENGINES
 
 import spike_turnover as st
@@ -31,13 +34,13 @@ class Summing(st.SomaModel):
         return State(voltage_mv=state.voltage_mv + given.input_mv), False
 
 
-def built(engine, plasticity=(), delay_ms=10):
+def built(engine, plasticity=(), delay_ms=10, device="cpu"):
     wiring = {"source": np.arange(SYNAPSES) % INPUTS, "branch": np.arange(SYNAPSES)}
     synapses = st.Synapses("in", "cells", **wiring, weight=1, gain_mv=1, delay_ms=delay_ms, plasticity=plasticity)
     network = st.Network(
         {"in": INPUTS}, {"cells": st.Population(SYNAPSES, soma=Summing())}, {"it": synapses}, step_ms=1
     )
-    return synapses, st.Simulation(network, engine=engine)
+    return synapses, st.Simulation(network.to(device), engine=engine)
 
 
 @pytest.mark.parametrize("engine", ENGINES)
@@ -78,3 +81,16 @@ def test_late_spikes_follow_their_synapses_through_pruning_and_growth(engine, be
     synapses.prune([1])
     simulation.run(30)
     assert simulation.state["cells.soma.voltage_mv"].tolist() == [felt_by_now] * 4 + [2] * (SYNAPSES - 4)
+
+
+@pytest.mark.parametrize(("engine", "device"), ALL_ENGINES)
+@pytest.mark.parametrize("is_a_copy", [False, True])
+def test_a_projection_that_is_replaced_takes_its_late_spikes_with_it(engine, device, is_a_copy):
+    synapses, simulation = built(engine, device=device)
+    simulation.run(2, st.SpikeTimes([[0]] * INPUTS))
+    synapses.delay_ms = 3
+    simulation.run(1)
+    new = copy.deepcopy(synapses) if is_a_copy else built("torch", delay_ms=3, device=device)[0]
+    simulation.network.projections["it"] = new
+    simulation.run(500, st.SpikeTimes([[20]] * INPUTS))
+    assert simulation.state["cells.soma.voltage_mv"].tolist() == [1] * SYNAPSES

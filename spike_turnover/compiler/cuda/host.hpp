@@ -48,8 +48,8 @@ static thread_local Thread* self;
 #define ASSUME_GLOBAL(address)
 
 extern "C" {
-float fmaf(float, float, float), fabsf(float), floorf(float), rintf(float), sqrtf(float), sinf(float), cosf(float);
-double fma(double, double, double), fabs(double), floor(double), rint(double), sqrt(double), sin(double), cos(double);
+float fmaf(float, float, float), fabsf(float), floorf(float), sqrtf(float), sinf(float), cosf(float);
+double fma(double, double, double), fabs(double), floor(double), sqrt(double), sin(double), cos(double);
 double pow(double, double);
 }
 

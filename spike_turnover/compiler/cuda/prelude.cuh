@@ -43,36 +43,71 @@ FUNCTION whole add_atomically(whole* number, whole more) {
   return atomicAdd((unsigned long long*)number, (unsigned long long)more);
 }
 
-FUNCTION float rounded(float x) { return rintf(x); }
-FUNCTION double rounded(double x) { return rint(x); }
-
-// A sum lies in fixed point, as three digits with the units 2^10, 2^-30 and 2^-70. Whole numbers add up alike in any
-// order, which floats do not. A digit has room for 2^24 terms. The fourth number counts terms that cannot be held.
-template <class real> FUNCTION void add_to_sum(whole* sum, real x) {
-  if (!(x < real(0x1p50) && x > real(-0x1p50))) {
-    add_atomically(sum + 3, 1);
-    return;
-  }
-  real high = rounded(x * real(0x1p-10));
-  x -= high * real(0x1p10);
-  real middle = rounded(x * real(0x1p30));
-  x -= middle * real(0x1p-30);
-  if (high != 0) add_atomically(sum, (whole)high);
-  if (middle != 0) add_atomically(sum + 1, (whole)middle);
-  if (x != 0) add_atomically(sum + 2, (whole)rounded(x * real(0x1p70)));
-}
-
+// A sum lies in fixed point, since whole numbers add up alike in any order, and floats do not. It has digits of 40
+// bits over the whole range of its floats, so it is exact. Each digit has room for 2^23 terms.
+//
+// Most sums need only the three digits with the units 2^-70, 2^-30 and 2^10. Those lie in a `Sum`. The others lie in a
+// second array, which is read only if some are in use. The number after them there counts NaN and infinity.
 struct alignas(16) Sum {
-  whole high, middle, low, unheld;
+  whole low, middle, high, rare_terms;
 };
 
+constexpr int DIGIT_BITS = 40, USUAL_UNIT = -70;
+
+template <class real> struct Format {
+  static constexpr bool is_single = sizeof(real) == 4;
+  static constexpr int mantissa_bits = is_single ? 23 : 52, bias = is_single ? 127 : 1023;
+  static constexpr int digits = is_single ? 7 : 54, first_usual = is_single ? 2 : 26;
+  static constexpr int lowest_unit = USUAL_UNIT - DIGIT_BITS * first_usual;
+};
+
+FUNCTION whole bits_of(float x) { return __float_as_int(x); }
+FUNCTION whole bits_of(double x) { return __double_as_longlong(x); }
+
+template <class real> FUNCTION void add_to_digit(whole* sum, whole* rare, int digit, whole amount) {
+  if (amount == 0) return;
+  unsigned usual = digit - Format<real>::first_usual;
+  add_atomically(usual < 3 ? sum + usual : rare + digit, amount);
+  if (usual >= 3) add_atomically(sum + 3, 1);
+}
+
+template <class real> FUNCTION void add_to_sum(whole* sum, whole* rare, real x) {
+  using F = Format<real>;
+  const whole bits = bits_of(x), leading_one = 1LL << F::mantissa_bits, mask = (1LL << DIGIT_BITS) - 1;
+  const int exponent = (bits >> F::mantissa_bits) & (2 * F::bias + 1);
+  if (exponent == 0) return;  // 0, or so small that the cpu engine flushes it too
+  if (exponent == 2 * F::bias + 1) return add_to_digit<real>(sum, rare, F::digits, 1);
+  const unsigned long long mantissa = (bits & (leading_one - 1)) | leading_one;
+  const unsigned place = exponent - F::bias - F::mantissa_bits - F::lowest_unit;
+  const int digit = place / DIGIT_BITS, shift = place % DIGIT_BITS;
+  const whole sign = bits < 0 ? -1 : 1, above = mantissa >> (DIGIT_BITS - shift);
+  add_to_digit<real>(sum, rare, digit, sign * (whole)((mantissa << shift) & mask));
+  add_to_digit<real>(sum, rare, digit + 1, sign * (above & mask));
+  if (!F::is_single) add_to_digit<real>(sum, rare, digit + 2, sign * (above >> DIGIT_BITS));
+}
+
 // Reads a sum, and clears it.
-FUNCTION double taken_sum(whole* place) {
-  Sum sum = *(Sum*)place;
-  if ((sum.high | sum.middle | sum.low | sum.unheld) == 0) return 0;
+template <class real> FUNCTION real taken_sum(whole* place, whole* rare) {
+  using F = Format<real>;
+  const Sum sum = *(Sum*)place;
+  if ((sum.low | sum.middle | sum.high | sum.rare_terms) == 0) return 0;
   *(Sum*)place = Sum{0, 0, 0, 0};
-  if (sum.unheld) return __longlong_as_double(0x7FF8000000000000);
-  return (double)sum.high * 0x1p10 + (double)sum.middle * 0x1p-30 + (double)sum.low * 0x1p-70;
+  if (!sum.rare_terms) return (double)sum.high * 0x1p10 + (double)sum.middle * 0x1p-30 + (double)sum.low * 0x1p-70;
+  rare[F::first_usual] = sum.low, rare[F::first_usual + 1] = sum.middle, rare[F::first_usual + 2] = sum.high;
+  double total = rare[F::digits] ? __longlong_as_double(0x7FF8000000000000) : 0;
+  rare[F::digits] = 0;
+  int last_read = 0;
+#pragma unroll 1
+  for (int digit = F::digits - 1; digit >= 0; digit--) {
+    if (-0x1p100 < total && total < 0x1p100) {  // beyond that, lower digits would be rounded away
+      total = total * 0x1p40 + (double)rare[digit];
+      last_read = digit;
+    }
+    rare[digit] = 0;
+  }
+  // The unit is a factor twice over, since the lowest lie beyond the range of a double.
+  const double root_of_unit = __longlong_as_double((whole)(1023 + (F::lowest_unit + DIGIT_BITS * last_read) / 2) << 52);
+  return total * root_of_unit * root_of_unit;
 }
 
 // A maximum lies as a whole number above 0, which has the order of the floats. NaN is the highest.

@@ -24,8 +24,9 @@ WARP_THREADS = 32
 REPORT_SIZE = 32
 # The place in it of the barrier's count, which has a cache line of its own.
 ARRIVALS = 16
-# A sum in fixed point takes so many whole numbers.
-SUM_SIZE = 4
+# The whole numbers of a sum in fixed point: its usual ones, and by dtype its rare ones. prelude.cuh explains them.
+_USUAL_SIZE, _RARE_SIZES = 4, {"float32": 8, "float64": 55}
+MOST_TERMS = 2**23
 _ELEMENTS = {"bool": FLAG, "int32": SHORT, "int64": WHOLE, "float32": FLOAT, "float64": DOUBLE}
 # Every supported GPU gives a block 48 kB of shared memory.
 _MOST_SHARED_SLOTS = 6000
@@ -79,36 +80,53 @@ class Array:
         """The values from `first` on, whose uses are noted under a name of their own."""
         return Array(self._code, f"({self._pointer} + {text_of(first, WHOLE)})", self._dtype, name)
 
-    def _address(self, index: Any, use: str, size: int = 1) -> str:
+    def address(self, index: Any, use: str) -> str:
         self._code.note(self.name, use)
-        return f"{self._pointer} + {text_of(index, WHOLE)}" + (f" * {size}" if size > 1 else "")
+        return f"{self._pointer} + {text_of(index, WHOLE)}"
 
     def __getitem__(self, index: Any) -> Local:
-        return self._code.define(self._element, f"*({self._address(index, 'read')})")
+        return self._code.define(self._element, f"*({self.address(index, 'read')})")
 
     def __setitem__(self, index: Any, x: Any) -> None:
-        self._code.line(f"*({self._address(index, 'write')}) = {text_of(x, self._element)};")
+        self._code.line(f"*({self.address(index, 'write')}) = {text_of(x, self._element)};")
 
     def count_up(self, index: Any) -> Local:
         """Adds 1 atomically, and gives the number as it was before."""
-        return self._code.define(WHOLE, f"add_atomically({self._address(index, 'atomic')}, 1)")
-
-    def add_to_sum(self, index: Any, x: Any) -> None:
-        """For an array of sums, as prelude.cuh describes them."""
-        self._code.line(f"add_to_sum({self._address(index, 'atomic', SUM_SIZE)}, {self._code.number(x).text});")
-
-    def taken_sum(self, index: Any) -> Local:
-        """Reads a sum, and clears it."""
-        return self._code.number(self._code.define(DOUBLE, f"taken_sum({self._address(index, 'write', SUM_SIZE)})"))
+        return self._code.define(WHOLE, f"add_atomically({self.address(index, 'atomic')}, 1)")
 
     def raise_maximum(self, index: Any, x: Any) -> None:
-        self._code.line(f"raise_maximum({self._address(index, 'atomic')}, {text_of(x, FLOAT)});")
+        self._code.line(f"raise_maximum({self.address(index, 'atomic')}, {text_of(x, FLOAT)});")
 
     def taken_maximum(self, index: Any) -> Local:
-        return self._code.define(FLOAT, f"taken_maximum({self._address(index, 'write')})")
+        return self._code.define(FLOAT, f"taken_maximum({self.address(index, 'write')})")
 
     def note_fault(self, tick: Any, code: Any) -> None:
-        self._code.line(f"note_fault({self._address(0, 'atomic')}, {text_of(tick, WHOLE)}, {text_of(code, WHOLE)});")
+        self._code.line(f"note_fault({self.address(0, 'atomic')}, {text_of(tick, WHOLE)}, {text_of(code, WHOLE)});")
+
+
+class Sums:
+    """Sums to which threads add in any order, with the same result. Their uses are noted as those of `usual`."""
+
+    def __init__(self, code: "Source", usual: Array, rare: Array) -> None:
+        self._code, self._usual, self._rare = code, usual, rare
+
+    def part(self, name: str | None, first: Any = 0) -> "Sums":
+        """As for an `Array`."""
+        first = self._code.number(first, "int64")
+        rare = self._rare.part(None, first * _RARE_SIZES[self._code.real])
+        return Sums(self._code, self._usual.part(name, first * _USUAL_SIZE), rare)
+
+    def _addresses(self, index: Any, use: str) -> str:
+        one = self.part(self._usual.name, index)
+        return f"{one._usual.address(0, use)}, {one._rare.address(0, use)}"
+
+    def add(self, index: Any, x: Any) -> None:
+        self._code.line(f"add_to_sum({self._addresses(index, 'atomic')}, {self._code.number(x).text});")
+
+    def taken(self, index: Any) -> Local:
+        """Reads a sum, and clears it."""
+        element = _ELEMENTS[self._code.real]
+        return self._code.define(element, f"taken_sum<{C_TYPES[element]}>({self._addresses(index, 'write')})")
 
 
 class Variable:
@@ -197,6 +215,11 @@ class Source:
         """An array of which each team has its own. It is all zeros at first, and is kept from launch to launch."""
         self.work_sizes[name] = size
         return self.array(name, dtype)
+
+    def sums(self, name: str, count: int) -> Sums:
+        """So many sums, as `work`."""
+        usual = self.work(name, count * _USUAL_SIZE, "int64")
+        return Sums(self, usual, self.work(f"{name} rare", count * _RARE_SIZES[self.real], "int64"))
 
     @contextmanager
     def _block(self, header: str) -> Iterator[None]:

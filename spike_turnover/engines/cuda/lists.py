@@ -50,7 +50,7 @@ def lists_of(
             yield keys if bins == 1 else keys * bins + ((wait - waits.start) >> shift), columns
 
     start, columns = (_sorted_at_once if size <= AT_ONCE else _sorted_in_parts)(keyed, owners * bins, size, device)
-    # So many threads share a list as there are entries in that of a typical synapse.
+    # At most so many threads share a list as there are entries in that of a typical synapse.
     typical_length = int(start.diff().square_().sum()) // max(size, 1)
     lane_bits = min(max(typical_length - 1, 0).bit_length(), _MOST_LANE_BITS)
     facts = {"bins": bins, "shift": shift, "shortest": waits.start, "longest": waits[-1], "lane_bits": lane_bits}

@@ -5,15 +5,13 @@ import torch
 from torch import Tensor
 
 from ...compiler.cuda.calls import run_all
+from ...compiler.cuda.source import MOST_TERMS
 from ...support.errors import InputError
 from ..between_trials import Domain, RuleEquations, Training, not_finite_after
 from ..together import served
 from .circuit import Circuit
 from .plan import RulePlan
 from .writing.writer import TRIALS
-
-# A sum in fixed point has room for so many terms.
-_MOST_TERMS = 2**24
 
 
 def equations_by_role(training: Training) -> dict[str, RuleEquations]:
@@ -26,9 +24,12 @@ def equations_by_role(training: Training) -> dict[str, RuleEquations]:
 
 def plan_rule(equations: RuleEquations) -> RulePlan:
     domain, nodes = equations.domain, equations.graph.traced.program.nodes
-    for node in (node for node in nodes if node.operation == "total"):
-        if domain.sizes[nodes[node.operands[0]].level] > _MOST_TERMS * domain.sizes[node.level]:
-            raise InputError(f"The cuda engine cannot sum over more than {_MOST_TERMS:,} synapses. Train on the CPU.")
+    for node in (node for node in nodes if node.operation == "total" and node.label == "sum"):
+        level = nodes[node.operands[0]].level
+        if domain.sizes[level] > MOST_TERMS and np.bincount(domain.parents(level, node.level)).max() > MOST_TERMS:
+            raise InputError(
+                f"The cuda engine cannot add up more than {MOST_TERMS:,} terms. Train this rule on the CPU."
+            )
     names = tuple(domain.populations), tuple(domain.projections)
     return RulePlan(equations.graph, equations.levels, *names, domain.classes)
 

@@ -168,10 +168,11 @@ class LiveState:
     def take_new_delays(self) -> list[str]:
         """Lets the spikes on their way keep their delays. Returns the projections that have ever had late spikes."""
         network, step = self.network, self.time.step
-        for name, each in self.synapses.items():
+        modules = network.projections
+        # A projection that has been replaced takes its late spikes with it.
+        present = {name: x for name, x in self.synapses.items() if name in modules and modules[name] is x.synapses}
+        for each in present.values():
             if not each.delays.are_edited() or each.size != each.store.slots:
-                continue
-            if name not in network.projections or network.projections[name] is not each.synapses:
                 continue
             each.store.close_gaps()
             group = network.source_slices[each.synapses.pre]
@@ -181,7 +182,7 @@ class LiveState:
             each.delays.take_edit(network, fired, each.births() if first_heard is None else first_heard, step)
             each.note_births()
             each.delays.note()
-        return [name for name, each in self.synapses.items() if each.delays.late is not None]
+        return [name for name, each in present.items() if each.delays.late is not None]
 
     def has_late_spikes(self) -> bool:
         """Whether a spike from before a change of delays may still have an effect."""

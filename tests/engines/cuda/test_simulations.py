@@ -126,11 +126,11 @@ def test_tag_and_capture_acts_on_a_network_on_the_device(engine, device):
         synapses = st.Synapses("in", "cells", **st.all_to_all(20, 8), weight=0.3, gain_mv=8, calcium=CalciumConfig())
         network = st.Network({"in": 20}, {"cells": st.Population(2, CellConfig(branches=4))}, {"input": synapses})
         simulation = st.Simulation(network.to(device), engine=engine)
-        simulation.every(50, TagAndCapture(protein_calcium=1))
+        simulation.every(50, TagAndCapture(protein_calcium=1, protein_delay_min=0, protein_peak_min=1))
         chosen = torch.tensor([1, 3], device=device)
         simulation.run(50, st.Poisson(200), record={"input.synapse.calcium": chosen})
         if engine != "torch":
-            simulation.skip(30 * 60_000)
+            simulation.skip(2 * 60_000)
         return simulation, synapses
 
     (found, synapses), (expected, _) = outcome(engine, device), outcome("cpu" if engine == "cuda" else engine, "cpu")

@@ -85,7 +85,7 @@ def test_the_sanitizers_find_nothing(sanitizer, job, monkeypatch, tmp_path):
 
 
 def without_the_barrier_after_delivery(text):
-    before, delivery, after = text.partition("add_to_sum(((")
+    before, delivery, after = text.partition("  add_to_sum((")
     return before + delivery + re.sub(r"meet\(.*;", "", after, count=1)
 
 

@@ -9,12 +9,14 @@ from common.classifiers import GATED, TINY, same_state, short_model
 from common.cuda import Watched, on_host, use_device
 from common.networks import RULE, mixed_network, peak_network
 from common.stages import dataset, untrained
+from scipy.special import softmax
 from torch.utils._python_dispatch import TorchDispatchMode
 
-from spike_turnover import InputError
+from spike_turnover import LIF, InputError, Network, Population, Schedule, Synapses
 from spike_turnover.compiler.cuda import calls
 from spike_turnover.engines import make_engine
-from spike_turnover.equations import largest, mean, total
+from spike_turnover.engines.cuda import training
+from spike_turnover.equations import exp, largest, mean, total
 from spike_turnover.learning import Learner, PeakTagRule, Rule
 from spike_turnover.sweeps.cluster import together
 
@@ -130,6 +132,33 @@ def test_learning_synapses_and_a_users_rule_train_as_on_the_cpu(device):
         found.append(on_host(network.state_dict() | learner.state_dict()))
     assert found[1]["rule.busiest"] > 1
     torch.testing.assert_close(*found, atol=1e-4, rtol=1e-4)
+
+
+@pytest.mark.parametrize("sharpness", [-80, -1, 80])
+def test_totals_and_maxima_hold_for_terms_of_any_size(sharpness, device):
+    class Softmax(Rule):
+        def after_trial(self, state, trial):
+            raised = exp(sharpness * state.weight)
+            return state.replace(weight=raised / total(raised, "cell") + largest(-state.weight, "cell"))
+
+    weights = np.array([[0.95, 0.96, 0.99], [0.97, 1, 0.9]])
+    ends = {"source": [0] * 6, "branch": [0, 0, 0, 1, 1, 1]}
+    synapses = Synapses("in", "cells", **ends, weight=weights.ravel(), gain_mv=1, plastic=True)
+    network = Network({"in": 1}, {"cells": Population(2, soma=LIF())}, {"it": synapses})
+    Learner(Softmax())(make_engine(network.to(device), "cuda"), Schedule.from_trains([[]], 2))
+    expected = softmax(sharpness * weights, axis=1) - weights.min(axis=1, keepdims=True)
+    np.testing.assert_allclose(synapses.weight.cpu(), expected.ravel(), atol=1e-5)
+
+
+def test_a_total_with_too_many_terms_is_refused(monkeypatch):
+    class Centring(Rule):
+        def after_trial(self, state, trial):
+            return state.replace(weight=state.weight - mean(state.weight, "cell"))
+
+    monkeypatch.setattr(training, "MOST_TERMS", 5)
+    network, schedule = peak_network(0, 2, 12, 4, 3, 2)
+    with pytest.raises(InputError, match="cannot add up more than 5 terms"):
+        Learner(Centring())(make_engine(network, "cuda"), schedule)
 
 
 def test_a_rule_that_divides_by_zero_changes_nothing(device):

@@ -74,7 +74,8 @@ def metered(weights, delay_ms=None, plastic=False):
     """What one cell gets in each step, when all its inputs fire in step 0."""
     ends = {"source": np.arange(len(weights)) % 50, "branch": 0 * np.arange(len(weights))}
     synapses = st.Synapses("in", "cell", **ends, weight=1, gain_mv=1, delay_ms=delay_ms, plastic=plastic)
-    network = st.Network({"in": 50}, {"cell": st.Population(1, soma=Meter())}, {"it": synapses}, step_ms=1).double()
+    network = st.Network({"in": 50}, {"cell": st.Population(1, soma=Meter())}, {"it": synapses}, step_ms=1)
+    network.to(torch.from_numpy(weights).dtype)
     synapses.weight = weights
     return network
 
@@ -86,16 +87,25 @@ def felt(network, device, steps=2):
     return activity.traces["cell.soma.voltage_mv"].cpu().numpy().ravel()
 
 
-@pytest.mark.parametrize("size", [1e-12, 1e-3, 1, 1e3, 1e7, 1e13])
-def test_a_sum_of_spikes_is_exact_to_its_resolution(size, device):
-    weights = np.random.default_rng(0).normal(0, size, 5000)
-    expected = float(sum(map(Fraction, weights)))
-    assert felt(metered(weights), device)[1] == pytest.approx(expected, rel=1e-14, abs=5000 * 2.0**-71)
+@pytest.mark.parametrize(("dtype", "most_power"), [(np.float32, 120), (np.float64, 1000)])
+def test_a_sum_of_spikes_is_exact_over_the_whole_range_of_floats(dtype, most_power, device):
+    rng = np.random.default_rng(0)
+    for power in [-most_power, -71, -31, 0, 9, 49, most_power - 12, *rng.integers(-most_power, most_power - 12, 20)]:
+        weights = (
+            (1 + rng.random(500)) * rng.choice([-1, 1], 500) * 2.0 ** (power + rng.integers(4, size=500))
+        ).astype(dtype)
+        expected = float(sum(map(Fraction, weights.tolist())))
+        # These cancel, and in floats they would take the others with them.
+        weights = np.append(weights, dtype(2.0 ** min(power + 70, most_power)) * np.array([1, -1], dtype))
+        found = felt(metered(weights), device, steps=3)
+        assert found.tolist() == [0, pytest.approx(expected, rel=2 * float(np.finfo(dtype).eps), abs=0), 0]
 
 
-def test_an_amount_that_a_sum_cannot_hold_is_a_fault(device):
+def test_an_amount_that_is_not_finite_is_a_fault(device):
+    network = metered(np.array([1e30, 1], np.float32))
+    network.projections["it"].gain_mv = 1e30
     with pytest.raises(st.InputError, match=r"'cell.soma.voltage_mv' became NaN or infinite at 1 ms"):
-        felt(metered(np.array([2.0**50, 1])), device)
+        felt(network, device)
 
 
 @pytest.mark.parametrize("plastic", [False, True], ids=["common lists", "own lists"])

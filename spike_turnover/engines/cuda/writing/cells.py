@@ -51,7 +51,7 @@ class PopulationWriter:
             given[f"given.{name}"] = given[f"given.{name}"] + amount if f"given.{name}" in given else amount
 
         inlets = [each for each in plan.first_sums if each[:2] == (self.index, site)]
-        arrived = {each.name: self.writer.sums(each).taken_sum(member) for each in inlets}
+        arrived = {each.name: self.writer.sums(each).taken(member) for each in inlets}
         for inlet, amount in self._backgrounds(member) if site == "soma" else ():
             arrived[inlet.name] = arrived[inlet.name] + amount if inlet.name in arrived else amount
         for each in plan.description.projections:

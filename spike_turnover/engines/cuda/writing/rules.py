@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ....compiler.cuda.source import SUM_SIZE, Array
+from ....compiler.cuda.source import Array
 from ....equations import where
 from ....equations.graph import LEVELS
 from ....equations.program import Evaluation
@@ -106,14 +106,18 @@ class RuleWriter:
         """Writes the node "total" at this place."""
         node = self._nodes[place]
         level, is_sum = self._nodes[node.operands[0]].level, node.label == "sum"
-        size = self._sizes[node.level] * (SUM_SIZE if is_sum else 1)
-        gathering = self._code.work(f"{self._role}.gathering.{place}", size, "int64")
+        name, size = f"{self._role}.gathering.{place}", self._sizes[node.level]
+        if is_sum:
+            sums = self._code.sums(name, size)
+            gather, taken = sums.add, sums.taken
+        else:
+            maxima = self._code.work(name, size, "int64")
+            gather, taken = maxima.raise_maximum, maxima.taken_maximum
         for at, projection in self._each(level):
             term = self._values(level, at, projection).at(node.operands[0])
-            parent = self._parent(level, node.level, at, projection)
-            (gathering.add_to_sum if is_sum else gathering.raise_maximum)(parent, term)
+            gather(self._parent(level, node.level, at, projection), term)
         for at, _ in self._each(node.level):
-            self._totals(place)[at] = gathering.taken_sum(at) if is_sum else gathering.taken_maximum(at)
+            self._totals(place)[at] = taken(at)
 
     def write(self) -> None:
         """Finer levels change first, as they may read the coarser ones."""

@@ -97,8 +97,16 @@ class SpikeLog:
             start.value = code.array("history_starts", "int64")[-1 - step]
         return start.value
 
+    def _lane_bits(self, spikes: Any, most: Any) -> Any:
+        """2 to this power of threads share a spike: no more than it takes to keep all threads busy."""
+        code, bits = self.code, self.code.variable(0, "int32")
+        with code.loop(0, most) as fewer:
+            code.leave_if(spikes << fewer >= code.threads)
+            bits.value = fewer + 1
+        return bits.value
+
     @contextmanager
-    def each_spike(self, ages: tuple[Any, Any] | None, lane_bits: Any) -> Iterator[Spike]:
+    def each_spike(self, ages: tuple[Any, Any] | None, most_lane_bits: Any) -> Iterator[Spike]:
         """Within a task, a loop over the spikes of this step, or else over those from the least to the greatest age.
 
         An age is the steps since the spike, and is 1 or more. Some younger spikes may come too.
@@ -110,6 +118,7 @@ class SpikeLog:
         else:
             first = self._start_of(step - ages[1])
             end = where(ages[0] > 1, self._start_of(minimum(step - ages[0] + 1, step - 1)), end)
+        lane_bits = self._lane_bits(end - first, most_lane_bits)
         lanes = 1 << lane_bits
         with code.shared_out((end - first) << lane_bits, "int64") as item:
             entry = self._entries()[self._in_entries(first + (item >> lane_bits))]
@@ -131,7 +140,7 @@ class SpikeLog:
                         is_due.value = code.array(f"{name}.wait", "int32")[entry] == spike.age
                     with code.when(is_due.value):
                         amount = code.array(f"{name}.amount")[entry]
-                        self.writer.all_sums().add_to_sum(code.array(f"{name}.sum", "int32")[entry], amount)
+                        self.writer.all_sums().add(code.array(f"{name}.sum", "int32")[entry], amount)
 
 
 def bounds_of(code: Source, lists: str, owner: Any, wait: Any) -> tuple[Any, Any]:

@@ -109,7 +109,7 @@ class ProjectionWriter(SynapseArrays):
                 for (end, name), amount in zip(
                     self.projection.coupled_inputs(), synapse.coupled_amounts(), strict=True
                 ):
-                    self.writer.sums(Inlet(*self.projection.end(end), name)).add_to_sum(synapse.member_at(end), amount)
+                    self.writer.sums(Inlet(*self.projection.end(end), name)).add(synapse.member_at(end), amount)
 
     def _try(self) -> None:
         """One thread does a step's few `Tries`, since each may depend on those before it."""
@@ -133,7 +133,7 @@ class ProjectionWriter(SynapseArrays):
         for synapse in self._reached("arrival", 0) if self.projection.inlet else ():
             outputs = synapse.outputs()
             amount = outputs["transmit"] * code.argument(f"{self.name}.gain", code.real)
-            self.writer.sums(self._plan.inlet_of(self.projection)).add_to_sum(synapse.target, amount)
+            self.writer.sums(self._plan.inlet_of(self.projection)).add(synapse.target, amount)
             if self._at_once:
                 synapse.change(outputs.group("arrival"))
 

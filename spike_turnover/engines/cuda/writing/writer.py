@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ....compiler.cuda.locals import Local
-from ....compiler.cuda.source import SUM_SIZE, Array, Source
+from ....compiler.cuda.source import Array, Source, Sums
 from ....equations.program import Evaluation, Traced
 from ....equations.shapes import filled
 from ...description import Part
@@ -82,13 +82,12 @@ class Writer:
         """How often each source has fired in this trial."""
         return self.code.work("counts", self.plan.all_sources, "int32")
 
-    def all_sums(self) -> Array:
+    def all_sums(self) -> Sums:
         """Whoever adds to these must `note` each inlet that it may reach."""
-        return self.code.work("sums", SUM_SIZE * self.plan.all_sums, "int64").part(None)
+        return self.code.sums("sums", self.plan.all_sums).part(None)
 
-    def sums(self, inlet: Inlet) -> Array:
-        first = self.code.known(f"{inlet}.first", SUM_SIZE * self.plan.first_sums[inlet], "int64")
-        return self.all_sums().part(str(inlet), first)
+    def sums(self, inlet: Inlet) -> Sums:
+        return self.all_sums().part(str(inlet), self.code.known(f"{inlet}.first", self.plan.first_sums[inlet]))
 
     def value_at(self, name: str, values: Any, part: Part, member: Any) -> Any:
         """Of a number that all members share, or of an array with one for each."""
