@@ -92,9 +92,11 @@ def make_engine(network: Network, name: str = "auto", *, threads: int | None = N
 
         return CpuEngine(network, threads)
     if name == "cuda":
+        from .cuda.devices import device_for
         from .cuda.engine import CudaEngine
         from .cuda.self_check import check_device
 
+        device_for(network.device)  # which says why, if there is none
         check_device(network.device)
         return CudaEngine(network)
     raise InputError(f"There is no engine '{name}'. {suggest(name, ['auto', 'torch', 'cpu', 'cuda'])}")

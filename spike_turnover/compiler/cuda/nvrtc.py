@@ -7,7 +7,7 @@ from cuda.bindings import nvrtc
 
 from ..disk_cache import cached
 
-_OPTIONS = ("--std=c++17", "--fmad=false", "--ftz=true", "--disable-warnings")
+_OPTIONS = ("-std=c++17", "-fmad=false", "-ftz=true", "-w")
 
 
 class Compiled(NamedTuple):
@@ -33,7 +33,7 @@ def compile_for_gpu(text: str, architecture: int, *options: str) -> Compiled:
     """Gives machine code. For a GPU that is newer than NVRTC it gives PTX, which the driver translates."""
     known = max(each for each in architectures() if each <= architecture)
     target = f"sm_{known}" if known == architecture else f"compute_{known}"
-    words = [word.encode() for word in (*_OPTIONS, f"--gpu-architecture={target}", *options)]
+    words = [word.encode() for word in (*_OPTIONS, f"-arch={target}", *options)]
     program = checked(nvrtc.nvrtcCreateProgram(text.encode(), b"kernel.cu", 0, [], []))
 
     def output(kind: str) -> bytes:

@@ -13,7 +13,6 @@ from ...support.errors import InputError
 from ...support.memory import out_of_memory
 from ..cpu.engine import CpuEngine
 from ..random_circuit import random_circuit
-from .devices import device_for
 from .engine import CudaEngine
 
 # This seed's circuit has all three kinds of branch, and each of its populations fires.
@@ -37,7 +36,6 @@ def check_trial() -> tuple[Network, Schedule]:
 
 @cache
 def check_device(device: torch.device) -> None:
-    device_for(device)  # which says why, if there is none
     network, schedule = check_trial()
     expected = CpuEngine(network, threads=1).run(schedule, learning=True)
     remedy = "Use --engine torch on this device, or --device cpu, and please report this."
