@@ -71,7 +71,7 @@ MISTAKES = {
     "would prune every synapse": lambda s, sim: st.SynapseTurnover(new_weight=1),
     "no projection 'x'": lambda s, sim: sim.every(10, st.HomeostaticGrowth(projection="x", target_hz=1, weight=1)),
     "learns from labels": lambda s, sim: sim.every(10, type("Taught", (Rule,), {"classes": 2})()),
-    "network.to('cuda')": lambda s, sim: st.Simulation(sim.network, engine="cuda"),
+    r"network\.to\('cuda'\)": lambda s, sim: st.Simulation(sim.network, engine="cuda"),
 }
 
 
