@@ -48,6 +48,7 @@ bench: .venv/dev.stamp
 	$(BIN)/python benchmarks/peers/standard.py
 	$(BIN)/python benchmarks/peers/recurrent.py
 	$(BIN)/python benchmarks/peers/growth.py
+	$(BIN)/python benchmarks/peers/gradients.py
 	$(BIN)/python benchmarks/peers/rewiring.py
 
 wheels: .venv/dev.stamp

@@ -8,6 +8,9 @@ from .config import Config as Config
 from .config import load_config as load_config
 from .data.dataset import Dataset as Dataset
 from .data.loading import load_dataset as load_dataset
+from .learning.layer.deep_r import DeepR as DeepR
+from .learning.layer.layer import Layer as Layer
+from .learning.layer.state import LayerState as LayerState
 from .learning.recording import Recorder as Recorder
 from .learning.turnover.growth import HomeostaticGrowth as HomeostaticGrowth
 from .learning.turnover.pairs import PairRewiring as PairRewiring
@@ -29,6 +32,7 @@ from .models.membranes import Compartment as Compartment
 from .models.membranes import DendriticSpike as DendriticSpike
 from .models.membranes import HodgkinHuxley as HodgkinHuxley
 from .models.nir_cells import NirBranch as NirBranch
+from .models.nir_cells import NirCell as NirCell
 from .models.nir_cells import NirSoma as NirSoma
 from .models.peaks import LevelSoma as LevelSoma
 from .models.peaks import PeakBranch as PeakBranch
@@ -51,6 +55,7 @@ from .network import Network as Network
 from .network import Population as Population
 from .network import Synapses as Synapses
 from .network import Tree as Tree
+from .network.exchange.reading import from_nir as from_nir
 from .network.spikes.schedule import Schedule as Schedule
 from .network.wiring import all_to_all as all_to_all
 from .network.wiring import by_distance as by_distance

@@ -17,7 +17,8 @@ SECTIONS = {
         "competitive_stdp inhibitory_plasticity voltage_plasticity distal_reward tag_and_capture",
     ),
     "5-turnover": ("Turnover", "homeostatic_growth assembly topographic_map steering clustering clusters_on_a_tree"),
-    "6-extending": ("Your own parts", "custom_cell custom_synapse custom_rule custom_turnover"),
+    "6-gradients": ("Gradients", "gradients_and_turnover fit_a_cell"),
+    "7-extending": ("Your own parts", "custom_cell custom_synapse custom_rule custom_turnover"),
 }
 FOLDER_OF = {name: folder for folder, (_, names) in SECTIONS.items() for name in names.split()}
 

@@ -26,7 +26,7 @@ def run(options: argparse.Namespace) -> None:
 
     from io import BytesIO
 
-    from ..classifier.export import USUAL_STEP_S, to_nir
+    from ..classifier.export import to_nir
     from ..runs.execution import Execution
     from ..runs.scoring import open_run
     from ..support.files import write_csv, write_whole
@@ -36,7 +36,7 @@ def run(options: argparse.Namespace) -> None:
         write_csv(file, table := model.connections())
         print(f"Wrote {len(table):,} synapses to {file}.")
         return
-    graph, content = to_nir(model, USUAL_STEP_S if options.step_s is None else options.step_s), BytesIO()
+    graph, content = to_nir(model, options.step_s), BytesIO()
     import nir
 
     nir.write(content, graph)

@@ -17,10 +17,15 @@ from ..network import Network
 from ..network.network import NetworkState
 from ..network.on_tensors import DRAWS
 from ..network.transmission import Transmission
-from . import torch_batches
 from .base import Engine, Job, Outcome, Stretch, not_finite
+from .batched.part import Batch
+from .batched.run import BatchRun, Progress
+from .describing.overrides import runs_only_our_modules
 from .live.noise import drawn
 from .live.state import LiveState, Spikes
+
+# The quick step takes so many steps at once that no tensor has more values than this.
+_VALUES_AT_ONCE = 2**21
 
 
 @contextmanager
@@ -69,7 +74,7 @@ def _drawing(network: Network, job: Job, batch: slice) -> Iterator[None]:
 
 
 class TorchEngine(Engine):
-    """With `shortcuts`, test trials that need no more than spikes take a quicker way, where the network allows it."""
+    """With `shortcuts`, plain test trials that need only spikes take the quick step, which is also a `Layer`'s."""
 
     name = "torch"
 
@@ -84,14 +89,16 @@ class TorchEngine(Engine):
         network.check()
         job = job._replace(schedule=job.schedule.compact())
         outcome = _empty_outcome(network, job)
-        quick = self.shortcuts and torch_batches.suits(network, job)
+        is_ours = runs_only_our_modules(network)
+        wants_only_spikes = not (job.learning or job.probes or job.start or job.schedule.currents_pa)
+        is_plain = is_ours and job.description.is_plain and network.device.type == "cpu"
+        quick = self.shortcuts and wants_only_spikes and is_plain
         arrivals = torch.as_tensor(job.schedule.arrivals(), device=network.device)
         # This mode saves a fifth of the time. Its tensors cannot be changed later, so no user's code may get them.
-        inference = torch.inference_mode(torch_batches.runs_only_our_modules(network))
-        with inference, torch.no_grad(), _default_dtype(network._dtype), keeping_uploads():
+        with torch.inference_mode(is_ours), torch.no_grad(), _default_dtype(network._dtype), keeping_uploads():
             for first in range(0, job.schedule.trials, self.batch_size):
                 batch = slice(first, first + self.batch_size)
-                if not (quick and _run_quickly(network, job, batch, outcome)):
+                if not (quick and _run_quickly(network, job, arrivals, batch, outcome)):
                     with _drawing(network, job, batch):
                         if not _run_step_by_step(network, job, arrivals, batch, outcome, careful=False):
                             _run_step_by_step(network, job, arrivals, batch, outcome, careful=True)
@@ -132,13 +139,25 @@ def _empty_outcome(network: Network, job: Job) -> Outcome:
     )
 
 
-def _run_quickly(network: Network, job: Job, batch: slice, outcome: Outcome) -> bool:
-    """Fills in the outcome of a batch of trials. False if it must go step by step after all."""
-    raster = None if outcome.raster is None else outcome.raster[batch]
-    counts = torch_batches.run_batch(network, job, job.schedule.part(batch), raster)
-    if counts is not None:
-        outcome.counts[batch] = counts
-    return counts is not None
+def _run_quickly(network: Network, job: Job, arrivals: Tensor, batch: slice, outcome: Outcome) -> bool:
+    """Fills in the outcome of a batch of trials. False if a value was not finite."""
+    train_of_input = torch.as_tensor(job.schedule.train_of_input[batch].astype("int64"), device=network.device)
+    keys = [f"{name}.spikes" for name in network.populations]
+    trials = Batch(arrivals.new_zeros(len(train_of_input), dtype=network._dtype), {}, None, {}, keys)
+    widest = max(network.total_inputs, *(each.total_branches for each in network.populations.values()))
+    length, progress = max(_VALUES_AT_ONCE // (widest * len(train_of_input)), 1), Progress()
+    for first in range(0, len(arrivals), length):
+        firing = arrivals[first : first + length].to(network._dtype)
+        spikes = {name: firing[:, train_of_input[:, own]] for name, own in network.input_slices.items()}
+        run = BatchRun(network, job.description, trials, progress, spikes, {})
+        fired = torch.cat(list(run.run(len(firing), {}).values()), 2)
+        if run.fault():
+            return False
+        progress = run.progress
+        outcome.counts[batch] += fired.sum(0).int()
+        if outcome.raster is not None:
+            outcome.raster[batch, first : first + length] = fired.transpose(0, 1)
+    return True
 
 
 def _run_step_by_step(

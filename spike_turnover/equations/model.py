@@ -11,7 +11,7 @@ from pydantic._internal._model_construction import ModelMetaclass
 from ..support.errors import InputError, suggest, users_line
 from ..support.settings.base import Settings
 from ..support.settings.explaining import settings_text
-from ..support.values import numbers_of, unit_of, without_units
+from ..support.values import numbers_of, refuse_gradients, unit_of, without_units
 from .varying import Varying, same
 
 
@@ -61,6 +61,7 @@ class Model(Settings, metaclass=_Defining):
         for key, value in settings.items():
             if key not in known or isinstance(value, str | int | float | None):
                 continue
+            refuse_gradients(value, f"{name}: {key}")
             if not _is_number(known[key].annotation):
                 settings[key] = without_units(value, f"{name}: {key}", unit_of(key))
             elif (numbers := _as_varying(name, key, value)).ndim:

@@ -38,13 +38,13 @@ class Sloped(Symbol):
             return result
         slopes: list[Mapping[str, Any]] = [each.slopes if self._is_ours(each) else {} for each in operands]
         names = dict.fromkeys(name for each in slopes for name in each)
-        if (takes_first := _takes_first(operation, values)) is not None:
+        if (is_first := takes_first(operation, values)) is not None:
             first, second = slopes[-2:]
-            chosen = {name: where(takes_first, first.get(name, 0.0), second.get(name, 0.0)) for name in names}
+            chosen = {name: where(is_first, first.get(name, 0.0), second.get(name, 0.0)) for name in names}
             return type(self)(result, chosen, self.rank)
         summed: dict[str, Any] = {}
         for place, of_operand in enumerate(slopes):
-            factor = _factor(operation, place, values, result) if of_operand else None
+            factor = partial_slope(operation, place, values, result) if of_operand else None
             for name, slope in of_operand.items():
                 term = _product(slope, factor)
                 summed[name] = summed[name] + term if name in summed else term
@@ -105,7 +105,7 @@ def _product(a: Any, b: Any) -> Any:
     return a * b
 
 
-def _takes_first(operation: str, values: list[Any]) -> Any:
+def takes_first(operation: str, values: list[Any]) -> Any:
     """For an operation that chooses between its last two operands, where it takes the first. Otherwise None."""
     if operation == "where":
         return values[0]
@@ -114,7 +114,7 @@ def _takes_first(operation: str, values: list[Any]) -> Any:
     return values[0] >= values[1] if operation == "maximum" else None
 
 
-def _factor(operation: str, place: int, values: list[Any], result: Any) -> Any:
+def partial_slope(operation: str, place: int, values: list[Any], result: Any) -> Any:
     """The derivative of the result with respect to the operand at `place`."""
     x, other = values[0], values[-1]
     match operation, place:

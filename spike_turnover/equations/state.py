@@ -9,6 +9,7 @@ import numpy as np
 
 from ..support.errors import InputError, suggest
 from .graph import Untraceable
+from .symbols import Symbol
 
 
 class UnknownVariable(AttributeError):
@@ -114,6 +115,8 @@ class Clock(NamedTuple):
             The nearest whole number of steps.
         """
         steps = duration_ms / self.step_ms
+        if isinstance(steps, Symbol):
+            raise Untraceable("it rounds a variable to whole steps. Give `steps` a fixed duration.")
         return np.round(steps) if isinstance(steps, np.ndarray) else round(steps)
 
     def share_of(self, tau_ms: float) -> float:
@@ -131,7 +134,7 @@ class Clock(NamedTuple):
             InputError: If the step is longer than the time constant, so that x would overshoot.
         """
         shortest_ms = tau_ms.min(initial=math.inf) if isinstance(tau_ms, np.ndarray) else tau_ms
-        if self.step_ms > shortest_ms:
+        if not isinstance(tau_ms, Symbol) and self.step_ms > shortest_ms:
             raise InputError(
                 f"A step of {self.step_ms:g} ms is unstable with a time constant of {shortest_ms:g} ms. "
                 f"Use step_ms={round_step_ms(shortest_ms / 10):g} or less."

@@ -38,7 +38,10 @@ def exp(x: Any) -> Any:
 
 
 def _tensor_exprel(x: Tensor) -> Tensor:
-    return torch.where(x == 0, 1, torch.expm1(x) / x)
+    # Near 0 the quotient's gradient is NaN, or has lost its digits. There the first terms of the series are exact.
+    is_near_zero = x.abs() < torch.finfo(torch.result_type(x, 1.0)).eps ** (1 / 3)
+    safe = torch.where(is_near_zero, 1, x)
+    return torch.where(is_near_zero, 1 + x * (1 / 2 + x / 6), torch.expm1(safe) / safe)
 
 
 def _number_exprel(x: Any) -> Any:

@@ -62,6 +62,13 @@ def merged(child: Node, parent_mv: Any, link_ns: Any) -> Merged:
     )
 
 
+def axial_pa(links: Links, before_mv: Tensor, free_mv: Tensor, own_ns: Tensor, receptors_ns: Tensor) -> Tensor:
+    """The current that each compartment gets from its neighbours. `free_mv` is its next voltage if it stood alone."""
+    alone = Alone(free_mv - before_mv, own_ns)
+    added_pa: Tensor = alone.added_pa(rises_mv(alone.as_node(before_mv, receptors_ns), links))
+    return added_pa
+
+
 def rises_mv(compartments: Node, links: Links) -> Tensor:
     """The rise of each voltage. All tensors are [trials, cells, compartments], with the soma first."""
     like, count = compartments.voltage_mv, compartments.voltage_mv.shape[-1]

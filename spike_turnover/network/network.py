@@ -16,7 +16,7 @@ from ..models.pitfalls import rests_mv
 from ..models.tracing import arrival_groups
 from ..support.errors import InputError, suggest
 from ..support.memory import require_device_memory
-from ..support.values import number_of
+from ..support.values import number_of, refuse_gradients
 from .checks import check_network
 from .ends import ends_of
 from .guards.attributes import KnownAttributes
@@ -25,6 +25,7 @@ from .on_tensors import clock_like, drawing, shaped_like
 from .population import Population, PopulationState
 from .store.store import ALL, Chosen
 from .synapses import Synapses
+from .trainers import catch_up
 from .transmission import Transmission, add_input, step_population
 
 _USUAL_STEP_MS = 0.1
@@ -94,6 +95,11 @@ class Network(KnownAttributes, nn.Module):
         self.projections = cast(Mapping[str, Synapses], nn.ModuleDict(dict(projections)))
         """The projections, by name."""
         self.check()
+
+    def __getstate__(self) -> dict[str, Any]:
+        catch_up(self)
+        state: dict[str, Any] = super().__getstate__()
+        return state
 
     @property
     def input_slices(self) -> dict[str, slice]:
@@ -278,6 +284,7 @@ class Network(KnownAttributes, nn.Module):
         routes: dict[str, list[Transmission]] = {name: [] for name in self.populations}
         clock = Clock(0, self.step_ms, learning)
         for name, each in self.projections.items():
+            refuse_gradients(each.weight, f"The weight of '{name}'")
             sources, branches = self.source_slices[each.pre], self.populations[each.post].branches
             route = Transmission(name, each, sources, self.waits(each), self.site_of(each), branches, clock)
             route.rest_mv = self._rest_mv(each)
@@ -299,7 +306,7 @@ class Network(KnownAttributes, nn.Module):
         `currents_pa` has [trials, cells] for each soma or branch into which a current is injected. `background`
         has what arrives besides the synapses' spikes: mV for a key like "cells.soma", and weight for "input.receptor".
         """
-        routes = state.routes
+        routes, arriving = state.routes, self._as_spikes(arriving, state)
         if any(each.learning != learning for onto in routes.values() for each in onto):
             routes = self._routes(learning)
         last = torch.cat([*(each.spikes for each in state.populations.values()), arriving], dim=1)
@@ -309,6 +316,8 @@ class Network(KnownAttributes, nn.Module):
             history[:, 1] |= state.recent[:, 0]
             history = torch.cat([history, state.recent[:, 1:]], dim=1)
         variables, receptors = {name: dict(each) for name, each in state.synapses.items()}, dict(state.receptors)
+        for key, current_pa in (currents_pa or {}).items():
+            refuse_gradients(current_pa, f"The current into '{key}'")
         before, inputs = self.settled(state, step, learning), self._injected(currents_pa or {})
         clock = clock_like(next(iter(before.values())).soma["voltage_mv"], step, self.step_ms, learning)
         for route in chain.from_iterable(routes.values()):
@@ -329,6 +338,15 @@ class Network(KnownAttributes, nn.Module):
             first += population.cells
         recent = None if state.recent is None else history[:, :-1]
         return NetworkState(populations, variables, receptors, recent, routes)
+
+    def _as_spikes(self, arriving: Tensor, state: NetworkState) -> Tensor:
+        refuse_gradients(arriving, "The input")
+        shape = [len(next(iter(state.populations.values())).spikes), self.total_inputs]
+        if list(arriving.shape) != shape:
+            raise InputError(f"The input has the shape {list(arriving.shape)}. Give {shape} for trials and inputs.")
+        if arriving.dtype != torch.bool and len(others := arriving[(arriving != 0) & (arriving != 1)]):
+            raise InputError(f"The input has {others[0]:g}, and a spike is 0 or 1. For graded amounts, use st.Layer.")
+        return arriving.bool()
 
     def settled(self, state: NetworkState, step: int, learning: bool) -> dict[str, PopulationState]:
         """The populations as `step` begins, after the reset of those somas that have just fired."""

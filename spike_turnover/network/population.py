@@ -15,11 +15,12 @@ from ..models.settings.published import CellConfig
 from ..models.stepping.whole_step import reset_soma, step_cell
 from ..models.tracing import own_ns
 from ..support.errors import InputError, users_line
-from .axial import Alone, rises_mv
+from .axial import axial_pa
 from .guards.attributes import KnownAttributes
 from .guards.sizes import require_population_memory
 from .on_tensors import checked_model, clock_like, drawing, shaped_like
 from .tensors import are_all_false
+from .trainers import catch_up
 from .tree import Tree
 
 Inputs = Mapping[str, Mapping[str, Tensor]]
@@ -121,6 +122,7 @@ class Population(KnownAttributes, nn.Module):
     @property
     def soma(self) -> SomaModel:
         """The soma's model. You can set it."""
+        catch_up(self)
         return self._own_soma or self._published_soma
 
     @soma.setter
@@ -130,6 +132,7 @@ class Population(KnownAttributes, nn.Module):
     @property
     def branch(self) -> BranchModel | None:
         """The branches' model, or None for point cells. You can set it."""
+        catch_up(self)
         return self._own_branch or self._published_branch
 
     @branch.setter
@@ -231,8 +234,7 @@ def with_axial(tree: Tree, somas: Nodes, branches: Nodes) -> tuple[State, State]
         torch.cat([of_soma[..., None], of_branches], -1)
         for of_soma, of_branches in zip(somas[1:], branches[1:], strict=True)
     )
-    alone = Alone(free_mv - before_mv, own_ns(mv_per_pa))
-    added_pa = alone.added_pa(rises_mv(alone.as_node(before_mv, receptors_ns), tree._links))
+    added_pa = axial_pa(tree._links, before_mv, free_mv, own_ns(mv_per_pa), receptors_ns)
     return (
         somas.given.replace(current_pa=somas.given.current_pa + added_pa[..., 0]),
         branches.given.replace(current_pa=branches.given.current_pa + added_pa[..., 1:]),

@@ -19,13 +19,14 @@ from ..models.tracing import acting, lasting_variables, trace_synapse
 from ..support.errors import InputError, users_line
 from ..support.interrupts import uninterrupted
 from ..support.memory import TABLE_BYTES, require_more_memory
-from ..support.values import numbers_of, unit_of
+from ..support.values import numbers_of, refuse_gradients, unit_of
 from .guards.attributes import KnownAttributes
 from .guards.new_synapses import fitting_network, length_of, new_values
 from .on_tensors import checked_model
 from .rewiring import places_of
 from .store.columns import ENDS
 from .store.store import ALL, Chosen, Store
+from .trainers import catch_up
 from .wiring.bonds import Bond, bonds_from, trust_bonds
 from .wiring.edges import edges_of
 from .wiring.origin import Origin, origin_of
@@ -40,6 +41,7 @@ _COPY_BYTES = 8
 
 def _copied(name: str, values: ArrayLike, dtype: torch.dtype, device: torch.device | None) -> Tensor:
     """With no device, a tensor stays on its own."""
+    refuse_gradients(values, f"The {name}")
     array = numbers_of(values, name, unit_of(name))
     with np.errstate(all="ignore"):  # the network refuses what is not finite
         if name in ENDS and array.dtype.kind not in "iu" and (array.dtype == bool or (array % 1 != 0).any()):
@@ -184,11 +186,13 @@ class Synapses(KnownAttributes, nn.Module):
 
     def __setattr__(self, name: str, value: Any) -> None:
         """A tensor is taken as it is, so that whoever holds it can still write to it. Anything else is copied."""
+        if name in ("gain_mv", "rest_mv", *vars(self).get("_buffers", ())):
+            refuse_gradients(value, f"The {name}")
         if value is None or name.startswith("_"):
             pass
-        elif name in vars(self).get("_buffers", ()) and not isinstance(value, nn.Parameter):
+        elif name in vars(self).get("_buffers", ()):
             if isinstance(value, Tensor) and value.ndim:
-                return self._buffers.borrow(name, value)
+                return self._buffers.borrow(name, value.detach() if value.requires_grad else value)
             if name == "delay_ms" and not (delay_ms := numbers_of(value, name, "ms")).ndim:
                 self._given_delay_ms = float(delay_ms)
             return self._buffers.own(name, self._for_each(name, value))
@@ -197,6 +201,19 @@ class Synapses(KnownAttributes, nn.Module):
         elif name == "redraw_delay_ms":
             value = _checked_range(value)
         return super().__setattr__(name, value)
+
+    def _load_from_state_dict(self, state: Mapping[str, Any], prefix: str, *arguments: Any) -> None:
+        """The stored projection may have been pruned or grown since."""
+        stored = state.get(f"{prefix}weight")
+        if isinstance(self._buffers, Store) and isinstance(stored, Tensor) and stored.numel() != len(self):
+            if arrays := self._array_names():
+                raise InputError(
+                    f"{stored.numel()} synapses cannot be loaded in place of {len(self)} that each have their own "
+                    f"{arrays[0]}, which a state_dict lacks. Use st.save and st.load."
+                )
+            for name in [name for name in self._buffers if self._buffers.peek(name) is not None]:
+                self._buffers.own(name, self._buffers.in_slots(name).new_zeros(stored.numel()))
+        super()._load_from_state_dict(state, prefix, *arguments)
 
     def check_settings(self) -> None:
         if self.site not in ("branch", "soma") or (self.site == "soma" and self.calcium is not None):
@@ -256,8 +273,19 @@ class Synapses(KnownAttributes, nn.Module):
         return 1 if self.gain_mv is None else float(self.gain_mv)
 
     @property
+    def receptor(self) -> ReceptorModel | None:
+        """The receptor's model, or None. You can set it."""
+        catch_up(self)
+        return self._receptor
+
+    @receptor.setter
+    def receptor(self, model: ReceptorModel | None) -> None:
+        self._receptor = model
+
+    @property
     def plasticity(self) -> tuple[SynapseModel, ...]:
         """The synapse models, in the order in which they act. You can set one or several."""
+        catch_up(self)
         return self._plasticity
 
     @plasticity.setter

@@ -19,7 +19,7 @@ from ..config.preparation import Summary
 from ..data.dataset import Dataset
 from ..data.encoders.new_data import encode_alike
 from ..engines.selection import find_device
-from ..learning.turnover.stored import described, put_ids, put_turnovers, take_numbers_of_synapses
+from ..learning.turnover.stored import described, put_ids, put_turnovers
 from ..network.stored.tensor_files import read_labels, read_tensors, write_tensors
 from ..support.errors import InputError, require_format
 from ..support.memory import refusing_lack_of_memory
@@ -211,14 +211,17 @@ def _load_classifier(
         model._set_preparation(changed(theirs, {"class_names": ours.class_names}))
     if len(names) > len(model.class_names) and tuple(names[: len(model.class_names)]) == model.class_names:
         model._set_classes(names, kept_classes=len(model.class_names))  # it has learned more classes than `into` has
-    if config.network == model.config.network:
-        take_numbers_of_synapses(model.network, tensors)
+    of_another = InputError(
+        f"{file} holds the state of a model with other parts or sizes. Build that model, and pass it as `into`."
+    )
+    # Only a turnover may have changed the number of synapses.
+    for name, synapses in model.network.projections.items() if config.network != model.config.network else ():
+        if len(tensors.get(f"network.projections.{name}.weight", ())) != len(synapses):
+            raise of_another
     try:
         model.load_state_dict(tensors)
     except RuntimeError:
-        raise InputError(
-            f"{file} holds the state of a model with other parts or sizes. Build that model, and pass it as `into`."
-        ) from None
+        raise of_another from None
     put_ids(model.network, turnover, ids)
     model.network.check()
     model.history, model.seconds_train, model._image_summary = history, seconds_train, image_summary

@@ -43,6 +43,7 @@ PUBLIC: dict[str, dict[str, str]] = {
         "fixed_out_degree": "",
         "by_distance": "",
         "from_edges": "",
+        "from_nir": "",
     },
     "Simulations": {
         "Simulation": "run skip every go_on_without state network time_ms spike_counts ages_ms rng result",
@@ -56,6 +57,11 @@ PUBLIC: dict[str, dict[str, str]] = {
         "HomeostaticGrowth": "replace",
         "PairRewiring": "replace",
         "sweep": "",
+    },
+    "Training by gradients": {
+        "Layer": "forward rewire trained record network",
+        "LayerState": "detach",
+        "DeepR": "replace",
     },
     "Batches of trials": {
         "Schedule": "poisson from_times from_trains with_currents with_noise part dense spike_counts trials",
@@ -80,6 +86,7 @@ PUBLIC: dict[str, dict[str, str]] = {
         "LevelSoma": "",
         "PeakBranch": "",
         "NirSoma": "",
+        "NirCell": "",
         "NirBranch": "",
     },
     "Receptors and plasticity": {

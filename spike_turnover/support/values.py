@@ -96,6 +96,15 @@ def numbers_of(values: Any, what: str, unit: str | None = None) -> np.ndarray:
     return numbers_and_roundoff(values, what, unit).array
 
 
+def refuse_gradients(values: Any, what: str) -> None:
+    """For a value that is copied or cut off from autograd, where a user may expect it to be trained."""
+    if _is_a(values, "torch", "Tensor") and values.requires_grad and sys.modules["torch"].is_grad_enabled():
+        raise InputError(
+            f"{what} needs gradients, and would get none here. Train a network with st.Layer(network, train=[...]). "
+            "To use only its present value, give it with .detach()."
+        )
+
+
 def number_of(value: Any, what: str, unit: str | None = None) -> float:
     """As `numbers_of`, for one number. A narrow float gives the decimal that it stands for.
 

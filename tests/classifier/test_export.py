@@ -76,7 +76,7 @@ def test_delays_become_delay_nodes_that_give_our_spikes():
         return given @ node.weight.T if isinstance(node, nir.Linear) else given
 
     assert sum(isinstance(node, nir.Delay) for node in graph.nodes.values()) == 3
-    assert {*graph.nodes["branches"].r, *graph.nodes["somas"].r} == {1}  # Norse ignores r
+    assert {*graph.nodes["pyramidal_branches"].r, *graph.nodes["pyramidal"].r} == {1}  # Norse ignores r
     ours = model.by_class(model.spike_counts(test.images)).sum(axis=2)
     assert ours.std() > 1
     assert (output_of("output").sum(axis=0) == ours).mean() >= 0.99

@@ -17,8 +17,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from spike_turnover.config import CellConfig
-from spike_turnover.engines import make_engine, torch_batches
-from spike_turnover.engines.base import Job
+from spike_turnover.engines import make_engine
 from spike_turnover.engines.random_circuit import random_circuit
 from spike_turnover.engines.torch_engine import TorchEngine
 from spike_turnover.learning import Learner
@@ -87,13 +86,13 @@ def test_the_learner_keeps_what_each_trial_learned_on_both_engines():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("branch", [PlateauBranch(), ResettingBranch(), PeakBranch()], ids=lambda x: type(x).__name__)
-def test_the_torch_engines_quick_way_gives_the_definitions_spikes_for_any_branch(branch):
+def test_the_torch_engines_quick_way_gives_the_definitions_spikes_for_any_branch(branch, monkeypatch):
     network, schedule = random_circuit(4)
     for population in network.populations.values():
         population.branch, population.soma = branch, population.soma.replace(cell=CellConfig(soma_threshold_mv=3))
     both = schedule.playing([range(6), range(5, -1, -1), [0] * 6])
     quick, defined = TorchEngine(network, batch_size=2), TorchEngine(network, shortcuts=False)
-    assert torch_batches.suits(network, Job(quick.describe(both, False), both, False))
     expected = defined.run(both, raster=True).raster
     assert expected.any()
+    monkeypatch.delattr(type(network), "resting_state")  # which only the definition calls
     assert quick.run(both, raster=True).raster.equal(expected)

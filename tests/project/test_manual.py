@@ -60,6 +60,8 @@ EXAMPLES = {
         names["gains"]["weak alone"] == pytest.approx(0, abs=1e-6)
         and names["gains"]["strong after 1 h"] > 0.05 > 0.005 > names["gains"]["strong after 5 h"]
     ),
+    "gradients_and_turnover": lambda names: names["accuracies"][-1] > 0.95 and sum(names["replaced"]) > 100,
+    "fit_a_cell": lambda names: names["shares"][-1] == pytest.approx([1, 1, 1], abs=0.01),
     "custom_cell": lambda names: names["accuracy"] > 0.75,
     "custom_synapse": lambda names: names["correlated"] > 0.7 > 0.3 > names["independent"],
     "benchmark_networks": lambda names: 5 < names["rates_hz"]["CUBA"] < 6.5 and 15 < names["rates_hz"]["COBA"] < 26,
@@ -95,7 +97,7 @@ def test_an_example_shows_what_it_says(file, tmp_path, monkeypatch):
     assert EXAMPLES[file.stem](runpy.run_path(str(file), run_name="__main__"))
 
 
-@pytest.mark.parametrize("page", ["circuits", "trials", "extending", "dendrites", "calcium-thresholds"])
+@pytest.mark.parametrize("page", ["circuits", "trials", "gradients", "extending", "dendrites", "calcium-thresholds"])
 def test_the_manuals_code_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8"), re.DOTALL)
@@ -108,6 +110,9 @@ def test_the_manuals_code_runs(page, tmp_path, monkeypatch):
     elif page == "trials":
         assert names["activity"].spike_counts.sum() > 0
         assert names["synapses"].weight.std() > 0
+    elif page == "gradients":
+        assert names["loss"] < 1
+        assert names["result"].spikes["cells"]["cell"].mean() > 5
     elif page == "calcium-thresholds":
         assert min(names["cell"].rule.weight.std(), names["rule"].weight.std()) > 0
     elif page == "dendrites":

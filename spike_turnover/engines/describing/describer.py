@@ -36,7 +36,7 @@ _DERIVED: WeakKeyDictionary[Equations, dict[Hashable, Any]] = WeakKeyDictionary(
 T = TypeVar("T")
 
 
-def _derived(plain: Equations, key: Hashable, make: Callable[[], T]) -> T:
+def derived(plain: Equations, key: Hashable, make: Callable[[], T]) -> T:
     """Users' models are traced again and again. What follows from their plain equations is made only once."""
     known = _DERIVED.setdefault(plain, {})
     if key not in known:
@@ -77,7 +77,7 @@ class Describer:
 
     def _slow(self, plain: Equations, probe: Callable[[], tuple[Equations, float]]) -> tuple[str, ...]:
         """The variables that need remainders. `probe` gives the equations that show which, and their step."""
-        return _derived(plain, "slow", lambda: slow_variables(*probe())) if self._may_drift else ()
+        return derived(plain, "slow", lambda: slow_variables(*probe())) if self._may_drift else ()
 
     def __call__(
         self,
@@ -167,7 +167,7 @@ class Describer:
         models = tuple(fitted(model, (len(synapses),), "synapses") for model in synapses.models)
         synapse = self._equations(name, models, trace_synapse, models, clock)
         if slow := self._slow(synapse, lambda: (synapse, clock.step_ms)):
-            synapse = _derived(synapse, slow, partial(trace_synapse, models, clock, None, slow))
+            synapse = derived(synapse, slow, partial(trace_synapse, models, clock, None, slow))
         if synapses.plasticity and clock.learning:
             synapses.note_changes(synapse)
         if synapses.receptor:
@@ -175,7 +175,7 @@ class Describer:
             arguments = model, clock, network._rest_mv(synapses), synapses._inlet == "current_pa"
             receptor = self._equations(name, [model], trace_receptor, *arguments)
             if slow := self._slow(receptor, partial(_probe, trace_receptor, model, clock)):
-                receptor = _derived(receptor, slow, partial(trace_receptor, *arguments, slow))
+                receptor = derived(receptor, slow, partial(trace_receptor, *arguments, slow))
         return Projection(
             name=name,
             pre=synapses.pre,
@@ -210,7 +210,7 @@ class Describer:
         if not (slow or conductance):
             return plain
         in_full = partial(trace_cell, model, clock, absent, named + conductance, in_tree, slow)
-        return _derived(plain, (*slow, *conductance), in_full)
+        return derived(plain, (*slow, *conductance), in_full)
 
     def _require_known_rests(self, network: Network, description: Description) -> None:
         for each in description.projections:

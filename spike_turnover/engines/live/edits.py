@@ -6,6 +6,7 @@ from typing import Any
 from torch import nn
 
 from ...network import Network, Synapses
+from ...network.trainers import catch_up
 
 
 class Edits:
@@ -24,6 +25,7 @@ class Edits:
         return Edits, ()
 
     def look_at(self, network: Network) -> None:
+        catch_up(network)
         seen = self._values()
         if len(seen) != len(self._seen) or not all(map(is_, seen, self._seen)):
             self._take_outline(network)

@@ -46,15 +46,6 @@ def put_turnovers(learner: Learner, facts: Mapping[str, Any], file: Path) -> Non
             vars(getattr(learner, name)).update({key: int(stored[key]) for key in (_INTERVALS[name], "seed")})
 
 
-def take_numbers_of_synapses(network: Network, tensors: Mapping[str, Tensor]) -> None:
-    """A turnover may have changed them."""
-    for name, synapses in network.projections.items():
-        store, stored = synapses._buffers, tensors.get(f"network.projections.{name}.weight")
-        if stored is not None and stored.numel() != len(synapses) and not synapses._array_names():
-            for column in (each for each in store if store.peek(each) is not None):
-                store.own(column, store.peek(column).new_zeros(stored.numel()))
-
-
 def put_ids(network: Network, facts: Mapping[str, Any], ids: Mapping[str, Tensor]) -> None:
     for name, synapses in network.projections.items():
         synapses._buffers.set_ids(ids.get(f"ids.{name}"), facts.get("ids_given", {}).get(name, 0))

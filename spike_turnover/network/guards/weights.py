@@ -1,6 +1,7 @@
 """Refusing a weight that would open a negative conductance, or that its own rule would clip at the first spike."""
 
 from collections.abc import Iterator
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -70,6 +71,16 @@ def check_new_weights(network: Any, synapses: Any, weights: np.ndarray) -> None:
     for bounds in _bounds_of(synapses):
         if bounds.variable == "weight" and not bounds.vary:
             bounds.require(weights, "A new synapse", synapses._given_at)
+
+
+def allowed_weights(network: Any, synapses: Any) -> tuple[Any, Any] | None:
+    """The lowest and the highest that `check_weights` takes, or None if it takes any."""
+    wrong_signs = negative_conductance_signs(network, synapses)
+    limits = [(x.lowest, x.highest) for x in _bounds_of(synapses) if x.variable == "weight"]
+    for sign, others in ((-1, (0, np.inf)), (1, (-np.inf, 0))):
+        limits += [others] if wrong_signs and transmitted_sign(synapses, sign) in wrong_signs else []
+    lowest, highest = [pair[0] for pair in limits], [pair[1] for pair in limits]
+    return (reduce(np.maximum, lowest), reduce(np.minimum, highest)) if limits else None
 
 
 def check_background(network: Any, projection: str, weight: float) -> None:

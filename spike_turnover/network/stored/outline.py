@@ -17,6 +17,7 @@ from ...support.interrupts import uninterrupted
 from ..network import Network
 from ..population import Population
 from ..synapses import Synapses
+from ..trainers import catch_up
 from ..tree import Tree
 from ..wiring.bonds import restore_wiring, stored_wiring
 from .settings import differences, needs_code, plain, revived
@@ -38,6 +39,7 @@ def _parts_of(network: Network) -> dict[str, Any]:
     """Lists keep the order of the populations and the projections, on which results depend."""
     ours = (Network, Population, Synapses)
     kinds = [type(each) for each in network.modules() if isinstance(each, ours)]
+    catch_up(network)
     return {
         "step_ms": float(network.step_ms),
         "inputs": [{"name": name, "size": int(size)} for name, size in network.inputs.items()],

@@ -1,0 +1,1 @@
+"""A network as a torch module that gradients train."""

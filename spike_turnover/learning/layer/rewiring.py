@@ -1,0 +1,109 @@
+"""Turnover between the steps of an optimizer."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.optim import Optimizer
+
+from ...network import Network
+from ...support.errors import InputError, suggest
+from ...support.seeding import generator
+from ..turnover.base import Round
+from ..turnover.replacing import SynapseTurnover
+from .deep_r import DeepR
+from .optimizers import follow_ids, for_new_ids, group_of
+
+
+class Rewiring:
+    """What a layer knows of its synapses' past. `weights` are its parameters, by the name of the projection."""
+
+    def __init__(self) -> None:
+        self._time_ms = 0.0
+        # By projection. Ids are given in rising order, so each round has a first id, and a time.
+        self._births: dict[str, list[tuple[int, float]]] = {}
+        self._signs: dict[str, Tensor] = {}
+        self._ids_in: WeakKeyDictionary[Optimizer, dict[str, np.ndarray]] = WeakKeyDictionary()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_ids_in"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _ids_in=WeakKeyDictionary())
+
+    def note_training(self, weights: Mapping[str, Tensor], duration_ms: float) -> None:
+        self._time_ms += duration_ms
+        for name, weight in weights.items():
+            if name not in self._signs or self._signs[name].shape != weight.shape:
+                self._signs[name] = weight.detach().sign()
+
+    def align(self, optimizer: Optimizer, network: Network, weights: Mapping[str, Tensor]) -> None:
+        known = self._ids_in.setdefault(optimizer, {})
+        for name, weight in weights.items():
+            ids = network.projections[name]._buffers.ids()
+            follow_ids(optimizer, weight, known.get(name, ids), ids)
+            known[name] = ids
+
+    @torch.no_grad()
+    def run(self, turnover: Any, optimizer: Optimizer | None, network: Network, weights: Mapping[str, Tensor]) -> int:
+        rng, replaced = generator(int(torch.randint(2**62, (), device="cpu")), "layer turnover"), 0
+        rules = self._rules(turnover, optimizer, network, weights, rng)
+        for name, rule in rules.items():
+            store, weight = network.projections[name]._buffers, weights.get(name)
+            old_ids = store.ids()
+            if isinstance(turnover, SynapseTurnover):
+                self._births.setdefault(name, [(0, 0)]).append((store.ids_given, self._time_ms))
+            replaced += rule._act(Round(network, 0, rng, lambda _: rng, 0, {}, partial(self._ages_ms, network), {}))
+            if weight is not None and weight.grad is not None:
+                weight.grad = for_new_ids(weight.grad, old_ids, store.ids())
+            self._signs.pop(name, None)
+        return replaced
+
+    def _rules(
+        self,
+        turnover: Any,
+        optimizer: Optimizer | None,
+        network: Network,
+        weights: Mapping[str, Tensor],
+        rng: np.random.Generator,
+    ) -> dict[str, SynapseTurnover]:
+        """One for each projection, checked. `DeepR` also moves the weights."""
+        if not isinstance(turnover, SynapseTurnover | DeepR):
+            raise InputError(
+                f"A layer cannot be rewired by {type(turnover).__name__}. Give st.SynapseTurnover(...) or st.DeepR(), "
+                "which keep the number of synapses."
+            )
+        names = list(weights) if turnover.projection is None else [turnover.projection]
+        if not names:
+            raise InputError("The layer trains no weights. Add them to `train`, or name the turnover's projection.")
+        if isinstance(turnover, SynapseTurnover):
+            rules = {name: turnover.replace(projection=name) for name in names}
+            for rule in rules.values():
+                rule._check(network)
+            turnover._check_signs({name: network.projections[name] for name in names}, turnover.new_weight)
+            return rules
+        rates, rules = {name: _learning_rate(optimizer, name, weights) for name in names}, {}
+        for name, rate in rates.items():
+            weight = weights[name].data
+            signs = self._signs.get(name, weight.sign()).to(weight)
+            rules[name] = turnover._walk(weight, signs, rate, rng).replace(projection=name)
+            rules[name]._check(network)
+        return rules
+
+    def _ages_ms(self, network: Network, name: str, slots: np.ndarray) -> np.ndarray:
+        first_ids, times_ms = np.array(self._births[name]).T
+        rounds = first_ids.searchsorted(network.projections[name]._buffers.ids(slots), side="right") - 1
+        ages_ms: np.ndarray = self._time_ms - times_ms[rounds]
+        return ages_ms
+
+
+def _learning_rate(optimizer: Optimizer | None, name: str, weights: Mapping[str, Tensor]) -> float:
+    if name not in weights:
+        raise InputError(f"DeepR needs trained weights, and '{name}' has none. {suggest(name, weights)}")
+    if optimizer is None or (group := group_of(optimizer, weights[name])) is None:
+        raise InputError(f"DeepR needs the learning rate of '{name}'. Give `rewire` the optimizer that trains it.")
+    return float(group["lr"])
