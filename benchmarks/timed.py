@@ -16,7 +16,7 @@ import torch
 from sklearn.model_selection import StratifiedKFold
 
 from spike_turnover import Classifier, load_config
-from spike_turnover.baselines import suitable_names
+from spike_turnover.baselines import BY_GRADIENTS, suitable_names
 from spike_turnover.classifier.choosing import fit_to
 from spike_turnover.data.own_data import Split, read_own_examples
 from spike_turnover.runs.comparison import compare_model, thread_limit
@@ -46,6 +46,11 @@ def accuracies(fitted, seeds=1, baselines=(), changes=None):
     return found
 
 
+def conventional(fitted):
+    """gradients.py has the other baselines."""
+    return [name for name in suitable_names(fitted.config.preparation) if name not in BY_GRADIENTS]
+
+
 def read(path, **more):
     asked = {"data.dataset": "own", "rule": "error-gated", "data.path": str(path)} | more
     return read_own_examples(load_config(None, asked)), asked
@@ -53,7 +58,7 @@ def read(path, **more):
 
 def with_test_set(path):
     fitted = fit_to(*read(path))
-    return accuracies(fitted, SEEDS, suitable_names(fitted.config.preparation))
+    return accuracies(fitted, SEEDS, conventional(fitted))
 
 
 def cross_validated(path):
@@ -65,7 +70,7 @@ def cross_validated(path):
     folds = StratifiedKFold(FOLDS, shuffle=True, random_state=0).split(whole.labels, whole.labels)
     for fold, (kept, held) in enumerate(folds):
         fitted = fit_to(Split(whole.subset(kept), whole.subset(held), "a fold"), asked | {"seed": fold})
-        baselines = suitable_names(fitted.config.preparation)
+        baselines = conventional(fitted)
         for name, scores in accuracies(fitted, 1, baselines[:1] if fold else baselines).items():
             found.setdefault(name, []).extend(scores)
     return found | {"ours, first fold": found["ours"][:1]}

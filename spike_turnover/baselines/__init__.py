@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from ..config import Config
     from ..config.preparation import PreparationConfig
 
+BY_GRADIENTS = ("gradients_fixed_wiring", "gradients_with_turnover")
 NAMES = ("authors_ann_raw", "authors_ann_scaled", "logistic_regression", "tuned_mlp", "sparse_ann", "surrogate_snn")
 TIMED_NAMES = ("logistic_on_bins", "convolution", "recurrent_snn", "minirocket")
 NETWORK_NAME = "spike_turnover"
@@ -18,11 +19,12 @@ STAGED_NAMES = (
     *(NO_STORE, ALL_AT_ONCE, "mlp_replay", "mlp_no_store", "mlp_all_at_once"),
     *("streaming_lda", "random_feature_lda", "small_random_feature_lda", "nearest_stored"),
 )
+_ALL_NAMES = NAMES + TIMED_NAMES + BY_GRADIENTS + STAGED_NAMES
 
 
 def suitable_names(preparation: "PreparationConfig", asked: Iterable[str] = ()) -> tuple[str, ...]:
     """The baselines that were `asked` for, or else all that suit the data. MiniRocket needs aeon to be among all."""
-    suitable = TIMED_NAMES if preparation.timed.source else NAMES
+    suitable = (TIMED_NAMES if preparation.timed.source else NAMES) + BY_GRADIENTS
     installed = [name for name in suitable if name != "minirocket" or find_spec("aeon")]
     return checked_names(tuple(asked) or installed, suitable)
 
@@ -36,13 +38,11 @@ def names_for(config: "Config", asked: Iterable[str] = ()) -> tuple[str, ...]:
     return checked_names(tuple(asked) or suitable, suitable)
 
 
-def checked_names(
-    names: Iterable[str], suitable: tuple[str, ...] = NAMES + TIMED_NAMES + STAGED_NAMES
-) -> tuple[str, ...]:
+def checked_names(names: Iterable[str], suitable: tuple[str, ...] = _ALL_NAMES) -> tuple[str, ...]:
     """The names without repeats. Refuses an unknown or unsuitable one, and one whose library is not installed."""
     distinct = tuple(dict.fromkeys(names))
     for name in distinct:
-        if name not in NAMES + TIMED_NAMES + STAGED_NAMES:
+        if name not in _ALL_NAMES:
             raise InputError(f"There is no baseline '{name}'. {suggest(name, suitable)}")
         if name not in suitable:
             what = "this run's stages and store" if {name, *suitable} & set(STAGED_NAMES) else "this kind of data"

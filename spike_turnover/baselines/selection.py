@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from ..data.encoding import MAX_INTENSITY
-from . import authors_ann, logistic, mlp, sparse_ann
+from . import authors_ann, logistic, mlp, own_network, sparse_ann
 from .staged import discriminant, nearest
 from .staged import mlp as staged_mlp
 from .staged.task import StagedTask
@@ -28,6 +28,8 @@ def fitter(name: str) -> Callable[[Task], Fitted]:
         "minirocket": linear.fit_minirocket,
         "convolution": networks.fit_convolution,
         "recurrent_snn": networks.fit_recurrent_snn,
+        "gradients_fixed_wiring": partial(own_network.fit, has_turnover=False),
+        "gradients_with_turnover": partial(own_network.fit, has_turnover=True),
     }
     return fitters[name]
 

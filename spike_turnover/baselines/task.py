@@ -33,6 +33,8 @@ class Task:
     """The network's, if its encoding and its shifts are on offer."""
     timed: TimedPreparation | None = None
     stretch: float = 0
+    config: Config | None = None
+    """The run's, for a baseline that builds its network."""
 
     @property
     def synapses(self) -> int:
@@ -50,20 +52,22 @@ class Fitted:
     """For one example, with no zero skipped. None is one for each parameter."""
     other_bytes: int = 0
     """Beside the parameters: the indices of sparse layers, or fixed kernels."""
+    network: Any = None
+    """If it is one of our classifiers, that. It then predicts from prepared examples, and tells its own cost."""
 
 
 def task_like(config: Config, train: Dataset, wiring: Wiring, offer_shifts: bool) -> Task:
     """The task of learning `train`, with as much of the network's encoding and variation on offer as applies."""
     if train.recordings:
         stretch = config.time.stretch if config.is_timed else 0
-        return Task(train, wiring, config.seed, config.input, config.preparation.timed, stretch)
+        return Task(train, wiring, config.seed, config.input, config.preparation.timed, stretch, config)
     if config.rule != "error-gated":
-        return Task(train, wiring, config.seed)
+        return Task(train, wiring, config.seed, config=config)
     offered = config.input
     # Shifts that did not help the network may help a baseline.
     if offer_shifts and config.is_graded and not config.preparation.features:
         offered = offered.model_copy(update={"shift_pixels": offered.shift_pixels or 1})
-    return Task(train, wiring, config.seed, offered)
+    return Task(train, wiring, config.seed, offered, config=config)
 
 
 def inputs_of(data: Dataset) -> Any:

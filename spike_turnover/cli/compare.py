@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from ..baselines import NAMES, STAGED_NAMES, TIMED_NAMES, checked_names, names_for
+from ..baselines import BY_GRADIENTS, NAMES, STAGED_NAMES, TIMED_NAMES, checked_names, names_for
 from . import arguments
 
 
@@ -14,6 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         metavar="NAME",
         help=f"any of {', '.join(NAMES)}; for data in time, {', '.join(TIMED_NAMES)}; "
+        f"for either, {', '.join(BY_GRADIENTS)}; "
         f"for a run in stages, {', '.join(STAGED_NAMES)} (default: all)",
     )
     arguments.add_data_dir_flag(parser)

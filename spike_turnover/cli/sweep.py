@@ -19,19 +19,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "file", nargs="?", metavar="SWEEP.yaml", help="a sweep file, such as configs/sweeps/budget.yaml"
     )
     parser.add_argument("--vary", action="append", default=[], metavar="KEY=A,B", help="a setting and its values")
-    parser.add_argument("--baselines", nargs="*", metavar="NAME", help="train these beside each run (no name: all)")
+    parser.add_argument(
+        "--baselines", nargs="*", metavar="NAME", help="train these beside each run (no name: all quick ones)"
+    )
     arguments.add_batch_flags(parser)
     arguments.add_model_flags(parser)
     arguments.add_execution_flags(parser, threads="for each run (default: 1)")
 
 
 def _baselines_for_all(configs: list["Config"], asked: Sequence[str]) -> list[str]:
-    from ..baselines import names_for
+    from ..baselines import BY_GRADIENTS, names_for
 
     of_each = [names_for(config, asked) for config in {config.continual: config for config in configs}.values()]
     if not (shared := [name for name in of_each[0] if all(name in names for names in of_each)]):
         raise InputError("No baseline suits both a run in stages and one that is not. Make a sweep of each.")
-    return shared
+    return [name for name in shared if asked or name not in BY_GRADIENTS]  # which would take minutes for each run
 
 
 def run(options: argparse.Namespace) -> None:

@@ -73,6 +73,8 @@ def _shares(node: Value, places: list[int], gradient: Value, surrogates: Surroga
             yield _times(gradient if place == 0 else -gradient, surrogates.comparisons[node])
         elif operation in ("and", "or"):  # it counts only where the other condition does not settle the matter
             yield where(operands[1 - place] if operation == "and" else ~operands[1 - place], gradient, ZERO)
+        elif operation in ("power", "sqrt"):  # at 0, as for a branch with no input, the slope would not be finite
+            yield where(operands[0] == 0, ZERO, _times(gradient, partial_slope(operation, place, operands, node)))
         else:
             yield -gradient if operation == "not" else _times(gradient, partial_slope(operation, place, operands, node))
 

@@ -82,10 +82,13 @@ def compare_model(
 def _baseline_row(name: str, fit: Callable[[], Fitted], examples: int, test: Dataset) -> tuple[Any, ...]:
     started = perf_counter()
     fitted = fit()
-    accuracy = float(np.mean(fitted.predict(inputs_of(test)) == test.labels))
+    accuracy = float(np.mean(fitted.predict(test.examples if fitted.network else inputs_of(test)) == test.labels))
     settings = " ".join(f"{key}={value}" for key, value in fitted.settings.items())
-    cost = None, fitted.multiply_adds or fitted.parameters, FLOAT_BYTES * fitted.parameters + fitted.other_bytes
-    return name, fitted.parameters, examples, accuracy, perf_counter() - started, settings, *cost
+    row = name, fitted.parameters, examples, accuracy, perf_counter() - started, settings
+    if fitted.network:
+        cost = fitted.network.cost(test.examples)
+        return *row, round(cost.synaptic_operations), None, cost.packed_bytes
+    return *row, None, fitted.multiply_adds or fitted.parameters, FLOAT_BYTES * fitted.parameters + fitted.other_bytes
 
 
 def _compare_in_stages(

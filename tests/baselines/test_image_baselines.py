@@ -7,8 +7,9 @@ import torch
 from common.classifiers import short_model
 from sklearn.neural_network import MLPClassifier
 
+import spike_turnover as st
 from spike_turnover import Dataset
-from spike_turnover.baselines import NAMES, gradient, tuning
+from spike_turnover.baselines import BY_GRADIENTS, NAMES, gradient, own_network, tuning
 from spike_turnover.baselines.layers import BudgetedLayers, SparseLinear
 from spike_turnover.baselines.mlp import LAYOUTS
 from spike_turnover.baselines.selection import fitter
@@ -120,3 +121,28 @@ def test_ctrl_c_stops_the_authors_ann(easy, monkeypatch):
     monkeypatch.setattr(MLPClassifier, "_backprop", interrupt)
     with pytest.raises(KeyboardInterrupt):
         compare_model(*easy, ["authors_ann_raw"])
+
+
+@pytest.mark.slow
+def test_the_runs_own_network_learns_by_gradients_and_only_turnover_moves_its_synapses(monkeypatch):
+    monkeypatch.setattr(own_network, "RECIPES", own_network.RECIPES[:1])
+    monkeypatch.setattr(own_network, "MOST_SEARCH_STEPS", 1)
+    settings = {
+        "rule": "error-gated",
+        "difficulty": "easy",
+        "stopping.max_trials": 100,
+        "data.shapes_test_per_class": 30,
+    }
+    config = st.load_config(None, settings)
+    (train, test), fresh = st.load_dataset(config), st.Classifier(config).network.projections["pixels"]
+    model, torch_state = st.Classifier(config).fit(train), torch.get_rng_state()
+    table = compare_model(model, train, test, BY_GRADIENTS)
+    assert torch.get_rng_state().equal(torch_state)
+    assert (table.test_accuracy >= 0.95).all()
+    assert (table.parameters == len(fresh)).all()
+    assert (table.synaptic_operations > 0).all()
+    monkeypatch.setattr(own_network, "MOST_STEPS", 5)
+    for name, is_moved in zip(BY_GRADIENTS, (False, True), strict=True):
+        synapses = fitter(name)(task_of(model, train)).network.network.projections["pixels"]
+        assert len(synapses) == len(fresh)
+        assert synapses.source.equal(fresh.source) != is_moved

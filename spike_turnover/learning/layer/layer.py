@@ -161,6 +161,8 @@ class Layer(KnownAttributes, nn.Module):
 
     def _described(self, currents: Iterable[str], is_long: bool) -> Description:
         network = self._network
+        self.trained.require_in(network)
+        self.trained.require_finite()
         network.check()
         refuse_own_equations(network, "Put the hook or the code on the layer, or write the equations as a model.")
         return self._describer(network, False, tuple(currents), is_long=is_long)
@@ -200,6 +202,7 @@ class Layer(KnownAttributes, nn.Module):
 
     def _align(self, optimizer: Optimizer | None) -> None:
         self._catch_up()
+        self.trained.require_in(self._network)
         if optimizer is not None:
             self._rewiring.align(optimizer, self._network, self.trained.weights())
 

@@ -64,13 +64,23 @@ class Trained(nn.Module):
         return {key.removesuffix(WEIGHT): self[key] for key in self._keys if key.endswith(WEIGHT)}
 
     def settings(self, network: Network) -> dict[str, Setting]:
+        """Those that the network still has."""
         keys = [key for key in self._keys if not key.endswith(WEIGHT)]
         known = settings_of(network) if keys else {}
-        gone = [key for key in keys if key not in known]
-        gone += [name + WEIGHT for name in self.weights() if name not in network.projections]
-        if gone:
-            raise InputError(f"The layer trains '{gone[0]}', which its network no longer has. Make a new layer.")
-        return {key: known[key] for key in keys}
+        return {key: known[key] for key in keys if key in known}
+
+    def require_in(self, network: Network) -> None:
+        known = [*(name + WEIGHT for name in network.projections), *self.settings(network)]
+        for key in (key for key in self._keys if key not in known):
+            raise InputError(f"The layer trains '{key}', which its network no longer has. Make a new layer.")
+
+    def require_finite(self) -> None:
+        for key in self._keys:
+            if not self[key].isfinite().all():
+                raise InputError(
+                    f"Training has made '{key}' NaN or infinite. Start again with a lower learning rate, a steeper "
+                    "surrogate, or torch.nn.utils.clip_grad_norm_."
+                )
 
     def take_from(self, network: Network) -> None:
         """Gives every parameter the network's value."""
@@ -101,26 +111,35 @@ class Trained(nn.Module):
         with self.undisturbed(), torch.inference_mode(False), torch.no_grad():
             for key, setting in self.settings(network).items():
                 self._match_setting(key, setting, network)
-            for name in self.weights():
+            for name in self.weights().keys() & network.projections.keys():
                 self._match_weight(name + WEIGHT, network.projections[name], network)
 
     def _match_setting(self, key: str, setting: Setting, network: Network) -> None:
         held, last = self._alike.get(key, (None, None))
         parameter = self[key]
-        if last is None or not _is_same_number(setting.value, held):
-            _set_data(parameter, torch.tensor(setting.value, dtype=network._dtype, device=network.device))
-        elif not parameter.equal(last):
-            parameter.data.copy_(setting.within_limits(parameter))
-            try:
-                setting.put(parameter.detach().cpu().numpy() if parameter.ndim else parameter.item())
-            except InputError as error:
-                raise InputError(
-                    f"Training has taken '{key}' to a value that its model refuses. {error} Lower the learning rate, "
-                    "or clamp the parameter after each step."
-                ) from None
-        else:
+        is_as_it_was = last is not None and _is_same_number(setting.value, held)
+        has_changed = last is not None and not parameter.equal(last)
+        is_on_network = (parameter.dtype, parameter.device) == (network._dtype, network.device)
+        if is_as_it_was and has_changed:
+            self._put(key, setting, last)
+        elif is_as_it_was and is_on_network:
             return
+        if not (is_as_it_was and is_on_network):
+            _set_data(parameter, torch.tensor(setting.value, dtype=network._dtype, device=network.device))
         self._alike[key] = setting.value, parameter.detach().clone()
+
+    def _put(self, key: str, setting: Setting, last: Any) -> None:
+        parameter = self[key]
+        try:
+            if parameter.isfinite().all():
+                parameter.data.copy_(setting.within_limits(parameter))
+            setting.put(parameter.detach().cpu().numpy() if parameter.ndim else parameter.item())
+        except InputError as error:
+            parameter.data.copy_(last)
+            raise InputError(
+                f"Training has taken '{key}' to a value that its model refuses, so it keeps its last one. {error} "
+                "Lower the learning rate, or clip the gradients."
+            ) from None
 
     def _match_weight(self, key: str, synapses: Synapses, network: Network) -> None:
         held, last = self._alike.get(key, (None, None))

@@ -109,6 +109,21 @@ def test_what_is_written_to_the_network_counts():
     assert layer.network.projections["input"].weight.unique().tolist() == [3]
 
 
+def test_a_layer_never_stands_in_the_way_of_its_network():
+    layer = trained_layer()
+    network, tau_ms = layer.network, layer.trained[TAU].item()
+    assert network.double() is network
+    assert layer(spikes()).dtype == torch.float64
+    layer.trained[TAU].data.fill_(math.nan)
+    with pytest.raises(st.InputError, match="keeps its last one"):
+        layer(spikes())
+    assert network.populations["cells"].soma.tau_ms == tau_ms
+    network.populations["cells"].soma = st.Izhikevich()
+    st.Simulation(network).run(1)
+    with pytest.raises(st.InputError, match="no longer has"):
+        layer(spikes())
+
+
 def copied_by_torch_save(layer):
     torch.save(layer, file := io.BytesIO())
     return torch.load(io.BytesIO(file.getvalue()), weights_only=False)
@@ -199,6 +214,12 @@ def with_parametrization():
     layer(spikes())
 
 
+def after_gradients_that_overflowed():
+    layer = st.Layer(small_network())
+    layer.trained[WEIGHT].data[0] = math.inf
+    layer(spikes())
+
+
 def conducting():
     return small_network(weight=1, gain_mv=None, receptor=st.ConductanceReceptor(peak_ns=1, reversal_mv=50))
 
@@ -223,6 +244,8 @@ MISTAKES = {
     r"voltage_mv' became NaN or infinite at 0 ms": lambda: st.Layer(small_network(weight=1e30))(1e30 * spikes()),
     "'input' has a forward hook": with_inner_hook,
     "another layer, size of batch": with_state_of_another_batch,
+    "Training has made .* NaN or infinite": after_gradients_that_overflowed,
+    "There is no part 'soma'": lambda: st.Layer(small_network(), surrogate={"soma": 1}),
     "has a parametrization": with_parametrization,
     "The surrogate is -1": lambda: st.Layer(small_network(), surrogate=-1),
     r"weight needs gradients.*st\.Layer": lambda: small_network(weight=nn.Parameter(torch.ones(60))),

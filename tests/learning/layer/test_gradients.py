@@ -169,6 +169,15 @@ def test_a_threshold_is_trained_through_the_slope_and_refused_without_one():
         layer(torch.ones(1, 1, 1))
 
 
+def test_a_sublinear_branch_with_no_input_has_a_finite_gradient():
+    synapses = st.Synapses("axons", "cells", source=[0], branch=[0], weight=4, gain_mv=1)
+    cells = st.Population(1, st.CellConfig(branches=1, branch_kind="sublinear", sublinear_exponent=0.5))
+    train = [WEIGHT, "cells.branch.cell.sublinear_exponent"]
+    layer = st.Layer(st.Network({"axons": 1}, {"cells": cells}, {"input": synapses}), train, "cells.branch.voltage_mv")
+    layer(torch.tensor([0, 1]).view(2, 1, 1)).sum().backward()
+    assert [layer.trained[key].grad.item() for key in train] == pytest.approx([0.25, 2 * np.log(4)])
+
+
 class Singular(st.SomaModel):
     def rest(self, clock):
         return State(voltage_mv=0)
