@@ -34,6 +34,7 @@ class Recipe(NamedTuple):
     soma_steepness: float = 1
     branch_steepness: float = 100
     shrinkage: float = 0.02
+    weight_decay: float = 0
 
 
 RECIPES = (Recipe(0.03), Recipe(0.1))
@@ -53,7 +54,8 @@ class TrainedNetwork:
         self._window, self._share_of_trial = slice(first, last), (last - first) / (config.trial_steps - first)
         slopes = {f"{PYRAMIDAL}.soma": recipe.soma_steepness, f"{PYRAMIDAL}.branch": recipe.branch_steepness}
         layer = Layer(self.model.network, f"{PIXELS}.synapse.weight", f"{PYRAMIDAL}.spikes", surrogate=slopes)
-        optimizer = torch.optim.Adam([*layer.parameters(), self._log_factor], recipe.learning_rate)
+        optimizer = torch.optim.AdamW(layer.parameters(), recipe.learning_rate, weight_decay=recipe.weight_decay)
+        optimizer.add_param_group({"params": self._log_factor, "weight_decay": 0})
         schedule = torch.optim.lr_scheduler.LinearLR(optimizer, 1, 0, self.steps)
         rng, turnover = generator(task.seed, "baseline training"), DeepR(shrinkage=recipe.shrinkage)
         with torch.random.fork_rng([]):

@@ -42,14 +42,15 @@ def to_nir(model: Classifier | Network, step_s: float | None = None) -> Any:
     usual_s = model.step_ms / 1000 if isinstance(model, Network) else USUAL_STEP_S
     facts: dict[str, Any] = {"dt": checked_step_s(usual_s if step_s is None else step_s)}
     if isinstance(model, Network):
-        graph, last = _graph_of(model, facts["dt"]), list(model.populations)[-1]
-        sender, outputs = graph.sender[last], model.size_of(last)
+        graph = _graph_of(model, facts["dt"])
+        outputs = [(graph.sender[name], model.size_of(name)) for name in model._outputs]
     else:
-        graph, outputs = _graph_of_classifier(model, facts["dt"]), len(model.class_names)
-        by_class = nir.Linear(summing(outputs, model.network.size_of(PYRAMIDAL) // outputs))
-        sender = graph.add("classes", by_class, graph.sender[PYRAMIDAL])
+        graph, classes = _graph_of_classifier(model, facts["dt"]), len(model.class_names)
+        by_class = nir.Linear(summing(classes, model.network.size_of(PYRAMIDAL) // classes))
+        outputs = [(graph.add("classes", by_class, graph.sender[PYRAMIDAL]), classes)]
         facts |= {"steps": model.config.trial_steps - 1, "class_names": "\n".join(model.class_names)}
-    graph.add("output", nir.Output(np.array([outputs])), sender)
+    for sender, size in outputs:
+        graph.add("output", nir.Output(np.array([size])), sender)
     return nir.NIRGraph(graph.nodes, graph.edges, metadata=facts)
 
 

@@ -19,9 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "file", nargs="?", metavar="SWEEP.yaml", help="a sweep file, such as configs/sweeps/budget.yaml"
     )
     parser.add_argument("--vary", action="append", default=[], metavar="KEY=A,B", help="a setting and its values")
-    parser.add_argument(
-        "--baselines", nargs="*", metavar="NAME", help="train these beside each run (no name: all quick ones)"
-    )
+    parser.add_argument("--baselines", nargs="*", metavar="NAME", help="train these beside each run (none: all quick)")
     arguments.add_batch_flags(parser)
     arguments.add_model_flags(parser)
     arguments.add_execution_flags(parser, threads="for each run (default: 1)")

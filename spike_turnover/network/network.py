@@ -73,6 +73,8 @@ class Network(KnownAttributes, nn.Module):
 
     _goes_on_as_stored = False
     """A file from before couplings and voltages were checked may hold any."""
+    _named_outputs: tuple[str, ...] = ()
+    """Those of the NIR graph that it was made from."""
 
     def __init__(
         self,
@@ -100,6 +102,11 @@ class Network(KnownAttributes, nn.Module):
         catch_up(self)
         state: dict[str, Any] = super().__getstate__()
         return state
+
+    @property
+    def _outputs(self) -> list[str]:
+        """The populations that a layer returns and that a NIR graph gives out."""
+        return [name for name in self._named_outputs if name in self.populations] or list(self.populations)[-1:]
 
     @property
     def input_slices(self) -> dict[str, slice]:

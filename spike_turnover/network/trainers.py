@@ -7,7 +7,7 @@ from torch import nn
 
 
 class Trainer(Protocol):
-    def _catch_up(self) -> None: ...
+    def make_alike(self) -> None: ...
 
 
 # This is kept outside the modules, so that a copy of a network is tied to no layer.
@@ -20,4 +20,4 @@ def note_trainer(module: nn.Module, trainer: Trainer) -> None:
 
 def catch_up(module: nn.Module) -> None:
     for trainer in list(_TRAINERS.get(module, ())):
-        trainer._catch_up()
+        trainer.make_alike()

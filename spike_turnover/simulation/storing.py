@@ -79,6 +79,7 @@ def _write(path: Path, kind: str, network: Network, tensors: Mapping[str, Tensor
     all_tensors = {**{f"network.{name}": values for name, values in of_network.items()}, **tensors}
     description = {"network": outline_of(network), "synapses": synapses, **facts}
     description["goes_on_as_stored"] = network._goes_on_as_stored
+    description["outputs"] = list(network._named_outputs)
     write_tensors(path, all_tensors, description, kind=kind, simulation_format_version=FORMAT_VERSION)
 
 
@@ -113,6 +114,7 @@ def load_stored(
             if into is not None:
                 fit_to(facts["network"], network, path)
             network._goes_on_as_stored = version == "1" or facts.get("goes_on_as_stored", False)
+            network._named_outputs = tuple(facts.get("outputs", ()))
             fill(network, _under("network.", tensors), facts["synapses"])
             if not is_simulation:
                 return network

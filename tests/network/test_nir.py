@@ -1,5 +1,7 @@
 """Networks to and from NIR, against the NIR paper's recordings and other importers."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 import torch
@@ -117,8 +119,11 @@ def test_a_network_comes_back_from_a_file_with_the_same_spikes(soma, effect, tmp
 
 
 @pytest.mark.parametrize("importer", [by_snntorch, by_norse])
-def test_other_importers_give_an_exported_network_our_spikes(importer):
-    network = small_network()
+@pytest.mark.parametrize(
+    "soma", [unit_lif(rest_mv=-60, reset_mv=-60, threshold_mv=-59), st.NirCell(resistance=9, bias=0.05)]
+)
+def test_other_importers_give_an_exported_network_our_spikes(importer, soma):
+    network = small_network(soma)
     expected = st.Layer(network)(spikes())
     assert expected.any()
     assert importer(st.to_nir(network, step_s=1e-4), spikes()).equal(expected)
@@ -138,6 +143,19 @@ def test_an_inner_graph_is_read_as_if_it_were_flat():
     assert st.Layer(st.from_nir(nested))(spikes()).equal(expected)
 
 
+def test_the_output_is_the_graphs_also_where_it_feeds_others(tmp_path):
+    weights = np.random.default_rng(0).normal(2, 5, (3, 20, 20))
+    nodes = {"input": nir.Input(np.array([20])), "output": nir.Output(np.array([20])), "E": lif(20), "I": lif(20)}
+    nodes |= {"in": nir.Linear(weights[0]), "ei": nir.Linear(weights[1]), "ie": nir.Linear(-weights[2] / 9)}
+    edges = [*pairwise(["input", "in", "E", "ei", "I", "ie", "E"]), ("E", "output")]
+    network = st.from_nir(nir.NIRGraph(nodes, edges))
+    expected, other = st.Layer(network, record=["E.spikes", "I.spikes"])(spikes()).values()
+    assert not expected.equal(other)
+    st.save(network, tmp_path / "file")
+    for same in (network, st.load(tmp_path / "file"), st.from_nir(st.to_nir(network))):
+        assert st.Layer(same)(spikes()).equal(expected)
+
+
 ONES = np.ones(2)
 MISTAKES = {
     "There is no such file": lambda: st.from_nir("none.nir"),
@@ -145,6 +163,7 @@ MISTAKES = {
     "A dict is no NIR graph": lambda: st.from_nir({}),
     "passes a voltage on": lambda: st.from_nir(graph_of(nir.LI(ONES, ONES, ONES), nir.Linear(np.eye(2)), lif(2))),
     "'lif' has a value that cannot be used": lambda: st.from_nir(graph_of(lif(2, tau=-1))),
+    "Give step_s=5e-05": lambda: st.from_nir(graph_of(lif(2, tau=5e-5))),
     "delays a bias": lambda: st.from_nir(graph_of(nir.Affine(np.eye(2), ONES), nir.Delay(ONES), lif(2))),
     "the refractory time of 'cells'": lambda: st.to_nir(small_network(st.LIF())),
     "the substeps of 'cells'": lambda: st.to_nir(small_network(st.LIF(refractory_ms=0))),

@@ -12,6 +12,7 @@ class History:
 
     def __init__(self, recent: list[Tensor], given: Tensor | None = None) -> None:
         self._frames, self._given, self._has_fired = list(recent), given, False
+        self.is_of_inputs = given is not None
         self._recent, self._coming = recent, None if given is None else iter(given.unbind())
 
     def begin_step(self) -> None:

@@ -1,9 +1,10 @@
 """A projection through one run of a batch."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import partial
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -30,6 +31,15 @@ def _changes(group: str, traced: Mapping[str, Value]) -> dict[str, Value]:
     return with_fault(outputs, outputs.values())
 
 
+def _only_adds_weights(projection: Projection) -> bool:
+    return bool(projection.synapse.outputs["transmit"].label == "state.weight")
+
+
+def runs_synapse_models(projection: Projection, recorded: Collection[str]) -> bool:
+    is_recorded = any(key.startswith(f"{projection.name}.synapse.") for key in recorded)
+    return is_recorded or projection.coupling is not None or not _only_adds_weights(projection)
+
+
 class BatchProjection:
     def __init__(
         self, each: Projection, network: Network, weight: Tensor, post: BatchCells, history: History, batch: Batch
@@ -51,15 +61,16 @@ class BatchProjection:
             distinct, place = waits.unique(return_inverse=True)
             self._waits, self._column = distinct.tolist() or [1], place * self._sources + source
 
+        self._first_heard: Tensor | None = None
+        self._all_hear_from = 0
         self.parts: dict[str, Part] = {}
         if each.receptor:
             receptor = Part(f"{each.name}.receptor", tuple(self._sums.shape[1:]), each.receptor, batch)
             self.parts["receptor"], self._step_receptor = receptor, receptor.formula((), partial(next_values, ()))
         key = f"{each.name}.synapse"
-        is_recorded = any(name.startswith(f"{key}.") for name in batch.recorded)
-        self._only_adds_weights = each.synapse.outputs["transmit"].label == "state.weight"
+        self._only_adds_weights, self._weight = _only_adds_weights(each), weight
         self._formulas: dict[str, Callable[[Callable[[str], Tensor], int], dict[str, Tensor]]] = {}
-        if is_recorded or each.coupling or not self._only_adds_weights:
+        if runs_synapse_models(each, batch.recorded):
             self.parts["synapse"] = part = Part(key, (each.size,), each.synapse, batch)
             lasting = {name: synapses._buffers.peek(name) for name in each.lasting} | {"weight": weight}
             part.fixed |= {f"state.{name}": part.spread(x) for name, x in lasting.items()}
@@ -90,8 +101,18 @@ class BatchProjection:
         frames = [self._history.ago(wait + lag) for wait in self._waits]
         return frames[0] if len(frames) == 1 else torch.cat(frames, 1)
 
-    def _arrived(self, lag: int = 0) -> Tensor:
-        return self._frames(lag).index_select(1, self._column)
+    def set_births(self, born_step: np.ndarray) -> None:
+        """A synapse gets no spike from before the step in which it began."""
+        device = self._column.device
+        waits = self._column.new_tensor(self._waits)[self._column // self._sources] - int(self._history.is_of_inputs)
+        self._first_heard = torch.as_tensor(born_step, device=device) + waits
+        self._all_hear_from = int(born_step.max(initial=0)) + self._waits[-1]
+
+    def _arrived(self, step: int, lag: int = 0) -> Tensor:
+        arrived = self._frames(lag).index_select(1, self._column)
+        if self._first_heard is None or step - lag >= self._all_hear_from:
+            return arrived
+        return arrived * (self._first_heard <= step - lag)
 
     def _at_end(self, before: States, name: str) -> Tensor:
         """An input such as "site.source.voltage_mv"."""
@@ -120,9 +141,11 @@ class BatchProjection:
         elif self._only_adds_weights:
             sums = self._weighted()
             sums = sums if sums.shape == self._sums.shape else sums.view_as(self._sums)
+            if step < self._all_hear_from:
+                sums = _summed(self._sums, self._target, self._arrived(step) * self._weight * self._gain)
         else:
             amount = self._formulas["transmit"](NOTHING, step)["transmit"]
-            sums = _summed(self._sums, self._target, self._arrived() * amount * self._gain)
+            sums = _summed(self._sums, self._target, self._arrived(step) * amount * self._gain)
         if each.receptor:
             given = {"given.arriving": sums, "given.voltage_mv": self._post.parts[each.site].state["state.voltage_mv"]}
             results = self._step_receptor(given.__getitem__, step)
@@ -147,7 +170,7 @@ class BatchProjection:
 
         for group, lag in each.lags:
             if group in self._formulas:
-                self._formulas[group](partial(given, self._arrived(lag)), step)
+                self._formulas[group](partial(given, self._arrived(step, lag)), step)
         if "cell_spike" in self._formulas:
             self._formulas["cell_spike"](partial(given, spikes.index_select(1, self._cell)), step)
         if "step" in self._formulas:

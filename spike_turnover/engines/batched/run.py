@@ -28,6 +28,8 @@ class Progress:
     """The last spikes of each group of sources."""
     survivors: Mapping[str, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
     """For synapses that have been rewired since: the new and the old places of those that are left."""
+    born_steps: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """For a projection that has been rewired, the step in which each synapse began."""
 
 
 class BatchRun:
@@ -54,6 +56,8 @@ class BatchRun:
             weight = weights.get(each.name, network.projections[each.name]._buffers.peek("weight"))
             ends = self._cells[each.post], self._histories[each.pre]
             self._projections.append(BatchProjection(each, network, weight, *ends, batch))
+            if each.name in progress.born_steps:
+                self._projections[-1].set_births(progress.born_steps[each.name])
         by_owner = [each.parts for each in self._projections] + [each.parts for each in self._cells]
         self.parts = {part.key: part for parts in by_owner for part in parts.values()}
         for key in self.parts.keys() & progress.variables.keys():

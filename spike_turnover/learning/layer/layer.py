@@ -2,19 +2,17 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from functools import cache
 from typing import Any, Self, cast
-from weakref import WeakSet
 
 import torch
 from torch import Tensor, nn
-from torch.optim.optimizer import Optimizer, register_optimizer_step_post_hook, register_optimizer_step_pre_hook
+from torch.optim.optimizer import Optimizer
 
 from ...engines.base import require_countable
 from ...engines.batched.part import Batch
+from ...engines.batched.projection import runs_synapse_models
 from ...engines.batched.run import BatchRun, Progress
 from ...engines.batched.surrogate import Surrogate
-from ...engines.describing.describer import Describer
 from ...engines.describing.overrides import refuse_own_equations
 from ...engines.description import Description
 from ...equations.graph import FALSE
@@ -22,20 +20,18 @@ from ...equations.precision import REMAINDER
 from ...models.pitfalls import FEWEST_STEPS_TO_DRIFT
 from ...network import Network
 from ...network.guards.attributes import KnownAttributes
-from ...network.trainers import note_trainer
 from ...support.errors import InputError, suggest
 from ...support.values import number_of
 from ..turnover.replacing import SynapseTurnover
 from .deep_r import DeepR
 from .given import Given, given_to
-from .optimizers import group_of
 from .rewiring import Rewiring
+from .settings import Setting
 from .state import LayerState
 from .tracing import Tracer
 from .trained import WEIGHT, Trained
 
 USUAL_STEEPNESS = 25
-_LAYERS: WeakSet["Layer"] = WeakSet()
 
 
 class Layer(KnownAttributes, nn.Module):
@@ -48,7 +44,8 @@ class Layer(KnownAttributes, nn.Module):
         train: What becomes a parameter: weights such as `"input.synapse.weight"`, and settings of models such as
             `"cells.soma.tau_ms"`. A setting that is an array is trained for each cell. By default it is all weights.
         record: What a call returns: spikes such as `"cells.spikes"`, and variables such as `"cells.soma.voltage_mv"`.
-            By default it is the last population's spikes, or its voltage if its cells cannot fire.
+            By default it is the last population's spikes, or its voltage if its cells cannot fire. For a network
+            from NIR, it is the graph's outputs.
         surrogate: The slope that stands in for that of a spike. A number is the steepness of the usual one. A function
             takes the margin above the threshold, as those of `snntorch.surrogate` do. With None, spikes have no slope.
             A dict gives parts such as `"cells.branch"` their own.
@@ -78,39 +75,21 @@ class Layer(KnownAttributes, nn.Module):
         self._modules["network"] = network
         self.trained = Trained(network, _keys(train, [name + WEIGHT for name in network.projections]))
         """The parameters by their keys, as in `layer.trained["cells.soma.tau_ms"]`."""
-        self._start()
         description = self._described((), is_long=False)
-        self.record = _keys(record, [_output_of(description)])
+        self.record = _keys(record, _outputs_of(network, description))
         """The keys of what a call returns. You can set it."""
         self.surrogate = surrogate
-        self._rewiring = Rewiring()
+        self._rewiring, self._tracer = Rewiring(), Tracer()
         self.register_load_state_dict_post_hook(_after_loading)
         self.register_state_dict_pre_hook(_before_saving)
         self._batch(description, 1, None, is_fed=False)
 
-    def _start(self) -> None:
-        self._describer, self._tracer = Describer(), Tracer()
-        _follow_optimizers()
-        _LAYERS.add(self)
-        if settings := self.trained.settings(self._network):
-            for module in (self._network, *(each.owner for each in settings.values())):
-                note_trainer(module, self)
-
-    def __getstate__(self) -> dict[str, Any]:
-        self._catch_up()
-        return {name: x for name, x in super().__getstate__().items() if name not in ("_describer", "_tracer")}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
-        self._start()
-        self.trained.take_from(self._network)
-
     def _apply(self, convert: Callable[[Tensor], Tensor], recurse: bool = True) -> Self:
         """Torch moves a parameter and the projection's weights each on its own, so they are joined again."""
-        self._catch_up()
+        self.trained.make_alike()
         with self.trained.undisturbed():
             super()._apply(convert, recurse)
-        self.trained.take_from(self._network)
+        self.trained.take_from_network()
         return self
 
     @property
@@ -120,11 +99,8 @@ class Layer(KnownAttributes, nn.Module):
     @property
     def network(self) -> Network:
         """The network, with all that has been learned."""
-        self._catch_up()
+        self.trained.make_alike()
         return self._network
-
-    def _catch_up(self) -> None:
-        self.trained.make_alike(self._network)
 
     def forward(self, inputs: Tensor | Mapping[str, Tensor], state: LayerState | None = None) -> Any:
         """Runs a batch of trials.
@@ -156,16 +132,15 @@ class Layer(KnownAttributes, nn.Module):
             raise fault
         state._move_on(run.progress, seeds)
         if torch.is_grad_enabled():
-            self._rewiring.note_training(weights, given.steps * network.step_ms)
+            self._rewiring.note_training(network, weights, given.steps * network.step_ms)
         return traces if isinstance(inputs, Mapping) or len(traces) > 1 else next(iter(traces.values()))
 
     def _described(self, currents: Iterable[str], is_long: bool) -> Description:
         network = self._network
-        self.trained.require_in(network)
-        self.trained.require_finite()
+        self.trained.require_usable()
         network.check()
         refuse_own_equations(network, "Put the hook or the code on the layer, or write the equations as a model.")
-        return self._describer(network, False, tuple(currents), is_long=is_long)
+        return self.trained.described(tuple(currents), is_long)
 
     def _batch(self, description: Description, trials: int, seeds: Tensor | None, is_fed: bool = True) -> Batch:
         """Until it `is_fed`, it is not known which inputs the cells will get, and so which settings they use."""
@@ -176,7 +151,8 @@ class Layer(KnownAttributes, nn.Module):
             if key not in known:
                 raise InputError(f"There is no '{key}' to record. {suggest(str(key), known)}")
         surrogates = _surrogates_of(self.surrogate, [part.key for part in description.parts()])
-        settings = self.trained.settings(network) if is_fed else {}
+        settings = self.trained.settings() if is_fed else {}
+        _refuse_idle(settings, description, record)
         values = {key: self.trained[key] for key in settings}
         trained = self._tracer(network, description, settings, values, surrogates)
         like = torch.zeros(trials, dtype=network._dtype, device=network.device)
@@ -195,20 +171,18 @@ class Layer(KnownAttributes, nn.Module):
         """
         if not isinstance(optimizer, Optimizer | None):
             raise InputError(f"`rewire` takes a torch optimizer, and not a {type(optimizer).__name__}. Give it one.")
-        self._align(optimizer)
-        replaced = self._rewiring.run(turnover, optimizer, self._network, self.trained.weights())
-        self._align(optimizer)
-        return replaced
-
-    def _align(self, optimizer: Optimizer | None) -> None:
-        self._catch_up()
-        self.trained.require_in(self._network)
         if optimizer is not None:
-            self._rewiring.align(optimizer, self._network, self.trained.weights())
+            self.trained.optimizers.add(optimizer)
+        network = self.network
+        self.trained.require_usable()
+        with self.trained.undisturbed():
+            replaced = self._rewiring.run(turnover, optimizer, network, self.trained.weights())
+        self.trained.make_alike()
+        return replaced
 
 
 def _keys(given: str | Iterable[str] | None, default: list[str]) -> list[str]:
-    if not isinstance(given, Iterable | None):
+    if isinstance(given, Mapping) or not isinstance(given, Iterable | None):
         raise InputError(f"`train` and `record` take names, such as 'cells.spikes', and not {given!r}. Give a list.")
     return default if given is None else [given] if isinstance(given, str) else list(dict.fromkeys(given))
 
@@ -220,16 +194,25 @@ def _surrogates_of(given: Any, parts: list[str]) -> dict[str, Surrogate]:
     for key, surrogate in by_part.items():
         if key not in parts:
             raise InputError(f"There is no part '{key}' to give a surrogate. {suggest(str(key), parts)}")
-        if surrogate is not None and not callable(surrogate):
+        if callable(surrogate):
+            if not isinstance(surrogate(torch.zeros(1)), Tensor):
+                raise InputError("The surrogate gives no tensor. Call it first, as in snntorch.surrogate.atan().")
+        elif surrogate is not None:
             by_part[key] = number_of(surrogate, "The surrogate")
             if not 0 <= by_part[key] < math.inf:
                 raise InputError(f"The surrogate is {surrogate}. Give a steepness from 0 up, a function, or None.")
     return by_part
 
 
-def _output_of(description: Description) -> str:
-    last = description.populations[-1]
-    return f"{last.name}.soma.voltage_mv" if last.soma.outputs["spiked"] is FALSE else f"{last.name}.spikes"
+def _refuse_idle(settings: Mapping[str, Setting], description: Description, record: list[str]) -> None:
+    idle = [f"{each.name}.synapse" for each in description.projections if not runs_synapse_models(each, record)]
+    for key in (key for key, setting in settings.items() if setting.part in idle):
+        raise InputError(f"No gradient reaches '{key}', since that plasticity does not act in a layer. Leave it out.")
+
+
+def _outputs_of(network: Network, description: Description) -> list[str]:
+    is_silent = {each.name: each.soma.outputs["spiked"] is FALSE for each in description.populations}
+    return [f"{name}.soma.voltage_mv" if is_silent[name] else f"{name}.spikes" for name in network._outputs]
 
 
 def _start_of(
@@ -244,28 +227,9 @@ def _start_of(
 
 
 def _after_loading(layer: Layer, _: Any) -> None:
-    layer.trained.give_to(layer._network)
+    layer.trained.give_to_network()
     layer._rewiring = Rewiring()
 
 
 def _before_saving(layer: Layer, *_: Any) -> None:
-    layer._catch_up()
-
-
-@cache
-def _follow_optimizers() -> None:
-    """Before a step, an optimizer's state follows any pruning. After it, the network gets the new settings."""
-
-    def layers_of(optimizer: Optimizer) -> list[Layer]:
-        return [each for each in list(_LAYERS) if any(group_of(optimizer, x) for x in each.trained.parameters())]
-
-    def before_step(optimizer: Optimizer, *_: Any) -> None:
-        for layer in layers_of(optimizer):
-            layer._align(optimizer)
-
-    def after_step(optimizer: Optimizer, *_: Any) -> None:
-        for layer in layers_of(optimizer):
-            layer._catch_up()
-
-    register_optimizer_step_pre_hook(before_step)
-    register_optimizer_step_post_hook(after_step)
+    layer.trained.make_alike()

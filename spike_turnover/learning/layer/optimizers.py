@@ -1,11 +1,14 @@
 """Keeping an optimizer's state in line with synapses that come and go."""
 
-from typing import Any
+from functools import cache
+from typing import Any, Protocol
+from weakref import WeakSet
 
 import numpy as np
 import torch
 from torch import Tensor
 from torch.optim import LBFGS, Optimizer
+from torch.optim.optimizer import register_optimizer_step_post_hook, register_optimizer_step_pre_hook
 
 
 def group_of(optimizer: Optimizer, parameter: Tensor) -> dict[str, Any] | None:
@@ -27,14 +30,51 @@ def for_new_ids(values: Tensor, old_ids: np.ndarray, ids: np.ndarray, fresh: flo
     return moved
 
 
-def follow_ids(optimizer: Optimizer, parameter: Tensor, old_ids: np.ndarray, ids: np.ndarray) -> None:
-    """A survivor keeps its momentum and the like, and a new synapse starts with none."""
-    group, state = group_of(optimizer, parameter), optimizer.state.get(parameter, {})
-    if group is None or np.array_equal(ids, old_ids):
-        return
-    if isinstance(optimizer, LBFGS):  # whose state is of all parameters together
-        optimizer.state.clear()
-        return
-    for name, values in state.items():
-        if isinstance(values, Tensor) and values.shape == old_ids.shape:
-            state[name] = for_new_ids(values, old_ids, ids, group["lr"] if name == "step_size" else 0)
+class Trainer(Protocol):
+    optimizers: "Optimizers"
+    _own: dict[str, Tensor]
+
+    def make_alike(self) -> None: ...
+
+
+_TRAINERS: WeakSet[Trainer] = WeakSet()
+
+
+class Optimizers:
+    """Those that have stepped a layer's parameters."""
+
+    def __init__(self, trainer: Trainer) -> None:
+        self._known: WeakSet[Optimizer] = WeakSet()
+        _TRAINERS.add(trainer)
+        _watch_all_steps()
+
+    def add(self, optimizer: Optimizer) -> None:
+        if optimizer not in self._known:
+            self._known.add(optimizer)
+            optimizer.register_state_dict_pre_hook(_catch_up_with)
+
+    def follow_ids(self, parameter: Tensor, old_ids: np.ndarray, ids: np.ndarray) -> None:
+        """A survivor keeps its momentum and the like, and a new synapse starts with none."""
+        for optimizer in self._known:
+            if (group := group_of(optimizer, parameter)) is None:
+                continue
+            if isinstance(optimizer, LBFGS):  # whose state is of all parameters together
+                optimizer.state.clear()
+            state = optimizer.state.get(parameter, {})
+            for name, values in state.items():
+                if isinstance(values, Tensor) and values.shape == old_ids.shape:
+                    state[name] = for_new_ids(values, old_ids, ids, group["lr"] if name == "step_size" else 0)
+
+
+def _catch_up_with(optimizer: Optimizer, *_: Any) -> None:
+    for trainer in list(_TRAINERS):
+        if any(group_of(optimizer, parameter) for parameter in trainer._own.values()):
+            trainer.optimizers.add(optimizer)
+            trainer.make_alike()
+
+
+@cache
+def _watch_all_steps() -> None:
+    """Before a step, an optimizer's state follows any pruning. After it, the network gets the new settings."""
+    register_optimizer_step_pre_hook(_catch_up_with)
+    register_optimizer_step_post_hook(_catch_up_with)

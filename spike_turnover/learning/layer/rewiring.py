@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import torch
@@ -16,7 +15,7 @@ from ...support.seeding import generator
 from ..turnover.base import Round
 from ..turnover.replacing import SynapseTurnover
 from .deep_r import DeepR
-from .optimizers import follow_ids, for_new_ids, group_of
+from .optimizers import for_new_ids, group_of
 
 
 class Rewiring:
@@ -26,40 +25,29 @@ class Rewiring:
         self._time_ms = 0.0
         # By projection. Ids are given in rising order, so each round has a first id, and a time.
         self._births: dict[str, list[tuple[int, float]]] = {}
-        self._signs: dict[str, Tensor] = {}
-        self._ids_in: WeakKeyDictionary[Optimizer, dict[str, np.ndarray]] = WeakKeyDictionary()
+        self._signs: dict[str, tuple[np.ndarray, Tensor]] = {}
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_ids_in"}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _ids_in=WeakKeyDictionary())
-
-    def note_training(self, weights: Mapping[str, Tensor], duration_ms: float) -> None:
+    def note_training(self, network: Network, weights: Mapping[str, Tensor], duration_ms: float) -> None:
         self._time_ms += duration_ms
-        for name, weight in weights.items():
-            if name not in self._signs or self._signs[name].shape != weight.shape:
-                self._signs[name] = weight.detach().sign()
+        for name in weights.keys() - self._signs.keys():
+            self._signs[name] = network.projections[name]._buffers.ids(), weights[name].detach().sign()
 
-    def align(self, optimizer: Optimizer, network: Network, weights: Mapping[str, Tensor]) -> None:
-        known = self._ids_in.setdefault(optimizer, {})
-        for name, weight in weights.items():
-            ids = network.projections[name]._buffers.ids()
-            follow_ids(optimizer, weight, known.get(name, ids), ids)
-            known[name] = ids
+    def _signs_before(self, network: Network, name: str, weight: Tensor) -> Tensor:
+        """Those that the weights had when training went on after the last round."""
+        ids = network.projections[name]._buffers.ids()
+        old_ids, signs = self._signs.get(name, (ids, weight.sign()))
+        signs = for_new_ids(signs, old_ids, ids).to(weight)
+        return signs.where(signs != 0, weight.sign())
 
     @torch.no_grad()
     def run(self, turnover: Any, optimizer: Optimizer | None, network: Network, weights: Mapping[str, Tensor]) -> int:
         rng, replaced = generator(int(torch.randint(2**62, (), device="cpu")), "layer turnover"), 0
         rules = self._rules(turnover, optimizer, network, weights, rng)
         for name, rule in rules.items():
-            store, weight = network.projections[name]._buffers, weights.get(name)
-            old_ids = store.ids()
+            store = network.projections[name]._buffers
             if isinstance(turnover, SynapseTurnover):
                 self._births.setdefault(name, [(0, 0)]).append((store.ids_given, self._time_ms))
             replaced += rule._act(Round(network, 0, rng, lambda _: rng, 0, {}, partial(self._ages_ms, network), {}))
-            if weight is not None and weight.grad is not None:
-                weight.grad = for_new_ids(weight.grad, old_ids, store.ids())
             self._signs.pop(name, None)
         return replaced
 
@@ -73,8 +61,9 @@ class Rewiring:
     ) -> dict[str, SynapseTurnover]:
         """One for each projection, checked. `DeepR` also moves the weights."""
         if not isinstance(turnover, SynapseTurnover | DeepR):
+            what = f"the class {turnover.__name__}" if isinstance(turnover, type) else type(turnover).__name__
             raise InputError(
-                f"A layer cannot be rewired by {type(turnover).__name__}. Give st.SynapseTurnover(...) or st.DeepR(), "
+                f"A layer cannot be rewired by {what}. Give st.SynapseTurnover(...) or st.DeepR(), "
                 "which keep the number of synapses."
             )
         names = list(weights) if turnover.projection is None else [turnover.projection]
@@ -89,7 +78,7 @@ class Rewiring:
         rates, rules = {name: _learning_rate(optimizer, name, weights) for name in names}, {}
         for name, rate in rates.items():
             weight = weights[name].data
-            signs = self._signs.get(name, weight.sign()).to(weight)
+            signs = self._signs_before(network, name, weight)
             rules[name] = turnover._walk(weight, signs, rate, rng).replace(projection=name)
             rules[name]._check(network)
         return rules

@@ -1,8 +1,9 @@
 """Finding a model's setting by its key, and putting another value in its place."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
 import torch
 from pydantic import BaseModel
 from torch import Tensor, nn
@@ -10,6 +11,7 @@ from torch import Tensor, nn
 from ...equations.model import Models
 from ...equations.varying import Varying
 from ...network import Network
+from ...support.errors import InputError
 
 Path = tuple[str | int, ...]
 
@@ -43,6 +45,41 @@ class Setting(NamedTuple):
         return new
 
 
+def put_within_limits(learned: Mapping[str, tuple[Setting, Tensor]], check: Callable[[], object]) -> None:
+    """Gives each setting its new value, which is changed in place if it goes too far. `check` tries the network."""
+    old = {key: setting.value for key, (setting, _) in learned.items()}
+
+    def refusal(values: Mapping[str, Any]) -> InputError | None:
+        try:
+            for key, value in values.items():
+                learned[key][0].put(value.cpu().numpy() if isinstance(value, Tensor) else value)
+            check()
+        except InputError as error:
+            return error
+        return None
+
+    for setting, new in learned.values():
+        new.copy_(setting.within_limits(new).where(new.isfinite(), torch.nan))
+    if not learned or not refusal({key: new for key, (_, new) in learned.items()}):
+        return
+    if refusal(old):  # the fault lies elsewhere, and the layer's next call names it
+        refusal({key: new for key, (_, new) in learned.items()})
+        return
+    # Other limits, such as a time constant's by the step, show only when they are passed. The old range is safe.
+    not_finite = [key for key, (_, new) in learned.items() if not new.isfinite().all()]
+    for key, (_, new) in learned.items():
+        lowest, highest = float(np.min(old[key])), float(np.max(old[key]))
+        for candidate in (new, new.clamp(min=lowest), new.clamp(lowest, highest), old[key]):
+            if not refusal({key: candidate}):
+                break
+        new.copy_(new.new_tensor(learned[key][0].value))
+    if not_finite:
+        raise InputError(
+            f"Training has made '{not_finite[0]}' NaN or infinite, so it keeps its last value. Lower the learning "
+            "rate, or use torch.nn.utils.clip_grad_norm_."
+        )
+
+
 def settings_of(network: Network) -> dict[str, Setting]:
     """By keys such as "cells.soma.tau_ms". Where a projection's models share a name, the later ones have a number."""
     holders: list[tuple[str, nn.Module, str]] = []
@@ -59,8 +96,10 @@ def settings_of(network: Network) -> dict[str, Setting]:
 
 
 def _members(value: Any) -> Mapping[Any, Any]:
-    if isinstance(value, BaseModel | Models):
-        return dict(value)
+    if isinstance(value, BaseModel):
+        return {name: getattr(value, name) for name in type(value).model_fields}
+    if isinstance(value, Models):
+        return value
     return dict(enumerate(value)) if isinstance(value, tuple) and all(isinstance(x, BaseModel) for x in value) else {}
 
 
@@ -84,5 +123,6 @@ def with_value(holder: Any, path: Path, value: Any, is_checked: bool) -> Any:
     members = _members(holder)
     changed: dict[Any, Any] = {path[0]: with_value(members[path[0]], path[1:], value, is_checked)}
     if isinstance(holder, BaseModel):
-        return type(holder)(**{**members, **changed}) if is_checked else holder.model_copy(update=changed)
+        settings = {**members, **changed}
+        return type(holder)(**settings) if is_checked else type(holder).model_construct(**settings)
     return Models({**members, **changed}) if isinstance(holder, Models) else tuple({**members, **changed}.values())

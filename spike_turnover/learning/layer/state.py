@@ -1,5 +1,6 @@
 """What a layer carries from one part of a long signal to the next."""
 
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -31,6 +32,7 @@ class LayerState:
         self._seeds: Tensor | None = None
         self._layout: Any = None
         self._ids: dict[str, np.ndarray] = {}
+        self._born_steps: dict[str, np.ndarray] = {}
 
     def detach(self) -> Self:
         """Cuts it off from the calls so far, so that later gradients stop here. Call it after each `backward`.
@@ -52,12 +54,15 @@ class LayerState:
             raise InputError(
                 "This state is of another layer, size of batch, device or set of variables. Start a new one."
             )
-        ids = {f"{name}.synapse": synapses._buffers.ids() for name, synapses in network.projections.items()}
-        rewired = [key for key, old in self._ids.items() if key in ids and not np.array_equal(old, ids[key])]
-        survivors = {key: places_of_survivors(self._ids[key], ids[key]) for key in rewired}
-        self._layout, self._new_ids = layout, ids
-        return Progress(self._progress.step, self._progress.variables, self._progress.recent, survivors), self._seeds
+        ids = {name: synapses._buffers.ids() for name, synapses in network.projections.items()}
+        survivors, born_steps = {}, dict(self._born_steps)
+        for name in (name for name, old in self._ids.items() if name in ids and not np.array_equal(old, ids[name])):
+            places, old_places = survivors[f"{name}.synapse"] = places_of_survivors(self._ids[name], ids[name])
+            born_steps[name] = np.full(len(ids[name]), self._progress.step)
+            born_steps[name][places] = self._born_steps[name][old_places] if name in self._born_steps else 0
+        self._layout, self._coming = layout, (ids, born_steps)
+        return replace(self._progress, survivors=survivors, born_steps=born_steps), self._seeds
 
     def _move_on(self, progress: Progress, seeds: Any) -> None:
         self._progress, self._seeds = progress, seeds
-        self._ids = {key: ids for key, ids in self._new_ids.items() if key in progress.variables}
+        self._ids, self._born_steps = self._coming

@@ -58,6 +58,10 @@ class Tracer:
     def __init__(self) -> None:
         self._last: dict[tuple[str, bool], Trained] = {}
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy has traced nothing yet."""
+        return Tracer, ()
+
     def __call__(
         self,
         network: Network,
@@ -93,7 +97,9 @@ class Tracer:
         try:
             new = _traced(network, part, *(x if are_several else (x,) for x in (plain, open_ended)))
         except BadModel as error:
-            raise InputError(f"One of {', '.join(settings)} cannot be trained. As a variable, {error}") from None
+            for key in settings if len(settings) > 1 else ():  # to find the one
+                Tracer()._trained(network, part, {key: settings[key]}, values, has_surrogate)
+            raise InputError(f"{' with '.join(settings)} cannot be trained. As a variable, {error}") from None
         last = self._last.get((part.key, has_surrogate))
         if last is None:  # later on, a model may leave a setting out while it is 0
             _require_slopes(new, settings, has_surrogate)

@@ -4,13 +4,18 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
-from ...network import Network, Synapses
+from ...engines.describing.describer import Describer
+from ...engines.description import Description
+from ...network import Network
 from ...network.guards.weights import allowed_weights
+from ...network.trainers import note_trainer
 from ...support.errors import InputError, suggest
-from .settings import Setting, settings_of
+from .optimizers import Optimizers, for_new_ids
+from .settings import Setting, put_within_limits, settings_of
 
 WEIGHT = ".synapse.weight"
 
@@ -22,12 +27,17 @@ class Trained(nn.Module):
     Where both sides have been given a new value, the network's counts.
     """
 
+    _network: Network
+
     def __init__(self, network: Network, keys: Iterable[str]) -> None:
         super().__init__()
+        vars(self)["_network"] = network  # which is the layer's submodule, and not this one's
         self._keys, self._is_undisturbed = list(keys), False
         known = [*(name + WEIGHT for name in network.projections), *settings_of(network)]
         # By key, the network's value and the parameter's when the two were last made alike.
         self._alike: dict[str, tuple[Any, Tensor]] = {}
+        # For each parameter that has a value for each synapse, the ids of those then.
+        self._ids: dict[str, np.ndarray] = {}
         self._own: dict[str, Tensor] = {}
         for key in self._keys:
             if key not in known:
@@ -35,19 +45,46 @@ class Trained(nn.Module):
             holder, name = self._holder(key)
             empty = torch.zeros(0, dtype=network._dtype, device=network.device)
             self._own[key] = holder._parameters[name] = nn.Parameter(empty)
-        self.take_from(network)
+        self._start()
 
-    def _holder(self, key: str) -> tuple[nn.Module, str]:
-        *path, name = key.split(".")
-        holder: nn.Module = self
-        for step in path:
-            # `add_module` would refuse a population that is called "train", say.
-            holder = holder._modules.get(step) or holder._modules.setdefault(step, nn.Module())  # type: ignore[assignment]
-        return holder, name
+    def _start(self) -> None:
+        self._describer, self._mode = Describer(), (tuple[str, ...](), False)
+        self.optimizers = Optimizers(self)
+        if settings := self.settings():
+            for module in (self._network, *(each.owner for each in settings.values())):
+                note_trainer(module, self)
+        self.take_from_network()
+
+    def __getstate__(self) -> dict[str, Any]:
+        self.make_alike()
+        return {name: x for name, x in super().__getstate__().items() if name not in ("_describer", "optimizers")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        self._start()
 
     def __getitem__(self, key: str) -> Tensor:
         if key not in self._keys:
             raise InputError(f"The layer does not train '{key}'. {suggest(str(key), self._keys)}")
+        self.make_alike()
+        return self._parameter(key)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._keys)
+
+    def named_modules(self, *arguments: Any, **keywords: Any) -> Any:
+        """Torch finds all parameters through this, so they are current for whoever asks."""
+        self.make_alike()
+        return super().named_modules(*arguments, **keywords)
+
+    def _holder(self, key: str) -> tuple[nn.Module, str]:
+        *path, name = key.split(".")
+        holder: Any = self
+        for step in path:  # `add_module` would refuse a population that is called "train", say
+            holder = holder._modules.get(step) or holder._modules.setdefault(step, nn.Module())
+        return holder, name
+
+    def _parameter(self, key: str) -> Tensor:
         holder, name = self._holder(key)
         if (parameter := holder._parameters.get(name)) is None:
             raise InputError(
@@ -56,45 +93,45 @@ class Trained(nn.Module):
             )
         return parameter
 
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._keys)
-
     def weights(self) -> dict[str, Tensor]:
         """By the name of the projection."""
-        return {key.removesuffix(WEIGHT): self[key] for key in self._keys if key.endswith(WEIGHT)}
+        return {key.removesuffix(WEIGHT): self._parameter(key) for key in self._keys if key.endswith(WEIGHT)}
 
-    def settings(self, network: Network) -> dict[str, Setting]:
+    def settings(self) -> dict[str, Setting]:
         """Those that the network still has."""
         keys = [key for key in self._keys if not key.endswith(WEIGHT)]
-        known = settings_of(network) if keys else {}
+        with self.undisturbed():
+            known = settings_of(self._network) if keys else {}
         return {key: known[key] for key in keys if key in known}
 
-    def require_in(self, network: Network) -> None:
-        known = [*(name + WEIGHT for name in network.projections), *self.settings(network)]
-        for key in (key for key in self._keys if key not in known):
-            raise InputError(f"The layer trains '{key}', which its network no longer has. Make a new layer.")
-
-    def require_finite(self) -> None:
+    def require_usable(self) -> None:
+        known = [*(name + WEIGHT for name in self._network.projections), *self.settings()]
         for key in self._keys:
-            if not self[key].isfinite().all():
+            if key not in known:
+                raise InputError(f"The layer trains '{key}', which its network no longer has. Make a new layer.")
+            if not self._parameter(key).isfinite().all():
                 raise InputError(
                     f"Training has made '{key}' NaN or infinite. Start again with a lower learning rate, a steeper "
                     "surrogate, or torch.nn.utils.clip_grad_norm_."
                 )
 
-    def take_from(self, network: Network) -> None:
+    def described(self, currents: tuple[str, ...], is_long: bool) -> Description:
+        self._mode = currents, is_long
+        return self._describer(self._network, False, currents, is_long=is_long)
+
+    def take_from_network(self) -> None:
         """Gives every parameter the network's value."""
         self._alike.clear()
-        self.make_alike(network)
+        self.make_alike()
 
-    def give_to(self, network: Network) -> None:
+    def give_to_network(self) -> None:
         """Gives the network every parameter's value, after torch has loaded those."""
         with self.undisturbed():
-            held = {key: setting.value for key, setting in self.settings(network).items()}
-        held |= {name + WEIGHT: network.projections[name].weight for name in self.weights()}
-        self._own = {key: self[key] for key in self._keys}
-        self._alike = {key: (value, self[key].new_zeros(0, 0, 0)) for key, value in held.items()}  # which none equals
-        self.make_alike(network)
+            held = {key: setting.value for key, setting in self.settings().items()}
+        held |= {name + WEIGHT: self._network.projections[name].weight for name in self.weights()}
+        self._own, self._ids = {key: self._parameter(key) for key in self._keys}, {}
+        self._alike = {key: (value, self._own[key].new_zeros(0, 0, 0)) for key, value in held.items()}  # none equals it
+        self.make_alike()
 
     @contextmanager
     def undisturbed(self) -> Iterator[None]:
@@ -105,57 +142,60 @@ class Trained(nn.Module):
         finally:
             self._is_undisturbed = was_undisturbed
 
-    def make_alike(self, network: Network) -> None:
+    def make_alike(self) -> None:
         if self._is_undisturbed:
             return
         with self.undisturbed(), torch.inference_mode(False), torch.no_grad():
-            for key, setting in self.settings(network).items():
-                self._match_setting(key, setting, network)
-            for name in self.weights().keys() & network.projections.keys():
-                self._match_weight(name + WEIGHT, network.projections[name], network)
+            gradients, settings = {key: parameter.grad for key, parameter in self._own.items()}, self.settings()
+            self._match_settings(settings)
+            weights = [name + WEIGHT for name in self.weights() if name in self._network.projections]
+            for key in weights:
+                self._match_weight(key)
+            for key in (*weights, *(key for key, x in settings.items() if x.role == "plasticity" and np.ndim(x.value))):
+                self._follow_synapses(key, gradients[key])
 
-    def _match_setting(self, key: str, setting: Setting, network: Network) -> None:
-        held, last = self._alike.get(key, (None, None))
-        parameter = self[key]
-        is_as_it_was = last is not None and _is_same_number(setting.value, held)
-        has_changed = last is not None and not parameter.equal(last)
-        is_on_network = (parameter.dtype, parameter.device) == (network._dtype, network.device)
-        if is_as_it_was and has_changed:
-            self._put(key, setting, last)
-        elif is_as_it_was and is_on_network:
-            return
-        if not (is_as_it_was and is_on_network):
-            _set_data(parameter, torch.tensor(setting.value, dtype=network._dtype, device=network.device))
-        self._alike[key] = setting.value, parameter.detach().clone()
-
-    def _put(self, key: str, setting: Setting, last: Any) -> None:
-        parameter = self[key]
+    def _match_settings(self, settings: Mapping[str, Setting]) -> None:
+        network, learned, to_take = self._network, {}, []
+        for key, setting in settings.items():
+            (held, last), parameter = self._alike.get(key, (None, None)), self._parameter(key)
+            is_as_it_was = last is not None and _is_same_number(setting.value, held)
+            if is_as_it_was and last is not None and not parameter.equal(last):
+                learned[key] = setting, parameter.data
+            if not is_as_it_was or (parameter.dtype, parameter.device) != (network._dtype, network.device):
+                to_take.append(key)
         try:
-            if parameter.isfinite().all():
-                parameter.data.copy_(setting.within_limits(parameter))
-            setting.put(parameter.detach().cpu().numpy() if parameter.ndim else parameter.item())
-        except InputError as error:
-            parameter.data.copy_(last)
-            raise InputError(
-                f"Training has taken '{key}' to a value that its model refuses, so it keeps its last one. {error} "
-                "Lower the learning rate, or clip the gradients."
-            ) from None
+            put_within_limits(learned, lambda: self.described(*self._mode))
+        finally:
+            for key in to_take:
+                values = torch.tensor(settings[key].value, dtype=network._dtype, device=network.device)
+                _set_data(self._parameter(key), values)
+            self._alike |= {
+                key: (settings[key].value, self._parameter(key).data.clone()) for key in (*learned, *to_take)
+            }
 
-    def _match_weight(self, key: str, synapses: Synapses, network: Network) -> None:
+    def _match_weight(self, key: str) -> None:
         held, last = self._alike.get(key, (None, None))
-        parameter, weight = self._own[key], synapses.weight
-        if held is None or last is None or not _share_memory(weight, held):
-            _set_data(parameter, weight)
+        parameter, synapses = self._own[key], self._network.projections[key.removesuffix(WEIGHT)]
+        if held is None or last is None or not _share_memory(synapses.weight, held):
+            _set_data(parameter, synapses.weight)
         elif not _share_memory(parameter, last):
             synapses.weight = parameter.detach()
-        if (limits := allowed_weights(network, synapses)) is not None:
+        if (limits := allowed_weights(self._network, synapses)) is not None:
             parameter.data.clamp_(*map(parameter.new_tensor, limits))
         self._alike[key] = synapses.weight, parameter.detach()
 
+    def _follow_synapses(self, key: str, gradient: Tensor | None) -> None:
+        """After pruning or growth, a survivor keeps its gradient and its optimizer's state."""
+        ids, parameter = self._network.projections[key.partition(".")[0]]._buffers.ids(), self._own[key]
+        old_ids, self._ids[key] = self._ids.get(key, ids), ids
+        if not np.array_equal(ids, old_ids):
+            parameter.grad = None if gradient is None else for_new_ids(gradient, old_ids, ids).to(parameter)
+            self.optimizers.follow_ids(parameter, old_ids, ids)
+
     def _load_from_state_dict(self, state: Mapping[str, Any], prefix: str, *arguments: Any) -> None:
-        for key in self._keys:
-            if (stored := state.get(prefix + key)) is not None and key.endswith(WEIGHT):
-                _set_data(self[key], self[key].new_empty(stored.shape))  # the stored network may have been pruned
+        for name, parameter in self.weights().items():
+            if (stored := state.get(prefix + name + WEIGHT)) is not None:
+                _set_data(parameter, parameter.new_empty(stored.shape))  # the stored network may have been pruned
         super()._load_from_state_dict(state, prefix, *arguments)
 
 

@@ -32,7 +32,7 @@ def matrix_and_bias(node: Any) -> tuple[Any, np.ndarray]:
         weight = window / window[0].size if kind == "AvgPool2d" else window
         return _convolution(weight, shape, node.stride, node.padding, 1), bias
     matrix = _convolution(node.weight, shape, node.stride, node.padding, node.dilation)
-    return matrix, bias + np.repeat(np.broadcast_to(node.bias, len(node.weight)), outputs // len(node.weight))
+    return matrix, np.repeat(np.broadcast_to(node.bias, len(node.weight)), matrix.shape[0] // len(node.weight))
 
 
 def _convolution(weight: np.ndarray, shape: tuple[int, ...], stride: Any, padding: Any, dilation: Any) -> Any:

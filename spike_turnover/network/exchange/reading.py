@@ -21,6 +21,8 @@ _SPIKING_KINDS = ("LIF", "CubaLIF", "IF", "Threshold")
 _SILENT_KINDS = ("LI", "CubaLI", "I")
 _SETTINGS = {"r": "resistance", "v_leak": "rest_mv", "v_reset": "reset_mv", "w_in": "current_gain"}
 _SETTINGS |= {"v_threshold": "threshold_mv", "threshold": "threshold_mv"}
+# Files hold time constants in float32, so one that equals the step may be a little below it.
+_ROUNDOFF = 1e-6
 _TIMES = {"tau": "tau_ms", "tau_mem": "tau_ms", "tau_syn": "current_tau_ms"}
 
 
@@ -60,7 +62,7 @@ def _read(graph: Any) -> Any:
             graph = nir.read(os.fspath(graph))
         except Exception as error:  # h5py and nir each have many types
             cause = "There is no such file" if isinstance(error, FileNotFoundError) else str(error).partition("\n")[0]
-            raise InputError(f"{graph} cannot be read as NIR. {cause}. Give a file that nir.write wrote.") from None
+            raise InputError(f"{graph} cannot be read as NIR. {cause}. Give a file that nir.read opens.") from None
     if not isinstance(graph, nir.NIRGraph):
         raise InputError(f"A {type(graph).__name__} is no NIR graph. Give a nir.NIRGraph, or the path of its file.")
     return graph
@@ -126,7 +128,9 @@ class _Reader:
                 key = f"{names[pre]}_to_{names[name]}" + (f"_after_{steps}" if steps else "")
                 projections[key] = _synapses(names[pre], names[name], matrix, delay_ms)
         inputs = {names[name]: self._size(name) for name in self._inputs}
-        return Network(inputs, populations, projections, step_ms=1000 * self._step_s)
+        network = Network(inputs, populations, projections, step_ms=1000 * self._step_s)
+        network._named_outputs = tuple(names[name] for name in self._outputs)
+        return network
 
     def _size(self, name: str) -> int:
         return math.prod(shape_of(self._nodes[name].output_type))
@@ -145,8 +149,8 @@ class _Reader:
         node, kind = self._nodes[name], self._kinds[name]
         if kind in _SILENT_KINDS:
             raise InputError(
-                f"The node '{name}' passes a voltage on to '{path[-1]}', and synapses take only spikes. End the graph "
-                "there, or put a Threshold after it."
+                f"The node '{name}' passes a voltage on to '{path[-1]}', and synapses take only spikes. Let it lead to "
+                "one node only, which is the output or a Threshold."
             )
         if name in self._inputs or kind in _SPIKING_KINDS:
             return _Signal({(name, 0): sparse.eye_array(self._size(name), format="csr")}, np.zeros(self._size(name)))
@@ -156,6 +160,11 @@ class _Reader:
         if kind in PASSING_KINDS:
             return signal
         matrix, bias = matrix_and_bias(node)
+        if matrix.shape != (self._size(name), len(signal.bias)):
+            raise InputError(
+                f"The weights of '{name}' do not fit the shapes that the graph gives it. The nir library infers wrong "
+                "ones for some nodes, such as a grouped convolution. Set its input_type and output_type."
+            )
         return _Signal({key: matrix @ each for key, each in signal.matrices.items()}, matrix @ signal.bias + bias)
 
     def _delayed(self, name: str, signal: _Signal) -> _Signal:
@@ -187,10 +196,7 @@ class _Reader:
             reached += [
                 post for post in dict.fromkeys(post for pre, post, _ in links if pre == name) if post not in reached
             ]
-        order = [name for first in (*reached, *signals) for name in deepest_first(first) if name in signals][::-1]
-        senders = {pre for pre, post, _ in links if pre != post}
-        ends = set(self._outputs) - senders
-        return sorted(order, key=lambda name: name in ends)
+        return [name for first in (*reached, *signals) for name in deepest_first(first) if name in signals][::-1]
 
     def _cell(self, name: str, bias: np.ndarray) -> NirCell:
         step_ms, settings = 1000 * self._step_s, {"bias": bias}
@@ -203,6 +209,11 @@ class _Reader:
             }
             settings |= {_SETTINGS[key]: x for key, x in given.items() if key in _SETTINGS}
             times_ms |= {_TIMES[key]: 1000 * x.astype(float) for key, x in given.items() if key in _TIMES}
+        if (shortest_ms := min((np.min(x) for x in times_ms.values() if x is not None), default=step_ms)) > 0:
+            if shortest_ms < step_ms * (1 - _ROUNDOFF):
+                remedy = f"Give step_s={shortest_ms / 1000:g} or less."
+                raise InputError(f"The node '{name}' has a time constant below the step. {remedy}")
+            times_ms = {key: x if x is None else np.maximum(x, step_ms) for key, x in times_ms.items()}
         shared = {key: x if np.ndim(x) == 0 or np.ptp(x) else x[0].item() for key, x in (settings | times_ms).items()}
         try:
             return NirCell(**{"threshold_mv": None, "reset_mv": None} | shared)

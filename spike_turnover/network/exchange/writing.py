@@ -117,8 +117,13 @@ class Graph:
         return _Units([node], tau_ms / self._network.step_ms)
 
     def _of_cell(self, cell: NirCell, count: int) -> _Units:
-        values: dict[str, Any] = {"r": cell.resistance}
+        # Other importers ignore r, v_leak or v_reset. So r goes into the weights, and voltages count from rest.
+        gain = 1 if cell.current_tau_ms is not None else cell.resistance
+        values: dict[str, Any] = {"r": 1 if cell.current_tau_ms is None else cell.resistance}
         has_reset = cell.threshold_mv is not None and cell.reset_mv is not None
+        if cell.threshold_mv is not None:
+            reset_mv = None if cell.reset_mv is None else cell.reset_mv - cell.rest_mv
+            cell = cell.replace(rest_mv=0, threshold_mv=cell.threshold_mv - cell.rest_mv, reset_mv=reset_mv)
         if has_reset:
             values |= {"v_threshold": cell.threshold_mv, "v_reset": cell.reset_mv}
         if cell.tau_ms is None:
@@ -135,7 +140,7 @@ class Graph:
         nodes = [self._node(kind, count, **values)]
         if cell.threshold_mv is not None and not has_reset:
             nodes.append(self._node("Threshold", count, threshold=cell.threshold_mv))
-        return _Units(nodes, 1, cell.bias)
+        return _Units(nodes, gain, gain * cell.bias)
 
     def _of_lif(self, name: str, soma: Any) -> _Units:
         step_ms = self._network.step_ms

@@ -115,7 +115,7 @@ def test_a_layer_never_stands_in_the_way_of_its_network():
     assert network.double() is network
     assert layer(spikes()).dtype == torch.float64
     layer.trained[TAU].data.fill_(math.nan)
-    with pytest.raises(st.InputError, match="keeps its last one"):
+    with pytest.raises(st.InputError, match="keeps its last value"):
         layer(spikes())
     assert network.populations["cells"].soma.tau_ms == tau_ms
     network.populations["cells"].soma = st.Izhikevich()
@@ -185,6 +185,16 @@ def test_training_keeps_to_what_the_models_allow():
     st.Simulation(network).run(1)
 
 
+def test_a_time_constant_stops_before_the_step_gets_unstable_and_the_others_go_on():
+    network = small_network(st.NirCell(tau_ms=[1.2, 1.1, 5, 5, 5, 5]))
+    layer = st.Layer(network, [TAU, "cells.soma.bias"])
+    for parameter in list(layer.parameters()):
+        parameter.data -= 0.5
+    soma = network.populations["cells"].soma
+    assert (*soma.tau_ms[:3], soma.bias) == pytest.approx((1.1, 1.1, 4.5, -0.5))
+    assert layer(spikes()).shape == (30, 4, 6)
+
+
 class WithMath(st.SomaModel):
     tau_ms: float = 5
 
@@ -246,6 +256,11 @@ MISTAKES = {
     "another layer, size of batch": with_state_of_another_batch,
     "Training has made .* NaN or infinite": after_gradients_that_overflowed,
     "There is no part 'soma'": lambda: st.Layer(small_network(), surrogate={"soma": 1}),
+    "Call it first": lambda: st.Layer(small_network(), surrogate=lambda steepness: torch.sigmoid),
+    "take names": lambda: st.Layer(small_network(), record={"cells.spikes": [0]}),
+    "plasticity does not act": lambda: st.Layer(
+        small_network(weight=0.5, plasticity=st.PairSTDP()), "input.synapse.pre_tau_ms"
+    )(spikes()),
     "has a parametrization": with_parametrization,
     "The surrogate is -1": lambda: st.Layer(small_network(), surrogate=-1),
     r"weight needs gradients.*st\.Layer": lambda: small_network(weight=nn.Parameter(torch.ones(60))),
@@ -274,3 +289,18 @@ def test_a_network_loads_the_state_of_one_that_was_pruned():
     other.load_state_dict(pruned.state_dict())
     torch.testing.assert_close(other.state_dict(), pruned.state_dict(), rtol=0, atol=0)
     assert st.Layer(other)(spikes()).equal(st.Layer(pruned)(spikes()))
+
+
+@pytest.mark.gpu
+def test_on_a_gpu_it_learns_as_on_the_cpu():
+    def weights_after_training(device):
+        torch.manual_seed(0)
+        network = small_network(inputs=3000, delay_ms=2, weight=0.6, plasticity=st.PairSTDP())
+        layer = st.Layer(network, [WEIGHT, TAU]).to(device, torch.float64)
+        optimizer = torch.optim.Adam(layer.parameters(), 0.1)
+        for _ in range(5):
+            take_step(layer, optimizer, spikes(inputs=3000).to(device))
+            layer.rewire(st.DeepR(), optimizer)
+        return network.projections["input"].weight.cpu()
+
+    torch.testing.assert_close(weights_after_training("cuda"), weights_after_training("cpu"))

@@ -35,10 +35,53 @@ def test_an_optimizer_follows_pruning_and_growth_by_hand(kind):
     before = {name: x.clone() for name, x in state.items() if x.ndim}
     synapses.prune(range(10))
     synapses.grow([0, 1], 0, 0.5)
+    optimizer.zero_grad()
     optimizer.step()  # with no gradient, so that it only follows
     assert all(state[name][:50].equal(x[10:]) for name, x in before.items())
     take_step(layer, optimizer)
     assert (synapses.weight[50:] != 0.5).all()
+
+
+def test_pruning_between_backward_and_the_step_loses_no_update():
+    def weights_after_a_step(pruned):
+        layer = st.Layer(small_network())
+        optimizer = torch.optim.SGD(layer.parameters(), 0.01)
+        layer(spikes()).sum().backward()
+        layer.network.projections["input"].prune(pruned)
+        optimizer.step()
+        return layer.trained[WEIGHT]
+
+    assert weights_after_a_step([0]).equal(weights_after_a_step([])[1:])
+
+
+@pytest.mark.parametrize("first_asked", ["optimizer", "parameters", "key"])
+def test_all_is_current_right_after_pruning_and_so_is_a_setting_of_each_synapse(first_asked):
+    key, network = "input.synapse.release", small_network(weight=0.9)
+    synapses = network.projections["input"]
+    synapses.plasticity = st.ShortTermPlasticity(release=np.linspace(0.3, 0.9, 60))
+    layer = st.Layer(network, [WEIGHT, key])
+    optimizer = torch.optim.Adam(layer.parameters())
+    take_step(layer, optimizer)
+    before = [state["exp_avg"].clone() for state in optimizer.state.values()]
+    synapses.prune([0, 1])
+    if first_asked == "parameters":
+        assert [len(each) for each in torch.nn.Sequential(layer).parameters()] == [58, 58]
+    elif first_asked == "key":
+        assert len(layer.trained[key]) == 58
+    for state, old in zip(optimizer.state_dict()["state"].values(), before, strict=True):
+        assert state["exp_avg"].equal(old[2:])
+    assert layer.rewire(st.DeepR(), optimizer) == 0
+
+
+@pytest.mark.parametrize("plasticity", [(), st.ShortTermPlasticity(release=1, recovery_tau_ms=0)], ids=["fixed", "own"])
+def test_a_new_synapse_gets_no_spike_from_before_it_grew(plasticity):
+    soma = st.NirCell(tau_ms=1, threshold_mv=None)
+    network = small_network(soma, inputs=1, cells=1, synapses=1, weight=1, delay_ms=4, plasticity=plasticity)
+    layer, state = st.Layer(network), st.LayerState()
+    layer(torch.ones(2, 1, 1), state)
+    network.projections["input"].grow([0], 0, 10)
+    felt = torch.cat([layer(torch.ones(steps, 1, 1), state) for steps in (1, 2, 3)])
+    assert felt.flatten().tolist() == [0, 0, 1, 1, 11, 11]
 
 
 def test_ages_count_the_time_of_training():
