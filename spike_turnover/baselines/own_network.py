@@ -1,5 +1,6 @@
 """The run's own network, built afresh and trained by gradients in place of its rule."""
 
+import math
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -30,14 +31,14 @@ TURNOVER_SHARE = 0.8
 
 class Recipe(NamedTuple):
     learning_rate: float
+    """For a training of 100 steps. It falls with the root of their number, so that a short search suits a long one."""
     # A count of spikes follows its input smoothly, while a dendritic spike is a large jump in a single step.
     soma_steepness: float = 1
     branch_steepness: float = 100
     shrinkage: float = 0.02
-    weight_decay: float = 0
 
 
-RECIPES = (Recipe(0.03), Recipe(0.1))
+RECIPES = (Recipe(0.04), Recipe(0.12))
 
 
 class TrainedNetwork:
@@ -54,8 +55,8 @@ class TrainedNetwork:
         self._window, self._share_of_trial = slice(first, last), (last - first) / (config.trial_steps - first)
         slopes = {f"{PYRAMIDAL}.soma": recipe.soma_steepness, f"{PYRAMIDAL}.branch": recipe.branch_steepness}
         layer = Layer(self.model.network, f"{PIXELS}.synapse.weight", f"{PYRAMIDAL}.spikes", surrogate=slopes)
-        optimizer = torch.optim.AdamW(layer.parameters(), recipe.learning_rate, weight_decay=recipe.weight_decay)
-        optimizer.add_param_group({"params": self._log_factor, "weight_decay": 0})
+        self.learning_rate = round(recipe.learning_rate * math.sqrt(100 / self.steps), 4)
+        optimizer = torch.optim.Adam([*layer.parameters(), self._log_factor], self.learning_rate)
         schedule = torch.optim.lr_scheduler.LinearLR(optimizer, 1, 0, self.steps)
         rng, turnover = generator(task.seed, "baseline training"), DeepR(shrinkage=recipe.shrinkage)
         with torch.random.fork_rng([]):
@@ -98,6 +99,6 @@ def fit(task: Task, has_turnover: bool) -> Fitted:
     return Fitted(
         lambda examples: trained.probabilities(examples).argmax(axis=1),
         task.synapses,
-        {"learning_rate": recipe.learning_rate, "steps": trained.steps, "validation_images": validated},
+        {"learning_rate": trained.learning_rate, "steps": trained.steps, "validation_images": validated},
         network=trained.model,
     )
