@@ -26,7 +26,7 @@ def matrix_and_bias(node: Any) -> tuple[Any, np.ndarray]:
         matrix = sparse.csr_array(
             sparse.block_diag(np.reshape(node.weight, (-1, *node.weight.shape[-2:]))), dtype=float
         )
-        return matrix, bias + np.ravel(getattr(node, "bias", 0))
+        return matrix, np.broadcast_to(getattr(node, "bias", 0), node.weight.shape[:-1]).ravel()
     if kind.endswith("Pool2d"):
         window = np.ones((shape[0], 1, *np.broadcast_to(node.kernel_size, 2)))
         weight = window / window[0].size if kind == "AvgPool2d" else window
