@@ -140,7 +140,13 @@ class _Reader:
             raise InputError(f"The node '{name}' lies in a loop with no neuron, which has no steps. Put one in it.")
         matrices: dict[tuple[str, int], Any] = {}
         bias = np.zeros(math.prod(shape_of(self._nodes[name].input_type)))
-        for signal in (self._out_of(pre, (*path, name)) for pre in self._before[name]):
+        for pre in self._before[name]:
+            signal = self._out_of(pre, (*path, name))
+            if len(signal.bias) != len(bias):
+                raise InputError(
+                    f"The node '{pre}' gives {len(signal.bias)} values, and '{name}' takes {len(bias)}. Correct the "
+                    "shapes of these two."
+                )
             matrices |= {key: x + matrices[key] if key in matrices else x for key, x in signal.matrices.items()}
             bias = bias + signal.bias
         return _Signal(matrices, bias)
