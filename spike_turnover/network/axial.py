@@ -6,6 +6,7 @@ voltage rises by B/G. From the tips inward, each one is merged into its parent. 
 others follow from the inside out (Hines 1984). Conductances are only ever added, so float32 loses no digits.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -62,11 +63,17 @@ def merged(child: Node, parent_mv: Any, link_ns: Any) -> Merged:
     )
 
 
-def axial_pa(links: Links, before_mv: Tensor, free_mv: Tensor, own_ns: Tensor, receptors_ns: Tensor) -> Tensor:
-    """The current that each compartment gets from its neighbours. `free_mv` is its next voltage if it stood alone."""
+def axial_pa(links: Links, somas: Sequence[Tensor], branches: Sequence[Tensor]) -> tuple[Tensor, Tensor]:
+    """The currents that the somas and the branches get from their neighbours.
+
+    Each gives its voltage, its next one if it stood alone, its `Alone.own_ns`, and its receptors' conductance.
+    """
+    before_mv, free_mv, own_ns, receptors_ns = (
+        torch.cat([of_soma[..., None], of_branches], -1) for of_soma, of_branches in zip(somas, branches, strict=True)
+    )
     alone = Alone(free_mv - before_mv, own_ns)
-    added_pa: Tensor = alone.added_pa(rises_mv(alone.as_node(before_mv, receptors_ns), links))
-    return added_pa
+    added_pa = alone.added_pa(rises_mv(alone.as_node(before_mv, receptors_ns), links))
+    return added_pa[..., 0], added_pa[..., 1:]
 
 
 def rises_mv(compartments: Node, links: Links) -> Tensor:

@@ -230,12 +230,9 @@ class Nodes(NamedTuple):
 
 def with_axial(tree: Tree, somas: Nodes, branches: Nodes) -> tuple[State, State]:
     """The inputs of the somas and of the branches, with the currents from their neighbours added."""
-    before_mv, free_mv, mv_per_pa, receptors_ns = (
-        torch.cat([of_soma[..., None], of_branches], -1)
-        for of_soma, of_branches in zip(somas[1:], branches[1:], strict=True)
-    )
-    added_pa = axial_pa(tree._links, before_mv, free_mv, own_ns(mv_per_pa), receptors_ns)
+    alone = [(each.before_mv, each.free_mv, own_ns(each.mv_per_pa), each.receptors_ns) for each in (somas, branches)]
+    soma_pa, branch_pa = axial_pa(tree._links, *alone)
     return (
-        somas.given.replace(current_pa=somas.given.current_pa + added_pa[..., 0]),
-        branches.given.replace(current_pa=branches.given.current_pa + added_pa[..., 1:]),
+        somas.given.replace(current_pa=somas.given.current_pa + soma_pa),
+        branches.given.replace(current_pa=branches.given.current_pa + branch_pa),
     )

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping
 from functools import partial
 
-import torch
 from torch import Tensor
 
 from ...equations import where
@@ -81,7 +80,5 @@ class BatchCells:
             given = self._giving(inputs, site)
             alone = self._alone[site](given, step)
             nodes.append((part.state["state.voltage_mv"], alone["free_mv"], alone["own_ns"], given(f"given.{OPEN_NS}")))
-        joined = [torch.cat([of_soma[..., None], of_branches], -1) for of_soma, of_branches in zip(*nodes, strict=True)]
-        added_pa = axial_pa(self._tree._links, *joined)
-        for site, more_pa in (("soma", added_pa[..., 0]), ("branch", added_pa[..., 1:])):
+        for site, more_pa in zip(self.parts, axial_pa(self._tree._links, *nodes), strict=True):
             inputs[site]["given.current_pa"] = self._giving(inputs, site)("given.current_pa") + more_pa

@@ -166,7 +166,6 @@ def _formula_of(
     every_input = inputs_of(*outputs.values(), *of_part.outputs.values())
     outside = {name for name in every_input if name.startswith(("given.", "site.", SETTING, "state.weight"))}
     live_with = cache(partial(_live_inputs, of_part, frozenset({*outside, *trained_at_rest})))
-    nodes = walk(outputs.values())
     comparisons, choices = [], []
     if has_surrogate and "spiked" in equations.outputs:
         comparisons, choices = comparisons_in(equations.outputs["spiked"]), [outputs.get("spikes", ZERO)]
@@ -175,7 +174,7 @@ def _formula_of(
         comparisons = thresholds_in(equations.outputs.values(), equations.each, threshold_mv)
         if "next.voltage_mv" in equations.outputs and "state.voltage_mv" not in live_with(tuple(comparisons)):
             comparisons = [node for node in every_node if node.operation in ORDERINGS]  # a branch that only spikes
-        choices = [node for node in nodes if node.operation == "where" and node in set(every_node)]
+        choices = [node for node in every_node if node.operation == "where"]
     live = live_with(() if "spiked" in equations.outputs else tuple(comparisons))
     moved = moved_by(live, outputs.values(), Surrogates(dict.fromkeys(comparisons, ZERO), set(choices)))
     numbers = {name: as_number(value) for name, value in outputs.items()}

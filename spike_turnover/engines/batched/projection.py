@@ -48,9 +48,9 @@ class BatchProjection:
         self.described, self._post, self._history, self._gain = each, post, history, synapses.gain
         self._sums = post.parts[each.site].zeros
         source, branch = (synapses._buffers.peek(name).long() for name in ("source", "branch"))
-        self._branch, self._cell = branch, branch // post.branches if post.branches > 1 else branch
-        self._target = branch if each.site == "branch" else self._cell
-        self._members = {"source": source, "cell": self._cell, "branch": branch}
+        cell = branch // post.branches if post.branches > 1 else branch
+        self._target = branch if each.site == "branch" else cell
+        self._members = {"source": source, "cell": cell, "branch": branch}
         if synapses.third is not None:
             self._members["third"] = synapses._buffers.peek("third_cell").long()
         waits, self._sources = network.waits(synapses), network.size_of(each.pre)
@@ -156,7 +156,7 @@ class BatchProjection:
 
     def react(self, before: States, spikes: Tensor, step: int) -> None:
         """All that follows the population's step."""
-        each = self.described
+        each, cell, branch = self.described, self._members["cell"], self._members["branch"]
 
         def given(event: Tensor | None, name: str) -> Tensor:
             if event is not None and name == "event":
@@ -164,15 +164,15 @@ class BatchProjection:
             if name.count(".") == 2:
                 return self._at_end(before, name)
             if name == "site.voltage_mv" and each.site == "branch":
-                return self._post.parts["branch"].state["state.voltage_mv"].flatten(1).index_select(1, self._branch)
+                return self._post.parts["branch"].state["state.voltage_mv"].flatten(1).index_select(1, branch)
             of_soma = self._post.of_soma(before[each.post, "soma"])
-            return of_soma.get(name.removeprefix("site."), of_soma["soma_mv"]).flatten(1).index_select(1, self._cell)
+            return of_soma.get(name.removeprefix("site."), of_soma["soma_mv"]).flatten(1).index_select(1, cell)
 
         for group, lag in each.lags:
             if group in self._formulas:
                 self._formulas[group](partial(given, self._arrived(step, lag)), step)
         if "cell_spike" in self._formulas:
-            self._formulas["cell_spike"](partial(given, spikes.index_select(1, self._cell)), step)
+            self._formulas["cell_spike"](partial(given, spikes.index_select(1, cell)), step)
         if "step" in self._formulas:
             self._formulas["step"](partial(given, None), step)
 

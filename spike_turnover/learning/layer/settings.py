@@ -49,28 +49,28 @@ def put_within_limits(learned: Mapping[str, tuple[Setting, Tensor]], check: Call
     """Gives each setting its new value, which is changed in place if it goes too far. `check` tries the network."""
     old = {key: setting.value for key, (setting, _) in learned.items()}
 
-    def refusal(values: Mapping[str, Any]) -> InputError | None:
+    def is_refused(values: Mapping[str, Any]) -> bool:
         try:
             for key, value in values.items():
                 learned[key][0].put(value.cpu().numpy() if isinstance(value, Tensor) else value)
             check()
-        except InputError as error:
-            return error
-        return None
+        except InputError:
+            return True
+        return False
 
     for setting, new in learned.values():
         new.copy_(setting.within_limits(new).where(new.isfinite(), torch.nan))
-    if not learned or not refusal({key: new for key, (_, new) in learned.items()}):
+    if not learned or not is_refused({key: new for key, (_, new) in learned.items()}):
         return
-    if refusal(old):  # the fault lies elsewhere, and the layer's next call names it
-        refusal({key: new for key, (_, new) in learned.items()})
+    if is_refused(old):  # the fault lies elsewhere, and the layer's next call names it
+        is_refused({key: new for key, (_, new) in learned.items()})
         return
     # Other limits, such as a time constant's by the step, show only when they are passed. The old range is safe.
     not_finite = [key for key, (_, new) in learned.items() if not new.isfinite().all()]
     for key, (_, new) in learned.items():
         lowest, highest = float(np.min(old[key])), float(np.max(old[key]))
         for candidate in (new, new.clamp(min=lowest), new.clamp(lowest, highest), old[key]):
-            if not refusal({key: candidate}):
+            if not is_refused({key: candidate}):
                 break
         new.copy_(new.new_tensor(learned[key][0].value))
     if not_finite:
