@@ -7,7 +7,7 @@ from functools import cached_property
 from itertools import accumulate
 from typing import Literal, NamedTuple
 
-from ...equations.program import Equations, Traced
+from ...equations.program import Traced
 from ..description import Description, Projection
 from ..shortcuts import any_of_synapses, is_fixed, synapse_outputs
 
@@ -24,7 +24,7 @@ class Inlet(NamedTuple):
 class RulePlan(NamedTuple):
     """One method of a rule, and what it acts on."""
 
-    graph: Equations
+    traced: Traced
     levels: Mapping[str, str]
     populations: tuple[str, ...]
     projections: tuple[str, ...]

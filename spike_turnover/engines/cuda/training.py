@@ -31,7 +31,7 @@ def plan_rule(equations: RuleEquations) -> RulePlan:
                 f"The cuda engine cannot add up more than {MOST_TERMS:,} terms. Train this rule on the CPU."
             )
     names = tuple(domain.populations), tuple(domain.projections)
-    return RulePlan(equations.graph, equations.levels, *names, domain.classes)
+    return RulePlan(equations.graph.traced, equations.levels, *names, domain.classes)
 
 
 class Block:

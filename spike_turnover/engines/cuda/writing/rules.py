@@ -24,7 +24,7 @@ class RuleWriter:
     def __init__(self, writer: Writer, role: str, projections: Mapping[str, ProjectionWriter], minute: Any) -> None:
         self._writer, self._code, self._role, self._minute = writer, writer.code, role, minute
         self._rule = rule = writer.plan.rules[role]
-        self._program, self._nodes = rule.graph.traced.program, rule.graph.traced.program.nodes
+        self._program, self._nodes = rule.traced.program, rule.traced.program.nodes
         self._projections = [projections[name] for name in rule.projections]
         by_name = {each.name: each for each in writer.plan.description.populations}
         populations = [by_name[name] for name in rule.populations]
@@ -100,7 +100,7 @@ class RuleWriter:
                 return self._totals(place)[own[0]]
             return self._input(node.label, *own) if node.operation == "input" else None
 
-        return Evaluation(self._program, self._writer.constants(self._role, self._rule.graph.traced), str, from_memory)
+        return Evaluation(self._program, self._writer.constants(self._role, self._rule.traced), str, from_memory)
 
     def _sum(self, place: int) -> None:
         """Writes the node "total" at this place."""
