@@ -148,7 +148,7 @@ class Network(KnownAttributes, nn.Module):
         if like.device != self.device:
             stores = [each._buffers for each in self.projections.values()]
             sizes = [column.nbytes for x in stores for name in x if (column := x.in_slots(name)) is not None]
-            # A column of ends arrives as int64, and is narrowed there.
+            # A column of ends that is on loan arrives as int64, and is narrowed there.
             needed_bytes = sum(sizes) + 4 * max(sizes, default=0)
             require_device_memory(like.device, needed_bytes, "the network's synapses")
         return cast(Self, super()._apply(convert, recurse))

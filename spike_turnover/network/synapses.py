@@ -1,7 +1,7 @@
 """A projection: the synapses from one group of sources onto one population."""
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 import torch
@@ -201,6 +201,16 @@ class Synapses(KnownAttributes, nn.Module):
         elif name == "redraw_delay_ms":
             value = _checked_range(value)
         return super().__setattr__(name, value)
+
+    def _apply(self, convert: Callable[[Tensor], Tensor], recurse: bool = True) -> Self:
+        """Torch calls this for `to`. It would borrow each column, which takes most of the time for many synapses."""
+        store, self._buffers = self._buffers, Store({})
+        try:
+            super()._apply(convert, recurse)
+        finally:
+            self._buffers = store
+        store.convert(convert)
+        return self
 
     def _load_from_state_dict(self, state: Mapping[str, Any], prefix: str, *arguments: Any) -> None:
         """The stored projection may have been pruned or grown since."""

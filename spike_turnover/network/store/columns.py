@@ -138,6 +138,16 @@ class Columns(MutableMapping[str, Any]):
                 self._before[name] = self._columns[name]
             self._columns[name], self._loans[name] = tensor, Loan(tensor, for_good=True)
 
+    def convert(self, convert: Callable[[Tensor], Tensor]) -> None:
+        """For `to`. Only a column that is on loan goes the user's way, which widens it and compares it afterwards."""
+        for name, values in list(self._columns.items()):
+            if name in self._loans:
+                self[name] = convert(self[name])
+            elif values is not None:
+                self.close_gaps()
+                if (converted := convert(self._columns[name])) is not self._columns[name]:
+                    self.own(name, converted)
+
     @property
     def has_loans(self) -> bool:
         return bool(self._loans)
