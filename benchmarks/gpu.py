@@ -210,6 +210,15 @@ def rewiring(device: torch.device) -> Iterator[Row]:
     yield at_most("homeostatic rewiring of ten million synapses, against fixed wiring", rewired_s / fixed_s, 1.5)
 
 
+def layer(device: torch.device) -> Iterator[Row]:
+    steps = runpy.run_path(str(FOLDER / "peers" / "gradients.py"))
+    for share, most in () if is_emulating() else steps["MOST_RATIO_BY_SHARE_WIRED"].items():
+        our_ms, their_ms, agreeing = steps["measured"](share, device)
+        what = f"a layer's training step with {share:.0%} wired, against snnTorch's"
+        found = f"{our_ms:.1f} / {their_ms:.1f} ms, at most {most}; {agreeing:.2%} of spikes agree"
+        yield what, found, our_ms / their_ms <= most
+
+
 def timed_sweep(runs: int, limit_s: float, *flags: str) -> tuple[int, np.ndarray]:
     """How many runs failed or were not done in time, and after how many seconds each of the others was."""
     with TemporaryDirectory() as folder:
@@ -239,7 +248,7 @@ def sweep(device: torch.device) -> Iterator[Row]:
         yield "times as fast as one core", f"{ratio:.3g}, of at least 30", ratio >= 30
 
 
-ROWS = {each.__name__: each for each in (agreement, main_job, compiling, microcircuit, rewiring, sweep)}
+ROWS = {each.__name__: each for each in (agreement, main_job, compiling, microcircuit, rewiring, layer, sweep)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -34,12 +34,12 @@ class Theirs(nn.Module):
     def __init__(self, matrix: np.ndarray, at_once: bool) -> None:
         super().__init__()
         self.weight, self.at_once = nn.Parameter(torch.tensor(matrix)), at_once
-        self.mask = None if matrix.all() else torch.tensor(matrix != 0)
+        self.register_buffer("mask", None if matrix.all() else torch.tensor(matrix != 0))
         self.cells = snntorch.Leaky(1 - 1 / TAU_STEPS, spike_grad=surrogate.fast_sigmoid(5), reset_mechanism="zero")
 
     def forward(self, inputs: Tensor) -> Tensor:
         weight = self.weight if self.mask is None else self.weight * self.mask
-        voltage, trains = torch.zeros(BATCH, CELLS), []
+        voltage, trains = inputs.new_zeros(BATCH, CELLS), []
         for current in inputs @ weight.T if self.at_once else (each @ weight.T for each in inputs):
             spikes, voltage = self.cells(current, voltage)
             trains.append(spikes)
@@ -54,27 +54,34 @@ def training_step(module: nn.Module, inputs: Tensor) -> Callable[[], float]:
         optimizer.zero_grad()
         module(inputs).mean(0).square().mean().backward()
         optimizer.step()
+        torch.get_device_module(inputs.device).synchronize()
         return 1000 * (time.perf_counter() - start)
 
     return timed_ms
 
 
+def measured(share: float, device: object = "cpu") -> tuple[float, float, float]:
+    """The ms of our step and of snnTorch's, and the share of the spikes that agree."""
+    rng = np.random.default_rng(0)
+    inputs = torch.tensor(rng.random((STEPS, BATCH, INPUTS)) < 0.05, dtype=torch.float32, device=device)
+    is_wired = rng.random((CELLS, INPUTS)) < share
+    matrix = (rng.normal(size=is_wired.shape) * is_wired / np.sqrt(0.5 * share * INPUTS)).astype(np.float32)
+    modules = [each.to(device) for each in (ours(matrix), Theirs(matrix, at_once=True), Theirs(matrix, at_once=False))]
+    our_spikes, their_spikes = (each(inputs).detach() for each in modules[:2])
+    agreeing = float((our_spikes * their_spikes).sum() / torch.maximum(our_spikes, their_spikes).sum())
+    steps = [training_step(each, inputs) for each in modules]
+    rounds = [[step() for step in steps] for _ in range(ROUNDS)]
+    our_ms, *their_ms = map(statistics.median, zip(*rounds, strict=True))
+    return our_ms, min(their_ms), agreeing
+
+
 def main() -> int:
-    rng, missed = np.random.default_rng(0), False
-    inputs = torch.tensor(rng.random((STEPS, BATCH, INPUTS)) < 0.05, dtype=torch.float32)
+    missed = False
     print("| wired | ours, ms | snnTorch, ms | ratio | at most | spikes that agree |\n|-|-:|-:|-:|-:|-:|")
     for share, most in MOST_RATIO_BY_SHARE_WIRED.items():
-        is_wired = rng.random((CELLS, INPUTS)) < share
-        matrix = (rng.normal(size=is_wired.shape) * is_wired / np.sqrt(0.5 * share * INPUTS)).astype(np.float32)
-        modules = [ours(matrix), Theirs(matrix, at_once=True), Theirs(matrix, at_once=False)]
-        our_spikes, their_spikes = (each(inputs).detach() for each in modules[:2])
-        agreeing = float((our_spikes * their_spikes).sum() / torch.maximum(our_spikes, their_spikes).sum())
-        steps = [training_step(each, inputs) for each in modules]
-        rounds = [[step() for step in steps] for _ in range(ROUNDS)]
-        our_ms, *their_ms = map(statistics.median, zip(*rounds, strict=True))
-        ratio = our_ms / min(their_ms)
-        print(f"| {share:.0%} | {our_ms:.0f} | {min(their_ms):.0f} | {ratio:.2f} | {most} | {agreeing:.2%} |")
-        missed |= ratio > most
+        our_ms, their_ms, agreeing = measured(share)
+        print(f"| {share:.0%} | {our_ms:.0f} | {their_ms:.0f} | {our_ms / their_ms:.2f} | {most} | {agreeing:.2%} |")
+        missed |= our_ms / their_ms > most
     return int(missed)
 
 

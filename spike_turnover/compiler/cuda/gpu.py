@@ -1,7 +1,7 @@
 """Starting kernels on an NVIDIA GPU, in torch's context and on its stream."""
 
 import ctypes
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -56,11 +56,22 @@ class Gpu(Device):
     def start(self, launch: Launch) -> None:
         function, ticks = self._kernel(launch.text)[0], launch.ticks
         values = launch.tables.data_ptr(), launch.reports.data_ptr(), launch.team_blocks, ticks.start, ticks.stop
-        stream = driver.CUstream(torch.cuda.current_stream(self.memory).cuda_stream)
-        arguments = function, launch.blocks, 1, 1, BLOCK_THREADS, 1, 1, 0, stream, (values, _PARAMETER_TYPES)
+        arguments = function, launch.blocks, 1, 1, BLOCK_THREADS, 1, 1, 0, self._stream(), (values, _PARAMETER_TYPES)
         with self._current():
             # Blocks that wait for each other must all run at once, which only a cooperative launch promises.
             if launch.team_blocks > 1:
                 checked(driver.cuLaunchCooperativeKernel(*arguments))
             else:
                 checked(driver.cuLaunchKernel(*arguments, 0))
+
+    def start_quick(self, text: str, slots: Sequence[int], items: int) -> None:
+        """Queues a `Source.quick_text`, with a thread for each item if so many can run at once."""
+        function, most_blocks = self._kernel(text)
+        blocks, table = min(-(-items // BLOCK_THREADS), most_blocks), (ctypes.c_int64 * len(slots))(*slots)
+        parameters = ctypes.c_void_p(ctypes.addressof(table))
+        shape = max(blocks, 1), 1, 1, BLOCK_THREADS, 1, 1
+        with self._current():
+            checked(driver.cuLaunchKernel(function, *shape, 0, self._stream(), ctypes.addressof(parameters), 0))
+
+    def _stream(self) -> Any:
+        return driver.CUstream(torch.cuda.current_stream(self.memory).cuda_stream)

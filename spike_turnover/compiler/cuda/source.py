@@ -43,6 +43,15 @@ kernel(const whole* tables, whole* reports, int team_blocks, whole first_tick, w
 {body}
 }}
 """
+_QUICK_KERNEL = """
+struct Slots {{ whole each[{count}]; }};
+extern "C" __global__ void __launch_bounds__({block_threads}, 1) kernel(const Slots arguments) {{
+  const whole* slots = arguments.each;
+  const int threads = gridDim.x * blockDim.x, thread = blockIdx.x * blockDim.x + threadIdx.x;
+{body}
+}}
+"""
+MOST_QUICK_SLOTS = 512
 _IN_SHARED_MEMORY = """SHARED(slots, {count});
   for (int k = threadIdx.x; k < {count}; k += blockDim.x) slots[k] = tables[(whole)team * {count} + k];
   __syncthreads();"""
@@ -290,15 +299,22 @@ class Source:
         """A barrier for the whole team."""
         self.line(f"meet(report + {ARRIVALS}, team_blocks, due);")
 
-    @cached_property
-    def text(self) -> str:
-        """The whole kernel, with its prelude. Ask for it only once all is written."""
+    def _written_into(self, template: str, **more: Any) -> str:
         lines, depth = [], 1
         for line in self._lines:
             depth -= line == "}"
             lines.append("  " * depth + line.lstrip())
             depth += line.endswith("{")
+        return packaged("prelude.cuh") + template.format(body="\n".join(lines), block_threads=BLOCK_THREADS, **more)
+
+    @cached_property
+    def text(self) -> str:
+        """The whole kernel, with its prelude. Ask for it only once all is written."""
         count = len(self.slots)
         arguments = (_IN_SHARED_MEMORY if count <= _MOST_SHARED_SLOTS else _IN_GLOBAL_MEMORY).format(count=count)
-        sizes = {"block_threads": BLOCK_THREADS, "report_size": REPORT_SIZE}
-        return packaged("prelude.cuh") + _KERNEL.format(arguments=arguments, body="\n".join(lines), **sizes)
+        return self._written_into(_KERNEL, arguments=arguments, report_size=REPORT_SIZE)
+
+    @cached_property
+    def quick_text(self) -> str:
+        """The same for a *quick* kernel, which has no teams, ticks or barriers. Its slots travel with the launch."""
+        return self._written_into(_QUICK_KERNEL, count=len(self.slots))

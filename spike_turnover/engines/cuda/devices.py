@@ -1,12 +1,16 @@
 """Finding what runs the kernels of a network."""
 
 from functools import cache
+from typing import TYPE_CHECKING
 
 import torch
 
 from ...compiler.cuda.device import Device
 from ...compiler.cuda.emulator import Emulator, is_emulating
 from ...support.errors import InputError, require_extra
+
+if TYPE_CHECKING:
+    from ...compiler.cuda.gpu import Gpu
 
 _OLDEST_GPU = (7, 5)
 
@@ -26,7 +30,16 @@ _emulator = cache(Emulator)
 
 
 @cache
-def _gpu(memory: torch.device) -> Device:
+def gpu_if_usable(memory: torch.device) -> "Gpu | None":
+    """None for a device that cannot run our kernels."""
+    try:
+        return _gpu(memory) if memory.type == "cuda" else None
+    except InputError:
+        return None
+
+
+@cache
+def _gpu(memory: torch.device) -> "Gpu":
     if torch.version.hip:
         raise InputError("The cuda engine needs an NVIDIA GPU. Use --engine torch on this one.")
     if (found := torch.cuda.get_device_capability(memory)) < _OLDEST_GPU:

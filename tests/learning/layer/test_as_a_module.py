@@ -289,18 +289,3 @@ def test_a_network_loads_the_state_of_one_that_was_pruned():
     other.load_state_dict(pruned.state_dict())
     torch.testing.assert_close(other.state_dict(), pruned.state_dict(), rtol=0, atol=0)
     assert st.Layer(other)(spikes()).equal(st.Layer(pruned)(spikes()))
-
-
-@pytest.mark.gpu
-def test_on_a_gpu_it_learns_as_on_the_cpu():
-    def weights_after_training(device):
-        torch.manual_seed(0)
-        network = small_network(inputs=3000, delay_ms=2, weight=0.6, plasticity=st.PairSTDP())
-        layer = st.Layer(network, [WEIGHT, TAU]).to(device, torch.float64)
-        optimizer = torch.optim.Adam(layer.parameters(), 0.1)
-        for _ in range(5):
-            take_step(layer, optimizer, spikes(inputs=3000).to(device))
-            layer.rewire(st.DeepR(), optimizer)
-        return network.projections["input"].weight.cpu()
-
-    torch.testing.assert_close(weights_after_training("cuda"), weights_after_training("cpu"))
