@@ -1,7 +1,7 @@
 """Keeping an optimizer's state in line with synapses that come and go."""
 
 from functools import cache
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any
 from weakref import WeakSet
 
 import numpy as np
@@ -9,6 +9,12 @@ import torch
 from torch import Tensor
 from torch.optim import LBFGS, Optimizer
 from torch.optim.optimizer import register_optimizer_step_post_hook, register_optimizer_step_pre_hook
+
+if TYPE_CHECKING:
+    from .trained import Trained
+
+# What torch's optimizers divide a gradient by.
+_SIZES_OF_GRADIENTS = ("exp_avg_sq", "max_exp_avg_sq", "exp_inf", "square_avg", "sum")
 
 
 def group_of(optimizer: Optimizer, parameter: Tensor) -> dict[str, Any] | None:
@@ -30,20 +36,13 @@ def for_new_ids(values: Tensor, old_ids: np.ndarray, ids: np.ndarray, fresh: flo
     return moved
 
 
-class Trainer(Protocol):
-    optimizers: "Optimizers"
-    _own: dict[str, Tensor]
-
-    def make_alike(self) -> None: ...
-
-
-_TRAINERS: WeakSet[Trainer] = WeakSet()
+_TRAINERS: "WeakSet[Trained]" = WeakSet()
 
 
 class Optimizers:
     """Those that have stepped a layer's parameters."""
 
-    def __init__(self, trainer: Trainer) -> None:
+    def __init__(self, trainer: "Trained") -> None:
         self._known: WeakSet[Optimizer] = WeakSet()
         _TRAINERS.add(trainer)
         _watch_all_steps()
@@ -54,16 +53,24 @@ class Optimizers:
             optimizer.register_state_dict_pre_hook(_catch_up_with)
 
     def follow_ids(self, parameter: Tensor, old_ids: np.ndarray, ids: np.ndarray) -> None:
-        """A survivor keeps its momentum and the like, and a new synapse starts with none."""
+        """A survivor keeps its momentum and the like."""
         for optimizer in self._known:
             if (group := group_of(optimizer, parameter)) is None:
                 continue
             if isinstance(optimizer, LBFGS):  # whose state is of all parameters together
                 optimizer.state.clear()
+                optimizer._numel_cache = None
             state = optimizer.state.get(parameter, {})
             for name, values in state.items():
                 if isinstance(values, Tensor) and values.shape == old_ids.shape:
-                    state[name] = for_new_ids(values, old_ids, ids, group["lr"] if name == "step_size" else 0)
+                    state[name] = for_new_ids(values, old_ids, ids, _at_birth(name, values, group))
+
+
+def _at_birth(name: str, values: Tensor, group: dict[str, Any]) -> float:
+    """A new synapse has no momentum, and a usual size of gradient. With none, its first steps would be too long."""
+    if name in _SIZES_OF_GRADIENTS and len(values):
+        return float(values.mean())
+    return float(group["lr"]) if name == "step_size" else 0
 
 
 def _catch_up_with(optimizer: Optimizer, *_: Any) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import torch
-from common.layers import WEIGHT, small_network, spikes, take_step
+from common.layers import WEIGHT, small_network, spikes, take_step, unit_lif
 
 import spike_turnover as st
 
@@ -25,7 +25,21 @@ def test_a_new_synapse_has_no_momentum_and_the_others_keep_theirs():
     assert not layer.trained[WEIGHT].grad[is_weak].any()
     for name, values in before.items():
         assert values[is_weak].any()
-        assert state[name].equal(torch.where(is_weak, 0, values))
+        assert state[name].equal(torch.where(is_weak, 0 if name == "exp_avg" else values.mean(), values))
+
+
+@pytest.mark.parametrize("kind", ["Adam", "AdamW", "NAdam", "RMSprop", "Adagrad", "Adamax"])
+def test_a_new_synapse_takes_no_longer_steps_than_an_old_one_with_its_gradient(kind):
+    layer = st.Layer(small_network())
+    optimizer, weight = getattr(torch.optim, kind)(layer.parameters(), 1e-4), layer.trained[WEIGHT]
+    for step in range(330):
+        if step == 300:
+            layer.network.projections["input"].regrow([0], 1, 1, 0.2)
+            before = weight.detach().clone()
+        weight.grad = torch.ones_like(weight)
+        optimizer.step()
+    moved = before - weight.detach()
+    assert 0.6 < moved[0] / moved[1] < 1.01
 
 
 @pytest.mark.parametrize("kind", [torch.optim.Adam, torch.optim.Rprop])
@@ -151,3 +165,18 @@ def test_deep_rs_noise_has_its_variance_and_a_conductance_stays_positive():
 def test_a_turnover_that_cannot_work_is_refused(turnover, message):
     with pytest.raises(st.InputError, match=message):
         st.Layer(small_network()).rewire(turnover)
+
+
+def test_lbfgs_goes_on_after_pruning():
+    layer = st.Layer(small_network(unit_lif(threshold_mv=99)), record="cells.soma.voltage_mv")
+    optimizer = torch.optim.LBFGS(layer.parameters(), max_iter=8)
+
+    def loss():
+        optimizer.zero_grad()
+        (found := layer(spikes()).square().mean()).backward()
+        return found
+
+    first = optimizer.step(loss)
+    layer.network.projections["input"].prune(range(9))
+    after_pruning = optimizer.step(loss)
+    assert loss() < min(first, after_pruning) / 3
