@@ -2,7 +2,7 @@
 
     python benchmarks/gradients.py DATA_DIR [TASK ...]
 
-It fails if turnover gains too little on MNIST. The two other tasks have the splits of benchmarks/timed.py.
+It fails if turnover gains too little on MNIST. Spoken digits and Braille have the splits of benchmarks/timed.py.
 """
 
 import sys
@@ -24,11 +24,17 @@ MNIST_SEEDS, MNIST_SYNAPSES, LEAST_GAIN = 3, 4000, 0.02
 Run = tuple[st.Config, st.Dataset, st.Dataset]
 
 
-def mnist(folder: Path) -> Iterator[Run]:
+def mnist(folder: Path, turnover: str = "random") -> Iterator[Run]:
     settings = {"data.dataset": "mnist", "data.digits": "all", "data.data_dir": str(folder), "rule": "error-gated"}
+    settings["turnover.mode"] = turnover
     for seed in range(MNIST_SEEDS):
         config = st.load_config(None, settings | {"network.plastic_synapses": MNIST_SYNAPSES, "seed": seed})
         yield config, *st.load_dataset(config)
+
+
+def mnist_narrow(folder: Path) -> Iterator[Run]:
+    """A run with no turnover starts from narrow receptive fields, which suit fixed wiring best."""
+    return mnist(folder, turnover="none")
 
 
 def spoken_digits(folder: Path) -> Iterator[Run]:
@@ -47,7 +53,7 @@ def braille(folder: Path) -> Iterator[Run]:
 
 
 def main(folder: str, *tasks: str) -> int:
-    known, is_missed = {each.__name__: each for each in (mnist, spoken_digits, braille)}, False
+    known, is_missed = {each.__name__: each for each in (mnist, mnist_narrow, spoken_digits, braille)}, False
     for task in tasks or known:
         rows = []
         for config, train, test in known[task](Path(folder)):

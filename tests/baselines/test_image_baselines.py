@@ -125,7 +125,7 @@ def test_ctrl_c_stops_the_authors_ann(easy, monkeypatch):
 
 @pytest.mark.slow
 def test_the_runs_own_network_learns_by_gradients_and_only_turnover_moves_its_synapses(monkeypatch):
-    monkeypatch.setattr(own_network, "RECIPES", own_network.RECIPES[:1])
+    monkeypatch.setattr(own_network, "LEARNING_RATES", own_network.LEARNING_RATES[:1])
     monkeypatch.setattr(own_network, "MOST_SEARCH_STEPS", 1)
     settings = {
         "rule": "error-gated",

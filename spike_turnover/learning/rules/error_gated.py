@@ -15,6 +15,10 @@ from .base import Rule, Standing
 _FAINTEST = 1e-6
 
 
+def gate_of(drive: Any, config: ErrorGatedConfig) -> Any:
+    return 1 / (1 + ((drive - config.gate_centre) / config.gate_width) ** 2) ** 2
+
+
 class Pace(NamedTuple):
     """How the rule learns in a stage, which is a stretch of training on new data."""
 
@@ -119,7 +123,7 @@ class GatedRule(Rule):
         Returns:
             A factor from 0 to 1.
         """
-        return 1 / (1 + ((drive - self.config.gate_centre) / self.config.gate_width) ** 2) ** 2
+        return gate_of(drive, self.config)
 
     def changed(self, state: State, trial: State, rate: Any, errors: Any, gates: Any) -> State:
         activity = self.input(state, trial)
