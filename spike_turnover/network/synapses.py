@@ -26,6 +26,7 @@ from .on_tensors import checked_model
 from .rewiring import places_of
 from .store.columns import ENDS
 from .store.store import ALL, Chosen, Store
+from .stored.arrays import arrays_in, with_stored
 from .trainers import catch_up
 from .wiring.bonds import Bond, bonds_from, trust_bonds
 from .wiring.edges import edges_of
@@ -212,18 +213,30 @@ class Synapses(KnownAttributes, nn.Module):
         store.convert(convert)
         return self
 
-    def _load_from_state_dict(self, state: Mapping[str, Any], prefix: str, *arguments: Any) -> None:
+    def _save_to_state_dict(self, state: dict[str, Any], prefix: str, *arguments: Any) -> None:
+        """Settings with a value for each synapse move with the wiring. `st.save` has its own place for them."""
+        super()._save_to_state_dict(state, prefix, *arguments)
+        for place, model in enumerate(self.plasticity if isinstance(self._buffers, Store) else ()):
+            state.update(arrays_in(model, f"{prefix}settings.{place}."))
+
+    def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *arguments: Any) -> None:
         """The stored projection may have been pruned or grown since."""
-        stored = state.get(f"{prefix}weight")
-        if isinstance(self._buffers, Store) and isinstance(stored, Tensor) and stored.numel() != len(self):
-            if arrays := self._array_names():
-                raise InputError(
-                    f"{stored.numel()} synapses cannot be loaded in place of {len(self)} that each have their own "
-                    f"{arrays[0]}, which a state_dict lacks. Use st.save and st.load."
-                )
-            for name in [name for name in self._buffers if self._buffers.peek(name) is not None]:
-                self._buffers.own(name, self._buffers.in_slots(name).new_zeros(stored.numel()))
+        stored, models = state.get(f"{prefix}weight"), self._plasticity
+        arrays = {key: state.pop(key) for key in list(state) if key.startswith(f"{prefix}settings.")}
+        if isinstance(self._buffers, Store) and isinstance(stored, Tensor):
+            models = tuple(with_stored(x, f"{prefix}settings.{k}.", arrays) for k, x in enumerate(models))
+            for name, values in (pair for model in models for pair in model._arrays().items()):
+                if values.size != stored.numel():
+                    raise InputError(
+                        f"{stored.numel()} synapses cannot be loaded in place of {len(self)} that each have their own "
+                        f"{name}, which the state_dict lacks. Build the projection as it was saved."
+                    )
+            for name in list(self._buffers) if stored.numel() != len(self) else ():
+                if self._buffers.peek(name) is not None:
+                    self._buffers.own(name, self._buffers.in_slots(name).new_zeros(stored.numel()))
         super()._load_from_state_dict(state, prefix, *arguments)
+        if arrays:
+            self.plasticity = models
 
     def check_settings(self) -> None:
         if self.site not in ("branch", "soma") or (self.site == "soma" and self.calcium is not None):

@@ -28,6 +28,7 @@ from .locking import taking_turns
 from .run_folder import CHECKPOINT, METRICS, with_paths_of_run
 
 if TYPE_CHECKING:
+    from ..learning.layer.layer import Layer
     from ..network import Network
     from ..simulation.simulation import Simulation
 
@@ -75,7 +76,7 @@ def load(
     engine: str = "auto",
     threads: int | None = None,
     device: str | torch.device = "cpu",
-    into: "Classifier | Simulation | Network | None" = None,
+    into: "Classifier | Simulation | Network | Layer | None" = None,
 ) -> Any:
     """Open a saved classifier, simulation or network. No code from the file is run.
 
@@ -87,7 +88,8 @@ def load(
         into: An object to fill, in place of a new one. A file holds no code. So if you had used models of your own,
             build the classifier, simulation or network that way again and pass it here. A network may have any
             number of synapses, and gets those of the file. Its settings must be those of the file. If it was built
-            with no `step_ms`, it takes the file's.
+            with no `step_ms`, it takes the file's. A `Layer` stands for its network, and the settings that it trains
+            get the file's values.
 
     Returns:
         What was saved, as it was then. `into` stays on its own device.

@@ -1,6 +1,7 @@
 """A simulation, or a bare network, as one safetensors file."""
 
 from collections.abc import Mapping
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from torch import Tensor
 from ..engines.live.delays import Late
 from ..engines.live.state import LiveState, Spikes
 from ..equations.precision import REMAINDER
+from ..learning.layer.layer import Layer
 from ..network import Network
 from ..network.stored.outline import contents_of, fill, fit_to, outline_of, rebuilt
 from ..network.stored.tensor_files import read_tensors, write_tensors
@@ -97,7 +99,9 @@ def load_stored(
         require_format(path, version, FORMAT_VERSION)
     tensors, facts = read_tensors(path, damaged)
     kind = labels.get("kind")
-    is_simulation = kind == "simulation"
+    is_simulation, trained = kind == "simulation", None
+    if isinstance(into, Layer):
+        into, trained = into.network, into.trained
     if not (into is None or isinstance(into, Network) or (is_simulation and isinstance(into, Simulation))):
         raise InputError(f"{path} holds a {kind}, and `into` is a {type(into).__name__}. Give it a Network.")
     simulation, bare = (into, None) if isinstance(into, Simulation) else (None, into)
@@ -108,7 +112,10 @@ def load_stored(
             version_1.migrate_facts(facts)
         network = simulation.network if simulation else bare or rebuilt(facts["network"], path).to(device)
         actions = [part for each in simulation._repeated for part in each._parts()] if simulation else []
-        with undone_on_error([*simulation._parts(), *actions] if simulation else network.modules()):
+        with (
+            trained.with_settings_of(facts["network"]) if trained else nullcontext(),
+            undone_on_error([*simulation._parts(), *actions] if simulation else network.modules()),
+        ):
             if version == "1":
                 version_1.migrate_network(network)
             if into is not None:

@@ -11,6 +11,7 @@ from torch import Tensor, nn
 from ...equations.model import Models
 from ...equations.varying import Varying
 from ...network import Network
+from ...network.stored.settings import members_of_stored
 from ...support.errors import InputError
 
 Path = tuple[str | int, ...]
@@ -29,6 +30,22 @@ class Setting(NamedTuple):
     @property
     def value(self) -> Any:
         return value_at(getattr(self.owner, self.role), self.path)
+
+    @property
+    def is_of_each_synapse(self) -> bool:
+        return self.role == "plasticity" and bool(np.ndim(self.value))
+
+    def value_in(self, outline: Mapping[str, Any]) -> Any:
+        """In a stored network. None if that has no such number or array."""
+        owners = outline["populations" if self.role in ("soma", "branch") else "projections"]
+        try:
+            stored = {each["name"]: each for each in owners}[self.part.partition(".")[0]][self.role]
+            for step in self.path:
+                stored = members_of_stored(stored)[step]
+        except (KeyError, TypeError):
+            return None
+        value = stored.get("array") if isinstance(stored, Mapping) else stored
+        return np.array(value) if isinstance(value, int | float | np.ndarray) else None
 
     def put(self, value: Any) -> None:
         setattr(self.owner, self.role, with_value(getattr(self.owner, self.role), self.path, value, is_checked=True))

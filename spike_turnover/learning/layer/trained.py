@@ -134,6 +134,28 @@ class Trained(nn.Module):
         self.make_alike()
 
     @contextmanager
+    def with_settings_of(self, outline: Mapping[str, Any]) -> Iterator[None]:
+        """Gives the trained settings their values in a stored network. After an error, they have their old ones."""
+        self.make_alike()
+        stored = {key: each.value_in(outline) for key, each in self.settings().items() if not each.is_of_each_synapse}
+        fitting = {key: x for key, x in stored.items() if x is not None and np.shape(x) == self._parameter(key).shape}
+        before = {key: self._parameter(key).data.clone() for key in fitting}
+
+        def put(values: Mapping[str, Any]) -> None:
+            for key, value in values.items():
+                self._parameter(key).data.copy_(torch.as_tensor(value, dtype=torch.float64))
+            self.make_alike()
+
+        try:
+            put(fitting)
+            with self.undisturbed():
+                yield
+        except BaseException:
+            put(before)
+            raise
+        self.take_from_network()
+
+    @contextmanager
     def undisturbed(self) -> Iterator[None]:
         """Reading a model calls `make_alike`. Within this, that does nothing."""
         was_undisturbed, self._is_undisturbed = self._is_undisturbed, True
@@ -151,7 +173,7 @@ class Trained(nn.Module):
             weights = [name + WEIGHT for name in self.weights() if name in self._network.projections]
             for key in weights:
                 self._match_weight(key)
-            for key in (*weights, *(key for key, x in settings.items() if x.role == "plasticity" and np.ndim(x.value))):
+            for key in (*weights, *(key for key, x in settings.items() if x.is_of_each_synapse)):
                 self._follow_synapses(key, gradients[key])
 
     def _match_settings(self, settings: Mapping[str, Setting]) -> None:
@@ -193,9 +215,10 @@ class Trained(nn.Module):
             self.optimizers.follow_ids(parameter, old_ids, ids)
 
     def _load_from_state_dict(self, state: Mapping[str, Any], prefix: str, *arguments: Any) -> None:
-        for name, parameter in self.weights().items():
-            if (stored := state.get(prefix + name + WEIGHT)) is not None:
-                _set_data(parameter, parameter.new_empty(stored.shape))  # the stored network may have been pruned
+        of_synapses = [key for key, each in self.settings().items() if each.is_of_each_synapse]
+        for key in (*(name + WEIGHT for name in self.weights()), *of_synapses):
+            if (stored := state.get(prefix + key)) is not None:  # the stored network may have been pruned
+                _set_data(self._parameter(key), self._parameter(key).new_empty(stored.shape))
         super()._load_from_state_dict(state, prefix, *arguments)
 
 

@@ -5,11 +5,10 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor
 
-from ...equations.model import Model, Models
+from ...equations.model import Model
 from ...equations.varying import Varying
 from ...models.settings.published import CalciumConfig, CellConfig
 from ...support.errors import InputError
@@ -20,6 +19,7 @@ from ..synapses import Synapses
 from ..trainers import catch_up
 from ..tree import Tree
 from ..wiring.bonds import restore_wiring, stored_wiring
+from .arrays import arrays_in, with_stored
 from .settings import differences, needs_code, plain, revived
 
 # A projection has these in a file only if it uses them.
@@ -136,7 +136,7 @@ def contents_of(network: Network) -> tuple[dict[str, Tensor], dict[str, Any]]:
         if each._buffers.id_of is not None:
             tensors[f"ids.{name}"] = torch.from_numpy(each._buffers.id_of)
         for place, model in enumerate(each.plasticity):
-            tensors |= _arrays_in(model, f"settings.{name}.{place}.")
+            tensors |= arrays_in(model, f"settings.{name}.{place}.")
     return tensors, facts
 
 
@@ -165,7 +165,7 @@ def fill(network: Network, tensors: Mapping[str, Tensor], facts: Mapping[str, An
             if buffer != "delay_ms" or prefix + buffer in tensors:
                 each._buffers.own(buffer, tensors[prefix + buffer].to(network.device, copy=True))
         each.plasticity = [
-            _with_stored(x, f"settings.{name}.{place}.", tensors) for place, x in enumerate(each.plasticity)
+            with_stored(x, f"settings.{name}.{place}.", tensors) for place, x in enumerate(each.plasticity)
         ]
         each._buffers.set_ids(tensors.get(f"ids.{name}"), facts[name]["ids_given"])
         each._given_delay_ms = facts[name]["given_delay_ms"]
@@ -173,27 +173,3 @@ def fill(network: Network, tensors: Mapping[str, Tensor], facts: Mapping[str, An
     with _as_stored(network):
         network.load_state_dict({key: tensors[key] for key in network.state_dict()})
     network.check()
-
-
-def _arrays_in(setting: Any, prefix: str) -> dict[str, Tensor]:
-    """Those of a model and of the models within it."""
-    arrays = {}
-    for name, value in dict(setting).items():
-        if isinstance(value, Varying):
-            arrays[prefix + name] = torch.tensor(np.asarray(value))
-        elif isinstance(value, Model | Models):
-            arrays |= _arrays_in(value, f"{prefix}{name}.")
-    return arrays
-
-
-def _with_stored(setting: Any, prefix: str, tensors: Mapping[str, Tensor]) -> Any:
-    """The model, or the models, with the arrays that `_arrays_in` gave."""
-    changed: dict[str, Any] = {}
-    for name, value in dict(setting).items():
-        if prefix + name in tensors:
-            changed[name] = Varying.frozen(tensors[prefix + name].numpy())
-        elif isinstance(value, Model | Models) and any(key.startswith(f"{prefix}{name}.") for key in tensors):
-            changed[name] = _with_stored(value, f"{prefix}{name}.", tensors)
-    if not changed:
-        return setting
-    return Models(setting | changed) if isinstance(setting, Models) else setting.replace(**changed)

@@ -98,6 +98,16 @@ def revived(stored: Any, origin: object) -> Any:
     return Varying.frozen(np.asarray(stored["array"], float)) if "array" in stored else stored
 
 
+def members_of_stored(stored: Any) -> Mapping[Any, Any]:
+    """The settings of a stored model or config by their names, or several models by their names or places."""
+    if not isinstance(stored, Mapping):
+        return dict(enumerate(stored))
+    if "models" in stored:
+        return {each["name"]: each for each in stored["models"]}
+    settings: Mapping[str, Any] = stored.get("settings", stored)
+    return settings
+
+
 def differences(stored: Any, value: Any, key: str) -> Iterator[tuple[str, Any, Any]]:
     """Where `value` is not what `plain` was given: the key, what is stored there, and what is there now."""
     if _is_config(value):

@@ -289,3 +289,41 @@ def test_a_network_loads_the_state_of_one_that_was_pruned():
     other.load_state_dict(pruned.state_dict())
     torch.testing.assert_close(other.state_dict(), pruned.state_dict(), rtol=0, atol=0)
     assert st.Layer(other)(spikes()).equal(st.Layer(pruned)(spikes()))
+
+
+@pytest.mark.parametrize("train", [[WEIGHT], [WEIGHT, "input.synapse.release"]], ids=["fixed", "trained"])
+@pytest.mark.parametrize("pruned", [0, 7])
+def test_a_state_dict_keeps_each_synapses_setting_with_it(train, pruned):
+    def layer():
+        depression = st.ShortTermPlasticity(release=np.linspace(0.1, 0.9, 60))
+        return st.Layer(small_network(weight=2, plasticity=depression), train)
+
+    edited, other = layer(), layer()
+    synapses = edited.network.projections["input"]
+    synapses.prune(range(pruned + 3))
+    synapses.grow([1, 2, 3], 0, 2, settings={"release": 0.25})
+    other.load_state_dict(edited.state_dict())
+    release = other.network.projections["input"].plasticity[0].release
+    assert np.asarray(release) == pytest.approx([*np.linspace(0.1, 0.9, 60)[pruned + 3 :], 0.25, 0.25, 0.25])
+    assert other(spikes()).equal(edited(spikes()))
+    take_step(other, torch.optim.Adam(other.parameters()))
+
+
+def test_a_file_with_a_users_trained_model_loads_into_a_new_layer(tmp_path):
+    class Own(st.LIF):
+        pass
+
+    def layer(rest_mv=0):
+        soma = Own(**dict(unit_lif(tau_ms=np.full(6, 10), rest_mv=rest_mv)))
+        return st.Layer(small_network(soma), [WEIGHT, TAU, "cells.soma.threshold_mv"])
+
+    trained, other, unlike = layer(), layer(), layer(rest_mv=0.1)
+    take_step(trained, torch.optim.Adam(trained.parameters(), 0.2))
+    trained.network.projections["input"].prune([3])
+    st.save(trained.network, file := tmp_path / "trained.safetensors")
+    assert st.load(file, into=other) is other.network
+    torch.testing.assert_close(other.state_dict(), trained.state_dict(), rtol=0, atol=0)
+    assert other(spikes()).equal(trained(spikes()))
+    with pytest.raises(st.InputError, match="rest_mv is 0"):
+        st.load(file, into=unlike)
+    torch.testing.assert_close(unlike.state_dict(), layer().state_dict(), rtol=0, atol=0)

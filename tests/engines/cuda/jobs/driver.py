@@ -113,3 +113,20 @@ def test_a_launch_through_the_simulated_driver(width, kind, blocks, driver, monk
     monkeypatch.setattr(driver, "status", 2)
     with pytest.raises(st.InputError, match="ran out of memory"):
         outcome()
+
+
+def test_a_quick_launch_brings_the_simulated_driver_its_slots(driver, monkeypatch):
+    from spike_turnover.compiler.cuda.gpu import Gpu
+    from spike_turnover.compiler.cuda.source import Source
+
+    def launch(_, function, *given):
+        *shape, shared_bytes, stream, parameters = given
+        found.append((function, shape, shared_bytes, stream, list((c_longlong * 2).from_address(parameters[0]))))
+
+    code, found = Source("float32"), []
+    code.array("out")[code.thread] = code.argument("number", "int64")
+    monkeypatch.setattr(driver, "_launch", launch)
+    monkeypatch.setattr("torch.cuda.current_stream", lambda _: SimpleNamespace(cuda_stream=STREAM))
+    for items in (257, 10**6):
+        Gpu(torch.device("cuda", 0)).start_quick(code.quick_text, [2**40, -5], items)
+    assert found == [(FUNCTION, [blocks, 1, 1, 256, 1, 1], 0, STREAM, [2**40, -5]) for blocks in (2, 6)]
