@@ -6,14 +6,14 @@
 
 // Counts a block as arrived. All that it has written before is visible to whoever sees the new count.
 __device__ __forceinline__ void arrive(long long* arrivals) {
-  __threadfence();
-  atomicAdd((unsigned long long*)arrivals, 1ULL);
+  asm volatile("red.release.gpu.global.add.u64 [%0], 1;" ::"l"(arrivals) : "memory");
 }
 
 __device__ __forceinline__ void wait_for(long long* arrivals, long long count) {
-  while (*(volatile long long*)arrivals < count) {
-  }
-  __threadfence();
+  long long seen;
+  do {
+    asm volatile("ld.acquire.gpu.global.u64 %0, [%1];" : "=l"(seen) : "l"(arrivals) : "memory");
+  } while (seen < count);
 }
 #endif
 
