@@ -85,6 +85,12 @@ def _write(path: Path, kind: str, network: Network, tensors: Mapping[str, Tensor
     write_tensors(path, all_tensors, description, kind=kind, simulation_format_version=FORMAT_VERSION)
 
 
+def _require_same_precision(path: Path, tensors: Mapping[str, Tensor], network: Network) -> None:
+    """A layer's optimizer would not follow it to another."""
+    for dtype in {x.dtype for key, x in tensors.items() if key.endswith(".somas.excitability")} - {network._dtype}:
+        raise InputError(f"{path} is of {dtype}, and the layer of {network._dtype}. Call layer.to({dtype}) first.")
+
+
 def load_stored(
     path: Path,
     labels: Mapping[str, str],
@@ -102,6 +108,7 @@ def load_stored(
     is_simulation, trained = kind == "simulation", None
     if isinstance(into, Layer):
         into, trained = into.network, into.trained
+        _require_same_precision(path, tensors, into)
     if not (into is None or isinstance(into, Network) or (is_simulation and isinstance(into, Simulation))):
         raise InputError(f"{path} holds a {kind}, and `into` is a {type(into).__name__}. Give it a Network.")
     simulation, bare = (into, None) if isinstance(into, Simulation) else (None, into)

@@ -134,10 +134,10 @@ class BatchProjection:
     def transmit(self, inputs: dict[str, Inputs], step: int) -> None:
         """Adds what this step's spikes cause to the population's inputs."""
         each = self.described
-        if each.inlet is None or not (each.size or each.receptor):
+        if each.inlet is None or not (each.size or each.receptor or self._weight.requires_grad):
             return
         if not each.size:
-            sums = self._sums
+            sums = self._sums + self._weight.sum()  # which is 0, but lets `backward` go on
         elif self._only_adds_weights:
             sums = self._weighted()
             sums = sums if sums.shape == self._sums.shape else sums.view_as(self._sums)

@@ -23,6 +23,7 @@ class DeepR(Model):
 
     ν is drawn from the standard normal distribution. A synapse whose θ is no longer above 0 is pruned. A new one grows
     with θ = 0 at a random place that has none. Its sign is drawn, unless all of the projection's weights share theirs.
+    If no free place is found, the old synapse stays, with its sign and θ = 0.
 
     Example:
         >>> with_noise = DeepR(shrinkage=0.01, temperature=1e-6)
@@ -43,3 +44,8 @@ class DeepR(Model):
         weight.copy_(torch.where(size > 0, size * signs, 0))
         present = [sign * _NEW_SIZE for sign in (-1, 1) if (signs == sign).any()] or [_NEW_SIZE]
         return SynapseTurnover(weight_below=_PRUNED_BELOW, new_weight=(present[0], present[-1]), duplicates=False)
+
+
+def keep_signs(weight: Tensor, signs: Tensor) -> None:
+    """After a round. A weight of exactly 0 would take the sign of its next gradient."""
+    weight.copy_(weight.where(weight != 0, signs * _NEW_SIZE))

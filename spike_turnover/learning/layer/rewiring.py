@@ -14,7 +14,7 @@ from ...support.errors import InputError, suggest
 from ...support.seeding import generator
 from ..turnover.base import Round
 from ..turnover.replacing import SynapseTurnover
-from .deep_r import DeepR
+from .deep_r import DeepR, keep_signs
 from .optimizers import for_new_ids, group_of
 
 
@@ -42,12 +42,15 @@ class Rewiring:
     @torch.no_grad()
     def run(self, turnover: Any, optimizer: Optimizer | None, network: Network, weights: Mapping[str, Tensor]) -> int:
         rng, replaced = generator(int(torch.randint(2**62, (), device="cpu")), "layer turnover"), 0
-        rules = self._rules(turnover, optimizer, network, weights, rng)
+        signs = {name: self._signs_before(network, name, weight.data) for name, weight in weights.items()}
+        rules = self._rules(turnover, optimizer, network, weights, signs, rng)
         for name, rule in rules.items():
             store = network.projections[name]._buffers
             if isinstance(turnover, SynapseTurnover):
                 self._births.setdefault(name, [(0, 0)]).append((store.ids_given, self._time_ms))
             replaced += rule._act(Round(network, 0, rng, lambda _: rng, 0, {}, partial(self._ages_ms, network), {}))
+            if isinstance(turnover, DeepR):
+                keep_signs(weights[name].data, signs[name])
             self._signs.pop(name, None)
         return replaced
 
@@ -57,6 +60,7 @@ class Rewiring:
         optimizer: Optimizer | None,
         network: Network,
         weights: Mapping[str, Tensor],
+        signs: Mapping[str, Tensor],
         rng: np.random.Generator,
     ) -> dict[str, SynapseTurnover]:
         """One for each projection, checked. `DeepR` also moves the weights."""
@@ -77,9 +81,7 @@ class Rewiring:
             return rules
         rates, rules = {name: _learning_rate(optimizer, name, weights) for name in names}, {}
         for name, rate in rates.items():
-            weight = weights[name].data
-            signs = self._signs_before(network, name, weight)
-            rules[name] = turnover._walk(weight, signs, rate, rng).replace(projection=name)
+            rules[name] = turnover._walk(weights[name].data, signs[name], rate, rng).replace(projection=name)
             rules[name]._check(network)
         return rules
 

@@ -51,14 +51,15 @@ class Setting(NamedTuple):
         setattr(self.owner, self.role, with_value(getattr(self.owner, self.role), self.path, value, is_checked=True))
 
     def within_limits(self, new: Tensor) -> Tensor:
-        """A value beyond a limit of the setting stops at the limit. If that is itself excluded, it stays as it was."""
+        """A value beyond a limit of the setting stops at the limit. If that is itself excluded, it goes halfway."""
         model = value_at(getattr(self.owner, self.role), self.path[:-1])
         for limit in type(model).model_fields[self.path[-1]].metadata:
             if hasattr(limit, "ge") or hasattr(limit, "le"):
                 new = new.clamp(getattr(limit, "ge", None), getattr(limit, "le", None))
             elif hasattr(limit, "gt") or hasattr(limit, "lt"):
-                is_beyond = new <= limit.gt if hasattr(limit, "gt") else new >= limit.lt
-                new = torch.where(is_beyond, new.new_tensor(self.value), new)
+                bound = limit.gt if hasattr(limit, "gt") else limit.lt
+                is_beyond = new <= bound if hasattr(limit, "gt") else new >= bound
+                new = torch.where(is_beyond, (new.new_tensor(self.value) + bound) / 2, new)
         return new
 
 

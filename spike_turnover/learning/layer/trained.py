@@ -72,6 +72,9 @@ class Trained(nn.Module):
     def __iter__(self) -> Iterator[str]:
         return iter(self._keys)
 
+    def items(self) -> list[tuple[str, Tensor]]:
+        return [(key, self[key]) for key in self._keys]
+
     def named_modules(self, *arguments: Any, **keywords: Any) -> Any:
         """Torch finds all parameters through this, so they are current for whoever asks."""
         self.make_alike()

@@ -178,7 +178,7 @@ def test_training_keeps_to_what_the_models_allow():
     layer(spikes(share=0.02)).sum().backward()
     optimizer.step()
     synapses = network.projections["input"]
-    assert (synapses.weight.min(), synapses.receptor.tau_ms) == (0, 5)
+    assert (synapses.weight.min(), synapses.receptor.tau_ms) == (0, 2.5)
     layer = st.Layer(network, "input.receptor.peak_ns")
     layer.trained["input.receptor.peak_ns"].data -= 2
     assert synapses.receptor.peak_ns == 0
@@ -324,6 +324,15 @@ def test_a_file_with_a_users_trained_model_loads_into_a_new_layer(tmp_path):
     assert st.load(file, into=other) is other.network
     torch.testing.assert_close(other.state_dict(), trained.state_dict(), rtol=0, atol=0)
     assert other(spikes()).equal(trained(spikes()))
+    with pytest.raises(st.InputError, match=r"layer.to\(torch.float32\) first"):
+        st.load(file, into=layer().double())
     with pytest.raises(st.InputError, match="rest_mv is 0"):
         st.load(file, into=unlike)
     torch.testing.assert_close(unlike.state_dict(), layer().state_dict(), rtol=0, atol=0)
+
+
+def test_a_setting_goes_halfway_to_a_limit_that_is_excluded():
+    layer = st.Layer(small_network(), TAU)
+    for expected_ms in (5, 2.5):
+        layer.trained[TAU].data -= 100
+        assert layer.network.populations["cells"].soma.tau_ms == expected_ms

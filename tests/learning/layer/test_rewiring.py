@@ -180,3 +180,28 @@ def test_lbfgs_goes_on_after_pruning():
     layer.network.projections["input"].prune(range(9))
     after_pruning = optimizer.step(loss)
     assert loss() < min(first, after_pruning) / 3
+
+
+@pytest.mark.parametrize("synapses", [40, 90, 120])
+@pytest.mark.parametrize("is_mixed", [False, True])
+def test_deep_r_keeps_each_sign_where_places_are_scarce(synapses, is_mixed):
+    torch.manual_seed(0)
+    start = 0.05 * (-1.0) ** (np.arange(synapses) * is_mixed)
+    layer = st.Layer(small_network(synapses=synapses, weight=start), record="cells.soma.voltage_mv")
+    optimizer, projection = torch.optim.Adam(layer.parameters(), 0.02), layer.network.projections["input"]
+    sign_of = dict(enumerate(np.sign(start)))
+    for _ in range(12):
+        optimizer.zero_grad()
+        (layer(spikes()) + 5).square().mean().backward()  # which pulls every weight below 0
+        optimizer.step()
+        layer.rewire(st.DeepR(), optimizer)
+        for number, sign in zip(projection.ids.tolist(), projection.weight.sign().tolist(), strict=True):
+            assert sign_of.setdefault(number, sign) == sign
+    assert set(sign_of.values()) == ({-1, 1} if is_mixed else {1})
+
+
+def test_training_goes_on_when_all_synapses_are_pruned():
+    layer, synapses, optimizer, _ = layer_after_a_step()
+    synapses.prune(range(60))
+    assert take_step(layer, optimizer).item() == pytest.approx(0.2**2)
+    assert {key: each.grad.shape for key, each in layer.trained.items()} == {WEIGHT: (0,)}
