@@ -15,7 +15,7 @@ from ..equations.shapes import fitted
 from ..models.pitfalls import rests_mv
 from ..models.tracing import arrival_groups
 from ..support.errors import InputError, suggest
-from ..support.memory import require_device_memory
+from ..support.memory import refusing_lack_of_memory, require_device_memory
 from ..support.values import number_of, refuse_gradients
 from .checks import check_network
 from .ends import ends_of
@@ -142,6 +142,7 @@ class Network(KnownAttributes, nn.Module):
     def _dtype(self) -> torch.dtype:
         return next(iter(self.populations.values())).somas.excitability.dtype
 
+    @refusing_lack_of_memory("Moving the network", "Move it back with `cpu()`, and free memory or use fewer synapses.")
     def _apply(self, convert: Callable[[Tensor], Tensor], recurse: bool = True) -> Self:
         """Torch calls this for `to`. A network that is too large for the device is refused before any part moves."""
         like = convert(torch.zeros(0, dtype=self._dtype, device=self.device))

@@ -111,13 +111,15 @@ def load(
 
         if is_run:
             raise InputError(f"{file} holds a {labels.get('kind')}, and no run. Give the file's own path to `load`.")
-        return load_stored(file, labels, damaged, engine, threads, device, into)
+        with torch.device("cpu"):  # whatever the user's default is
+            return load_stored(file, labels, damaged, engine, threads, device, into)
     if "format_version" not in labels:
         raise InputError(f"{file} is not a spike-turnover checkpoint. Give a file that it saved.")
     require_format(file, labels["format_version"], FORMAT_VERSION)
     if into is not None and not isinstance(into, Classifier):
         raise InputError(f"{file} holds a classifier, and `into` is a {type(into).__name__}. Give it a Classifier.")
-    model = _load_classifier(file, damaged, engine, threads, into)
+    with torch.device("cpu"):
+        model = _load_classifier(file, damaged, engine, threads, into)
     return model if into is not None else model.to(device)
 
 

@@ -75,7 +75,7 @@ def add_inputs(network: Network, config: Config, old_shape: Shape, shape: Shape,
     inputs, copies = math.prod(shape), config.inputs_per_pixel
     clock_inputs = network.inputs[PIXELS] - copies * len(old_places)
     twins = [old_places + inputs * twin for twin in range(copies)]
-    renumbered = torch.as_tensor(np.concatenate([*twins, copies * inputs + np.arange(clock_inputs)]))
+    renumbered = torch.from_numpy(np.concatenate([*twins, copies * inputs + np.arange(clock_inputs)]))
     network.inputs[PIXELS] = copies * inputs + clock_inputs
     for each in network.projections.values():
         if each.pre == PIXELS:

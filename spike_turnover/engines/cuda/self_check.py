@@ -36,8 +36,9 @@ def check_trial() -> tuple[Network, Schedule]:
 
 @cache
 def check_device(device: torch.device) -> None:
-    network, schedule = check_trial()
-    expected = CpuEngine(network, threads=1).run(schedule, learning=True)
+    with torch.device("cpu"):  # the user's default may be the GPU
+        network, schedule = check_trial()
+        expected = CpuEngine(network, threads=1).run(schedule, learning=True)
     remedy = "Use --engine torch on this device, or --device cpu, and please report this."
     if not expected.spike_counts.any() or not any(calcium.any() for calcium in expected.calcium.values()):
         raise InputError(

@@ -126,7 +126,7 @@ class LiveSynapses:
             }
             self.version = object()
         self.equations = equations
-        self._each = {name: torch.tensor(values) for name, values in equations.each.items()}
+        self._each = {name: torch.tensor(values, device="cpu") for name, values in equations.each.items()}
         self._keep_loans(equations.initial)
 
     def _keep_loans(self, names: Collection[str]) -> None:

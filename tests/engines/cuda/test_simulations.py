@@ -6,12 +6,13 @@ import pytest
 import torch
 from common import rewired
 from common.coupled import INPUTS_OF_EVERYTHING, simulation_of_everything
+from common.cuda import on_host
 from common.diverging import diverging
 from common.simulations import assert_identical, everything, learning_circuit, lived, spied
 
 import spike_turnover as st
 from spike_turnover.config import CalciumConfig, CellConfig
-from spike_turnover.engines.cuda import tables
+from spike_turnover.engines.cuda import self_check, tables
 from spike_turnover.learning import TagAndCapture
 from spike_turnover.simulation import run
 from spike_turnover.simulation.actions.ahead import Ahead
@@ -151,3 +152,23 @@ def test_after_a_fault_it_goes_on_only_if_no_synapse_has_changed(part, can_go_on
     else:
         with pytest.raises(st.InputError, match="half done"):
             simulation.run(5)
+
+
+@pytest.mark.gpu
+def test_the_gpu_may_be_torchs_default_device(tmp_path):
+    def outcome():
+        self_check.check_device.cache_clear()
+        simulation = rewired.circuit("own model", engine="cuda", device="cuda")
+        simulation.run(20, rewired.INPUTS)
+        st.save(simulation, tmp_path / "it.safetensors")
+        st.load(tmp_path / "it.safetensors", into=simulation).run(5, rewired.INPUTS)
+        config = st.load_config("shapes", {"stopping.max_trials": 12, "data.shapes_test_per_class": 5})
+        train, test = st.load_dataset(config)
+        counts = st.Classifier(config).to("cuda").fit(train).spike_counts(test.examples)
+        return on_host(everything(simulation)), counts
+
+    expected, expected_counts = outcome()
+    with torch.device("cuda"):
+        found, counts = outcome()
+    assert_identical(found, expected)
+    assert (counts == expected_counts).all()

@@ -49,7 +49,7 @@ class Sharing:
         numbers = {"oldest_spike": oldest_spike, "most_compared": _MOST_COMPARED}
         count = Call(compiled(_write_merging, kinds, born is not None), arrays, numbers)(len(synapses.ranges))
 
-        decayed_at, *values = (torch.tensor(each[:count]) for each in new)
+        decayed_at, *values = (torch.tensor(each[:count], device="cpu") for each in new)
         records.replace(dict(zip(records.values, values, strict=True)), decayed_at, arrays["new_record"])
         records.parted = []
         to_come = int(_MOST_ADDED_SHARE * size)
