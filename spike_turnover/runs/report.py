@@ -40,8 +40,8 @@ _CAPTIONS = {
     },
     "Baselines": {
         "baselines": "Test accuracy. The first bar is this run.",
-        "cost": "Higher and further left is better. This run's operations are additions at spikes; those of the "
-        "baselines are multiply-adds.",
+        "cost": "Higher and further left is better. The operations of this run's network, however it was trained, "
+        "are additions at spikes. Those of the other baselines are multiply-adds.",
     },
 }
 _FIGURES_OF_EXAMPLES = ("examples", "mistakes")
