@@ -35,8 +35,8 @@ FEWEST_STEPS, MOST_SEARCH_STEPS, MOST_STEPS = 40, 150, 3000
 MOST_STILL_TRIAL_STEPS = 200
 # The synapses that grow in the rest of the training would have no time to learn.
 TURNOVER_SHARE = 0.8
-# Each is for a training of 100 steps. It falls with the root of their number, so that a short search suits a long one.
-LEARNING_RATES = (0.12, 0.36)
+# Each is for a training of 100 steps. It falls slowly with their number, so that a short search suits a long one.
+LEARNING_RATES = (0.1, 0.35)
 MOMENTUM, WEIGHT_DECAY, SHRINKAGE = 0.5, 0.05, 0.02
 NO_TURNOVER, DEEP_R, OWN_TURNOVER = "none", "deep_r", "own"
 
@@ -81,7 +81,7 @@ class TrainedNetwork:
         self._config = config = changed(task.config, {"stopping.max_trials": self.steps * BATCH_EXAMPLES})
         self.model = Classifier(config, train.image_shape, train.class_names, threads=torch.get_num_threads())
         self._peaks, self._recipe = _peaks_of_branches(self.model.network, config), recipe
-        self.learning_rate = round(recipe.learning_rate * math.sqrt(100 / self.steps), 4)
+        self.learning_rate = round(recipe.learning_rate * (100 / self.steps) ** 0.25, 4)
         parameters = self._peaks.parameters()
         optimizer = torch.optim.AdamW(parameters, self.learning_rate, (MOMENTUM, 0.999), weight_decay=WEIGHT_DECAY)
         schedule = torch.optim.lr_scheduler.LinearLR(optimizer, 1, 0, self.steps)

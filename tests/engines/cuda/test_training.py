@@ -15,7 +15,7 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from spike_turnover import LIF, InputError, Network, Population, Schedule, Synapses
 from spike_turnover.compiler.cuda import calls
 from spike_turnover.engines import make_engine
-from spike_turnover.engines.cuda import training
+from spike_turnover.engines.cuda import circuit, training
 from spike_turnover.equations import exp, largest, mean, total
 from spike_turnover.learning import Learner, PeakTagRule, Rule
 from spike_turnover.sweeps.cluster import together
@@ -202,3 +202,13 @@ def test_a_seed_repeats_on_the_gpu_and_the_state_stays_there():
     assert first.engine.name == "cuda"
     assert all(buffer.is_cuda for buffer in first.buffers())
     assert same_state(first, second.to("cuda").fit(train))
+
+
+def test_runs_that_differ_only_in_their_seed_share_their_written_kernel(monkeypatch):
+    written, write = [], circuit.write_kernel
+    for seed in (0, 1):
+        model, train, _ = short_model(TINY | {"seed": seed}, engine="cuda")
+        model.fit(train)
+        monkeypatch.setattr(circuit, "write_kernel", lambda plan: written.append(plan.kind) or write(plan))
+    assert int(model.learner.trials) > 0
+    assert written == []
