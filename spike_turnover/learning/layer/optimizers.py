@@ -1,7 +1,7 @@
 """Keeping an optimizer's state in line with synapses that come and go."""
 
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 from weakref import WeakSet
 
 import numpy as np
@@ -9,9 +9,6 @@ import torch
 from torch import Tensor
 from torch.optim import LBFGS, Optimizer
 from torch.optim.optimizer import register_optimizer_step_post_hook, register_optimizer_step_pre_hook
-
-if TYPE_CHECKING:
-    from .trained import Trained
 
 # What torch's optimizers divide a gradient by.
 _SIZES_OF_GRADIENTS = ("exp_avg_sq", "max_exp_avg_sq", "exp_inf", "square_avg", "sum")
@@ -36,13 +33,20 @@ def for_new_ids(values: Tensor, old_ids: np.ndarray, ids: np.ndarray, fresh: flo
     return moved
 
 
-_TRAINERS: "WeakSet[Trained]" = WeakSet()
+class Trainer(Protocol):
+    optimizers: "Optimizers"
+    _own: dict[str, Tensor]
+
+    def make_alike(self) -> None: ...
+
+
+_TRAINERS: WeakSet[Trainer] = WeakSet()
 
 
 class Optimizers:
     """Those that have stepped a layer's parameters."""
 
-    def __init__(self, trainer: "Trained") -> None:
+    def __init__(self, trainer: Trainer) -> None:
         self._known: WeakSet[Optimizer] = WeakSet()
         _TRAINERS.add(trainer)
         _watch_all_steps()
