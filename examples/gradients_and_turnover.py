@@ -4,7 +4,7 @@ Gradients and turnover together
 
 A convolution in torch turns noisy shapes into graded amounts. Those drive 16 cells with four spiking dendrites each,
 through only 128 synapses. Adam trains the convolution, the weights and each cell's time constant, while DEEP R moves
-the synapses that are of no use. Fewer need to move as the network learns.
+the synapses that are of no use.
 """
 
 import matplotlib.pyplot as plt
