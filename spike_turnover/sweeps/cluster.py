@@ -17,8 +17,6 @@ from ..support.versions import OURS, differences, versions
 _CONNECT_TIMEOUT_S = 5
 # Enough that no worker waits for the client, and few enough that memory does not grow with the sweep.
 _CALLS_PER_THREAD = 3
-# While one worker's kernels run, the others do their work in Python.
-_WORKERS_ON_A_GPU = 4
 
 Call = Callable[[], dict[str, Any]]
 
@@ -30,18 +28,13 @@ class Cluster:
     workers: int | None = None
     scheduler: str | None = None
     gpus: int = 0
-    """How many the local workers have between them. Each then gets up to four, unless `workers` is given."""
+    """How many the local workers have between them. There is then one worker for each, unless `workers` is given."""
     plugin: Any = None
     """A Dask `WorkerPlugin` with a `name`, which every worker has while the calls run."""
 
-    @property
-    def _local_workers(self) -> int:
-        for_gpus = max(min(_WORKERS_ON_A_GPU * self.gpus, usable_cores()), self.gpus)
-        return self.workers or for_gpus or usable_cores()
-
     def share_of(self, calls: int, most: int) -> int:
         """How many runs one call should take, so that they can share their launches."""
-        return min(-(-calls // (self._local_workers if self.workers or self.gpus else 1)), most)
+        return min(-(-calls // (self.workers or self.gpus or 1)), most)
 
     @contextmanager
     def connect(self, calls: int) -> Iterator[Any]:
@@ -54,7 +47,7 @@ class Cluster:
             stack.enter_context(dask.config.set({"distributed.admin.large-graph-warning-threshold": "4GB"}))
             address = self.scheduler or stack.enter_context(
                 LocalCluster(
-                    n_workers=min(self._local_workers, calls),
+                    n_workers=min(self.workers or self.gpus or usable_cores(), calls),
                     threads_per_worker=1,
                     host="127.0.0.1",
                     dashboard_address="127.0.0.1:0",

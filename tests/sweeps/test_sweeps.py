@@ -264,15 +264,9 @@ def test_runs_that_go_to_a_worker_together_each_keep_their_own_result(tmp_path):
         return call
 
     batch = Batch(tmp_path, "sweep", {}, [{"seed": k} for k in range(5)])
-    batch.run(make_call, Cluster(workers=2, gpus=2), "", at_once=128)
+    batch.run(make_call, Cluster(gpus=2), "", at_once=128)
     table = batch.table()
     assert table["status"].tolist() == ["ok", "ok", "ok", "failed", "ok"]
     assert table["inverse"].dropna().tolist() == [-1 / 3, -1 / 2, -1, 1]
     assert table["company"].dropna().tolist() == [3, 3, 3, 2]
     assert sorted(table["gpu"].dropna().unique()) == [0, 1]
-
-
-@pytest.mark.parametrize(("cores", "gpus", "runs"), [(16, 1, 25), (2, 1, 50), (16, 2, 13), (1, 2, 50)])
-def test_a_gpu_gets_up_to_four_workers_as_the_cores_allow(cores, gpus, runs, monkeypatch):
-    monkeypatch.setattr("spike_turnover.sweeps.cluster.usable_cores", lambda: cores)
-    assert Cluster(gpus=gpus).share_of(100, most=128) == runs
