@@ -42,14 +42,15 @@ class Rewiring:
     @torch.no_grad()
     def run(self, turnover: Any, optimizer: Optimizer | None, network: Network, weights: Mapping[str, Tensor]) -> int:
         rng, replaced = generator(int(torch.randint(2**62, (), device="cpu")), "layer turnover"), 0
-        signs = {name: self._signs_before(network, name, weight.data) for name, weight in weights.items()}
+        signed = weights if isinstance(turnover, DeepR) else {}
+        signs = {name: self._signs_before(network, name, weight.data) for name, weight in signed.items()}
         rules = self._rules(turnover, optimizer, network, weights, signs, rng)
         for name, rule in rules.items():
             store = network.projections[name]._buffers
             if isinstance(turnover, SynapseTurnover):
                 self._births.setdefault(name, [(0, 0)]).append((store.ids_given, self._time_ms))
             replaced += rule._act(Round(network, 0, rng, lambda _: rng, 0, {}, partial(self._ages_ms, network), {}))
-            if isinstance(turnover, DeepR):
+            if name in signs:
                 keep_signs(weights[name].data, signs[name])
             self._signs.pop(name, None)
         return replaced

@@ -73,7 +73,8 @@ class Trained(nn.Module):
         return iter(self._keys)
 
     def items(self) -> list[tuple[str, Tensor]]:
-        return [(key, self[key]) for key in self._keys]
+        self.make_alike()
+        return [(key, self._parameter(key)) for key in self._keys]
 
     def named_modules(self, *arguments: Any, **keywords: Any) -> Any:
         """Torch finds all parameters through this, so they are current for whoever asks."""

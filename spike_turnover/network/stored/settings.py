@@ -117,7 +117,7 @@ def differences(stored: Any, value: Any, key: str) -> Iterator[tuple[str, Any, A
     if isinstance(value, BaseModel):
         yield from _between_models(stored, value, key)
     elif isinstance(value, Models) and isinstance(stored, Mapping) and "models" in stored:
-        yield from _between_named({each["name"]: each for each in stored["models"]}, value, key)
+        yield from _between_named(members_of_stored(stored), value, key)
     elif isinstance(value, Mapping) and isinstance(stored, Mapping):
         parts = {str(name): part for name, part in value.items()}
         for name in {**stored, **parts}:
