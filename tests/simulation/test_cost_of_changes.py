@@ -67,6 +67,28 @@ def test_a_write_counts_whichever_way_it_comes(way, is_held_early):
         gc.collect(0)
 
 
+@pytest.mark.parametrize("way", HANDLES)
+def test_weights_can_be_read_and_written_after_a_held_handle_is_let_go(way):
+    synapses, simulation = one_synapse()
+    handle = HANDLES[way](synapses)
+    jump_mv(simulation)
+    del handle
+    assert synapses.weight.tolist() == [1]
+    synapses.weight.fill_(3)
+    assert jump_mv(simulation) == pytest.approx([3, 0])
+
+
+def test_a_synapses_variable_can_be_read_after_a_held_copy_is_let_go():
+    synapses, simulation = one_synapse()
+    synapses.plasticity = st.SoftBoundCalciumSynapse()
+    jump_mv(simulation)
+    handle = simulation.state["it.synapse.synaptic_calcium"].detach()
+    simulation.run(20)
+    expected = handle.tolist()
+    del handle
+    assert simulation.state["it.synapse.synaptic_calcium"].tolist() == expected > [0]
+
+
 @pytest.mark.parametrize(
     ("edit", "expected_mv"),
     [

@@ -78,7 +78,7 @@ class LiveSynapses:
 
     def __getstate__(self) -> dict[str, Any]:
         """As in the store, a lent tensor is copied as the user has it."""
-        held = {name: tensor for name, loan in self._loans.items() if (tensor := loan.tensor()) is not None}
+        held = {name: tensor for name, loan in self._loans.items() if (tensor := loan.held_tensor()) is not None}
         lent = {name: (held.get(name, theirs), given) for name, (theirs, given) in self._lent.items()}
         return vars(self) | {"_lent": lent, "_loans": list(held)}
 
@@ -221,9 +221,7 @@ class LiveSynapses:
             values = self.now()[name]
             self._lent[name] = values.clone(), values.clone()
             self._loans[name] = Loan(self._lent[name][0])
-        tensor = self._loans[name].tensor()
-        assert tensor is not None
-        return tensor
+        return self._loans[name].tensor()
 
     def take_edits(self) -> None:
         if not self._lent:

@@ -73,7 +73,7 @@ class Columns(MutableMapping[str, Any]):
     def __getstate__(self) -> dict[str, Any]:
         """A tensor that is on loan is copied as the user has it, since they may be copying their own along with it."""
         state = {name: value for name, value in vars(self).items() if name not in _NOT_COPIED}
-        lent = {name: loan.tensor() for name, loan in self._loans.items()}
+        lent = {name: loan.held_tensor() for name, loan in self._loans.items()}
         held = {name: tensor for name, tensor in lent.items() if tensor is not None}
         return state | {"_columns": self._columns | held, "_lent": {name: name in held for name in lent}}
 

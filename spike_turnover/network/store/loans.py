@@ -32,11 +32,15 @@ class Loan:
         self._storages = [each for each in self._storages if not each.expired()]
         return bool(self._storages)
 
-    def tensor(self) -> Tensor | None:
-        """What the user gets: the same tensor each time, for as long as they hold it. None once the loan has ended."""
-        if self._tensor is None and self._is_held():
+    def tensor(self) -> Tensor:
+        """What the user gets: the same tensor each time, for as long as they hold it."""
+        if self._tensor is None:
             self._tensor = self._lent()
         return self._tensor
+
+    def held_tensor(self) -> Tensor | None:
+        """The same, or None if the user is known to have let go."""
+        return self.tensor() if self._tensor is not None or self._is_held() else None
 
     def is_of(self, tensor: Tensor) -> bool:
         return tensor is self._tensor
