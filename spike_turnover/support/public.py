@@ -147,5 +147,7 @@ PUBLIC: dict[str, dict[str, str]] = {
         "studies.capacity.capacity": "",
         "studies.capacity.capacity_of_table": "",
         "studies.capacity.Capacity": "to_dict warnings",
+        "studies.capacity.compare_capacity": "",
+        "studies.capacity.CapacityComparison": "to_dict warnings",
     },
 }

@@ -11,7 +11,7 @@ from spike_turnover import Classifier, load_config
 from spike_turnover.cli import main
 from spike_turnover.config.documents import to_yaml
 from spike_turnover.runs import checkpoint
-from spike_turnover.studies.capacity.job import measure
+from spike_turnover.studies.capacity.measure import measure
 from spike_turnover.studies.capacity.sources import model_sample, table_sample
 
 FLAGS = ["--size", "volume_µm3", "--pair-by", "axon", "dendrite"]

@@ -1,3 +1,5 @@
+from .comparison import CapacityComparison as CapacityComparison
+from .comparison import compare_capacity as compare_capacity
 from .measure import capacity as capacity
 from .measure import capacity_of_table as capacity_of_table
 from .result import Capacity as Capacity

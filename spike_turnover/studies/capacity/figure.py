@@ -15,17 +15,19 @@ _MOST_POINTS = 5000
 
 def states_figure(result: Capacity, size_name: str = "size") -> Figure:
     figure, (states, pairs) = canvas(1, 2, (4.8, 3.6), sharex=True)
-    for panel in (states, pairs):
-        panel.set_xscale("log")
-        # The default labels, such as 2 × 10⁻¹, collide when the range is narrow.
-        panel.xaxis.set_major_formatter("{x:g}")
-        panel.xaxis.set_minor_formatter(_PlainLabels())
-    _draw_states(states, result)
-    _draw_pairs(pairs, result)
-    states.set_xlabel(size_name)
-    pairs.set_xlabel(f"{size_name}, mean of a pair")
+    use_log_sizes(states, size_name)
+    use_log_sizes(pairs, f"{size_name}, mean of a pair")
+    draw_states(states, result)
+    draw_pairs(pairs, result)
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
     return figure
+
+
+def use_log_sizes(panel: Axes, title: str) -> None:
+    panel.set(xscale="log", xlabel=title)
+    # The default labels, such as 2 × 10⁻¹, collide when the range is narrow.
+    panel.xaxis.set_major_formatter("{x:g}")
+    panel.xaxis.set_minor_formatter(_PlainLabels())
 
 
 class _PlainLabels(LogFormatter):
@@ -33,7 +35,7 @@ class _PlainLabels(LogFormatter):
         return f"{x:g}" if super().__call__(x, pos) else ""
 
 
-def _draw_states(panel: Axes, result: Capacity) -> None:
+def draw_states(panel: Axes, result: Capacity) -> None:
     smallest, largest, counts = result.state_table
     if result.states <= _MOST_BARS:
         # The outline shows a state that holds a single size, and so has no width.
@@ -44,10 +46,11 @@ def _draw_states(panel: Axes, result: Capacity) -> None:
     panel.set(ylabel="synapses in the state", title=f"States: {result.states:,} ({result.entropy_bits:.2f} bits)")
 
 
-def _draw_pairs(panel: Axes, result: Capacity) -> None:
+def draw_pairs(panel: Axes, result: Capacity) -> None:
     shown = result.pair_sizes[np.linspace(0, result.pairs - 1, min(result.pairs, _MOST_POINTS), dtype=np.int64)]
     panel.scatter(shown.mean(axis=1), pair_cv(*shown.T), s=12, color=BLUE, alpha=0.5, linewidths=0, clip_on=False)
+    panel.update_datalim([(shown.mean(), 0)])
     panel.axhline(result.precision, color=BLUE, label="median of the pairs (precision)")
     panel.axhline(result.random_pairs.precision, color=ORANGE, linestyle="--", label="median of random pairs")
     part = f" ({len(shown):,} shown)" if len(shown) < result.pairs else ""
-    panel.set(ylabel="CV of the pair", ylim=(0, None), title=f"Pairs: {result.pairs:,}{part}")
+    panel.set(ylabel="CV of the pair", title=f"Pairs: {result.pairs:,}{part}")

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,17 @@ from ...support.seeding import generator
 from .resampling import random_pair_baseline, resampled_medians, state_errors
 from .result import FEW_PAIRS, Capacity
 from .states import checked_sizes, find_states, most_states, pair_cv, signal_detection_states
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The arguments of `capacity`, with where they came from and what was noticed on the way."""
+
+    sizes: np.ndarray
+    labels: list[np.ndarray]
+    settings: dict[str, Any] = field(default_factory=dict)
+    bounds: Sequence[float] = ()
+    warnings: tuple[str, ...] = ()
 
 
 def capacity(
@@ -43,7 +55,7 @@ def capacity(
         raise InputError(f"resamples is {resamples} and seed is {seed}. Give at least 2 resamples and a seed from 0.")
     given = checked_sizes(sizes)
     values = given[given > 0]
-    pair_sizes, larger_groups = _pairs(values, _group_numbers(labels, len(given))[given > 0])
+    pair_sizes, larger_groups = _pairs(values, group_numbers(labels, len(given))[given > 0])
     ordered, cvs = np.sort(values), pair_cv(*pair_sizes.T)
     precision, size_range = float(np.median(cvs)), ordered.item(-1) / ordered.item(0)
     if math.isinf(size_range):
@@ -95,17 +107,28 @@ def capacity_of_table(table: pd.DataFrame, size: str, pair_by: str | Sequence[st
     Returns:
         The precision, the states and their bits, with errors and warnings.
     """
-    names = [size, *([pair_by] if isinstance(pair_by, str) else pair_by)]
+    return capacity(*checked_columns(table, size, pair_by), **options)
+
+
+def checked_columns(table: pd.DataFrame, *columns: str | Sequence[str]) -> list[pd.Series]:
+    """Each of `columns` is a name, or several."""
+    names = [name for each in columns for name in ([each] if isinstance(each, str) else each)]
     for name in names:
         if name not in table.columns:
             raise InputError(f"The table has no column '{name}'. {suggest(str(name), map(str, table.columns))}")
         if (missing := table[name].isna().to_numpy()).any():
             row = table.index[missing.nonzero()[0][0]]
             raise InputError(f"Row {row}, column '{name}': the value is missing. Fill it in or drop the row.")
-    return capacity(*(table[name] for name in names), **options)
+    return [table[name] for name in names]
 
 
-def _group_numbers(labels: Sequence[ArrayLike], synapses: int) -> np.ndarray:
+def measure(sample: Sample, resamples: int = 1000, seed: int = 0) -> Capacity:
+    result = capacity(sample.sizes, *sample.labels, bounds=sample.bounds, resamples=resamples, seed=seed)
+    return replace(result, source_warnings=sample.warnings)
+
+
+def group_numbers(labels: Sequence[ArrayLike], synapses: int) -> np.ndarray:
+    """A number for each synapse, shared by those that agree in all labels."""
     if not labels or any(np.shape(column) != (synapses,) for column in labels):
         raise InputError(f"Pairing needs labels. Give one or more arrays, each with a label for all {synapses} sizes.")
     groups = np.zeros(synapses, np.int64)

@@ -26,9 +26,7 @@ def headline(result: Capacity) -> list[str]:
     ]
 
 
-def write_capacity_report(
-    folder: Path, result: Capacity, settings: Mapping[str, Any], origin: Mapping[str, Any]
-) -> Path:
+def write_report(folder: Path, result: Capacity, settings: Mapping[str, Any], origin: Mapping[str, Any]) -> Path:
     page = Page(folder, "Storage capacity")
     page.section("Result", " ".join(headline(result)))
     for warning in result.warnings:
@@ -37,7 +35,7 @@ def write_capacity_report(
         "states",
         states_figure(result, settings["size"]),
         "Left, the synapses in each state of size that the precision can tell apart. Right, a dot is a pair: the lower "
-        "it lies, the more alike its two sizes.",
+        "it lies, the more alike its two sizes. These are Figures 4.6 and 4.3 of Samavat (2023).",
     )
     page.section(
         "Errors and baseline",
@@ -54,8 +52,7 @@ def write_capacity_report(
     states.insert(0, "state", states.index + 1)
     states[["smallest", "largest"]] = states[["smallest", "largest"]].map("{:.6g}".format)
     page.table(states)
-    shown = {**settings, "pair_by": ", ".join(settings["pair_by"]), "resamples": result.resamples, "seed": result.seed}
-    return page.finish(shown, origin)
+    return page.finish(settings, origin)
 
 
 def _estimates(result: Capacity) -> pd.DataFrame:

@@ -1,7 +1,6 @@
 """The sizes and pair labels of a user's table, or of a run's plastic synapses."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,25 +12,17 @@ from ...data.readers.tables.table import read_table
 from ...runs import run_folder
 from ...runs.execution import Execution
 from ...support.errors import InputError
+from .measure import Sample
 
 if TYPE_CHECKING:
     from ...classifier.classifier import Classifier
-
-
-@dataclass(frozen=True)
-class Sample:
-    sizes: np.ndarray
-    labels: list[np.ndarray]
-    settings: dict[str, Any]
-    bounds: tuple[float, ...] = ()
-    warnings: tuple[str, ...] = ()
 
 
 def table_sample(path: Path, size: str, pair_by: Sequence[str]) -> Sample:
     table = read_table(path, expected=[size, *pair_by])
     size, pair_by = table.find(size), [table.find(name) for name in pair_by]
     if size in pair_by:
-        raise InputError(f"'{size}' is the size, so pairs that share it would all be equal. Take it out of --pair-by.")
+        raise InputError(f"'{size}' is the size, so it cannot also group the synapses. Name it only in --size.")
     sizes, labels, warnings = table.numbers(size, minimum=0, missing=True), [], []
     if np.isinf(sizes).any():
         table.numbers(size)  # refuses it by its place
@@ -40,16 +31,14 @@ def table_sample(path: Path, size: str, pair_by: Sequence[str]) -> Sample:
     if not known.any():
         raise InputError(f"No row of {path} has both a size and all of {', '.join(pair_by)}. Check the columns.")
     if not known.all():
-        warnings.append(
-            f"Left out {np.sum(~known):,} of {len(known):,} synapses whose size or pairing label is missing."
-        )
+        warnings.append(f"Left out {np.sum(~known):,} of {len(known):,} synapses whose size or label is missing.")
     sizes = sizes[known]
     for name in pair_by:
         codes, spellings = pd.factorize(texts[name][known])
-        merged, distinct = pd.factorize(pd.Series(spellings).str.casefold())
-        if len(distinct) < len(spellings):
+        first_spellings = pd.Series(spellings).groupby(pd.Series(spellings).str.casefold()).transform("first")
+        if first_spellings.nunique() < len(spellings):
             warnings.append(f"Labels in '{name}' that differ only in letter case were taken as one.")
-        labels.append(merged[codes])
+        labels.append(first_spellings.to_numpy()[codes])
     return Sample(sizes, labels, {"source": str(path), "size": size, "pair_by": pair_by}, warnings=tuple(warnings))
 
 
