@@ -71,3 +71,11 @@ def t_tests(runs: pd.DataFrame, within: str, between: str, measure: str) -> pd.D
     if "p" in table:
         table["p_bonferroni"] = (table["p"] * len(table)).clip(upper=1)
     return table
+
+
+def trend(first: np.ndarray, second: np.ndarray) -> tuple[float, float]:
+    """Pearson's r between two lists of values, and its p value. Both are NaN for under 3 values, or equal ones."""
+    if len(first) < 3 or not np.ptp(first) or not np.ptp(second):
+        return np.nan, np.nan
+    fit = stats.linregress(first, second)
+    return fit.rvalue, fit.pvalue

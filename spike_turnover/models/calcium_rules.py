@@ -74,11 +74,11 @@ class SoftBoundCalciumSynapse(CalciumSynapse):
     fires. It decays with `tau_ms`. Two thresholds on it decide how the weight w moves::
 
         τ_w·dw/dt = (γ_p + γ_d)·(Ω − w)   while c ≥ θ_p
-        τ_w·dw/dt = −γ_d·w                while θ_d ≤ c < θ_p
+        τ_w·dw/dt = γ_d·(Ω_d − w)         while θ_d ≤ c < θ_p
 
     Ω is the weight that high calcium leads to. It is γ_p/(γ_p + γ_d), or `burst_target` while `bursting`. θ_p and θ_d
     are the `potentiation_threshold` and `depression_threshold` of `config`, γ_p and γ_d its `potentiation_rate` and
-    `depression_rate`, and τ_w its `weight_tau_ms`.
+    `depression_rate`, and τ_w its `weight_tau_ms`. Ω_d is its `depression_target`, which is 0 in the paper.
     """
 
     config: SoftBoundConfig = SOFT_BOUND_2016
@@ -94,7 +94,7 @@ class SoftBoundCalciumSynapse(CalciumSynapse):
     def drift(self, weight: Any, high: Any, raised: Any) -> Any:
         config = self.config
         to_target = (self.target() - weight) * (config.potentiation_rate + config.depression_rate)
-        return where(high, to_target, where(raised, weight * -config.depression_rate, 0))
+        return where(high, to_target, where(raised, (config.depression_target - weight) * config.depression_rate, 0))
 
 
 class BistableCalciumSynapse(CalciumSynapse):

@@ -43,12 +43,15 @@ class Page:
         self._blocks.append(("table", [list(table.columns), *rows]))
 
     def values(self, values: Mapping[str, Any], what: str = "setting") -> None:
-        self.table(pd.DataFrame({what: list(values), "value": pd.Series(list(values.values()), dtype=object)}))
+        self.table(_two_columns(values, what))
 
     def folded(self, heading: str, values: Mapping[str, Any], what: str = "setting") -> None:
+        self.folded_table(heading, _two_columns(values, what))
+
+    def folded_table(self, heading: str, table: pd.DataFrame) -> None:
         """A table that opens on a click."""
         self._blocks.append(("fold", heading))
-        self.values(values, what)
+        self.table(table)
         self._blocks.append(("unfold", None))
 
     def runs_of(self, results: pd.DataFrame, planned: int) -> pd.DataFrame:
@@ -82,6 +85,10 @@ class Page:
         template = jinja2.Template(source, autoescape=True, trim_blocks=True)
         write_whole(self._folder / REPORT, template.render(title=self._title, blocks=self._blocks))
         return self._folder / REPORT
+
+
+def _two_columns(values: Mapping[str, Any], what: str) -> pd.DataFrame:
+    return pd.DataFrame({what: list(values), "value": pd.Series(list(values.values()), dtype=object)})
 
 
 def _shared(value: object) -> str:

@@ -25,7 +25,7 @@ from .cluster import Call, Cluster, completed, together
 if TYPE_CHECKING:
     import pandas as pd
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 MANIFEST = run_folder.BATCH
 RESULTS = "results.csv"
 OWN_FUNCTION = "function sweep"
@@ -34,11 +34,11 @@ OWN_FUNCTION = "function sweep"
 
 def read_manifest(folder: Path) -> dict[str, Any]:
     manifest = read_json(folder / MANIFEST)
-    if not (is_old := manifest.get("format_version") in (1, 2)):
+    if manifest.get("format_version") not in (1, 2, 3):
         require_format(folder / MANIFEST, manifest.get("format_version"), FORMAT_VERSION)
     if not isinstance(manifest.get("plan"), dict) or not {"kind", "command"} <= manifest.keys():
         raise InputError(f"{folder / MANIFEST} is damaged. Restore it, or run again in a new folder.")
-    if is_old and manifest["kind"] != OWN_FUNCTION:
+    if manifest["format_version"] < 3 and manifest["kind"] != OWN_FUNCTION:
         manifest["plan"] = with_present_names(manifest["plan"])
     if manifest["kind"] == "sweep" and isinstance(settings := manifest["plan"].get("settings"), dict):
         settings.setdefault(RECIPE, "volley")  # it began when there was no other
@@ -115,6 +115,10 @@ class Batch:
             return None
         return result if "status" in result else None
 
+    def missing(self) -> list[int]:
+        """The numbers of the runs that have not ended, or have failed."""
+        return [k for k in range(len(self.labels)) if (self.result(k) or {"status": "failed"})["status"] == "failed"]
+
     def _set_aside_if_damaged(self, number: int) -> None:
         file = self._file(number)
         if file.exists() and self.result(number) is None:
@@ -147,11 +151,8 @@ class Batch:
             for first, result in completed(client, calls):
                 yield from zip(numbers[first : first + size], result.get("results", [result] * size), strict=False)
 
-        def missing() -> list[int]:
-            return [k for k in range(runs) if (self.result(k) or {"status": "failed"})["status"] == "failed"]
-
         self.refuse_another()
-        left = len(missing())
+        left = len(self.missing())
         if not left:
             print(f"All {runs} runs are already finished.", file=sys.stderr)
             with exclusive(self.folder):
@@ -168,7 +169,7 @@ class Batch:
             self.refuse_another()
             self._write_manifest(command)
             told: set[str] = set()
-            numbers = missing()  # again, now that no other job can add to them
+            numbers = self.missing()  # again, now that no other job can add to them
             try:
                 with Progress("Runs", runs, runs - len(numbers), "runs") as progress:
                     for number, result in results(client, numbers):

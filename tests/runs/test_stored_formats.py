@@ -45,7 +45,7 @@ def test_a_newer_checkpoint_is_refused_by_its_version(tmp_path):
 def test_a_stored_sweep_or_study_counts_as_finished_and_reports(batch, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     copy = shutil.copytree(batch, tmp_path / batch.name)
-    assert main(shlex.split(json.loads((batch / "batch.json").read_text(encoding="utf-8"))["command"])[1:]) == 0
+    assert main(command_of(batch)) == 0
     assert "already finished" in capsys.readouterr().err
     assert (copy / "results.csv").read_text(encoding="utf-8") == (batch / "results.csv").read_text(encoding="utf-8")
     assert "<img" in (copy / "report.html").read_text(encoding="utf-8")
@@ -59,6 +59,29 @@ def test_a_stored_study_on_the_reduced_neuron_reports_every_run(tmp_path):
     assert figures == {"final_change", "triggered_averages", "forest", "neighbours"}
     page = (copy / "report.html").read_text(encoding="utf-8")
     assert [each for each in pd.read_csv(copy / "results.csv")["variant"] if each not in page] == []
+
+
+def command_of(batch):
+    return shlex.split(json.loads((batch / "batch.json").read_text(encoding="utf-8"))["command"])[1:]
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("forked_workers")
+def test_an_unfinished_study_of_an_earlier_release_goes_on_only_with_experiments_that_remain(
+    tmp_path, monkeypatch, refusal
+):
+    monkeypatch.chdir(tmp_path)
+    stored = FORMATS / "study-sensitivity-v1"
+    copy, expected = shutil.copytree(stored, tmp_path / stored.name), pd.read_csv(stored / "results.csv")
+    (copy / "runs" / "00024.json").unlink()
+    assert main(command_of(copy)) == 0
+    pd.testing.assert_frame_equal(pd.read_csv(copy / "results.csv")[expected.columns], expected)
+    assert "earlier release" in refusal(*command_of(copy), "--set", "joint_combinations=5")
+    (copy / "runs" / "00003.json").unlink()
+    assert "spike-turnover report study-sensitivity-v1" in refusal(*command_of(copy))
+    assert main(["report", str(copy)]) == 0
+    page = (copy / "report.html").read_text(encoding="utf-8")
+    assert [each for each in expected["variant"] if each not in page] == ["inhibitory synapses -30%"]
 
 
 def test_a_stored_config_gives_a_renamed_setting_its_value(tmp_path):

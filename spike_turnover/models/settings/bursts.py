@@ -145,6 +145,8 @@ class CalciumRuleConfig(Settings):
 class SoftBoundConfig(CalciumRuleConfig):
     burst_target: Share | None = 0.6
     """Ω, the weight that high calcium leads to in bursts. With null it is γ_p/(γ_p + γ_d), as in the tonic state."""
+    depression_target: Share = 0
+    """Ω_d, the weight that calcium between the two thresholds leads to."""
 
 
 class BistableConfig(CalciumRuleConfig):

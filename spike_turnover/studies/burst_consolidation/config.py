@@ -38,7 +38,8 @@ Rate = Annotated[NonNegative, Field(le=300)]
 Duration = Annotated[Number, Field(ge=1, le=600_000)]
 Cycles = Annotated[PositiveCount, Field(le=1000)]
 RuleName = Literal["calcium-2016", "calcium-2012", "pair", "triplet-cortex", "triplet-hippocampus"]
-Probe = Literal["switch", "reset", "rates", "transmission"]
+Probe = Literal["switch", "reset", "rates", "map", "transmission"]
+Timing = Literal["simultaneous", "delayed", "random"]
 Task = Literal["square", "bars", "classes", "overlap", "mnist", "correlation", "recognition"]
 
 
@@ -57,6 +58,8 @@ class DriveConfig(Settings):
     """Its length."""
     jitter_periods: Share = 0.1
     """Standard deviation of each pulse's onset."""
+    steady_output_ua: Number | None = None
+    """If given, an output gets this current in the tonic state, in place of its pulses, noise and inhibition."""
 
 
 class SpikeTimingConfig(Settings):
@@ -137,11 +140,24 @@ class ProbeConfig(Settings):
     """Each of the switch's two states; their second halves are measured."""
     reset_late_weights: tuple[Positive, ...] = (0.02, 0.05, 0.1)
     """Fixed late weights under which a burst state resets early weights from 0 to 1."""
-    rate_pairs_hz: tuple[tuple[Rate, Rate], ...] = ((0, 40), (0, 45), (0, 55), (55, 0), (35, 0))
-    """Rates of one input and one output, for one tonic state."""
+    rate_pairs_hz: tuple[tuple[Rate, Rate], ...] = (
+        *((10, 0), (35, 0), (55, 0), (0, 40)),
+        *((0, 45), (0, 55), (55, 40), (50, 55)),
+    )
+    """Rates of one input and one output, whose calcium and weight are recorded for one tonic state."""
+    map_rates_hz: tuple[Rate, ...] = Field(default=(0, 1, *range(5, 61, 5)), min_length=1, max_length=100)
+    """The map has each of these input rates with each of these output rates."""
+    map_ms: Duration = 20_000
+    """How long its cells fire."""
+    unchanged_within: Positive = 0.01
+    """In the map, a weight that moves by no more than this counts as unchanged."""
     synchronous_inputs: tuple[Annotated[PositiveCount, Field(le=1000)], ...] = (1, 2, 4)
-    """Transmission: how many inputs fire together."""
-    summed_late_weights: tuple[Positive, ...] = (0.3, 0.4, 0.9, 1.2, 1.6)
+    """Transmission: how many inputs fire."""
+    timings: tuple[Timing, ...] = Field(default=get_args(Timing), min_length=1)
+    """Transmission: whether they fire together, one after the other, or each at a random time in every period."""
+    delay_ms: NonNegative = Field(default=10, le=1000)
+    """Transmission: the lag of the second input when two are `delayed`. Other numbers of inputs never are."""
+    summed_late_weights: tuple[Positive, ...] = (*(tenths / 10 for tenths in range(2, 11)), 1.2, 1.4, 1.6, 2, 2.8, 3.6)
     """Transmission: the late weight that they share among them."""
     transmission_ms: Duration = 3000
     """Transmission: how long they fire."""
@@ -175,7 +191,7 @@ class BurstConsolidationConfig(StudyConfig):
     seeds: PositiveCount = Field(default=3, le=10_000)
     """Runs of each condition."""
     tasks: tuple[Literal[Probe, Task], ...] = Field(default=get_args(Probe) + get_args(Task), min_length=1)
-    """Four probes of the circuit, and the seven tasks."""
+    """Five probes of the circuit, and the seven tasks."""
     data_dir: str = "data"
     """The folder that holds MNIST/raw, or into which it is downloaded."""
     tonic_ms: Duration = 15_000
@@ -190,6 +206,10 @@ class BurstConsolidationConfig(StudyConfig):
     """Ends every task after this many cycles."""
     lag_ms: NonNegative = 10
     """Correlation: ON pulses lead the output's by this, and OFF pulses lag by it."""
+    steady_currents_ua: tuple[Number, ...] = (1,)
+    """Square: a further variant for each, with it as `circuit.drive.steady_output_ua`."""
+    depression_targets: tuple[Share, ...] = (0.2, 0.4)
+    """Correlation: a further variant for each, with it as `circuit.calcium_2016.depression_target`."""
     circuit: CircuitConfig = Field(default_factory=CircuitConfig)
     probes: ProbeConfig = Field(default_factory=ProbeConfig)
     images: DigitsConfig = Field(default_factory=DigitsConfig)

@@ -13,6 +13,7 @@ from ...reports.sweep_figures import colour
 
 Run = dict[str, Any]
 _MOST_COLUMNS = 12
+_COLOURS = 8  # after these they repeat
 _COURSES = {
     "output_hz": "output rate (Hz)",
     "tonic_w_on": "w after the tonic state, ON",
@@ -84,7 +85,8 @@ def courses_figure(runs: Mapping[str, Sequence[Run]]) -> Figure:
         for index, (variant, table) in enumerate(tables.items()):
             if measure in table:
                 values = table[measure].groupby(level=0)
-                panel.plot(values.mean(), "o-", markersize=3, color=colour(index), label=variant)
+                line = "o-" if index < _COLOURS else "s--"
+                panel.plot(values.mean(), line, markersize=3, color=colour(index), label=variant)
                 panel.fill_between(values.min().index, values.min(), values.max(), color=colour(index), alpha=0.2, lw=0)
         panel.set_title(_COURSES[measure], fontsize="medium")
         panel.set(xlabel="cycle", ylim=(0, 1.08 * panel.get_ylim()[1]))

@@ -5,8 +5,11 @@ from typing import Any
 import numpy as np
 import torch
 
-from .config import BurstConsolidationConfig
+from ...models.calcium_rules import CalciumSynapse
+from ...support.seeding import generator
+from .config import BurstConsolidationConfig, RuleName, Timing
 from .model.circuit import BurstCircuit
+from .model.drive import within
 from .patterns import PATTERNS
 
 _SAMPLE_MS = 0.1
@@ -15,6 +18,8 @@ _TRACE_BEFORE_MS, _TRACE_AFTER_MS = 400, 1200
 _BURST_GAP_MS = 80
 # The circuit takes about this long to leave its initial state.
 _SETTLING_MS = 1000
+_CALCIUM_MS, _CALCIUM_SAMPLE_MS = 500, 0.5
+_WEIGHT_SAMPLES = 100
 
 
 def _circuit(config: BurstConsolidationConfig, seed: int, inputs: int, late: float | None = None) -> BurstCircuit:
@@ -61,17 +66,53 @@ def reset(config: BurstConsolidationConfig, seed: int, late: float) -> dict[str,
 
 
 def rates(config: BurstConsolidationConfig, seed: int, input_hz: float, output_hz: float) -> dict[str, Any]:
-    """The early weight of one synapse after one tonic state."""
-    circuit = _circuit(config, seed, 1)
-    circuit.run("tonic", config.tonic_ms, circuit.pulses([input_hz, output_hz], config.tonic_ms))
-    return {"metrics": {"final_w": float(circuit.synapses.early)}}
+    """One tonic state of a synapse, and of a silent one beside it: their weights, and their calcium near the end."""
+    circuit = _circuit(config, seed, 2)
+    circuit.run("tonic", _SETTLING_MS, plastic="none")
+    variables = ["weight", "synaptic_calcium"] if isinstance(circuit.rule, CalciumSynapse) else ["weight"]
+    pulses_ms = circuit.pulses([input_hz, 0, output_hz], config.tonic_ms)
+    sampled = circuit.run("tonic", config.tonic_ms, pulses_ms, "both", _CALCIUM_SAMPLE_MS, variables).synapses
+    courses = {name: values[:, 0].T.astype(float).round(4) for name, values in sampled.items()}
+    samples = courses["weight"].shape[1]
+    result = {
+        "metrics": {"final_w": float(circuit.synapses.early[0, 0])},
+        "early": courses["weight"][:, np.linspace(0, samples - 1, _WEIGHT_SAMPLES, dtype=int)].tolist(),
+    }
+    if "synaptic_calcium" in courses:
+        last = courses["synaptic_calcium"][:, -round(_CALCIUM_MS / _CALCIUM_SAMPLE_MS) :]
+        return result | {"calcium": last.tolist(), "calcium_ms": config.tonic_ms * last.shape[1] / samples}
+    return result
 
 
-def transmission(config: BurstConsolidationConfig, seed: int, inputs: int, late: float) -> dict[str, Any]:
-    """The rate of an output that gets no pulses, when its inputs fire together."""
+def rate_map(config: BurstConsolidationConfig, seed: int, rule: RuleName) -> dict[str, Any]:
+    """The change of the early weight for each pair of rates, as [output rates, input rates].
+
+    One circuit has an input and an output for each rate. Its late weights are 0, so no input adds to an output's rate.
+    """
+    rates_hz, duration_ms = sorted(set(config.probes.map_rates_hz)), config.probes.map_ms
+    model = config.circuit.model_copy(update={"rule": rule})
+    circuit = BurstCircuit(len(rates_hz), len(rates_hz), model, config.square.late, seed)
+    circuit.synapses.late.zero_()
+    circuit.run("tonic", _SETTLING_MS, plastic="none")
+    circuit.run("tonic", duration_ms, circuit.pulses(rates_hz * 2, duration_ms))
+    change = circuit.synapses.early.numpy().astype(float) - model.initial_weight
+    return {"metrics": {}, "rates_hz": rates_hz, "change": change.round(5).tolist()}
+
+
+def transmission(
+    config: BurstConsolidationConfig, seed: int, inputs: int, late: float, timing: Timing
+) -> dict[str, Any]:
+    """The rate of an output that gets no pulses, when its inputs all fire at one rate."""
     circuit, duration_ms = _circuit(config, seed, inputs, late), config.probes.transmission_ms
     circuit.run("tonic", _SETTLING_MS, plastic="none")
-    pulses_ms = circuit.pulses([config.square.on_hz], duration_ms) * inputs + [np.empty(0)]
+    (train_ms,) = circuit.pulses([config.square.on_hz], duration_ms)
+    if timing == "random":
+        periods = np.arange(len(train_ms)) + generator(seed, "random timing").random((inputs, len(train_ms)))
+        trains_ms = periods * duration_ms / max(len(train_ms), 1)
+    else:
+        lag_ms = config.probes.delay_ms if timing == "delayed" else 0
+        trains_ms = train_ms + lag_ms * np.arange(inputs)[:, None]
+    pulses_ms = [*(within(each, duration_ms) for each in trains_ms), np.empty(0)]
     return {"metrics": {"output_hz": float(circuit.run("tonic", duration_ms, pulses_ms, "none").rates_hz[inputs])}}
 
 

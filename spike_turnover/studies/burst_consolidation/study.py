@@ -41,7 +41,8 @@ class BurstConsolidation(Study[BurstConsolidationConfig]):
 
         task, variant = condition["task"], condition["variant"]
         if variant in (arguments := conditions.probes(config, task)):
-            return dict(getattr(probes, task)(config, seed, *arguments[variant]))
+            probe = probes.rate_map if task == "map" else getattr(probes, task)
+            return dict(probe(config, seed, *arguments[variant]))
         classes = digit_patterns(given, config.images.side_pixels) if task == "mnist" else PATTERNS[task]
         circuit, result = train(config, task, conditions.trainings(config, task)[variant], classes, seed)
         if task == "recognition":
@@ -61,7 +62,13 @@ class BurstConsolidation(Study[BurstConsolidationConfig]):
 
         learned = means(results.filter(regex="^(task|variant|output_hz|final_w|late_own|late_unused|field_corr.*)$"))
         shown = learned[learned["task"].isin(["square", "bars", "classes", "overlap", "mnist", "correlation"])]
-        return str((shown if len(shown) else means(results)).round(3).to_string(index=False, na_rep="-"))
+        if results["task"].eq("map").all():
+            return "The report has the maps."
+        return str(
+            (shown if len(shown) else means(results[results["task"] != "map"]))
+            .round(3)
+            .to_string(index=False, na_rep="-")
+        )
 
 
 STUDY = BurstConsolidation()

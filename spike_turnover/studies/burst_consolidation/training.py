@@ -6,8 +6,9 @@ import numpy as np
 
 from ...models.settings.bursts import LateWeightConfig
 from ...support.seeding import generator
+from ...support.settings.keys import flat_values, validate
 from .conditions import Training
-from .config import BurstConsolidationConfig
+from .config import BurstConsolidationConfig, CircuitConfig
 from .model.circuit import BurstCircuit
 from .model.drive import within
 
@@ -17,7 +18,8 @@ def train(
 ) -> tuple[BurstCircuit, dict[str, Any]]:
     """The trained circuit, and a result with measures, the pattern and each output's w·l for every cycle."""
     settings, shape = variant.settings, classes[0].shape[1:]
-    model = config.circuit.model_copy(update={"rule": variant.rule or config.circuit.rule})
+    changes = {"rule": variant.rule or config.circuit.rule} | variant.circuit
+    model = validate(CircuitConfig, flat_values(config.circuit) | changes)
     circuit = BurstCircuit(classes[0][0].size, len(classes), model, settings.late, seed)
     chance, cycles, shown, fields = generator(seed, "patterns"), [], [], []
     for cycle in range(min(settings.cycles, config.most_cycles or settings.cycles)):

@@ -49,11 +49,3 @@ def correlation(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     if varies.any():
         result[varies] = stats.pearsonr(first[varies], second[varies], axis=-1).statistic
     return result
-
-
-def trend(first: np.ndarray, second: np.ndarray) -> tuple[float, float]:
-    """Pearson's r between two lists of values, and its p value."""
-    if len(first) < 3 or not np.ptp(first) or not np.ptp(second):
-        return np.nan, np.nan
-    fit = stats.linregress(first, second)
-    return fit.rvalue, fit.pvalue

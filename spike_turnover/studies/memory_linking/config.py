@@ -12,7 +12,8 @@ from ..config import StudyConfig
 
 Minutes = Annotated[Count, Field(le=10**6)]
 Name = Annotated[str, Field(min_length=1, max_length=100, coerce_numbers_to_str=True)]
-Experiment = Literal["single", "pairs", "ablations", "homeostasis", "turnover", "sensitivity"]
+Proteins = Annotated[tuple[Literal["both", "somatic", "local"], ...], Field(min_length=1)]
+Experiment = Literal["single", "pairs", "ablations", "homeostasis", "turnover", "linear", "sensitivity", "joint"]
 
 
 class Step(Settings):
@@ -96,21 +97,23 @@ class MemoryLinkingConfig(StudyConfig):
     protocol: tuple[Step, ...] = ()
     """Your own steps, which are then run in place of the experiments."""
     experiments: tuple[Experiment, ...] = Field(default=get_args(Experiment), min_length=1)
-    """Which of the paper's experiments to run."""
-    protein_modes: tuple[Literal["both", "somatic", "local"], ...] = Field(
-        default=("both", "somatic", "local"), min_length=1
-    )
-    """Single memories, pairs and your protocol run in each; the other experiments use `tag_capture.protein`."""
+    """Which to run. `linear` has no dendritic spikes. `sensitivity` moves one parameter, and `joint` six at once."""
+    protein_modes: Proteins = ("both", "somatic", "local")
+    """Your protocol, `single`, `pairs`, `linear` and `sensitivity` run in each; the rest use `tag_capture.protein`."""
+    sensitivity_protein_modes: Proteins | None = None
+    """Others for `sensitivity`, which has by far the most runs."""
     intervals_min: tuple[Minutes, ...] = Field(default=(60, 120, 180, 300, 1440), min_length=1)
     """Times between two memories."""
     variant_intervals_min: tuple[Minutes, ...] = Field(default=(60, 300, 1440), min_length=1)
-    """The same for ablations, homeostasis and turnover; the sensitivity analysis uses the first."""
+    """The same for ablations, homeostasis and turnover; `sensitivity` and `joint` use the first."""
     single_interval_min: Minutes = 180
     """The wait after a single memory."""
     recall_after_min: Minutes = 1440
     """The further wait before recall."""
     sensitivity_share: Share = Field(default=0.3, gt=0, lt=1)
-    """How far the sensitivity analysis moves each setting, up and down."""
+    """How far `sensitivity` and `joint` move each parameter, up and down."""
+    joint_combinations: PositiveCount = Field(default=3**6, le=3**6)
+    """How many of the combinations of six parameters at three levels to run, each with one seed of its own."""
     linear_synapse_factor: Positive = 2.36
     """Without dendritic spikes there are this many times the input synapses."""
     coding_above_spikes: Count = 40

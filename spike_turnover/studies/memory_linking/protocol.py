@@ -135,9 +135,13 @@ class MemoryNetwork(nn.Module):
         return Schedule.from_trains(trains, stimulus.trial_ms)
 
 
-def run_protocol(steps: Sequence[Step], config: MemoryLinkingConfig) -> dict[str, Any]:
-    """The measures of each recall and of each pair of recalls, and histograms of potentiated synapses."""
-    brain = MemoryNetwork([step.store for step in steps if step.store], config.model_dump())
+def run_protocol(steps: Sequence[Step], config: MemoryLinkingConfig, with_rates: bool = False) -> dict[str, Any]:
+    """The measures of each recall and of each pair of recalls, and histograms of potentiated synapses.
+
+    `with_rates` adds the cells' sorted rates in the first recall, and in the same recall by an untrained twin.
+    """
+    memories = [step.store for step in steps if step.store]
+    brain = MemoryNetwork(memories, config.model_dump())
     recalled: dict[str, tuple[np.ndarray, np.ndarray]] = {}
     for step in steps:
         if step.store:
@@ -163,6 +167,14 @@ def run_protocol(steps: Sequence[Step], config: MemoryLinkingConfig) -> dict[str
         metrics[f"clustering{pair}"] = engrams.clustering(
             recalled[first][1], recalled[second][1], config.cluster_synapses
         )
-    strong = next(iter(recalled.values()))[1]
+    first, (counts, strong) = next(iter(recalled.items()))
     histograms = {"cell": np.bincount(strong.sum(axis=1)).tolist(), "branch": np.bincount(strong.ravel()).tolist()}
-    return {"metrics": metrics, "potentiated": histograms}
+    result: dict[str, Any] = {"metrics": metrics, "potentiated": histograms}
+    if with_rates:
+        untrained = MemoryNetwork(memories, config.model_dump()).recall(first)
+        metrics["sparseness_before"] = engrams.sparseness(untrained)
+        result["rates_hz"] = {
+            name: (np.sort(spikes)[::-1] * 1000 / config.stimulus.trial_ms).tolist()
+            for name, spikes in (("before", untrained), ("after", counts))
+        }
+    return result

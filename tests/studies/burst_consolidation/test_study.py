@@ -53,18 +53,20 @@ def test_digits_and_every_kind_of_figure_reach_the_report(tmp_path, monkeypatch)
     images[0, 12, 12:16] = images[1, 13:16, 15] = 200
     monkeypatch.setattr(patterns, "load_mnist", lambda *_, **__: Dataset(images, [0, 1], "01"))
     small = {"images.digits": [0, 1], "images.side_pixels": 4, "test.pattern_ms": 100, "most_cycles": 2}
-    config = settings(small | {"tonic_ms": 1000, "burst_ms": 1000})
+    config = settings(small | {"tonic_ms": 1000, "burst_ms": 1000, "probes.map_ms": 500})
     given = STUDY.read_input(config, None)
     assert given == [[[0, 1, 2, 3]], [[7, 11, 15]]]
     labels = list({each["task"]: each for each in STUDY.conditions(config)}.values())
-    assert len(labels) == 11
+    assert len(labels) == 12
     details = [json.loads(json.dumps(STUDY.run(config, each, 0, given), allow_nan=False)) for each in labels]
     results = pd.DataFrame([each | result["metrics"] for each, result in zip(labels, details, strict=True)])
     assert results["field_correlation"].max() > 0.5
-    drawn = results.index[results["task"].isin(["switch", "reset", "rates", "mnist", "recognition"])]
+    drawn = results.index[
+        results["task"].isin(["switch", "reset", "rates", "map", "transmission", "mnist", "recognition"])
+    ]
     page = Page(tmp_path, "Study")
     STUDY.report(page, config, results.loc[drawn].reset_index(drop=True), [details[row] for row in drawn])
-    assert page.finish({}, {}).read_text(encoding="utf-8").count("<img") == 5
+    assert page.finish({}, {}).read_text(encoding="utf-8").count("<img") == 9
     assert "calcium-2012" in STUDY.summary(config, results)
 
 

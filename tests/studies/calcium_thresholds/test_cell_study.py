@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from common.paths import ROOT
+from scipy import stats
 
 from spike_turnover import Morphology
 from spike_turnover.cli import main
 from spike_turnover.studies.calcium_thresholds.cell_study.config import CellStudyConfig
 from spike_turnover.studies.calcium_thresholds.cell_study.figures import layout
+from spike_turnover.studies.calcium_thresholds.cell_study.study import STUDY
 from spike_turnover.studies.config import load_study_config
 
 SOMA = "1 1 0 0 0 5 -1\n"
@@ -42,11 +44,40 @@ def test_the_study_runs_on_an_swc_file_and_its_report_is_made_again(tmp_path):
         assert main([*words, "--workers", "1", *(f"--set={each}" for each in sets)]) == 0
     assert all(each in console.buffer.getvalue() for each in (b"distant spines", b"dw"))
     results = pd.read_csv(tmp_path / "run" / "results.csv")
-    assert results["status"].tolist() == ["ok"] * 3
+    assert results["status"].tolist() == ["ok"] * 4
     assert results["potentiated"][0] > 0
+    page = (tmp_path / "run" / "report.html").read_text(encoding="utf-8")
+    numbers = ["1.", "2.", "3.", "4A", "4B", "5.", "8.", "4, supplement 2", "7, supplement 3", "8, supplement 1B"]
+    assert [each for each in numbers if f"Figure {each}" not in page] == []
     (tmp_path / "run" / "figures" / "cell.png").unlink()
     assert main(["report", str(tmp_path / "run")]) == 0
     assert (tmp_path / "run" / "figures" / "cell.png").exists()
+
+
+def first_wiring(experiment, values):
+    small = {"trials": 3, "trial_ms": 300, "silence_ms": 300, "forest.trees": 1, "forest.windows": [1]}
+    config = load_study_config(CellStudyConfig, small | values)
+    return STUDY.run(config, {"experiment": experiment, "variant": "even"}, 0, STUDY.read_input(config, None))
+
+
+@pytest.mark.slow
+def test_the_drawn_weights_are_the_cells_own():
+    run = first_wiring("repeats", {"jitters_ms": [1, 50], "silence_ms": 2000})
+    change, weight = np.array(run["change"]), np.array(run["examples"]["weight"])
+    assert weight[0, -1] - 1 == pytest.approx(change[0, 0].max(), abs=1e-5)
+    assert change[0, 0].max() > 0.01
+    assert change[0].sum(axis=0) == pytest.approx(run["final_change"], abs=1e-5)
+    assert run["total_spikes"] == [[3 * count for count in run["spikes"]]] * 2
+    expected = stats.pearsonr(run["sites"][1], change[1].sum(axis=0)).statistic
+    assert run["metrics"]["most_varied_distance_r"] == pytest.approx(expected, abs=1e-4)
+
+
+@pytest.mark.slow
+def test_each_share_of_moved_spikes_has_its_own_block():
+    moved, repeated = first_wiring("moved", {"moved_shares": [0, 1]}), first_wiring("repeats", {"jitters_ms": [0]})
+    assert moved["change"][0] == repeated["change"][0]
+    assert moved["change"][1][0] == moved["change"][0][0]  # the base trial
+    assert moved["total_spikes"][0] == repeated["total_spikes"][0] != moved["total_spikes"][1]
 
 
 @pytest.mark.parametrize(

@@ -51,7 +51,10 @@ def test_every_condition_reaches_the_report_with_no_nan(tmp_path, spikes, source
         assert ">nan<" not in text
         assert " nan" not in text.lower()
     figures = {file.stem for file in (tmp_path / "figures").iterdir()}
-    assert figures == {"cell", "spread", "triggered_averages"}
+    of_repeats = {"weights", "distributions", "spike_counts", "distance", "triggered_averages", "spread", "forest"}
+    others = {"cell", "input", "first_trial", "triggered_averages_single", "forest_single"}
+    examples = set() if spikes else {"examples"}  # one spike changes no weight
+    assert figures == of_repeats | {f"{name}_moved" for name in of_repeats} | others | examples
 
 
 @pytest.mark.parametrize(

@@ -93,7 +93,9 @@ def test_every_variant_changes_one_thing_and_groups_keep_this_studys_defaults():
     config = load_study_config(MemoryLinkingConfig, {"network.pyramidal.coupling": 0.1})
     assert config.network.pyramidal.branches == 20
     sensitivity = [each for each in STUDY.conditions(config) if each["experiment"] == "sensitivity"]
-    assert len({resolve(config, condition, 0)[1] for condition in sensitivity}) == 1 + 2 * 11
+    assert {(each["protocol"], each["interval_min"]) for each in sensitivity} == {("strong", 180), ("strong-weak", 60)}
+    # Three proteins, with 11 parameters moved, and 9 without dendritic spikes.
+    assert len({resolve(config, condition, 0)[1] for condition in sensitivity}) == 3 * (1 + 2 * 11 + 1 + 2 * 9)
 
 
 @pytest.mark.slow

@@ -100,7 +100,8 @@ class BurstCircuit:
                 plasticity=self._plasticity(bursting=False, consolidating=False),
             ),
         }
-        soma = CircuitCell(config=self.config, late=self._late, inputs=inputs, excitatory=[1] * (cells - 1) + [0])
+        roles = {"excitatory": [1] * (cells - 1) + [0], "is_output": [0] * inputs + [1] * self.outputs + [0]}
+        soma = CircuitCell(config=self.config, late=self._late, inputs=inputs, **roles)
         populations = {"cells": Population(cells, soma=soma)}
         return Network({"pulses": cells}, populations, projections, step_ms=self.config.step_ms)
 
@@ -146,6 +147,7 @@ class BurstCircuit:
         pulses_ms: Sequence[ArrayLike] | None = None,
         plastic: Plastic = "both",
         sample_ms: float | None = None,
+        of_synapses: Sequence[str] = (),
     ) -> Recording:
         """Runs the circuit in one state. All variables carry over to the next call.
 
@@ -155,16 +157,20 @@ class BurstCircuit:
             pulses_ms: The onsets of current pulses for each input, and then each output. By default there are none.
             plastic: Which weights learn: "none", "early" or "both". Late weights change only in bursts.
             sample_ms: The time between recorded voltages. By default none are recorded.
+            of_synapses: Variables of the synapses to record with the voltages, such as "weight" and "synaptic_calcium".
 
         Returns:
             A recording with `spike_times_ms` and `spike_cells` [spikes], `rates_hz` [cells] and `voltage_mv`
-            [samples, cells]. The inputs come first, then the outputs, and the inhibitory cell last.
+            [samples, cells]. The inputs come first, then the outputs, and the inhibitory cell last. Its `synapses` has
+            each of `of_synapses` as [samples, outputs, inputs].
         """
         _check_choice("state", state, ("tonic", "burst"))
         _check_choice("kind of plasticity", plastic, ("none", "early", "both"))
         step_ms, excitatory, bursting = self.config.step_ms, self.inputs + self.outputs, state == "burst"
         if not all(step_ms <= time_ms < np.inf for time_ms in (duration_ms, sample_ms) if time_ms is not None):
             raise InputError(f"Give a finite duration_ms and sample_ms of at least one step, {step_ms:g} ms.")
+        if of_synapses and not sample_ms:
+            raise InputError("The synapses are recorded with the voltages. Give a sample_ms too.")
         pulses_ms = [()] * excitatory if pulses_ms is None else pulses_ms
         if len(pulses_ms) != excitatory:
             raise InputError(f"There are {len(pulses_ms)} pulse trains. Give {excitatory}: inputs, then outputs.")
@@ -173,7 +179,7 @@ class BurstCircuit:
             raise InputError(f"A pulse lies outside the state. Give times from 0 to below {duration_ms:g} ms.")
         self._enter(bursting, consolidating=bursting and plastic == "both")
         self._runs += 1
-        return self._simulate(duration_ms, trains_ms, plastic != "none", sample_ms)
+        return self._simulate(duration_ms, trains_ms, plastic != "none", sample_ms, of_synapses)
 
     def _enter(self, bursting: bool, consolidating: bool) -> None:
         network, state = self.simulation.network, self.simulation.state
@@ -184,18 +190,25 @@ class BurstCircuit:
         state["learning.synapse.last_weight"] = state["learning.synapse.weight"]
 
     def _simulate(
-        self, duration_ms: float, trains_ms: list[np.ndarray], learning: bool, sample_ms: float | None
+        self,
+        duration_ms: float,
+        trains_ms: list[np.ndarray],
+        learning: bool,
+        sample_ms: float | None,
+        of_synapses: Sequence[str],
     ) -> Recording:
         step_ms, start_ms, cells = self.config.step_ms, self.simulation.time_ms, len(trains_ms) + 1
         diverged = InputError(
             f"The voltage diverged: a time step of {step_ms:g} ms is unstable with these conductances, weights and "
             "currents. Lower circuit.step_ms, or undo the changes to them."
         )
+        names = [of_synapses] if isinstance(of_synapses, str) else of_synapses
+        traced = {name: f"learning.synapse.{name}" for name in names}
         try:
             result = self.simulation.run(
                 round(duration_ms / step_ms) * step_ms,
                 {"pulses": SpikeTimes([*trains_ms, []], start_ms=start_ms)},
-                record=["cells.spikes", _VOLTAGE] if sample_ms else ["cells.spikes"],
+                record=["cells.spikes", _VOLTAGE, *traced.values()] if sample_ms else ["cells.spikes"],
                 record_every_ms=round(sample_ms / step_ms) * step_ms if sample_ms else None,
                 learning=learning,
                 progress=False,
@@ -207,7 +220,9 @@ class BurstCircuit:
             raise diverged
         step_ends_ms = spikes["time_ms"].to_numpy() - start_ms + step_ms
         voltage_mv = result.traces[_VOLTAGE].to_numpy(np.float32) if sample_ms else np.empty((0, cells), np.float32)
-        return Recording(duration_ms, step_ends_ms, spikes["cell"].to_numpy(np.int64), voltage_mv)
+        shape = (-1, self.outputs, self.inputs)
+        synapses = {name: result.traces[path].to_numpy(np.float32).reshape(shape) for name, path in traced.items()}
+        return Recording(duration_ms, step_ends_ms, spikes["cell"].to_numpy(np.int64), voltage_mv, synapses)
 
 
 def _check_choice(what: str, name: str, known: tuple[str, ...]) -> None:

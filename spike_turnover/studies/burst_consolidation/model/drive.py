@@ -27,6 +27,8 @@ class Recording:
     spike_cells: np.ndarray
     voltage_mv: np.ndarray
     """[samples, cells], with no samples unless they were asked for."""
+    synapses: dict[str, np.ndarray]
+    """Each variable of the synapses that was asked for, [samples, outputs, inputs]."""
 
     @property
     def rates_hz(self) -> np.ndarray:

@@ -27,6 +27,8 @@ class CircuitCell(SomaModel):
     """How many synapses an output has."""
     excitatory: float
     """1 for the inputs and the outputs, and 0 for the inhibitory cell."""
+    is_output: float
+    """1 for the outputs, and 0 for the rest."""
     bursting: bool = False
 
     def rest(self, clock: Clock) -> State:
@@ -63,7 +65,11 @@ class CircuitCell(SomaModel):
         applied_ua = where(is_pulsing, noise_ua + drive.pulse_ua, noise_ua)
         received_ua = synaptic_ua(self.config.receptors, state.voltage_mv, state.gaba_a, state.gaba_b, excitation)
         switch_ua = drive.burst_inhibitory_ua if self.bursting else drive.tonic_inhibitory_ua
-        return where(self.excitatory > 0, applied_ua + received_ua, switch_ua)
+        current_ua = where(self.excitatory > 0, applied_ua + received_ua, switch_ua)
+        if drive.steady_output_ua is None or self.bursting:
+            return current_ua
+        uninhibited_ua = synaptic_ua(self.config.receptors, state.voltage_mv, 0, 0, excitation)
+        return where(self.is_output > 0, drive.steady_output_ua + uninhibited_ua, current_ua)
 
 
 class Inhibition(SynapseModel):

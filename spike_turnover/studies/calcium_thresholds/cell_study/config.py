@@ -5,10 +5,13 @@ from typing import Literal, Self, get_args
 from pydantic import Field, model_validator
 
 from ....morphology.cell_settings import CableNeuronConfig, WiringConfig
-from ....support.settings.base import Count, NonNegative, Positive, PositiveCount, with_defaults
+from ....support.settings.base import Count, NonNegative, Positive, PositiveCount, Share, with_defaults
 from ..config import AnalysisConfig, ForestConfig, ProtocolConfig
 
-Experiment = Literal["repeats", "single trials"]
+Experiment = Literal["repeats", "moved", "single trials"]
+Variation = Literal["jitter", "moved"]
+VARIATIONS: dict[str, Variation] = {"repeats": "jitter", "moved": "moved"}
+"""How each experiment with repeated trials varies them."""
 _WIRINGS = 20
 
 
@@ -16,7 +19,9 @@ class CellStudyConfig(ProtocolConfig):
     seeds: PositiveCount = Field(default=_WIRINGS, le=10_000)
     """Wirings that get repeated trials."""
     experiments: tuple[Experiment, ...] = Field(default=get_args(Experiment), min_length=1)
-    """Which experiments to run."""
+    """Which to run. `repeats` vary a trial by jitter, and `moved` by moving spikes to other trains."""
+    moved_shares: tuple[Share, ...] = Field(default=(0.1, 0.25, 0.5, 1), min_length=1)
+    """Chances that a spike goes to another train. The analyses pool them, and signs are compared with the first."""
     onset_ms: NonNegative = 100
     """This much of the silence comes before each trial. Inhibition never pauses."""
     record_ms: Positive = 1
@@ -35,6 +40,12 @@ class CellStudyConfig(ProtocolConfig):
     @property
     def period_ms(self) -> float:
         return self.trial_ms + self.silence_ms
+
+    def levels(self, kind: Variation) -> tuple[float, ...]:
+        return self.jitters_ms if kind == "jitter" else self.moved_shares
+
+    def level_names(self, kind: Variation) -> list[str]:
+        return [f"jitter {level:g} ms" if kind == "jitter" else f"{level:.0%} moved" for level in self.levels(kind)]
 
     @model_validator(mode="after")
     def _check_times(self) -> Self:

@@ -5,40 +5,60 @@ from typing import Any
 
 import numpy as np
 
+from ....analysis.statistics import trend
 from ....data.spike_trains import SpikeTrains
 from ....models.cable.wiring import Wiring
 from ....morphology.tree import Morphology
 from ....support.seeding import generator
-from ..measures import change_bins, class_means, correlation, direction, mean, trend
-from .config import CellStudyConfig
-from .protocol import Events, record, trials
+from ..measures import change_bins, class_means, correlation, direction, mean
+from .config import CellStudyConfig, Variation
+from .forest import held_out_r2
+from .protocol import Events, example_spines, joined, record, trials
+
+# The time courses of more wirings than this would take much memory, and change no figure.
+_MOST_JOINED_WIRINGS = 100
+# The report draws one of this many wirings, so each keeps all that its figures need.
+_DRAWABLE_WIRINGS = 20
+_CORRELATION_BINS = 10
 
 
-def repeated_trials(config: CellStudyConfig, morphology: Morphology, base: SpikeTrains, seed: int) -> dict[str, Any]:
-    """One even wiring, with a block for each jitter level and one in which every spike moves to another train."""
+def repeated_trials(
+    config: CellStudyConfig, morphology: Morphology, base: SpikeTrains, kind: Variation, seed: int
+) -> dict[str, Any]:
+    """One even wiring, with a block for each level of jitter, or for each share of moved spikes."""
     wiring = Wiring.drawn(morphology, base.trains, seed, False, config.wiring, config.cell.spines)
-    blocks = [trials(config, base, seed, jitter_ms) for jitter_ms in config.jitters_ms]
-    events = record(config, morphology, wiring, blocks, seed)
-    moved = record(config, morphology, wiring, [trials(config, base, seed, moved_share=1)], seed)
-    first, counts = events.final_change[0], base.counts[wiring.train]
-    metrics = findings(config, events, counts, seed)
-    metrics["same_sign_moved"] = same_sign_share(config, np.array([first, moved.final_change[0]]))
-    result = {"metrics": plain(metrics), "spikes": counts.tolist(), "final_change": first.tolist()}
-    if seed == config.seed:
-        result |= {
-            "averages": triggered_averages(events, _bins(config, events)),
-            "soma_mv": events.first_soma_mv.round(2).tolist(),
-            "morphology": morphology.as_lists(),
-            "sites": [wiring.compartment.tolist(), wiring.path_um.tolist()],
-        }
-    return result
+    blocks = [trials(config, base, seed, kind, level) for level in config.levels(kind)]
+    events, counts = record(config, morphology, wiring, blocks, seed), base.counts[wiring.train]
+    metrics = plain(findings(config, events, counts, seed, kind))
+    result = {"metrics": metrics, "spikes": counts.tolist(), "final_change": events.final_change[0].tolist()}
+    if seed - config.seed >= _DRAWABLE_WIRINGS:
+        return result
+    result |= {
+        "averages": triggered_averages(events, _bins(config, events)),
+        "change": events.change.round(6).tolist(),
+        "total_spikes": events.spikes.sum(axis=1).tolist(),
+        "sites": [wiring.compartment.tolist(), wiring.path_um.tolist()],
+    }
+    if kind == "moved":
+        return result
+    first = events.change[0, 0]
+    signs = direction(first, config.analysis.changed_above)
+    extremes = [int(np.argmax(sign * first)) for sign in (1, -1) if sign in signs]
+    return result | {
+        "soma_mv": events.first_soma_mv.round(2).tolist(),
+        "morphology": morphology.as_lists(),
+        "input": base.as_lists(),
+        "examples": example_spines(config, morphology, wiring, trials(config, base, seed), extremes),
+    }
 
 
 def _bins(config: CellStudyConfig, events: Events) -> np.ndarray:
     return change_bins(events.change, config.analysis.changed_above, config.analysis.bins_per_sign)
 
 
-def findings(config: CellStudyConfig, events: Events, counts: np.ndarray, seed: int) -> dict[str, float]:
+def findings(
+    config: CellStudyConfig, events: Events, counts: np.ndarray, seed: int, kind: Variation = "jitter"
+) -> dict[str, float]:
     final, bins, strongest = events.final_change, _bins(config, events), config.analysis.bins_per_sign
     by_count = class_means(final[0], counts, config.analysis.class_starts)
     metrics = {f"change_{name}_spikes": change for name, change in by_count.items()}
@@ -46,31 +66,40 @@ def findings(config: CellStudyConfig, events: Events, counts: np.ndarray, seed: 
     metrics |= {"depressed": float(np.sum(signs < 0)), "potentiated": float(np.sum(signs > 0))}
     metrics |= {"spines": len(counts), "somatic_spikes": events.somatic_spikes.mean()}
     metrics["same_sign_share"] = same_sign_share(config, final[[0, -1]]) if len(final) > 1 else np.nan
-    metrics |= jitter_trends(config, events) | timing(config, events, bins)
+    metrics |= level_trends(config, events, kind) | timing(config, events, bins)
+    for name, change in (("least_varied", final[0]), ("most_varied", final[-1])):
+        metrics[f"{name}_distance_r"], metrics[f"{name}_distance_p"] = trend(events.position_um, change)
     for name, pooled_hz in (("neighbour", events.around_hz), ("distant", events.distant_hz)):
         metrics[f"{name}_r"] = trend(pooled_hz.mean(axis=-1)[bins != 0], events.change[bins != 0])[0]
         chosen = bins == -strongest
         metrics[f"strong_ltd_{name}_r"] = mean(correlation(events.rate_hz[chosen], pooled_hz[chosen]))
-    if seed - config.seed < config.forest.seeds:
-        from .forest import held_out_r2
+    return metrics | forest_scores(config, events, seed) if seed - config.seed < config.forest.seeds else metrics
 
-        for label, variant in config.forest.variants().items():
-            scores = held_out_r2(config.forest, events, variant, seed)
-            metrics |= {f"{name}, {label}": score for name, score in scores.items()}
-    return metrics
+
+def forest_scores(config: CellStudyConfig, events: Events, seed: int) -> dict[str, float]:
+    return {
+        f"{name}, {label}": score
+        for label, variant in config.forest.variants().items()
+        for name, score in held_out_r2(config.forest, events, variant, seed).items()
+    }
 
 
 def single_trials(
     config: CellStudyConfig, morphology: Morphology, base: SpikeTrains, clustered: bool, seed: int
 ) -> dict[str, Any]:
-    """The changed synapses of many wirings, pooled as they are, and with each wiring's own means removed."""
-    pooled = []
+    """The changed synapses of many wirings, pooled as they are, and with each wiring's own means removed.
+
+    The first set of even wirings also gives triggered averages and a forest.
+    """
+    pooled, kept = [], list[Events]()
     for own_seed in generator(seed, "single trials", clustered).integers(2**62, size=config.wirings_in_a_set).tolist():
         wiring = Wiring.drawn(morphology, base.trains, own_seed, clustered, config.wiring, config.cell.spines)
         events = record(config, morphology, wiring, [islice(trials(config, base, own_seed), 1)], own_seed)
         changed = direction(events.change, config.analysis.changed_above) != 0
         values = (events.change, events.around_hz.mean(axis=-1), events.distant_hz.mean(axis=-1))
         pooled.append(np.array([each[changed] for each in values]))
+        if seed == config.seed and not clustered and len(kept) < _MOST_JOINED_WIRINGS:
+            kept.append(events)
     centred = [each - each.mean(axis=1, keepdims=True) if each.size else each for each in pooled]
     metrics: dict[str, float] = {}
     for suffix, (change, near_hz, distant_hz) in (("", np.hstack(pooled)), ("_within", np.hstack(centred))):
@@ -78,20 +107,24 @@ def single_trials(
             f"neighbour_r{suffix}": trend(near_hz, change)[0],
             f"distant_r{suffix}": trend(distant_hz, change)[0],
         }
-    return {"metrics": plain(metrics)}
+    if not kept:
+        return {"metrics": plain(metrics)}
+    events = joined(kept)
+    averages = triggered_averages(events, _bins(config, events))
+    return {"metrics": plain(metrics | forest_scores(config, events, seed)), "averages": averages, "wirings": len(kept)}
 
 
 def plain(metrics: dict[str, float]) -> dict[str, float | None]:
     return {name: None if np.isnan(value) else float(value) for name, value in metrics.items()}
 
 
-def jitter_trends(config: CellStudyConfig, events: Events) -> dict[str, float]:
+def level_trends(config: CellStudyConfig, events: Events, kind: Variation) -> dict[str, float]:
     final = events.final_change
     metrics: dict[str, float] = {}
     for name, sign in (("ltd", -1), ("ltp", 1)):
         block, synapse = np.nonzero(direction(final, config.analysis.changed_above) == sign)
-        r, p = trend(np.array(config.jitters_ms)[block], final[block, synapse])
-        metrics |= {f"{name}_jitter_r": r, f"{name}_jitter_p": p}
+        r, p = trend(np.array(config.levels(kind))[block], final[block, synapse])
+        metrics |= {f"{name}_{kind}_r": r, f"{name}_{kind}_p": p}
     return metrics
 
 
@@ -122,6 +155,11 @@ def triggered_averages(events: Events, bins: np.ndarray) -> list[dict[str, Any]]
         {"bin": int(index), "events": int(np.sum(bins == index))}
         | plain({name: mean(value[bins == index]) for name, value in values.items()})
         | {name: course[bins == index].mean(axis=0).tolist() for name, course in courses.items()}
+        | {
+            "neighbour_r_counts": np.histogram(values["neighbour_r"][bins == index], _CORRELATION_BINS, (-1, 1))[
+                0
+            ].tolist()
+        }
         for index in np.unique(bins)
     ]
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from ....morphology.tree import Morphology
 from ....reports.canvas import BLUE, GREY, ORANGE, canvas
-from .config import CellStudyConfig
+from .config import CellStudyConfig, Variation
 
 _FLAT_BELOW = 0.05  # a cell's width over its length
 
@@ -58,22 +58,38 @@ def cell_figure(config: CellStudyConfig, run: dict[str, Any]) -> Figure:
     return figure
 
 
-def spread_figure(runs: pd.DataFrame, details: list[dict[str, Any]]) -> Figure:
-    figure, (by_count, by_firing, by_jitter, by_pool) = canvas(2, 2, (5.2, 3.3))
+def spread_figure(runs: pd.DataFrame, details: list[dict[str, Any]], kind: Variation) -> Figure:
+    figure, (by_count, by_firing, by_level, by_pool) = canvas(2, 2, (5.2, 3.3))
     spikes, change = (np.concatenate([details[row][name] for row in runs.index]) for name in ("spikes", "final_change"))
     by_count.plot(spikes, change, ".", color=GREY, alpha=0.25, ms=4)
     by_count.plot(pd.Series(change).groupby(spikes).mean(), color=BLUE)
     by_count.set(xlabel="spikes in the base trial", ylabel="final weight change")
     for name, ink in (("depressed", BLUE), ("potentiated", ORANGE)):
         by_firing.plot(runs["somatic_spikes"], runs[name], "o", color=ink, ms=4, label=name)
-    by_firing.set(xlabel="somatic spikes in a trial", ylabel="synapses, over jitter levels")
+    by_firing.set(xlabel="somatic spikes in a trial", ylabel="synapses, summed over levels")
     by_firing.legend(frameon=False)
     for panel, labels, title in (
-        (by_jitter, {"ltd_jitter_r": "depressed", "ltp_jitter_r": "potentiated"}, "R of weight with jitter"),
+        (by_level, {f"ltd_{kind}_r": "depressed", f"ltp_{kind}_r": "potentiated"}, "R of weight with the level"),
         (by_pool, {"neighbour_r": "neighbours", "distant_r": "distant spines"}, "r of Δw with pooled rate"),
     ):
         panel.plot([0, 1], runs[list(labels)].astype(float).T, "o-", color=BLUE, ms=4, lw=0.3, alpha=0.7)
         panel.set(xticks=[0, 1], xticklabels=list(labels.values()), xlim=(-0.4, 1.4), ylabel=title)
-    for panel in (by_count, by_jitter, by_pool):
+    for panel in (by_count, by_level, by_pool):
         panel.axhline(0, color=GREY, lw=0.5, zorder=0)
+    return figure
+
+
+def forest_figure(config: CellStudyConfig, runs: pd.DataFrame) -> Figure:
+    labels = list(config.forest.variants())
+    figure, (panel,) = canvas(1, 1, (8, 1.4 + 0.4 * len(labels)))
+    splits = {"r2_random_split": "events held out at random", "r2_split_by_train": "whole trains held out"}
+    for (split, title), ink, shift in zip(splits.items(), (BLUE, ORANGE), (-0.2, 0.2), strict=True):
+        scores = runs[[f"{split}, {label}" for label in labels]].astype(float)
+        rows, errors = np.arange(len(labels)) + shift, scores.sem().fillna(0)
+        panel.barh(rows, scores.mean().fillna(0), 0.4, xerr=errors, color=ink, label=title)
+    panel.axvline(0, color=GREY, lw=0.5)
+    panel.set_yticks(range(len(labels)), labels)
+    panel.set_xlabel("R² of the predicted weight change")
+    panel.invert_yaxis()
+    figure.legend(loc="outside lower center", ncols=2, frameon=False)
     return figure

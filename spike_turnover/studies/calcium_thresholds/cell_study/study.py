@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from ....morphology.cell_settings import recording_fits
 from ....support.errors import InputError
 from ...base import Condition, Study
-from .config import CellStudyConfig
+from .config import VARIATIONS, CellStudyConfig
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,7 +22,7 @@ class CalciumThresholdsOnCell(Study[CellStudyConfig]):
     schema = CellStudyConfig
 
     def conditions(self, config: CellStudyConfig) -> list[Condition]:
-        wirings = {"repeats": ["even"], "single trials": ["even", "clustered"]}
+        wirings = {"repeats": ["even"], "moved": ["even"], "single trials": ["even", "clustered"]}
         return [
             {"experiment": name, "variant": each}
             for name in dict.fromkeys(config.experiments)
@@ -30,7 +30,7 @@ class CalciumThresholdsOnCell(Study[CellStudyConfig]):
         ]
 
     def seeds(self, config: CellStudyConfig, condition: Condition) -> range:
-        count = config.seeds if condition["experiment"] == "repeats" else config.single_trial_sets
+        count = config.seeds if condition["experiment"] in VARIATIONS else config.single_trial_sets
         return range(config.seed, config.seed + count)
 
     def read_input(
@@ -56,8 +56,8 @@ class CalciumThresholdsOnCell(Study[CellStudyConfig]):
         from .protocol import base_trial
 
         morphology, (base, source) = Morphology.from_lists(given["morphology"]), base_trial(config, given["spikes"])
-        if condition["experiment"] == "repeats":
-            result = repeated_trials(config, morphology, base, seed)
+        if kind := VARIATIONS.get(condition["experiment"]):
+            result = repeated_trials(config, morphology, base, kind, seed)
         else:
             result = single_trials(config, morphology, base, condition["variant"] == "clustered", seed)
         source |= {
@@ -83,7 +83,7 @@ class CalciumThresholdsOnCell(Study[CellStudyConfig]):
 def _check_size(config: CellStudyConfig, count: int, what: str) -> None:
     """For time courses of `count` trains or spines (`what`)."""
     in_a_trial = config.period_ms / config.record_ms
-    in_all_trials = len(config.jitters_ms) * config.trials * config.samples
+    in_all_trials = max(len(config.jitters_ms), len(config.moved_shares)) * config.trials * config.samples
     points = max(in_a_trial, in_all_trials)
     if count * points > _MOST_VALUES:
         remedy = "raise record_ms" if in_a_trial > in_all_trials else "lower trials or raise analysis.sample_ms"

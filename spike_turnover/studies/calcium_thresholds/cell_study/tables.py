@@ -3,8 +3,9 @@
 import pandas as pd
 
 from ..tables import rows_of, source
-from .config import CellStudyConfig
+from .config import VARIATIONS, CellStudyConfig, Variation
 
+VARIED_BY = {"jitter": "jitter", "moved": "moved spikes"}
 _SINGLE_TRIALS = {
     "neighbour_r": "r of Δw with the neighbours' rate",
     "distant_r": "the same with distant spines",
@@ -23,6 +24,12 @@ def introduction(results: pd.DataFrame) -> str:
     return text
 
 
+def runs_of(results: pd.DataFrame, experiment: str) -> pd.DataFrame:
+    """Its rows, without the measures that only the other experiments with repeats have."""
+    others = "|".join(f"_{kind}_[rp]$" for name, kind in VARIATIONS.items() if name != experiment)
+    return rows_of(results, experiment).drop(columns=results.filter(regex=others).columns)
+
+
 def _spread(values: pd.Series) -> str:
     defined = values.astype(float).dropna()
     if defined.empty:
@@ -36,23 +43,28 @@ def _spread(values: pd.Series) -> str:
     return text
 
 
-def findings(config: CellStudyConfig, runs: pd.DataFrame) -> pd.DataFrame:
+def findings(config: CellStudyConfig, runs: pd.DataFrame, kind: Variation = "jitter") -> pd.DataFrame:
     """The published figures are for the paper's cell, input and one wiring."""
-    least, most = (f"jitter {config.jitters_ms[end]:g} ms" for end in (0, -1))
+    levels, is_jitter = config.level_names(kind), kind == "jitter"
+    least, most = levels[0], levels[-1]
     rows = [
         ("spines", "stimulated spines", "164"),
         ("somatic_spikes", "somatic spikes in a trial", ""),
-        ("depressed", f"depressed, summed over {len(config.jitters_ms)} jitter levels", "121 over 4"),
-        ("potentiated", "potentiated, likewise", "148 over 4"),
+        ("depressed", f"depressed, summed over {len(levels)} levels", "121 over 4" if is_jitter else ""),
+        ("potentiated", "potentiated, likewise", "148 over 4" if is_jitter else ""),
     ]
     for name in runs.filter(regex="^change_"):
         spikes = name.removeprefix("change_").replace("_to_", "-").replace("_up", "+").replace("_", " ")
         rows.append((name, f"Δw at {spikes}, {least}", ""))
     rows += [
         ("same_sign_share", f"same sign at {most}", "most"),
-        ("same_sign_moved", "same sign with all spikes moved", ""),
+        ("same_sign_moved", "same sign with all spikes moved", ""),  # only a stored run of an earlier release has it
         ("ltd_jitter_r", "R of weight with jitter, depressed", "0.306"),
         ("ltp_jitter_r", "R of weight with jitter, potentiated", "0.054"),
+        ("ltd_moved_r", "R of weight with the share moved, depressed", "positive"),
+        ("ltp_moved_r", "R of weight with the share moved, potentiated", "none"),
+        ("least_varied_distance_r", f"R of weight with distance, {least}", "some" if is_jitter else ""),
+        ("most_varied_distance_r", f"R of weight with distance, {most}", "none" if is_jitter else ""),
     ]
     for name, height, time in (("ltp", "high", "late"), ("ltd", "moderate", "earlier")):
         rows += [
@@ -79,9 +91,11 @@ def single_trials(runs: pd.DataFrame) -> pd.DataFrame:
 
 def summary(config: CellStudyConfig, results: pd.DataFrame) -> str:
     parts = [introduction(results)]
-    if len(runs := rows_of(results, "repeats")):
-        table = findings(config, runs)
-        parts.append(table[~table["finding"].str.contains("forest|calcium")].to_string(index=False))
+    for experiment, kind in VARIATIONS.items():
+        if len(runs := runs_of(results, experiment)):
+            table = findings(config, runs, kind)
+            shown = table[~table["finding"].str.contains("forest|calcium")].to_string(index=False)
+            parts.append(f"Repeated trials, with {VARIED_BY[kind]}:\n{shown}")
     if len(runs := rows_of(results, "single trials")):
         parts.append(f"Single trials, pooled over wirings:\n{single_trials(runs).to_string(index=False)}")
     return "\n\n".join(parts) + "\n"

@@ -1,0 +1,134 @@
+format_version: 1
+seed: 0
+seeds: 1
+protocol: []
+experiments:
+- sensitivity
+- single
+protein_modes:
+- both
+intervals_min:
+- 60
+- 120
+- 180
+- 300
+- 1440
+variant_intervals_min:
+- 60
+- 300
+- 1440
+single_interval_min: 180
+recall_after_min: 1440
+sensitivity_share: 0.3
+linear_synapse_factor: 2.36
+coding_above_spikes: 40
+potentiated_above: 0.7
+cluster_synapses: 2
+network:
+  pyramidal_cells: 400
+  interneurons: 100
+  memories_wired: 2
+  inputs_per_memory: 6
+  synapses_per_memory: 12800
+  initial_weight: 0.3
+  background_cells: 10
+  background_synapses: 1600
+  background_weight: 0.6
+  to_interneuron_synapses: 3200
+  inhibitory_synapses: 4800
+  circuit_weight: 0.5
+  excitation_mv: 4.0
+  soma_inhibition_mv: 3.0
+  pyramidal:
+    branches: 20
+    branch_kind: spiking
+    branch_tau_ms: 20.0
+    sublinear_exponent: 0.7
+    branch_threshold_mv: 30.0
+    branch_spike_mv: 50.0
+    branch_spike_gain: null
+    branch_spike_most_mv: null
+    branch_spike_interval_ms: 101
+    branch_first_spike_ms: 100
+    coupling: 0.12
+    soma_tau_ms: 30.0
+    soma_threshold_mv: 20.0
+    soma_spike_interval_ms: 3
+    capacitance_pf: 200.0
+    backprop_mv: 30.0
+    backprop_tau_ms: 17.0
+    adaptation_step: 0.18
+    adaptation_reversal_mv: -10.0
+    adaptation_tau_ms: 180.0
+    excitable_adaptation_tau_ms: 110.0
+    excitable_above: 0.2
+  interneuron:
+    branches: 1
+    branch_kind: linear
+    branch_tau_ms: 20.0
+    sublinear_exponent: 0.7
+    branch_threshold_mv: 25.0
+    branch_spike_mv: 50.0
+    branch_spike_gain: null
+    branch_spike_most_mv: null
+    branch_spike_interval_ms: 71
+    branch_first_spike_ms: 70
+    coupling: 0.12
+    soma_tau_ms: 20.0
+    soma_threshold_mv: 20.0
+    soma_spike_interval_ms: 3
+    capacitance_pf: 200.0
+    backprop_mv: 30.0
+    backprop_tau_ms: 17.0
+    adaptation_step: 0.18
+    adaptation_reversal_mv: -10.0
+    adaptation_tau_ms: 70.0
+    excitable_adaptation_tau_ms: 110.0
+    excitable_above: 0.2
+stimulus:
+  trial_ms: 4000
+  strong_ms: 3800
+  weak_ms: 2700
+  rate_hz: 30.0
+  background_rate_hz: 0.5
+  jitter_periods: 0.5
+  onset_spike: true
+  recall_inputs: 3
+calcium:
+  gain: 0.1
+  above_mv: 1.0
+  half_mv: 30.0
+  slope_mv: 5.0
+tag_capture:
+  potentiation_gain: 1.3
+  potentiation_slope: 100.0
+  potentiation_offset: 35.0
+  depression_gain: 0.3
+  depression_slope: 190.0
+  depression_offset: 38.0
+  retag_below: 0.1
+  tag_tau_min: 60.0
+  protein: both
+  lasting_protein: true
+  local_protein_calcium: 1.8
+  local_protein_peak_min: 15.0
+  protein_calcium: 18.0
+  protein_delay_min: 20.0
+  protein_peak_min: 30.0
+  capture_above: 0.1
+  capture_rate_per_min: 0.15
+  learning_rate_min: 1.0
+  learning_rate_max: 1.0
+  learning_rate_midpoint: 0.5
+  learning_rate_slope: 10.0
+  weight_max: 1.0
+  homeostasis_min: 10080.0
+  homeostatic_weight: 0.3
+  raise_excitability: true
+  excitability_min: 480.0
+  interval_min: 0
+turnover:
+  enabled: false
+  every_min: 60
+  share: 0.005
+  prune_at_weight: 0.3
