@@ -92,7 +92,7 @@ def learning(seeds: int) -> None:
             print(f"| {name} | {found([compare_samples({'a': a, 'b': b}) for a, b in twos])} |", flush=True)
 
 
-def tests(repeats: int = 400) -> None:
+def tests(repeats: int = 1000) -> None:
     rng = np.random.default_rng(0)
     print(FOUND)
     for pairs, other_log_noise in ((100, 0.2), (100, 0.1), (10, 0.2), (10, 0.1)):

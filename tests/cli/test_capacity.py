@@ -113,6 +113,7 @@ def test_signed_weights_count_by_magnitude():
     weight = model.network.projections["pixels"].weight
     weight.fill_(0.5)
     weight[:100], weight[100:150], weight[150:170] = -0.3, 1, 0
+    weight[160:170] = 1e-17  # what is left of a weight at 0
     result = measure(model_sample(model, by_cell=True))
     assert np.allclose(result.state_table.smallest[0], 0.3)
     assert (result.pinned_synapses, result.zeros_dropped) == (150, 20)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...support.errors import InputError, require_extra
+from ...support.errors import InputError, require_extra, suggest
 from ...support.seeding import generator
 from . import histograms
 from .measure import Sample, checked_columns, group_numbers, measure
@@ -36,7 +36,8 @@ class CapacityComparison:
     """A row for each two conditions: the `second`'s `precision` and `entropy_bits` less the `first`'s, the
     `entropy_error` of that difference, and the `p` of a Kruskal-Wallis test of their CVs."""
     histograms: pd.DataFrame
-    """Each condition's share of synapses in 11 bins of size, which run from `smallest` to `largest` in the index."""
+    """Each condition's share of synapses in 11 bins of size, which run from `smallest` to `largest` in the index.
+    The first and the last also hold the 0.5% of all sizes that lie beyond them."""
     bumps: pd.DataFrame
     """A row for each peak or trough in the `second` condition's histogram less the `first`'s: its sizes from `smallest`
     to `largest`, the summed `difference` of shares, and its `p`. `p_as_published` has no correction at all."""
@@ -118,6 +119,9 @@ def compare_by_last_label(sample: Sample, column: str, resamples: int, seed: int
         raise InputError(f"The column '{column}' has {values}. Compare by one with 2 to {MOST_CONDITIONS} conditions.")
     if len(set(names)) < len(names):
         raise InputError(f"The column '{column}' has a value both as a number and as text. Give it one way.")
+    if (counts := np.bincount(codes)).min() == 1:
+        lone = names.pop(counts.argmin())
+        raise InputError(f"Only one synapse has {lone!r} as its '{column}'. Correct or drop it. {suggest(lone, names)}")
     samples = {
         name: Sample(sample.sizes[codes == code], [each[codes == code] for each in labels], bounds=sample.bounds)
         for code, name in enumerate(names)

@@ -19,7 +19,7 @@ SIGNIFICANT = 0.05
 
 def _with_error(table: pd.DataFrame, name: str, digits: int) -> list[str]:
     return [
-        f"{value:.{digits}f}" + ("" if np.isnan(error) else f" ± {error:.{max(digits, 1)}f}")
+        f"{value:.{digits}f}" + ("" if np.isnan(error) else f" ± {error:.{max(digits, int(error < 10))}f}")
         for value, error in zip(table[name], table[f"{name}_error"], strict=True)
     ]
 
@@ -121,7 +121,8 @@ def write_report(
     page.figure(
         "histograms",
         _histograms_figure(result, size),
-        "Figure 4.2. Each condition in 11 shared bins, and its difference from the first. Shading marks p < 0.05.",
+        "Figure 4.2. Each condition in 11 shared bins, and its difference from the first. Shading marks p < 0.05. The "
+        "outer bins also hold the 0.5% of sizes beyond them.",
     )
     page.text(
         "Table 4.3. Each peak and trough in the second histogram less the first. The p as published takes its bins as "

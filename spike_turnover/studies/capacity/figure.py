@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogFormatter
+from matplotlib.ticker import LogFormatter, LogLocator
 
 from ...reports.canvas import BLUE, GREY, ORANGE, canvas
 from .result import Capacity
@@ -28,11 +28,15 @@ def use_log_sizes(panel: Axes, title: str) -> None:
     # The default labels, such as 2 × 10⁻¹, collide when the range is narrow.
     panel.xaxis.set_major_formatter("{x:g}")
     panel.xaxis.set_minor_formatter(_PlainLabels())
+    panel.xaxis.set_major_locator(LogLocator(numticks=6))
+    panel.tick_params(which="both", labelbottom=True)
 
 
 class _PlainLabels(LogFormatter):
     def __call__(self, x: float, pos: int | None = None) -> str:
-        return f"{x:g}" if super().__call__(x, pos) else ""
+        smallest, largest = self.axis.get_view_interval()  # type: ignore[union-attr]
+        is_crowded = largest > 5 * smallest and f"{x:e}".startswith("4")  # it would touch the 3
+        return f"{x:g}" if super().__call__(x, pos) and not is_crowded else ""
 
 
 def draw_states(panel: Axes, result: Capacity) -> None:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 BINS = 11
+_SHARE_BEYOND = 0.005
 _DRAWS_AT_ONCE = 100
 
 
@@ -23,12 +24,13 @@ class Bump(NamedTuple):
 
 
 def shared_edges(sizes: np.ndarray) -> np.ndarray:
-    """Bins of equal width on a log scale."""
-    return np.geomspace(sizes.min(), sizes.max(), BINS + 1)
+    """Bins of equal width on a log scale. They span the middle 99%, or one outlier could put the rest in one bin."""
+    ordered, beyond = np.sort(sizes), int(_SHARE_BEYOND * len(sizes))
+    return np.geomspace(ordered[beyond], ordered[-1 - beyond], BINS + 1)
 
 
 def group_histograms(sizes: np.ndarray, groups: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """How many synapses of each group lie in each bin, [groups, bins]."""
+    """How many synapses of each group lie in each bin, [groups, bins]. The outer bins also take those beyond them."""
     rows = np.unique(groups, return_inverse=True)[1]
     bins = edges[1:-1].searchsorted(sizes, "right")
     return np.bincount(rows * BINS + bins, minlength=(rows.max() + 1) * BINS).reshape(-1, BINS)

@@ -72,4 +72,6 @@ def model_sample(model: "Classifier", by_cell: bool, **settings: Any) -> Sample:
     settings |= {"pair_by": ["source", "cell" if by_cell else "branch"]}
     # The bound must be rounded as the weights are, or none would equal it.
     bounds = (1.0, float(np.float32(-lowest)))
-    return Sample(np.abs(weight), [source, target], settings, bounds, tuple(warnings))
+    # A weight that was clipped to 0 can then gain a trace, such as 1e-17, which would be a state of its own.
+    sizes = np.where(np.abs(weight) < np.finfo(np.float32).eps, 0, np.abs(weight))
+    return Sample(sizes, [source, target], settings, bounds, tuple(warnings))

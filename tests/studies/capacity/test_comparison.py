@@ -64,6 +64,13 @@ def test_a_shift_in_size_is_located_and_is_no_difference_in_precision():
     assert result.histograms.sum().tolist() == pytest.approx([1, 1])
 
 
+def test_one_outlier_hides_no_difference():
+    small = spines(np.random.default_rng(1), 400, 0.2)
+    table = conditions(small=small, large=small.assign(volume=2 * small["volume"]))
+    table.loc[0, "volume"] = 1e-30
+    assert compare(table).bumps["difference"].max() > 0.3
+
+
 def test_the_published_p_of_two_bins_is_that_of_two_binomials():
     first, second = (np.eye(histograms.BINS, dtype=int)[[0] * low + [10] * (40 - low)] for low in (24, 16))
     _, peak = histograms.bumps(first, second, np.arange(12.0), 20_000, np.random.default_rng(0))
@@ -94,7 +101,8 @@ def test_equal_sizes_give_no_test_and_valid_json():
     [
         (["a"] * 40, "'group' has only one value"),
         (np.arange(40) // 2, "'group' has 20 values"),
-        (["a"] * 38 + ["b", "c"], "In 'b': Too few pairs"),
+        (["b"] + ["a"] * 38 + ["b"], "In 'b': Too few pairs"),
+        (["LTP"] * 20 + ["control"] * 19 + ["contrl"], "Only one synapse has 'contrl'.*Did you mean 'control'"),
         (["a"] * 39 + [None], "Row 39, column 'group'"),
         ([1] * 20 + ["1"] * 20, "as a number and as text"),
     ],
