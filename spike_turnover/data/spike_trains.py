@@ -9,7 +9,17 @@ import numpy as np
 from ..models.cable.trains import TrialSpikes, outside_message, outside_trial
 from ..support.errors import InputError
 from .readers.tables.table import Table, read_table
-from .readers.timed.columns import PER_SECOND, TIME_COLUMNS, TIME_WORDS, UNIT_COLUMNS, first_of, time_unit_below
+from .readers.timed.columns import (
+    PER_SECOND,
+    TIME_COLUMNS,
+    TIME_WORDS,
+    UNIT_COLUMNS,
+    first_of,
+    numbered,
+    time_unit_below,
+)
+
+_TRIAL_COLUMNS = numbered("trial sweep repetition repeat")
 
 
 class SpikeTrains(TrialSpikes):
@@ -40,6 +50,12 @@ class SpikeTrains(TrialSpikes):
         if len(outside := outside_trial(time_s, trial_ms)):
             raise InputError(f"{table.where(outside[0], time_column)}: {outside_message(time_s[outside[0]], trial_ms)}")
         names, train = np.unique(labels, return_inverse=True)
+        for column in filter(table.has, _TRIAL_COLUMNS):
+            if len(set(zip(train, table.labels(table.find(column)), strict=True))) > len(names):
+                raise InputError(
+                    f"{table.path}: a train has spikes under several values of '{table.find(column)}', which would be "
+                    "merged into one trial. Keep one of them, or give each its own trains."
+                )
         order = np.lexsort((time_s, train))  # so that the order of the rows changes no result
         return cls(train[order], time_s[order], len(names), trial_ms)
 

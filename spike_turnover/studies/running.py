@@ -63,6 +63,10 @@ def run_study(
     study: Study, config: StudyConfig, given: Any, folder: Path, cluster: Cluster, command: str
 ) -> pd.DataFrame:
     batch, config = _batch_of(study, _plan(study, config, given), folder)
+    if not batch.labels:
+        raise InputError(
+            "These settings leave no run to make. Fill the list that is empty, or choose other experiments."
+        )
     if _holds_earlier(study, folder):
         _check_earlier_can_go_on(study, config, batch)
 

@@ -25,6 +25,7 @@ def trainings(config: BurstConsolidationConfig, task: str) -> dict[str, Training
         return Training(config.square_scaled.model_copy(update={"late": late}))
 
     other_rules = [rule for rule in get_args(RuleName) if rule != config.circuit.rule]
+    target_rule = "" if config.circuit.rule == "calcium-2016" else ", calcium-2016"  # no other has such a target
     timing_rules = [rule for rule in get_args(RuleName) if not rule.startswith("calcium")]
     return {
         "square": {
@@ -56,7 +57,7 @@ def trainings(config: BurstConsolidationConfig, task: str) -> dict[str, Training
             "slower": Training(config.correlation_slower),
             **{f"slower, {rule}": Training(config.correlation_slower, rule) for rule in timing_rules},
             **{
-                f"depression target {target:g}": Training(
+                f"depression target {target:g}{target_rule}": Training(
                     config.correlation, "calcium-2016", circuit={"calcium_2016.depression_target": target}
                 )
                 for target in config.depression_targets

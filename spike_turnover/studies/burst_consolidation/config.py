@@ -209,7 +209,7 @@ class BurstConsolidationConfig(StudyConfig):
     steady_currents_ua: tuple[Number, ...] = (1,)
     """Square: a further variant for each, with it as `circuit.drive.steady_output_ua`."""
     depression_targets: tuple[Share, ...] = (0.2, 0.4)
-    """Correlation: a further variant for each, with it as `circuit.calcium_2016.depression_target`."""
+    """Correlation: a further variant for each, of the 2016 rule with it as its `depression_target`."""
     circuit: CircuitConfig = Field(default_factory=CircuitConfig)
     probes: ProbeConfig = Field(default_factory=ProbeConfig)
     images: DigitsConfig = Field(default_factory=DigitsConfig)

@@ -24,9 +24,9 @@ _TRANSMISSION = {"least l that transmits": 0.1, "that repeats the rate": 0.95, "
 
 
 def add_rates(page: Page, config: BurstConsolidationConfig, runs: Runs) -> None:
-    """A rule of spike timing has no calcium to draw, and nor has a stored run of an earlier release."""
     firsts = {variant: seeds[0] for variant, seeds in runs.items() if "calcium" in seeds[0]}
     if not firsts:
+        page.text("There is no calcium to draw: the rule is one of spike timing, or an earlier release made the runs.")
         return
     page.figure(
         "calcium",

@@ -56,7 +56,8 @@ def add_sections(
     page: Page, config: BurstConsolidationConfig, results: pd.DataFrame, details: list[dict[str, Any]]
 ) -> None:
     page.text(
-        "w is the early weight and l the late weight. Tables give means over seeds, after the last cycle. Bands span "
+        "w is the early weight and l the late weight. Tables give means over seeds, after the last cycle. Their 'on' "
+        "and 'off' are of the output whose class was shown, and 'final w' alone is of all outputs. Bands span "
         "the seeds, and traces and receptive fields are those of the first. Erosion is the late weight, over its "
         "initial value, that ON pixels lost to the outputs of other classes in a cycle. What stands under a "
         "heading is expected of the full study, and --quick is too brief to show all of it. The numbers of "

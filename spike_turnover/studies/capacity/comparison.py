@@ -37,7 +37,7 @@ class CapacityComparison:
     `entropy_error` of that difference, and the `p` of a Kruskal-Wallis test of their CVs."""
     histograms: pd.DataFrame
     """Each condition's share of synapses in 11 bins of size, which run from `smallest` to `largest` in the index.
-    The first and the last also hold the 0.5% of all sizes that lie beyond them."""
+    They are equally wide on a log scale, except that the first and the last stretch to take any outliers."""
     bumps: pd.DataFrame
     """A row for each peak or trough in the `second` condition's histogram less the `first`'s: its sizes from `smallest`
     to `largest`, the summed `difference` of shares, and its `p`. `p_as_published` has no correction at all."""
@@ -104,8 +104,10 @@ def compare_capacity(
         >>> result.table["precision"].round(2).to_dict()
         {'a': 0.07, 'b': 0.47}
     """
-    sizes, *labels = checked_columns(table, size, pair_by, compare)
-    sample = Sample(checked_sizes(sizes), [column.to_numpy() for column in labels], bounds=bounds)
+    sizes, *labels, conditions = checked_columns(table, size, pair_by, compare)
+    sample = Sample(
+        checked_sizes(sizes), [each.to_numpy() for each in (*labels, conditions.astype(str))], bounds=bounds
+    )
     return compare_by_last_label(sample, compare, resamples, seed)
 
 
@@ -117,8 +119,6 @@ def compare_by_last_label(sample: Sample, column: str, resamples: int, seed: int
     if not 2 <= len(names) <= MOST_CONDITIONS:
         values = "only one value" if len(names) == 1 else f"{len(names):,} values"
         raise InputError(f"The column '{column}' has {values}. Compare by one with 2 to {MOST_CONDITIONS} conditions.")
-    if len(set(names)) < len(names):
-        raise InputError(f"The column '{column}' has a value both as a number and as text. Give it one way.")
     if (counts := np.bincount(codes)).min() == 1:
         lone = names.pop(counts.argmin())
         raise InputError(f"Only one synapse has {lone!r} as its '{column}'. Correct or drop it. {suggest(lone, names)}")
@@ -143,7 +143,7 @@ def compare_samples(samples: Mapping[str, Sample], resamples: int = 1000, seed: 
     rows = {name: _figures(results[name], sizes[name], fewest, generator(seed, "equal sizes")) for name in samples}
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("condition")
     cvs = {name: pair_cv(*result.pair_sizes.T) for name, result in results.items()}
-    edges = histograms.shared_edges(np.concatenate(list(sizes.values())))
+    edges = histograms.shared_edges(sizes.values())
     counts = {name: histograms.group_histograms(sizes[name], groups[name], edges) for name in samples}
     bins = pd.MultiIndex.from_arrays([edges[:-1], edges[1:]], names=["smallest", "largest"])
     return CapacityComparison(
@@ -196,6 +196,7 @@ def _differences(table: pd.DataFrame, cvs: Mapping[str, np.ndarray]) -> pd.DataF
 
 def _bumps(counts: Mapping[str, np.ndarray], edges: np.ndarray, draws: int, rng: np.random.Generator) -> pd.DataFrame:
     twos = list(combinations(counts, 2))
+    draws = max(draws, 100 * len(twos))  # or no corrected p could be as low as 0.01
     rows = [(a, b, *bump) for a, b in twos for bump in histograms.bumps(counts[a], counts[b], edges, draws, rng)]
     return _corrected(pd.DataFrame(rows, columns=["first", "second", *histograms.Bump._fields]), len(twos))
 

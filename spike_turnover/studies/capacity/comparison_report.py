@@ -1,5 +1,6 @@
 """A comparison of conditions in words, tables and figures."""
 
+import textwrap
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -122,7 +123,7 @@ def write_report(
         "histograms",
         _histograms_figure(result, size),
         "Figure 4.2. Each condition in 11 shared bins, and its difference from the first. Shading marks p < 0.05. The "
-        "outer bins also hold the 0.5% of sizes beyond them.",
+        "outer bins also hold the few sizes beyond them.",
     )
     page.text(
         "Table 4.3. Each peak and trough in the second histogram less the first. The p as published takes its bins as "
@@ -134,12 +135,16 @@ def write_report(
     return page.finish(settings, origin)
 
 
+def _wrapped(name: str) -> str:
+    return textwrap.fill(name, 36)
+
+
 def _each_condition(result: CapacityComparison, draw: Any, size: str) -> Figure:
     figure, axes = grid(len(result.conditions), 3, (4, 3.1), sharex=True, sharey=draw is draw_pairs)
     for panel, (name, each) in zip(axes, result.conditions.items(), strict=True):
         use_log_sizes(panel, size)
         draw(panel, each)
-        panel.set_title(f"{name}\n{panel.get_title()}", fontsize="medium")
+        panel.set_title(f"{_wrapped(name)}\n{panel.get_title()}", fontsize="medium")
     return figure
 
 
@@ -148,27 +153,30 @@ def _precision_figure(result: CapacityComparison) -> Figure:
     figure, (panel,) = canvas(1, 1, (max(4.5, 1 + 0.8 * len(names)), 3.4))
     cvs = [pair_cv(*each.pair_sizes.T) for each in result.conditions.values()]
     panel.boxplot(cvs, positions=range(len(names)), widths=0.5, medianprops={"color": BLUE}, flierprops={"ms": 3})
-    panel.set_xticks(range(len(names)), names, rotation=20, ha="right")
+    panel.set_xticks(range(len(names)), list(map(_wrapped, names)), rotation=20, ha="right")
     panel.set(ylabel="CV of a pair", ylim=(0, None))
     return figure
 
 
 def _histograms_figure(result: CapacityComparison, size: str) -> Figure:
     shares = result.histograms
-    first, edges = shares.columns[0], [*shares.index.get_level_values(0), shares.index[-1][1]]
+    first, inner = shares.columns[0], shares.index.get_level_values("smallest")[1:].to_numpy()
+    step = inner[1] / inner[0]
+    edges = [inner[0] / step, *inner, inner[-1] * step]  # the outer bins are drawn no wider than the rest
     figure, axes = canvas(len(shares.columns), 2, (4.6, 2.3), sharex=True, sharey="col")
     for (own, difference), name in zip(axes.reshape(-1, 2), shares, strict=True):
         own.stairs(shares[name], edges, fill=True, color=BLUE, alpha=0.6)
-        own.set(title=name, ylabel="share of synapses")
+        own.set(title=_wrapped(name), ylabel="share of synapses")
         if name == first:
             difference.set_axis_off()
             continue
         difference.stairs(shares[name] - shares[first], edges, color=ORANGE, lw=1.5)
         difference.axhline(0, color=GREY, lw=0.5)
-        difference.set(title=f"{name} − {first}", ylabel="difference")
+        difference.set(title=_wrapped(f"{name} − {first}"), ylabel="difference")
         for bump in result.bumps.itertuples():
             if (bump.first, bump.second) == (first, name) and bump.p < SIGNIFICANT:
-                difference.axvspan(bump.smallest, bump.largest, color=ORANGE, alpha=0.15, lw=0)
+                span = np.clip([bump.smallest, bump.largest], edges[0], edges[-1])
+                difference.axvspan(*span, color=ORANGE, alpha=0.15, lw=0)
     for panel in axes[-2:]:
         use_log_sizes(panel, size)
     return figure

@@ -1,5 +1,6 @@
 """Where two samples' histograms of size differ, and whether chance explains it (Samavat 2023, section 4.5.4)."""
 
+from collections.abc import Collection
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -23,14 +24,19 @@ class Bump(NamedTuple):
     """How often chance gives as clear a difference in any run of bins, of either sign."""
 
 
-def shared_edges(sizes: np.ndarray) -> np.ndarray:
-    """Bins of equal width on a log scale. They span the middle 99%, or one outlier could put the rest in one bin."""
-    ordered, beyond = np.sort(sizes), int(_SHARE_BEYOND * len(sizes))
-    return np.geomspace(ordered[beyond], ordered[-1 - beyond], BINS + 1)
+def shared_edges(samples: Collection[np.ndarray]) -> np.ndarray:
+    """Bins of equal width on a log scale, over the middle 99% of every sample. The outer two stretch to take the rest.
+
+    Over the whole range, one outlier could put all other sizes in one bin.
+    """
+    lowest = min(np.quantile(sizes, _SHARE_BEYOND, method="higher") for sizes in samples)
+    highest = max(np.quantile(sizes, 1 - _SHARE_BEYOND, method="lower") for sizes in samples)
+    inner = np.sort(np.geomspace(lowest, highest, BINS + 1))[1:-1]  # the two cross where every sample has two sizes
+    return np.array([min(map(np.min, samples)), *inner, max(map(np.max, samples))])
 
 
 def group_histograms(sizes: np.ndarray, groups: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """How many synapses of each group lie in each bin, [groups, bins]. The outer bins also take those beyond them."""
+    """How many synapses of each group lie in each bin, [groups, bins]."""
     rows = np.unique(groups, return_inverse=True)[1]
     bins = edges[1:-1].searchsorted(sizes, "right")
     return np.bincount(rows * BINS + bins, minlength=(rows.max() + 1) * BINS).reshape(-1, BINS)

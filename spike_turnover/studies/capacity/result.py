@@ -92,7 +92,8 @@ class Capacity:
         if self.pinned_synapses:
             found.append(
                 f"Weights pinned at a bound: {self.pinned_synapses:,} of {self.synapses:,}, and both weights in "
-                f"{self.pinned_pairs:,} of {self.pairs:,} pairs. Such pairs look more precise than learning made them."
+                f"{self.pinned_pairs:,} of {self.pairs:,} pairs."
+                + (" Such pairs look more precise than learning made them." if self.pinned_pairs else "")
             )
         if self.precision == 0:
             found.append(

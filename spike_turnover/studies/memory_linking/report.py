@@ -25,6 +25,7 @@ def add_sections(page: Page, config: MemoryLinkingConfig, results: pd.DataFrame,
     results = results.astype(dict.fromkeys(results.filter(regex=_MEASURES), float))
 
     page.text("Figure numbers are those of Kastellakis, Silva & Poirazi (2016). An S marks their supplement.")
+    page.text("In the tables, 'first' and 'second' are the two memories, and 'before' is the untrained network.")
 
     def rows_of(*experiments: str) -> pd.DataFrame:
         return results[results["experiment"].isin(experiments)]
@@ -97,7 +98,7 @@ def _add_strong_memory(page: Page, config: MemoryLinkingConfig, runs: single_mem
 
 
 def _add_sensitivity(page: Page, config: MemoryLinkingConfig, runs: pd.DataFrame) -> None:
-    page.section("One parameter at a time", f"Each is moved down and up by {config.sensitivity_share:.0%}.")
+    page.section("One parameter at a time", f"Each is moved down and up by {100 * config.sensitivity_share:g}%.")
     for protocol, group in runs.groupby("protocol", sort=False):
         if group["variant"].map(levels_of).astype(bool).any():
             number = {"strong": "Figure S2. ", "strong-weak": "Figure S3. "}.get(str(protocol), "")
@@ -121,7 +122,7 @@ def _add_sensitivity(page: Page, config: MemoryLinkingConfig, runs: pd.DataFrame
 def _add_joint(page: Page, config: MemoryLinkingConfig, runs: pd.DataFrame) -> None:
     page.section(
         "Six parameters at once",
-        f"Each is {config.sensitivity_share:.0%} lower, unchanged or as much higher. Of the 729 combinations, "
+        f"Each is {100 * config.sensitivity_share:g}% lower, unchanged or as much higher. Of the 729 combinations, "
         f"{runs['variant'].nunique()} were run, each with a seed of its own. Where no cell codes, the overlap "
         "counts as 0.",
     )

@@ -48,7 +48,7 @@ def curves_figure(runs: pd.DataFrame, share: float) -> Figure:
                 markersize=3,
             )
         panel.set_title(parameter, fontsize="medium")
-        panel.set_xticks([-1, 0, 1], [f"{1 + level * share:.0%}" for level in (-1, 0, 1)])
+        panel.set_xticks([-1, 0, 1], [f"{100 * (1 + level * share):g}%" for level in (-1, 0, 1)])
     axes[0].set_ylim(0, None)
     figure.supylabel(title, fontsize="medium")
     named_legend(figure, handles, title="protein", loc="outside lower center", ncols=3)

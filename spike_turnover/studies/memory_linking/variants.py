@@ -52,13 +52,14 @@ def variants(config: MemoryLinkingConfig) -> dict[str, dict[str, Changes]]:
         names, settings = ([LINEAR], dict(linear)) if is_linear else ([], {})
         for parameter, change in changes.items():
             if change:
-                names.append(f"{parameter} {change:+.0%}")
+                names.append(f"{parameter} {100 * change:+g}%")
                 settings |= _scaled(values | settings, PARAMETERS[parameter], 1 + change)
         return ", ".join(names) or INTACT, settings
 
     one_at_a_time = [{parameter: change} for parameter in PARAMETERS for change in (-share, share)]
     when_linear = [each for each in one_at_a_time if each.keys().isdisjoint(FIXED_WHEN_LINEAR)]
     combinations = list(product((-share, 0, share), repeat=len(JOINT)))
+    # In a random order, the runs of an unfinished study are a fair sample too.
     chosen = generator(config.seed, "joint").permutation(len(combinations))[: config.joint_combinations]
     return {
         "ablations": {INTACT: {}, "no excitability change": {"tag_capture.raise_excitability": False}, LINEAR: linear},
@@ -67,7 +68,7 @@ def variants(config: MemoryLinkingConfig) -> dict[str, dict[str, Changes]]:
         "linear": {LINEAR: linear},
         "sensitivity": dict(moved(each) for each in ({}, *one_at_a_time))
         | dict(moved(each, is_linear=True) for each in ({}, *when_linear)),
-        "joint": dict(moved(dict(zip(JOINT, combinations[index], strict=True))) for index in sorted(chosen)),
+        "joint": dict(moved(dict(zip(JOINT, combinations[index], strict=True))) for index in chosen),
     }
 
 
@@ -82,4 +83,4 @@ def _scaled(values: dict[str, Any], keys: tuple[str, ...], factor: float) -> Cha
 
 def levels_of(variant: str) -> dict[str, int]:
     """The parameters that a variant's name lowers (−1) or raises (1)."""
-    return {name: int(f"{sign}1") for name, sign in re.findall(r"(\w[\w ]*) ([+-])\d+%", variant)}
+    return {name: int(f"{sign}1") for name, sign in re.findall(r"(\w[\w ]*) ([+-])[\d.e-]+%", variant)}

@@ -60,6 +60,13 @@ def test_calcium_traces_are_each_sides_decaying_jumps():
 def test_synapses_are_not_recorded_without_a_time_between_samples():
     with pytest.raises(InputError, match="Give a sample_ms"):
         BurstCircuit(1, 1).run("tonic", 10, of_synapses=["weight"])
+    with pytest.raises(InputError, match=r"no variable 'early'. Choose from: .*weight"):
+        BurstCircuit(1, 1).run("tonic", 10, sample_ms=1, of_synapses=["early"])
+
+
+def test_settings_that_leave_no_run_are_refused(tmp_path, refusal):
+    sets = ["--set", "tasks=[rates]", "--set", "probes.rate_pairs_hz=[]"]
+    assert "no run to make" in refusal("study", "burst-consolidation", *sets, "--out", tmp_path / "out")
 
 
 @pytest.mark.slow

@@ -3,6 +3,7 @@
 import io
 import re
 from contextlib import redirect_stdout
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from scipy import stats
 from spike_turnover import Morphology
 from spike_turnover.cli import main
 from spike_turnover.studies.calcium_thresholds.cell_study.config import CellStudyConfig
+from spike_turnover.studies.calcium_thresholds.cell_study.experiments import event_bins
 from spike_turnover.studies.calcium_thresholds.cell_study.figures import layout
 from spike_turnover.studies.calcium_thresholds.cell_study.study import STUDY
 from spike_turnover.studies.config import load_study_config
@@ -78,6 +80,15 @@ def test_each_share_of_moved_spikes_has_its_own_block():
     assert moved["change"][0] == repeated["change"][0]
     assert moved["change"][1][0] == moved["change"][0][0]  # the base trial
     assert moved["total_spikes"][0] == repeated["total_spikes"][0] != moved["total_spikes"][1]
+
+
+def test_events_at_a_bound_and_repeats_of_the_base_trial_enter_no_bin():
+    # Two levels of three trials. The first synapse reaches the cap in its first trial, and then slips back a little.
+    events = SimpleNamespace(change=np.tile([[0.95, -0.3], [-0.02, -0.3], [0, 0]], (2, 1, 1)))
+    later = [[np.nan, -3], [np.nan, 0]]
+    for kind, base in (("jitter", [3, -3]), ("moved", [np.nan] * 2)):
+        expected = [[base, *later], [[np.nan] * 2, *later]]
+        np.testing.assert_array_equal(event_bins(CellStudyConfig(), events, kind), expected)
 
 
 @pytest.mark.parametrize(

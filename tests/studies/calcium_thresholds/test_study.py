@@ -61,6 +61,7 @@ def test_every_condition_reaches_the_report_with_no_nan(tmp_path, spikes, source
     ("text", "setting", "parts"),
     [
         ("train,time_s\n0,0.5\n", "rule.ltp_duration_ms=0.05", ["0.1 ms is unstable", "rule.ltp_duration_ms"]),
+        ("unit,Trial,time_s\na,1,0.5\na,2,0.6\n", "seed=0", ["several values of 'Trial'", "Keep one"]),
         ("train,time_s\n0,0.5\n", "trial_ms=1e9", ["too much memory", "shorter trial_ms"]),
         ("train,time_s\n0,0.5\n1,1.0\n", "seed=0", ["row 3", "1 s is outside the trial", "raise trial_ms"]),
         ("train,time_s\n0,-0.1\n", "seed=0", ["row 2", "-0.1 s is outside the trial"]),

@@ -71,6 +71,20 @@ def test_one_outlier_hides_no_difference():
     assert compare(table).bumps["difference"].max() > 0.3
 
 
+def test_a_small_condition_far_from_a_large_one_is_placed_where_it_is():
+    rng = np.random.default_rng(0)
+    far = spines(rng, 20, 0.2).eval("volume = 400 * volume")
+    peak = compare(conditions(atlas=spines(rng, 10_000, 0.2), far=far)).bumps.iloc[-1]
+    assert peak["difference"] > 0.9
+    assert 10 < peak["smallest"] < far["volume"].median() < peak["largest"] == far["volume"].max()
+
+
+def test_few_resamples_can_still_find_a_difference_among_many_conditions():
+    rng = np.random.default_rng(0)
+    tables = {str(k): spines(rng, 50, 0.2).eval(f"volume = {1 if k else 50} * volume") for k in range(6)}
+    assert compare(conditions(**tables), resamples=10).bumps["p"].min() < 0.05
+
+
 def test_the_published_p_of_two_bins_is_that_of_two_binomials():
     first, second = (np.eye(histograms.BINS, dtype=int)[[0] * low + [10] * (40 - low)] for low in (24, 16))
     _, peak = histograms.bumps(first, second, np.arange(12.0), 20_000, np.random.default_rng(0))
@@ -104,7 +118,7 @@ def test_equal_sizes_give_no_test_and_valid_json():
         (["b"] + ["a"] * 38 + ["b"], "In 'b': Too few pairs"),
         (["LTP"] * 20 + ["control"] * 19 + ["contrl"], "Only one synapse has 'contrl'.*Did you mean 'control'"),
         (["a"] * 39 + [None], "Row 39, column 'group'"),
-        ([1] * 20 + ["1"] * 20, "as a number and as text"),
+        ([1] * 20 + ["1"] * 20, "only one value"),
     ],
 )
 def test_bad_conditions(groups, cause):

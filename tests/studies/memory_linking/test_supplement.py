@@ -43,6 +43,7 @@ def test_the_joint_design_is_complete_and_gives_the_correlations_of_a_known_sum(
     runs = planned("joint")
     assert runs.groupby("protocol")["seed"].nunique().tolist() == [729, 729]
     levels = pd.DataFrame(map(levels_of, runs["variant"]), columns=JOINT).fillna(0)
+    assert np.abs(levels[:100].corr().to_numpy() - np.eye(6)).max() < 0.35  # those of an unfinished study
     runs["coding_share_first"] = 3 * levels["input synapses"] - 4 * levels["dendritic threshold"]
     runs["overlap"] = levels["inhibition"]
     tested = sensitivity.tests(runs, "both")

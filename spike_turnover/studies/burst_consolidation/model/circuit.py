@@ -24,7 +24,7 @@ from .parts import CircuitCell, Excitation, Inhibition, early_rule
 Plastic = Literal["none", "early", "both"]
 # No cell reaches this rate unless it oscillates numerically.
 _MOST_SPIKES_PER_MS = 2
-_VOLTAGE = "cells.soma.voltage_mv"
+_VOLTAGE, _SYNAPSE = "cells.soma.voltage_mv", "learning.synapse."
 
 
 class Weights(NamedTuple):
@@ -116,7 +116,7 @@ class BurstCircuit:
         return Weights(self._of_synapses("weight"), self._of_synapses("late"))
 
     def _of_synapses(self, variable: str) -> Tensor:
-        return self.simulation.state[f"learning.synapse.{variable}"].view(self.outputs, self.inputs)
+        return self.simulation.state[_SYNAPSE + variable].view(self.outputs, self.inputs)
 
     def divisors(self) -> Tensor:
         """K of each output."""
@@ -156,8 +156,9 @@ class BurstCircuit:
             duration_ms: How long to run.
             pulses_ms: The onsets of current pulses for each input, and then each output. By default there are none.
             plastic: Which weights learn: "none", "early" or "both". Late weights change only in bursts.
-            sample_ms: The time between recorded voltages. By default none are recorded.
-            of_synapses: Variables of the synapses to record with the voltages, such as "weight" and "synaptic_calcium".
+            sample_ms: The time between recorded voltages, rounded to whole steps. By default none are recorded.
+            of_synapses: Variables of the synapses to record with the voltages, such as "weight" (the early one),
+                "late" and, for a calcium rule, "synaptic_calcium".
 
         Returns:
             A recording with `spike_times_ms` and `spike_cells` [spikes], `rates_hz` [cells] and `voltage_mv`
@@ -169,6 +170,11 @@ class BurstCircuit:
         step_ms, excitatory, bursting = self.config.step_ms, self.inputs + self.outputs, state == "burst"
         if not all(step_ms <= time_ms < np.inf for time_ms in (duration_ms, sample_ms) if time_ms is not None):
             raise InputError(f"Give a finite duration_ms and sample_ms of at least one step, {step_ms:g} ms.")
+        of_synapses = [of_synapses] if isinstance(of_synapses, str) else of_synapses
+        known = tuple(key.removeprefix(_SYNAPSE) for key in self.simulation.state if key.startswith(_SYNAPSE))
+        for name in of_synapses:
+            if name not in known:
+                raise InputError(f"The synapses have no variable '{name}'. Choose from: {', '.join(known)}.")
         if of_synapses and not sample_ms:
             raise InputError("The synapses are recorded with the voltages. Give a sample_ms too.")
         pulses_ms = [()] * excitatory if pulses_ms is None else pulses_ms
@@ -202,8 +208,7 @@ class BurstCircuit:
             f"The voltage diverged: a time step of {step_ms:g} ms is unstable with these conductances, weights and "
             "currents. Lower circuit.step_ms, or undo the changes to them."
         )
-        names = [of_synapses] if isinstance(of_synapses, str) else of_synapses
-        traced = {name: f"learning.synapse.{name}" for name in names}
+        traced = {name: _SYNAPSE + name for name in of_synapses}
         try:
             result = self.simulation.run(
                 round(duration_ms / step_ms) * step_ms,

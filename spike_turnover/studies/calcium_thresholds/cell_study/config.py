@@ -45,7 +45,9 @@ class CellStudyConfig(ProtocolConfig):
         return self.jitters_ms if kind == "jitter" else self.moved_shares
 
     def level_names(self, kind: Variation) -> list[str]:
-        return [f"jitter {level:g} ms" if kind == "jitter" else f"{level:.0%} moved" for level in self.levels(kind)]
+        return [
+            f"jitter {level:g} ms" if kind == "jitter" else f"{100 * level:g}% moved" for level in self.levels(kind)
+        ]
 
     @model_validator(mode="after")
     def _check_times(self) -> Self:

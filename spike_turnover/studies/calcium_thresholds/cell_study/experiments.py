@@ -20,6 +20,7 @@ _MOST_JOINED_WIRINGS = 100
 # The report draws one of this many wirings, so each keeps all that its figures need.
 _DRAWABLE_WIRINGS = 20
 _CORRELATION_BINS = 10
+_NEAR_BOUND_SHARE = 0.05  # of the weights' range
 
 
 def repeated_trials(
@@ -34,7 +35,7 @@ def repeated_trials(
     if seed - config.seed >= _DRAWABLE_WIRINGS:
         return result
     result |= {
-        "averages": triggered_averages(events, _bins(config, events)),
+        "averages": triggered_averages(events, event_bins(config, events, kind)),
         "change": events.change.round(6).tolist(),
         "total_spikes": events.spikes.sum(axis=1).tolist(),
         "sites": [wiring.compartment.tolist(), wiring.path_um.tolist()],
@@ -52,25 +53,38 @@ def repeated_trials(
     }
 
 
-def _bins(config: CellStudyConfig, events: Events) -> np.ndarray:
-    return change_bins(events.change, config.analysis.changed_above, config.analysis.bins_per_sign)
+def event_bins(config: CellStudyConfig, events: Events, kind: Variation = "jitter") -> np.ndarray:
+    """Each event's bin of weight change, or NaN for one that says nothing new about its input.
+
+    A weight near its bound can hardly move that way, so strong input would pass for no change, or for depression.
+    And every block begins with the same base trial, in which no spike is moved.
+    """
+    before = config.rule.initial_weight + events.change.cumsum(axis=1) - events.change
+    is_kept = np.abs(before / config.rule.weight_max - 0.5) < 0.5 - _NEAR_BOUND_SHARE
+    is_kept[:, 0] = False
+    is_kept[0, 0] = kind == "jitter"
+    bins = np.full(is_kept.shape, np.nan)
+    bins[is_kept] = change_bins(events.change[is_kept], config.analysis.changed_above, config.analysis.bins_per_sign)
+    return bins
 
 
 def findings(
     config: CellStudyConfig, events: Events, counts: np.ndarray, seed: int, kind: Variation = "jitter"
 ) -> dict[str, float]:
-    final, bins, strongest = events.final_change, _bins(config, events), config.analysis.bins_per_sign
+    final, bins, strongest = events.final_change, event_bins(config, events, kind), config.analysis.bins_per_sign
     by_count = class_means(final[0], counts, config.analysis.class_starts)
     metrics = {f"change_{name}_spikes": change for name, change in by_count.items()}
     signs = direction(final, config.analysis.changed_above)
     metrics |= {"depressed": float(np.sum(signs < 0)), "potentiated": float(np.sum(signs > 0))}
     metrics |= {"spines": len(counts), "somatic_spikes": events.somatic_spikes.mean()}
-    metrics["same_sign_share"] = same_sign_share(config, final[[0, -1]]) if len(final) > 1 else np.nan
+    are_varied = len(final) > 1 and config.trials > 1
+    metrics["same_sign_share"] = same_sign_share(config, final[[0, -1]]) if are_varied else np.nan
     metrics |= level_trends(config, events, kind) | timing(config, events, bins)
     for name, change in (("least_varied", final[0]), ("most_varied", final[-1])):
         metrics[f"{name}_distance_r"], metrics[f"{name}_distance_p"] = trend(events.position_um, change)
+    changed = np.abs(bins) > 0
     for name, pooled_hz in (("neighbour", events.around_hz), ("distant", events.distant_hz)):
-        metrics[f"{name}_r"] = trend(pooled_hz.mean(axis=-1)[bins != 0], events.change[bins != 0])[0]
+        metrics[f"{name}_r"] = trend(pooled_hz.mean(axis=-1)[changed], events.change[changed])[0]
         chosen = bins == -strongest
         metrics[f"strong_ltd_{name}_r"] = mean(correlation(events.rate_hz[chosen], pooled_hz[chosen]))
     return metrics | forest_scores(config, events, seed) if seed - config.seed < config.forest.seeds else metrics
@@ -110,7 +124,7 @@ def single_trials(
     if not kept:
         return {"metrics": plain(metrics)}
     events = joined(kept)
-    averages = triggered_averages(events, _bins(config, events))
+    averages = triggered_averages(events, event_bins(config, events))
     return {"metrics": plain(metrics | forest_scores(config, events, seed)), "averages": averages, "wirings": len(kept)}
 
 
@@ -160,7 +174,7 @@ def triggered_averages(events: Events, bins: np.ndarray) -> list[dict[str, Any]]
                 0
             ].tolist()
         }
-        for index in np.unique(bins)
+        for index in np.unique(bins[~np.isnan(bins)])
     ]
 
 

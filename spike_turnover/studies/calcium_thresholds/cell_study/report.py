@@ -34,7 +34,9 @@ _NUMBERS = {
 }
 _AVERAGES = (
     "A line is the mean of the events (one synapse in one trial) in one bin of weight change: red for potentiation, "
-    "blue for depression. Dotted lines are the two calcium thresholds."
+    "blue for depression. Dotted lines are the two calcium thresholds. Events that begin within 5% of a weight's bound "
+    "are left out, and so are repeats of the base trial. As in the paper, smoothing takes in the silence around the "
+    "trial. So all rates fall at its ends, and r is above 0 by chance."
 )
 _FOREST = (
     "A random forest predicts an event's weight change from its rate in k windows. Repeats of a train leak across a "
@@ -118,7 +120,8 @@ def _add_one_wiring(page: Page, config: CellStudyConfig, run: dict[str, Any], ki
                 "A dot is a synapse.",
             ),
         }
-    figures["triggered_averages"] = (averages_figure(config, run["averages"]), _AVERAGES)
+    if run["averages"]:
+        figures["triggered_averages"] = (averages_figure(config, run["averages"]), _AVERAGES)
     for name, (figure, caption) in figures.items():
         page.figure(_file_name(name, kind), figure, f"{_NUMBERS[kind][name]}. {caption}")
 

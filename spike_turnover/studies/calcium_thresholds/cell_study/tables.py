@@ -20,7 +20,7 @@ def introduction(results: pd.DataFrame) -> str:
     size = f"{run['compartments']:.0f} compartments, {run['dendrite_um']:,.0f} µm of dendrite"
     text = f"Cell: {cell} ({size}), with a striatal neuron's channels.\n{source(results)}"
     if "somatic_spikes" in results and results["somatic_spikes"].astype(float).max() == 0:
-        text += "\nThe soma never fired, so expect little LTP. A larger cell needs more input: raise wiring.spines."
+        text += "\nThe soma never fired, so expect little LTP. Give it more input: more trains, or more wiring.spines."
     return text
 
 
@@ -50,7 +50,7 @@ def findings(config: CellStudyConfig, runs: pd.DataFrame, kind: Variation = "jit
     rows = [
         ("spines", "stimulated spines", "164"),
         ("somatic_spikes", "somatic spikes in a trial", ""),
-        ("depressed", f"depressed, summed over {len(levels)} levels", "121 over 4" if is_jitter else ""),
+        ("depressed", f"depressed, summed over the levels ({len(levels)})", "121 over 4" if is_jitter else ""),
         ("potentiated", "potentiated, likewise", "148 over 4" if is_jitter else ""),
     ]
     for name in runs.filter(regex="^change_"):
@@ -64,8 +64,9 @@ def findings(config: CellStudyConfig, runs: pd.DataFrame, kind: Variation = "jit
         ("ltd_moved_r", "R of weight with the share moved, depressed", "positive"),
         ("ltp_moved_r", "R of weight with the share moved, potentiated", "none"),
         ("least_varied_distance_r", f"R of weight with distance, {least}", "some" if is_jitter else ""),
-        ("most_varied_distance_r", f"R of weight with distance, {most}", "none" if is_jitter else ""),
     ]
+    if len(levels) > 1:
+        rows.append(("most_varied_distance_r", f"R of weight with distance, {most}", "none" if is_jitter else ""))
     for name, height, time in (("ltp", "high", "late"), ("ltd", "moderate", "earlier")):
         rows += [
             (f"strong_{name}_peak_hz", f"strong {name.upper()}: rate peak (Hz)", height),

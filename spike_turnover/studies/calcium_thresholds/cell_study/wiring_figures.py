@@ -80,6 +80,8 @@ def distributions_figure(config: CellStudyConfig, change: np.ndarray, levels: li
             panel.plot(place + np.linspace(-0.15, 0.15, len(values)), values, ".", color=_INKS[sign], alpha=0.6)
         panel.set_xticks(range(len(levels)), levels, fontsize=8)
         panel.set(title=f"{title}: {np.sum(signs == sign)} in all", ylabel="final weight")
+        if sign not in signs:
+            panel.set_yticks([])
     return figure
 
 
