@@ -35,7 +35,7 @@ def spines(rng: np.random.Generator, pairs: int, log_noise: float) -> pd.DataFra
 def speed() -> None:
     """Every synapse is in a pair, which is the slowest case."""
     table = spines(np.random.default_rng(0), SYNAPSES // 2, 0.18)
-    table = table.assign(axon=table["pair"] // 100, dendrite=table.pop("pair") % 100)
+    table["axon"], table["dendrite"] = np.divmod(table.pop("pair"), 100)
     started = process_time()
     capacity_of_table(table, "volume", ["axon", "dendrite"])
     function_s = process_time() - started

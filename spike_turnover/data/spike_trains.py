@@ -19,6 +19,7 @@ from .readers.timed.columns import (
     time_unit_below,
 )
 
+# Fewer than `TRIAL_COLUMNS`, since here a column "sample" or "recording" need not mean a trial.
 _TRIAL_COLUMNS = numbered("trial sweep repetition repeat")
 
 

@@ -62,13 +62,9 @@ class BurstConsolidation(Study[BurstConsolidationConfig]):
 
         learned = means(results.filter(regex="^(task|variant|output_hz|final_w|late_own|late_unused|field_corr.*)$"))
         shown = learned[learned["task"].isin(["square", "bars", "classes", "overlap", "mnist", "correlation"])]
-        if results["task"].eq("map").all():
-            return "The report has the maps."
-        return str(
-            (shown if len(shown) else means(results[results["task"] != "map"]))
-            .round(3)
-            .to_string(index=False, na_rep="-")
-        )
+        if shown.empty:
+            shown = means(results[results["task"] != "map"])  # a map has no measures
+        return str(shown.round(3).to_string(index=False, na_rep="-")) if len(shown) else "The report has the maps."
 
 
 STUDY = BurstConsolidation()

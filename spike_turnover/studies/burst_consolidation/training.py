@@ -6,9 +6,9 @@ import numpy as np
 
 from ...models.settings.bursts import LateWeightConfig
 from ...support.seeding import generator
-from ...support.settings.keys import flat_values, validate
+from ...support.settings.keys import changed
 from .conditions import Training
-from .config import BurstConsolidationConfig, CircuitConfig
+from .config import BurstConsolidationConfig
 from .model.circuit import BurstCircuit
 from .model.drive import within
 
@@ -18,8 +18,7 @@ def train(
 ) -> tuple[BurstCircuit, dict[str, Any]]:
     """The trained circuit, and a result with measures, the pattern and each output's w·l for every cycle."""
     settings, shape = variant.settings, classes[0].shape[1:]
-    changes = {"rule": variant.rule or config.circuit.rule} | variant.circuit
-    model = validate(CircuitConfig, flat_values(config.circuit) | changes)
+    model = changed(config.circuit, {"rule": variant.rule or config.circuit.rule} | variant.circuit)
     circuit = BurstCircuit(classes[0][0].size, len(classes), model, settings.late, seed)
     chance, cycles, shown, fields = generator(seed, "patterns"), [], [], []
     for cycle in range(min(settings.cycles, config.most_cycles or settings.cycles)):

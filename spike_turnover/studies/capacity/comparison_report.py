@@ -13,9 +13,8 @@ from ...reports.canvas import BLUE, GREY, ORANGE, canvas, grid
 from ...reports.page import Page
 from .comparison import CapacityComparison
 from .figure import draw_pairs, draw_states, use_log_sizes
+from .result import SIGNIFICANT
 from .states import pair_cv
-
-SIGNIFICANT = 0.05
 
 
 def _with_error(table: pd.DataFrame, name: str, digits: int) -> list[str]:

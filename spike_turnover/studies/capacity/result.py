@@ -10,7 +10,7 @@ from .states import States
 
 # The published data sets have 8 to 18 pairs, and errors of 16 to 43% in their precision.
 FEW_PAIRS = 10
-_SIGNIFICANT = 0.05
+SIGNIFICANT = 0.05
 # With very many pairs, even a negligible trend is significant.
 _LEAST_TREND = 0.1
 
@@ -99,12 +99,12 @@ class Capacity:
             found.append(
                 "Most pairs are exactly equal, so each distinct size counts as a state. The bits are too high."
             )
-        if self.trend_p is not None and self.trend_p < _SIGNIFICANT and abs(self.trend_spearman or 0) >= _LEAST_TREND:
+        if self.trend_p is not None and self.trend_p < SIGNIFICANT and abs(self.trend_spearman or 0) >= _LEAST_TREND:
             found.append(
                 f"A pair's CV changes with its size (Spearman {self.trend_spearman:.2f}, p {self.trend_p:.2g}), "
                 "so one precision does not fit all sizes."
             )
-        if self.random_pairs.share_as_precise > _SIGNIFICANT:
+        if self.random_pairs.share_as_precise > SIGNIFICANT:
             found.append(
                 f"Random pairs are as precise in {self.random_pairs.share_as_precise:.0%} of draws, "
                 "so these bits are no evidence that a shared history sets the sizes."

@@ -11,12 +11,13 @@ from scipy import stats
 from ...reports.canvas import GREY, canvas, grid
 from ...reports.sweep_figures import colour
 from ...support.seeding import generator
+from .sensitivity import SIGNIFICANT
 
 Runs = dict[str, list[dict[str, Any]]]
 """The whole results of the seeds, for each kind of protein."""
 
 _SAMPLE_SIZES = (10, 20, 50, 100, 200, 500, 1000, 2000, 5000, 10_000, 20_000)
-_DRAWS, _POWER, _SIGNIFICANT = 100, 0.9, 0.01
+_DRAWS, _POWER = 100, 0.9
 
 
 def rates_figure(runs: Runs, coding_above_hz: float) -> Figure:
@@ -65,7 +66,7 @@ def samples_needed(first: np.ndarray, second: np.ndarray, rng: np.random.Generat
             return None
         draws = np.array([rng.choice(values, (_DRAWS, size)) for values in (first, second)])
         varied = draws[:, np.ptp(draws, axis=(0, 2)) > 0]
-        if varied.size and np.sum(stats.kruskal(*varied, axis=1).pvalue < _SIGNIFICANT) >= _POWER * _DRAWS:
+        if varied.size and np.sum(stats.kruskal(*varied, axis=1).pvalue < SIGNIFICANT) >= _POWER * _DRAWS:
             return size
     return None
 

@@ -171,9 +171,9 @@ class BurstCircuit:
         if not all(step_ms <= time_ms < np.inf for time_ms in (duration_ms, sample_ms) if time_ms is not None):
             raise InputError(f"Give a finite duration_ms and sample_ms of at least one step, {step_ms:g} ms.")
         of_synapses = [of_synapses] if isinstance(of_synapses, str) else of_synapses
-        known = tuple(key.removeprefix(_SYNAPSE) for key in self.simulation.state if key.startswith(_SYNAPSE))
         for name in of_synapses:
-            if name not in known:
+            if f"{_SYNAPSE}{name}" not in self.simulation.state:
+                known = (key.removeprefix(_SYNAPSE) for key in self.simulation.state if key.startswith(_SYNAPSE))
                 raise InputError(f"The synapses have no variable '{name}'. Choose from: {', '.join(known)}.")
         if of_synapses and not sample_ms:
             raise InputError("The synapses are recorded with the voltages. Give a sample_ms too.")

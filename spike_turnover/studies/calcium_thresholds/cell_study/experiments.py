@@ -169,13 +169,14 @@ def triggered_averages(events: Events, bins: np.ndarray) -> list[dict[str, Any]]
         {"bin": int(index), "events": int(np.sum(bins == index))}
         | plain({name: mean(value[bins == index]) for name, value in values.items()})
         | {name: course[bins == index].mean(axis=0).tolist() for name, course in courses.items()}
-        | {
-            "neighbour_r_counts": np.histogram(values["neighbour_r"][bins == index], _CORRELATION_BINS, (-1, 1))[
-                0
-            ].tolist()
-        }
+        | {"neighbour_r_counts": _histogram(values["neighbour_r"][bins == index])}
         for index in np.unique(bins[~np.isnan(bins)])
     ]
+
+
+def _histogram(correlations: np.ndarray) -> list[int]:
+    counts, _ = np.histogram(correlations, _CORRELATION_BINS, (-1, 1))
+    return list(map(int, counts))
 
 
 def same_sign_share(config: CellStudyConfig, final: np.ndarray) -> float:

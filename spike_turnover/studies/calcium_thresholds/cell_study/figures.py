@@ -35,6 +35,11 @@ def layout(morphology: Morphology) -> tuple[np.ndarray, bool]:
     return points_um, True
 
 
+def recorded_times_s(config: CellStudyConfig, samples: int) -> np.ndarray:
+    """From the trial's start."""
+    return (np.arange(samples) * config.record_ms - config.onset_ms) / 1000
+
+
 def cell_figure(config: CellStudyConfig, run: dict[str, Any]) -> Figure:
     morphology, (compartment, path_um) = Morphology.from_lists(run["morphology"]), run["sites"]
     (points_um, schematic), change = layout(morphology), np.array(run["final_change"])
@@ -51,7 +56,7 @@ def cell_figure(config: CellStudyConfig, run: dict[str, Any]) -> Figure:
     )
     figure.colorbar(dots, ax=cell, label="final weight change", shrink=0.8)
     cell.set(aspect="equal", xlabel="µm", title="true lengths, schematic angles" if schematic else "the cell")
-    time_s = (np.arange(len(run["soma_mv"])) * config.record_ms - config.onset_ms) / 1000
+    time_s = recorded_times_s(config, len(run["soma_mv"]))
     soma.plot(time_s, run["soma_mv"], color=BLUE, lw=0.8)
     soma.axvspan(0, config.trial_ms / 1000, color=GREY, alpha=0.12, lw=0)
     soma.set(xlabel="time from the trial's start (s)", ylabel="soma (mV)", title="the base trial")

@@ -10,6 +10,7 @@ from ....reports.canvas import BLUE, GREY, ORANGE, canvas, grid
 from ..figures import draw_thresholds
 from ..measures import direction
 from .config import CellStudyConfig
+from .figures import recorded_times_s
 
 _INKS = np.array([GREY, ORANGE, BLUE])  # by `direction`: 0, 1 and −1
 _HISTOGRAM_BIN_S = 0.01
@@ -19,10 +20,6 @@ def _inks(config: CellStudyConfig, change: np.ndarray) -> np.ndarray:
     return _INKS[direction(change, config.analysis.changed_above)]
 
 
-def _recorded_times_s(config: CellStudyConfig, samples: int) -> np.ndarray:
-    return (np.arange(samples) * config.record_ms - config.onset_ms) / 1000
-
-
 def input_figure(config: CellStudyConfig, run: dict[str, Any]) -> Figure:
     figure, (raster, histogram, soma) = canvas(3, 1, (8, 2), sharex=True, height_ratios=(2, 1, 1.3))
     time_s, trial_s = run["input"]["time_s"], config.trial_ms / 1000
@@ -30,7 +27,7 @@ def input_figure(config: CellStudyConfig, run: dict[str, Any]) -> Figure:
     raster.set_ylabel("train")
     histogram.hist(time_s, np.arange(0, trial_s + _HISTOGRAM_BIN_S / 2, _HISTOGRAM_BIN_S), color=GREY)
     histogram.set_ylabel("spikes in 10 ms")
-    soma.plot(_recorded_times_s(config, len(run["soma_mv"])), run["soma_mv"], color=BLUE, lw=0.8)
+    soma.plot(recorded_times_s(config, len(run["soma_mv"])), run["soma_mv"], color=BLUE, lw=0.8)
     soma.set(xlabel="time from the trial's start (s)", ylabel="soma (mV)", xlim=(-0.1 * trial_s, 1.2 * trial_s))
     return figure
 
@@ -41,7 +38,7 @@ def examples_figure(config: CellStudyConfig, examples: dict[str, list[list[float
     for column, calcium, weight in zip(
         axes.reshape(2, count).T, examples["calcium_um"], examples["weight"], strict=True
     ):
-        time_s, has_gained = _recorded_times_s(config, len(weight)), weight[-1] > weight[0]
+        time_s, has_gained = recorded_times_s(config, len(weight)), weight[-1] > weight[0]
         column[0].plot(time_s, calcium, color="black", lw=0.8)
         draw_thresholds(column[0], config)
         column[0].set(title="potentiated" if has_gained else "depressed", ylabel="calcium (µM)", ylim=(0, None))
