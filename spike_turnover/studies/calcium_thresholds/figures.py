@@ -24,7 +24,7 @@ def draw_thresholds(panel: Axes, config: ProtocolConfig) -> None:
 def averages_figure(config: ProtocolConfig, averages: list[dict[str, Any]]) -> Figure:
     """Time courses for each bin of weight change, from blue for depression to red for potentiation."""
     titles = {"rate_hz": "own rate (Hz)", "calcium_um": "calcium (µM)", "neighbour_rate_hz": "neighbours' rate (Hz)"}
-    has_histograms = "neighbour_r_counts" in averages[0]  # a stored run of an earlier release has none
+    has_histograms = all("neighbour_r_counts" in entry for entry in averages)  # an earlier release stored none
     figure, axes = canvas(2, 2, (4.6, 2.9)) if has_histograms else canvas(1, 3, (3.6, 3.1))
     for entry in reversed(averages):
         ink, label = _ink(config, entry), f"{entry['change']:+z.2f} ({entry['events']})"

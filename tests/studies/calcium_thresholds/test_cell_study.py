@@ -13,10 +13,12 @@ from scipy import stats
 
 from spike_turnover import Morphology
 from spike_turnover.cli import main
+from spike_turnover.studies.calcium_thresholds.cell_study import wiring_figures
 from spike_turnover.studies.calcium_thresholds.cell_study.config import CellStudyConfig
 from spike_turnover.studies.calcium_thresholds.cell_study.experiments import event_bins
 from spike_turnover.studies.calcium_thresholds.cell_study.figures import layout
 from spike_turnover.studies.calcium_thresholds.cell_study.study import STUDY
+from spike_turnover.studies.calcium_thresholds.figures import averages_figure
 from spike_turnover.studies.config import load_study_config
 
 SOMA = "1 1 0 0 0 5 -1\n"
@@ -80,6 +82,15 @@ def test_each_share_of_moved_spikes_has_its_own_block():
     assert moved["change"][0] == repeated["change"][0]
     assert moved["change"][1][0] == moved["change"][0][0]  # the base trial
     assert moved["total_spikes"][0] == repeated["total_spikes"][0] != moved["total_spikes"][1]
+
+
+def test_drawn_weights_start_at_the_initial_one_and_no_kept_event_is_no_error():
+    config, change = load_study_config(CellStudyConfig, {"rule.initial_weight": 0.5}), np.full((1, 2, 1), 0.1)
+    (line,) = wiring_figures.courses_figure(config, change, ["level"]).axes[0].lines
+    assert line.get_ydata() == pytest.approx([0.5, 0.6, 0.7])
+    (dots,) = wiring_figures.against_figure(config, change, ["level"], [3], "spikes").axes[0].collections
+    assert dots.get_offsets()[0, 1] == pytest.approx(0.7)
+    assert not averages_figure(config, []).axes[0].lines
 
 
 def test_events_at_a_bound_and_repeats_of_the_base_trial_enter_no_bin():

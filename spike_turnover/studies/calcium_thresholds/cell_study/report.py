@@ -96,7 +96,9 @@ def _add_base_trial(page: Page, config: CellStudyConfig, run: dict[str, Any]) ->
     else:
         page.text("Figure 2 is left out. No weight changed in the base trial, or its every step is too much to record.")
     page.figure(
-        "first_trial", wiring_figures.first_trial_figure(np.array(run["change"])), "Figure 3. Weights start at 1."
+        "first_trial",
+        wiring_figures.first_trial_figure(config, np.array(run["change"])),
+        f"Figure 3. Weights start at {config.rule.initial_weight:g}.",
     )
 
 
@@ -120,8 +122,7 @@ def _add_one_wiring(page: Page, config: CellStudyConfig, run: dict[str, Any], ki
                 "A dot is a synapse.",
             ),
         }
-    if run["averages"]:
-        figures["triggered_averages"] = (averages_figure(config, run["averages"]), _AVERAGES)
+    figures["triggered_averages"] = (averages_figure(config, run["averages"]), _AVERAGES)
     for name, (figure, caption) in figures.items():
         page.figure(_file_name(name, kind), figure, f"{_NUMBERS[kind][name]}. {caption}")
 

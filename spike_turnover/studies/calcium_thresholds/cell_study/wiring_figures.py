@@ -47,9 +47,9 @@ def examples_figure(config: CellStudyConfig, examples: dict[str, list[list[float
     return figure
 
 
-def first_trial_figure(change: np.ndarray) -> Figure:
+def first_trial_figure(config: CellStudyConfig, change: np.ndarray) -> Figure:
     figure, (panel,) = canvas(1, 1, (5.6, 3))
-    panel.hist(1 + change[0, 0], bins=30, color=BLUE, log=True)
+    panel.hist(config.rule.initial_weight + change[0, 0], bins=30, color=BLUE, log=True)
     panel.set(xlabel="weight after the base trial", ylabel="synapses")
     return figure
 
@@ -57,7 +57,7 @@ def first_trial_figure(change: np.ndarray) -> Figure:
 def courses_figure(config: CellStudyConfig, change: np.ndarray, levels: list[str]) -> Figure:
     figure, axes = grid(len(levels), 4, (2.9, 3), sharey=True)
     for panel, level, block in zip(axes, levels, change, strict=True):
-        weights = 1 + np.cumsum(np.pad(block, ((1, 0), (0, 0))), axis=0)
+        weights = config.rule.initial_weight + np.cumsum(np.pad(block, ((1, 0), (0, 0))), axis=0)
         panel.set_prop_cycle(color=_inks(config, block.sum(axis=0)))
         panel.plot(weights, lw=0.7, alpha=0.7)
         panel.set(title=level, xlabel="trials so far")
@@ -71,7 +71,7 @@ def distributions_figure(config: CellStudyConfig, change: np.ndarray, levels: li
     final = change.sum(axis=1)
     signs = direction(final, config.analysis.changed_above)
     for panel, (title, sign) in zip(axes, (("depressed", -1), ("potentiated", 1)), strict=True):
-        weights = [1 + block[own == sign] for block, own in zip(final, signs, strict=True)]
+        weights = [config.rule.initial_weight + block[own == sign] for block, own in zip(final, signs, strict=True)]
         panel.boxplot(weights, positions=range(len(levels)), showfliers=False, medianprops={"color": "black"})
         for place, values in enumerate(weights):
             panel.plot(place + np.linspace(-0.15, 0.15, len(values)), values, ".", color=_INKS[sign], alpha=0.6)
@@ -87,7 +87,7 @@ def against_figure(config: CellStudyConfig, change: np.ndarray, levels: list[str
     figure, axes = grid(len(levels), 4, (2.9, 3), sharex=True, sharey=True)
     final = change.sum(axis=1)
     for panel, level, x, block in zip(axes, levels, np.broadcast_to(values, final.shape), final, strict=True):
-        panel.scatter(x, 1 + block, c=_inks(config, block), s=12, alpha=0.7, lw=0)
+        panel.scatter(x, config.rule.initial_weight + block, c=_inks(config, block), s=12, alpha=0.7, lw=0)
         r, p = trend(x, block)
         panel.set_title(level if np.isnan(r) else f"{level}\nR = {r:.2f}, p = {p:.2g}", fontsize="medium")
     axes[0].set_ylabel("final weight")
